@@ -1,0 +1,1 @@
+"""Meter files in, intervals out. Pure: no database, network or clock."""

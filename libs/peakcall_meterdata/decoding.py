@@ -1,0 +1,77 @@
+"""From a file's bytes to UTF-8 text with Unix line ends."""
+
+import codecs
+import gzip
+import io
+import zlib
+
+from peakcall_meterdata.findings import Finding, InputError
+
+MAX_UNPACKED_BYTES = 1 << 30
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_PROBE_BYTES = 4096
+
+
+def gunzip(data: bytes) -> bytes:
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+            unpacked = stream.read(MAX_UNPACKED_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"the gzip file is damaged or cut short ({error}).", "damaged_file") from error
+    if len(unpacked) > MAX_UNPACKED_BYTES:
+        raise InputError("the file unpacks to more than 1 GiB. Split it.", "too_large")
+    return unpacked
+
+
+def to_utf8(data: bytes) -> tuple[bytes, list[Finding]]:
+    """Bytes in and out, so that a large file that is already UTF-8 is never copied."""
+    warnings = []
+    encoding = _wide_encoding(data)
+    if encoding is None and not _is_utf8(data):
+        encoding = "cp1252"
+        warnings.append(Finding("encoding_assumed", "The file is not UTF-8, and was read as Windows-1252."))
+    if encoding:
+        try:
+            data = data.decode(encoding).encode()
+        except UnicodeDecodeError as error:
+            raise _not_text(f"byte {error.start} is not valid") from error
+    data = data.removeprefix(codecs.BOM_UTF8)
+    if b"\0" in data:
+        raise _not_text("it holds binary data")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data, warnings
+
+
+def _not_text(cause: str) -> InputError:
+    return InputError(f"this is not a text file: {cause}. Save it as UTF-8 text.", "not_text")
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: in mostly ASCII text, every other byte is zero.
+    probe = data[:_PROBE_BYTES]
+    for encoding, high_bytes in (("utf-16-le", probe[1::2]), ("utf-16-be", probe[::2])):
+        if high_bytes.count(0) > 0.9 * len(high_bytes):
+            return encoding
+    return None
+
+
+def _is_utf8(data: bytes) -> bool:
+    if data.isascii():
+        return True
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True

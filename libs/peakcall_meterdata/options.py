@@ -1,0 +1,35 @@
+"""What a sender can say about a file that leaves something open. What the file states wins."""
+
+from dataclasses import dataclass
+from typing import Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from peakcall_meterdata.findings import InputError, quoted
+
+Unit = Literal["kW", "kWh", "Wh", "MWh"]
+Stamps = Literal["start", "end"]
+DateOrder = Literal["mdy", "dmy"]
+DecimalMark = Literal["point", "comma"]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    timezone: str | None = None
+    unit: Unit | None = None
+    stamps: Stamps | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    interval_minutes: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.timezone is not None:
+            zone_named(self.timezone)
+        if self.interval_minutes is not None and (self.interval_minutes < 1 or 60 % self.interval_minutes):
+            raise InputError(f"an interval of {self.interval_minutes} minutes does not divide an hour.")
+
+
+def zone_named(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError) as error:
+        raise InputError(f"{quoted(name)} is not a time zone. Use a name like America/New_York.") from error

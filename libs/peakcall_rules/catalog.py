@@ -1,0 +1,52 @@
+"""The programs that are known by id: the bundled ones, and a utility's own folder of program files."""
+
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+from peakcall_meterdata.findings import InputError, quoted
+from peakcall_rules.documents import read_document
+from peakcall_rules.fields import nearest
+from peakcall_rules.program import Program, parse_program
+
+BUNDLED = Path(__file__).parent / "programs"
+_SUFFIXES = (".yaml", ".yml")
+
+
+@cache
+def _bundled() -> dict[str, Program]:
+    return _read_folder(BUNDLED)
+
+
+def _read_folder(folder: Path) -> dict[str, Program]:
+    if not folder.is_dir():
+        raise InputError(f"{folder}: there is no such folder of program files.")
+    programs: dict[str, Program] = {}
+    for path in sorted(folder.iterdir()):
+        if path.suffix.lower() in _SUFFIXES:
+            document = read_document(path)
+            program = parse_program(document)
+            if programs.setdefault(program.id, program) is not program:
+                raise document.error(["id"], f"another file in this folder also defines {program.id}.")
+    return programs
+
+
+class Catalog:
+    def __init__(self, folder: Path | None = None) -> None:
+        """A file in `folder` replaces the bundled program with the same id."""
+        self._programs = _bundled() | (_read_folder(folder) if folder else {})
+
+    def __iter__(self) -> Iterator[Program]:
+        return iter(self._programs.values())
+
+    def __getitem__(self, program_id: str) -> Program:
+        if program_id not in self._programs:
+            message = f"there is no program {quoted(program_id)}. {nearest(program_id, self._programs)}"
+            raise InputError(message, "unknown_program")
+        return self._programs[program_id]
+
+    def resolve(self, reference: str, base: Path = Path()) -> Program:
+        """By id, or by the path of a program file. Only for callers who may read this machine's files."""
+        if reference not in self._programs and (reference.lower().endswith(_SUFFIXES) or "/" in reference):
+            return parse_program(read_document(base / reference))
+        return self[reference]

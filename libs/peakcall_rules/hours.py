@@ -1,0 +1,64 @@
+"""An event's hours, and the same local clock times on other days."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from peakcall_meterdata.days import Floats, Ints
+
+HOUR = 3600
+
+
+@dataclass(frozen=True)
+class Hours:
+    """Stretches of time that belong to one local day's event."""
+
+    zone: ZoneInfo
+    day: date
+    starts: Ints
+    """Epoch seconds."""
+    seconds: Ints
+
+    @classmethod
+    def of_event(cls, start: datetime, end: datetime, zone: ZoneInfo) -> "Hours":
+        """Counted from the start (14:20 to 15:20, and so on); the last may be shorter."""
+        first = int(start.timestamp())
+        last = max(int(end.timestamp()), first + 1)
+        starts = np.arange(first, last, HOUR, dtype=np.int64)
+        return cls(zone, start.astimezone(zone).date(), starts, np.minimum(last - starts, HOUR))
+
+    def before(self, hours_ahead: Sequence[int]) -> "Hours":
+        """The whole hours that start so many hours before the first."""
+        starts = self.starts[0] - HOUR * np.array(hours_ahead, dtype=np.int64)
+        return Hours(self.zone, self.day, starts, np.full(len(starts), HOUR, dtype=np.int64))
+
+    def __add__(self, other: "Hours") -> "Hours":
+        joined = np.append(self.starts, other.starts), np.append(self.seconds, other.seconds)
+        return Hours(self.zone, self.day, *joined)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @property
+    def lengths(self) -> Floats:
+        """In hours, which makes them both the weights of a mean and the factor from kW to kWh."""
+        return self.seconds / HOUR
+
+    def local_starts(self) -> list[datetime]:
+        return [datetime.fromtimestamp(start, self.zone) for start in self.starts.tolist()]
+
+    def starts_on(self, days: Sequence[date]) -> Ints:
+        """Days × hours. Adding days to an aware time keeps its clock time, which is the rule."""
+        local = self.local_starts()
+        return np.array(
+            [[(start + (day - self.day)).timestamp() for start in local] for day in days], dtype=np.int64
+        ).reshape(len(days), len(local))
+
+
+def weighted_mean(kw: Floats, lengths: Floats) -> Floats:
+    """Over the last axis. Summed in a fixed order, so a site's result does not depend on its neighbors."""
+    mean: Floats = (kw * lengths).sum(axis=-1) / lengths.sum()
+    return mean

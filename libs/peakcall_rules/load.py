@@ -1,0 +1,97 @@
+"""Many sites' net load, asked for over any stretches of time at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import lcm
+
+import numpy as np
+
+from peakcall_meterdata.days import DAY_SECONDS, DayBlock, Floats, Ints, Meter, split_slots
+from peakcall_rules.hours import HOUR
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """Meters that share a slot length. Days are looked up, not laid out, so a day without data costs little."""
+
+    meter_sites: Ints
+    """Each meter's site number, ascending."""
+    first_day: int
+    rows: Ints
+    """Meters × days: the row of `kwh` that holds the day. The last row and column stand for no data."""
+    kwh: Floats
+
+    def mean_kw(self, meters: Ints, starts: Ints, seconds: Ints) -> Floats:
+        per_day = self.kwh.shape[1]
+        slot = DAY_SECONDS // per_day
+        first, ends = starts // slot, starts + seconds
+        rows, flat = self.rows[meters] * per_day, self.kwh.ravel()
+        kwh = np.zeros((len(meters), len(starts)))
+        for step in range(int((-(-ends // slot) - first).max(initial=0))):
+            # A reading that straddles an edge counts by the share of it that lies inside.
+            number = first + step
+            share = (np.minimum(ends, (number + 1) * slot) - np.maximum(starts, number * slot)) / slot
+            # A stretch that has run out reads its first slot again at no weight, and so finds no new gap.
+            number = np.where(share > 0, number, first)
+            day = number // per_day - self.first_day
+            day[(day < 0) | (day >= rows.shape[1])] = -1
+            kwh += flat[rows[:, day] + number % per_day] * np.maximum(share, 0)
+        kw: Floats = kwh * (HOUR / seconds)
+        return kw
+
+
+class LoadTable:
+    def __init__(self, sites: Sequence[str], blocks: Sequence[DayBlock]) -> None:
+        """Where blocks cover the same time, a later one corrects an earlier one."""
+        self.sites = sites
+        self._number = {site: number for number, site in enumerate(sites)}
+        slots: dict[Meter, int] = {}
+        for block in blocks:
+            for index in np.unique(block.meter_index).tolist():
+                if (meter := block.meters[index]).site in self._number:
+                    slots[meter] = lcm(slots.get(meter, 1), block.kwh.shape[1])
+        self._grids = [
+            self._grid([meter for meter in slots if slots[meter] == per_day], per_day, blocks)
+            for per_day in sorted(set(slots.values()))
+        ]
+
+    def numbers(self, sites: Sequence[str]) -> Ints:
+        return np.array([self._number[site] for site in sites], dtype=np.int64)
+
+    def mean_kw(self, sites: Ints, starts: Ints, seconds: Ints) -> Floats:
+        """Sites × the shape of `starts`, summed over each site's meters. NaN where any reading is missing."""
+        flat_starts, flat_seconds = starts.ravel(), np.broadcast_to(seconds, starts.shape).ravel()
+        total = np.zeros((len(sites), starts.size))
+        metered = np.zeros(len(sites), dtype=bool)
+        for grid in self._grids:
+            first = np.searchsorted(grid.meter_sites, sites)
+            count = np.searchsorted(grid.meter_sites, sites, side="right") - first
+            metered |= count > 0
+            for nth in range(int(count.max(initial=0))):
+                has = count > nth
+                total[has] += grid.mean_kw(first[has] + nth, flat_starts, flat_seconds)
+        total[~metered] = np.nan
+        return total.reshape(len(sites), *starts.shape)
+
+    def _grid(self, meters: list[Meter], per_day: int, blocks: Sequence[DayBlock]) -> _Grid:
+        meters.sort(key=lambda meter: (self._number[meter.site], meter.name))
+        position = {meter: i for i, meter in enumerate(meters)}
+        parts = []
+        for block in blocks:
+            index = np.array([position.get(meter, -1) for meter in block.meters], dtype=np.int64)[block.meter_index]
+            if (mine := index >= 0).any():
+                kwh = block.kwh if mine.all() else block.kwh[mine]
+                parts.append((index[mine], block.day[mine], split_slots(kwh, per_day)))
+        first_day = min(int(day.min()) for _, day, _ in parts)
+        last_day = max(int(day.max()) for _, day, _ in parts)
+        stacked = np.concatenate([*(kwh for _, _, kwh in parts), np.full((1, per_day), np.nan)])
+        rows = np.full((len(meters), last_day - first_day + 2), -1, dtype=np.int64)
+        offset = 0
+        for index, day, kwh in parts:
+            new, old = offset + np.arange(len(kwh)), rows[index, day - first_day]
+            if (again := old >= 0).any():
+                stacked[new[again]] = np.where(np.isnan(kwh[again]), stacked[old[again]], kwh[again])
+            rows[index, day - first_day] = new
+            offset += len(kwh)
+        rows[rows < 0] = offset
+        return _Grid(self.numbers([meter.site for meter in meters]), first_day, rows, stacked)

@@ -1,0 +1,47 @@
+id: rge-term-dlm
+name: Term-DLM
+utility: Rochester Gas and Electric
+timezone: America/New_York
+source: RG&E's request for proposals for Term- and Auto-Dynamic Load Management
+terms:
+  season: {start: 05-01, end: 09-30}
+  holidays: us-federal
+  days: weekdays
+  events_on_holidays: false
+  kinds:
+    event:
+      notice_minutes: 1260
+      confirmation: {minutes: 120, remind_minutes: 30, also_calls: rge-auto-dlm}
+      answer_minutes: 60
+      window: {start: "14:00", end: "18:00"}
+      length: {min_minutes: 240, max_minutes: 240}
+    test:
+      notice_minutes: 1260
+      confirmation: {minutes: 120, remind_minutes: 30}
+      answer_minutes: 60
+      window: {start: "14:00", end: "18:00"}
+      length: {min_minutes: 60, max_minutes: 60}
+  default_baseline: ny-average-day
+  baselines:
+    ny-average-day: &average-day
+      method: day-matching
+      weekday:
+        lookback_days: 30
+        days: 10
+        min_days: 5
+        keep_highest: 5
+        skip: [holidays, event_days, excluded_days, days_before_events]
+        low_usage_share: 0.25
+      weekend: {lookback_days: 60, days: 3, keep_highest: 2, same_day_of_week: true, skip: []}
+      holiday_as_weekend: true
+    ny-weather-adjusted:
+      <<: *average-day
+      adjustment: {kind: multiply, hours_before: [4, 3], min: 0.80, max: 1.20}
+  payment:
+    method: reservation-and-performance
+    energy_rate_per_kwh: 0.50
+    factor_places: 2
+    factor_without_events: 1.00
+    floor_event_energy: true
+    missing_data_scope: site
+    threshold: 0.80
