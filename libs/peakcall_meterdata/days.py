@@ -86,3 +86,10 @@ def pack(kwh: Floats) -> bytes:
 
 def unpack(packed: bytes) -> Floats:
     return np.frombuffer(packed, dtype="<f8")
+
+
+def check_packed(packed: bytes) -> bytes:
+    slots, rest = divmod(len(packed), 8)
+    if rest or not slots or DAY_SECONDS // 60 % slots:
+        raise ValueError(f"{len(packed)} bytes are not a day of whole-minute slots")
+    return packed

@@ -13,7 +13,6 @@ def check_id(text: str) -> str:
         raise ValueError(f"{quoted(text)} is longer than an id's {MAX_ID_LENGTH} characters.")
     if not text.isprintable() or "/" in text or text != text.strip() or text in (".", ".."):
         raise ValueError(
-            f"{quoted(text)} cannot be an id: it may hold no slash or control character, "
-            "and no space at either end."
+            f"{quoted(text)} cannot be an id: it may hold no slash or control character, and no space at either end."
         )
     return text

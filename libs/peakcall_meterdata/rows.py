@@ -132,9 +132,7 @@ class Rows:
         per_day = DAY_SECONDS // slot
         slot_number = self.start // slot
         day = slot_number // per_day
-        first = np.flatnonzero(
-            np.append(True, (day[1:] != day[:-1]) | (self.meter_index[1:] != self.meter_index[:-1]))
-        )
+        first = np.flatnonzero(np.append(True, (day[1:] != day[:-1]) | (self.meter_index[1:] != self.meter_index[:-1])))
         self._refuse_beyond_limit(len(first) * per_day)
         kwh = np.full((len(first), per_day), np.nan)
         shift = (np.arange(len(first)) - day[first]) * per_day

@@ -14,7 +14,7 @@ from peakcall_meterdata.options import DateOrder, ReadOptions, zone_named
 from peakcall_meterdata.table import Table
 
 _YEARS = range(1990, 2101)
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _TIME = (
     r"(?:[t ,]+(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]0+)?)? ?(?P<half>[ap]m)?"
     r" ?(?P<offset>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?)?"
@@ -125,7 +125,6 @@ def _place(moment: datetime, text: str, zone: ZoneInfo | None) -> _Stamp:
         return _Stamp(int(moment.timestamp()), int(moment.timestamp()))
     if zone is None:
         raise ValueError(
-            f"{quoted(text)} has no UTC offset. Name its zone with the timezone option "
-            "(--timezone America/New_York)."
+            f"{quoted(text)} has no UTC offset. Name its zone with the timezone option (--timezone America/New_York)."
         )
     return _Stamp(*(int(moment.replace(tzinfo=zone, fold=fold).timestamp()) for fold in (0, 1)))

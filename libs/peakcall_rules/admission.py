@@ -1,7 +1,9 @@
-"""Whether an enrollment gives all that its program needs in order to settle it."""
+"""Whether an enrollment gives all that its program needs: to be settled, and to be let in."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from datetime import date
 
+from peakcall_meterdata.findings import Finding
 from peakcall_rules.documents import Location
 from peakcall_rules.enrollment import Enrollment
 from peakcall_rules.fields import Period, nearest
@@ -26,3 +28,31 @@ def enrollment_objections(program: Program, period: Period, enrollment: Enrollme
             if site.baseline and site.baseline not in terms.baselines:
                 hint = nearest(site.baseline, terms.baselines)
                 yield ["sites", position, "baseline"], f"{program.name} has no baseline {site.baseline}. {hint}"
+
+
+def missing_paperwork(program: Program, period: Period, on_file: Collection[str], applied_on: date) -> list[Finding]:
+    """A live system refuses an enrollment for these. A sandbox only reports them."""
+    first_day = program.seasons(period)[0].start
+    terms = program.on(first_day)
+    missing = [
+        Finding("paperwork_missing", f"{program.name} needs {name} on file. Once it is, list it under paperwork.")
+        for name in terms.admission.paperwork
+        if name not in on_file
+    ]
+    if closes := terms.admission.closes:
+        season = terms.season and terms.season.around(first_day)
+        opens = season.start if season else first_day
+        deadline = date(opens.year - (closes > (opens.month, opens.day)), *closes)
+        if applied_on > deadline:
+            message = (
+                f"Enrollment in {program.name} closed on {deadline}, and this one is dated {applied_on}. "
+                "If the application came in time, give its date as applied_on."
+            )
+            missing.append(Finding("enrollment_closed", message))
+    return missing
+
+
+def exclude_each_other(a: Program, b: Program, day: date) -> bool:
+    return (
+        a.id == b.id or a.id in b.on(day).admission.excludes_programs or b.id in a.on(day).admission.excludes_programs
+    )

@@ -36,9 +36,7 @@ def _clock_minutes(value: object) -> int:
 MonthDay = Annotated[
     tuple[int, int], BeforeValidator(_month_day), PlainSerializer(lambda day: f"{day[0]:02}-{day[1]:02}")
 ]
-ClockTime = Annotated[
-    int, BeforeValidator(_clock_minutes), PlainSerializer(lambda m: f"{m // 60:02}:{m % 60:02}")
-]
+ClockTime = Annotated[int, BeforeValidator(_clock_minutes), PlainSerializer(lambda m: f"{m // 60:02}:{m % 60:02}")]
 """Minutes on the local clock since midnight."""
 
 

@@ -1,7 +1,7 @@
 """A case file: all that is needed to settle, in a form that both sides can keep and run."""
 
 import glob
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from peakcall_meterdata.days import DayBlock, Meter
 from peakcall_meterdata.findings import Finding, InputError
 from peakcall_meterdata.options import DateOrder, DecimalMark, ReadOptions, Stamps, Unit
-from peakcall_meterdata.reader import read_meter_file
+from peakcall_meterdata.reader import MeterFile, read_meter_file
 from peakcall_rules.admission import Objection, enrollment_objections, period_objections
 from peakcall_rules.catalog import Catalog
 from peakcall_rules.documents import Document, read_bytes, read_document
@@ -53,6 +53,13 @@ class DataFile:
     path: Path
     options: ReadOptions
 
+    def read_meters(self, known_seconds: Mapping[Meter, int] | None = None) -> MeterFile:
+        data = read_bytes(self.path)
+        try:
+            return read_meter_file(data, self.options, known_seconds)
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}", error.code) from None
+
 
 @dataclass(frozen=True)
 class Case:
@@ -65,11 +72,7 @@ class Case:
         warnings: list[Finding] = []
         intervals: dict[Meter, int] = {}
         for file in self.meter_files:
-            data = read_bytes(file.path)
-            try:
-                read = read_meter_file(data, file.options, intervals)
-            except InputError as error:
-                raise InputError(f"{file.path}: {error}", error.code) from None
+            read = file.read_meters(intervals)
             blocks += read.blocks
             intervals |= read.intervals()
             warnings += [Finding(each.code, f"{file.path.name}: {each.message}") for each in read.warnings]

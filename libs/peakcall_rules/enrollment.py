@@ -49,7 +49,7 @@ class Event(Strict):
     kind: Kind = "event"
     start: Instant
     end: Instant
-    enrollments: list[Id] | None = Field(None, description="Absent: every enrollment.")
+    enrollments: list[Id] | None = Field(None, min_length=1, description="Absent: every enrollment.")
 
     @model_validator(mode="after")
     def _in_order(self) -> "Event":
@@ -68,4 +68,4 @@ class ExcludedDay(Strict):
 
     date: Day
     reason: Name = "excluded"
-    sites: list[Id] | None = Field(None, max_length=MAX_SITES, description="Absent: every site.")
+    sites: list[Id] | None = Field(None, min_length=1, max_length=MAX_SITES, description="Absent: every site.")

@@ -1,16 +1,23 @@
 """The kinds of event, and what a program file says about each."""
 
 from datetime import datetime, timedelta
-from typing import Literal
+from typing import Literal, cast, get_args
 
 from pydantic import Field, model_validator
 
+from peakcall_meterdata.findings import InputError, quoted
 from peakcall_rules.calendars import ClockTime
-from peakcall_rules.fields import Id, Strict, refuse
+from peakcall_rules.fields import Id, Strict, nearest, refuse
 
 Kind = Literal["event", "test", "discretionary", "real_time", "communication_test"]
 
 MAX_NOTICE_MINUTES = 60 * 24 * 30
+
+
+def kind_named(name: str) -> Kind:
+    if name not in get_args(Kind):
+        raise InputError(f"kind: {quoted(name)} is not a kind of event. {nearest(name, get_args(Kind))}")
+    return cast(Kind, name)
 
 
 class Window(Strict):

@@ -8,7 +8,7 @@ from math import ceil
 from peakcall_meterdata.findings import Finding, InputError
 from peakcall_rules.calendars import ONE_DAY, SATURDAY, at_clock, holiday_on
 from peakcall_rules.kinds import Kind, KindRules, Length
-from peakcall_rules.phrases import say_clock, say_length, say_moment, say_span
+from peakcall_rules.phrases import say_clock, say_kind, say_length, say_moment, say_span
 from peakcall_rules.program import Program
 
 _SEARCH_DAYS = 740
@@ -53,7 +53,7 @@ def check_notice(
     violations = list(_violations(program, kind, start, end, at, history))
     earliest = earliest_event(program, kind, end - start, at, history) if violations else None
     if earliest:
-        way_out = f" The earliest {kind.replace('_', ' ')} is {say_moment(earliest.start, program.zone)}."
+        way_out = f" The earliest {say_kind(kind)} is {say_moment(earliest.start, program.zone)}."
         violations = [
             Finding(each.code, each.message + way_out) if each.code == "notice_too_short" else each
             for each in violations
@@ -123,15 +123,15 @@ def _calendar_violations(program: Program, day: date) -> Iterator[Finding]:
 def _shape_violations(
     program: Program, kind: Kind, rules: KindRules, start: datetime, end: datetime
 ) -> Iterator[Finding]:
-    what = f"{program.name} {'tests' if kind == 'test' else 'events'}"
+    what = f"Each {program.name} {say_kind(kind)}"
     window = _window(program, rules, program.day_of(start))
     if rules.window and (start < window.start or end > window.end):
         hours = f"{say_clock(rules.window.start)} to {say_clock(rules.window.end)}"
-        yield Finding("outside_window", f"{what} lie within {hours}; this is {say_span(start, end, program.zone)}.")
+        yield Finding("outside_window", f"{what} lies within {hours}; this is {say_span(start, end, program.zone)}.")
     minutes, limits = (end - start).total_seconds() / 60, rules.length
     excused = limits.shorter_at_window_end and end == window.end
     if minutes > limits.max_minutes or (minutes < limits.min_minutes and not excused):
-        yield Finding("wrong_duration", f"{what} last {_say_limits(limits)}; this lasts {say_length(end - start)}.")
+        yield Finding("wrong_duration", f"{what} lasts {_say_limits(limits)}; this lasts {say_length(end - start)}.")
 
 
 def _window(program: Program, rules: KindRules, day: date) -> Span:
@@ -142,4 +142,4 @@ def _window(program: Program, rules: KindRules, day: date) -> Span:
 def _say_limits(length: Length) -> str:
     shortest, longest = (say_length(timedelta(minutes=m)) for m in (length.min_minutes, length.max_minutes))
     limits = shortest if shortest == longest else f"{shortest} to {longest}"
-    return limits + (", or less when they end with the window" if length.shorter_at_window_end else "")
+    return limits + (", or less when it ends with the window" if length.shorter_at_window_end else "")

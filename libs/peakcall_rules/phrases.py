@@ -44,3 +44,8 @@ def say_money(amount: Decimal) -> str:
     """At least cents, and as many more places as a rate has."""
     places = max(2, -int(amount.normalize().as_tuple().exponent))
     return f"{'-' if amount < 0 else ''}${abs(amount):,.{places}f}"
+
+
+def say_kind(kind: str) -> str:
+    names = {"discretionary": "discretionary request", "real_time": "real-time dispatch"}
+    return names.get(kind, kind.replace("_", " "))

@@ -10,11 +10,19 @@ from pydantic import AfterValidator, Field, ValidationError, model_validator
 
 from peakcall_meterdata.options import zone_named
 from peakcall_rules.baselines import BaselineMethod
-from peakcall_rules.calendars import ONE_DAY, HolidayCalendar, Season
+from peakcall_rules.calendars import ONE_DAY, HolidayCalendar, MonthDay, Season
 from peakcall_rules.documents import Document
 from peakcall_rules.fields import Day, Id, Name, Period, Remark, Strict, nearest, refuse
 from peakcall_rules.kinds import Kind, KindRules
 from peakcall_rules.payments import PaymentMethod
+
+
+class Admission(Strict):
+    closes: MonthDay | None = None
+    """The last day to apply, before each season."""
+    paperwork: list[Id] = Field([])
+    excludes_programs: list[Id] = Field([])
+    """A site in one of these cannot join this program for the same dates, nor the other way round."""
 
 
 class Terms(Strict):
@@ -24,6 +32,7 @@ class Terms(Strict):
     days: Literal["weekdays", "all"] = "all"
     holidays: HolidayCalendar = "none"
     events_on_holidays: bool = True
+    admission: Admission = Admission()
     kinds: dict[Kind, KindRules]
     default_baseline: Id
     baselines: dict[Id, BaselineMethod]

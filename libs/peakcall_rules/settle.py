@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peakcall_meterdata.days import DayBlock
+from peakcall_meterdata.days import DAY_SECONDS, DayBlock
 from peakcall_meterdata.findings import Finding
 from peakcall_meterdata.intervals import some_of
 from peakcall_rules.baselines.history import EVENT_DAY, Diary, History
@@ -51,6 +51,16 @@ def settle(facts: Facts, readings: Sequence[DayBlock]) -> list[Statement]:
             statement = _statement(program, terms, season, enrollment, reliefs[enrollment.id])
             statements[enrollment.id].append(statement)
     return [statement for each in statements.values() for statement in each]
+
+
+def days_needed(facts: Facts) -> set[int]:
+    """The UTC days whose readings `settle` can ask for, with room for offsets and adjustment hours."""
+    days: set[int] = set()
+    for event in facts.events:
+        reach = max(method.reach_days for method in facts.program.at(event.start).baselines.values())
+        first, last = (int(moment.timestamp()) // DAY_SECONDS for moment in (event.start, event.end))
+        days.update(range(first - reach - 2, last + 2))
+    return days
 
 
 def _diary(facts: Facts, table: LoadTable) -> Diary:

@@ -7,6 +7,10 @@ terms:
   season: {start: 05-01, end: 09-30}
   holidays: us-federal
   days: all
+  admission:
+    closes: 04-01
+    paperwork: [aggregator_approval, program_agreement]
+    excludes_programs: [rge-term-dlm]
   kinds:
     event:
       notice_minutes: 10

@@ -8,6 +8,7 @@ terms:
   holidays: us-federal
   days: weekdays
   events_on_holidays: false
+  admission: {closes: 04-01, paperwork: [aggregator_approval, program_agreement]}
   kinds:
     event:
       notice_minutes: 1260

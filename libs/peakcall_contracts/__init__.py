@@ -1,0 +1,1 @@
+"""What services say to each other: the messages, and the topics that carry them."""

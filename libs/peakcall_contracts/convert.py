@@ -1,0 +1,44 @@
+"""Between messages and the plain values that models and JSON columns hold."""
+
+from datetime import UTC, datetime
+from typing import Any, TypeVar
+
+from google.protobuf.json_format import MessageToDict, ParseDict
+from google.protobuf.message import Message
+from google.protobuf.timestamp_pb2 import Timestamp
+
+from peakcall_contracts.v1.events_pb2 import EventRevised
+
+M = TypeVar("M", bound=Message)
+
+
+def to_message(kind: type[M], values: dict[str, Any]) -> M:
+    """A value that the message has no field for is an error, so a new field cannot be lost on the way."""
+    return ParseDict(values, kind())
+
+
+def to_values(message: Message) -> dict[str, Any]:
+    return MessageToDict(message, preserving_proto_field_name=True, always_print_fields_with_no_presence=True)
+
+
+def instant(stamp: Timestamp) -> datetime:
+    return stamp.ToDatetime(UTC)
+
+
+def to_row(message: Message) -> dict[str, Any]:
+    """A flat message's fields, as a table with the same columns takes them."""
+    values = {name: getattr(message, name) for name in message.DESCRIPTOR.fields_by_name}
+    return {name: instant(value) if isinstance(value, Timestamp) else value for name, value in values.items()}
+
+
+def is_withdrawn(event: EventRevised) -> bool:
+    """Cancelled or lapsed. Either is an event's last revision."""
+    return event.status in ("cancelled", "lapsed")
+
+
+def without_recipients(event: EventRevised) -> bytes:
+    """An event that is cheap to read for each participant, however many it calls."""
+    bare = EventRevised()
+    bare.CopyFrom(event)
+    bare.ClearField("recipients")
+    return bare.SerializeToString()

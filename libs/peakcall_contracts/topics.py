@@ -1,0 +1,48 @@
+"""Each topic, the messages on it, and the services that read it."""
+
+from dataclasses import dataclass
+
+from google.protobuf.descriptor import FileDescriptor
+from google.protobuf.message import Message
+
+from peakcall_contracts.v1 import (
+    acknowledgements_pb2,
+    deliveries_pb2,
+    events_pb2,
+    registry_pb2,
+    results_pb2,
+    telemetry_pb2,
+)
+
+MAX_MESSAGE_BYTES = 32 << 20
+
+
+@dataclass(frozen=True)
+class Topic:
+    subject: str
+    messages: FileDescriptor
+    readers: tuple[str, ...]
+    """An outbox keeps each message until all of these have applied it."""
+
+    def name(self, prefix: str = "peakcall") -> str:
+        return f"{prefix}.{self.subject}.v1"
+
+
+REGISTRY = Topic(
+    "registry", registry_pb2.DESCRIPTOR, ("notification", "vtn", "acknowledgement", "ingest", "settlement")
+)
+EVENTS = Topic("events", events_pb2.DESCRIPTOR, ("vtn", "acknowledgement", "settlement"))
+DELIVERIES = Topic("deliveries", deliveries_pb2.DESCRIPTOR, ("acknowledgement",))
+ACKNOWLEDGEMENTS = Topic("acknowledgements", acknowledgements_pb2.DESCRIPTOR, ())
+TELEMETRY = Topic("telemetry", telemetry_pb2.DESCRIPTOR, ("settlement",))
+RESULTS = Topic("results", results_pb2.DESCRIPTOR, ())
+
+TOPICS = (REGISTRY, EVENTS, DELIVERIES, ACKNOWLEDGEMENTS, TELEMETRY, RESULTS)
+
+
+def topic_of(message: Message) -> Topic:
+    return next(topic for topic in TOPICS if topic.messages is message.DESCRIPTOR.file)
+
+
+def read_by(service: str) -> list[Topic]:
+    return [topic for topic in TOPICS if service in topic.readers]

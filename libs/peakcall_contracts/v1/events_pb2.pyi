@@ -1,0 +1,61 @@
+import datetime
+
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class EventRevised(_message.Message):
+    __slots__ = ("id", "revision", "program", "program_name", "timezone", "kind", "status", "start", "end", "called_at", "revised_at", "answer_by", "notice_deadline", "confirm_by", "recipients", "narrowed", "linked_to", "reason", "late")
+    class Recipient(_message.Message):
+        __slots__ = ("participant", "enrollments", "committed_kw")
+        PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
+        ENROLLMENTS_FIELD_NUMBER: _ClassVar[int]
+        COMMITTED_KW_FIELD_NUMBER: _ClassVar[int]
+        participant: str
+        enrollments: _containers.RepeatedScalarFieldContainer[str]
+        committed_kw: float
+        def __init__(self, participant: _Optional[str] = ..., enrollments: _Optional[_Iterable[str]] = ..., committed_kw: _Optional[float] = ...) -> None: ...
+    ID_FIELD_NUMBER: _ClassVar[int]
+    REVISION_FIELD_NUMBER: _ClassVar[int]
+    PROGRAM_FIELD_NUMBER: _ClassVar[int]
+    PROGRAM_NAME_FIELD_NUMBER: _ClassVar[int]
+    TIMEZONE_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    STATUS_FIELD_NUMBER: _ClassVar[int]
+    START_FIELD_NUMBER: _ClassVar[int]
+    END_FIELD_NUMBER: _ClassVar[int]
+    CALLED_AT_FIELD_NUMBER: _ClassVar[int]
+    REVISED_AT_FIELD_NUMBER: _ClassVar[int]
+    ANSWER_BY_FIELD_NUMBER: _ClassVar[int]
+    NOTICE_DEADLINE_FIELD_NUMBER: _ClassVar[int]
+    CONFIRM_BY_FIELD_NUMBER: _ClassVar[int]
+    RECIPIENTS_FIELD_NUMBER: _ClassVar[int]
+    NARROWED_FIELD_NUMBER: _ClassVar[int]
+    LINKED_TO_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    LATE_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    revision: int
+    program: str
+    program_name: str
+    timezone: str
+    kind: str
+    status: str
+    start: _timestamp_pb2.Timestamp
+    end: _timestamp_pb2.Timestamp
+    called_at: _timestamp_pb2.Timestamp
+    revised_at: _timestamp_pb2.Timestamp
+    answer_by: _timestamp_pb2.Timestamp
+    notice_deadline: _timestamp_pb2.Timestamp
+    confirm_by: _timestamp_pb2.Timestamp
+    recipients: _containers.RepeatedCompositeFieldContainer[EventRevised.Recipient]
+    narrowed: bool
+    linked_to: str
+    reason: str
+    late: bool
+    def __init__(self, id: _Optional[str] = ..., revision: _Optional[int] = ..., program: _Optional[str] = ..., program_name: _Optional[str] = ..., timezone: _Optional[str] = ..., kind: _Optional[str] = ..., status: _Optional[str] = ..., start: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., end: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., called_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., revised_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., notice_deadline: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., confirm_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., recipients: _Optional[_Iterable[_Union[EventRevised.Recipient, _Mapping]]] = ..., narrowed: _Optional[bool] = ..., linked_to: _Optional[str] = ..., reason: _Optional[str] = ..., late: _Optional[bool] = ...) -> None: ...

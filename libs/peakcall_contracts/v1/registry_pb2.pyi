@@ -1,0 +1,131 @@
+import datetime
+
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class ParticipantRecorded(_message.Message):
+    __slots__ = ("id", "version", "name", "contacts")
+    class Contact(_message.Message):
+        __slots__ = ("name", "role", "email", "phone")
+        NAME_FIELD_NUMBER: _ClassVar[int]
+        ROLE_FIELD_NUMBER: _ClassVar[int]
+        EMAIL_FIELD_NUMBER: _ClassVar[int]
+        PHONE_FIELD_NUMBER: _ClassVar[int]
+        name: str
+        role: str
+        email: str
+        phone: str
+        def __init__(self, name: _Optional[str] = ..., role: _Optional[str] = ..., email: _Optional[str] = ..., phone: _Optional[str] = ...) -> None: ...
+    ID_FIELD_NUMBER: _ClassVar[int]
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    CONTACTS_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    version: int
+    name: str
+    contacts: _containers.RepeatedCompositeFieldContainer[ParticipantRecorded.Contact]
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., name: _Optional[str] = ..., contacts: _Optional[_Iterable[_Union[ParticipantRecorded.Contact, _Mapping]]] = ...) -> None: ...
+
+class SiteRecorded(_message.Message):
+    __slots__ = ("id", "version", "participant", "name")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    version: int
+    participant: str
+    name: str
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., name: _Optional[str] = ...) -> None: ...
+
+class EnrollmentRecorded(_message.Message):
+    __slots__ = ("id", "version", "participant", "program", "period", "committed_kw", "rate", "technology", "enrolled_on", "withdrawn_on", "sites")
+    class Period(_message.Message):
+        __slots__ = ("start", "end")
+        START_FIELD_NUMBER: _ClassVar[int]
+        END_FIELD_NUMBER: _ClassVar[int]
+        start: str
+        end: str
+        def __init__(self, start: _Optional[str] = ..., end: _Optional[str] = ...) -> None: ...
+    class Site(_message.Message):
+        __slots__ = ("id", "pledged_kw", "baseline", "missing_data_fault")
+        ID_FIELD_NUMBER: _ClassVar[int]
+        PLEDGED_KW_FIELD_NUMBER: _ClassVar[int]
+        BASELINE_FIELD_NUMBER: _ClassVar[int]
+        MISSING_DATA_FAULT_FIELD_NUMBER: _ClassVar[int]
+        id: str
+        pledged_kw: float
+        baseline: str
+        missing_data_fault: str
+        def __init__(self, id: _Optional[str] = ..., pledged_kw: _Optional[float] = ..., baseline: _Optional[str] = ..., missing_data_fault: _Optional[str] = ...) -> None: ...
+    ID_FIELD_NUMBER: _ClassVar[int]
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
+    PROGRAM_FIELD_NUMBER: _ClassVar[int]
+    PERIOD_FIELD_NUMBER: _ClassVar[int]
+    COMMITTED_KW_FIELD_NUMBER: _ClassVar[int]
+    RATE_FIELD_NUMBER: _ClassVar[int]
+    TECHNOLOGY_FIELD_NUMBER: _ClassVar[int]
+    ENROLLED_ON_FIELD_NUMBER: _ClassVar[int]
+    WITHDRAWN_ON_FIELD_NUMBER: _ClassVar[int]
+    SITES_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    version: int
+    participant: str
+    program: str
+    period: EnrollmentRecorded.Period
+    committed_kw: float
+    rate: str
+    technology: str
+    enrolled_on: str
+    withdrawn_on: str
+    sites: _containers.RepeatedCompositeFieldContainer[EnrollmentRecorded.Site]
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., program: _Optional[str] = ..., period: _Optional[_Union[EnrollmentRecorded.Period, _Mapping]] = ..., committed_kw: _Optional[float] = ..., rate: _Optional[str] = ..., technology: _Optional[str] = ..., enrolled_on: _Optional[str] = ..., withdrawn_on: _Optional[str] = ..., sites: _Optional[_Iterable[_Union[EnrollmentRecorded.Site, _Mapping]]] = ...) -> None: ...
+
+class DayExcluded(_message.Message):
+    __slots__ = ("id", "version", "date", "reason", "sites", "program")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    DATE_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    SITES_FIELD_NUMBER: _ClassVar[int]
+    PROGRAM_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    version: int
+    date: str
+    reason: str
+    sites: _containers.RepeatedScalarFieldContainer[str]
+    program: str
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., date: _Optional[str] = ..., reason: _Optional[str] = ..., sites: _Optional[_Iterable[str]] = ..., program: _Optional[str] = ...) -> None: ...
+
+class CredentialRecorded(_message.Message):
+    __slots__ = ("id", "version", "token_hash", "role", "name", "participant", "ven_id", "revoked_at")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    TOKEN_HASH_FIELD_NUMBER: _ClassVar[int]
+    ROLE_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
+    VEN_ID_FIELD_NUMBER: _ClassVar[int]
+    REVOKED_AT_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    version: int
+    token_hash: str
+    role: str
+    name: str
+    participant: str
+    ven_id: str
+    revoked_at: _timestamp_pb2.Timestamp
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., token_hash: _Optional[str] = ..., role: _Optional[str] = ..., name: _Optional[str] = ..., participant: _Optional[str] = ..., ven_id: _Optional[str] = ..., revoked_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+
+class ClockMoved(_message.Message):
+    __slots__ = ("offset_seconds",)
+    OFFSET_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    offset_seconds: float
+    def __init__(self, offset_seconds: _Optional[float] = ...) -> None: ...

@@ -1,0 +1,59 @@
+import datetime
+
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class StatementUpdated(_message.Message):
+    __slots__ = ("id", "version", "status", "enrollment", "participant", "program", "period", "total", "lines", "events", "computed_at")
+    class Period(_message.Message):
+        __slots__ = ("start", "end")
+        START_FIELD_NUMBER: _ClassVar[int]
+        END_FIELD_NUMBER: _ClassVar[int]
+        start: str
+        end: str
+        def __init__(self, start: _Optional[str] = ..., end: _Optional[str] = ...) -> None: ...
+    class Line(_message.Message):
+        __slots__ = ("kind", "amount", "arithmetic")
+        KIND_FIELD_NUMBER: _ClassVar[int]
+        AMOUNT_FIELD_NUMBER: _ClassVar[int]
+        ARITHMETIC_FIELD_NUMBER: _ClassVar[int]
+        kind: str
+        amount: str
+        arithmetic: str
+        def __init__(self, kind: _Optional[str] = ..., amount: _Optional[str] = ..., arithmetic: _Optional[str] = ...) -> None: ...
+    class Event(_message.Message):
+        __slots__ = ("id", "performance_kw")
+        ID_FIELD_NUMBER: _ClassVar[int]
+        PERFORMANCE_KW_FIELD_NUMBER: _ClassVar[int]
+        id: str
+        performance_kw: float
+        def __init__(self, id: _Optional[str] = ..., performance_kw: _Optional[float] = ...) -> None: ...
+    ID_FIELD_NUMBER: _ClassVar[int]
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    STATUS_FIELD_NUMBER: _ClassVar[int]
+    ENROLLMENT_FIELD_NUMBER: _ClassVar[int]
+    PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
+    PROGRAM_FIELD_NUMBER: _ClassVar[int]
+    PERIOD_FIELD_NUMBER: _ClassVar[int]
+    TOTAL_FIELD_NUMBER: _ClassVar[int]
+    LINES_FIELD_NUMBER: _ClassVar[int]
+    EVENTS_FIELD_NUMBER: _ClassVar[int]
+    COMPUTED_AT_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    version: int
+    status: str
+    enrollment: str
+    participant: str
+    program: str
+    period: StatementUpdated.Period
+    total: str
+    lines: _containers.RepeatedCompositeFieldContainer[StatementUpdated.Line]
+    events: _containers.RepeatedCompositeFieldContainer[StatementUpdated.Event]
+    computed_at: _timestamp_pb2.Timestamp
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., status: _Optional[str] = ..., enrollment: _Optional[str] = ..., participant: _Optional[str] = ..., program: _Optional[str] = ..., period: _Optional[_Union[StatementUpdated.Period, _Mapping]] = ..., total: _Optional[str] = ..., lines: _Optional[_Iterable[_Union[StatementUpdated.Line, _Mapping]]] = ..., events: _Optional[_Iterable[_Union[StatementUpdated.Event, _Mapping]]] = ..., computed_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...

@@ -1,0 +1,1 @@
+"""What every service needs: bus, outbox, inbox, database, clock, auth and HTTP."""

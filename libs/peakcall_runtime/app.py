@@ -1,0 +1,93 @@
+"""From a service's parts to its running app."""
+
+import asyncio
+from functools import partial
+from typing import Annotated, Any
+
+import sqlalchemy as sa
+from fastapi import APIRouter, Depends, FastAPI, Request
+from pydantic import BaseModel
+from starlette.responses import JSONResponse
+
+from peakcall_rules.fields import Instant
+from peakcall_runtime.auth import Admin, authenticate
+from peakcall_runtime.database import is_outage
+from peakcall_runtime.http import api_router, new_app
+from peakcall_runtime.inbox import Envelope
+from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.problems import Problem, not_found
+from peakcall_runtime.service import Runtime, Service
+from peakcall_runtime.settings import Settings
+from peakcall_runtime.tables import outbox, parked
+
+
+async def _runtime(request: Request) -> Runtime:
+    runtime: Runtime = request.app.state.runtime
+    return runtime
+
+
+Here = Annotated[Runtime, Depends(_runtime)]
+"""A route's way to the service that it runs in."""
+
+
+class ParkedMessage(BaseModel):
+    id: str
+    topic: str
+    type: str
+    error: str
+    parked_at: Instant
+
+
+def create_app(service: Service, settings: Settings) -> FastAPI:
+    runtime = Runtime(service, settings)
+    app = new_app(
+        service.name, partial(authenticate, runtime), service.upload_paths, lifespan=lambda _: runtime.running()
+    )
+    app.state.runtime = runtime
+    app.add_api_route("/readyz", _readiness, include_in_schema=False)
+    for router in (*service.routers, *(service.sandbox_routers if settings.sandbox else ())):
+        app.include_router(router)
+    app.include_router(_parked_router(service.name))
+    return app
+
+
+async def _readiness(runtime: Here) -> JSONResponse:
+    report: dict[str, Any] = {"database": False, "bus": runtime.bus.ready}
+    try:
+        async with asyncio.timeout(2), runtime.background() as tx:
+            waiting = sa.select(sa.func.count()).select_from(outbox).where(outbox.c.cluster.is_(None))
+            report["waiting_messages"] = await tx.value(waiting)
+            report["parked_messages"] = await tx.value(sa.select(sa.func.count()).select_from(parked))
+            report["database"] = True
+    except Exception as error:
+        if not is_outage(error):
+            raise
+    return JSONResponse(report, 200 if report["database"] and report["bus"] else 503)
+
+
+def _parked_router(service: str) -> APIRouter:
+    router = api_router("Operations")
+
+    @router.get(f"/parked-messages/{service}", name=f"list_parked_in_{service}")
+    async def list_parked(runtime: Here, _: Admin, paging: Paging) -> Page[ParkedMessage]:
+        """Messages that this service could not apply."""
+        query = sa.select(*(parked.c[name] for name in ParkedMessage.model_fields))
+        async with runtime.transaction() as tx:
+            rows, cursor = await paging.fetch(tx, query, parked.c.id)
+        return Page(items=[ParkedMessage(**row._mapping) for row in rows], next=cursor)
+
+    @router.post(f"/parked-messages/{service}/{{id}}/replay", name=f"replay_in_{service}", status_code=204)
+    async def replay(id: str, runtime: Here, _: Admin) -> None:
+        """Apply a parked message again, once its cause is mended. If it fails again, it stays parked."""
+        async with runtime.transaction() as tx:
+            row = await tx.first(parked.delete().where(parked.c.id == id.replace("\0", "")).returning(parked))
+            if row is None:
+                raise not_found("parked message", id)
+            try:
+                await runtime.inbox.handle(tx, Envelope(row.id, row.topic, row.type, row.payload))
+            except Exception as error:
+                if is_outage(error):
+                    raise
+                raise Problem(409, "still_failing", f"The message still cannot be applied: {error!r}") from error
+
+    return router

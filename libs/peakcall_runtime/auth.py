@@ -1,0 +1,85 @@
+"""Who is calling, and whether their role may. Every service checks for itself, in its own copy."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import sqlalchemy as sa
+from fastapi import Depends, Request, Security
+from fastapi.security import HTTPBearer, SecurityScopes
+
+from peakcall_contracts.topics import REGISTRY
+from peakcall_runtime.problems import Problem
+from peakcall_runtime.service import Runtime
+from peakcall_runtime.tables import credentials
+
+StaffRole = Literal["admin", "operator", "analyst", "viewer"]
+
+
+@dataclass(frozen=True)
+class Caller:
+    id: str
+    name: str
+    role: str
+    participant: str | None
+    """Set for a participant and its VENs, who see nothing of any other."""
+    ven_id: str | None
+
+    def may_see(self, participant: str | None) -> bool:
+        return self.participant is None or self.participant == participant
+
+    def own(self, column: sa.ColumnElement[Any]) -> sa.ColumnElement[bool]:
+        """A filter on a column of participant ids."""
+        return sa.true() if self.participant is None else column == self.participant
+
+
+def hash_token(token: str) -> str:
+    """Tokens are long and random, so a fast hash is enough."""
+    return hashlib.sha256(token.encode()).hexdigest()
+
+
+async def find_caller(runtime: Runtime, token: str) -> Caller | None:
+    c = credentials.c
+    query = sa.select(c.id, c.name, c.role, c.participant, c.ven_id)
+    async with runtime.engine.connect() as connection:
+        found = await connection.execute(query.where(c.token_hash == hash_token(token), c.revoked_at.is_(None)))
+    row = found.first()
+    return Caller(*row) if row else None
+
+
+async def authenticate(runtime: Runtime, request: Request) -> None:
+    """Runs before the body is read. It also brings the service up to date with the registry."""
+    scheme, _, token = request.headers.get("authorization", "").partition(" ")
+    if scheme.lower() != "bearer" or not token.strip():
+        raise Problem(401, "unauthenticated", "Send a token in the header Authorization: Bearer TOKEN.")
+    request.state.registry_is_current = await runtime.bus.catch_up(REGISTRY)
+    request.state.caller = await find_caller(runtime, token.strip())
+    if request.state.caller is None:
+        if not request.state.registry_is_current:
+            raise Problem(503, "unavailable", "This token is not known here, and the registry cannot be heard.")
+        raise Problem(401, "unauthenticated", "This token is unknown, or was revoked.")
+
+
+_bearer = HTTPBearer(scheme_name="token", description="An operation's requirement lists the roles that may call it.")
+
+
+async def _authorize(request: Request, roles: SecurityScopes, _: Annotated[Any, Depends(_bearer)]) -> Caller:
+    caller: Caller = request.state.caller
+    if caller.role not in roles.scopes:
+        raise Problem(403, "forbidden", f"This needs the role {' or '.join(roles.scopes)}; yours is {caller.role}.")
+    return caller
+
+
+def allow(*roles: str) -> Any:
+    return Security(_authorize, scopes=["admin", *roles])
+
+
+Admin = Annotated[Caller, allow()]
+Operator = Annotated[Caller, allow("operator")]
+OperatorOrAnalyst = Annotated[Caller, allow("operator", "analyst")]
+Staff = Annotated[Caller, allow("operator", "analyst", "viewer")]
+# A route that takes one of these must keep a participant to what is its own.
+AdminOrParticipant = Annotated[Caller, allow("participant")]
+OperatorOrParticipant = Annotated[Caller, allow("operator", "participant")]
+Uploader = Annotated[Caller, allow("operator", "analyst", "participant")]
+Reader = Annotated[Caller, allow("operator", "analyst", "viewer", "participant")]

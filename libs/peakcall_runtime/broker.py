@@ -1,0 +1,130 @@
+"""One set of connections to one Kafka cluster. After any failure it is thrown away and made anew."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.errors import TopicAlreadyExistsError, for_code
+
+from peakcall_contracts.topics import MAX_MESSAGE_BYTES, TOPICS, Topic, read_by
+from peakcall_runtime.settings import Settings
+
+TIMEOUT_SECONDS = 10
+_STOP_SECONDS = 1
+
+Offsets = dict[TopicPartition, int]
+
+
+class BrokerReplacedError(Exception):
+    """The address now leads to another cluster, which has none of the old one's messages or offsets."""
+
+
+@dataclass
+class Broker:
+    settings: Settings
+    cluster: str
+    admin: AIOKafkaAdminClient
+    producer: AIOKafkaProducer
+    watcher: AIOKafkaConsumer
+    """Only asks for offsets. On the reading consumer's connection, that would queue behind a fetch."""
+    partitions: dict[str, list[TopicPartition]]
+    """By topic subject."""
+
+    def group(self, service: str) -> str:
+        """Named for the cluster too, so that no offset from a lost broker can reach its replacement."""
+        return f"{self.settings.topic_prefix}.{service}.{self.cluster}"
+
+    def partitions_of(self, topics: Iterable[Topic]) -> list[TopicPartition]:
+        return [partition for topic in topics for partition in self.partitions[topic.subject]]
+
+    async def check(self) -> None:
+        async with asyncio.timeout(TIMEOUT_SECONDS):
+            if (await self.admin.describe_cluster())["cluster_id"] != self.cluster:
+                raise BrokerReplacedError
+
+    async def applied(self, service: str, partitions: list[TopicPartition]) -> Offsets:
+        """For each partition, the offset of the first message that `service` has still to apply."""
+        async with asyncio.timeout(TIMEOUT_SECONDS):
+            committed = await self.admin.list_consumer_group_offsets(self.group(service), partitions=partitions)
+        return {partition: max(each.offset, 0) for partition, each in committed.items()}
+
+    @asynccontextmanager
+    async def reader(self, service: str) -> AsyncIterator[AIOKafkaConsumer]:
+        embedded = self.settings.embedded_broker
+        consumer = AIOKafkaConsumer(
+            bootstrap_servers=self.settings.kafka_bootstrap,
+            client_id=f"peakcall-{service}",
+            group_id=self.group(service),
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            session_timeout_ms=10_000,
+            heartbeat_interval_ms=2_000,
+            max_partition_fetch_bytes=MAX_MESSAGE_BYTES if embedded else 4 << 20,
+            # The embedded broker does not answer a fetch when a message comes, but after part of this wait.
+            fetch_max_wait_ms=40 if embedded else 500,
+        )
+        async with _started(consumer, consumer.stop):
+            if embedded:
+                # There is one process for each service, and rejoining a group there takes over 10 s.
+                consumer.assign(self.partitions_of(read_by(service)))
+            else:
+                consumer.subscribe([topic.name(self.settings.topic_prefix) for topic in read_by(service)])
+            yield consumer
+
+
+@asynccontextmanager
+async def connect_broker(settings: Settings, service: str) -> AsyncIterator[Broker]:
+    common = {"bootstrap_servers": settings.kafka_bootstrap, "client_id": f"peakcall-{service}"}
+    async with AsyncExitStack() as stack:
+        admin = AIOKafkaAdminClient(**common)
+        await stack.enter_async_context(_started(admin, admin.close))
+        async with asyncio.timeout(TIMEOUT_SECONDS):
+            cluster = await admin.describe_cluster()
+            await _create_topics(admin, settings, brokers=len(cluster["brokers"]))
+        producer = AIOKafkaProducer(
+            **common,
+            acks="all",
+            # The embedded broker rejects it. Inboxes drop repeats either way.
+            enable_idempotence=not settings.embedded_broker,
+            max_request_size=MAX_MESSAGE_BYTES,
+            max_batch_size=1 << 18,
+        )
+        await stack.enter_async_context(_started(producer, producer.stop))
+        watcher = AIOKafkaConsumer(**common)
+        await stack.enter_async_context(_started(watcher, watcher.stop))
+        partitions = {}
+        async with asyncio.timeout(TIMEOUT_SECONDS):
+            for topic in TOPICS:
+                name = topic.name(settings.topic_prefix)
+                partitions[topic.subject] = [TopicPartition(name, n) for n in await producer.partitions_for(name)]
+        yield Broker(settings, cluster["cluster_id"], admin, producer, watcher, partitions)
+
+
+async def _create_topics(admin: AIOKafkaAdminClient, settings: Settings, brokers: int) -> None:
+    existing = set(await admin.list_topics())
+    count = 1 if settings.embedded_broker else settings.kafka_partitions
+    wanted = [
+        NewTopic(name, count, min(brokers, 3), topic_configs={"max.message.bytes": str(MAX_MESSAGE_BYTES)})
+        for topic in TOPICS
+        if (name := topic.name(settings.topic_prefix)) not in existing
+    ]
+    if wanted:
+        for name, code, *_ in (await admin.create_topics(wanted)).topic_errors:
+            if code not in (0, TopicAlreadyExistsError.errno):
+                raise for_code(code)(f"creating topic {name}")
+
+
+@asynccontextmanager
+async def _started(client: Any, stop: Callable[[], Awaitable[None]]) -> AsyncIterator[None]:
+    """Both starting and stopping can hang while the broker is away."""
+    try:
+        async with asyncio.timeout(TIMEOUT_SECONDS):
+            await client.start()
+        yield
+    finally:
+        with suppress(Exception):
+            await asyncio.wait_for(stop(), _STOP_SECONDS)

@@ -1,0 +1,140 @@
+"""A service's place on Kafka: it keeps the relay and the reader running, and knows how current it is."""
+
+import asyncio
+from collections.abc import Iterable
+from contextlib import suppress
+
+from aiokafka import AIOKafkaConsumer
+from aiokafka.errors import CommitFailedError, IllegalStateError, KafkaError
+
+from peakcall_contracts.topics import Topic, read_by
+from peakcall_runtime.broker import TIMEOUT_SECONDS, Broker, Offsets, connect_broker
+from peakcall_runtime.database import is_outage
+from peakcall_runtime.inbox import Envelope, Inbox
+from peakcall_runtime.logs import log
+from peakcall_runtime.outbox import Relay
+from peakcall_runtime.settings import Settings
+from peakcall_runtime.wakeup import Wakeup, wait_for
+
+CATCH_UP_SECONDS = 5.0
+PUBLISH_SECONDS = 3.0
+_RETRY_SECONDS = 0.5
+_BATCH = 200
+
+
+class Bus:
+    def __init__(self, settings: Settings, service: str, relay: Relay, inbox: Inbox) -> None:
+        self._settings, self._service, self._relay, self._inbox = settings, service, relay, inbox
+        self._topics = read_by(service)
+        self._broker: Broker | None = None
+        self._applied: Offsets = {}
+        self._progress = Wakeup()
+        self._first_attempt = asyncio.Event()
+        self.ready = False
+        """Connected, and since then has published its backlog and caught up with everyone else's."""
+
+    @property
+    def connected(self) -> bool:
+        return self._broker is not None
+
+    async def run(self) -> None:
+        reported = False
+        while True:
+            try:
+                async with connect_broker(self._settings, self._service) as broker:
+                    reported = False
+                    await self._run_on(broker)
+            except Exception as error:
+                if not reported:
+                    cause = error.exceptions[0] if isinstance(error, ExceptionGroup) else error
+                    log.warning("bus unavailable; messages wait in the outbox", cause=repr(cause))
+                reported = True
+            self._first_attempt.set()
+            await asyncio.sleep(_RETRY_SECONDS)
+
+    async def published(self) -> bool:
+        """Wait until all that this service has committed is on the broker. False if it is still waiting."""
+        done = self._relay.wake()
+        return self.connected and await wait_for(done, PUBLISH_SECONDS)
+
+    async def catch_up(self, *topics: Topic, seconds: float = CATCH_UP_SECONDS) -> bool:
+        """Wait until this service has applied all that is on `topics` now. False if that could not be shown.
+
+        A writer answers only once its messages are published, so a reader that does this first sees
+        every change that any caller was told about.
+        """
+        if not (wanted := [topic for topic in topics if topic in self._topics]):
+            return True
+        with suppress(TimeoutError, KafkaError):
+            async with asyncio.timeout(seconds):
+                await self._first_attempt.wait()
+                if broker := self._broker:
+                    return await self._catch_up(broker, wanted)
+        return False
+
+    async def _catch_up(self, broker: Broker, topics: Iterable[Topic]) -> bool:
+        applied = self._applied
+        ends = await broker.watcher.end_offsets(broker.partitions_of(topics))
+        while behind := [partition for partition, end in ends.items() if applied.get(partition, 0) < end]:
+            if self._broker is not broker:
+                return False
+            if not await wait_for(self._progress.ticket(), 0.05):
+                # Another replica may hold the partition, or retention may have emptied it.
+                _advance(applied, await broker.applied(self._service, behind))
+                _advance(applied, await broker.watcher.beginning_offsets(behind))
+        return True
+
+    async def _run_on(self, broker: Broker) -> None:
+        self._broker, self._applied = broker, {}
+        self._first_attempt.set()
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                backlog = self._relay.wake()
+                tasks.create_task(self._relay.run(broker))
+                if self._topics:
+                    tasks.create_task(self._read(broker))
+                tasks.create_task(self._become_ready(broker, backlog))
+                while True:
+                    await asyncio.sleep(_RETRY_SECONDS)
+                    await broker.check()
+        finally:
+            self._broker, self.ready = None, False
+
+    async def _become_ready(self, broker: Broker, backlog: asyncio.Event) -> None:
+        await backlog.wait()
+        if self._topics:
+            await self._catch_up(broker, self._topics)
+        self.ready = True
+        log.info("bus connected", cluster=broker.cluster)
+
+    async def _read(self, broker: Broker) -> None:
+        async with broker.reader(self._service) as consumer:
+            while True:
+                batches = await consumer.getmany(timeout_ms=1000, max_records=_BATCH)
+                for partition, records in batches.items():
+                    await self._apply([Envelope.of(record, broker.cluster) for record in records])
+                    offsets = {partition: records[-1].offset + 1}
+                    _advance(self._applied, offsets)
+                    self._progress.ring()
+                    await _commit(consumer, offsets)
+
+    async def _apply(self, envelopes: list[Envelope]) -> None:
+        while True:
+            try:
+                return await self._inbox.apply(envelopes)
+            except Exception as error:
+                if not is_outage(error):
+                    raise
+                log.warning("database unavailable; messages wait on the broker", cause=repr(error))
+                await asyncio.sleep(_RETRY_SECONDS)
+
+
+async def _commit(consumer: AIOKafkaConsumer, offsets: Offsets) -> None:
+    # After a rebalance the partition's new owner reads these again, and its inbox drops them.
+    with suppress(CommitFailedError, IllegalStateError):
+        await asyncio.wait_for(consumer.commit(offsets), TIMEOUT_SECONDS)
+
+
+def _advance(known: Offsets, seen: Offsets) -> None:
+    for partition, offset in seen.items():
+        known[partition] = max(known.get(partition, 0), offset)

@@ -1,0 +1,67 @@
+"""A service's connection to its own PostgreSQL schema, and that schema's migrations."""
+
+from pathlib import Path
+
+import asyncpg
+import orjson
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
+
+_SHARED_MIGRATIONS = Path(__file__).parent / "migrations"
+# SQLSTATE classes: connection, rollback (deadlock), resources, operator intervention, system.
+_PASSING_STATES = ("08", "40", "53", "57", "58")
+
+
+def connect(url: str, schema: str) -> AsyncEngine:
+    """`url` is in libpq's form, which asyncpg reads itself, `sslmode` and all."""
+    dsn = url.replace("postgresql+asyncpg://", "postgresql://", 1)
+    settings = {"search_path": schema, "application_name": f"peakcall-{schema}", "jit": "off"}
+    return create_async_engine(
+        "postgresql+asyncpg://",
+        async_creator=lambda: asyncpg.connect(dsn, timeout=10, server_settings=settings),
+        pool_size=8,
+        max_overflow=4,
+        pool_pre_ping=True,
+        hide_parameters=True,
+        json_serializer=lambda value: orjson.dumps(value).decode(),
+        json_deserializer=orjson.loads,
+    )
+
+
+def is_outage(error: BaseException) -> bool:
+    """Whether the same work may succeed later, through no change of its own."""
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, OSError | sa.exc.TimeoutError) or getattr(cause, "connection_invalidated", False):
+            return True
+        if str(getattr(cause, "sqlstate", "")).startswith(_PASSING_STATES):
+            return True
+        cause = cause.__cause__
+    return False
+
+
+async def lock(connection: AsyncConnection, name: str, *, wait: bool = True) -> bool:
+    """Hold `name` against this service's other transactions and replicas, until the transaction ends."""
+    function = "pg_advisory_xact_lock" if wait else "pg_try_advisory_xact_lock"
+    query = sa.text(f"SELECT {function}(hashtextextended(current_setting('search_path') || '/' || :name, 0))")
+    return await connection.scalar(query, {"name": name}) is not False
+
+
+async def migrate(engine: AsyncEngine, schema: str, migrations: Path) -> None:
+    """The shared tables and the service's own are two branches of one Alembic history."""
+    config = Config()
+    config.set_main_option("script_location", str(_SHARED_MIGRATIONS).replace("%", "%%"))
+    config.set_main_option("path_separator", "newline")
+    folders = f"{_SHARED_MIGRATIONS / 'versions'}\n{migrations}"
+    config.set_main_option("version_locations", folders.replace("%", "%%"))
+
+    def upgrade(connection: sa.Connection) -> None:
+        config.attributes["connection"] = connection
+        command.upgrade(config, "heads")
+
+    async with engine.begin() as connection:
+        await lock(connection, "migrations")
+        await connection.execute(sa.schema.CreateSchema(schema, if_not_exists=True))
+        await connection.run_sync(upgrade)

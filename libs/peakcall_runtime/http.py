@@ -1,0 +1,94 @@
+"""The parts of an HTTP app that all services share: limits, refusals, and the check of the caller."""
+
+from collections.abc import Awaitable, Callable
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import APIRouter, FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from peakcall_runtime.database import is_outage
+from peakcall_runtime.problems import MEDIA_TYPE, Problem, ProblemBody, as_problem
+
+API = "/api/v1"
+MAX_JSON_BYTES = 32 << 20
+MAX_UPLOAD_BYTES = 512 << 20
+MAX_PUBLIC_BYTES = 2 << 20
+"""For routes outside the API, which take no token before their body."""
+
+Guard = Callable[[Request], Awaitable[None]]
+
+
+def api_router(tag: str) -> APIRouter:
+    schema = {"$ref": f"#/components/schemas/{ProblemBody.__name__}"}
+    refusal = {"description": "A refusal", "content": {MEDIA_TYPE: {"schema": schema}}}
+    return APIRouter(prefix=API, tags=[tag], responses={"4XX": refusal})
+
+
+def new_app(title: str, guard: Guard | None = None, upload_paths: tuple[str, ...] = (), **options: Any) -> FastAPI:
+    """`guard` sees every API request before its body is read. Paths under `upload_paths` take large bodies."""
+    app = FastAPI(
+        title=title,
+        version=version("peakcall"),
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        **options,
+    )
+
+    async def refuse(_: Request, error: Exception) -> Response:
+        return as_problem(error).response()
+
+    app.add_exception_handler(HTTPException, refuse)
+    app.add_exception_handler(RequestValidationError, refuse)
+    app.add_middleware(_Gate, guard=guard, upload_paths=upload_paths)
+    return app
+
+
+class _Gate:
+    def __init__(self, app: ASGIApp, guard: Guard | None, upload_paths: tuple[str, ...]) -> None:
+        self._app, self._guard, self._upload_paths = app, guard, upload_paths
+
+    def _body_limit(self, path: str) -> int:
+        if path.startswith(self._upload_paths):
+            return MAX_UPLOAD_BYTES
+        return MAX_JSON_BYTES if path.startswith(API) else MAX_PUBLIC_BYTES
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        request = Request(scope)
+        limit = self._body_limit(scope["path"])
+        received, answered = 0, False
+
+        def check_size(size: int) -> None:
+            if size > limit:
+                raise Problem(413, "too_large", f"The body is larger than this route's {limit >> 20} MiB.")
+
+        async def limited_receive() -> Message:
+            nonlocal received
+            message = await receive()
+            received += len(message.get("body", b""))
+            check_size(received)
+            return message
+
+        async def watched_send(message: Message) -> None:
+            nonlocal answered
+            answered = True
+            await send(message)
+
+        try:
+            check_size(int(request.headers.get("content-length", 0)))
+            if self._guard and scope["path"].startswith(API):
+                await self._guard(request)
+            await self._app(scope, limited_receive, watched_send)
+        except Exception as error:
+            if answered:
+                raise
+            if is_outage(error):
+                error = Problem(503, "unavailable", "The database is unavailable. It is safe to repeat the request.")
+            await as_problem(error).response()(scope, receive, send)

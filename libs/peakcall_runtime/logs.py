@@ -1,0 +1,30 @@
+"""One JSON object for each log line, ours and the libraries' alike."""
+
+import logging
+import sys
+
+import structlog
+
+
+def configure_logging(service: str) -> None:
+    shared: list[structlog.typing.Processor] = [
+        structlog.stdlib.add_log_level,
+        structlog.processors.TimeStamper(fmt="iso"),
+        structlog.processors.format_exc_info,
+        lambda _logger, _method, entry: {"service": service, **entry},
+    ]
+    structlog.configure(
+        processors=[*shared, structlog.stdlib.ProcessorFormatter.wrap_for_formatter],
+        logger_factory=structlog.stdlib.LoggerFactory(),
+    )
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(
+        structlog.stdlib.ProcessorFormatter(processor=structlog.processors.JSONRenderer(), foreign_pre_chain=shared)
+    )
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.getLogger("peakcall").setLevel(logging.INFO)
+    # In an outage it logs every retry. The bus reports the outage once.
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+
+
+log: structlog.stdlib.BoundLogger = structlog.get_logger("peakcall")

@@ -1,0 +1,83 @@
+"""Refusals, as application/problem+json (RFC 9457) with a `code`."""
+
+from collections.abc import Sequence
+from http import HTTPStatus
+from typing import Any
+from uuid import uuid4
+
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, ConfigDict
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+from starlette.responses import Response
+
+from peakcall_meterdata.findings import Finding, InputError, quoted
+from peakcall_rules.documents import Location, dotted, explain
+from peakcall_runtime.logs import log
+
+MEDIA_TYPE = "application/problem+json"
+_MAX_VIOLATIONS = 50
+
+
+class ProblemBody(BaseModel):
+    model_config = ConfigDict(extra="allow", title="Problem")
+
+    title: str
+    status: int
+    code: str
+    detail: str
+    violations: list[Finding] | None = None
+
+
+class Problem(HTTPException):
+    def __init__(self, status: int, code: str, detail: str, **more: Any) -> None:
+        super().__init__(status, detail)
+        self.body = ProblemBody(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, **more)
+
+    def response(self) -> Response:
+        headers = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "2"}}.get(self.status_code)
+        return Response(self.body.model_dump_json(exclude_unset=True), self.status_code, headers, MEDIA_TYPE)
+
+
+def not_found(kind: str, name: str) -> Problem:
+    """Also for what exists but is another participant's, so that ids cannot be probed."""
+    return Problem(404, "not_found", f"There is no {kind} {quoted(name)}.")
+
+
+def refused(code: str, violations: Sequence[Finding], **more: Any) -> Problem:
+    shown = list(violations[:_MAX_VIOLATIONS])
+    return Problem(422, code, " ".join(each.message for each in shown), violations=shown, **more)
+
+
+def at_field(location: Location, cause: str, code: str = "invalid_field") -> Finding:
+    return Finding(code, f"{dotted(location) or 'body'}: {cause}")
+
+
+def id_taken(kind: str, name: str) -> Problem:
+    return Problem(409, "id_taken", f"The {kind} {quoted(name)} already exists, with other values. Use another id.")
+
+
+def as_problem(error: Exception) -> Problem:
+    match error:
+        case Problem():
+            return error
+        case HTTPException():
+            return Problem(error.status_code, HTTPStatus(error.status_code).name.lower(), f"{error.detail}.")
+        case InputError():
+            return refused(error.code, [Finding(error.code, str(error))])
+        case RequestValidationError():
+            return refused("invalid_request", [_violation(each) for each in error.errors()[:_MAX_VIOLATIONS]])
+        case ClientDisconnect():
+            return Problem(400, "incomplete_request", "The connection closed before the request was complete.")
+    reference = uuid4().hex[:12]
+    log.error("request failed", reference=reference, exc_info=error)
+    return Problem(500, "internal_error", f"The request failed. The service's log has the cause, under {reference}.")
+
+
+def _violation(error: Any) -> Finding:
+    if error["type"] == "json_invalid":
+        return at_field([], f"it is not valid JSON: {error['ctx']['error']}, at character {error['loc'][1]}.")
+    if isinstance(error["input"], bytes):
+        return at_field([], "send JSON, with the header Content-Type: application/json.")
+    location, cause = explain(error)
+    return at_field(location[1:], cause)

@@ -1,0 +1,125 @@
+"""What a service is made of, and the running parts that the runtime gives it."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import sqlalchemy as sa
+from fastapi import APIRouter
+
+from peakcall_rules.catalog import Catalog
+from peakcall_runtime.bus import Bus
+from peakcall_runtime.clock import Clock
+from peakcall_runtime.database import connect, is_outage, migrate
+from peakcall_runtime.handlers import SHARED_HANDLERS
+from peakcall_runtime.inbox import Handlers, Inbox, forget_old_messages
+from peakcall_runtime.logs import log
+from peakcall_runtime.outbox import Relay
+from peakcall_runtime.settings import Settings
+from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.wakeup import Wakeup, wait_for
+
+Job = Callable[["Runtime"], Awaitable[bool]]
+"""Does one piece of due work, and says whether it found any. What is due is in the database."""
+
+_IDLE_SECONDS = 1.0
+_HOUSEKEEPING_SECONDS = 3600
+
+
+@dataclass(frozen=True)
+class Service:
+    name: str
+    metadata: sa.MetaData
+    migrations: Path
+    routers: Sequence[APIRouter] = ()
+    sandbox_routers: Sequence[APIRouter] = ()
+    upload_paths: tuple[str, ...] = ()
+    handlers: Handlers = field(default_factory=dict)
+    jobs: Sequence[Job] = ()
+    lifespan: Callable[["Runtime"], AbstractAsyncContextManager[None]] | None = None
+    """Entered once the schema is current, before any request, message or job."""
+
+
+class Runtime:
+    def __init__(self, service: Service, settings: Settings) -> None:
+        self.service = service
+        self.settings = settings
+        self.programs = Catalog(settings.programs_dir)
+        self.engine = connect(settings.database_url.get_secret_value(), service.name)
+        self.clock = Clock(settings.sandbox, settings.clock_offset_seconds)
+        self.inbox = Inbox(self.background, {**SHARED_HANDLERS, **service.handlers})
+        self._relay = Relay(self.engine, service.name)
+        self.bus = Bus(settings, service.name, self._relay, self.inbox)
+        self._work = Wakeup()
+
+    @asynccontextmanager
+    async def background(self) -> AsyncIterator[Transaction]:
+        """A transaction for work that no caller waits on."""
+        async with self.engine.begin() as connection:
+            tx = Transaction(connection, await self.clock.now(connection))
+            yield tx
+            await tx.write_outbox()
+        if tx.has_published:
+            self._relay.wake()
+        if tx.wakes_jobs:
+            self._work.ring()
+
+    @asynccontextmanager
+    async def transaction(self) -> AsyncIterator[Transaction]:
+        """A transaction for a request. It ends once its messages are published, unless the bus is down."""
+        async with self.background() as tx:
+            yield tx
+        if tx.has_published:
+            await self.bus.published()
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        async with AsyncExitStack() as stack:
+            stack.push_async_callback(self.engine.dispose)
+            await self._migrate()
+            if self.service.lifespan:
+                await stack.enter_async_context(self.service.lifespan(self))
+            loops = [self.bus.run(), self._housekeeping(), *map(self._repeat, self.service.jobs)]
+            tasks = [asyncio.create_task(loop) for loop in loops]
+            try:
+                yield
+            finally:
+                # Again and again, because a client that is being closed can swallow one cancellation.
+                while pending := [task for task in tasks if task.cancel()]:
+                    await asyncio.wait(pending, timeout=2)
+
+    async def _migrate(self) -> None:
+        while True:
+            try:
+                return await migrate(self.engine, self.service.name, self.service.migrations)
+            except Exception as error:
+                if not is_outage(error):
+                    raise
+                log.warning("waiting for the database", cause=repr(error))
+                await asyncio.sleep(_IDLE_SECONDS)
+
+    async def _repeat(self, job: Job) -> None:
+        while True:
+            ticket = self._work.ticket()
+            if not await self._attempt(job):
+                await wait_for(ticket, _IDLE_SECONDS)
+
+    async def _housekeeping(self) -> None:
+        async def job(runtime: Runtime) -> bool:
+            async with runtime.background() as tx:
+                await forget_old_messages(tx)
+            return False
+
+        while True:
+            await self._attempt(job)
+            await asyncio.sleep(_HOUSEKEEPING_SECONDS)
+
+    async def _attempt(self, job: Job) -> bool:
+        try:
+            return await job(self)
+        except Exception as error:
+            log.error("job failed", job=getattr(job, "__name__", job), cause=repr(error), exc_info=not is_outage(error))
+            await asyncio.sleep(_IDLE_SECONDS)
+            return False

@@ -1,0 +1,66 @@
+"""The tables that every service has in its own schema."""
+
+from typing import Any
+
+import sqlalchemy as sa
+
+Instant = sa.DateTime(timezone=True)
+Key = sa.Text(collation="C")
+"""Ids sort by their bytes, so that page cursors mean the same on every server."""
+
+
+def required(name: str, kind: Any, *args: Any, **options: Any) -> sa.Column[Any]:
+    return sa.Column(name, kind, *args, nullable=False, **options)
+
+
+metadata = sa.MetaData()
+
+outbox = sa.Table(
+    "outbox",
+    metadata,
+    sa.Column("seq", sa.BigInteger, sa.Identity(), primary_key=True),
+    required("id", sa.Uuid),
+    required("topic", sa.Text),
+    required("key", sa.Text),
+    required("type", sa.Text),
+    required("payload", sa.LargeBinary),
+    required("occurred_at", Instant),
+    # Where it was published. Null while it waits.
+    sa.Column("cluster", sa.Text),
+    sa.Column("partition", sa.Integer),
+    sa.Column("offset", sa.BigInteger),
+    sa.Index("outbox_waiting", "seq", postgresql_where=sa.text("cluster IS NULL")),
+)
+
+inbox = sa.Table(
+    "inbox",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    required("received_at", Instant, server_default=sa.func.now(), index=True),
+)
+
+parked = sa.Table(
+    "parked",
+    metadata,
+    sa.Column("id", Key, primary_key=True),
+    required("topic", sa.Text),
+    required("type", sa.Text),
+    required("payload", sa.LargeBinary),
+    required("error", sa.Text),
+    required("parked_at", Instant),
+)
+
+credentials = sa.Table(
+    "credentials",
+    metadata,
+    sa.Column("id", Key, primary_key=True),
+    required("version", sa.Integer),
+    required("token_hash", sa.Text, index=True),
+    required("role", sa.Text),
+    required("name", sa.Text),
+    sa.Column("participant", Key, index=True),
+    sa.Column("ven_id", Key),
+    sa.Column("revoked_at", Instant),
+)
+
+clock_moves = sa.Table("clock_moves", metadata, sa.Column("offset_seconds", sa.Double, primary_key=True))
