@@ -1,0 +1,1 @@
+"""Who was told, who answered, and who is overdue."""

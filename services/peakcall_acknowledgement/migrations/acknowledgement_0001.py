@@ -1,0 +1,58 @@
+"""The first tables."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "acknowledgement_0001"
+down_revision = None
+
+
+def upgrade() -> None:
+    op.create_table(
+        "answers",
+        sa.Column("seq", sa.BigInteger(), sa.Identity(), nullable=False),
+        sa.Column("event_id", sa.Text(collation="C"), nullable=False),
+        sa.Column("revision", sa.Integer(), nullable=False),
+        sa.Column("participant", sa.Text(collation="C"), nullable=False),
+        sa.Column("channel", sa.Text(), nullable=False),
+        sa.Column("address", sa.Text(), nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("answer", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("seq"),
+    )
+    op.create_index("answers_by_participant", "answers", ["event_id", "participant"])
+    op.create_table(
+        "deliveries",
+        sa.Column("seq", sa.BigInteger(), sa.Identity(), nullable=False),
+        sa.Column("event_id", sa.Text(collation="C"), nullable=False),
+        sa.Column("revision", sa.Integer(), nullable=False),
+        sa.Column("participant", sa.Text(collation="C"), nullable=False),
+        sa.Column("channel", sa.Text(), nullable=False),
+        sa.Column("address", sa.Text(), nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("outcome", sa.Text(), nullable=False),
+        sa.Column("detail", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("seq"),
+    )
+    op.create_index("deliveries_by_participant", "deliveries", ["event_id", "participant"])
+    op.create_table(
+        "events",
+        sa.Column("id", sa.Text(collation="C"), nullable=False),
+        sa.Column("revision", sa.Integer(), nullable=False),
+        sa.Column("message", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "participants",
+        sa.Column("id", sa.Text(collation="C"), nullable=False),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "recipients",
+        sa.Column("event_id", sa.Text(collation="C"), nullable=False),
+        sa.Column("participant", sa.Text(collation="C"), nullable=False),
+        sa.Column("committed_kw", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("event_id", "participant"),
+    )

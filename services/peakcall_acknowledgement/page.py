@@ -1,0 +1,89 @@
+"""The page behind a notice's link. Opening it changes nothing, since mail scanners open links."""
+
+from functools import partial
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo
+
+from fastapi import APIRouter, Form
+from jinja2 import Environment, PackageLoader
+from starlette.responses import HTMLResponse
+
+from peakcall_acknowledgement.tables import participants
+from peakcall_acknowledgement.tracker import (
+    Choice,
+    acknowledgements,
+    find_event,
+    find_recipient,
+    take_answer,
+    takes_answers,
+)
+from peakcall_contracts.convert import instant
+from peakcall_contracts.topics import DELIVERIES, EVENTS, REGISTRY
+from peakcall_rules.phrases import say_kind, say_moment, say_number, say_span
+from peakcall_runtime.app import Here
+from peakcall_runtime.links import AnswerLink
+from peakcall_runtime.problems import Problem
+from peakcall_runtime.service import Runtime
+
+router = APIRouter(tags=["Acknowledgements"], default_response_class=HTMLResponse)
+
+_TEMPLATES = Environment(loader=PackageLoader("peakcall_acknowledgement"), autoescape=True, trim_blocks=True)
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; style-src 'unsafe-inline'; form-action 'self'; frame-ancestors 'none'"
+    ),
+    # The address is the credential.
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+
+
+@router.get("/answer/{token}")
+async def open_answer_page(token: str, runtime: Here) -> HTMLResponse:
+    """The signed link in a notice is its own credential."""
+    return await _page(runtime, token, None)
+
+
+@router.post("/answer/{token}")
+async def press_answer_button(
+    token: str, runtime: Here, answer: Annotated[Choice, Form()], revision: Annotated[int, Form()]
+) -> HTMLResponse:
+    return await _page(runtime, token, (answer, revision))
+
+
+async def _page(runtime: Runtime, token: str, pressed: tuple[Choice, int] | None) -> HTMLResponse:
+    def render(status: int, **values: Any) -> HTMLResponse:
+        text = _TEMPLATES.get_template("answer.html").render(sandbox=runtime.settings.sandbox, **values)
+        return HTMLResponse(text, status, _HEADERS)
+
+    link = AnswerLink.verify(token, runtime.settings)
+    if link is None:
+        return render(404, error="This link is not valid. Copy all of it from the notice, or call the control room.")
+    await runtime.bus.catch_up(REGISTRY, EVENTS, DELIVERIES)
+    async with runtime.transaction() as tx:
+        event = await find_event(tx, link.event_id)
+        recipient = await find_recipient(tx, link.event_id, link.participant)
+        if event is None or recipient is None:
+            return render(503, error="The event is not here yet. Try again in a minute, or call the control room.")
+        status, error = 200, None
+        if pressed:
+            try:
+                await take_answer(tx, event, pressed[1], link.participant, pressed[0], "link", link.address)
+            except Problem as refusal:
+                status, error = refusal.status_code, f"Your answer was not recorded. {refusal.detail}"
+        [standing] = await acknowledgements(tx, event, [recipient])
+        participant = await tx.get(participants, link.participant)
+    zone = ZoneInfo(event.timezone)
+    return render(
+        status,
+        error=error,
+        event=event,
+        what=f"{event.program_name} {say_kind(event.kind)}",
+        when=say_span(instant(event.start), instant(event.end), zone),
+        confirm_by=instant(event.confirm_by),
+        moment=partial(say_moment, zone=zone),
+        name=participant.name if participant else link.participant,
+        kw=say_number(recipient.committed_kw),
+        standing=standing,
+        is_open=takes_answers(event, tx.now),
+    )

@@ -1,0 +1,93 @@
+"""Which service answers which route, learned from the services' own OpenAPI documents."""
+
+import asyncio
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+import httpx
+
+from peakcall_runtime.problems import Problem, ProblemBody
+
+_DESCRIPTION = """\
+Call demand-response events, follow the answers, send meter data and read statements.
+
+Send `Authorization: Bearer TOKEN`. A refusal is `application/problem+json`, with a `code`, and with
+`violations` where rules were broken. Instants are ISO 8601 with an offset, and money is a decimal string.
+"""
+
+
+@dataclass(frozen=True)
+class _Route:
+    method: str
+    pattern: re.Pattern[str]
+    service: str
+
+
+class Directory:
+    def __init__(self, client: httpx.AsyncClient, urls: Mapping[str, str]) -> None:
+        self._client = client
+        self.urls = urls
+        self._documents: dict[str, dict[str, Any]] = {}
+        self._routes: list[_Route] = []
+
+    async def learn(self) -> list[str]:
+        """Ask the services that have not been heard from. Returns those that are still silent."""
+        await asyncio.gather(*(self._learn(name) for name in self.urls if name not in self._documents))
+        return [name for name in self.urls if name not in self._documents]
+
+    async def _learn(self, service: str) -> None:
+        try:
+            reply = await self._client.get(f"{self.urls[service]}/openapi.json", timeout=5)
+            document = reply.raise_for_status().json()
+        except httpx.HTTPError:
+            return
+        if self._documents.setdefault(service, document) is document:
+            for path, operations in document["paths"].items():
+                pattern = re.compile("[^/]+".join(map(re.escape, re.split(r"\{\w+\}", path))))
+                self._routes += [_Route(method.upper(), pattern, service) for method in operations]
+
+    async def service_for(self, method: str, path: str) -> str:
+        if service := self._find(method, path):
+            return service
+        silent = await self.learn()
+        if service := self._find(method, path):
+            return service
+        if silent:
+            raise unavailable(silent)
+        if methods := sorted({route.method for route in self._routes if route.pattern.fullmatch(path)}):
+            raise Problem(405, "method_not_allowed", f"This route takes {' and '.join(methods)}.")
+        raise Problem(404, "not_found", "There is no such route. /docs lists them.")
+
+    def _find(self, method: str, path: str) -> str | None:
+        return next((r.service for r in self._routes if r.method == method and r.pattern.fullmatch(path)), None)
+
+    async def document(self) -> dict[str, Any]:
+        if silent := await self.learn():
+            raise unavailable(silent)
+        return merge([self._documents[name] for name in self.urls])
+
+
+def unavailable(services: list[str]) -> Problem:
+    return Problem(503, "unavailable", f"There is no answer from {', '.join(services)}. Try again shortly.")
+
+
+def merge(documents: list[dict[str, Any]]) -> dict[str, Any]:
+    problem = ProblemBody.model_json_schema(ref_template="#/components/schemas/{model}")
+    components: dict[str, dict[str, Any]] = {"schemas": {**problem.pop("$defs"), ProblemBody.__name__: problem}}
+    paths: dict[str, dict[str, Any]] = {}
+    for document in documents:
+        for path, operations in document["paths"].items():
+            paths.setdefault(path, {}).update(operations)
+        for section, entries in document.get("components", {}).items():
+            components.setdefault(section, {}).update(entries)
+    tags = dict.fromkeys(tag for each in paths.values() for operation in each.values() for tag in operation["tags"])
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "peakcall", "version": version("peakcall"), "description": _DESCRIPTION},
+        "tags": [{"name": tag} for tag in sorted(tags, key=lambda tag: tag in ("Sandbox", "Operations"))],
+        "paths": paths,
+        "components": components,
+    }

@@ -1,0 +1,1 @@
+"""Meter files in; versioned readings out."""

@@ -1,0 +1,19 @@
+from pathlib import Path
+
+from peakcall_ingest import api, tables
+from peakcall_ingest.handlers import HANDLERS
+from peakcall_ingest.processing import process_next_upload
+from peakcall_runtime.http import API
+from peakcall_runtime.service import Service
+
+
+def service() -> Service:
+    return Service(
+        name="ingest",
+        metadata=tables.metadata,
+        migrations=Path(__file__).parent / "migrations",
+        routers=[api.router],
+        upload_paths=(f"{API}/meter-data",),
+        handlers=HANDLERS,
+        jobs=[process_next_upload],
+    )

@@ -1,0 +1,11 @@
+from peakcall_contracts.v1.registry_pb2 import SiteRecorded
+from peakcall_ingest.tables import sites
+from peakcall_runtime.inbox import Handlers
+from peakcall_runtime.transaction import Transaction
+
+
+async def keep_site(tx: Transaction, message: SiteRecorded) -> None:
+    await tx.keep_newer(sites, id=message.id, version=message.version, participant=message.participant)
+
+
+HANDLERS: Handlers = {SiteRecorded: keep_site}

@@ -1,0 +1,1 @@
+"""Events and their notice rules, and the e-mail that tells participants."""

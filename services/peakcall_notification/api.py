@@ -1,0 +1,126 @@
+from collections import defaultdict
+from collections.abc import Sequence
+
+import sqlalchemy as sa
+from fastapi import Request
+
+from peakcall_meterdata.findings import Finding
+from peakcall_notification import lifecycle
+from peakcall_notification.models import EventView, NewEvent, Notice, Revision, Why, view
+from peakcall_notification.tables import events, notices, recipients, revisions
+from peakcall_rules.fields import Id
+from peakcall_runtime.app import Here
+from peakcall_runtime.auth import Caller, Operator, Reader, Staff
+from peakcall_runtime.creates import find_repeat
+from peakcall_runtime.http import api_router
+from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.problems import not_found
+from peakcall_runtime.service import Runtime
+from peakcall_runtime.transaction import Row, Transaction, among
+
+router = api_router("Events")
+
+_BUS_DOWN = Finding(
+    "notices_waiting", "The message bus is down. E-mail is going out; OpenADR notices wait until the bus is back."
+)
+_REGISTRY_UNHEARD = Finding(
+    "registry_unheard", "The registry could not be heard, so an enrollment made just now may not be called."
+)
+
+
+def _visible(caller: Caller) -> sa.Select[*tuple[object, ...]]:
+    if caller.participant is None:
+        return events.select()
+    own = sa.select(recipients.c.event_id).where(recipients.c.participant == caller.participant)
+    return events.select().where(events.c.id.in_(own))
+
+
+async def _find(tx: Transaction, caller: Caller, event_id: str, *, for_update: bool = False) -> Row:
+    query = _visible(caller).where(events.c.id == event_id)
+    event = await tx.first(query.with_for_update() if for_update else query)
+    if event is None:
+        raise not_found("event", event_id)
+    return event
+
+
+async def _views(tx: Transaction, caller: Caller, rows: Sequence[Row]) -> list[EventView]:
+    called: dict[str, list[Row]] = defaultdict(list)
+    wanted = among(recipients.c.event_id, [row.id for row in rows])
+    for each in await tx.all(recipients.select().where(wanted, caller.own(recipients.c.participant))):
+        called[each.event_id].append(each)
+    # An event's warnings are for the control room, and can name other participants' enrollments.
+    return [view(row, tx.now, called[row.id], [] if caller.participant else row.warnings) for row in rows]
+
+
+async def _with_bus_state(runtime: Runtime, request: Request, event: EventView) -> EventView:
+    if not await runtime.bus.published():
+        event.warnings.append(_BUS_DOWN)
+    if not request.state.registry_is_current:
+        event.warnings.append(_REGISTRY_UNHEARD)
+    return event
+
+
+@router.post("/events", status_code=201)
+async def call_event(body: NewEvent, request: Request, runtime: Here, caller: Operator) -> EventView:
+    """Call an event. A refusal lists every violation, and gives the `earliest` event still possible."""
+    program = runtime.programs[body.program]
+    async with runtime.background() as tx:
+        event = await find_repeat(tx, events, "event", body.id, body)
+        [shown] = await _views(tx, caller, [event or await lifecycle.call(tx, program, body, caller.name)])
+    return await _with_bus_state(runtime, request, shown)
+
+
+@router.post("/events/{id}/confirm")
+async def confirm_event(
+    id: Id, request: Request, runtime: Here, caller: Operator, body: Why | None = None
+) -> EventView:
+    """Turn an advisory into a dispatch. Confirming it again changes nothing."""
+    async with runtime.background() as tx:
+        event = await _find(tx, caller, id, for_update=True)
+        event = await lifecycle.confirm(tx, runtime.programs, event, caller.name, body.reason if body else None)
+        [shown] = await _views(tx, caller, [event])
+    return await _with_bus_state(runtime, request, shown)
+
+
+@router.post("/events/{id}/cancel")
+async def cancel_event(id: Id, request: Request, runtime: Here, caller: Operator, body: Why | None = None) -> EventView:
+    """Cancel an event that has not ended, and any that it called. A cancelled event counts for nothing."""
+    async with runtime.background() as tx:
+        event = await _find(tx, caller, id, for_update=True)
+        event = await lifecycle.cancel(tx, event, caller.name, body.reason if body else None)
+        [shown] = await _views(tx, caller, [event])
+    return await _with_bus_state(runtime, request, shown)
+
+
+@router.get("/events")
+async def list_events(runtime: Here, caller: Reader, paging: Paging, program: Id | None = None) -> Page[EventView]:
+    """In order of their start."""
+    query = _visible(caller).where(events.c.program == program) if program else _visible(caller)
+    async with runtime.transaction() as tx:
+        rows, cursor = await paging.fetch(tx, query, events.c.start, events.c.id)
+        return Page(items=await _views(tx, caller, rows), next=cursor)
+
+
+@router.get("/events/{id}")
+async def get_event(id: Id, runtime: Here, caller: Reader) -> EventView:
+    async with runtime.transaction() as tx:
+        return (await _views(tx, caller, [await _find(tx, caller, id)]))[0]
+
+
+@router.get("/events/{id}/revisions")
+async def list_revisions(id: Id, runtime: Here, caller: Staff, paging: Paging) -> Page[Revision]:
+    async with runtime.transaction() as tx:
+        await _find(tx, caller, id)
+        query = revisions.select().where(revisions.c.event_id == id)
+        rows, cursor = await paging.fetch(tx, query, revisions.c.revision)
+    return Page(items=[Revision(**row._mapping) for row in rows], next=cursor)
+
+
+@router.get("/events/{id}/notices")
+async def list_notices(id: Id, runtime: Here, caller: Reader, paging: Paging) -> Page[Notice]:
+    """Each e-mail about the event, with the mail server's last reply."""
+    async with runtime.transaction() as tx:
+        await _find(tx, caller, id)
+        query = notices.select().where(notices.c.event_id == id, caller.own(notices.c.participant))
+        rows, cursor = await paging.fetch(tx, query, notices.c.id)
+    return Page(items=[Notice(**row._mapping) for row in rows], next=cursor)

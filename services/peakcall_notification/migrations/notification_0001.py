@@ -1,0 +1,112 @@
+"""The first tables."""
+
+import sqlalchemy as sa
+from alembic import op
+from sqlalchemy.dialects import postgresql
+
+revision = "notification_0001"
+down_revision = None
+
+
+def upgrade() -> None:
+    op.create_table(
+        "caught_mail",
+        sa.Column("id", sa.Integer(), sa.Identity(), nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("to", sa.Text(), nullable=False),
+        sa.Column("raw", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index(op.f("ix_caught_mail_to"), "caught_mail", ["to"])
+    op.create_table(
+        "enrollments",
+        sa.Column("id", sa.Text(collation="C"), nullable=False),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("participant", sa.Text(collation="C"), nullable=False),
+        sa.Column("program", sa.Text(), nullable=False),
+        sa.Column("period_start", sa.Date(), nullable=False),
+        sa.Column("period_end", sa.Date(), nullable=False),
+        sa.Column("enrolled_on", sa.Date(), nullable=True),
+        sa.Column("withdrawn_on", sa.Date(), nullable=True),
+        sa.Column("committed_kw", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index(op.f("ix_enrollments_program"), "enrollments", ["program"])
+    op.create_table(
+        "events",
+        sa.Column("id", sa.Text(collation="C"), nullable=False),
+        sa.Column("revision", sa.Integer(), nullable=False),
+        sa.Column("program", sa.Text(), nullable=False),
+        sa.Column("program_name", sa.Text(), nullable=False),
+        sa.Column("timezone", sa.Text(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("start", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("end", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("called_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("revised_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("answer_by", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("notice_deadline", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("confirm_by", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("remind_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("narrowed", sa.Boolean(), nullable=False),
+        sa.Column("linked_to", sa.Text(collation="C"), nullable=True),
+        sa.Column("reason", sa.Text(), nullable=True),
+        sa.Column("late", sa.Boolean(), nullable=False),
+        sa.Column("warnings", postgresql.JSONB(), nullable=False),
+        sa.Column("request", postgresql.JSONB(none_as_null=True), nullable=True),
+        sa.ForeignKeyConstraint(["linked_to"], ["events.id"]),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index(op.f("ix_events_linked_to"), "events", ["linked_to"])
+    op.create_index(op.f("ix_events_start"), "events", ["start"])
+    op.create_index(op.f("ix_events_status"), "events", ["status"])
+    op.create_table(
+        "participants",
+        sa.Column("id", sa.Text(collation="C"), nullable=False),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("contacts", postgresql.JSONB(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "notices",
+        sa.Column("id", sa.Integer(), sa.Identity(), nullable=False),
+        sa.Column("event_id", sa.Text(collation="C"), nullable=False),
+        sa.Column("revision", sa.Integer(), nullable=False),
+        sa.Column("participant", sa.Text(collation="C"), nullable=True),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("address", sa.Text(), nullable=False),
+        sa.Column("status", sa.Text(), server_default="waiting", nullable=False),
+        sa.Column("attempts", sa.Integer(), server_default="0", nullable=False),
+        sa.Column("due_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("sent_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("detail", sa.Text(), server_default="", nullable=False),
+        sa.ForeignKeyConstraint(["event_id"], ["events.id"]),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("notices_by_address", "notices", ["event_id", "address"])
+    op.create_index("notices_due", "notices", ["due_at", "id"], postgresql_where=sa.text("status = 'waiting'"))
+    op.create_table(
+        "recipients",
+        sa.Column("event_id", sa.Text(collation="C"), nullable=False),
+        sa.Column("participant", sa.Text(collation="C"), nullable=False),
+        sa.Column("enrollments", sa.ARRAY(sa.Text()), nullable=False),
+        sa.Column("committed_kw", sa.Double(), nullable=False),
+        sa.ForeignKeyConstraint(["event_id"], ["events.id"]),
+        sa.PrimaryKeyConstraint("event_id", "participant"),
+    )
+    op.create_index(op.f("ix_recipients_participant"), "recipients", ["participant"])
+    op.create_table(
+        "revisions",
+        sa.Column("event_id", sa.Text(collation="C"), nullable=False),
+        sa.Column("revision", sa.Integer(), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("start", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("end", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("by", sa.Text(), nullable=False),
+        sa.Column("reason", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(["event_id"], ["events.id"]),
+        sa.PrimaryKeyConstraint("event_id", "revision"),
+    )

@@ -1,0 +1,89 @@
+"""An event as callers ask for it and see it."""
+
+from datetime import datetime
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, Field
+
+from peakcall_meterdata.findings import Finding
+from peakcall_rules.enrollment import Event
+from peakcall_rules.fields import Id, Remark, Strict
+from peakcall_rules.kinds import Kind
+from peakcall_runtime.creates import OptionalId
+from peakcall_runtime.transaction import Row
+
+Status = Literal["advisory", "scheduled", "active", "completed", "cancelled", "lapsed"]
+
+
+class NewEvent(Event):
+    id: OptionalId
+    program: Id
+    reason: Remark | None = Field(None, description="Shown to participants.")
+
+
+class Why(Strict):
+    reason: Remark | None = Field(None, description="Shown to participants.")
+
+
+class EventView(BaseModel):
+    id: str
+    program: str
+    kind: Kind
+    status: Status
+    revision: int
+    start: datetime
+    end: datetime
+    called_at: datetime
+    notice_deadline: datetime | None
+    confirm_by: datetime | None = Field(description="An advisory lapses unless it is confirmed by then.")
+    enrollments: list[str]
+    committed_kw: float
+    linked_to: str | None = Field(description="The event whose confirmation called this one.")
+    reason: str | None
+    late: bool = Field(description="Cancelled after the last notice was due.")
+    warnings: list[Finding]
+
+
+class Revision(BaseModel):
+    revision: int
+    status: str
+    start: datetime
+    end: datetime
+    at: datetime
+    by: str
+    reason: str | None
+
+
+class Notice(BaseModel):
+    revision: int
+    participant: str | None
+    name: str
+    address: str
+    status: Literal["waiting", "sent", "failed", "superseded"]
+    attempts: int
+    sent_at: datetime | None
+    detail: str
+
+
+def status_at(event: Row, now: datetime) -> Status:
+    if event.status == "advisory" and now.replace(microsecond=0) > event.confirm_by:
+        return "lapsed"
+    if event.status == "scheduled" and now >= event.start:
+        return "completed" if now >= event.end else "active"
+    status: Status = event.status
+    return status
+
+
+def view(event: Row, now: datetime, called: list[Row], warnings: list[Finding]) -> EventView:
+    """`called` holds the recipients that this caller may see."""
+    zone = ZoneInfo(event.timezone)
+    values = {
+        name: value.astimezone(zone) if isinstance(value, datetime) else value
+        for name, value in event._asdict().items()
+    }
+    values["status"] = status_at(event, now)
+    values["enrollments"] = sorted(name for each in called for name in each.enrollments)
+    values["committed_kw"] = round(sum(each.committed_kw for each in called), 6)
+    values["warnings"] = warnings
+    return EventView(**values)

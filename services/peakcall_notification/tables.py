@@ -1,0 +1,107 @@
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import JSONB
+
+from peakcall_runtime.tables import Instant, Key, required
+
+metadata = sa.MetaData()
+
+participants = sa.Table(
+    "participants",
+    metadata,
+    sa.Column("id", Key, primary_key=True),
+    required("version", sa.Integer),
+    required("name", sa.Text),
+    required("contacts", JSONB),
+)
+
+enrollments = sa.Table(
+    "enrollments",
+    metadata,
+    sa.Column("id", Key, primary_key=True),
+    required("version", sa.Integer),
+    required("participant", Key),
+    required("program", sa.Text, index=True),
+    required("period_start", sa.Date),
+    required("period_end", sa.Date),
+    sa.Column("enrolled_on", sa.Date),
+    sa.Column("withdrawn_on", sa.Date),
+    required("committed_kw", sa.Double),
+)
+
+events = sa.Table(
+    "events",
+    metadata,
+    sa.Column("id", Key, primary_key=True),
+    required("revision", sa.Integer),
+    required("program", sa.Text),
+    required("program_name", sa.Text),
+    required("timezone", sa.Text),
+    required("kind", sa.Text),
+    required("status", sa.Text, index=True),
+    required("start", Instant, index=True),
+    required("end", Instant),
+    required("called_at", Instant),
+    required("revised_at", Instant),
+    required("answer_by", Instant),
+    sa.Column("notice_deadline", Instant),
+    sa.Column("confirm_by", Instant),
+    # Null once operators have been reminded to confirm.
+    sa.Column("remind_at", Instant),
+    required("narrowed", sa.Boolean),
+    sa.Column("linked_to", Key, sa.ForeignKey("events.id"), index=True),
+    sa.Column("reason", sa.Text),
+    required("late", sa.Boolean),
+    required("warnings", JSONB),
+    # Null for an event that no caller asked for.
+    sa.Column("request", JSONB(none_as_null=True)),
+)
+
+recipients = sa.Table(
+    "recipients",
+    metadata,
+    sa.Column("event_id", Key, sa.ForeignKey("events.id"), primary_key=True),
+    sa.Column("participant", Key, primary_key=True, index=True),
+    required("enrollments", sa.ARRAY(sa.Text)),
+    required("committed_kw", sa.Double),
+)
+
+revisions = sa.Table(
+    "revisions",
+    metadata,
+    sa.Column("event_id", Key, sa.ForeignKey("events.id"), primary_key=True),
+    sa.Column("revision", sa.Integer, primary_key=True),
+    required("status", sa.Text),
+    required("start", Instant),
+    required("end", Instant),
+    required("at", Instant),
+    required("by", sa.Text),
+    sa.Column("reason", sa.Text),
+)
+
+notices = sa.Table(
+    "notices",
+    metadata,
+    sa.Column("id", sa.Integer, sa.Identity(), primary_key=True),
+    required("event_id", Key, sa.ForeignKey("events.id")),
+    required("revision", sa.Integer),
+    # Null for a reminder to an operator.
+    sa.Column("participant", Key),
+    required("name", sa.Text),
+    required("address", sa.Text),
+    required("status", sa.Text, server_default="waiting"),
+    required("attempts", sa.Integer, server_default="0"),
+    required("due_at", Instant),
+    sa.Column("sent_at", Instant),
+    required("detail", sa.Text, server_default=""),
+    sa.Index("notices_by_address", "event_id", "address"),
+    sa.Index("notices_due", "due_at", "id", postgresql_where=sa.text("status = 'waiting'")),
+)
+
+caught_mail = sa.Table(
+    "caught_mail",
+    metadata,
+    sa.Column("id", sa.Integer, sa.Identity(), primary_key=True),
+    required("at", Instant),
+    required("to", sa.Text, index=True),
+    required("raw", sa.LargeBinary),
+)

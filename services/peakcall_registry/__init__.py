@@ -1,0 +1,1 @@
+"""Who takes part: participants, contacts, sites, enrollments and credentials."""

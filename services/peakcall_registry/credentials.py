@@ -1,0 +1,146 @@
+"""Tokens for staff, participants and VENs. Only their hashes are stored or published."""
+
+import base64
+import hmac
+import secrets
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from pydantic import BaseModel
+
+from peakcall_contracts.v1.registry_pb2 import CredentialRecorded
+from peakcall_registry.participants import find_participant
+from peakcall_registry.tables import issued_tokens
+from peakcall_rules.fields import Id, Instant, Name, Strict
+from peakcall_runtime.app import Here
+from peakcall_runtime.auth import Admin, AdminOrParticipant, StaffRole, hash_token
+from peakcall_runtime.creates import OptionalId, find_repeat
+from peakcall_runtime.handlers import keep_credential
+from peakcall_runtime.http import api_router
+from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.problems import not_found
+from peakcall_runtime.service import Runtime
+from peakcall_runtime.tables import credentials
+from peakcall_runtime.transaction import Transaction
+
+router = api_router("Credentials")
+
+# No caller can take this id, since an id holds no slash.
+_FIRST_ADMIN = "admin/first"
+
+
+class NewToken(Strict):
+    id: OptionalId
+    name: Name | None = None
+
+
+class NewStaffToken(NewToken):
+    role: StaffRole
+
+
+class _Grant(NewToken):
+    role: str
+    participant: str | None = None
+
+
+class IssuedToken(BaseModel):
+    id: str
+    token: str
+
+
+class IssuedVen(IssuedToken):
+    ven_id: str
+
+
+class Credential(BaseModel):
+    id: str
+    name: str
+    role: str
+    participant: str | None
+    revoked_at: Instant | None
+
+
+async def _record(tx: Transaction, message: CredentialRecorded) -> None:
+    await keep_credential(tx, message)
+    tx.publish(message, key=message.id)
+
+
+async def _issue(runtime: Runtime, tx: Transaction, grant: _Grant) -> str:
+    """The token comes from a stored salt and the secret, so that a repeated request gets it again."""
+    repeat = await find_repeat(tx, issued_tokens, "token or VEN", grant.id, grant)
+    salt = repeat.salt if repeat else secrets.token_bytes(32)
+    digest = hmac.digest(runtime.settings.secret.get_secret_value().encode(), b"token:" + salt, "sha256")
+    token = "pc_" + base64.urlsafe_b64encode(digest).decode().rstrip("=")
+    if repeat is None:
+        row = {"id": grant.id, "salt": salt, "issued_at": tx.now, "request": grant.model_dump()}
+        await tx.execute(issued_tokens.insert().values(row))
+        message = CredentialRecorded(
+            id=grant.id,
+            version=1,
+            token_hash=hash_token(token),
+            role=grant.role,
+            name=grant.name or grant.participant or grant.role,
+            participant=grant.participant,
+            ven_id=grant.id if grant.role == "ven" else None,
+        )
+        await _record(tx, message)
+    return token
+
+
+@asynccontextmanager
+async def with_first_admin(runtime: Runtime) -> AsyncIterator[None]:
+    """PEAKCALL_ADMIN_TOKEN is an admin's token. Starting with another value replaces it."""
+    if token := runtime.settings.admin_token:
+        async with runtime.background() as tx:
+            await tx.lock(_FIRST_ADMIN)
+            row, token_hash = await tx.get(credentials, _FIRST_ADMIN), hash_token(token.get_secret_value())
+            if row is None or row.token_hash != token_hash:
+                version = row.version + 1 if row else 1
+                first = CredentialRecorded(
+                    id=_FIRST_ADMIN, version=version, token_hash=token_hash, role="admin", name="admin"
+                )
+                await _record(tx, first)
+    yield
+
+
+@router.post("/tokens", status_code=201)
+async def create_staff_token(body: NewStaffToken, runtime: Here, _: Admin) -> IssuedToken:
+    async with runtime.transaction() as tx:
+        return IssuedToken(id=body.id, token=await _issue(runtime, tx, _Grant(**body.model_dump())))
+
+
+@router.post("/participants/{id}/tokens", status_code=201)
+async def create_participant_token(id: Id, runtime: Here, caller: Admin, body: NewToken | None = None) -> IssuedToken:
+    """A token that reaches this participant's own data, and no other's."""
+    grant = _Grant(**(body or NewToken.model_validate({})).model_dump(), role="participant", participant=id)
+    async with runtime.transaction() as tx:
+        await find_participant(tx, id, caller)
+        return IssuedToken(id=grant.id, token=await _issue(runtime, tx, grant))
+
+
+@router.post("/participants/{id}/vens", status_code=201)
+async def create_ven(id: Id, body: NewToken, runtime: Here, caller: AdminOrParticipant) -> IssuedVen:
+    """The VEN sends the token as a bearer header, or as the password of HTTP Basic."""
+    grant = _Grant(**body.model_dump(), role="ven", participant=id)
+    async with runtime.transaction() as tx:
+        await find_participant(tx, id, caller)
+        return IssuedVen(id=grant.id, ven_id=grant.id, token=await _issue(runtime, tx, grant))
+
+
+@router.get("/tokens")
+async def list_tokens(runtime: Here, caller: AdminOrParticipant, paging: Paging) -> Page[Credential]:
+    query = credentials.select().where(caller.own(credentials.c.participant), credentials.c.id != _FIRST_ADMIN)
+    async with runtime.transaction() as tx:
+        rows, cursor = await paging.fetch(tx, query, credentials.c.id)
+    return Page(items=[Credential(**row._mapping) for row in rows], next=cursor)
+
+
+@router.delete("/tokens/{id}", status_code=204)
+async def revoke_token(id: Id, runtime: Here, caller: AdminOrParticipant) -> None:
+    """Revoke a token. A VEN's token has the VEN's id."""
+    async with runtime.transaction() as tx:
+        row = await tx.get(credentials, id, for_update=True)
+        if row is None or not caller.may_see(row.participant):
+            raise not_found("token", id)
+        if row.revoked_at is None:
+            await _record(tx, CredentialRecorded(**{**row._mapping, "version": row.version + 1, "revoked_at": tx.now}))

@@ -1,0 +1,47 @@
+"""Days that baselines skip, such as a grid emergency or a site's shutdown."""
+
+import sqlalchemy as sa
+from pydantic import Field
+
+from peakcall_contracts.convert import to_message
+from peakcall_contracts.v1.registry_pb2 import DayExcluded
+from peakcall_registry.tables import excluded_days, sites
+from peakcall_rules.enrollment import ExcludedDay
+from peakcall_rules.fields import Id
+from peakcall_runtime.app import Here
+from peakcall_runtime.auth import OperatorOrAnalyst, Staff
+from peakcall_runtime.creates import OptionalId, find_repeat
+from peakcall_runtime.http import api_router
+from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.problems import at_field, refused
+from peakcall_runtime.transaction import among
+
+router = api_router("Registry")
+
+
+class DeclaredDay(ExcludedDay):
+    id: OptionalId
+    program: Id | None = Field(None, description="Absent: every program.")
+
+
+@router.post("/excluded-days", status_code=201)
+async def exclude_day(body: DeclaredDay, runtime: Here, _: OperatorOrAnalyst) -> DeclaredDay:
+    if body.program:
+        runtime.programs[body.program]
+    async with runtime.transaction() as tx:
+        if await find_repeat(tx, excluded_days, "excluded day", body.id, body) is None:
+            named = body.sites or []
+            known = set(await tx.values(sa.select(sites.c.id).where(among(sites.c.id, named))))
+            if unknown := [(i, site) for i, site in enumerate(named) if site not in known]:
+                raise refused("unknown_site", [at_field(["sites", i], f"there is no site {s}.") for i, s in unknown])
+            values = body.model_dump(mode="json")
+            await tx.execute(excluded_days.insert().values(id=body.id, request=values))
+            tx.publish(to_message(DayExcluded, {**values, "version": 1}), key=body.id)
+    return body
+
+
+@router.get("/excluded-days")
+async def list_excluded_days(runtime: Here, _: Staff, paging: Paging) -> Page[DeclaredDay]:
+    async with runtime.transaction() as tx:
+        rows, cursor = await paging.fetch(tx, excluded_days.select(), excluded_days.c.id)
+    return Page(items=[DeclaredDay(**row.request) for row in rows], next=cursor)

@@ -1,0 +1,127 @@
+"""Participants, and the people who are told about their events."""
+
+import re
+from typing import Annotated, Literal
+
+import phonenumbers
+from pydantic import AfterValidator, BaseModel, Field
+
+from peakcall_contracts.convert import to_message
+from peakcall_contracts.v1.registry_pb2 import ParticipantRecorded
+from peakcall_meterdata.findings import Finding, quoted
+from peakcall_registry.tables import participants
+from peakcall_rules.fields import Id, Name, Strict
+from peakcall_runtime.app import Here
+from peakcall_runtime.auth import Caller, Operator, OperatorOrParticipant, Reader
+from peakcall_runtime.creates import OptionalId, find_repeat
+from peakcall_runtime.http import api_router
+from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.problems import not_found
+from peakcall_runtime.transaction import Row, Transaction
+
+router = api_router("Registry")
+
+_ATOM = r"[A-Za-z0-9!#$%&'*+/=?^_`{|}~-]+"
+_LABEL = r"[A-Za-z0-9](?:[A-Za-z0-9-]*[A-Za-z0-9])?"
+_EMAIL = re.compile(rf"{_ATOM}(?:\.{_ATOM})*@{_LABEL}(?:\.{_LABEL})*")
+
+
+def _email(text: str) -> str:
+    if not _EMAIL.fullmatch(text.strip()) or "=?" in text:
+        raise ValueError(f"{quoted(text)} is not one e-mail address, like dispatch@example.com.")
+    return text.strip()
+
+
+def _phone(text: str) -> str:
+    try:
+        number = phonenumbers.parse(text, "US")
+        if phonenumbers.is_possible_number(number):
+            return phonenumbers.format_number(number, phonenumbers.PhoneNumberFormat.E164)
+    except phonenumbers.NumberParseException:
+        pass
+    raise ValueError(f"{quoted(text)} is not a phone number, like +1 585 555 0100.")
+
+
+class Contact(Strict):
+    name: Name
+    role: Literal["primary", "alternate"]
+    email: Annotated[str, Field(max_length=254), AfterValidator(_email)]
+    phone: Annotated[str, Field(max_length=40), AfterValidator(_phone)] | None = None
+
+
+class ParticipantDetails(Strict):
+    name: Name
+    contacts: list[Contact] = Field(max_length=20)
+
+
+class NewParticipant(ParticipantDetails):
+    id: OptionalId
+
+
+class Participant(BaseModel):
+    id: str
+    name: str
+    contacts: list[Contact]
+    warnings: list[Finding]
+
+
+async def find_participant(tx: Transaction, participant_id: str, caller: Caller) -> Row:
+    row = await tx.get(participants, participant_id) if caller.may_see(participant_id) else None
+    if row is None:
+        raise not_found("participant", participant_id)
+    return row
+
+
+def _view(row: Row) -> Participant:
+    roles = {contact["role"] for contact in row.contacts}
+    warnings = [
+        Finding(f"no_{role}_contact", f"There is no {role} contact to send notices to.")
+        for role in ("primary", "alternate")
+        if role not in roles
+    ]
+    return Participant(id=row.id, name=row.name, contacts=row.contacts, warnings=warnings)
+
+
+def _announce(tx: Transaction, row: Row) -> None:
+    values = {"id": row.id, "version": row.version, "name": row.name, "contacts": row.contacts}
+    tx.publish(to_message(ParticipantRecorded, values), key=row.id)
+
+
+@router.post("/participants", status_code=201)
+async def create_participant(body: NewParticipant, runtime: Here, _: Operator) -> Participant:
+    async with runtime.transaction() as tx:
+        row = await find_repeat(tx, participants, "participant", body.id, body)
+        if row is None:
+            values = body.model_dump(mode="json")
+            row = await tx.one(
+                participants.insert().values(**values, version=1, request=values).returning(participants)
+            )
+            _announce(tx, row)
+    return _view(row)
+
+
+@router.put("/participants/{id}")
+async def update_participant(
+    id: Id, body: ParticipantDetails, runtime: Here, caller: OperatorOrParticipant
+) -> Participant:
+    """Replace the name and contacts. Notices from now on go to the new ones."""
+    async with runtime.transaction() as tx:
+        await find_participant(tx, id, caller)
+        update = participants.update().where(participants.c.id == id).returning(participants)
+        row = await tx.one(update.values(**body.model_dump(mode="json"), version=participants.c.version + 1))
+        _announce(tx, row)
+    return _view(row)
+
+
+@router.get("/participants")
+async def list_participants(runtime: Here, caller: Reader, paging: Paging) -> Page[Participant]:
+    query = participants.select().where(caller.own(participants.c.id))
+    async with runtime.transaction() as tx:
+        rows, cursor = await paging.fetch(tx, query, participants.c.id)
+    return Page(items=[_view(row) for row in rows], next=cursor)
+
+
+@router.get("/participants/{id}")
+async def get_participant(id: Id, runtime: Here, caller: Reader) -> Participant:
+    async with runtime.transaction() as tx:
+        return _view(await find_participant(tx, id, caller))

@@ -1,0 +1,1 @@
+"""Performance and statements, kept current as events end and readings come."""

@@ -1,0 +1,100 @@
+"""The first tables."""
+
+import sqlalchemy as sa
+from alembic import op
+from sqlalchemy.dialects import postgresql
+
+revision = "settlement_0001"
+down_revision = None
+
+
+def upgrade() -> None:
+    op.create_table(
+        "called",
+        sa.Column("event_id", sa.Text(collation="C"), nullable=False),
+        sa.Column("enrollment", sa.Text(collation="C"), nullable=False),
+        sa.PrimaryKeyConstraint("event_id", "enrollment"),
+    )
+    op.create_index(op.f("ix_called_enrollment"), "called", ["enrollment"])
+    op.create_table(
+        "enrolled_sites",
+        sa.Column("enrollment", sa.Text(collation="C"), nullable=False),
+        sa.Column("site", sa.Text(collation="C"), nullable=False),
+        sa.PrimaryKeyConstraint("enrollment", "site"),
+    )
+    op.create_index(op.f("ix_enrolled_sites_site"), "enrolled_sites", ["site"])
+    op.create_table(
+        "enrollments",
+        sa.Column("id", sa.Text(collation="C"), nullable=False),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("participant", sa.Text(collation="C"), nullable=False),
+        sa.Column("program", sa.Text(), nullable=False),
+        sa.Column("period", postgresql.JSONB(), nullable=False),
+        sa.Column("terms", postgresql.JSONB(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index(op.f("ix_enrollments_program"), "enrollments", ["program"])
+    op.create_table(
+        "events",
+        sa.Column("id", sa.Text(collation="C"), nullable=False),
+        sa.Column("revision", sa.Integer(), nullable=False),
+        sa.Column("program", sa.Text(), nullable=False),
+        sa.Column("timezone", sa.Text(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("start", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("end", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("narrowed", sa.Boolean(), nullable=False),
+        sa.Column("due_at", sa.DateTime(timezone=True), nullable=True),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index(op.f("ix_events_due_at"), "events", ["due_at"])
+    op.create_table(
+        "excluded_days",
+        sa.Column("id", sa.Text(collation="C"), nullable=False),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("program", sa.Text(), nullable=True),
+        sa.Column("date", sa.Date(), nullable=False),
+        sa.Column("reason", sa.Text(), nullable=False),
+        sa.Column("sites", sa.ARRAY(sa.Text()), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "meter_days",
+        sa.Column("site", sa.Text(collation="C"), nullable=False),
+        sa.Column("meter", sa.Text(collation="C"), nullable=False),
+        sa.Column("day", sa.Integer(), nullable=False),
+        sa.Column("version", sa.BigInteger(), nullable=False),
+        sa.Column("kwh", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("site", "meter", "day"),
+    )
+    op.create_table(
+        "stale",
+        sa.Column("enrollment", sa.Text(collation="C"), nullable=False),
+        sa.Column("changes", sa.BigInteger(), server_default="1", nullable=False),
+        sa.Column("due_at", sa.DateTime(timezone=True), server_default=sa.text("now()"), nullable=False),
+        sa.Column("error", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("enrollment"),
+    )
+    op.create_table(
+        "statements",
+        sa.Column("id", sa.Text(collation="C"), nullable=False),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("enrollment", sa.Text(collation="C"), nullable=False),
+        sa.Column("participant", sa.Text(collation="C"), nullable=False),
+        sa.Column("program", sa.Text(), nullable=False),
+        sa.Column("digest", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index(op.f("ix_statements_enrollment"), "statements", ["enrollment"])
+    op.create_index(op.f("ix_statements_participant"), "statements", ["participant"])
+    op.create_table(
+        "statement_versions",
+        sa.Column("statement_id", sa.Text(collation="C"), nullable=False),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("computed_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("readings_version", sa.BigInteger(), nullable=False),
+        sa.Column("body", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(["statement_id"], ["statements.id"]),
+        sa.PrimaryKeyConstraint("statement_id", "version"),
+    )

@@ -1,0 +1,1 @@
+"""OpenADR 2.0b: simple HTTP, pull. It writes strictly and reads leniently."""

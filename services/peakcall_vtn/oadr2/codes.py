@@ -1,0 +1,15 @@
+"""The application codes of `eiResponse`. They travel under HTTP 200."""
+
+OK = 200
+OUT_OF_SEQUENCE = 450
+NOT_ALLOWED = 451
+INVALID_ID = 452
+NOT_RECOGNIZED = 453
+INVALID_DATA = 454
+NOT_AUTHORIZED = 463
+
+
+class RefusalError(Exception):
+    def __init__(self, code: int, description: str) -> None:
+        super().__init__(description)
+        self.code = code
