@@ -1,0 +1,1 @@
+"""The `peakcall` command. It is the only code that knows every service."""

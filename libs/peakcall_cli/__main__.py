@@ -1,0 +1,3 @@
+from peakcall_cli.main import run
+
+run()

@@ -1,0 +1,59 @@
+"""The demo's made-up aggregators, and the load that their sites draw."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Literal
+
+import numpy as np
+
+from peakcall_rules.notice import Span
+
+_HISTORY_DAYS = 45
+_STEP = timedelta(minutes=15)
+
+
+@dataclass(frozen=True)
+class Aggregator:
+    id: str
+    name: str
+    answers_by: Literal["ven", "link", "silence"]
+    accepts: bool
+    pledges_kw: Sequence[int]
+    rate: int
+    delivers: float
+    """The share of its pledge that it really sheds."""
+
+    @property
+    def sites(self) -> dict[str, int]:
+        return {f"{self.id}-{n}": kw for n, kw in enumerate(self.pledges_kw, start=1)}
+
+
+CAST = (
+    Aggregator("lakeside", "Lakeside Flex", "ven", True, (300, 200), 100, 1.05),
+    Aggregator("orchard", "Orchard Cold Storage", "link", True, (150, 100), 95, 0.7),
+    Aggregator("millrace", "Millrace Foundry", "ven", False, (120,), 90, 0),
+    Aggregator("hilltop", "Hilltop Schools", "silence", True, (80,), 90, 0.9),
+)
+LINKED = Aggregator("quickstep", "Quickstep Storage", "ven", True, (400,), 130, 1.0)
+"""In the program that a confirmation also calls, where there is one."""
+
+
+def meter_file(aggregator: Aggregator, event: Span) -> bytes:
+    """Weeks of a commercial building's day shape, with weather and noise, and the relief in the event."""
+    first = event.start.replace(hour=0, minute=0) - timedelta(days=_HISTORY_DAYS)
+    count = int((event.end.timestamp() - first.timestamp()) / _STEP.total_seconds())
+    starts = [datetime.fromtimestamp(first.timestamp() + n * _STEP.total_seconds(), first.tzinfo) for n in range(count)]
+    hour = np.array([start.hour + start.minute / 60 for start in starts])
+    busy = np.exp(-(((hour - 15) / 5) ** 2)) * [1 if start.weekday() < 5 else 0.4 for start in starts]
+    in_event = np.array([event.start <= start for start in starts])
+    lines = ["site,start,kwh"]
+    for site, pledged_kw in aggregator.sites.items():
+        random = np.random.default_rng(zlib.crc32(site.encode()))
+        heat = random.uniform(0.92, 1.04, _HISTORY_DAYS + 2)
+        heat[_HISTORY_DAYS:] = 1.02
+        kw = pledged_kw * (1.5 + 2 * busy * heat[np.arange(count) // 96] + random.normal(0, 0.03, count))
+        kw -= in_event * pledged_kw * aggregator.delivers
+        lines += [f"{site},{start.isoformat()},{value / 4:.3f}" for start, value in zip(starts, kw, strict=True)]
+    return "\n".join(lines).encode()

@@ -1,0 +1,149 @@
+"""Keep child processes running, and leave none behind, even if this process is killed."""
+
+import ctypes
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from peakcall_cli.stack.data_dir import DataDir, write_private
+from peakcall_cli.terminal import note
+
+_PR_SET_PDEATHSIG = 1
+_STEADY_SECONDS = 15
+_STOP_SECONDS = 8
+_MAX_LOG_BYTES = 50 << 20
+
+
+def die_with_parent(signal_number: int) -> Callable[[], Any] | None:
+    """For Popen's `preexec_fn`. Only Linux has this; elsewhere the next start ends what was left."""
+    if sys.platform != "linux":
+        return None
+    prctl = ctypes.CDLL(None).prctl
+    return lambda: prctl(_PR_SET_PDEATHSIG, signal_number)
+
+
+@dataclass
+class Child:
+    name: str
+    command: Callable[[], Sequence[str]]
+    """Called before each start."""
+    environment: Mapping[str, str]
+    options: Mapping[str, Any] = field(default_factory=dict)
+    stop_signal: int = signal.SIGTERM
+    abort_signal: int = signal.SIGKILL
+    is_worn_out: Callable[[psutil.Process], bool] | None = None
+    process: psutil.Popen | None = None
+    started_at: float = 0
+    start_at: float = 0
+    failures: int = 0
+    """Exits in a row that came soon after a start."""
+
+
+class Supervisor:
+    def __init__(self, folder: DataDir) -> None:
+        self._folder = folder
+        self._record = folder.path / "processes.json"
+        self.children: list[Child] = []
+        self._end_leftovers()
+
+    def log_of(self, child: Child) -> Path:
+        return self._folder.logs / f"{child.name}.log"
+
+    def tend(self) -> None:
+        """Start whatever is not running. Call it often."""
+        for child in self.children:
+            if child.process and (status := child.process.poll()) is not None:
+                child.failures = child.failures + 1 if time.monotonic() - child.started_at < _STEADY_SECONDS else 0
+                child.process, child.start_at = None, time.monotonic() + min(0.1 * 2 ** min(child.failures, 6), 5)
+                cause = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+                note(f"{child.name} {cause}, and is being restarted. Its log is {self.log_of(child)}.")
+            elif child.process and child.is_worn_out:
+                with suppress(psutil.Error):
+                    if child.is_worn_out(child.process):
+                        child.process.send_signal(child.stop_signal)
+            if child.process is None and time.monotonic() >= child.start_at:
+                self._start(child)
+
+    def stop(self, children: Sequence[Child]) -> None:
+        running = [(child, child.process) for child in children if child.process]
+        family: list[psutil.Process] = []
+        for child, process in running:
+            with suppress(psutil.Error):
+                family += [process, *process.children(recursive=True)]
+                process.send_signal(child.stop_signal)
+            child.process = None
+        _wait_then_kill(family, _STOP_SECONDS)
+        self._write_record()
+
+    def _start(self, child: Child) -> None:
+        log_path = self.log_of(child)
+        if log_path.exists() and log_path.stat().st_size > _MAX_LOG_BYTES:
+            log_path.replace(log_path.with_suffix(".old"))
+        with log_path.open("ab") as log:
+            child.process = psutil.Popen(
+                child.command(),
+                env=child.environment,
+                cwd="/",
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                # Ctrl-C then reaches the supervisor alone, which stops the children in order.
+                process_group=0,
+                preexec_fn=die_with_parent(child.abort_signal),
+                **child.options,
+            )
+        child.started_at = time.monotonic()
+        self._write_record()
+
+    def _write_record(self) -> None:
+        record = {}
+        for child in self.children:
+            with suppress(psutil.Error):
+                if process := child.process:
+                    record[child.name] = {
+                        "pid": process.pid,
+                        "born": process.create_time(),
+                        "abort": child.abort_signal,
+                    }
+        write_private(self._record, json.dumps(record, indent=2))
+
+    def _end_leftovers(self) -> None:
+        """Only processes that this folder's last supervisor started, known by their id and time of birth."""
+        leftovers: list[psutil.Process] = []
+        with suppress(OSError, ValueError):
+            for entry in json.loads(self._record.read_text()).values():
+                with suppress(psutil.Error):
+                    process = psutil.Process(entry["pid"])
+                    if abs(process.create_time() - entry["born"]) < 0.5 and process.pid != os.getpid():
+                        leftovers += [process, *process.children(recursive=True)]
+                        process.send_signal(entry["abort"])
+        _wait_then_kill(leftovers, 3)
+
+
+def is_alive(process: psutil.Process) -> bool:
+    try:
+        if isinstance(process, psutil.Popen):
+            return process.poll() is None
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+def _wait_then_kill(processes: Sequence[psutil.Process], seconds: float) -> None:
+    for patience in (seconds, 2):
+        deadline = time.monotonic() + patience
+        while (processes := list(filter(is_alive, processes))) and time.monotonic() < deadline:
+            time.sleep(0.02)
+        for process in processes:
+            with suppress(psutil.Error):
+                process.kill()

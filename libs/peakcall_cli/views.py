@@ -1,0 +1,114 @@
+"""Results as tables for people. Markup is off, so a user's text is shown as it is."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
+
+from pydantic_core import to_jsonable_python
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from peakcall_rules.phrases import say_moment, say_money, say_number, say_span
+
+if TYPE_CHECKING:
+    from peakcall_meterdata.reader import MeterFile
+    from peakcall_rules.notice import NoticeCheck
+
+out = Console(markup=False, highlight=False, emoji=False)
+if not out.is_terminal:
+    out.width = 120
+
+_MAX_SITE_ROWS = 60
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """A heading that starts with > is set to the right."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for heading in headings:
+        is_number = heading.startswith(">")
+        table.add_column(
+            heading.lstrip(">"), justify="right" if is_number else "left", no_wrap=is_number, overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*map(str, row))
+    out.print(table)
+
+
+def show_findings(findings: Iterable[Any], label: str = "Warning") -> None:
+    for finding in to_jsonable_python(findings):
+        out.print(f"{label} ({finding['code']}): {finding['message']}", style="yellow", soft_wrap=True)
+
+
+def show_notice_check(check: "NoticeCheck", zone: ZoneInfo) -> None:
+    out.print("Allowed." if check.allowed else "Refused.", style="bold green" if check.allowed else "bold red")
+    show_findings(check.violations, "Violation")
+    show_findings(check.warnings)
+    if check.deadline:
+        out.print(f"Notice deadline: {say_moment(check.deadline, zone)}")
+    if check.confirm_by:
+        out.print(f"Confirm by: {say_moment(check.confirm_by, zone)}")
+    if check.earliest:
+        out.print(f"Earliest possible: {say_span(check.earliest.start, check.earliest.end, zone)}")
+
+
+def show_meter_file(file: "MeterFile") -> None:
+    show_table(
+        ["Meter", ">Minutes", ">Intervals", ">Missing", "From (UTC)", "To (UTC)", ">Import kWh", ">Export kWh"],
+        (
+            (
+                each.id,
+                each.interval_minutes,
+                f"{each.intervals:,}",
+                f"{each.missing_intervals:,}",
+                f"{each.first_start:%Y-%m-%d %H:%M}",
+                f"{each.last_end:%Y-%m-%d %H:%M}",
+                f"{each.import_kwh:,.3f}",
+                f"{each.export_kwh:,.3f}",
+            )
+            for each in file.meters
+        ),
+    )
+    show_findings(file.warnings)
+
+
+def show_result(result: dict[str, Any]) -> None:
+    for statement in to_jsonable_python(result["statements"]):
+        show_statement(statement)
+    show_findings(result["warnings"])
+
+
+def show_statement(statement: dict[str, Any]) -> None:
+    period, total = statement["period"], Decimal(statement["total"])
+    out.print()
+    out.print(
+        f"{statement['enrollment']}: {statement['program']}, {period['start']} to {period['end']}, "
+        f"{say_number(statement['committed_kw'])} kW committed",
+        style="bold",
+    )
+    if events := statement["events"]:
+        with_sites = sum(len(event["sites"]) for event in events) <= _MAX_SITE_ROWS
+        rows = (row for event in events for row in _event_rows(event, with_sites))
+        show_table(["Event", "When, or site", ">Relief kW", "How"], rows)
+        out.print()
+    lines = [(line["kind"], say_money(Decimal(line["amount"])), line["arithmetic"]) for line in statement["lines"]]
+    owed = "owed by the participant" if total < 0 else "owed to the participant"
+    show_table(["Line", ">Amount", "Arithmetic"], [*lines, ("total", say_money(total), owed)])
+    show_findings(statement["warnings"])
+
+
+def _event_rows(event: dict[str, Any], with_sites: bool) -> Iterable[Sequence[str]]:
+    start, end = (datetime.fromisoformat(event[key]) for key in ("start", "end"))
+    figures = [f"{name.replace('_', ' ')} {value}" for name, value in event["figures"].items()]
+    how = ", ".join(figures if event["kind"] == "event" else [event["kind"], *figures])
+    yield event["id"], f"{start:%a %b %d %H:%M}–{end:%H:%M}", f"{event['performance_kw']:,.1f}", how
+    for site in event["sites"] if with_sites else ():
+        how = site["status"].replace("_", " ")
+        if site["status"] == "measured":
+            how = " ".join([site["baseline"], *(day[5:] for day in site["baseline_days"])])
+        if adjustment := site["adjustment"]:
+            sign = "×" if adjustment["kind"] == "multiply" else "+"
+            how += f", {sign} {adjustment['value']:.3f}{' (capped)' if adjustment['capped'] else ''}"
+        yield "", f"  {site['id']}", f"{site['performance_kw']:,.1f}", how
