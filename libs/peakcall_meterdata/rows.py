@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from typing import Annotated
 
 import numpy as np
+from pydantic import BaseModel, PlainSerializer
 
 from peakcall_meterdata.days import DAY_SECONDS, DayBlock, Flags, Floats, Ints, Meter
 from peakcall_meterdata.findings import Finding, MeterFileError
@@ -13,17 +15,18 @@ from peakcall_meterdata.findings import Finding, MeterFileError
 _SPARE_SLOTS = 50_000_000
 _SLOTS_PER_READING = 15
 
+_WithOffset = Annotated[datetime, PlainSerializer(datetime.isoformat, return_type=str, when_used="json")]
 
-@dataclass(frozen=True)
-class MeterSummary:
+
+class MeterSummary(BaseModel, frozen=True):
     id: str
     site: str
     meter: str | None
     interval_minutes: int
     intervals: int
     missing_intervals: int
-    first_start: datetime
-    last_end: datetime
+    first_start: _WithOffset
+    last_end: _WithOffset
     import_kwh: float
     export_kwh: float
 

@@ -1,0 +1,29 @@
+from itertools import count
+
+import pytest
+from hypothesis import settings
+
+from tests.support.stacks import new_stack
+from tests.support.world import World
+
+settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
+settings.load_profile("seeded")
+
+# In the future, because a real VEN does not answer an event that has ended by its own clock.
+FIRST_YEAR = 2041
+
+
+@pytest.fixture(scope="session")
+def sandbox(tmp_path_factory):
+    """One running system, shared by the tests that leave it running."""
+    options = ["--sandbox", "--clock", f"{FIRST_YEAR}-01-01T00:00:00Z"]
+    with new_stack(tmp_path_factory.mktemp("sandbox"), options, OPERATOR_EMAILS="control@example.com") as stack:
+        stack.years = count(FIRST_YEAR)
+        yield stack
+
+
+@pytest.fixture
+def world(sandbox):
+    """The clock only moves forward, so each test gets a season of its own."""
+    with World(sandbox, next(sandbox.years)) as world:
+        yield world

@@ -1,0 +1,59 @@
+"""A VEN made by hand, for what a well-behaved client would never send. Every reply is held to the schema."""
+
+from lxml import etree
+from openleadr.messaging import XML_SCHEMA
+
+
+class Reply:
+    def __init__(self, response):
+        self.status = response.status_code
+        self.root = etree.fromstring(response.content)
+        XML_SCHEMA.assertValid(self.root)
+        self.name = etree.QName(self.root[0][0]).localname
+
+    def all(self, name):
+        return [element.text for element in self.root.iter(f"{{*}}{name}")]
+
+    @property
+    def code(self):
+        return int(self.all("responseCode")[0])
+
+    @property
+    def events(self):
+        """Each as its own id, modification number and status."""
+        columns = self.all("eventID"), self.all("modificationNumber"), self.all("eventStatus")
+        return [(wire.split("/")[0], int(number), status) for wire, number, status in zip(*columns, strict=True)]
+
+
+class RawVen:
+    """It writes no namespaces at all, so each request is also a test of lenient reading."""
+
+    def __init__(self, world, credential):
+        self._web, self._url = world.web, world.stack.vtn_url
+        self.id, self.token = credential["ven_id"], credential["token"]
+
+    def post(self, service, body):
+        headers = {"Authorization": f"Bearer {self.token}"} if self.token else {}
+        return Reply(self._web.post(f"{self._url}/{service}", content=body, headers=headers))
+
+    def send(self, service, name, inner=""):
+        message = f"<{name}><requestID>r1</requestID><venID>{self.id}</venID>{inner}</{name}>"
+        return self.post(service, f"<oadrPayload><oadrSignedObject>{message}</oadrSignedObject></oadrPayload>")
+
+    def poll(self):
+        return self.send("OadrPoll", "oadrPoll")
+
+    def request_events(self, inner=""):
+        return self.send("EiEvent", "oadrRequestEvent", inner)
+
+    def answer(self, event, number, choice, code=200):
+        inner = f"<eventResponse><responseCode>{code}</responseCode>{_opt(event, number, choice)}</eventResponse>"
+        return self.send("EiEvent", "oadrCreatedEvent", inner)
+
+    def opt(self, event, number, choice):
+        return self.send("EiOpt", "oadrCreateOpt", f"<optID>o1</optID>{_opt(event, number, choice)}")
+
+
+def _opt(event, number, choice):
+    qualified = f"<eventID>{event}</eventID><modificationNumber>{number}</modificationNumber>"
+    return f"<qualifiedEventID>{qualified}</qualifiedEventID><optType>{choice}</optType>"

@@ -1,0 +1,45 @@
+"""Settle in memory, for tests of the rules."""
+
+from datetime import date
+
+from peakcall_meterdata.reader import read_meter_file
+from peakcall_rules.catalog import BUNDLED, Catalog
+from peakcall_rules.documents import parse_document
+from peakcall_rules.enrollment import Enrollment, Event, ExcludedDay
+from peakcall_rules.fields import Period
+from peakcall_rules.program import parse_program
+from peakcall_rules.settle import Facts, settle
+from tests.support.load import NEW_YORK, csv, local
+
+SUMMER = Period(start=date(2027, 5, 1), end=date(2027, 9, 30))
+
+
+def event(day, start="14:00", end="18:00", zone=NEW_YORK, **more):
+    return Event(**{"id": f"{day}T{start}", "start": local(day, start, zone), "end": local(day, end, zone), **more})
+
+
+def edited(program_id, old="", new="", tail=""):
+    """A bundled program with one thing changed, as a utility would overrule it."""
+    text = (BUNDLED / f"{program_id}.yaml").read_text()
+    assert old in text
+    return parse_program(parse_document((text.replace(old, new) + tail).encode(), "program.yaml"))
+
+
+def statements(program, events, *readings, sites=({"id": "a"},), excluded=(), period=SUMMER, **terms):
+    enrollment = Enrollment(**{"id": "north", "committed_kw": 100, "rate": 100, "sites": sites, **terms})
+    program = Catalog()[program] if isinstance(program, str) else program
+    facts = Facts(program, period, [enrollment], events, [ExcludedDay(**day) for day in excluded])
+    return settle(facts, read_meter_file(csv(*readings)).blocks if readings else [])
+
+
+def statement(*arguments, **options):
+    [only] = statements(*arguments, **options)
+    return only
+
+
+def amounts(statement):
+    return {line.kind: str(line.amount) for line in statement.lines}
+
+
+def days(site):
+    return [f"{day:%m-%d}" for day in site.baseline_days]

@@ -1,0 +1,59 @@
+"""Start `peakcall up` for a test: embedded, or on the database and broker that the environment names."""
+
+import asyncio
+import json
+import os
+import secrets
+from contextlib import ExitStack, contextmanager
+from urllib.parse import urlsplit
+
+import asyncpg
+import psutil
+
+from peakcall_cli.stack.launch import LaunchedStack
+
+EXTERNAL = ("PEAKCALL_DATABASE_URL", "PEAKCALL_KAFKA_BOOTSTRAP")
+
+
+def sql(url, statement, *arguments):
+    async def run():
+        connection = await asyncpg.connect(url)
+        try:
+            return await connection.fetch(statement, *arguments)
+        finally:
+            await connection.close()
+
+    return asyncio.run(run())
+
+
+@contextmanager
+def new_stack(folder, options, **settings):
+    """On shared servers, each stack has a database and topics of its own."""
+    name = f"peakcall_test_{secrets.token_hex(4)}"
+    environment = {key: value for key, value in os.environ.items() if key in EXTERNAL or "PEAKCALL_" not in key}
+    environment |= {f"PEAKCALL_{key}": str(value) for key, value in settings.items()}
+    with ExitStack() as cleanup:
+        if environment.get("PEAKCALL_KAFKA_BOOTSTRAP"):
+            environment |= {"PEAKCALL_TOPIC_PREFIX": name, "PEAKCALL_KAFKA_PARTITIONS": "3"}
+        if url := environment.get("PEAKCALL_DATABASE_URL"):
+            sql(url, f"CREATE DATABASE {name}")
+            cleanup.callback(sql, url, f"DROP DATABASE {name} WITH (FORCE)")
+            environment["PEAKCALL_DATABASE_URL"] = urlsplit(url)._replace(path=f"/{name}").geturl()
+        yield cleanup.enter_context(LaunchedStack(folder, options, environment))
+
+
+def child(stack, name):
+    return psutil.Process(json.loads((stack.folder / "processes.json").read_text())[name]["pid"])
+
+
+def family(stack):
+    return [stack.process, *stack.process.children(recursive=True)]
+
+
+def setting(stack, name, default=None):
+    """What the supervisor told its services."""
+    return child(stack, "registry").environ().get(f"PEAKCALL_{name}", default)
+
+
+def query(stack, statement, *arguments):
+    return sql(setting(stack, "DATABASE_URL"), statement, *arguments)

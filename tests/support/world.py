@@ -1,0 +1,95 @@
+"""One season in a running sandbox, with short ways to set a scene."""
+
+import re
+from contextlib import ExitStack
+from datetime import date, timedelta
+
+import httpx
+import pytest
+
+from peakcall_cli.client import ApiError, segment, wait_until
+from tests.support import load
+
+TERM, AUTO = "rge-term-dlm", "rge-auto-dlm"
+
+
+def refusal(call, *arguments, **options):
+    with pytest.raises(ApiError) as caught:
+        call(*arguments, **options)
+    return caught.value
+
+
+def codes(findings):
+    return sorted(finding["code"] for finding in findings)
+
+
+class World(ExitStack):
+    def __init__(self, stack, year):
+        super().__init__()
+        self.stack, self.year = stack, year
+        self.api = self.enter_context(stack.client())
+        self.web = self.enter_context(httpx.Client(trust_env=False, timeout=30))
+        self.tuesday = next(day for n in range(15, 22) if (day := date(year, 7, n)).weekday() == 1)
+        self.period = {"start": f"{year}-05-01", "end": f"{year}-09-30"}
+        self.api.advance_to(self.at("9:00", day=-1))
+
+    def id(self, name):
+        return f"{name}-{self.year}"
+
+    def at(self, clock, day=0):
+        """A local time, so many days from this season's Tuesday."""
+        return load.local(self.tuesday + timedelta(days=day), clock)
+
+    def enroll(self, name, program=TERM, committed_kw=100, title=None, **terms):
+        """A participant, its one site and its enrollment all get the id that is returned."""
+        own = self.id(name)
+        contacts = [
+            {"name": role.title(), "role": role, "email": f"{role}@{own}.example.com"}
+            for role in ("primary", "alternate")
+        ]
+        self.api.post("/participants", {"id": own, "name": title or name.title(), "contacts": contacts})
+        self.api.post("/sites", {"id": own, "participant": own, "name": "Plant"})
+        terms = {"committed_kw": committed_kw, "rate": 100, "sites": [{"id": own, "pledged_kw": committed_kw}], **terms}
+        self.api.post(
+            "/enrollments", {"id": own, "participant": own, "program": program, "period": self.period, **terms}
+        )
+        return own
+
+    def as_participant(self, participant):
+        token = self.api.post(f"/participants/{participant}/tokens")["token"]
+        return self.enter_context(self.stack.client(token))
+
+    def ven(self, participant):
+        return self.api.post(f"/participants/{participant}/vens", {"name": "Gateway"})
+
+    def event(self, name="e", program=TERM, start="14:00", end="18:00", day=0, **more):
+        return {"id": self.id(name), "program": program, "start": self.at(start, day), "end": self.at(end, day), **more}
+
+    def call(self, *arguments, **options):
+        return self.api.post("/events", self.event(*arguments, **options))["id"]
+
+    def states(self, event):
+        items = self.api.items(f"/events/{segment(event)}/acknowledgements")
+        return {each["participant"]: each["state"] for each in items}
+
+    def await_states(self, event, expected):
+        wait_until(f"the states {expected}", lambda: self.states(event) == expected)
+
+    def mail(self, to, count=1):
+        def caught():
+            messages = list(self.api.items("/sandbox/messages", to=to))
+            return messages if len(messages) >= count else None
+
+        return wait_until(f"{count} messages to {to}", caught)
+
+    def link(self, participant):
+        return re.search(r"http\S+", self.mail(f"primary@{participant}.example.com")[0]["body"])[0]
+
+    def readings(self, site, shed_kw, usual_kw=500):
+        """Five weeks of flat load, with relief from 2 to 6 PM on the Tuesday."""
+        kw = load.shedding(usual_kw, (self.at("14:00"), self.at("18:00"), shed_kw))
+        return load.rows(site, self.tuesday - timedelta(days=35), self.tuesday, kw)
+
+    def statement(self, enrollment):
+        [statement] = self.api.statements(enrollment=enrollment)
+        return statement

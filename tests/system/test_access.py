@@ -1,0 +1,78 @@
+import re
+
+from tests.support.load import csv
+from tests.support.world import AUTO, codes, refusal
+
+ROLES = ("operator", "analyst", "viewer", "participant", "ven")
+
+
+def operations(world):
+    document = world.web.get(f"{world.stack.url}/openapi.json").json()
+    for path, methods in document["paths"].items():
+        for method, operation in methods.items():
+            if not path.startswith("/answer/"):
+                [requirement] = operation["security"]
+                yield method.upper(), path.removeprefix("/api/v1"), requirement["token"]
+
+
+def test_every_route_refuses_strangers_and_roles_that_it_does_not_list(world):
+    own = world.enroll("a")
+    tokens = {role: world.api.post("/tokens", {"role": role})["token"] for role in ROLES[:3]}
+    tokens |= {"participant": world.api.post(f"/participants/{own}/tokens")["token"], "ven": world.ven(own)["token"]}
+    found = list(operations(world))
+    assert len(found) > 30
+    for method, template, allowed in found:
+        url = f"{world.stack.url}/api/v1{re.sub(r'{.*?}', 'nothing', template)}"
+        assert "ven" not in allowed
+        assert method == "GET" or "viewer" not in allowed
+        for headers in ({}, {"Authorization": "Bearer pc_wrong"}):
+            assert world.web.request(method, url, headers=headers).status_code == 401, (method, template)
+        for role, token in tokens.items():
+            status = world.web.request(method, url, headers={"Authorization": f"Bearer {token}"}).status_code
+            assert (status == 403, status < 500) == (role not in allowed, True), (method, template, role)
+
+
+def test_a_participant_reads_nothing_of_anothers_by_any_route(world):
+    own, rival = world.enroll("own", AUTO), world.enroll("rival", AUTO)
+    shared, secret = world.call("shared", AUTO), world.call("rivals", AUTO, day=1, enrollments=[rival])
+    upload = world.as_participant(rival).upload("rival.csv", csv(world.readings(rival, 50)))
+    hidden = [rival, secret, upload["id"], world.ven(rival)["ven_id"], world.statement(rival)["id"]]
+    api = world.as_participant(own)
+    for method, template, allowed in operations(world):
+        if method == "GET" and "participant" in allowed:
+            assert "rival" not in api.http.get(re.sub(r"{.*?}", shared, template)).text, template
+            for name in hidden if "{" in template else ():
+                assert api.http.get(re.sub(r"{.*?}", name, template)).status_code == 404, (template, name)
+    assert api.get(f"/events/{shared}")["committed_kw"] == 100
+    assert [statement["enrollment"] for statement in api.statements()] == [own]
+    assert api.statements(enrollment=rival) == []
+
+
+def test_a_participant_writes_nothing_of_anothers(world):
+    own, rival = world.enroll("own", AUTO), world.enroll("rival", AUTO)
+    event, api = world.call(program=AUTO), world.as_participant(own)
+    attempts = [
+        ("POST", f"/events/{event}/acknowledgements", {"participant": rival, "answer": "declined"}),
+        ("POST", f"/participants/{rival}/vens", {"name": "Mine now"}),
+        ("PUT", f"/participants/{rival}", {"name": "Mine now", "contacts": []}),
+        ("DELETE", f"/tokens/{world.ven(rival)['ven_id']}", None),
+    ]
+    for method, path, body in attempts:
+        assert refusal(api.send, method, path, json=body).status == 404
+    assert world.states(event)[rival] == "pending"
+
+    upload = api.upload("both.csv", csv(world.readings(own, 100), world.readings(rival, 100)))
+    assert (upload["status"], codes(upload["errors"]), upload["meters"]) == ("rejected", ["not_your_site"], [])
+    world.api.advance_to(world.at("18:00"))
+    for each in (own, rival):
+        assert codes(world.statement(each)["warnings"]) == ["missing_data"]
+
+
+def test_a_token_works_everywhere_at_once_and_stops_at_once(sandbox):
+    with sandbox.client() as admin:
+        for path in ("/events", "/meter-data", "/vens", "/statements", "/sites") * 3:
+            issued = admin.post("/tokens", {"role": "viewer"})
+            with sandbox.client(issued["token"]) as api:
+                assert "items" in api.get(path, limit=1)
+                admin.send("DELETE", f"/tokens/{issued['id']}")
+                assert refusal(api.get, path).status == 401

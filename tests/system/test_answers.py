@@ -1,0 +1,54 @@
+from tests.support.browser import needs_browser, new_page
+from tests.support.world import refusal
+
+
+def test_both_contacts_get_mail_and_only_the_links_button_answers(world):
+    own, silent = world.enroll("a", title="Søren <b>& Co</b>"), world.enroll("b")
+    event = world.call(reason="Heat <script>")
+    for role in ("primary", "alternate"):
+        [mail] = world.mail(f"{role}@{own}.example.com")
+        assert mail["subject"].endswith(f"Tue Jul {world.tuesday.day}, 2:00 PM EDT to 6:00 PM EDT")
+        assert "Søren <b>& Co</b>" in mail["body"]
+    link = world.link(own)
+
+    page = world.web.get(link, params={"answer": "accepted", "revision": 1}).text
+    assert "Søren &lt;b&gt;&amp; Co" in page
+    assert "<script>" not in page
+    assert world.states(event) == {own: "pending", silent: "pending"}
+
+    forged = link[:-4] + ("AAAA" if link[-4:] != "AAAA" else "BBBB")
+    assert world.web.post(forged, data={"answer": "accepted", "revision": 1}).status_code == 404
+    for answer in ("declined", "accepted"):
+        assert world.web.post(link, data={"answer": answer, "revision": 1}).status_code == 200
+        assert world.states(event) == {own: answer, silent: "pending"}
+    world.api.advance_to(world.at("10:05", day=-1))
+    assert world.states(event) == {own: "accepted", silent: "overdue"}
+
+
+def test_each_revision_needs_its_own_answer_and_a_cancellation_freezes_it(world):
+    own, silent = world.enroll("a"), world.enroll("b")
+    event, api = world.call(), world.as_participant(own)
+    link, path = world.link(own), f"/events/{event}/acknowledgements"
+    api.post(path, {"answer": "accepted"})
+    world.api.post(f"/events/{event}/confirm")
+    [standing] = api.items(path)
+    assert (standing["state"], standing["last_answer"]["revision"]) == ("pending", 1)
+    assert world.web.post(link, data={"answer": "accepted", "revision": 1}).status_code == 409
+
+    phoned = world.api.post(path, {"participant": own, "answer": "declined"})
+    assert (phoned["state"], phoned["last_answer"]["channel"]) == ("declined", "operator")
+    world.api.post(f"/events/{event}/cancel")
+    world.api.advance_to(world.at("13:00"))
+    assert refusal(api.post, path, {"answer": "accepted"}).code == "event_closed"
+    assert world.states(event) == {own: "declined", silent: "pending"}
+
+
+@needs_browser
+def test_a_person_accepts_on_a_phone(world):
+    own = world.enroll("a")
+    event = world.call()
+    with new_page(viewport={"width": 375, "height": 667}) as page:
+        page.goto(world.link(own))
+        page.get_by_role("button", name="Accept").click()
+        assert "Accepted" in page.get_by_role("status").inner_text()
+    assert world.states(event) == {own: "accepted"}

@@ -1,0 +1,128 @@
+"""These stop and kill things, so they have a stack of their own."""
+
+import os
+import signal
+import stat
+from contextlib import suppress
+from itertools import count
+
+import psutil
+import pytest
+
+from peakcall_cli.client import wait_until
+from peakcall_cli.demo.vens import VenFleet
+from peakcall_cli.stack.supervisor import is_alive
+from tests.support.command import peakcall
+from tests.support.load import csv
+from tests.support.oadr2 import RawVen
+from tests.support.stacks import child, family, new_stack, query
+from tests.support.world import AUTO, codes
+
+embedded_broker = pytest.mark.skipif("PEAKCALL_KAFKA_BOOTSTRAP" in os.environ, reason="the broker is not ours to stop")
+embedded_database = pytest.mark.skipif("PEAKCALL_DATABASE_URL" in os.environ, reason="the database is not ours to stop")
+
+
+@pytest.fixture(scope="module")
+def sandbox(tmp_path_factory):
+    with new_stack(tmp_path_factory.mktemp("faults"), ["--sandbox", "--clock", "2041-01-01T00:00:00Z"]) as stack:
+        stack.years = count(2041)
+        yield stack
+
+
+def await_end(processes):
+    assert wait_until("every process to end", lambda: not any(map(is_alive, processes)))
+
+
+def test_after_every_process_is_killed_the_event_is_delivered_and_the_statement_is_right(world):
+    stack, own = world.stack, world.enroll("a", AUTO)
+    token = world.ven(own)["token"]
+    # Frozen, so that what is accepted next is certain not to have reached them.
+    for name in ("vtn", "acknowledgement", "settlement"):
+        child(stack, name).suspend()
+    event = world.call(program=AUTO)
+    upload = world.api.send("POST", "/meter-data", files={"file": csv(world.readings(own, shed_kw=95))})
+
+    processes = family(stack)
+    for number in (signal.SIGSTOP, signal.SIGKILL):
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                process.send_signal(number)
+    await_end(processes)
+    stack.start()
+
+    assert world.api.now() > world.at("9:00", day=-1)
+    world.enter_context(VenFleet(stack.vtn_url)).start("a", token, lambda _: "optIn")
+    world.await_states(event, {own: "accepted"})
+    for role in ("primary", "alternate"):
+        assert event in world.mail(f"{role}@{own}.example.com")[0]["body"]
+    wait_until("the upload", lambda: world.api.get(f"/meter-data/{upload['id']}")["status"] == "accepted")
+    world.api.advance_to(world.at("18:00"))
+    assert world.statement(own)["total"] == "9690.00"
+
+
+def test_a_service_that_dies_is_restarted_and_the_vtn_answers_without_the_registry(world):
+    own = world.enroll("a", AUTO)
+    ven, registry, vtn = RawVen(world, world.ven(own)), child(world.stack, "registry"), child(world.stack, "vtn")
+    registry.suspend()
+    vtn.kill()
+    event = world.call(program=AUTO)
+    assert wait_until("the event", lambda: ven.poll().events) == [(event, 0, "far")]
+    assert child(world.stack, "vtn").pid != vtn.pid
+    registry.kill()
+    assert world.api.get(f"/participants/{own}")["id"] == own
+
+
+@embedded_broker
+def test_while_the_broker_is_down_a_call_is_accepted_and_what_it_lost_is_sent_again(world):
+    own = world.enroll("a", AUTO)
+    ven, broker, vtn = RawVen(world, world.ven(own)), child(world.stack, "broker"), child(world.stack, "vtn")
+    vtn.suspend()
+    lost = world.call("lost", AUTO)
+    world.stack.process.suspend()
+    try:
+        broker.kill()
+        waiting = world.api.post("/events", world.event("waiting", AUTO, day=1))
+        assert "notices_waiting" in codes(waiting["warnings"])
+        assert len(world.mail(f"primary@{own}.example.com", 2)) == 2
+    finally:
+        world.stack.process.resume()
+        vtn.resume()
+    expected = [(lost, 0, "far"), (waiting["id"], 0, "far")]
+    assert wait_until("both events", lambda: ven.request_events().events == expected)
+
+
+@embedded_database
+def test_the_services_outlive_their_database(world):
+    own, before = world.enroll("a", AUTO), child(world.stack, "notification").pid
+    database = child(world.stack, "postgres")
+    database.kill()
+    await_end([database])
+    wait_until("readiness", lambda: world.web.get(f"{world.stack.url}/readyz").is_success)
+    assert world.states(world.call(program=AUTO)) == {own: "pending"}
+    assert child(world.stack, "notification").pid == before
+    assert not query(world.stack, "SELECT FROM acknowledgement.parked")
+
+
+def test_everything_listens_on_loopback_and_secrets_are_private(sandbox):
+    listening = [c for each in family(sandbox) for c in each.net_connections() if c.status == psutil.CONN_LISTEN]
+    assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
+    for name in ("admin.token", "stack.json"):
+        assert stat.S_IMODE((sandbox.folder / name).stat().st_mode) == 0o600
+    assert "another `peakcall up` is using" in peakcall("up", "--data-dir", sandbox.folder, "--port", 0).stderr
+
+
+def test_no_process_outlives_an_interrupt_or_the_supervisors_death(sandbox):
+    processes = family(sandbox)
+    sandbox.process.send_signal(signal.SIGINT)
+    assert sandbox.process.wait(60) == 0
+    assert not any(map(is_alive, processes))
+    assert "holds a sandbox. Add --sandbox" in peakcall("up", "--data-dir", sandbox.folder, "--port", 0).stderr
+
+    sandbox.start()
+    processes = family(sandbox)
+    sandbox.process.kill()
+    if psutil.LINUX:
+        await_end(processes)
+    else:
+        sandbox.start()
+        assert not any(map(is_alive, processes))
