@@ -100,13 +100,14 @@ def meter_read(
     date_order: Annotated[DateOrder | None, typer.Option(help="For dates like 07/08/2027.")] = None,
     decimal: Annotated[DecimalMark | None, typer.Option(help="For numbers like 1,250.")] = None,
     interval: Annotated[int | None, typer.Option(metavar="MINUTES", help="For a file too short to show it.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="For a file that is not Unicode, like cp1251.")] = None,
     as_json: Json = False,
 ) -> None:
     """Read a meter file, and total it. The options settle what the file leaves open."""
     from peakcall_cli.views import show_meter_file
     from peakcall_rules.case import DataFile
 
-    read = DataFile(file, ReadOptions(timezone, unit, stamps, date_order, decimal, interval)).read_meters()
+    read = DataFile(file, ReadOptions(timezone, unit, stamps, date_order, decimal, interval, encoding)).read_meters()
     if as_json:
         print_json({"meters": read.meters, "warnings": read.warnings})
     else:

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 
 from peakcall_meterdata.findings import Finding, InputError
@@ -31,18 +32,19 @@ def gunzip(data: bytes) -> bytes:
     return unpacked
 
 
-def to_utf8(data: bytes) -> tuple[bytes, list[Finding]]:
+def to_utf8(data: bytes, stated: str | None = None) -> tuple[bytes, list[Finding]]:
     """Bytes in and out, so that a large file that is already UTF-8 is never copied."""
     warnings = []
     encoding = _wide_encoding(data)
-    if encoding is None and not _is_utf8(data):
-        encoding = "cp1252"
-        warnings.append(Finding("encoding_assumed", "The file is not UTF-8, and was read as Windows-1252."))
+    if encoding is None and (position := _first_not_utf8(data)) is not None:
+        encoding = stated or _western(data, position)
+        if not stated:
+            warnings.append(Finding("encoding_assumed", "The file is not UTF-8, and was read as Windows-1252."))
     if encoding:
         try:
             data = data.decode(encoding).encode()
-        except UnicodeDecodeError as error:
-            raise _not_text(f"byte {error.start} is not valid") from error
+        except UnicodeError as error:
+            raise _not_text(f"it is not valid {encoding}") from error
     data = data.removeprefix(codecs.BOM_UTF8)
     if b"\0" in data:
         raise _not_text("it holds binary data")
@@ -67,11 +69,18 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _is_utf8(data: bytes) -> bool:
-    if data.isascii():
-        return True
+def _first_not_utf8(data: bytes) -> int | None:
     try:
-        data.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
+        data.isascii() or data.decode()
+    except UnicodeDecodeError as error:
+        return error.start
+    return None
+
+
+def _western(data: bytes, position: int) -> str:
+    """Western text has accents here and there. Runs of them are another alphabet, or UTF-8 with a bad byte."""
+    if b"\0" not in data and re.search(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]", data):
+        line = data.count(b"\n", 0, position) + 1
+        cause = f"line {line} is not UTF-8, and the file's encoding cannot be told."
+        raise InputError(f"{cause} Save it as UTF-8, or name the encoding in the encoding option.", "encoding_unknown")
+    return "cp1252"

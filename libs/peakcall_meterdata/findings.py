@@ -21,7 +21,7 @@ class InputError(ValueError):
 
 class MeterFileError(InputError):
     def __init__(self, code: str, cause: str, line: int | None = None, column: str | None = None) -> None:
-        place = ", ".join(filter(None, [line and f"line {line}", column and f"column {column}"]))
+        place = ", ".join(filter(None, [f"line {line}" if line else None, column and f"column {column}"]))
         super().__init__(f"{place}: {cause}" if place else cause, code)
         self.line = line
         self.column = column

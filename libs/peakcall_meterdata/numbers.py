@@ -37,6 +37,7 @@ def _read_spelled(table: Table, column: str, option: DecimalMark | None) -> tupl
         .str.strip_chars(' \t\u00a0"')
         .str.replace("−", "-", literal=True)
         .str.replace(r"^\((.*)\)$", "-${1}")
+        .str.replace(r"^([\d.,]+)-$", "-${1}")
         .replace(_GAPS, None)
     )
     mark, warnings = _decimal_mark(table, column, text, option)

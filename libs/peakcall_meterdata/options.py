@@ -20,10 +20,15 @@ class ReadOptions:
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     interval_minutes: int | None = None
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
         if self.timezone is not None:
             zone_named(self.timezone)
+        try:
+            " ".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise InputError(f"{quoted(self.encoding)} is not an encoding. Use a name like cp1251.") from None
         if self.interval_minutes is not None and (self.interval_minutes < 1 or 60 % self.interval_minutes):
             raise InputError(f"an interval of {self.interval_minutes} minutes does not divide an hour.")
 

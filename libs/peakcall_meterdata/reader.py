@@ -40,7 +40,7 @@ def read_meter_file(
 ) -> MeterFile:
     """`known_seconds` gives meters' intervals from earlier files, for one too short to show its own."""
     options = options or ReadOptions()
-    text, warnings = to_utf8(gunzip(data))
+    text, warnings = to_utf8(gunzip(data), options.encoding)
     table = read_table(text, [SITE, METER, STAMP, VALUE])
     if table.cells.is_empty():
         raise MeterFileError("no_readings", "the file has a header and no readings.")

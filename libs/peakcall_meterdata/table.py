@@ -51,7 +51,11 @@ class Table:
         texts = [*column.dtype.categories.to_series().to_list(), ""]
         codes = column.to_physical().fill_null(len(texts) - 1).to_numpy().astype(np.int64)
         used = np.bincount(codes, minlength=len(texts)) > 0
-        kept = [(text or "").strip().strip('"').strip() for text, use in zip(texts, used, strict=True) if use]
+        kept = [
+            (text or "").replace("\u00a0", " ").strip().strip('"').strip()
+            for text, use in zip(texts, used, strict=True)
+            if use
+        ]
         return kept, codes if used[:-1].all() else (np.cumsum(used) - 1)[codes]
 
     def parse_distinct(self, name: str, parse: Callable[[str], T]) -> tuple[list[T], Ints]:

@@ -69,4 +69,4 @@ def holiday_on(day: date, calendar: HolidayCalendar) -> str | None:
 def _holidays(calendar: HolidayCalendar, year: int) -> dict[date, str]:
     if calendar == "none":
         return {}
-    return dict(UnitedStates(years=year, observed=True, language="en_US"))
+    return dict(UnitedStates(years=year, observed=True, language="en_US"))  # type: ignore[no-untyped-call]

@@ -31,6 +31,7 @@ class _FileEntry(Strict):
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     interval_minutes: int | None = None
+    encoding: str | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -109,12 +110,12 @@ def _find_files(document: Document, key: str, entries: list[_FileEntry], folder:
 
 def _objections(file: _CaseFile, program: Program) -> Iterator[Objection]:
     yield from period_objections(program, file.period)
-    for key, items in (("enrollments", file.enrollments), ("events", file.events)):
-        seen = set()
-        for position, item in enumerate(items):
-            if item.id in seen:
-                yield [key, position, "id"], f"the id {item.id} is used twice."
-            seen.add(item.id)
+    ids = {"enrollments": [each.id for each in file.enrollments], "events": [each.id for each in file.events]}
+    for key, names in ids.items():
+        first: dict[str, int] = {}
+        for position, name in enumerate(names):
+            if first.setdefault(name, position) != position:
+                yield [key, position, "id"], f"the id {name} is used twice."
     owners: dict[str, str] = {}
     for position, enrollment in enumerate(file.enrollments):
         for location, cause in enrollment_objections(program, file.period, enrollment):

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from peakcall_meterdata.days import Floats, Ints
+from peakcall_meterdata.days import Flags, Floats, Ints
 
 HOUR = 3600
 
@@ -62,3 +62,8 @@ def weighted_mean(kw: Floats, lengths: Floats) -> Floats:
     """Over the last axis. Summed in a fixed order, so a site's result does not depend on its neighbors."""
     mean: Floats = (kw * lengths).sum(axis=-1) / lengths.sum()
     return mean
+
+
+def has_gap(kw: Floats) -> Flags:
+    """Over the last axis."""
+    return np.asarray(np.isnan(kw).any(axis=-1))

@@ -52,7 +52,7 @@ def _decode(cursor: str, order: Sequence[sa.ColumnElement[Any]]) -> list[Any]:
 def _typed(value: Any, kind: type) -> Any:
     if issubclass(kind, date):
         return parse_date(value) if kind is date else parse_instant(value)
-    if type(value) is not kind or "\0" in str(value) or (kind is int and abs(value) >= 1 << 31):
+    if type(value) is not kind or "\0" in str(value) or (isinstance(value, int) and abs(value) >= 1 << 31):
         raise ValueError(value)
     return value
 

@@ -40,6 +40,7 @@ class UploadForm(BaseModel, extra="forbid"):
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     interval_minutes: int | None = None
+    encoding: str | None = None
 
 
 class UploadError(BaseModel):

@@ -51,6 +51,7 @@ def test_totals_keep_import_and_export_apart_and_a_blank_is_a_gap():
         (CLEAN.replace("-2.25", "(2.25)").replace(",\n", ",N/A\n"), {}),
         (CLEAN.replace("site,start,kwh", " Site , START ,kWh"), {}),
         (CLEAN.replace(",", ", "), {}),
+        (CLEAN.replace("-2.25", "2.25-"), {}),
         (CLEAN.replace("\n", ",note\n"), {}),
         ('Usage for "July\n\n' + CLEAN.replace("\n007", "\n,,\n\n007"), {}),
         (NAIVE, ZONE),
@@ -108,6 +109,14 @@ def test_the_repeated_fall_hour_is_told_apart_by_order(newest_first):
     found = read(csv(naive[::-1] if newest_first else naive), **ZONE)
     assert found.meters[0].intervals == 100
     np.testing.assert_array_equal(found.blocks[0].kwh, read(csv(stated)).blocks[0].kwh)
+
+
+def test_another_alphabet_is_never_guessed():
+    content = CLEAN.replace("007", "Завод").encode("cp1251")
+    with pytest.raises(InputError, match="line 2 is not UTF-8"):
+        read(content)
+    assert read(content, encoding="cp1251").meters[0].id == "Завод"
+    assert read(CLEAN.replace("007", "Café").encode("cp1252")).meters[0].id == "Café"
 
 
 def test_kilowatts_and_end_stamps_are_converted():

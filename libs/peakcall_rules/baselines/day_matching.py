@@ -12,7 +12,7 @@ from peakcall_rules.baselines.adjustment import Adjustment
 from peakcall_rules.baselines.history import EVENT_DAY, Baselines, History, Verdicts
 from peakcall_rules.calendars import ONE_DAY, SATURDAY, SUNDAY, holiday_on
 from peakcall_rules.fields import Strict, refuse
-from peakcall_rules.hours import Hours, weighted_mean
+from peakcall_rules.hours import Hours, has_gap, weighted_mean
 
 Skip = Literal["holidays", "event_days", "excluded_days", "days_before_events"]
 
@@ -65,7 +65,7 @@ class DayMatching(Strict):
         day_mean_kw = weighted_mean(event_kw, hours.lengths).round(_TIE_PLACES)
 
         verdicts = _skip_by_calendar(rule, history, days, day_of_week)
-        verdicts.skip("missing_data", np.isnan(past_kw).any(axis=2))
+        verdicts.skip("missing_data", has_gap(past_kw))
         if rule.low_usage_share is not None:
             peak_kw = np.fmax.reduce(event_kw, axis=(1, 2))
             verdicts.skip("low_usage", day_mean_kw < (rule.low_usage_share * peak_kw).round(_TIE_PLACES)[:, None])
@@ -81,7 +81,7 @@ class DayMatching(Strict):
         load_kw = history.load_kw(needed)
         if self.adjustment:
             kw, adjusted = self.adjustment.apply(kw, mean_kw[:, len(hours) :], load_kw[:, len(hours) :])
-        return Baselines(kw, np.isnan(load_kw).any(axis=1), verdicts, found, rule.days, adjusted)
+        return Baselines(kw, has_gap(load_kw), verdicts, found, rule.days, adjusted)
 
 
 def _skip_by_calendar(rule: DayRule, history: History, days: Sequence[date], day_of_week: int) -> Verdicts:

@@ -71,7 +71,7 @@ class Conversation:
         return await steps[name]()
 
     async def _ok(self, **values: object) -> bytes:
-        return reply(self.settings, self.request, ven_id=self.ven.ven_id, **values)
+        return reply(self.settings, self.request, None, ven_id=self.ven.ven_id, **values)
 
     async def _poll(self) -> bytes:
         offers = await current_offers(self.tx, self.ven)
