@@ -9,6 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 DAY_SECONDS = 86_400
+TEMPERATURE = "/temperature_f"
+"""The meter that holds a site's weather, as °F × hours. No real meter's name has a slash."""
+EVERYWHERE = "*"
+"""The site whose weather stands for any site that has none of its own."""
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -22,7 +26,7 @@ class Meter(NamedTuple):
 
     @property
     def id(self) -> str:
-        return f"{self.site}/{self.name}" if self.name else self.site
+        return f"{self.site}/{self.name}" if self.name not in ("", TEMPERATURE) else self.site
 
 
 class MeterDay(NamedTuple):

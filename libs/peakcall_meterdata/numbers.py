@@ -17,7 +17,11 @@ _WELL_FORMED: dict[DecimalMark, str] = {
 }
 
 
-def read_numbers(table: Table, column: str, mark: DecimalMark | None) -> tuple[Floats, list[Finding]]:
+def read_numbers(
+    table: Table, column: str, mark: DecimalMark | None, *, money: bool = False
+) -> tuple[Floats, list[Finding]]:
+    if money:
+        table = Table(table.cells.with_columns(pl.col(column).str.replace("$", "", literal=True)), table.separator)
     cells = table.cells[column]
     values = cells.cast(pl.Float64, strict=False)
     warnings: list[Finding] = []

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from peakcall_meterdata.days import DayBlock, Floats, Ints, Meter
+from peakcall_meterdata.days import TEMPERATURE, DayBlock, Floats, Ints, Meter
 from peakcall_meterdata.decoding import gunzip, to_utf8
 from peakcall_meterdata.findings import Finding, MeterFileError
 from peakcall_meterdata.ids import check_id
@@ -20,6 +20,8 @@ SITE = Column(["site", "site_id"], repetitive=True)
 METER = Column(["meter", "meter_id"], required=False, repetitive=True)
 STAMP = Column(["start", "end", "timestamp", "time"], repetitive=True)
 VALUE = Column(["kwh", "wh", "mwh", "kw", "value"])
+
+WEATHER = Column(["temperature_f", "temperature_c"])
 
 _KWH_PER_UNIT = {"kwh": 1.0, "wh": 0.001, "mwh": 1000.0}
 
@@ -36,15 +38,22 @@ class MeterFile:
 
 
 def read_meter_file(
-    data: bytes, options: ReadOptions | None = None, known_seconds: Mapping[Meter, int] | None = None
+    data: bytes,
+    options: ReadOptions | None = None,
+    known_seconds: Mapping[Meter, int] | None = None,
+    *,
+    weather: bool = False,
 ) -> MeterFile:
-    """`known_seconds` gives meters' intervals from earlier files, for one too short to show its own."""
+    """`known_seconds` gives meters' intervals from earlier files, for one too short to show its own.
+
+    With `weather`, the file holds temperatures instead of energy.
+    """
     options = options or ReadOptions()
     text, warnings = to_utf8(gunzip(data), options.encoding)
-    table = read_table(text, [SITE, METER, STAMP, VALUE])
+    table = read_table(text, [SITE, STAMP, WEATHER] if weather else [SITE, METER, STAMP, VALUE])
     if table.cells.is_empty():
         raise MeterFileError("no_readings", "the file has a header and no readings.")
-    stamp_column, value_column = str(table.find(STAMP)), str(table.find(VALUE))
+    stamp_column, value_column = str(table.find(STAMP)), str(table.find(WEATHER if weather else VALUE))
     stamps = stamp_column if stamp_column in ("start", "end") else options.stamps
     if stamps is None:
         cause = "a time here could be a reading's start or its end. Set the stamps option (--stamps start)."
@@ -57,6 +66,9 @@ def read_meter_file(
     meters, meter_index = _meters(table)
     values, found = read_numbers(table, value_column, options.decimal)
     warnings += found
+    if weather:
+        meters, unit = [Meter(meter.site, TEMPERATURE) for meter in meters], "kW"
+        values = _fahrenheit(table, value_column, values)
     filled = ~np.isnan(values)
     if not filled.any():
         raise MeterFileError("no_readings", "every reading is blank.", column=value_column)
@@ -96,6 +108,15 @@ def _meters(table: Table) -> tuple[list[Meter], Ints]:
     meters = list(dict.fromkeys(found[code] for code in distinct[np.argsort(first_block)].tolist()))
     number = {meter: i for i, meter in enumerate(meters)}
     return meters, np.array([number[meter] for meter in found], dtype=np.int64)[codes]
+
+
+def _fahrenheit(table: Table, column: str, values: Floats) -> Floats:
+    fahrenheit = values * 1.8 + 32 if column == "temperature_c" else values
+    if (absurd := np.abs(fahrenheit) > 150).any():
+        row = int(np.argmax(absurd))
+        cause = f"{values[row]:g} is not an air temperature. Leave a missing one blank."
+        raise MeterFileError("bad_value", cause, table.line(row), column)
+    return fahrenheit
 
 
 def _with_intervals(

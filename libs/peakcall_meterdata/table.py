@@ -76,7 +76,7 @@ class Table:
 
 def read_table(text: bytes, columns: Sequence[Column]) -> Table:
     header_line, separator, names = _find_header(text, [column for column in columns if column.required])
-    wanted = {name: column for column in columns for name in column.names if name in names}
+    wanted = {name: column for column in reversed(columns) for name in column.names if name in names}
     for name in wanted:
         if names.count(name) > 1:
             raise MeterFileError("duplicate_column", f"two columns are named {name}.", header_line)

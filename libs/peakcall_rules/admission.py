@@ -23,11 +23,17 @@ def period_objections(program: Program, period: Period) -> Iterator[Objection]:
 
 def enrollment_objections(program: Program, period: Period, enrollment: Enrollment) -> Iterator[Objection]:
     for terms in {id(t): t for t in (program.on(season.start) for season in program.seasons(period))}.values():
+        if terms.payment is None:
+            continue
         yield from terms.payment.objections(enrollment)
         for position, site in enumerate(enrollment.sites):
-            if site.baseline and site.baseline not in terms.baselines:
-                hint = nearest(site.baseline, terms.baselines)
-                yield ["sites", position, "baseline"], f"{program.name} has no baseline {site.baseline}. {hint}"
+            name = site.baseline or terms.baseline_for(enrollment)
+            place: Location = ["sites", position, "baseline"]
+            if name in terms.baselines:
+                yield from ((place, cause) for cause in terms.baselines[name].objections(enrollment, site))
+            else:
+                lacks = f"baseline {name}" if name else f"default baseline for {enrollment.technology}"
+                yield place, f"{program.name} has no {lacks}. {nearest(name, terms.baselines)}"
 
 
 def missing_paperwork(program: Program, period: Period, on_file: Collection[str], applied_on: date) -> list[Finding]:

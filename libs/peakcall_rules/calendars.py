@@ -2,11 +2,9 @@
 
 import re
 from datetime import date, datetime, time, timedelta
-from functools import cache
-from typing import Annotated, Literal
+from typing import Annotated
 from zoneinfo import ZoneInfo
 
-from holidays.countries.united_states import UnitedStates
 from pydantic import BeforeValidator, PlainSerializer
 
 from peakcall_meterdata.findings import quoted
@@ -14,8 +12,6 @@ from peakcall_rules.fields import Period, Strict
 
 ONE_DAY = timedelta(days=1)
 SATURDAY, SUNDAY = 5, 6
-
-HolidayCalendar = Literal["us-federal", "none"]
 
 
 def _month_day(value: object) -> tuple[int, int]:
@@ -36,7 +32,11 @@ def _clock_minutes(value: object) -> int:
 MonthDay = Annotated[
     tuple[int, int], BeforeValidator(_month_day), PlainSerializer(lambda day: f"{day[0]:02}-{day[1]:02}")
 ]
-ClockTime = Annotated[int, BeforeValidator(_clock_minutes), PlainSerializer(lambda m: f"{m // 60:02}:{m % 60:02}")]
+ClockTime = Annotated[
+    int,
+    BeforeValidator(_clock_minutes, json_schema_input_type=str),
+    PlainSerializer(lambda m: f"{m // 60:02}:{m % 60:02}", str),
+]
 """Minutes on the local clock since midnight."""
 
 
@@ -59,14 +59,3 @@ class Season(Strict):
 
 def at_clock(day: date, minutes: int, zone: ZoneInfo) -> datetime:
     return datetime.combine(day, time(), zone) + timedelta(minutes=minutes)
-
-
-def holiday_on(day: date, calendar: HolidayCalendar) -> str | None:
-    return _holidays(calendar, day.year).get(day)
-
-
-@cache
-def _holidays(calendar: HolidayCalendar, year: int) -> dict[date, str]:
-    if calendar == "none":
-        return {}
-    return dict(UnitedStates(years=year, observed=True, language="en_US"))  # type: ignore[no-untyped-call]

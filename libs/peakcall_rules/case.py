@@ -1,99 +1,123 @@
 """A case file: all that is needed to settle, in a form that both sides can keep and run."""
 
 import glob
-from collections.abc import Iterator, Mapping
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
-from typing import Any
-
-from pydantic import Field, model_validator
 
 from peakcall_meterdata.days import DayBlock, Meter
 from peakcall_meterdata.findings import Finding, InputError
-from peakcall_meterdata.options import DateOrder, DecimalMark, ReadOptions, Stamps, Unit
+from peakcall_meterdata.intervals import some_of
+from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.reader import MeterFile, read_meter_file
-from peakcall_rules.admission import Objection, enrollment_objections, period_objections
+from peakcall_rules.case_schema import CaseFile, FileEntry, objections
 from peakcall_rules.catalog import Catalog
 from peakcall_rules.documents import Document, read_bytes, read_document
-from peakcall_rules.enrollment import Enrollment, Event, ExcludedDay
-from peakcall_rules.fields import Period, Remark, Strict, nearest
-from peakcall_rules.program import Program
-from peakcall_rules.settle import Facts
+from peakcall_rules.facts import Facts
+from peakcall_rules.fields import nearest
+from peakcall_rules.kinds import MAX_NOTICE_MINUTES
+from peakcall_rules.notice import check_notice
 
-
-class _FileEntry(Strict):
-    """A path or pattern alone, or with the options of `meter read`."""
-
-    path: Remark
-    timezone: str | None = None
-    unit: Unit | None = None
-    stamps: Stamps | None = None
-    date_order: DateOrder | None = None
-    decimal: DecimalMark | None = None
-    interval_minutes: int | None = None
-    encoding: str | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_path(cls, data: Any) -> Any:
-        return {"path": data} if isinstance(data, str) else data
-
-
-class _CaseFile(Strict):
-    program: Remark
-    period: Period
-    meter_files: list[_FileEntry]
-    weather_files: list[_FileEntry] = Field([])
-    excluded_days: list[ExcludedDay] = Field([])
-    enrollments: list[Enrollment] = Field(min_length=1)
-    events: list[Event] = Field([])
+_MAX_UNZIPPED_BYTES = 64 << 30
 
 
 @dataclass(frozen=True)
 class DataFile:
     path: Path
     options: ReadOptions
+    weather: bool = False
 
     def read_meters(self, known_seconds: Mapping[Meter, int] | None = None) -> MeterFile:
         data = read_bytes(self.path)
         try:
-            return read_meter_file(data, self.options, known_seconds)
+            return read_meter_file(data, self.options, known_seconds, weather=self.weather)
         except InputError as error:
             raise InputError(f"{self.path}: {error}", error.code) from None
+
+
+def read_files(
+    files: Sequence[DataFile], progress: Callable[[int, int], None] | None = None
+) -> tuple[list[DayBlock], list[Finding]]:
+    """In order, so that a later file corrects an earlier one."""
+    blocks: list[DayBlock] = []
+    warnings: list[Finding] = []
+    intervals: dict[Meter, int] = {}
+    for done, file in enumerate(files):
+        if progress:
+            progress(done, len(files))
+        read = file.read_meters(intervals)
+        blocks += read.blocks
+        intervals |= read.intervals()
+        warnings += [Finding(each.code, f"{file.path.name}: {each.message}") for each in read.warnings]
+    return blocks, warnings
 
 
 @dataclass(frozen=True)
 class Case:
     facts: Facts
-    meter_files: list[DataFile]
+    files: list[DataFile]
 
-    def read_meters(self) -> tuple[list[DayBlock], list[Finding]]:
-        """In the case's order, so that a later file corrects an earlier one."""
-        blocks: list[DayBlock] = []
-        warnings: list[Finding] = []
-        intervals: dict[Meter, int] = {}
-        for file in self.meter_files:
-            read = file.read_meters(intervals)
-            blocks += read.blocks
-            intervals |= read.intervals()
-            warnings += [Finding(each.code, f"{file.path.name}: {each.message}") for each in read.warnings]
-        return blocks, warnings
+    def read_meters(self, progress: Callable[[int, int], None] | None = None) -> tuple[list[DayBlock], list[Finding]]:
+        return read_files(self.files, progress)
+
+    def doubts(self, blocks: Sequence[DayBlock]) -> Iterator[Finding]:
+        """What is allowed in a case, but is more often a slip: a site with no data, an event off its hours."""
+        program = self.facts.program
+        metered = {meter.site for block in blocks for meter in block.meters}
+        wanted = [site for each in self.facts.enrollments for site in each.metered_sites()]
+        sampled = any(site.sampled for each in self.facts.enrollments for site in each.sites)
+        if (silent := [site for site in wanted if site not in metered]) and self.facts.events and not sampled:
+            unused = metered.difference(wanted)
+            hint = f" {nearest(silent[0], unused)}" if unused else ""
+            yield Finding("site_without_readings", f"No meter file has site {some_of(silent)}.{hint}")
+        windows = {each.call_window for each in self.facts.enrollments}
+        for event in self.facts.events:
+            in_time = event.start - timedelta(minutes=2 * MAX_NOTICE_MINUTES)
+            checks = [check_notice(program, event.kind, event.start, event.end, in_time, window=w) for w in windows]
+            for violation in [] if any(check.allowed for check in checks) else checks[0].violations:
+                yield Finding(violation.code, f"Event {event.id}: {violation.message}")
+
+
+@contextmanager
+def open_case(path: Path, catalog: Catalog) -> Iterator[Case]:
+    """A case file, or an exported case's zip file, whose files last while this is open."""
+    if path.suffix.lower() != ".zip":
+        yield read_case(path, catalog)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            with zipfile.ZipFile(path) as archive:
+                if sum(each.file_size for each in archive.infolist()) > _MAX_UNZIPPED_BYTES:
+                    raise InputError(f"{path}: it unpacks to more than 64 GiB.", "too_large")
+                archive.extractall(folder)
+        except (zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+            raise InputError(f"{path}: this zip file cannot be read: {error}.") from None
+        yield read_case(Path(folder) / "case.yaml", catalog)
 
 
 def read_case(path: Path, catalog: Catalog) -> Case:
     document = read_document(path)
-    file = document.parse(_CaseFile)
+    file = document.parse(CaseFile)
     try:
         program = catalog.resolve(file.program, path.parent)
     except InputError as error:
         raise document.error(["program"], str(error)) from None
-    for location, cause in _objections(file, program):
+    for location, cause in objections(file, program):
         raise document.error(location, cause)
-    facts = Facts(program, file.period, file.enrollments, file.events, file.excluded_days)
-    return Case(facts, _find_files(document, "meter_files", file.meter_files, path.parent))
+    enrollments = [
+        each.model_copy(update={"loss_factor": each.loss_factor or file.loss_factor}) for each in file.enrollments
+    ]
+    facts = Facts(program, file.period, enrollments, file.events, file.excluded_days, file.adjustments)
+    files = _find_files(document, "meter_files", file.meter_files, path.parent)
+    return Case(facts, files + _find_files(document, "weather_files", file.weather_files, path.parent))
 
 
-def _find_files(document: Document, key: str, entries: list[_FileEntry], folder: Path) -> list[DataFile]:
+def _find_files(document: Document, key: str, entries: list[FileEntry], folder: Path) -> list[DataFile]:
     files = []
     for position, entry in enumerate(entries):
         pattern = entry.path.replace("\\", "/")
@@ -101,54 +125,8 @@ def _find_files(document: Document, key: str, entries: list[_FileEntry], folder:
         if not names:
             raise document.error([key, position], f"no file matches {entry.path} in {folder.resolve()}.")
         try:
-            options = ReadOptions(**entry.model_dump(exclude={"path"}))
+            options = entry.options()
         except InputError as error:
             raise document.error([key, position], str(error)) from None
-        files += [DataFile(folder / name, options) for name in names]
+        files += [DataFile(folder / name, options, weather=key == "weather_files") for name in names]
     return files
-
-
-def _objections(file: _CaseFile, program: Program) -> Iterator[Objection]:
-    yield from period_objections(program, file.period)
-    ids = {"enrollments": [each.id for each in file.enrollments], "events": [each.id for each in file.events]}
-    for key, names in ids.items():
-        first: dict[str, int] = {}
-        for position, name in enumerate(names):
-            if first.setdefault(name, position) != position:
-                yield [key, position, "id"], f"the id {name} is used twice."
-    owners: dict[str, str] = {}
-    for position, enrollment in enumerate(file.enrollments):
-        for location, cause in enrollment_objections(program, file.period, enrollment):
-            yield ["enrollments", position, *location], cause
-        for row, site in enumerate(enrollment.sites):
-            if (owner := owners.setdefault(site.id, enrollment.id)) != enrollment.id:
-                yield ["enrollments", position, "sites", row], f"site {site.id} is already in {owner}."
-    for position, day in enumerate(file.excluded_days):
-        for row, site_id in enumerate(day.sites or []):
-            if site_id not in owners:
-                cause = f"no enrollment has a site {site_id}. {nearest(site_id, owners)}"
-                yield ["excluded_days", position, "sites", row], cause
-    yield from _event_objections(file, program)
-
-
-def _event_objections(file: _CaseFile, program: Program) -> Iterator[Objection]:
-    ids = {enrollment.id for enrollment in file.enrollments}
-    seasons = program.seasons(file.period)
-    for position, event in enumerate(file.events):
-        for row, name in enumerate(event.enrollments or []):
-            if name not in ids:
-                yield ["events", position, "enrollments", row], f"there is no enrollment {name}. {nearest(name, ids)}"
-        if event.kind == "communication_test":
-            continue
-        if event.kind not in program.at(event.start).kinds:
-            yield ["events", position, "kind"], f"{program.name} has no {event.kind} events."
-        if not any(season.holds(program.day_of(event.start)) for season in seasons):
-            cause = (
-                "the event is outside the period or the season, so nothing would be paid for it. "
-                "To have baselines skip its day, list that under excluded_days with the reason other_event."
-            )
-            yield ["events", position, "start"], cause
-        for other in file.events[:position]:
-            overlap = other.start < event.end and event.start < other.end
-            if overlap and any(other.applies_to(each) and event.applies_to(each) for each in ids):
-                yield ["events", position, "start"], f"it overlaps event {other.id}, and would be paid twice."

@@ -4,6 +4,7 @@ Scalars stay text until a model says what they are, so `007` is not 7, `14:00` i
 never passes through a float.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +16,7 @@ from pydantic_core import ErrorDetails
 
 from peakcall_meterdata.decoding import to_utf8
 from peakcall_meterdata.findings import InputError, quoted
+from peakcall_rules.fields import nearest
 
 MAX_BYTES = 64 << 20
 MAX_DEPTH = 20
@@ -45,6 +47,7 @@ class _Open:
 @dataclass(frozen=True)
 class Document:
     name: str
+    text: str
     data: Any
 
     def parse(self, model: type[Model]) -> Model:
@@ -84,6 +87,10 @@ def explain(error: ErrorDetails) -> tuple[list[str | int], str]:
             return [*location, *context["location"]], message
         case "value_error":
             return location, message.removeprefix("Value error, ")
+        case "literal_error":
+            choices = re.findall(r"'([^']*)'", context["expected"])
+            place = [step for step in location if step != "[key]"]
+            return place, f"{quoted(error['input'])} is not allowed here. {nearest(str(error['input']), choices)}"
         case "missing":
             return location, "it is required, and missing."
         case "model_type" | "dict_type" | "model_attributes_type":
@@ -111,10 +118,11 @@ def read_document(path: Path) -> Document:
 
 def parse_document(data: bytes, name: str) -> Document:
     try:
-        return Document(name, _build(to_utf8(data)[0]))
+        text = to_utf8(data)[0]
+        return Document(name, text.decode(), _build(text))
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        source = to_utf8(data)[0].split(b"\n")[line - 1 : line]
+        source = text.split(b"\n")[line - 1 : line]
         hint = " Indent with spaces, not tabs." if source and source[0].lstrip(b" ")[:1] == b"\t" else ""
         raise InputError(f"{name}, line {line}: {error.problem}.{hint}") from None
     except (yaml.YAMLError, InputError) as error:

@@ -1,16 +1,29 @@
 """What is settled: an enrollment with its sites, the events, and the days declared unusual."""
 
+from collections.abc import Sequence
 from datetime import date, timedelta
-from typing import Literal
+from decimal import Decimal
+from functools import cached_property
+from math import ceil, fsum
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from peakcall_rules.fields import Day, Id, Instant, Kilowatts, Name, Price, Strict, refuse
-from peakcall_rules.kinds import Kind
+from peakcall_rules.fields import Day, Id, Instant, Kilowatts, Name, OneOrMore, Price, Remark, Strict, refuse
+from peakcall_rules.kinds import Kind, Window
 
 MAX_SITES = 200_000
 MAX_EVENT_LENGTH = timedelta(hours=24)
 OTHER_EVENT = "other_event"
+
+Technology = Literal["curtailment", "battery", "thermal"]
+SiteIds = Annotated[list[Id], Field(min_length=1, max_length=MAX_SITES)]
+_Signed = Annotated[Decimal, Field(ge=-100_000, le=100_000, decimal_places=20)]
+LossFactor = Annotated[Decimal, Field(ge=Decimal("0.5"), le=2, decimal_places=20)]
+HourlyPrice = Annotated[list[_Signed], Field(min_length=1, max_length=24), OneOrMore]
+HourlyKw = Annotated[list[Price], Field(min_length=1, max_length=24), OneOrMore]
+HourlyLoss = Annotated[list[LossFactor], Field(min_length=1, max_length=24), OneOrMore]
+Amount = Annotated[Decimal, Field(ge=-(10**10), le=10**10, decimal_places=2)]
 
 
 class EnrolledSite(Strict):
@@ -18,19 +31,53 @@ class EnrolledSite(Strict):
     pledged_kw: Kilowatts = 0
     baseline: Id | None = Field(None, description="One of the program's baselines; its default if absent.")
     missing_data_fault: Literal["participant", "utility"] = "participant"
+    generator_site: Id | None = Field(None, description="The id under which its generator's own meter reports.")
+    sampled: bool = Field(False, description="Metered as one of a sample that stands for the rest.")
+
+    @model_validator(mode="after")
+    def _can_be_credited(self) -> Self:
+        if self.missing_data_fault == "utility" and not self.pledged_kw:
+            raise refuse("a site is credited its pledge for the utility's fault, so it needs one.", "pledged_kw")
+        return self
+
+
+class Bid(Strict):
+    start: Instant
+    end: Instant
+    kw: Kilowatts
+    price: _Signed
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.end <= self.start:
+            raise refuse("the bid must end after it starts.", "end")
+        return self
+
+
+class Payee(Strict):
+    name: Name
+    percent: Decimal = Field(Decimal(100), gt=0, le=100, decimal_places=4)
 
 
 class Enrollment(Strict):
     id: Id
-    committed_kw: Kilowatts = Field(ge=0.001)
+    committed_kw: float = Field(ge=0.001, le=1e8)
     rate: Price | None = Field(None, description="$/kW, where the contract and not the program sets it.")
-    technology: Literal["curtailment", "battery", "thermal"] = "curtailment"
+    technology: Technology = "curtailment"
     enrolled_on: Day | None = None
     withdrawn_on: Day | None = Field(None, description="The first day that it no longer takes part.")
     sites: list[EnrolledSite] = Field(min_length=1, max_length=MAX_SITES)
+    payees: list[Payee] = Field([], max_length=50, description="Empty: the participant.")
+    call_window: Window | None = Field(None, description="Where its contract has other hours than the program's.")
+    control_sites: list[Id] = Field([], max_length=MAX_SITES, description="For a control-group baseline.")
+    residential: bool = False
+    participating_since: Day | None = Field(None, description="Where that is before its period starts.")
+    qualified_kw: Kilowatts | None = Field(None, description="From its capacity test; `committed_kw` if absent.")
+    loss_factor: LossFactor | None = None
+    bids: list[Bid] = Field([], max_length=100_000)
 
     @model_validator(mode="after")
-    def _consistent(self) -> "Enrollment":
+    def _consistent(self) -> Self:
         seen: set[str] = set()
         for position, site in enumerate(self.sites):
             if site.id in seen:
@@ -38,29 +85,88 @@ class Enrollment(Strict):
             seen.add(site.id)
         if self.enrolled_on and self.withdrawn_on and self.withdrawn_on < self.enrolled_on:
             raise refuse("it is withdrawn before it is enrolled.", "withdrawn_on")
+        if self.payees and (total := sum(payee.percent for payee in self.payees)) != 100:
+            raise refuse(f"the percentages sum to {total}, and must sum to 100.", "payees")
+        if both := seen.intersection(self.control_sites):
+            raise refuse(f"site {min(both)} cannot be both enrolled and a control.", "control_sites")
         return self
 
     def takes_part_on(self, day: date) -> bool:
         return (self.enrolled_on or date.min) <= day < (self.withdrawn_on or date.max)
 
+    def owed_kw(self, sites: Sequence[EnrolledSite]) -> list[float]:
+        """Each of `sites`' share of the commitment: by pledge, or equal where there are no pledges."""
+        pledged_kw = fsum([site.pledged_kw for site in self.sites])
+        if not pledged_kw:
+            return [self.committed_kw / len(self.sites)] * len(sites)
+        return [self.committed_kw * site.pledged_kw / pledged_kw for site in sites]
 
-class Event(Strict):
+    def metered_sites(self, sites: Sequence[EnrolledSite] | None = None) -> list[str]:
+        """The ids of all the readings that `sites`, or all its sites, can need."""
+        sites = self.sites if sites is None else sites
+        generators = [site.generator_site for site in sites if site.generator_site]
+        return [site.id for site in sites] + generators + self.control_sites
+
+
+class Prices(Strict):
+    """What a market adds to an event. Each is one number, or a list with one for each hour."""
+
+    award_kw: HourlyKw | None = None
+    day_ahead_price: HourlyPrice | None = Field(None, description="$/MWh")
+    real_time_price: HourlyPrice | None = Field(None, description="$/MWh")
+    loss_factor: HourlyLoss | None = None
+
+    def misfit(self, length: timedelta) -> tuple[str, str] | None:
+        """A list of the wrong length for an event, and the cause."""
+        hours = ceil(length / timedelta(hours=1))
+        for name in Prices.model_fields:
+            if (values := getattr(self, name)) and len(values) not in (1, hours):
+                return name, f"it has {len(values)} values, and the event has {hours} hours."
+        return None
+
+
+class Event(Prices):
     id: Id
     kind: Kind = "event"
     start: Instant
     end: Instant
     enrollments: list[Id] | None = Field(None, min_length=1, description="Absent: every enrollment.")
+    sites: SiteIds | None = Field(None, description="Absent: all of those enrollments' sites.")
+    excused_sites: list[Id] = Field([], max_length=MAX_SITES, description="Batteries too low to be called.")
 
     @model_validator(mode="after")
-    def _in_order(self) -> "Event":
+    def _consistent(self) -> Self:
         if self.end <= self.start:
             raise refuse("the event must end after it starts.", "end")
         if self.end - self.start > MAX_EVENT_LENGTH:
             raise refuse("an event lasts at most 24 hours.", "end")
+        if misfit := self.misfit(self.end - self.start):
+            raise refuse(misfit[1], misfit[0])
         return self
 
+
+class PastEvent(Event):
+    accepted_by: list[Id] = Field([], description="A discretionary request counts for these enrollments only.")
+
+    @cached_property
+    def _sets(self) -> tuple[frozenset[str] | None, frozenset[str]]:
+        return None if self.sites is None else frozenset(self.sites), frozenset(self.excused_sites)
+
     def applies_to(self, enrollment_id: str) -> bool:
-        return self.kind != "communication_test" and (self.enrollments is None or enrollment_id in self.enrollments)
+        if self.kind == "communication_test" or (
+            self.kind == "discretionary" and enrollment_id not in self.accepted_by
+        ):
+            return False
+        return self.enrollments is None or enrollment_id in self.enrollments
+
+    def called(self, enrollment_id: str, sites: Sequence[EnrolledSite]) -> Sequence[EnrolledSite]:
+        """Those of an enrollment's `sites` that this event applied to."""
+        if not self.applies_to(enrollment_id):
+            return []
+        only, excused = self._sets
+        if only is None and not excused:
+            return sites
+        return [site for site in sites if (only is None or site.id in only) and site.id not in excused]
 
 
 class ExcludedDay(Strict):
@@ -68,4 +174,13 @@ class ExcludedDay(Strict):
 
     date: Day
     reason: Name = "excluded"
-    sites: list[Id] | None = Field(None, min_length=1, max_length=MAX_SITES, description="Absent: every site.")
+    sites: SiteIds | None = Field(None, description="Absent: every site.")
+
+
+class ManualAdjustment(Strict):
+    """An analyst's line on the statement whose period holds `on`."""
+
+    enrollment: Id
+    on: Day
+    amount: Amount
+    reason: Remark

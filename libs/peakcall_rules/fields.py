@@ -84,6 +84,8 @@ def _check_text(text: str) -> str:
     return text
 
 
+OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+"""Lets a list of one be written as its one value."""
 Id = Annotated[str, AfterValidator(check_id)]
 Name = Annotated[str, Field(max_length=200), AfterValidator(_check_text)]
 Remark = Annotated[str, Field(max_length=2000), AfterValidator(_check_text)]

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from peakcall_meterdata.days import Flags, Floats, Ints
+from peakcall_rules.calendars import at_clock
 
 HOUR = 3600
 
@@ -35,6 +37,11 @@ class Hours:
         starts = self.starts[0] - HOUR * np.array(hours_ahead, dtype=np.int64)
         return Hours(self.zone, self.day, starts, np.full(len(starts), HOUR, dtype=np.int64))
 
+    def whole_day(self) -> "Hours":
+        """The 24 clock hours of the event's day."""
+        starts = np.array([at_clock(self.day, 60 * n, self.zone).timestamp() for n in range(24)], dtype=np.int64)
+        return Hours(self.zone, self.day, starts, np.full(24, HOUR, dtype=np.int64))
+
     def __add__(self, other: "Hours") -> "Hours":
         joined = np.append(self.starts, other.starts), np.append(self.seconds, other.seconds)
         return Hours(self.zone, self.day, *joined)
@@ -52,10 +59,17 @@ class Hours:
 
     def starts_on(self, days: Sequence[date]) -> Ints:
         """Days × hours. Adding days to an aware time keeps its clock time, which is the rule."""
-        local = self.local_starts()
-        return np.array(
-            [[(start + (day - self.day)).timestamp() for start in local] for day in days], dtype=np.int64
-        ).reshape(len(days), len(local))
+        return _starts_on(self.zone, self.day, tuple(self.starts.tolist()), tuple(days))
+
+
+@lru_cache(maxsize=256)
+def _starts_on(zone: ZoneInfo, own_day: date, starts: tuple[int, ...], days: tuple[date, ...]) -> Ints:
+    """Remembered, because every batch of sites asks for the same times."""
+    local = [datetime.fromtimestamp(start, zone) for start in starts]
+    shifted = [[(start + (day - own_day)).timestamp() for start in local] for day in days]
+    times = np.array(shifted, dtype=np.int64).reshape(len(days), len(local))
+    times.flags.writeable = False
+    return times
 
 
 def weighted_mean(kw: Floats, lengths: Floats) -> Floats:

@@ -2,11 +2,12 @@
 
 from datetime import datetime, timedelta
 from typing import Literal, cast, get_args
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
 
 from peakcall_meterdata.findings import InputError, quoted
-from peakcall_rules.calendars import ClockTime
+from peakcall_rules.calendars import ONE_DAY, ClockTime, at_clock
 from peakcall_rules.fields import Id, Strict, nearest, refuse
 
 Kind = Literal["event", "test", "discretionary", "real_time", "communication_test"]
@@ -34,12 +35,16 @@ class Window(Strict):
 class Length(Strict):
     min_minutes: int = Field(1, ge=1, le=1440)
     max_minutes: int = Field(1440, ge=1, le=1440)
+    step_minutes: int | None = Field(None, ge=1, le=60)
+    """It starts on a multiple of this on the clock, and lasts a multiple of it."""
     shorter_at_window_end: bool = False
 
     @model_validator(mode="after")
-    def _in_order(self) -> "Length":
+    def _consistent(self) -> "Length":
         if self.max_minutes < self.min_minutes:
             raise refuse("max_minutes is less than min_minutes.", "max_minutes")
+        if self.step_minutes and (60 % self.step_minutes or self.min_minutes % self.step_minutes):
+            raise refuse("a step must divide both an hour and min_minutes.", "step_minutes")
         return self
 
 
@@ -53,21 +58,63 @@ class Confirmation(Strict):
     """A program whose enrollments the confirmation calls too, for the same hours."""
 
 
+class Forecast(Strict):
+    """Shares of the season's forecast peak, for the day-ahead load forecast."""
+
+    permits: float = Field(gt=0, le=2)
+    requires: float = Field(gt=0, le=2)
+
+
+class Reach(Strict):
+    """Who is fit to take this kind of event."""
+
+    residential: bool = True
+    needs_automation: bool = False
+    """A VEN or an API token."""
+    months_of_participation: int = Field(0, ge=0, le=120)
+
+
+class LowCharge(Strict):
+    """A battery that reports less charge than this is not called, so many times a season."""
+
+    below_percent: float = Field(gt=0, le=100)
+    times: int = Field(ge=1)
+    report_hours: float = Field(24, gt=0, le=720)
+    """An older report is ignored."""
+
+
 class KindRules(Strict):
-    notice_minutes: float = Field(ge=0, le=MAX_NOTICE_MINUTES)
+    notice_minutes: float | None = Field(None, ge=0, le=MAX_NOTICE_MINUTES)
+    notice_day_before_at: ClockTime | None = None
+    late_until_start: bool = False
+    """A notice past its deadline is sent at once, with a warning."""
     confirmation: Confirmation | None = None
     answer_minutes: float = Field(60, gt=0, le=MAX_NOTICE_MINUTES)
     window: Window | None = None
     length: Length = Length()
+    most_in_season: int | None = Field(None, ge=1)
+    peak_only_months: list[int] = Field([])
+    """In these, an event is for a forecast annual peak only, and gets a warning that says so."""
+    forecast: Forecast | None = None
+    reach: Reach = Reach()
+    low_charge: LowCharge | None = None
 
-    def deadline(self, start: datetime) -> datetime:
-        """The last moment for the first notice."""
-        return elapsed_before(start, self.notice_minutes)
+    @model_validator(mode="after")
+    def _one_notice_rule(self) -> "KindRules":
+        if self.notice_minutes is not None and self.notice_day_before_at is not None:
+            raise refuse("give either this or notice_minutes, not both.", "notice_day_before_at")
+        return self
 
-    def confirm_by(self, start: datetime) -> datetime | None:
-        return elapsed_before(start, self.confirmation.minutes) if self.confirmation else None
+    def deadline(self, start: datetime, zone: ZoneInfo) -> datetime | None:
+        """The last moment for the first notice; None where none is needed."""
+        if self.notice_day_before_at is not None:
+            return at_clock(start.astimezone(zone).date() - ONE_DAY, self.notice_day_before_at, zone)
+        return None if self.notice_minutes is None else _elapsed_before(start, self.notice_minutes, zone)
+
+    def confirm_by(self, start: datetime, zone: ZoneInfo) -> datetime | None:
+        return _elapsed_before(start, self.confirmation.minutes, zone) if self.confirmation else None
 
 
-def elapsed_before(moment: datetime, minutes: float) -> datetime:
+def _elapsed_before(moment: datetime, minutes: float, zone: ZoneInfo) -> datetime:
     """Real time, also across a clock change; Python's own subtraction follows the wall clock."""
-    return datetime.fromtimestamp(moment.timestamp() - timedelta(minutes=minutes).total_seconds(), moment.tzinfo)
+    return datetime.fromtimestamp(moment.timestamp() - timedelta(minutes=minutes).total_seconds(), zone)

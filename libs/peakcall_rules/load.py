@@ -6,7 +6,7 @@ from math import lcm
 
 import numpy as np
 
-from peakcall_meterdata.days import DAY_SECONDS, DayBlock, Floats, Ints, Meter, split_slots
+from peakcall_meterdata.days import DAY_SECONDS, EVERYWHERE, TEMPERATURE, DayBlock, Floats, Ints, Meter, split_slots
 from peakcall_rules.hours import HOUR
 
 
@@ -41,15 +41,25 @@ class _Grid:
 
 
 class LoadTable:
-    def __init__(self, sites: Sequence[str], blocks: Sequence[DayBlock]) -> None:
-        """Where blocks cover the same time, a later one corrects an earlier one."""
+    def __init__(self, sites: Sequence[str], blocks: Sequence[DayBlock], *, weather: bool = False) -> None:
+        """Where blocks cover the same time, a later one corrects an earlier one.
+
+        With `weather` it holds temperatures instead, and a site that has none of its own takes those of `*`.
+        """
         self.sites = sites
         self._number = {site: number for number, site in enumerate(sites)}
+        if weather:
+            self._number[EVERYWHERE] = len(sites)
         slots: dict[Meter, int] = {}
         for block in blocks:
-            for index in np.unique(block.meter_index).tolist():
-                if (meter := block.meters[index]).site in self._number:
+            for index in np.flatnonzero(np.bincount(block.meter_index)).tolist():
+                if (meter := block.meters[index]).site in self._number and (meter.name == TEMPERATURE) == weather:
                     slots[meter] = lcm(slots.get(meter, 1), block.kwh.shape[1])
+        self._stand_in = np.arange(len(sites) + 1)
+        if weather:
+            self._stand_in[:] = len(sites)
+            own = self.numbers([meter.site for meter in slots])
+            self._stand_in[own] = own
         self._grids = [
             self._grid([meter for meter in slots if slots[meter] == per_day], per_day, blocks)
             for per_day in sorted(set(slots.values()))
@@ -60,6 +70,7 @@ class LoadTable:
 
     def mean_kw(self, sites: Ints, starts: Ints, seconds: Ints) -> Floats:
         """Sites × the shape of `starts`, summed over each site's meters. NaN where any reading is missing."""
+        sites = self._stand_in[sites]
         flat_starts, flat_seconds = starts.ravel(), np.broadcast_to(seconds, starts.shape).ravel()
         total = np.zeros((len(sites), starts.size))
         metered = np.zeros(len(sites), dtype=bool)

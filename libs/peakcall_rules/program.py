@@ -1,8 +1,10 @@
 """A program: its calendar, notice rules, baselines and payment, as they stand on any date."""
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import cached_property
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
@@ -10,9 +12,12 @@ from pydantic import AfterValidator, Field, ValidationError, model_validator
 
 from peakcall_meterdata.options import zone_named
 from peakcall_rules.baselines import BaselineMethod
-from peakcall_rules.calendars import ONE_DAY, HolidayCalendar, MonthDay, Season
-from peakcall_rules.documents import Document
+from peakcall_rules.billing import Billing
+from peakcall_rules.calendars import ONE_DAY, MonthDay, Season
+from peakcall_rules.documents import Document, Location
+from peakcall_rules.enrollment import Enrollment, Technology
 from peakcall_rules.fields import Day, Id, Name, Period, Remark, Strict, nearest, refuse
+from peakcall_rules.holidays import HolidayCalendar
 from peakcall_rules.kinds import Kind, KindRules
 from peakcall_rules.payments import PaymentMethod
 
@@ -30,20 +35,42 @@ class Terms(Strict):
 
     season: Season | None = None
     days: Literal["weekdays", "all"] = "all"
-    holidays: HolidayCalendar = "none"
-    events_on_holidays: bool = True
+    no_events_on: HolidayCalendar = "none"
     admission: Admission = Admission()
     kinds: dict[Kind, KindRules]
-    default_baseline: Id
-    baselines: dict[Id, BaselineMethod]
-    payment: PaymentMethod
+    holidays: HolidayCalendar = "none"
+    """Those that baselines know."""
+    skip_days_called_by: list[Id] = Field([])
+    """Baselines skip the event days of these programs, at every site."""
+    default_baseline: Id | None = None
+    baseline_by_technology: dict[Technology, Id] = Field({})
+    baselines: dict[Id, BaselineMethod] = Field({})
+    flag_charging_above_kw: float | None = Field(None, ge=0)
+    payment: PaymentMethod | None = None
+    billing: Billing = Billing()
 
     @model_validator(mode="after")
-    def _default_is_defined(self) -> "Terms":
-        if self.default_baseline not in self.baselines:
-            hint = nearest(self.default_baseline, self.baselines)
-            raise refuse(f"{self.default_baseline} is not among the baselines. {hint}", "default_baseline")
+    def _baselines_are_defined(self) -> "Terms":
+        named = {("baseline_by_technology", key): name for key, name in self.baseline_by_technology.items()}
+        for location, name in [(("default_baseline",), self.default_baseline), *named.items()]:
+            if name and name not in self.baselines:
+                raise refuse(f"{name} is not among the baselines. {nearest(name, self.baselines)}", *location)
+        if self.payment and not self.baselines:
+            raise refuse("a program that pays needs at least one.", "baselines")
         return self
+
+    def programs_named(self) -> Iterator[tuple[Location, str]]:
+        for n, name in enumerate(self.skip_days_called_by):
+            yield ["skip_days_called_by", n], name
+        for n, name in enumerate(self.admission.excludes_programs):
+            yield ["admission", "excludes_programs", n], name
+        for kind, rules in self.kinds.items():
+            if rules.confirmation and rules.confirmation.also_calls:
+                yield ["kinds", kind, "confirmation", "also_calls"], rules.confirmation.also_calls
+
+    def baseline_for(self, enrollment: Enrollment) -> str:
+        """For its sites that name none. Empty where each must."""
+        return self.baseline_by_technology.get(enrollment.technology) or self.default_baseline or ""
 
 
 class _Change(Strict):
@@ -68,8 +95,14 @@ class Program:
     utility: str
     zone: ZoneInfo
     source: str | None
+    text: str
+    """The file itself, which an exported case carries."""
     dated_terms: Sequence[tuple[date, Terms]]
     """Oldest first. The first also holds for every earlier date."""
+
+    @cached_property
+    def version(self) -> str:
+        return hashlib.sha256(self.text.encode()).hexdigest()[:12]
 
     def on(self, day: date) -> Terms:
         return next(terms for start, terms in reversed(self.dated_terms) if start <= day)
@@ -79,6 +112,14 @@ class Program:
 
     def at(self, moment: datetime) -> Terms:
         return self.on(self.day_of(moment))
+
+    def season_of(self, day: date) -> Period | None:
+        """The calendar year, for a program that runs all year."""
+        season = self.on(day).season
+        return season.around(day) if season else Period(start=date(day.year, 1, 1), end=date(day.year, 12, 31))
+
+    def statement_periods(self, period: Period) -> list[Period]:
+        return [each for season in self.seasons(period) for each in self.on(season.start).billing.periods(season)]
 
     def seasons(self, period: Period) -> list[Period]:
         """The parts of `period` that lie in a season; all of it, for a program that runs all year."""
@@ -107,7 +148,7 @@ def parse_program(document: Document) -> Program:
             dated.append((start, Terms.model_validate(values)))
         except ValidationError as invalid:
             raise document.errors(invalid, under=location) from None
-    return Program(file.id, file.name, file.utility, ZoneInfo(file.timezone), file.source, dated)
+    return Program(file.id, file.name, file.utility, ZoneInfo(file.timezone), file.source, document.text, dated)
 
 
 def _merged(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """A statement, with the evidence for every figure on it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Literal
@@ -10,6 +10,7 @@ from peakcall_rules.fields import Period
 from peakcall_rules.kinds import Kind
 
 SiteStatus = Literal["measured", "missing_data", "no_baseline", "not_enrolled"]
+Cause = Literal["under_delivery", "missing_data", "late_enrollment", "withdrawal", "cap", "bidding_requirement"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,20 +34,26 @@ class SiteResult:
     baseline_kw: list[float | None]
     """One for each of the event's hours, after the adjustment."""
     load_kw: list[float | None]
+    fit: dict[str, float | None] | None
     warnings: list[Finding]
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class EventResult:
     id: str
     kind: Kind
     start: datetime
     end: datetime
+    committed_kw: float
+    """Of the sites that were called."""
     performance_kw: float
-    hours: list[datetime]
-    sites: list[SiteResult]
-    figures: dict[str, Decimal] = field(default_factory=dict)
+    figures: dict[str, Decimal]
     """The payment's own steps for this event, such as its factor."""
+    hours: list[datetime]
+    baseline_kw: list[float]
+    """Summed over the sites that were measured, as is `load_kw`."""
+    load_kw: list[float]
+    sites: list[SiteResult]
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,13 +64,31 @@ class Line:
 
 
 @dataclass(frozen=True, slots=True)
+class Missed:
+    cause: Cause
+    amount: Decimal
+    explanation: str
+
+
+@dataclass(frozen=True, slots=True)
+class Share:
+    name: str
+    percent: Decimal
+    amount: Decimal
+
+
+@dataclass(frozen=True, slots=True)
 class Statement:
     enrollment: str
     program: str
+    program_version: str
     period: Period
     committed_kw: float
     total: Decimal
     """Positive is owed to the participant."""
+    due_on: date
     lines: list[Line]
+    payees: list[Share]
+    missed: list[Missed]
     events: list[EventResult]
     warnings: list[Finding]

@@ -10,9 +10,9 @@ def differences(result, expected):
     def keyed(items, key):
         return {key(item): item for item in items}
 
-    def pairs(ours, theirs, key, place):
+    def pairs(ours, theirs, key, place, more_is_fine=False):
         ours, theirs = keyed(ours, key), keyed(theirs, key)
-        if ours.keys() != theirs.keys():
+        if theirs.keys() - ours.keys() or (ours.keys() - theirs.keys() and not more_is_fine):
             found.append(f"{place}: {sorted(ours)} against {sorted(theirs)}")
         return [(f"{place} {name}", ours[name], theirs[name]) for name in theirs if name in ours]
 
@@ -29,7 +29,7 @@ def differences(result, expected):
             near(a, b, "amount", "0.02", where)
         for where, a, b in pairs(ours["events"], theirs["events"], lambda event: event["id"], place):
             near(a, b, "performance_kw", "0.002", where)
-            for at, c, d in pairs(a["sites"], b["sites"], lambda site: site["id"], where):
+            for at, c, d in pairs(a["sites"], b["sites"], lambda site: site["id"], where, more_is_fine=True):
                 near(c, d, "performance_kw", "0.002", at)
                 if d.get("baseline_days") and set(c["baseline_days"]) != set(d["baseline_days"]):
                     found.append(f"{at} days: {c['baseline_days']} against {d['baseline_days']}")

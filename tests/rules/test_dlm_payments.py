@@ -83,9 +83,14 @@ def test_a_gap_is_never_read_as_zero_load():
     assert (result.status, result.performance_kw, result.load_kw) == ("missing_data", 0, [500, 500, 500, None])
 
 
-def test_an_event_before_enrollment_counts_as_nothing_delivered():
-    result = statement(TERM, [FIRST, SECOND], site("a", (FIRST, 100), (SECOND, 100)), enrolled_on="2027-07-14")
-    assert [each.performance_kw for each in result.events] == [0, 100]
+def test_part_of_a_season_is_prorated_and_the_events_outside_it_are_left_out():
+    readings = list(site("a", (FIRST, 100), (SECOND, 100)))
+    late = statement(TERM, [FIRST, SECOND], readings, enrolled_on="2027-07-14")
+    # July 14 to September 30 is 79 of the season's 153 days.
+    assert amounts(late) == {"reservation": "5163.40", "performance": "200.00"}
+    assert statement(TERM, [FIRST], readings, withdrawn_on="2027-04-15").total == 0
+    strict = edited(TERM, "prorate", "events_count_as_zero")
+    assert amounts(statement(strict, [FIRST, SECOND], readings, enrolled_on="2027-07-14"))["reservation"] == "1000.00"
 
 
 def test_a_communication_test_is_never_settled():

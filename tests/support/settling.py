@@ -5,17 +5,18 @@ from datetime import date
 from peakcall_meterdata.reader import read_meter_file
 from peakcall_rules.catalog import BUNDLED, Catalog
 from peakcall_rules.documents import parse_document
-from peakcall_rules.enrollment import Enrollment, Event, ExcludedDay
+from peakcall_rules.enrollment import Enrollment, ExcludedDay, PastEvent
+from peakcall_rules.facts import Facts
 from peakcall_rules.fields import Period
 from peakcall_rules.program import parse_program
-from peakcall_rules.settle import Facts, settle
+from peakcall_rules.settle import settle
 from tests.support.load import NEW_YORK, csv, local
 
 SUMMER = Period(start=date(2027, 5, 1), end=date(2027, 9, 30))
 
 
 def event(day, start="14:00", end="18:00", zone=NEW_YORK, **more):
-    return Event(**{"id": f"{day}T{start}", "start": local(day, start, zone), "end": local(day, end, zone), **more})
+    return PastEvent(**{"id": f"{day}T{start}", "start": local(day, start, zone), "end": local(day, end, zone), **more})
 
 
 def edited(program_id, old="", new="", tail=""):
@@ -25,11 +26,20 @@ def edited(program_id, old="", new="", tail=""):
     return parse_program(parse_document((text.replace(old, new) + tail).encode(), "program.yaml"))
 
 
-def statements(program, events, *readings, sites=({"id": "a"},), excluded=(), period=SUMMER, **terms):
+def facts(program, events, *readings, sites=({"id": "a"},), excluded=(), period=SUMMER, **terms):
+    """For one enrollment, with its readings."""
     enrollment = Enrollment(**{"id": "north", "committed_kw": 100, "rate": 100, "sites": sites, **terms})
     program = Catalog()[program] if isinstance(program, str) else program
-    facts = Facts(program, period, [enrollment], events, [ExcludedDay(**day) for day in excluded])
-    return settle(facts, read_meter_file(csv(*readings)).blocks if readings else [])
+    known = Facts(program, period, [enrollment], events, [ExcludedDay(**day) for day in excluded])
+    return known, read_meter_file(csv(*readings)).blocks if readings else []
+
+
+def statements(*arguments, **options):
+    return settle(*facts(*arguments, **options))
+
+
+def missed(statement):
+    return {each.cause: str(each.amount) for each in statement.missed}
 
 
 def statement(*arguments, **options):

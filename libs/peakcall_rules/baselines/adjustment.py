@@ -6,29 +6,39 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from peakcall_meterdata.days import Floats
-from peakcall_rules.baselines.history import Adjusted
+from peakcall_rules.baselines.method import Adjusted
 from peakcall_rules.fields import Strict, refuse
 
 
-class Adjustment(Strict):
+class Limits(Strict):
     kind: Literal["multiply", "add"]
-    hours_before: list[Annotated[int, Field(ge=1, le=24)]] = Field(min_length=1, max_length=24)
-    """[4, 3] is the two hours that start four and three hours before the event."""
     min: float | None = None
     max: float | None = None
 
     @model_validator(mode="after")
-    def _in_order(self) -> "Adjustment":
+    def _in_order(self) -> "Limits":
         if self.min is not None and self.max is not None and self.max < self.min:
             raise refuse("max is less than min.", "max")
         return self
 
-    def apply(self, baseline_kw: Floats, early_baseline_kw: Floats, early_load_kw: Floats) -> tuple[Floats, Adjusted]:
-        usual, actual = early_baseline_kw.mean(axis=1), early_load_kw.mean(axis=1)
+    def compare(self, usual_kw: Floats, actual_kw: Floats) -> Adjusted:
+        """Each is a mean for each site. A ratio to a baseline that is not above zero is 1."""
         if self.kind == "multiply":
-            raw = np.divide(actual, usual, out=np.ones_like(actual), where=usual > 0)
+            raw = np.divide(actual_kw, usual_kw, out=np.ones_like(actual_kw), where=usual_kw > 0)
         else:
-            raw = actual - usual
+            raw = actual_kw - usual_kw
         value = np.clip(raw, -np.inf if self.min is None else self.min, np.inf if self.max is None else self.max)
-        adjusted = baseline_kw * value[:, None] if self.kind == "multiply" else baseline_kw + value[:, None]
-        return adjusted, Adjusted(self.kind, raw, value)
+        return Adjusted(self.kind, raw, value)
+
+
+class Adjustment(Limits):
+    hours_before: list[Annotated[int, Field(ge=1, le=24)]] = Field(min_length=1, max_length=24)
+    """[4, 3] is the two hours that start four and three hours before the event."""
+    once_a_day: bool = False
+    """A later event on the same day reuses the first one's. For a pooled baseline."""
+
+
+def adjust(kw: Floats, adjusted: Adjusted) -> tuple[Floats, Floats]:
+    """The baseline adjusted, and as it would be without an upper limit."""
+    apply = np.multiply if adjusted.kind == "multiply" else np.add
+    return apply(kw, adjusted.value[:, None]), apply(kw, np.maximum(adjusted.value, adjusted.raw)[:, None])

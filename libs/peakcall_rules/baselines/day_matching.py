@@ -1,111 +1,105 @@
 """The baseline as the mean of recent like days: "the highest X of the last Y"."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from peakcall_meterdata.days import Floats
-from peakcall_rules.baselines.adjustment import Adjustment
-from peakcall_rules.baselines.history import EVENT_DAY, Baselines, History, Verdicts
-from peakcall_rules.calendars import ONE_DAY, SATURDAY, SUNDAY, holiday_on
-from peakcall_rules.fields import Strict, refuse
-from peakcall_rules.hours import Hours, has_gap, weighted_mean
+from peakcall_meterdata.days import Flags, Floats
+from peakcall_meterdata.findings import Finding
+from peakcall_rules.baselines.adjustment import Adjustment, adjust
+from peakcall_rules.baselines.day_rule import DayRule
+from peakcall_rules.baselines.history import History
+from peakcall_rules.baselines.method import Adjusted, Baselines, Method, days_before
+from peakcall_rules.calendars import SATURDAY, SUNDAY
+from peakcall_rules.fields import refuse
+from peakcall_rules.holidays import HolidayCalendar, holiday_on
+from peakcall_rules.hours import Hours
 
-Skip = Literal["holidays", "event_days", "excluded_days", "days_before_events"]
-
-# Days that tie on paper must tie here, whatever order their readings were added in.
-_TIE_PLACES = 7
-
-
-class DayRule(Strict):
-    """How days are chosen for an event on one type of day."""
-
-    days: int = Field(ge=1, le=100)
-    keep_highest: int | None = Field(None, ge=1)
-    min_days: int | None = Field(None, ge=1)
-    """With fewer, there is no baseline. Half of `days`, unless stated."""
-    lookback_days: int = Field(60, ge=1, le=366)
-    same_day_of_week: bool = False
-    skip: list[Skip] = Field(["holidays", "event_days", "excluded_days"])
-    low_usage_share: float | None = Field(None, ge=0, le=1)
-    """Skip a day whose mean is below this share of the highest hour in the whole lookback."""
-
-    @model_validator(mode="after")
-    def _consistent(self) -> "DayRule":
-        for name in ("keep_highest", "min_days"):
-            if (getattr(self, name) or 0) > self.days:
-                raise refuse(f"it is more than the {self.days} days sought.", name)
-        return self
+_NO_CAP = Finding("no_cap", "Its highest load on the baseline days is not above zero, so no cap applies.")
 
 
-class DayMatching(Strict):
+class DayMatching(Method):
     method: Literal["day-matching"] = "day-matching"
     weekday: DayRule
     weekend: DayRule
-    holiday_as_weekend: bool = True
-    """An event on a weekday holiday is treated as a Sunday's."""
+    holiday_event_as: Literal["sunday", "its_weekday"] = "sunday"
+    holidays_are_weekend_days: bool = False
     adjustment: Adjustment | None = None
+    pooled: bool = False
+    """Days and adjustment are chosen once, on the summed load of the enrollment's sites that have no gap."""
+    cap_at_peak: bool = False
+    """A site is credited with no more than the highest clock hour of its whole baseline days."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "DayMatching":
+        if self.adjustment and self.pooled and self.adjustment.kind != "multiply":
+            raise refuse("a pooled baseline can only be multiplied.", "adjustment", "kind")
+        if self.adjustment and self.adjustment.once_a_day and not self.pooled:
+            raise refuse("this is for a pooled baseline.", "adjustment", "once_a_day")
+        return self
 
     @property
-    def reach_days(self) -> int:
-        return max(self.weekday.lookback_days, self.weekend.lookback_days)
+    def is_pooled(self) -> bool:
+        return self.pooled
+
+    def days_read(self, day: date, holidays: HolidayCalendar) -> list[date]:
+        return self._candidates(day, holidays)[1]
 
     def compute(self, history: History, hours: Hours) -> Baselines:
-        day_of_week = hours.day.weekday()
-        if day_of_week < SATURDAY and self.holiday_as_weekend and holiday_on(hours.day, history.holidays):
-            day_of_week = SUNDAY
-        rule = self.weekday if day_of_week < SATURDAY else self.weekend
-        days = [hours.day - n * ONE_DAY for n in range(1, rule.lookback_days + 1)]
+        rule, days, alike = self._candidates(hours.day, history.holidays)
+        count = len(hours)
         needed = hours + hours.before(self.adjustment.hours_before) if self.adjustment else hours
-        past_kw = history.past_kw(needed, days)
-        event_kw = past_kw[:, :, : len(hours)]
-        day_mean_kw = weighted_mean(event_kw, hours.lengths).round(_TIE_PLACES)
+        past_kw, load_kw = history.past_kw(needed, days), history.load_kw(needed)
+        gap = history.gaps(load_kw, count)
 
-        verdicts = _skip_by_calendar(rule, history, days, day_of_week)
-        verdicts.skip("missing_data", has_gap(past_kw))
-        if rule.low_usage_share is not None:
-            peak_kw = np.fmax.reduce(event_kw, axis=(1, 2))
-            verdicts.skip("low_usage", day_mean_kw < (rule.low_usage_share * peak_kw).round(_TIE_PLACES)[:, None])
-        found = verdicts.stop_after(rule.days)
-        verdicts.skip("too_few_days", (found < (rule.min_days or rule.days / 2))[:, None])
-        if rule.keep_highest:
-            # Days are newest first and the sort is stable, so a tie goes to the more recent.
-            order = np.argsort(np.where(verdicts.used, -day_mean_kw, np.inf), axis=1, kind="stable")
-            verdicts.skip("not_among_highest", np.argsort(order, axis=1) >= rule.keep_highest)
+        def pool(kw: Floats) -> Floats:
+            return kw[~gap].sum(axis=0, keepdims=True) if self.pooled else kw
 
-        mean_kw = _mean_of_used(past_kw, verdicts)
-        kw, adjusted = mean_kw[:, : len(hours)], None
-        load_kw = history.load_kw(needed)
+        choosing = history.of(history.sites[~gap]) if self.pooled and not gap.all() else history
+        verdicts, found = rule.choose(choosing, hours, days, alike, pool(past_kw))
+        verdicts.codes = np.broadcast_to(verdicts.codes, (len(history), len(days)))
+        mean_kw = rule.mean(past_kw, verdicts.used)
+        result = Baselines(mean_kw[:, :count], load_kw[:, :count], gap, verdicts)
+        few = Finding("few_baseline_days", f"Fewer than the {rule.wanted} days sought were usable.")
+        result.notes.append(((found < rule.wanted) & ~gap & verdicts.used.any(axis=1), few))
+
         if self.adjustment:
-            kw, adjusted = self.adjustment.apply(kw, mean_kw[:, len(hours) :], load_kw[:, len(hours) :])
-        return Baselines(kw, has_gap(load_kw), verdicts, found, rule.days, adjusted)
+            usual_kw, actual_kw = (pool(kw[:, count:]).mean(axis=1) for kw in (mean_kw, load_kw))
+            chosen = self._first_of_day(history) or self.adjustment.compare(usual_kw, actual_kw)
+            raw, value = (np.broadcast_to(each, len(history)) for each in (chosen.raw, chosen.value))
+            result.adjustment = Adjusted(chosen.kind, raw, value)
+            result.kw, result.uncapped_kw = adjust(result.kw, result.adjustment)
+        if self.cap_at_peak:
+            peak_kw = _peak_kw(history, hours, days, verdicts.used)
+            result.peak_kw = np.where(peak_kw > 0, peak_kw, np.inf)
+            result.notes.append(((peak_kw <= 0) & ~gap, _NO_CAP))
+        return result
+
+    def _candidates(self, day: date, holidays: HolidayCalendar) -> tuple[DayRule, list[date], list[bool]]:
+        def day_of_week(each: date, holiday_as_sunday: bool) -> int:
+            is_moved = holiday_as_sunday and each.weekday() < SATURDAY and holiday_on(each, holidays)
+            return SUNDAY if is_moved else each.weekday()
+
+        own = day_of_week(day, self.holiday_event_as == "sunday")
+        rule = self.weekday if own < SATURDAY else self.weekend
+        days = days_before(day, rule.lookback_days)
+        others = [day_of_week(each, self.holidays_are_weekend_days) for each in days]
+        alike = [each == own if rule.same_day_of_week else (each < SATURDAY) == (own < SATURDAY) for each in others]
+        return rule, days, alike
+
+    def _first_of_day(self, history: History) -> Adjusted | None:
+        if not (self.adjustment and self.adjustment.once_a_day and history.first_today):
+            return None
+        first = self.compute(replace(history, first_today=None, under_way=False), history.first_today)
+        return first.adjustment if not first.gap.all() and first.verdicts.used.any() else None
 
 
-def _skip_by_calendar(rule: DayRule, history: History, days: Sequence[date], day_of_week: int) -> Verdicts:
-    verdicts = Verdicts(len(history), days)
-    if rule.same_day_of_week:
-        verdicts.skip("other_day_type", (day.weekday() != day_of_week for day in days))
-    else:
-        verdicts.skip("other_day_type", ((day.weekday() < SATURDAY) != (day_of_week < SATURDAY) for day in days))
-    if "holidays" in rule.skip:
-        verdicts.skip("holiday", (holiday_on(day, history.holidays) is not None for day in days))
-    if "event_days" in rule.skip:
-        verdicts.skip(EVENT_DAY, history.marked(EVENT_DAY, days))
-    if "excluded_days" in rule.skip:
-        for reason in history.diary.declared_reasons():
-            verdicts.skip(reason, history.marked(reason, days))
-    if "days_before_events" in rule.skip:
-        before_event = history.marked(EVENT_DAY, [day + ONE_DAY for day in days])
-        before_event[:, 0] = True
-        verdicts.skip("day_before_event", before_event)
-    return verdicts
-
-
-def _mean_of_used(past_kw: Floats, verdicts: Verdicts) -> Floats:
-    used = verdicts.used[:, :, None]
-    count = used.sum(axis=1)
-    mean: Floats = np.where(used, past_kw, 0).sum(axis=1) / np.where(count > 0, count, np.nan)
-    return mean
+def _peak_kw(history: History, hours: Hours, days: list[date], used: Flags) -> Floats:
+    """NaN for a site with no baseline day."""
+    columns = np.flatnonzero(used.any(axis=0))
+    hourly_kw = history.past_kw(hours.whole_day(), [days[column] for column in columns])
+    peak_kw: Floats = np.fmax.reduce(np.where(used[:, columns, None], hourly_kw, np.nan), axis=(1, 2), initial=np.nan)
+    return peak_kw

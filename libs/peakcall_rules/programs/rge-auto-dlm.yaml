@@ -30,11 +30,11 @@ terms:
         lookback_days: 30
         days: 10
         min_days: 5
-        keep_highest: 5
+        keep: 5
         skip: [holidays, event_days, excluded_days, days_before_events]
         low_usage_share: 0.25
-      weekend: {lookback_days: 60, days: 3, keep_highest: 2, same_day_of_week: true, skip: []}
-      holiday_as_weekend: true
+      weekend: {lookback_days: 60, days: 3, keep: 2, same_day_of_week: true, skip: []}
+      holiday_event_as: sunday
     ny-weather-adjusted:
       <<: *average-day
       adjustment: {kind: multiply, hours_before: [4, 3], min: 0.80, max: 1.20}
@@ -45,5 +45,10 @@ terms:
     factor_without_events: 1.00
     floor_event_energy: true
     missing_data_scope: site
+    part_of_season: prorate
     threshold: 0.90
     scored_hours: 4
+  billing:
+    statements: each_season
+    payment_due: {on: 11-30}
+    debt_due: {on: 01-15}

@@ -7,7 +7,7 @@ terms:
   season: {start: 05-01, end: 09-30}
   holidays: us-federal
   days: weekdays
-  events_on_holidays: false
+  no_events_on: us-federal
   admission: {closes: 04-01, paperwork: [aggregator_approval, program_agreement]}
   kinds:
     event:
@@ -16,6 +16,7 @@ terms:
       answer_minutes: 60
       window: {start: "14:00", end: "18:00"}
       length: {min_minutes: 240, max_minutes: 240}
+      forecast: {permits: 0.93, requires: 0.97}
     test:
       notice_minutes: 1260
       confirmation: {minutes: 120, remind_minutes: 30}
@@ -30,14 +31,15 @@ terms:
         lookback_days: 30
         days: 10
         min_days: 5
-        keep_highest: 5
+        keep: 5
         skip: [holidays, event_days, excluded_days, days_before_events]
         low_usage_share: 0.25
-      weekend: {lookback_days: 60, days: 3, keep_highest: 2, same_day_of_week: true, skip: []}
-      holiday_as_weekend: true
+      weekend: {lookback_days: 60, days: 3, keep: 2, same_day_of_week: true, skip: []}
+      holiday_event_as: sunday
     ny-weather-adjusted:
       <<: *average-day
       adjustment: {kind: multiply, hours_before: [4, 3], min: 0.80, max: 1.20}
+  flag_charging_above_kw: 1
   payment:
     method: reservation-and-performance
     energy_rate_per_kwh: 0.50
@@ -45,4 +47,9 @@ terms:
     factor_without_events: 1.00
     floor_event_energy: true
     missing_data_scope: site
+    part_of_season: prorate
     threshold: 0.80
+  billing:
+    statements: each_season
+    payment_due: {on: 11-30}
+    debt_due: {on: 01-15}

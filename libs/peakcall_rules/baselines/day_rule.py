@@ -1,0 +1,114 @@
+"""Which earlier days stand for an event's day."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from peakcall_meterdata.days import Flags, Floats, Ints
+from peakcall_rules.baselines.history import EVENT_DAY, History
+from peakcall_rules.baselines.method import Verdicts
+from peakcall_rules.calendars import ONE_DAY
+from peakcall_rules.fields import Strict, refuse
+from peakcall_rules.hours import Hours, has_gap, weighted_mean
+
+Skip = Literal["holidays", "event_days", "excluded_days", "days_before_events"]
+
+# Days that tie on paper must tie here, whatever order their readings were added in.
+_TIE_PLACES = 7
+
+
+class DayRule(Strict):
+    days: int = Field(ge=1, le=366)
+    """The most recent usable days that are sought."""
+    keep: int | None = Field(None, ge=1)
+    """How many of those are kept. All, unless stated."""
+    keep_by: Literal["highest_load", "closest_temperature"] = "highest_load"
+    weights: list[Annotated[float, Field(gt=0)]] = Field([])
+    """For the days kept, newest first. Equal, unless stated."""
+    min_days: int | None = Field(None, ge=1)
+    """With fewer, there is no baseline. Half of those wanted, unless stated."""
+    top_up_to: int | None = Field(None, ge=1)
+    """With fewer, event days are added, highest load first."""
+    lookback_days: int = Field(60, ge=1, le=366)
+    same_day_of_week: bool = False
+    skip: list[Skip] = Field(["holidays", "event_days", "excluded_days"])
+    low_usage_share: float | None = Field(None, ge=0, le=1)
+    """Skip a day whose mean is below this share of the highest hour in the whole lookback."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "DayRule":
+        for name in ("keep", "min_days", "top_up_to"):
+            if (getattr(self, name) or 0) > self.days:
+                raise refuse(f"it is more than the {self.days} days sought.", name)
+        if self.weights and len(self.weights) != (self.keep or self.days):
+            raise refuse(f"there must be one for each of the {self.keep or self.days} days kept.", "weights")
+        return self
+
+    @property
+    def wanted(self) -> int:
+        """Matching by weather takes whatever days there are, and wants only those that it keeps."""
+        return self.keep if self.keep and self.keep_by == "closest_temperature" else self.days
+
+    def choose(
+        self, history: History, hours: Hours, days: Sequence[date], alike: Sequence[bool], past_kw: Floats
+    ) -> tuple[Verdicts, Ints]:
+        """`past_kw` holds the event's hours, and then the adjustment's. Also gives how many days were usable."""
+        event_kw = past_kw[:, :, : len(hours)]
+        mean_kw = weighted_mean(event_kw, hours.lengths).round(_TIE_PLACES)
+        verdicts = Verdicts(len(past_kw), days)
+        verdicts.skip("other_day_type", (not each for each in alike))
+        if "holidays" in self.skip:
+            verdicts.skip_holidays(history)
+        if "excluded_days" in self.skip:
+            verdicts.skip_marked(history, history.diary.declared_reasons())
+        spare = verdicts.used & ~has_gap(past_kw)
+        if "event_days" in self.skip:
+            verdicts.skip_marked(history, [EVENT_DAY])
+        spare &= ~verdicts.used
+        if "days_before_events" in self.skip:
+            before_event = history.marked(EVENT_DAY, [day + ONE_DAY for day in days])
+            before_event[:, 0] = True
+            verdicts.skip_sites("day_before_event", before_event)
+        verdicts.skip("missing_data", has_gap(past_kw))
+        if self.low_usage_share is not None:
+            threshold_kw = (self.low_usage_share * np.fmax.reduce(event_kw, axis=(1, 2))).round(_TIE_PLACES)
+            verdicts.skip("low_usage", mean_kw < threshold_kw[:, None])
+        distance, reason = -mean_kw, "not_among_highest"
+        if self.keep_by == "closest_temperature":
+            distance, reason = _temperature_distance(history, hours, days, len(past_kw)), "not_among_closest"
+            verdicts.skip("missing_weather", np.isnan(distance))
+
+        found = verdicts.stop_after(self.days)
+        if self.top_up_to:
+            verdicts.codes[spare & (_rank(-mean_kw, spare) < (self.top_up_to - found)[:, None])] = 0
+        verdicts.skip("too_few_days", (verdicts.used.sum(axis=1) < (self.min_days or self.wanted / 2))[:, None])
+        if self.keep:
+            verdicts.skip(reason, _rank(distance, verdicts.used) >= self.keep)
+        return verdicts, found
+
+    def mean(self, past_kw: Floats, used: Flags) -> Floats:
+        """Sites × hours; NaN where no day is used."""
+        weights = used.astype(float)
+        if self.weights:
+            weights *= np.array(self.weights)[np.cumsum(used, axis=1) - 1]
+        total = weights.sum(axis=1, keepdims=True)
+        weighted = np.where(used[:, :, None], past_kw, 0) * weights[:, :, None]
+        mean: Floats = weighted.sum(axis=1) / np.where(total > 0, total, np.nan)
+        return mean
+
+
+def _rank(distance: Floats, among: Flags) -> Ints:
+    """Days are newest first and the sort is stable, so a tie goes to the more recent."""
+    return np.argsort(np.argsort(np.where(among, distance, np.inf), axis=1, kind="stable"), axis=1)
+
+
+def _temperature_distance(history: History, hours: Hours, days: Sequence[date], rows: int) -> Floats:
+    """How far each day's highest temperature is from the event day's."""
+    highest_f = np.fmax.reduce(history.temperature_f(hours.whole_day(), [hours.day, *days]), axis=2)
+    if rows != len(highest_f):
+        highest_f = highest_f.mean(axis=0, keepdims=True)
+    distance: Floats = np.abs(highest_f[:, 1:] - highest_f[:, :1]).round(_TIE_PLACES)
+    return distance

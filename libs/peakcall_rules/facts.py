@@ -1,0 +1,22 @@
+"""Everything that statements depend on, apart from the readings."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from peakcall_meterdata.days import DayBlock
+from peakcall_rules.enrollment import Enrollment, ExcludedDay, ManualAdjustment, PastEvent
+from peakcall_rules.fields import Period
+from peakcall_rules.program import Program
+
+Source = Callable[[Sequence[str]], Sequence[DayBlock]]
+"""Gives at least these sites' readings and weather. It is asked for a few thousand sites at a time."""
+
+
+@dataclass(frozen=True)
+class Facts:
+    program: Program
+    period: Period
+    enrollments: Sequence[Enrollment]
+    events: Sequence[PastEvent]
+    excluded_days: Sequence[ExcludedDay] = ()
+    adjustments: Sequence[ManualAdjustment] = ()

@@ -1,0 +1,67 @@
+"""Relief so far, while an event runs. It is for watching; only a statement is paid."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime
+from math import fsum
+
+import numpy as np
+
+from peakcall_rules.enrollment import PastEvent
+from peakcall_rules.facts import Facts, Source
+from peakcall_rules.hours import HOUR
+from peakcall_rules.measure import batches
+
+_STEP_SECONDS = 300
+
+
+@dataclass(frozen=True)
+class ReliefSoFar:
+    enrollment: str
+    committed_kw: float
+    relief_kw: float
+    """The sum of each reporting site's mean relief, over the time for which it has readings."""
+    baseline_kw: float
+    load_kw: float
+    share_of_commitment: float | None
+    sites: int
+    sites_reporting: int
+    readings_through: datetime | None
+    """The end of the newest reading that was used."""
+
+
+def relief_so_far(facts: Facts, source: Source, event: PastEvent, now: datetime) -> list[ReliefSoFar]:
+    first, last = int(event.start.timestamp()), int(min(now, event.end).timestamp())
+    starts = np.arange(first, last, _STEP_SECONDS, dtype=np.int64)
+    seconds = np.minimum(last - starts, _STEP_SECONDS)
+    rows: dict[str, list[np.ndarray]] = defaultdict(list)
+    for batch in batches(facts, source, [event], under_way=True):
+        load_kw = batch.history.table.mean_kw(batch.history.sites, starts, seconds)
+        baseline_kw = batch.baselines.kw[:, (starts - first) // HOUR]
+        known = ~np.isnan(load_kw + baseline_kw) & ~batch.baselines.gap[:, None]
+        weights = known * seconds / np.maximum((known * seconds).sum(axis=1, keepdims=True), 1)
+        means = [np.nansum(kw * weights, axis=1) for kw in (baseline_kw, load_kw)]
+        columns = np.column_stack([*means, (known * (starts + seconds)).max(axis=1, initial=0)])
+        row = 0
+        for enrollment, sites in batch.pieces:
+            rows[enrollment.id].append(np.column_stack([columns[row : row + len(sites)], enrollment.owed_kw(sites)]))
+            row += len(sites)
+
+    results = []
+    for enrollment_id, parts in rows.items():
+        baselines, loads, through, owed = np.concatenate(parts).T
+        committed_kw, relief_kw = round(fsum(owed), 3), fsum(baselines) - fsum(loads)
+        results.append(
+            ReliefSoFar(
+                enrollment=enrollment_id,
+                committed_kw=committed_kw,
+                relief_kw=round(relief_kw, 3) + 0.0,
+                baseline_kw=round(fsum(baselines), 3),
+                load_kw=round(fsum(loads), 3),
+                share_of_commitment=round(relief_kw / committed_kw, 4) + 0.0 if committed_kw else None,
+                sites=len(owed),
+                sites_reporting=int((through > 0).sum()),
+                readings_through=datetime.fromtimestamp(through.max(), facts.program.zone) if through.any() else None,
+            )
+        )
+    return sorted(results, key=lambda each: each.enrollment)

@@ -1,0 +1,53 @@
+id: connectedsolutions-targeted
+name: ConnectedSolutions Targeted
+utility: Eversource
+timezone: America/New_York
+source: The ConnectedSolutions program materials for commercial and industrial customers
+terms:
+  season: {start: 06-01, end: 09-30}
+  days: all
+  no_events_on:
+    - {name: New Year's Day, on: 01-01}
+    - {name: Martin Luther King Jr. Day, month: 1, weekday: monday, nth: 3}
+    - {name: Presidents' Day, month: 2, weekday: monday, nth: 3}
+    - {name: Independence Day, on: 07-04}
+    - {name: Labor Day, month: 9, weekday: monday, nth: 1}
+    - {name: Christmas Day, on: 12-25}
+  admission: {closes: 05-31, paperwork: [application]}
+  kinds:
+    event:
+      notice_day_before_at: "13:00"
+      answer_minutes: 240
+      window: {start: "14:00", end: "19:00"}
+      length: {min_minutes: 180, max_minutes: 180, step_minutes: 60}
+      most_in_season: 8
+  holidays: us-federal
+  default_baseline: cs-10-of-10
+  baseline_by_technology: {battery: discharge, thermal: regression}
+  baselines:
+    cs-10-of-10:
+      method: day-matching
+      weekday: {days: 10, lookback_days: 60}
+      weekend: {days: 5, lookback_days: 60}
+      holiday_event_as: its_weekday
+      adjustment: {kind: add, hours_before: [2], min: 0}
+      cap_at_peak: true
+    discharge: {method: none}
+    regression: &regression
+      method: regression
+      lookback_days: 60
+      min_days: 14
+      knots_f: [40, 55, 65, 80, 90]
+      weight_days: 14
+    regression-adjusted:
+      <<: *regression
+      adjustment: {kind: add}
+  payment:
+    method: mean-performance
+    rates: {curtailment: 35, battery: 100, thermal: 75}
+    weekend_bonus_rate: 10
+    floor_hours: true
+    withdrawal_forfeits: true
+  billing:
+    statements: each_season
+    payment_due: {on: 03-20}

@@ -1,0 +1,31 @@
+id: piclo-flex-ct
+name: Piclo Flex Connecticut
+utility: Connecticut's electric distribution companies
+timezone: America/New_York
+source: The Piclo Flex Connecticut program rules
+terms:
+  days: all
+  admission: {paperwork: [company_qualification, asset_qualification]}
+  kinds:
+    event: {notice_minutes: 1440, answer_minutes: 240}
+    # With no notice rule, it needs none.
+    discretionary: {answer_minutes: 30}
+  holidays: us-federal
+  skip_days_called_by: [connectedsolutions-targeted, connectedsolutions-daily, connectedsolutions-winter]
+  default_baseline: ct-10-of-10
+  baselines:
+    ct-10-of-10:
+      method: day-matching
+      weekday: {days: 10, lookback_days: 60}
+      weekend: {days: 10, lookback_days: 60}
+      holiday_event_as: sunday
+      adjustment: {kind: add, hours_before: [2], min: 0}
+  payment:
+    method: mean-performance
+    floor_hours: false
+    floor_mean: true
+  billing:
+    statements: months_with_events
+    payment_due: {days: 60}
+    agree_before_invoice: true
+    adjust_within_rate: true
