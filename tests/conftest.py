@@ -10,7 +10,7 @@ settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=
 settings.load_profile("seeded")
 
 # In the future, because a real VEN does not answer an event that has ended by its own clock.
-FIRST_YEAR = 2041
+FIRST_YEAR = 2036
 
 
 @pytest.fixture(scope="session")

@@ -101,17 +101,17 @@ class Client:
             if refusal.code != "clock_moves_forward":
                 raise
 
-    def upload(self, name: str, content: bytes, **options: Any) -> Any:
+    def upload(self, name: str, content: bytes, route: str = "/meter-data", **options: Any) -> Any:
         """Returns once the file is accepted or rejected."""
         fields = {key: str(value) for key, value in options.items() if value is not None}
-        path = f"/meter-data/{self.send('POST', '/meter-data', files={'file': (name, content)}, data=fields)['id']}"
+        path = f"/meter-data/{self.send('POST', route, files={'file': (name, content)}, data=fields)['id']}"
         return wait_until(name, lambda: up if (up := self.get(path))["status"] != "processing" else None, 3600)
 
     def statements(self, **query: Any) -> list[Any]:
         """Waits until they have taken in every event and reading."""
 
         def is_current() -> bool:
-            page = self.get("/statements", **query, limit=1)
+            page = self.get("/statements", **query | {"limit": 1, "sites": False})
             if page["warnings"]:
                 raise InputError(page["warnings"][0]["message"])
             return bool(page["current"])

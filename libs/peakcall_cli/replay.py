@@ -1,17 +1,18 @@
 """Play a case through a running sandbox, as its control room and its aggregators would."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, fields
 from datetime import datetime, timedelta
 from typing import Any
+from uuid import uuid4
 
 from peakcall_cli.client import ApiError, Client, segment
-from peakcall_cli.terminal import RefusedError
+from peakcall_cli.terminal import Progress, RefusedError
 from peakcall_meterdata.findings import InputError
 from peakcall_rules.case import Case
 from peakcall_rules.documents import read_bytes
-from peakcall_rules.enrollment import Event
-from peakcall_rules.settle import Facts
+from peakcall_rules.enrollment import PastEvent
+from peakcall_rules.facts import Facts
 from peakcall_rules.statement import Statement
 
 # The clock runs on while a request travels, so each step is taken a little before it is due.
@@ -26,6 +27,10 @@ def replay_case(api: Client, case: Case) -> dict[str, Any]:
         if error.status == 404:
             raise InputError(f"{api.url} is not a sandbox. Start one with `peakcall up --sandbox`.") from None
         raise
+    if api.get(f"/programs/{segment(facts.program.id)}")["version"] != facts.program.version:
+        raise InputError(
+            f"the sandbox has another file for {facts.program.id}. Start it with this one in PEAKCALL_PROGRAMS_DIR."
+        )
     steps = sorted(_steps(facts), key=lambda step: step[0])
     if steps and now > steps[0][0]:
         first = (steps[0][0] - timedelta(days=1)).isoformat()
@@ -34,14 +39,17 @@ def replay_case(api: Client, case: Case) -> dict[str, Any]:
             f"Start a new sandbox, with --clock {first}."
         )
     _enroll(api, facts)
-    for due, action, event in steps:
-        api.advance_to(due - _MARGIN)
-        _take(api, facts, action, event)
-    if facts.events:
-        api.advance_to(max(event.end for event in facts.events))
-    warnings = list(_upload(api, case))
-
-    found = api.statements(program=facts.program.id)
+    with Progress() as progress:
+        count = progress.counter("Calling events")
+        for done, (due, action, event) in enumerate(steps):
+            count(done, len(steps))
+            api.advance_to(due - _MARGIN)
+            _take(api, facts, action, event)
+        if facts.events:
+            api.advance_to(max(event.end for event in facts.events))
+        warnings = list(_upload(api, case, progress.counter("Uploading files")))
+        _adjust(api, facts)
+        found = api.statements(program=facts.program.id)
     statements = [
         {field.name: statement[field.name] for field in fields(Statement)}
         for enrollment in facts.enrollments
@@ -59,27 +67,36 @@ def _enroll(api: Client, facts: Facts) -> None:
     ]
     for each in facts.enrollments:
         api.post("/participants", {"id": each.id, "name": each.id, "contacts": contacts})
-        for site in each.sites:
-            api.post("/sites", {"id": site.id, "participant": each.id, "name": site.id})
+        for site in each.metered_sites():
+            api.post("/sites", {"id": site, "participant": each.id, "name": site})
         terms = each.model_dump(mode="json", exclude_defaults=True)
+        if any(event.kind == "real_time" for event in facts.events):
+            # A case says that it was dispatched, so it must have been fit to be.
+            api.post(f"/participants/{segment(each.id)}/tokens")
+            terms.setdefault("participating_since", "1990-01-01")
         api.post("/enrollments", {**terms, "participant": each.id, "program": facts.program.id, "period": facts.period})
     for day in facts.excluded_days:
         api.post("/excluded-days", {**day.model_dump(mode="json"), "program": facts.program.id})
 
 
-def _steps(facts: Facts) -> Iterator[tuple[datetime, str, Event]]:
+def _steps(facts: Facts) -> Iterator[tuple[datetime, str, PastEvent]]:
     """Each step with the last moment that it may be taken."""
     for event in facts.events:
         rules = facts.program.at(event.start).kinds.get(event.kind)
-        yield rules.deadline(event.start) if rules else event.start, "call", event
-        if rules and (confirm_by := rules.confirm_by(event.start)):
+        zone = facts.program.zone
+        yield (rules and rules.deadline(event.start, zone)) or event.start, "call", event
+        if rules and (confirm_by := rules.confirm_by(event.start, zone)):
             yield confirm_by, "confirm", event
 
 
-def _take(api: Client, facts: Facts, action: str, event: Event) -> None:
+def _take(api: Client, facts: Facts, action: str, event: PastEvent) -> None:
     try:
         if action == "call":
-            api.post("/events", {**event.model_dump(mode="json", exclude_none=True), "program": facts.program.id})
+            request = event.model_dump(mode="json", exclude_none=True, exclude={"accepted_by"})
+            api.post("/events", {**request, "program": facts.program.id})
+            for participant in filter(event.applies_to, event.accepted_by):
+                answer = {"participant": participant, "answer": "accepted"}
+                api.post(f"/events/{segment(event.id)}/acknowledgements", answer)
         else:
             api.post(f"/events/{segment(event.id)}/confirm")
     except ApiError as error:
@@ -88,9 +105,19 @@ def _take(api: Client, facts: Facts, action: str, event: Event) -> None:
         raise
 
 
-def _upload(api: Client, case: Case) -> Iterator[dict[str, str]]:
-    for file in case.meter_files:
-        upload = api.upload(file.path.name, read_bytes(file.path), **asdict(file.options))
+def _adjust(api: Client, facts: Facts) -> None:
+    for each in facts.adjustments:
+        period = next(period for period in facts.program.statement_periods(facts.period) if period.holds(each.on))
+        api.statements(enrollment=each.enrollment, sites=False)
+        path = f"/statements/{segment(each.enrollment)}.{period.start}/adjustments"
+        api.post(path, {"amount": each.amount, "reason": each.reason})
+
+
+def _upload(api: Client, case: Case, count: Callable[[int, int], None]) -> Iterator[dict[str, str]]:
+    for done, file in enumerate(case.files):
+        count(done, len(case.files))
+        route = "/weather" if file.weather else "/meter-data"
+        upload = api.upload(file.path.name, read_bytes(file.path), route, **asdict(file.options), id=f"x{uuid4().hex}")
         if upload["status"] == "rejected":
             raise InputError("\n".join(f"{file.path}: {error['message']}" for error in upload["errors"]))
         for warning in upload["warnings"]:

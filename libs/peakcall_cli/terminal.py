@@ -1,11 +1,50 @@
 """The two streams: results on standard output, and everything else on standard error."""
 
 import sys
-from typing import Any, NoReturn
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn, Self, TypeVar
+
+T = TypeVar("T")
 
 
 class RefusedError(Exception):
     """The input was understood, and the answer is no."""
+
+
+class Progress:
+    """A bar on standard error, if that is a terminal. It goes when the work is done."""
+
+    def __enter__(self) -> Self:
+        self._bars = None
+        if sys.stderr.isatty():
+            from rich import console, progress
+
+            self._bars = progress.Progress(console=console.Console(stderr=True), transient=True, redirect_stdout=False)
+            self._bars.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bars:
+            self._bars.stop()
+
+    def counter(self, title: str) -> Callable[[int, int], None]:
+        """Call the result with how many are done, and of how many."""
+        if (bars := self._bars) is None:
+            return lambda _done, _total: None
+        task = bars.add_task(title, total=None)
+        return lambda done, total: bars.update(task, completed=done, total=total if total > 1 else None)
+
+    def source(self, readings: T, sites: int) -> Callable[[Sequence[str]], T]:
+        """Readings for the rules, counting the sites as they are asked for."""
+        count, done = self.counter("Settling sites"), 0
+
+        def give(asked: Sequence[str]) -> T:
+            nonlocal done
+            count(done, sites)
+            done += len(asked)
+            return readings
+
+        return give
 
 
 def print_json(document: Any) -> None:

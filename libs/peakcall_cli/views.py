@@ -16,6 +16,7 @@ from peakcall_rules.phrases import say_moment, say_money, say_number, say_span
 if TYPE_CHECKING:
     from peakcall_meterdata.reader import MeterFile
     from peakcall_rules.notice import NoticeCheck
+    from peakcall_rules.reconciliation.compare import Reconciliation
 
 out = Console(markup=False, highlight=False, emoji=False)
 if not out.is_terminal:
@@ -95,20 +96,86 @@ def show_statement(statement: dict[str, Any]) -> None:
         out.print()
     lines = [(line["kind"], say_money(Decimal(line["amount"])), line["arithmetic"]) for line in statement["lines"]]
     owed = "owed by the participant" if total < 0 else "owed to the participant"
+    owed += f", due on {statement['due_on']}"
     show_table(["Line", ">Amount", "Arithmetic"], [*lines, ("total", say_money(total), owed)])
+    for share in statement["payees"]:
+        out.print(f"Payee: {share['name']}, {share['percent']}%, {say_money(Decimal(share['amount']))}")
+    for missed in statement["missed"]:
+        out.print(f"Missed: {say_money(Decimal(missed['amount']))}. {missed['explanation']}", soft_wrap=True)
     show_findings(statement["warnings"])
 
 
 def _event_rows(event: dict[str, Any], with_sites: bool) -> Iterable[Sequence[str]]:
     start, end = (datetime.fromisoformat(event[key]) for key in ("start", "end"))
-    figures = [f"{name.replace('_', ' ')} {value}" for name, value in event["figures"].items()]
+    figures = [
+        f"{name.replace('_', ' ')} {say_number(Decimal(value), 2)}"
+        for name, value in event["figures"].items()
+        if not name.startswith("hour_")
+    ]
     how = ", ".join(figures if event["kind"] == "event" else [event["kind"], *figures])
     yield event["id"], f"{start:%a %b %d %H:%M}–{end:%H:%M}", f"{event['performance_kw']:,.1f}", how
     for site in event["sites"] if with_sites else ():
         how = site["status"].replace("_", " ")
         if site["status"] == "measured":
-            how = " ".join([site["baseline"], *(day[5:] for day in site["baseline_days"])])
+            how = " ".join([site["baseline"], *(day[5:] for day in site["baseline_days"][:10])])
+            how += " and earlier" * (len(site["baseline_days"]) > 10)
         if adjustment := site["adjustment"]:
             sign = "×" if adjustment["kind"] == "multiply" else "+"
             how += f", {sign} {adjustment['value']:.3f}{' (capped)' if adjustment['capped'] else ''}"
         yield "", f"  {site['id']}", f"{site['performance_kw']:,.1f}", how
+
+
+def show_reconciliation(result: "Reconciliation") -> None:
+    def kw(value: float | None) -> str:
+        return "" if value is None else f"{value:,.1f}"
+
+    for event in result.events:
+        out.print(f"\nEvent {event.id}: {'agrees' if event.agrees else 'differs'}", style="bold")
+        if not event.agrees:
+            names = ("baseline_kw", "load_kw", "performance_kw")
+            rows = [
+                (
+                    f"{hour.start:%b %d %H:%M}",
+                    *(kw(getattr(side, name)) for name in names for side in (hour.ours, hour.theirs)),
+                )
+                for hour in event.hours
+            ]
+            show_table(["Hour", ">Baseline", ">theirs", ">Load", ">theirs", ">Delivery", ">theirs"], rows)
+            show_findings(event.causes, "Likely cause")
+            out.print(f"Make-whole: {say_money(event.make_whole)} ({event.arithmetic})")
+    out.print(f"\nMake-whole in all: {say_money(result.make_whole)}", style="bold")
+    show_findings(result.warnings)
+
+
+def show_backtest(result: dict[str, Any]) -> None:
+    def percent(score: dict[str, Any] | None, key: str) -> str:
+        return f"{score[key]:.1%}" if score and score[key] is not None else ""
+
+    headings = ["Method", ">Bias", ">Relative RMSE", ">On held-out days"]
+    for site in result["sites"] if len(result["sites"]) == 1 else ():
+        rows = [
+            (
+                each["method"],
+                *(percent(each["all_days"], key) for key in ("bias", "rrmse")),
+                percent(each["held_out_days"], "rrmse"),
+            )
+            for each in site["methods"]
+            if each["all_days"]
+        ]
+        show_table(headings, rows)
+    if len(result["sites"]) > 1:
+        out.print(f"Medians of {len(result['sites'])} sites", style="bold")
+        keys = ("bias", "rrmse", "held_out_rrmse")
+        show_table(headings, [(row["method"], *(percent(row, key) for key in keys)) for row in result["medians"]])
+    out.print()
+    for site in result["sites"]:
+        score = next((each["held_out_days"] for each in site["methods"] if each["method"] == site["recommended"]), None)
+        advice = f"use {site['recommended']}" if site["recommended"] else "too little history to recommend a method"
+        if score:
+            advice += f", {score['rrmse']:.1%} on {score['days']} held-out days"
+            advice += ", which is above the 20% that PJM accepts" * (score["rrmse"] >= 0.2)
+        out.print(f"Site {site['site']}: {advice}.")
+    unscored = [{each["method"] for each in site["methods"] if not each["all_days"]} for site in result["sites"]]
+    if never := sorted(set.intersection(*unscored)):
+        out.print(f"Not scored, for want of weather or history: {', '.join(never)}.")
+    show_findings(result["warnings"])

@@ -36,9 +36,16 @@ def is_withdrawn(event: EventRevised) -> bool:
     return event.status in ("cancelled", "lapsed")
 
 
+def told_at(event: EventRevised) -> datetime | None:
+    """When participants may know of it. Never, if it was withdrawn before its notice was to go out."""
+    notify_at = instant(event.notify_at)
+    return None if is_withdrawn(event) and instant(event.revised_at) < notify_at else notify_at
+
+
 def without_recipients(event: EventRevised) -> bytes:
     """An event that is cheap to read for each participant, however many it calls."""
     bare = EventRevised()
     bare.CopyFrom(event)
-    bare.ClearField("recipients")
+    for name in ("recipients", "excused_sites"):
+        bare.ClearField(name)
     return bare.SerializeToString()

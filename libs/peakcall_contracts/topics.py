@@ -33,7 +33,7 @@ REGISTRY = Topic(
 )
 EVENTS = Topic("events", events_pb2.DESCRIPTOR, ("vtn", "acknowledgement", "settlement"))
 DELIVERIES = Topic("deliveries", deliveries_pb2.DESCRIPTOR, ("acknowledgement",))
-ACKNOWLEDGEMENTS = Topic("acknowledgements", acknowledgements_pb2.DESCRIPTOR, ())
+ACKNOWLEDGEMENTS = Topic("acknowledgements", acknowledgements_pb2.DESCRIPTOR, ("settlement",))
 TELEMETRY = Topic("telemetry", telemetry_pb2.DESCRIPTOR, ("settlement",))
 RESULTS = Topic("results", results_pb2.DESCRIPTOR, ())
 

@@ -77,9 +77,11 @@ def allow(*roles: str) -> Any:
 Admin = Annotated[Caller, allow()]
 Operator = Annotated[Caller, allow("operator")]
 OperatorOrAnalyst = Annotated[Caller, allow("operator", "analyst")]
+Analyst = Annotated[Caller, allow("analyst")]
 Staff = Annotated[Caller, allow("operator", "analyst", "viewer")]
 # A route that takes one of these must keep a participant to what is its own.
 AdminOrParticipant = Annotated[Caller, allow("participant")]
 OperatorOrParticipant = Annotated[Caller, allow("operator", "participant")]
+AnalystOrParticipant = Annotated[Caller, allow("analyst", "participant")]
 Uploader = Annotated[Caller, allow("operator", "analyst", "participant")]
 Reader = Annotated[Caller, allow("operator", "analyst", "viewer", "participant")]

@@ -53,7 +53,7 @@ class Transaction:
     async def lock(self, name: str, *, wait: bool = True) -> bool:
         return await lock(self.connection, name, wait=wait)
 
-    async def keep_newer(self, table: sa.Table, version_column: str = "version", **row: Any) -> bool:
+    async def keep_newer(self, table: sa.Table, version_column: str = "version", /, **row: Any) -> bool:
         """Store a copy of another service's record, unless a version as new is here. Whether it was stored."""
         statement = insert(table).values(row)
         upsert = statement.on_conflict_do_update(

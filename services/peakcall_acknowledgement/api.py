@@ -9,6 +9,7 @@ from peakcall_acknowledgement.tracker import (
     find_recipient,
     take_answer,
 )
+from peakcall_contracts.convert import told_at
 from peakcall_contracts.topics import DELIVERIES, EVENTS
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_rules.fields import Id, Strict
@@ -30,7 +31,10 @@ class NewAnswer(Strict):
 
 async def _event(tx: Transaction, caller: Caller, event_id: str, is_current: bool) -> EventRevised:
     event = await find_event(tx, event_id)
-    if event and (caller.participant is None or await find_recipient(tx, event_id, caller.participant)):
+    if event and caller.participant is None:
+        return event
+    is_told = event and (moment := told_at(event)) and moment <= tx.now
+    if event and is_told and await find_recipient(tx, event_id, str(caller.participant)):
         return event
     if not is_current:
         raise Problem(503, "unavailable", "The tracker has not heard of this event, and the message bus is down.")

@@ -29,7 +29,7 @@ class Answer(BaseModel):
 class Acknowledgement(BaseModel):
     participant: str
     state: Literal["pending", "accepted", "declined", "overdue"]
-    revision: int = Field(description="The revision that `state` is about. Each asks for its own answer.")
+    revision: int = Field(description="The revision that `state` is about. A change of times asks for a new answer.")
     committed_kw: float
     answer_by: datetime
     delivered_at: datetime | None = Field(description="When this revision first reached it, by any channel.")
@@ -93,15 +93,17 @@ def _standing(
     choices = [each for each in given if each.answer != "received" and each.revision <= revision]
     last = Answer(**choices[-1]._mapping) if choices else None
     answer_by = instant(event.answer_by)
-    silent_until = instant(event.revised_at) if withdrawn else now
+    silent_until = instant(event.revised_at) if withdrawn or event.change == "ended" else now
     silent: Literal["pending", "overdue"] = "overdue" if silent_until > answer_by else "pending"
     return Acknowledgement(
         participant=recipient.participant,
-        state=last.answer if last and last.revision == revision else silent,
+        state=last.answer if last and last.revision >= event.asked_at_revision else silent,
         revision=revision,
         committed_kw=recipient.committed_kw,
         answer_by=answer_by,
-        delivered_at=next((a.at for a in attempts if a.revision == revision and a.outcome == "delivered"), None),
+        delivered_at=next(
+            (a.at for a in attempts if a.revision >= event.asked_at_revision and a.outcome == "delivered"), None
+        ),
         last_answer=last,
         cancellation_received=withdrawn and any(each.revision == event.revision for each in given),
     )

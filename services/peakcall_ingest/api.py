@@ -11,15 +11,16 @@ from pydantic import BaseModel, Field
 
 from peakcall_ingest.tables import originals, uploads
 from peakcall_meterdata.findings import Finding
-from peakcall_meterdata.options import DateOrder, DecimalMark, ReadOptions, Stamps, Unit
 from peakcall_meterdata.rows import MeterSummary
 from peakcall_rules.fields import Id
+from peakcall_rules.read_options import OptionFields
 from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Reader, Uploader
+from peakcall_runtime.auth import Caller, Reader, Uploader
 from peakcall_runtime.creates import new_id
 from peakcall_runtime.http import api_router
 from peakcall_runtime.paging import Page, Paging
 from peakcall_runtime.problems import id_taken, not_found
+from peakcall_runtime.service import Runtime
 from peakcall_runtime.tables import outbox
 from peakcall_runtime.transaction import Row
 
@@ -29,18 +30,15 @@ _PART_BYTES = 4 << 20
 # An upload is accepted only once its readings are on the bus, so that the next call can rely on them.
 _UNPUBLISHED = sa.exists().where(outbox.c.seq == uploads.c.last_message, outbox.c.cluster.is_(None))
 _UPLOADS = sa.select(uploads, _UNPUBLISHED.label("unpublished"))
+_REPEAT = Finding(
+    "already_received",
+    "This file came before, so nothing changes. To put its readings back over later ones, send it with a new id.",
+)
 
 
-class UploadForm(BaseModel, extra="forbid"):
+class UploadForm(OptionFields):
     file: UploadFile
     id: Id | None = None
-    timezone: str | None = None
-    unit: Unit | None = None
-    stamps: Stamps | None = None
-    date_order: DateOrder | None = None
-    decimal: DecimalMark | None = None
-    interval_minutes: int | None = None
-    encoding: str | None = None
 
 
 class UploadError(BaseModel):
@@ -70,9 +68,24 @@ async def upload_meter_data(
     form: Annotated[UploadForm, Form(media_type="multipart/form-data")], runtime: Here, caller: Uploader
 ) -> Upload:
     """Answers once the file is stored; it is read after. Sending the same file again changes nothing."""
-    options = ReadOptions(**form.model_dump(exclude={"file", "id"}))
+    return await _receive(form, runtime, caller, weather=False)
+
+
+@router.post("/weather", status_code=202)
+async def upload_weather(
+    form: Annotated[UploadForm, Form(media_type="multipart/form-data")], runtime: Here, caller: Uploader
+) -> Upload:
+    """A CSV file of `site`, `start` and `temperature_f`. The site `*` is for all that have none of their own.
+
+    Follow it at `/meter-data/{id}`.
+    """
+    return await _receive(form, runtime, caller, weather=True)
+
+
+async def _receive(form: UploadForm, runtime: Runtime, caller: Caller, weather: bool) -> Upload:
+    options = form.options()
     digest = await asyncio.to_thread(hashlib.file_digest, form.file.file, "sha256")  # type: ignore[arg-type]
-    digest.update(repr((options, caller.participant)).encode())
+    digest.update(repr((options, weather, caller.participant)).encode())
     fingerprint = digest.hexdigest()
     async with runtime.transaction() as tx:
         await tx.lock(f"upload/{form.id or fingerprint}")
@@ -80,7 +93,9 @@ async def upload_meter_data(
         if earlier := await tx.first(_UPLOADS.where(uploads.c.id == form.id if form.id else same)):
             if earlier.fingerprint != fingerprint:
                 raise id_taken("upload", earlier.id)
-            return _view(earlier)
+            shown = _view(earlier)
+            shown.warnings.append(_REPEAT)
+            return shown
         upload_id = form.id or new_id()
         new = uploads.insert().values(
             id=upload_id,
@@ -90,6 +105,7 @@ async def upload_meter_data(
             bytes=form.file.size,
             fingerprint=fingerprint,
             options=asdict(options),
+            weather=weather,
             received_at=tx.now,
         )
         await tx.execute(new)

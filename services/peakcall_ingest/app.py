@@ -13,7 +13,7 @@ def service() -> Service:
         metadata=tables.metadata,
         migrations=Path(__file__).parent / "migrations",
         routers=[api.router],
-        upload_paths=(f"{API}/meter-data",),
+        upload_paths=(f"{API}/meter-data", f"{API}/weather"),
         handlers=HANDLERS,
         jobs=[process_next_upload],
     )

@@ -8,6 +8,7 @@ from pydantic_core import to_jsonable_python
 
 from peakcall_ingest.store import known_intervals, store_readings
 from peakcall_ingest.tables import originals, sites, uploads
+from peakcall_meterdata.days import EVERYWHERE
 from peakcall_meterdata.findings import Finding, InputError
 from peakcall_meterdata.intervals import some_of
 from peakcall_meterdata.options import ReadOptions
@@ -42,12 +43,13 @@ async def _accept(tx: Transaction, upload: Row) -> dict[str, Any]:
         raise InputError("The service failed each time that it read this file. Its log has the cause.", "failed")
     parts = sa.select(originals.c.content).where(originals.c.upload_id == upload.id).order_by(originals.c.part)
     content = b"".join(await tx.values(parts))
-    file = await asyncio.to_thread(read_meter_file, content, ReadOptions(**upload.options), await known_intervals(tx))
+    options, known = ReadOptions(**upload.options), await known_intervals(tx)
+    file = await asyncio.to_thread(read_meter_file, content, options, known, weather=upload.weather)
     warnings = file.warnings + await _check_sites(tx, upload.participant, file)
     await store_readings(tx, upload.id, file)
     return {
         "status": "accepted",
-        "meters": to_jsonable_python(file.meters),
+        "meters": [] if upload.weather else to_jsonable_python(file.meters),
         "warnings": to_jsonable_python(warnings),
         "last_message": await tx.value(sa.select(sa.func.max(outbox.c.seq))),
     }
@@ -57,6 +59,8 @@ async def _check_sites(tx: Transaction, participant: str | None, file: MeterFile
     named = list(dict.fromkeys(meter.site for meter in file.meters))
     query = sa.select(sites.c.id).where(among(sites.c.id, named))
     known = set(await tx.values(query.where(sites.c.participant == participant) if participant else query))
+    if participant is None:
+        known.add(EVERYWHERE)
     if not (others := [site for site in named if site not in known]):
         return []
     if participant:

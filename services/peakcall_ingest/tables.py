@@ -26,6 +26,7 @@ uploads = sa.Table(
     # Of the content, the options and the sender: the same three again are the same upload.
     required("fingerprint", sa.Text, index=True),
     required("options", JSONB),
+    required("weather", sa.Boolean),
     required("received_at", Instant),
     required("status", sa.Text, server_default="processing", index=True),
     required("attempts", sa.Integer, server_default="0"),

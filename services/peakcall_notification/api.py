@@ -1,16 +1,31 @@
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
+from datetime import datetime
 
 import sqlalchemy as sa
 from fastapi import Request
 
 from peakcall_meterdata.findings import Finding
-from peakcall_notification import lifecycle
-from peakcall_notification.models import EventView, NewEvent, Notice, Revision, Why, view
+from peakcall_notification.announcing import set_prices
+from peakcall_notification.calling import call
+from peakcall_notification.models import (
+    EarlyEnd,
+    EventView,
+    Extension,
+    Move,
+    NewEvent,
+    Notice,
+    Revision,
+    Why,
+    Widening,
+    view,
+)
+from peakcall_notification.revising import Reviser
 from peakcall_notification.tables import events, notices, recipients, revisions
+from peakcall_rules.enrollment import Prices
 from peakcall_rules.fields import Id
 from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, Operator, Reader, Staff
+from peakcall_runtime.auth import Caller, Operator, OperatorOrAnalyst, Reader, Staff
 from peakcall_runtime.creates import find_repeat
 from peakcall_runtime.http import api_router
 from peakcall_runtime.paging import Page, Paging
@@ -28,15 +43,16 @@ _REGISTRY_UNHEARD = Finding(
 )
 
 
-def _visible(caller: Caller) -> sa.Select[*tuple[object, ...]]:
+def _visible(caller: Caller, now: datetime) -> sa.Select[*tuple[object, ...]]:
     if caller.participant is None:
         return events.select()
     own = sa.select(recipients.c.event_id).where(recipients.c.participant == caller.participant)
-    return events.select().where(events.c.id.in_(own))
+    unsent = (events.c.status == "cancelled") & (events.c.revised_at < events.c.notify_at)
+    return events.select().where(events.c.id.in_(own), events.c.notify_at <= now, ~unsent)
 
 
 async def _find(tx: Transaction, caller: Caller, event_id: str, *, for_update: bool = False) -> Row:
-    query = _visible(caller).where(events.c.id == event_id)
+    query = _visible(caller, tx.now).where(events.c.id == event_id)
     event = await tx.first(query.with_for_update() if for_update else query)
     if event is None:
         raise not_found("event", event_id)
@@ -66,7 +82,18 @@ async def call_event(body: NewEvent, request: Request, runtime: Here, caller: Op
     program = runtime.programs[body.program]
     async with runtime.background() as tx:
         event = await find_repeat(tx, events, "event", body.id, body)
-        [shown] = await _views(tx, caller, [event or await lifecycle.call(tx, program, body, caller.name)])
+        [shown] = await _views(tx, caller, [event or await call(tx, program, body, caller.name)])
+    return await _with_bus_state(runtime, request, shown)
+
+
+async def _change(
+    runtime: Runtime, request: Request, caller: Caller, event_id: str, step: Callable[[Reviser, Row], Awaitable[Row]]
+) -> EventView:
+    async with runtime.background() as tx:
+        event = await step(
+            Reviser(tx, runtime.programs, caller.name), await _find(tx, caller, event_id, for_update=True)
+        )
+        [shown] = await _views(tx, caller, [event])
     return await _with_bus_state(runtime, request, shown)
 
 
@@ -75,28 +102,52 @@ async def confirm_event(
     id: Id, request: Request, runtime: Here, caller: Operator, body: Why | None = None
 ) -> EventView:
     """Turn an advisory into a dispatch. Confirming it again changes nothing."""
-    async with runtime.background() as tx:
-        event = await _find(tx, caller, id, for_update=True)
-        event = await lifecycle.confirm(tx, runtime.programs, event, caller.name, body.reason if body else None)
-        [shown] = await _views(tx, caller, [event])
-    return await _with_bus_state(runtime, request, shown)
+    return await _change(runtime, request, caller, id, lambda reviser, event: reviser.confirm(event, body or Why()))
 
 
 @router.post("/events/{id}/cancel")
 async def cancel_event(id: Id, request: Request, runtime: Here, caller: Operator, body: Why | None = None) -> EventView:
     """Cancel an event that has not ended, and any that it called. A cancelled event counts for nothing."""
-    async with runtime.background() as tx:
-        event = await _find(tx, caller, id, for_update=True)
-        event = await lifecycle.cancel(tx, event, caller.name, body.reason if body else None)
-        [shown] = await _views(tx, caller, [event])
-    return await _with_bus_state(runtime, request, shown)
+    return await _change(runtime, request, caller, id, lambda reviser, event: reviser.cancel(event, body or Why()))
+
+
+@router.post("/events/{id}/move")
+async def move_event(id: Id, body: Move, request: Request, runtime: Here, caller: Operator) -> EventView:
+    """Move an event that has not started. An earlier start needs full notice again."""
+    return await _change(runtime, request, caller, id, lambda reviser, event: reviser.move(event, body))
+
+
+@router.post("/events/{id}/extend")
+async def extend_event(id: Id, body: Extension, request: Request, runtime: Here, caller: Operator) -> EventView:
+    """Make an event longer, within the program's window and lengths."""
+    return await _change(runtime, request, caller, id, lambda reviser, event: reviser.extend(event, body))
+
+
+@router.post("/events/{id}/end")
+async def end_event(
+    id: Id, request: Request, runtime: Here, caller: Operator, body: EarlyEnd | None = None
+) -> EventView:
+    """End an event early. This is always possible, and it is settled for the time that it ran."""
+    return await _change(runtime, request, caller, id, lambda reviser, event: reviser.end(event, body or EarlyEnd()))
+
+
+@router.post("/events/{id}/enrollments")
+async def widen_event(id: Id, body: Widening, request: Request, runtime: Here, caller: Operator) -> EventView:
+    """Call more enrollments, with all their sites. They need full notice."""
+    return await _change(runtime, request, caller, id, lambda reviser, event: reviser.widen(event, body))
+
+
+@router.patch("/events/{id}/prices")
+async def price_event(id: Id, body: Prices, request: Request, runtime: Here, caller: OperatorOrAnalyst) -> EventView:
+    """Give a market's award or prices, at any time. What is left out stays as it was."""
+    return await _change(runtime, request, caller, id, lambda reviser, event: set_prices(reviser.tx, event, body))
 
 
 @router.get("/events")
 async def list_events(runtime: Here, caller: Reader, paging: Paging, program: Id | None = None) -> Page[EventView]:
     """In order of their start."""
-    query = _visible(caller).where(events.c.program == program) if program else _visible(caller)
     async with runtime.transaction() as tx:
+        query = _visible(caller, tx.now).where(events.c.program == program if program else sa.true())
         rows, cursor = await paging.fetch(tx, query, events.c.start, events.c.id)
         return Page(items=await _views(tx, caller, rows), next=cursor)
 

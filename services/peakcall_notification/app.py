@@ -2,7 +2,7 @@ from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 
-from peakcall_notification import api, sink, tables
+from peakcall_notification import api, charges, forecasts, sink, tables
 from peakcall_notification.deadlines import watch_advisories
 from peakcall_notification.handlers import HANDLERS
 from peakcall_notification.mailer import Mailer
@@ -25,7 +25,7 @@ def service() -> Service:
         name="notification",
         metadata=tables.metadata,
         migrations=Path(__file__).parent / "migrations",
-        routers=[api.router],
+        routers=[api.router, forecasts.router, charges.router],
         sandbox_routers=[sink.router],
         handlers=HANDLERS,
         jobs=[watch_advisories, *[mailer.send_notices] * _SMTP_CONNECTIONS],

@@ -1,7 +1,8 @@
 """An advisory's deadlines: operators are reminded to confirm it, and if they do not, it lapses."""
 
-from peakcall_notification.lifecycle import lapse
-from peakcall_notification.queue import queue_reminders
+from peakcall_notification.announcing import revise
+from peakcall_notification.letters import about_event
+from peakcall_notification.queue import queue_for_operators
 from peakcall_notification.tables import events
 from peakcall_runtime.logs import log
 from peakcall_runtime.service import Runtime
@@ -12,9 +13,10 @@ async def watch_advisories(runtime: Runtime) -> bool:
     async with runtime.background() as tx:
         for event in await tx.all(advisories.where(events.c.confirm_by < tx.now.replace(microsecond=0))):
             log.warning("advisory lapsed", event_id=event.id)
-            await lapse(tx, event)
+            await revise(tx, event, "peakcall", "lapsed", status="lapsed", reason=None)
         for event in await tx.all(advisories.where(events.c.remind_at <= tx.now)):
             log.warning("advisory awaits confirmation", event_id=event.id, by=event.confirm_by.isoformat())
             await tx.execute(events.update().where(events.c.id == event.id).values(remind_at=None))
-            await queue_reminders(tx, event, runtime.settings.operator_emails)
+            text = about_event("reminder.txt", runtime.settings, event)
+            await queue_for_operators(tx, runtime.settings.operator_emails, text, event.confirm_by, event)
     return False

@@ -1,10 +1,10 @@
 """This service's copy of the registry: whom an event calls, and how to reach them."""
 
-from datetime import date
-
 from peakcall_contracts.convert import to_values
-from peakcall_contracts.v1.registry_pb2 import EnrollmentRecorded, ParticipantRecorded
-from peakcall_notification.tables import enrollments, participants
+from peakcall_contracts.v1.registry_pb2 import EnrollmentRecorded, ParticipantRecorded, SiteRecorded
+from peakcall_notification.tables import enrolled_sites, enrollments, participants, sites
+from peakcall_rules.enrollment import Enrollment
+from peakcall_rules.fields import Period
 from peakcall_runtime.inbox import Handlers
 from peakcall_runtime.transaction import Transaction
 
@@ -14,19 +14,30 @@ async def keep_participant(tx: Transaction, message: ParticipantRecorded) -> Non
     await tx.keep_newer(participants, id=message.id, version=message.version, name=message.name, contacts=contacts)
 
 
+async def keep_site(tx: Transaction, message: SiteRecorded) -> None:
+    values = to_values(message)
+    await tx.keep_newer(sites, **{column.name: values.get(column.name) for column in sites.columns})
+
+
 async def keep_enrollment(tx: Transaction, message: EnrollmentRecorded) -> None:
-    await tx.keep_newer(
-        enrollments,
-        id=message.id,
-        version=message.version,
-        participant=message.participant,
-        program=message.program,
-        period_start=date.fromisoformat(message.period.start),
-        period_end=date.fromisoformat(message.period.end),
-        enrolled_on=date.fromisoformat(message.enrolled_on) if message.enrolled_on else None,
-        withdrawn_on=date.fromisoformat(message.withdrawn_on) if message.withdrawn_on else None,
-        committed_kw=message.committed_kw,
+    values = to_values(message)
+    row = {name: values.pop(name) for name in ("version", "participant", "program")}
+    period, enrollment = Period(**values.pop("period")), Enrollment(**values)
+    row |= enrollment.model_dump(
+        include={"id", "enrolled_on", "withdrawn_on", "committed_kw", "technology", "residential", "call_window"}
     )
+    since = enrollment.participating_since or max(period.start, enrollment.enrolled_on or period.start)
+    if await tx.keep_newer(
+        enrollments, **row, period_start=period.start, period_end=period.end, participating_since=since
+    ):
+        shares = zip(enrollment.sites, enrollment.owed_kw(enrollment.sites), strict=True)
+        await tx.replace(
+            enrolled_sites, [{"site": site.id, "owed_kw": kw} for site, kw in shares], enrollment=message.id
+        )
 
 
-HANDLERS: Handlers = {ParticipantRecorded: keep_participant, EnrollmentRecorded: keep_enrollment}
+HANDLERS: Handlers = {
+    ParticipantRecorded: keep_participant,
+    SiteRecorded: keep_site,
+    EnrollmentRecorded: keep_enrollment,
+}

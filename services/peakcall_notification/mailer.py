@@ -11,7 +11,7 @@ import aiosmtplib
 import sqlalchemy as sa
 
 from peakcall_contracts.v1.deliveries_pb2 import DeliveryAttempted
-from peakcall_notification.letters import compose
+from peakcall_notification.letters import compose, to_participant
 from peakcall_notification.queue import claim
 from peakcall_notification.tables import events, notices, participants, recipients
 from peakcall_runtime.logs import log
@@ -22,6 +22,7 @@ from peakcall_runtime.transaction import Row, Transaction
 _BATCH = 25
 _TIMEOUT_SECONDS = 15
 _LONGEST_PAUSE_SECONDS = 30
+_ALWAYS_WORTH_SENDING = timedelta(hours=1)
 
 
 @dataclass(frozen=True)
@@ -106,26 +107,30 @@ class Mailer:
 
 async def _send(runtime: Runtime, tx: Transaction, session: _Session, notice: Row) -> None:
     update = notices.update().where(notices.c.id == notice.id)
-    event = await tx.one(events.select().where(events.c.id == notice.event_id))
-    if event.revision > notice.revision:
+    event = await tx.get(events, notice.event_id) if notice.event_id else None
+    if event and event.revision > notice.revision:
         return await tx.execute(update.values(status="superseded"))
-    if tx.now > max(event.end, event.answer_by):
-        attempt = Attempt("failed", f"The event was over before the notice could be sent. {notice.detail}".strip())
-    else:
-        recipient = await tx.first(
+    text, expires_at = notice.text, notice.expires_at
+    if event and notice.participant:
+        recipient = await tx.one(
             sa.select(recipients, participants.c.name)
             .join_from(recipients, participants, recipients.c.participant == participants.c.id)
             .where(recipients.c.event_id == event.id, recipients.c.participant == notice.participant)
         )
+        text = to_participant(runtime.settings, event, notice, recipient)
+        expires_at = max(event.end, event.revised_at + _ALWAYS_WORTH_SENDING)
+    if tx.now > expires_at:
+        attempt = Attempt("failed", f"It was too late to be of use before it could be sent. {notice.detail}".strip())
+    else:
         try:
-            attempt = await session.send(compose(runtime.settings, event, notice, recipient, tx.now))
+            attempt = await session.send(compose(runtime.settings, notice, text, tx.now))
         except ValueError as error:
             attempt = Attempt("failed", f"The message cannot be written: {error}")
 
     now = await runtime.clock.now(tx.connection)
     detail = attempt.detail.encode(errors="replace").decode().replace("\0", "")[:500]
     if attempt.outcome != "delivered":
-        log.warning("notice not sent", event_id=event.id, participant=notice.participant, detail=detail)
+        log.warning("notice not sent", event_id=notice.event_id, participant=notice.participant, detail=detail)
     await tx.execute(
         update.values(
             status={"delivered": "sent", "deferred": "waiting", "failed": "failed"}[attempt.outcome],
@@ -137,7 +142,7 @@ async def _send(runtime: Runtime, tx: Transaction, session: _Session, notice: Ro
     )
     if notice.participant:
         message = DeliveryAttempted(
-            event_id=event.id,
+            event_id=notice.event_id,
             revision=notice.revision,
             participant=notice.participant,
             channel="email",
@@ -146,5 +151,5 @@ async def _send(runtime: Runtime, tx: Transaction, session: _Session, notice: Ro
             detail=detail,
             at=now,
         )
-        tx.publish(message, key=event.id)
+        tx.publish(message, key=notice.event_id)
     return None

@@ -1,29 +1,58 @@
 """An event as callers ask for it and see it."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, Field
 
 from peakcall_meterdata.findings import Finding
-from peakcall_rules.enrollment import Event
-from peakcall_rules.fields import Id, Remark, Strict
+from peakcall_rules.enrollment import Event, Prices
+from peakcall_rules.fields import Id, Instant, Name, OneOrMore, Remark, Strict
 from peakcall_rules.kinds import Kind
 from peakcall_runtime.creates import OptionalId
 from peakcall_runtime.transaction import Row
 
 Status = Literal["advisory", "scheduled", "active", "completed", "cancelled", "lapsed"]
+_Names = Annotated[list[Name], Field(min_length=1, max_length=10_000), OneOrMore]
+
+
+class Target(Strict):
+    """A site is called if it matches one of the values under every key that is given."""
+
+    area: _Names | None = None
+    feeder: _Names | None = None
+    node: _Names | None = None
+    rate_class: _Names | None = None
 
 
 class NewEvent(Event):
     id: OptionalId
     program: Id
+    target: Target | None = None
+    notify_at: Instant | None = Field(None, description="Hold the notices until then. It must meet the deadline.")
     reason: Remark | None = Field(None, description="Shown to participants.")
 
 
 class Why(Strict):
     reason: Remark | None = Field(None, description="Shown to participants.")
+
+
+class Move(Why):
+    start: Instant
+    end: Instant | None = Field(None, description="Absent: it keeps its length.")
+
+
+class Extension(Why):
+    end: Instant
+
+
+class EarlyEnd(Why):
+    end: Instant | None = Field(None, description="Absent: at the next whole minute.")
+
+
+class Widening(Why):
+    enrollments: list[Id] = Field(min_length=1)
 
 
 class EventView(BaseModel):
@@ -38,15 +67,20 @@ class EventView(BaseModel):
     notice_deadline: datetime | None
     confirm_by: datetime | None = Field(description="An advisory lapses unless it is confirmed by then.")
     enrollments: list[str]
+    sites: list[str] | None = Field(description="Where it calls only some of their sites: those sites.")
     committed_kw: float
+    change: str = Field(description="What the latest revision did.")
+    notify_at: datetime
+    prices: Prices
     linked_to: str | None = Field(description="The event whose confirmation called this one.")
     reason: str | None
-    late: bool = Field(description="Cancelled after the last notice was due.")
+    late: bool = Field(description="Cancelled or ended early after the last notice was due.")
     warnings: list[Finding]
 
 
 class Revision(BaseModel):
     revision: int
+    change: str
     status: str
     start: datetime
     end: datetime
@@ -84,6 +118,7 @@ def view(event: Row, now: datetime, called: list[Row], warnings: list[Finding]) 
     }
     values["status"] = status_at(event, now)
     values["enrollments"] = sorted(name for each in called for name in each.enrollments)
+    values["sites"] = sorted(site for each in called for site in each.sites or ()) or None
     values["committed_kw"] = round(sum(each.committed_kw for each in called), 6)
     values["warnings"] = warnings
     return EventView(**values)

@@ -26,6 +26,43 @@ enrollments = sa.Table(
     sa.Column("enrolled_on", sa.Date),
     sa.Column("withdrawn_on", sa.Date),
     required("committed_kw", sa.Double),
+    required("technology", sa.Text),
+    required("residential", sa.Boolean),
+    required("participating_since", sa.Date),
+    sa.Column("call_window", JSONB(none_as_null=True)),
+)
+
+enrolled_sites = sa.Table(
+    "enrolled_sites",
+    metadata,
+    sa.Column("enrollment", Key, primary_key=True),
+    sa.Column("site", Key, primary_key=True),
+    # Its share of the commitment.
+    required("owed_kw", sa.Double),
+)
+
+sites = sa.Table(
+    "sites",
+    metadata,
+    sa.Column("id", Key, primary_key=True),
+    required("version", sa.Integer),
+    required("participant", Key),
+    *(sa.Column(name, sa.Text) for name in ("area", "feeder", "node", "rate_class")),
+)
+
+charges = sa.Table(
+    "charges", metadata, sa.Column("id", Key, primary_key=True), required("percent", sa.Double), required("at", Instant)
+)
+
+forecasts = sa.Table(
+    "forecasts",
+    metadata,
+    sa.Column("seq", sa.Integer, sa.Identity(), primary_key=True),
+    required("id", Key, unique=True),
+    required("program", sa.Text),
+    required("date", sa.Date, index=True),
+    required("share", sa.Double),
+    required("request", JSONB),
 )
 
 events = sa.Table(
@@ -47,7 +84,13 @@ events = sa.Table(
     sa.Column("confirm_by", Instant),
     # Null once operators have been reminded to confirm.
     sa.Column("remind_at", Instant),
+    required("change", sa.Text),
+    required("asked_at_revision", sa.Integer),
+    required("notify_at", Instant),
     required("narrowed", sa.Boolean),
+    required("excused_sites", sa.ARRAY(sa.Text)),
+    required("prices", JSONB, server_default="{}"),
+    required("prices_version", sa.Integer, server_default="0"),
     sa.Column("linked_to", Key, sa.ForeignKey("events.id"), index=True),
     sa.Column("reason", sa.Text),
     required("late", sa.Boolean),
@@ -62,6 +105,8 @@ recipients = sa.Table(
     sa.Column("event_id", Key, sa.ForeignKey("events.id"), primary_key=True),
     sa.Column("participant", Key, primary_key=True, index=True),
     required("enrollments", sa.ARRAY(sa.Text)),
+    # Where only some of its sites are called: those sites.
+    sa.Column("sites", sa.ARRAY(sa.Text)),
     required("committed_kw", sa.Double),
 )
 
@@ -70,6 +115,7 @@ revisions = sa.Table(
     metadata,
     sa.Column("event_id", Key, sa.ForeignKey("events.id"), primary_key=True),
     sa.Column("revision", sa.Integer, primary_key=True),
+    required("change", sa.Text),
     required("status", sa.Text),
     required("start", Instant),
     required("end", Instant),
@@ -82,10 +128,12 @@ notices = sa.Table(
     "notices",
     metadata,
     sa.Column("id", sa.Integer, sa.Identity(), primary_key=True),
-    required("event_id", Key, sa.ForeignKey("events.id")),
-    required("revision", sa.Integer),
-    # Null for a reminder to an operator.
+    sa.Column("event_id", Key, sa.ForeignKey("events.id")),
+    sa.Column("revision", sa.Integer),
+    # A message to an operator has no participant. It has its own text, and a time when it is no more use.
     sa.Column("participant", Key),
+    sa.Column("text", sa.Text),
+    sa.Column("expires_at", Instant),
     required("name", sa.Text),
     required("address", sa.Text),
     required("status", sa.Text, server_default="waiting"),

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from peakcall_registry import credentials, enrollments, excluded_days, participants, sandbox, sites, tables
+from peakcall_registry import credentials, enrollments, excluded_days, participants, programs, sandbox, sites, tables
 from peakcall_runtime.service import Service
 
 
@@ -9,7 +9,14 @@ def service() -> Service:
         name="registry",
         metadata=tables.metadata,
         migrations=Path(__file__).parent / "migrations",
-        routers=[participants.router, sites.router, enrollments.router, excluded_days.router, credentials.router],
+        routers=[
+            programs.router,
+            participants.router,
+            sites.router,
+            enrollments.router,
+            excluded_days.router,
+            credentials.router,
+        ],
         sandbox_routers=[sandbox.router],
         lifespan=credentials.with_first_admin,
     )

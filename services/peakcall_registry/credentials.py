@@ -2,6 +2,7 @@
 
 import base64
 import hmac
+import re
 import secrets
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -9,6 +10,7 @@ from contextlib import asynccontextmanager
 from pydantic import BaseModel
 
 from peakcall_contracts.v1.registry_pb2 import CredentialRecorded
+from peakcall_meterdata.findings import Finding
 from peakcall_registry.participants import find_participant
 from peakcall_registry.tables import issued_tokens
 from peakcall_rules.fields import Id, Instant, Name, Strict
@@ -50,6 +52,7 @@ class IssuedToken(BaseModel):
 
 class IssuedVen(IssuedToken):
     ven_id: str
+    warnings: list[Finding]
 
 
 class Credential(BaseModel):
@@ -122,9 +125,13 @@ async def create_participant_token(id: Id, runtime: Here, caller: Admin, body: N
 async def create_ven(id: Id, body: NewToken, runtime: Here, caller: AdminOrParticipant) -> IssuedVen:
     """The VEN sends the token as a bearer header, or as the password of HTTP Basic."""
     grant = _Grant(**body.model_dump(), role="ven", participant=id)
+    message = (
+        "openleadr's VEN reads this id as a number or a boolean, and may send back another. Start it with a letter."
+    )
+    warnings = [Finding("ambiguous_id", message)] if re.fullmatch(r"-?[\d.]+|true|false", grant.id) else []
     async with runtime.transaction() as tx:
         await find_participant(tx, id, caller)
-        return IssuedVen(id=grant.id, ven_id=grant.id, token=await _issue(runtime, tx, grant))
+        return IssuedVen(id=grant.id, ven_id=grant.id, token=await _issue(runtime, tx, grant), warnings=warnings)
 
 
 @router.get("/tokens")

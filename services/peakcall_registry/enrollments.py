@@ -60,18 +60,24 @@ def _view(row: Row) -> EnrollmentView:
 async def _site_violations(tx: Transaction, body: NewEnrollment, programs: Catalog) -> list[Finding]:
     position = {site.id: i for i, site in enumerate(body.sites)}
     # Locked, so that two enrollments of one site cannot both pass the check below.
-    owned = sa.select(sites.c.id).where(among(sites.c.id, position), sites.c.participant == body.participant)
+    owned = sa.select(sites.c.id).where(
+        among(sites.c.id, body.metered_sites()), sites.c.participant == body.participant
+    )
     known = set(await tx.values(owned.order_by(sites.c.id).with_for_update()))
     violations = [
-        at_field(["sites", i, "id"], f"{body.participant} has no site {site}. Create it first.", "unknown_site")
-        for site, i in position.items()
+        at_field(
+            ["sites", position[site], "id"] if site in position else ["control_sites or generator_site"],
+            f"{body.participant} has no site {site}. Create it first.",
+            "unknown_site",
+        )
+        for site in body.metered_sites()
         if site not in known
     ]
     rivals = [each.id for each in programs if exclude_each_other(each, programs[body.program], body.first_day)]
     taken = (
         sa.select(enrolled_sites.c.site, enrollments.c.id, enrollments.c.program)
         .join_from(enrolled_sites, enrollments)
-        .where(among(enrolled_sites.c.site, known), among(enrollments.c.program, rivals))
+        .where(among(enrolled_sites.c.site, known & position.keys()), among(enrollments.c.program, rivals))
         .where(enrollments.c.first_day <= body.last_day, enrollments.c.last_day >= body.first_day)
     )
     for site, enrollment, program in await tx.all(taken):

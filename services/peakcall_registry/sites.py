@@ -1,5 +1,7 @@
 """Sites. Only staff register one, since whoever has a site has its meter data."""
 
+from pydantic import Field
+
 from peakcall_contracts.v1.registry_pb2 import SiteRecorded
 from peakcall_registry.tables import participants, sites
 from peakcall_rules.fields import Id, Name, Strict
@@ -18,6 +20,10 @@ class Site(Strict):
     id: OptionalId
     participant: Id
     name: Name
+    area: Name | None = None
+    feeder: Name | None = None
+    node: Name | None = Field(None, description="Its pricing node.")
+    rate_class: Name | None = None
 
 
 async def require_participant(tx: Transaction, participant_id: str) -> None:
@@ -33,7 +39,7 @@ async def create_site(body: Site, runtime: Here, _: Operator) -> Site:
         if await find_repeat(tx, sites, "site", body.id, body) is None:
             await require_participant(tx, body.participant)
             values = body.model_dump()
-            await tx.execute(sites.insert().values(**values, request=values))
+            await tx.execute(sites.insert().values(id=body.id, participant=body.participant, request=values))
             tx.publish(SiteRecorded(**values, version=1), key=body.id)
     return body
 
@@ -42,7 +48,7 @@ async def create_site(body: Site, runtime: Here, _: Operator) -> Site:
 async def list_sites(runtime: Here, caller: Reader, paging: Paging) -> Page[Site]:
     async with runtime.transaction() as tx:
         rows, cursor = await paging.fetch(tx, sites.select().where(caller.own(sites.c.participant)), sites.c.id)
-    return Page(items=[Site(id=row.id, participant=row.participant, name=row.name) for row in rows], next=cursor)
+    return Page(items=[Site(**row.request) for row in rows], next=cursor)
 
 
 @router.get("/sites/{id}")
@@ -51,4 +57,4 @@ async def get_site(id: Id, runtime: Here, caller: Reader) -> Site:
         row = await tx.get(sites, id)
     if row is None or not caller.may_see(row.participant):
         raise not_found("site", id)
-    return Site(id=row.id, participant=row.participant, name=row.name)
+    return Site(**row.request)

@@ -20,7 +20,6 @@ sites = sa.Table(
     metadata,
     sa.Column("id", Key, primary_key=True),
     required("participant", Key, sa.ForeignKey("participants.id"), index=True),
-    required("name", sa.Text),
     required("request", JSONB),
 )
 

@@ -1,9 +1,11 @@
 from pathlib import Path
 
 from peakcall_runtime.service import Service
-from peakcall_settlement import api, tables
+from peakcall_settlement import live, tables
 from peakcall_settlement.handlers import HANDLERS
 from peakcall_settlement.refresh import refresh_statements
+from peakcall_settlement.staleness import with_program_files
+from peakcall_settlement.statements import api, exports, reconciliations, workflow
 
 
 def service() -> Service:
@@ -11,7 +13,8 @@ def service() -> Service:
         name="settlement",
         metadata=tables.metadata,
         migrations=Path(__file__).parent / "migrations",
-        routers=[api.router],
+        routers=[api.router, workflow.router, exports.router, reconciliations.router, live.router],
         handlers=HANDLERS,
-        jobs=[refresh_statements],
+        jobs=[refresh_statements] * 2,
+        lifespan=with_program_files,
     )

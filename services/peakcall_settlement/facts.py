@@ -1,43 +1,98 @@
 """Gather from the database what a case file would hold for one enrollment."""
 
 from collections import defaultdict
-from datetime import date
+from datetime import date, timedelta
+from math import ceil
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
 
-from peakcall_meterdata.days import DayBlock, Meter, MeterDay, blocks_of, unpack
 from peakcall_rules.catalog import Catalog
-from peakcall_rules.enrollment import OTHER_EVENT, Enrollment, Event, ExcludedDay
+from peakcall_rules.enrollment import OTHER_EVENT, Enrollment, ExcludedDay, ManualAdjustment, PastEvent
+from peakcall_rules.facts import Facts
 from peakcall_rules.fields import Period
-from peakcall_rules.settle import Facts, days_needed
+from peakcall_rules.program import Program
 from peakcall_runtime.transaction import Row, Transaction
-from peakcall_settlement.tables import called, enrolled_sites, events, excluded_days, meter_days
+from peakcall_settlement.tables import (
+    adjustments,
+    called,
+    choices,
+    enrolled_sites,
+    enrollments,
+    events,
+    excluded_days,
+    prices,
+    statements,
+)
 
 _TOOK_PLACE = sa.and_(events.c.status == "scheduled", events.c.kind != "communication_test")
 
 
-async def gather_facts(tx: Transaction, programs: Catalog, row: Row) -> Facts:
+def _counts_for(participant: Any) -> sa.ColumnElement[bool]:
+    accepted = choices.select().where(choices.c.event_id == events.c.id, choices.c.participant == participant)
+    return (events.c.kind != "discretionary") | accepted.where(choices.c.accepted).exists()
+
+
+async def gather_facts(tx: Transaction, programs: Catalog, row: Row, running: str | None = None) -> Facts:
+    """Events count once they have ended; the one named by `running` counts before."""
     program, period, enrollment = programs[row.program], Period(**row.period), Enrollment(**row.terms)
-    was_called = sa.exists().where(called.c.event_id == events.c.id, called.c.enrollment == row.id)
-    ended = sa.select(events, was_called.label("was_called")).where(
-        events.c.program == row.program, _TOOK_PLACE, events.c.end <= tx.now
+    own = await _own_events(tx, program, period, enrollment, row.participant, running)
+    excluded = await _declared_days(tx, program, enrollment) + await _other_events(tx, row.id)
+    query = sa.select(adjustments).join(statements).where(statements.c.enrollment == row.id)
+    made = [
+        ManualAdjustment(
+            enrollment=row.id, on=each.statement_id.rpartition(".")[2], amount=each.amount, reason=each.reason
+        )
+        for each in await tx.all(query.order_by(adjustments.c.seq))
+    ]
+    return Facts(program, period, [enrollment], own, excluded + await _days_called_by_others(tx, program), made)
+
+
+async def _own_events(
+    tx: Transaction, program: Program, period: Period, enrollment: Enrollment, participant: str, running: str | None
+) -> list[PastEvent]:
+    query = (
+        sa.select(events, called.c.enrollment, called.c.sites, prices.c.hourly)
+        .outerjoin_from(events, called, (called.c.event_id == events.c.id) & (called.c.enrollment == enrollment.id))
+        .outerjoin(prices, prices.c.id == events.c.id)
+        .where(events.c.program == program.id, _TOOK_PLACE, _counts_for(participant))
+        .where((events.c.end <= tx.now) | (events.c.id == running))
     )
-    own = []
-    for event in await tx.all(ended.order_by(events.c.start, events.c.id)):
+    own, sites = [], {site.id for site in enrollment.sites}
+    for event in await tx.all(query.order_by(events.c.start, events.c.id)):
         day = program.day_of(event.start)
-        # An event that it missed by joining late or leaving early counts too, as nothing delivered.
+        # An event that it missed by joining late or leaving early bears on its statement too.
         missed = not event.narrowed and not enrollment.takes_part_on(day)
-        if period.holds(day) and (event.was_called or missed):
-            start, end = event.start.astimezone(program.zone), event.end.astimezone(program.zone)
-            own.append(Event(id=event.id, kind=event.kind, start=start, end=end))
-    excluded = await _declared_days(tx, row.program, enrollment) + await _other_events(tx, row.id)
-    return Facts(program, period, [enrollment], own, excluded)
+        if period.holds(day) and (event.enrollment or missed):
+            excused = sites.intersection(event.excused_sites)
+            only = excused.union(sites.intersection(event.sites)) if event.sites else sites
+            past = PastEvent(
+                id=event.id,
+                kind=event.kind,
+                start=event.start.astimezone(program.zone),
+                end=event.end.astimezone(program.zone),
+                sites=None if only == sites else sorted(only),
+                excused_sites=sorted(excused),
+                accepted_by=[enrollment.id] * (event.kind == "discretionary"),
+                **_fitted(event.hourly or {}, event.end - event.start),
+            )
+            own.append(past)
+    return own
 
 
-async def _declared_days(tx: Transaction, program: str, enrollment: Enrollment) -> list[ExcludedDay]:
-    sites = {site.id for site in enrollment.sites}
-    query = excluded_days.select().where(sa.func.coalesce(excluded_days.c.program == program, True))
+def _fitted(hourly: dict[str, list[str]], length: timedelta) -> dict[str, Any]:
+    """Prices may be from before the event was cut short or extended. An added hour has no award."""
+    hours = ceil(length / timedelta(hours=1))
+    return {
+        name: values if len(values) == 1 else (values + ["0" if name == "award_kw" else values[-1]] * hours)[:hours]
+        for name, values in hourly.items()
+    }
+
+
+async def _declared_days(tx: Transaction, program: Program, enrollment: Enrollment) -> list[ExcludedDay]:
+    sites = set(enrollment.metered_sites())
+    query = excluded_days.select().where(sa.func.coalesce(excluded_days.c.program == program.id, True))
     return [
         ExcludedDay(date=day.date, reason=day.reason, sites=sorted(sites.intersection(day.sites)) or None)
         for day in await tx.all(query.order_by(excluded_days.c.date, excluded_days.c.id))
@@ -45,27 +100,32 @@ async def _declared_days(tx: Transaction, program: str, enrollment: Enrollment) 
     ]
 
 
+async def _days_called_by_others(tx: Transaction, program: Program) -> list[ExcludedDay]:
+    names = {name for _, terms in program.dated_terms for name in terms.skip_days_called_by}
+    query = events.select().where(events.c.program.in_(names), _TOOK_PLACE, events.c.start <= tx.now)
+    return [
+        ExcludedDay(date=program.day_of(event.start), reason=f"{event.program} event")
+        for event in (await tx.all(query.order_by(events.c.start, events.c.id)) if names else ())
+        if event.program in program.at(event.start).skip_days_called_by
+    ]
+
+
 async def _other_events(tx: Transaction, enrollment_id: str) -> list[ExcludedDay]:
     """Events that called these sites under another enrollment, in any program."""
     ours, theirs = enrolled_sites.alias(), enrolled_sites.alias()
+    elsewhere = sa.and_(theirs.c.site == ours.c.site, theirs.c.enrollment != enrollment_id, theirs.c.is_enrolled)
     query = (
         sa.select(events.c.start, events.c.timezone, ours.c.site)
-        .join_from(ours, theirs, sa.and_(theirs.c.site == ours.c.site, theirs.c.enrollment != enrollment_id))
+        .join_from(ours, theirs, elsewhere)
+        .join(enrollments, enrollments.c.id == theirs.c.enrollment)
         .join(called, called.c.enrollment == theirs.c.enrollment)
         .join(events, events.c.id == called.c.event_id)
         .where(ours.c.enrollment == enrollment_id, _TOOK_PLACE, events.c.start <= tx.now)
+        .where(
+            _counts_for(enrollments.c.participant), called.c.sites.is_(None) | (ours.c.site == sa.any_(called.c.sites))
+        )
     )
     sites: dict[date, set[str]] = defaultdict(set)
     for start, timezone, site in await tx.all(query):
         sites[start.astimezone(ZoneInfo(timezone)).date()].add(site)
     return [ExcludedDay(date=day, reason=OTHER_EVENT, sites=sorted(sites[day])) for day in sorted(sites)]
-
-
-async def gather_readings(tx: Transaction, facts: Facts) -> tuple[list[DayBlock], int]:
-    """The readings, and the newest version among them."""
-    [enrollment] = facts.enrollments
-    own = sa.select(enrolled_sites.c.site).where(enrolled_sites.c.enrollment == enrollment.id)
-    days = sa.literal(sorted(days_needed(facts)), sa.ARRAY(sa.Integer))
-    rows = await tx.all(meter_days.select().where(meter_days.c.site.in_(own), meter_days.c.day == sa.any_(days)))
-    blocks = blocks_of(MeterDay(Meter(row.site, row.meter), row.day, unpack(row.kwh)) for row in rows)
-    return blocks, max((row.version for row in rows), default=0)

@@ -5,20 +5,22 @@ from datetime import date
 import sqlalchemy as sa
 
 from peakcall_contracts.convert import instant, is_withdrawn, to_values
-from peakcall_contracts.v1.events_pb2 import EventRevised
+from peakcall_contracts.v1.acknowledgements_pb2 import AcknowledgementRecorded
+from peakcall_contracts.v1.events_pb2 import EventPriced, EventRevised
 from peakcall_contracts.v1.registry_pb2 import DayExcluded, EnrollmentRecorded
 from peakcall_contracts.v1.telemetry_pb2 import ReadingsStored
-from peakcall_meterdata.days import check_packed
+from peakcall_meterdata.days import EVERYWHERE, check_packed
 from peakcall_runtime.inbox import Handlers
 from peakcall_runtime.transaction import Transaction
-from peakcall_settlement.staleness import having_sites, mark_stale
-from peakcall_settlement.tables import called, enrolled_sites, enrollments, events, excluded_days
+from peakcall_settlement.staleness import having_sites, mark_stale, recheck_event
+from peakcall_settlement.tables import called, choices, enrolled_sites, enrollments, events, excluded_days, prices
 
-_KEEP_NEWER_DAYS = sa.text("""
-    INSERT INTO meter_days (site, version, meter, day, kwh)
-    SELECT :site, :version, * FROM unnest(CAST(:meters AS text[]), CAST(:days AS int[]), CAST(:kwh AS bytea[]))
-    ON CONFLICT (site, meter, day) DO UPDATE SET version = excluded.version, kwh = excluded.kwh
-    WHERE meter_days.version < excluded.version
+_KEEP_DAYS = sa.text("""
+    WITH kept AS (
+        INSERT INTO meter_days (site, version, meter, day, kwh)
+        SELECT :site, :version, * FROM unnest(CAST(:meters AS text[]), CAST(:days AS int[]), CAST(:kwh AS bytea[]))
+        ON CONFLICT DO NOTHING RETURNING site, meter, day)
+    INSERT INTO meters SELECT site, meter, max(day) FROM kept GROUP BY site, meter ON CONFLICT DO NOTHING
 """).bindparams(sa.bindparam("version", type_=sa.BigInteger))
 
 
@@ -26,7 +28,10 @@ async def keep_enrollment(tx: Transaction, message: EnrollmentRecorded) -> None:
     terms = to_values(message)
     row = {name: terms.pop(name) for name in ("version", "participant", "program", "period")}
     if await tx.keep_newer(enrollments, id=message.id, terms=terms, **row):
-        await tx.replace(enrolled_sites, [{"site": site.id} for site in message.sites], enrollment=message.id)
+        read = dict.fromkeys([*message.control_sites, *(site.generator_site for site in message.sites)], False)
+        sites = read | {site.id: True for site in message.sites}
+        rows = [{"site": site, "is_enrolled": is_enrolled} for site, is_enrolled in sites.items() if site]
+        await tx.replace(enrolled_sites, rows, enrollment=message.id)
         own = enrolled_sites.alias()
         await mark_stale(tx, having_sites(sa.select(own.c.site).where(own.c.enrollment == message.id)))
 
@@ -41,16 +46,32 @@ async def keep_event(tx: Transaction, message: EventRevised) -> None:
     row = {
         name: getattr(message, name) for name in ("id", "revision", "program", "timezone", "kind", "status", "narrowed")
     }
-    start, end = instant(message.start), instant(message.end)
-    if await tx.keep_newer(
-        events, "revision", **row, start=start, end=end, due_at=tx.now if is_withdrawn(message) else end
-    ):
-        names = [{"enrollment": name} for each in message.recipients for name in each.enrollments]
+    row |= {"start": instant(message.start), "end": instant(message.end), "excused_sites": list(message.excused_sites)}
+    if await tx.keep_newer(events, "revision", **row, due_at=tx.now if is_withdrawn(message) else row["end"]):
+        names = [
+            {"enrollment": name, "sites": list(each.sites) or None}
+            for each in message.recipients
+            for name in each.enrollments
+        ]
         await tx.replace(called, names, event_id=message.id)
 
 
+async def keep_prices(tx: Transaction, message: EventPriced) -> None:
+    hourly = {name: values for name, values in to_values(message).items() if isinstance(values, list) and values}
+    if await tx.keep_newer(prices, id=message.id, version=message.version, hourly=hourly):
+        await recheck_event(tx, message.id)
+
+
+async def keep_choice(tx: Transaction, message: AcknowledgementRecorded) -> None:
+    row = {"event_id": message.event_id, "participant": message.participant, "at": instant(message.at)}
+    if message.answer != "received" and await tx.keep_newer(
+        choices, "at", **row, accepted=message.answer == "accepted"
+    ):
+        await recheck_event(tx, message.event_id)
+
+
 async def keep_readings(tx: Transaction, message: ReadingsStored) -> None:
-    days = _KEEP_NEWER_DAYS.bindparams(
+    days = _KEEP_DAYS.bindparams(
         site=message.site,
         version=message.version,
         meters=[day.meter for day in message.days],
@@ -58,12 +79,14 @@ async def keep_readings(tx: Transaction, message: ReadingsStored) -> None:
         kwh=[check_packed(day.kwh) for day in message.days],
     )
     await tx.execute(days)
-    await mark_stale(tx, having_sites([message.site]))
+    await mark_stale(tx, sa.true() if message.site == EVERYWHERE else having_sites([message.site]))
 
 
 HANDLERS: Handlers = {
     EnrollmentRecorded: keep_enrollment,
     DayExcluded: keep_excluded_day,
     EventRevised: keep_event,
+    EventPriced: keep_prices,
+    AcknowledgementRecorded: keep_choice,
     ReadingsStored: keep_readings,
 }

@@ -1,12 +1,31 @@
 """Which enrollments' statements are behind the facts."""
 
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import insert
 
+from peakcall_contracts.topics import ACKNOWLEDGEMENTS, EVENTS, TELEMETRY
+from peakcall_meterdata.findings import Finding
+from peakcall_rules.catalog import Catalog
+from peakcall_runtime.service import Runtime
 from peakcall_runtime.transaction import Transaction
-from peakcall_settlement.tables import called, enrolled_sites, enrollments, events, stale
+from peakcall_settlement.tables import (
+    called,
+    enrolled_sites,
+    enrollments,
+    events,
+    program_files,
+    stale,
+    statement_versions,
+    statements,
+)
+
+_PATIENCE_SECONDS = 3
 
 
 async def mark_stale(tx: Transaction, *conditions: sa.ColumnElement[bool]) -> None:
@@ -21,11 +40,48 @@ def having_sites(sites: Any) -> sa.ColumnElement[bool]:
     return enrollments.c.id.in_(sa.select(enrolled_sites.c.enrollment).where(enrolled_sites.c.site.in_(sites)))
 
 
-async def mark_due_events(tx: Transaction) -> None:
-    """An event bears on its own program, and on the baselines of its sites in any other."""
+async def mark_due_events(tx: Transaction, programs: Catalog) -> None:
+    """An event bears on its own program, on its sites' baselines in any other, and on programs that skip its day."""
     for event in await tx.all(events.update().where(events.c.due_at <= tx.now).values(due_at=None).returning(events)):
         own = enrolled_sites.alias()
         sites = sa.select(own.c.site).join(called, called.c.enrollment == own.c.enrollment)
+        skipping = [each.id for each in programs if event.program in each.at(event.start).skip_days_called_by]
         in_event = having_sites(sites.where(called.c.event_id == event.id))
-        await mark_stale(tx, (enrollments.c.program == event.program) | in_event)
+        await mark_stale(tx, enrollments.c.program.in_([event.program, *skipping]) | in_event)
         tx.wakes_jobs = True
+
+
+async def recheck_event(tx: Transaction, event_id: str) -> None:
+    await tx.execute(events.update().where(events.c.id == event_id).values(due_at=events.c.end))
+
+
+@asynccontextmanager
+async def with_program_files(runtime: Runtime) -> AsyncIterator[None]:
+    """Keep each program's file, and work out again whatever was settled under another."""
+    async with runtime.background() as tx:
+        for program in runtime.programs:
+            await tx.execute(
+                insert(program_files).values(id=program.version, text=program.text).on_conflict_do_nothing()
+            )
+            latest = (statement_versions.c.statement_id == statements.c.id) & (
+                statement_versions.c.version == statements.c.version
+            )
+            under_another = sa.select(statements.c.enrollment).join(statement_versions, latest)
+            under_another = under_another.where(statement_versions.c.program_version != program.version)
+            await mark_stale(tx, enrollments.c.program == program.id, enrollments.c.id.in_(under_another))
+    yield
+
+
+async def let_settle(runtime: Runtime, *conditions: sa.ColumnElement[bool]) -> tuple[bool, list[Finding]]:
+    """Wait a moment for these enrollments' statements. Whether they are current, and why any has failed."""
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    heard_all = await runtime.bus.catch_up(EVENTS, TELEMETRY, ACKNOWLEDGEMENTS, seconds=_PATIENCE_SECONDS)
+    query = stale.select().join(enrollments, enrollments.c.id == stale.c.enrollment).where(*conditions)
+    while True:
+        async with runtime.background() as tx:
+            await mark_due_events(tx, runtime.programs)
+            marks = await tx.all(query.order_by(stale.c.error.nulls_first()).limit(50))
+        if all(mark.error for mark in marks) or time.monotonic() > deadline:
+            failed = [Finding("not_settled", f"{mark.enrollment}: {mark.error}") for mark in marks if mark.error]
+            return heard_all and not marks, failed
+        await asyncio.sleep(0.05)

@@ -1,5 +1,7 @@
+from typing import Any
+
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql import JSONB
+from sqlalchemy.dialects.postgresql import JSON, JSONB
 
 from peakcall_runtime.tables import Instant, Key, required
 
@@ -22,6 +24,8 @@ enrolled_sites = sa.Table(
     metadata,
     sa.Column("enrollment", Key, primary_key=True),
     sa.Column("site", Key, primary_key=True, index=True),
+    # False for a control site or a generator's meter, which it only reads.
+    required("is_enrolled", sa.Boolean),
 )
 
 excluded_days = sa.Table(
@@ -47,6 +51,7 @@ events = sa.Table(
     required("start", Instant),
     required("end", Instant),
     required("narrowed", sa.Boolean),
+    required("excused_sites", sa.ARRAY(sa.Text)),
     # When the statements that it bears on go stale. Null once they have been marked.
     sa.Column("due_at", Instant, index=True),
 )
@@ -56,17 +61,51 @@ called = sa.Table(
     metadata,
     sa.Column("event_id", Key, primary_key=True),
     sa.Column("enrollment", Key, primary_key=True, index=True),
+    # Where only some of its participant's sites were called: those sites.
+    sa.Column("sites", sa.ARRAY(sa.Text)),
 )
 
+prices = sa.Table(
+    "prices",
+    metadata,
+    sa.Column("id", Key, primary_key=True),
+    required("version", sa.Integer),
+    required("hourly", JSONB),
+)
+
+# Each participant's latest choice. Only a discretionary request depends on it.
+choices = sa.Table(
+    "choices",
+    metadata,
+    sa.Column("event_id", Key, primary_key=True),
+    sa.Column("participant", Key, primary_key=True),
+    required("accepted", sa.Boolean),
+    required("at", Instant),
+)
+
+# Append-only, so that any version of a statement can name the very rows that it used.
 meter_days = sa.Table(
     "meter_days",
     metadata,
     sa.Column("site", Key, primary_key=True),
     sa.Column("meter", Key, primary_key=True),
     sa.Column("day", sa.Integer, primary_key=True),
-    required("version", sa.BigInteger),
+    sa.Column("version", sa.BigInteger, primary_key=True),
+    required("id", sa.BigInteger, sa.Identity()),
     required("kwh", sa.LargeBinary),
 )
+
+# A day of each meter is always read, so that a meter that has gone silent is a gap and is not overlooked.
+meters = sa.Table(
+    "meters",
+    metadata,
+    sa.Column("site", Key, primary_key=True),
+    sa.Column("meter", Key, primary_key=True),
+    required("any_day", sa.Integer),
+)
+
+# Every program file that a statement has used, by its version.
+program_files = sa.Table("program_files", metadata, sa.Column("id", Key, primary_key=True), required("text", sa.Text))
 
 # Enrollments whose statements need working out again. A change during that work raises `changes`.
 stale = sa.Table(
@@ -87,6 +126,8 @@ statements = sa.Table(
     required("participant", Key, index=True),
     required("program", sa.Text),
     required("digest", sa.Text),
+    # The latest version that was issued. Agreement, disputes and the invoice are about that one.
+    sa.Column("issued_version", sa.Integer),
 )
 
 statement_versions = sa.Table(
@@ -94,9 +135,56 @@ statement_versions = sa.Table(
     metadata,
     sa.Column("statement_id", Key, sa.ForeignKey("statements.id"), primary_key=True),
     sa.Column("version", sa.Integer, primary_key=True),
+    required("status", sa.Text),
     required("computed_at", Instant),
-    # The newest version of any reading that it used.
-    required("readings_version", sa.BigInteger),
-    # JSON, as `peakcall settle` prints a statement.
+    # JSON, as `peakcall settle` prints a statement: without its sites, and whole but compressed.
+    required("summary", JSON),
     required("body", sa.LargeBinary),
+    # What it was worked out from: a case document, a program file, and rows of meter_days.
+    required("facts", sa.LargeBinary),
+    required("program_version", Key, sa.ForeignKey("program_files.id")),
+    required("reading_ids", sa.LargeBinary),
+    sa.Column("true_up", JSON(none_as_null=True)),
+    sa.Column("invoice", JSON(none_as_null=True)),
+    # Each change of status, with who made it and when.
+    required("steps", JSONB, server_default="[]"),
+)
+
+
+def _about_a_statement(name: str, *columns: sa.Column[Any]) -> sa.Table:
+    return sa.Table(
+        name,
+        metadata,
+        sa.Column("id", Key, primary_key=True),
+        required("seq", sa.Integer, sa.Identity()),
+        required("statement_id", Key, sa.ForeignKey("statements.id"), index=True),
+        required("by", sa.Text),
+        required("at", Instant),
+        *columns,
+    )
+
+
+adjustments = _about_a_statement(
+    "adjustments", required("amount", sa.Numeric), required("reason", sa.Text), required("request", JSONB)
+)
+disputes = _about_a_statement(
+    "disputes",
+    required("version", sa.Integer),
+    required("line", sa.Text),
+    required("reason", sa.Text),
+    sa.Column("resolution", sa.Text),
+    sa.Column("resolved_by", sa.Text),
+    required("request", JSONB),
+)
+reconciliations = _about_a_statement(
+    "reconciliations",
+    required("version", sa.Integer),
+    required("source", sa.Text),
+    required("original", sa.LargeBinary),
+    required("result", JSON),
+)
+
+# One row, counted up in the invoicing transaction, so that numbers have no gaps.
+invoice_numbers = sa.Table(
+    "invoice_numbers", metadata, sa.Column("id", Key, primary_key=True), required("last", sa.Integer)
 )

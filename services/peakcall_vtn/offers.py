@@ -38,26 +38,30 @@ class Offer:
         return _PRIORITIES.get(self.event.kind, 1)
 
     def is_active(self, now: datetime) -> bool:
-        return not is_withdrawn(self.event) and instant(self.event.start) <= now
+        return not is_withdrawn(self.event) and instant(self.event.start) <= now < instant(self.event.end)
+
+    def is_done(self, now: datetime) -> bool:
+        """A cancellation stays until it is answered. VENs do not answer an event that is over."""
+        return self.is_answered if is_withdrawn(self.event) else self.is_sent and instant(self.event.end) <= now
 
     def is_news(self, now: datetime) -> bool:
         """A VEN polls again at once after an event, so a repeat must wait; but a reply can be lost."""
         return not self.is_answered and (not self.is_sent or now - self.exchange.sent_at >= RESEND_AFTER)
 
 
-def _offers_to(ven: Caller) -> sa.Select[*tuple[Any, ...]]:
+def _offers_to(ven: Caller, now: datetime) -> sa.Select[*tuple[Any, ...]]:
     with_ven = sa.and_(exchanges.c.event_id == events.c.id, exchanges.c.ven_id == ven.ven_id)
     return (
         sa.select(events.c.message, events.c.served_until, exchanges)
         .join_from(events, recipients, recipients.c.event_id == events.c.id)
         .outerjoin(exchanges, with_ven)
-        .where(recipients.c.participant == ven.participant)
+        .where(recipients.c.participant == ven.participant, events.c.served_from <= now)
     )
 
 
 async def current_offers(tx: Transaction, ven: Caller) -> list[Offer]:
     """Active events by priority and start, then the rest by start. A cancelled one stays until it is answered."""
-    rows = await tx.all(_offers_to(ven).where(events.c.served_until > tx.now))
+    rows = await tx.all(_offers_to(ven, tx.now).where(events.c.served_until > tx.now))
     offers = [Offer(EventRevised.FromString(row.message), row) for row in rows]
 
     def order(offer: Offer) -> tuple[bool, float, datetime, str]:
@@ -65,11 +69,11 @@ async def current_offers(tx: Transaction, ven: Caller) -> list[Offer]:
         rank = (offer.priority or float("inf")) if active else 0
         return not active, rank, instant(offer.event.start), offer.event.id
 
-    return sorted((each for each in offers if not (is_withdrawn(each.event) and each.is_answered)), key=order)
+    return sorted((each for each in offers if not each.is_done(tx.now)), key=order)
 
 
 async def find_offer(tx: Transaction, ven: Caller, event_id: str) -> Offer | None:
-    row = await tx.first(_offers_to(ven).where(events.c.id == event_id))
+    row = await tx.first(_offers_to(ven, tx.now).where(events.c.id == event_id))
     return Offer(EventRevised.FromString(row.message), row) if row else None
 
 

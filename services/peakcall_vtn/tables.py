@@ -19,6 +19,8 @@ events = sa.Table(
     metadata,
     sa.Column("id", Key, primary_key=True),
     required("revision", sa.Integer),
+    # Null for an event that was withdrawn before anyone was told.
+    sa.Column("served_from", Instant),
     required("served_until", Instant, index=True),
     # The EventRevised message, less its recipients.
     required("message", sa.LargeBinary),

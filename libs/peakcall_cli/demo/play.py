@@ -22,6 +22,7 @@ from peakcall_cli.views import out, show_findings, show_statement, show_table
 from peakcall_meterdata.findings import InputError
 from peakcall_rules.calendars import ONE_DAY, at_clock
 from peakcall_rules.catalog import Catalog
+from peakcall_rules.enrollment import Enrollment
 from peakcall_rules.fields import Period
 from peakcall_rules.notice import Span, check_notice
 from peakcall_rules.phrases import say_moment, say_span
@@ -32,9 +33,11 @@ _EVENT = "heat-wave"
 
 def run_demo(programs: Catalog, program_id: str, stay: bool) -> None:
     program = programs[program_id]
+    if program.dated_terms[-1][1].payment is None:
+        raise InputError(f"{program.name} has notice rules only, and so no statement to play toward.")
     season, event = _plan(program)
     rules = program.at(event.start).kinds["event"]
-    opening = rules.deadline(event.start) - timedelta(hours=5)
+    opening = (rules.deadline(event.start, program.zone) or event.start) - timedelta(hours=5)
     # The demo must never reach a real database, broker or mail server that the environment names.
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PEAKCALL_")}
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -104,7 +107,7 @@ class _Story:
         self._call_too_late()
         self._call()
         self._collect_answers(_EVENT)
-        if confirm_by := rules.confirm_by(self.event.start):
+        if confirm_by := rules.confirm_by(self.event.start, self.program.zone):
             self._advance(confirm_by - timedelta(minutes=15), "The control room confirms it")
             self.api.post(f"/events/{_EVENT}/confirm")
             self._collect_answers(_EVENT)
@@ -117,9 +120,10 @@ class _Story:
         self._advance(self.event.end + timedelta(hours=1), "It is over, and each aggregator uploads its meter data")
         for aggregator in self.cast.values():
             self._upload(aggregator)
-        _step("The statements, provisional until the season ends")
+        _step("The statements, provisional until an analyst issues them")
         for statement in self.api.statements():
-            show_statement(statement)
+            if statement["events"]:
+                show_statement(statement)
 
     def _advance(self, moment: datetime, title: str) -> None:
         self.api.advance_to(moment)
@@ -132,21 +136,24 @@ class _Story:
             for name, role in (("Dispatch desk", "primary"), ("On call", "alternate"))
         ]
         api.post("/participants", {"id": own, "name": aggregator.name, "contacts": contacts})
-        baselines = list(program.on(self.season.start).baselines)
+        rules = program.on(self.season.start)
+        baselines = [name for name, method in rules.baselines.items() if method.method == "day-matching"]
         sites = []
         for n, (site, pledged_kw) in enumerate(aggregator.sites.items()):
             api.post("/sites", {"id": site, "participant": own, "name": f"{aggregator.name}, site {n + 1}"})
             sites.append({"id": site, "pledged_kw": pledged_kw, "baseline": baselines[n % len(baselines)]})
         committed_kw = sum(aggregator.pledges_kw)
-        terms = {"committed_kw": committed_kw, "rate": aggregator.rate, "sites": sites, "period": self.season}
-        api.post("/enrollments", {"id": own, "participant": own, "program": program.id, **terms})
+        terms = {"id": own, "committed_kw": committed_kw, "sites": sites}
+        assert rules.payment
+        rate = rules.payment.rate_for(Enrollment.model_validate(terms)) or terms.setdefault("rate", aggregator.rate)
+        api.post("/enrollments", {"participant": own, "program": program.id, "period": self.season, **terms})
         self.cast[own], self.tokens[own] = aggregator, api.post(f"/participants/{own}/tokens")["token"]
         reached_by = "e-mail"
         if aggregator.answers_by == "ven":
             token = api.post(f"/participants/{own}/vens", {"id": f"{own}-ven", "name": aggregator.name})["token"]
             self.vens.start(own, token, partial(self._ven_decides, aggregator))
             reached_by = "e-mail and an OpenADR VEN"
-        _say(f"{aggregator.name}: {committed_kw} kW of {program.name} at ${aggregator.rate}/kW, by {reached_by}")
+        _say(f"{aggregator.name}: {committed_kw} kW of {program.name} at ${rate}/kW, by {reached_by}")
 
     def _ven_decides(self, aggregator: Aggregator, event: dict[str, Any]) -> str:
         choice = "optIn" if aggregator.accepts else "optOut"
@@ -163,6 +170,8 @@ class _Story:
         _step("The control room asks for an event without enough notice")
         soon = self.api.now().replace(second=0, microsecond=0) + timedelta(minutes=2)
         shift = max(-ONE_DAY, soon - self.event.start)
+        if self.program.at(self.event.start).kinds["event"].late_until_start:
+            shift = -2 * ONE_DAY
         request = self._request("too-soon", shift)
         _say(f"POST /events, for {say_span(request['start'], request['end'], self.program.zone)}")
         try:

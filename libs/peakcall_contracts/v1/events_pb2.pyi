@@ -10,16 +10,18 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class EventRevised(_message.Message):
-    __slots__ = ("id", "revision", "program", "program_name", "timezone", "kind", "status", "start", "end", "called_at", "revised_at", "answer_by", "notice_deadline", "confirm_by", "recipients", "narrowed", "linked_to", "reason", "late")
+    __slots__ = ("id", "revision", "program", "program_name", "timezone", "kind", "status", "start", "end", "called_at", "revised_at", "answer_by", "notice_deadline", "confirm_by", "recipients", "narrowed", "linked_to", "reason", "late", "change", "asked_at_revision", "notify_at", "excused_sites")
     class Recipient(_message.Message):
-        __slots__ = ("participant", "enrollments", "committed_kw")
+        __slots__ = ("participant", "enrollments", "committed_kw", "sites")
         PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
         ENROLLMENTS_FIELD_NUMBER: _ClassVar[int]
         COMMITTED_KW_FIELD_NUMBER: _ClassVar[int]
+        SITES_FIELD_NUMBER: _ClassVar[int]
         participant: str
         enrollments: _containers.RepeatedScalarFieldContainer[str]
         committed_kw: float
-        def __init__(self, participant: _Optional[str] = ..., enrollments: _Optional[_Iterable[str]] = ..., committed_kw: _Optional[float] = ...) -> None: ...
+        sites: _containers.RepeatedScalarFieldContainer[str]
+        def __init__(self, participant: _Optional[str] = ..., enrollments: _Optional[_Iterable[str]] = ..., committed_kw: _Optional[float] = ..., sites: _Optional[_Iterable[str]] = ...) -> None: ...
     ID_FIELD_NUMBER: _ClassVar[int]
     REVISION_FIELD_NUMBER: _ClassVar[int]
     PROGRAM_FIELD_NUMBER: _ClassVar[int]
@@ -39,6 +41,10 @@ class EventRevised(_message.Message):
     LINKED_TO_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
     LATE_FIELD_NUMBER: _ClassVar[int]
+    CHANGE_FIELD_NUMBER: _ClassVar[int]
+    ASKED_AT_REVISION_FIELD_NUMBER: _ClassVar[int]
+    NOTIFY_AT_FIELD_NUMBER: _ClassVar[int]
+    EXCUSED_SITES_FIELD_NUMBER: _ClassVar[int]
     id: str
     revision: int
     program: str
@@ -58,4 +64,24 @@ class EventRevised(_message.Message):
     linked_to: str
     reason: str
     late: bool
-    def __init__(self, id: _Optional[str] = ..., revision: _Optional[int] = ..., program: _Optional[str] = ..., program_name: _Optional[str] = ..., timezone: _Optional[str] = ..., kind: _Optional[str] = ..., status: _Optional[str] = ..., start: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., end: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., called_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., revised_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., notice_deadline: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., confirm_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., recipients: _Optional[_Iterable[_Union[EventRevised.Recipient, _Mapping]]] = ..., narrowed: _Optional[bool] = ..., linked_to: _Optional[str] = ..., reason: _Optional[str] = ..., late: _Optional[bool] = ...) -> None: ...
+    change: str
+    asked_at_revision: int
+    notify_at: _timestamp_pb2.Timestamp
+    excused_sites: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, id: _Optional[str] = ..., revision: _Optional[int] = ..., program: _Optional[str] = ..., program_name: _Optional[str] = ..., timezone: _Optional[str] = ..., kind: _Optional[str] = ..., status: _Optional[str] = ..., start: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., end: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., called_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., revised_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., notice_deadline: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., confirm_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., recipients: _Optional[_Iterable[_Union[EventRevised.Recipient, _Mapping]]] = ..., narrowed: _Optional[bool] = ..., linked_to: _Optional[str] = ..., reason: _Optional[str] = ..., late: _Optional[bool] = ..., change: _Optional[str] = ..., asked_at_revision: _Optional[int] = ..., notify_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., excused_sites: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class EventPriced(_message.Message):
+    __slots__ = ("id", "version", "award_kw", "day_ahead_price", "real_time_price", "loss_factor")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    AWARD_KW_FIELD_NUMBER: _ClassVar[int]
+    DAY_AHEAD_PRICE_FIELD_NUMBER: _ClassVar[int]
+    REAL_TIME_PRICE_FIELD_NUMBER: _ClassVar[int]
+    LOSS_FACTOR_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    version: int
+    award_kw: _containers.RepeatedScalarFieldContainer[str]
+    day_ahead_price: _containers.RepeatedScalarFieldContainer[str]
+    real_time_price: _containers.RepeatedScalarFieldContainer[str]
+    loss_factor: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., award_kw: _Optional[_Iterable[str]] = ..., day_ahead_price: _Optional[_Iterable[str]] = ..., real_time_price: _Optional[_Iterable[str]] = ..., loss_factor: _Optional[_Iterable[str]] = ...) -> None: ...

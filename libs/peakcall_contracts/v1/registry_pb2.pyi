@@ -33,19 +33,27 @@ class ParticipantRecorded(_message.Message):
     def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., name: _Optional[str] = ..., contacts: _Optional[_Iterable[_Union[ParticipantRecorded.Contact, _Mapping]]] = ...) -> None: ...
 
 class SiteRecorded(_message.Message):
-    __slots__ = ("id", "version", "participant", "name")
+    __slots__ = ("id", "version", "participant", "name", "area", "feeder", "node", "rate_class")
     ID_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
+    AREA_FIELD_NUMBER: _ClassVar[int]
+    FEEDER_FIELD_NUMBER: _ClassVar[int]
+    NODE_FIELD_NUMBER: _ClassVar[int]
+    RATE_CLASS_FIELD_NUMBER: _ClassVar[int]
     id: str
     version: int
     participant: str
     name: str
-    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., name: _Optional[str] = ...) -> None: ...
+    area: str
+    feeder: str
+    node: str
+    rate_class: str
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., name: _Optional[str] = ..., area: _Optional[str] = ..., feeder: _Optional[str] = ..., node: _Optional[str] = ..., rate_class: _Optional[str] = ...) -> None: ...
 
 class EnrollmentRecorded(_message.Message):
-    __slots__ = ("id", "version", "participant", "program", "period", "committed_kw", "rate", "technology", "enrolled_on", "withdrawn_on", "sites")
+    __slots__ = ("id", "version", "participant", "program", "period", "committed_kw", "rate", "technology", "enrolled_on", "withdrawn_on", "sites", "payees", "call_window", "control_sites", "residential", "participating_since", "qualified_kw", "loss_factor", "bids")
     class Period(_message.Message):
         __slots__ = ("start", "end")
         START_FIELD_NUMBER: _ClassVar[int]
@@ -54,16 +62,45 @@ class EnrollmentRecorded(_message.Message):
         end: str
         def __init__(self, start: _Optional[str] = ..., end: _Optional[str] = ...) -> None: ...
     class Site(_message.Message):
-        __slots__ = ("id", "pledged_kw", "baseline", "missing_data_fault")
+        __slots__ = ("id", "pledged_kw", "baseline", "missing_data_fault", "generator_site", "sampled")
         ID_FIELD_NUMBER: _ClassVar[int]
         PLEDGED_KW_FIELD_NUMBER: _ClassVar[int]
         BASELINE_FIELD_NUMBER: _ClassVar[int]
         MISSING_DATA_FAULT_FIELD_NUMBER: _ClassVar[int]
+        GENERATOR_SITE_FIELD_NUMBER: _ClassVar[int]
+        SAMPLED_FIELD_NUMBER: _ClassVar[int]
         id: str
         pledged_kw: float
         baseline: str
         missing_data_fault: str
-        def __init__(self, id: _Optional[str] = ..., pledged_kw: _Optional[float] = ..., baseline: _Optional[str] = ..., missing_data_fault: _Optional[str] = ...) -> None: ...
+        generator_site: str
+        sampled: bool
+        def __init__(self, id: _Optional[str] = ..., pledged_kw: _Optional[float] = ..., baseline: _Optional[str] = ..., missing_data_fault: _Optional[str] = ..., generator_site: _Optional[str] = ..., sampled: _Optional[bool] = ...) -> None: ...
+    class Payee(_message.Message):
+        __slots__ = ("name", "percent")
+        NAME_FIELD_NUMBER: _ClassVar[int]
+        PERCENT_FIELD_NUMBER: _ClassVar[int]
+        name: str
+        percent: str
+        def __init__(self, name: _Optional[str] = ..., percent: _Optional[str] = ...) -> None: ...
+    class Window(_message.Message):
+        __slots__ = ("start", "end")
+        START_FIELD_NUMBER: _ClassVar[int]
+        END_FIELD_NUMBER: _ClassVar[int]
+        start: str
+        end: str
+        def __init__(self, start: _Optional[str] = ..., end: _Optional[str] = ...) -> None: ...
+    class Bid(_message.Message):
+        __slots__ = ("start", "end", "kw", "price")
+        START_FIELD_NUMBER: _ClassVar[int]
+        END_FIELD_NUMBER: _ClassVar[int]
+        KW_FIELD_NUMBER: _ClassVar[int]
+        PRICE_FIELD_NUMBER: _ClassVar[int]
+        start: _timestamp_pb2.Timestamp
+        end: _timestamp_pb2.Timestamp
+        kw: float
+        price: str
+        def __init__(self, start: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., end: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., kw: _Optional[float] = ..., price: _Optional[str] = ...) -> None: ...
     ID_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
@@ -75,6 +112,14 @@ class EnrollmentRecorded(_message.Message):
     ENROLLED_ON_FIELD_NUMBER: _ClassVar[int]
     WITHDRAWN_ON_FIELD_NUMBER: _ClassVar[int]
     SITES_FIELD_NUMBER: _ClassVar[int]
+    PAYEES_FIELD_NUMBER: _ClassVar[int]
+    CALL_WINDOW_FIELD_NUMBER: _ClassVar[int]
+    CONTROL_SITES_FIELD_NUMBER: _ClassVar[int]
+    RESIDENTIAL_FIELD_NUMBER: _ClassVar[int]
+    PARTICIPATING_SINCE_FIELD_NUMBER: _ClassVar[int]
+    QUALIFIED_KW_FIELD_NUMBER: _ClassVar[int]
+    LOSS_FACTOR_FIELD_NUMBER: _ClassVar[int]
+    BIDS_FIELD_NUMBER: _ClassVar[int]
     id: str
     version: int
     participant: str
@@ -86,7 +131,15 @@ class EnrollmentRecorded(_message.Message):
     enrolled_on: str
     withdrawn_on: str
     sites: _containers.RepeatedCompositeFieldContainer[EnrollmentRecorded.Site]
-    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., program: _Optional[str] = ..., period: _Optional[_Union[EnrollmentRecorded.Period, _Mapping]] = ..., committed_kw: _Optional[float] = ..., rate: _Optional[str] = ..., technology: _Optional[str] = ..., enrolled_on: _Optional[str] = ..., withdrawn_on: _Optional[str] = ..., sites: _Optional[_Iterable[_Union[EnrollmentRecorded.Site, _Mapping]]] = ...) -> None: ...
+    payees: _containers.RepeatedCompositeFieldContainer[EnrollmentRecorded.Payee]
+    call_window: EnrollmentRecorded.Window
+    control_sites: _containers.RepeatedScalarFieldContainer[str]
+    residential: bool
+    participating_since: str
+    qualified_kw: float
+    loss_factor: str
+    bids: _containers.RepeatedCompositeFieldContainer[EnrollmentRecorded.Bid]
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., program: _Optional[str] = ..., period: _Optional[_Union[EnrollmentRecorded.Period, _Mapping]] = ..., committed_kw: _Optional[float] = ..., rate: _Optional[str] = ..., technology: _Optional[str] = ..., enrolled_on: _Optional[str] = ..., withdrawn_on: _Optional[str] = ..., sites: _Optional[_Iterable[_Union[EnrollmentRecorded.Site, _Mapping]]] = ..., payees: _Optional[_Iterable[_Union[EnrollmentRecorded.Payee, _Mapping]]] = ..., call_window: _Optional[_Union[EnrollmentRecorded.Window, _Mapping]] = ..., control_sites: _Optional[_Iterable[str]] = ..., residential: _Optional[bool] = ..., participating_since: _Optional[str] = ..., qualified_kw: _Optional[float] = ..., loss_factor: _Optional[str] = ..., bids: _Optional[_Iterable[_Union[EnrollmentRecorded.Bid, _Mapping]]] = ...) -> None: ...
 
 class DayExcluded(_message.Message):
     __slots__ = ("id", "version", "date", "reason", "sites", "program")

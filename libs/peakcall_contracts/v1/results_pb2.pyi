@@ -10,7 +10,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class StatementUpdated(_message.Message):
-    __slots__ = ("id", "version", "status", "enrollment", "participant", "program", "period", "total", "lines", "events", "computed_at")
+    __slots__ = ("id", "version", "status", "enrollment", "participant", "program", "period", "total", "lines", "events", "computed_at", "due_on", "invoice")
     class Period(_message.Message):
         __slots__ = ("start", "end")
         START_FIELD_NUMBER: _ClassVar[int]
@@ -34,6 +34,30 @@ class StatementUpdated(_message.Message):
         id: str
         performance_kw: float
         def __init__(self, id: _Optional[str] = ..., performance_kw: _Optional[float] = ...) -> None: ...
+    class Share(_message.Message):
+        __slots__ = ("name", "percent", "amount")
+        NAME_FIELD_NUMBER: _ClassVar[int]
+        PERCENT_FIELD_NUMBER: _ClassVar[int]
+        AMOUNT_FIELD_NUMBER: _ClassVar[int]
+        name: str
+        percent: str
+        amount: str
+        def __init__(self, name: _Optional[str] = ..., percent: _Optional[str] = ..., amount: _Optional[str] = ...) -> None: ...
+    class Invoice(_message.Message):
+        __slots__ = ("number", "dated", "due_on", "amount", "invoiced_before", "payees")
+        NUMBER_FIELD_NUMBER: _ClassVar[int]
+        DATED_FIELD_NUMBER: _ClassVar[int]
+        DUE_ON_FIELD_NUMBER: _ClassVar[int]
+        AMOUNT_FIELD_NUMBER: _ClassVar[int]
+        INVOICED_BEFORE_FIELD_NUMBER: _ClassVar[int]
+        PAYEES_FIELD_NUMBER: _ClassVar[int]
+        number: str
+        dated: str
+        due_on: str
+        amount: str
+        invoiced_before: str
+        payees: _containers.RepeatedCompositeFieldContainer[StatementUpdated.Share]
+        def __init__(self, number: _Optional[str] = ..., dated: _Optional[str] = ..., due_on: _Optional[str] = ..., amount: _Optional[str] = ..., invoiced_before: _Optional[str] = ..., payees: _Optional[_Iterable[_Union[StatementUpdated.Share, _Mapping]]] = ...) -> None: ...
     ID_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     STATUS_FIELD_NUMBER: _ClassVar[int]
@@ -45,6 +69,8 @@ class StatementUpdated(_message.Message):
     LINES_FIELD_NUMBER: _ClassVar[int]
     EVENTS_FIELD_NUMBER: _ClassVar[int]
     COMPUTED_AT_FIELD_NUMBER: _ClassVar[int]
+    DUE_ON_FIELD_NUMBER: _ClassVar[int]
+    INVOICE_FIELD_NUMBER: _ClassVar[int]
     id: str
     version: int
     status: str
@@ -56,4 +82,6 @@ class StatementUpdated(_message.Message):
     lines: _containers.RepeatedCompositeFieldContainer[StatementUpdated.Line]
     events: _containers.RepeatedCompositeFieldContainer[StatementUpdated.Event]
     computed_at: _timestamp_pb2.Timestamp
-    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., status: _Optional[str] = ..., enrollment: _Optional[str] = ..., participant: _Optional[str] = ..., program: _Optional[str] = ..., period: _Optional[_Union[StatementUpdated.Period, _Mapping]] = ..., total: _Optional[str] = ..., lines: _Optional[_Iterable[_Union[StatementUpdated.Line, _Mapping]]] = ..., events: _Optional[_Iterable[_Union[StatementUpdated.Event, _Mapping]]] = ..., computed_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    due_on: str
+    invoice: StatementUpdated.Invoice
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., status: _Optional[str] = ..., enrollment: _Optional[str] = ..., participant: _Optional[str] = ..., program: _Optional[str] = ..., period: _Optional[_Union[StatementUpdated.Period, _Mapping]] = ..., total: _Optional[str] = ..., lines: _Optional[_Iterable[_Union[StatementUpdated.Line, _Mapping]]] = ..., events: _Optional[_Iterable[_Union[StatementUpdated.Event, _Mapping]]] = ..., computed_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., due_on: _Optional[str] = ..., invoice: _Optional[_Union[StatementUpdated.Invoice, _Mapping]] = ...) -> None: ...

@@ -42,6 +42,7 @@ def upgrade() -> None:
         sa.Column("bytes", sa.BigInteger(), nullable=False),
         sa.Column("fingerprint", sa.Text(), nullable=False),
         sa.Column("options", postgresql.JSONB(), nullable=False),
+        sa.Column("weather", sa.Boolean(), nullable=False),
         sa.Column("received_at", sa.DateTime(timezone=True), nullable=False),
         sa.Column("status", sa.Text(), server_default="processing", nullable=False),
         sa.Column("attempts", sa.Integer(), server_default="0", nullable=False),

@@ -19,6 +19,20 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_caught_mail_to"), "caught_mail", ["to"])
     op.create_table(
+        "charges",
+        sa.Column("id", sa.Text(collation="C"), nullable=False),
+        sa.Column("percent", sa.Double(), nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "enrolled_sites",
+        sa.Column("enrollment", sa.Text(collation="C"), nullable=False),
+        sa.Column("site", sa.Text(collation="C"), nullable=False),
+        sa.Column("owed_kw", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("enrollment", "site"),
+    )
+    op.create_table(
         "enrollments",
         sa.Column("id", sa.Text(collation="C"), nullable=False),
         sa.Column("version", sa.Integer(), nullable=False),
@@ -29,6 +43,10 @@ def upgrade() -> None:
         sa.Column("enrolled_on", sa.Date(), nullable=True),
         sa.Column("withdrawn_on", sa.Date(), nullable=True),
         sa.Column("committed_kw", sa.Double(), nullable=False),
+        sa.Column("technology", sa.Text(), nullable=False),
+        sa.Column("residential", sa.Boolean(), nullable=False),
+        sa.Column("participating_since", sa.Date(), nullable=False),
+        sa.Column("call_window", postgresql.JSONB(none_as_null=True), nullable=True),
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_index(op.f("ix_enrollments_program"), "enrollments", ["program"])
@@ -49,7 +67,13 @@ def upgrade() -> None:
         sa.Column("notice_deadline", sa.DateTime(timezone=True), nullable=True),
         sa.Column("confirm_by", sa.DateTime(timezone=True), nullable=True),
         sa.Column("remind_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("change", sa.Text(), nullable=False),
+        sa.Column("asked_at_revision", sa.Integer(), nullable=False),
+        sa.Column("notify_at", sa.DateTime(timezone=True), nullable=False),
         sa.Column("narrowed", sa.Boolean(), nullable=False),
+        sa.Column("excused_sites", sa.ARRAY(sa.Text()), nullable=False),
+        sa.Column("prices", postgresql.JSONB(), server_default="{}", nullable=False),
+        sa.Column("prices_version", sa.Integer(), server_default="0", nullable=False),
         sa.Column("linked_to", sa.Text(collation="C"), nullable=True),
         sa.Column("reason", sa.Text(), nullable=True),
         sa.Column("late", sa.Boolean(), nullable=False),
@@ -62,6 +86,18 @@ def upgrade() -> None:
     op.create_index(op.f("ix_events_start"), "events", ["start"])
     op.create_index(op.f("ix_events_status"), "events", ["status"])
     op.create_table(
+        "forecasts",
+        sa.Column("seq", sa.Integer(), sa.Identity(), nullable=False),
+        sa.Column("id", sa.Text(collation="C"), nullable=False),
+        sa.Column("program", sa.Text(), nullable=False),
+        sa.Column("date", sa.Date(), nullable=False),
+        sa.Column("share", sa.Double(), nullable=False),
+        sa.Column("request", postgresql.JSONB(), nullable=False),
+        sa.PrimaryKeyConstraint("seq"),
+        sa.UniqueConstraint("id"),
+    )
+    op.create_index(op.f("ix_forecasts_date"), "forecasts", ["date"])
+    op.create_table(
         "participants",
         sa.Column("id", sa.Text(collation="C"), nullable=False),
         sa.Column("version", sa.Integer(), nullable=False),
@@ -70,11 +106,24 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_table(
+        "sites",
+        sa.Column("id", sa.Text(collation="C"), nullable=False),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("participant", sa.Text(collation="C"), nullable=False),
+        sa.Column("area", sa.Text(), nullable=True),
+        sa.Column("feeder", sa.Text(), nullable=True),
+        sa.Column("node", sa.Text(), nullable=True),
+        sa.Column("rate_class", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
         "notices",
         sa.Column("id", sa.Integer(), sa.Identity(), nullable=False),
-        sa.Column("event_id", sa.Text(collation="C"), nullable=False),
-        sa.Column("revision", sa.Integer(), nullable=False),
+        sa.Column("event_id", sa.Text(collation="C"), nullable=True),
+        sa.Column("revision", sa.Integer(), nullable=True),
         sa.Column("participant", sa.Text(collation="C"), nullable=True),
+        sa.Column("text", sa.Text(), nullable=True),
+        sa.Column("expires_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("address", sa.Text(), nullable=False),
         sa.Column("status", sa.Text(), server_default="waiting", nullable=False),
@@ -92,6 +141,7 @@ def upgrade() -> None:
         sa.Column("event_id", sa.Text(collation="C"), nullable=False),
         sa.Column("participant", sa.Text(collation="C"), nullable=False),
         sa.Column("enrollments", sa.ARRAY(sa.Text()), nullable=False),
+        sa.Column("sites", sa.ARRAY(sa.Text()), nullable=True),
         sa.Column("committed_kw", sa.Double(), nullable=False),
         sa.ForeignKeyConstraint(["event_id"], ["events.id"]),
         sa.PrimaryKeyConstraint("event_id", "participant"),
@@ -101,6 +151,7 @@ def upgrade() -> None:
         "revisions",
         sa.Column("event_id", sa.Text(collation="C"), nullable=False),
         sa.Column("revision", sa.Integer(), nullable=False),
+        sa.Column("change", sa.Text(), nullable=False),
         sa.Column("status", sa.Text(), nullable=False),
         sa.Column("start", sa.DateTime(timezone=True), nullable=False),
         sa.Column("end", sa.DateTime(timezone=True), nullable=False),

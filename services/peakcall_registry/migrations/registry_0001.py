@@ -49,7 +49,6 @@ def upgrade() -> None:
         "sites",
         sa.Column("id", sa.Text(collation="C"), nullable=False),
         sa.Column("participant", sa.Text(collation="C"), nullable=False),
-        sa.Column("name", sa.Text(), nullable=False),
         sa.Column("request", postgresql.JSONB(), nullable=False),
         sa.ForeignKeyConstraint(["participant"], ["participants.id"]),
         sa.PrimaryKeyConstraint("id"),

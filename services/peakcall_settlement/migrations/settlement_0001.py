@@ -13,13 +13,23 @@ def upgrade() -> None:
         "called",
         sa.Column("event_id", sa.Text(collation="C"), nullable=False),
         sa.Column("enrollment", sa.Text(collation="C"), nullable=False),
+        sa.Column("sites", sa.ARRAY(sa.Text()), nullable=True),
         sa.PrimaryKeyConstraint("event_id", "enrollment"),
     )
     op.create_index(op.f("ix_called_enrollment"), "called", ["enrollment"])
     op.create_table(
+        "choices",
+        sa.Column("event_id", sa.Text(collation="C"), nullable=False),
+        sa.Column("participant", sa.Text(collation="C"), nullable=False),
+        sa.Column("accepted", sa.Boolean(), nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), nullable=False),
+        sa.PrimaryKeyConstraint("event_id", "participant"),
+    )
+    op.create_table(
         "enrolled_sites",
         sa.Column("enrollment", sa.Text(collation="C"), nullable=False),
         sa.Column("site", sa.Text(collation="C"), nullable=False),
+        sa.Column("is_enrolled", sa.Boolean(), nullable=False),
         sa.PrimaryKeyConstraint("enrollment", "site"),
     )
     op.create_index(op.f("ix_enrolled_sites_site"), "enrolled_sites", ["site"])
@@ -45,6 +55,7 @@ def upgrade() -> None:
         sa.Column("start", sa.DateTime(timezone=True), nullable=False),
         sa.Column("end", sa.DateTime(timezone=True), nullable=False),
         sa.Column("narrowed", sa.Boolean(), nullable=False),
+        sa.Column("excused_sites", sa.ARRAY(sa.Text()), nullable=False),
         sa.Column("due_at", sa.DateTime(timezone=True), nullable=True),
         sa.PrimaryKeyConstraint("id"),
     )
@@ -60,13 +71,40 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_table(
+        "invoice_numbers",
+        sa.Column("id", sa.Text(collation="C"), nullable=False),
+        sa.Column("last", sa.Integer(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
         "meter_days",
         sa.Column("site", sa.Text(collation="C"), nullable=False),
         sa.Column("meter", sa.Text(collation="C"), nullable=False),
         sa.Column("day", sa.Integer(), nullable=False),
         sa.Column("version", sa.BigInteger(), nullable=False),
+        sa.Column("id", sa.BigInteger(), sa.Identity(), nullable=False),
         sa.Column("kwh", sa.LargeBinary(), nullable=False),
-        sa.PrimaryKeyConstraint("site", "meter", "day"),
+        sa.PrimaryKeyConstraint("site", "meter", "day", "version"),
+    )
+    op.create_table(
+        "meters",
+        sa.Column("site", sa.Text(collation="C"), nullable=False),
+        sa.Column("meter", sa.Text(collation="C"), nullable=False),
+        sa.Column("any_day", sa.Integer(), nullable=False),
+        sa.PrimaryKeyConstraint("site", "meter"),
+    )
+    op.create_table(
+        "prices",
+        sa.Column("id", sa.Text(collation="C"), nullable=False),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("hourly", postgresql.JSONB(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "program_files",
+        sa.Column("id", sa.Text(collation="C"), nullable=False),
+        sa.Column("text", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
     )
     op.create_table(
         "stale",
@@ -84,17 +122,72 @@ def upgrade() -> None:
         sa.Column("participant", sa.Text(collation="C"), nullable=False),
         sa.Column("program", sa.Text(), nullable=False),
         sa.Column("digest", sa.Text(), nullable=False),
+        sa.Column("issued_version", sa.Integer(), nullable=True),
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_index(op.f("ix_statements_enrollment"), "statements", ["enrollment"])
     op.create_index(op.f("ix_statements_participant"), "statements", ["participant"])
     op.create_table(
+        "adjustments",
+        sa.Column("id", sa.Text(collation="C"), nullable=False),
+        sa.Column("seq", sa.Integer(), sa.Identity(), nullable=False),
+        sa.Column("statement_id", sa.Text(collation="C"), nullable=False),
+        sa.Column("by", sa.Text(), nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("amount", sa.Numeric(), nullable=False),
+        sa.Column("reason", sa.Text(), nullable=False),
+        sa.Column("request", postgresql.JSONB(), nullable=False),
+        sa.ForeignKeyConstraint(["statement_id"], ["statements.id"]),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index(op.f("ix_adjustments_statement_id"), "adjustments", ["statement_id"])
+    op.create_table(
+        "disputes",
+        sa.Column("id", sa.Text(collation="C"), nullable=False),
+        sa.Column("seq", sa.Integer(), sa.Identity(), nullable=False),
+        sa.Column("statement_id", sa.Text(collation="C"), nullable=False),
+        sa.Column("by", sa.Text(), nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("line", sa.Text(), nullable=False),
+        sa.Column("reason", sa.Text(), nullable=False),
+        sa.Column("resolution", sa.Text(), nullable=True),
+        sa.Column("resolved_by", sa.Text(), nullable=True),
+        sa.Column("request", postgresql.JSONB(), nullable=False),
+        sa.ForeignKeyConstraint(["statement_id"], ["statements.id"]),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index(op.f("ix_disputes_statement_id"), "disputes", ["statement_id"])
+    op.create_table(
+        "reconciliations",
+        sa.Column("id", sa.Text(collation="C"), nullable=False),
+        sa.Column("seq", sa.Integer(), sa.Identity(), nullable=False),
+        sa.Column("statement_id", sa.Text(collation="C"), nullable=False),
+        sa.Column("by", sa.Text(), nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("original", sa.LargeBinary(), nullable=False),
+        sa.Column("result", postgresql.JSON(), nullable=False),
+        sa.ForeignKeyConstraint(["statement_id"], ["statements.id"]),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index(op.f("ix_reconciliations_statement_id"), "reconciliations", ["statement_id"])
+    op.create_table(
         "statement_versions",
         sa.Column("statement_id", sa.Text(collation="C"), nullable=False),
         sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
         sa.Column("computed_at", sa.DateTime(timezone=True), nullable=False),
-        sa.Column("readings_version", sa.BigInteger(), nullable=False),
+        sa.Column("summary", postgresql.JSON(), nullable=False),
         sa.Column("body", sa.LargeBinary(), nullable=False),
+        sa.Column("facts", sa.LargeBinary(), nullable=False),
+        sa.Column("program_version", sa.Text(collation="C"), nullable=False),
+        sa.Column("reading_ids", sa.LargeBinary(), nullable=False),
+        sa.Column("true_up", postgresql.JSON(none_as_null=True), nullable=True),
+        sa.Column("invoice", postgresql.JSON(none_as_null=True), nullable=True),
+        sa.Column("steps", postgresql.JSONB(), server_default="[]", nullable=False),
+        sa.ForeignKeyConstraint(["program_version"], ["program_files.id"]),
         sa.ForeignKeyConstraint(["statement_id"], ["statements.id"]),
         sa.PrimaryKeyConstraint("statement_id", "version"),
     )

@@ -12,6 +12,7 @@ def upgrade() -> None:
         "events",
         sa.Column("id", sa.Text(collation="C"), nullable=False),
         sa.Column("revision", sa.Integer(), nullable=False),
+        sa.Column("served_from", sa.DateTime(timezone=True), nullable=True),
         sa.Column("served_until", sa.DateTime(timezone=True), nullable=False),
         sa.Column("message", sa.LargeBinary(), nullable=False),
         sa.PrimaryKeyConstraint("id"),

@@ -52,14 +52,20 @@ def event_values(offer: Offer, ven_id: str, now: datetime) -> dict[str, Any]:
             "priority": offer.priority,
             "market_context": f"urn:peakcall:program:{quote(event.program)}",
             "created_date_time": called_at,
-            "event_status": "cancelled" if is_withdrawn(event) else "active" if active else "far",
+            "event_status": "cancelled"
+            if is_withdrawn(event)
+            else "active"
+            if active
+            else "far"
+            if now < start
+            else "completed",
             "test_event": event.kind in ("test", "communication_test"),
             "vtn_comment": comment.strip(),
         },
         "active_period": {
             "dtstart": start,
             "duration": duration,
-            "notification_period": _whole_seconds(start - called_at),
+            "notification_period": _whole_seconds(start - instant(event.notify_at)),
         },
         "event_signals": [
             {

@@ -1,0 +1,41 @@
+"""From the backtest command's arguments to its result."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+
+from peakcall_cli.terminal import Progress
+from peakcall_meterdata.findings import InputError, quoted
+from peakcall_meterdata.options import ReadOptions, zone_named
+from peakcall_rules.backtest import Plan, backtest, known_methods, medians
+from peakcall_rules.case import DataFile, read_files
+from peakcall_rules.catalog import Catalog
+from peakcall_rules.fields import parse_date
+from peakcall_rules.kinds import Window
+
+
+def plan_of(timezone: str, hours: str, months: str, hottest: int | None, event_days: Sequence[str]) -> Plan:
+    try:
+        start, end = hours.split("-")
+        window = Window.model_validate({"start": start, "end": end})
+    except ValueError:
+        raise InputError(f"--hours: {quoted(hours)} is not a stretch of one day, like 14:00-18:00.") from None
+    numbers = [int(part) if part.strip().isdecimal() else 0 for part in months.split(",")]
+    if not all(1 <= number <= 12 for number in numbers):
+        raise InputError(f"--months: {quoted(months)} is not a list of months, like 6,7,8,9.")
+    try:
+        days = {parse_date(day) for day in event_days}
+    except ValueError as error:
+        raise InputError(f"--event-day: {error}") from None
+    return Plan(zone_named(timezone), window, numbers, hottest, days)
+
+
+def run_backtest(files: Sequence[Path], weather: Sequence[Path], programs: Catalog, plan: Plan) -> dict[str, Any]:
+    options = ReadOptions(plan.zone.key)
+    named = [DataFile(path, options) for path in files] + [DataFile(path, options, weather=True) for path in weather]
+    with Progress() as progress:
+        blocks, warnings = read_files(named, progress.counter("Reading files"))
+        sites = backtest(blocks, known_methods(programs), plan, progress.counter("Testing days"))
+    return dict(to_jsonable_python({"sites": sites, "medians": medians(sites), "warnings": warnings}))

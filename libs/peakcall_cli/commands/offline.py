@@ -1,0 +1,136 @@
+"""Commands that apply the rules, with no server."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from peakcall_cli.commands.options import CaseFile, Json, catalog, instant
+from peakcall_cli.terminal import Progress, print_json
+from peakcall_meterdata.findings import InputError
+from peakcall_meterdata.options import DateOrder, DecimalMark, ReadOptions, Stamps, Unit
+
+
+def check_notice(
+    program: Annotated[str, typer.Argument(help="A program's id, or the path of a program file.")],
+    start: Annotated[str, typer.Option(metavar="T", help="Like 2027-07-13T14:00:00-04:00.")],
+    end: Annotated[str, typer.Option(metavar="T")],
+    at: Annotated[str | None, typer.Option(metavar="T", help="When it is called. Default: now.")] = None,
+    kind: Annotated[str, typer.Option(help="event, test, discretionary, real_time or communication_test.")] = "event",
+    as_json: Json = False,
+) -> None:
+    """Say whether an event may be called. The exit status is 1 if not."""
+    from datetime import UTC, datetime
+
+    from peakcall_cli.views import show_notice_check
+    from peakcall_rules import notice
+    from peakcall_rules.kinds import kind_named
+
+    found = catalog().resolve(program)
+    when = instant("--at", at) if at else datetime.now(UTC)
+    check = notice.check_notice(found, kind_named(kind), instant("--start", start), instant("--end", end), when)
+    if as_json:
+        print_json(check)
+    else:
+        show_notice_check(check, found.zone)
+    raise typer.Exit(0 if check.allowed else 1)
+
+
+def meter_read(
+    file: Path,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="For times without an offset.")] = None,
+    unit: Annotated[Unit | None, typer.Option(case_sensitive=False, help="Where the file names none.")] = None,
+    stamps: Annotated[Stamps | None, typer.Option(help="Which end of a reading its time marks.")] = None,
+    date_order: Annotated[DateOrder | None, typer.Option(help="For dates like 07/08/2027.")] = None,
+    decimal: Annotated[DecimalMark | None, typer.Option(help="For numbers like 1,250.")] = None,
+    interval: Annotated[int | None, typer.Option(metavar="MINUTES", help="For a file too short to show it.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="For a file that is not Unicode, like cp1251.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Read a meter file, and total it. The options settle what the file leaves open."""
+    from peakcall_cli.views import show_meter_file
+    from peakcall_rules.case import DataFile
+
+    read = DataFile(file, ReadOptions(timezone, unit, stamps, date_order, decimal, interval, encoding)).read_meters()
+    if as_json:
+        print_json({"meters": read.meters, "warnings": read.warnings})
+    else:
+        show_meter_file(read)
+
+
+def settle(
+    case_file: CaseFile,
+    export: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Also write a .pdf, .xlsx or .csv.")] = None,
+    table: Annotated[
+        Literal["lines", "payees", "missed", "events", "sites", "hours"], typer.Option(help="What a .csv holds.")
+    ] = "lines",
+    as_json: Json = False,
+) -> None:
+    """Settle a case file, with the same code as the settlement service."""
+    from peakcall_rules import settle as rules
+    from peakcall_rules.case import open_case
+
+    for path in export or []:
+        if path.suffix.lower() not in (".pdf", ".xlsx", ".csv"):
+            raise InputError(f"--export: {path} must end in .pdf, .xlsx or .csv.")
+    with Progress() as progress, open_case(case_file, catalog()) as case:
+        readings, warnings = case.read_meters(progress.counter("Reading files"))
+        source = progress.source(readings, sum(len(each.sites) for each in case.facts.enrollments))
+        result = {"statements": rules.settle(case.facts, source), "warnings": warnings + list(case.doubts(readings))}
+    for path in export or []:
+        from pydantic_core import to_jsonable_python
+
+        from peakcall_reports.formats import FORMATS
+
+        path.write_bytes(FORMATS[path.suffix.lower()[1:]].write(to_jsonable_python(result["statements"]), table))
+    if as_json:
+        print_json(result)
+    else:
+        from peakcall_cli.views import show_result
+
+        show_result(result)
+
+
+def reconcile(
+    case_file: CaseFile,
+    their_file: Annotated[Path, typer.Argument(metavar="FILE", help="An ISO's statement, or a provider's figures.")],
+    enrollment: Annotated[str | None, typer.Option(metavar="ID", help="For a case that has several.")] = None,
+    month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="Only this month's events.")] = None,
+    date_order: Annotated[DateOrder | None, typer.Option(help="For dates like 07/08/2027.")] = None,
+    decimal: Annotated[DecimalMark | None, typer.Option(help="For numbers like 1,250.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Compare another party's figures with a case, name the likely causes, and work out the make-whole amount."""
+    from peakcall_cli.reconciling import reconcile_case
+    from peakcall_cli.views import show_reconciliation
+    from peakcall_rules.case import open_case
+
+    with open_case(case_file, catalog()) as case:
+        options = ReadOptions(case.facts.program.zone.key, date_order=date_order, decimal=decimal)
+        result = reconcile_case(case, their_file, options, enrollment, month)
+    (print_json if as_json else show_reconciliation)(result)
+
+
+def backtest(
+    files: Annotated[list[Path], typer.Argument(help="Meter files.")],
+    timezone: Annotated[str, typer.Option(metavar="ZONE", help="The sites' own, like America/New_York.")],
+    weather: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="For the methods that need it.")] = None,
+    hours: Annotated[str, typer.Option(help="Each day's pretend event.")] = "14:00-18:00",
+    months: Annotated[str, typer.Option(help="The months to test, by number.")] = "6,7,8,9",
+    hottest: Annotated[int | None, typer.Option(min=2, metavar="N", help="Only each site's N hottest days.")] = None,
+    event_day: Annotated[list[str] | None, typer.Option(metavar="DATE", help="A real event's day, to skip.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Also plot it, in a .pdf.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Score every baseline method on each site's own history, and recommend one."""
+    from peakcall_cli.backtesting import plan_of, run_backtest
+    from peakcall_cli.views import show_backtest
+
+    if plot and plot.suffix.lower() != ".pdf":
+        raise InputError(f"--plot: {plot} must end in .pdf.")
+    result = run_backtest(files, weather or [], catalog(), plan_of(timezone, hours, months, hottest, event_day or []))
+    if plot:
+        from peakcall_reports.backtest_pdf import backtest_pdf
+
+        plot.write_bytes(backtest_pdf(result))
+    (print_json if as_json else show_backtest)(result)

@@ -1,0 +1,66 @@
+"""Commands that start a system, or talk to one."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from peakcall_cli.commands.options import DEFAULT_PORT, CaseFile, Host, Json, catalog, instant
+from peakcall_cli.terminal import print_json
+from peakcall_meterdata.findings import InputError
+
+
+def replay(
+    case_file: CaseFile,
+    url: Annotated[str, typer.Option(help="The sandbox's address.")] = f"http://127.0.0.1:{DEFAULT_PORT}",
+    token_file: Annotated[Path, typer.Option(help="Holds an admin's token.")] = Path("peakcall-data/admin.token"),
+    as_json: Json = False,
+) -> None:
+    """Play a case through a running sandbox, by its public API alone, and print its statements."""
+    from peakcall_cli.client import Client, read_token
+    from peakcall_cli.replay import replay_case
+    from peakcall_cli.views import show_result
+    from peakcall_rules.case import open_case
+
+    with open_case(case_file, catalog()) as case, Client(url, read_token(token_file)) as api:
+        (print_json if as_json else show_result)(replay_case(api, case))
+
+
+def up(
+    data_dir: Annotated[Path, typer.Option(help="Where everything is kept.")] = Path("peakcall-data"),
+    port: Annotated[
+        int, typer.Option(min=0, max=65534, help="The API's; the VTN has the next. 0 picks a pair.")
+    ] = DEFAULT_PORT,
+    host: Host = "127.0.0.1",
+    sandbox: Annotated[bool, typer.Option("--sandbox", help="A clock that moves, and notices that stay here.")] = False,
+    clock: Annotated[str | None, typer.Option(metavar="T", help="Where a sandbox's clock starts.")] = None,
+) -> None:
+    """Start the database, the broker and every service. Ctrl-C stops them all."""
+    from peakcall_cli.stack.up import run_stack
+
+    if clock and not sandbox:
+        raise InputError("--clock: only a sandbox's clock can be set. Add --sandbox.")
+    run_stack(data_dir, host, port, sandbox, instant("--clock", clock) if clock else None)
+
+
+def serve(
+    service: Annotated[str, typer.Argument(help="console, registry, notification, vtn, and so on.")],
+    port: Annotated[int, typer.Option(min=1, max=65535)] = DEFAULT_PORT,
+    host: Host = "127.0.0.1",
+    fd: Annotated[int | None, typer.Option(help="Listen on this inherited socket instead.")] = None,
+) -> None:
+    """Run one service, configured by PEAKCALL_* environment variables."""
+    from peakcall_cli.serve import run_service
+
+    run_service(service, host, port, fd)
+
+
+def demo(
+    program: Annotated[str, typer.Option(metavar="ID")] = "rge-term-dlm",
+    stay: Annotated[bool, typer.Option("--stay", help="Leave the sandbox up afterward, until Ctrl-C.")] = False,
+) -> None:
+    """Play one program from enrollment to statement, on a sandbox of its own."""
+    from peakcall_cli.demo.play import run_demo
+    from peakcall_rules.catalog import Catalog
+
+    run_demo(Catalog(), program, stay)

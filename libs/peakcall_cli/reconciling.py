@@ -1,0 +1,35 @@
+"""From the reconcile command's arguments to its result."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from peakcall_meterdata.findings import InputError, quoted
+from peakcall_meterdata.options import ReadOptions
+from peakcall_rules.billing import Billing
+from peakcall_rules.case import Case
+from peakcall_rules.documents import read_bytes
+from peakcall_rules.fields import nearest
+from peakcall_rules.reconciliation.compare import Reconciliation, reconcile
+from peakcall_rules.reconciliation.their_file import read_their_file
+
+
+def reconcile_case(
+    case: Case, path: Path, options: ReadOptions, enrollment: str | None, month: str | None
+) -> Reconciliation:
+    facts, period = case.facts, case.facts.period
+    chosen = [each for each in facts.enrollments if enrollment in (None, each.id)]
+    if len(chosen) != 1:
+        hint = nearest(enrollment or "", [each.id for each in facts.enrollments])
+        raise InputError(f"--enrollment: name one of the case's enrollments. {hint}")
+    if month:
+        months = {f"{each.start:%Y-%m}": each for each in Billing(statements="each_month").periods(period)}
+        if month not in months:
+            raise InputError(f"--month: {quoted(month)} is not in the case's period. {nearest(month, months)}")
+        period = months[month]
+    content = read_bytes(path)
+    try:
+        theirs = read_their_file(content, options)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    readings, _ = case.read_meters()
+    return reconcile(replace(facts, enrollments=chosen), lambda _: readings, period, theirs)

@@ -1,0 +1,28 @@
+"""The formats that statements can be written in, by file ending."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from peakcall_reports.sheets import as_csv, as_workbook
+from peakcall_reports.statement_pdf import statement_pdf
+from peakcall_reports.tables import TABLES, Json
+
+Table = Literal["lines", "payees", "missed", "events", "sites", "hours"]
+
+
+@dataclass(frozen=True)
+class Format:
+    media_type: str
+    write: Callable[[Sequence[Json], Table], bytes]
+    """Only CSV needs the table, since it can hold just one."""
+
+
+FORMATS = {
+    "pdf": Format("application/pdf", lambda statements, _: statement_pdf(statements)),
+    "xlsx": Format(
+        "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+        lambda statements, _: as_workbook(statements),
+    ),
+    "csv": Format("text/csv", lambda statements, table: as_csv(TABLES[table](statements))),
+}

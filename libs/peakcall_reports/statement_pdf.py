@@ -1,0 +1,154 @@
+"""A statement as a document that both sides can sign, and its invoice."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from decimal import Decimal
+from itertools import pairwise
+
+from reportlab.platypus import Flowable, KeepTogether, PageBreak, Spacer
+
+from peakcall_reports.layout import build, table, text
+from peakcall_reports.plots import Plot
+from peakcall_reports.tables import Json
+from peakcall_rules.phrases import say_kind, say_money, say_number
+
+_MAX_SITES = 50
+
+
+def _money(amount: str) -> str:
+    return say_money(Decimal(amount))
+
+
+def _words(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def statement_pdf(statements: Sequence[Json]) -> bytes:
+    story: list[Flowable] = []
+    for statement in statements:
+        story += [*_statement(statement), PageBreak()]
+    title = f"Statement for {statements[0]['enrollment']}" if len(statements) == 1 else "Statements"
+    return build(title, story[:-1] or [text("There are no statements.")])
+
+
+def invoice_pdf(statement: Json, invoice: Json) -> bytes:
+    amount = Decimal(invoice["amount"])
+    payer = "the participant, to the utility" if amount < 0 else "the utility, to the participant"
+    rows = [(_words(line["kind"]), line["arithmetic"], _money(line["amount"])) for line in statement["lines"]]
+    if earlier := Decimal(invoice["invoiced_before"]):
+        rows.append(("less earlier invoices", "", say_money(-earlier)))
+    title = f"Invoice {invoice['number']}"
+    story = [
+        text(title, "title"),
+        text(f"Dated {invoice['dated']}. Due on {invoice['due_on']}, from {payer}.", "strong"),
+        *_about(statement),
+        Spacer(0, 10),
+        table(
+            [("Line", 0.2), ("Arithmetic", 0.62), (">Amount", 0.18)],
+            [*rows, ("amount due", "", say_money(amount))],
+            total=True,
+        ),
+        *_payees(invoice["payees"]),
+    ]
+    return build(title, story)
+
+
+def _about(statement: Json) -> Iterator[Flowable]:
+    period = statement["period"]
+    whose = f"{statement['participant']}, enrollment " if "participant" in statement else "Enrollment "
+    yield text(f"{whose}{statement['enrollment']}: {say_number(statement['committed_kw'])} kW committed")
+    yield text(f"{statement['program']}, {period['start']} to {period['end']}")
+    version = f"Version {statement['version']}, {statement['status']}. " if "version" in statement else ""
+    yield text(f"{version}Program file {statement['program_version']}.", "muted")
+
+
+def _payees(shares: Sequence[Json]) -> Iterator[Flowable]:
+    if shares:
+        yield text("Payees", "heading")
+        rows = [(each["name"], f"{each['percent']}%", _money(each["amount"])) for each in shares]
+        yield table([("Payee", 0.64), (">Share", 0.18), (">Amount", 0.18)], rows)
+
+
+def _statement(statement: Json) -> Iterator[Flowable]:
+    yield text("Statement", "title")
+    yield from _about(statement)
+    yield Spacer(0, 10)
+    owed = "by" if Decimal(statement["total"]) < 0 else "to"
+    rows = [(_words(line["kind"]), line["arithmetic"], _money(line["amount"])) for line in statement["lines"]]
+    rows.append(("total", f"Owed {owed} the participant, by {statement['due_on']}", _money(statement["total"])))
+    yield table([("Line", 0.2), ("Arithmetic", 0.62), (">Amount", 0.18)], rows, total=True)
+    yield from _payees(statement["payees"])
+    if true_up := statement.get("true_up"):
+        yield text(f"True-up against version {true_up['against_version']}: {_money(true_up['amount'])}", "heading")
+        yield from (text(change["message"]) for change in true_up["changes"])
+    if disputes := statement.get("disputes"):
+        yield text("Disputes", "heading")
+        rows = [(each["line"], each["reason"], each["resolution"] or "open") for each in disputes]
+        yield table([("Line", 0.2), ("Reason", 0.4), ("Resolution", 0.4)], rows)
+    if statement["missed"]:
+        yield text("Money missed", "heading")
+        rows = [(_words(each["cause"]), each["explanation"], _money(each["amount"])) for each in statement["missed"]]
+        yield table([("Cause", 0.2), ("It would have earned more", 0.62), (">By", 0.18)], rows)
+    if statement["warnings"]:
+        yield text("Notes", "heading")
+        yield from (text(warning["message"]) for warning in statement["warnings"])
+    for event in statement["events"]:
+        yield from _event(event)
+    signatures = table(
+        [("For the utility: name, signature, date", 0.5), ("For the participant: name, signature, date", 0.5)],
+        [("\n\n", "")],
+    )
+    yield KeepTogether([text("Agreed", "heading"), signatures])
+
+
+def _event(event: Json) -> Iterator[Flowable]:
+    start, end = (datetime.fromisoformat(event[key]) for key in ("start", "end"))
+    edges = [*map(datetime.fromisoformat, event["hours"]), end]
+    shares = [(edge - start) / (end - start) for edge in edges]
+    plot = Plot(event["baseline_kw"] + event["load_kw"])
+    for (left, right), baseline_kw, load_kw in zip(
+        pairwise(shares), event["baseline_kw"], event["load_kw"], strict=True
+    ):
+        plot.band(left, right, baseline_kw, load_kw)
+    for name in ("baseline", "load"):
+        steps = [(x, kw) for pair, kw in zip(pairwise(shares), event[f"{name}_kw"], strict=True) for x in pair]
+        plot.line(name, steps, is_baseline=name == "baseline")
+    for share, edge in list(zip(shares, edges, strict=True))[:: 1 + len(edges) // 14]:
+        plot.tick(share, f"{edge:%H:%M}")
+
+    when = f"{start:%a %b} {start.day}, {start:%H:%M} to {end:%H:%M} ({start:%Z})"
+    title = f"{say_kind(event['kind']).capitalize()} {event['id']}: {when}"
+    summary = (
+        f"{say_number(event['performance_kw'], 3)} kW of relief, against {say_number(event['committed_kw'], 3)} kW."
+    )
+    figures = "; ".join(f"{_words(name)} {say_number(Decimal(value), 3)}" for name, value in event["figures"].items())
+    yield KeepTogether([text(title, "heading"), text(summary), text(figures, "muted"), Spacer(0, 4), plot.drawing])
+    sites = event["sites"]
+    rows = [(site["id"], _evidence(site), say_number(site["performance_kw"], 3)) for site in sites[:_MAX_SITES]]
+    yield table([("Site", 0.16), ("Evidence", 0.72), (">Relief kW", 0.12)], rows)
+    if len(sites) > _MAX_SITES:
+        yield text(f"These are the first {_MAX_SITES} of {len(sites):,} sites. The workbook has them all.", "muted")
+
+
+def _evidence(site: Json) -> str:
+    def kw(values: Sequence[float | None]) -> str:
+        return " | ".join("none" if value is None else f"{value:,.1f}" for value in values)
+
+    parts = [f"{site['baseline']}, on {', '.join(day[5:] for day in site['baseline_days'])}"] * bool(
+        site["baseline_days"]
+    )
+    if adjustment := site["adjustment"]:
+        sign = "×" if adjustment["kind"] == "multiply" else "+"
+        limited = f", limited from {adjustment['raw']:.3f}" if adjustment["capped"] else ""
+        parts.append(f"Adjusted {sign} {adjustment['value']:.3f}{limited}")
+    parts.append(f"Baseline {kw(site['baseline_kw'])}; load {kw(site['load_kw'])}")
+    skipped = defaultdict(list)
+    for day, reason in site["skipped_days"].items():
+        if reason != "other_day_type":
+            skipped[reason].append(day[5:])
+    if skipped:
+        parts.append("Skipped: " + "; ".join(f"{_words(reason)} {', '.join(days)}" for reason, days in skipped.items()))
+    if site["fit"]:
+        parts.append("Fit: " + ", ".join(f"{_words(name)} {value}" for name, value in site["fit"].items()))
+    return "\n".join(parts + [warning["message"] for warning in site["warnings"]])

@@ -1,0 +1,65 @@
+"""Every change to an event is a revision: kept, published, and queued for each participant."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+from peakcall_contracts.v1.events_pb2 import EventPriced, EventRevised
+from peakcall_notification.queue import queue_notices
+from peakcall_notification.tables import events, recipients, revisions
+from peakcall_rules.enrollment import Prices
+from peakcall_rules.kinds import Kind
+from peakcall_rules.program import Program
+from peakcall_runtime.problems import at_field, refused
+from peakcall_runtime.transaction import Row, Transaction
+
+_COMMUNICATION_TEST_ANSWER = timedelta(hours=1)
+
+
+def answer_by(program: Program, kind: Kind, start: datetime, told_at: datetime) -> datetime:
+    rules = program.at(start).kinds.get(kind)
+    next_minute = told_at.replace(second=0, microsecond=0) + timedelta(minutes=1)
+    if rules is None or kind == "communication_test":
+        return next_minute + _COMMUNICATION_TEST_ANSWER
+    due = next_minute + timedelta(minutes=rules.answer_minutes)
+    return min(due, start) if start > told_at else due
+
+
+def deadlines(program: Program, kind: Kind, start: datetime) -> dict[str, datetime | None]:
+    """The columns that follow from an event's start."""
+    rules = program.at(start).kinds.get(kind) if kind != "communication_test" else None
+    confirm_by = rules.confirm_by(start, program.zone) if rules else None
+    early = timedelta(minutes=rules.confirmation.remind_minutes if rules and rules.confirmation else 0)
+    deadline = rules.deadline(start, program.zone) if rules else None
+    return {"notice_deadline": deadline, "confirm_by": confirm_by, "remind_at": confirm_by and confirm_by - early}
+
+
+async def revise(tx: Transaction, event: Row, by: str, change: str, **values: Any) -> Row:
+    update = events.update().where(events.c.id == event.id).returning(events)
+    event = await tx.one(update.values(**values, change=change, revision=event.revision + 1, revised_at=tx.now))
+    await announce(tx, event, by)
+    return event
+
+
+async def announce(tx: Transaction, event: Row, by: str) -> None:
+    values = event._asdict()
+    kept = {name: values[name] for name in ("revision", "change", "status", "start", "end", "reason")}
+    await tx.execute(revisions.insert().values(**kept, event_id=event.id, at=tx.now, by=by))
+    message = EventRevised(**{name: values[name] for name in values.keys() & EventRevised.DESCRIPTOR.fields_by_name})
+    for each in await tx.all(recipients.select().where(recipients.c.event_id == event.id)):
+        message.recipients.add(
+            participant=each.participant, enrollments=each.enrollments, committed_kw=each.committed_kw, sites=each.sites
+        )
+    tx.publish(message, key=event.id)
+    await queue_notices(tx, event)
+
+
+async def set_prices(tx: Transaction, event: Row, given: Prices) -> Row:
+    if misfit := given.misfit(event.end - event.start):
+        raise refused("invalid_request", [at_field([misfit[0]], misfit[1])])
+    prices = event.prices | given.model_dump(mode="json", include=set(Prices.model_fields), exclude_none=True)
+    if prices == event.prices:
+        return event
+    update = events.update().where(events.c.id == event.id).returning(events)
+    event = await tx.one(update.values(prices=prices, prices_version=event.prices_version + 1))
+    tx.publish(EventPriced(id=event.id, version=event.prices_version, **prices), key=event.id)
+    return event

@@ -1,0 +1,42 @@
+"""The programs that this system runs."""
+
+from pydantic import BaseModel, Field
+
+from peakcall_meterdata.findings import InputError
+from peakcall_rules.fields import Id
+from peakcall_rules.program import Program
+from peakcall_runtime.app import Here
+from peakcall_runtime.auth import Reader
+from peakcall_runtime.http import api_router
+from peakcall_runtime.paging import Page
+from peakcall_runtime.problems import not_found
+
+router = api_router("Registry")
+
+
+class ProgramView(BaseModel):
+    id: str
+    name: str
+    utility: str
+    timezone: str
+    version: str = Field(description="As statements name it.")
+    file: str = Field(description="The program's YAML.")
+
+
+def _view(each: Program) -> ProgramView:
+    return ProgramView(
+        id=each.id, name=each.name, utility=each.utility, timezone=each.zone.key, version=each.version, file=each.text
+    )
+
+
+@router.get("/programs")
+async def list_programs(runtime: Here, _: Reader) -> Page[ProgramView]:
+    return Page(items=[_view(program) for program in runtime.programs])
+
+
+@router.get("/programs/{id}")
+async def get_program(id: Id, runtime: Here, _: Reader) -> ProgramView:
+    try:
+        return _view(runtime.programs[id])
+    except InputError:
+        raise not_found("program", id) from None

@@ -1,0 +1,43 @@
+import asyncio
+
+from peakcall_contracts.topics import ACKNOWLEDGEMENTS, EVENTS, TELEMETRY
+from peakcall_rules.fields import Id
+from peakcall_rules.live import ReliefSoFar, relief_so_far
+from peakcall_rules.measure import days_needed
+from peakcall_runtime.app import Here
+from peakcall_runtime.auth import Reader
+from peakcall_runtime.http import api_router
+from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.problems import Problem, not_found
+from peakcall_settlement.facts import gather_facts
+from peakcall_settlement.readings import StoredReadings
+from peakcall_settlement.tables import called, enrollments, events
+
+router = api_router("Events")
+
+
+@router.get("/events/{id}/relief")
+async def list_relief_so_far(id: Id, runtime: Here, caller: Reader, paging: Paging) -> Page[ReliefSoFar]:
+    """Each called enrollment's relief against its commitment, from the readings that have come so far.
+
+    It is baseline less load at the meter, before a program's floors, caps and loss factors.
+    """
+    await runtime.bus.catch_up(EVENTS, TELEMETRY, ACKNOWLEDGEMENTS, seconds=2)
+    own = enrollments.select().join(called, called.c.enrollment == enrollments.c.id)
+    own = own.where(called.c.event_id == id, caller.own(enrollments.c.participant))
+    async with runtime.transaction() as tx:
+        event = await tx.get(events, id)
+        if event is None or (caller.participant and (tx.now < event.start or not await tx.first(own.limit(1)))):
+            raise not_found("event that has started named", id)
+        if event.status != "scheduled" or tx.now < event.start or event.kind == "communication_test":
+            raise Problem(409, "no_relief", f"Event {id} has not started, or asks for no relief.")
+        if not runtime.programs[event.program].at(event.start).baselines:
+            raise Problem(409, "no_relief", "This program has no baseline to measure relief by.")
+        rows, cursor = await paging.fetch(tx, own, enrollments.c.id)
+        gathered = [await gather_facts(tx, runtime.programs, row, running=id) for row in rows]
+    items = []
+    for facts in gathered:
+        for running in (each for each in facts.events if each.id == id):
+            readings = StoredReadings(runtime.engine, days_needed(facts, [running]))
+            items += await asyncio.to_thread(relief_so_far, facts, readings, running, tx.now)
+    return Page(items=items, next=cursor)

@@ -1,0 +1,1 @@
+"""Statements: their versions, their way from provisional to final, exports, and reconciliation."""

@@ -1,0 +1,62 @@
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from fastapi import Path, Query
+from pydantic import BaseModel, Field
+
+from peakcall_meterdata.findings import Finding
+from peakcall_rules.statement import Share, Statement
+from peakcall_rules.true_up import TrueUp
+from peakcall_runtime.paging import Page
+
+Status = Literal["provisional", "issued", "disputed", "agreed", "final", "superseded"]
+StatementId = Annotated[str, Path(max_length=200, pattern=r"^[^\x00]+$")]
+VersionNumber = Annotated[int | None, Query(ge=1, le=10**9, description="Absent: the latest.")]
+
+
+class Step(BaseModel):
+    status: Status
+    by: str
+    at: datetime
+
+
+class Dispute(BaseModel):
+    id: str
+    version: int
+    line: str
+    reason: str
+    by: str
+    at: datetime
+    resolution: str | None
+    resolved_by: str | None
+
+
+class Invoice(BaseModel):
+    number: str
+    dated: date
+    due_on: date
+    amount: Decimal = Field(description="The total, less the invoices for this statement's earlier versions.")
+    invoiced_before: Decimal
+    payees: list[Share]
+
+
+@dataclass(frozen=True, slots=True)
+class StatementView(Statement):
+    id: str
+    participant: str
+    status: Status
+    version: int
+    latest_version: int
+    issued_version: int | None
+    computed_at: datetime
+    steps: list[Step]
+    true_up: TrueUp | None
+    disputes: list[Dispute]
+    invoice: Invoice | None
+
+
+class StatementPage(Page[StatementView]):
+    current: bool = Field(description="False while there are events or readings still to be taken in.")
+    warnings: list[Finding] = Field(description="Enrollments that could not be settled, and why.")

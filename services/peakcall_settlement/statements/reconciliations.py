@@ -1,0 +1,95 @@
+"""An ISO's statement, or a provider's own figures, set beside a version of ours."""
+
+import asyncio
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import lru_cache
+from typing import Annotated, Any, Literal
+
+import sqlalchemy as sa
+from fastapi import Form, UploadFile
+from pydantic_core import to_jsonable_python
+
+from peakcall_rules.fields import Period
+from peakcall_rules.read_options import OptionFields
+from peakcall_rules.reconciliation.compare import Reconciliation, reconcile
+from peakcall_rules.reconciliation.their_file import read_their_file
+from peakcall_rules.settle import days_read
+from peakcall_runtime.app import Here
+from peakcall_runtime.auth import AnalystOrParticipant, Reader
+from peakcall_runtime.creates import new_id
+from peakcall_runtime.http import api_router
+from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.problems import Problem
+from peakcall_runtime.transaction import Row
+from peakcall_settlement.readings import StoredReadings
+from peakcall_settlement.statements.api import let_this_settle
+from peakcall_settlement.statements.models import StatementId, VersionNumber
+from peakcall_settlement.statements.versions import facts_used, find_version
+from peakcall_settlement.tables import reconciliations
+
+router = api_router("Statements")
+
+_SHOWN = [column for column in reconciliations.c if column.name != "original"]
+
+
+class TheirFile(OptionFields):
+    file: UploadFile
+    source: Literal["iso", "provider"] = "provider"
+
+
+@dataclass(frozen=True)
+class ReconciliationView(Reconciliation):
+    id: str
+    version: int
+    source: str
+    by: str
+    at: datetime
+
+
+def _view(row: Row) -> Any:
+    return {**row.result, **{name: getattr(row, name) for name in ("id", "version", "source", "by", "at")}}
+
+
+@router.post("/statements/{id}/reconciliations", status_code=201, response_model=ReconciliationView)
+async def reconcile_statement(
+    id: StatementId,
+    form: Annotated[TheirFile, Form(media_type="multipart/form-data")],
+    runtime: Here,
+    caller: AnalystOrParticipant,
+    version: VersionNumber = None,
+) -> Any:
+    """Compare hour by hour, name the likely cause of each difference, and work out the make-whole amount.
+
+    It changes no statement. To pay the amount, add it as an adjustment.
+    """
+    if caller.participant and form.source == "iso":
+        raise Problem(403, "forbidden", "Only an analyst can put an ISO's statement on record.")
+    await let_this_settle(runtime, caller, id)
+    async with runtime.transaction() as tx:
+        row = await find_version(tx, caller, id, version)
+        facts, reading_ids = await facts_used(tx, row)
+    content, options = await form.file.read(), form.options()
+    options = replace(options, timezone=options.timezone or facts.program.zone.key)
+    readings = StoredReadings(runtime.engine, days_read(facts), reading_ids)
+    # Each suspected mistake asks for the same sites again.
+    remembered = lru_cache(maxsize=1)(readings)
+
+    def compare() -> Reconciliation:
+        theirs = read_their_file(content, options)
+        return reconcile(facts, lambda sites: remembered(tuple(sites)), Period(**row.summary["period"]), theirs)
+
+    result = to_jsonable_python(await asyncio.to_thread(compare))
+    async with runtime.transaction() as tx:
+        made = {"id": new_id(), "statement_id": id, "by": caller.name, "at": tx.now, "version": row.version}
+        new = reconciliations.insert().values(**made, source=form.source, original=content, result=result)
+        return _view(await tx.one(new.returning(*_SHOWN)))
+
+
+@router.get("/statements/{id}/reconciliations", response_model=Page[ReconciliationView])
+async def list_reconciliations(id: StatementId, runtime: Here, caller: Reader, paging: Paging) -> Any:
+    async with runtime.transaction() as tx:
+        await find_version(tx, caller, id, None)
+        query = sa.select(*_SHOWN).where(reconciliations.c.statement_id == id)
+        rows, cursor = await paging.fetch(tx, query, reconciliations.c.seq)
+    return {"items": [_view(row) for row in rows], "next": cursor}

@@ -1,0 +1,109 @@
+"""A statement's versions. Figures never change once stored: new facts make a new version."""
+
+import asyncio
+import hashlib
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import orjson
+import sqlalchemy as sa
+from pydantic_core import to_json, to_jsonable_python
+
+from peakcall_contracts.convert import to_message
+from peakcall_contracts.v1.results_pb2 import StatementUpdated
+from peakcall_rules.case_export import case_document, facts_of
+from peakcall_rules.documents import parse_document
+from peakcall_rules.facts import Facts
+from peakcall_rules.program import parse_program
+from peakcall_rules.statement import Statement
+from peakcall_rules.true_up import true_up
+from peakcall_runtime.auth import Caller
+from peakcall_runtime.problems import not_found
+from peakcall_runtime.transaction import Row, Transaction
+from peakcall_settlement.tables import program_files, statement_versions, statements
+
+_versions = statement_versions.c
+_LIGHT = [column for column in _versions if not isinstance(column.type, sa.LargeBinary)]
+_HEADS = [
+    *(statements.c[name] for name in ("id", "enrollment", "participant", "program", "issued_version")),
+    statements.c.version.label("latest_version"),
+]
+ALL_VERSIONS = sa.select(*_HEADS, *_LIGHT).join_from(statements, statement_versions)
+LATEST = ALL_VERSIONS.where(_versions.version == statements.c.version)
+
+
+@dataclass(frozen=True)
+class Draft:
+    id: str
+    digest: str
+    columns: dict[str, Any]
+
+
+def draft(facts: Facts, worked_out: Sequence[Statement], reading_ids: bytes) -> list[Draft]:
+    """All the packing, which is slow for a large enrollment and so is done off the event loop."""
+    shared = {"facts": zlib.compress(orjson.dumps(case_document(facts)), 1), "reading_ids": reading_ids}
+    drafts = []
+    for each in worked_out:
+        body = to_json(each)
+        summary = to_jsonable_python(replace(each, events=[replace(event, sites=[]) for event in each.events]))
+        # An edit to the program's file that changes no figure makes no new version.
+        digest = hashlib.sha256(body.replace(each.program_version.encode(), b"", 1)).hexdigest()
+        columns = {
+            **shared,
+            "summary": summary,
+            "body": zlib.compress(body, 1),
+            "program_version": each.program_version,
+        }
+        drafts.append(Draft(f"{each.enrollment}.{each.period.start}", digest, columns))
+    return drafts
+
+
+async def keep_version(tx: Transaction, enrollment: Row, new: Draft) -> None:
+    current = await tx.get(statements, new.id, for_update=True)
+    if current and current.digest == new.digest:
+        return
+    version, change = current.version + 1 if current else 1, None
+    if current and (issued := current.issued_version):
+        old = await stored(tx, new.id, issued, _versions.body)
+        change = await asyncio.to_thread(lambda: true_up(issued, unpacked(old), unpacked(new.columns["body"])))
+    owner = {"enrollment": enrollment.id, "participant": enrollment.participant, "program": enrollment.program}
+    await tx.keep_newer(statements, id=new.id, version=version, digest=new.digest, **owner)
+    row = {"version": version, "status": "provisional", "computed_at": tx.now, "true_up": to_jsonable_python(change)}
+    await tx.execute(statement_versions.insert().values(statement_id=new.id, **row, **new.columns))
+    announce(tx, {"id": new.id, **owner, **row, "summary": new.columns["summary"], "invoice": None})
+
+
+def announce(tx: Transaction, version: Any) -> None:
+    summary = version["summary"]
+    values = {name: version[name] for name in ("id", "version", "status", "participant", "invoice", "computed_at")}
+    values |= {name: summary[name] for name in ("enrollment", "program", "period", "total", "due_on", "lines")}
+    values["events"] = [{"id": event["id"], "performance_kw": event["performance_kw"]} for event in summary["events"]]
+    tx.publish(to_message(StatementUpdated, to_jsonable_python(values)), key=summary["enrollment"])
+
+
+async def find_version(tx: Transaction, caller: Caller, statement_id: str, version: int | None) -> Row:
+    query = LATEST if version is None else ALL_VERSIONS.where(_versions.version == version)
+    row = await tx.first(query.where(statements.c.id == statement_id, caller.own(statements.c.participant)))
+    if row is None:
+        raise not_found("statement" if version is None else f"version {version} of a statement", statement_id)
+    return row
+
+
+async def stored(tx: Transaction, statement_id: str, version: int, column: sa.ColumnElement[bytes]) -> bytes:
+    return bytes(
+        await tx.value(sa.select(column).where(_versions.statement_id == statement_id, _versions.version == version))
+    )
+
+
+def unpacked(content: bytes) -> dict[str, Any]:
+    return dict(orjson.loads(zlib.decompress(content)))
+
+
+async def facts_used(tx: Transaction, row: Row) -> tuple[Facts, bytes]:
+    """What a version was worked out from: its facts, under the program file of that time, and its readings' ids."""
+    text = await tx.value(sa.select(program_files.c.text).where(program_files.c.id == row.program_version))
+    program = parse_program(parse_document(text.encode(), "program.yaml"))
+    facts = facts_of(program, unpacked(await stored(tx, row.id, row.version, _versions.facts)))
+    return facts, await stored(tx, row.id, row.version, _versions.reading_ids)
