@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: install demo test lint proto
+.PHONY: install demo test lint bench proto
 
 install: .venv/.installed
 
@@ -18,6 +18,12 @@ lint: .venv/.lint-tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/buf lint proto
+
+bench: .venv/.bench-tools
+	$(BIN)/python -m benchmarks.baseline_alone
+	$(BIN)/python -m benchmarks.settle_command
+	$(BIN)/python -m benchmarks.settle_service 100000 100000
+	$(BIN)/python -m benchmarks.settle_service 100000 100
 
 # The generated code is committed, so that installing peakcall needs no compiler.
 PROTO_OUT ?= libs

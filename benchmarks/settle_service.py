@@ -1,0 +1,81 @@
+"""The settlement service on one event for 100,000 sites, from PostgreSQL.
+
+Sites, enrollments and 33 days of readings are first written straight into the service's tables, since their
+intake is not what is measured. The clock then moves past the event's end, and the time runs until every
+statement is current. Usage: [SITES [SITES_PER_ENROLLMENT]]
+"""
+
+import asyncio
+import json
+import os
+import sys
+import tempfile
+import time
+from datetime import timedelta
+from pathlib import Path
+
+import asyncpg
+import psutil
+
+from benchmarks.portfolio import EVENT_DAYS, PERIOD, ZONE, at, enrollments, load_kwh, site_ids
+from peakcall_cli.stack.launch import LaunchedStack
+from peakcall_meterdata.days import DAY_SECONDS
+
+DAY = EVENT_DAYS[1]
+DAYS = [DAY + timedelta(n) for n in range(-32, 2)]
+# Local midnight is 16 slots into the UTC day.
+_UTC_OFFSET_SLOTS = 16
+
+
+async def fill(url: str, sites: int, each: int) -> None:
+    connection = await asyncpg.connect(url, server_settings={"search_path": "settlement"})
+    copy, first_day = connection.copy_records_to_table, int(at(DAYS[1], 0).timestamp()) // DAY_SECONDS
+    for first in range(0, sites, 1000):
+        ids = site_ids(first, min(1000, sites - first))
+        kwh = load_kwh(first, len(ids), DAYS)[:, 96 - _UTC_OFFSET_SLOTS : -_UTC_OFFSET_SLOTS].reshape(len(ids), -1, 96)
+        rows = [
+            (site, "", first_day + n, 1, day.tobytes())
+            for site, own in zip(ids, kwh, strict=True)
+            for n, day in enumerate(own)
+        ]
+        await copy("meter_days", columns=["site", "meter", "day", "version", "kwh"], records=rows)
+        await copy("meters", records=[(site, "", first_day) for site in ids])
+    for terms in enrollments(sites, each):
+        values = terms["id"], json.dumps(PERIOD), json.dumps(terms)
+        await connection.execute("INSERT INTO enrollments VALUES ($1, 1, $1, 'rge-term-dlm', $2, $3)", *values)
+        await copy("enrolled_sites", records=[(terms["id"], site["id"], True) for site in terms["sites"]])
+        await connection.execute("INSERT INTO called (event_id, enrollment) VALUES ('e1', $1)", terms["id"])
+    await connection.execute(
+        """INSERT INTO events (id, revision, program, timezone, kind, status, start, "end", narrowed, excused_sites, due_at)
+           VALUES ('e1', 2, 'rge-term-dlm', $1, 'event', 'scheduled', $2, $3, false, '{}', $3)""",
+        ZONE.key,
+        at(DAY, 14),
+        at(DAY, 18),
+    )
+    await connection.execute("VACUUM ANALYZE")
+    await connection.execute("CHECKPOINT")
+    await connection.close()
+
+
+def main(sites: int = 100_000, each: int = 100_000) -> None:
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("PEAKCALL_")}
+    options = ["--sandbox", "--clock", at(DAY, 0).isoformat()]
+    with tempfile.TemporaryDirectory() as folder, LaunchedStack(Path(folder), options, environment) as stack:
+        service = psutil.Process(json.loads((stack.folder / "processes.json").read_text())["settlement"]["pid"])
+        asyncio.run(fill(service.environ()["PEAKCALL_DATABASE_URL"], sites, min(each, sites)))
+        with stack.client() as api:
+            began = time.perf_counter()
+            api.advance_to(at(DAY, 18))
+            statements = api.statements(sites=False)
+            seconds = time.perf_counter() - began
+        status = Path(f"/proc/{service.pid}/status").read_text()
+        peak_gb = int(status.split("VmHWM:")[1].split()[0]) / 1e6
+    relief_kw = sum(event["performance_kw"] for statement in statements for event in statement["events"])
+    print(
+        f"{sites:,} sites in {len(statements):,} enrollments: {seconds:.1f} s, {peak_gb:.2f} GB at the peak "
+        f"({relief_kw / sites:.1f} kW of relief for each site)"
+    )
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
