@@ -49,7 +49,8 @@ def main(sizes: list[int]) -> None:
             print(
                 f"{sites:,} sites: settle {seconds[sites]:.2f} s and {max(gb for _, gb in ours):.1f} GB; "
                 f"polars {median(theirs):.2f} s, of which {median(inner):.2f} s is the read itself; "
-                f"{seconds[sites] / median(theirs):.2f} times polars, {seconds[sites] / median(inner):.2f} times its read"
+                f"{seconds[sites] / median(theirs):.2f} times polars, "
+                f"{seconds[sites] / median(inner):.2f} times its read"
             )
     if len(sizes) > 1:
         print(

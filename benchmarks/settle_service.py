@@ -46,7 +46,8 @@ async def fill(url: str, sites: int, each: int) -> None:
         await copy("enrolled_sites", records=[(terms["id"], site["id"], True) for site in terms["sites"]])
         await connection.execute("INSERT INTO called (event_id, enrollment) VALUES ('e1', $1)", terms["id"])
     await connection.execute(
-        """INSERT INTO events (id, revision, program, timezone, kind, status, start, "end", narrowed, excused_sites, due_at)
+        """INSERT INTO events
+           (id, revision, program, timezone, kind, status, start, "end", narrowed, excused_sites, due_at)
            VALUES ('e1', 2, 'rge-term-dlm', $1, 'event', 'scheduled', $2, $3, false, '{}', $3)""",
         ZONE.key,
         at(DAY, 14),

@@ -21,6 +21,8 @@ _MARGIN = timedelta(minutes=5)
 
 def replay_case(api: Client, case: Case) -> dict[str, Any]:
     facts = case.facts
+    # Read first, so that a bad file is found before the sandbox is changed.
+    doubts = list(case.doubts(case.read_meters()[0]))
     try:
         now = api.now()
     except ApiError as error:
@@ -56,7 +58,7 @@ def replay_case(api: Client, case: Case) -> dict[str, Any]:
         for statement in found
         if statement["enrollment"] == enrollment.id
     ]
-    return {"statements": statements, "warnings": warnings}
+    return {"statements": statements, "warnings": [*warnings, *doubts]}
 
 
 def _enroll(api: Client, facts: Facts) -> None:

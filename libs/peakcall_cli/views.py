@@ -31,7 +31,10 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     for heading in headings:
         is_number = heading.startswith(">")
         table.add_column(
-            heading.lstrip(">"), justify="right" if is_number else "left", no_wrap=is_number, overflow="fold"
+            heading.lstrip(">"),
+            justify="right" if is_number else "left",
+            no_wrap=is_number or heading == headings[0],
+            overflow="fold",
         )
     for row in rows:
         table.add_row(*map(str, row))

@@ -58,7 +58,7 @@ def table(columns: Sequence[tuple[str, float]], rows: Iterable[Sequence[object]]
         ("LINEBELOW", (0, 0), (-1, -1), 0.4, RULE),
         ("LEFTPADDING", (0, 0), (0, -1), 0),
     ]
-    return Table(cells, [WIDTH * share for _, share in columns], repeatRows=1, style=look, splitInRow=1)
+    return Table(cells, [WIDTH * share for _, share in columns], repeatRows=1, style=look)
 
 
 def build(title: str, story: list[Flowable]) -> bytes:

@@ -27,7 +27,7 @@ from peakcall_rules.kinds import Window
 from peakcall_rules.load import LoadTable
 from peakcall_rules.program import Program
 
-_MIN_COVERAGE = 0.8
+_MIN_COVERAGE = 0.5
 _HOLIDAYS: HolidayCalendar = "us-federal"
 
 
@@ -166,12 +166,13 @@ def _judge(
         MethodScores(name, score(kw, tested), score(kw, tested & even), score(kw, tested & ~even))
         for name, kw in predicted.items()
     ]
-    choosing = {each.method: each.choosing_days for each in methods if each.choosing_days}
-    # A method that often gives no baseline would otherwise win by sitting out the hard days.
-    enough = _MIN_COVERAGE * max((each.days for each in choosing.values()), default=0)
-    best = min(
-        (name for name in choosing if choosing[name].days >= enough), key=lambda n: choosing[n].rrmse, default=None
-    )
+    # The choice is made on the same days for all, or a method could win by sitting out the hard ones.
+    covered = {name: tested & even & ~has_gap(kw) for name, kw in predicted.items()}
+    enough = max(_MIN_COVERAGE * max(flags.sum() for flags in covered.values()), 1)
+    candidates = [name for name, flags in covered.items() if flags.sum() >= enough]
+    shared = np.logical_and.reduce([even, *(covered[name] for name in candidates)])
+    choosing = {name: found.rrmse for name in candidates if (found := score(predicted[name], shared))}
+    best = min(choosing, key=lambda name: choosing[name], default=None)
     baseline_kw = predicted[best][tested].mean(axis=1) if best else np.full(tested.sum(), np.nan)
     return SiteBacktest(
         site,

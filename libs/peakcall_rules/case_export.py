@@ -3,6 +3,7 @@
 import io
 import zipfile
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ import yaml
 
 from peakcall_meterdata.days import DAY_SECONDS, TEMPERATURE, DayBlock
 from peakcall_rules.case_schema import CaseFile
+from peakcall_rules.enrollment import OTHER_EVENT, ExcludedDay
 from peakcall_rules.facts import Facts
-from peakcall_rules.fields import Strict
+from peakcall_rules.fields import Period, Strict
 from peakcall_rules.hours import HOUR
 from peakcall_rules.program import Program
 
@@ -35,6 +37,23 @@ def case_document(facts: Facts) -> dict[str, Any]:
 def facts_of(program: Program, document: dict[str, Any]) -> Facts:
     case = CaseFile(**document, program=program.id, meter_files=[])
     return Facts(program, case.period, case.enrollments, case.events, case.excluded_days, case.adjustments)
+
+
+def within(facts: Facts, period: Period) -> Facts:
+    """The facts of one statement. Events of other periods remain only as days that baselines skip."""
+    day_of, [enrollment] = facts.program.day_of, facts.enrollments
+    skipped = [
+        ExcludedDay(date=day_of(event.start), reason=OTHER_EVENT, sites=[site.id for site in sites])
+        for event in facts.events
+        if not period.holds(day_of(event.start)) and (sites := event.called(enrollment.id, enrollment.sites))
+    ]
+    return replace(
+        facts,
+        period=period,
+        events=[event for event in facts.events if period.holds(day_of(event.start))],
+        excluded_days=[*facts.excluded_days, *skipped],
+        adjustments=[each for each in facts.adjustments if period.holds(each.on)],
+    )
 
 
 def export_case(facts: Facts, readings: Iterable[list[DayBlock]]) -> bytes:

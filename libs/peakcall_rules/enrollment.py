@@ -5,9 +5,9 @@ from datetime import date, timedelta
 from decimal import Decimal
 from functools import cached_property
 from math import ceil, fsum
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ModelWrapValidatorHandler, PlainSerializer, model_validator
 
 from peakcall_rules.fields import Day, Id, Instant, Kilowatts, Name, OneOrMore, Price, Remark, Strict, refuse
 from peakcall_rules.kinds import Kind, Window
@@ -20,9 +20,10 @@ Technology = Literal["curtailment", "battery", "thermal"]
 SiteIds = Annotated[list[Id], Field(min_length=1, max_length=MAX_SITES)]
 _Signed = Annotated[Decimal, Field(ge=-100_000, le=100_000, decimal_places=20)]
 LossFactor = Annotated[Decimal, Field(ge=Decimal("0.5"), le=2, decimal_places=20)]
-HourlyPrice = Annotated[list[_Signed], Field(min_length=1, max_length=24), OneOrMore]
-HourlyKw = Annotated[list[Price], Field(min_length=1, max_length=24), OneOrMore]
-HourlyLoss = Annotated[list[LossFactor], Field(min_length=1, max_length=24), OneOrMore]
+_as_given = PlainSerializer(lambda values: values[0] if len(values) == 1 else values, Decimal | list[Decimal])
+HourlyPrice = Annotated[list[_Signed], Field(min_length=1, max_length=24), OneOrMore, _as_given]
+HourlyKw = Annotated[list[Price], Field(min_length=1, max_length=24), OneOrMore, _as_given]
+HourlyLoss = Annotated[list[LossFactor], Field(min_length=1, max_length=24), OneOrMore, _as_given]
 Amount = Annotated[Decimal, Field(ge=-(10**10), le=10**10, decimal_places=2)]
 
 
@@ -143,6 +144,18 @@ class Event(Prices):
         if misfit := self.misfit(self.end - self.start):
             raise refuse(misfit[1], misfit[0])
         return self
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _a_list_has_every_hour(cls, data: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        """One number is for all hours, but a list of one is more likely to have lost the rest."""
+        event = validate(data)
+        for name in (
+            Prices.model_fields if isinstance(data, dict) and event.end - event.start > timedelta(hours=1) else ()
+        ):
+            if isinstance(data.get(name), list) and len(data[name]) == 1:
+                raise refuse("the list has 1 value. Give one for each hour, or one number without brackets.", name)
+        return event
 
 
 class PastEvent(Event):

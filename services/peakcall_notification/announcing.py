@@ -61,5 +61,6 @@ async def set_prices(tx: Transaction, event: Row, given: Prices) -> Row:
         return event
     update = events.update().where(events.c.id == event.id).returning(events)
     event = await tx.one(update.values(prices=prices, prices_version=event.prices_version + 1))
-    tx.publish(EventPriced(id=event.id, version=event.prices_version, **prices), key=event.id)
+    hourly = {name: values if isinstance(values, list) else [values] for name, values in prices.items()}
+    tx.publish(EventPriced(id=event.id, version=event.prices_version, **hourly), key=event.id)
     return event

@@ -12,6 +12,7 @@ from peakcall_meterdata.intervals import some_of
 from peakcall_notification.announcing import answer_by, deadlines, revise
 from peakcall_notification.audience import STANDING, Audience, choose, enrolled, history
 from peakcall_notification.calling import call, check, lock_program
+from peakcall_notification.forecasts import forecast_violations
 from peakcall_notification.models import EarlyEnd, Extension, Move, NewEvent, Why, Widening, status_at
 from peakcall_notification.tables import enrollments, events, recipients
 from peakcall_rules.catalog import Catalog
@@ -152,6 +153,8 @@ class Reviser:
             audience.keep_sites([row for row in await audience.site_rows(tx) if row.site in sites])
         verdict = await check(tx, program, request, audience, tx.now if start < event.start else event.called_at)
         violations = [each for each in verdict.violations if start < event.start or each.code != "notice_too_short"]
+        if (day := program.day_of(start)) != program.day_of(event.start):
+            violations += await forecast_violations(tx, program, event.kind, day)
         if violations := violations + chosen.violations:
             raise refused("event_refused", violations, deadline=verdict.deadline)
         return verdict.warnings

@@ -85,7 +85,7 @@ def _fitted(hourly: dict[str, list[str]], length: timedelta) -> dict[str, Any]:
     """Prices may be from before the event was cut short or extended. An added hour has no award."""
     hours = ceil(length / timedelta(hours=1))
     return {
-        name: values if len(values) == 1 else (values + ["0" if name == "award_kw" else values[-1]] * hours)[:hours]
+        name: values[0] if len(values) == 1 else (values + ["0" if name == "award_kw" else values[-1]] * hours)[:hours]
         for name, values in hourly.items()
     }
 

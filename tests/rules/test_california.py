@@ -8,9 +8,11 @@ import pytest
 
 from peakcall_meterdata.findings import InputError
 from peakcall_meterdata.options import ReadOptions
+from peakcall_rules.case_export import within
 from peakcall_rules.fields import Period
 from peakcall_rules.reconciliation.compare import reconcile
 from peakcall_rules.reconciliation.their_file import read_their_file
+from peakcall_rules.settle import settle
 from tests.support import load, settling
 from tests.support.settling import amounts, days, missed
 
@@ -185,3 +187,28 @@ def test_a_difference_with_no_known_cause_is_not_given_one():
 def test_rows_that_overlap_are_refused():
     with pytest.raises(InputError, match="line 3: the row overlaps the one on line 2"):
         reconciled("1,1,1", "1,1,1", minutes=0)
+
+
+def test_over_delivery_in_their_imbalance_is_no_loss():
+    header = "start,performance_kw,dispatched_kw,imbalance_kwh"
+    assert reconciled("100,60,40", "100,60,40", header=header) == ([], 0)
+
+
+def test_awards_and_bids_after_withdrawing_count_for_nothing():
+    assert set(amounts(statement([award(20)], site(), withdrawn_on="2027-07-18")).values()) == {"0.00"}
+
+
+def test_a_nomination_above_the_qualified_kw_is_flagged():
+    assert [each.code for each in statement([], qualified_kw=99).warnings] == ["nomination_above_qualified"]
+
+
+@pytest.mark.parametrize("prices", [[80], [80, 80, 80]])
+def test_a_list_of_prices_has_one_for_each_hour(prices):
+    with pytest.raises(ValueError, match=rf"has {len(prices)} value"):
+        award(13, real_time_price=prices)
+
+
+def test_one_months_facts_give_that_months_statement():
+    summer = Period(start="2027-06-01", end="2027-07-31")
+    facts, blocks = settling.facts("pge-ssp2", [award(-1), award(6)], site(during(award(-1), 90)), period=summer)
+    assert settle(within(facts, JULY), blocks) == settle(facts, blocks)[1:]

@@ -108,6 +108,8 @@ def test_a_forecast_of_93_percent_permits_an_advisory_and_97_prompts_for_one(wor
 
     assert forecast(929.9)["advisory"] == "not_permitted"
     assert violations(world.call) == ["forecast_too_low"]
+    move = f"/events/{world.call('later', day=1)}/move", {"start": world.at("14:00")}
+    assert violations(world.api.post, *move) == ["forecast_too_low"]
     assert [forecast(mw)["advisory"] for mw in (930, 969.9)] == ["permitted"] * 2
     prompt = forecast(970)
     assert (prompt["advisory"], prompt["call_by"]) == ("required", world.at("17:00", day=-1).isoformat())

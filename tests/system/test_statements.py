@@ -50,6 +50,7 @@ def test_from_provisional_through_a_dispute_to_an_invoice(world):
     assert refusal(analyst.post, f"{path}/adjustments", {"amount": "10.00"}).status == 422
     resolve = f"{path}/disputes/{disputed['disputes'][0]['id']}/resolve"
     analyst.post(resolve, {"resolution": "Meter test: 2% fast.", "adjustment": "10.01"})
+    assert refusal(analyst.post, f"{path}/finalize").code == "newer_version"
 
     adjusted = analyst.post(f"{path}/issue")
     assert adjusted["lines"][-1] == {"kind": "adjustment", "amount": "10.01", "arithmetic": "Meter test: 2% fast."}

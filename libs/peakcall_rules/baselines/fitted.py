@@ -24,19 +24,21 @@ class Fitted(Method):
     method: Literal["fitted"] = "fitted"
     lookback_days: int = Field(90, ge=7, le=366)
     min_days: int = Field(5, ge=2)
-    hours_before: list[Annotated[int, Field(ge=2, le=24)]] = Field([2, 3, 4, 6], min_length=1, max_length=24)
+    hours_before: list[Annotated[int, Field(ge=2, le=24)]] = Field([2, 3, 4, 6, 9, 12], min_length=1, max_length=24)
     """Never 1: a site may already be shedding, or loading up, in the last hour."""
     latest_minutes: int = Field(30, ge=1, le=60)
     """The end of the latest of those hours is also used alone."""
-    carryover: float = Field(0.7, ge=0, le=1.5)
+    carryover: float = Field(0.6, ge=0, le=1.5)
     """The share of that latest load's deviation that is taken to last, until the site's record says otherwise."""
-    shrinkage: float = Field(0.5, ge=0)
+    shrinkage: float = Field(0.3, ge=0)
     noise_share: float = Field(0.03, ge=0, le=1)
     """Mornings that vary by less than this share of the load teach little."""
-    half_life_days: float = Field(20, gt=0)
-    same_weekday_weight: float = Field(2, gt=0)
+    half_life_days: float = Field(45, gt=0)
+    same_weekday_weight: float = Field(3, gt=0)
     similarity: float = Field(3, ge=0)
     """How much more a day weighs when its morning was like this one."""
+    persistence: float = Field(0.3, ge=0, le=1)
+    """The share of its error on the last few like days that is expected again."""
 
     def days_read(self, day: date, holidays: HolidayCalendar) -> list[date]:
         return days_before(day, self.lookback_days)
@@ -66,6 +68,8 @@ class Fitted(Method):
 
     def _fit(self, early_kw: Floats, event_kw: Floats, weights: Floats, today_kw: Floats) -> tuple[Floats, Floats]:
         """Sites × days × hours in. Each site's prediction out, and its error on the days that it was fitted to."""
+        used = weights > 0
+        latest = used * 0.5 ** np.cumsum(used, axis=1)
         unlike = ((early_kw - today_kw[:, None]) ** 2).mean(axis=2)
         usual = np.average(unlike, axis=1, weights=weights, keepdims=True)
         weights = weights / (1 + self.similarity * unlike / (usual + _TINY))
@@ -81,5 +85,7 @@ class Fitted(Method):
 
         today = today_kw[:, None] - early_mean
         predicted = event_mean + self.carryover * today[:, :, :1] + today @ slopes
-        error = np.sqrt((weights * (y - x @ slopes) ** 2).sum(axis=1).mean(axis=1))
+        residuals = y - x @ slopes
+        predicted += self.persistence * (latest[:, None] @ residuals)
+        error = np.sqrt((weights * residuals**2).sum(axis=1).mean(axis=1))
         return predicted[:, 0], error / np.where(size > 0, size, np.nan)

@@ -68,11 +68,14 @@ class CapacityAndEnergy(Method):
         scores, warnings = [], []
         for relief in claim.reliefs:
             kw = relief.kw * self.credit_per_kw(claim.enrollment, relief)
-            own = self._hours(claim.enrollment, relief, kw, bids)
+            own = [] if relief.absent.all() else self._hours(claim.enrollment, relief, kw, bids)
             hours += own
             site_kw = weighted_mean(kw, relief.hours.lengths)
             scores.append(Score(total(site_kw), site_kw, _figures(relief, own, total(site_kw))))
-            warnings += _unpriced(relief)
+            warnings += _unpriced(relief) if own else []
+        if (qualified_kw := claim.enrollment.qualified_kw) is not None and claim.enrollment.committed_kw > qualified_kw:
+            message = f"The nomination is above the {say_number(qualified_kw)} kW that the resource qualified for."
+            warnings.append(Finding("nomination_above_qualified", message))
         capacity, qualifies = self._capacity(claim, hours, bids)
         awarded_mwh = sum((hour.award_kw * hour.length for hour in hours), ZERO) / _KW_PER_MW
         day_ahead = Line(
@@ -121,7 +124,8 @@ class CapacityAndEnergy(Method):
 
     def _capacity(self, claim: Claim, hours: Sequence[_Hour], bids: Sequence[_Span]) -> tuple[Line, bool]:
         scored = [(hour.award_kw * hour.length, hour.score) for hour in hours if hour.score is not None]
-        bid_days = len({day for bid in bids for day in self._days_of(bid, claim) if claim.period.holds(day.date())})
+        days = {day.date() for bid in bids for day in self._days_of(bid, claim)}
+        bid_days = sum(claim.period.holds(day) and claim.enrollment.takes_part_on(day) for day in days)
         met = f"qualified bids on {bid_days} days, {len(scored)} qualified award hours"
         if (
             bid_days < self.min_bid_days

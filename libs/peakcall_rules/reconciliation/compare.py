@@ -177,7 +177,7 @@ class _Comparison:
         delivered = exact(theirs.kwh("performance_kw", rows))
         undelivered = exact(dispatched) - delivered
         if theirs.has("imbalance_kwh", rows):
-            undelivered = abs(exact(np.nansum(theirs.figures["imbalance_kwh"][rows])))
+            undelivered = max(-exact(np.nansum(theirs.figures["imbalance_kwh"][rows])), ZERO)
         return exact(dispatched), ours, delivered, undelivered
 
     def _make_whole(self, causes: Sequence[Finding]) -> tuple[Decimal, str]:

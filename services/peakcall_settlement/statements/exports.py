@@ -10,7 +10,8 @@ from fastapi import Query, Response
 
 from peakcall_reports.formats import FORMATS, Table
 from peakcall_reports.statement_pdf import invoice_pdf
-from peakcall_rules.case_export import export_case
+from peakcall_rules.case_export import export_case, within
+from peakcall_rules.fields import Period
 from peakcall_rules.measure import SITES_AT_ONCE
 from peakcall_rules.settle import days_read
 from peakcall_runtime.app import Here
@@ -63,6 +64,7 @@ async def export_statement_as_case(
     async with runtime.transaction() as tx:
         row = await find_version(tx, caller, id, version)
         facts, reading_ids = await facts_used(tx, row)
+    facts = within(facts, Period(**row.summary["period"]))
     readings = StoredReadings(runtime.engine, days_read(facts), reading_ids)
     sites = list(dict.fromkeys(facts.enrollments[0].metered_sites()))
     parts = (readings(sites[first : first + SITES_AT_ONCE]) for first in range(0, len(sites), SITES_AT_ONCE))

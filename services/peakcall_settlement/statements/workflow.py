@@ -221,6 +221,8 @@ async def resolve_dispute(id: StatementId, dispute: Id, body: Resolution, runtim
         await desk.turn_to_issued(None)
         if desk.row.status == "disputed" and not await desk.has_open_disputes():
             await desk.set_status("issued")
+    await let_this_settle(runtime, caller, id)
+    async with _desk(runtime, caller, id) as desk:
         return await desk.reply()
 
 
@@ -236,12 +238,21 @@ async def adjust_statement(id: StatementId, body: NewAdjustment, runtime: Here, 
 
 @router.post("/statements/{id}/finalize", response_model=StatementView)
 async def finalize_statement(id: StatementId, runtime: Here, caller: Analyst, body: Seen | None = None) -> Response:
-    """Make the issued version final, and invoice it. After an earlier invoice, this one is for the difference."""
+    """Make the issued version final, and invoice it. After an earlier invoice, this one is for the difference.
+
+    If a newer version is waiting, issue that first, or name the older `version` to invoice it all the same.
+    """
+    is_current = await let_this_settle(runtime, caller, id)
     async with _desk(runtime, caller, id) as desk:
         await desk.turn_to_issued(body)
         desk.require("made final", "issued", "agreed", "final")
         if desk.row.status == "issued" and desk.program.on(desk.period.start).billing.agree_before_invoice:
             raise Problem(409, "not_agreed", f"In {desk.program.name}, the participant must agree before the invoice.")
         if desk.row.status != "final":
+            if (desk.row.version < desk.row.latest_version or not is_current) and not (body and body.version):
+                message = (
+                    f"There are newer figures. Issue them, or send version {desk.row.version} to invoice that one."
+                )
+                raise Problem(409, "newer_version", message)
             await desk.set_status("final", invoice=(await desk.invoice()).model_dump(mode="json"))
         return await desk.reply()
