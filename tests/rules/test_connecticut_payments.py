@@ -2,9 +2,12 @@
 
 import pytest
 
+from peakcall_rules.admission import enrollment_objections
+from peakcall_rules.catalog import Catalog
+from peakcall_rules.enrollment import Enrollment
 from peakcall_rules.fields import Period
 from tests.support.load import local, rows, shedding
-from tests.support.settling import amounts, days, event, missed, statement, statements
+from tests.support.settling import SUMMER, amounts, days, event, missed, statement, statements
 
 PICLO, TARGETED, DAILY = "piclo-flex-ct", "connectedsolutions-targeted", "connectedsolutions-daily"
 TUESDAY = event("2027-07-13", "15:00", "18:00")
@@ -112,3 +115,11 @@ def test_winter_runs_over_new_year_and_splits_sum_to_the_total():
     result = statement("connectedsolutions-winter", [cold], readings, period=winter, rate=None, payees=payees)
     assert [str(each.amount) for each in (*result.lines, *result.payees)] == ["0.10", "0.04", "0.03", "0.03"]
     assert str(result.due_on) == "2028-06-20"
+
+
+def test_curtailment_joins_daily_only_at_a_contract_rate():
+    program = Catalog()[DAILY]
+    terms = {"id": "north", "committed_kw": 100, "sites": [{"id": "a"}]}
+    [(place, _)] = enrollment_objections(program, SUMMER, Enrollment(**terms))
+    assert place == ["rate"]
+    assert str(statement(DAILY, [TUESDAY], site(during(TUESDAY, 100)), rate=60).total) == "6000.00"
