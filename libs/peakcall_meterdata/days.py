@@ -1,6 +1,6 @@
 """Readings at rest and in transit: one packed array per meter and UTC day."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import lcm
 from typing import NamedTuple
@@ -54,19 +54,6 @@ class DayBlock:
     def __iter__(self) -> Iterator[MeterDay]:
         for index, day, kwh in zip(self.meter_index.tolist(), self.day.tolist(), self.kwh, strict=True):
             yield MeterDay(self.meters[index], day, kwh)
-
-
-def blocks_of(days: Iterable[MeterDay]) -> list[DayBlock]:
-    by_length: dict[int, list[MeterDay]] = {}
-    for day in days:
-        by_length.setdefault(len(day.kwh), []).append(day)
-    blocks = []
-    for rows in by_length.values():
-        numbers: dict[Meter, int] = {}
-        index = np.array([numbers.setdefault(row.meter, len(numbers)) for row in rows], dtype=np.int64)
-        day_numbers = np.array([row.day for row in rows], dtype=np.int64)
-        blocks.append(DayBlock(list(numbers), index, day_numbers, np.stack([row.kwh for row in rows])))
-    return blocks
 
 
 def split_slots(kwh: Floats, slots: int) -> Floats:

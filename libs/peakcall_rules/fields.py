@@ -109,6 +109,3 @@ class Period(Strict):
 
     def holds(self, day: date) -> bool:
         return self.start <= day <= self.end
-
-    def overlaps(self, other: "Period") -> bool:
-        return self.start <= other.end and other.start <= self.end

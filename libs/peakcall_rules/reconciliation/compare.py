@@ -94,7 +94,7 @@ def _close(ours: Floats, theirs: Floats, scale: Floats) -> Flags:
 
 class _Comparison:
     def __init__(self, facts: Facts, source: Source, relief: Relief, theirs: TheirFigures, near: Flags) -> None:
-        self._facts, self._source, self._relief, self._theirs = facts, source, relief, theirs
+        self._facts, self._source, self._theirs = facts, source, theirs
         self._event: PastEvent = relief.event
         self._hours = hours = relief.hours
         [enrollment] = facts.enrollments
