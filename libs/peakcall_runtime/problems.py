@@ -53,6 +53,11 @@ def at_field(location: Location, cause: str, code: str = "invalid_field") -> Fin
     return Finding(code, f"{dotted(location) or 'body'}: {cause}")
 
 
+def invalid_field(name: str, cause: str) -> Problem:
+    """Refused as a request that fails validation is, for a check that only the route can make."""
+    return refused("invalid_request", [at_field([name], cause)])
+
+
 def id_taken(kind: str, name: str) -> Problem:
     return Problem(409, "id_taken", f"The {kind} {quoted(name)} already exists, with other values. Use another id.")
 

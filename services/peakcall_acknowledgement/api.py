@@ -17,7 +17,7 @@ from peakcall_runtime.app import Here
 from peakcall_runtime.auth import Caller, OperatorOrParticipant, Reader
 from peakcall_runtime.http import api_router
 from peakcall_runtime.paging import Page, Paging
-from peakcall_runtime.problems import Problem, at_field, not_found, refused
+from peakcall_runtime.problems import Problem, invalid_field, not_found
 from peakcall_runtime.transaction import Transaction
 
 router = api_router("Acknowledgements")
@@ -56,7 +56,7 @@ async def answer_event(id: Id, body: NewAnswer, runtime: Here, caller: OperatorO
     """Accept or decline. A later answer replaces an earlier one."""
     participant = body.participant or caller.participant
     if participant is None:
-        raise refused("invalid_request", [at_field(["participant"], "say whose answer this is.")])
+        raise invalid_field("participant", "say whose answer this is.")
     is_current = await runtime.bus.catch_up(EVENTS)
     async with runtime.transaction() as tx:
         event = await _event(tx, caller, id, is_current)

@@ -9,7 +9,7 @@ from peakcall_notification.tables import events, recipients, revisions
 from peakcall_rules.enrollment import Prices
 from peakcall_rules.kinds import Kind
 from peakcall_rules.program import Program
-from peakcall_runtime.problems import at_field, refused
+from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.transaction import Row, Transaction
 
 _COMMUNICATION_TEST_ANSWER = timedelta(hours=1)
@@ -55,7 +55,7 @@ async def announce(tx: Transaction, event: Row, by: str) -> None:
 
 async def set_prices(tx: Transaction, event: Row, given: Prices) -> Row:
     if misfit := given.misfit(event.end - event.start):
-        raise refused("invalid_request", [at_field([misfit[0]], misfit[1])])
+        raise invalid_field(misfit[0], misfit[1])
     prices = event.prices | given.model_dump(mode="json", include=set(Prices.model_fields), exclude_none=True)
     if prices == event.prices:
         return event

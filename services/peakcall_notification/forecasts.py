@@ -21,7 +21,7 @@ from peakcall_runtime.auth import Operator, Staff
 from peakcall_runtime.creates import OptionalId, find_repeat
 from peakcall_runtime.http import api_router
 from peakcall_runtime.paging import Page, Paging
-from peakcall_runtime.problems import at_field, refused
+from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.transaction import Row, Transaction
 
 router = api_router("Events")
@@ -81,7 +81,7 @@ async def post_forecast(body: NewForecast, runtime: Here, _: Operator) -> Foreca
     """A later forecast for the same day replaces an earlier one. One that requires an event e-mails the operators."""
     program = runtime.programs[body.program]
     if not ((rules := program.on(body.date).kinds.get("event")) and rules.forecast):
-        raise refused("invalid_request", [at_field(["program"], f"{program.name} has no rule on load forecasts.")])
+        raise invalid_field("program", f"{program.name} has no rule on load forecasts.")
     async with runtime.transaction() as tx:
         if row := await find_repeat(tx, forecasts, "forecast", body.id, body):
             return await _view(tx, program, row)

@@ -19,7 +19,7 @@ from peakcall_rules.catalog import Catalog
 from peakcall_rules.enrollment import MAX_EVENT_LENGTH
 from peakcall_rules.phrases import say_moment
 from peakcall_rules.program import Program
-from peakcall_runtime.problems import Problem, at_field, refused
+from peakcall_runtime.problems import Problem, invalid_field, refused
 from peakcall_runtime.transaction import Row, Transaction, among
 
 _OPEN = ("advisory", "scheduled", "active")
@@ -65,9 +65,7 @@ class Reviser:
             return event
         self._require(event, "extended", *_OPEN)
         if body.end < event.end:
-            raise refused(
-                "invalid_request", [at_field(["end"], "it is before the present end. To end early, use /end.")]
-            )
+            raise invalid_field("end", "it is before the present end. To end early, use /end.")
         warnings = await self._check_times(event, event.start, body.end)
         warnings += await self._follow(event, lambda linked: self.extend(linked, body))
         return await self._ask_again(event, "extended", body, warnings, end=body.end)
@@ -79,7 +77,7 @@ class Reviser:
         self._require(event, "ended early", "scheduled", "active")
         if end <= event.start or not self.tx.now.replace(microsecond=0) <= end < event.end:
             cause = "it must be inside the event, and not in the past. For an event that has not started, use /cancel."
-            raise refused("invalid_request", [at_field(["end"], cause)])
+            raise invalid_field("end", cause)
         await self._follow(event, lambda linked: self.end(linked, body.model_copy(update={"end": end})))
         return await revise(self.tx, event, self.by, "ended", end=end, reason=body.reason, late=self._is_late(event))
 
@@ -139,7 +137,7 @@ class Reviser:
     async def _check_times(self, event: Row, start: datetime, end: datetime) -> list[Finding]:
         """Only an earlier start needs new notice. Every other rule holds as for a new event."""
         if not start < end <= start + MAX_EVENT_LENGTH:
-            raise refused("invalid_request", [at_field(["end"], "it must be after the start, by at most 24 hours.")])
+            raise invalid_field("end", "it must be after the start, by at most 24 hours.")
         tx, program = self.tx, self.programs[event.program]
         await lock_program(tx, program.id)
         called = await self._recipients(event)

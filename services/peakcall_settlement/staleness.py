@@ -14,6 +14,7 @@ from peakcall_meterdata.findings import Finding
 from peakcall_rules.catalog import Catalog
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.transaction import Transaction
+from peakcall_settlement.statements.versions import LATEST
 from peakcall_settlement.tables import (
     called,
     enrolled_sites,
@@ -63,10 +64,7 @@ async def with_program_files(runtime: Runtime) -> AsyncIterator[None]:
             await tx.execute(
                 insert(program_files).values(id=program.version, text=program.text).on_conflict_do_nothing()
             )
-            latest = (statement_versions.c.statement_id == statements.c.id) & (
-                statement_versions.c.version == statements.c.version
-            )
-            under_another = sa.select(statements.c.enrollment).join(statement_versions, latest)
+            under_another = LATEST.with_only_columns(statements.c.enrollment)
             under_another = under_another.where(statement_versions.c.program_version != program.version)
             await mark_stale(tx, enrollments.c.program == program.id, enrollments.c.id.in_(under_another))
     yield

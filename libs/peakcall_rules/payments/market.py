@@ -71,7 +71,8 @@ class CapacityAndEnergy(Method):
             own = [] if relief.absent.all() else self._hours(claim.enrollment, relief, kw, bids)
             hours += own
             site_kw = weighted_mean(kw, relief.hours.lengths)
-            scores.append(Score(total(site_kw), site_kw, _figures(relief, own, total(site_kw))))
+            performance_kw = total(site_kw)
+            scores.append(Score(performance_kw, site_kw, _figures(relief, own, performance_kw)))
             warnings += _unpriced(relief) if own else []
         if (qualified_kw := claim.enrollment.qualified_kw) is not None and claim.enrollment.committed_kw > qualified_kw:
             message = f"The nomination is above the {say_number(qualified_kw)} kW that the resource qualified for."

@@ -102,7 +102,7 @@ class _Comparison:
         assert payment
         self._credit = payment.credit_per_kw(enrollment, relief)
         self._asked_kw = payment.asked(enrollment, relief) * self._credit * float(relief.committed_kw)
-        self._ours = Outcome(relief.baseline_kw.sum(axis=0), relief.load_kw.sum(axis=0), relief.kw.sum(axis=0))
+        self._ours = Outcome.of(relief)
         self._shift = 0
         if near.any():
             starts, ends = theirs.starts[near].min(), theirs.ends[near].max()

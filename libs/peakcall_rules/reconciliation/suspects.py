@@ -9,6 +9,7 @@ from peakcall_meterdata.findings import Finding
 from peakcall_rules.enrollment import OTHER_EVENT, PastEvent
 from peakcall_rules.facts import Facts, Source
 from peakcall_rules.measure import measure
+from peakcall_rules.relief import Relief
 
 
 @dataclass(frozen=True)
@@ -19,10 +20,14 @@ class Outcome:
     load_kw: Floats
     relief_kw: Floats
 
+    @classmethod
+    def of(cls, relief: Relief) -> "Outcome":
+        return cls(relief.baseline_kw.sum(axis=0), relief.load_kw.sum(axis=0), relief.kw.sum(axis=0))
+
 
 def outcome(facts: Facts, source: Source, event: PastEvent) -> Outcome:
     [[relief]] = measure(facts, source, [event]).values()
-    return Outcome(relief.baseline_kw.sum(axis=0), relief.load_kw.sum(axis=0), relief.kw.sum(axis=0))
+    return Outcome.of(relief)
 
 
 def suspects(facts: Facts, source: Source, event: PastEvent) -> Iterator[tuple[list[Finding], Outcome]]:
@@ -31,13 +36,13 @@ def suspects(facts: Facts, source: Source, event: PastEvent) -> Iterator[tuple[l
     )
     forgot = Finding("event_days_forgotten", "Their baseline is the one that comes of using earlier event days.")
     yield [holiday], outcome(_without_holidays(facts), source, event)
-    yield [forgot], outcome(_forgetting(facts, event, event), source, event)
-    yield [holiday, forgot], outcome(_without_holidays(_forgetting(facts, event, event)), source, event)
+    yield [forgot], outcome(_forgetting(facts, event), source, event)
+    yield [holiday, forgot], outcome(_without_holidays(_forgetting(facts, event)), source, event)
     # A re-registration loses the events before some day, and keeps those after it.
     for kept in sorted((each for each in facts.events if each.start < event.start), key=lambda each: each.start)[:0:-1]:
         if event.start - kept.start < timedelta(days=60):
             since = Finding(forgot.code, f"{forgot.message} They know only those from event {kept.id} on.")
-            yield [since], outcome(_forgetting(facts, event, kept), source, event)
+            yield [since], outcome(_forgetting(facts, kept), source, event)
     for minutes in (5, -5, 15, -15, 60, -60):
         shift = timedelta(minutes=minutes)
         moved = event.model_copy(update={"start": event.start + shift, "end": event.end + shift})
@@ -54,8 +59,8 @@ def _without_holidays(facts: Facts) -> Facts:
     return replace(facts, program=replace(facts.program, dated_terms=terms))
 
 
-def _forgetting(facts: Facts, event: PastEvent, first_kept: PastEvent) -> Facts:
-    today, since = (facts.program.day_of(each.start) for each in (event, first_kept))
-    events = [each for each in facts.events if facts.program.day_of(each.start) >= min(since, today)]
+def _forgetting(facts: Facts, first_kept: PastEvent) -> Facts:
+    since = facts.program.day_of(first_kept.start)
+    events = [each for each in facts.events if facts.program.day_of(each.start) >= since]
     excluded = [day for day in facts.excluded_days if day.reason != OTHER_EVENT or day.date >= since]
     return replace(facts, events=events, excluded_days=excluded)
