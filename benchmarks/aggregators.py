@@ -14,7 +14,7 @@ import asyncpg
 
 from benchmarks.systems import database_url, new_system
 from peakcall_cli.stack.launch import LaunchedStack
-from peakcall_runtime.auth import hash_token
+from peakcall_runtime.web.auth import hash_token
 
 PROGRAM = "piclo-flex-ct"
 """It has no season, so that the real clock will do."""

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic_core import to_jsonable_python
 
 from peakcall_cli.terminal import Progress
-from peakcall_meterdata.findings import InputError, quoted
+from peakcall_core.findings import InputError, quoted
 from peakcall_meterdata.options import ReadOptions, zone_named
 from peakcall_rules.backtest import Plan, backtest, known_methods, medians
 from peakcall_rules.catalog import Catalog

@@ -11,7 +11,7 @@ from urllib.parse import quote
 import httpx
 from pydantic_core import to_jsonable_python
 
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 from peakcall_rules.documents import read_bytes
 
 T = TypeVar("T")

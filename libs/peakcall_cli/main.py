@@ -8,7 +8,7 @@ import typer
 
 from peakcall_cli.commands import offline, programs, system, ven
 from peakcall_cli.terminal import RefusedError, fail
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 
 app = typer.Typer(
     help="Demand response, from the call to the payment.",

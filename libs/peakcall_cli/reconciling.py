@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from peakcall_meterdata.findings import InputError, quoted
+from peakcall_core.findings import InputError, quoted
 from peakcall_meterdata.options import ReadOptions
 from peakcall_rules.billing import Billing
 from peakcall_rules.case import Case

@@ -8,7 +8,7 @@ from uuid import uuid4
 
 from peakcall_cli.client import ApiError, Client, segment, wait_until
 from peakcall_cli.terminal import Progress, RefusedError
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 from peakcall_rules.case import Case
 from peakcall_rules.documents import read_bytes
 from peakcall_rules.events import PastEvent

@@ -12,12 +12,11 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from peakcall_cli.stack import SERVICES
-from peakcall_meterdata.findings import InputError, quoted
+from peakcall_core.findings import InputError, quoted
 from peakcall_rules.fields import nearest
-from peakcall_runtime.logs import configure_logging
-from peakcall_runtime.protocol import VtnProtocol
-from peakcall_runtime.settings import SiteSettings
-from peakcall_runtime.tls import front_door_context, vtn_context
+from peakcall_runtime.config.settings import SiteSettings
+from peakcall_runtime.config.tls import front_door_context, vtn_context
+from peakcall_runtime.observability.logs import configure_logging
 
 _OPTIONS: dict[str, Any] = {
     "log_config": None,
@@ -40,7 +39,8 @@ def build_app(name: str) -> ASGIApp:
         return create_app(ConsoleSettings.load())
     if name not in SERVICES:
         raise InputError(f"there is no service {quoted(name)}. {nearest(name, [*SERVICES, 'console'])}")
-    from peakcall_runtime import app, settings
+    from peakcall_runtime import app
+    from peakcall_runtime.config import settings
 
     return app.create_app(import_module(f"peakcall_{name}.app").service(), settings.Settings.load())
 
@@ -82,6 +82,8 @@ def run_service(name: str, listener: socket.socket, tls_listener: socket.socket 
     app = build_app(name)
     settings, options = SiteSettings.load(), _OPTIONS.copy()
     if name == "vtn":
+        from peakcall_vtn.http_protocol import VtnProtocol
+
         options["http"] = VtnProtocol
     if name == "console" and settings.trusted_proxies:
         options |= {"proxy_headers": True, "forwarded_allow_ips": settings.trusted_proxies}

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from datetime import date
 
-from peakcall_meterdata.findings import MeterFileError, ReadAgain, quoted
+from peakcall_core.findings import quoted
+from peakcall_meterdata.findings import MeterFileError, ReadAgain
 from peakcall_meterdata.limits import YEARS
 from peakcall_meterdata.notes import Notes
 from peakcall_meterdata.options import DateOrder

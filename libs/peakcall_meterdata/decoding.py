@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from peakcall_meterdata.findings import Finding, InputError, MeterFileError
+from peakcall_core.findings import Finding, InputError
+from peakcall_meterdata.findings import MeterFileError
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

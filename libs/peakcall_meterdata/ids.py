@@ -1,6 +1,6 @@
 """The one rule for ids, in files and in the API."""
 
-from peakcall_meterdata.findings import quoted
+from peakcall_core.findings import quoted
 
 MAX_ID_LENGTH = 100
 

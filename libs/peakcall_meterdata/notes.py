@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from peakcall_meterdata.findings import Finding, some_of
+from peakcall_core.findings import Finding, some_of
 
 _MOST_OF_A_CODE = 10
 

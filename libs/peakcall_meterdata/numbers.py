@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from peakcall_core.findings import quoted
 from peakcall_meterdata.cells import Cells
 from peakcall_meterdata.days import Floats
-from peakcall_meterdata.findings import MeterFileError, ReadAgain, quoted
+from peakcall_meterdata.findings import MeterFileError, ReadAgain
 from peakcall_meterdata.notes import Notes
 from peakcall_meterdata.options import DecimalMark
 

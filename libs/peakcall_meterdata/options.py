@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from peakcall_meterdata.findings import InputError, quoted
+from peakcall_core.findings import InputError, quoted
 from peakcall_meterdata.ids import check_id
 
 Unit = Literal["kW", "kWh", "Wh", "MWh", "W", "MW", "F", "C"]

@@ -11,12 +11,13 @@ from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from typing import IO
 
+from peakcall_core.findings import Finding, some_of
 from peakcall_meterdata import limits
 from peakcall_meterdata.channels import as_energy, combine
 from peakcall_meterdata.dates import DateReader
 from peakcall_meterdata.days import DayBlock, Meter
 from peakcall_meterdata.decoding import Decoder
-from peakcall_meterdata.findings import Finding, MeterFileError, NoTableError, ReadAgain, some_of
+from peakcall_meterdata.findings import MeterFileError, NoTableError, ReadAgain
 from peakcall_meterdata.formats.archives import Member, Unpacker
 from peakcall_meterdata.formats.detect import contents
 from peakcall_meterdata.formats.green_button import scan_feed

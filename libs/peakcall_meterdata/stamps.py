@@ -5,8 +5,8 @@ from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
+from peakcall_core.findings import quoted
 from peakcall_meterdata.days import DAY_SECONDS
-from peakcall_meterdata.findings import quoted
 from peakcall_meterdata.zones import offset_named
 
 EPOCH = date(1970, 1, 1)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from datetime import date
 
-from peakcall_meterdata.findings import Finding
+from peakcall_core.findings import Finding
 from peakcall_rules.documents import Location
 from peakcall_rules.enrollment import Enrollment
 from peakcall_rules.fields import Period, nearest

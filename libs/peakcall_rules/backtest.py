@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import RootModel
 
+from peakcall_core.findings import InputError
 from peakcall_meterdata.days import DayBlock, Flags, Floats, sites_with_load
-from peakcall_meterdata.findings import InputError
 from peakcall_meterdata.stamps import EPOCH
 from peakcall_rules.baselines import BaselineMethod
 from peakcall_rules.baselines.coincident import AverageCoincidentLoad

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
-from peakcall_meterdata.findings import InputError, quoted
+from peakcall_core.findings import InputError, quoted
 from peakcall_rules.documents import Location, read_document
 from peakcall_rules.fields import nearest
 from peakcall_rules.program import Program, parse_program

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, get_args
 from holidays.countries.united_states import UnitedStates
 from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
-from peakcall_meterdata.findings import quoted
+from peakcall_core.findings import quoted
 from peakcall_rules.calendars import ONE_DAY, SUNDAY, MonthDay
 from peakcall_rules.fields import Name, Strict, nearest, refuse
 

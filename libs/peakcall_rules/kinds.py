@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
 
-from peakcall_meterdata.findings import InputError, quoted
+from peakcall_core.findings import InputError, quoted
 from peakcall_rules.calendars import ONE_DAY, ClockTime, at_clock
 from peakcall_rules.fields import Id, Strict, nearest, refuse
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
 from math import ceil
 
-from peakcall_meterdata.findings import Finding, InputError
+from peakcall_core.findings import Finding, InputError
 from peakcall_rules.calendars import ONE_DAY, SATURDAY, at_clock
 from peakcall_rules.holidays import holiday_on
 from peakcall_rules.kinds import Kind, KindRules, Length, Window

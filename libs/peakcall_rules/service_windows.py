@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
-from peakcall_meterdata.findings import Finding
+from peakcall_core.findings import Finding
 from peakcall_rules.calendars import ONE_DAY, at_clock
 from peakcall_rules.fields import Id
 from peakcall_rules.holidays import Weekday

@@ -5,7 +5,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Literal
 
-from peakcall_meterdata.findings import Finding
+from peakcall_core.findings import Finding
 from peakcall_rules.fields import Period
 from peakcall_rules.kinds import Kind
 

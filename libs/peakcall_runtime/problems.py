@@ -11,9 +11,9 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 
-from peakcall_meterdata.findings import Finding, InputError, quoted
+from peakcall_core.findings import Finding, InputError, quoted
 from peakcall_rules.documents import Location, dotted, explain
-from peakcall_runtime.logs import log
+from peakcall_runtime.observability.logs import log
 
 MEDIA_TYPE = "application/problem+json"
 _MAX_VIOLATIONS = 50

@@ -15,20 +15,20 @@ from starlette.types import ASGIApp
 
 from peakcall_contracts.topics import Topic
 from peakcall_rules.catalog import Catalog
-from peakcall_runtime.audit import record_change
-from peakcall_runtime.bus import Bus
-from peakcall_runtime.clock import Clock
-from peakcall_runtime.database import connect, is_outage, migrate
-from peakcall_runtime.handlers import SHARED_HANDLERS
-from peakcall_runtime.inbox import Handlers, Inbox, forget_old_messages
-from peakcall_runtime.logs import log
-from peakcall_runtime.outbox import Relay
-from peakcall_runtime.rates import RateLimit
-from peakcall_runtime.settings import Settings
-from peakcall_runtime.tables import SESSION, credentials
-from peakcall_runtime.tasks import end_tasks
-from peakcall_runtime.transaction import Transaction
-from peakcall_runtime.wakeup import Wakeup, wait_for
+from peakcall_runtime.concurrency.tasks import end_tasks
+from peakcall_runtime.concurrency.wakeup import Wakeup, wait_for_event
+from peakcall_runtime.config.settings import Settings
+from peakcall_runtime.db.clock import Clock
+from peakcall_runtime.db.connection import connect, is_outage, migrate
+from peakcall_runtime.db.tables import SESSION_PREFIX, credentials
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.audit import record_change
+from peakcall_runtime.messaging.bus import Bus
+from peakcall_runtime.messaging.handlers import SHARED_HANDLERS
+from peakcall_runtime.messaging.inbox import Handlers, Inbox, forget_old_messages
+from peakcall_runtime.messaging.outbox import Relay
+from peakcall_runtime.observability.logs import log
+from peakcall_runtime.rate_limit import RateLimit
 
 Job = Callable[["Runtime"], Awaitable[bool]]
 """Does one piece of due work, and says whether it found any. What is due is in the database."""
@@ -149,13 +149,13 @@ class Runtime:
             ticket = self._work.ticket()
             if not await self._attempt(job):
                 await asyncio.sleep(_REST_SECONDS)
-                await wait_for(ticket, _IDLE_SECONDS)
+                await wait_for_event(ticket, _IDLE_SECONDS)
 
     async def _housekeeping(self) -> None:
         async def job(runtime: Runtime) -> bool:
             async with runtime.background() as tx:
                 await forget_old_messages(tx)
-                ended = credentials.c.id.startswith(SESSION) & (credentials.c.expires_at < sa.func.now())
+                ended = credentials.c.id.startswith(SESSION_PREFIX) & (credentials.c.expires_at < sa.func.now())
                 await tx.execute(credentials.delete().where(ended))
             return False
 

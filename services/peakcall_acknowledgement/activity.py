@@ -6,8 +6,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from peakcall_acknowledgement.tables import activity, events
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Transaction
 
 KEPT_DAYS = 30
 

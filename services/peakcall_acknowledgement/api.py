@@ -24,12 +24,12 @@ from peakcall_contracts.topics import DELIVERIES, EVENTS
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_reports.proof_pdf import proof_pdf
 from peakcall_rules.fields import Id, Strict
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, OperatorOrParticipant, Reader
-from peakcall_runtime.http import api_router, attachment
-from peakcall_runtime.paging import Browsing, Page, Paging
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field, not_found
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router, attachment
+from peakcall_runtime.web.paging import Browsing, Page, Paging
 
 router = api_router("Acknowledgements")
 
@@ -66,7 +66,9 @@ async def _event(tx: Transaction, caller: Caller, event_id: str, is_current: boo
 
 
 @router.get("/events/{id}/acknowledgements")
-async def list_acknowledgements(id: Id, runtime: Here, caller: Reader, paging: Browsing) -> Page[Acknowledgement]:
+async def list_acknowledgements(
+    id: Id, runtime: CurrentRuntime, caller: Reader, paging: Browsing
+) -> Page[Acknowledgement]:
     """`sort=urgency` puts the silent first, then those who declined, each with the most kW first."""
     is_current = await runtime.bus.catch_up(EVENTS, DELIVERIES)
     async with runtime.transaction() as tx:
@@ -81,7 +83,9 @@ async def list_acknowledgements(id: Id, runtime: Here, caller: Reader, paging: B
 
 
 @router.post("/events/{id}/acknowledgements")
-async def answer_event(id: Id, body: NewAnswer, runtime: Here, caller: OperatorOrParticipant) -> Acknowledgement:
+async def answer_event(
+    id: Id, body: NewAnswer, runtime: CurrentRuntime, caller: OperatorOrParticipant
+) -> Acknowledgement:
     """Accept or decline. A later answer replaces an earlier one."""
     participant = body.participant or caller.participant
     if participant is None:
@@ -99,7 +103,7 @@ async def answer_event(id: Id, body: NewAnswer, runtime: Here, caller: OperatorO
 
 
 @router.get("/events/{id}/totals")
-async def total_committed_kw(id: Id, runtime: Here, caller: Reader) -> Totals:
+async def total_committed_kw(id: Id, runtime: CurrentRuntime, caller: Reader) -> Totals:
     """Participants and committed kW in each state."""
     is_current = await runtime.bus.catch_up(EVENTS, DELIVERIES)
     async with runtime.transaction() as tx:
@@ -109,7 +113,7 @@ async def total_committed_kw(id: Id, runtime: Here, caller: Reader) -> Totals:
 @router.get("/events/{id}/reachability")
 async def list_reachability(
     id: Id,
-    runtime: Here,
+    runtime: CurrentRuntime,
     caller: Reader,
     paging: Paging,
     reached: Annotated[bool | None, Query(description="False lists those whom nothing has reached.")] = None,
@@ -124,7 +128,7 @@ async def list_reachability(
 
 
 @router.get("/events/{id}/proofs", response_model=Page[Proof], responses=_OR_PDF)
-async def list_proofs(id: Id, runtime: Here, caller: Reader, paging: Paging, format: _Format = "json") -> Any:
+async def list_proofs(id: Id, runtime: CurrentRuntime, caller: Reader, paging: Paging, format: _Format = "json") -> Any:
     """Proof of notice for each participant. A PDF holds one page of the list, and gives `next` as a header."""
     is_current = await runtime.bus.catch_up(EVENTS, DELIVERIES)
     async with runtime.transaction() as tx:
@@ -139,7 +143,7 @@ async def list_proofs(id: Id, runtime: Here, caller: Reader, paging: Paging, for
 
 
 @router.get("/events/{id}/proofs/{participant}", response_model=Proof, responses=_OR_PDF)
-async def get_proof(id: Id, participant: Id, runtime: Here, caller: Reader, format: _Format = "json") -> Any:
+async def get_proof(id: Id, participant: Id, runtime: CurrentRuntime, caller: Reader, format: _Format = "json") -> Any:
     """The deadline, each attempt, the first delivery and answer, and whether the notice rule was met."""
     is_current = await runtime.bus.catch_up(EVENTS, DELIVERIES)
     async with runtime.transaction() as tx:

@@ -14,8 +14,8 @@ from peakcall_contracts.convert import instant
 from peakcall_contracts.topics import DELIVERIES, EVENTS
 from peakcall_contracts.v1.acknowledgements_pb2 import FollowUpDue, NoticesJudged
 from peakcall_contracts.v1.events_pb2 import EventRevised
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Transaction
 
 _STOP_ASKED_FOR = timedelta(days=1)
 _ON_ITS_WAY_FOR = timedelta(seconds=30)

@@ -11,8 +11,8 @@ from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived, DeliveryAttempt
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_contracts.v1.registry_pb2 import ParticipantRecorded
 from peakcall_contracts.v1.vens_pb2 import VenStatusChanged
-from peakcall_runtime.inbox import Handlers
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.inbox import Handlers
 
 _NOTED = ("revision", "program", "kind", "status", "change", "start", "end", "answer_by")
 

@@ -19,10 +19,10 @@ from peakcall_acknowledgement.tracker import (
 from peakcall_contracts.convert import instant
 from peakcall_contracts.topics import DELIVERIES, EVENTS, REGISTRY
 from peakcall_rules.phrases import say_kind, say_moment, say_number, say_span
-from peakcall_runtime.app import Here
-from peakcall_runtime.links import AnswerLink
+from peakcall_runtime.delivery.signing import AnswerLink
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.service import Runtime
+from peakcall_runtime.web.dependencies import CurrentRuntime
 
 router = APIRouter(tags=["Acknowledgements"], default_response_class=HTMLResponse)
 
@@ -38,14 +38,14 @@ _HEADERS = {
 
 
 @router.get("/answer/{token}")
-async def open_answer_page(token: str, runtime: Here) -> HTMLResponse:
+async def open_answer_page(token: str, runtime: CurrentRuntime) -> HTMLResponse:
     """The signed link in a notice is its own credential."""
     return await _page(runtime, token, None)
 
 
 @router.post("/answer/{token}")
 async def press_answer_button(
-    token: str, runtime: Here, answer: Annotated[Reply, Form()], revision: Annotated[int, Form()]
+    token: str, runtime: CurrentRuntime, answer: Annotated[Reply, Form()], revision: Annotated[int, Form()]
 ) -> HTMLResponse:
     return await _page(runtime, token, (answer, revision))
 

@@ -15,7 +15,7 @@ from peakcall_acknowledgement.tracker import by_participant, names_of
 from peakcall_contracts.convert import instant, instant_or_none
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_rules.timeliness import Judgment, Verdict, Version, duties, judge, overall
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.db.transaction import Row, Transaction, among
 
 
 class Touch(BaseModel):

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from peakcall_acknowledgement.tables import events, judgments, steps
 from peakcall_contracts.convert import instant, instant_or_none, is_withdrawn
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from peakcall_runtime.transaction import Transaction, among
+from peakcall_runtime.db.transaction import Transaction, among
 
 _SECOND = timedelta(seconds=1)
 

@@ -18,16 +18,16 @@ from peakcall_acknowledgement.tables import activity
 from peakcall_acknowledgement.tracker import find_event, totals
 from peakcall_contracts.topics import DELIVERIES, EVENTS, VENS
 from peakcall_rules.fields import Id
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, Reader
-from peakcall_runtime.database import is_outage
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page
+from peakcall_runtime.db.connection import is_outage
+from peakcall_runtime.db.tables import credentials, is_valid_credential
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem
-from peakcall_runtime.rows import matching
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.tables import credentials, is_valid
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.web.auth import Caller, Reader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import matching
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Acknowledgements")
 
@@ -70,7 +70,7 @@ class _Follower:
 @router.get("/activity", response_model=ActivityPage, responses={200: {"content": {_STREAM: {}}}})
 async def follow_activity(
     request: Request,
-    runtime: Here,
+    runtime: CurrentRuntime,
     caller: Reader,
     event: Id | None = None,
     after: Annotated[_Place, Query(description="An entry's id. Absent: a stream starts now, and pages at 0.")] = None,
@@ -123,7 +123,7 @@ async def _stream(runtime: Runtime, follower: _Follower) -> AsyncIterator[bytes]
 
 async def _news(runtime: Runtime, follower: _Follower) -> list[bytes] | None:
     async with runtime.background() as tx:
-        if not await tx.first(credentials.select().filter_by(id=follower.caller.id).where(is_valid())):
+        if not await tx.first(credentials.select().filter_by(id=follower.caller.id).where(is_valid_credential())):
             return None
         entries = await follower.read(tx, _BATCH)
         chunks = [

@@ -13,9 +13,9 @@ from peakcall_acknowledgement.tables import answers, deliveries, escalations, ev
 from peakcall_contracts.convert import instant, is_withdrawn
 from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from peakcall_runtime.auth import Caller
+from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import Problem
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.web.auth import Caller
 
 Choice = Literal["accepted", "declined"]
 Reply = Literal["accepted", "declined", "started", "stopped"]

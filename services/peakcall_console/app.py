@@ -38,9 +38,9 @@ from peakcall_console.web.console import Console, ConsoleSettings
 from peakcall_console.web.guards import DOCS_HEADERS
 from peakcall_console.web.routing import refusal_page
 from peakcall_console.web.templates import TEMPLATES
-from peakcall_runtime.http import API, new_app
+from peakcall_runtime.observability.tracing import HEADER, traceparent
 from peakcall_runtime.problems import Problem
-from peakcall_runtime.tracing import HEADER, traceparent
+from peakcall_runtime.web.http import API, new_http_app
 
 _PAGES = (
     *(signing_in, now, calling, events, uploading, missing_data, meter_data, statements, evidence, comparison, seasons),
@@ -66,7 +66,7 @@ def create_app(settings: ConsoleSettings) -> FastAPI:
             yield
 
     # Each service applies its own, smaller limits to what is passed on.
-    app = new_app("console", upload_paths=(API, uploading.PATH), openapi_url=None, lifespan=lifespan)
+    app = new_http_app("console", upload_paths=(API, uploading.PATH), openapi_url=None, lifespan=lifespan)
     app.state.console = console
     app.mount("/docs/assets", StaticFiles(packages=[("fastapi_swagger", "resources")]))
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))

@@ -12,9 +12,9 @@ from starlette.responses import Response
 
 from peakcall_console.directory import unavailable
 from peakcall_console.web.console import Console
-from peakcall_runtime.exposition import exposition
-from peakcall_runtime.http import API
+from peakcall_runtime.observability.metrics import metrics_response
 from peakcall_runtime.problems import Problem
+from peakcall_runtime.web.http import API
 
 _PATIENCE_SECONDS = 6
 _Headers = list[tuple[bytes, bytes]]
@@ -26,7 +26,7 @@ async def gather_metrics(request: Request) -> Response:
     if (role := await _role(console, headers)) != "admin":
         raise Problem(403, "forbidden", f"This needs the role admin; yours is {role}.")
     found = await asyncio.gather(*(_scrape(console, url, headers) for url in urls.values()))
-    return exposition({**dict(zip(urls, found, strict=True)), "console": REGISTRY.collect()})
+    return metrics_response({**dict(zip(urls, found, strict=True)), "console": REGISTRY.collect()})
 
 
 async def _role(console: Console, headers: _Headers) -> str:

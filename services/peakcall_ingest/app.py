@@ -6,8 +6,8 @@ from peakcall_ingest.holding import release_held_readings
 from peakcall_ingest.telemetry import forget_old_samples, roll_up_samples
 from peakcall_ingest.uploads import api, previews
 from peakcall_ingest.uploads.processing import process_next_upload
-from peakcall_runtime.http import API
 from peakcall_runtime.service import Service, every
+from peakcall_runtime.web.http import API
 
 
 def service() -> Service:

@@ -13,12 +13,12 @@ from peakcall_ingest.series import Cursor
 from peakcall_ingest.tables import batches, meter_days, sites
 from peakcall_meterdata.days import DAY_SECONDS, split_slots, unpack
 from peakcall_rules.fields import Id, Instant
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Reader
-from peakcall_runtime.creates import find_own
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page
-from peakcall_runtime.transaction import Row
+from peakcall_runtime.db.transaction import Row
+from peakcall_runtime.web.auth import Reader
+from peakcall_runtime.web.creates import find_own
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Meter data")
 
@@ -36,7 +36,7 @@ class Correction(BaseModel):
 @router.get("/sites/{id}/corrections")
 async def list_corrections(
     id: Id,
-    runtime: Here,
+    runtime: CurrentRuntime,
     caller: Reader,
     start: Instant | None = None,
     end: Instant | None = None,

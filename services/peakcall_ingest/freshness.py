@@ -10,10 +10,10 @@ from pydantic import BaseModel, Field
 from peakcall_ingest.series import IS_REAL
 from peakcall_ingest.tables import batches, meters, sites
 from peakcall_meterdata.telemetry import TELEMETRY
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Reader
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Browsing, Page
+from peakcall_runtime.web.auth import Reader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Browsing, Page
 
 router = api_router("Meter data")
 
@@ -29,7 +29,7 @@ class Freshness(BaseModel):
 
 @router.get("/freshness")
 async def list_freshness(
-    runtime: Here,
+    runtime: CurrentRuntime,
     caller: Reader,
     paging: Browsing,
     older_than_minutes: Annotated[

@@ -7,8 +7,8 @@ from peakcall_ingest.telemetry import keep_samples
 from peakcall_ingest.uploads.topic import take_metered
 from peakcall_meterdata.days import Floats, Meter, MeterDay, blocks_of, days_of, overlay
 from peakcall_meterdata.stand_ins import ESTIMATE
-from peakcall_runtime.inbox import Handlers
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.inbox import Handlers
 
 
 async def keep_site(tx: Transaction, message: SiteRecorded) -> None:

@@ -13,8 +13,8 @@ from peakcall_ingest.store import WRITING, Writer, learn, packed_rows
 from peakcall_ingest.tables import flags, held_days, mappings, sites, unknown_meters, uploads
 from peakcall_meterdata.days import DayBlock, Meter, MeterDay, blocks_of, unpack
 from peakcall_meterdata.summaries import MeterSummary
+from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Row, Transaction, among
 
 _AT_ONCE = 100
 _unknown = unknown_meters.c

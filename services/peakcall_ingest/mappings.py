@@ -6,21 +6,21 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field
 
+from peakcall_core.findings import quoted
 from peakcall_ingest.holding import release
 from peakcall_ingest.senders import SenderId, is_own, participant_of, sender_of
 from peakcall_ingest.store import WRITING
 from peakcall_ingest.tables import held_days, mappings, senders, sites, unknown_meters
-from peakcall_meterdata.findings import quoted
 from peakcall_rules.fields import Id, Name, Strict
 from peakcall_rules.read_options import OptionFields
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Reader, Uploader
-from peakcall_runtime.creates import OptionalId, find_repeat
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Browsing, Page, Paging
+from peakcall_runtime.db.transaction import Row
 from peakcall_runtime.problems import Problem, invalid_field, not_found
-from peakcall_runtime.rows import insert_row, matching
-from peakcall_runtime.transaction import Row
+from peakcall_runtime.web.auth import Reader, Uploader
+from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import insert_row, matching
+from peakcall_runtime.web.paging import Browsing, Page, Paging
 
 router = api_router("Meter data")
 
@@ -58,13 +58,13 @@ class Mapping(BaseModel):
 
 
 @router.get("/senders")
-async def list_senders(runtime: Here, caller: Reader, paging: Paging) -> Page[Sender]:
+async def list_senders(runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Sender]:
     async with runtime.transaction() as tx:
         return await paging.of(tx, Sender, senders.select().where(is_own(caller, senders.c.id)), senders.c.id)
 
 
 @router.put("/senders/{id}")
-async def save_options(id: SenderId, body: OptionFields, runtime: Here, caller: Uploader) -> Sender:
+async def save_options(id: SenderId, body: OptionFields, runtime: CurrentRuntime, caller: Uploader) -> Sender:
     """They apply to each of its meter files from now on, wherever the upload gives none of its own."""
     body.options()
     if body.site:
@@ -76,7 +76,7 @@ async def save_options(id: SenderId, body: OptionFields, runtime: Here, caller: 
 
 
 @router.get("/unknown-meters")
-async def list_unknown_meters(runtime: Here, caller: Reader, paging: Browsing) -> Page[UnknownMeter]:
+async def list_unknown_meters(runtime: CurrentRuntime, caller: Reader, paging: Browsing) -> Page[UnknownMeter]:
     """Their readings are kept, and count once they are mapped."""
     query = unknown_meters.select().where(is_own(caller, unknown_meters.c.sender))
     async with runtime.transaction() as tx:
@@ -84,7 +84,9 @@ async def list_unknown_meters(runtime: Here, caller: Reader, paging: Browsing) -
 
 
 @router.delete("/unknown-meters", status_code=204)
-async def discard_unknown_meter(source: Name, runtime: Here, caller: Uploader, sender: SenderId | None = None) -> None:
+async def discard_unknown_meter(
+    source: Name, runtime: CurrentRuntime, caller: Uploader, sender: SenderId | None = None
+) -> None:
     """Drop its waiting readings. The files that they came in are kept."""
     own = {"sender": sender_of(caller, sender), "source": source}
     async with runtime.transaction() as tx:
@@ -96,7 +98,7 @@ async def discard_unknown_meter(source: Name, runtime: Here, caller: Uploader, s
 
 
 @router.post("/meter-mappings", status_code=201)
-async def map_meter(body: NewMapping, runtime: Here, caller: Uploader) -> Mapping:
+async def map_meter(body: NewMapping, runtime: CurrentRuntime, caller: Uploader) -> Mapping:
     """The meter's waiting readings, and those in the sender's later files, become the site's."""
     sender = sender_of(caller, body.sender)
     async with runtime.transaction() as tx:
@@ -132,14 +134,16 @@ def _refuse_clashes(body: NewMapping, sender: str, others: Sequence[Row]) -> Non
 
 
 @router.get("/meter-mappings")
-async def list_mappings(runtime: Here, caller: Reader, paging: Paging, site: Id | None = None) -> Page[Mapping]:
+async def list_mappings(
+    runtime: CurrentRuntime, caller: Reader, paging: Paging, site: Id | None = None
+) -> Page[Mapping]:
     query = mappings.select().where(is_own(caller, mappings.c.sender), matching(mappings, site=site))
     async with runtime.transaction() as tx:
         return await paging.of(tx, Mapping, query, mappings.c.id)
 
 
 @router.delete("/meter-mappings/{id}", status_code=204)
-async def delete_mapping(id: Id, runtime: Here, caller: Uploader) -> None:
+async def delete_mapping(id: Id, runtime: CurrentRuntime, caller: Uploader) -> None:
     """Readings that it has already given to the site stay there, until they are corrected."""
     async with runtime.transaction() as tx:
         own = mappings.delete().where(mappings.c.id == id, is_own(caller, mappings.c.sender))

@@ -5,8 +5,8 @@ from typing import Annotated
 import sqlalchemy as sa
 from pydantic import Field
 
-from peakcall_runtime.auth import Caller
 from peakcall_runtime.problems import not_found
+from peakcall_runtime.web.auth import Caller
 
 UTILITY = "utility"
 _PARTICIPANT = "participant:"

@@ -17,12 +17,12 @@ from peakcall_meterdata.days import DAY_SECONDS, TEMPERATURE, Meter, MeterDay, b
 from peakcall_meterdata.options import zone_named
 from peakcall_meterdata.series import Source, days_between, steps_of
 from peakcall_rules.fields import Id, Instant, Name
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Reader
-from peakcall_runtime.creates import find_own
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page
 from peakcall_runtime.problems import invalid_field
+from peakcall_runtime.web.auth import Reader
+from peakcall_runtime.web.creates import find_own
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Meter data")
 
@@ -60,7 +60,7 @@ def _edges(start: datetime, end: datetime, minutes: int, per: str | None) -> Ite
 @router.get("/sites/{id}/readings")
 async def read_series(
     id: Id,
-    runtime: Here,
+    runtime: CurrentRuntime,
     caller: Reader,
     start: Instant | None = None,
     end: Instant | None = None,

@@ -9,7 +9,7 @@ from peakcall_contracts.v1.telemetry_pb2 import ReadingsStored
 from peakcall_ingest.tables import batches
 from peakcall_meterdata.days import DAY_SECONDS, DayBlock, Meter, MeterDay, blocks_of, overlay, pack, unpack
 from peakcall_meterdata.validation import Usual
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.db.transaction import Row, Transaction
 
 WRITING = "uploads"
 """The lock of whoever stores real readings, so that their versions are in the order that they came."""

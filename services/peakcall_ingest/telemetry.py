@@ -13,8 +13,8 @@ from peakcall_ingest.store import Writer
 from peakcall_ingest.tables import samples, unrolled
 from peakcall_meterdata.days import DAY_SECONDS, Floats, Meter, MeterDay, blocks_of, overlay
 from peakcall_meterdata.telemetry import LONGEST_SECONDS, TELEMETRY, day_of_samples
+from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Row, Transaction, among
 
 _KEPT = timedelta(days=7)
 _DAYS_AT_ONCE = 100

@@ -12,8 +12,8 @@ from peakcall_market.resources.awards import follow_event, keep_answer
 from peakcall_market.resources.capacity import keep_tests
 from peakcall_market.tables import assets, contracts, enrollments, participants, sites
 from peakcall_rules.reasons import as_key
-from peakcall_runtime.inbox import Handlers
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.inbox import Handlers
 
 
 async def keep_participant(tx: Transaction, message: ParticipantRecorded) -> None:

@@ -14,15 +14,15 @@ from peakcall_contracts.v1.market_pb2 import ContractSigned
 from peakcall_market.tables import contracts, offers, participants
 from peakcall_rules.fields import Id, Instant, Period, Strict, refuse
 from peakcall_rules.phrases import say_moment, say_money, say_number
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import AdminOrParticipant, Caller, Reader
-from peakcall_runtime.creates import find_own, new_id
-from peakcall_runtime.http import api_router
-from peakcall_runtime.letters import write_letter
-from peakcall_runtime.paging import Browsing, Page
+from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, invalid_field
-from peakcall_runtime.rows import matching, update_row
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.web.auth import AdminOrParticipant, Caller, Reader
+from peakcall_runtime.web.creates import find_own, new_id
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import matching, update_row
+from peakcall_runtime.web.paging import Browsing, Page
 
 router = api_router("Procurement")
 
@@ -114,7 +114,7 @@ async def make_offer(
         for each in terms
     ]
     ask = f"Accept all of it or none, by {say_moment(accept_by, tx.programs[terms[0]['program']].zone)}."
-    write_letter(tx, participant, f"You have won in {name}", "\n".join(lines), ask, see=f"/offers/{offer_id}")
+    email_participant(tx, participant, f"You have won in {name}", "\n".join(lines), ask, see=f"/offers/{offer_id}")
     return offer_id
 
 
@@ -139,7 +139,9 @@ async def _answer(tx: Transaction, caller: Caller, offer_id: str, status: str) -
 
 
 @router.post("/offers/{id}/accept")
-async def accept_offer(id: Id, runtime: Here, caller: AdminOrParticipant, body: AllOrNone | None = None) -> Offer:
+async def accept_offer(
+    id: Id, runtime: CurrentRuntime, caller: AdminOrParticipant, body: AllOrNone | None = None
+) -> Offer:
     """Each of its contracts is signed, and gets an enrollment for each season, at the rate that was bid."""
     async with runtime.transaction() as tx:
         row, is_new = await _answer(tx, caller, id, "accepted")
@@ -153,13 +155,17 @@ async def accept_offer(id: Id, runtime: Here, caller: AdminOrParticipant, body: 
 
 
 @router.post("/offers/{id}/decline")
-async def decline_offer(id: Id, runtime: Here, caller: AdminOrParticipant, body: AllOrNone | None = None) -> Offer:
+async def decline_offer(
+    id: Id, runtime: CurrentRuntime, caller: AdminOrParticipant, body: AllOrNone | None = None
+) -> Offer:
     async with runtime.transaction() as tx:
         return await _view(tx, (await _answer(tx, caller, id, "declined"))[0])
 
 
 @router.get("/offers")
-async def list_offers(runtime: Here, caller: Reader, paging: Browsing, source: Id | None = None) -> Page[Offer]:
+async def list_offers(
+    runtime: CurrentRuntime, caller: Reader, paging: Browsing, source: Id | None = None
+) -> Page[Offer]:
     query = offers.select().where(caller.own(offers.c.participant), matching(offers, source=source))
     async with runtime.transaction() as tx:
         rows, cursor = await paging.by("participant", "source", "accept_by").fetch(
@@ -169,6 +175,6 @@ async def list_offers(runtime: Here, caller: Reader, paging: Browsing, source: I
 
 
 @router.get("/offers/{id}")
-async def get_offer(id: Id, runtime: Here, caller: Reader) -> Offer:
+async def get_offer(id: Id, runtime: CurrentRuntime, caller: Reader) -> Offer:
     async with runtime.transaction() as tx:
         return await _view(tx, await find_own(tx, caller, offers, "offer", id))

@@ -2,10 +2,10 @@
 
 from datetime import datetime
 
-from peakcall_runtime.auth import Caller
-from peakcall_runtime.clock import real_time
+from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import Problem
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import Caller
 
 
 def is_open(row: Row, now: datetime) -> bool:

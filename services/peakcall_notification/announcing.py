@@ -10,11 +10,11 @@ from peakcall_rules.escalation import climb
 from peakcall_rules.events import Prices
 from peakcall_rules.kinds import Kind
 from peakcall_rules.program import Program
-from peakcall_runtime.logs import log
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.observability.logs import log
+from peakcall_runtime.observability.tracing import trace_id, traceparent, tracing
 from peakcall_runtime.problems import invalid_field
-from peakcall_runtime.rows import update_row
-from peakcall_runtime.tracing import trace_id, traceparent, tracing
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.lookups import update_row
 
 _COMMUNICATION_TEST_ANSWER = timedelta(hours=1)
 

@@ -5,7 +5,7 @@ from datetime import datetime
 import sqlalchemy as sa
 from fastapi import Request
 
-from peakcall_meterdata.findings import Finding
+from peakcall_core.findings import Finding
 from peakcall_notification.announcing import set_prices
 from peakcall_notification.calling import call
 from peakcall_notification.models import (
@@ -25,15 +25,15 @@ from peakcall_notification.tables import events, notices, recipients, revisions
 from peakcall_notification.vens import ven_warnings
 from peakcall_rules.events import Prices
 from peakcall_rules.fields import Id, Instant
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, Operator, OperatorOrAnalyst, Reader, Staff
-from peakcall_runtime.creates import find_repeat
-from peakcall_runtime.freshness import outlast_leases
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Browsing, Page, Paging
+from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.messaging.shared_catch_up import outlast_leases
 from peakcall_runtime.problems import not_found
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.web.auth import Caller, Operator, OperatorOrAnalyst, Reader, Staff
+from peakcall_runtime.web.creates import find_repeat
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Browsing, Page, Paging
 
 router = api_router("Events")
 
@@ -88,7 +88,7 @@ async def _with_bus_state(runtime: Runtime, request: Request, event: EventView) 
 
 
 @router.post("/events", status_code=201)
-async def call_event(body: NewEvent, request: Request, runtime: Here, caller: Operator) -> EventView:
+async def call_event(body: NewEvent, request: Request, runtime: CurrentRuntime, caller: Operator) -> EventView:
     """Call an event. A refusal lists every violation, and gives the `earliest` event still possible."""
     program = runtime.programs[body.program]
     async with runtime.background() as tx:
@@ -112,53 +112,59 @@ async def _change(
 
 @router.post("/events/{id}/confirm")
 async def confirm_event(
-    id: Id, request: Request, runtime: Here, caller: Operator, body: Why | None = None
+    id: Id, request: Request, runtime: CurrentRuntime, caller: Operator, body: Why | None = None
 ) -> EventView:
     """Turn an advisory into a dispatch. Confirming it again changes nothing."""
     return await _change(runtime, request, caller, id, lambda reviser, event: reviser.confirm(event, body or Why()))
 
 
 @router.post("/events/{id}/cancel")
-async def cancel_event(id: Id, request: Request, runtime: Here, caller: Operator, body: Why | None = None) -> EventView:
+async def cancel_event(
+    id: Id, request: Request, runtime: CurrentRuntime, caller: Operator, body: Why | None = None
+) -> EventView:
     """Cancel an event that has not ended, and any that it called. A cancelled event counts for nothing."""
     return await _change(runtime, request, caller, id, lambda reviser, event: reviser.cancel(event, body or Why()))
 
 
 @router.post("/events/{id}/move")
-async def move_event(id: Id, body: Move, request: Request, runtime: Here, caller: Operator) -> EventView:
+async def move_event(id: Id, body: Move, request: Request, runtime: CurrentRuntime, caller: Operator) -> EventView:
     """Move an event that has not started. An earlier start needs full notice again."""
     return await _change(runtime, request, caller, id, lambda reviser, event: reviser.move(event, body))
 
 
 @router.post("/events/{id}/extend")
-async def extend_event(id: Id, body: Extension, request: Request, runtime: Here, caller: Operator) -> EventView:
+async def extend_event(
+    id: Id, body: Extension, request: Request, runtime: CurrentRuntime, caller: Operator
+) -> EventView:
     """Make an event longer, within the program's window and lengths."""
     return await _change(runtime, request, caller, id, lambda reviser, event: reviser.extend(event, body))
 
 
 @router.post("/events/{id}/end")
 async def end_event(
-    id: Id, request: Request, runtime: Here, caller: Operator, body: EarlyEnd | None = None
+    id: Id, request: Request, runtime: CurrentRuntime, caller: Operator, body: EarlyEnd | None = None
 ) -> EventView:
     """End an event early. This is always possible, and it is settled for the time that it ran."""
     return await _change(runtime, request, caller, id, lambda reviser, event: reviser.end(event, body or EarlyEnd()))
 
 
 @router.post("/events/{id}/enrollments")
-async def widen_event(id: Id, body: Widening, request: Request, runtime: Here, caller: Operator) -> EventView:
+async def widen_event(id: Id, body: Widening, request: Request, runtime: CurrentRuntime, caller: Operator) -> EventView:
     """Call more enrollments, with all their sites. They need full notice."""
     return await _change(runtime, request, caller, id, lambda reviser, event: reviser.widen(event, body))
 
 
 @router.patch("/events/{id}/prices")
-async def price_event(id: Id, body: Prices, request: Request, runtime: Here, caller: OperatorOrAnalyst) -> EventView:
+async def price_event(
+    id: Id, body: Prices, request: Request, runtime: CurrentRuntime, caller: OperatorOrAnalyst
+) -> EventView:
     """Give a market's award or prices, at any time. What is left out stays as it was."""
     return await _change(runtime, request, caller, id, lambda reviser, event: set_prices(reviser.tx, event, body))
 
 
 @router.get("/events")
 async def list_events(
-    runtime: Here,
+    runtime: CurrentRuntime,
     caller: Reader,
     paging: Browsing,
     ends_after: Instant | None = None,
@@ -177,13 +183,13 @@ async def list_events(
 
 
 @router.get("/events/{id}")
-async def get_event(id: Id, runtime: Here, caller: Reader) -> EventView:
+async def get_event(id: Id, runtime: CurrentRuntime, caller: Reader) -> EventView:
     async with runtime.transaction() as tx:
         return (await _views(tx, caller, [await find_event(tx, caller, id)]))[0]
 
 
 @router.get("/events/{id}/revisions")
-async def list_revisions(id: Id, runtime: Here, caller: Staff, paging: Paging) -> Page[Revision]:
+async def list_revisions(id: Id, runtime: CurrentRuntime, caller: Staff, paging: Paging) -> Page[Revision]:
     async with runtime.transaction() as tx:
         await find_event(tx, caller, id)
         query = revisions.select().where(revisions.c.event_id == id)
@@ -192,7 +198,7 @@ async def list_revisions(id: Id, runtime: Here, caller: Staff, paging: Paging) -
 
 
 @router.get("/events/{id}/notices")
-async def list_notices(id: Id, runtime: Here, caller: Reader, paging: Browsing) -> Page[Notice]:
+async def list_notices(id: Id, runtime: CurrentRuntime, caller: Reader, paging: Browsing) -> Page[Notice]:
     """Each message about the event, with the last word from its server or carrier."""
     async with runtime.transaction() as tx:
         await find_event(tx, caller, id)

@@ -9,11 +9,11 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from peakcall_meterdata.findings import Finding, some_of
+from peakcall_core.findings import Finding, some_of
 from peakcall_notification.tables import commitments, enrolled_sites, enrollments, events, recipients, sites
 from peakcall_rules.kinds import Kind, Window
 from peakcall_rules.notice import Called
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.db.transaction import Row, Transaction, among
 
 STANDING = events.c.status.in_(["advisory", "scheduled"])
 _A_SEASON = timedelta(days=370)

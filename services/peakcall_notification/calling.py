@@ -3,7 +3,7 @@
 from dataclasses import asdict, replace
 from datetime import datetime
 
-from peakcall_meterdata.findings import Finding
+from peakcall_core.findings import Finding
 from peakcall_notification.announcing import announce, answer_by, deadlines, set_prices
 from peakcall_notification.audience import Audience, history
 from peakcall_notification.choosing import choose
@@ -12,9 +12,9 @@ from peakcall_notification.models import NewEvent
 from peakcall_notification.tables import events, recipients
 from peakcall_rules.notice import NoticeCheck, check_notice
 from peakcall_rules.program import Program
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.observability.tracing import traceparent
 from peakcall_runtime.problems import refused
-from peakcall_runtime.tracing import traceparent
-from peakcall_runtime.transaction import Row, Transaction
 
 
 async def lock_program(tx: Transaction, program_id: str) -> None:

@@ -4,10 +4,10 @@ from pydantic import Field
 
 from peakcall_notification.tables import charges, sites
 from peakcall_rules.fields import Id, Strict
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import OperatorOrParticipant
-from peakcall_runtime.creates import find_own
-from peakcall_runtime.http import api_router
+from peakcall_runtime.web.auth import OperatorOrParticipant
+from peakcall_runtime.web.creates import find_own
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
 
 router = api_router("Events")
 
@@ -17,7 +17,7 @@ class Charge(Strict):
 
 
 @router.put("/sites/{id}/charge")
-async def report_charge(id: Id, body: Charge, runtime: Here, caller: OperatorOrParticipant) -> Charge:
+async def report_charge(id: Id, body: Charge, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> Charge:
     async with runtime.transaction() as tx:
         await find_own(tx, caller, sites, "site", id)
         await tx.keep_newer(charges, "at", id=id, percent=body.percent, at=tx.now)

@@ -4,15 +4,15 @@ from datetime import datetime
 
 from pydantic import BaseModel, Field
 
-from peakcall_meterdata.findings import Finding
+from peakcall_core.findings import Finding
 from peakcall_notification.calling import judge
 from peakcall_notification.models import NewEvent
 from peakcall_notification.tables import participants
 from peakcall_rules.notice import Span
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Operator
-from peakcall_runtime.http import api_router
-from peakcall_runtime.transaction import among
+from peakcall_runtime.db.transaction import among
+from peakcall_runtime.web.auth import Operator
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
 
 router = api_router("Events")
 
@@ -38,7 +38,7 @@ class EventCheck(BaseModel):
 
 
 @router.post("/event-checks")
-async def check_event(body: NewEvent, runtime: Here, _: Operator) -> EventCheck:
+async def check_event(body: NewEvent, runtime: CurrentRuntime, _: Operator) -> EventCheck:
     """Judge a call as `POST /events` would, and say whom it would reach. Nothing is stored or sent."""
     async with runtime.transaction() as tx:
         verdict, audience = await judge(tx, runtime.programs[body.program], body)

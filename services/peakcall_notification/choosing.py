@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 import sqlalchemy as sa
 
-from peakcall_meterdata.findings import Finding, some_of
+from peakcall_core.findings import Finding, some_of
 from peakcall_notification.audience import STANDING, Audience, enrolled
 from peakcall_notification.models import NewEvent
 from peakcall_notification.tables import charges, events, sites
@@ -13,9 +13,9 @@ from peakcall_rules.kinds import KindRules, Reach, Window
 from peakcall_rules.phrases import say_kind
 from peakcall_rules.program import Program
 from peakcall_rules.service_windows import ServiceWindow, dispatch_violations
+from peakcall_runtime.db.tables import credentials, is_automation
+from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_runtime.problems import at_field
-from peakcall_runtime.tables import credentials, is_automation
-from peakcall_runtime.transaction import Transaction, among
 
 
 async def choose(tx: Transaction, program: Program, request: NewEvent) -> Audience:

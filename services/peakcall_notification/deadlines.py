@@ -4,7 +4,7 @@ from peakcall_notification.announcing import revise
 from peakcall_notification.letters import about_event
 from peakcall_notification.notices.queue import queue_for_operators
 from peakcall_notification.tables import events
-from peakcall_runtime.logs import log
+from peakcall_runtime.observability.logs import log
 from peakcall_runtime.service import Runtime
 
 

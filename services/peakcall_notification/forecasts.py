@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from peakcall_meterdata.findings import Finding
+from peakcall_core.findings import Finding
 from peakcall_notification.audience import STANDING
 from peakcall_notification.letters import render
 from peakcall_notification.notices.queue import queue_for_operators
@@ -16,14 +16,14 @@ from peakcall_rules.fields import Day, Id, Strict
 from peakcall_rules.kinds import Kind
 from peakcall_rules.notice import Span, is_program_day
 from peakcall_rules.program import Program
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Operator, Staff
-from peakcall_runtime.creates import OptionalId, find_repeat
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import invalid_field
-from peakcall_runtime.rows import insert_row
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import Operator, Staff
+from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import insert_row
+from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Events")
 
@@ -78,7 +78,7 @@ async def _view(tx: Transaction, program: Program, row: Row) -> ForecastView:
 
 
 @router.post("/forecasts", status_code=201)
-async def post_forecast(body: NewForecast, runtime: Here, _: Operator) -> ForecastView:
+async def post_forecast(body: NewForecast, runtime: CurrentRuntime, _: Operator) -> ForecastView:
     """A later forecast for the same day replaces an earlier one. One that requires an event e-mails the operators."""
     program = runtime.programs[body.program]
     if not ((rules := program.on(body.date).kinds.get("event")) and rules.forecast):
@@ -97,7 +97,7 @@ async def post_forecast(body: NewForecast, runtime: Here, _: Operator) -> Foreca
 
 
 @router.get("/forecasts")
-async def list_forecasts(runtime: Here, _: Staff, paging: Paging) -> Page[ForecastView]:
+async def list_forecasts(runtime: CurrentRuntime, _: Staff, paging: Paging) -> Page[ForecastView]:
     """Each day's latest."""
     newer = forecasts.alias()
     same_day = (newer.c.program == forecasts.c.program) & (newer.c.date == forecasts.c.date)

@@ -21,9 +21,9 @@ from peakcall_notification.tables import commitments, enrolled_sites, enrollment
 from peakcall_notification.vens import keep_ven
 from peakcall_rules.enrollment import Enrollment
 from peakcall_rules.fields import Period
-from peakcall_runtime.callbacks import lane_of
-from peakcall_runtime.inbox import Handlers
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.delivery.callbacks import lane_of
+from peakcall_runtime.messaging.inbox import Handlers
 
 _LETTERS_STAY_NEWS = timedelta(days=3)
 

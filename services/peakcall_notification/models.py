@@ -6,12 +6,12 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, Field
 
-from peakcall_meterdata.findings import Finding
+from peakcall_core.findings import Finding
 from peakcall_rules.events import Event, Prices
 from peakcall_rules.fields import Id, Instant, Name, OneOrMore, Remark, Strict
 from peakcall_rules.kinds import Kind
-from peakcall_runtime.creates import OptionalId
-from peakcall_runtime.transaction import Row
+from peakcall_runtime.db.transaction import Row
+from peakcall_runtime.web.creates import OptionalId
 
 Status = Literal["advisory", "scheduled", "active", "completed", "cancelled", "lapsed"]
 _Names = Annotated[list[Name], Field(min_length=1, max_length=10_000), OneOrMore]

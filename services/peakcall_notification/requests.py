@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from peakcall_contracts.convert import instant
 from peakcall_contracts.v1.events_pb2 import EventRequestAnswered
 from peakcall_contracts.v1.requests_pb2 import EventRequested
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 from peakcall_notification.announcing import deadlines, set_prices
 from peakcall_notification.calling import call
 from peakcall_notification.models import EarlyEnd, Extension, Move, NewEvent, Why
@@ -17,11 +17,11 @@ from peakcall_notification.revising import Reviser
 from peakcall_notification.tables import events
 from peakcall_rules.documents import explain
 from peakcall_rules.events import Prices
-from peakcall_runtime.clock import real_time
-from peakcall_runtime.creates import find_repeat
+from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, as_problem, at_field, invalid_field, refused
-from peakcall_runtime.rows import find_row
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.web.creates import find_repeat
+from peakcall_runtime.web.lookups import find_row
 
 
 async def take_request(tx: Transaction, request: EventRequested) -> None:

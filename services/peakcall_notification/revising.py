@@ -7,7 +7,7 @@ from itertools import count
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from peakcall_meterdata.findings import Finding, some_of
+from peakcall_core.findings import Finding, some_of
 from peakcall_notification.announcing import answer_by, deadlines, revise
 from peakcall_notification.audience import STANDING, Audience, enrolled, enrollments_on, history
 from peakcall_notification.calling import call, check, lock_program
@@ -19,8 +19,8 @@ from peakcall_rules.catalog import Catalog
 from peakcall_rules.events import MAX_EVENT_LENGTH
 from peakcall_rules.phrases import say_moment
 from peakcall_rules.program import Program
+from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import Problem, invalid_field, refused
-from peakcall_runtime.transaction import Row, Transaction, among
 
 _OPEN = ("advisory", "scheduled", "active")
 

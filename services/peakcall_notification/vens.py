@@ -7,12 +7,12 @@ import sqlalchemy as sa
 
 from peakcall_contracts.convert import instant, instant_or_none
 from peakcall_contracts.v1.vens_pb2 import VenStatusChanged
-from peakcall_meterdata.findings import Finding, some_of
+from peakcall_core.findings import Finding, some_of
 from peakcall_notification.letters import render
 from peakcall_notification.models import EventView
 from peakcall_notification.notices.queue import queue_for_operators
 from peakcall_notification.tables import recipients, ven_absences, vens
-from peakcall_runtime.transaction import Transaction, among
+from peakcall_runtime.db.transaction import Transaction, among
 
 
 async def keep_ven(tx: Transaction, message: VenStatusChanged) -> None:

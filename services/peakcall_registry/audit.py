@@ -8,11 +8,11 @@ from peakcall_contracts.convert import instant
 from peakcall_contracts.topics import AUDIT
 from peakcall_contracts.v1.audit_pb2 import ChangeMade
 from peakcall_registry.tables import audit_log
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Admin
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Browsing, Page
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.web.auth import Admin
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Browsing, Page
 
 router = api_router("Operations")
 
@@ -35,7 +35,7 @@ async def keep_change(tx: Transaction, message: ChangeMade) -> None:
 
 
 @router.get("/audit-log")
-async def list_changes(runtime: Here, _: Admin, paging: Browsing) -> Page[Change]:
+async def list_changes(runtime: CurrentRuntime, _: Admin, paging: Browsing) -> Page[Change]:
     await runtime.bus.catch_up(AUDIT)
     async with runtime.transaction() as tx:
         ordered = paging.by("at", "by", "role", "action", "subject", "path")

@@ -10,22 +10,22 @@ from contextlib import asynccontextmanager
 from pydantic import BaseModel, Field
 
 from peakcall_contracts.v1.registry_pb2 import CredentialRecorded
-from peakcall_meterdata.findings import Finding, quoted
+from peakcall_core.findings import Finding, quoted
 from peakcall_registry.participants import find_participant
 from peakcall_registry.tables import issued_tokens
 from peakcall_rules.fields import Id, Instant, Name, Strict
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Admin, AdminOrParticipant, StaffRole, hash_token
-from peakcall_runtime.clock import real_time
-from peakcall_runtime.creates import OptionalId, find_own, find_repeat
-from peakcall_runtime.freshness import outlast_leases
-from peakcall_runtime.handlers import keep_credential
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Browsing, Page
+from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.tables import credentials, is_valid_credential
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.messaging.handlers import keep_credential
+from peakcall_runtime.messaging.shared_catch_up import outlast_leases
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.tables import credentials, is_valid
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import Admin, AdminOrParticipant, StaffRole, hash_token
+from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Browsing, Page
 
 router = api_router("Credentials")
 
@@ -81,7 +81,7 @@ async def revoke(tx: Transaction, row: Row) -> None:
 async def _issue(runtime: Runtime, tx: Transaction, grant: _Grant) -> IssuedToken:
     """The token comes from a stored salt and the secret, so that a repeated request gets it again."""
     repeat = await find_repeat(tx, issued_tokens, "token or VEN", grant.id, grant)
-    if repeat and await tx.first(credentials.select().filter_by(id=grant.id).where(~is_valid())):
+    if repeat and await tx.first(credentials.select().filter_by(id=grant.id).where(~is_valid_credential())):
         raise Problem(409, "token_ended", f"The token {quoted(grant.id)} has expired or was revoked. Use another id.")
     salt = repeat.salt if repeat else secrets.token_bytes(32)
     digest = hmac.digest(runtime.settings.secret.get_secret_value().encode(), b"token:" + salt, "sha256")
@@ -122,13 +122,15 @@ async def with_first_admin(runtime: Runtime) -> AsyncIterator[None]:
 
 
 @router.post("/tokens", status_code=201)
-async def create_staff_token(body: NewStaffToken, runtime: Here, _: Admin) -> IssuedToken:
+async def create_staff_token(body: NewStaffToken, runtime: CurrentRuntime, _: Admin) -> IssuedToken:
     async with runtime.transaction() as tx:
         return await _issue(runtime, tx, _Grant(**body.model_dump()))
 
 
 @router.post("/participants/{id}/tokens", status_code=201)
-async def create_participant_token(id: Id, runtime: Here, caller: Admin, body: NewToken | None = None) -> IssuedToken:
+async def create_participant_token(
+    id: Id, runtime: CurrentRuntime, caller: Admin, body: NewToken | None = None
+) -> IssuedToken:
     """A token that reaches this participant's own data, and no other's."""
     grant = _Grant(**(body or NewToken.model_validate({})).model_dump(), role="participant", participant=id)
     async with runtime.transaction() as tx:
@@ -137,7 +139,7 @@ async def create_participant_token(id: Id, runtime: Here, caller: Admin, body: N
 
 
 @router.post("/participants/{id}/vens", status_code=201)
-async def create_ven(id: Id, body: NewToken, runtime: Here, caller: AdminOrParticipant) -> IssuedVen:
+async def create_ven(id: Id, body: NewToken, runtime: CurrentRuntime, caller: AdminOrParticipant) -> IssuedVen:
     """The VEN sends the token as a bearer header, or as the password of HTTP Basic."""
     grant = _Grant(**body.model_dump(), role="ven", participant=id)
     message = (
@@ -150,7 +152,7 @@ async def create_ven(id: Id, body: NewToken, runtime: Here, caller: AdminOrParti
 
 
 @router.get("/tokens")
-async def list_tokens(runtime: Here, caller: AdminOrParticipant, paging: Browsing) -> Page[Credential]:
+async def list_tokens(runtime: CurrentRuntime, caller: AdminOrParticipant, paging: Browsing) -> Page[Credential]:
     query = credentials.select().where(caller.own(credentials.c.participant), ~credentials.c.id.contains("/"))
     async with runtime.transaction() as tx:
         ordered = paging.by("id", "name", "role", "participant", "revoked_at", "expires_at")
@@ -158,7 +160,7 @@ async def list_tokens(runtime: Here, caller: AdminOrParticipant, paging: Browsin
 
 
 @router.delete("/tokens/{id}", status_code=204)
-async def revoke_token(id: Id, runtime: Here, caller: AdminOrParticipant) -> None:
+async def revoke_token(id: Id, runtime: CurrentRuntime, caller: AdminOrParticipant) -> None:
     """Revoke a token. A VEN's token has the VEN's id."""
     async with runtime.transaction() as tx:
         await revoke(tx, await find_own(tx, caller, credentials, "token", id, for_update=True))

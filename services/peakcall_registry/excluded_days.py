@@ -8,13 +8,13 @@ from peakcall_contracts.v1.registry_pb2 import DayExcluded
 from peakcall_registry.tables import excluded_days, sites
 from peakcall_rules.events import ExcludedDay
 from peakcall_rules.fields import Id
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import OperatorOrAnalyst, Staff
-from peakcall_runtime.creates import OptionalId, find_repeat
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_runtime.problems import at_field, refused
-from peakcall_runtime.transaction import Transaction, among
+from peakcall_runtime.web.auth import OperatorOrAnalyst, Staff
+from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Registry")
 
@@ -31,7 +31,7 @@ async def declare(tx: Transaction, day: DeclaredDay) -> None:
 
 
 @router.post("/excluded-days", status_code=201)
-async def exclude_day(body: DeclaredDay, runtime: Here, _: OperatorOrAnalyst) -> DeclaredDay:
+async def exclude_day(body: DeclaredDay, runtime: CurrentRuntime, _: OperatorOrAnalyst) -> DeclaredDay:
     if body.program:
         runtime.programs[body.program]
     async with runtime.transaction() as tx:
@@ -45,7 +45,7 @@ async def exclude_day(body: DeclaredDay, runtime: Here, _: OperatorOrAnalyst) ->
 
 
 @router.get("/excluded-days")
-async def list_excluded_days(runtime: Here, _: Staff, paging: Paging) -> Page[DeclaredDay]:
+async def list_excluded_days(runtime: CurrentRuntime, _: Staff, paging: Paging) -> Page[DeclaredDay]:
     async with runtime.transaction() as tx:
         rows, cursor = await paging.fetch(tx, excluded_days.select(), excluded_days.c.id)
     return Page(items=[DeclaredDay(**row.request) for row in rows], next=cursor)

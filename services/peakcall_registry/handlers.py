@@ -10,8 +10,8 @@ from peakcall_registry.enrollments.records import Record, save
 from peakcall_registry.strata.admitting import keep_test
 from peakcall_registry.tables import ENROLLING, enrollments, nominations
 from peakcall_rules.enrollment import Commitment
-from peakcall_runtime.inbox import Handlers
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.inbox import Handlers
 
 
 async def keep_nomination(tx: Transaction, message: NominationRecorded) -> None:

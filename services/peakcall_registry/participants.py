@@ -7,20 +7,20 @@ from pydantic import BaseModel, Field, model_validator
 
 from peakcall_contracts.convert import to_message
 from peakcall_contracts.v1.registry_pb2 import ParticipantRecorded
-from peakcall_meterdata.findings import Finding
+from peakcall_core.findings import Finding
 from peakcall_registry.tables import participants
 from peakcall_rules.addresses import Email, Phone
 from peakcall_rules.fields import Id, Name, Strict, refuse
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, Operator, OperatorOrParticipant, Reader
-from peakcall_runtime.callbacks import CallbackUrl, Reach
-from peakcall_runtime.creates import OptionalId, find_repeat
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Browsing, Page
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.delivery.callbacks import CallbackPolicy, CallbackUrl
 from peakcall_runtime.problems import at_field, not_found, refused
-from peakcall_runtime.rows import insert_row, update_row
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import Caller, Operator, OperatorOrParticipant, Reader
+from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import insert_row, update_row
+from peakcall_runtime.web.paging import Browsing, Page
 
 router = api_router("Registry")
 
@@ -123,14 +123,14 @@ async def set_bar(tx: Transaction, participant_id: str, reason: str | None) -> P
 async def _check_webhooks(runtime: Runtime, contacts: list[Contact]) -> None:
     if urls := {n: contact.webhook_url for n, contact in enumerate(contacts) if contact.webhook_url}:
         async with runtime.transaction() as tx:
-            reach = await Reach.load(tx)
+            reach = await CallbackPolicy.load(tx)
         causes = zip(urls, await asyncio.gather(*map(reach.objection, urls.values())), strict=True)
         if found := [at_field(["contacts", n, "webhook_url"], why, "webhook_refused") for n, why in causes if why]:
             raise refused("webhook_refused", found)
 
 
 @router.post("/participants", status_code=201)
-async def create_participant(body: NewParticipant, runtime: Here, _: Operator) -> Participant:
+async def create_participant(body: NewParticipant, runtime: CurrentRuntime, _: Operator) -> Participant:
     await _check_webhooks(runtime, body.contacts)
     async with runtime.transaction() as tx:
         row = await find_repeat(tx, participants, "participant", body.id, body)
@@ -143,7 +143,7 @@ async def create_participant(body: NewParticipant, runtime: Here, _: Operator) -
 
 @router.put("/participants/{id}")
 async def update_participant(
-    id: Id, body: ParticipantDetails, runtime: Here, caller: OperatorOrParticipant
+    id: Id, body: ParticipantDetails, runtime: CurrentRuntime, caller: OperatorOrParticipant
 ) -> Participant:
     """Replace the name and contacts. Notices from now on go to the new ones."""
     await _check_webhooks(runtime, body.contacts)
@@ -153,7 +153,7 @@ async def update_participant(
 
 
 @router.get("/participants")
-async def list_participants(runtime: Here, caller: Reader, paging: Browsing) -> Page[Participant]:
+async def list_participants(runtime: CurrentRuntime, caller: Reader, paging: Browsing) -> Page[Participant]:
     query = participants.select().where(caller.own(participants.c.id))
     async with runtime.transaction() as tx:
         rows, cursor = await paging.by("id", "name").fetch(tx, query, participants.c.id)
@@ -161,6 +161,6 @@ async def list_participants(runtime: Here, caller: Reader, paging: Browsing) -> 
 
 
 @router.get("/participants/{id}")
-async def get_participant(id: Id, runtime: Here, caller: Reader) -> Participant:
+async def get_participant(id: Id, runtime: CurrentRuntime, caller: Reader) -> Participant:
     async with runtime.transaction() as tx:
         return _view(await find_participant(tx, id, caller))

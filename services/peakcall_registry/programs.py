@@ -2,14 +2,14 @@
 
 from pydantic import BaseModel, Field
 
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 from peakcall_rules.fields import Id
 from peakcall_rules.program import Program
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Reader
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page
 from peakcall_runtime.problems import not_found
+from peakcall_runtime.web.auth import Reader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Registry")
 
@@ -30,12 +30,12 @@ def _view(each: Program) -> ProgramView:
 
 
 @router.get("/programs")
-async def list_programs(runtime: Here, _: Reader) -> Page[ProgramView]:
+async def list_programs(runtime: CurrentRuntime, _: Reader) -> Page[ProgramView]:
     return Page(items=[_view(program) for program in runtime.programs])
 
 
 @router.get("/programs/{id}")
-async def get_program(id: Id, runtime: Here, _: Reader) -> ProgramView:
+async def get_program(id: Id, runtime: CurrentRuntime, _: Reader) -> ProgramView:
     try:
         return _view(runtime.programs[id])
     except InputError:

@@ -13,16 +13,16 @@ from peakcall_rules.fields import Id, Name, Remark, Strict, nearest
 from peakcall_rules.joining.terms import Company
 from peakcall_rules.program import Program
 from peakcall_rules.reasons import as_key
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, Operator, OperatorOrParticipant, Reader
-from peakcall_runtime.creates import OptionalId, find_repeat
-from peakcall_runtime.http import api_router
-from peakcall_runtime.letters import write_letter
-from peakcall_runtime.paging import Browsing, Page
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, at_field, invalid_field, refused
-from peakcall_runtime.rows import insert_row
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import Caller, Operator, OperatorOrParticipant, Reader
+from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import insert_row
+from peakcall_runtime.web.paging import Browsing, Page
 
 router = api_router("Enrollment")
 
@@ -79,7 +79,9 @@ def _check(program: Program, company: Company, body: NewQualification) -> str:
 
 
 @router.post("/qualifications", status_code=201)
-async def submit_qualification(body: NewQualification, runtime: Here, caller: OperatorOrParticipant) -> Qualification:
+async def submit_qualification(
+    body: NewQualification, runtime: CurrentRuntime, caller: OperatorOrParticipant
+) -> Qualification:
     """It holds for all of that utility's programs."""
     body, program = (
         body.model_copy(update={"participant": caller.acting_for(body.participant)}),
@@ -106,22 +108,24 @@ async def _decide(runtime: Runtime, caller: Caller, row_id: str, status: str, bo
         row, is_new = await decide(tx, caller, qualifications, "qualification", row_id, status, body)
         if is_new:
             subject = f"Your qualification with {row.utility} is {status}"
-            write_letter(tx, row.participant, subject, row.reason or f"{subject}.", see="/qualifications")
+            email_participant(tx, row.participant, subject, row.reason or f"{subject}.", see="/qualifications")
     return _view(row)
 
 
 @router.post("/qualifications/{id}/approve")
-async def approve_qualification(id: Id, runtime: Here, caller: Operator, body: Remarks | None = None) -> Qualification:
+async def approve_qualification(
+    id: Id, runtime: CurrentRuntime, caller: Operator, body: Remarks | None = None
+) -> Qualification:
     return await _decide(runtime, caller, id, "approved", body)
 
 
 @router.post("/qualifications/{id}/reject")
-async def reject_qualification(id: Id, body: Grounds, runtime: Here, caller: Operator) -> Qualification:
+async def reject_qualification(id: Id, body: Grounds, runtime: CurrentRuntime, caller: Operator) -> Qualification:
     return await _decide(runtime, caller, id, "rejected", body)
 
 
 @router.get("/qualifications")
-async def list_qualifications(runtime: Here, caller: Reader, paging: Browsing) -> Page[Qualification]:
+async def list_qualifications(runtime: CurrentRuntime, caller: Reader, paging: Browsing) -> Page[Qualification]:
     async with runtime.transaction() as tx:
         rows, cursor = await paging.by("participant", "utility", "status", "submitted_at").fetch(
             tx, qualifications.select().where(caller.own(qualifications.c.participant)), qualifications.c.id

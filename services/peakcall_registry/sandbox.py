@@ -1,15 +1,15 @@
 """A sandbox's clock. Outside a sandbox these routes do not exist."""
 
 from peakcall_contracts.v1.registry_pb2 import ClockMoved
-from peakcall_meterdata.findings import Finding
+from peakcall_core.findings import Finding
 from peakcall_rules.fields import Instant, Strict
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Operator, Reader
-from peakcall_runtime.clock import real_time
-from peakcall_runtime.freshness import outlast_leases
-from peakcall_runtime.handlers import move_clock
-from peakcall_runtime.http import api_router
+from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.messaging.handlers import move_clock
+from peakcall_runtime.messaging.shared_catch_up import outlast_leases
 from peakcall_runtime.problems import refused
+from peakcall_runtime.web.auth import Operator, Reader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
 
 router = api_router("Sandbox")
 
@@ -19,13 +19,13 @@ class ClockReading(Strict):
 
 
 @router.get("/sandbox/clock")
-async def read_clock(runtime: Here, _: Reader) -> ClockReading:
+async def read_clock(runtime: CurrentRuntime, _: Reader) -> ClockReading:
     async with runtime.transaction() as tx:
         return ClockReading(now=tx.now)
 
 
 @router.put("/sandbox/clock")
-async def set_clock(body: ClockReading, runtime: Here, _: Operator) -> ClockReading:
+async def set_clock(body: ClockReading, runtime: CurrentRuntime, _: Operator) -> ClockReading:
     """Move the clock forward. It runs on from there at normal speed."""
     async with runtime.transaction() as tx:
         now = tx.now.astimezone(body.now.tzinfo).replace(microsecond=0)

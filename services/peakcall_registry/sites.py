@@ -13,14 +13,14 @@ from peakcall_registry.tables import ENROLLING, assets, enrolled_sites, enrollme
 from peakcall_rules.addresses import Email, Phone
 from peakcall_rules.fields import Id, Name, Strict
 from peakcall_rules.reasons import as_key
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Operator, Reader
-from peakcall_runtime.creates import OptionalId, find_own, find_repeat
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Browsing, Page
+from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_runtime.problems import Problem
-from peakcall_runtime.rows import matching
-from peakcall_runtime.transaction import Transaction, among
+from peakcall_runtime.web.auth import Operator, Reader
+from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import matching
+from peakcall_runtime.web.paging import Browsing, Page
 
 router = api_router("Registry")
 
@@ -74,7 +74,7 @@ async def hand_over(tx: Transaction, site_ids: Sequence[str], participant: str) 
 
 
 @router.post("/sites", status_code=201)
-async def create_site(body: Site, runtime: Here, _: Operator) -> Site:
+async def create_site(body: Site, runtime: CurrentRuntime, _: Operator) -> Site:
     """A site's id is the one that its meter files use."""
     async with runtime.transaction() as tx:
         await tx.lock(sites.name)
@@ -86,7 +86,7 @@ async def create_site(body: Site, runtime: Here, _: Operator) -> Site:
 
 
 @router.put("/sites/{id}/participant")
-async def move_site(id: Id, body: NewOwner, runtime: Here, caller: Operator) -> Site:
+async def move_site(id: Id, body: NewOwner, runtime: CurrentRuntime, caller: Operator) -> Site:
     """For a customer that changes aggregator. Its readings go with it, so its enrollments must have ended."""
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLING)
@@ -104,7 +104,9 @@ async def move_site(id: Id, body: NewOwner, runtime: Here, caller: Operator) -> 
 
 
 @router.get("/sites")
-async def list_sites(runtime: Here, caller: Reader, paging: Browsing, participant: Id | None = None) -> Page[Site]:
+async def list_sites(
+    runtime: CurrentRuntime, caller: Reader, paging: Browsing, participant: Id | None = None
+) -> Page[Site]:
     details = {name: sites.c.details[name].astext for name in ("name", "area", "account_number")}
     query = sa.select(sites.c.id, sites.c.participant, sites.c.details).where(caller.own(sites.c.participant))
     query = query.where(matching(sites, participant=participant))
@@ -114,6 +116,6 @@ async def list_sites(runtime: Here, caller: Reader, paging: Browsing, participan
 
 
 @router.get("/sites/{id}")
-async def get_site(id: Id, runtime: Here, caller: Reader) -> Site:
+async def get_site(id: Id, runtime: CurrentRuntime, caller: Reader) -> Site:
     async with runtime.transaction() as tx:
         return Site(**(await find_own(tx, caller, sites, "site", id)).details)

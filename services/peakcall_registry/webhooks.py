@@ -5,13 +5,13 @@ from pydantic import BaseModel, Field, IPvAnyNetwork
 from peakcall_contracts.v1.registry_pb2 import NetworksAllowed
 from peakcall_registry.participants import find_participant
 from peakcall_rules.fields import Id, Strict
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Admin, AdminOrParticipant
-from peakcall_runtime.handlers import keep_networks
-from peakcall_runtime.http import api_router
-from peakcall_runtime.links import webhook_secret
-from peakcall_runtime.paging import Page
-from peakcall_runtime.tables import allowed_networks
+from peakcall_runtime.db.tables import allowed_networks
+from peakcall_runtime.delivery.signing import webhook_secret
+from peakcall_runtime.messaging.handlers import keep_networks
+from peakcall_runtime.web.auth import Admin, AdminOrParticipant
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Registry")
 
@@ -26,7 +26,7 @@ class Networks(Strict):
 
 
 @router.get("/participants/{id}/webhooks")
-async def list_webhooks(id: Id, runtime: Here, caller: AdminOrParticipant) -> Page[Webhook]:
+async def list_webhooks(id: Id, runtime: CurrentRuntime, caller: AdminOrParticipant) -> Page[Webhook]:
     async with runtime.transaction() as tx:
         contacts = (await find_participant(tx, id, caller)).contacts
     urls = dict.fromkeys(url for contact in contacts if (url := contact.get("webhook_url")))
@@ -34,14 +34,14 @@ async def list_webhooks(id: Id, runtime: Here, caller: AdminOrParticipant) -> Pa
 
 
 @router.get("/webhook-networks")
-async def get_webhook_networks(runtime: Here, _: Admin) -> Networks:
+async def get_webhook_networks(runtime: CurrentRuntime, _: Admin) -> Networks:
     async with runtime.transaction() as tx:
         row = await tx.first(allowed_networks.select())
     return Networks(networks=row.networks if row else [])
 
 
 @router.put("/webhook-networks")
-async def set_webhook_networks(body: Networks, runtime: Here, _: Admin) -> Networks:
+async def set_webhook_networks(body: Networks, runtime: CurrentRuntime, _: Admin) -> Networks:
     """Replace the private networks that webhooks and OpenADR 3 subscriptions may reach."""
     async with runtime.transaction() as tx:
         await tx.lock(allowed_networks.name)

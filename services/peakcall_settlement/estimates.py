@@ -16,15 +16,15 @@ from peakcall_meterdata.stand_ins import ESTIMATE, without_stand_ins
 from peakcall_rules.fields import Id, Instant, Strict, refuse
 from peakcall_rules.holidays import holiday_on
 from peakcall_rules.program import Program
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Analyst, Caller, OperatorOrAnalyst, Reader
-from peakcall_runtime.creates import OptionalId, find_own, find_repeat
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Browsing, Page
+from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import Problem
-from peakcall_runtime.rows import find_row, update_row
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import Analyst, Caller, OperatorOrAnalyst, Reader
+from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import find_row, update_row
+from peakcall_runtime.web.paging import Browsing, Page
 from peakcall_settlement.facts import unusual_days
 from peakcall_settlement.readings import StoredReadings
 from peakcall_settlement.tables import enrolled_sites, enrollments, estimates, meter_days
@@ -103,7 +103,7 @@ def _runs(
 
 
 @router.post("/estimates", status_code=201)
-async def propose_estimate(body: NewEstimate, runtime: Here, caller: OperatorOrAnalyst) -> Estimate:
+async def propose_estimate(body: NewEstimate, runtime: CurrentRuntime, caller: OperatorOrAnalyst) -> Estimate:
     """For each gap between these times. Nothing counts until an analyst accepts it."""
     await runtime.bus.catch_up(EVENTS, TELEMETRY)
     async with runtime.transaction() as tx:
@@ -155,7 +155,7 @@ async def _enrollment_of(tx: Transaction, body: NewEstimate) -> Row:
 
 @router.get("/estimates")
 async def list_estimates(
-    runtime: Here, caller: Reader, paging: Browsing, site: Id | None = None, status: Status | None = None
+    runtime: CurrentRuntime, caller: Reader, paging: Browsing, site: Id | None = None, status: Status | None = None
 ) -> Page[Estimate]:
     wanted = {name: value for name, value in {"site": site, "status": status}.items() if value}
     async with runtime.transaction() as tx:
@@ -166,13 +166,13 @@ async def list_estimates(
 
 
 @router.get("/estimates/{id}")
-async def get_estimate(id: Id, runtime: Here, caller: Reader) -> Estimate:
+async def get_estimate(id: Id, runtime: CurrentRuntime, caller: Reader) -> Estimate:
     async with runtime.transaction() as tx:
         return Estimate(**(await find_own(tx, caller, estimates, "estimate", id))._mapping)
 
 
 @router.post("/estimates/{id}/accept")
-async def accept_estimate(id: Id, runtime: Here, caller: Analyst) -> Estimate:
+async def accept_estimate(id: Id, runtime: CurrentRuntime, caller: Analyst) -> Estimate:
     """It then counts until real readings come."""
     async with runtime.transaction() as tx:
         estimate, is_new = await _decide(tx, caller, id, "accepted")
@@ -190,7 +190,7 @@ async def accept_estimate(id: Id, runtime: Here, caller: Analyst) -> Estimate:
 
 
 @router.post("/estimates/{id}/reject")
-async def reject_estimate(id: Id, runtime: Here, caller: Analyst) -> Estimate:
+async def reject_estimate(id: Id, runtime: CurrentRuntime, caller: Analyst) -> Estimate:
     async with runtime.transaction() as tx:
         return (await _decide(tx, caller, id, "rejected"))[0]
 

@@ -14,7 +14,7 @@ from peakcall_rules.events import OTHER_EVENT, ExcludedDay, LateNotice, PastEven
 from peakcall_rules.facts import Facts
 from peakcall_rules.fields import Period
 from peakcall_rules.program import Program
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_settlement.tables import (
     adjustments,
     bid_days,

@@ -13,9 +13,9 @@ from peakcall_contracts.v1.market_pb2 import BidsRecorded
 from peakcall_contracts.v1.registry_pb2 import AdjustmentOrdered, DayExcluded, EnrollmentRecorded, VarianceTestRequested
 from peakcall_contracts.v1.telemetry_pb2 import ReadingsStored
 from peakcall_meterdata.days import check_packed
-from peakcall_runtime.inbox import Handlers
-from peakcall_runtime.tracing import traceparent
-from peakcall_runtime.transaction import Transaction, newer_only
+from peakcall_runtime.db.transaction import Transaction, newer_only
+from peakcall_runtime.messaging.inbox import Handlers
+from peakcall_runtime.observability.tracing import traceparent
 from peakcall_settlement.staleness import having_sites, mark_read, mark_stale, recheck_event
 from peakcall_settlement.tables import (
     bid_days,

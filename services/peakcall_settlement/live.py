@@ -8,11 +8,11 @@ from peakcall_contracts.topics import ACKNOWLEDGEMENTS, EVENTS, TELEMETRY
 from peakcall_rules.fields import Id
 from peakcall_rules.live import ReliefSoFar, relief_so_far
 from peakcall_rules.measure import days_needed
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Reader
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page, Paging
 from peakcall_runtime.problems import Problem, not_found
+from peakcall_runtime.web.auth import Reader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page, Paging
 from peakcall_settlement.facts import gather_facts
 from peakcall_settlement.readings import StoredReadings
 from peakcall_settlement.tables import called, enrollments, events
@@ -24,7 +24,7 @@ _WithSteps = Annotated[bool, Query(description="True gives load and baseline for
 
 @router.get("/events/{id}/relief")
 async def list_relief_so_far(
-    id: Id, runtime: Here, caller: Reader, paging: Paging, steps: _WithSteps = False
+    id: Id, runtime: CurrentRuntime, caller: Reader, paging: Paging, steps: _WithSteps = False
 ) -> Page[ReliefSoFar]:
     """Each called enrollment's relief against its commitment, from the readings that have come so far.
 

@@ -9,15 +9,15 @@ from itertools import starmap
 import sqlalchemy as sa
 
 from peakcall_contracts.topics import TELEMETRY
-from peakcall_meterdata.findings import Finding, some_of
+from peakcall_core.findings import Finding, some_of
 from peakcall_rules.blockers import Blocker, find_blockers
 from peakcall_rules.facts import Facts
 from peakcall_rules.measure import SITES_AT_ONCE
 from peakcall_rules.settle import days_read, settle
-from peakcall_runtime.database import is_outage
-from peakcall_runtime.logs import log
+from peakcall_runtime.db.connection import is_outage
+from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.observability.logs import log
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Row, Transaction, among
 from peakcall_settlement.facts import gather_facts
 from peakcall_settlement.readings import StoredReadings
 from peakcall_settlement.staleness import claim_marks, clear_marks, drop_needless_marks, mark_due_events

@@ -10,11 +10,11 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import insert
 
 from peakcall_contracts.topics import ACKNOWLEDGEMENTS, EVENTS, MARKET, REGISTRY, TELEMETRY
+from peakcall_core.findings import Finding
 from peakcall_meterdata.days import EVERYWHERE
-from peakcall_meterdata.findings import Finding
 from peakcall_rules.catalog import Catalog
+from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Transaction, among
 from peakcall_settlement.statements.versions import LATEST
 from peakcall_settlement.tables import (
     called,

@@ -14,11 +14,11 @@ from peakcall_rules.blockers import Gap, find_gaps
 from peakcall_rules.facts import Facts
 from peakcall_rules.fields import Id
 from peakcall_rules.measure import days_needed
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Reader
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Browsing, Page
-from peakcall_runtime.transaction import Row, among
+from peakcall_runtime.db.transaction import Row, among
+from peakcall_runtime.web.auth import Reader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Browsing, Page
 from peakcall_settlement.facts import gather_facts
 from peakcall_settlement.readings import StoredReadings
 from peakcall_settlement.staleness import let_settle
@@ -51,7 +51,7 @@ class MissingData(BaseModel):
 
 @router.get("/missing-data")
 async def list_missing_data(
-    runtime: Here, caller: Reader, paging: Browsing, enrollment: Id | None = None, event: Id | None = None
+    runtime: CurrentRuntime, caller: Reader, paging: Browsing, enrollment: Id | None = None, event: Id | None = None
 ) -> Page[MissingData]:
     """Each site and event that counts for nothing until readings or estimates come, with the most kW first."""
     wanted = [caller.own(enrollments.c.participant), enrollments.c.id == enrollment if enrollment else sa.true()]

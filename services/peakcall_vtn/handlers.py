@@ -6,9 +6,9 @@ from sqlalchemy.dialects.postgresql import insert
 from peakcall_contracts.convert import instant, to_row, told_at, without_recipients
 from peakcall_contracts.v1.events_pb2 import EventRequestAnswered, EventRevised, SetPointsScheduled
 from peakcall_contracts.v1.registry_pb2 import ClockMoved, CredentialRecorded, SiteRecorded
-from peakcall_runtime.handlers import keep_credential, move_clock
-from peakcall_runtime.inbox import Handlers
-from peakcall_runtime.transaction import Transaction, among
+from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.messaging.handlers import keep_credential, move_clock
+from peakcall_runtime.messaging.inbox import Handlers
 from peakcall_vtn.oadr3.pushes import queue_event
 from peakcall_vtn.quiet import stir
 from peakcall_vtn.tables import (

@@ -13,8 +13,8 @@ from peakcall_contracts.convert import instant, is_withdrawn
 from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived, DeliveryAttempted
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_contracts.v1.vens_pb2 import SetPointsFetched, SetPointsOverridden
-from peakcall_meterdata.findings import some_of
-from peakcall_runtime.transaction import Transaction, among
+from peakcall_core.findings import some_of
+from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_vtn.tables import events, exchanges, recipients
 from peakcall_vtn.vens.records import Ven
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Transaction
 
 EVERYONE = ""
 _CHANNEL = "peakcall_vtn"

@@ -10,9 +10,9 @@ from typing import Literal
 import sqlalchemy as sa
 
 from peakcall_contracts.v1.reports_pb2 import TelemetryReported
-from peakcall_meterdata.findings import some_of
+from peakcall_core.findings import some_of
+from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_runtime.problems import invalid_field
-from peakcall_runtime.transaction import Transaction, among
 from peakcall_vtn.tables import held_readings, resource_sites, sites
 from peakcall_vtn.vens.records import Ven
 

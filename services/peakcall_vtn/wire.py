@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import isodate
 
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from peakcall_meterdata.findings import quoted
+from peakcall_core.findings import quoted
 from peakcall_meterdata.limits import YEARS
 
 END_OF_TIME = datetime(YEARS[-1], 12, 31, tzinfo=UTC)

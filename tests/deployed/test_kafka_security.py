@@ -12,9 +12,9 @@ import trustme
 from aiokafka.errors import KafkaError
 from pydantic_core import to_jsonable_python
 
-from peakcall_meterdata.findings import InputError
-from peakcall_runtime.broker import connect_broker
-from peakcall_runtime.settings import Settings, SiteSettings
+from peakcall_core.findings import InputError
+from peakcall_runtime.config.settings import Settings, SiteSettings
+from peakcall_runtime.messaging.broker import connect_broker
 from tests.support.oadr2 import RawVen
 from tests.support.stacks import new_stack, setting
 from tests.support.world import AUTO

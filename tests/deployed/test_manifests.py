@@ -14,7 +14,7 @@ import yaml
 
 from peakcall_cli.stack import SERVICES
 from peakcall_console.web.console import ConsoleSettings
-from peakcall_runtime.settings import Settings
+from peakcall_runtime.config.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 KUBERNETES = ROOT / "deploy" / "kubernetes"

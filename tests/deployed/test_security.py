@@ -10,8 +10,8 @@ from peakcall_cli.client import wait_until
 from peakcall_cli.stack.launch import plain_environment
 from peakcall_cli.stack.ports import LOOPBACK, bind_run
 from peakcall_contracts.topics import EVENTS
-from peakcall_runtime.http import MAX_JSON_BYTES, MAX_PUBLIC_BYTES
-from peakcall_runtime.strength import weakness
+from peakcall_runtime.config.secret_strength import weakness
+from peakcall_runtime.web.http import MAX_JSON_BYTES, MAX_PUBLIC_BYTES
 from tests.support import bus
 from tests.support.command import peakcall
 from tests.support.oadr2 import RawVen

@@ -6,7 +6,7 @@ from pydantic_core import to_jsonable_python
 
 from peakcall_cli.client import wait_until
 from peakcall_contracts.topics import DELIVERIES, EVENTS, RESULTS
-from peakcall_runtime.tracing import trace_id, tracing
+from peakcall_runtime.observability.tracing import trace_id, tracing
 from tests.support import bus
 from tests.support.load import csv
 

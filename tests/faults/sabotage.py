@@ -7,8 +7,8 @@ from types import SimpleNamespace
 from uuid import uuid4
 
 from peakcall_cli.main import run
-from peakcall_runtime.inbox import Inbox
-from peakcall_runtime.outbox import Relay
+from peakcall_runtime.messaging.inbox import Inbox
+from peakcall_runtime.messaging.outbox import Relay
 
 send, apply = Relay._send, Inbox.apply
 

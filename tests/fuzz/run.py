@@ -17,7 +17,7 @@ from zoneinfo import ZoneInfo
 import atheris
 
 with atheris.instrument_imports(include=["peakcall_meterdata", "peakcall_rules"]):
-    from peakcall_meterdata.findings import InputError
+    from peakcall_core.findings import InputError
     from peakcall_meterdata.options import ReadOptions
     from peakcall_meterdata.reader import read_meter_file
     from peakcall_rules.case import read_case

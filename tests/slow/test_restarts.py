@@ -14,7 +14,7 @@ import pytest
 from peakcall_cli.client import wait_until
 from peakcall_cli.demo.vens import VenFleet
 from peakcall_cli.stack.supervisor import is_alive
-from peakcall_runtime.bus import CATCH_UP_SECONDS
+from peakcall_runtime.messaging.bus import CATCH_UP_SECONDS
 from tests.support.command import peakcall
 from tests.support.homes import Homes
 from tests.support.load import csv

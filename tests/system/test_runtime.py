@@ -11,8 +11,8 @@ from peakcall_cli.client import wait_until
 from peakcall_cli.stack import SERVICES
 from peakcall_contracts.topics import DELIVERIES, EVENTS
 from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived
-from peakcall_runtime import tables
-from peakcall_runtime.database import connect
+from peakcall_runtime.db import tables
+from peakcall_runtime.db.connection import connect
 from tests.support import bus
 from tests.support.stacks import query, setting
 from tests.support.world import refusal

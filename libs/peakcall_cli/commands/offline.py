@@ -7,7 +7,7 @@ import typer
 
 from peakcall_cli.commands.options import CaseFile, Json, catalog, instant
 from peakcall_cli.terminal import Progress, print_json
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 from peakcall_meterdata.options import Clock, DateOrder, DecimalMark, Direction, ReadOptions, Role, Stamps, Unit
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 
 if TYPE_CHECKING:
     from datetime import datetime

@@ -7,7 +7,7 @@ import typer
 
 from peakcall_cli.commands.options import Json, catalog
 from peakcall_cli.terminal import print_json
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 
 app = typer.Typer(help="List, show and check program files.", invoke_without_command=True)
 

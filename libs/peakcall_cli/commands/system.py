@@ -8,7 +8,7 @@ import typer
 
 from peakcall_cli.commands.options import DEFAULT_PORT, CaseFile, Host, Json, catalog, instant
 from peakcall_cli.terminal import print_json
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 
 
 def replay(

@@ -8,7 +8,7 @@ import typer
 
 from peakcall_cli.commands.options import DEFAULT_PORT, Json
 from peakcall_cli.terminal import RefusedError, note, print_json
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 
 _MOST_SHOWN = 20
 

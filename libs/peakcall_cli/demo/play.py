@@ -22,7 +22,7 @@ from peakcall_cli.demo.stage import Stage, say, step
 from peakcall_cli.demo.vens import VenFleet
 from peakcall_cli.stack.launch import LaunchedStack, plain_environment
 from peakcall_cli.views import out
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 from peakcall_rules.calendars import ONE_DAY, at_clock
 from peakcall_rules.catalog import Catalog
 from peakcall_rules.fields import Period

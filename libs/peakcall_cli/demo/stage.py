@@ -12,7 +12,7 @@ import openpyxl
 from peakcall_cli.client import ApiError, Client
 from peakcall_cli.demo.cast import Aggregator, meter_file
 from peakcall_cli.views import out, show_findings
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 from peakcall_rules.calendars import at_clock
 from peakcall_rules.catalog import Catalog
 from peakcall_rules.fields import Period

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Coroutine
 from typing import Any, Self, TypeVar
 
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 
 _FORMAT = 1
 

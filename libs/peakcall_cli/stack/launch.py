@@ -16,7 +16,7 @@ import psutil
 from peakcall_cli.client import Client, read_token, wait_until
 from peakcall_cli.stack import READY
 from peakcall_cli.stack.supervisor import die_with_parent
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 
 
 def plain_environment(**settings: object) -> dict[str, str]:

@@ -5,7 +5,7 @@ import random
 import socket
 from contextlib import ExitStack, suppress
 
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 
 LOOPBACK = "127.0.0.1"
 # Below the range that outgoing connections draw from, so none takes a port while its owner restarts.

@@ -18,7 +18,7 @@ import psutil
 from peakcall_cli.stack.data_dir import write_private
 from peakcall_cli.stack.ports import LOOPBACK
 from peakcall_cli.stack.supervisor import Child, is_alive
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 
 _OLDEST_MAJOR = 15
 _ACCOUNT = "pgserver"

@@ -24,12 +24,12 @@ from peakcall_cli.stack.ports import LOOPBACK, bind_run, free_ports, port_of
 from peakcall_cli.stack.postgres import embedded_postgres
 from peakcall_cli.stack.supervisor import Child, Supervisor
 from peakcall_cli.terminal import note
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 from peakcall_rules.catalog import Catalog
-from peakcall_runtime.broker import security_options
-from peakcall_runtime.settings import SiteSettings
-from peakcall_runtime.strength import weakness
-from peakcall_runtime.tls import front_door_context, vtn_context
+from peakcall_runtime.config.secret_strength import weakness
+from peakcall_runtime.config.settings import SiteSettings
+from peakcall_runtime.config.tls import front_door_context, vtn_context
+from peakcall_runtime.messaging.broker import security_options
 
 _MAX_FAILURES_AT_START = 5
 _REPORT_SECONDS = 30

@@ -10,7 +10,7 @@ from typing import Any
 
 import aiohttp
 
-from peakcall_runtime.creates import new_id
+from peakcall_runtime.web.creates import new_id
 from peakcall_vtn.oadr2.codes import RefusalError
 from peakcall_vtn.oadr2.reading import Node, read_request
 from peakcall_vtn.oadr2.writing import envelope, write

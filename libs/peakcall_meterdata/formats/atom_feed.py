@@ -9,8 +9,9 @@ from xml.parsers import expat
 
 import numpy as np
 
+from peakcall_core.findings import quoted
 from peakcall_meterdata import limits
-from peakcall_meterdata.findings import MeterFileError, quoted
+from peakcall_meterdata.findings import MeterFileError
 from peakcall_meterdata.spool import Spool
 
 _RESOURCES = ("UsagePoint", "MeterReading", "ReadingType")

@@ -8,8 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from peakcall_core.findings import quoted
 from peakcall_meterdata.days import HOUR_SECONDS
-from peakcall_meterdata.findings import MeterFileError, NoTableError, quoted
+from peakcall_meterdata.findings import MeterFileError, NoTableError
 from peakcall_meterdata.formats.atom_feed import Feed, Links
 from peakcall_meterdata.ids import as_id
 from peakcall_meterdata.numbers import MAX_MAGNITUDE

@@ -4,9 +4,10 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from peakcall_core.findings import quoted
 from peakcall_meterdata import limits
 from peakcall_meterdata.cells import Record
-from peakcall_meterdata.findings import MeterFileError, quoted
+from peakcall_meterdata.findings import MeterFileError
 from peakcall_meterdata.formats.sheets import Records, Sheet, number_text
 
 _MOST_KEYS = 100

@@ -7,9 +7,10 @@ from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from typing import IO, Any
 
+from peakcall_core.findings import InputError
 from peakcall_meterdata import limits
 from peakcall_meterdata.cells import Record
-from peakcall_meterdata.findings import InputError, MeterFileError
+from peakcall_meterdata.findings import MeterFileError
 from peakcall_meterdata.formats.sheets import Piece, Records, Sheet, number_text
 
 _CELLS_AT_ONCE = 300_000

@@ -2,9 +2,10 @@
 
 import re
 
+from peakcall_core.findings import quoted
 from peakcall_meterdata import limits
 from peakcall_meterdata.cells import BAD, Cells, Record, clean
-from peakcall_meterdata.findings import MeterFileError, NoTableError, quoted
+from peakcall_meterdata.findings import MeterFileError, NoTableError
 from peakcall_meterdata.formats.sheets import Piece, Sheet, extra_cells
 from peakcall_meterdata.numbers import GAPS, is_number
 from peakcall_meterdata.scan import Scan, Understood

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from peakcall_meterdata.findings import quoted
+from peakcall_core.findings import quoted
 from peakcall_meterdata.options import Direction
 from peakcall_meterdata.scan import EXPORT, IMPORT, NET
 from peakcall_meterdata.tables import vocabulary as v

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from peakcall_meterdata.findings import NoTableError, quoted
+from peakcall_core.findings import quoted
+from peakcall_meterdata.findings import NoTableError
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.stamps import is_dated, moment_in
 from peakcall_meterdata.tables import vocabulary as v

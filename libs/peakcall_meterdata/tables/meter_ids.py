@@ -6,10 +6,10 @@ from itertools import repeat
 
 import numpy as np
 
+from peakcall_core.findings import quoted
 from peakcall_meterdata import limits
 from peakcall_meterdata.cells import BAD, Cells, Parser
 from peakcall_meterdata.days import Flags, Ints
-from peakcall_meterdata.findings import quoted
 from peakcall_meterdata.ids import as_id, check_id
 from peakcall_meterdata.rows import run_starts
 from peakcall_meterdata.scan import Scan

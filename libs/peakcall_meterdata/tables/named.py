@@ -12,13 +12,14 @@ from typing import TypeVar
 
 import numpy as np
 
+from peakcall_core.findings import Finding, quoted
 from peakcall_meterdata import limits
 from peakcall_meterdata.cells import Cells, Parser, Record, clean
 from peakcall_meterdata.clocks import NO_ZONE, ZONE_BITS
 from peakcall_meterdata.dates import DateReader
 from peakcall_meterdata.days import Floats, Ints
 from peakcall_meterdata.decoding import Decoder
-from peakcall_meterdata.findings import Finding, MeterFileError, ReadAgain, quoted
+from peakcall_meterdata.findings import MeterFileError, ReadAgain
 from peakcall_meterdata.formats.archives import Unpacker
 from peakcall_meterdata.formats.detect import contents
 from peakcall_meterdata.formats.sheets import Sheet, extra_cells

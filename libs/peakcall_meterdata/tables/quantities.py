@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from peakcall_meterdata.findings import MeterFileError, quoted
+from peakcall_core.findings import quoted
+from peakcall_meterdata.findings import MeterFileError
 from peakcall_meterdata.ids import as_id
 from peakcall_meterdata.scan import EXPORT, IMPORT, NET, POWER, UNITS
 from peakcall_meterdata.tables import vocabulary as v

@@ -7,10 +7,11 @@ from functools import partial
 
 import numpy as np
 
+from peakcall_core.findings import quoted
 from peakcall_meterdata.cells import Cells, Parser
 from peakcall_meterdata.clocks import NO_ZONE, ZONE_BITS
 from peakcall_meterdata.days import DAY_SECONDS, Ints
-from peakcall_meterdata.findings import MeterFileError, quoted
+from peakcall_meterdata.findings import MeterFileError
 from peakcall_meterdata.limits import YEARS
 from peakcall_meterdata.scan import Scan
 from peakcall_meterdata.stamps import MONTHS, halves, read_moment, whole_minute

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from peakcall_meterdata.findings import MeterFileError, quoted
+from peakcall_core.findings import quoted
+from peakcall_meterdata.findings import MeterFileError
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.scan import Side
 from peakcall_meterdata.tables import vocabulary as v

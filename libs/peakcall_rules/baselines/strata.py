@@ -8,8 +8,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from peakcall_core.findings import Finding
 from peakcall_meterdata.days import Floats
-from peakcall_meterdata.findings import Finding
 from peakcall_rules.baselines.coincident import AverageCoincidentLoad
 from peakcall_rules.baselines.day_matching import DayMatching
 from peakcall_rules.baselines.history import History

@@ -12,11 +12,12 @@ from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
 
+from peakcall_core.findings import Finding, InputError, quoted
 from peakcall_meterdata import limits
 from peakcall_meterdata.cells import Record, clean
 from peakcall_meterdata.dates import DateReader
 from peakcall_meterdata.decoding import Decoder
-from peakcall_meterdata.findings import Finding, InputError, MeterFileError, ReadAgain, quoted
+from peakcall_meterdata.findings import MeterFileError, ReadAgain
 from peakcall_meterdata.formats.archives import Unpacker
 from peakcall_meterdata.formats.detect import contents
 from peakcall_meterdata.formats.sheets import Sheet

@@ -6,8 +6,8 @@ from datetime import UTC, date, datetime, timedelta, timezone
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
+from peakcall_core.findings import quoted
 from peakcall_meterdata.dates import DateReader
-from peakcall_meterdata.findings import quoted
 from peakcall_meterdata.options import DecimalMark
 from peakcall_meterdata.stamps import EPOCH, read_moment, whole_minute
 from peakcall_rules.calendars import at_clock

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from datetime import date
 from decimal import Decimal
 
-from peakcall_meterdata.findings import Finding
+from peakcall_core.findings import Finding
 from peakcall_rules.calendars import ONE_DAY
 from peakcall_rules.fields import Period
 from peakcall_rules.joining.terms import Shutdowns

@@ -7,7 +7,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from peakcall_meterdata.findings import Finding, some_of
+from peakcall_core.findings import Finding, some_of
 from peakcall_rules.fields import Id, Instant, Name, Period, Price, Strict, nearest, refuse
 from peakcall_rules.markets.proposals import Rate
 from peakcall_rules.phrases import say_money, say_number

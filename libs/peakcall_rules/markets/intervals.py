@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from peakcall_meterdata.findings import quoted
+from peakcall_core.findings import quoted
 from peakcall_rules.calendars import at_clock
 from peakcall_rules.fields import Day, Instant, Strict, refuse
 from peakcall_rules.forms.reader import Filled, Place

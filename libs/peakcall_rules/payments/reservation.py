@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from peakcall_meterdata.findings import Finding
+from peakcall_core.findings import Finding
 from peakcall_rules.documents import Location
 from peakcall_rules.enrollment import Enrollment
 from peakcall_rules.fields import Price

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from peakcall_core.findings import Finding
 from peakcall_meterdata.days import HOUR_SECONDS, Flags, Floats, Ints
-from peakcall_meterdata.findings import Finding, MeterFileError
+from peakcall_meterdata.findings import MeterFileError
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.tables.named import NamedReader, read_named_table
 from peakcall_rules.hours import Hours

@@ -16,8 +16,8 @@ from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, listing, table
 from peakcall_console.web.visit import SignedIn, Visit
 from peakcall_rules.phrases import say_kind, say_notice
-from peakcall_runtime.auth import StaffRole
-from peakcall_runtime.clock import real_time
+from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.web.auth import StaffRole
 
 router = page_router()
 

@@ -18,8 +18,8 @@ from peakcall_console.web.api import Item, segment, url
 from peakcall_console.web.blocks import Notes, Part, causes, messages
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.visit import MOST_FLASHED, SignedIn, Visit
-from peakcall_runtime.http import FORMS
 from peakcall_runtime.problems import Problem, not_found
+from peakcall_runtime.web.http import FORMS
 
 router = page_router()
 

@@ -10,9 +10,9 @@ from pydantic_core import to_json
 
 from peakcall_console.directory import unavailable
 from peakcall_console.web.console import Console
-from peakcall_meterdata.findings import Finding
-from peakcall_runtime.http import API
+from peakcall_core.findings import Finding
 from peakcall_runtime.problems import Problem, not_found
+from peakcall_runtime.web.http import API
 
 Item = dict[str, Any]
 

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import httpx
 
 from peakcall_console.directory import Directory
-from peakcall_runtime.settings import SiteSettings
+from peakcall_runtime.config.settings import SiteSettings
 
 T = TypeVar("T")
 

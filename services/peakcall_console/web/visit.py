@@ -22,9 +22,9 @@ from peakcall_console.web.menu import menu
 from peakcall_console.web.templates import TEMPLATES
 from peakcall_rules.documents import parse_document
 from peakcall_rules.program import Program, parse_program
-from peakcall_runtime.auth import bearer_token
-from peakcall_runtime.http import API
 from peakcall_runtime.problems import Problem
+from peakcall_runtime.web.auth import bearer_token
+from peakcall_runtime.web.http import API
 
 T = TypeVar("T")
 MOST_FLASHED = 5

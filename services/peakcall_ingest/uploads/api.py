@@ -13,23 +13,23 @@ from fastapi import Request
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
+from peakcall_core.findings import Finding
 from peakcall_ingest.senders import SenderId
 from peakcall_ingest.tables import flags, sites, totals, uploads
 from peakcall_ingest.uploads.models import METERS_SHOWN, FlagView, Upload
 from peakcall_ingest.uploads.originals import Arrival, Packer, keep_original, stored_part
 from peakcall_ingest.uploads.receiving import FORM, UploadFields, receive
-from peakcall_meterdata.findings import Finding
 from peakcall_meterdata.summaries import MeterSummary
 from peakcall_rules.fields import Id, Instant, Name, Strict
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, Reader, Uploader
-from peakcall_runtime.http import api_router, attachment
-from peakcall_runtime.paging import Browsing, Page, Paging
+from peakcall_runtime.db.tables import outbox
+from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import not_found
-from peakcall_runtime.rows import matching
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.tables import outbox
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import Caller, Reader, Uploader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router, attachment
+from peakcall_runtime.web.lookups import matching
+from peakcall_runtime.web.paging import Browsing, Page, Paging
 
 router = api_router("Meter data")
 
@@ -78,13 +78,13 @@ async def _whole_view(tx: Transaction, caller: Caller, upload_id: str) -> Upload
 
 
 @router.post("/meter-data", status_code=202, openapi_extra=FORM)
-async def upload_meter_data(request: Request, runtime: Here, caller: Uploader) -> Upload:
+async def upload_meter_data(request: Request, runtime: CurrentRuntime, caller: Uploader) -> Upload:
     """Answers once the file is stored; it is read after. Sending the same file again changes nothing."""
     return await _take_file(request, runtime, caller, weather=False)
 
 
 @router.post("/weather", status_code=202, openapi_extra=FORM)
-async def upload_weather(request: Request, runtime: Here, caller: Uploader) -> Upload:
+async def upload_weather(request: Request, runtime: CurrentRuntime, caller: Uploader) -> Upload:
     """A file of `site`, `start` and `temperature_f`. The site `*`, or none, is for all that have none of their own.
 
     Follow it at `/meter-data/{id}`.
@@ -103,7 +103,7 @@ async def _take_file(request: Request, runtime: Runtime, caller: Caller, *, weat
 
 
 @router.post("/readings", status_code=202)
-async def send_readings(body: NewReadings, runtime: Here, caller: Uploader) -> Upload:
+async def send_readings(body: NewReadings, runtime: CurrentRuntime, caller: Uploader) -> Upload:
     """The same as an upload, from JSON. An error's `line` counts the readings from 1."""
     packer, fields = Packer(io.BytesIO()), UploadFields(**body.model_dump(exclude={"readings"}))
     rows = body.model_dump(mode="json", include={"readings"}, exclude_none=True)["readings"]
@@ -122,7 +122,7 @@ async def _keep(tx: Transaction, caller: Caller, arrival: Arrival, packer: Packe
 
 @router.get("/meter-data")
 async def list_uploads(
-    runtime: Here, caller: Reader, paging: Browsing, via: Literal["file", "json", "topic"] | None = None
+    runtime: CurrentRuntime, caller: Reader, paging: Browsing, via: Literal["file", "json", "topic"] | None = None
 ) -> Page[Upload]:
     """What came by the metering topic is listed only when asked for."""
     query = _UPLOADS.where(caller.own(uploads.c.participant), uploads.c.via == via if via else uploads.c.via != "topic")
@@ -132,13 +132,13 @@ async def list_uploads(
 
 
 @router.get("/meter-data/{id}")
-async def get_upload(id: Id, runtime: Here, caller: Reader) -> Upload:
+async def get_upload(id: Id, runtime: CurrentRuntime, caller: Reader) -> Upload:
     async with runtime.transaction() as tx:
         return await _whole_view(tx, caller, id)
 
 
 @router.get("/meter-data/{id}/meters")
-async def list_meters_in_upload(id: Id, runtime: Here, caller: Reader, paging: Paging) -> Page[MeterSummary]:
+async def list_meters_in_upload(id: Id, runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[MeterSummary]:
     async with runtime.transaction() as tx:
         await _find(tx, caller, id)
         rows, cursor = await paging.fetch(tx, totals.select().filter_by(upload_id=id), totals.c.place)
@@ -146,7 +146,7 @@ async def list_meters_in_upload(id: Id, runtime: Here, caller: Reader, paging: P
 
 
 @router.get("/meter-data/{id}/original", response_class=StreamingResponse)
-async def get_original(id: Id, runtime: Here, caller: Reader) -> StreamingResponse:
+async def get_original(id: Id, runtime: CurrentRuntime, caller: Reader) -> StreamingResponse:
     """The file, byte for byte, also if it was rejected."""
     async with runtime.transaction() as tx:
         upload = await _find(tx, caller, id)
@@ -166,7 +166,7 @@ async def get_original(id: Id, runtime: Here, caller: Reader) -> StreamingRespon
 
 @router.get("/flags")
 async def list_flags(
-    runtime: Here,
+    runtime: CurrentRuntime,
     caller: Reader,
     paging: Paging,
     site: Id | None = None,

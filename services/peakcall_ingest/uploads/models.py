@@ -3,7 +3,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from peakcall_meterdata.findings import Finding, InputError
+from peakcall_core.findings import Finding, InputError
 from peakcall_meterdata.scan import Understood
 from peakcall_meterdata.summaries import MeterSummary
 

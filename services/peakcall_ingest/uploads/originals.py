@@ -15,9 +15,9 @@ import zstandard
 
 from peakcall_ingest.tables import originals, uploads
 from peakcall_meterdata.options import ReadOptions
-from peakcall_runtime.creates import new_id
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import id_taken
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.web.creates import new_id
 
 _PART_BYTES = 8 << 20
 

@@ -11,15 +11,15 @@ import numpy as np
 from fastapi import Request
 from pydantic import BaseModel, Field
 
+from peakcall_core.findings import InputError
 from peakcall_ingest.routing import Routes, find_routes
 from peakcall_ingest.uploads.models import METERS_SHOWN, FlagView, Outcome, UploadError, describe_error
 from peakcall_ingest.uploads.receiving import FORM, receive
 from peakcall_meterdata.days import DAY_SECONDS, DayBlock, Meter
-from peakcall_meterdata.findings import InputError
 from peakcall_meterdata.reader import FileReader
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Uploader
-from peakcall_runtime.http import api_router
+from peakcall_runtime.web.auth import Uploader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
 
 router = api_router("Meter data")
 
@@ -42,7 +42,7 @@ class Preview(Outcome):
 
 
 @router.post("/meter-data/previews", openapi_extra=FORM)
-async def preview_meter_data(request: Request, runtime: Here, caller: Uploader) -> Preview:
+async def preview_meter_data(request: Request, runtime: CurrentRuntime, caller: Uploader) -> Preview:
     with tempfile.TemporaryFile() as file:
         fields, filename = await receive(request, file.write)
         async with runtime.transaction() as tx:

@@ -14,6 +14,7 @@ import orjson
 import sqlalchemy as sa
 from pydantic_core import to_jsonable_python
 
+from peakcall_core.findings import InputError
 from peakcall_ingest.holding import hold_days, note_unknown, release
 from peakcall_ingest.routing import Routes, find_routes
 from peakcall_ingest.store import WRITING, Writer, learn
@@ -21,14 +22,13 @@ from peakcall_ingest.tables import batches, flags, totals, uploads
 from peakcall_ingest.uploads.models import describe_error
 from peakcall_ingest.uploads.originals import Original
 from peakcall_meterdata.days import DayBlock, Meter
-from peakcall_meterdata.findings import InputError
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.reader import FileReader, Part
 from peakcall_meterdata.validation import Flag
-from peakcall_runtime.clock import real_time
+from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.tables import outbox
+from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.tables import outbox
-from peakcall_runtime.transaction import Row, Transaction
 
 _MAX_ATTEMPTS = 8
 

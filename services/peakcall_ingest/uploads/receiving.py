@@ -15,9 +15,9 @@ from peakcall_ingest.tables import senders
 from peakcall_ingest.uploads.originals import Arrival
 from peakcall_rules.fields import Id
 from peakcall_rules.read_options import OptionFields
-from peakcall_runtime.auth import Caller
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.web.auth import Caller
 
 _PIECE_BYTES = 8 << 20
 _MOST_FIELDS = 30

@@ -16,8 +16,8 @@ from peakcall_meterdata.limits import YEARS
 from peakcall_meterdata.numbers import MAX_MAGNITUDE
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.summaries import in_utc
-from peakcall_runtime.creates import new_id
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.web.creates import new_id
 
 _MOST_READINGS = 100_000
 

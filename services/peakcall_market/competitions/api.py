@@ -15,16 +15,16 @@ from peakcall_rules.fields import Id
 from peakcall_rules.markets.competitions import CompetitionTerms
 from peakcall_rules.phrases import say_moment, say_money, say_number
 from peakcall_rules.reasons import as_key
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Operator, Reader, Staff
-from peakcall_runtime.creates import OptionalId, find_repeat
-from peakcall_runtime.http import api_router
-from peakcall_runtime.letters import write_letter
-from peakcall_runtime.paging import Browsing, Page, Paging
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import invalid_field
-from peakcall_runtime.rows import find_row, insert_row
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import Operator, Reader, Staff
+from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import find_row, insert_row
+from peakcall_runtime.web.paging import Browsing, Page, Paging
 
 router = api_router("Procurement")
 
@@ -52,7 +52,7 @@ async def find_competition(tx: Transaction, competition_id: str) -> Row:
 
 
 @router.post("/competitions", status_code=201)
-async def announce_competition(body: NewCompetition, runtime: Here, _: Operator) -> Competition:
+async def announce_competition(body: NewCompetition, runtime: CurrentRuntime, _: Operator) -> Competition:
     program = runtime.programs[body.program]
     async with runtime.transaction() as tx:
         if (row := await find_repeat(tx, competitions, "competition", body.id, body)) is None:
@@ -75,7 +75,7 @@ async def announce_competition(body: NewCompetition, runtime: Here, _: Operator)
 
 
 @router.get("/competitions")
-async def list_competitions(runtime: Here, _: Reader, paging: Browsing) -> Page[Competition]:
+async def list_competitions(runtime: CurrentRuntime, _: Reader, paging: Browsing) -> Page[Competition]:
     async with runtime.transaction() as tx:
         rows, cursor = await paging.by("id", "closes_at", name=competitions.c.request["name"].astext).fetch(
             tx, competitions.select(), competitions.c.closes_at, competitions.c.id
@@ -84,13 +84,13 @@ async def list_competitions(runtime: Here, _: Reader, paging: Browsing) -> Page[
 
 
 @router.get("/competitions/{id}")
-async def get_competition(id: Id, runtime: Here, _: Reader) -> Competition:
+async def get_competition(id: Id, runtime: CurrentRuntime, _: Reader) -> Competition:
     async with runtime.transaction() as tx:
         return competition_view(await find_competition(tx, id), tx.now)
 
 
 @router.get("/competitions/{id}/invitations")
-async def list_invitations(id: Id, runtime: Here, _: Staff, paging: Paging) -> Page[Invitation]:
+async def list_invitations(id: Id, runtime: CurrentRuntime, _: Staff, paging: Paging) -> Page[Invitation]:
     async with runtime.transaction() as tx:
         await find_competition(tx, id)
         await _invite(tx)
@@ -119,7 +119,7 @@ async def _invite(tx: Transaction) -> None:
         windows = "\n".join(f"{each.id}: {each}" for each in terms.service_windows)
         guide = f" The guide price is {say_money(terms.guide_price)}/kW." if terms.guide_price else ""
         closing = f"Bidding closes {say_moment(terms.closes_at, tx.programs[terms.program].zone)}.{guide}"
-        write_letter(
+        email_participant(
             tx,
             invited.participant,
             f"Invitation to bid: {terms.name}",

@@ -6,23 +6,23 @@ from urllib.parse import quote
 
 from pydantic import Field
 
+from peakcall_core.findings import some_of
 from peakcall_market.competitions.api import NewCompetition, competition_view, find_competition
 from peakcall_market.competitions.bids import CompetitionBid, qualified_assets
 from peakcall_market.offers import Awarding, make_offer
 from peakcall_market.sealing import lock_out_bids, require_closed
 from peakcall_market.tables import competition_bids, competitions
-from peakcall_meterdata.findings import some_of
 from peakcall_rules.calendars import at_clock
 from peakcall_rules.fields import Id, Remark
 from peakcall_rules.markets.competitions import cheapest
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Operator
-from peakcall_runtime.forms import DryRun
-from peakcall_runtime.http import api_router
-from peakcall_runtime.letters import write_letter
-from peakcall_runtime.paging import Page
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, invalid_field
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import Operator
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.forms import DryRun
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Procurement")
 
@@ -36,7 +36,7 @@ class CompetitionAward(Awarding, DryRun):
 
 @router.post("/competitions/{id}/award")
 async def award_competition(
-    id: Id, runtime: Here, _: Operator, body: CompetitionAward | None = None
+    id: Id, runtime: CurrentRuntime, _: Operator, body: CompetitionAward | None = None
 ) -> Page[CompetitionBid]:
     """Each winner gets an offer. Its contract can be dispatched only in the windows that it bid for."""
     body = body or CompetitionAward()
@@ -83,7 +83,9 @@ async def _conclude(
             each.offer = await make_offer(tx, each.participant, row.id, terms.name, [contract], accept_by)
         else:
             subject = f"Your bid {each.id} in {terms.name} was not chosen"
-            write_letter(tx, each.participant, subject, str(each.reason), see=f"/competitions/{quote(row.id)}/bids")
+            email_participant(
+                tx, each.participant, subject, str(each.reason), see=f"/competitions/{quote(row.id)}/bids"
+            )
         await tx.execute(
             competition_bids.update()
             .filter_by(id=each.id)

@@ -10,11 +10,11 @@ import sqlalchemy as sa
 from fastapi import Form, Response
 from pydantic import BaseModel, Field
 
+from peakcall_core.findings import Finding
 from peakcall_market.competitions.api import Competition, NewCompetition, competition_view, find_competition
 from peakcall_market.offers import require_bidder, status_of
 from peakcall_market.sealing import is_open, is_sealed_for, lock_out_bids
 from peakcall_market.tables import assets, competition_bids, competitions, enrollments, offers
-from peakcall_meterdata.findings import Finding
 from peakcall_reports.blank_forms import XLSX, blank_form
 from peakcall_rules.enrollment import Enrollment
 from peakcall_rules.fields import Id, Period
@@ -23,14 +23,14 @@ from peakcall_rules.forms.reader import Filled
 from peakcall_rules.markets.competitions import AssetBid, bid_reasons
 from peakcall_rules.phrases import say_moment
 from peakcall_rules.reasons import Reason, as_key
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import AdminOrParticipant, Caller, Reader
-from peakcall_runtime.creates import OptionalId, find_own
-from peakcall_runtime.forms import DryRun, FilledFile, as_filled, require_sound
-from peakcall_runtime.http import api_router, attachment
-from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import Problem, id_taken, invalid_field, not_found
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.web.auth import AdminOrParticipant, Caller, Reader
+from peakcall_runtime.web.creates import OptionalId, find_own
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.forms import DryRun, UploadedForm, as_filled, refuse_mistakes
+from peakcall_runtime.web.http import api_router, attachment
+from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Procurement")
 
@@ -41,7 +41,7 @@ class NewAssetBid(AssetBid, DryRun):
     id: OptionalId
 
 
-class AssetBidFile(FilledFile):
+class AssetBidFile(UploadedForm):
     id: OptionalId
 
 
@@ -138,7 +138,7 @@ async def _place(
         stored = {"bid": whole.model_dump(mode="json"), "request": request, "credential": caller.id}
         await tx.execute(competition_bids.insert().values(placed[-1].model_dump() | stored | {"competition": terms.id}))
         new.append(name)
-    require_sound(filled, "bid_refused")
+    refuse_mistakes(filled, "bid_refused")
     if dry_run:
         await tx.execute(competition_bids.delete().where(among(competition_bids.c.id, new)))
     return placed
@@ -172,7 +172,9 @@ async def qualified_assets(tx: Transaction, participant: str, competition: Row) 
 
 
 @router.post("/competition-bids", status_code=201)
-async def place_bid(body: NewAssetBid, response: Response, runtime: Here, caller: AdminOrParticipant) -> CompetitionBid:
+async def place_bid(
+    body: NewAssetBid, response: Response, runtime: CurrentRuntime, caller: AdminOrParticipant
+) -> CompetitionBid:
     response.status_code = 200 if body.dry_run else 201
     async with runtime.transaction() as tx:
         return (await _place(tx, caller, as_filled("", [body]), [body.id], dry_run=body.dry_run))[0]
@@ -182,7 +184,7 @@ async def place_bid(body: NewAssetBid, response: Response, runtime: Here, caller
 async def place_bids_by_file(
     form: Annotated[AssetBidFile, Form(media_type="multipart/form-data")],
     response: Response,
-    runtime: Here,
+    runtime: CurrentRuntime,
     caller: AdminOrParticipant,
 ) -> PlacedBids:
     """A row for each bid, in any competitions."""
@@ -203,7 +205,7 @@ async def get_competition_bid_template(_: Reader) -> Response:
 
 
 @router.delete("/competition-bids/{id}", status_code=204)
-async def withdraw_bid(id: Id, runtime: Here, caller: AdminOrParticipant) -> None:
+async def withdraw_bid(id: Id, runtime: CurrentRuntime, caller: AdminOrParticipant) -> None:
     """Until the close."""
     async with runtime.transaction() as tx:
         row = await find_own(tx, caller, competition_bids, "bid", id)
@@ -216,7 +218,9 @@ async def withdraw_bid(id: Id, runtime: Here, caller: AdminOrParticipant) -> Non
 
 
 @router.get("/competitions/{id}/bids")
-async def list_competition_bids(id: Id, runtime: Here, caller: Reader, paging: Paging) -> Page[CompetitionBid]:
+async def list_competition_bids(
+    id: Id, runtime: CurrentRuntime, caller: Reader, paging: Paging
+) -> Page[CompetitionBid]:
     async with runtime.transaction() as tx:
         await lock_out_bids(tx, row := await find_competition(tx, id))
         query = competition_bids.select().filter_by(competition=id).where(caller.own(competition_bids.c.participant))

@@ -12,14 +12,14 @@ from peakcall_rules.calendars import at_clock
 from peakcall_rules.fields import Id, Instant, Name, Price, Strict
 from peakcall_rules.joining.contracts import season_starting_in
 from peakcall_rules.markets.proposals import Lot, terms_of
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, Operator, Reader
-from peakcall_runtime.creates import OptionalId, find_repeat
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Browsing, Page
+from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import at_field, invalid_field, refused
-from peakcall_runtime.rows import find_row, insert_row
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import Caller, Operator, Reader
+from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import find_row, insert_row
+from peakcall_runtime.web.paging import Browsing, Page
 
 router = api_router("Procurement")
 
@@ -74,7 +74,7 @@ def service_starts(tx: Transaction, terms: NewProcurement) -> datetime:
 
 
 @router.post("/procurements", status_code=201)
-async def issue_procurement(body: NewProcurement, runtime: Here, caller: Operator) -> Procurement:
+async def issue_procurement(body: NewProcurement, runtime: CurrentRuntime, caller: Operator) -> Procurement:
     programs = [runtime.programs[lot.program] for lot in body.lots]
     async with runtime.transaction() as tx:
         if (row := await find_repeat(tx, procurements, "procurement", body.id, body)) is None:
@@ -96,7 +96,7 @@ async def issue_procurement(body: NewProcurement, runtime: Here, caller: Operato
 
 
 @router.get("/procurements")
-async def list_procurements(runtime: Here, caller: Reader, paging: Browsing) -> Page[Procurement]:
+async def list_procurements(runtime: CurrentRuntime, caller: Reader, paging: Browsing) -> Page[Procurement]:
     async with runtime.transaction() as tx:
         rows, cursor = await paging.by("id", "closes_at", name=procurements.c.request["name"].astext).fetch(
             tx, procurements.select(), procurements.c.closes_at, procurements.c.id
@@ -105,6 +105,6 @@ async def list_procurements(runtime: Here, caller: Reader, paging: Browsing) -> 
 
 
 @router.get("/procurements/{id}")
-async def get_procurement(id: Id, runtime: Here, caller: Reader) -> Procurement:
+async def get_procurement(id: Id, runtime: CurrentRuntime, caller: Reader) -> Procurement:
     async with runtime.transaction() as tx:
         return _view((await find_procurement(tx, id))[0], tx.now, caller)

@@ -17,13 +17,13 @@ from peakcall_market.tables import procurements, proposals
 from peakcall_rules.fields import Id, Remark, Strict
 from peakcall_rules.joining.contracts import contract_period
 from peakcall_rules.markets.proposals import ProposedBid, Verdict, evaluate, terms_of
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, Operator, Staff
-from peakcall_runtime.http import api_router
-from peakcall_runtime.letters import write_letter
-from peakcall_runtime.paging import Page
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, at_field, refused
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import Caller, Operator, Staff
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Procurement")
 
@@ -64,7 +64,7 @@ async def _judged(tx: Transaction, procurement_id: str) -> tuple[Row, NewProcure
 
 
 @router.get("/procurements/{id}/evaluation")
-async def evaluate_procurement(id: Id, runtime: Here, _: Staff) -> Page[JudgedBid]:
+async def evaluate_procurement(id: Id, runtime: CurrentRuntime, _: Staff) -> Page[JudgedBid]:
     """After the close. Until the award, it is what the rules recommend."""
     async with runtime.transaction() as tx:
         return Page(items=(await _judged(tx, id))[2])
@@ -72,7 +72,7 @@ async def evaluate_procurement(id: Id, runtime: Here, _: Staff) -> Page[JudgedBi
 
 @router.post("/procurements/{id}/award")
 async def award_procurement(
-    id: Id, runtime: Here, caller: Operator, body: ProcurementAward | None = None
+    id: Id, runtime: CurrentRuntime, caller: Operator, body: ProcurementAward | None = None
 ) -> Page[JudgedBid]:
     """Each bidder is told, and each winner gets one offer for all its awards. Doing it again changes nothing."""
     body = body or ProcurementAward()
@@ -128,6 +128,6 @@ async def _conclude(tx: Transaction, terms: NewProcurement, judged: Sequence[Jud
         await make_offer(tx, first.participant, terms.id, terms.name, won, accept_by)
     else:
         see = f"/procurements/{quote(terms.id)}/proposals"
-        write_letter(
+        email_participant(
             tx, first.participant, f"Your proposal in {terms.name} was not chosen", "None of its bids won.", see=see
         )

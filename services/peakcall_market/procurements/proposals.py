@@ -10,11 +10,11 @@ from fastapi import Form, Response
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
+from peakcall_core.findings import Finding
 from peakcall_market.offers import require_bidder
 from peakcall_market.procurements.api import NewProcurement, find_procurement
 from peakcall_market.sealing import is_open, is_sealed_for, lock_out_bids
 from peakcall_market.tables import procurements, proposals
-from peakcall_meterdata.findings import Finding
 from peakcall_reports.blank_forms import XLSX, blank_form
 from peakcall_rules.fields import Id, nearest
 from peakcall_rules.forms.columns import columns_of
@@ -22,14 +22,14 @@ from peakcall_rules.forms.reader import Filled
 from peakcall_rules.markets.proposals import ProposedBid, bid_reasons
 from peakcall_rules.program import Program
 from peakcall_rules.reasons import Reason, as_key
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import AdminOrParticipant, Caller, Reader
-from peakcall_runtime.creates import OptionalId
-from peakcall_runtime.forms import DryRun, FilledFile, as_filled, require_sound
-from peakcall_runtime.http import api_router, attachment
-from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import Problem, id_taken, invalid_field
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import AdminOrParticipant, Caller, Reader
+from peakcall_runtime.web.creates import OptionalId
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.forms import DryRun, UploadedForm, as_filled, refuse_mistakes
+from peakcall_runtime.web.http import api_router, attachment
+from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Procurement")
 
@@ -48,7 +48,7 @@ class NewProposal(DryRun):
     bids: list[ProposedBid] = Field(min_length=1, max_length=_MOST_BIDS)
 
 
-class ProposalFile(FilledFile):
+class ProposalFile(UploadedForm):
     id: OptionalId
 
 
@@ -111,7 +111,7 @@ def _checked(tx: Transaction, terms: NewProcurement, filled: Filled[ProposedBid]
             filled.note(place, Reason("aggregation", "listed_twice", "each has one bid in a program."))
         plain = {"program": program.id, "vintage_year": terms.vintage_year, "rate": f"{bid.rate:.2f}"}
         bids[program.id, bid.aggregation] = bid.model_dump(mode="json") | plain
-    require_sound(filled, "proposal_refused")
+    refuse_mistakes(filled, "proposal_refused")
     return list(bids.values())
 
 
@@ -154,7 +154,9 @@ async def _submit(
 
 
 @router.post("/procurements/{id}/proposals", status_code=201)
-async def propose(id: Id, body: NewProposal, response: Response, runtime: Here, caller: AdminOrParticipant) -> Proposal:
+async def propose(
+    id: Id, body: NewProposal, response: Response, runtime: CurrentRuntime, caller: AdminOrParticipant
+) -> Proposal:
     """It is final, so try it as a dry run first."""
     response.status_code = 200 if body.dry_run else 201
     async with runtime.transaction() as tx:
@@ -166,7 +168,7 @@ async def propose_by_file(
     id: Id,
     form: Annotated[ProposalFile, Form(media_type="multipart/form-data")],
     response: Response,
-    runtime: Here,
+    runtime: CurrentRuntime,
     caller: AdminOrParticipant,
 ) -> Proposal:
     """The same, as a workbook with a sheet for each program, or a table with a `program` column."""
@@ -187,7 +189,7 @@ async def propose_by_file(
 
 
 @router.get("/procurements/{id}/template", response_class=Response)
-async def get_proposal_template(id: Id, runtime: Here, _: Reader) -> Response:
+async def get_proposal_template(id: Id, runtime: CurrentRuntime, _: Reader) -> Response:
     async with runtime.transaction() as tx:
         terms = (await find_procurement(tx, id))[1]
     columns = [columns_of(ProposedBid)[name] for name in ("aggregation", "kw", "rate", "years")]
@@ -196,7 +198,7 @@ async def get_proposal_template(id: Id, runtime: Here, _: Reader) -> Response:
 
 
 @router.get("/procurements/{id}/proposals")
-async def list_proposals(id: Id, runtime: Here, caller: Reader, paging: Paging) -> Page[Proposal]:
+async def list_proposals(id: Id, runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Proposal]:
     """Until the close, only receipts, but to the token that sent it: an admin can make another in a bidder's name."""
     async with runtime.transaction() as tx:
         row, _ = await find_procurement(tx, id)

@@ -17,14 +17,14 @@ from peakcall_rules.fields import Id, Kilowatts, Remark, Strict, nearest
 from peakcall_rules.forms.reader import Filled, Place
 from peakcall_rules.markets.wholesale import Progress, least_kw, nomination_reasons, progress
 from peakcall_rules.reasons import Reason
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Operator, OperatorOrParticipant, Reader
-from peakcall_runtime.forms import require_sound
-from peakcall_runtime.http import api_router
-from peakcall_runtime.letters import write_letter
-from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, invalid_field
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.web.auth import Operator, OperatorOrParticipant, Reader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.forms import refuse_mistakes
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Wholesale market")
 
@@ -94,7 +94,7 @@ async def _view(tx: Transaction, resource: Resource) -> ResourceView:
 
 
 @router.get("/resources")
-async def list_resources(runtime: Here, caller: Reader, paging: Paging) -> Page[ResourceView]:
+async def list_resources(runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[ResourceView]:
     async with runtime.transaction() as tx:
         rows, cursor = await paging.fetch(
             tx, resource_rows(tx).where(caller.own(enrollments.c.participant)), enrollments.c.id
@@ -103,14 +103,14 @@ async def list_resources(runtime: Here, caller: Reader, paging: Paging) -> Page[
 
 
 @router.get("/resources/{id}")
-async def get_resource(id: Id, runtime: Here, caller: Reader) -> ResourceView:
+async def get_resource(id: Id, runtime: CurrentRuntime, caller: Reader) -> ResourceView:
     """Its capacity test is an event of the kind `test`, and counts as soon as it is settled."""
     async with runtime.transaction() as tx:
         return await _view(tx, await find_resource(tx, caller, id))
 
 
 @router.put("/resources/{id}/steps/{step}")
-async def record_step(id: Id, step: Id, runtime: Here, caller: Operator) -> ResourceView:
+async def record_step(id: Id, step: Id, runtime: CurrentRuntime, caller: Operator) -> ResourceView:
     async with runtime.transaction() as tx:
         resource = await find_resource(tx, caller, id)
         known, left = resource.rules(resource.program.day_of(tx.now)).steps, await steps_left(tx, resource)
@@ -125,7 +125,7 @@ async def record_step(id: Id, step: Id, runtime: Here, caller: Operator) -> Reso
 
 
 @router.put("/resources/{id}/qualified-kw")
-async def lower_qualified_kw(id: Id, body: Lowering, runtime: Here, caller: Operator) -> ResourceView:
+async def lower_qualified_kw(id: Id, body: Lowering, runtime: CurrentRuntime, caller: Operator) -> ResourceView:
     """Until its next test. Nominations for months that have not begun fall with it."""
     async with runtime.transaction() as tx:
         resource = await find_resource(tx, caller, id)
@@ -134,7 +134,7 @@ async def lower_qualified_kw(id: Id, body: Lowering, runtime: Here, caller: Oper
         if body.kw < kw:
             await tx.execute(lowerings.insert().values(resource=id, at=tx.now, by=caller.name, **body.model_dump()))
             await limit_nominations(tx, resource)
-            write_letter(
+            email_participant(
                 tx,
                 resource.participant,
                 f"The qualified capacity of {id} is now {body.kw:g} kW",
@@ -146,7 +146,7 @@ async def lower_qualified_kw(id: Id, body: Lowering, runtime: Here, caller: Oper
 
 @router.put("/resources/{id}/nominations/{month}")
 async def set_nomination(
-    id: Id, month: MonthInPath, body: NewNomination, runtime: Here, caller: OperatorOrParticipant
+    id: Id, month: MonthInPath, body: NewNomination, runtime: CurrentRuntime, caller: OperatorOrParticipant
 ) -> ResourceMonth:
     """It becomes that month's committed kW, in notices and on the statement."""
     async with runtime.transaction() as tx:
@@ -156,7 +156,7 @@ async def set_nomination(
             found.note(Place(), reason)
         if not any(map(resource.takes_part_on, (month, month_of(month).end))):
             found.note(Place(), Reason("month", "not_enrolled", "the resource is not enrolled then."))
-        require_sound(found, "nomination_refused")
+        refuse_mistakes(found, "nomination_refused")
         await nominate(tx, resource, month, body.kw, kw or 0)
         shown = await _month(tx, await find_resource(tx, caller, id), month)
     echo = {"commitments": [{"on": str(month), "committed_kw": body.kw}]}
@@ -165,7 +165,7 @@ async def set_nomination(
 
 
 @router.get("/resources/{id}/months/{month}")
-async def get_resource_month(id: Id, month: MonthInPath, runtime: Here, caller: Reader) -> ResourceMonth:
+async def get_resource_month(id: Id, month: MonthInPath, runtime: CurrentRuntime, caller: Reader) -> ResourceMonth:
     """How far it is toward the month's bidding requirement, by the statement's own rule."""
     async with runtime.transaction() as tx:
         return await _month(tx, await find_resource(tx, caller, id), month)

@@ -14,11 +14,11 @@ from pydantic_core import to_jsonable_python
 from peakcall_contracts.convert import instant, is_withdrawn
 from peakcall_contracts.v1.events_pb2 import EventRequestAnswered, EventRevised
 from peakcall_contracts.v1.requests_pb2 import EventRequested
+from peakcall_core.findings import Finding
 from peakcall_market.resources.files import timed_rows
 from peakcall_market.resources.pricing import Part, parts_of, prices_for, reprice, standing_parts
 from peakcall_market.resources.records import Resource, resource_rows, wholesale_rules
 from peakcall_market.tables import awards, energy_bids
-from peakcall_meterdata.findings import Finding
 from peakcall_rules.calendars import ONE_DAY
 from peakcall_rules.fields import Id
 from peakcall_rules.forms.reader import Filled, Place
@@ -28,15 +28,15 @@ from peakcall_rules.markets.wholesale import AwardedHours, Market, award_doubts
 from peakcall_rules.money import exact
 from peakcall_rules.program import Program
 from peakcall_rules.reasons import Reason
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, Operator, Reader
-from peakcall_runtime.creates import free_id
-from peakcall_runtime.forms import DryRun, FilledFile, as_filled, require_sound
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page, Paging
-from peakcall_runtime.rows import matching, update_row
+from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.web.auth import Caller, Operator, Reader
+from peakcall_runtime.web.creates import readable_unused_id
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.forms import DryRun, UploadedForm, as_filled, refuse_mistakes
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import matching, update_row
+from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Wholesale market")
 
@@ -53,7 +53,7 @@ class NewAwards(OfProgram):
     awards: list[AwardedHours] = Field(min_length=1, max_length=100_000)
 
 
-class MarketFile(FilledFile, OfProgram):
+class MarketFile(UploadedForm, OfProgram):
     pass
 
 
@@ -91,7 +91,7 @@ async def call_for(
     longest = timedelta(minutes=(rules.length if rules else Length()).max_minutes)
     for run in runs_of([Stretch(each.start, each.end, each.kw) for each in parts], longest):
         start, end = run[0].start, run[-1].end
-        name = await free_id(tx, awards, resource.id[:60], f"{start.astimezone(UTC):%Y%m%dT%H%MZ}")
+        name = await readable_unused_id(tx, awards, resource.id[:60], f"{start.astimezone(UTC):%Y%m%dT%H%MZ}")
         own = [by_start[each.start] for each in run]
         made.append(
             Award(id=name, resource=resource.id, market=market, start=start, end=end, parts=own, status="requested")
@@ -156,7 +156,7 @@ async def _take(
                 made += await call_for(tx, resource, market, new, caller.name, dry_run=dry_run)
             if not dry_run:
                 await _keep_prices(tx, earlier, [part for _, part in listed], caller.name)
-        require_sound(filled, "award_refused")
+        refuse_mistakes(filled, "award_refused")
     return TakenAwards(items=made if dry_run else await outcomes(runtime, made), warnings=filled.warnings)
 
 
@@ -210,7 +210,7 @@ async def _keep_prices(tx: Transaction, earlier: Sequence[Row], listed: Sequence
 
 
 @router.post("/awards")
-async def record_awards(body: NewAwards, runtime: Here, caller: Operator) -> TakenAwards:
+async def record_awards(body: NewAwards, runtime: CurrentRuntime, caller: Operator) -> TakenAwards:
     """Gives the new ones. One whose event breaks the program's rules is kept as `refused`, with the cause."""
     return await _take(
         runtime, caller, runtime.programs[body.program], as_filled("awards", body.awards), dry_run=body.dry_run
@@ -219,7 +219,7 @@ async def record_awards(body: NewAwards, runtime: Here, caller: Operator) -> Tak
 
 @router.post("/award-files")
 async def record_award_file(
-    form: Annotated[MarketFile, Form(media_type="multipart/form-data")], runtime: Here, caller: Operator
+    form: Annotated[MarketFile, Form(media_type="multipart/form-data")], runtime: CurrentRuntime, caller: Operator
 ) -> TakenAwards:
     program = runtime.programs[form.program]
     return await _take(
@@ -228,7 +228,9 @@ async def record_award_file(
 
 
 @router.get("/awards")
-async def list_awards(runtime: Here, caller: Reader, paging: Paging, resource: Id | None = None) -> Page[Award]:
+async def list_awards(
+    runtime: CurrentRuntime, caller: Reader, paging: Paging, resource: Id | None = None
+) -> Page[Award]:
     query = awards.select().where(caller.own(awards.c.participant), matching(awards, resource=resource))
     async with runtime.transaction() as tx:
         return await paging.of(tx, Award, query, awards.c.start, awards.c.id)

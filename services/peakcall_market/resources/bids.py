@@ -13,10 +13,10 @@ from sqlalchemy.dialects.postgresql import insert
 
 from peakcall_contracts.convert import to_message
 from peakcall_contracts.v1.market_pb2 import BidsRecorded
+from peakcall_core.findings import Finding, some_of
 from peakcall_market.resources.files import timed_rows
 from peakcall_market.resources.records import Resource, find_resource
 from peakcall_market.tables import bid_versions, energy_bids, net_benefits
-from peakcall_meterdata.findings import Finding, some_of
 from peakcall_reports.blank_forms import XLSX, blank_form
 from peakcall_rules.calendars import ONE_DAY, at_clock
 from peakcall_rules.enrollment import Bid
@@ -35,14 +35,14 @@ from peakcall_rules.markets.wholesale import (
     unqualified_days,
 )
 from peakcall_rules.reasons import Reason
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, OperatorOrParticipant, Reader
-from peakcall_runtime.forms import DryRun, FilledFile, as_filled, require_sound
-from peakcall_runtime.http import api_router, attachment
-from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.db.tables import credentials, is_automation
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field
-from peakcall_runtime.tables import credentials, is_automation
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.forms import DryRun, UploadedForm, as_filled, refuse_mistakes
+from peakcall_runtime.web.http import api_router, attachment
+from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Wholesale market")
 
@@ -121,7 +121,7 @@ async def _take(
                 filled.note(place, reason)
             new = {"resource": resource_id, "start": hour, "submitted_at": tx.now}
             rows[key] = bid.model_dump(include={"market", "kw", "price"}) | new
-    require_sound(filled, "bid_refused")
+    refuse_mistakes(filled, "bid_refused")
     day_ahead = {hour: row for (market, hour), row in rows.items() if market == "day_ahead"}
     days = sorted({program.day_of(hour) for hour in day_ahead})
     filled.warnings += await _unqualified(tx, resource, days, day_ahead) if days else []
@@ -168,7 +168,9 @@ async def _publish(tx: Transaction, resource: Resource, days: Sequence[date]) ->
 
 
 @router.post("/resources/{id}/bids")
-async def submit_energy_bids(id: Id, body: NewEnergyBids, runtime: Here, caller: OperatorOrParticipant) -> TakenBids:
+async def submit_energy_bids(
+    id: Id, body: NewEnergyBids, runtime: CurrentRuntime, caller: OperatorOrParticipant
+) -> TakenBids:
     """Each is for whole hours."""
     async with runtime.transaction() as tx:
         return await _take(tx, caller, id, as_filled("bids", body.bids), dry_run=body.dry_run)
@@ -177,8 +179,8 @@ async def submit_energy_bids(id: Id, body: NewEnergyBids, runtime: Here, caller:
 @router.post("/resources/{id}/bid-files")
 async def submit_energy_bid_file(
     id: Id,
-    form: Annotated[FilledFile, Form(media_type="multipart/form-data")],
-    runtime: Here,
+    form: Annotated[UploadedForm, Form(media_type="multipart/form-data")],
+    runtime: CurrentRuntime,
     caller: OperatorOrParticipant,
 ) -> TakenBids:
     async with runtime.transaction() as tx:
@@ -198,7 +200,12 @@ async def get_energy_bid_template(_: Reader) -> Response:
 
 @router.get("/resources/{id}/bids")
 async def list_energy_bids(
-    id: Id, runtime: Here, caller: Reader, paging: Paging, start: Instant | None = None, end: Instant | None = None
+    id: Id,
+    runtime: CurrentRuntime,
+    caller: Reader,
+    paging: Paging,
+    start: Instant | None = None,
+    end: Instant | None = None,
 ) -> Page[HourlyBid]:
     """For whoever passes them on to the ISO."""
     c = energy_bids.c

@@ -2,14 +2,14 @@
 
 from zoneinfo import ZoneInfo
 
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 from peakcall_rules.forms.columns import columns_of
 from peakcall_rules.forms.reader import Filled
 from peakcall_rules.markets.intervals import T, Timed
-from peakcall_runtime.forms import FilledFile
+from peakcall_runtime.web.forms import UploadedForm
 
 
-async def timed_rows(form: FilledFile, model: type[T], zone: ZoneInfo) -> Filled[T]:
+async def timed_rows(form: UploadedForm, model: type[T], zone: ZoneInfo) -> Filled[T]:
     """No one time column is required, so the reader's own list of the needed ones leaves them all out."""
     try:
         return await form.rows(model, zone)

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from fastapi import Form
 from pydantic import BaseModel, Field, model_validator
 
+from peakcall_core.findings import Finding, some_of
 from peakcall_market.resources.api import MonthInPath
 from peakcall_market.resources.awards import STANDING, Award, MarketFile, OfProgram, call_for, outcomes
 from peakcall_market.resources.bids import day_ahead_bids
@@ -17,7 +18,6 @@ from peakcall_market.resources.files import timed_rows
 from peakcall_market.resources.pricing import PRICE_NAMES, Part, prices_for, reprice
 from peakcall_market.resources.records import Resource, resource_rows, wholesale_rules
 from peakcall_market.tables import awards, enrollments, net_benefits, prices, sites
-from peakcall_meterdata.findings import Finding, some_of
 from peakcall_rules.calendars import ONE_DAY, Month
 from peakcall_rules.enrollment import LossFactor, SignedPrice
 from peakcall_rules.fields import Id, Instant, Name, refuse
@@ -27,13 +27,13 @@ from peakcall_rules.markets.wholesale import NetBenefits, clears
 from peakcall_rules.money import exact
 from peakcall_rules.program import Program
 from peakcall_rules.reasons import Reason, as_key
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, OperatorOrAnalyst, Reader
-from peakcall_runtime.forms import as_filled, require_sound
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.web.auth import Caller, OperatorOrAnalyst, Reader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.forms import as_filled, refuse_mistakes
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Wholesale market")
 
@@ -76,7 +76,7 @@ class MonthsNetBenefits(NetBenefits):
 
 @router.put("/programs/{id}/net-benefits/{month}")
 async def set_net_benefits(
-    id: Id, month: MonthInPath, body: NetBenefits, runtime: Here, _: OperatorOrAnalyst
+    id: Id, month: MonthInPath, body: NetBenefits, runtime: CurrentRuntime, _: OperatorOrAnalyst
 ) -> MonthsNetBenefits:
     """The month's lowest bid prices. Bids that have been taken stand."""
     wholesale_rules(runtime.programs[id], month)
@@ -86,7 +86,7 @@ async def set_net_benefits(
 
 
 @router.get("/net-benefits")
-async def list_net_benefits(program: Id, runtime: Here, _: Reader, paging: Paging) -> Page[MonthsNetBenefits]:
+async def list_net_benefits(program: Id, runtime: CurrentRuntime, _: Reader, paging: Paging) -> Page[MonthsNetBenefits]:
     query = sa.select(*(net_benefits.c[name] for name in MonthsNetBenefits.model_fields)).filter_by(program=program)
     async with runtime.transaction() as tx:
         return await paging.of(tx, MonthsNetBenefits, query, net_benefits.c.month)
@@ -110,7 +110,7 @@ async def _take(
                     "start", "listed_twice", "another row here is for the same time. A row with no end lasts an hour."
                 ),
             )
-    require_sound(filled, "prices_refused")
+    refuse_mistakes(filled, "prices_refused")
     rows, taken = (
         [row for _, row in listed],
         TakenPrices(values=len(listed), priced=[], cleared=[], warnings=filled.warnings),
@@ -171,7 +171,7 @@ async def _clear(tx: Transaction, program: Program, start: datetime, end: dateti
 
 
 @router.post("/market-prices")
-async def record_prices(body: NewPrices, runtime: Here, caller: OperatorOrAnalyst) -> TakenPrices:
+async def record_prices(body: NewPrices, runtime: CurrentRuntime, caller: OperatorOrAnalyst) -> TakenPrices:
     """At any resolution from 5 minutes, before or after the events. An event's hour takes their mean."""
     return await _take(
         runtime, caller, runtime.programs[body.program], as_filled("prices", body.prices), dry_run=body.dry_run
@@ -180,7 +180,9 @@ async def record_prices(body: NewPrices, runtime: Here, caller: OperatorOrAnalys
 
 @router.post("/market-price-files")
 async def record_price_file(
-    form: Annotated[MarketFile, Form(media_type="multipart/form-data")], runtime: Here, caller: OperatorOrAnalyst
+    form: Annotated[MarketFile, Form(media_type="multipart/form-data")],
+    runtime: CurrentRuntime,
+    caller: OperatorOrAnalyst,
 ) -> TakenPrices:
     program = runtime.programs[form.program]
     return await _take(
@@ -190,7 +192,7 @@ async def record_price_file(
 
 @router.get("/market-prices")
 async def list_prices(
-    program: Id, runtime: Here, _: Reader, paging: Paging, start: Instant | None = None
+    program: Id, runtime: CurrentRuntime, _: Reader, paging: Paging, start: Instant | None = None
 ) -> Page[StoredPrice]:
     query = prices.select().filter_by(program=program).where(prices.c.start >= start if start else sa.true())
     async with runtime.transaction() as tx:

@@ -12,8 +12,8 @@ from peakcall_market.tables import awards, prices
 from peakcall_rules.calendars import ONE_DAY
 from peakcall_rules.markets.intervals import Stretch, hourly_means, overlaid
 from peakcall_rules.markets.wholesale import Market
-from peakcall_runtime.creates import new_id
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.web.creates import new_id
 
 PRICE_NAMES = ("day_ahead_price", "real_time_price", "loss_factor")
 

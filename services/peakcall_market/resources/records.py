@@ -12,9 +12,9 @@ from peakcall_rules.fields import Period
 from peakcall_rules.markets.terms import WholesaleRules
 from peakcall_rules.payments.market import CapacityAndEnergy
 from peakcall_rules.program import Program
-from peakcall_runtime.auth import Caller
+from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import invalid_field, not_found
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.web.auth import Caller
 
 
 @dataclass(frozen=True)

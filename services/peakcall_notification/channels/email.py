@@ -8,8 +8,8 @@ from email.utils import format_datetime, formataddr, parseaddr
 from functools import cache
 
 from peakcall_notification.channels.calendar import Entry
-from peakcall_runtime.settings import Settings
-from peakcall_runtime.transaction import Row
+from peakcall_runtime.config.settings import Settings
+from peakcall_runtime.db.transaction import Row
 
 _LONGEST_LINE = 998
 

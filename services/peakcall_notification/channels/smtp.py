@@ -9,8 +9,8 @@ from contextlib import suppress
 import aiosmtplib
 
 from peakcall_notification.channels.email import sender_of
-from peakcall_runtime.courier import Attempt
-from peakcall_runtime.settings import Settings
+from peakcall_runtime.config.settings import Settings
+from peakcall_runtime.delivery.worker import SendResult
 
 _CONNECTIONS = 8
 _TIMEOUT_SECONDS = 15
@@ -24,12 +24,12 @@ class MailServer:
         self._clients = [_client(settings, sink_port) for _ in range(_CONNECTIONS)]
         self._free = list(self._clients)
         self._turns = asyncio.Semaphore(_CONNECTIONS)
-        self._down = Attempt("deferred", ""), 0.0
+        self._down = SendResult("deferred", ""), 0.0
 
-    async def send(self, to: str, message: bytes) -> Attempt:
+    async def send(self, to: str, message: bytes) -> SendResult:
         return (await self.send_to_all([to], message))[0]
 
-    async def send_to_all(self, to: Sequence[str], message: bytes) -> list[Attempt]:
+    async def send_to_all(self, to: Sequence[str], message: bytes) -> list[SendResult]:
         """One message, and an outcome for each address."""
         async with self._turns:
             client = self._free.pop()
@@ -46,7 +46,7 @@ class MailServer:
                     await client.quit(timeout=0.2)
                 client.close()
 
-    async def _connect(self, client: aiosmtplib.SMTP) -> Attempt | None:
+    async def _connect(self, client: aiosmtplib.SMTP) -> SendResult | None:
         """If no connection can be made, the mail that is waiting does not each wait to find that out."""
         if client.is_connected:
             return None
@@ -58,17 +58,17 @@ class MailServer:
         except (aiosmtplib.SMTPException, OSError) as error:
             client.close()
             self._down = (
-                Attempt("deferred", f"The mail server cannot be used: {error}"),
+                SendResult("deferred", f"The mail server cannot be used: {error}"),
                 time.monotonic() + _DOWN_SECONDS,
             )
             return self._down[0]
         return None
 
-    async def _send(self, client: aiosmtplib.SMTP, to: Sequence[str], message: bytes) -> list[Attempt]:
+    async def _send(self, client: aiosmtplib.SMTP, to: Sequence[str], message: bytes) -> list[SendResult]:
         try:
             # Refusals are returned if any address was taken, and raised if none was.
             refusals, reply = await client.sendmail(self._sender, list(dict.fromkeys(to)), message)
-            return [_refused(refusals[each]) if each in refusals else Attempt("delivered", reply) for each in to]
+            return [_refused(refusals[each]) if each in refusals else SendResult("delivered", reply) for each in to]
         except aiosmtplib.SMTPRecipientsRefused as refusal:
             by_address = {each.recipient: each for each in refusal.recipients}
             return [_refused(by_address[each]) for each in to]
@@ -76,11 +76,11 @@ class MailServer:
             return [_refused(refusal)] * len(to)
         except (aiosmtplib.SMTPException, OSError) as error:
             client.close()
-            return [Attempt("deferred", str(error))] * len(to)
+            return [SendResult("deferred", str(error))] * len(to)
 
 
-def _refused(reply: aiosmtplib.SMTPResponseException | aiosmtplib.SMTPResponse) -> Attempt:
-    return Attempt("failed" if reply.code >= 500 else "deferred", f"{reply.code} {reply.message}")
+def _refused(reply: aiosmtplib.SMTPResponseException | aiosmtplib.SMTPResponse) -> SendResult:
+    return SendResult("failed" if reply.code >= 500 else "deferred", f"{reply.code} {reply.message}")
 
 
 def _client(settings: Settings, sink_port: int | None) -> aiosmtplib.SMTP:

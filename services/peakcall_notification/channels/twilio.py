@@ -13,9 +13,9 @@ from xml.sax.saxutils import escape, quoteattr
 import aiohttp
 import orjson
 
-from peakcall_runtime.courier import Attempt
-from peakcall_runtime.settings import Settings
-from peakcall_runtime.transaction import Row
+from peakcall_runtime.config.settings import Settings
+from peakcall_runtime.db.transaction import Row
+from peakcall_runtime.delivery.worker import SendResult
 
 MAX_BODY, MAX_TWIML, MAX_VALIDITY_SECONDS = 1600, 4000, 36_000
 _AT_ONCE = 20
@@ -71,7 +71,7 @@ class Twilio:
         self._account = Account.of(settings)
         self._turns = asyncio.Semaphore(_AT_ONCE)
 
-    async def text(self, notice: Row, text: str, useful_for: timedelta, *, is_tracked: bool = True) -> Attempt:
+    async def text(self, notice: Row, text: str, useful_for: timedelta, *, is_tracked: bool = True) -> SendResult:
         stale_at = time.monotonic() + useful_for.total_seconds()
         async with self._turns:
             seconds = min(max(int(stale_at - time.monotonic()), 1), MAX_VALIDITY_SECONDS)
@@ -79,16 +79,16 @@ class Twilio:
             body = _shortened(text, MAX_BODY if text.isascii() else MAX_BODY // 2)
             return await self._create("Messages", notice, {"Body": body, "ValidityPeriod": str(seconds)}, is_tracked)
 
-    async def call(self, notice: Row, text: str) -> Attempt:
+    async def call(self, notice: Row, text: str) -> SendResult:
         action = callback_url(self._settings, f"notices/{notice.id}/key")
         while len(twiml := asking(text, action)) > MAX_TWIML and len(text) > 400:
             text = _shortened(text, len(text) * 3 // 4)
         async with self._turns:
             return await self._create("Calls", notice, {"Twiml": twiml, "Timeout": str(_RING_SECONDS)})
 
-    async def _create(self, resource: str, notice: Row, form: dict[str, str], is_tracked: bool = True) -> Attempt:
+    async def _create(self, resource: str, notice: Row, form: dict[str, str], is_tracked: bool = True) -> SendResult:
         if (account := self._account) is None:
-            return Attempt("failed", "Twilio is not set up. See PEAKCALL_TWILIO_ACCOUNT_SID.")
+            return SendResult("failed", "Twilio is not set up. See PEAKCALL_TWILIO_ACCOUNT_SID.")
         report_to = (
             {"StatusCallback": callback_url(self._settings, f"notices/{notice.id}/status")} if is_tracked else {}
         )
@@ -102,14 +102,14 @@ class Twilio:
             ) as reply:
                 status, content = reply.status, await reply.read()
         except (aiohttp.ClientError, OSError) as error:
-            return Attempt("deferred", f"Twilio did not answer: {str(error) or 'the time ran out'}.")
+            return SendResult("deferred", f"Twilio did not answer: {str(error) or 'the time ran out'}.")
         try:
             said = dict(orjson.loads(content))
         except (ValueError, TypeError):
             said = {}
         if 200 <= status < 300 and "sid" in said:
-            return Attempt("queued", f"Twilio took it as {said['sid']}.")
+            return SendResult("queued", f"Twilio took it as {said['sid']}.")
         cause = (
             f"Twilio error {said['code']}: {said.get('message')}" if "code" in said else f"HTTP {status} from Twilio."
         )
-        return Attempt("failed" if 400 <= status < 500 and status not in (408, 429) else "deferred", cause)
+        return SendResult("failed" if 400 <= status < 500 and status not in (408, 429) else "deferred", cause)

@@ -11,9 +11,9 @@ from peakcall_notification.channels.twilio import Account, asking, callback_url
 from peakcall_notification.notices.outcomes import record_report
 from peakcall_notification.notices.replies import take_key, take_text
 from peakcall_notification.tables import notices
-from peakcall_runtime.app import Here
-from peakcall_runtime.courier import Attempt
+from peakcall_runtime.delivery.worker import SendResult
 from peakcall_runtime.problems import Problem, not_found
+from peakcall_runtime.web.dependencies import CurrentRuntime
 
 router = APIRouter(prefix="/twilio", tags=["Twilio's callbacks"], default_response_class=Response)
 
@@ -26,7 +26,7 @@ _CALL_ENDS = {
 }
 
 
-async def _signed_form(request: Request, runtime: Here) -> dict[str, str]:
+async def _signed_form(request: Request, runtime: CurrentRuntime) -> dict[str, str]:
     form = parse_qsl((await request.body()).decode(errors="replace"), keep_blank_values=True)
     # The address that Twilio called, which a proxy may have changed. It signs with or without the port.
     url = urlsplit(runtime.settings.public_url.rstrip("/") + request.url.path)._replace(query=request.url.query)
@@ -48,22 +48,22 @@ def _twiml(verb: str, text: str | None) -> Response:
 
 
 @router.post("/notices/{id}/status", status_code=204)
-async def report_status(id: _NoticeId, form: _Signed, runtime: Here) -> None:
+async def report_status(id: _NoticeId, form: _Signed, runtime: CurrentRuntime) -> None:
     """Only a handset's receipt or a key is delivery."""
     status, attempt = form.get("MessageStatus"), None
     if status in ("delivered", "read"):
-        attempt = Attempt("delivered", "The carrier confirmed it.")
+        attempt = SendResult("delivered", "The carrier confirmed it.")
     elif status in ("failed", "undelivered", "canceled"):
-        attempt = Attempt("failed", f"Twilio reports it {status}, with error {form.get('ErrorCode', 'unknown')}.")
+        attempt = SendResult("failed", f"Twilio reports it {status}, with error {form.get('ErrorCode', 'unknown')}.")
     elif cause := _CALL_ENDS.get(form.get("CallStatus", "")):
-        attempt = Attempt("failed", cause)
+        attempt = SendResult("failed", cause)
     if attempt:
         async with runtime.transaction() as tx:
             await record_report(tx, id, attempt)
 
 
 @router.post("/notices/{id}/key")
-async def press_key(id: _NoticeId, form: _Signed, runtime: Here) -> Response:
+async def press_key(id: _NoticeId, form: _Signed, runtime: CurrentRuntime) -> Response:
     async with runtime.transaction() as tx:
         notice = await tx.first(notices.select().filter_by(id=id, channel="voice"))
         if notice is None:
@@ -78,7 +78,7 @@ async def press_key(id: _NoticeId, form: _Signed, runtime: Here) -> Response:
 
 
 @router.post("/sms")
-async def receive_text(form: _Signed, runtime: Here) -> Response:
+async def receive_text(form: _Signed, runtime: CurrentRuntime) -> Response:
     """Set this as the number's messaging webhook."""
     async with runtime.transaction() as tx:
         said = await take_text(tx, form.get("From", ""), form.get("Body", ""))

@@ -8,19 +8,19 @@ from standardwebhooks import Webhook
 
 from peakcall_notification.models import status_at
 from peakcall_notification.notices.wording import Addressee
-from peakcall_runtime.callbacks import Reach
-from peakcall_runtime.clock import real_time
-from peakcall_runtime.courier import Attempt
-from peakcall_runtime.links import webhook_secret
-from peakcall_runtime.settings import Settings
-from peakcall_runtime.transaction import Row
+from peakcall_runtime.config.settings import Settings
+from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.transaction import Row
+from peakcall_runtime.delivery.callbacks import CallbackPolicy
+from peakcall_runtime.delivery.signing import webhook_secret
+from peakcall_runtime.delivery.worker import SendResult
 
 _TYPES = {"reminder": "event.unanswered", "start": "event.started", "stop": "event.stopped"}
 
 
 async def post_notice(
-    reach: Reach, settings: Settings, notice: Row, event: Row, to: Addressee, words: dict[str, str]
-) -> Attempt:
+    reach: CallbackPolicy, settings: Settings, notice: Row, event: Row, to: Addressee, words: dict[str, str]
+) -> SendResult:
     zone = ZoneInfo(event.timezone)
     times = {name: getattr(event, name) for name in ("start", "end", "answer_by", "confirm_by")}
     at = {"start": event.start, "stop": event.end}.get(notice.purpose, event.revised_at)
@@ -40,7 +40,7 @@ async def post_notice(
     return await post_signed(reach, settings, notice, body)
 
 
-async def post_signed(reach: Reach, settings: Settings, notice: Row, body: bytes) -> Attempt:
+async def post_signed(reach: CallbackPolicy, settings: Settings, notice: Row, body: bytes) -> SendResult:
     # The id is the same on a retry. The time is real, also in a sandbox, since receivers hold it to their own clock.
     message_id, now = f"msg_{hashlib.sha256(b'%d/' % notice.id + body).hexdigest()[:32]}", real_time()
     signer = Webhook(webhook_secret(settings, notice.participant, notice.address))

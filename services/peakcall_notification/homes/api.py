@@ -11,13 +11,13 @@ from peakcall_notification.homes.overrides import Override, record_overrides
 from peakcall_notification.homes.runs import schedule_of
 from peakcall_notification.tables import home_messages, overrides, sites, thermostat_runs
 from peakcall_rules.fields import Id, Strict
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import OperatorOrParticipant, Reader
-from peakcall_runtime.creates import find_own
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page
+from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import at_field, refused
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import OperatorOrParticipant, Reader
+from peakcall_runtime.web.creates import find_own
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Small customers")
 
@@ -67,7 +67,7 @@ class AuditEntry(BaseModel):
 
 
 @router.post("/events/{id}/overrides", status_code=204)
-async def report_overrides(id: Id, body: NewOverrides, runtime: Here, caller: OperatorOrParticipant) -> None:
+async def report_overrides(id: Id, body: NewOverrides, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> None:
     """Changes that people made at their thermostats during the event. They can also be reported after it."""
     async with runtime.transaction() as tx:
         event = await find_event(tx, caller, id)
@@ -124,7 +124,7 @@ async def _run_view(tx: Transaction, event: Row, run: Row) -> ThermostatRun:
 
 
 @router.get("/events/{id}/thermostats")
-async def list_thermostat_runs(id: Id, runtime: Here, caller: Reader) -> Page[ThermostatRun]:
+async def list_thermostat_runs(id: Id, runtime: CurrentRuntime, caller: Reader) -> Page[ThermostatRun]:
     """For each participant: what has gone out, and its overrides beside the planning figures."""
     await runtime.bus.catch_up(VENS)
     async with runtime.transaction() as tx:
@@ -136,7 +136,9 @@ async def list_thermostat_runs(id: Id, runtime: Here, caller: Reader) -> Page[Th
 
 
 @router.get("/sites/{id}/thermostat")
-async def audit_thermostat(id: Id, runtime: Here, caller: Reader, event: Id | None = None) -> Page[AuditEntry]:
+async def audit_thermostat(
+    id: Id, runtime: CurrentRuntime, caller: Reader, event: Id | None = None
+) -> Page[AuditEntry]:
     """Every command, notice and override for one home, oldest first."""
     await runtime.bus.catch_up(VENS)
     c, o = home_messages.c, overrides.c

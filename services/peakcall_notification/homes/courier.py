@@ -17,26 +17,33 @@ from peakcall_notification.channels.webhook import post_signed
 from peakcall_notification.notices.outcomes import events_of
 from peakcall_notification.notices.queue import alert_operators
 from peakcall_notification.tables import home_messages
-from peakcall_runtime.callbacks import Reach
-from peakcall_runtime.courier import Attempt, Courier, Errand, Trip, retry_pause, settled
+from peakcall_runtime.config.settings import Settings
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.delivery.callbacks import CallbackPolicy
+from peakcall_runtime.delivery.worker import (
+    DeliveryAttempt,
+    DeliveryWorker,
+    Send,
+    SendResult,
+    retry_pause,
+    without_sending,
+)
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.settings import Settings
-from peakcall_runtime.transaction import Row, Transaction
 
 _STATUSES = {"delivered": "sent", "queued": "queued", "deferred": "waiting", "failed": "failed"}
-_STALE = Attempt("failed", "It went stale before it could be sent.")
+_STALE = SendResult("failed", "It went stale before it could be sent.")
 _URGENCY = timedelta(minutes=30)
 _ALERT_AFTER_ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
-class _Mixed(Attempt):
+class _Mixed(SendResult):
     """An e-mail's outcome differs among its addresses."""
 
-    each: Sequence[Attempt]
+    each: Sequence[SendResult]
 
 
-class HomeCourier(Courier):
+class HomeCourier(DeliveryWorker):
     mail: MailServer
     twilio: Twilio
     """The service sets both as it starts."""
@@ -54,12 +61,12 @@ class HomeCourier(Courier):
         same = [earlier.c[name] == home_messages.c[name] for name in ("event_id", "participant", "channel", "address")]
         return sa.and_(*same, earlier.c.queued_at < home_messages.c.queued_at)
 
-    async def prepare(self, tx: Transaction, rows: Sequence[Row]) -> list[Errand]:
-        about, reach = await events_of(tx, rows), await Reach.load(tx)
+    async def prepare(self, tx: Transaction, rows: Sequence[Row]) -> list[Send]:
+        about, reach = await events_of(tx, rows), await CallbackPolicy.load(tx)
 
-        def errand(row: Row) -> Errand:
+        def errand(row: Row) -> Send:
             if (now := self.time_of(tx, row)) > row.expires_at:
-                return settled(_STALE)
+                return without_sending(_STALE)
             if row.channel == "webhook":
                 return partial(post_signed, reach, tx.settings, row, _command(tx.settings, row, about[row.event_id]))
             if row.channel == "sms":
@@ -69,11 +76,11 @@ class HomeCourier(Courier):
 
         return [errand(row) for row in rows]
 
-    async def _mail(self, settings: Settings, row: Row, now: datetime) -> Attempt:
+    async def _mail(self, settings: Settings, row: Row, now: datetime) -> SendResult:
         each = await self.mail.send_to_all(row.addresses, compose(settings, row, row.text, now))
         return each[0] if len({one.outcome for one in each}) == 1 else _Mixed(each[0].outcome, each[0].detail, each)
 
-    async def record(self, tx: Transaction, trips: Sequence[Trip]) -> None:
+    async def record(self, tx: Transaction, trips: Sequence[DeliveryAttempt]) -> None:
         c, changes, stuck = home_messages.c, [], defaultdict(set)
         for trip in trips:
             row, attempt = trip.row, trip.attempt
@@ -81,7 +88,7 @@ class HomeCourier(Courier):
                 await _split(tx, trip, attempt)
             # No reply is a reason to leave a home at the event's set point.
             if row.purpose == "restore" and attempt.outcome == "failed" and attempt is not _STALE:
-                attempt = Attempt("deferred", attempt.detail)
+                attempt = SendResult("deferred", attempt.detail)
             changes.append({"own": row.id, "new": _STATUSES[attempt.outcome], **_after(tx, trip, attempt)})
             if row.channel == "webhook" and (
                 attempt.outcome == "failed"
@@ -101,7 +108,7 @@ class HomeCourier(Courier):
             await alert_operators(tx, about[event_id], participants, "Thermostats not reached", advice)
 
 
-def _after(tx: Transaction, trip: Trip, attempt: Attempt) -> dict[str, Any]:
+def _after(tx: Transaction, trip: DeliveryAttempt, attempt: SendResult) -> dict[str, Any]:
     sent_at = trip.at if attempt.outcome in ("delivered", "queued") else None
     return {
         "attempts": trip.row.attempts + 1,
@@ -111,7 +118,7 @@ def _after(tx: Transaction, trip: Trip, attempt: Attempt) -> dict[str, Any]:
     }
 
 
-async def _split(tx: Transaction, trip: Trip, mixed: _Mixed) -> None:
+async def _split(tx: Transaction, trip: DeliveryAttempt, mixed: _Mixed) -> None:
     """The row keeps the homes that fared as its first did, and the others get a row for each outcome."""
     row = trip.row
     is_superseded = await tx.value(sa.select(home_messages.c.status).filter_by(id=row.id)) == "superseded"

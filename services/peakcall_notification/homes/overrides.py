@@ -11,7 +11,7 @@ from peakcall_contracts.v1.vens_pb2 import SetPointsOverridden
 from peakcall_notification.homes.runs import schedule_of
 from peakcall_notification.tables import events, overrides, thermostat_runs
 from peakcall_rules.fields import Id, Instant, Strict
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.db.transaction import Row, Transaction
 
 
 class Override(Strict):

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from peakcall_notification.tables import home_messages, routes, sites
 from peakcall_rules.homes.thermostats import Step
-from peakcall_runtime.transaction import Transaction, among
+from peakcall_runtime.db.transaction import Transaction, among
 
 T = TypeVar("T")
 _HOMES_IN_A_COMMAND = 1000

@@ -18,9 +18,9 @@ from peakcall_notification.tables import events, home_messages, overrides, recip
 from peakcall_rules.homes.terms import ThermostatRules
 from peakcall_rules.homes.thermostats import Schedule, Step
 from peakcall_rules.phrases import say_number
+from peakcall_runtime.db.tables import credentials, is_valid_credential
+from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.tables import credentials, is_valid
-from peakcall_runtime.transaction import Row, Transaction, among
 
 
 def schedule_of(tx: Transaction, event: Row) -> Schedule:
@@ -114,7 +114,7 @@ class _Run:
         own = {"participant": self.state["participant"]}
         hooks = sa.select(routes.c.participant).filter_by(**own, channel="webhook")
         if not await self.tx.first(
-            hooks.union(sa.select(credentials.c.participant).filter_by(**own, role="ven").where(is_valid()))
+            hooks.union(sa.select(credentials.c.participant).filter_by(**own, role="ven").where(is_valid_credential()))
         ):
             advice = "They have neither a webhook nor a VEN, so their thermostats will get no commands."
             await alert_operators(self.tx, self.event, [own["participant"]], "Thermostats not reached", advice)

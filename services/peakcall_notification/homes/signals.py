@@ -12,7 +12,7 @@ from peakcall_contracts.v1.vens_pb2 import SetPointsFetched
 from peakcall_notification.homes.queue import batches
 from peakcall_notification.tables import home_messages, thermostat_signals
 from peakcall_rules.homes.thermostats import Schedule, Step
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.db.transaction import Row, Transaction
 
 _HOMES_IN_A_SIGNAL = 5000
 

@@ -15,18 +15,18 @@ from peakcall_notification.notices.outcomes import SUPERSEDED, events_of, record
 from peakcall_notification.notices.templates import built_in, fill
 from peakcall_notification.notices.wording import Addressee, Occasion, reply_code, words
 from peakcall_notification.tables import notices, participants, recipients, templates
-from peakcall_runtime.callbacks import Reach
-from peakcall_runtime.courier import Attempt, Courier, Errand, Trip, settled
-from peakcall_runtime.links import AnswerLink
+from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.delivery.callbacks import CallbackPolicy
+from peakcall_runtime.delivery.signing import AnswerLink
+from peakcall_runtime.delivery.worker import DeliveryAttempt, DeliveryWorker, Send, SendResult, without_sending
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Row, Transaction, among
 
 
 def occasion_of(event: Row) -> Occasion:
     return Occasion(**{field.name: getattr(event, field.name) for field in fields(Occasion)})
 
 
-class Dispatcher(Courier):
+class Dispatcher(DeliveryWorker):
     mail: MailServer
     twilio: Twilio
     """The service sets both as it starts."""
@@ -44,10 +44,10 @@ class Dispatcher(Courier):
         same = [earlier.c[name] == notices.c[name] for name in ("event_id", "participant", "address")]
         return sa.and_(*same, earlier.c.revision < notices.c.revision)
 
-    async def record(self, tx: Transaction, trips: Sequence[Trip]) -> None:
+    async def record(self, tx: Transaction, trips: Sequence[DeliveryAttempt]) -> None:
         await record_trips(tx, trips)
 
-    async def prepare(self, tx: Transaction, rows: Sequence[Row]) -> list[Errand]:
+    async def prepare(self, tx: Transaction, rows: Sequence[Row]) -> list[Send]:
         about = await events_of(tx, rows)
         query = (
             sa.select(recipients, participants.c.name)
@@ -58,14 +58,16 @@ class Dispatcher(Courier):
         sources = {(each.program, each.channel): each.text for each in await tx.all(templates.select())}
         occasions = {name: occasion_of(event) for name, event in about.items()}
         utilities = {program.id: program.utility for program in tx.programs}
-        reach, settings = await Reach.load(tx), tx.settings
+        reach, settings = await CallbackPolicy.load(tx), tx.settings
 
-        def errand(row: Row) -> Errand:
+        def errand(row: Row) -> Send:
             event, now = about.get(row.event_id), self.time_of(tx, row)
             if event and event.revision > row.revision:
-                return settled(SUPERSEDED)
+                return without_sending(SUPERSEDED)
             if now > row.expires_at:
-                return settled(Attempt("failed", f"It went stale before it could be sent. {row.detail}".strip()))
+                return without_sending(
+                    SendResult("failed", f"It went stale before it could be sent. {row.detail}".strip())
+                )
             if event is None or row.participant is None:
                 return lambda: self.mail.send(row.address, compose(settings, row, row.text, now))
             own, occasion = called[event.id, row.participant], occasions[event.id]

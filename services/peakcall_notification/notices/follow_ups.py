@@ -3,7 +3,7 @@
 from peakcall_contracts.v1.acknowledgements_pb2 import FollowUpDue
 from peakcall_notification.notices.queue import alert_operators, queue_next_routes, queue_routes
 from peakcall_notification.tables import events, notices, routes
-from peakcall_runtime.transaction import Transaction, among
+from peakcall_runtime.db.transaction import Transaction, among
 
 _ALERTS = {
     "operator": ("No answer", "These participants have neither accepted nor declined. Phone them."),

@@ -6,7 +6,7 @@ from typing import get_args
 from prometheus_client import Counter, Histogram
 
 from peakcall_notification.notices.wording import Channel
-from peakcall_runtime.courier import Outcome, Trip
+from peakcall_runtime.delivery.worker import DeliveryAttempt, Outcome
 
 _LATENCY = Histogram(
     "peakcall_notice_latency_seconds",
@@ -23,7 +23,7 @@ for _channel in get_args(Channel):
         _ATTEMPTS.labels(_channel, _outcome)
 
 
-def count_trips(trips: Sequence[Trip]) -> None:
+def count_trips(trips: Sequence[DeliveryAttempt]) -> None:
     for trip in trips:
         row, outcome = trip.row, trip.attempt.outcome
         _ATTEMPTS.labels(row.channel, outcome).inc()

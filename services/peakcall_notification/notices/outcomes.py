@@ -11,12 +11,12 @@ from peakcall_contracts.v1.deliveries_pb2 import DeliveryAttempted
 from peakcall_notification.notices.metrics import count_trips
 from peakcall_notification.notices.queue import alert_operators, queue_next_routes
 from peakcall_notification.tables import events, notices, routes
-from peakcall_runtime.courier import Attempt, Trip, retry_pause
-from peakcall_runtime.logs import log
-from peakcall_runtime.tracing import tracing
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.delivery.worker import DeliveryAttempt, SendResult, retry_pause
+from peakcall_runtime.observability.logs import log
+from peakcall_runtime.observability.tracing import tracing
 
-SUPERSEDED = Attempt("failed", "A newer revision took its place.")
+SUPERSEDED = SendResult("failed", "A newer revision took its place.")
 _STATUSES = {"delivered": "sent", "queued": "queued", "deferred": "waiting", "failed": "failed"}
 _PATIENCE = 3
 """After so many passing failures the next channel is used too, while this one is still tried."""
@@ -27,7 +27,7 @@ async def events_of(tx: Transaction, rows: Sequence[Row]) -> dict[str, Row]:
     return {event.id: event for event in await tx.all(events.select().where(among(events.c.id, ids)))}
 
 
-async def record_trips(tx: Transaction, trips: Sequence[Trip]) -> None:
+async def record_trips(tx: Transaction, trips: Sequence[DeliveryAttempt]) -> None:
     ids = sa.literal([trip.row.id for trip in trips], sa.ARRAY(sa.Integer))
     query = sa.select(notices.c.id, notices.c.status, notices.c.detail).where(notices.c.id == sa.any_(ids))
     stored = {row.id: row for row in await tx.all(query)}
@@ -49,7 +49,7 @@ async def record_trips(tx: Transaction, trips: Sequence[Trip]) -> None:
     tx.after_commit.append(lambda: count_trips(counted))
 
 
-def _new_state(stored: Row, trip: Trip) -> dict[str, Any]:
+def _new_state(stored: Row, trip: DeliveryAttempt) -> dict[str, Any]:
     outcome = trip.attempt.outcome
     if trip.attempt is SUPERSEDED or (stored.status == "superseded" and outcome == "deferred"):
         return {"status": "superseded", "detail": stored.detail, "sent_at": None}
@@ -60,18 +60,18 @@ def _new_state(stored: Row, trip: Trip) -> dict[str, Any]:
     return {"status": status, "detail": detail, "sent_at": trip.at if outcome in ("delivered", "queued") else None}
 
 
-async def record_report(tx: Transaction, notice_id: int, attempt: Attempt) -> None:
+async def record_report(tx: Transaction, notice_id: int, attempt: SendResult) -> None:
     """A carrier's word on a notice that it took. Reports can repeat, and come in any order."""
     await tx.lock(notices.name)
     ended = ["sent"] if attempt.outcome == "delivered" else ["sent", "failed"]
     update = notices.update().where(notices.c.id == notice_id, notices.c.status.not_in(ended)).returning(notices)
     if row := await tx.first(update.values(status=_STATUSES[attempt.outcome], detail=attempt.printable_detail)):
-        _publish(tx, Trip(row, attempt, tx.now))
+        _publish(tx, DeliveryAttempt(row, attempt, tx.now))
         if attempt.outcome == "failed":
             await _move_on(tx, [row], await events_of(tx, [row]))
 
 
-def _publish(tx: Transaction, trip: Trip) -> None:
+def _publish(tx: Transaction, trip: DeliveryAttempt) -> None:
     row, attempt = trip.row, trip.attempt
     if attempt.outcome == "failed" or (attempt.outcome == "deferred" and row.attempts == 0):
         about = {"event_id": row.event_id, "participant": row.participant, "channel": row.channel}

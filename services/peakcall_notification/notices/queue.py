@@ -9,8 +9,8 @@ from sqlalchemy.dialects.postgresql import distinct_on
 
 from peakcall_notification.letters import about_event
 from peakcall_notification.tables import events, notices, participants, recipients, routes
-from peakcall_runtime.logs import log
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.observability.logs import log
 
 _ALWAYS_WORTH_SENDING = timedelta(hours=1)
 _OF_ROUTE = ("participant", "contact", "name", "channel", "address", "lane")

@@ -9,8 +9,8 @@ from peakcall_notification.notices.outcomes import events_of, record_report
 from peakcall_notification.notices.wording import reply_code
 from peakcall_notification.tables import events, notices
 from peakcall_rules.phrases import say_kind
-from peakcall_runtime.courier import Attempt
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.delivery.worker import SendResult
 
 _WORDS = {
     **dict.fromkeys(("yes", "y", "accept", "1"), "accepted"),
@@ -79,7 +79,7 @@ async def take_key(tx: Transaction, notice: Row, key: str) -> str | None:
 
 
 async def _take(tx: Transaction, notice: Row, event: Row, answer: str) -> str:
-    await record_report(tx, notice.id, Attempt("delivered", "The person replied."))
+    await record_report(tx, notice.id, SendResult("delivered", "The person replied."))
     what = f"the {event.program_name} {say_kind(event.kind)}"
     if notice.revision == event.revision and not occasion_of(event).asks and answer not in _PURPOSES:
         answer = "received"

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import BaseModel, Field
 
-from peakcall_meterdata.findings import InputError
+from peakcall_core.findings import InputError
 from peakcall_notification.announcing import answer_by, deadlines
 from peakcall_notification.channels.email import split_subject
 from peakcall_notification.notices.templates import MAX_TEMPLATE_LENGTH, VALUES, Worded, built_in, check_template, fill
@@ -15,13 +15,13 @@ from peakcall_notification.tables import templates
 from peakcall_rules.fields import Id, Instant, Kilowatts, Remark, Strict
 from peakcall_rules.kinds import Kind
 from peakcall_rules.program import Program
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Operator, Staff
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field, not_found
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.web.auth import Operator, Staff
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Notices")
 
@@ -75,13 +75,13 @@ async def _in_use(tx: Transaction, program: Program) -> list[Template]:
 
 
 @router.get("/programs/{id}/templates")
-async def list_templates(id: Id, runtime: Here, _: Staff) -> Page[Template]:
+async def list_templates(id: Id, runtime: CurrentRuntime, _: Staff) -> Page[Template]:
     async with runtime.transaction() as tx:
         return Page(items=await _in_use(tx, _program(runtime, id)))
 
 
 @router.put("/programs/{id}/templates/{channel}")
-async def set_template(id: Id, channel: Worded, body: NewTemplate, runtime: Here, _: Operator) -> Template:
+async def set_template(id: Id, channel: Worded, body: NewTemplate, runtime: CurrentRuntime, _: Operator) -> Template:
     """An e-mail's first line is its subject. One that leaves out the time, the news or the way to answer is refused."""
     program = _program(runtime, id)
     _check("text", body.text, channel)
@@ -91,14 +91,14 @@ async def set_template(id: Id, channel: Worded, body: NewTemplate, runtime: Here
 
 
 @router.delete("/programs/{id}/templates/{channel}", status_code=204)
-async def reset_template(id: Id, channel: Worded, runtime: Here, _: Operator) -> None:
+async def reset_template(id: Id, channel: Worded, runtime: CurrentRuntime, _: Operator) -> None:
     """Go back to the built-in one."""
     async with runtime.transaction() as tx:
         await tx.execute(templates.delete().filter_by(program=_program(runtime, id).id, channel=channel))
 
 
 @router.post("/programs/{id}/notice-previews")
-async def preview_notices(id: Id, body: PreviewRequest, runtime: Here, _: Operator) -> Page[Preview]:
+async def preview_notices(id: Id, body: PreviewRequest, runtime: CurrentRuntime, _: Operator) -> Page[Preview]:
     """What each channel would say about such an event. Nothing is sent or stored."""
     program = _program(runtime, id)
     if not timedelta() < body.end - body.start <= timedelta(days=1):

@@ -8,7 +8,7 @@ from typing import Literal
 
 from jinja2 import Environment, StrictUndefined, Template, TemplateSyntaxError, nodes
 
-from peakcall_meterdata.findings import quoted
+from peakcall_core.findings import quoted
 from peakcall_notification.notices.wording import Addressee, Occasion, Purpose, words
 from peakcall_rules.fields import nearest
 

@@ -14,13 +14,13 @@ from peakcall_notification.channels.twilio import callback_url
 from peakcall_notification.sandbox.twilio_sink import call_back
 from peakcall_notification.tables import caught
 from peakcall_rules.fields import Remark, Strict
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Operator
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Browsing, Page
+from peakcall_runtime.db.transaction import Row
 from peakcall_runtime.problems import Problem, not_found
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Row
+from peakcall_runtime.web.auth import Operator
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Browsing, Page
 
 router = api_router("Sandbox")
 
@@ -61,7 +61,7 @@ def _view(row: Row) -> CaughtMessage:
 
 @router.get("/sandbox/messages")
 async def list_caught_messages(
-    runtime: Here, _: Operator, paging: Browsing, to: Remark | None = None
+    runtime: CurrentRuntime, _: Operator, paging: Browsing, to: Remark | None = None
 ) -> Page[CaughtMessage]:
     """The e-mail, texts and calls that the sandbox caught, oldest first. Their links answer for their participants."""
     query = caught.select().where(caught.c.to == to.replace(" ", "+")) if to else caught.select()
@@ -72,7 +72,7 @@ async def list_caught_messages(
 
 @router.post("/sandbox/messages/{id}/reply")
 async def reply_to_message(
-    id: Annotated[int, Path(ge=1, lt=1 << 31)], body: NewReply, runtime: Here, _: Operator
+    id: Annotated[int, Path(ge=1, lt=1 << 31)], body: NewReply, runtime: CurrentRuntime, _: Operator
 ) -> Heard:
     """Text back, or press a key. It goes through the same signed callbacks as Twilio's."""
     async with runtime.transaction() as tx:

@@ -23,15 +23,15 @@ from peakcall_rules.joining.application import Application
 from peakcall_rules.joining.deadlines import closing_day, last_day_to_correct
 from peakcall_rules.program import Program
 from peakcall_rules.reasons import Reason
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, OperatorOrParticipant, Reader
-from peakcall_runtime.creates import OptionalId, find_own, find_repeat
-from peakcall_runtime.forms import DryRun, FilledFile, require_sound
-from peakcall_runtime.http import api_router, attachment
-from peakcall_runtime.paging import Browsing, Page
+from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_runtime.problems import Problem, id_taken, invalid_field
-from peakcall_runtime.rows import matching, update_row
-from peakcall_runtime.transaction import Transaction, among
+from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader
+from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.forms import DryRun, UploadedForm, refuse_mistakes
+from peakcall_runtime.web.http import api_router, attachment
+from peakcall_runtime.web.lookups import matching, update_row
+from peakcall_runtime.web.paging import Browsing, Page
 
 router = api_router("Enrollment")
 
@@ -49,7 +49,7 @@ class NewApplication(Application, _Envelope):
     pass
 
 
-class NewBatch(FilledFile, _Envelope):
+class NewBatch(UploadedForm, _Envelope):
     pass
 
 
@@ -79,7 +79,7 @@ async def _screened(
         for name, (place, form) in zip(ids, filled.rows, strict=True)
     ]
     await screen(tx, program, participant, candidates, filled)
-    require_sound(filled, "application_refused")
+    refuse_mistakes(filled, "application_refused")
     return [
         row_of(each) | {"participant": participant, "program": program.id, "status": "submitted"} for each in candidates
     ]
@@ -87,7 +87,7 @@ async def _screened(
 
 @router.post("/applications", status_code=201)
 async def apply(
-    body: NewApplication, response: Response, runtime: Here, caller: OperatorOrParticipant
+    body: NewApplication, response: Response, runtime: CurrentRuntime, caller: OperatorOrParticipant
 ) -> ApplicationView:
     """A refusal has every reason. A dry run answers 200."""
     body = body.model_copy(update={"participant": caller.acting_for(body.participant)})
@@ -107,7 +107,7 @@ async def apply(
 async def apply_by_workbook(
     form: Annotated[NewBatch, Form(media_type="multipart/form-data")],
     response: Response,
-    runtime: Here,
+    runtime: CurrentRuntime,
     caller: OperatorOrParticipant,
 ) -> ApplicationBatch:
     """It is taken whole, or refused with `errors` by row and column. A dry run answers 200."""
@@ -153,13 +153,13 @@ async def batch_view(tx: Transaction, caller: Caller, batch_id: str) -> Applicat
 
 
 @router.get("/application-batches/{id}")
-async def get_batch(id: Id, runtime: Here, caller: Reader) -> ApplicationBatch:
+async def get_batch(id: Id, runtime: CurrentRuntime, caller: Reader) -> ApplicationBatch:
     async with runtime.transaction() as tx:
         return await batch_view(tx, caller, id)
 
 
 @router.get("/application-template", response_class=Response)
-async def get_application_template(program: Id, runtime: Here, _: Reader) -> Response:
+async def get_application_template(program: Id, runtime: CurrentRuntime, _: Reader) -> Response:
     """A workbook with that program's columns."""
     found = runtime.programs[program]
     async with runtime.transaction() as tx:
@@ -180,7 +180,7 @@ async def get_application_template(program: Id, runtime: Here, _: Reader) -> Res
 
 @router.put("/applications/{id}")
 async def correct_application(
-    id: Id, body: Application, runtime: Here, caller: OperatorOrParticipant
+    id: Id, body: Application, runtime: CurrentRuntime, caller: OperatorOrParticipant
 ) -> ApplicationView:
     """One that is not decided, or was returned. It keeps the date of its first submission."""
     async with runtime.transaction() as tx:
@@ -194,7 +194,7 @@ async def correct_application(
         candidate = Candidate(id, Place(), body, row.applied_on)
         await screen(tx, program, row.participant, [candidate], filled)
         _check_correction(program, tx, Application(**row.form), row.status, candidate, filled)
-        require_sound(filled, "application_refused")
+        refuse_mistakes(filled, "application_refused")
         row = await update_row(tx, applications, id, **row_of(candidate), status="submitted")
     return ApplicationView(**row._mapping)
 
@@ -220,7 +220,7 @@ def _check_correction(
 
 
 @router.post("/applications/{id}/withdraw")
-async def withdraw_application(id: Id, runtime: Here, caller: OperatorOrParticipant) -> ApplicationView:
+async def withdraw_application(id: Id, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> ApplicationView:
     """One whose site has not joined an enrollment."""
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLING)
@@ -233,7 +233,7 @@ async def withdraw_application(id: Id, runtime: Here, caller: OperatorOrParticip
 
 @router.get("/applications")
 async def list_applications(
-    runtime: Here,
+    runtime: CurrentRuntime,
     caller: Reader,
     paging: Browsing,
     program: Id | None = None,
@@ -250,6 +250,6 @@ async def list_applications(
 
 
 @router.get("/applications/{id}")
-async def get_application(id: Id, runtime: Here, caller: Reader) -> ApplicationView:
+async def get_application(id: Id, runtime: CurrentRuntime, caller: Reader) -> ApplicationView:
     async with runtime.transaction() as tx:
         return await application_view(tx, caller, id)

@@ -12,12 +12,12 @@ from peakcall_rules.fields import Id
 from peakcall_rules.joining.application import Application
 from peakcall_rules.joining.terms import Company
 from peakcall_rules.program import Program
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import OperatorOrParticipant, Reader
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import not_found
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.web.auth import OperatorOrParticipant, Reader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Enrollment")
 
@@ -48,14 +48,14 @@ async def qualify_assets(tx: Transaction, program: Program, participant: str, fo
 
 
 @router.get("/assets")
-async def list_assets(runtime: Here, caller: Reader, paging: Paging) -> Page[Asset]:
+async def list_assets(runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Asset]:
     query = assets.select().where(caller.own(assets.c.participant), assets.c.kw > 0)
     async with runtime.transaction() as tx:
         return await paging.of(tx, Asset, query, *assets.primary_key.columns)
 
 
 @router.delete("/assets/{site}", status_code=204)
-async def withdraw_asset(site: Id, runtime: Here, caller: OperatorOrParticipant) -> None:
+async def withdraw_asset(site: Id, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> None:
     """It cannot be bid again until it applies again. Its bids and contracts stand."""
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLING)

@@ -17,9 +17,9 @@ from peakcall_rules.enrollment import Commitment, EnrolledSite, Payee
 from peakcall_rules.fields import Period
 from peakcall_rules.joining.application import Application
 from peakcall_rules.program import Program
-from peakcall_runtime.creates import free_id
+from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import invalid_field
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.web.creates import readable_unused_id
 
 _LEAST_KW, _MOST_KW = 0.001, 1e8
 
@@ -49,7 +49,7 @@ async def join_alone(
     await create_all(tx, [each for each in records if each.id not in clashing], "application")
     for n, record in enumerate(records):
         if record.id in clashing:
-            records[n] = record.but(id=await free_id(tx, enrollments, record.id))
+            records[n] = record.but(id=await readable_unused_id(tx, enrollments, record.id))
             await create(tx, records[n], "application")
     return {each.id: record.id for each, record in zip(candidates, records, strict=True)}
 
@@ -108,7 +108,7 @@ async def join_pool(
         return pool.id
     season = program.season_from(day)
     record = Record(
-        id=await free_id(tx, enrollments, participant[:50], program.id),
+        id=await readable_unused_id(tx, enrollments, participant[:50], program.id),
         participant=participant,
         program=program.id,
         period=Period(start=max(season.start, day.replace(day=1)), end=season.end),

@@ -9,7 +9,7 @@ from typing import Any
 import sqlalchemy as sa
 from pydantic import Field
 
-from peakcall_meterdata.findings import some_of
+from peakcall_core.findings import some_of
 from peakcall_registry.applications.api import application_view, batch_view
 from peakcall_registry.applications.assets import qualify_assets
 from peakcall_registry.applications.joining import join_alone, join_contract, join_pool, stay
@@ -23,16 +23,16 @@ from peakcall_rules.fields import Id, Price
 from peakcall_rules.forms.reader import Filled, Place
 from peakcall_rules.joining.application import Application
 from peakcall_rules.program import Program
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, Operator
-from peakcall_runtime.creates import find_own
-from peakcall_runtime.forms import require_sound
-from peakcall_runtime.http import api_router
-from peakcall_runtime.letters import write_letter
+from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem
-from peakcall_runtime.rows import update_row
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.web.auth import Caller, Operator
+from peakcall_runtime.web.creates import find_own
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.forms import refuse_mistakes
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import update_row
 
 router = api_router("Enrollment")
 
@@ -54,7 +54,7 @@ async def _approve(tx: Transaction, rows: Sequence[Row], rate: Decimal | None) -
         ]
     )
     await screen(tx, program, participant, candidates, found)
-    require_sound(found, "application_refused")
+    refuse_mistakes(found, "application_refused")
     registered = [
         Site.model_construct(
             id=each.form.site,
@@ -119,7 +119,7 @@ async def _decide(tx: Transaction, caller: Caller, rows: Sequence[Row], status: 
         else f"Your application to {tx.programs[rows[0].program].name} is"
     )
     paragraphs = [f"Sites: {some_of([row.site for row in rows])}.", *filter(None, [body.reason if body else None])]
-    write_letter(tx, rows[0].participant, f"{what} {_SAID[status]}", *paragraphs, see="/applications")
+    email_participant(tx, rows[0].participant, f"{what} {_SAID[status]}", *paragraphs, see="/applications")
 
 
 async def _decide_one(
@@ -147,34 +147,38 @@ async def _decide_batch(
 
 
 @router.post("/applications/{id}/approve")
-async def approve_application(id: Id, runtime: Here, caller: Operator, body: Approval | None = None) -> ApplicationView:
+async def approve_application(
+    id: Id, runtime: CurrentRuntime, caller: Operator, body: Approval | None = None
+) -> ApplicationView:
     return await _decide_one(runtime, caller, id, "approved", body)
 
 
 @router.post("/applications/{id}/reject")
-async def reject_application(id: Id, body: Grounds, runtime: Here, caller: Operator) -> ApplicationView:
+async def reject_application(id: Id, body: Grounds, runtime: CurrentRuntime, caller: Operator) -> ApplicationView:
     return await _decide_one(runtime, caller, id, "rejected", body)
 
 
 @router.post("/applications/{id}/return")
-async def return_application(id: Id, body: Grounds, runtime: Here, caller: Operator) -> ApplicationView:
+async def return_application(id: Id, body: Grounds, runtime: CurrentRuntime, caller: Operator) -> ApplicationView:
     """For the participant to correct."""
     return await _decide_one(runtime, caller, id, "returned", body)
 
 
 @router.post("/application-batches/{id}/approve")
-async def approve_batch(id: Id, runtime: Here, caller: Operator, body: Approval | None = None) -> ApplicationBatch:
+async def approve_batch(
+    id: Id, runtime: CurrentRuntime, caller: Operator, body: Approval | None = None
+) -> ApplicationBatch:
     """All of it that is still `submitted`. Reject or return single applications first."""
     return await _decide_batch(runtime, caller, id, "approved", body)
 
 
 @router.post("/application-batches/{id}/reject")
-async def reject_batch(id: Id, body: Grounds, runtime: Here, caller: Operator) -> ApplicationBatch:
+async def reject_batch(id: Id, body: Grounds, runtime: CurrentRuntime, caller: Operator) -> ApplicationBatch:
     return await _decide_batch(runtime, caller, id, "rejected", body)
 
 
 @router.post("/applications/{id}/permit")
-async def record_permit(id: Id, runtime: Here, caller: Operator) -> ApplicationView:
+async def record_permit(id: Id, runtime: CurrentRuntime, caller: Operator) -> ApplicationView:
     """Its generator's permit has been issued, and is on file. An approved site then joins."""
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLING)

@@ -22,8 +22,8 @@ from peakcall_rules.joining.eligibility import reasons
 from peakcall_rules.joining.terms import Admission
 from peakcall_rules.program import Program
 from peakcall_rules.reasons import Reason, as_key
+from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import Problem
-from peakcall_runtime.transaction import Row, Transaction, among
 
 OPEN = ("submitted", "returned", "waiting")
 

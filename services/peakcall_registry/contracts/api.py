@@ -3,17 +3,17 @@
 from peakcall_registry.contracts.signing import Contract, contract_view
 from peakcall_registry.tables import contracts
 from peakcall_rules.fields import Id
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Reader
-from peakcall_runtime.creates import find_own
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Browsing, Page
+from peakcall_runtime.web.auth import Reader
+from peakcall_runtime.web.creates import find_own
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Browsing, Page
 
 router = api_router("Contracts")
 
 
 @router.get("/contracts")
-async def list_contracts(runtime: Here, caller: Reader, paging: Browsing) -> Page[Contract]:
+async def list_contracts(runtime: CurrentRuntime, caller: Reader, paging: Browsing) -> Page[Contract]:
     async with runtime.transaction() as tx:
         rows, cursor = await paging.by("id", "participant", "program").fetch(
             tx, contracts.select().where(caller.own(contracts.c.participant)), contracts.c.id
@@ -22,6 +22,6 @@ async def list_contracts(runtime: Here, caller: Reader, paging: Browsing) -> Pag
 
 
 @router.get("/contracts/{id}")
-async def get_contract(id: Id, runtime: Here, caller: Reader) -> Contract:
+async def get_contract(id: Id, runtime: CurrentRuntime, caller: Reader) -> Contract:
     async with runtime.transaction() as tx:
         return await contract_view(tx, await find_own(tx, caller, contracts, "contract", id))

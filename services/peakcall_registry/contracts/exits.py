@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from fastapi import Response
 from pydantic import Field
 
-from peakcall_meterdata.findings import Finding
+from peakcall_core.findings import Finding
 from peakcall_registry.contracts.fees import Fee, fee_view, overdue
 from peakcall_registry.contracts.signing import kw_of, take_off
 from peakcall_registry.enrollments.records import Record, seasons_of
@@ -25,14 +25,14 @@ from peakcall_rules.joining.contracts import (
 )
 from peakcall_rules.joining.terms import ContractRules
 from peakcall_rules.phrases import say_money, say_number
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Operator, OperatorOrParticipant
-from peakcall_runtime.creates import OptionalId, find_own, find_repeat
-from peakcall_runtime.forms import DryRun
-from peakcall_runtime.http import api_router
-from peakcall_runtime.letters import write_letter
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, id_taken, invalid_field, refused
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import Operator, OperatorOrParticipant
+from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.forms import DryRun
+from peakcall_runtime.web.http import api_router
 
 router = api_router("Contracts")
 
@@ -96,7 +96,9 @@ async def _repeat(tx: Transaction, contract: Row, body: Part) -> Row | None:
 
 
 @router.post("/contracts/{id}/exits", status_code=201)
-async def declare_exit(id: Id, body: NewExit, response: Response, runtime: Here, caller: OperatorOrParticipant) -> Fee:
+async def declare_exit(
+    id: Id, body: NewExit, response: Response, runtime: CurrentRuntime, caller: OperatorOrParticipant
+) -> Fee:
     """Declare some kW deficient, for the rest of the contract. They come off once the fee is paid.
 
     A dry run answers 200.
@@ -123,7 +125,7 @@ async def declare_exit(id: Id, body: NewExit, response: Response, runtime: Here,
 
 
 @router.post("/contracts/{id}/cancellations", status_code=201)
-async def cancel_contract(id: Id, body: Cancellation, runtime: Here, caller: Operator) -> Fee:
+async def cancel_contract(id: Id, body: Cancellation, runtime: CurrentRuntime, caller: Operator) -> Fee:
     """For the seasons that have not started, with the early exit fee. The record must show any ground but diesel.
 
     Cancelling all that is left also takes the kW of unpaid exits, and its fee replaces theirs.
@@ -148,7 +150,7 @@ async def cancel_contract(id: Id, body: Cancellation, runtime: Here, caller: Ope
         subject = (
             f"{say_number(values['kw'])} kW of your {program.name} contract are cancelled, from {values['from_day']}"
         )
-        write_letter(tx, contract.participant, subject, body.reason, owed, see="/fees")
+        email_participant(tx, contract.participant, subject, body.reason, owed, see="/fees")
         return fee_view(tx, values)
 
 

@@ -16,15 +16,15 @@ from peakcall_registry.participants import Participant, find_participant, set_ba
 from peakcall_registry.tables import ENROLLING, enrollments, fees, season_results
 from peakcall_rules.fields import Id, Strict
 from peakcall_rules.joining.contracts import season_after
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Analyst, Operator, OperatorOrAnalyst, Reader
-from peakcall_runtime.creates import find_own
-from peakcall_runtime.http import api_router
-from peakcall_runtime.letters import write_letter
-from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, invalid_field
-from peakcall_runtime.rows import update_row
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import Analyst, Operator, OperatorOrAnalyst, Reader
+from peakcall_runtime.web.creates import find_own
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import update_row
+from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Contracts")
 
@@ -99,7 +99,7 @@ async def _pay(tx: Transaction, fee: Row, **values: Any) -> Fee:
 
 
 @router.post("/fees/{id}/paid")
-async def record_payment(id: Id, runtime: Here, caller: OperatorOrAnalyst) -> Fee:
+async def record_payment(id: Id, runtime: CurrentRuntime, caller: OperatorOrAnalyst) -> Fee:
     """In full. An early exit's kW then come off the contract."""
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLING)
@@ -110,7 +110,7 @@ async def record_payment(id: Id, runtime: Here, caller: OperatorOrAnalyst) -> Fe
 
 
 @router.post("/fees/{id}/offset")
-async def offset_fee(id: Id, body: Offset, runtime: Here, caller: Analyst) -> Fee:
+async def offset_fee(id: Id, body: Offset, runtime: CurrentRuntime, caller: Analyst) -> Fee:
     """Collect an overdue amount from another payment."""
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLING)
@@ -128,7 +128,7 @@ async def offset_fee(id: Id, body: Offset, runtime: Here, caller: Analyst) -> Fe
 
 
 @router.get("/fees")
-async def list_fees(runtime: Here, caller: Reader, paging: Paging) -> Page[Fee]:
+async def list_fees(runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Fee]:
     async with runtime.transaction() as tx:
         rows, cursor = await paging.fetch(
             tx, fees.select().where(caller.own(fees.c.participant)), fees.c.due_on, fees.c.id
@@ -137,19 +137,19 @@ async def list_fees(runtime: Here, caller: Reader, paging: Paging) -> Page[Fee]:
 
 
 @router.put("/participants/{id}/bar")
-async def bar_participant(id: Id, body: Grounds, runtime: Here, caller: Operator) -> Participant:
+async def bar_participant(id: Id, body: Grounds, runtime: CurrentRuntime, caller: Operator) -> Participant:
     """For an overdue amount. It can no longer apply, bid, accept an offer or take a transfer."""
     async with runtime.transaction() as tx:
         row = await find_participant(tx, id, caller)
         if not await overdue(tx, id):
             raise Problem(409, "not_overdue", f"{id} owes nothing that is past its due date.")
         if row.barred_for is None:
-            write_letter(tx, id, "You are barred from bidding and enrolling", body.reason, see="/fees")
+            email_participant(tx, id, "You are barred from bidding and enrolling", body.reason, see="/fees")
         return await set_bar(tx, id, body.reason)
 
 
 @router.delete("/participants/{id}/bar")
-async def lift_bar(id: Id, runtime: Here, caller: Operator) -> Participant:
+async def lift_bar(id: Id, runtime: CurrentRuntime, caller: Operator) -> Participant:
     async with runtime.transaction() as tx:
         await find_participant(tx, id, caller)
         return await set_bar(tx, id, None)

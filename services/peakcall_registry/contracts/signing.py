@@ -14,8 +14,8 @@ from peakcall_contracts.v1.registry_pb2 import ContractRecorded
 from peakcall_registry.enrollments.records import Record, create, save
 from peakcall_registry.tables import ENROLLING, contracts, enrollments
 from peakcall_rules.fields import Period
-from peakcall_runtime.creates import free_id
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.web.creates import readable_unused_id
 
 
 class ContractSeason(BaseModel):
@@ -77,7 +77,7 @@ async def sign(tx: Transaction, contract: dict[str, Any], seasons: Sequence[dict
     names = []
     for terms in seasons:
         words = [own["program"], number, terms["period"].start.year] if number else [contract["source"][:45]]
-        names.append(await free_id(tx, enrollments, own["participant"][:40], *words))
+        names.append(await readable_unused_id(tx, enrollments, own["participant"][:40], *words))
         await create(tx, Record(id=names[-1], **own, rate=contract["rate"], **terms), "contract", contract["id"])
     return names
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from peakcall_meterdata.findings import some_of
+from peakcall_core.findings import some_of
 from peakcall_registry.contracts.exits import Part, contract_rules, free_kw
 from peakcall_registry.contracts.signing import sign, take_off
 from peakcall_registry.enrollments.records import Record
@@ -17,16 +17,16 @@ from peakcall_rules.enrollment import MAX_SITES
 from peakcall_rules.fields import Id
 from peakcall_rules.joining.deadlines import open_season
 from peakcall_rules.phrases import say_money, say_number
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, OperatorOrParticipant, Reader
-from peakcall_runtime.creates import find_own, find_repeat, new_id
-from peakcall_runtime.http import api_router
-from peakcall_runtime.letters import write_letter
-from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, at_field, id_taken, invalid_field, not_found, refused
-from peakcall_runtime.rows import insert_row, update_row
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader
+from peakcall_runtime.web.creates import find_own, find_repeat, new_id
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import insert_row, update_row
+from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Contracts")
 
@@ -68,7 +68,9 @@ async def _plan(tx: Transaction, contract: Row, body: NewTransfer) -> tuple[list
 
 
 @router.post("/contracts/{id}/transfers", status_code=201)
-async def propose_transfer(id: Id, body: NewTransfer, runtime: Here, caller: OperatorOrParticipant) -> Transfer:
+async def propose_transfer(
+    id: Id, body: NewTransfer, runtime: CurrentRuntime, caller: OperatorOrParticipant
+) -> Transfer:
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLING)
         contract = await find_own(tx, caller, contracts, "contract", id)
@@ -92,7 +94,7 @@ async def propose_transfer(id: Id, body: NewTransfer, runtime: Here, caller: Ope
             )
             terms = f"It is at {say_money(contract.rate)}/kW, for {len(later) + 1} seasons from {first.period.start}."
             subject = f"{contract.participant} offers you {say_number(kw)} kW of {tx.programs[contract.program].name}"
-            write_letter(tx, body.recipient, subject, terms, see="/transfers")
+            email_participant(tx, body.recipient, subject, terms, see="/transfers")
         if row.contract != id:
             raise id_taken("transfer", body.id)
     return Transfer(**row._mapping)
@@ -109,7 +111,7 @@ async def _proposed(tx: Transaction, caller: Caller, transfer_id: str, status: s
 
 
 @router.post("/transfers/{id}/accept")
-async def accept_transfer(id: Id, runtime: Here, caller: OperatorOrParticipant) -> Transfer:
+async def accept_transfer(id: Id, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> Transfer:
     """The recipient gets a contract of its own, at the same rate, for the seasons that are left."""
     async with runtime.transaction() as tx:
         row = await _proposed(tx, caller, id, "accepted")
@@ -146,7 +148,7 @@ async def _carry_out(tx: Transaction, transfer: Row) -> dict[str, object]:
 
 
 @router.post("/transfers/{id}/decline")
-async def decline_transfer(id: Id, runtime: Here, caller: OperatorOrParticipant) -> Transfer:
+async def decline_transfer(id: Id, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> Transfer:
     """Either side may, until it is accepted."""
     async with runtime.transaction() as tx:
         await _proposed(tx, caller, id, "declined")
@@ -154,7 +156,7 @@ async def decline_transfer(id: Id, runtime: Here, caller: OperatorOrParticipant)
 
 
 @router.get("/transfers")
-async def list_transfers(runtime: Here, caller: Reader, paging: Paging) -> Page[Transfer]:
+async def list_transfers(runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Transfer]:
     query = transfers.select().where(caller.own(transfers.c.participant) | caller.own(transfers.c.recipient))
     async with runtime.transaction() as tx:
         return await paging.of(tx, Transfer, query, transfers.c.id)

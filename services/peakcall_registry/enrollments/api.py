@@ -8,7 +8,7 @@ from fastapi import Query
 from pydantic import Field
 from sqlalchemy.dialects.postgresql import JSONB
 
-from peakcall_meterdata.findings import Finding
+from peakcall_core.findings import Finding
 from peakcall_registry.enrollments.records import EnrollmentView, Record, create, rival_stays, view
 from peakcall_registry.participants import require_participant
 from peakcall_registry.tables import ENROLLING, enrolled_sites, enrollments, sites
@@ -16,14 +16,14 @@ from peakcall_rules.admission import enrollment_objections, missing_paperwork, p
 from peakcall_rules.catalog import Catalog
 from peakcall_rules.enrollment import MAX_SITES, EnrolledSite
 from peakcall_rules.fields import Day, Id
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, Operator, Reader
-from peakcall_runtime.creates import OptionalId, find_own, find_repeat
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Browsing, Page
+from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import at_field, not_found, refused
-from peakcall_runtime.rows import matching
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.web.auth import Caller, Operator, Reader
+from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import matching
+from peakcall_runtime.web.paging import Browsing, Page
 
 router = api_router("Registry")
 
@@ -69,7 +69,7 @@ async def _site_violations(tx: Transaction, body: NewEnrollment, programs: Catal
 
 
 @router.post("/enrollments", status_code=201)
-async def create_enrollment(body: NewEnrollment, runtime: Here, caller: Operator) -> EnrollmentView:
+async def create_enrollment(body: NewEnrollment, runtime: CurrentRuntime, caller: Operator) -> EnrollmentView:
     """A sandbox accepts one whose paperwork is missing or late, and lists that under `warnings`."""
     program = runtime.programs[body.program]
     async with runtime.transaction() as tx:
@@ -92,7 +92,7 @@ async def create_enrollment(body: NewEnrollment, runtime: Here, caller: Operator
 
 @router.get("/enrollments")
 async def list_enrollments(
-    runtime: Here,
+    runtime: CurrentRuntime,
     caller: Reader,
     paging: Browsing,
     sites: WithSites = True,
@@ -107,13 +107,13 @@ async def list_enrollments(
 
 
 @router.get("/enrollments/{id}")
-async def get_enrollment(id: Id, runtime: Here, caller: Reader, sites: WithSites = True) -> EnrollmentView:
+async def get_enrollment(id: Id, runtime: CurrentRuntime, caller: Reader, sites: WithSites = True) -> EnrollmentView:
     async with runtime.transaction() as tx:
         return view(await _find(tx, caller, id, enrollments.select() if sites else _WITHOUT_SITES))
 
 
 @router.get("/enrollments/{id}/sites")
-async def list_enrolled_sites(id: Id, runtime: Here, caller: Reader, paging: Browsing) -> Page[EnrolledSite]:
+async def list_enrolled_sites(id: Id, runtime: CurrentRuntime, caller: Reader, paging: Browsing) -> Page[EnrolledSite]:
     """A row for each stay."""
     listed = sa.func.jsonb_array_elements(sa.select(enrollments.c.terms["sites"]).filter_by(id=id).scalar_subquery())
     stays = listed.table_valued(sa.column("value", JSONB), with_ordinality="place").render_derived()

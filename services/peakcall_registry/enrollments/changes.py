@@ -8,7 +8,7 @@ from typing import Literal
 
 from pydantic import Field, ValidationError
 
-from peakcall_meterdata.findings import Finding, some_of
+from peakcall_core.findings import Finding, some_of
 from peakcall_registry.applications.joining import recommit
 from peakcall_registry.enrollments.records import EnrollmentView, Record, save, seasons_of, view, without
 from peakcall_registry.sites import Site, record_sites
@@ -22,13 +22,13 @@ from peakcall_rules.fields import Day, Id, Kilowatts, Name, Strict
 from peakcall_rules.joining.deadlines import closing_day, last_day_to_correct
 from peakcall_rules.program import Program
 from peakcall_rules.reasons import as_key
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, OperatorOrParticipant
-from peakcall_runtime.creates import find_own
-from peakcall_runtime.http import api_router
+from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import Problem, at_field, invalid_field, not_found, refused
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import Caller, OperatorOrParticipant
+from peakcall_runtime.web.creates import find_own
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
 
 router = api_router("Enrollment")
 
@@ -97,7 +97,9 @@ async def _editor(runtime: Runtime, caller: Caller, enrollment_id: str) -> Async
 
 
 @router.post("/enrollments/{id}/withdraw")
-async def withdraw(id: Id, runtime: Here, caller: OperatorOrParticipant, body: Dated | None = None) -> EnrollmentView:
+async def withdraw(
+    id: Id, runtime: CurrentRuntime, caller: OperatorOrParticipant, body: Dated | None = None
+) -> EnrollmentView:
     """It ends, and no longer rolls over. In some programs, withdrawing in season forfeits that season's payment."""
     async with _editor(runtime, caller, id) as editor:
         if editor.row.origin == "contract" and (caller.participant or editor.program.on(editor.today).contracts):
@@ -111,7 +113,9 @@ async def withdraw(id: Id, runtime: Here, caller: OperatorOrParticipant, body: D
 
 
 @router.post("/enrollments/{id}/departures")
-async def remove_sites(id: Id, body: Departure, runtime: Here, caller: OperatorOrParticipant) -> EnrollmentView:
+async def remove_sites(
+    id: Id, body: Departure, runtime: CurrentRuntime, caller: OperatorOrParticipant
+) -> EnrollmentView:
     """These sites leave. A contract's or a nomination's kW stand without them."""
     async with _editor(runtime, caller, id) as editor:
         day, leaving = editor.day(body), set(body.sites)
@@ -130,7 +134,7 @@ async def remove_sites(id: Id, body: Departure, runtime: Here, caller: OperatorO
 
 @router.patch("/enrollments/{id}/sites/{site}")
 async def change_site(
-    id: Id, site: Id, body: SiteChange, runtime: Here, caller: OperatorOrParticipant
+    id: Id, site: Id, body: SiteChange, runtime: CurrentRuntime, caller: OperatorOrParticipant
 ) -> EnrollmentView:
     """Where enrollment closes each year, a pledge or a baseline changes for whole seasons, and only until it closes."""
     if caller.participant and (body.is_correction or body.missing_data_fault):
@@ -198,7 +202,7 @@ def _changed_from(
 
 
 @router.put("/enrollments/{id}/payees")
-async def set_payees(id: Id, body: Payees, runtime: Here, caller: OperatorOrParticipant) -> EnrollmentView:
+async def set_payees(id: Id, body: Payees, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> EnrollmentView:
     """For this enrollment and its later seasons. An invoice that has been written stays as it is."""
     async with _editor(runtime, caller, id) as editor:
         for each in editor.seasons:

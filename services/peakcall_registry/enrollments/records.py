@@ -11,15 +11,15 @@ from pydantic import Field
 
 from peakcall_contracts.convert import to_message
 from peakcall_contracts.v1.registry_pb2 import AdjustmentOrdered, EnrollmentRecorded
-from peakcall_meterdata.findings import Finding
+from peakcall_core.findings import Finding
 from peakcall_registry.tables import enrolled_sites, enrollments, sites
 from peakcall_rules.admission import exclude_each_other
 from peakcall_rules.calendars import ONE_DAY, at_clock
 from peakcall_rules.enrollment import MAX_SITES, EnrolledSite, Enrollment
 from peakcall_rules.fields import Day, Id, Period
 from peakcall_rules.program import Program
+from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import Problem
-from peakcall_runtime.transaction import Row, Transaction, among
 
 Origin = Literal["staff", "application", "contract"]
 _EXTENDED_AHEAD = 90 * ONE_DAY

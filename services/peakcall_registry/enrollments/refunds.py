@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from peakcall_meterdata.findings import Finding
+from peakcall_core.findings import Finding
 from peakcall_registry.decisions import Decided, Grounds, Remarks, decide
 from peakcall_registry.enrollments.records import enrollment_holding, order_adjustment
 from peakcall_registry.tables import ENROLLING, refunds, sites
@@ -14,13 +14,13 @@ from peakcall_rules.joining.allowances import metering_refund
 from peakcall_rules.money import ZERO
 from peakcall_rules.phrases import say_money
 from peakcall_rules.reasons import as_key
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import OperatorOrAnalyst, OperatorOrParticipant, Reader
-from peakcall_runtime.creates import OptionalId, find_own, find_repeat
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page, Paging
 from peakcall_runtime.problems import invalid_field, refused
-from peakcall_runtime.rows import insert_row
+from peakcall_runtime.web.auth import OperatorOrAnalyst, OperatorOrParticipant, Reader
+from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import insert_row
+from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Enrollment")
 
@@ -44,7 +44,7 @@ class Refund(Decided):
 
 
 @router.post("/metering-refunds", status_code=201)
-async def claim_refund(body: NewRefund, runtime: Here, caller: OperatorOrParticipant) -> Refund:
+async def claim_refund(body: NewRefund, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> Refund:
     """The `amount` is the cost, up to what is left of the program's limit for that meter."""
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLING)
@@ -76,7 +76,9 @@ async def claim_refund(body: NewRefund, runtime: Here, caller: OperatorOrPartici
 
 
 @router.post("/metering-refunds/{id}/approve")
-async def approve_refund(id: Id, runtime: Here, caller: OperatorOrAnalyst, body: Remarks | None = None) -> Refund:
+async def approve_refund(
+    id: Id, runtime: CurrentRuntime, caller: OperatorOrAnalyst, body: Remarks | None = None
+) -> Refund:
     async with runtime.transaction() as tx:
         row, is_new = await decide(tx, caller, refunds, "refund", id, "approved", body)
         if is_new:
@@ -86,12 +88,12 @@ async def approve_refund(id: Id, runtime: Here, caller: OperatorOrAnalyst, body:
 
 
 @router.post("/metering-refunds/{id}/reject")
-async def reject_refund(id: Id, body: Grounds, runtime: Here, caller: OperatorOrAnalyst) -> Refund:
+async def reject_refund(id: Id, body: Grounds, runtime: CurrentRuntime, caller: OperatorOrAnalyst) -> Refund:
     async with runtime.transaction() as tx:
         return Refund(**(await decide(tx, caller, refunds, "refund", id, "rejected", body))[0]._mapping)
 
 
 @router.get("/metering-refunds")
-async def list_refunds(runtime: Here, caller: Reader, paging: Paging) -> Page[Refund]:
+async def list_refunds(runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Refund]:
     async with runtime.transaction() as tx:
         return await paging.of(tx, Refund, refunds.select().where(caller.own(refunds.c.participant)), refunds.c.id)

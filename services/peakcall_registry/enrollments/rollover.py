@@ -7,9 +7,9 @@ from peakcall_registry.enrollments.records import Record, create, save
 from peakcall_registry.tables import ENROLLING, enrollments
 from peakcall_rules.calendars import ONE_DAY
 from peakcall_rules.fields import Period
-from peakcall_runtime.creates import free_id
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.web.creates import readable_unused_id
 
 
 async def roll_over_due(runtime: Runtime) -> bool:
@@ -35,7 +35,7 @@ async def roll_over(tx: Transaction) -> None:
         # The utility's fault for missing data is admitted for one season.
         afresh = {"missing_data_fault": "participant"}
         if staying := [site.model_copy(update=afresh) for site in record.sites if site.is_in_on(season.start)]:
-            name = await free_id(
+            name = await readable_unused_id(
                 tx,
                 enrollments,
                 row.series.removesuffix(f"-{row.series[-4:]}" * row.series[-4:].isdigit()),

@@ -7,20 +7,20 @@ from itertools import groupby
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
-from peakcall_meterdata.findings import Finding
+from peakcall_core.findings import Finding
 from peakcall_registry.enrollments.records import enrollment_holding
 from peakcall_registry.excluded_days import DeclaredDay, declare
 from peakcall_registry.tables import ENROLLING, shutdowns, sites
 from peakcall_rules.fields import Day, Id, Strict
 from peakcall_rules.joining.allowances import shutdown_season, shutdown_violations
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import OperatorOrParticipant, Reader
-from peakcall_runtime.creates import OptionalId, find_own, find_repeat, new_id
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field, refused
-from peakcall_runtime.rows import insert_row
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.web.auth import OperatorOrParticipant, Reader
+from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat, new_id
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import insert_row
+from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Enrollment")
 
@@ -39,7 +39,7 @@ class Shutdown(BaseModel):
 
 
 @router.post("/shutdowns", status_code=201)
-async def report_shutdown(body: NewShutdown, runtime: Here, caller: OperatorOrParticipant) -> Shutdown:
+async def report_shutdown(body: NewShutdown, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> Shutdown:
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLING)
         site = await find_own(tx, caller, sites, "site", body.site)
@@ -81,7 +81,7 @@ async def _take_shutdown(tx: Transaction, site: str, days: list[date]) -> None:
 
 
 @router.get("/shutdowns")
-async def list_shutdowns(runtime: Here, caller: Reader, paging: Paging) -> Page[Shutdown]:
+async def list_shutdowns(runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Shutdown]:
     async with runtime.transaction() as tx:
         return await paging.of(
             tx, Shutdown, shutdowns.select().where(caller.own(shutdowns.c.participant)), shutdowns.c.id

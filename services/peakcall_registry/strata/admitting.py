@@ -21,11 +21,11 @@ from peakcall_rules.enrollment import EnrolledSite
 from peakcall_rules.homes.terms import SamplingRules
 from peakcall_rules.homes.thermostats import planning_kw
 from peakcall_rules.program import Program
-from peakcall_runtime.creates import free_id, new_id
+from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import invalid_field
-from peakcall_runtime.rows import insert_row
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.web.creates import new_id, readable_unused_id
+from peakcall_runtime.web.lookups import insert_row
 
 PRESENT = homes.c.left_at.is_(None)
 
@@ -106,7 +106,7 @@ async def add_homes(
     for name, rows in sorted(groups.items()):
         if (stratum := await tx.first(strata.select().filter_by(**own, name=name))) is None:
             values = {
-                "id": await free_id(tx, strata, participant[:40], as_id(name)[:45]),
+                "id": await readable_unused_id(tx, strata, participant[:40], as_id(name)[:45]),
                 "name": name,
                 "rate": rate if agreed is None else agreed,
             }

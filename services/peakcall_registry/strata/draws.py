@@ -16,14 +16,14 @@ from peakcall_rules.fields import Id, Name, Strict, refuse
 from peakcall_rules.forms.reader import Filled
 from peakcall_rules.homes.sampling import draw
 from peakcall_rules.reasons import Reason
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, Operator, Reader
-from peakcall_runtime.creates import OptionalId, find_own, find_repeat
-from peakcall_runtime.forms import DryRun, FilledFile, as_filled, require_sound
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import Problem, id_taken, invalid_field
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.web.auth import Caller, Operator, Reader
+from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.forms import DryRun, UploadedForm, as_filled, refuse_mistakes
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Small customers")
 
@@ -47,7 +47,7 @@ class DrawnHome(Strict):
     site: Id
 
 
-class DrawFile(FilledFile):
+class DrawFile(UploadedForm):
     id: OptionalId
 
 
@@ -61,7 +61,7 @@ class Draw(BaseModel):
 
 
 @router.post("/strata/{id}/draws", status_code=201)
-async def record_draw(id: Id, body: NewDraw, runtime: Here, caller: Operator) -> Draw:
+async def record_draw(id: Id, body: NewDraw, runtime: CurrentRuntime, caller: Operator) -> Draw:
     """The homes join the sample. Only staff draw, since a participant could try seeds until one suited it."""
     async with runtime.transaction() as tx:
         return await _draw(
@@ -71,13 +71,13 @@ async def record_draw(id: Id, body: NewDraw, runtime: Here, caller: Operator) ->
 
 @router.post("/strata/{id}/draw-files", status_code=201)
 async def import_draw(
-    id: Id, form: Annotated[DrawFile, Form(media_type="multipart/form-data")], runtime: Here, caller: Operator
+    id: Id, form: Annotated[DrawFile, Form(media_type="multipart/form-data")], runtime: CurrentRuntime, caller: Operator
 ) -> Draw:
     """The ISO's draw, as a table with a `site` column."""
     async with runtime.transaction() as tx:
         stratum = await find_own(tx, caller, strata, "stratum", id)
         filled = await form.rows(DrawnHome, runtime.programs[stratum.program].zone)
-        require_sound(filled, "draw_refused")
+        refuse_mistakes(filled, "draw_refused")
         return await _draw(
             tx,
             caller,
@@ -110,7 +110,7 @@ async def _draw(tx: Transaction, caller: Caller, stratum_id: str, body: NewDraw,
                 Reason("site", "not_in_stratum", f"{each.site} is not a home of this stratum, or is already drawn."),
             )
         free.discard(each.site)
-    require_sound(filled, "draw_refused")
+    refuse_mistakes(filled, "draw_refused")
     if not chosen or len(chosen) < (body.count or 0) or (not state.sampled and len(chosen) < state.to_draw):
         raise invalid_field(
             "count" if body.seed else "sites",
@@ -143,7 +143,7 @@ async def _join_sample(tx: Transaction, stratum: Row, chosen: set[str], day: dat
 
 
 @router.get("/strata/{id}/draws")
-async def list_draws(id: Id, runtime: Here, caller: Reader, paging: Paging) -> Page[Draw]:
+async def list_draws(id: Id, runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Draw]:
     async with runtime.transaction() as tx:
         await find_own(tx, caller, strata, "stratum", id)
         return await paging.of(tx, Draw, draws.select().filter_by(stratum=id), draws.c.at, draws.c.id)

@@ -12,12 +12,12 @@ from peakcall_registry.tables import applications, homes, strata, variance_tests
 from peakcall_rules.calendars import Month, at_clock, next_month
 from peakcall_rules.fields import Id
 from peakcall_rules.homes.sampling import Comparison, compare
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Reader
-from peakcall_runtime.creates import find_own
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.web.auth import Reader
+from peakcall_runtime.web.creates import find_own
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Small customers")
 
@@ -78,14 +78,14 @@ async def _bias(tx: Transaction, stratum: Row, at: datetime, day: date) -> BiasR
 
 
 @router.get("/strata/{id}/bias")
-async def get_bias(id: Id, runtime: Here, caller: Reader) -> BiasReport:
+async def get_bias(id: Id, runtime: CurrentRuntime, caller: Reader) -> BiasReport:
     async with runtime.transaction() as tx:
         return await _bias(tx, await find_own(tx, caller, strata, "stratum", id), tx.now, date.max)
 
 
 @router.get("/sample-reports")
 async def list_sample_reports(
-    month: Month, runtime: Here, caller: Reader, participant: Id | None = None
+    month: Month, runtime: CurrentRuntime, caller: Reader, participant: Id | None = None
 ) -> Page[MonthlySampleReport]:
     """One for each of a participant's strata."""
     reports = []

@@ -9,12 +9,12 @@ from peakcall_registry.strata.admitting import request_test, state_of
 from peakcall_registry.tables import strata, variance_tests
 from peakcall_rules.calendars import Month, next_month
 from peakcall_rules.fields import Id, Strict
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Reader, Uploader
-from peakcall_runtime.creates import find_own
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page, Paging
 from peakcall_runtime.problems import Problem, invalid_field
+from peakcall_runtime.web.auth import Reader, Uploader
+from peakcall_runtime.web.creates import find_own
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Small customers")
 
@@ -36,7 +36,7 @@ class VarianceTestView(BaseModel):
 
 
 @router.post("/strata/{id}/variance-tests", status_code=201)
-async def test_variance(id: Id, body: NewVarianceTest, runtime: Here, caller: Uploader) -> VarianceTestView:
+async def test_variance(id: Id, body: NewVarianceTest, runtime: CurrentRuntime, caller: Uploader) -> VarianceTestView:
     """On the sample's stored readings. A participant can test only the month that has just ended."""
     async with runtime.transaction() as tx:
         stratum = await find_own(tx, caller, strata, "stratum", id)
@@ -53,7 +53,9 @@ async def test_variance(id: Id, body: NewVarianceTest, runtime: Here, caller: Up
 
 
 @router.get("/strata/{id}/variance-tests")
-async def list_variance_tests(id: Id, runtime: Here, caller: Reader, paging: Paging) -> Page[VarianceTestView]:
+async def list_variance_tests(
+    id: Id, runtime: CurrentRuntime, caller: Reader, paging: Paging
+) -> Page[VarianceTestView]:
     async with runtime.transaction() as tx:
         await find_own(tx, caller, strata, "stratum", id)
         return await paging.of(

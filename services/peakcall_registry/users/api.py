@@ -12,16 +12,16 @@ from peakcall_registry.tables import sign_in_links, users
 from peakcall_registry.users.sessions import end_sessions, sessions_of
 from peakcall_rules.addresses import Email
 from peakcall_rules.fields import Id, Name, Strict
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Admin, StaffRole, hash_token
-from peakcall_runtime.clock import real_time
-from peakcall_runtime.creates import OptionalId, find_repeat
-from peakcall_runtime.freshness import outlast_leases
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Browsing, Page
+from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.messaging.shared_catch_up import outlast_leases
 from peakcall_runtime.problems import Problem, invalid_field
-from peakcall_runtime.rows import find_row, insert_row, update_row
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import Admin, StaffRole, hash_token
+from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import find_row, insert_row, update_row
+from peakcall_runtime.web.paging import Browsing, Page
 
 router = api_router("Users")
 
@@ -90,7 +90,7 @@ async def _link(tx: Transaction, user_id: str | None) -> SignInLink:
 
 
 @router.post("/users", status_code=201)
-async def create_user(body: NewUser, runtime: Here, _: Admin) -> User:
+async def create_user(body: NewUser, runtime: CurrentRuntime, _: Admin) -> User:
     """They can sign in by OpenID Connect at once, and by password once a link has set one."""
     async with runtime.transaction() as tx:
         row = await find_repeat(tx, users, "user", body.id, body) or await add_user(tx, body)
@@ -98,7 +98,7 @@ async def create_user(body: NewUser, runtime: Here, _: Admin) -> User:
 
 
 @router.put("/users/{id}")
-async def change_user(id: Id, body: UserDetails, runtime: Here, caller: Admin) -> User:
+async def change_user(id: Id, body: UserDetails, runtime: CurrentRuntime, caller: Admin) -> User:
     """A change of role, or disabling them, ends their sessions."""
     async with runtime.transaction() as tx:
         await _check(tx, body)
@@ -113,14 +113,14 @@ async def change_user(id: Id, body: UserDetails, runtime: Here, caller: Admin) -
 
 
 @router.post("/users/{id}/links", status_code=201)
-async def create_sign_in_link(id: Id, runtime: Here, _: Admin) -> SignInLink:
+async def create_sign_in_link(id: Id, runtime: CurrentRuntime, _: Admin) -> SignInLink:
     """For a new user, or one who has forgotten their password."""
     async with runtime.transaction() as tx:
         return await _link(tx, (await _find(tx, id)).id)
 
 
 @router.post("/first-admin-links", status_code=201)
-async def create_first_admin_link(runtime: Here, _: Admin) -> SignInLink:
+async def create_first_admin_link(runtime: CurrentRuntime, _: Admin) -> SignInLink:
     """Whoever opens it becomes the first admin. `peakcall up` prints one, until there is an admin."""
     async with runtime.transaction() as tx:
         await require_no_admin(tx)
@@ -128,13 +128,13 @@ async def create_first_admin_link(runtime: Here, _: Admin) -> SignInLink:
 
 
 @router.get("/users")
-async def list_users(runtime: Here, _: Admin, paging: Browsing) -> Page[User]:
+async def list_users(runtime: CurrentRuntime, _: Admin, paging: Browsing) -> Page[User]:
     async with runtime.transaction() as tx:
         query = sa.select(*(users.c[name] for name in User.model_fields))
         return await paging.by("name", "email", "role", "participant", "signed_in_at").of(tx, User, query, users.c.id)
 
 
 @router.get("/users/{id}")
-async def get_user(id: Id, runtime: Here, _: Admin) -> User:
+async def get_user(id: Id, runtime: CurrentRuntime, _: Admin) -> User:
     async with runtime.transaction() as tx:
         return User(**(await _find(tx, id))._mapping)

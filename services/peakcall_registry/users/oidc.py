@@ -11,8 +11,8 @@ from urllib.parse import quote_plus
 import httpx
 import jwt
 
+from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.problems import Problem
-from peakcall_runtime.settings import Settings
 
 _ALGORITHMS = ["RS256", "RS384", "RS512", "PS256", "ES256", "ES384", "EdDSA"]
 _CLOCKS_DIFFER_SECONDS = 60

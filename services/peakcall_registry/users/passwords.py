@@ -13,10 +13,10 @@ from argon2.exceptions import VerificationError
 from sqlalchemy.dialects.postgresql import insert
 
 from peakcall_registry.tables import sign_in_attempts
-from peakcall_runtime.auth import hash_token
-from peakcall_runtime.clock import real_time
+from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_runtime.problems import Problem, invalid_field
-from peakcall_runtime.transaction import Transaction, among
+from peakcall_runtime.web.auth import hash_token
 
 _SHORTEST = 12
 _WINDOW = timedelta(minutes=15)

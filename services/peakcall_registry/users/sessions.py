@@ -8,10 +8,10 @@ from pydantic import BaseModel
 from peakcall_contracts.v1.registry_pb2 import CredentialRecorded
 from peakcall_registry.credentials import record, revoke
 from peakcall_registry.tables import users
-from peakcall_runtime.auth import hash_token
-from peakcall_runtime.clock import real_time
-from peakcall_runtime.tables import SESSION, credentials, is_valid
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.tables import SESSION_PREFIX, credentials, is_valid_credential
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.web.auth import hash_token
 
 _LASTS = timedelta(hours=16)
 """Longer than a control room's shift."""
@@ -24,7 +24,7 @@ class Session(BaseModel):
 
 def sessions_of(user_id: str) -> str:
     """How their ids begin."""
-    return f"{SESSION}{user_id}/"
+    return f"{SESSION_PREFIX}{user_id}/"
 
 
 async def begin_session(tx: Transaction, user: Row) -> Session:
@@ -45,5 +45,5 @@ async def begin_session(tx: Transaction, user: Row) -> Session:
 
 async def end_sessions(tx: Transaction, user_id: str) -> None:
     own = credentials.c.id.startswith(sessions_of(user_id), autoescape=True)
-    for row in await tx.all(credentials.select().where(own, is_valid())):
+    for row in await tx.all(credentials.select().where(own, is_valid_credential())):
         await revoke(tx, row)

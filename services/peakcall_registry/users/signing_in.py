@@ -13,15 +13,15 @@ from peakcall_registry.users.oidc import provider
 from peakcall_registry.users.sessions import Session, begin_session, end_sessions
 from peakcall_rules.addresses import Email
 from peakcall_rules.fields import Name, Strict
-from peakcall_runtime.app import Here
-from peakcall_runtime.audit import watch
-from peakcall_runtime.auth import hash_token
-from peakcall_runtime.clock import real_time
-from peakcall_runtime.creates import new_id
-from peakcall_runtime.freshness import outlast_leases
+from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.tables import SESSION_PREFIX, credentials
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.messaging.audit import audit_request
+from peakcall_runtime.messaging.shared_catch_up import outlast_leases
 from peakcall_runtime.problems import Problem, invalid_field
-from peakcall_runtime.tables import SESSION, credentials
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import hash_token
+from peakcall_runtime.web.creates import new_id
+from peakcall_runtime.web.dependencies import CurrentRuntime
 
 router = APIRouter(prefix="/auth", include_in_schema=False)
 
@@ -57,12 +57,12 @@ class Flow(Strict):
 
 
 async def _admit(request: Request, tx: Transaction, user: Row) -> Session:
-    watch(request, user.name, user.role, user.id)
+    audit_request(request, user.name, user.role, user.id)
     return await begin_session(tx, user)
 
 
 @router.post("/password")
-async def sign_in(body: Guess, request: Request, runtime: Here) -> Session:
+async def sign_in(body: Guess, request: Request, runtime: CurrentRuntime) -> Session:
     email = body.email.strip().lower()
     own = users.select().filter_by(email=email, disabled=False)
     async with runtime.background() as tx:
@@ -85,14 +85,14 @@ async def _invited(tx: Transaction, key: str) -> Row | None:
 
 
 @router.post("/invitee")
-async def find_invitee(body: Key, runtime: Here) -> Invitee:
+async def find_invitee(body: Key, runtime: CurrentRuntime) -> Invitee:
     async with runtime.transaction() as tx:
         user = await _invited(tx, body.key)
     return Invitee(email=user.email if user else None)
 
 
 @router.post("/link")
-async def set_password(body: Welcome, request: Request, runtime: Here) -> Session:
+async def set_password(body: Welcome, request: Request, runtime: CurrentRuntime) -> Session:
     async with runtime.transaction() as tx:
         if (user := await _invited(tx, body.key)) is None:
             if not (body.name and body.email):
@@ -107,13 +107,13 @@ async def set_password(body: Welcome, request: Request, runtime: Here) -> Sessio
 
 
 @router.post("/oidc/start")
-async def start_at_provider(body: Flow, runtime: Here) -> dict[str, str]:
+async def start_at_provider(body: Flow, runtime: CurrentRuntime) -> dict[str, str]:
     async with provider(runtime.settings) as found:
         return {"url": found.authorization_url(body.state, body.nonce, body.verifier)}
 
 
 @router.post("/oidc/finish")
-async def sign_in_by_provider(body: Flow, request: Request, runtime: Here) -> Session:
+async def sign_in_by_provider(body: Flow, request: Request, runtime: CurrentRuntime) -> Session:
     """The address finds a user once. From then on only the same subject is that user."""
     async with provider(runtime.settings) as found:
         identity = await found.identify(body.code, body.nonce, body.verifier)
@@ -133,8 +133,12 @@ async def sign_in_by_provider(body: Flow, request: Request, runtime: Here) -> Se
 
 
 @router.post("/sign-out", status_code=204)
-async def sign_out(body: Key, runtime: Here) -> None:
-    own = credentials.select().filter_by(token_hash=hash_token(body.key)).where(credentials.c.id.startswith(SESSION))
+async def sign_out(body: Key, runtime: CurrentRuntime) -> None:
+    own = (
+        credentials.select()
+        .filter_by(token_hash=hash_token(body.key))
+        .where(credentials.c.id.startswith(SESSION_PREFIX))
+    )
     async with runtime.transaction() as tx:
         if row := await tx.first(own.with_for_update()):
             await revoke(tx, row)

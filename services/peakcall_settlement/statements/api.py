@@ -10,12 +10,12 @@ import sqlalchemy as sa
 from fastapi import Query, Response
 
 from peakcall_rules.fields import Id
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, Reader
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Browsing, Page, Paging
+from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.web.auth import Caller, Reader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Browsing, Page, Paging
 from peakcall_settlement.staleness import let_settle
 from peakcall_settlement.statements.models import Dispute, StatementId, StatementPage, StatementView, VersionNumber
 from peakcall_settlement.statements.versions import ALL_VERSIONS, LATEST, find_version, stored
@@ -61,7 +61,7 @@ async def let_this_settle(runtime: Runtime, caller: Caller, statement_id: str) -
 
 @router.get("/statements", response_model=StatementPage)
 async def list_statements(
-    runtime: Here,
+    runtime: CurrentRuntime,
     caller: Reader,
     paging: Browsing,
     program: Id | None = None,
@@ -85,7 +85,7 @@ async def list_statements(
 
 @router.get("/statements/{id}", response_model=StatementView)
 async def get_statement(
-    id: StatementId, runtime: Here, caller: Reader, version: VersionNumber = None, sites: WithSites = True
+    id: StatementId, runtime: CurrentRuntime, caller: Reader, version: VersionNumber = None, sites: WithSites = True
 ) -> Response:
     await let_this_settle(runtime, caller, id)
     async with runtime.transaction() as tx:
@@ -94,7 +94,7 @@ async def get_statement(
 
 
 @router.get("/statements/{id}/versions", response_model=Page[StatementView])
-async def list_versions(id: StatementId, runtime: Here, caller: Reader, paging: Paging) -> Response:
+async def list_versions(id: StatementId, runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Response:
     """Oldest first, without each site's evidence."""
     await let_this_settle(runtime, caller, id)
     async with runtime.transaction() as tx:

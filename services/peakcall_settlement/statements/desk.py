@@ -17,11 +17,11 @@ from peakcall_rules.fields import Name, Period, Remark, Strict
 from peakcall_rules.money import ZERO, cents, exact
 from peakcall_rules.phrases import say_money
 from peakcall_rules.program import Program
-from peakcall_runtime.auth import Caller
-from peakcall_runtime.creates import OptionalId, find_repeat
+from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import Problem, at_field, id_taken, refused
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import Caller
+from peakcall_runtime.web.creates import OptionalId, find_repeat
 from peakcall_settlement.staleness import mark_stale
 from peakcall_settlement.statements.api import as_json, json_response
 from peakcall_settlement.statements.models import Invoice, Step

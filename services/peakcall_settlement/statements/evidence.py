@@ -10,11 +10,11 @@ from pydantic import BaseModel
 from peakcall_rules.fields import Id
 from peakcall_rules.statement import SiteResult
 from peakcall_rules.true_up import TrueUp, true_up
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Reader
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page, Search
 from peakcall_runtime.problems import not_found
+from peakcall_runtime.web.auth import Reader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page, Search
 from peakcall_settlement.statements.models import StatementId, VersionNumber
 from peakcall_settlement.statements.versions import SITE_BRIEF, find_version, stored, unpacked
 from peakcall_settlement.tables import statement_versions
@@ -44,7 +44,7 @@ def _briefs(index: bytes, event: str, q: str | None, sort: str) -> list[Any]:
 async def list_settled_sites(
     id: StatementId,
     event: Id,
-    runtime: Here,
+    runtime: CurrentRuntime,
     caller: Reader,
     version: VersionNumber = None,
     q: Search = None,
@@ -63,7 +63,7 @@ async def list_settled_sites(
 
 @router.get("/statements/{id}/events/{event}/sites/{site}", response_model=SiteResult)
 async def get_settled_site(
-    id: StatementId, event: Id, site: Id, runtime: Here, caller: Reader, version: VersionNumber = None
+    id: StatementId, event: Id, site: Id, runtime: CurrentRuntime, caller: Reader, version: VersionNumber = None
 ) -> Any:
     """Its baseline, its load, and the days that were used and skipped."""
     async with runtime.transaction() as tx:
@@ -78,7 +78,7 @@ async def get_settled_site(
 @router.get("/statements/{id}/changes")
 async def compare_versions(
     id: StatementId,
-    runtime: Here,
+    runtime: CurrentRuntime,
     caller: Reader,
     version: VersionNumber = None,
     against: Annotated[int, Query(ge=1, le=10**9)] = 1,

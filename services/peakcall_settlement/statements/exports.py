@@ -13,11 +13,11 @@ from peakcall_rules.case_export import export_case, within
 from peakcall_rules.fields import Period
 from peakcall_rules.measure import SITES_AT_ONCE
 from peakcall_rules.settle import days_read
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Reader
-from peakcall_runtime.http import api_router, attachment
+from peakcall_runtime.db.transaction import Row
 from peakcall_runtime.problems import Problem
-from peakcall_runtime.transaction import Row
+from peakcall_runtime.web.auth import Reader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router, attachment
 from peakcall_settlement.readings import StoredReadings
 from peakcall_settlement.statements.api import as_json, let_this_settle
 from peakcall_settlement.statements.models import StatementId, VersionNumber
@@ -38,7 +38,7 @@ async def _attachment(row: Row, suffix: str, media_type: str, make: Callable[[],
 @router.get("/statements/{id}/export", **_file(*(each.media_type for each in FORMATS.values())))
 async def export_statement(
     id: StatementId,
-    runtime: Here,
+    runtime: CurrentRuntime,
     caller: Reader,
     format: Literal["pdf", "xlsx", "csv"] = "pdf",
     table: Annotated[Table, Query(description="For CSV, which holds one table.")] = "lines",
@@ -54,7 +54,7 @@ async def export_statement(
 
 @router.get("/statements/{id}/case", **_file("application/zip"))
 async def export_statement_as_case(
-    id: StatementId, runtime: Here, caller: Reader, version: VersionNumber = None
+    id: StatementId, runtime: CurrentRuntime, caller: Reader, version: VersionNumber = None
 ) -> Response:
     """The facts, program file and readings that this version used. `peakcall settle` on it gives the same result."""
     await let_this_settle(runtime, caller, id)
@@ -69,7 +69,9 @@ async def export_statement_as_case(
 
 
 @router.get("/statements/{id}/invoice", **_file("application/pdf"))
-async def export_invoice(id: StatementId, runtime: Here, caller: Reader, version: VersionNumber = None) -> Response:
+async def export_invoice(
+    id: StatementId, runtime: CurrentRuntime, caller: Reader, version: VersionNumber = None
+) -> Response:
     """Without a `version`, that of the version last issued."""
     async with runtime.transaction() as tx:
         row = await find_version(tx, caller, id, version)

@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 from fastapi import Path, Query
 from pydantic import BaseModel, Field
 
-from peakcall_meterdata.findings import Finding
+from peakcall_core.findings import Finding
 from peakcall_rules.statement import Share, Statement
 from peakcall_rules.true_up import TrueUp
-from peakcall_runtime.paging import Page
+from peakcall_runtime.web.paging import Page
 
 Status = Literal["provisional", "issued", "disputed", "agreed", "final", "superseded"]
 StatementId = Annotated[str, Path(max_length=200, pattern=r"^[^\x00]+$")]

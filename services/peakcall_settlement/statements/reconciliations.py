@@ -15,13 +15,13 @@ from peakcall_rules.read_options import OptionFields
 from peakcall_rules.reconciliation.compare import Reconciliation, reconcile
 from peakcall_rules.reconciliation.their_file import read_their_file
 from peakcall_rules.settle import days_read
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import AnalystOrParticipant, Reader
-from peakcall_runtime.creates import new_id
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page, Paging
+from peakcall_runtime.db.transaction import Row
 from peakcall_runtime.problems import Problem
-from peakcall_runtime.transaction import Row
+from peakcall_runtime.web.auth import AnalystOrParticipant, Reader
+from peakcall_runtime.web.creates import new_id
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page, Paging
 from peakcall_settlement.readings import StoredReadings
 from peakcall_settlement.statements.api import let_this_settle
 from peakcall_settlement.statements.models import StatementId, VersionNumber
@@ -55,7 +55,7 @@ def _view(row: Row) -> Any:
 async def reconcile_statement(
     id: StatementId,
     form: Annotated[TheirFile, Form(media_type="multipart/form-data")],
-    runtime: Here,
+    runtime: CurrentRuntime,
     caller: AnalystOrParticipant,
     version: VersionNumber = None,
 ) -> Any:
@@ -87,7 +87,7 @@ async def reconcile_statement(
 
 
 @router.get("/statements/{id}/reconciliations", response_model=Page[ReconciliationView])
-async def list_reconciliations(id: StatementId, runtime: Here, caller: Reader, paging: Paging) -> Any:
+async def list_reconciliations(id: StatementId, runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Any:
     async with runtime.transaction() as tx:
         await find_version(tx, caller, id, None)
         query = sa.select(*_SHOWN).where(reconciliations.c.statement_id == id)

@@ -8,10 +8,10 @@ import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from peakcall_rules.fields import Period
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Reader
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Page
+from peakcall_runtime.web.auth import Reader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page
 from peakcall_settlement.staleness import let_settle
 from peakcall_settlement.statements.models import Status
 from peakcall_settlement.tables import enrollments, statement_versions, statements
@@ -37,7 +37,7 @@ class SeasonTotal(BaseModel):
 
 
 @router.get("/season-totals")
-async def list_season_totals(runtime: Here, caller: Reader) -> Page[SeasonTotal]:
+async def list_season_totals(runtime: CurrentRuntime, caller: Reader) -> Page[SeasonTotal]:
     """Of each statement's latest version, with the newest season first."""
     await let_settle(runtime, caller.own(enrollments.c.participant))
     c = statement_versions.c

@@ -21,11 +21,11 @@ from peakcall_rules.facts import Facts
 from peakcall_rules.program import parse_program
 from peakcall_rules.statement import Statement
 from peakcall_rules.true_up import true_up
-from peakcall_runtime.auth import Caller
-from peakcall_runtime.logs import log
+from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.observability.logs import log
+from peakcall_runtime.observability.tracing import trace_id, tracing
 from peakcall_runtime.problems import not_found
-from peakcall_runtime.tracing import trace_id, tracing
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.web.auth import Caller
 from peakcall_settlement.tables import events, program_files, statement_versions, statements
 
 SITE_BRIEF = ("id", "status", "baseline", "performance_kw")

@@ -5,11 +5,11 @@ from pydantic import Field
 
 from peakcall_rules.enrollment import Amount
 from peakcall_rules.fields import Id, Remark, Strict, nearest
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import AdminOrParticipant, Analyst
-from peakcall_runtime.creates import find_repeat
-from peakcall_runtime.http import api_router
 from peakcall_runtime.problems import Problem, at_field, id_taken, not_found, refused
+from peakcall_runtime.web.auth import AdminOrParticipant, Analyst
+from peakcall_runtime.web.creates import find_repeat
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
 from peakcall_settlement.statements.api import let_this_settle
 from peakcall_settlement.statements.desk import NewAdjustment, NewDispute, Seen, at_desk
 from peakcall_settlement.statements.models import StatementId, StatementView
@@ -26,7 +26,9 @@ class Resolution(Strict):
 
 
 @router.post("/statements/{id}/issue", response_model=StatementView)
-async def issue_statement(id: StatementId, runtime: Here, caller: Analyst, body: Seen | None = None) -> Response:
+async def issue_statement(
+    id: StatementId, runtime: CurrentRuntime, caller: Analyst, body: Seen | None = None
+) -> Response:
     """Issue the latest version, once its period is over. From then on its figures never change."""
     is_current = await let_this_settle(runtime, caller, id)
     async with at_desk(runtime, caller, id) as desk:
@@ -47,7 +49,7 @@ async def issue_statement(id: StatementId, runtime: Here, caller: Analyst, body:
 
 @router.post("/statements/{id}/agree", response_model=StatementView)
 async def agree_to_statement(
-    id: StatementId, runtime: Here, caller: AdminOrParticipant, body: Seen | None = None
+    id: StatementId, runtime: CurrentRuntime, caller: AdminOrParticipant, body: Seen | None = None
 ) -> Response:
     """The participant accepts the issued version."""
     async with at_desk(runtime, caller, id) as desk:
@@ -58,7 +60,9 @@ async def agree_to_statement(
 
 
 @router.post("/statements/{id}/disputes", status_code=201, response_model=StatementView)
-async def dispute_line(id: StatementId, body: NewDispute, runtime: Here, caller: AdminOrParticipant) -> Response:
+async def dispute_line(
+    id: StatementId, body: NewDispute, runtime: CurrentRuntime, caller: AdminOrParticipant
+) -> Response:
     """Dispute one line of the issued version. It cannot become final until the dispute is resolved."""
     async with at_desk(runtime, caller, id) as desk:
         await desk.turn_to_issued(body)
@@ -74,7 +78,9 @@ async def dispute_line(id: StatementId, body: NewDispute, runtime: Here, caller:
 
 
 @router.post("/statements/{id}/disputes/{dispute}/resolve", response_model=StatementView)
-async def resolve_dispute(id: StatementId, dispute: Id, body: Resolution, runtime: Here, caller: Analyst) -> Response:
+async def resolve_dispute(
+    id: StatementId, dispute: Id, body: Resolution, runtime: CurrentRuntime, caller: Analyst
+) -> Response:
     async with at_desk(runtime, caller, id) as desk:
         row = await desk.tx.get(disputes, dispute)
         if row is None or row.statement_id != id:
@@ -95,7 +101,7 @@ async def resolve_dispute(id: StatementId, dispute: Id, body: Resolution, runtim
 
 
 @router.post("/statements/{id}/adjustments", status_code=201, response_model=StatementView)
-async def adjust_statement(id: StatementId, body: NewAdjustment, runtime: Here, caller: Analyst) -> Response:
+async def adjust_statement(id: StatementId, body: NewAdjustment, runtime: CurrentRuntime, caller: Analyst) -> Response:
     """Add a line, with its reason, in a new version. To take one back, add its opposite."""
     async with at_desk(runtime, caller, id) as desk:
         await desk.adjust(body)
@@ -105,7 +111,9 @@ async def adjust_statement(id: StatementId, body: NewAdjustment, runtime: Here, 
 
 
 @router.post("/statements/{id}/finalize", response_model=StatementView)
-async def finalize_statement(id: StatementId, runtime: Here, caller: Analyst, body: Seen | None = None) -> Response:
+async def finalize_statement(
+    id: StatementId, runtime: CurrentRuntime, caller: Analyst, body: Seen | None = None
+) -> Response:
     """Make the issued version final, and invoice it. After an earlier invoice, this one is for the difference.
 
     If a newer version is waiting, issue that first, or name the older `version` to invoice it all the same.

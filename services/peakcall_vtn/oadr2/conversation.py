@@ -2,7 +2,7 @@
 
 from collections.abc import Awaitable, Callable
 
-from peakcall_meterdata.findings import quoted
+from peakcall_core.findings import quoted
 from peakcall_vtn.oadr2 import codes, events, opts, registration, reports
 from peakcall_vtn.oadr2.codes import RefusalError
 from peakcall_vtn.oadr2.turn import Turn

@@ -8,14 +8,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import timedelta
 
-from peakcall_runtime.auth import hash_token, token_in
-from peakcall_runtime.database import is_outage
-from peakcall_runtime.logs import log
+from peakcall_runtime.db.connection import is_outage
+from peakcall_runtime.db.tables import credentials, is_valid_credential
+from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.observability.logs import log
 from peakcall_runtime.problems import Problem
-from peakcall_runtime.protocol import SHORT_BODY_BYTES
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.tables import credentials, is_valid
-from peakcall_runtime.transaction import Transaction, among
+from peakcall_runtime.web.auth import hash_token, ven_token
+from peakcall_vtn.http_protocol import SHORT_BODY_BYTES
 from peakcall_vtn.oadr2 import codes
 from peakcall_vtn.oadr2.codes import RefusalError
 from peakcall_vtn.oadr2.conversation import answer
@@ -72,7 +72,7 @@ class Desk:
         """Answers once what the request changed is committed and published."""
         if len(self._waiting) >= _MOST_WAITING:
             raise _unavailable("The VTN is overloaded.")
-        token = token_in(credential[0].decode("latin-1"))
+        token = ven_token(credential[0].decode("latin-1"))
         self._waiting.append(call := _Call(credential, body, token and hash_token(token), poller_has_left))
         if len(self._clerks) < _CLERKS:
             self._clerks.add(asyncio.create_task(self._work()))
@@ -122,7 +122,7 @@ async def _serve_all(tx: Transaction, calls: list[_Call], stirs: int) -> list[by
     hashes = {call.token_hash for call in calls if call.token_hash}
     shown = {call.credential[1] for call in calls if not call.token_hash}
     known = among(credentials.c.token_hash, hashes)
-    found = await lock_vens(tx, is_valid(), known | among(vens.c.fingerprint, shown) if shown else known)
+    found = await lock_vens(tx, is_valid_credential(), known | among(vens.c.fingerprint, shown) if shown else known)
     offers = await load_offers(tx, found, events.c.served_until > tx.now)
     by_secret = {secret: ven for ven in found for secret in (ven.token_hash, ven.fingerprint) if secret}
     replies = []

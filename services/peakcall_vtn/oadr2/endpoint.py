@@ -3,13 +3,13 @@
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from peakcall_contracts.topics import EVENTS, REGISTRY
-from peakcall_runtime.audit import unwatch
-from peakcall_runtime.freshness import Freshness
-from peakcall_runtime.http import MAX_PUBLIC_BYTES
+from peakcall_runtime.config.tls import CLIENT_FINGERPRINT
+from peakcall_runtime.messaging.audit import forget_audited_request
+from peakcall_runtime.messaging.shared_catch_up import SharedCatchUp
 from peakcall_runtime.problems import Problem
-from peakcall_runtime.protocol import HAS_LEFT, Headers
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.tls import FINGERPRINT
+from peakcall_runtime.web.http import MAX_PUBLIC_BYTES
+from peakcall_vtn.http_protocol import HAS_LEFT, Headers
 from peakcall_vtn.oadr2 import codes
 from peakcall_vtn.oadr2.codes import RefusalError
 from peakcall_vtn.oadr2.desk import Desk
@@ -33,7 +33,7 @@ _MORE_HEADERS = {
 class Endpoint:
     def __init__(self, app: ASGIApp, runtime: Runtime) -> None:
         self._app, self._settings, self._rate_limit = app, runtime.settings, runtime.rate_limit
-        self._freshness = Freshness(runtime.bus, REGISTRY, EVENTS)
+        self._freshness = SharedCatchUp(runtime.bus, REGISTRY, EVENTS)
         self._desk = Desk(runtime)
 
     def may_remember(self, target: bytes) -> bool:
@@ -46,7 +46,7 @@ class Endpoint:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http" or scope["path"].lower() not in _PATHS:
             return await self._app(scope, receive, send)
-        unwatch()
+        forget_audited_request()
         status, content = await self._answer(scope, receive)
         headers = [_XML, (b"content-length", b"%d" % len(content))]
         if status != 200:
@@ -57,7 +57,7 @@ class Endpoint:
 
     async def _answer(self, scope: Scope, receive: Receive) -> tuple[int, bytes]:
         headers = dict(scope["headers"])
-        credential = headers.get(b"authorization", b""), scope["state"].get(FINGERPRINT)
+        credential = headers.get(b"authorization", b""), scope["state"].get(CLIENT_FINGERPRINT)
         if scope["method"] != "POST":
             return self._refuse(405, codes.NOT_ALLOWED, "OpenADR requests are sent by POST.")
         if not any(credential):

@@ -10,9 +10,9 @@ from xml.sax.saxutils import escape
 
 from peakcall_contracts.convert import instant, is_withdrawn
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from peakcall_meterdata.findings import quoted
+from peakcall_core.findings import quoted
 from peakcall_rules.phrases import say_kind
-from peakcall_runtime.creates import new_id
+from peakcall_runtime.web.creates import new_id
 from peakcall_vtn.oadr2 import codes
 from peakcall_vtn.oadr2.codes import RefusalError
 from peakcall_vtn.oadr2.reading import Node

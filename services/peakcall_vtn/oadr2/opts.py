@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from peakcall_meterdata.findings import quoted
+from peakcall_core.findings import quoted
 from peakcall_vtn.oadr2 import codes
 from peakcall_vtn.oadr2.codes import RefusalError
 from peakcall_vtn.oadr2.events import ANSWERS, answered_offer, market_context

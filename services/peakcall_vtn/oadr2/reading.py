@@ -8,7 +8,7 @@ from typing import TypeVar
 from lxml import etree
 from openleadr.messaging import XML_SCHEMA
 
-from peakcall_meterdata.findings import quoted
+from peakcall_core.findings import quoted
 from peakcall_vtn.oadr2.codes import INVALID_DATA, RefusalError
 from peakcall_vtn.wire import read_length, read_time
 

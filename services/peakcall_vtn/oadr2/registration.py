@@ -2,8 +2,8 @@
 
 from datetime import timedelta
 
-from peakcall_meterdata.findings import quoted
-from peakcall_runtime.creates import new_id
+from peakcall_core.findings import quoted
+from peakcall_runtime.web.creates import new_id
 from peakcall_vtn.oadr2 import codes
 from peakcall_vtn.oadr2.codes import RefusalError
 from peakcall_vtn.oadr2.turn import Turn

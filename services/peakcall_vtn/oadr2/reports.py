@@ -9,9 +9,9 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from peakcall_meterdata.findings import quoted
-from peakcall_runtime.creates import new_id
-from peakcall_runtime.transaction import Row, among
+from peakcall_core.findings import quoted
+from peakcall_runtime.db.transaction import Row, among
+from peakcall_runtime.web.creates import new_id
 from peakcall_vtn.oadr2 import codes
 from peakcall_vtn.oadr2.codes import RefusalError
 from peakcall_vtn.oadr2.reading import Node

@@ -18,10 +18,10 @@ from signxml.signer import XMLSigner
 from signxml.verifier import SignatureConfiguration, XMLVerifier
 from sqlalchemy.dialects.postgresql import insert
 
-from peakcall_runtime.clock import real_time
-from peakcall_runtime.settings import Settings
-from peakcall_runtime.tls import fingerprint_of
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.config.settings import Settings
+from peakcall_runtime.config.tls import fingerprint_of
+from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_vtn.oadr2.codes import NOT_AUTHORIZED, RefusalError
 from peakcall_vtn.oadr2.reading import Node, unwrapped
 from peakcall_vtn.tables import nonces

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_vtn.oadr2.reading import Node
 from peakcall_vtn.oadr2.writing import reply
 from peakcall_vtn.offers import Offer

@@ -4,7 +4,7 @@ from typing import Any
 
 from openleadr.messaging import TEMPLATES
 
-from peakcall_runtime.settings import Settings
+from peakcall_runtime.config.settings import Settings
 from peakcall_vtn.oadr2.codes import OK, RefusalError
 from peakcall_vtn.oadr2.reading import Node
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StrictBool, StrictInt
 from pydantic.alias_generators import to_camel
 
-from peakcall_runtime.callbacks import CallbackUrl
+from peakcall_runtime.delivery.callbacks import CallbackUrl
 from peakcall_vtn.wire import read_length, read_time, write_time
 
 NOW = "0001-01-01T00:00:00Z"

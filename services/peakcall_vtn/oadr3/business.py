@@ -8,14 +8,14 @@ import orjson
 import sqlalchemy as sa
 
 from peakcall_contracts.v1.requests_pb2 import EventRequested
-from peakcall_meterdata.findings import quoted
+from peakcall_core.findings import quoted
 from peakcall_meterdata.ids import check_id
-from peakcall_runtime.app import Here
-from peakcall_runtime.clock import real_time
-from peakcall_runtime.creates import new_id
+from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.web.creates import new_id
+from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_vtn.oadr3.bodies import NOW, EventBody, IntervalPeriod, Label, ValuesMap
 from peakcall_vtn.oadr3.clients import Client
 from peakcall_vtn.oadr3.events import find_event, require_program, whole_view
@@ -38,7 +38,7 @@ async def refuse_program() -> None:
 
 
 @router.post("/events", status_code=201)
-async def create_event(body: EventBody, runtime: Here, client: Calling) -> Json:
+async def create_event(body: EventBody, runtime: CurrentRuntime, client: Calling) -> Json:
     client.need("write_events")
     targets = _targets(body)
     async with runtime.transaction() as tx:
@@ -54,7 +54,7 @@ async def create_event(body: EventBody, runtime: Here, client: Calling) -> Json:
 
 
 @router.put("/events/{id}")
-async def change_event(id: Label, body: EventBody, runtime: Here, client: Calling) -> Json:
+async def change_event(id: Label, body: EventBody, runtime: CurrentRuntime, client: Calling) -> Json:
     client.need("write_events")
     async with runtime.transaction() as tx:
         event, asked = await find_event(tx, id), _asked(tx, body)
@@ -69,7 +69,7 @@ async def change_event(id: Label, body: EventBody, runtime: Here, client: Callin
 
 
 @router.delete("/events/{id}")
-async def cancel_event(id: Label, runtime: Here, client: Calling) -> Json:
+async def cancel_event(id: Label, runtime: CurrentRuntime, client: Calling) -> Json:
     client.need("write_events")
     async with runtime.transaction() as tx:
         event = await find_event(tx, id)

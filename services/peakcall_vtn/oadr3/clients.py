@@ -7,11 +7,11 @@ from typing import Any
 import jwt
 import sqlalchemy as sa
 
-from peakcall_runtime.auth import hash_token
+from peakcall_runtime.config.settings import Settings
+from peakcall_runtime.db.tables import credentials, is_automation
+from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import Problem
-from peakcall_runtime.settings import Settings
-from peakcall_runtime.tables import credentials, is_automation
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.auth import hash_token
 from peakcall_vtn.quiet import QUIET
 from peakcall_vtn.tables import vens
 from peakcall_vtn.vens.records import VALID_VENS, Ven, lock_vens

@@ -8,11 +8,11 @@ from fastapi import Query, Request
 
 from peakcall_contracts.convert import instant, is_withdrawn
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from peakcall_meterdata.findings import quoted
+from peakcall_core.findings import quoted
 from peakcall_rules.program import Program
-from peakcall_runtime.app import Here
+from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import invalid_field, not_found
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_vtn.oadr3.bodies import Label
 from peakcall_vtn.oadr3.clients import Client
 from peakcall_vtn.oadr3.routing import Calling, Targets, Window, guarded_router
@@ -56,7 +56,7 @@ def whole_view(row: Row, version: str) -> Json:
 
 
 @router.get("/programs")
-async def list_programs(runtime: Here, client: Calling, window: Window, targets: Targets) -> list[Json]:
+async def list_programs(runtime: CurrentRuntime, client: Calling, window: Window, targets: Targets) -> list[Json]:
     """A program is for every VEN, so a filter on a VEN's own name lets all through."""
     everything = not targets or (client.ven and targets & {client.id, ven_name(client.ven)})
     found = [each for each in runtime.programs if everything or targets & {each.id, each.name}]
@@ -64,7 +64,7 @@ async def list_programs(runtime: Here, client: Calling, window: Window, targets:
 
 
 @router.get("/programs/{id}")
-async def get_program(id: Label, runtime: Here, client: Calling) -> Json:
+async def get_program(id: Label, runtime: CurrentRuntime, client: Calling) -> Json:
     async with runtime.transaction() as tx:
         if (program := find_program(tx, id)) is None:
             raise not_found("program", id)
@@ -74,7 +74,7 @@ async def get_program(id: Label, runtime: Here, client: Calling) -> Json:
 @router.get("/events")
 async def list_events(
     request: Request,
-    runtime: Here,
+    runtime: CurrentRuntime,
     client: Calling,
     window: Window,
     targets: Targets,
@@ -105,7 +105,7 @@ async def list_events(
 
 
 @router.get("/events/{id}")
-async def get_event(id: Label, request: Request, runtime: Here, client: Calling) -> Json:
+async def get_event(id: Label, request: Request, runtime: CurrentRuntime, client: Calling) -> Json:
     async with runtime.transaction() as tx:
         if client.ven is None:
             return whole_view(await find_event(tx, id), client.version)

@@ -11,10 +11,17 @@ import sqlalchemy as sa
 from peakcall_contracts.convert import is_withdrawn
 from peakcall_contracts.v1.deliveries_pb2 import DeliveryAttempted
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from peakcall_runtime.callbacks import Reach
-from peakcall_runtime.courier import Attempt, Courier, Errand, Trip, retry_pause, settled
-from peakcall_runtime.tables import credentials, is_valid
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.db.tables import credentials, is_valid_credential
+from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.delivery.callbacks import CallbackPolicy
+from peakcall_runtime.delivery.worker import (
+    DeliveryAttempt,
+    DeliveryWorker,
+    Send,
+    SendResult,
+    retry_pause,
+    without_sending,
+)
 from peakcall_vtn.oadr3.bodies import VERBS
 from peakcall_vtn.oadr3.clients import V30
 from peakcall_vtn.oadr3.views import Json, event_view, offer_view
@@ -25,7 +32,7 @@ from peakcall_vtn.wire import object_id
 
 _OBJECTS_STAY_NEWS = timedelta(hours=1)
 _STATUSES = {"delivered": "sent", "deferred": "waiting", "failed": "failed"}
-_NOT_WANTED = Attempt("failed", "It is no longer wanted.")
+_NOT_WANTED = SendResult("failed", "It is no longer wanted.")
 
 
 def bearer(token: str | None) -> dict[str, str]:
@@ -84,14 +91,14 @@ async def queue_held_events(tx: Transaction, subscription_id: str) -> None:
 
 async def _context(tx: Transaction, rows: Sequence[Row]) -> tuple[dict[str, Row], dict[tuple[str, str], Offer]]:
     """The rows' hooks by id, and the offers that they carry by VEN and event."""
-    query = hooks.select().join(credentials, credentials.c.id == hooks.c.owner).where(is_valid())
+    query = hooks.select().join(credentials, credentials.c.id == hooks.c.owner).where(is_valid_credential())
     known = {hook.id: hook for hook in await tx.all(query.where(among(hooks.c.id, {row.hook_id for row in rows})))}
     owners = await lock_vens(tx, among(vens.c.id, {hook.owner for hook in known.values()}))
     offers = await load_offers(tx, owners, among(events.c.object_id, {row.object_id for row in rows}))
     return known, {(ven_id, object_id(each.event.id)): each for ven_id, own in offers.items() for each in own}
 
 
-class Pusher(Courier):
+class Pusher(DeliveryWorker):
     def __init__(self) -> None:
         super().__init__(pushes)
 
@@ -99,8 +106,8 @@ class Pusher(Courier):
         c = pushes.c
         return sa.and_(earlier.c.hook_id == c.hook_id, earlier.c.object_id == c.object_id, earlier.c.id < c.id)
 
-    async def prepare(self, tx: Transaction, rows: Sequence[Row]) -> list[Errand]:
-        (known, offers), reach = await _context(tx, rows), await Reach.load(tx)
+    async def prepare(self, tx: Transaction, rows: Sequence[Row]) -> list[Send]:
+        (known, offers), reach = await _context(tx, rows), await CallbackPolicy.load(tx)
         about, c = {row.object_id for row in rows}, pushes.c
         stored = {row.object_id: row for row in await tx.all(events.select().where(among(events.c.object_id, about)))}
         sent = sa.select(c.hook_id, c.object_id).where(among(c.hook_id, known), among(c.object_id, about))
@@ -118,16 +125,18 @@ class Pusher(Courier):
             view = offer_view(offer, hook.version) if offer else event_view(event, hook.version, targets)
             return _notification(hook.version, operation, view)
 
-        def errand(row: Row) -> Errand:
+        def errand(row: Row) -> Send:
             if (hook := known.get(row.hook_id)) is None or (body := row.body or event_body(row, hook)) is None:
-                return settled(_NOT_WANTED)
+                return without_sending(_NOT_WANTED)
             if self.time_of(tx, row) > row.expires_at:
-                return settled(Attempt("failed", f"It went stale before it could be sent. {row.detail}".strip()))
+                return without_sending(
+                    SendResult("failed", f"It went stale before it could be sent. {row.detail}".strip())
+                )
             return partial(_post, reach, hook, body)
 
         return [errand(row) for row in rows]
 
-    async def record(self, tx: Transaction, trips: Sequence[Trip]) -> None:
+    async def record(self, tx: Transaction, trips: Sequence[DeliveryAttempt]) -> None:
         known, offers = await _context(tx, [trip.row for trip in trips])
         changes = []
         for trip in trips:
@@ -158,12 +167,12 @@ def _operation(event: EventRevised, wanted: Sequence[str], was_introduced: bool)
     return next((each for each in fitting if each in wanted), None)
 
 
-async def _post(reach: Reach, hook: Row, body: bytes) -> Attempt:
+async def _post(reach: CallbackPolicy, hook: Row, body: bytes) -> SendResult:
     attempt, _ = await reach.request("POST", hook.url, {"Content-Type": "application/json", **bearer(hook.token)}, body)
     return attempt
 
 
-def _tell_tracker(tx: Transaction, trip: Trip, hook: Row, offer: Offer) -> None:
+def _tell_tracker(tx: Transaction, trip: DeliveryAttempt, hook: Row, offer: Offer) -> None:
     outcome, detail = trip.attempt.outcome, f"Sent to its subscription at {hook.lane}: {trip.attempt.printable_detail}"
     if outcome == "delivered":
         offer.ven.heard(tx, hook.version)

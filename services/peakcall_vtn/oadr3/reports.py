@@ -6,10 +6,10 @@ from typing import Annotated
 
 from fastapi import Query
 
-from peakcall_meterdata.findings import quoted
-from peakcall_runtime.app import Here
+from peakcall_core.findings import quoted
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_vtn.oadr3.bodies import NOW, IntervalPeriod, Label, PayloadDescriptor, ReportBody, ReportedResource
 from peakcall_vtn.oadr3.clients import Client
 from peakcall_vtn.oadr3.events import ProgramFilter, find_offer
@@ -30,7 +30,7 @@ _NOT_MEASURED = ("ESTIMATED", "FORECAST", "PEAK")
 
 @router.get("/reports")
 async def list_reports(
-    runtime: Here,
+    runtime: CurrentRuntime,
     client: Calling,
     window: Window,
     program_id: ProgramFilter = None,
@@ -44,21 +44,21 @@ async def list_reports(
 
 
 @router.get("/reports/{id}")
-async def get_report(id: Label, runtime: Here, client: Calling) -> Json:
+async def get_report(id: Label, runtime: CurrentRuntime, client: Calling) -> Json:
     async with runtime.transaction() as tx:
         shelf = Shelf(tx, client, "REPORT")
         return shelf.view(await shelf.get(id))
 
 
 @router.post("/reports", status_code=201)
-async def create_report(body: ReportBody, runtime: Here, client: Calling) -> Json:
+async def create_report(body: ReportBody, runtime: CurrentRuntime, client: Calling) -> Json:
     async with runtime.transaction() as tx:
         shelf = Shelf(tx, client, "REPORT")
         return shelf.view(await shelf.add(await _take(tx, client, body)))
 
 
 @router.put("/reports/{id}")
-async def change_report(id: Label, body: ReportBody, runtime: Here, client: Calling) -> Json:
+async def change_report(id: Label, body: ReportBody, runtime: CurrentRuntime, client: Calling) -> Json:
     """An answer that the report already had is not given again, so readings can be added to it at any time."""
     async with runtime.transaction() as tx:
         shelf = Shelf(tx, client, "REPORT")
@@ -67,7 +67,7 @@ async def change_report(id: Label, body: ReportBody, runtime: Here, client: Call
 
 
 @router.delete("/reports/{id}")
-async def delete_report(id: Label, runtime: Here, client: Calling) -> Json:
+async def delete_report(id: Label, runtime: CurrentRuntime, client: Calling) -> Json:
     """The answer and the readings that it gave stay on record."""
     client.need("write_reports")
     async with runtime.transaction() as tx:

@@ -5,10 +5,10 @@ from typing import Annotated
 import sqlalchemy as sa
 from fastapi import APIRouter, Query
 
-from peakcall_meterdata.findings import quoted
-from peakcall_runtime.app import Here
+from peakcall_core.findings import quoted
+from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import Problem, invalid_field, not_found
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_vtn.oadr3.bodies import Label, ResourceBody
 from peakcall_vtn.oadr3.clients import V30, V31
 from peakcall_vtn.oadr3.routing import Calling, Targets, Window, guarded_router
@@ -25,7 +25,7 @@ _RESOURCE_NAME = objects.c.body["resourceName"].astext
 
 @_nested.get("/vens/{ven_id}/resources")
 async def list_resources_of_ven(
-    ven_id: Label, runtime: Here, client: Calling, window: Window, targets: Targets, name: ResourceName = None
+    ven_id: Label, runtime: CurrentRuntime, client: Calling, window: Window, targets: Targets, name: ResourceName = None
 ) -> list[Json]:
     async with runtime.transaction() as tx:
         await find_ven(tx, client, ven_id)
@@ -34,7 +34,7 @@ async def list_resources_of_ven(
 
 @_flat.get("/resources")
 async def list_resources(
-    runtime: Here,
+    runtime: CurrentRuntime,
     client: Calling,
     window: Window,
     targets: Targets,
@@ -48,7 +48,9 @@ async def list_resources(
 
 @_nested.post("/vens/{ven_id}/resources", status_code=201)
 @_flat.post("/resources", status_code=201)
-async def create_resource(body: ResourceBody, runtime: Here, client: Calling, ven_id: Label | None = None) -> Json:
+async def create_resource(
+    body: ResourceBody, runtime: CurrentRuntime, client: Calling, ven_id: Label | None = None
+) -> Json:
     client.need("write_vens")
     if not (ven_id := ven_id or body.ven_id or (client.ven.object_id if client.ven else None)):
         raise invalid_field("venID", "it is required.")
@@ -60,7 +62,7 @@ async def create_resource(body: ResourceBody, runtime: Here, client: Calling, ve
 
 @_nested.get("/vens/{ven_id}/resources/{id}")
 @_flat.get("/resources/{id}")
-async def get_resource(id: Label, runtime: Here, client: Calling, ven_id: Label | None = None) -> Json:
+async def get_resource(id: Label, runtime: CurrentRuntime, client: Calling, ven_id: Label | None = None) -> Json:
     async with runtime.transaction() as tx:
         shelf = Shelf(tx, client, "RESOURCE")
         return shelf.view(await _find_resource(shelf, id, ven_id))
@@ -69,7 +71,7 @@ async def get_resource(id: Label, runtime: Here, client: Calling, ven_id: Label 
 @_nested.put("/vens/{ven_id}/resources/{id}")
 @_flat.put("/resources/{id}")
 async def change_resource(
-    id: Label, body: ResourceBody, runtime: Here, client: Calling, ven_id: Label | None = None
+    id: Label, body: ResourceBody, runtime: CurrentRuntime, client: Calling, ven_id: Label | None = None
 ) -> Json:
     client.need("write_vens")
     async with runtime.transaction() as tx:
@@ -84,7 +86,7 @@ async def change_resource(
 
 @_nested.delete("/vens/{ven_id}/resources/{id}")
 @_flat.delete("/resources/{id}")
-async def delete_resource(id: Label, runtime: Here, client: Calling, ven_id: Label | None = None) -> Json:
+async def delete_resource(id: Label, runtime: CurrentRuntime, client: Calling, ven_id: Label | None = None) -> Json:
     client.need("write_vens")
     async with runtime.transaction() as tx:
         shelf = Shelf(tx, client, "RESOURCE")

@@ -11,13 +11,13 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 
 from peakcall_contracts.topics import EVENTS, REGISTRY
-from peakcall_meterdata.findings import InputError, quoted
-from peakcall_runtime.audit import watch
-from peakcall_runtime.auth import bearer_token
-from peakcall_runtime.freshness import Freshness
+from peakcall_core.findings import InputError, quoted
+from peakcall_runtime.config.tls import CLIENT_FINGERPRINT
+from peakcall_runtime.messaging.audit import audit_request
+from peakcall_runtime.messaging.shared_catch_up import SharedCatchUp
 from peakcall_runtime.problems import Problem, as_problem
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.tls import FINGERPRINT
+from peakcall_runtime.web.auth import bearer_token
 from peakcall_vtn.oadr3.clients import V30, V31, Client, identify
 from peakcall_vtn.tables import vens
 from peakcall_vtn.vens.records import lock_vens
@@ -35,15 +35,15 @@ def version_of(request: Request) -> str:
 
 
 @cache
-def _freshness(runtime: Runtime) -> Freshness:
-    return Freshness(runtime.bus, REGISTRY, EVENTS)
+def _freshness(runtime: Runtime) -> SharedCatchUp:
+    return SharedCatchUp(runtime.bus, REGISTRY, EVENTS)
 
 
 async def client_with(request: Request, token: str) -> Client:
     runtime: Runtime = request.app.state.runtime
     await _freshness(runtime).wait()
     async with runtime.background() as tx:
-        client = await identify(tx, token, version_of(request), request.scope["state"].get(FINGERPRINT))
+        client = await identify(tx, token, version_of(request), request.scope["state"].get(CLIENT_FINGERPRINT))
     if client.ven:
         runtime.rate_limit.count(client.id)
     return client
@@ -61,7 +61,7 @@ class _Route(APIRoute):
                 raise Problem(401, "unauthenticated", "Send the token from auth/token, as Authorization: Bearer TOKEN.")
             request.state.client = client = await client_with(request, token)
             if client.ven is None:
-                watch(request, client.name, client.role, client.id)
+                audit_request(request, client.name, client.role, client.id)
             request.state.is_worth_keeping, deviation = request.method != "GET", None
             body = await request.body()
             try:

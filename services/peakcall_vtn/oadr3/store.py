@@ -4,9 +4,9 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from peakcall_runtime.creates import new_id
+from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import Problem, not_found
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.creates import new_id
 from peakcall_vtn.oadr3.clients import Client
 from peakcall_vtn.oadr3.pushes import queue_change
 from peakcall_vtn.oadr3.routing import Window

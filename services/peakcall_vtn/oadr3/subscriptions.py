@@ -8,11 +8,11 @@ import sqlalchemy as sa
 from fastapi import Query
 from yarl import URL
 
-from peakcall_runtime.app import Here
-from peakcall_runtime.callbacks import Reach, lane_of
+from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.delivery.callbacks import CallbackPolicy, lane_of
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.transaction import Row, Transaction
+from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_vtn.oadr3.bodies import VERBS, Label, ObjectOperation, ObjectType, SubscriptionBody
 from peakcall_vtn.oadr3.clients import V30, V31, Client
 from peakcall_vtn.oadr3.events import ProgramFilter, require_program
@@ -34,7 +34,7 @@ async def list_notifiers() -> Json:
 
 @router.get("/subscriptions")
 async def list_subscriptions(
-    runtime: Here,
+    runtime: CurrentRuntime,
     client: Calling,
     window: Window,
     program_id: ProgramFilter = None,
@@ -47,14 +47,14 @@ async def list_subscriptions(
 
 
 @router.get("/subscriptions/{id}")
-async def get_subscription(id: Label, runtime: Here, client: Calling) -> Json:
+async def get_subscription(id: Label, runtime: CurrentRuntime, client: Calling) -> Json:
     async with runtime.transaction() as tx:
         shelf = Shelf(tx, client, _KIND)
         return shelf.view(await shelf.get(id))
 
 
 @router.post("/subscriptions", status_code=201)
-async def create_subscription(body: SubscriptionBody, runtime: Here, client: Calling) -> Json:
+async def create_subscription(body: SubscriptionBody, runtime: CurrentRuntime, client: Calling) -> Json:
     await _check(runtime, client, body)
     async with runtime.transaction() as tx:
         shelf = Shelf(tx, client, _KIND)
@@ -64,7 +64,7 @@ async def create_subscription(body: SubscriptionBody, runtime: Here, client: Cal
 
 
 @router.put("/subscriptions/{id}")
-async def change_subscription(id: Label, body: SubscriptionBody, runtime: Here, client: Calling) -> Json:
+async def change_subscription(id: Label, body: SubscriptionBody, runtime: CurrentRuntime, client: Calling) -> Json:
     async with runtime.transaction() as tx:
         if (row := await Shelf(tx, client, _KIND).get(id)).owner != client.id:
             raise Problem(403, "forbidden", "Only its owner may change a subscription.")
@@ -77,7 +77,7 @@ async def change_subscription(id: Label, body: SubscriptionBody, runtime: Here, 
 
 
 @router.delete("/subscriptions/{id}")
-async def delete_subscription(id: Label, runtime: Here, client: Calling) -> Json:
+async def delete_subscription(id: Label, runtime: CurrentRuntime, client: Calling) -> Json:
     client.need("write_subscriptions")
     async with runtime.transaction() as tx:
         shelf = Shelf(tx, client, _KIND)
@@ -93,14 +93,14 @@ async def _check(runtime: Runtime, client: Client, body: SubscriptionBody) -> No
             raise invalid_field("programID", f"{V30} requires it.")
         if body.program_id:
             require_program(tx, body.program_id)
-        reach = await Reach.load(tx)
+        reach = await CallbackPolicy.load(tx)
     callbacks = {(each.callback_url, each.bearer_token): each for each in body.object_operations}.values()
     for objection in await asyncio.gather(*(_objection(reach, client, each) for each in callbacks)):
         if objection:
             raise invalid_field("callbackUrl", objection)
 
 
-async def _objection(reach: Reach, client: Client, wanted: ObjectOperation) -> str | None:
+async def _objection(reach: CallbackPolicy, client: Client, wanted: ObjectOperation) -> str | None:
     if (objection := await reach.objection(wanted.callback_url)) or client.version == V30:
         return objection
     echo = secrets.token_hex(16)

@@ -6,9 +6,9 @@ from urllib.parse import parse_qsl, unquote_plus
 from fastapi import APIRouter, Request
 from starlette.responses import JSONResponse
 
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import basic_pair
 from peakcall_runtime.problems import Problem
+from peakcall_runtime.web.auth import basic_credentials
+from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_vtn.oadr3.clients import TOKEN_SECONDS
 from peakcall_vtn.oadr3.routing import BASE, client_with, version_of
 
@@ -31,10 +31,10 @@ async def get_auth_server(request: Request) -> dict[str, str]:
 
 
 @router.post("/auth/token")
-async def issue_token(request: Request, runtime: Here) -> JSONResponse:
+async def issue_token(request: Request, runtime: CurrentRuntime) -> JSONResponse:
     version_of(request)
     form = dict(parse_qsl((await request.body()).decode(errors="replace")))
-    basic = basic_pair(request.headers.get("authorization", ""))
+    basic = basic_credentials(request.headers.get("authorization", ""))
     client_id, secret = basic or (form.get("client_id"), form.get("client_secret"))
     if "grant_type" not in form or not (client_id and secret):
         return _refusal("invalid_request", "Send grant_type, client_id and client_secret as a URL-encoded form.")

@@ -5,9 +5,9 @@ from typing import Annotated
 import sqlalchemy as sa
 from fastapi import Query
 
-from peakcall_runtime.app import Here
+from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_runtime.problems import Problem, not_found
-from peakcall_runtime.transaction import Transaction, among
+from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_vtn.oadr3.bodies import Label, VenBody
 from peakcall_vtn.oadr3.clients import Client
 from peakcall_vtn.oadr3.pushes import queue_change
@@ -35,7 +35,7 @@ async def find_ven(tx: Transaction, client: Client, ven_id: str) -> Ven:
 
 @router.get("/vens")
 async def list_vens(
-    runtime: Here,
+    runtime: CurrentRuntime,
     client: Calling,
     window: Window,
     targets: Targets,
@@ -49,13 +49,13 @@ async def list_vens(
 
 
 @router.get("/vens/{id}")
-async def get_ven(id: Label, runtime: Here, client: Calling) -> Json:
+async def get_ven(id: Label, runtime: CurrentRuntime, client: Calling) -> Json:
     async with runtime.transaction() as tx:
         return ven_view(await find_ven(tx, client, id), client.version)
 
 
 @router.post("/vens", status_code=201)
-async def create_ven(body: VenBody, runtime: Here, client: Calling) -> Json:
+async def create_ven(body: VenBody, runtime: CurrentRuntime, client: Calling) -> Json:
     """A VEN exists once it is allotted, so this describes the caller."""
     if client.ven is None:
         raise Problem(403, "forbidden", _ALLOTTED)
@@ -63,7 +63,7 @@ async def create_ven(body: VenBody, runtime: Here, client: Calling) -> Json:
 
 
 @router.put("/vens/{id}")
-async def change_ven(id: Label, body: VenBody, runtime: Here, client: Calling) -> Json:
+async def change_ven(id: Label, body: VenBody, runtime: CurrentRuntime, client: Calling) -> Json:
     client.need("write_vens")
     async with runtime.transaction() as tx:
         ven = await find_ven(tx, client, id)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from peakcall_runtime.transaction import Transaction, among
+from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_vtn.tables import opts
 
 

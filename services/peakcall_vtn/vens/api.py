@@ -8,17 +8,17 @@ from typing import Annotated, Any, Literal
 import sqlalchemy as sa
 from pydantic import AfterValidator, BaseModel, Field
 
-from peakcall_meterdata.findings import quoted
+from peakcall_core.findings import quoted
 from peakcall_rules.fields import Id, Name, Strict
-from peakcall_runtime.app import Here
-from peakcall_runtime.auth import Caller, OperatorOrParticipant, Reader
-from peakcall_runtime.http import api_router
-from peakcall_runtime.paging import Browsing, Page
+from peakcall_runtime.db.tables import credentials
+from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import Problem, invalid_field, not_found
-from peakcall_runtime.rows import matching
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.tables import credentials
-from peakcall_runtime.transaction import Row, Transaction, among
+from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import matching
+from peakcall_runtime.web.paging import Browsing, Page
 from peakcall_vtn.oadr2.reports import Point
 from peakcall_vtn.quiet import stir
 from peakcall_vtn.tables import held_readings, messages, report_requests, resource_sites, vens
@@ -138,7 +138,7 @@ async def _lock(tx: Transaction, caller: Caller, ven_id: str) -> Ven:
 
 @router.get("/vens")
 async def list_vens(
-    runtime: Here, caller: Reader, paging: Browsing, silent: bool | None = None, participant: Id | None = None
+    runtime: CurrentRuntime, caller: Reader, paging: Browsing, silent: bool | None = None, participant: Id | None = None
 ) -> Page[VenView]:
     async with runtime.transaction() as tx:
         await store_contacts(tx)
@@ -150,14 +150,14 @@ async def list_vens(
 
 
 @router.get("/vens/{id}")
-async def get_ven(id: Id, runtime: Here, caller: Reader) -> VenDetails:
+async def get_ven(id: Id, runtime: CurrentRuntime, caller: Reader) -> VenDetails:
     async with runtime.transaction() as tx:
         await store_contacts(tx)
         return await _details(tx, caller, id)
 
 
 @router.patch("/vens/{id}")
-async def change_ven(id: Id, body: VenChanges, runtime: Here, caller: OperatorOrParticipant) -> VenDetails:
+async def change_ven(id: Id, body: VenChanges, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> VenDetails:
     changes = body.model_dump(exclude_unset=True, exclude={"resources"})
     async with runtime.transaction() as tx:
         ven = await _lock(tx, caller, id)
@@ -178,7 +178,7 @@ async def change_ven(id: Id, body: VenChanges, runtime: Here, caller: OperatorOr
 
 
 @router.get("/vens/{id}/messages")
-async def list_raw_messages(id: Id, runtime: Here, caller: Reader) -> Page[RawMessage]:
+async def list_raw_messages(id: Id, runtime: CurrentRuntime, caller: Reader) -> Page[RawMessage]:
     """Its last 20 requests and their replies, newest first. Empty polls are left out."""
     async with runtime.transaction() as tx:
         if await tx.first(_visible(caller).where(vens.c.id == id)) is None:
@@ -199,12 +199,12 @@ async def _order(runtime: Runtime, caller: Caller, ven_id: str, order: str) -> V
 
 
 @router.post("/vens/{id}/reregister")
-async def request_reregistration(id: Id, runtime: Here, caller: OperatorOrParticipant) -> VenDetails:
+async def request_reregistration(id: Id, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> VenDetails:
     """At its next poll, a 2.0b VEN is asked to register and offer its reports again."""
     return await _order(runtime, caller, id, "reregister")
 
 
 @router.post("/vens/{id}/cancel-registration")
-async def cancel_registration(id: Id, runtime: Here, caller: OperatorOrParticipant) -> VenDetails:
+async def cancel_registration(id: Id, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> VenDetails:
     """At its next poll, a 2.0b VEN is told to stop. It may register again; to bar it, revoke its token."""
     return await _order(runtime, caller, id, "cancel")

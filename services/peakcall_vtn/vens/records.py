@@ -6,9 +6,9 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from peakcall_runtime.clock import real_time
-from peakcall_runtime.tables import credentials
-from peakcall_runtime.transaction import Transaction
+from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.tables import credentials
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_vtn.tables import messages, vens
 
 MESSAGES_KEPT = 20

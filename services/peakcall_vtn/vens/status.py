@@ -9,9 +9,9 @@ from datetime import UTC, datetime, timedelta
 import sqlalchemy as sa
 
 from peakcall_contracts.v1.vens_pb2 import VenStatusChanged
+from peakcall_runtime.db.tables import credentials
+from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.tables import credentials
-from peakcall_runtime.transaction import Transaction, among
 from peakcall_vtn.quiet import QUIET
 from peakcall_vtn.tables import vens
 from peakcall_vtn.vens.absences import absences_of

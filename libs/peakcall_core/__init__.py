@@ -1,0 +1,1 @@
+"""What every other package uses: warnings, input errors, and the table of names that have moved."""

@@ -1,0 +1,1 @@
+"""Starting, waking and ending background tasks."""

@@ -1,0 +1,131 @@
+"""Configuration, from PEAKCALL_* environment variables. docs/operations.md describes each."""
+
+from ipaddress import ip_network
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BeforeValidator, Field, FilePath, SecretStr, ValidationError, model_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from peakcall_core.findings import InputError
+from peakcall_rules.documents import explain
+from peakcall_rules.fields import refuse
+from peakcall_runtime.config.secret_strength import weakness
+
+
+def _split(value: object) -> object:
+    return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
+
+
+def _network(text: str) -> str:
+    return str(ip_network(text))
+
+
+class FromEnvironment(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="PEAKCALL_", env_ignore_empty=True, frozen=True)
+
+    @classmethod
+    def load(cls) -> Self:
+        try:
+            return cls()
+        except ValidationError as invalid:
+            # Never the value itself, which may be a secret.
+            found = [explain({**error, "input": {}}) for error in invalid.errors()]
+            lines = [f"PEAKCALL_{str(place[0]).upper()}: {cause}" for place, cause in found]
+            raise InputError("\n".join(lines)) from None
+
+
+class SiteSettings(FromEnvironment):
+    """What a utility may set, also under `peakcall up`."""
+
+    programs_dir: Path | None = None
+    embedded_broker_mib: int = Field(1024, ge=1)
+    topic_prefix: str = Field("peakcall", pattern=r"^[A-Za-z0-9._-]{1,100}$")
+    kafka_partitions: int = Field(6, ge=1)
+    kafka_security: Literal["PLAINTEXT", "SSL", "SASL_SSL"] = "PLAINTEXT"
+    kafka_ca: FilePath | None = None
+    kafka_sasl_mechanism: Literal["SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN"] = "SCRAM-SHA-512"
+    kafka_username: str | None = None
+    kafka_password: SecretStr | None = None
+
+    tls_certificate: FilePath | None = None
+    tls_key: FilePath | None = None
+    trusted_proxies: Annotated[list[Annotated[str, AfterValidator(_network)]], NoDecode, BeforeValidator(_split)] = (
+        Field([])
+    )
+    requests_per_second: int = Field(100, ge=1)
+
+    smtp_host: str = "127.0.0.1"
+    smtp_port: int = Field(25, ge=1, le=65535)
+    smtp_security: Literal["auto", "starttls", "tls", "none"] = "auto"
+    smtp_username: str | None = None
+    smtp_password: SecretStr | None = None
+    mail_from: str = Field("peakcall@localhost", pattern=r"^([^<>@\r\n]*<[^<>@\s]+@[^<>@\s]+>|[^<>@\s]+@[^<>@\s]+)$")
+    operator_emails: Annotated[list[str], NoDecode, BeforeValidator(_split)] = Field([])
+
+    twilio_account_sid: str | None = Field(None, pattern=r"^AC[0-9a-fA-F]{32}$")
+    twilio_auth_token: SecretStr | None = None
+    twilio_from: str | None = Field(None, pattern=r"^\+[1-9]\d{4,14}$")
+    twilio_url: str = Field("https://api.twilio.com", pattern=r"^https?://[^\s?#]+$")
+
+    oidc_issuer: str | None = Field(
+        None, pattern=r"^(https://[^\s?#]+|http://(127\.0\.0\.1|localhost)(:\d+)?(/[^\s?#]*)?)$"
+    )
+    oidc_client_id: str | None = None
+    oidc_client_secret: SecretStr | None = None
+    timezone: ZoneInfo | None = None
+
+    vtn_id: str = "PEAKCALL"
+    vtn_certificate: FilePath | None = None
+    vtn_key: FilePath | None = None
+    vtn_client_ca: FilePath | None = None
+    ven_silent_minutes: float = Field(5, gt=0, le=10_080)
+    ven_poll_seconds: int | None = Field(None, ge=1, le=300)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        needs = {
+            ("twilio_account_sid", "twilio_auth_token", "twilio_from"): (),
+            ("oidc_issuer", "oidc_client_id", "oidc_client_secret"): (),
+            ("vtn_certificate", "vtn_key"): ("vtn_client_ca",),
+            ("tls_certificate", "tls_key"): (),
+            ("kafka_username", "kafka_password"): (),
+        }
+        for together, more in needs.items():
+            given = [name for name in (*together, *more) if getattr(self, name)]
+            for name in together:
+                if given and name not in given:
+                    raise refuse(f"it is needed with PEAKCALL_{given[0].upper()}.", name)
+        return self
+
+    @model_validator(mode="after")
+    def _kafka_is_as_secure_as_meant(self) -> Self:
+        if self.kafka_security == "SASL_SSL" and not self.kafka_username:
+            raise refuse("it is needed with SASL_SSL, as is PEAKCALL_KAFKA_PASSWORD.", "kafka_username")
+        if self.kafka_security != "SASL_SSL" and self.kafka_username:
+            raise refuse("it must be SASL_SSL, or PEAKCALL_KAFKA_USERNAME would go unused.", "kafka_security")
+        if self.kafka_security == "PLAINTEXT" and self.kafka_ca:
+            raise refuse("it must be SSL or SASL_SSL, or PEAKCALL_KAFKA_CA would go unused.", "kafka_security")
+        return self
+
+    def poll_seconds(self, sandbox: bool) -> int:
+        return self.ven_poll_seconds or (1 if sandbox else 10)
+
+
+class Settings(SiteSettings):
+    database_url: SecretStr
+    kafka_bootstrap: str
+    embedded_broker: bool = False
+    secret: SecretStr = Field(min_length=32)
+    admin_token: SecretStr | None = Field(None, min_length=32)
+    public_url: str = "http://127.0.0.1:8400"
+    sandbox: bool = False
+    clock_offset_seconds: float = 0
+
+    @model_validator(mode="after")
+    def _strong(self) -> Self:
+        for name, secret in (("secret", self.secret), ("admin_token", self.admin_token)):
+            if secret and not self.sandbox and (cause := weakness(secret.get_secret_value())):
+                raise refuse(cause, name)
+        return self

@@ -1,0 +1,25 @@
+"""The one clock. A sandbox's runs at normal speed, at an offset from real time that only grows."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import sqlalchemy as sa
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from peakcall_runtime.db.tables import clock_moves
+
+
+def real_time() -> datetime:
+    return datetime.now(UTC)
+
+
+@dataclass(frozen=True)
+class Clock:
+    sandbox: bool
+    first_offset_seconds: float = 0
+
+    async def offset(self, connection: AsyncConnection) -> timedelta:
+        if not self.sandbox:
+            return timedelta()
+        offset = sa.func.greatest(sa.func.max(clock_moves.c.offset_seconds), self.first_offset_seconds)
+        return timedelta(seconds=(await connection.execute(sa.select(offset))).scalar_one())

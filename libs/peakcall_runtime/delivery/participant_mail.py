@@ -1,0 +1,11 @@
+"""E-mail to a participant about something other than an event. The notification service sends it."""
+
+from peakcall_contracts.v1.letters_pb2 import LetterWritten
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.web.http import API
+
+
+def email_participant(tx: Transaction, participant: str, subject: str, *paragraphs: str, see: str) -> None:
+    """`see` is the API's path for what it is about."""
+    body = "\n\n".join([*paragraphs, f"See {tx.settings.public_url.rstrip('/')}{API}{see}"])
+    tx.publish(LetterWritten(participant=participant, subject=subject, body=body), key=participant)

@@ -1,0 +1,40 @@
+"""What a notice carries to show that it is peakcall's: a signed link, or a webhook's signature."""
+
+import base64
+import hmac
+from dataclasses import dataclass
+
+import jwt
+
+from peakcall_runtime.config.settings import Settings
+
+_AUDIENCE = "answer"
+
+
+@dataclass(frozen=True)
+class AnswerLink:
+    """Whoever holds it may answer for that participant and event."""
+
+    event_id: str
+    participant: str
+    address: str
+    """Where the link was sent, which is recorded as who answered."""
+
+    def url(self, settings: Settings) -> str:
+        claims = {"aud": _AUDIENCE, "e": self.event_id, "p": self.participant, "a": self.address}
+        token = jwt.encode(claims, settings.secret.get_secret_value(), "HS256", headers={"typ": None})
+        return f"{settings.public_url.rstrip('/')}/answer/{token}"
+
+    @classmethod
+    def verify(cls, token: str, settings: Settings) -> "AnswerLink | None":
+        try:
+            claims = jwt.decode(token, settings.secret.get_secret_value(), ["HS256"], audience=_AUDIENCE)
+        except jwt.InvalidTokenError:
+            return None
+        return cls(claims["e"], claims["p"], claims["a"])
+
+
+def webhook_secret(settings: Settings, participant: str, url: str) -> str:
+    """Derived, so that it is never stored or published."""
+    key = hmac.digest(settings.secret.get_secret_value().encode(), f"webhook:{participant}/{url}".encode(), "sha256")
+    return f"whsec_{base64.b64encode(key).decode()}"

@@ -1,0 +1,1 @@
+"""Messages between services: the outbox, the Kafka connection, and the inbox."""

@@ -1,0 +1,90 @@
+"""Apply each message once. One that can never be applied is parked: it neither blocks nor vanishes."""
+
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+import sqlalchemy as sa
+from aiokafka import ConsumerRecord
+from google.protobuf.message import Message
+from sqlalchemy.dialects.postgresql import insert
+
+from peakcall_contracts.topics import TOPICS
+from peakcall_runtime.db.connection import is_outage
+from peakcall_runtime.db.tables import inbox, parked
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.observability.logs import log
+from peakcall_runtime.observability.tracing import tracing
+
+Handler = Callable[[Transaction, Any], Awaitable[None]]
+Handlers = Mapping[type[Message], Handler]
+
+_REMEMBERED = timedelta(days=30)
+_KNOWN_TYPES = {kind.full_name for topic in TOPICS for kind in topic.messages.message_types_by_name.values()}
+
+
+@dataclass(frozen=True)
+class Envelope:
+    id: str
+    topic: str
+    type: str
+    payload: bytes
+    traceparent: str | None = None
+
+    @classmethod
+    def of(cls, record: ConsumerRecord, cluster: str) -> "Envelope":
+        headers = {
+            name: (value or b"")[:200].decode(errors="replace").replace("\0", "") for name, value in record.headers
+        }
+        position = f"{cluster}:{record.topic}:{record.partition}:{record.offset}"
+        own, kind = headers.get("ce_id") or position, headers.get("ce_type", "")
+        return cls(own, record.topic, kind, record.value or b"", headers.get("ce_traceparent"))
+
+
+class Inbox:
+    def __init__(self, begin: Callable[[], AbstractAsyncContextManager[Transaction]], handlers: Handlers) -> None:
+        self._begin = begin
+        self._handlers = {kind.DESCRIPTOR.full_name: (kind, handler) for kind, handler in handlers.items()}
+
+    async def apply(self, envelopes: Sequence[Envelope]) -> None:
+        """Messages that arrive together share one commit. If that fails, each is tried alone."""
+        wanted = [each for each in envelopes if each.type in self._handlers or each.type not in _KNOWN_TYPES]
+        if not wanted:
+            return
+        try:
+            async with self._begin() as tx:
+                remember = insert(inbox).values([{"id": each.id} for each in wanted]).on_conflict_do_nothing()
+                new = set(await tx.values(remember.returning(inbox.c.id)))
+                for envelope in wanted:
+                    if envelope.id in new:
+                        new.remove(envelope.id)
+                        await self.handle(tx, envelope)
+        except Exception as error:
+            if is_outage(error):
+                raise
+            if len(wanted) == 1:
+                await self._park(wanted[0], error)
+            else:
+                for envelope in wanted:
+                    await self.apply([envelope])
+
+    async def handle(self, tx: Transaction, envelope: Envelope) -> None:
+        if envelope.type not in self._handlers:
+            raise ValueError(f"the message's type, {envelope.type!r}, is unknown")
+        kind, handler = self._handlers[envelope.type]
+        tx.wakes_jobs = True
+        with tracing(envelope.traceparent):
+            await handler(tx, kind.FromString(envelope.payload))
+
+    async def _park(self, envelope: Envelope, error: Exception) -> None:
+        with tracing(envelope.traceparent):
+            log.error("message parked", id=envelope.id, type=envelope.type, exc_info=error)
+        async with self._begin() as tx:
+            row = insert(parked).values(**vars(envelope), error=repr(error)[:2000], parked_at=tx.now)
+            await tx.execute(row.on_conflict_do_nothing())
+
+
+async def forget_old_messages(tx: Transaction) -> None:
+    await tx.execute(inbox.delete().where(inbox.c.received_at < sa.func.now() - _REMEMBERED))

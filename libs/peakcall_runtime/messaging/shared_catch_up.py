@@ -1,0 +1,48 @@
+"""Catch up with the bus once for many requests, and still see all that any caller was told about.
+
+A reader relies on a catch-up that began less than `_LEASE_SECONDS` ago. A writer waits that long after
+publishing before it answers, so every request that follows its answer needs a catch-up that began later.
+"""
+
+import asyncio
+import time
+
+from peakcall_contracts.topics import Topic
+from peakcall_runtime.messaging.bus import Bus
+
+_LEASE_SECONDS = 0.03
+
+
+async def outlast_leases() -> None:
+    await asyncio.sleep(_LEASE_SECONDS)
+
+
+class SharedCatchUp:
+    def __init__(self, bus: Bus, *topics: Topic) -> None:
+        self._bus, self._topics = bus, topics
+        self._began = -float("inf")
+        self._running: asyncio.Task[None] | None = None
+
+    def holds(self) -> bool:
+        """Renews the lease early, so that a steady flow of requests never waits."""
+        age = time.monotonic() - self._began
+        if age > _LEASE_SECONDS * 0.7:
+            self._renewal()
+        return age < _LEASE_SECONDS
+
+    async def wait(self) -> None:
+        """While the bus is down it gives up after a second or two, and the request goes on with what is known."""
+        needed = time.monotonic() - _LEASE_SECONDS
+        while self._began <= needed:
+            await asyncio.shield(self._renewal())
+
+    def _renewal(self) -> "asyncio.Task[None]":
+        self._running = self._running or asyncio.create_task(self._renew())
+        return self._running
+
+    async def _renew(self) -> None:
+        began = time.monotonic()
+        try:
+            await self._bus.catch_up(*self._topics, seconds=1)
+        finally:
+            self._began, self._running = began, None

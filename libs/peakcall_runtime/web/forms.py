@@ -1,0 +1,45 @@
+"""Rows that come as a filled-in file or as JSON. Either is taken whole, or refused with all of its mistakes."""
+
+import asyncio
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+from zoneinfo import ZoneInfo
+
+from fastapi import UploadFile
+from pydantic import Field
+from pydantic_core import to_jsonable_python
+
+from peakcall_meterdata.options import DateOrder, DecimalMark, ReadOptions
+from peakcall_rules.fields import Strict
+from peakcall_rules.forms.reader import Filled, Place, read_form
+from peakcall_runtime.problems import refused
+
+T = TypeVar("T", bound=Strict)
+
+
+class DryRun(Strict):
+    dry_run: bool = Field(False, description="Check it, and store nothing.")
+
+
+class UploadedForm(DryRun):
+    file: UploadFile = Field(description="xlsx or CSV.")
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+
+    async def rows(
+        self, model: type[T], zone: ZoneInfo, defaults: Callable[[str], Mapping[str, Any]] = lambda _: {}
+    ) -> Filled[T]:
+        options = ReadOptions(date_order=self.date_order, decimal=self.decimal, encoding=self.encoding)
+        return await asyncio.to_thread(read_form, await self.file.read(), model, zone, options, defaults)
+
+
+def as_filled(name: str, items: Sequence[T]) -> Filled[T]:
+    """`name` is the body's key for them; empty if the body is the one item."""
+    return Filled([(Place(item=name and f"{name}[{n}]"), item) for n, item in enumerate(items)])
+
+
+def refuse_mistakes(filled: Filled[Any], code: str) -> None:
+    """`errors` has each mistake's sheet, row and column."""
+    if mistakes := sorted(filled.mistakes, key=lambda each: (each.sheet or "", each.row or 0)):
+        raise refused(code, mistakes, errors=to_jsonable_python(mistakes))

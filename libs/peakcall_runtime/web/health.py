@@ -1,0 +1,69 @@
+"""How a service is doing: `/readyz` for whatever routes to it, and `/metrics` for Prometheus."""
+
+import asyncio
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+from prometheus_client import REGISTRY, Metric
+from prometheus_client.core import GaugeMetricFamily
+from starlette.requests import Request
+from starlette.responses import JSONResponse, Response
+
+from peakcall_runtime.db.connection import is_outage
+from peakcall_runtime.db.tables import outbox, parked
+from peakcall_runtime.observability.metrics import metrics_response
+from peakcall_runtime.service import Runtime
+from peakcall_runtime.web.auth import authenticate, require_role
+
+_PATIENCE_SECONDS = 2
+
+
+@dataclass(frozen=True)
+class _Backlog:
+    waiting: int
+    oldest_seconds: float
+    parked: int
+
+
+async def _backlog(runtime: Runtime) -> _Backlog | None:
+    """None while the database is away."""
+    age = sa.extract("epoch", sa.func.clock_timestamp() - sa.func.min(outbox.c.written_at))
+    try:
+        async with asyncio.timeout(_PATIENCE_SECONDS), runtime.background() as tx:
+            count, oldest = await tx.one(sa.select(sa.func.count(), age).where(outbox.c.cluster.is_(None)))
+            return _Backlog(count, float(oldest or 0), await tx.value(sa.select(sa.func.count()).select_from(parked)))
+    except Exception as error:
+        if not is_outage(error):
+            raise
+        return None
+
+
+async def readiness(request: Request) -> Response:
+    runtime: Runtime = request.app.state.runtime
+    bus, backlog = runtime.bus.ready, await _backlog(runtime)
+    counts = {"waiting_messages": backlog.waiting, "parked_messages": backlog.parked} if backlog else {}
+    return JSONResponse({"database": backlog is not None, "bus": bus, **counts}, 200 if backlog and bus else 503)
+
+
+async def metrics(request: Request) -> Response:
+    """A figure that cannot be had is left out, since a zero would say that all is well."""
+    runtime: Runtime = request.app.state.runtime
+    if runtime.service.is_public:
+        await authenticate(runtime, request, seconds=1)
+        require_role(request.state.caller, ["admin"])
+    backlog, behind = await asyncio.gather(_backlog(runtime), runtime.bus.lag(_PATIENCE_SECONDS))
+    lag = GaugeMetricFamily("peakcall_consumer_lag_messages", "Messages still to be applied.", labels=["topic"])
+    for topic, count in behind.items():
+        lag.add_metric([topic], count)
+    found: list[Metric] = [
+        GaugeMetricFamily("peakcall_database_up", "Whether the database answers.", int(backlog is not None)),
+        GaugeMetricFamily("peakcall_bus_up", "Whether the broker is connected.", int(runtime.bus.connected)),
+        lag,
+    ]
+    if backlog:
+        found += [
+            GaugeMetricFamily("peakcall_outbox_waiting_messages", "Messages not yet published.", backlog.waiting),
+            GaugeMetricFamily("peakcall_outbox_age_seconds", "The oldest one's wait.", backlog.oldest_seconds),
+            GaugeMetricFamily("peakcall_parked_messages", "Messages that could not be applied.", backlog.parked),
+        ]
+    return metrics_response({runtime.service.name: [*found, *REGISTRY.collect()]})

@@ -1,0 +1,128 @@
+"""The parts of an HTTP app that all services share: limits, refusals, the trace, and the check of the caller."""
+
+import re
+from collections.abc import Awaitable, Callable
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import APIRouter, FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from peakcall_meterdata.limits import FILE_BYTES
+from peakcall_runtime.db.connection import is_outage
+from peakcall_runtime.messaging.audit import forget_audited_request
+from peakcall_runtime.observability.tracing import HEADER, tracing
+from peakcall_runtime.problems import MEDIA_TYPE, Problem, ProblemBody, as_problem
+
+API = "/api/v1"
+FORMS = "/do/"
+"""The console's forms, which it reads only once it knows their sender."""
+MAX_JSON_BYTES = 32 << 20
+MAX_UPLOAD_BYTES = FILE_BYTES + (1 << 20)
+MAX_PUBLIC_BYTES = 2 << 20
+"""For routes outside the API, which take no token before their body."""
+
+Guard = Callable[[Request], Awaitable[None]]
+
+
+def api_router(tag: str) -> APIRouter:
+    schema = {"$ref": f"#/components/schemas/{ProblemBody.__name__}"}
+    refusal = {"description": "A refusal", "content": {MEDIA_TYPE: {"schema": schema}}}
+    return APIRouter(prefix=API, tags=[tag], responses={"4XX": refusal})
+
+
+def attachment(name: str, media_type: str, content: bytes) -> Response:
+    safe = re.sub(r"[^A-Za-z0-9._-]", "_", name)
+    headers = {"Content-Disposition": f'attachment; filename="{safe}"'}
+    return Response(content, headers=headers, media_type=media_type)
+
+
+def new_http_app(title: str, guard: Guard | None = None, upload_paths: tuple[str, ...] = (), **options: Any) -> FastAPI:
+    """`guard` sees every API request before its body is read. Paths under `upload_paths` take large bodies."""
+    app = FastAPI(
+        title=title,
+        version=version("peakcall"),
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        **options,
+    )
+
+    async def refuse(_: Request, error: Exception) -> Response:
+        return as_problem(error).response()
+
+    app.add_exception_handler(HTTPException, refuse)
+    app.add_exception_handler(RequestValidationError, refuse)
+    app.add_middleware(_RequestGate, guard=guard, upload_paths=upload_paths)
+    app.add_middleware(_Traced)
+    return app
+
+
+class _Traced:
+    """A request goes on with its caller's trace, or begins one. The reply names it."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        with tracing(Headers(scope=scope).get(HEADER)) as own:
+
+            async def traced_send(message: Message) -> None:
+                if message["type"] == "http.response.start":
+                    MutableHeaders(scope=message)[HEADER] = own
+                await send(message)
+
+            return await self._app(scope, receive, traced_send)
+
+
+class _RequestGate:
+    def __init__(self, app: ASGIApp, guard: Guard | None, upload_paths: tuple[str, ...]) -> None:
+        self._app, self._guard, self._upload_paths = app, guard, upload_paths
+
+    def _body_limit(self, path: str) -> int:
+        if path.startswith(self._upload_paths):
+            return MAX_UPLOAD_BYTES
+        return MAX_JSON_BYTES if path.startswith((API, FORMS)) else MAX_PUBLIC_BYTES
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        forget_audited_request()
+        request = Request(scope)
+        limit = self._body_limit(scope["path"])
+        received, answered = 0, False
+
+        def check_size(size: int) -> None:
+            if size > limit:
+                raise Problem(413, "too_large", f"The body is larger than this route's {limit >> 20:,} MiB.")
+
+        async def limited_receive() -> Message:
+            nonlocal received
+            message = await receive()
+            received += len(message.get("body", b""))
+            check_size(received)
+            return message
+
+        async def watched_send(message: Message) -> None:
+            nonlocal answered
+            answered = True
+            await send(message)
+
+        try:
+            check_size(int(request.headers.get("content-length", 0)))
+            if self._guard and scope["path"].startswith(API):
+                await self._guard(request)
+            await self._app(scope, limited_receive, watched_send)
+        except Exception as error:
+            if answered:
+                raise
+            if is_outage(error):
+                error = Problem(503, "unavailable", "The database is unavailable. It is safe to repeat the request.")
+            await as_problem(error).response()(scope, receive, send)

@@ -1,0 +1,51 @@
+"""Each service's routes for the messages that it could not apply."""
+
+import sqlalchemy as sa
+from fastapi import APIRouter
+from pydantic import BaseModel
+
+from peakcall_rules.fields import Instant
+from peakcall_runtime.db.connection import is_outage
+from peakcall_runtime.db.tables import parked
+from peakcall_runtime.messaging.inbox import Envelope
+from peakcall_runtime.problems import Problem, not_found
+from peakcall_runtime.web.auth import Admin
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page, Paging
+
+
+class ParkedMessage(BaseModel):
+    id: str
+    topic: str
+    type: str
+    error: str
+    parked_at: Instant
+
+
+def parked_router(service: str) -> APIRouter:
+    router = api_router("Operations")
+
+    @router.get(f"/parked-messages/{service}", name=f"list_parked_in_{service}")
+    async def list_parked(runtime: CurrentRuntime, _: Admin, paging: Paging) -> Page[ParkedMessage]:
+        """Messages that this service could not apply."""
+        query = sa.select(*(parked.c[name] for name in ParkedMessage.model_fields))
+        async with runtime.transaction() as tx:
+            rows, cursor = await paging.fetch(tx, query, parked.c.id)
+        return Page(items=[ParkedMessage(**row._mapping) for row in rows], next=cursor)
+
+    @router.post(f"/parked-messages/{service}/{{id}}/replay", name=f"replay_in_{service}", status_code=204)
+    async def replay(id: str, runtime: CurrentRuntime, _: Admin) -> None:
+        """Apply a parked message again, once its cause is mended. If it fails again, it stays parked."""
+        async with runtime.transaction() as tx:
+            row = await tx.first(parked.delete().where(parked.c.id == id.replace("\0", "")).returning(parked))
+            if row is None:
+                raise not_found("parked message", id)
+            try:
+                await runtime.inbox.handle(tx, Envelope(row.id, row.topic, row.type, row.payload, row.traceparent))
+            except Exception as error:
+                if is_outage(error):
+                    raise
+                raise Problem(409, "still_failing", f"The message still cannot be applied: {error!r}") from error
+
+    return router

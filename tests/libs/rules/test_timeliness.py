@@ -1,0 +1,76 @@
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from peakcall_notification.notices.replies import read_reply
+from peakcall_rules.escalation import USUAL_LADDER, climb
+from peakcall_rules.timeliness import Duty, Version, duties, judge, overall
+from peakcall_runtime.delivery.worker import retry_pause
+from peakcall_vtn.vens.absences import Absence, absences_left
+
+
+def at(hours):
+    return datetime(2027, 7, 13, tzinfo=UTC) + timedelta(hours=hours)
+
+
+def history(*changes):
+    """Each is a change, when it was made, and the start. Notice is due 21 h before, and confirmation 2 h."""
+    return [
+        Version(number, change, at(start), at(made), at(start - 21), at(start - 2))
+        for number, (change, made, start) in enumerate(changes, 1)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ([("confirmed", 30, 40)], [("notice", 19, 1), ("confirmation", 38, 2)]),
+        ([("moved", 5, 39)], [("notice", 18, 2)]),
+        ([("moved", 5, 41)], [("notice", 20, 1)]),
+        ([("cancelled", 18, 40)], []),
+        ([("cancelled", 20, 40)], [("notice", 19, 1)]),
+    ],
+)
+def test_what_is_owed(changes, expected):
+    owed = duties(history(("called", 0, 40), *changes))
+    assert owed == [Duty(rule, at(deadline), revision) for rule, deadline, revision in expected]
+
+
+@given(st.lists(st.tuples(st.integers(1, 3), st.integers(0, 20))), st.integers(0, 20))
+def test_a_rule_is_met_only_by_a_timely_delivery_of_a_revision_that_counts(told, now):
+    verdict = overall([judge(Duty("notice", at(10), 2), [(revision, at(hour)) for revision, hour in told], at(now))])
+    counted = [hour for revision, hour in told if revision >= 2]
+    assert (verdict == "met") == any(hour <= 10 for hour in counted)
+    assert (verdict == "not_delivered") == (not counted and now > 10)
+
+
+def test_the_ladder_and_the_retries_fit_the_time_there_is():
+    assert [moment for _, moment in climb(USUAL_LADDER, at(0), at(10))] == [at(4), at(7), at(10)]
+    assert [retry_pause(n, timedelta(minutes=10)).seconds for n in (0, 1, 2, 3, 99)] == [1, 2, 4, 5, 5]
+    assert retry_pause(99, timedelta(hours=21)) == timedelta(minutes=1)
+
+
+@given(st.lists(st.tuples(st.booleans(), st.integers(0, 12), st.integers(1, 6)), max_size=6))
+def test_the_latest_opt_that_covers_an_hour_decides_it(opts):
+    away = absences_left((is_in, Absence(at(start), at(start + hours), "")) for is_in, start, hours in opts)
+    for hour in range(18):
+        choices = [is_in for is_in, start, hours in opts if start <= hour < start + hours]
+        assert any(each.start <= at(hour) < each.end for each in away) == (choices[-1:] == [False])
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (" Yes. ", ("accepted", None)),
+        ("no1234", ("declined", "1234")),
+        ("1 1234", ("accepted", "1234")),
+        ("1234", None),
+        ("yes no", None),
+        ("not yes", None),
+        ("", None),
+    ],
+)
+def test_a_reply_counts_only_if_it_is_plain(text, expected):
+    assert read_reply(text) == expected
