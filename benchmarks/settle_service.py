@@ -15,7 +15,7 @@ import asyncpg
 
 from benchmarks.portfolio import EVENT_DAYS, PERIOD, ZONE, at, enrollments, load_kwh, site_ids
 from benchmarks.systems import Figures, database_url, new_system, peak_memory, show
-from peakcall_meterdata.days import DAY_SECONDS
+from peakcall_meterdata.series.days import DAY_SECONDS
 
 DAY = EVENT_DAYS[1]
 DAYS = [DAY + timedelta(n) for n in range(-32, 2)]

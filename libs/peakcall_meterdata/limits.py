@@ -1,6 +1,6 @@
 """What a file may hold. Together these keep a read under 1 GB of memory; docs/files.md lists them."""
 
-from peakcall_meterdata.findings import MeterFileError
+from peakcall_meterdata.errors import MeterFileError
 
 YEARS = range(1990, 2101)
 FILE_BYTES = 8 << 30

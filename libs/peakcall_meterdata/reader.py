@@ -13,22 +13,22 @@ from typing import IO
 
 from peakcall_core.findings import Finding, some_of
 from peakcall_meterdata import limits
-from peakcall_meterdata.channels import as_energy, combine
-from peakcall_meterdata.dates import DateReader
-from peakcall_meterdata.days import DayBlock, Meter
-from peakcall_meterdata.decoding import Decoder
-from peakcall_meterdata.findings import MeterFileError, NoTableError, ReadAgain
-from peakcall_meterdata.formats.archives import Member, Unpacker
-from peakcall_meterdata.formats.detect import contents
-from peakcall_meterdata.formats.green_button import scan_feed
-from peakcall_meterdata.formats.sheets import Sheet
-from peakcall_meterdata.numbers import NumberReader
+from peakcall_meterdata.errors import MeterFileError, NoTableError, ReadAgain
 from peakcall_meterdata.options import ReadOptions
-from peakcall_meterdata.placing import Placer
-from peakcall_meterdata.scan import Scan, Understood
-from peakcall_meterdata.summaries import MeterSummary, summarize
-from peakcall_meterdata.tables.blocks import scan_sheet
-from peakcall_meterdata.validation import SUMMARIES, Flag, Usual, check_days, check_registers, check_rows
+from peakcall_meterdata.parsing.formats.archives import Member, Unpacker
+from peakcall_meterdata.parsing.formats.decoding import Decoder
+from peakcall_meterdata.parsing.formats.detect import contents
+from peakcall_meterdata.parsing.formats.green_button import scan_feed
+from peakcall_meterdata.parsing.formats.sheets import Sheet
+from peakcall_meterdata.parsing.intervals.channels import as_energy, combine
+from peakcall_meterdata.parsing.intervals.placing import Placer
+from peakcall_meterdata.parsing.intervals.summaries import MeterSummary, summarize
+from peakcall_meterdata.parsing.scan import Scan, Understood
+from peakcall_meterdata.parsing.tables.sheet_walker import scan_sheet
+from peakcall_meterdata.parsing.values.date_order import DateReader
+from peakcall_meterdata.parsing.values.numbers import NumberReader
+from peakcall_meterdata.quality.validation import SUMMARIES, Flag, Usual, check_days, check_registers, check_rows
+from peakcall_meterdata.series.days import DayBlock, Meter
 
 _SPARE_SLOTS = 50_000_000
 _SLOTS_PER_READING = 15

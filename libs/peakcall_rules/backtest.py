@@ -11,8 +11,8 @@ import numpy as np
 from pydantic import RootModel
 
 from peakcall_core.findings import InputError
-from peakcall_meterdata.days import DayBlock, Flags, Floats, sites_with_load
-from peakcall_meterdata.stamps import EPOCH
+from peakcall_meterdata.parsing.values.timestamps import EPOCH
+from peakcall_meterdata.series.days import DayBlock, Flags, Floats, sites_with_load
 from peakcall_rules.baselines import BaselineMethod
 from peakcall_rules.baselines.coincident import AverageCoincidentLoad
 from peakcall_rules.baselines.day_matching import DayMatching

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from peakcall_meterdata.days import HOUR_SECONDS, DayBlock, Floats, Ints, stretches
+from peakcall_meterdata.series.days import HOUR_SECONDS, DayBlock, Floats, Ints, stretches
 from peakcall_rules.events import PastEvent
 from peakcall_rules.facts import Facts
 from peakcall_rules.load import LoadTable

@@ -11,7 +11,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from peakcall_core.findings import Finding, InputError, some_of
-from peakcall_meterdata.days import DayBlock
+from peakcall_meterdata.series.days import DayBlock
 from peakcall_rules.case_schema import CaseFile, FileEntry, objections
 from peakcall_rules.catalog import Catalog
 from peakcall_rules.data_files import DataFile, read_files

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 import yaml
 
-from peakcall_meterdata.days import DAY_SECONDS, HOUR_SECONDS, TEMPERATURE, DayBlock
+from peakcall_meterdata.series.days import DAY_SECONDS, HOUR_SECONDS, TEMPERATURE, DayBlock
 from peakcall_rules.case_schema import CaseFile
 from peakcall_rules.events import OTHER_EVENT, ExcludedDay
 from peakcall_rules.facts import Facts

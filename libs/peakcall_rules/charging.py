@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from peakcall_core.findings import Finding, some_of
-from peakcall_meterdata.days import DAY_SECONDS
+from peakcall_meterdata.series.days import DAY_SECONDS
 from peakcall_rules.calendars import ONE_DAY, at_clock
 from peakcall_rules.enrollment import EnrolledSite, Enrollment
 from peakcall_rules.facts import Source

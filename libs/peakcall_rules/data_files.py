@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import IO
 
 from peakcall_core.findings import Finding, InputError
-from peakcall_meterdata.days import DayBlock, Meter
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.reader import MeterFile, read_meter_file
+from peakcall_meterdata.series.days import DayBlock, Meter
 
 
 @dataclass(frozen=True)

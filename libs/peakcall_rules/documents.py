@@ -15,7 +15,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from peakcall_core.findings import InputError, quoted
-from peakcall_meterdata.decoding import to_utf8
+from peakcall_meterdata.parsing.formats.decoding import to_utf8
 from peakcall_rules.fields import nearest
 
 MAX_BYTES = 64 << 20

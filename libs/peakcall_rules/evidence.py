@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from peakcall_core.findings import Finding
-from peakcall_meterdata.days import Flags, Floats
+from peakcall_meterdata.series.days import Flags, Floats
 from peakcall_rules.baselines.method import Baselines
 from peakcall_rules.hours import has_gap
 from peakcall_rules.statement import AdjustmentResult, SiteResult, SiteStatus

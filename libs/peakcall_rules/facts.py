@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from peakcall_meterdata.days import DayBlock
+from peakcall_meterdata.series.days import DayBlock
 from peakcall_rules.enrollment import Enrollment, ManualAdjustment
 from peakcall_rules.events import ExcludedDay, PastEvent
 from peakcall_rules.fields import Period

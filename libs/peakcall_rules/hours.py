@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from peakcall_meterdata.days import HOUR_SECONDS, Flags, Floats, Ints
+from peakcall_meterdata.series.days import HOUR_SECONDS, Flags, Floats, Ints
 from peakcall_rules.calendars import at_clock
 
 

@@ -7,7 +7,7 @@ from math import fsum
 
 import numpy as np
 
-from peakcall_meterdata.days import HOUR_SECONDS
+from peakcall_meterdata.series.days import HOUR_SECONDS
 from peakcall_rules.events import PastEvent
 from peakcall_rules.facts import Facts, Source
 from peakcall_rules.measure import Batch, batches

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peakcall_meterdata.days import (
+from peakcall_meterdata.series.days import (
     DAY_SECONDS,
     EVERYWHERE,
     HOUR_SECONDS,

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from peakcall_meterdata.days import Flags
+from peakcall_meterdata.series.days import Flags
 from peakcall_rules.hours import weighted_mean
 from peakcall_rules.payments.method import Claim, Method, Payment
 from peakcall_rules.relief import Relief

@@ -7,7 +7,7 @@ from math import fsum
 
 import numpy as np
 
-from peakcall_meterdata.days import Flags, Floats
+from peakcall_meterdata.series.days import Flags, Floats
 from peakcall_rules.enrollment import EnrolledSite
 from peakcall_rules.events import PastEvent
 from peakcall_rules.hours import Hours

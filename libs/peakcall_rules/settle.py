@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from peakcall_core.findings import Finding, InputError, some_of
-from peakcall_meterdata.days import DayBlock
+from peakcall_meterdata.series.days import DayBlock
 from peakcall_rules.billing import split
 from peakcall_rules.charging import charging_warnings, days_watched, watched_windows
 from peakcall_rules.events import PastEvent

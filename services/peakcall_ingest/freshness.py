@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 
 from peakcall_ingest.series import IS_REAL
 from peakcall_ingest.tables import batches, meters, sites
-from peakcall_meterdata.telemetry import TELEMETRY
+from peakcall_meterdata.series.telemetry import TELEMETRY
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router

@@ -5,8 +5,8 @@ from peakcall_ingest.store import Writer
 from peakcall_ingest.tables import sites
 from peakcall_ingest.telemetry import keep_samples
 from peakcall_ingest.uploads.topic import take_metered
-from peakcall_meterdata.days import Floats, Meter, MeterDay, blocks_of, days_of, overlay
-from peakcall_meterdata.stand_ins import ESTIMATE
+from peakcall_meterdata.series.days import Floats, Meter, MeterDay, blocks_of, days_of, overlay
+from peakcall_meterdata.series.gap_filling import ESTIMATE
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.inbox import Handlers
 

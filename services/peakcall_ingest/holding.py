@@ -11,8 +11,8 @@ from peakcall_ingest.routing import mapped
 from peakcall_ingest.senders import may_reach
 from peakcall_ingest.store import WRITING, Writer, learn, packed_rows
 from peakcall_ingest.tables import flags, held_days, mappings, sites, unknown_meters, uploads
-from peakcall_meterdata.days import DayBlock, Meter, MeterDay, blocks_of, unpack
-from peakcall_meterdata.summaries import MeterSummary
+from peakcall_meterdata.parsing.intervals.summaries import MeterSummary
+from peakcall_meterdata.series.days import DayBlock, Meter, MeterDay, blocks_of, unpack
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.service import Runtime
 

@@ -9,9 +9,9 @@ import sqlalchemy as sa
 from peakcall_core.findings import Finding, InputError, some_of
 from peakcall_ingest.senders import participant_of
 from peakcall_ingest.tables import mappings, meters, sites
-from peakcall_meterdata.days import EVERYWHERE, TEMPERATURE, Meter
+from peakcall_meterdata.quality.validation import Usual
 from peakcall_meterdata.reader import Known
-from peakcall_meterdata.validation import Usual
+from peakcall_meterdata.series.days import EVERYWHERE, TEMPERATURE, Meter
 from peakcall_runtime.db.transaction import Transaction, among
 
 _AT_ONCE = 10_000

@@ -13,9 +13,9 @@ from pydantic import BaseModel, Field
 from sqlalchemy.dialects.postgresql import distinct_on
 
 from peakcall_ingest.tables import batches, meter_days, meters, sites
-from peakcall_meterdata.days import DAY_SECONDS, TEMPERATURE, Meter, MeterDay, blocks_of, unpack
 from peakcall_meterdata.options import zone_named
-from peakcall_meterdata.series import Source, days_between, steps_of
+from peakcall_meterdata.series.days import DAY_SECONDS, TEMPERATURE, Meter, MeterDay, blocks_of, unpack
+from peakcall_meterdata.series.steps import Source, days_between, steps_of
 from peakcall_rules.fields import Id, Instant, Name
 from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.web.auth import Reader

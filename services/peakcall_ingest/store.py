@@ -7,8 +7,8 @@ import sqlalchemy as sa
 
 from peakcall_contracts.v1.telemetry_pb2 import ReadingsStored
 from peakcall_ingest.tables import batches
-from peakcall_meterdata.days import DAY_SECONDS, DayBlock, Meter, MeterDay, blocks_of, overlay, pack, unpack
-from peakcall_meterdata.validation import Usual
+from peakcall_meterdata.quality.validation import Usual
+from peakcall_meterdata.series.days import DAY_SECONDS, DayBlock, Meter, MeterDay, blocks_of, overlay, pack, unpack
 from peakcall_runtime.db.transaction import Row, Transaction
 
 WRITING = "uploads"

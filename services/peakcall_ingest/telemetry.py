@@ -11,8 +11,8 @@ import sqlalchemy as sa
 from peakcall_contracts.v1.reports_pb2 import TelemetryReported
 from peakcall_ingest.store import Writer
 from peakcall_ingest.tables import samples, unrolled
-from peakcall_meterdata.days import DAY_SECONDS, Floats, Meter, MeterDay, blocks_of, overlay
-from peakcall_meterdata.telemetry import LONGEST_SECONDS, TELEMETRY, day_of_samples
+from peakcall_meterdata.series.days import DAY_SECONDS, Floats, Meter, MeterDay, blocks_of, overlay
+from peakcall_meterdata.series.telemetry import LONGEST_SECONDS, TELEMETRY, day_of_samples
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.service import Runtime
 

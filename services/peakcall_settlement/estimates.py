@@ -10,9 +10,9 @@ from pydantic_core import to_jsonable_python
 
 from peakcall_contracts.topics import EVENTS, TELEMETRY
 from peakcall_contracts.v1.reports_pb2 import EstimateAccepted
-from peakcall_meterdata.days import DAY_SECONDS, TEMPERATURE, laid_out, slots_by_meter
-from peakcall_meterdata.estimation import SEARCH_DAYS, Series, estimate_gaps
-from peakcall_meterdata.stand_ins import ESTIMATE, without_stand_ins
+from peakcall_meterdata.quality.estimation import SEARCH_DAYS, Series, estimate_gaps
+from peakcall_meterdata.series.days import DAY_SECONDS, TEMPERATURE, laid_out, slots_by_meter
+from peakcall_meterdata.series.gap_filling import ESTIMATE, without_stand_ins
 from peakcall_rules.fields import Id, Instant, Strict, refuse
 from peakcall_rules.holidays import holiday_on
 from peakcall_rules.program import Program

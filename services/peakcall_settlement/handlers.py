@@ -12,7 +12,7 @@ from peakcall_contracts.v1.events_pb2 import EventPriced, EventRevised
 from peakcall_contracts.v1.market_pb2 import BidsRecorded
 from peakcall_contracts.v1.registry_pb2 import AdjustmentOrdered, DayExcluded, EnrollmentRecorded, VarianceTestRequested
 from peakcall_contracts.v1.telemetry_pb2 import ReadingsStored
-from peakcall_meterdata.days import check_packed
+from peakcall_meterdata.series.days import check_packed
 from peakcall_runtime.db.transaction import Transaction, newer_only
 from peakcall_runtime.messaging.inbox import Handlers
 from peakcall_runtime.observability.tracing import traceparent

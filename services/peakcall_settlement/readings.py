@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from sqlalchemy.ext.asyncio import AsyncEngine
 
-from peakcall_meterdata.days import EVERYWHERE, DayBlock, Ints, Meter
-from peakcall_meterdata.stand_ins import fill_gaps
+from peakcall_meterdata.series.days import EVERYWHERE, DayBlock, Ints, Meter
+from peakcall_meterdata.series.gap_filling import fill_gaps
 
 # A row for each meter, with its days joined end to end: one for each day would cost more to decode than to settle.
 _QUERY = """

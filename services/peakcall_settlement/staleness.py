@@ -11,7 +11,7 @@ from sqlalchemy.dialects.postgresql import insert
 
 from peakcall_contracts.topics import ACKNOWLEDGEMENTS, EVENTS, MARKET, REGISTRY, TELEMETRY
 from peakcall_core.findings import Finding
-from peakcall_meterdata.days import EVERYWHERE
+from peakcall_meterdata.series.days import EVERYWHERE
 from peakcall_rules.catalog import Catalog
 from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_runtime.service import Runtime

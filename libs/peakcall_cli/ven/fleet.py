@@ -13,7 +13,7 @@ from yarl import URL
 
 from peakcall_cli.ven.device import Device, Fleet
 from peakcall_core.findings import InputError, quoted
-from peakcall_meterdata.decoding import to_utf8
+from peakcall_meterdata.parsing.formats.decoding import to_utf8
 from peakcall_rules.documents import read_bytes
 
 _BASE = "/OpenADR2/Simple/2.0b"

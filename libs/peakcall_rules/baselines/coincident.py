@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from peakcall_core.findings import Finding
-from peakcall_meterdata.days import HOUR_SECONDS
+from peakcall_meterdata.series.days import HOUR_SECONDS
 from peakcall_rules.baselines.history import History
 from peakcall_rules.baselines.method import Baselines, Method, Verdicts
 from peakcall_rules.fields import Instant

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from peakcall_core.findings import Finding
-from peakcall_meterdata.days import Flags, Floats
+from peakcall_meterdata.series.days import Flags, Floats
 from peakcall_rules.baselines.adjustment import Adjustment, adjust
 from peakcall_rules.baselines.day_rule import DayRule
 from peakcall_rules.baselines.history import History

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from peakcall_meterdata.days import Flags, Floats, Ints
+from peakcall_meterdata.series.days import Flags, Floats, Ints
 from peakcall_rules.baselines.history import EVENT_DAY, History
 from peakcall_rules.baselines.method import Verdicts
 from peakcall_rules.calendars import ONE_DAY

@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from peakcall_meterdata.days import Flags, Floats, Ints
+from peakcall_meterdata.series.days import Flags, Floats, Ints
 from peakcall_rules.enrollment import EnrolledSite
 from peakcall_rules.holidays import HolidayCalendar
 from peakcall_rules.hours import Hours, has_gap

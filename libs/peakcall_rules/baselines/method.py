@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from peakcall_core.findings import Finding
-from peakcall_meterdata.days import Flags, Floats, Ints
+from peakcall_meterdata.series.days import Flags, Floats, Ints
 from peakcall_rules.baselines.history import EVENT_DAY, History
 from peakcall_rules.calendars import ONE_DAY
 from peakcall_rules.enrollment import EnrolledSite, Enrollment

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from peakcall_core.findings import Finding
-from peakcall_meterdata.days import Flags, Floats, Ints
+from peakcall_meterdata.series.days import Flags, Floats, Ints
 from peakcall_rules.baselines.adjustment import Limits, adjust
 from peakcall_rules.baselines.history import History
 from peakcall_rules.baselines.method import Baselines, Method, Verdicts, days_before

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from peakcall_meterdata.cells import clean
+from peakcall_meterdata.parsing.values.cells import clean
 from peakcall_rules.reasons import as_key
 
 Kind = Literal["text", "number", "integer", "boolean", "choice", "list", "date", "date-time"]

@@ -14,15 +14,15 @@ from pydantic import ValidationError
 
 from peakcall_core.findings import Finding, InputError, quoted
 from peakcall_meterdata import limits
-from peakcall_meterdata.cells import Record, clean
-from peakcall_meterdata.dates import DateReader
-from peakcall_meterdata.decoding import Decoder
-from peakcall_meterdata.findings import MeterFileError, ReadAgain
-from peakcall_meterdata.formats.archives import Unpacker
-from peakcall_meterdata.formats.detect import contents
-from peakcall_meterdata.formats.sheets import Sheet
-from peakcall_meterdata.notes import Notes
+from peakcall_meterdata.errors import MeterFileError, ReadAgain
 from peakcall_meterdata.options import ReadOptions
+from peakcall_meterdata.parsing.formats.archives import Unpacker
+from peakcall_meterdata.parsing.formats.decoding import Decoder
+from peakcall_meterdata.parsing.formats.detect import contents
+from peakcall_meterdata.parsing.formats.sheets import Sheet
+from peakcall_meterdata.parsing.notes import Notes
+from peakcall_meterdata.parsing.values.cells import Record, clean
+from peakcall_meterdata.parsing.values.date_order import DateReader
 from peakcall_rules.documents import explain
 from peakcall_rules.fields import Strict
 from peakcall_rules.forms.columns import Column, column_for, columns_of, spellings

@@ -7,9 +7,9 @@ from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 from peakcall_core.findings import quoted
-from peakcall_meterdata.dates import DateReader
 from peakcall_meterdata.options import DecimalMark
-from peakcall_meterdata.stamps import EPOCH, read_moment, whole_minute
+from peakcall_meterdata.parsing.values.date_order import DateReader
+from peakcall_meterdata.parsing.values.timestamps import EPOCH, read_moment, whole_minute
 from peakcall_rules.calendars import at_clock
 from peakcall_rules.fields import nearest
 from peakcall_rules.forms.columns import Column

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from peakcall_core.findings import Finding
-from peakcall_meterdata.days import Flags, Floats
+from peakcall_meterdata.series.days import Flags, Floats
 from peakcall_rules.documents import Location
 from peakcall_rules.enrollment import Enrollment
 from peakcall_rules.fields import Period, Strict

@@ -8,7 +8,7 @@ from decimal import Decimal
 import numpy as np
 
 from peakcall_core.findings import Finding
-from peakcall_meterdata.days import HOUR_SECONDS, Flags, Floats
+from peakcall_meterdata.series.days import HOUR_SECONDS, Flags, Floats
 from peakcall_rules.events import PastEvent
 from peakcall_rules.facts import Facts, Source
 from peakcall_rules.fields import Period

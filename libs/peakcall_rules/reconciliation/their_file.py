@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from peakcall_core.findings import Finding
-from peakcall_meterdata.days import HOUR_SECONDS, Flags, Floats, Ints
-from peakcall_meterdata.findings import MeterFileError
+from peakcall_meterdata.errors import MeterFileError
 from peakcall_meterdata.options import ReadOptions
-from peakcall_meterdata.tables.named import NamedReader, read_named_table
+from peakcall_meterdata.parsing.named_table import NamedReader, read_named_table
+from peakcall_meterdata.series.days import HOUR_SECONDS, Flags, Floats, Ints
 from peakcall_rules.hours import Hours
 
 _FIGURES = ("baseline_kw", "load_kw", "performance_kw", "dispatched_kw", "imbalance_kwh", "net_charge")

@@ -4,8 +4,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from peakcall_core.findings import Finding, InputError
-from peakcall_meterdata.scan import Understood
-from peakcall_meterdata.summaries import MeterSummary
+from peakcall_meterdata.parsing.intervals.summaries import MeterSummary
+from peakcall_meterdata.parsing.scan import Understood
 
 METERS_SHOWN = 10_000
 

@@ -15,8 +15,8 @@ from peakcall_core.findings import InputError
 from peakcall_ingest.routing import Routes, find_routes
 from peakcall_ingest.uploads.models import METERS_SHOWN, FlagView, Outcome, UploadError, describe_error
 from peakcall_ingest.uploads.receiving import FORM, receive
-from peakcall_meterdata.days import DAY_SECONDS, DayBlock, Meter
 from peakcall_meterdata.reader import FileReader
+from peakcall_meterdata.series.days import DAY_SECONDS, DayBlock, Meter
 from peakcall_runtime.web.auth import Uploader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router

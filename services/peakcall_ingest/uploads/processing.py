@@ -21,10 +21,10 @@ from peakcall_ingest.store import WRITING, Writer, learn
 from peakcall_ingest.tables import batches, flags, totals, uploads
 from peakcall_ingest.uploads.models import describe_error
 from peakcall_ingest.uploads.originals import Original
-from peakcall_meterdata.days import DayBlock, Meter
 from peakcall_meterdata.options import ReadOptions
+from peakcall_meterdata.quality.validation import Flag
 from peakcall_meterdata.reader import FileReader, Part
-from peakcall_meterdata.validation import Flag
+from peakcall_meterdata.series.days import DayBlock, Meter
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.tables import outbox
 from peakcall_runtime.db.transaction import Row, Transaction

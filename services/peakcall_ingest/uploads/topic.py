@@ -13,9 +13,9 @@ from peakcall_ingest.senders import UTILITY, participant_of
 from peakcall_ingest.uploads.originals import Arrival, Packer, keep_original
 from peakcall_meterdata.ids import check_id
 from peakcall_meterdata.limits import YEARS
-from peakcall_meterdata.numbers import MAX_MAGNITUDE
 from peakcall_meterdata.options import ReadOptions
-from peakcall_meterdata.summaries import in_utc
+from peakcall_meterdata.parsing.intervals.summaries import in_utc
+from peakcall_meterdata.parsing.values.numbers import MAX_MAGNITUDE
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.web.creates import new_id
 

@@ -8,9 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from peakcall_core.findings import InputError
-from peakcall_meterdata import limits, rows, spool
-from peakcall_meterdata.formats import archives
-from peakcall_meterdata.tables import blocks
+from peakcall_meterdata import limits
+from peakcall_meterdata.parsing import spool
+from peakcall_meterdata.parsing.formats import archives
+from peakcall_meterdata.parsing.intervals import rows
+from peakcall_meterdata.parsing.tables import sheet_walker
 from tests.support.meter_files import ZONE, day, expected, placed, read, table, zipped
 
 INTERVALS = day("2027-11-01", 15, days=14)
@@ -21,7 +23,7 @@ def _small_pieces():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(archives, "_FIRST_BYTES", 4099)
         patch.setattr(archives, "_PIECE_BYTES", 9001)
-        patch.setattr(blocks, "SAMPLE_ROWS", 20)
+        patch.setattr(sheet_walker, "SAMPLE_ROWS", 20)
         patch.setattr(spool, "_MEMORY_BYTES", 20_000)
         patch.setattr(spool, "_PART_ROWS", 1500)
         patch.setattr(rows, "_BLOCK_SLOTS", 500)

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peakcall_core.findings import InputError
-from peakcall_meterdata.days import Meter
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.reader import read_meter_file
+from peakcall_meterdata.series.days import Meter
 from tests.support.load import csv, rows
 
 CLEAN = """\

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peakcall_meterdata.telemetry import day_of_samples
+from peakcall_meterdata.series.telemetry import day_of_samples
 
 
 @given(st.lists(st.floats(0, 500), min_size=1, max_size=20), st.sampled_from([20, 60, 300, 450, 900]))

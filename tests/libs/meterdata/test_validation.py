@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peakcall_meterdata.estimation import Series, estimate_gaps
+from peakcall_meterdata.quality.estimation import Series, estimate_gaps
 from tests.support.meter_files import ZONE, codes, day, expected, placed, read, table
 
 WEEK = [(start, end, 20 + n % 5 + 10 * (8 < start.hour < 18)) for n, (start, end, _) in enumerate(day(days=7))]

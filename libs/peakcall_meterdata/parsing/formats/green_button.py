@@ -1,0 +1,123 @@
+"""A Green Button feed's readings, each with the meter, unit and direction that its links lead to."""
+
+import re
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import UTC
+from itertools import pairwise
+
+import numpy as np
+
+from peakcall_core.findings import quoted
+from peakcall_meterdata.errors import MeterFileError, NoTableError
+from peakcall_meterdata.ids import as_id
+from peakcall_meterdata.parsing.formats.atom_feed import Feed, Links
+from peakcall_meterdata.parsing.scan import ENERGY, EXPORT, IMPORT, NET, REGISTER, UNITS, Scan, Understood
+from peakcall_meterdata.parsing.values.numbers import MAX_MAGNITUDE
+from peakcall_meterdata.series.days import HOUR_SECONDS
+
+_UNITS = {"72": "Wh", "38": "W"}
+_OTHER_UNITS = {"169": "gas", "119": "gas or water", "42": "gas or water", "128": "water", "73": "reactive energy"}
+_DIRECTIONS = {"0": IMPORT, "1": IMPORT, "19": EXPORT, "4": NET}
+_TOTAL_FLOW = "20"
+_ELECTRICITY = ("0", "1", "2")
+_REGISTERS = ("1", "3", "9")
+_SUMMARY_SECONDS = 23 * HOUR_SECONDS
+
+
+def scan_feed(scan: Scan, chunks: Iterator[bytes], part: str, name: str) -> None:
+    feed = Feed()
+    with closing(feed.spool):
+        feed.parse(chunks)
+        if scan.weather or not (feed.collections or any(feed.entries.values())):
+            wanted = "weather" if scan.weather else "Green Button intervals"
+            raise NoTableError("no_table", f"this XML ({quoted(feed.root)}) holds no {wanted}.")
+        understood = Understood(part or None, "green_button", "feed", {}, "each reading type's", "start", "UTC")
+        links, collections = Links(feed), list(feed.collections)
+        for keys, *columns in feed.spool.parts():
+            bounds = np.append(np.flatnonzero(np.diff(keys, prepend=-1)), len(keys)).tolist()
+            for a, b in pairwise(bounds):
+                _add(scan, links, collections[keys[a]], [each[a:b] for each in columns], understood, name)
+        scan.report(understood)
+
+
+def _add(scan: Scan, links: Links, collection: str, columns: list[np.ndarray], said: Understood, name: str) -> None:
+    start, seconds, value, line = columns
+    reading = links.owner("MeterReading", collection)
+    point, kind = (
+        links.owner("UsagePoint", reading.own if reading and reading.own else collection),
+        links.reading_type(reading),
+    )
+    if kind is None:
+        cause = "these readings link to no ReadingType, so their unit and direction are unknown."
+        raise MeterFileError("unit_unknown", cause, int(line[0]))
+    fields, label = kind.fields, as_id(kind.own.rpartition("/")[2] or "ReadingType")
+    uom, flow, power = (
+        fields.get("uom", ""),
+        fields.get("flowDirection") or "0",
+        fields.get("powerOfTenMultiplier") or "0",
+    )
+    unit = _UNITS.get(uom) if uom not in ("", "0") else scan.options.unit
+    is_electric = (fields.get("commodity") or "0") in _ELECTRICITY and (
+        not point or point.fields.get("kind", "0") in ("0", "")
+    )
+    other = None
+    if not is_electric or (uom not in ("", "0") and not unit):
+        other = _OTHER_UNITS.get(uom, "something other than real electric energy")
+    elif flow == _TOTAL_FLOW:
+        other = "import and export summed"
+    if len(said.columns) < 20:
+        said.columns[label] = f"ignored: {other}" if other else f"{unit} × 10^{power[:5]}, flow direction {flow[:5]}"
+    if other:
+        scan.notes.about("not_electricity", f"{{count}} readings of {other} were skipped.", count=len(start))
+        return
+    if unit not in UNITS:
+        raise MeterFileError("unit_unknown", "the ReadingType has no uom. Set the unit option (--unit Wh).", kind.line)
+    if flow not in _DIRECTIONS:
+        raise MeterFileError(
+            "unknown_direction", f"{quoted(flow)} is not forward, reverse or net.", kind.line, "flowDirection"
+        )
+    if (
+        not re.fullmatch(r"[+-]?[0-9]{1,2}", power)
+        or np.nanmax(np.abs(value), initial=0) * 10.0 ** int(power) > MAX_MAGNITUDE
+    ):
+        cause = f"with {quoted(power)}, the values are not readings."
+        raise MeterFileError("bad_value", cause, kind.line, "powerOfTenMultiplier")
+
+    if (seconds <= 0).any():
+        usual = fields.get("intervalLength", "")
+        length = int(usual) if re.fullmatch(r"[0-9]{1,8}", usual) else 0
+        if not length and (seconds < 0).any():
+            raise MeterFileError(
+                "bad_interval", "there is no timePeriod, and no intervalLength.", int(line[seconds.argmin()])
+            )
+        start, seconds = start + np.maximum(-seconds - 1, 0) * length, np.where(seconds < 0, length, seconds)
+    form, factor = UNITS[unit]
+    if (
+        form == ENERGY
+        and fields.get("accumulationBehaviour") in _REGISTERS
+        and (np.diff(value[start.argsort()]) < 0).mean() < 0.1
+    ):
+        form = REGISTER
+    own = (seconds < _SUMMARY_SECONDS) | (form == REGISTER)
+    if not own.all():
+        scan.notes.about("not_intervals", "{count} daily or monthly totals were skipped.", count=int((~own).sum()))
+    if (odd := own & ((start + 5) % 60 > 10) | ((seconds + 5) % 60 > 10) & own).any():
+        raise MeterFileError(
+            "bad_interval", "the reading is not on whole minutes.", int(line[odd.argmax()]), "timePeriod"
+        )
+    if own.any():
+        start, seconds = ((each[own] + 30) // 60 * 60 for each in (start, np.minimum(seconds, 1 << 30)))
+        meter = np.full(len(start), _meter(scan, point.own if point and point.own else collection, name))
+        kwh, origin = value[own] * factor * 10.0 ** int(power), scan.origin(said.part or "", "IntervalReading", "start")
+        scan.add(meter, _DIRECTIONS[flow] * 4 + form, start, scan.clocks.number(UTC), seconds, kwh, line[own], origin)
+
+
+def _meter(scan: Scan, href: str, name: str) -> int:
+    """A short id, like 01, counts only within its customer."""
+    if not (found := re.search(r"(?:([^/]+)/)?UsagePoint/([^/]+)", href)):
+        return scan.unnamed_meter(name)
+    if len(found[2]) >= 5:
+        return scan.meter(as_id(found[2]))
+    meter = as_id(f"{found[1]}-{found[2]}" if found[1] not in (None, "resource") else found[2])
+    return scan.meter(meter) if re.search(r"[0-9A-Za-z]{4}", meter) else scan.unnamed_meter(f"{name}-{found[2]}")

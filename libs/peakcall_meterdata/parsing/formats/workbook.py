@@ -1,0 +1,112 @@
+"""An xlsx workbook, row by row."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, datetime, time, timedelta
+from typing import IO, Any
+
+from peakcall_core.findings import InputError
+from peakcall_meterdata import limits
+from peakcall_meterdata.errors import MeterFileError
+from peakcall_meterdata.parsing.formats.sheets import Piece, Records, Sheet, number_text
+from peakcall_meterdata.parsing.values.cells import Record
+
+_CELLS_AT_ONCE = 300_000
+_SMALL_PART_BYTES = 8 << 20
+_ROWS_IN_A_SHEET = 1 << 20
+_MOST_TEXTS = 3_000_000
+
+
+def workbook_sheets(stream: IO[bytes]) -> Iterator[Sheet]:
+    import openpyxl
+
+    with _damage():
+        _check_parts(stream)
+        sheets = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False).worksheets
+    for sheet in sheets:
+        name = "".join(filter(str.isprintable, str(sheet.title)))[:100]
+        yield Sheet("xlsx", _pieces(sheet), name if len(sheets) > 1 else "")
+
+
+def _check_parts(stream: IO[bytes]) -> None:
+    """openpyxl holds in memory the shared texts, each small part, and one row of a sheet."""
+    archive = zipfile.ZipFile(stream)
+    for entry in archive.infolist():
+        if entry.file_size <= _SMALL_PART_BYTES or entry.filename.startswith(("xl/media/", "xl/pivot", "xl/calc")):
+            continue
+        is_texts = "sharedstrings" in entry.filename.lower()
+        if not (is_texts or "worksheets/" in entry.filename) or (
+            is_texts and entry.file_size > limits.WORKBOOK_TEXT_BYTES
+        ):
+            raise limits.too_large(
+                f"the workbook's texts or styles are over {limits.WORKBOOK_TEXT_BYTES >> 20} or 8 MiB"
+            )
+        with archive.open(entry) as part:
+            ends = 0
+            while piece := part.read(_SMALL_PART_BYTES // 2):
+                ends += (found := piece.count(b"si>" if is_texts else b"row>") + piece.count(b"<row "))
+                if ends > 2 * _MOST_TEXTS or (not found and len(piece) == _SMALL_PART_BYTES // 2):
+                    raise limits.too_large("the workbook has a row of over 4 MiB, or over 3 million different texts")
+
+
+def _pieces(sheet: Any) -> Iterator[Piece]:
+    # The size that a sheet states can be wrong, and rows past it would be left out.
+    sheet.reset_dimensions()
+    rows = enumerate(sheet.iter_rows(), 1)
+    while True:
+        found: list[Record] = []
+        count = 0
+        with _damage():
+            for line, row in rows:
+                if line > _ROWS_IN_A_SHEET:
+                    raise limits.too_large(f"the sheet has more than {_ROWS_IN_A_SHEET:,} rows")
+                cells = [_text(cell) for cell in row]
+                if "".join(cells).strip():
+                    found.append((line, cells))
+                if (count := count + len(cells)) > _CELLS_AT_ONCE:
+                    break
+        yield Records(found)
+        if count <= _CELLS_AT_ONCE:
+            return
+
+
+def _text(cell: Any) -> str:
+    match value := cell.value:
+        case None:
+            return ""
+        case float() | int() if cell.number_format.endswith("%"):
+            return f"{number_text(round(value * 100.0, 10))}%"
+        case float():
+            return number_text(value)
+        case int() if not isinstance(value, bool) and not cell.number_format.strip("0"):
+            # An id such as 007 is kept as a number, and a format that shows the zeros.
+            return str(value).zfill(min(len(cell.number_format), 100))
+        case datetime() if value.year > 1904:
+            return (value + timedelta(milliseconds=500)).isoformat(" ", "seconds")
+        case datetime():
+            return _clock(timedelta(days=1) + (value - value.replace(hour=0, minute=0, second=0, microsecond=0)))
+        case time():
+            return _clock(datetime.combine(date.min, value) - datetime.min)  # noqa: DTZ901
+        case timedelta():
+            return _clock(value)
+    return str(value)
+
+
+def _clock(length: timedelta) -> str:
+    minutes, second = divmod(round(length.total_seconds()), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"
+
+
+@contextmanager
+def _damage() -> Iterator[None]:
+    """openpyxl has no error of its own for a damaged file, and raises whatever its parts do."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        cause = f"the workbook is damaged, or is not .xlsx ({str(error)[:100]}). Open it and save it again."
+        raise MeterFileError("damaged_file", cause) from None

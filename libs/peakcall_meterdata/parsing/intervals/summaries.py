@@ -1,0 +1,54 @@
+"""Each meter's totals in a file."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import lru_cache
+
+import numpy as np
+
+from peakcall_meterdata.parsing.intervals.channels import Flows
+from peakcall_meterdata.parsing.intervals.rows import run_starts
+
+
+@dataclass(frozen=True, slots=True)
+class MeterSummary:
+    id: str
+    site: str
+    meter: str | None
+    interval_minutes: int
+    intervals: int
+    missing_intervals: int
+    first_start: str
+    last_end: str
+    import_kwh: float
+    export_kwh: float
+
+
+@lru_cache(1024)
+def in_utc(seconds: int) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat()
+
+
+def summarize(flows: Flows) -> list[MeterSummary]:
+    rows, first = flows.rows, run_starts(flows.rows.series)
+    last = np.append(first[1:], len(rows)) - 1
+    seconds, start = rows.seconds[last], rows.start[first]
+    end = rows.start[last] + seconds
+    covered = np.add.reduceat(np.where(np.isnan(rows.value), 0, rows.seconds), first)
+    totals = [np.add.reduceat(each, first).round(6) + 0.0 for each in (flows.imported, flows.exported)]
+    columns = (first, seconds // 60, last - first + 1, (end - start - covered) // seconds, start, end, *totals)
+    return [
+        MeterSummary(
+            (meter := rows.meter(row)).id,
+            meter.site,
+            meter.name or None,
+            minutes,
+            count,
+            missing,
+            in_utc(a),
+            in_utc(b),
+            taken,
+            given,
+        )
+        for row, minutes, count, missing, a, b, taken, given in zip(*(each.tolist() for each in columns), strict=True)
+    ]

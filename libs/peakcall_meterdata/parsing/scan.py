@@ -1,0 +1,125 @@
+"""What the first pass over a file gathers, whatever its format: readings as it stamps them, and how it was read."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from peakcall_meterdata import limits
+from peakcall_meterdata.ids import as_id
+from peakcall_meterdata.options import ReadOptions
+from peakcall_meterdata.parsing.notes import Notes
+from peakcall_meterdata.parsing.spool import Spool
+from peakcall_meterdata.parsing.values.clock_changes import Clocks
+from peakcall_meterdata.parsing.values.date_order import DateReader
+from peakcall_meterdata.parsing.values.numbers import NumberReader
+from peakcall_meterdata.series.days import EVERYWHERE, TEMPERATURE, Floats, Ints, Meter
+
+IMPORT, EXPORT, NET = range(3)
+ENERGY, POWER, REGISTER = range(3)
+CHANNELS = 16
+"""A channel is a direction × 4 + a form."""
+UNITS = {
+    "kWh": (ENERGY, 1.0),
+    "Wh": (ENERGY, 0.001),
+    "MWh": (ENERGY, 1000.0),
+    "kW": (POWER, 1.0),
+    "W": (POWER, 0.001),
+    "MW": (POWER, 1000.0),
+}
+Side = Literal["start", "end", "open"]
+_MOST_REPORTED = 20
+
+
+@dataclass(frozen=True)
+class Origin:
+    part: str
+    column: str
+    side: Side
+
+
+@dataclass
+class Understood:
+    """How one table, or one Green Button feed, was read."""
+
+    part: str | None
+    format: str
+    layout: str
+    columns: dict[str, str]
+    """What each was taken for. For Green Button, each reading type."""
+    unit: str
+    stamps: str
+    timezone: str
+    header_line: int | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    other_rows: int = 0
+    """Titles, totals and notes, which are not readings."""
+
+
+@dataclass
+class Scan:
+    options: ReadOptions
+    weather: bool
+    dates: DateReader
+    numbers: NumberReader
+    notes: Notes = field(default_factory=Notes)
+    meters: dict[Meter, int] = field(default_factory=dict)
+    unnamed: set[Meter] = field(default_factory=set)
+    """Those that have only the name of their file or sheet."""
+    origins: dict[Origin, int] = field(default_factory=dict)
+    understood: list[Understood] = field(default_factory=list)
+    tables: int = 0
+    other_rows: int = 0
+
+    def __post_init__(self) -> None:
+        self.clocks = Clocks(self.options.clock, self.notes)
+        self.spool = Spool([np.int8, np.int32, np.int16, np.int32, np.float64, np.uint32, np.int32])
+
+    def meter(self, site: str, name: str = "") -> int:
+        number = self.meters.setdefault(Meter(site, TEMPERATURE if self.weather else name), len(self.meters))
+        if number >= limits.METERS:
+            raise limits.too_many_meters()
+        return number
+
+    def unnamed_meter(self, name: str) -> int:
+        if self.options.site or self.weather:
+            return self.meter(self.options.site or EVERYWHERE)
+        self.unnamed.add(Meter(as_id(name)))
+        return self.meter(as_id(name))
+
+    def origin(self, part: str, column: str, side: Side) -> int:
+        return self.origins.setdefault(Origin(part, column, side), len(self.origins))
+
+    def report(self, understood: Understood) -> Understood:
+        """Returns the one that stands for it, since tables alike are reported once."""
+        self.tables += 1
+        if self.tables > limits.TABLES:
+            raise limits.too_large(f"the file has more than {limits.TABLES:,} tables")
+        for each in self.understood:
+            if (each.part, each.columns, each.unit) == (understood.part, understood.columns, understood.unit):
+                return each
+        if len(self.understood) < _MOST_REPORTED:
+            self.understood.append(understood)
+        return understood
+
+    def count_other_rows(self, count: int) -> None:
+        self.other_rows += count
+        if self.other_rows > limits.OTHER_ROWS:
+            raise limits.too_large(f"the file has more than {limits.OTHER_ROWS:,} rows that are not readings")
+
+    def add(
+        self,
+        meter: Ints,
+        channel: Ints | int,
+        wall: Ints,
+        zone: Ints | int,
+        seconds: Ints | int,
+        value: Floats,
+        line: Ints,
+        origin: Ints | int,
+    ) -> None:
+        """`wall` is on the zone's clocks. `seconds` is 0 where the file does not say. Values are in kWh or kW."""
+        self.spool.add(meter, channel, wall // 60, zone, seconds, value, line, origin)

@@ -1,0 +1,173 @@
+"""Find where a table begins, among titles, notes and other tables."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from peakcall_meterdata.parsing.tables import vocabulary as v
+from peakcall_meterdata.parsing.tables.columns import is_epoch
+from peakcall_meterdata.parsing.values.cells import Record, clean
+from peakcall_meterdata.parsing.values.numbers import GAPS, is_number
+from peakcall_meterdata.parsing.values.timestamps import is_dated, moment_in
+
+SAMPLE_ROWS = 2000
+_SAMPLE_CELLS = 200_000
+_NEAR = 20
+_SEEN = 40
+"""The cells of a row that are looked at for a date."""
+
+
+@dataclass(frozen=True)
+class Header:
+    headings: list[str]
+    line: int | None
+    first_row: int
+    """Its place among the records."""
+
+
+def _cells(record: Record) -> list[str]:
+    return [clean(cell) for cell in record[1]]
+
+
+def _date_columns(cells: Sequence[str], headings: Sequence[str]) -> list[int]:
+    def is_time(at: int, cell: str) -> bool:
+        heading = v.phrase(headings[at] if at < len(headings) else "")
+        if not heading.words:
+            return is_dated(cell) or is_epoch(cell)
+        return is_dated(cell, heading.is_about_time) or (heading.words == ("year",) and cell.isdigit())
+
+    return [at for at, cell in enumerate(cells[:_SEEN]) if is_time(at, cell)]
+
+
+def _has_figure(cells: Sequence[str], dated: Sequence[int]) -> bool:
+    return any(is_number(cell) for at, cell in enumerate(cells) if at not in dated)
+
+
+def speaks_of_time(cells: Sequence[str]) -> bool:
+    """Whether the row could be a header by its words alone."""
+    filled = [cell for cell in cells[:_SEEN] if cell]
+    return len(filled) > 1 and not any(map(is_dated, filled)) and any(v.phrase(cell).is_about_time for cell in filled)
+
+
+def header_at(rows: Sequence[Record], at: int) -> Header | None:
+    cells = _cells(rows[at])
+    filled = [cell for cell in cells if cell]
+    following = [_cells(row) for row in rows[at + 1 : at + 1 + _NEAR]]
+    if not following or len(cells) < 2:
+        return None
+    if any(map(is_dated, filled[:_SEEN])):
+        return Header(cells, rows[at][0], at + 1) if _has_dated_headings(cells, following[0]) else None
+    has_time_word, first = speaks_of_time(cells), 0
+    for row in following[:2]:
+        is_units = not any(is_number(cell) or is_dated(cell) for cell in row[:_SEEN]) and not _is_other_header(
+            row, cells
+        )
+        if not (has_time_word and is_units and first + 1 < len(following)):
+            break
+        cells, first = [f"{a} {b}".strip() for a, b in zip(cells, [*row, *[""] * len(cells)], strict=False)], first + 1
+    for row in following[first:]:
+        dated = _date_columns(row, cells)
+        if not dated and (not has_time_word or (speaks_of_time(row) and not _has_figure(row, dated))):
+            return None
+        is_under_time = any(n < len(cells) and v.phrase(cells[n]).is_about_time for n in dated)
+        is_row = _has_figure(row, dated) or (
+            any(v.phrase(cell).is_about_energy for cell in cells[:_SEEN]) and is_under_time
+        )
+        if dated and is_row and (is_under_time or _is_foreign_header(cells, row, dated)):
+            return Header(_with_row_above(cells, rows, at), rows[at][0], at + 1 + first)
+    return None
+
+
+def _is_other_header(row: Sequence[str], cells: Sequence[str]) -> bool:
+    """Under a header's own words of time, a row of units or formats has few."""
+    is_format = any("yy" in cell.lower() or "hh" in cell.lower() for cell in row)
+    if len([cell for cell in row if cell]) > len(cells) or len(row) < 2:
+        return True
+    under_time = [b for a, b in zip(cells, row, strict=False) if v.phrase(a).is_about_time]
+    is_second_line = any(v.phrase(cell).is_about_energy for cell in cells) and sum(map(bool, row)) <= sum(
+        map(bool, cells)
+    )
+    return (
+        speaks_of_time(row)
+        and not is_format
+        and not (
+            is_second_line
+            and under_time
+            and all(v.phrase(b).is_about_time or not b for b in under_time)
+            and len(cells) > 2
+        )
+    )
+
+
+def _is_foreign_header(cells: Sequence[str], row: Sequence[str], dated: Sequence[int]) -> bool:
+    """Words that are not known, but one over each column."""
+    over_figures = [
+        cells[n] if n < len(cells) else "" for n, cell in enumerate(row) if is_number(cell) and n > dated[0]
+    ]
+    is_pair = len(over_figures) == 1 and is_number(over_figures[0])
+    return (
+        bool(over_figures)
+        and all(over_figures)
+        and not is_pair
+        and not moment_in(cells[min(dated[0], len(cells) - 1)], True)
+    )
+
+
+def _has_dated_headings(cells: Sequence[str], row: Sequence[str]) -> bool:
+    dated = [n for n, cell in enumerate(cells) if is_dated(cell)]
+    under = [row[n] if n < len(row) else "" for n in dated]
+    return (
+        len(dated) > 1
+        and not any(map(is_number, cells))
+        and any(map(is_number, under))
+        and all(is_number(cell) or cell.lower() in GAPS for cell in under)
+    )
+
+
+def _with_row_above(cells: list[str], rows: Sequence[Record], at: int) -> list[str]:
+    """Where headings repeat, the row above tells them apart. A merged cell there spans to the next."""
+    repeated = {cell for cell, count in Counter(cells).items() if count > 1 and cell and not cell[0].isdigit()}
+    if not repeated or at == 0 or rows[at - 1][0] != rows[at][0] - 1:
+        return cells
+    above, over, joined = [*_cells(rows[at - 1]), *[""] * len(cells)], "", []
+    for cell, upper in zip(cells, above, strict=False):
+        over = upper or over
+        joined.append(f"{over} {cell}" if cell in repeated else cell)
+    return joined if len(set(joined)) > len(set(cells)) else cells
+
+
+def bare_table_at(rows: Sequence[Record], at: int) -> Header | None:
+    """Three rows of readings in a row, or all that are left, with no header."""
+    some = [_cells(row) for row in rows[at : at + 3]]
+    dated = [_date_columns(row, ()) for row in some]
+    if (
+        not dated[0]
+        or any(not each or (each[-1] != dated[0][-1] and each[0] != dated[0][0]) for each in dated)
+        or len(some[0]) < 2
+    ):
+        return None
+    near = [_cells(row) for row in rows[at : at + SAMPLE_ROWS : 10]] + some
+    if not any(_has_figure(row, dated[0]) for row in near if _date_columns(row, ())) or any(
+        v.phrase(row[0]).is_about_time for row in some
+    ):
+        return None
+    return Header([""] * len(some[0]), None, at)
+
+
+def sample(rows: Sequence[Record], header: Header) -> list[list[str]]:
+    """The table's first rows, up to the next header."""
+    found = []
+    is_wide = any(map(is_dated, header.headings[:_SEEN]))
+    dated: list[int] = []
+    for _, cells in rows[
+        header.first_row : header.first_row + min(SAMPLE_ROWS, _SAMPLE_CELLS // len(header.headings) + 3)
+    ]:
+        is_same = any(n < len(cells) and is_dated(clean(cells[n]), True) for n in dated[:1])
+        if is_same or (own := _date_columns([clean(cell) for cell in cells[:_SEEN]], header.headings)):
+            found.append(cells)
+            dated = dated or own
+        elif is_wide and _has_figure(cells, ()):
+            found.append(cells)
+        elif found and speaks_of_time([clean(cell) for cell in cells]) and not _has_figure(cells, ()):
+            break
+    return found

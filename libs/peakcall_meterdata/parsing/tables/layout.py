@@ -1,0 +1,200 @@
+"""What each of a table's columns is for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from peakcall_core.findings import quoted
+from peakcall_meterdata.errors import NoTableError
+from peakcall_meterdata.options import ReadOptions
+from peakcall_meterdata.parsing.tables import vocabulary as v
+from peakcall_meterdata.parsing.tables.columns import Column
+from peakcall_meterdata.parsing.tables.labels import Purpose, purpose_of
+from peakcall_meterdata.parsing.tables.quantities import Quantity, find_quantities, find_temperature, quantity_of
+from peakcall_meterdata.parsing.tables.time_cells import seconds_in, zone_of_cell
+from peakcall_meterdata.parsing.tables.time_columns import (
+    Stamp,
+    Timing,
+    clock_stamps,
+    date_stamp,
+    find_timing,
+    is_duration,
+)
+from peakcall_meterdata.parsing.tables.time_headings import STEPS, slots_in
+from peakcall_meterdata.parsing.values.timestamps import is_dated, moment_in
+
+_LEAST_DATED_HEADINGS = 4
+
+
+@dataclass(frozen=True)
+class Layout:
+    columns: Sequence[Column]
+    timing: Timing | None
+    """None where the headings are whole times."""
+    quantities: Sequence[Quantity]
+    site: Column | None
+    meter: Column | None
+    labels: dict[Column, Purpose]
+    duration: Column | None
+    zone: Column | None
+
+    @property
+    def shape(self) -> str:
+        first = self.quantities[0]
+        if first.slot or first.moment:
+            return (
+                "a row for each day"
+                if first.slot
+                else "a column for each day"
+                if self.timing
+                else "a row for each meter"
+            )
+        return "a column for each meter" if first.meter else "a row for each reading"
+
+    @property
+    def roles(self) -> dict[Column, str]:
+        roles: dict[Column | None, str] = {
+            self.site: "site",
+            self.meter: "meter",
+            self.duration: "duration",
+            self.zone: "timezone",
+        }
+        for stamp in filter(None, (self.timing.end, self.timing.stamp) if self.timing else ()):
+            roles |= {
+                term.column: stamp.side if term.how not in ("date", "year", "month", "day") else "date"
+                for term in stamp.terms
+            }
+        roles |= {column: "time" for column, role in roles.items() if role == "open"} | self.labels
+        for each in self.quantities:
+            direction = "value" if each.direction is None else ("import", "export", "net")[each.direction]
+            roles[each.column] = "register" if each.is_register else direction
+        return {column: roles.get(column, "ignore") for column in self.columns}
+
+
+def find_layout(columns: Sequence[Column], options: ReadOptions, weather: bool) -> Layout:
+    timing, quantities = _wide(columns, options) or (find_timing(columns, options), [])
+    if timing is None and not quantities:
+        cause = "the table has no times of day. Its rows or its headings must give each interval's date and time."
+        raise NoTableError("missing_column", cause)
+    used = {*(timing.columns if timing else ()), *(each.column for each in quantities)}
+    rest = [each for each in columns if each not in used and each.role != "ignore"]
+    duration = next((each for each in rest if _holds_lengths(each)), None)
+    zone = next((each for each in rest if _holds_zones(each)), None)
+    site, meter = _named_id(rest, "site"), _named_id(rest, "meter")
+    rest = [each for each in rest if each not in (duration, zone, site, meter)]
+    labels = {each: purpose for each in rest if not weather and (purpose := purpose_of(each, options.directions or {}))}
+    rest = [each for each in rest if each not in labels]
+    if not (site or meter):
+        site = _unnamed_id(rest, timing)
+    rest = [each for each in rest if each is not site]
+    quantities = quantities or (find_temperature(rest) if weather else find_quantities(rest, bool(site or meter)))
+    if not quantities:
+        wanted, example = ("temperatures", "temperature_f") if weather else ("energy or power", "kwh")
+        found = quoted(", ".join(each.name for each in columns))
+        cause = (
+            f"no column of {found} holds {wanted}. Head it {example}, or set the columns option (--column NAME=value)."
+        )
+        raise NoTableError("missing_column", cause)
+    return Layout(columns, timing, quantities, site, meter, labels, duration, zone)
+
+
+def _wide(columns: Sequence[Column], options: ReadOptions) -> tuple[Timing | None, list[Quantity]] | None:
+    """For a table whose headings hold some of the time."""
+    numeric = [each for each in columns if each.kind in ("number", "empty") and each.role != "ignore"]
+    dated = [each for each in numeric if is_dated(each.heading.text)]
+    if len(dated) >= _LEAST_DATED_HEADINGS or (dated and not any(each.kind in ("date", "moment") for each in columns)):
+        has_times = any(moment.second for each in dated if (moment := moment_in(each.heading.text)))
+        clocks = [] if has_times else clock_stamps(columns, options)
+        ends = next((each for each in clocks[1:] if each.side == "end" and clocks[0].side == "start"), None)
+        if clocks and clocks[0].terms[-1].half == 0:
+            ends = Stamp((replace(clocks[0].terms[-1], half=1),), "end")
+        if has_times or clocks:
+            timing = Timing(clocks[0], ends) if clocks else None
+            return timing, [Quantity(each, None, None, moment=each.heading.text) for each in dated]
+    if (date := date_stamp(columns)) is None:
+        return None
+    headings = [each.heading.text if each.kind != "text" or each.heading.words else "" for each in columns]
+    if not any(headings):
+        last = [each.at for each in columns if each.at > date.lead.at and each.kind in ("number", "empty")]
+        headings = [str(last.index(each.at) + 1) if each.at in last and len(last) in STEPS else "" for each in columns]
+    slots = slots_in(headings)
+    has_clock = any(
+        each.terms[-1].how == "clock" and len(each.lead.texts) > 2 for each in clock_stamps(columns, options)
+    )
+    if not slots or (has_clock and ":" not in headings[min(slots)]):
+        return None
+    chosen = [each for each in columns if each.at in slots and each.role != "ignore"]
+    return Timing(date), [replace(quantity_of(each), slot=slots[each.at], is_register=False) for each in chosen]
+
+
+def _holds_lengths(column: Column) -> bool:
+    may_be = (
+        column.heading.has({"interval", "minutes"}) and len(column.texts) == 1 and not column.heading.is_about_energy
+    )
+    try:
+        found = [seconds_in(column, text) for text in column.texts[:20]] if is_duration(column) or may_be else []
+    except ValueError:
+        return column.role == "duration"
+    return bool(found) and (is_duration(column) or (found[0] in STEPS.values() and found[0] > 60))
+
+
+def _holds_zones(column: Column) -> bool:
+    if column.role or not column.heading.has({"timezone", "zone", "offset"}):
+        return column.role == "timezone"
+    try:
+        return all(map(zone_of_cell, column.texts[:20])) and bool(column.texts)
+    except ValueError:
+        return False
+
+
+def _named_id(columns: Sequence[Column], role: str) -> Column | None:
+    def rank(column: Column) -> tuple[int, ...]:
+        words = column.heading.words
+        narrowness = min((v.SITES.index(word) for word in words if word in v.SITES), default=len(v.SITES))
+        return "name" in words, narrowness * (role == "site"), "number" not in words, "uid" in words
+
+    def fits(heading: v.Phrase) -> bool:
+        is_id = not heading.unit and not heading.without(v.ID_WORDS, v.METERS, set(v.SITES))
+        is_site = heading.has(set(v.SITES)) or heading.words in (("id",), ("name",))
+        return is_id and (heading.has(v.METERS) if role == "meter" else is_site and not heading.has(v.METERS))
+
+    def holds_ids(column: Column) -> bool:
+        is_own = column.heading.words[0] == role and column.heading.words[1:] in ((), ("id",))
+        is_fractional = column.kind == "number" and all("." in text and "E+" not in text for text in column.texts[:9])
+        return is_own or (
+            (bool(column.texts) and not is_fractional and not column.heading.has({"usage"}))
+            or column.heading.has({"point"})
+        )
+
+    named = [
+        each for each in columns if not each.role and fits(each.heading) and holds_ids(each) and not _is_row_id(each)
+    ]
+    return next((each for each in columns if each.role == role), min(named, key=rank, default=None))
+
+
+def _is_row_id(column: Column) -> bool:
+    return column.heading.words == ("id",) and len(column.texts) == len(column.cells) > 3
+
+
+def _unnamed_id(columns: Sequence[Column], timing: Timing | None) -> Column | None:
+    """One that tells apart rows of the same time; or, with no headings, one that stands before the time."""
+    whens = list(zip(*(each.cells for each in timing.columns), strict=True)) if timing else []
+    first = min(each.at for each in timing.columns) if timing else len(columns) + 1
+    for column in columns:
+        is_wordy = column.kind == "text" or (column.at < first and all(text.isdigit() for text in column.texts))
+        if (
+            column.role
+            or not column.texts
+            or not is_wordy
+            or column.heading.is_about_energy
+            or column.heading.has(v.OTHERS)
+        ):
+            continue
+        if not timing or (not column.heading.words and column.at < first and len(column.texts) < len(column.cells)):
+            return column
+        repeats = len(whens) - len(set(whens))
+        if (
+            repeats > len(whens) // 4
+            and len(set(zip(column.cells, whens, strict=True))) > len(whens) - repeats // 4 - 1
+        ):
+            return column
+    return None

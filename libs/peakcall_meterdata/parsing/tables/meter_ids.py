@@ -1,0 +1,65 @@
+"""Whose meter each of a table's readings is from."""
+
+import re
+from functools import partial
+from itertools import repeat
+
+import numpy as np
+
+from peakcall_core.findings import quoted
+from peakcall_meterdata import limits
+from peakcall_meterdata.ids import as_id, check_id
+from peakcall_meterdata.parsing.intervals.rows import run_starts
+from peakcall_meterdata.parsing.scan import Scan
+from peakcall_meterdata.parsing.tables.columns import Column
+from peakcall_meterdata.parsing.tables.layout import Layout
+from peakcall_meterdata.parsing.tables.titles import Titles
+from peakcall_meterdata.parsing.values.cells import BAD, Cells, Parser
+from peakcall_meterdata.series.days import Flags, Ints
+
+
+class MeterIdReader:
+    def __init__(self, scan: Scan, layout: Layout, name: str) -> None:
+        """`name` is for a meter that the table does not name."""
+        self._scan, self._layout, self._name = scan, layout, name
+        self.parsers = {
+            column: Parser(partial(self._id, column), limits.METERS) for column in (layout.site, layout.meter) if column
+        }
+        self._names: list[str] = []
+        self._numbers: dict[str, int] = {}
+        self._meter_of_pair: dict[int, int] = {}
+
+    def read(self, cells: Cells, filled: Flags, titles: Titles) -> Ints:
+        """Each one's number in the scan, or BAD."""
+        scan, layout = self._scan, self._layout
+        if layout.quantities[0].meter:
+            return np.array([[scan.meter(str(each.meter)) for each in layout.quantities]])
+        ids = [cells.parse(each.at, self.parsers[each], filled) for each in (layout.site, layout.meter) if each]
+        if not ids:
+            return np.array([[scan.meter(as_id(titles.name)) if titles.name else scan.unnamed_meter(self._name)]])
+        # Numbered in the file's order, so that a file already in order needs no sort.
+        runs = run_starts(*ids)
+        pairs, first, which = np.unique(
+            ids[0][runs] << 32 | ids[-1][runs] & 0xFFFFFFFF, return_index=True, return_inverse=True
+        )
+        numbers = np.fromiter(map(self._meter_of_pair.get, pairs.tolist(), repeat(BAD)), np.int64, len(pairs))
+        is_used = np.bincount(which, np.add.reduceat(filled, runs)) > 0 if layout.labels else True
+        new = np.flatnonzero((numbers == BAD) & is_used)
+        new = new[np.argsort(first[new])]
+        named = zip(*(each[runs[first[new]]].tolist() for each in ids), strict=True)
+        for at, pair, own in zip(new.tolist(), pairs[new].tolist(), named, strict=True):
+            if BAD not in own:
+                numbers[at] = self._meter_of_pair[pair] = scan.meter(*(self._names[number] for number in own))
+        return np.repeat(numbers[which], np.diff(np.append(runs, len(cells))))[:, None]
+
+    def _id(self, column: Column, text: str) -> int:
+        if re.fullmatch(r"\d[.,]\d+E\+\d\d", text):
+            raise ValueError(f"{quoted(text)} is an id that a spreadsheet has rounded. Export it again, as text.")
+        if text or not (column is self._layout.meter and self._layout.site):
+            check_id(text := text if column.heading.words in (("site",), ("site", "id")) else text.replace("/", "-"))
+        if text not in self._numbers:
+            if len(self._names) > 2 * limits.METERS:
+                raise limits.too_many_meters()
+            self._numbers[text] = len(self._names)
+            self._names.append(text)
+        return self._numbers[text]

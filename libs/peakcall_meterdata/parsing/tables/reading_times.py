@@ -1,0 +1,140 @@
+"""When each of a table's readings was, from its row's stamps, its column's heading and the titles."""
+
+from datetime import UTC, tzinfo
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from peakcall_meterdata.errors import MeterFileError
+from peakcall_meterdata.options import zone_named
+from peakcall_meterdata.parsing.scan import Scan, Side
+from peakcall_meterdata.parsing.tables.columns import Column
+from peakcall_meterdata.parsing.tables.layout import Layout
+from peakcall_meterdata.parsing.tables.quantities import Quantity
+from peakcall_meterdata.parsing.tables.time_cells import (
+    StampReader,
+    encode_moment,
+    lengths,
+    missing_zone,
+    seconds_in,
+    zone_of_cell,
+)
+from peakcall_meterdata.parsing.tables.titles import Titles
+from peakcall_meterdata.parsing.values.cells import Cells, Parser
+from peakcall_meterdata.parsing.values.clock_changes import NO_ZONE, ZONE_BITS
+from peakcall_meterdata.parsing.values.zones import changes_of, zone_in
+from peakcall_meterdata.series.days import DAY_SECONDS, Flags, Floats, Ints
+
+
+class TimeReader:
+    def __init__(self, scan: Scan, layout: Layout) -> None:
+        self._scan, self._layout, timing = scan, layout, layout.timing
+        self._stamps = [StampReader(scan, each) for each in ((timing.stamp, timing.end) if timing else ()) if each]
+        self.stamp_parsers = [pair for each in self._stamps for pair in each.parsers]
+        self.parsers: dict[Column, Parser] = {}
+        if layout.duration:
+            self.parsers[layout.duration] = Parser(partial(seconds_in, layout.duration))
+        if layout.zone:
+            self.parsers[layout.zone] = Parser(lambda text: scan.clocks.number(zone_of_cell(text)) if text else NO_ZONE)
+        self._clock: Ints | None = None
+
+    def describe(self, titles: Titles) -> tuple[str, str]:
+        """Which end of a reading its time marks, and its zone."""
+        layout = self._layout
+        has_offsets = any(
+            moment.offset is not None for each in self._stamps[:1] for moment in each.stamp.lead.moments[:1]
+        )
+        zone = "each time's own" if has_offsets or layout.zone else str(self._usual_zone(titles) or "each heading's")
+        return "start and end" if len(self._stamps) == 2 else self.side(titles, layout.quantities[0]), zone
+
+    def side(self, titles: Titles, quantity: Quantity) -> Side:
+        stated = quantity.slot.side if quantity.slot else self._stamps[0].stamp.side if self._stamps else "open"
+        said = next(
+            (each for each in (stated, titles.side, self._scan.options.stamps) if each not in ("open", None)), None
+        )
+        return said or ("start" if self._scan.weather else "open")
+
+    def _usual_zone(self, titles: Titles) -> tzinfo | None:
+        options = self._scan.options
+        headings = (term.column.heading.text for each in self._stamps[:1] for term in each.stamp.terms[::-1])
+        stated = next(
+            filter(None, (zone_in(text, keeps_standard=options.clock != "prevailing") for text in headings)),
+            titles.zone,
+        )
+        if stated and stated.utcoffset(None) and not len(changes_of(stated).first):
+            message = f"The file names its zone as {stated}, all year. If its clocks do change, set --clock prevailing."
+            self._scan.notes.say("standard_time", message)
+        return stated or (zone_named(options.timezone) if options.timezone else None)
+
+    def read(self, cells: Cells, filled: Flags, titles: Titles) -> tuple[Ints, Ints, Ints]:
+        """Each reading's time on the clocks, its zone, and its length if the table gives one."""
+        scan, layout = self._scan, self._layout
+        stamps = [each.read(cells) for each in self._stamps]
+        wall, zone = (stamps[0].wall, stamps[0].zone) if stamps else (np.zeros(len(cells), dtype=np.int64),) * 2
+        self._clock = stamps[0].clock[:, None] if stamps and stamps[0].clock is not None else None
+        heads = np.array([[self._heading_time(each.moment) if each.moment else 0 for each in layout.quantities]])
+        if layout.zone:
+            zone = np.where(zone == NO_ZONE, cells.parse(layout.zone.at, self.parsers[layout.zone], filled), zone)
+        if zone.min() <= NO_ZONE and not (heads % (1 << ZONE_BITS)).all():
+            if usual := self._usual_zone(titles):
+                zone = np.where(zone == NO_ZONE, scan.clocks.number(usual), zone)
+            elif (open_rows := (zone == NO_ZONE) & filled).any():
+                raise missing_zone(
+                    cells,
+                    int(open_rows.argmax()),
+                    layout.timing.stamp.lead if layout.timing else layout.quantities[0].column,
+                )
+        seconds = np.zeros(1, dtype=np.int64)
+        if len(stamps) == 2:
+            wall, seconds = lengths(scan, stamps[0], np.maximum(zone, NO_ZONE), stamps[1])
+        elif layout.duration:
+            seconds = np.maximum(cells.parse(layout.duration.at, self.parsers[layout.duration], filled), 0).clip(
+                max=1 << 30
+            )
+        if layout.quantities[0].slot:
+            self._clock = np.array([[each.slot.second for each in layout.quantities if each.slot]])
+            return (
+                wall[:, None] + self._clock,
+                zone[:, None],
+                np.array([[each.slot.length for each in layout.quantities if each.slot]]),
+            )
+        if heads.any():
+            own = heads % (1 << ZONE_BITS)
+            return wall[:, None] + (heads >> ZONE_BITS), np.where(own, own, zone[:, None]), seconds[:, None]
+        return wall[:, None], zone[:, None], seconds[:, None]
+
+    def _heading_time(self, text: str) -> int:
+        try:
+            return encode_moment(self._scan, text, "date" if self._stamps else "moment")
+        except ValueError as error:
+            raise MeterFileError("bad_value", str(error), column=text) from None
+
+    def past_24_hours(
+        self, cells: Cells, values: Floats, wall: Ints, zone: Ints, side: Side, kept: Flags
+    ) -> tuple[Ints, Ints, Flags]:
+        """A 25th hour, or a second column for one hour, has a reading only on the day that the clocks go back.
+
+        For the cells that `read` was last given.
+        """
+        if self._clock is None:
+            return wall, zone, kept
+        is_past = self._clock >= DAY_SECONDS + (side != "start")
+        is_spare = np.array([[bool(each.slot and each.slot.is_spare) for each in self._layout.quantities]])
+        if not (is_past.any() or is_spare.any()):
+            return wall, zone, kept
+        given: list[Any] = [wall, zone, kept, is_past, self._clock]
+        wall, zone, kept, is_past, clock = (np.broadcast_to(each, values.shape).copy() for each in given)
+        if not (extra := (is_past | is_spare) & kept).any():
+            return wall, zone, kept
+        is_long, offsets = self._scan.clocks.fall_offsets((midnight := (wall - clock)[extra]), zone[extra])
+        if (wrong := ~is_long & (np.abs(values[extra]) > 0)).any():
+            row, at = np.argwhere(extra)[wrong.argmax()]
+            cause = "this is in a 25th hour, and the clocks do not go back on that day. Check the timezone option."
+            raise cells.error(row, self._layout.quantities[at].column.at, cause, "no_such_time")
+        kept[extra] = is_long & ~np.isnan(values[extra])
+        counted = kept[extra] & is_past[extra]
+        self._scan.clocks.count_from_midnight(midnight[counted])
+        wall[extra] -= offsets * counted
+        zone[extra] = np.where(counted, self._scan.clocks.number(UTC), zone[extra])
+        return wall, zone, kept

@@ -1,0 +1,1 @@
+"""Checks that flag doubtful readings, and estimates for missing ones."""

@@ -1,0 +1,52 @@
+"""A site's load in steps of any length, and what each step rests on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import lcm
+from typing import Literal
+
+import numpy as np
+
+from peakcall_meterdata.series.days import DAY_SECONDS, DayBlock, Floats, Ints, Meter, laid_out, slots_by_meter
+from peakcall_meterdata.series.gap_filling import ESTIMATE
+from peakcall_meterdata.series.telemetry import TELEMETRY
+
+Source = Literal["meter", "estimate", "telemetry"]
+
+
+@dataclass(frozen=True)
+class Steps:
+    kwh: Floats
+    """Of the time that is known."""
+    seconds: dict[Source, Floats]
+    """How much of each step is known from each source."""
+
+
+def days_between(edges: Ints) -> range:
+    return range(int(edges[0]) // DAY_SECONDS, -(-int(edges[-1]) // DAY_SECONDS))
+
+
+def steps_of(blocks: Sequence[DayBlock], site: str, meters: Sequence[str], edges: Ints) -> Steps:
+    """The sum of `meters`, as settlement counts it. A reading that straddles an edge is shared out."""
+    days, slots = days_between(edges), lcm(24, *slots_by_meter(blocks).values())
+    total = np.full(len(days) * slots, 0.0 if meters else np.nan)
+    is_estimated = np.zeros(len(total), dtype=bool)
+    for name in meters:
+        real, estimate = (laid_out(blocks, Meter(site, each), days, slots) for each in (name, ESTIMATE + name))
+        is_estimated |= np.isnan(real)
+        total += np.where(np.isnan(real), estimate, real)
+    reported, is_known = laid_out(blocks, Meter(site, TELEMETRY), days, slots), ~np.isnan(total)
+    slot = DAY_SECONDS // slots
+    marks = days.start * DAY_SECONDS + slot * np.arange(len(total) + 1)
+
+    def summed(values: np.ndarray) -> Floats:
+        so_far: Floats = np.interp(edges, marks, np.append(0, np.cumsum(values)))
+        return np.diff(so_far)
+
+    shares: dict[Source, np.ndarray] = {
+        "meter": is_known & ~is_estimated,
+        "estimate": is_known & is_estimated,
+        "telemetry": ~is_known & ~np.isnan(reported),
+    }
+    kwh = summed(np.nan_to_num(np.where(is_known, total, reported)))
+    return Steps(kwh, {source: summed(flags * slot).round(3) for source, flags in shares.items()})
