@@ -15,19 +15,26 @@ from peakcall_core.findings import Finding, some_of
 from peakcall_meterdata import limits
 from peakcall_meterdata.errors import MeterFileError, NoTableError, ReadAgain
 from peakcall_meterdata.options import ReadOptions
-from peakcall_meterdata.parsing.formats.archives import Member, Unpacker
+from peakcall_meterdata.parsing.formats.archives import ArchiveMember, Unpacker
 from peakcall_meterdata.parsing.formats.decoding import Decoder
-from peakcall_meterdata.parsing.formats.detect import contents
+from peakcall_meterdata.parsing.formats.detect import member_contents
 from peakcall_meterdata.parsing.formats.green_button import scan_feed
 from peakcall_meterdata.parsing.formats.sheets import Sheet
-from peakcall_meterdata.parsing.intervals.channels import as_energy, combine
-from peakcall_meterdata.parsing.intervals.placing import Placer
+from peakcall_meterdata.parsing.intervals.channels import as_energy, combine_channels
+from peakcall_meterdata.parsing.intervals.placing import IntervalPlacer
 from peakcall_meterdata.parsing.intervals.summaries import MeterSummary, summarize
 from peakcall_meterdata.parsing.scan import Scan, Understood
 from peakcall_meterdata.parsing.tables.sheet_walker import scan_sheet
 from peakcall_meterdata.parsing.values.date_order import DateReader
 from peakcall_meterdata.parsing.values.numbers import NumberReader
-from peakcall_meterdata.quality.validation import SUMMARIES, Flag, Usual, check_days, check_registers, check_rows
+from peakcall_meterdata.quality.validation import (
+    FLAG_SUMMARIES,
+    QualityFlag,
+    TypicalDay,
+    check_days,
+    check_registers,
+    check_rows,
+)
 from peakcall_meterdata.series.days import DayBlock, Meter
 
 _SPARE_SLOTS = 50_000_000
@@ -35,22 +42,22 @@ _SLOTS_PER_READING = 15
 
 
 @dataclass(frozen=True)
-class Known:
+class MeterHistory:
     """What earlier files have shown of each meter, and the time."""
 
     seconds: Mapping[Meter, int] = field(default_factory=dict)
     """For a file too short to show its own interval."""
-    usual: Mapping[Meter, Usual] = field(default_factory=dict)
+    usual: Mapping[Meter, TypicalDay] = field(default_factory=dict)
     now: int | None = None
 
 
 @dataclass(frozen=True)
-class Part:
+class MeterBatch:
     block: DayBlock
     meters: list[MeterSummary]
     """Each meter's comes once, and no later than its days."""
-    flags: list[Flag]
-    usual: dict[Meter, Usual]
+    flags: list[QualityFlag]
+    usual: dict[Meter, TypicalDay]
 
 
 class FileReader:
@@ -89,15 +96,15 @@ class FileReader:
     def understood(self) -> list[Understood]:
         return self._scan.understood
 
-    def parts(self, known: Known) -> Iterator[Part]:
-        scan, placer = self._scan, Placer(self._scan, self.meters, known.seconds)
+    def parts(self, known: MeterHistory) -> Iterator[MeterBatch]:
+        scan, placer = self._scan, IntervalPlacer(self._scan, self.meters, known.seconds)
         slots, found = 0, set[Meter]()
         for spooled in scan.spool.parts():
             rows, registers = as_energy(placer.place(spooled), scan.notes)
             spooled.clear()
             if not len(rows):
                 continue
-            flows = combine(rows, scan.notes)
+            flows = combine_channels(rows, scan.notes)
             meters = summarize(flows)
             flags = [] if scan.weather else [*check_rows(flows.rows, known.now), *check_registers(rows, registers)]
             for each in (each for each in meters if each.missing_intervals):
@@ -107,9 +114,9 @@ class FileReader:
                     raise limits.too_large(f"the readings are scattered over days that have {slots:,} intervals")
                 more, usual = ([], {}) if scan.weather else check_days(block, known.usual)
                 for flag in (flags := flags + more):
-                    scan.notes.about(flag.code, SUMMARIES[flag.code], flag.meter.id)
+                    scan.notes.about(flag.code, FLAG_SUMMARIES[flag.code], flag.meter.id)
                 found.update(block.meters)
-                yield Part(block, meters, flags, usual)
+                yield MeterBatch(block, meters, flags, usual)
                 meters, flags = [], []
         if self.meters and not found:
             raise MeterFileError("no_readings", "every reading is blank.")
@@ -136,7 +143,7 @@ class FileReader:
             each.decimal, each.date_order = scan.numbers.mark, scan.dates.order if scan.dates.matters else None
             each.timezone += ", standard time all year" * scan.clocks.keeps_standard
 
-    def _scan_member(self, member: Member, name: str) -> list[MeterFileError]:
+    def _scan_member(self, member: ArchiveMember, name: str) -> list[MeterFileError]:
         """Gives the reasons for which parts of it hold no readings."""
         scan, decoder, before = self._scan, Decoder(self._scan.options.encoding), len(self._scan.understood)
         passed_over = []
@@ -144,7 +151,7 @@ class FileReader:
             return [MeterFileError("no_table", "it is not a meter file.", part=member.path)]
         part, stem = member.path, _stem(member.path or name)
         try:
-            for content in contents(member, decoder):
+            for content in member_contents(member, decoder):
                 try:
                     if isinstance(content, Sheet):
                         part = ", ".join(filter(None, [member.path, content.name and f"sheet {content.name}"]))
@@ -189,7 +196,7 @@ def read_meter_file(
 ) -> MeterFile:
     stream, meters, blocks = io.BytesIO(data) if isinstance(data, bytes) else data, [], []
     with closing(FileReader(stream, options or ReadOptions(), name, weather=weather)) as reader:
-        for part in reader.parts(Known(known_seconds or {})):
+        for part in reader.parts(MeterHistory(known_seconds or {})):
             meters += part.meters
             blocks += [part.block] * keep_readings
         return MeterFile(meters, blocks, reader.warnings, reader.understood)

@@ -4,18 +4,24 @@ from collections.abc import Iterator
 
 from reportlab.platypus import Flowable, KeepTogether, Spacer
 
-from peakcall_reports.layout import build, text
-from peakcall_reports.plots import Plot, bars
-from peakcall_reports.tables import Json
+from peakcall_reports.pdf_layout import build_pdf, paragraph
+from peakcall_reports.plots import Plot, bar_chart
+from peakcall_reports.statement_tables import Json
 
 
 def backtest_pdf(result: Json) -> bytes:
-    story: list[Flowable] = [text("Baseline backtest", "title"), text("Relative RMSE and bias. Shorter is better.")]
+    story: list[Flowable] = [
+        paragraph("Baseline backtest", "title"),
+        paragraph("Relative RMSE and bias. Shorter is better."),
+    ]
     if len(result["sites"]) > 1:
         rows = [_bar(row["method"], row) for row in result["medians"] if row["method"] != "recommended"]
-        story += [text(f"Median of {len(result['sites'])} sites", "heading"), bars(rows, rows[0][0] if rows else None)]
+        story += [
+            paragraph(f"Median of {len(result['sites'])} sites", "heading"),
+            bar_chart(rows, rows[0][0] if rows else None),
+        ]
     story += [KeepTogether(list(_site(site))) for site in result["sites"]]
-    return build("Baseline backtest", story)
+    return build_pdf("Baseline backtest", story)
 
 
 def _bar(name: str, score: Json) -> tuple[str, float, str]:
@@ -24,10 +30,10 @@ def _bar(name: str, score: Json) -> tuple[str, float, str]:
 
 def _site(site: Json) -> Iterator[Flowable]:
     best, days = site["recommended"], site["days"]
-    yield text(
+    yield paragraph(
         f"Site {site['site']}: {f'use {best}' if best else 'too little history to recommend a method'}", "heading"
     )
-    yield bars([_bar(each["method"], each["all_days"]) for each in site["methods"] if each["all_days"]], best)
+    yield bar_chart([_bar(each["method"], each["all_days"]) for each in site["methods"] if each["all_days"]], best)
     if best and len(days) > 1:
         plot = Plot([kw for kw in site["load_kw"] + site["baseline_kw"] if kw is not None])
         for name, key in ((best, "baseline_kw"), ("load", "load_kw")):

@@ -7,7 +7,7 @@ import xlsxwriter
 
 from peakcall_rules.forms.columns import Column
 
-XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+XLSX_MEDIA_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _LAST_ROW = 1_048_575
 # Text, so that a spreadsheet keeps an id's leading zeros and every digit of an account number.
 _FORMATS = {"text": "@", "list": "@", "date": "yyyy-mm-dd", "date-time": "yyyy-mm-dd hh:mm"}

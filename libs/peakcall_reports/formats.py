@@ -4,23 +4,23 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from peakcall_reports.blank_forms import XLSX
-from peakcall_reports.sheets import as_csv, as_workbook
+from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE
+from peakcall_reports.spreadsheets import as_csv, as_workbook
 from peakcall_reports.statement_pdf import statement_pdf
-from peakcall_reports.tables import TABLES, Json
+from peakcall_reports.statement_tables import TABLES, Json
 
-Table = Literal["lines", "payees", "missed", "events", "strata", "sites", "hours"]
+TableName = Literal["lines", "payees", "missed", "events", "strata", "sites", "hours"]
 
 
 @dataclass(frozen=True)
 class Format:
     media_type: str
-    write: Callable[[Sequence[Json], Table], bytes]
+    write: Callable[[Sequence[Json], TableName], bytes]
     """Only CSV needs the table, since it can hold just one."""
 
 
 FORMATS = {
     "pdf": Format("application/pdf", lambda statements, _: statement_pdf(statements)),
-    "xlsx": Format(XLSX, lambda statements, _: as_workbook(statements)),
+    "xlsx": Format(XLSX_MEDIA_TYPE, lambda statements, _: as_workbook(statements)),
     "csv": Format("text/csv", lambda statements, table: as_csv(TABLES[table](statements))),
 }

@@ -6,7 +6,7 @@ from math import ceil, floor, log10
 from reportlab.graphics.shapes import Drawing, Line, PolyLine, Rect, String
 from reportlab.lib import colors
 
-from peakcall_reports.layout import INK, MUTED, RULE, WIDTH, printable
+from peakcall_reports.pdf_layout import INK, MUTED, RULE, WIDTH, printable
 
 BASELINE, LOAD = colors.HexColor("#5d6876"), colors.HexColor("#0b62c4")
 RELIEF, EXCESS = colors.HexColor("#cfe8d8"), colors.HexColor("#f6d3cf")
@@ -61,7 +61,7 @@ class Plot:
         )
 
 
-def bars(rows: Sequence[tuple[str, float, str]], highlight: str | None) -> Drawing:
+def bar_chart(rows: Sequence[tuple[str, float, str]], highlight: str | None) -> Drawing:
     """Each row is a name, a length, and the words after its bar."""
     drawing = Drawing(WIDTH, 13 * len(rows) + 6)
     longest = max((value for _, value, _ in rows), default=0) or 1

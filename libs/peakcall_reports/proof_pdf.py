@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 from reportlab.platypus import Flowable, PageBreak, Spacer
 
-from peakcall_reports.layout import build, table, text
-from peakcall_reports.tables import Json
+from peakcall_reports.pdf_layout import build_pdf, paragraph, table
+from peakcall_reports.statement_tables import Json
 from peakcall_rules.phrases import say_kind, say_length, say_number, say_span
 
 _VERDICTS = {
@@ -25,7 +25,9 @@ _MEANING = (
 
 def proof_pdf(proofs: Sequence[Json]) -> bytes:
     story = [part for proof in proofs for part in (PageBreak(), *_proof(proof))][1:]
-    return build(f"Proof of notice {proofs[0]['event_id'] if proofs else ''}", story or [text("It calls nobody.")])
+    return build_pdf(
+        f"Proof of notice {proofs[0]['event_id'] if proofs else ''}", story or [paragraph("It calls nobody.")]
+    )
 
 
 def _proof(proof: Json) -> Iterator[Flowable]:
@@ -35,22 +37,24 @@ def _proof(proof: Json) -> Iterator[Flowable]:
         return f"{datetime.fromisoformat(moment).astimezone(zone):%Y-%m-%d %H:%M:%S %Z}" if moment else "never"
 
     start, end = (datetime.fromisoformat(proof[key]) for key in ("start", "end"))
-    yield text("Proof of notice", "title")
-    yield text(
+    yield paragraph("Proof of notice", "title")
+    yield paragraph(
         f"{proof['participant_name']} ({proof['participant']}), {say_number(proof['committed_kw'])} kW", "strong"
     )
-    yield text(f"{proof['program_name']} {say_kind(proof['kind'])} {proof['event_id']}, {say_span(start, end, zone)}")
-    yield text(f"As of {at(proof['as_of'])}", "muted")
-    yield text(_VERDICTS[proof["verdict"]], "heading")
+    yield paragraph(
+        f"{proof['program_name']} {say_kind(proof['kind'])} {proof['event_id']}, {say_span(start, end, zone)}"
+    )
+    yield paragraph(f"As of {at(proof['as_of'])}", "muted")
+    yield paragraph(_VERDICTS[proof["verdict"]], "heading")
     if proof["rules"]:
         rows = [(r["rule"].capitalize(), at(r["deadline"]), at(r["told_at"]), _margin(r)) for r in proof["rules"]]
         yield table([("Rule", 0.16), ("Deadline", 0.29), ("First told", 0.29), ("Result", 0.26)], rows)
-    yield text("What happened", "heading")
+    yield paragraph("What happened", "heading")
     lines = sorted(_timeline(proof), key=lambda line: datetime.fromisoformat(line[0]))
     columns = [("When", 0.25), ("Rev.", 0.07), ("What", 0.26), ("Detail", 0.42)]
     yield table(columns, [(at(moment), *rest) for moment, *rest in lines])
     yield Spacer(0, 8)
-    yield text(_MEANING, "muted")
+    yield paragraph(_MEANING, "muted")
 
 
 def _margin(rule: Json) -> str:

@@ -8,9 +8,9 @@ from itertools import pairwise
 
 from reportlab.platypus import Flowable, KeepTogether, PageBreak, Spacer
 
-from peakcall_reports.layout import build, table, text
+from peakcall_reports.pdf_layout import build_pdf, paragraph, table
 from peakcall_reports.plots import Plot
-from peakcall_reports.tables import Json
+from peakcall_reports.statement_tables import Json
 from peakcall_rules.phrases import say_kind, say_money, say_number, say_stratum
 
 _MAX_SITES = 50
@@ -29,7 +29,7 @@ def statement_pdf(statements: Sequence[Json]) -> bytes:
     for statement in statements:
         story += [*_statement(statement), PageBreak()]
     title = f"Statement for {statements[0]['enrollment']}" if len(statements) == 1 else "Statements"
-    return build(title, story[:-1] or [text("There are no statements.")])
+    return build_pdf(title, story[:-1] or [paragraph("There are no statements.")])
 
 
 def invoice_pdf(statement: Json, invoice: Json) -> bytes:
@@ -40,8 +40,8 @@ def invoice_pdf(statement: Json, invoice: Json) -> bytes:
         rows.append(("less earlier invoices", "", say_money(-earlier)))
     title = f"Invoice {invoice['number']}"
     story = [
-        text(title, "title"),
-        text(f"Dated {invoice['dated']}. Due on {invoice['due_on']}, from {payer}.", "strong"),
+        paragraph(title, "title"),
+        paragraph(f"Dated {invoice['dated']}. Due on {invoice['due_on']}, from {payer}.", "strong"),
         *_about(statement),
         Spacer(0, 10),
         table(
@@ -51,27 +51,27 @@ def invoice_pdf(statement: Json, invoice: Json) -> bytes:
         ),
         *_payees(invoice["payees"]),
     ]
-    return build(title, story)
+    return build_pdf(title, story)
 
 
 def _about(statement: Json) -> Iterator[Flowable]:
     period = statement["period"]
     whose = f"{statement['participant']}, enrollment " if "participant" in statement else "Enrollment "
-    yield text(f"{whose}{statement['enrollment']}: {say_number(statement['committed_kw'])} kW committed")
-    yield text(f"{statement['program']}, {period['start']} to {period['end']}")
+    yield paragraph(f"{whose}{statement['enrollment']}: {say_number(statement['committed_kw'])} kW committed")
+    yield paragraph(f"{statement['program']}, {period['start']} to {period['end']}")
     version = f"Version {statement['version']}, {statement['status']}. " if "version" in statement else ""
-    yield text(f"{version}Program file {statement['program_version']}.", "muted")
+    yield paragraph(f"{version}Program file {statement['program_version']}.", "muted")
 
 
 def _payees(shares: Sequence[Json]) -> Iterator[Flowable]:
     if shares:
-        yield text("Payees", "heading")
+        yield paragraph("Payees", "heading")
         rows = [(each["name"], f"{each['percent']}%", _money(each["amount"])) for each in shares]
         yield table([("Payee", 0.64), (">Share", 0.18), (">Amount", 0.18)], rows)
 
 
 def _statement(statement: Json) -> Iterator[Flowable]:
-    yield text("Statement", "title")
+    yield paragraph("Statement", "title")
     yield from _about(statement)
     yield Spacer(0, 10)
     owed = "by" if Decimal(statement["total"]) < 0 else "to"
@@ -80,26 +80,26 @@ def _statement(statement: Json) -> Iterator[Flowable]:
     yield table([("Line", 0.2), ("Arithmetic", 0.62), (">Amount", 0.18)], rows, total=True)
     yield from _payees(statement["payees"])
     if true_up := statement.get("true_up"):
-        yield text(f"True-up against version {true_up['against_version']}: {_money(true_up['amount'])}", "heading")
-        yield from (text(change["message"]) for change in true_up["changes"])
+        yield paragraph(f"True-up against version {true_up['against_version']}: {_money(true_up['amount'])}", "heading")
+        yield from (paragraph(change["message"]) for change in true_up["changes"])
     if disputes := statement.get("disputes"):
-        yield text("Disputes", "heading")
+        yield paragraph("Disputes", "heading")
         rows = [(each["line"], each["reason"], each["resolution"] or "open") for each in disputes]
         yield table([("Line", 0.2), ("Reason", 0.4), ("Resolution", 0.4)], rows)
     if statement["missed"]:
-        yield text("Money missed", "heading")
+        yield paragraph("Money missed", "heading")
         rows = [(_words(each["cause"]), each["explanation"], _money(each["amount"])) for each in statement["missed"]]
         yield table([("Cause", 0.2), ("It would have earned more", 0.62), (">By", 0.18)], rows)
     if statement["warnings"]:
-        yield text("Notes", "heading")
-        yield from (text(warning["message"]) for warning in statement["warnings"])
+        yield paragraph("Notes", "heading")
+        yield from (paragraph(warning["message"]) for warning in statement["warnings"])
     for event in statement["events"]:
         yield from _event(event)
     signatures = table(
         [("For the utility: name, signature, date", 0.5), ("For the participant: name, signature, date", 0.5)],
         [("\n\n", "")],
     )
-    yield KeepTogether([text("Agreed", "heading"), signatures])
+    yield KeepTogether([paragraph("Agreed", "heading"), signatures])
 
 
 def _event(event: Json) -> Iterator[Flowable]:
@@ -123,7 +123,9 @@ def _event(event: Json) -> Iterator[Flowable]:
         f"{say_number(event['performance_kw'], 3)} kW of relief, against {say_number(event['committed_kw'], 3)} kW."
     )
     figures = "; ".join(f"{_words(name)} {say_number(Decimal(value), 3)}" for name, value in event["figures"].items())
-    yield KeepTogether([text(title, "heading"), text(summary), text(figures, "muted"), Spacer(0, 4), plot.drawing])
+    yield KeepTogether(
+        [paragraph(title, "heading"), paragraph(summary), paragraph(figures, "muted"), Spacer(0, 4), plot.drawing]
+    )
     if event["strata"]:
         rows = [(each["stratum"], say_stratum(each), say_number(each["relief_kw"], 3)) for each in event["strata"]]
         yield table([("Stratum", 0.16), ("Extrapolation", 0.72), (">Relief kW", 0.12)], rows)
@@ -131,7 +133,9 @@ def _event(event: Json) -> Iterator[Flowable]:
     rows = [(site["id"], _evidence(site), say_number(site["performance_kw"], 3)) for site in sites[:_MAX_SITES]]
     yield table([("Site", 0.16), ("Evidence", 0.72), (">Relief kW", 0.12)], rows)
     if len(sites) > _MAX_SITES:
-        yield text(f"These are the first {_MAX_SITES} of {len(sites):,} sites. The workbook has them all.", "muted")
+        yield paragraph(
+            f"These are the first {_MAX_SITES} of {len(sites):,} sites. The workbook has them all.", "muted"
+        )
 
 
 def _evidence(site: Json) -> str:

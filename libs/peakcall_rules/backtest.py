@@ -12,7 +12,8 @@ from pydantic import RootModel
 
 from peakcall_core.findings import InputError
 from peakcall_meterdata.parsing.values.timestamps import EPOCH
-from peakcall_meterdata.series.days import DayBlock, Flags, Floats, sites_with_load
+from peakcall_meterdata.series.arrays import Bools, Floats
+from peakcall_meterdata.series.days import DayBlock, sites_with_load
 from peakcall_rules.baselines import BaselineMethod
 from peakcall_rules.baselines.coincident import AverageCoincidentLoad
 from peakcall_rules.baselines.day_matching import DayMatching
@@ -153,9 +154,9 @@ def _windows(blocks: Sequence[DayBlock], plan: Plan) -> list[Hours]:
 
 
 def _judge(
-    site: str, days: list[date], tested: Flags, load_kw: Floats, predicted: Mapping[str, Floats]
+    site: str, days: list[date], tested: Bools, load_kw: Floats, predicted: Mapping[str, Floats]
 ) -> SiteBacktest:
-    def score(baseline_kw: Floats, among: Flags) -> Score | None:
+    def score(baseline_kw: Floats, among: Bools) -> Score | None:
         among = among & ~has_gap(baseline_kw)
         if not among.any() or (mean_kw := load_kw[among].mean()) <= 0:
             return None

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from peakcall_meterdata.series.days import HOUR_SECONDS, DayBlock, Floats, Ints, stretches
+from peakcall_meterdata.series.arrays import Floats, Ints, true_runs
+from peakcall_meterdata.series.days import HOUR_SECONDS, DayBlock
 from peakcall_rules.events import PastEvent
 from peakcall_rules.facts import Facts
 from peakcall_rules.load import LoadTable
@@ -81,6 +82,6 @@ def find_gaps(facts: Facts, event: PastEvent, site_id: str, blocks: Sequence[Day
         is_missing[(minutes - minutes[0]) // 60] = np.isnan(
             LoadTable.mean_kw(table, table.numbers([name]), minutes, np.array(60))[0]
         )
-        for span in stretches(is_missing):
+        for span in true_runs(is_missing):
             gaps.append(Gap(name, *(datetime.fromtimestamp(int(minutes[0]) + 60 * edge, zone) for edge in span)))
     return sorted(gaps, key=lambda gap: gap.start, reverse=True)

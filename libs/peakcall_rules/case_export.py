@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 import yaml
 
-from peakcall_meterdata.series.days import DAY_SECONDS, HOUR_SECONDS, TEMPERATURE, DayBlock
+from peakcall_meterdata.series.days import DAY_SECONDS, HOUR_SECONDS, TEMPERATURE_METER, DayBlock
 from peakcall_rules.case_schema import CaseFile
 from peakcall_rules.events import OTHER_EVENT, ExcludedDay
 from peakcall_rules.facts import Facts
@@ -85,7 +85,7 @@ def _tables(block: DayBlock) -> Iterator[tuple[str, pl.DataFrame]]:
             "kwh": block.kwh[row, slot],
         }
     )
-    is_weather = pl.col("meter") == TEMPERATURE
+    is_weather = pl.col("meter") == TEMPERATURE_METER
     temperature_f = (pl.col("kwh") * (HOUR_SECONDS // block.slot_seconds)).alias("temperature_f")
     for key, part in (
         ("meter_files", table.filter(~is_weather)),

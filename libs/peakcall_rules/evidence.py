@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from peakcall_core.findings import Finding
-from peakcall_meterdata.series.days import Flags, Floats
+from peakcall_meterdata.series.arrays import Bools, Floats
 from peakcall_rules.baselines.method import Baselines
 from peakcall_rules.hours import has_gap
 from peakcall_rules.statement import AdjustmentResult, SiteResult, SiteStatus
@@ -21,7 +21,7 @@ _WHY_NOT = [
 ]
 
 
-def site_evidence(ids: Sequence[str], name: str, baselines: Baselines, absent: Flags) -> list[SiteResult]:
+def site_evidence(ids: Sequence[str], name: str, baselines: Baselines, absent: Bools) -> list[SiteResult]:
     """Each site's `performance_kw` is for the payment to fill in."""
     verdicts = baselines.verdicts
     extrapolated = False if baselines.extrapolated is None else baselines.extrapolated

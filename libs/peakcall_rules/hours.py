@@ -8,7 +8,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from peakcall_meterdata.series.days import HOUR_SECONDS, Flags, Floats, Ints
+from peakcall_meterdata.series.arrays import Bools, Floats, Ints
+from peakcall_meterdata.series.days import HOUR_SECONDS
 from peakcall_rules.calendars import at_clock
 
 
@@ -82,6 +83,6 @@ def weighted_mean(kw: Floats, lengths: Floats) -> Floats:
     return mean
 
 
-def has_gap(kw: Floats) -> Flags:
+def has_gap(kw: Floats) -> Bools:
     """Over the last axis."""
     return np.asarray(np.isnan(kw).any(axis=-1))

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from peakcall_meterdata.series.arrays import Floats, Ints
 from peakcall_meterdata.series.days import (
+    ALL_SITES,
     DAY_SECONDS,
-    EVERYWHERE,
     HOUR_SECONDS,
-    TEMPERATURE,
+    TEMPERATURE_METER,
     DayBlock,
-    Floats,
-    Ints,
     Meter,
     slots_by_meter,
     split_slots,
@@ -58,11 +57,11 @@ class LoadTable:
         self.sites = sites
         self._number = {site: number for number, site in enumerate(sites)}
         if weather:
-            self._number[EVERYWHERE] = len(sites)
+            self._number[ALL_SITES] = len(sites)
         slots = {
             meter: count
             for meter, count in slots_by_meter(blocks).items()
-            if meter.site in self._number and (meter.name == TEMPERATURE) == weather
+            if meter.site in self._number and (meter.name == TEMPERATURE_METER) == weather
         }
         self._stand_in = np.arange(len(sites) + 1)
         if weather:

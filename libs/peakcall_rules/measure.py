@@ -10,7 +10,8 @@ from math import fsum
 
 import numpy as np
 
-from peakcall_meterdata.series.days import DAY_SECONDS, Floats
+from peakcall_meterdata.series.arrays import Floats
+from peakcall_meterdata.series.days import DAY_SECONDS
 from peakcall_rules.baselines.history import EVENT_DAY, Diary, History
 from peakcall_rules.baselines.method import Baselines
 from peakcall_rules.calendars import ONE_DAY, at_clock

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from peakcall_meterdata.series.days import Flags
+from peakcall_meterdata.series.arrays import Bools
 from peakcall_rules.hours import weighted_mean
 from peakcall_rules.payments.method import Claim, Method, Payment
 from peakcall_rules.relief import Relief
@@ -37,7 +37,7 @@ def money_missed(method: Method, claim: Claim, paid: Payment) -> list[Missed]:
         if gain > 0:
             missed[cause] = Missed(cause, gain + (missed[cause].amount if cause in missed else 0), _EXPLANATIONS[cause])
 
-    def deliver(cause: Cause, rows_of: Callable[[int, Relief], Flags]) -> None:
+    def deliver(cause: Cause, rows_of: Callable[[int, Relief], Bools]) -> None:
         rows = [rows_of(n, relief) for n, relief in enumerate(claim.reliefs)]
         if any(each.any() for each in rows):
             pairs = zip(claim.reliefs, rows, strict=True)
@@ -46,7 +46,7 @@ def money_missed(method: Method, claim: Claim, paid: Payment) -> list[Missed]:
                 replace(claim, reliefs=[each.delivering(own, method.asked(enrollment, each)) for each, own in pairs]),
             )
 
-    def fell_short(n: int, relief: Relief) -> Flags:
+    def fell_short(n: int, relief: Relief) -> Bools:
         asked = method.asked(enrollment, relief) * method.credit_per_kw(enrollment, relief)
         owed_kw = float(weighted_mean(asked, relief.hours.lengths)) * float(relief.committed_kw)
         return np.full(len(relief.sites), paid.scores[n].performance_kw < owed_kw - 1e-6)

@@ -7,7 +7,7 @@ from math import fsum
 
 import numpy as np
 
-from peakcall_meterdata.series.days import Flags, Floats
+from peakcall_meterdata.series.arrays import Bools, Floats
 from peakcall_rules.enrollment import EnrolledSite
 from peakcall_rules.events import PastEvent
 from peakcall_rules.hours import Hours
@@ -33,8 +33,8 @@ class Relief:
     """Zero for a site that is unmeasured or absent."""
     uncapped_kw: Floats
     peak_kw: Floats
-    unmeasured: Flags
-    absent: Flags
+    unmeasured: Bools
+    absent: Bools
     """Its enrollment was not in force."""
 
     @property
@@ -46,7 +46,7 @@ class Relief:
         """Its share of the commitment, kept within 0 and 1."""
         return min(max(relief_kw / self.committed_kw, ZERO), ONE) if self.committed_kw else ONE
 
-    def delivering(self, rows: Flags, scale: Floats) -> "Relief":
+    def delivering(self, rows: Bools, scale: Floats) -> "Relief":
         """As if these sites had delivered just what they owed, times each hour's `scale`."""
         kw = np.where(rows[:, None], self.owed_kw[:, None] * scale, self.kw)
         peak_kw = np.where(rows, np.inf, self.peak_kw)

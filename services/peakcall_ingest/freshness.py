@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 
 from peakcall_ingest.series import IS_REAL
 from peakcall_ingest.tables import batches, meters, sites
-from peakcall_meterdata.series.telemetry import TELEMETRY
+from peakcall_meterdata.series.telemetry import TELEMETRY_METER
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
@@ -41,8 +41,8 @@ async def list_freshness(
     known = (
         sa.select(
             sa.func.min(ends).filter(IS_REAL).label("metered"),
-            sa.func.max(ends).filter(meters.c.meter == TELEMETRY).label("reported"),
-            sa.func.max(meters.c.last_version).filter(IS_REAL | (meters.c.meter == TELEMETRY)).label("version"),
+            sa.func.max(ends).filter(meters.c.meter == TELEMETRY_METER).label("reported"),
+            sa.func.max(meters.c.last_version).filter(IS_REAL | (meters.c.meter == TELEMETRY_METER)).label("version"),
         )
         .where(meters.c.site == sites.c.id)
         .lateral()

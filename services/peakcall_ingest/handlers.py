@@ -5,8 +5,9 @@ from peakcall_ingest.store import Writer
 from peakcall_ingest.tables import sites
 from peakcall_ingest.telemetry import keep_samples
 from peakcall_ingest.uploads.topic import take_metered
-from peakcall_meterdata.series.days import Floats, Meter, MeterDay, blocks_of, days_of, overlay
-from peakcall_meterdata.series.gap_filling import ESTIMATE
+from peakcall_meterdata.series.arrays import Floats
+from peakcall_meterdata.series.days import Meter, MeterDay, blocks_of, days_of, overlay
+from peakcall_meterdata.series.gap_filling import ESTIMATE_METER_PREFIX
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.inbox import Handlers
 
@@ -18,7 +19,7 @@ async def keep_site(tx: Transaction, message: SiteRecorded) -> None:
 async def keep_estimate(tx: Transaction, message: EstimateAccepted) -> None:
     days: dict[tuple[Meter, int], Floats] = {}
     for run in message.runs:
-        meter = Meter(message.site, ESTIMATE + run.meter)
+        meter = Meter(message.site, ESTIMATE_METER_PREFIX + run.meter)
         for _, day, kwh in days_of(meter, run.start.seconds, run.interval_minutes * 60, run.kwh):
             days[meter, day] = overlay(days.get((meter, day), kwh), kwh)
     for block in blocks_of(MeterDay(*key, kwh) for key, kwh in days.items()):

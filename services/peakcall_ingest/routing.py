@@ -9,9 +9,9 @@ import sqlalchemy as sa
 from peakcall_core.findings import Finding, InputError, some_of
 from peakcall_ingest.senders import participant_of
 from peakcall_ingest.tables import mappings, meters, sites
-from peakcall_meterdata.quality.validation import Usual
-from peakcall_meterdata.reader import Known
-from peakcall_meterdata.series.days import EVERYWHERE, TEMPERATURE, Meter
+from peakcall_meterdata.quality.validation import TypicalDay
+from peakcall_meterdata.reader import MeterHistory
+from peakcall_meterdata.series.days import ALL_SITES, TEMPERATURE_METER, Meter
 from peakcall_runtime.db.transaction import Transaction, among
 
 _AT_ONCE = 10_000
@@ -23,11 +23,11 @@ class Routes:
     held: dict[Meter, Meter] = field(default_factory=dict)
     """Those that no site has, with the name under which each waits."""
     seconds: dict[Meter, int] = field(default_factory=dict)
-    usual: dict[Meter, Usual] = field(default_factory=dict)
+    usual: dict[Meter, TypicalDay] = field(default_factory=dict)
     summed: list[str] = field(default_factory=list)
 
-    def known(self, now: float) -> Known:
-        return Known(self.seconds, self.usual, int(now))
+    def known(self, now: float) -> MeterHistory:
+        return MeterHistory(self.seconds, self.usual, int(now))
 
     @property
     def warnings(self) -> list[Finding]:
@@ -43,7 +43,7 @@ class Routes:
 
 
 def mapped(source: Meter, site: str, name: str) -> Meter:
-    return Meter(site, TEMPERATURE if source.name == TEMPERATURE else name)
+    return Meter(site, TEMPERATURE_METER if source.name == TEMPERATURE_METER else name)
 
 
 async def find_routes(
@@ -61,7 +61,7 @@ async def find_routes(
         for meter in some:
             if meter.id in known and meter not in unnamed:
                 routes.to[meter] = mapped(meter, known[meter.id].site, known[meter.id].meter)
-            elif meter.site in owners or meter == Meter(EVERYWHERE, TEMPERATURE):
+            elif meter.site in owners or meter == Meter(ALL_SITES, TEMPERATURE_METER):
                 routes.to[meter] = meter
             else:
                 # The next usage.csv may be another meter's, so a mapping of this one must not apply to it.
@@ -85,9 +85,9 @@ async def _recall(tx: Transaction, routes: Routes, some: Sequence[Meter]) -> Non
     )
     for meter in some:
         if (row := stored.get(own := routes.to[meter])) is None:
-            routes.summed += [own.site] * (own.site in metered and own == meter and own.name != TEMPERATURE)
+            routes.summed += [own.site] * (own.site in metered and own == meter and own.name != TEMPERATURE_METER)
             continue
         if row.interval_seconds:
             routes.seconds[meter] = row.interval_seconds
         if row.usual_kw:
-            routes.usual[meter] = Usual(row.usual_kw, row.usual_low_kw)
+            routes.usual[meter] = TypicalDay(row.usual_kw, row.usual_low_kw)

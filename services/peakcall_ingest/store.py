@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from peakcall_contracts.v1.telemetry_pb2 import ReadingsStored
 from peakcall_ingest.tables import batches
-from peakcall_meterdata.quality.validation import Usual
+from peakcall_meterdata.quality.validation import TypicalDay
 from peakcall_meterdata.series.days import DAY_SECONDS, DayBlock, Meter, MeterDay, blocks_of, overlay, pack, unpack
 from peakcall_runtime.db.transaction import Row, Transaction
 
@@ -47,7 +47,7 @@ async def stored_meters(tx: Transaction, meters: Sequence[Meter]) -> dict[Meter,
     return {Meter(row.site, row.meter): row for row in await tx.all(_METERS.bindparams(**names(meters)))}
 
 
-async def learn(tx: Transaction, seconds: Mapping[Meter, int], usual: Mapping[Meter, Usual]) -> None:
+async def learn(tx: Transaction, seconds: Mapping[Meter, int], usual: Mapping[Meter, TypicalDay]) -> None:
     """What a later file of these meters is read and checked by."""
     if meters := list({*seconds, *usual}):
         kw, low_kw = zip(*(usual.get(meter, (None, None)) for meter in meters), strict=True)

@@ -11,8 +11,9 @@ import sqlalchemy as sa
 from peakcall_contracts.v1.reports_pb2 import TelemetryReported
 from peakcall_ingest.store import Writer
 from peakcall_ingest.tables import samples, unrolled
-from peakcall_meterdata.series.days import DAY_SECONDS, Floats, Meter, MeterDay, blocks_of, overlay
-from peakcall_meterdata.series.telemetry import LONGEST_SECONDS, TELEMETRY, day_of_samples
+from peakcall_meterdata.series.arrays import Floats
+from peakcall_meterdata.series.days import DAY_SECONDS, Meter, MeterDay, blocks_of, overlay
+from peakcall_meterdata.series.telemetry import MAX_SAMPLE_SECONDS, TELEMETRY_METER, day_of_samples
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.service import Runtime
 
@@ -32,7 +33,7 @@ async def _keep_samples(tx: Transaction, messages: list[TelemetryReported]) -> N
         for each in message.samples:
             start = each.start.ToMilliseconds() / 1000
             rows.append({**series, "start": start, "seconds": each.seconds, "value": each.value})
-            before, after = (LONGEST_SECONDS,) * 2 if message.quantity == "register" else (0, each.seconds)
+            before, after = (MAX_SAMPLE_SECONDS,) * 2 if message.quantity == "register" else (0, each.seconds)
             for moment in (start - before, start + after):
                 days[message.site, int(moment // DAY_SECONDS)] = list(message.sources)
     await tx.lock(unrolled.name)
@@ -48,7 +49,7 @@ async def roll_up_samples(runtime: Runtime) -> bool:
         due = await tx.all(
             unrolled.delete().where(sa.tuple_(unrolled.c.site, unrolled.c.day).in_(some)).returning(unrolled)
         )
-        days = [MeterDay(Meter(row.site, TELEMETRY), row.day, await _site_day(tx, row)) for row in due]
+        days = [MeterDay(Meter(row.site, TELEMETRY_METER), row.day, await _site_day(tx, row)) for row in due]
         writer = Writer(tx)
         for block in blocks_of(day for day in days if not np.isnan(day.kwh).all()):
             await writer.store(block)
@@ -57,7 +58,7 @@ async def roll_up_samples(runtime: Runtime) -> bool:
 
 async def _site_day(tx: Transaction, row: Row) -> Floats:
     """The sum of its sources. One that is missing makes a gap."""
-    c, midnight, margin = samples.c, row.day * DAY_SECONDS, 2 * LONGEST_SECONDS
+    c, midnight, margin = samples.c, row.day * DAY_SECONDS, 2 * MAX_SAMPLE_SECONDS
     query = sa.select(c.source, c.quantity, c.start, c.seconds, c.value).where(
         c.site == row.site, among(c.source, row.sources)
     )

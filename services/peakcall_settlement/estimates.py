@@ -10,9 +10,9 @@ from pydantic_core import to_jsonable_python
 
 from peakcall_contracts.topics import EVENTS, TELEMETRY
 from peakcall_contracts.v1.reports_pb2 import EstimateAccepted
-from peakcall_meterdata.quality.estimation import SEARCH_DAYS, Series, estimate_gaps
-from peakcall_meterdata.series.days import DAY_SECONDS, TEMPERATURE, laid_out, slots_by_meter
-from peakcall_meterdata.series.gap_filling import ESTIMATE, without_stand_ins
+from peakcall_meterdata.quality.estimation import SEARCH_DAYS, MeterSeries, estimate_gaps
+from peakcall_meterdata.series.days import DAY_SECONDS, TEMPERATURE_METER, joined_days, slots_by_meter
+from peakcall_meterdata.series.gap_filling import ESTIMATE_METER_PREFIX, without_substitutes
 from peakcall_rules.fields import Id, Instant, Strict, refuse
 from peakcall_rules.holidays import holiday_on
 from peakcall_rules.program import Program
@@ -76,7 +76,7 @@ def _runs(
 ) -> list[Run]:
     """From real readings alone, and never from another estimate."""
     blocks, holidays, zone = (
-        without_stand_ins(readings.as_stored([asked.site])),
+        without_substitutes(readings.as_stored([asked.site])),
         program.at(asked.start).holidays,
         program.zone,
     )
@@ -86,8 +86,10 @@ def _runs(
 
     runs = []
     for meter, slots in sorted(slots_by_meter(blocks).items()):
-        if meter.site == asked.site and meter.name != TEMPERATURE:
-            series = Series(days.start * DAY_SECONDS, DAY_SECONDS // slots, laid_out(blocks, meter, days, slots))
+        if meter.site == asked.site and meter.name != TEMPERATURE_METER:
+            series = MeterSeries(
+                days.start * DAY_SECONDS, DAY_SECONDS // slots, joined_days(blocks, meter, days, slots)
+            )
             span = int(asked.start.timestamp()), int(asked.end.timestamp())
             for each in estimate_gaps(
                 series, *span, zone, is_working, lambda day: day not in events and day not in excluded
@@ -207,10 +209,10 @@ async def _decide(tx: Transaction, caller: Caller, estimate_id: str, status: Sta
 
 async def _newest_version(tx: Transaction, site: str) -> int:
     query = sa.select(sa.func.max(meter_days.c.version)).filter_by(site=site)
-    return int(await tx.value(query.where(meter_days.c.meter.startswith(ESTIMATE))) or 0)
+    return int(await tx.value(query.where(meter_days.c.meter.startswith(ESTIMATE_METER_PREFIX))) or 0)
 
 
 async def _await_return(runtime: Runtime, site: str, before: int) -> None:
     """Ingest keeps it with the readings and publishes it. The caller's next request should find it counted."""
     newer = sa.select(meter_days.c.version).filter_by(site=site).where(meter_days.c.version > before)
-    await runtime.wait_for(newer.where(meter_days.c.meter.startswith(ESTIMATE)), _PATIENCE_SECONDS)
+    await runtime.wait_for(newer.where(meter_days.c.meter.startswith(ESTIMATE_METER_PREFIX)), _PATIENCE_SECONDS)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from sqlalchemy.ext.asyncio import AsyncEngine
 
-from peakcall_meterdata.series.days import EVERYWHERE, DayBlock, Ints, Meter
+from peakcall_meterdata.series.arrays import Ints
+from peakcall_meterdata.series.days import ALL_SITES, DayBlock, Meter
 from peakcall_meterdata.series.gap_filling import fill_gaps
 
 # A row for each meter, with its days joined end to end: one for each day would cost more to decode than to settle.
@@ -52,7 +53,7 @@ class StoredReadings:
     async def _fetch(self, sites: Sequence[str]) -> list[Any]:
         async with self._engine.connect() as connection:
             driver: Any = (await connection.get_raw_connection()).driver_connection
-            wanted = sorted({*sites, EVERYWHERE})
+            wanted = sorted({*sites, ALL_SITES})
             return list(await driver.fetch(_QUERY, wanted, self.days, self.days[0], self.days[-1]))
 
     def _blocks(self, rows: Sequence[Any]) -> list[DayBlock]:

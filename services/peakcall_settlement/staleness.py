@@ -11,7 +11,7 @@ from sqlalchemy.dialects.postgresql import insert
 
 from peakcall_contracts.topics import ACKNOWLEDGEMENTS, EVENTS, MARKET, REGISTRY, TELEMETRY
 from peakcall_core.findings import Finding
-from peakcall_meterdata.series.days import EVERYWHERE
+from peakcall_meterdata.series.days import ALL_SITES
 from peakcall_rules.catalog import Catalog
 from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_runtime.service import Runtime
@@ -43,7 +43,7 @@ async def mark_stale(tx: Transaction, *conditions: sa.ColumnElement[bool], first
 
 async def mark_read(tx: Transaction, first_days: Mapping[str, int]) -> None:
     """`first_days` has the first day of each site's new readings."""
-    if EVERYWHERE in first_days:
+    if ALL_SITES in first_days:
         return await mark_stale(tx, first_day=min(first_days.values()))
     columns = sa.literal(list(first_days), sa.ARRAY(sa.Text)), sa.literal([*first_days.values()], sa.ARRAY(sa.Integer))
     read, enrollment = (

@@ -19,15 +19,15 @@ from peakcall_meterdata.ids import check_id
 from peakcall_meterdata.options import ReadOptions, zone_named
 from peakcall_meterdata.parsing.formats.archives import Unpacker
 from peakcall_meterdata.parsing.formats.decoding import Decoder
-from peakcall_meterdata.parsing.formats.detect import contents
-from peakcall_meterdata.parsing.formats.sheets import Sheet, extra_cells
+from peakcall_meterdata.parsing.formats.detect import member_contents
+from peakcall_meterdata.parsing.formats.sheets import Sheet, extra_cells_error
 from peakcall_meterdata.parsing.scan import Scan
 from peakcall_meterdata.parsing.tables.time_cells import encode_moment
-from peakcall_meterdata.parsing.values.cells import Cells, Parser, Record, clean
+from peakcall_meterdata.parsing.values.cells import CachingParser, Cells, Record, clean_cell
 from peakcall_meterdata.parsing.values.clock_changes import NO_ZONE, ZONE_BITS
 from peakcall_meterdata.parsing.values.date_order import DateReader
 from peakcall_meterdata.parsing.values.numbers import NumberReader
-from peakcall_meterdata.series.days import Floats, Ints
+from peakcall_meterdata.series.arrays import Floats, Ints
 
 T = TypeVar("T")
 _MOST_TITLES = 50
@@ -64,7 +64,7 @@ class NamedReader:
         return cells
 
     def _parsed(self, name: str, parse: Callable[[str], int]) -> Ints:
-        return self._cells([name]).parse(self._table.names.index(name), Parser(parse))
+        return self._cells([name]).parse(self._table.names.index(name), CachingParser(parse))
 
     def numbers(self, names: Sequence[str]) -> dict[str, Floats]:
         """NaN where a cell is blank or the column is absent. A dollar sign is allowed."""
@@ -104,10 +104,10 @@ def read_named_table(
     closest: tuple[int, list[str], list[Collection[str]]] | None = None
     for member in Unpacker(io.BytesIO(data)).members():
         decoder = Decoder(encoding)
-        for sheet in (each for each in contents(member, decoder) if isinstance(each, Sheet)):
+        for sheet in (each for each in member_contents(member, decoder) if isinstance(each, Sheet)):
             rows = sheet.records()
             for line, cells in islice(rows, _MOST_TITLES):
-                names = [re.sub(r"[\s_-]+", "_", clean(cell).lower()) for cell in cells]
+                names = [re.sub(r"[\s_-]+", "_", clean_cell(cell).lower()) for cell in cells]
                 if not (missing := [each for each in required if not set(each) & set(names)]):
                     found = _checked(names, line, list(islice(rows, most_rows + 1)), most_rows, sheet.separator)
                     return NamedTable(names, found, sheet.separator, decoder.warnings)
@@ -129,6 +129,6 @@ def _checked(names: list[str], line: int, rows: list[Record], most: int, separat
     if twice := next((name for name, count in Counter(names).items() if name and count > 1), None):
         raise MeterFileError("duplicate_column", f"two columns are named {twice}.", line)
     for number, cells in rows:
-        if separator and any(map(clean, cells[len(names) :])):
-            raise extra_cells(separator, number)
+        if separator and any(map(clean_cell, cells[len(names) :])):
+            raise extra_cells_error(separator, number)
     return rows

@@ -10,10 +10,11 @@ from peakcall_meterdata.ids import as_id
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.parsing.notes import Notes
 from peakcall_meterdata.parsing.spool import Spool
-from peakcall_meterdata.parsing.values.clock_changes import Clocks
+from peakcall_meterdata.parsing.values.clock_changes import FileClocks
 from peakcall_meterdata.parsing.values.date_order import DateReader
 from peakcall_meterdata.parsing.values.numbers import NumberReader
-from peakcall_meterdata.series.days import EVERYWHERE, TEMPERATURE, Floats, Ints, Meter
+from peakcall_meterdata.series.arrays import Floats, Ints
+from peakcall_meterdata.series.days import ALL_SITES, TEMPERATURE_METER, Meter
 
 IMPORT, EXPORT, NET = range(3)
 ENERGY, POWER, REGISTER = range(3)
@@ -27,7 +28,7 @@ UNITS = {
     "W": (POWER, 0.001),
     "MW": (POWER, 1000.0),
 }
-Side = Literal["start", "end", "open"]
+StampSide = Literal["start", "end", "open"]
 _MOST_REPORTED = 20
 
 
@@ -35,7 +36,7 @@ _MOST_REPORTED = 20
 class Origin:
     part: str
     column: str
-    side: Side
+    side: StampSide
 
 
 @dataclass
@@ -75,22 +76,22 @@ class Scan:
     other_rows: int = 0
 
     def __post_init__(self) -> None:
-        self.clocks = Clocks(self.options.clock, self.notes)
+        self.clocks = FileClocks(self.options.clock, self.notes)
         self.spool = Spool([np.int8, np.int32, np.int16, np.int32, np.float64, np.uint32, np.int32])
 
     def meter(self, site: str, name: str = "") -> int:
-        number = self.meters.setdefault(Meter(site, TEMPERATURE if self.weather else name), len(self.meters))
+        number = self.meters.setdefault(Meter(site, TEMPERATURE_METER if self.weather else name), len(self.meters))
         if number >= limits.METERS:
             raise limits.too_many_meters()
         return number
 
     def unnamed_meter(self, name: str) -> int:
         if self.options.site or self.weather:
-            return self.meter(self.options.site or EVERYWHERE)
+            return self.meter(self.options.site or ALL_SITES)
         self.unnamed.add(Meter(as_id(name)))
         return self.meter(as_id(name))
 
-    def origin(self, part: str, column: str, side: Side) -> int:
+    def origin(self, part: str, column: str, side: StampSide) -> int:
         return self.origins.setdefault(Origin(part, column, side), len(self.origins))
 
     def report(self, understood: Understood) -> Understood:

@@ -8,15 +8,15 @@ from typing import Literal
 
 import numpy as np
 
-from peakcall_meterdata.series.days import Floats, stretches
+from peakcall_meterdata.series.arrays import Floats, true_runs
 
-LINE_SECONDS = 2 * 3600
+MAX_STRAIGHT_LINE_SECONDS = 2 * 3600
 LIKE_DAYS = 3
 SEARCH_DAYS = 60
 
 
 @dataclass(frozen=True)
-class Series:
+class MeterSeries:
     start: int
     slot: int
     kwh: Floats
@@ -33,7 +33,7 @@ class Estimate:
 
 
 def estimate_gaps(
-    series: Series,
+    series: MeterSeries,
     start: int,
     end: int,
     zone: tzinfo,
@@ -47,9 +47,9 @@ def estimate_gaps(
     def local(number: int) -> datetime:
         return datetime.fromtimestamp(series.start + number * slot, zone)
 
-    for a, b in stretches(np.isnan(kwh)):
+    for a, b in true_runs(np.isnan(kwh)):
         wanted = range(max(a, first), min(b, last))
-        if wanted and (b - a) * slot <= LINE_SECONDS and a > 0 and b < len(kwh):
+        if wanted and (b - a) * slot <= MAX_STRAIGHT_LINE_SECONDS and a > 0 and b < len(kwh):
             line = np.interp(wanted, [a - 1, b], [kwh[a - 1], kwh[b]]).round(6).tolist()
             yield Estimate(
                 series.start + wanted.start * slot, series.start + wanted.stop * slot, "straight_line", line, []
@@ -65,7 +65,7 @@ def estimate_gaps(
                 yield Estimate(*span, "like_days", np.mean([*found.values()], axis=0).round(6).tolist(), sorted(found))
 
 
-def _like_days(series: Series, times: list[datetime], fits: Callable[[date], bool]) -> dict[date, Floats]:
+def _like_days(series: MeterSeries, times: list[datetime], fits: Callable[[date], bool]) -> dict[date, Floats]:
     """The nearest that are whole at these clock times; of two as near, the earlier."""
     found: dict[date, Floats] = {}
     for shift in (timedelta(sign * days) for days in range(1, SEARCH_DAYS + 1) for sign in (-1, 1)):

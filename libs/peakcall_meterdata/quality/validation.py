@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peakcall_meterdata.parsing.intervals.rows import Rows, run_starts
-from peakcall_meterdata.series.days import DAY_SECONDS, HOUR_SECONDS, DayBlock, Floats, Ints, Meter
+from peakcall_meterdata.parsing.intervals.rows import ReadingRows
+from peakcall_meterdata.series.arrays import Floats, Ints, run_starts
+from peakcall_meterdata.series.days import DAY_SECONDS, HOUR_SECONDS, DayBlock, Meter
 
 _SPIKE = 1.8
 _ZERO_SECONDS, _FLAT_SECONDS, _FLAT_READINGS = 2 * HOUR_SECONDS, 4 * HOUR_SECONDS, 6
@@ -17,7 +18,7 @@ _SCALES = {1000: 2.0, 4: 1.15}
 _LEAST_DAYS = 3
 _STAND_INS = [999, 9999, 99_999, 999_999, 999.9, 9999.9, 999.99, 9999.99, 999.999, 9999.999]
 
-SUMMARIES = {
+FLAG_SUMMARIES = {
     "spike": "{names}: {count} days have a spike.",
     "zero_run": "{names}: {count} runs of zeros, at a meter that usually varies.",
     "flat_line": "{names}: {count} runs of one value, at a meter that usually varies.",
@@ -31,7 +32,7 @@ SUMMARIES = {
 
 
 @dataclass(frozen=True, slots=True)
-class Flag:
+class QualityFlag:
     meter: Meter
     start: int
     end: int
@@ -39,18 +40,20 @@ class Flag:
     message: str
 
 
-class Usual(NamedTuple):
+class TypicalDay(NamedTuple):
     """A meter's median day."""
 
     mean_kw: float
     low_kw: float
 
 
-def _flag(rows: Rows, first: int, last: int, code: str, message: str) -> Flag:
-    return Flag(rows.meter(first), int(rows.start[first]), int(rows.start[last] + rows.seconds[last]), code, message)
+def _flag(rows: ReadingRows, first: int, last: int, code: str, message: str) -> QualityFlag:
+    return QualityFlag(
+        rows.meter(first), int(rows.start[first]), int(rows.start[last] + rows.seconds[last]), code, message
+    )
 
 
-def check_rows(rows: Rows, now: int | None) -> Iterator[Flag]:
+def check_rows(rows: ReadingRows, now: int | None) -> Iterator[QualityFlag]:
     first = run_starts(rows.series)
     last, step = np.append(first[1:], len(rows)) - 1, np.diff(rows.value, append=np.nan)
     step[last] = np.nan
@@ -70,7 +73,7 @@ def check_rows(rows: Rows, now: int | None) -> Iterator[Flag]:
         yield _flag(rows, row, last[n], "future_readings", "These times had not come when the file did.")
 
 
-def _runs(rows: Rows, equals_next: np.ndarray, first: Ints) -> Iterator[Flag]:
+def _runs(rows: ReadingRows, equals_next: np.ndarray, first: Ints) -> Iterator[QualityFlag]:
     equals_next[:-1] &= np.diff(rows.start) == rows.seconds[:-1]
     begins, ends = np.flatnonzero(np.diff(equals_next, prepend=False)).reshape(-1, 2).T
     seconds, is_zero = rows.start[ends] + rows.seconds[ends] - rows.start[begins], rows.value[begins] == 0
@@ -88,7 +91,9 @@ def _runs(rows: Rows, equals_next: np.ndarray, first: Ints) -> Iterator[Flag]:
         yield _flag(rows, begins[n], ends[n], "zero_run" if is_zero[n] else "flat_line", message)
 
 
-def check_days(block: DayBlock, earlier: Mapping[Meter, Usual]) -> tuple[list[Flag], dict[Meter, Usual]]:
+def check_days(
+    block: DayBlock, earlier: Mapping[Meter, TypicalDay]
+) -> tuple[list[QualityFlag], dict[Meter, TypicalDay]]:
     """Days that are at least half full. Also gives what is usual for each meter, unless that is in doubt."""
     slots, count = block.kwh.shape[1], np.count_nonzero(~np.isnan(block.kwh), axis=1)
     full = np.flatnonzero(2 * count >= slots)
@@ -102,7 +107,7 @@ def check_days(block: DayBlock, earlier: Mapping[Meter, Usual]) -> tuple[list[Fl
     for n in np.flatnonzero((highest - third > _SPIKE * third) & (third > 0)).tolist():
         start = int(midnight[n]) + int(np.nanargmax(size[n])) * block.slot_seconds
         message = f"{highest[n]:g} kWh is {highest[n] / third[n] - 1:.0%} above the day's third highest interval."
-        flags.append(Flag(block.meters[index[n]], start, start + block.slot_seconds, "spike", message))
+        flags.append(QualityFlag(block.meters[index[n]], start, start + block.slot_seconds, "spike", message))
 
     own = np.array([_medians(index, values, len(block.meters)) for values in (mean_kw, low_kw)]).T
     known = np.array([earlier.get(meter, (np.nan, np.nan)) for meter in block.meters])
@@ -118,9 +123,13 @@ def check_days(block: DayBlock, earlier: Mapping[Meter, Usual]) -> tuple[list[Fl
     for n in np.flatnonzero(is_odd).tolist():
         message = f"The day's mean is {mean_kw[n]:.4g} kW, and the usual one is {usual_mean[n]:.4g}."
         code = "scale_changed" if has_known[index[n]] else "odd_scale"
-        flags.append(Flag(block.meters[index[n]], int(midnight[n]), int(midnight[n]) + DAY_SECONDS, code, message))
+        flags.append(
+            QualityFlag(block.meters[index[n]], int(midnight[n]), int(midnight[n]) + DAY_SECONDS, code, message)
+        )
     own[index[is_odd & has_known[index]]] = np.nan
-    return flags, {meter: Usual(*pair) for meter, pair in zip(block.meters, own.tolist(), strict=True) if pair[0] > 0}
+    return flags, {
+        meter: TypicalDay(*pair) for meter, pair in zip(block.meters, own.tolist(), strict=True) if pair[0] > 0
+    }
 
 
 def _medians(index: Ints, values: Floats, count: int) -> Floats:
@@ -130,7 +139,7 @@ def _medians(index: Ints, values: Floats, count: int) -> Floats:
     return ordered[np.where(days >= _LEAST_DAYS, np.cumsum(days) - days + (days - 1) // 2, -1)]
 
 
-def check_registers(intervals: Rows, registers: Rows) -> Iterator[Flag]:
+def check_registers(intervals: ReadingRows, registers: ReadingRows) -> Iterator[QualityFlag]:
     """A register that shares a row with a reading may be from its start or its end. The better fit counts."""
     if len(registers) < 2:
         return

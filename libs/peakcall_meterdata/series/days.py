@@ -7,18 +7,15 @@ from math import lcm
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+
+from peakcall_meterdata.series.arrays import Bools, Floats, Ints
 
 HOUR_SECONDS = 3600
 DAY_SECONDS = 86_400
-TEMPERATURE = "/temperature_f"
+TEMPERATURE_METER = "/temperature_f"
 """The meter that holds a site's weather, as °F × hours. No real meter's name has a slash."""
-EVERYWHERE = "*"
+ALL_SITES = "*"
 """The site whose weather stands for any site that has none of its own."""
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 
 
 class Meter(NamedTuple):
@@ -28,7 +25,7 @@ class Meter(NamedTuple):
 
     @property
     def id(self) -> str:
-        return f"{self.site}/{self.name}" if self.name not in ("", TEMPERATURE) else self.site
+        return f"{self.site}/{self.name}" if self.name not in ("", TEMPERATURE_METER) else self.site
 
 
 class MeterDay(NamedTuple):
@@ -53,7 +50,7 @@ class DayBlock:
     def slot_seconds(self) -> int:
         return DAY_SECONDS // int(self.kwh.shape[1])
 
-    def take(self, rows: Flags | slice) -> "DayBlock":
+    def take(self, rows: Bools | slice) -> "DayBlock":
         return DayBlock(self.meters, self.meter_index[rows], self.day[rows], self.kwh[rows])
 
     def __iter__(self) -> Iterator[MeterDay]:
@@ -79,7 +76,7 @@ def days_of(meter: Meter, start: int, slot: int, kwh: Sequence[float]) -> list[M
     return [MeterDay(meter, first + n, day) for n, day in enumerate(whole.reshape(-1, per_day))]
 
 
-def laid_out(blocks: Sequence[DayBlock], meter: Meter, days: range, slots: int) -> Floats:
+def joined_days(blocks: Sequence[DayBlock], meter: Meter, days: range, slots: int) -> Floats:
     """One meter's days end to end, with so many slots in each. A later block corrects an earlier one."""
     kwh = np.full((len(days), slots), np.nan)
     for block in (block for block in blocks if meter in block.meters):
@@ -103,12 +100,9 @@ def slots_by_meter(blocks: Sequence[DayBlock]) -> dict[Meter, int]:
 
 def sites_with_load(blocks: Sequence[DayBlock]) -> list[str]:
     """In the order that they first come. Weather does not count."""
-    return list(dict.fromkeys(meter.site for block in blocks for meter in block.meters if meter.name != TEMPERATURE))
-
-
-def stretches(flags: Flags) -> list[tuple[int, int]]:
-    """Where each run of True begins, and where it is over."""
-    return [(a, b) for a, b in np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()]
+    return list(
+        dict.fromkeys(meter.site for block in blocks for meter in block.meters if meter.name != TEMPERATURE_METER)
+    )
 
 
 def split_slots(kwh: Floats, slots: int) -> Floats:

@@ -7,29 +7,21 @@ from math import lcm
 
 import numpy as np
 
-from peakcall_meterdata.series.days import (
-    TEMPERATURE,
-    DayBlock,
-    Floats,
-    Meter,
-    MeterDay,
-    blocks_of,
-    overlay,
-    split_slots,
-)
-from peakcall_meterdata.series.telemetry import TELEMETRY
+from peakcall_meterdata.series.arrays import Floats
+from peakcall_meterdata.series.days import TEMPERATURE_METER, DayBlock, Meter, MeterDay, blocks_of, overlay, split_slots
+from peakcall_meterdata.series.telemetry import TELEMETRY_METER
 
-ESTIMATE = "/estimate/"
+ESTIMATE_METER_PREFIX = "/estimate/"
 """With a meter's name after it, the meter that holds that one's accepted estimates."""
 _NO_DAY = np.full(1, np.nan)
 
 
-def is_stand_in(meter: Meter) -> bool:
-    return meter.name == TELEMETRY or meter.name.startswith(ESTIMATE)
+def is_substitute(meter: Meter) -> bool:
+    return meter.name == TELEMETRY_METER or meter.name.startswith(ESTIMATE_METER_PREFIX)
 
 
 @dataclass
-class Filled:
+class FilledBlocks:
     blocks: list[DayBlock]
     """The real ones, and after them corrections that fill their gaps."""
     estimated: set[str] = field(default_factory=set)
@@ -37,33 +29,33 @@ class Filled:
     """The sites in which each kind counts."""
 
 
-def without_stand_ins(blocks: Sequence[DayBlock]) -> list[DayBlock]:
-    kept = ((block, ~np.array([is_stand_in(meter) for meter in block.meters])[block.meter_index]) for block in blocks)
+def without_substitutes(blocks: Sequence[DayBlock]) -> list[DayBlock]:
+    kept = ((block, ~np.array([is_substitute(meter) for meter in block.meters])[block.meter_index]) for block in blocks)
     return [block.take(rows) for block, rows in kept if rows.any()]
 
 
-def fill_gaps(blocks: Sequence[DayBlock]) -> Filled:
-    sites = {meter.site for block in blocks for meter in block.meters if is_stand_in(meter)}
+def fill_gaps(blocks: Sequence[DayBlock]) -> FilledBlocks:
+    sites = {meter.site for block in blocks for meter in block.meters if is_substitute(meter)}
     if not sites:
-        return Filled(list(blocks))
+        return FilledBlocks(list(blocks))
     real: dict[str, dict[Meter, dict[int, Floats]]] = defaultdict(lambda: defaultdict(dict))
     estimates, reports = list[MeterDay](), list[MeterDay]()
     for each in (each for block in blocks for each in block if each.meter.site in sites):
-        if is_stand_in(each.meter):
-            (reports if each.meter.name == TELEMETRY else estimates).append(each)
-        elif each.meter.name != TEMPERATURE:
+        if is_substitute(each.meter):
+            (reports if each.meter.name == TELEMETRY_METER else estimates).append(each)
+        elif each.meter.name != TEMPERATURE_METER:
             real[each.meter.site][each.meter][each.day] = each.kwh
     estimated = []
     for (site, name), day, kwh in estimates:
-        days = real[site][meter := Meter(site, name.removeprefix(ESTIMATE))]
+        days = real[site][meter := Meter(site, name.removeprefix(ESTIMATE_METER_PREFIX))]
         before = days.get(day, _NO_DAY)
         days[day] = overlay(kwh, before)
         if np.isnan(days[day]).mean() < np.isnan(before).mean():
             estimated.append(MeterDay(meter, day, days[day]))
     reported = [fill for each in reports for fill in _fill(each, real[each.meter.site] or {Meter(each.meter.site): {}})]
     corrections = [*blocks_of(estimated), *blocks_of(reported)]
-    return Filled(
-        without_stand_ins(blocks) + corrections, *({day.meter.site for day in days} for days in (estimated, reported))
+    return FilledBlocks(
+        without_substitutes(blocks) + corrections, *({day.meter.site for day in days} for days in (estimated, reported))
     )
 
 

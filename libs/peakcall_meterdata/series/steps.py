@@ -7,15 +7,16 @@ from typing import Literal
 
 import numpy as np
 
-from peakcall_meterdata.series.days import DAY_SECONDS, DayBlock, Floats, Ints, Meter, laid_out, slots_by_meter
-from peakcall_meterdata.series.gap_filling import ESTIMATE
-from peakcall_meterdata.series.telemetry import TELEMETRY
+from peakcall_meterdata.series.arrays import Floats, Ints
+from peakcall_meterdata.series.days import DAY_SECONDS, DayBlock, Meter, joined_days, slots_by_meter
+from peakcall_meterdata.series.gap_filling import ESTIMATE_METER_PREFIX
+from peakcall_meterdata.series.telemetry import TELEMETRY_METER
 
 Source = Literal["meter", "estimate", "telemetry"]
 
 
 @dataclass(frozen=True)
-class Steps:
+class LoadSteps:
     kwh: Floats
     """Of the time that is known."""
     seconds: dict[Source, Floats]
@@ -26,16 +27,18 @@ def days_between(edges: Ints) -> range:
     return range(int(edges[0]) // DAY_SECONDS, -(-int(edges[-1]) // DAY_SECONDS))
 
 
-def steps_of(blocks: Sequence[DayBlock], site: str, meters: Sequence[str], edges: Ints) -> Steps:
+def load_in_steps(blocks: Sequence[DayBlock], site: str, meters: Sequence[str], edges: Ints) -> LoadSteps:
     """The sum of `meters`, as settlement counts it. A reading that straddles an edge is shared out."""
     days, slots = days_between(edges), lcm(24, *slots_by_meter(blocks).values())
     total = np.full(len(days) * slots, 0.0 if meters else np.nan)
     is_estimated = np.zeros(len(total), dtype=bool)
     for name in meters:
-        real, estimate = (laid_out(blocks, Meter(site, each), days, slots) for each in (name, ESTIMATE + name))
+        real, estimate = (
+            joined_days(blocks, Meter(site, each), days, slots) for each in (name, ESTIMATE_METER_PREFIX + name)
+        )
         is_estimated |= np.isnan(real)
         total += np.where(np.isnan(real), estimate, real)
-    reported, is_known = laid_out(blocks, Meter(site, TELEMETRY), days, slots), ~np.isnan(total)
+    reported, is_known = joined_days(blocks, Meter(site, TELEMETRY_METER), days, slots), ~np.isnan(total)
     slot = DAY_SECONDS // slots
     marks = days.start * DAY_SECONDS + slot * np.arange(len(total) + 1)
 
@@ -49,4 +52,4 @@ def steps_of(blocks: Sequence[DayBlock], site: str, meters: Sequence[str], edges
         "telemetry": ~is_known & ~np.isnan(reported),
     }
     kwh = summed(np.nan_to_num(np.where(is_known, total, reported)))
-    return Steps(kwh, {source: summed(flags * slot).round(3) for source, flags in shares.items()})
+    return LoadSteps(kwh, {source: summed(flags * slot).round(3) for source, flags in shares.items()})

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from peakcall_meterdata.series.days import DAY_SECONDS, Floats
+from peakcall_meterdata.series.arrays import Floats
+from peakcall_meterdata.series.days import DAY_SECONDS
 
-TELEMETRY = "/telemetry"
+TELEMETRY_METER = "/telemetry"
 """The meter that holds it. It is the whole site, and counts only where the site's real meters have a gap."""
 SLOT_SECONDS = 300
-LONGEST_SECONDS = 3600
+MAX_SAMPLE_SECONDS = 3600
 _LEAST_COVERED = 0.9
 
 
@@ -19,7 +20,7 @@ def day_of_samples(quantity: str, starts: Floats, seconds: Floats, values: Float
     """
     if quantity == "register":
         starts, seconds, values = starts[:-1], np.diff(starts), np.diff(values)
-        good = (values >= 0) & (seconds <= LONGEST_SECONDS / _LEAST_COVERED)
+        good = (values >= 0) & (seconds <= MAX_SAMPLE_SECONDS / _LEAST_COVERED)
         starts, seconds, values = starts[good], seconds[good], values[good]
     if not len(starts):
         return np.full(DAY_SECONDS // SLOT_SECONDS, np.nan)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from peakcall_meterdata.series.days import Floats
+from peakcall_meterdata.series.arrays import Floats
 from peakcall_rules.baselines.method import Adjusted
 from peakcall_rules.fields import Strict, refuse
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from peakcall_meterdata.series.days import Floats
+from peakcall_meterdata.series.arrays import Floats
 from peakcall_rules.baselines.day_rule import DayRule
 from peakcall_rules.baselines.history import History
 from peakcall_rules.baselines.method import Baselines, Method, Verdicts, days_before

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from peakcall_core.findings import Finding
-from peakcall_meterdata.series.days import Flags, Floats
+from peakcall_meterdata.series.arrays import Bools, Floats
 from peakcall_rules.baselines.adjustment import Adjustment, adjust
 from peakcall_rules.baselines.day_rule import DayRule
 from peakcall_rules.baselines.history import History
@@ -97,7 +97,7 @@ class DayMatching(Method):
         return first.adjustment if not first.gap.all() and first.verdicts.used.any() else None
 
 
-def _peak_kw(history: History, hours: Hours, days: list[date], used: Flags) -> Floats:
+def _peak_kw(history: History, hours: Hours, days: list[date], used: Bools) -> Floats:
     """NaN for a site with no baseline day."""
     columns = np.flatnonzero(used.any(axis=0))
     hourly_kw = history.past_kw(hours.whole_day(), [days[column] for column in columns])

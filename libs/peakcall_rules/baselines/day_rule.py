@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from peakcall_meterdata.series.days import Flags, Floats, Ints
+from peakcall_meterdata.series.arrays import Bools, Floats, Ints
 from peakcall_rules.baselines.history import EVENT_DAY, History
 from peakcall_rules.baselines.method import Verdicts
 from peakcall_rules.calendars import ONE_DAY
@@ -89,7 +89,7 @@ class DayRule(Strict):
             verdicts.skip(reason, _rank(distance, verdicts.used) >= self.keep)
         return verdicts, found
 
-    def mean(self, past_kw: Floats, used: Flags) -> Floats:
+    def mean(self, past_kw: Floats, used: Bools) -> Floats:
         """Sites × hours; NaN where no day is used."""
         weights = used.astype(float)
         if self.weights:
@@ -100,7 +100,7 @@ class DayRule(Strict):
         return mean
 
 
-def _rank(distance: Floats, among: Flags) -> Ints:
+def _rank(distance: Floats, among: Bools) -> Ints:
     """Days are newest first and the sort is stable, so a tie goes to the more recent."""
     return np.argsort(np.argsort(np.where(among, distance, np.inf), axis=1, kind="stable"), axis=1)
 

@@ -10,7 +10,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from peakcall_meterdata.series.days import HOUR_SECONDS, Floats
+from peakcall_meterdata.series.arrays import Floats
+from peakcall_meterdata.series.days import HOUR_SECONDS
 from peakcall_rules.baselines.history import History
 from peakcall_rules.baselines.method import Baselines, Method, Verdicts, days_before
 from peakcall_rules.calendars import SATURDAY

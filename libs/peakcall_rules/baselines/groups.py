@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from peakcall_core.findings import Finding
-from peakcall_meterdata.series.days import Floats
+from peakcall_meterdata.series.arrays import Floats
 from peakcall_rules.baselines.day_matching import DayMatching
 from peakcall_rules.baselines.history import EVENT_DAY, History
 from peakcall_rules.baselines.method import Baselines, Method, Verdicts, days_before

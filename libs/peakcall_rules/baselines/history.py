@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from peakcall_meterdata.series.days import Flags, Floats, Ints
+from peakcall_meterdata.series.arrays import Bools, Floats, Ints
 from peakcall_rules.enrollment import EnrolledSite
 from peakcall_rules.holidays import HolidayCalendar
 from peakcall_rules.hours import Hours, has_gap
@@ -20,7 +20,7 @@ class Diary:
 
     def __init__(self, site_count: int) -> None:
         self._site_count = site_count
-        self._marks: dict[str, dict[date, Flags]] = {EVENT_DAY: {}}
+        self._marks: dict[str, dict[date, Bools]] = {EVENT_DAY: {}}
 
     def mark(self, day: date, reason: str, sites: Ints | None) -> None:
         marks = self._marks.setdefault(reason, {})
@@ -31,7 +31,7 @@ class Diary:
     def declared_reasons(self) -> list[str]:
         return sorted(self._marks.keys() - {EVENT_DAY})
 
-    def marked(self, reason: str, sites: Ints, days: Sequence[date]) -> Flags:
+    def marked(self, reason: str, sites: Ints, days: Sequence[date]) -> Bools:
         """Sites × days."""
         flags = np.zeros((len(sites), len(days)), dtype=bool)
         for column, day in enumerate(days):
@@ -73,9 +73,9 @@ class History:
         """Sites × days × hours."""
         return self.weather.mean_kw(self.sites, hours.starts_on(days), hours.seconds)
 
-    def marked(self, reason: str, days: Sequence[date]) -> Flags:
+    def marked(self, reason: str, days: Sequence[date]) -> Bools:
         return self.diary.marked(reason, self.sites, days)
 
-    def gaps(self, load_kw: Floats, event_hours: int) -> Flags:
+    def gaps(self, load_kw: Floats, event_hours: int) -> Bools:
         """For load that holds the event's hours, and then any others that a method needs."""
         return has_gap(load_kw[:, event_hours if self.under_way else 0 :])

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from peakcall_core.findings import Finding
-from peakcall_meterdata.series.days import Flags, Floats, Ints
+from peakcall_meterdata.series.arrays import Bools, Floats, Ints
 from peakcall_rules.baselines.history import EVENT_DAY, History
 from peakcall_rules.calendars import ONE_DAY
 from peakcall_rules.enrollment import EnrolledSite, Enrollment
@@ -27,16 +27,16 @@ class Verdicts:
         self.codes = np.zeros((site_count, len(days)), dtype=np.int16)
 
     @property
-    def used(self) -> Flags:
-        used: Flags = self.codes == 0
+    def used(self) -> Bools:
+        used: Bools = self.codes == 0
         return used
 
-    def skip(self, reason: str, where: Flags | Iterable[bool]) -> None:
+    def skip(self, reason: str, where: Bools | Iterable[bool]) -> None:
         flags = where if isinstance(where, np.ndarray) else np.array(list(where), dtype=bool)
         np.putmask(self.codes, self.used & flags, len(self.names))
         self.names.append(reason)
 
-    def skip_sites(self, reason: str, where: Flags) -> None:
+    def skip_sites(self, reason: str, where: Bools) -> None:
         """With one row for many sites, a day that is flagged for any of them is skipped."""
         self.skip(reason, where if len(where) == len(self.codes) else np.asarray(where.any(axis=0)))
 
@@ -74,7 +74,7 @@ class Baselines:
     kw: Floats
     """Sites × hours, adjusted. NaN for a site that has no baseline."""
     load_kw: Floats
-    gap: Flags
+    gap: Bools
     """The event's own day lacks a reading that the method needs."""
     verdicts: Verdicts
     adjustment: Adjusted | None = None
@@ -82,10 +82,10 @@ class Baselines:
     """The baseline as it would be with no upper limit on the adjustment."""
     peak_kw: Floats | None = None
     """The most that a site may be credited with."""
-    extrapolated: Flags | None = None
+    extrapolated: Bools | None = None
     """It is given its sample's mean."""
     fit: dict[str, Floats] = field(default_factory=dict)
-    notes: list[tuple[Flags, Finding]] = field(default_factory=list)
+    notes: list[tuple[Bools, Finding]] = field(default_factory=list)
     """Each warning, with the sites that it is for."""
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from peakcall_core.findings import Finding
-from peakcall_meterdata.series.days import Flags, Floats, Ints
+from peakcall_meterdata.series.arrays import Bools, Floats, Ints
 from peakcall_rules.baselines.adjustment import Limits, adjust
 from peakcall_rules.baselines.history import History
 from peakcall_rules.baselines.method import Baselines, Method, Verdicts, days_before
@@ -91,11 +91,11 @@ class Regression(Method):
                 predicted[mode] = level[slots[mode]] + parts[mode] @ slopes
         return predicted
 
-    def _occupied(self, kw: Floats, slots: Ints, temperature_f: Floats) -> Flags:
+    def _occupied(self, kw: Floats, slots: Ints, temperature_f: Floats) -> Bools:
         heating = np.minimum(temperature_f - self.heating_below_f, 0)
         terms = np.column_stack([np.ones_like(kw), heating, np.maximum(temperature_f - self.cooling_above_f, 0)])
         above = (kw - terms @ np.linalg.lstsq(terms, kw)[0]).round(9) > 0
-        occupied: Flags = np.bincount(slots, above, _SLOTS) > self.occupied_share * np.bincount(slots, minlength=_SLOTS)
+        occupied: Bools = np.bincount(slots, above, _SLOTS) > self.occupied_share * np.bincount(slots, minlength=_SLOTS)
         return occupied
 
     def _knots(self, temperature_f: Floats) -> list[float]:

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from peakcall_core.findings import Finding
-from peakcall_meterdata.series.days import Floats
+from peakcall_meterdata.series.arrays import Floats
 from peakcall_rules.baselines.coincident import AverageCoincidentLoad
 from peakcall_rules.baselines.day_matching import DayMatching
 from peakcall_rules.baselines.history import History

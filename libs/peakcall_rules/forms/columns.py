@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from peakcall_meterdata.parsing.values.cells import clean
+from peakcall_meterdata.parsing.values.cells import clean_cell
 from peakcall_rules.reasons import as_key
 
 Kind = Literal["text", "number", "integer", "boolean", "choice", "list", "date", "date-time"]
@@ -80,7 +80,7 @@ def spellings(columns: Iterable[Column]) -> dict[str, Column]:
 
 
 def column_for(heading: str, known: dict[str, Column]) -> Column | None:
-    text = clean(heading)[:200]
+    text = clean_cell(heading)[:200]
     return known.get(_key(text)) or known.get(_key(re.sub(r"[(\[].*", "", text, flags=re.DOTALL)))
 
 

@@ -18,10 +18,10 @@ from peakcall_meterdata.errors import MeterFileError, ReadAgain
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.parsing.formats.archives import Unpacker
 from peakcall_meterdata.parsing.formats.decoding import Decoder
-from peakcall_meterdata.parsing.formats.detect import contents
+from peakcall_meterdata.parsing.formats.detect import member_contents
 from peakcall_meterdata.parsing.formats.sheets import Sheet
 from peakcall_meterdata.parsing.notes import Notes
-from peakcall_meterdata.parsing.values.cells import Record, clean
+from peakcall_meterdata.parsing.values.cells import Record, clean_cell
 from peakcall_meterdata.parsing.values.date_order import DateReader
 from peakcall_rules.documents import explain
 from peakcall_rules.fields import Strict
@@ -92,7 +92,7 @@ def read_form(
     about: Filled[T] = Filled()
     tables = list(_tables(data, columns_of(model), options, defaults, about))
     numbers = (
-        clean(cells[at])
+        clean_cell(cells[at])
         for table in tables
         for at, column in table.columns.items()
         if column.kind in ("number", "integer")
@@ -125,7 +125,7 @@ def _tables(
     is_found, skipped = False, []
     for member in Unpacker(io.BytesIO(data)).members():
         decoder = Decoder(options.encoding)
-        for sheet in (each for each in contents(member, decoder) if isinstance(each, Sheet)):
+        for sheet in (each for each in member_contents(member, decoder) if isinstance(each, Sheet)):
             records = sheet.records()
             rows = list(islice(records, _MOST_TITLES))
             first_row = first_row or next(iter(rows), None)
@@ -140,7 +140,7 @@ def _tables(
                     raise limits.too_large(f"the file has more than {MOST_ROWS:,} rows, or {MOST_CELLS:,} cells")
             is_found, rows_left = True, rows_left - len(rows)
             place = Place(sheet.name or member.path or None, line)
-            if table := _table(place, [clean(cell) for cell in header], rows, known, defaults(sheet.name), about):
+            if table := _table(place, [clean_cell(cell) for cell in header], rows, known, defaults(sheet.name), about):
                 yield table
         about.warnings += decoder.warnings
     if not is_found:
@@ -199,7 +199,7 @@ def _is_own_unit(cell: str, column: Column | None) -> bool:
 
 def _fill(filled: Filled[T], model: type[T], table: _Table, values: Values) -> None:
     for line, row in table.rows:
-        cells, place = [clean(cell) for cell in row], Place(table.place.sheet, line, table.place.headings)
+        cells, place = [clean_cell(cell) for cell in row], Place(table.place.sheet, line, table.place.headings)
         if len(filled.mistakes) >= _MOST_MISTAKES:
             return
         if cells == table.header or _is_decoration(cells, table):

@@ -9,7 +9,8 @@ from statistics import NormalDist
 import numpy as np
 
 from peakcall_core.findings import Finding, InputError
-from peakcall_meterdata.series.days import DAY_SECONDS, HOUR_SECONDS, DayBlock, Floats, sites_with_load
+from peakcall_meterdata.series.arrays import Floats
+from peakcall_meterdata.series.days import DAY_SECONDS, HOUR_SECONDS, DayBlock, sites_with_load
 from peakcall_rules.homes.terms import SamplingRules
 from peakcall_rules.load import LoadTable
 from peakcall_rules.statement import StratumResult

@@ -11,7 +11,8 @@ import numpy as np
 from pydantic import Field
 
 from peakcall_core.findings import Finding
-from peakcall_meterdata.series.days import HOUR_SECONDS, Floats
+from peakcall_meterdata.series.arrays import Floats
+from peakcall_meterdata.series.days import HOUR_SECONDS
 from peakcall_rules.calendars import ONE_DAY
 from peakcall_rules.enrollment import Enrollment
 from peakcall_rules.fields import Kilowatts, Price, Strict

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from peakcall_core.findings import Finding
-from peakcall_meterdata.series.days import Flags, Floats
+from peakcall_meterdata.series.arrays import Bools, Floats
 from peakcall_rules.documents import Location
 from peakcall_rules.enrollment import Enrollment
 from peakcall_rules.fields import Period, Strict
@@ -35,7 +35,7 @@ class Score:
     performance_kw: Decimal
     site_kw: Floats
     figures: dict[str, Decimal] = field(default_factory=dict)
-    notes: Sequence[tuple[Flags, Finding]] = ()
+    notes: Sequence[tuple[Bools, Finding]] = ()
     strata: Sequence[StratumResult] = ()
 
 

@@ -8,7 +8,8 @@ from decimal import Decimal
 import numpy as np
 
 from peakcall_core.findings import Finding
-from peakcall_meterdata.series.days import HOUR_SECONDS, Flags, Floats
+from peakcall_meterdata.series.arrays import Bools, Floats
+from peakcall_meterdata.series.days import HOUR_SECONDS
 from peakcall_rules.events import PastEvent
 from peakcall_rules.facts import Facts, Source
 from peakcall_rules.fields import Period
@@ -86,14 +87,14 @@ def _owners(theirs: TheirFigures, events: Sequence[Hours]) -> np.ndarray:
     return np.where(overlap.max(axis=0) > -HOUR_SECONDS // 4, overlap.argmax(axis=0), -1)
 
 
-def _close(ours: Floats, theirs: Floats, scale: Floats) -> Flags:
+def _close(ours: Floats, theirs: Floats, scale: Floats) -> Bools:
     """A figure that they do not give cannot differ."""
-    close: Flags = ~(np.abs(ours - theirs) > _TOLERANCE_KW + _TOLERANCE_SHARE * np.abs(scale))
+    close: Bools = ~(np.abs(ours - theirs) > _TOLERANCE_KW + _TOLERANCE_SHARE * np.abs(scale))
     return close
 
 
 class _Comparison:
-    def __init__(self, facts: Facts, source: Source, relief: Relief, theirs: TheirFigures, near: Flags) -> None:
+    def __init__(self, facts: Facts, source: Source, relief: Relief, theirs: TheirFigures, near: Bools) -> None:
         self._facts, self._source, self._theirs = facts, source, theirs
         self._event: PastEvent = relief.event
         self._hours = hours = relief.hours
@@ -121,17 +122,17 @@ class _Comparison:
         ]
         return EventCompared(self._event.id, not causes, causes, hours, *self._make_whole(causes))
 
-    def _matches(self, outcome: Outcome) -> Flags:
+    def _matches(self, outcome: Outcome) -> Bools:
         baseline_kw, load_kw, performance_kw = self._their_kw
         scale = outcome.baseline_kw
         # They may give performance at the meter or after losses, and may floor it at zero.
         spellings = [outcome.relief_kw, outcome.relief_kw * self._credit]
         spellings += [np.maximum(kw, 0) for kw in spellings]
         performs = np.any([_close(kw, performance_kw, scale) for kw in spellings], axis=0)
-        matches: Flags = _close(outcome.baseline_kw, baseline_kw, scale) & _close(outcome.load_kw, load_kw, scale)
+        matches: Bools = _close(outcome.baseline_kw, baseline_kw, scale) & _close(outcome.load_kw, load_kw, scale)
         return matches & performs  # type: ignore[no-any-return]
 
-    def _causes(self, reported: Flags, agrees: bool) -> list[Finding]:
+    def _causes(self, reported: Bools, agrees: bool) -> list[Finding]:
         baseline_kw, load_kw, performance_kw = self._their_kw
         if not self._rows.any():
             return [Finding("event_lost", "Their file has nothing for this event.")]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 
 from peakcall_core.findings import Finding
-from peakcall_meterdata.series.days import Floats
+from peakcall_meterdata.series.arrays import Floats
 from peakcall_rules.events import OTHER_EVENT, PastEvent
 from peakcall_rules.facts import Facts, Source
 from peakcall_rules.measure import measure

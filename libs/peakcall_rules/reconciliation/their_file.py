@@ -8,7 +8,8 @@ from peakcall_core.findings import Finding
 from peakcall_meterdata.errors import MeterFileError
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.parsing.named_table import NamedReader, read_named_table
-from peakcall_meterdata.series.days import HOUR_SECONDS, Flags, Floats, Ints
+from peakcall_meterdata.series.arrays import Bools, Floats, Ints
+from peakcall_meterdata.series.days import HOUR_SECONDS
 from peakcall_rules.hours import Hours
 
 _FIGURES = ("baseline_kw", "load_kw", "performance_kw", "dispatched_kw", "imbalance_kwh", "net_charge")
@@ -23,7 +24,7 @@ class TheirFigures:
     """NaN where a cell is blank or the column is absent."""
     warnings: list[Finding]
 
-    def hourly_kw(self, name: str, rows: Flags, hours: Hours, shift_seconds: int = 0) -> Floats:
+    def hourly_kw(self, name: str, rows: Bools, hours: Hours, shift_seconds: int = 0) -> Floats:
         """Each hour's mean over the time that `rows` cover. Rows for the same time, such as sites', are summed."""
         moved = Hours(hours.zone, hours.day, hours.starts + shift_seconds, hours.seconds)
         known = rows & ~np.isnan(self.figures[name])
@@ -33,10 +34,10 @@ class TheirFigures:
         mean: Floats = overlap @ np.nan_to_num(self.figures[name]) / np.where(covered > 0, covered, np.nan)
         return mean
 
-    def kwh(self, name: str, rows: Flags) -> float:
+    def kwh(self, name: str, rows: Bools) -> float:
         return float(np.nansum((self.figures[name] * (self.ends - self.starts))[rows]) / HOUR_SECONDS)
 
-    def has(self, name: str, rows: Flags) -> bool:
+    def has(self, name: str, rows: Bools) -> bool:
         return not np.isnan(self.figures[name][rows]).all()
 
 

@@ -22,8 +22,8 @@ from peakcall_ingest.tables import batches, flags, totals, uploads
 from peakcall_ingest.uploads.models import describe_error
 from peakcall_ingest.uploads.originals import Original
 from peakcall_meterdata.options import ReadOptions
-from peakcall_meterdata.quality.validation import Flag
-from peakcall_meterdata.reader import FileReader, Part
+from peakcall_meterdata.quality.validation import QualityFlag
+from peakcall_meterdata.reader import FileReader, MeterBatch
 from peakcall_meterdata.series.days import DayBlock, Meter
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.tables import outbox
@@ -81,7 +81,7 @@ async def _accept(tx: Transaction, upload: Row) -> dict[str, Any]:
     }
 
 
-async def _ahead(parts: Iterator[Part]) -> AsyncGenerator[Part, None]:
+async def _ahead(parts: Iterator[MeterBatch]) -> AsyncGenerator[MeterBatch, None]:
     """Each is worked out in a thread, while the one before it is stored."""
     coming = asyncio.ensure_future(asyncio.to_thread(next, parts, None))
     try:
@@ -102,7 +102,7 @@ def _renamed(block: DayBlock, names: dict[Meter, Meter]) -> DayBlock | None:
     return replace(own, meters=meters, meter_index=(np.cumsum(is_named) - 1)[own.meter_index])
 
 
-async def _store(tx: Transaction, upload: Row, routes: Routes, part: Part, first_place: int) -> None:
+async def _store(tx: Transaction, upload: Row, routes: Routes, part: MeterBatch, first_place: int) -> None:
     if block := _renamed(part.block, routes.to):
         await Writer(tx, upload.id).store(block)
     if block := _renamed(part.block, routes.held):
@@ -120,7 +120,7 @@ async def _store(tx: Transaction, upload: Row, routes: Routes, part: Part, first
         await tx.copy(flags.name, flags.c.keys()[1:], [_flag_row(upload.id, routes, flag) for flag in part.flags])
 
 
-def _flag_row(upload_id: str, routes: Routes, flag: Flag) -> tuple[object, ...]:
+def _flag_row(upload_id: str, routes: Routes, flag: QualityFlag) -> tuple[object, ...]:
     meter = routes.to.get(flag.meter) or routes.held[flag.meter]
     times = (datetime.fromtimestamp(each, UTC) for each in (flag.start, flag.end))
     return upload_id, *meter, flag.meter in routes.held, *times, flag.code, flag.message

@@ -14,7 +14,7 @@ from peakcall_ingest.uploads.originals import Arrival, Packer, keep_original
 from peakcall_meterdata.ids import check_id
 from peakcall_meterdata.limits import YEARS
 from peakcall_meterdata.options import ReadOptions
-from peakcall_meterdata.parsing.intervals.summaries import in_utc
+from peakcall_meterdata.parsing.intervals.summaries import utc_text
 from peakcall_meterdata.parsing.values.numbers import MAX_MAGNITUDE
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.web.creates import new_id
@@ -67,6 +67,6 @@ def _as_csv(messages: list[ReadingsMetered]) -> bytes:
     writer.writerow(["site", "meter", "start", "end", "kwh"])
     for each in messages:
         first, step = each.start.seconds, each.interval_minutes * 60
-        times = ((in_utc(first + n * step), in_utc(first + (n + 1) * step)) for n in range(len(each.kwh)))
+        times = ((utc_text(first + n * step), utc_text(first + (n + 1) * step)) for n in range(len(each.kwh)))
         writer.writerows((each.site, each.meter, *span, kwh) for span, kwh in zip(times, each.kwh, strict=True))
     return text.getvalue().encode()

@@ -15,7 +15,7 @@ from peakcall_market.competitions.api import Competition, NewCompetition, compet
 from peakcall_market.offers import require_bidder, status_of
 from peakcall_market.sealing import is_open, is_sealed_for, lock_out_bids
 from peakcall_market.tables import assets, competition_bids, competitions, enrollments, offers
-from peakcall_reports.blank_forms import XLSX, blank_form
+from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
 from peakcall_rules.enrollment import Enrollment
 from peakcall_rules.fields import Id, Period
 from peakcall_rules.forms.columns import columns_of
@@ -200,7 +200,9 @@ async def place_bids_by_file(
 @router.get("/competition-bid-template", response_class=Response)
 async def get_competition_bid_template(_: Reader) -> Response:
     return attachment(
-        "competition-bids.xlsx", XLSX, blank_form("A row for each bid", [*columns_of(AssetBid).values()], ["Bids"])
+        "competition-bids.xlsx",
+        XLSX_MEDIA_TYPE,
+        blank_form("A row for each bid", [*columns_of(AssetBid).values()], ["Bids"]),
     )
 
 

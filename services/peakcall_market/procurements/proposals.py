@@ -15,7 +15,7 @@ from peakcall_market.offers import require_bidder
 from peakcall_market.procurements.api import NewProcurement, find_procurement
 from peakcall_market.sealing import is_open, is_sealed_for, lock_out_bids
 from peakcall_market.tables import procurements, proposals
-from peakcall_reports.blank_forms import XLSX, blank_form
+from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
 from peakcall_rules.fields import Id, nearest
 from peakcall_rules.forms.columns import columns_of
 from peakcall_rules.forms.reader import Filled
@@ -194,7 +194,9 @@ async def get_proposal_template(id: Id, runtime: CurrentRuntime, _: Reader) -> R
         terms = (await find_procurement(tx, id))[1]
     columns = [columns_of(ProposedBid)[name] for name in ("aggregation", "kw", "rate", "years")]
     sheets = [runtime.programs[lot.program].name for lot in terms.lots]
-    return attachment(f"{id}.xlsx", XLSX, blank_form(f"{terms.name}: a row for each aggregation", columns, sheets))
+    return attachment(
+        f"{id}.xlsx", XLSX_MEDIA_TYPE, blank_form(f"{terms.name}: a row for each aggregation", columns, sheets)
+    )
 
 
 @router.get("/procurements/{id}/proposals")

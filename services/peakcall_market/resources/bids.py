@@ -17,7 +17,7 @@ from peakcall_core.findings import Finding, some_of
 from peakcall_market.resources.files import timed_rows
 from peakcall_market.resources.records import Resource, find_resource
 from peakcall_market.tables import bid_versions, energy_bids, net_benefits
-from peakcall_reports.blank_forms import XLSX, blank_form
+from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
 from peakcall_rules.calendars import ONE_DAY, at_clock
 from peakcall_rules.enrollment import Bid
 from peakcall_rules.fields import Id, Instant
@@ -195,7 +195,9 @@ async def submit_energy_bid_file(
 @router.get("/energy-bid-template", response_class=Response)
 async def get_energy_bid_template(_: Reader) -> Response:
     columns = [columns_of(EnergyBid)[name] for name in ("start", "end", "kw", "price", "market")]
-    return attachment("energy-bids.xlsx", XLSX, blank_form("A row for each block of whole hours", columns, ["Bids"]))
+    return attachment(
+        "energy-bids.xlsx", XLSX_MEDIA_TYPE, blank_form("A row for each block of whole hours", columns, ["Bids"])
+    )
 
 
 @router.get("/resources/{id}/bids")

@@ -15,7 +15,7 @@ from peakcall_registry.applications.screening import OPEN, Candidate, screen
 from peakcall_registry.participants import require_participant
 from peakcall_registry.sites import account_key
 from peakcall_registry.tables import ENROLLING, applications, batches, homes
-from peakcall_reports.blank_forms import XLSX, blank_form
+from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
 from peakcall_rules.fields import Day, Id
 from peakcall_rules.forms.columns import columns_of
 from peakcall_rules.forms.reader import Filled, Place
@@ -173,7 +173,7 @@ async def get_application_template(program: Id, runtime: CurrentRuntime, _: Read
         columns["baseline"] = replace(columns["baseline"], choices=tuple(terms.baselines))
     return attachment(
         f"{found.id}-applications.xlsx",
-        XLSX,
+        XLSX_MEDIA_TYPE,
         blank_form(f"{found.name}: a row for each site", [*columns.values()], ["Sites"]),
     )
 

@@ -5,7 +5,7 @@ from fastapi import Response
 
 from peakcall_registry.strata.admitting import PRESENT, Stratum, state_of
 from peakcall_registry.tables import applications, homes, strata
-from peakcall_reports.sheets import as_csv
+from peakcall_reports.spreadsheets import as_csv
 from peakcall_rules.fields import Id
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.creates import find_own

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import orjson
 from fastapi import Query, Response
 
-from peakcall_reports.formats import FORMATS, Table
+from peakcall_reports.formats import FORMATS, TableName
 from peakcall_reports.statement_pdf import invoice_pdf
 from peakcall_rules.case_export import export_case, within
 from peakcall_rules.fields import Period
@@ -41,7 +41,7 @@ async def export_statement(
     runtime: CurrentRuntime,
     caller: Reader,
     format: Literal["pdf", "xlsx", "csv"] = "pdf",
-    table: Annotated[Table, Query(description="For CSV, which holds one table.")] = "lines",
+    table: Annotated[TableName, Query(description="For CSV, which holds one table.")] = "lines",
     version: VersionNumber = None,
 ) -> Response:
     await let_this_settle(runtime, caller, id)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peakcall_meterdata.quality.estimation import Series, estimate_gaps
+from peakcall_meterdata.quality.estimation import MeterSeries, estimate_gaps
 from tests.support.meter_files import ZONE, codes, day, expected, placed, read, table
 
 WEEK = [(start, end, 20 + n % 5 + 10 * (8 < start.hour < 18)) for n, (start, end, _) in enumerate(day(days=7))]
@@ -49,7 +49,7 @@ def test_intervals_are_summed_against_the_register(at_end):
 
 def estimates(kwh, slot, event_days=()):
     """The series starts on Thursday, 1970-01-01."""
-    series = Series(0, slot, np.array(kwh, dtype=float))
+    series = MeterSeries(0, slot, np.array(kwh, dtype=float))
     return list(
         estimate_gaps(series, 0, len(kwh) * slot, UTC, lambda d: d.weekday() < 5, lambda d: d not in event_days)
     )

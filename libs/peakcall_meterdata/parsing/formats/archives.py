@@ -44,7 +44,7 @@ _NOT_DATA = {
 
 
 @dataclass(frozen=True)
-class Member:
+class ArchiveMember:
     path: str
     """Within archives. Empty for the file itself."""
     pieces: Iterator[bytes] | None = None
@@ -60,11 +60,11 @@ class Unpacker:
         self._most = min(max(size * limits.PACKING_RATIO, limits.ANY_RATIO_BYTES), limits.UNPACKED_BYTES)
         self._unpacked = self._files = 0
 
-    def members(self) -> Iterator[Member]:
+    def members(self) -> Iterator[ArchiveMember]:
         self._stream.seek(0)
         return self._open("", self._stream, 0)
 
-    def _open(self, path: str, stream: IO[bytes], depth: int) -> Iterator[Member]:
+    def _open(self, path: str, stream: IO[bytes], depth: int) -> Iterator[ArchiveMember]:
         with _damage(path):
             head = stream.read(8)
             stream.seek(0)
@@ -72,7 +72,7 @@ class Unpacker:
             if head.startswith(mark):
                 raise MeterFileError("unknown_format", f"this is {kind}.", part=path)
         if not head.startswith((b"\x1f\x8b", b"PK\3\4", b"PK\5\6")):
-            yield Member(path, self._pieces(path, stream))
+            yield ArchiveMember(path, self._pieces(path, stream))
         elif depth > limits.NESTED_ARCHIVES:
             raise limits.too_large(f"archives are nested more than {limits.NESTED_ARCHIVES} deep")
         elif head.startswith(b"\x1f\x8b"):
@@ -86,7 +86,7 @@ class Unpacker:
                 copy.writelines(self._pieces(path, stream))
                 yield from self._unzip(path, copy, depth)
 
-    def _unzip(self, path: str, stream: IO[bytes], depth: int) -> Iterator[Member]:
+    def _unzip(self, path: str, stream: IO[bytes], depth: int) -> Iterator[ArchiveMember]:
         _check_directory(stream)
         with _damage(path):
             archive = zipfile.ZipFile(stream)
@@ -104,7 +104,7 @@ class Unpacker:
                 raise MeterFileError("unknown_format", cause, part=path)
         if "[Content_Types].xml" in names:
             self._unpacked += sum(each.file_size for each in entries)
-            yield Member(path, workbook=stream)
+            yield ArchiveMember(path, workbook=stream)
             return
         for entry in sorted(entries, key=lambda each: each.filename):
             name = PurePosixPath("".join(filter(str.isprintable, entry.filename.replace("\\", "/")))[-200:])
@@ -112,7 +112,7 @@ class Unpacker:
             if name.name.startswith((".", "~$")) or "__MACOSX" in name.parts:
                 continue
             if name.suffix.lower() in _NOT_DATA:
-                yield Member(inner_path)
+                yield ArchiveMember(inner_path)
                 continue
             with _damage(inner_path):
                 inner = archive.open(entry)

@@ -12,8 +12,8 @@ import polars as pl
 from peakcall_meterdata import limits
 from peakcall_meterdata.errors import MeterFileError
 from peakcall_meterdata.parsing.formats.decoding import count_lines
-from peakcall_meterdata.parsing.formats.sheets import Piece, Sheet
-from peakcall_meterdata.parsing.values.cells import Cells, Record, clean
+from peakcall_meterdata.parsing.formats.sheets import RowChunk, Sheet
+from peakcall_meterdata.parsing.values.cells import Cells, Record, clean_cell
 from peakcall_meterdata.parsing.values.timestamps import is_dated
 
 _SEPARATORS = ",;\t|"
@@ -31,10 +31,10 @@ def delimited_sheet(head: bytes, rest: Iterator[bytes]) -> Sheet:
 def _fit(lines: list[str], separator: str) -> tuple[int, int]:
     """The right one sets a date apart, and is on most lines."""
     rows = [line[:2000].split(separator) for line in lines if separator in line]
-    return sum(any(is_dated(clean(cell), as_number=True) for cell in row[:40]) for row in rows), len(rows)
+    return sum(any(is_dated(clean_cell(cell), as_number=True) for cell in row[:40]) for row in rows), len(rows)
 
 
-def _pieces(chunks: Iterator[bytes], separator: str) -> Iterator[Piece]:
+def _pieces(chunks: Iterator[bytes], separator: str) -> Iterator[RowChunk]:
     held, line = b"", 1
     for chunk in chunks:
         end = _last_row_end(held, chunk)
@@ -91,7 +91,7 @@ class _Text:
     def _swallows_rows(self, cells: list[str]) -> bool:
         inner = [line for cell in cells for line in cell.split("\n")[1:]]
         return "\0" in inner or any(
-            self.separator in line and any(is_dated(clean(cell)) for cell in line.split(self.separator))
+            self.separator in line and any(is_dated(clean_cell(cell)) for cell in line.split(self.separator))
             for line in inner
         )
 

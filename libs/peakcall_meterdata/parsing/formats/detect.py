@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
-from peakcall_meterdata.parsing.formats.archives import Member
+from peakcall_meterdata.parsing.formats.archives import ArchiveMember
 from peakcall_meterdata.parsing.formats.decoding import Decoder
 from peakcall_meterdata.parsing.formats.delimited import delimited_sheet
 from peakcall_meterdata.parsing.formats.json_rows import json_sheet
@@ -12,7 +12,7 @@ from peakcall_meterdata.parsing.formats.sheets import Sheet
 from peakcall_meterdata.parsing.formats.workbook import workbook_sheets
 
 
-def contents(member: Member, decoder: Decoder) -> Iterator[Sheet | Iterator[bytes]]:
+def member_contents(member: ArchiveMember, decoder: Decoder) -> Iterator[Sheet | Iterator[bytes]]:
     """Its sheets; or, for XML, its text."""
     if member.workbook:
         yield from workbook_sheets(member.workbook)

@@ -7,7 +7,7 @@ from typing import Any
 from peakcall_core.findings import quoted
 from peakcall_meterdata import limits
 from peakcall_meterdata.errors import MeterFileError
-from peakcall_meterdata.parsing.formats.sheets import Records, Sheet, number_text
+from peakcall_meterdata.parsing.formats.sheets import RecordChunk, Sheet, number_text
 from peakcall_meterdata.parsing.values.cells import Record
 
 _MOST_KEYS = 100
@@ -36,12 +36,12 @@ def json_sheet(chunks: Iterator[bytes]) -> Sheet:
     if len(keys) > _MOST_KEYS:
         raise limits.too_large(f"the objects have more than {_MOST_KEYS} different keys")
 
-    def pieces() -> Iterator[Records]:
+    def pieces() -> Iterator[RecordChunk]:
         header: list[Record] = [(0, [_text(key, 0, key) for key in keys])]
-        yield Records(header)
+        yield RecordChunk(header)
         for first in range(0, len(rows), 5000):
             some = enumerate(rows[first : first + 5000], first + 1)
-            yield Records([(n, [_text(row.get(key, shared.get(key)), n, key) for key in keys]) for n, row in some])
+            yield RecordChunk([(n, [_text(row.get(key, shared.get(key)), n, key) for key in keys]) for n, row in some])
 
     return Sheet("json", pieces())
 

@@ -8,7 +8,7 @@ from peakcall_meterdata.errors import MeterFileError
 from peakcall_meterdata.parsing.values.cells import Cells, Record
 
 
-class Piece(Protocol):
+class RowChunk(Protocol):
     """Some consecutive rows."""
 
     @property
@@ -22,7 +22,7 @@ class Piece(Protocol):
 
 
 @dataclass(frozen=True)
-class Records:
+class RecordChunk:
     rows: list[Record]
 
     @property
@@ -39,7 +39,7 @@ class Records:
 @dataclass(frozen=True)
 class Sheet:
     format: str
-    pieces: Iterator[Piece]
+    pieces: Iterator[RowChunk]
     name: str = ""
     separator: str | None = None
 
@@ -47,7 +47,7 @@ class Sheet:
         return (record for piece in self.pieces for record in piece.records())
 
 
-def extra_cells(separator: str, line: int) -> MeterFileError:
+def extra_cells_error(separator: str, line: int) -> MeterFileError:
     cause = f"the row has more cells than the header. Quote a value that holds {separator!r}."
     return MeterFileError("extra_cells", cause, line)
 

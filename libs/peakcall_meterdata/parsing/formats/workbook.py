@@ -10,7 +10,7 @@ from typing import IO, Any
 from peakcall_core.findings import InputError
 from peakcall_meterdata import limits
 from peakcall_meterdata.errors import MeterFileError
-from peakcall_meterdata.parsing.formats.sheets import Piece, Records, Sheet, number_text
+from peakcall_meterdata.parsing.formats.sheets import RecordChunk, RowChunk, Sheet, number_text
 from peakcall_meterdata.parsing.values.cells import Record
 
 _CELLS_AT_ONCE = 300_000
@@ -51,7 +51,7 @@ def _check_parts(stream: IO[bytes]) -> None:
                     raise limits.too_large("the workbook has a row of over 4 MiB, or over 3 million different texts")
 
 
-def _pieces(sheet: Any) -> Iterator[Piece]:
+def _pieces(sheet: Any) -> Iterator[RowChunk]:
     # The size that a sheet states can be wrong, and rows past it would be left out.
     sheet.reset_dimensions()
     rows = enumerate(sheet.iter_rows(), 1)
@@ -67,7 +67,7 @@ def _pieces(sheet: Any) -> Iterator[Piece]:
                     found.append((line, cells))
                 if (count := count + len(cells)) > _CELLS_AT_ONCE:
                     break
-        yield Records(found)
+        yield RecordChunk(found)
         if count <= _CELLS_AT_ONCE:
             return
 

@@ -4,21 +4,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from peakcall_meterdata.parsing.intervals.rows import Rows, run_starts
+from peakcall_meterdata.parsing.intervals.rows import ReadingRows
 from peakcall_meterdata.parsing.notes import Notes
 from peakcall_meterdata.parsing.scan import CHANNELS, ENERGY, EXPORT, IMPORT, NET, POWER, REGISTER
-from peakcall_meterdata.series.days import HOUR_SECONDS, Flags, Floats, Ints
+from peakcall_meterdata.series.arrays import Bools, Floats, Ints, run_starts
+from peakcall_meterdata.series.days import HOUR_SECONDS
 
 
 @dataclass(frozen=True)
-class Flows:
-    rows: Rows
+class NetFlows:
+    rows: ReadingRows
     """One series to a meter, in net kWh. NaN is where only one direction is known."""
     imported: Floats
     exported: Floats
 
 
-def as_energy(rows: Rows, notes: Notes) -> tuple[Rows, Rows]:
+def as_energy(rows: ReadingRows, notes: Notes) -> tuple[ReadingRows, ReadingRows]:
     """The intervals in kWh, and the registers that they can be checked against. A register alone gives intervals."""
     form = rows.series & 3
     if not form.any():
@@ -31,7 +32,7 @@ def as_energy(rows: Rows, notes: Notes) -> tuple[Rows, Rows]:
     return intervals, registers.take(~is_alone)
 
 
-def _differences(registers: Rows, notes: Notes) -> Rows:
+def _differences(registers: ReadingRows, notes: Notes) -> ReadingRows:
     rows = replace(registers.take(slice(-1)), seconds=np.diff(registers.start), value=np.diff(registers.value).round(9))
     rows = rows.take(np.diff(registers.series) == 0)
     is_interval = HOUR_SECONDS % rows.seconds == 0
@@ -48,11 +49,11 @@ def _differences(registers: Rows, notes: Notes) -> Rows:
     return rows.take(is_interval & ~falls)
 
 
-def combine(rows: Rows, notes: Notes) -> Flows:
+def combine_channels(rows: ReadingRows, notes: Notes) -> NetFlows:
     channel = rows.series % CHANNELS
     whole = replace(rows, series=rows.series - channel)
     if channel.min() == channel.max() and channel[0] >> 2 != EXPORT:
-        return Flows(whole, np.maximum(rows.value, 0), np.maximum(-rows.value, 0))
+        return NetFlows(whole, np.maximum(rows.value, 0), np.maximum(-rows.value, 0))
     order = np.argsort(whole.key, kind="stable")
     whole, channel = whole.take(order), channel[order]
     first = run_starts(whole.series, whole.start, whole.seconds)
@@ -83,13 +84,13 @@ def combine(rows: Rows, notes: Notes) -> Flows:
             "direction_missing", template, name, int(is_half[slice(*np.searchsorted(meter, [each, each + 1]))].sum())
         )
     imported, exported = np.maximum(taken, 0) + np.maximum(-given, 0), np.maximum(given, 0) + np.maximum(-taken, 0)
-    return Flows(replace(merged, value=np.where(is_half, np.nan, taken - given)), imported, exported)
+    return NetFlows(replace(merged, value=np.where(is_half, np.nan, taken - given)), imported, exported)
 
 
-def _is_due(meter: Ints, has: Flags, has_other: Flags) -> Flags:
+def _is_due(meter: Ints, has: Bools, has_other: Bools) -> Bools:
     """Where a direction is missing although the file lists it as a rule, and not just when it flows."""
     seen = np.cumsum(has)
     has_begun = seen > (seen - has)[np.searchsorted(meter, meter)]
     as_a_rule = np.bincount(meter, has & has_other) > 0.75 * np.bincount(meter, has_other & has_begun)
-    due: Flags = ~has & has_begun & as_a_rule[meter]
+    due: Bools = ~has & has_begun & as_a_rule[meter]
     return due

@@ -10,7 +10,8 @@ import numpy as np
 
 from peakcall_meterdata.errors import MeterFileError
 from peakcall_meterdata.parsing.notes import Notes
-from peakcall_meterdata.series.days import DAY_SECONDS, HOUR_SECONDS, Ints, Meter
+from peakcall_meterdata.series.arrays import Ints
+from peakcall_meterdata.series.days import DAY_SECONDS, HOUR_SECONDS, Meter
 
 _USUAL_SECONDS = 900
 _ASSUMED = (

@@ -7,25 +7,28 @@ import numpy as np
 
 from peakcall_meterdata.options import Stamps
 from peakcall_meterdata.parsing.intervals.lengths import infer_seconds
-from peakcall_meterdata.parsing.intervals.rows import Rows, places
+from peakcall_meterdata.parsing.intervals.rows import ReadingRows, encode_places
 from peakcall_meterdata.parsing.scan import CHANNELS, REGISTER, Scan
-from peakcall_meterdata.series.days import DAY_SECONDS, HOUR_SECONDS, Ints, Meter
+from peakcall_meterdata.series.arrays import Ints
+from peakcall_meterdata.series.days import DAY_SECONDS, HOUR_SECONDS, Meter
 
 _SIDES = ("start", "end", "open")
 _FIVE_MINUTES = 300
 
 
-class Placer:
+class IntervalPlacer:
     def __init__(self, scan: Scan, meters: Sequence[Meter], known: Mapping[Meter, int]) -> None:
         self._scan, self._meters, self._known, self._origins = scan, meters, known, list(scan.origins)
         self._sides = np.array([_SIDES.index(origin.side) for origin in self._origins], dtype=np.int8)
         self.assumed_side: Stamps | None = None
 
-    def place(self, part: list[np.ndarray]) -> Rows:
+    def place(self, part: list[np.ndarray]) -> ReadingRows:
         """In order, and without blanks. A register's reading is at an instant, and lasts 0."""
         meter, channel, minute, zone, seconds, value, line, origin = part
         series, wall = meter.astype(np.int64) * CHANNELS + channel, minute.astype(np.int64) * 60
-        rows = Rows(self._meters, self._origins, series, wall, seconds.astype(np.int64), value, places(origin, line))
+        rows = ReadingRows(
+            self._meters, self._origins, series, wall, seconds.astype(np.int64), value, encode_places(origin, line)
+        )
         # Rows are placed together if their files stamp them alike.
         way = self._sides.take(origin) * 4 + (seconds != 0) * np.int8(2) + (channel % 4 == REGISTER)
         ways = [int(way[0])] if way.min() == way.max() else np.unique(way).tolist()
@@ -39,7 +42,7 @@ class Placer:
         rows.refuse_overlaps()
         return rows
 
-    def _place(self, rows: Rows, zone: Ints, side: str, *, is_register: bool) -> Rows:
+    def _place(self, rows: ReadingRows, zone: Ints, side: str, *, is_register: bool) -> ReadingRows:
         if side != "start":
             rows = replace(rows, start=_with_midnight_last(rows))
         if side == "open":
@@ -60,14 +63,14 @@ class Placer:
         _refuse_odd_lengths(rows)
         return rows
 
-    def _lengths(self, rows: Rows, *, at_end: bool) -> Ints:
+    def _lengths(self, rows: ReadingRows, *, at_end: bool) -> Ints:
         # An end stamp's interval is the spacing before it, which is the spacing after it in reversed time.
         own, way = rows.take(slice(None, None, -1 if at_end else 1)), -1 if at_end else 1
         stated = (self._scan.options.interval_minutes or 0) * 60
         stamps = -own.start if at_end else own.start
         return infer_seconds(own.meter, own.series, stamps, own.error, stated, self._known, self._scan.notes)[::way]
 
-    def _assume_side(self, rows: Rows) -> Stamps:
+    def _assume_side(self, rows: ReadingRows) -> Stamps:
         """A file of whole days begins with a start, or finishes with an end."""
         times = np.unique(rows.start)
         first, last, step = int(times[0]), int(times[-1]), int(np.diff(times).min(initial=HOUR_SECONDS))
@@ -88,7 +91,7 @@ class Placer:
         return self.assumed_side
 
 
-def _with_midnight_last(rows: Rows) -> Ints:
+def _with_midnight_last(rows: ReadingRows) -> Ints:
     """Some files close each day with 00:00 under that day's own date."""
     wall, same = rows.start, np.diff(rows.series) == 0
     step = np.diff(wall)
@@ -98,7 +101,7 @@ def _with_midnight_last(rows: Rows) -> Ints:
     return np.where(back & ~goes_on & (wall % DAY_SECONDS == 0), wall + DAY_SECONDS, wall)
 
 
-def _refuse_odd_lengths(rows: Rows) -> None:
+def _refuse_odd_lengths(rows: ReadingRows) -> None:
     if not len(rows) or (rows.seconds.min() == rows.seconds.max() > 0 and HOUR_SECONDS % rows.seconds[0] == 0):
         return
     if (odd := (rows.seconds <= 0) | (HOUR_SECONDS % np.maximum(rows.seconds, 1) != 0)).any():

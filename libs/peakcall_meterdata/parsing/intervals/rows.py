@@ -10,24 +10,19 @@ import numpy as np
 from peakcall_meterdata.errors import MeterFileError
 from peakcall_meterdata.parsing.notes import Notes
 from peakcall_meterdata.parsing.scan import CHANNELS, Origin
-from peakcall_meterdata.series.days import DAY_SECONDS, DayBlock, Flags, Floats, Ints, Meter
+from peakcall_meterdata.series.arrays import Bools, Floats, Ints, run_starts
+from peakcall_meterdata.series.days import DAY_SECONDS, DayBlock, Meter
 
 _BLOCK_SLOTS = 1_000_000
 _LINE_BITS = 32
 
 
-def places(origin: Ints, line: Ints) -> Ints:
+def encode_places(origin: Ints, line: Ints) -> Ints:
     return origin.astype(np.int64) << _LINE_BITS | line
 
 
-def run_starts(*columns: np.ndarray) -> Ints:
-    """The rows at which any of the columns changes."""
-    changes = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
-    return np.flatnonzero(np.append(len(columns[0]) > 0, changes))
-
-
 @dataclass(frozen=True)
-class Rows:
+class ReadingRows:
     meters: Sequence[Meter]
     origins: Sequence[Origin]
     series: Ints
@@ -49,14 +44,14 @@ class Rows:
     def key(self) -> Ints:
         return (self.series << 33) + self.start
 
-    def take(self, which: Ints | Flags | slice) -> "Rows":
+    def take(self, which: Ints | Bools | slice) -> "ReadingRows":
         if isinstance(which, np.ndarray) and which.dtype == bool and which.all():
             return self
-        return Rows(self.meters, self.origins, *(column[which] for column in self._columns))
+        return ReadingRows(self.meters, self.origins, *(column[which] for column in self._columns))
 
-    def joined(self, others: Sequence["Rows"]) -> "Rows":
+    def joined(self, others: Sequence["ReadingRows"]) -> "ReadingRows":
         columns = zip(*(each._columns for each in (self, *others)), strict=True)
-        return Rows(self.meters, self.origins, *map(np.concatenate, columns)) if others else self
+        return ReadingRows(self.meters, self.origins, *map(np.concatenate, columns)) if others else self
 
     def meter(self, row: int) -> Meter:
         return self.meters[int(self.series[row]) // CHANNELS]
@@ -68,7 +63,7 @@ class Rows:
         origin = self.origins[self.place[row] >> _LINE_BITS]
         return MeterFileError(code, cause, self.line(row), origin.column, origin.part or None)
 
-    def in_order(self, notes: Notes) -> "Rows":
+    def in_order(self, notes: Notes) -> "ReadingRows":
         """Sorted by series and time, with repeats dropped. Repeats that disagree are an error."""
         key = self.key
         if (key[1:] > key[:-1]).all():
@@ -139,7 +134,7 @@ class Rows:
             carried = rows.take(slice(keep, None))
             yield rows.take(slice(keep))._block(slot)
 
-    def _split(self, slot: int) -> "Rows":
+    def _split(self, slot: int) -> "ReadingRows":
         if self.seconds.max() == slot:
             return self
         parts = self.seconds // slot

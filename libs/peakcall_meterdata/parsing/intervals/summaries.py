@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from peakcall_meterdata.parsing.intervals.channels import Flows
-from peakcall_meterdata.parsing.intervals.rows import run_starts
+from peakcall_meterdata.parsing.intervals.channels import NetFlows
+from peakcall_meterdata.series.arrays import run_starts
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,11 +25,11 @@ class MeterSummary:
 
 
 @lru_cache(1024)
-def in_utc(seconds: int) -> str:
+def utc_text(seconds: int) -> str:
     return datetime.fromtimestamp(seconds, UTC).isoformat()
 
 
-def summarize(flows: Flows) -> list[MeterSummary]:
+def summarize(flows: NetFlows) -> list[MeterSummary]:
     rows, first = flows.rows, run_starts(flows.rows.series)
     last = np.append(first[1:], len(rows)) - 1
     seconds, start = rows.seconds[last], rows.start[first]
@@ -45,8 +45,8 @@ def summarize(flows: Flows) -> list[MeterSummary]:
             minutes,
             count,
             missing,
-            in_utc(a),
-            in_utc(b),
+            utc_text(a),
+            utc_text(b),
             taken,
             given,
         )

@@ -9,12 +9,12 @@ from typing import Literal
 
 from peakcall_meterdata.options import ReadOptions, Role
 from peakcall_meterdata.parsing.tables.vocabulary import Phrase, phrase
-from peakcall_meterdata.parsing.values.cells import clean
-from peakcall_meterdata.parsing.values.numbers import GAPS, is_number
-from peakcall_meterdata.parsing.values.timestamps import Moment, halves, moment_in
+from peakcall_meterdata.parsing.values.cells import clean_cell
+from peakcall_meterdata.parsing.values.numbers import GAP_TEXTS, is_number
+from peakcall_meterdata.parsing.values.timestamps import Moment, moment_or_none, split_range
 from peakcall_meterdata.series.days import DAY_SECONDS
 
-Kind = Literal["empty", "number", "text", "date", "clock", "moment", "range", "clock_range"]
+ColumnKind = Literal["empty", "number", "text", "date", "clock", "moment", "range", "clock_range"]
 TIME_ROLES = ("start", "end", "date", "time")
 _JUDGED = 40
 _WITH_UNIT = re.compile(r"(?<=\d) ?([km]?wh?)$", re.IGNORECASE)
@@ -35,7 +35,9 @@ class Column:
     @cached_property
     def texts(self) -> list[str]:
         """The distinct ones, without gaps."""
-        return [text for text in dict.fromkeys(map(clean, dict.fromkeys(self.cells))) if text.lower() not in GAPS]
+        return [
+            text for text in dict.fromkeys(map(clean_cell, dict.fromkeys(self.cells))) if text.lower() not in GAP_TEXTS
+        ]
 
     @cached_property
     def takes_numbers_as_times(self) -> bool:
@@ -45,20 +47,20 @@ class Column:
 
     @cached_property
     def moments(self) -> list[Moment]:
-        return [moment for text in self.texts if (moment := moment_in(text, self.takes_numbers_as_times))]
+        return [moment for text in self.texts if (moment := moment_or_none(text, self.takes_numbers_as_times))]
 
     @cached_property
-    def kind(self) -> Kind:
+    def kind(self) -> ColumnKind:
         kinds = Counter(map(self._kind_of, self.texts[:_JUDGED]))
         if kinds["moment"] + kinds["date"] > kinds.total() / 2:
             return "moment" if any(each.second for each in self.moments) else "date"
         # 03:45-04:00 can be a range, or a time and its offset. The other rows tell.
         return kinds.most_common(1)[0][0] if kinds else "empty"
 
-    def _kind_of(self, text: str) -> Kind:
+    def _kind_of(self, text: str) -> ColumnKind:
         if (
             not is_number(text)
-            and len(parts := [moment_in(half) for half in halves(text)]) == 2
+            and len(parts := [moment_or_none(half) for half in split_range(text)]) == 2
             and parts[0]
             and parts[1]
         ):
@@ -66,7 +68,7 @@ class Column:
             is_short = ((last.second or 0) - (first.second or 0)) % DAY_SECONDS <= 3600
             if last.date or (is_short and "T" not in text):
                 return "range" if first.date else "clock_range"
-        if moment := moment_in(text, self.takes_numbers_as_times):
+        if moment := moment_or_none(text, self.takes_numbers_as_times):
             return "clock" if moment.date is None or 1899 <= moment.date[0] <= 1904 else "moment"
         return "number" if is_number(_WITH_UNIT.sub("", text)) else "text"
 

@@ -8,11 +8,11 @@ from peakcall_meterdata.parsing.tables.meter_ids import MeterIdReader
 from peakcall_meterdata.parsing.tables.reading_times import TimeReader
 from peakcall_meterdata.parsing.tables.titles import Titles
 from peakcall_meterdata.parsing.tables.units import UnitReader
-from peakcall_meterdata.parsing.values.cells import BAD, Cells
+from peakcall_meterdata.parsing.values.cells import INVALID, Cells
 from peakcall_meterdata.parsing.values.clock_changes import NO_ZONE
 
 
-class Extractor:
+class ReadingExtractor:
     """Arrays here are rows × the columns of readings, or broadcast to that."""
 
     def __init__(self, scan: Scan, layout: Layout, part: str, name: str, separator: str | None) -> None:
@@ -36,7 +36,7 @@ class Extractor:
         wall, zone, seconds = self._times.read(cells, filled, titles)
         sides = [self._times.side(titles, each) for each in layout.quantities]
         wall, zone, kept = self._times.past_24_hours(
-            cells, values, wall, zone, sides[0], kept & (meter != BAD) & (zone > NO_ZONE)
+            cells, values, wall, zone, sides[0], kept & (meter != INVALID) & (zone > NO_ZONE)
         )
         origin = np.array(
             [

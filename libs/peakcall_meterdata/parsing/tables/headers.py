@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from peakcall_meterdata.parsing.tables import vocabulary as v
 from peakcall_meterdata.parsing.tables.columns import is_epoch
-from peakcall_meterdata.parsing.values.cells import Record, clean
-from peakcall_meterdata.parsing.values.numbers import GAPS, is_number
-from peakcall_meterdata.parsing.values.timestamps import is_dated, moment_in
+from peakcall_meterdata.parsing.values.cells import Record, clean_cell
+from peakcall_meterdata.parsing.values.numbers import GAP_TEXTS, is_number
+from peakcall_meterdata.parsing.values.timestamps import is_dated, moment_or_none
 
 SAMPLE_ROWS = 2000
 _SAMPLE_CELLS = 200_000
@@ -26,7 +26,7 @@ class Header:
 
 
 def _cells(record: Record) -> list[str]:
-    return [clean(cell) for cell in record[1]]
+    return [clean_cell(cell) for cell in record[1]]
 
 
 def _date_columns(cells: Sequence[str], headings: Sequence[str]) -> list[int]:
@@ -43,7 +43,7 @@ def _has_figure(cells: Sequence[str], dated: Sequence[int]) -> bool:
     return any(is_number(cell) for at, cell in enumerate(cells) if at not in dated)
 
 
-def speaks_of_time(cells: Sequence[str]) -> bool:
+def has_time_words(cells: Sequence[str]) -> bool:
     """Whether the row could be a header by its words alone."""
     filled = [cell for cell in cells[:_SEEN] if cell]
     return len(filled) > 1 and not any(map(is_dated, filled)) and any(v.phrase(cell).is_about_time for cell in filled)
@@ -57,7 +57,7 @@ def header_at(rows: Sequence[Record], at: int) -> Header | None:
         return None
     if any(map(is_dated, filled[:_SEEN])):
         return Header(cells, rows[at][0], at + 1) if _has_dated_headings(cells, following[0]) else None
-    has_time_word, first = speaks_of_time(cells), 0
+    has_time_word, first = has_time_words(cells), 0
     for row in following[:2]:
         is_units = not any(is_number(cell) or is_dated(cell) for cell in row[:_SEEN]) and not _is_other_header(
             row, cells
@@ -67,7 +67,7 @@ def header_at(rows: Sequence[Record], at: int) -> Header | None:
         cells, first = [f"{a} {b}".strip() for a, b in zip(cells, [*row, *[""] * len(cells)], strict=False)], first + 1
     for row in following[first:]:
         dated = _date_columns(row, cells)
-        if not dated and (not has_time_word or (speaks_of_time(row) and not _has_figure(row, dated))):
+        if not dated and (not has_time_word or (has_time_words(row) and not _has_figure(row, dated))):
             return None
         is_under_time = any(n < len(cells) and v.phrase(cells[n]).is_about_time for n in dated)
         is_row = _has_figure(row, dated) or (
@@ -88,7 +88,7 @@ def _is_other_header(row: Sequence[str], cells: Sequence[str]) -> bool:
         map(bool, cells)
     )
     return (
-        speaks_of_time(row)
+        has_time_words(row)
         and not is_format
         and not (
             is_second_line
@@ -109,7 +109,7 @@ def _is_foreign_header(cells: Sequence[str], row: Sequence[str], dated: Sequence
         bool(over_figures)
         and all(over_figures)
         and not is_pair
-        and not moment_in(cells[min(dated[0], len(cells) - 1)], True)
+        and not moment_or_none(cells[min(dated[0], len(cells) - 1)], True)
     )
 
 
@@ -120,7 +120,7 @@ def _has_dated_headings(cells: Sequence[str], row: Sequence[str]) -> bool:
         len(dated) > 1
         and not any(map(is_number, cells))
         and any(map(is_number, under))
-        and all(is_number(cell) or cell.lower() in GAPS for cell in under)
+        and all(is_number(cell) or cell.lower() in GAP_TEXTS for cell in under)
     )
 
 
@@ -136,7 +136,7 @@ def _with_row_above(cells: list[str], rows: Sequence[Record], at: int) -> list[s
     return joined if len(set(joined)) > len(set(cells)) else cells
 
 
-def bare_table_at(rows: Sequence[Record], at: int) -> Header | None:
+def headerless_table_at(rows: Sequence[Record], at: int) -> Header | None:
     """Three rows of readings in a row, or all that are left, with no header."""
     some = [_cells(row) for row in rows[at : at + 3]]
     dated = [_date_columns(row, ()) for row in some]
@@ -154,7 +154,7 @@ def bare_table_at(rows: Sequence[Record], at: int) -> Header | None:
     return Header([""] * len(some[0]), None, at)
 
 
-def sample(rows: Sequence[Record], header: Header) -> list[list[str]]:
+def sample_rows(rows: Sequence[Record], header: Header) -> list[list[str]]:
     """The table's first rows, up to the next header."""
     found = []
     is_wide = any(map(is_dated, header.headings[:_SEEN]))
@@ -162,12 +162,12 @@ def sample(rows: Sequence[Record], header: Header) -> list[list[str]]:
     for _, cells in rows[
         header.first_row : header.first_row + min(SAMPLE_ROWS, _SAMPLE_CELLS // len(header.headings) + 3)
     ]:
-        is_same = any(n < len(cells) and is_dated(clean(cells[n]), True) for n in dated[:1])
-        if is_same or (own := _date_columns([clean(cell) for cell in cells[:_SEEN]], header.headings)):
+        is_same = any(n < len(cells) and is_dated(clean_cell(cells[n]), True) for n in dated[:1])
+        if is_same or (own := _date_columns([clean_cell(cell) for cell in cells[:_SEEN]], header.headings)):
             found.append(cells)
             dated = dated or own
         elif is_wide and _has_figure(cells, ()):
             found.append(cells)
-        elif found and speaks_of_time([clean(cell) for cell in cells]) and not _has_figure(cells, ()):
+        elif found and has_time_words([clean_cell(cell) for cell in cells]) and not _has_figure(cells, ()):
             break
     return found

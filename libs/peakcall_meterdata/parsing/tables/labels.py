@@ -10,7 +10,7 @@ from peakcall_meterdata.parsing.scan import EXPORT, IMPORT, NET
 from peakcall_meterdata.parsing.tables import vocabulary as v
 from peakcall_meterdata.parsing.tables.columns import Column
 
-Purpose = Literal["unit", "direction", "kind", "quality"]
+LabelPurpose = Literal["unit", "direction", "kind", "quality"]
 _DIRECTIONS = {"import": IMPORT, "export": EXPORT, "net": NET}
 # E and B mean opposite things in different countries, and numbers mean what each utility says.
 _CODES = {"d": IMPORT, "f": IMPORT, "in": IMPORT, "r": EXPORT, "out": EXPORT, "n": NET}
@@ -37,11 +37,11 @@ class Label:
     is_missing: bool = False
 
 
-def purpose_of(column: Column, directions: Mapping[str, Direction]) -> Purpose | None:
+def purpose_of(column: Column, directions: Mapping[str, Direction]) -> LabelPurpose | None:
     if column.role:
         return column.role if column.role in ("unit", "direction") else None
     heading, said = column.heading, [v.phrase(text) for text in column.texts[:200]]
-    if heading.has(v.OTHERS) or not said:
+    if heading.has(v.NOT_ENERGY) or not said:
         return None
     if heading.has({"direction", "dir"}) or (heading.has({"flow"}) and column.kind == "text"):
         return "direction"
@@ -63,7 +63,7 @@ def purpose_of(column: Column, directions: Mapping[str, Direction]) -> Purpose |
     return "direction" if has_codes or is_coded or any(each.states_direction for each in said) else "kind"
 
 
-def read_label(purpose: Purpose, directions: Mapping[str, Direction], text: str) -> Label:
+def read_label(purpose: LabelPurpose, directions: Mapping[str, Direction], text: str) -> Label:
     said, lower = v.phrase(text), text.lower()
     if purpose == "quality":
         return Label(is_missing=lower in ("missing", "no data", "no reading", "no read", "gap"))

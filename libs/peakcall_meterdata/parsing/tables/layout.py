@@ -8,19 +8,19 @@ from peakcall_meterdata.errors import NoTableError
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.parsing.tables import vocabulary as v
 from peakcall_meterdata.parsing.tables.columns import Column
-from peakcall_meterdata.parsing.tables.labels import Purpose, purpose_of
+from peakcall_meterdata.parsing.tables.labels import LabelPurpose, purpose_of
 from peakcall_meterdata.parsing.tables.quantities import Quantity, find_quantities, find_temperature, quantity_of
 from peakcall_meterdata.parsing.tables.time_cells import seconds_in, zone_of_cell
 from peakcall_meterdata.parsing.tables.time_columns import (
-    Stamp,
-    Timing,
+    StampColumns,
+    TimeColumns,
     clock_stamps,
     date_stamp,
-    find_timing,
+    find_time_columns,
     is_duration,
 )
-from peakcall_meterdata.parsing.tables.time_headings import STEPS, slots_in
-from peakcall_meterdata.parsing.values.timestamps import is_dated, moment_in
+from peakcall_meterdata.parsing.tables.time_headings import SECONDS_BY_SLOT_COUNT, slots_in
+from peakcall_meterdata.parsing.values.timestamps import is_dated, moment_or_none
 
 _LEAST_DATED_HEADINGS = 4
 
@@ -28,12 +28,12 @@ _LEAST_DATED_HEADINGS = 4
 @dataclass(frozen=True)
 class Layout:
     columns: Sequence[Column]
-    timing: Timing | None
+    timing: TimeColumns | None
     """None where the headings are whole times."""
     quantities: Sequence[Quantity]
     site: Column | None
     meter: Column | None
-    labels: dict[Column, Purpose]
+    labels: dict[Column, LabelPurpose]
     duration: Column | None
     zone: Column | None
 
@@ -71,7 +71,7 @@ class Layout:
 
 
 def find_layout(columns: Sequence[Column], options: ReadOptions, weather: bool) -> Layout:
-    timing, quantities = _wide(columns, options) or (find_timing(columns, options), [])
+    timing, quantities = _wide(columns, options) or (find_time_columns(columns, options), [])
     if timing is None and not quantities:
         cause = "the table has no times of day. Its rows or its headings must give each interval's date and time."
         raise NoTableError("missing_column", cause)
@@ -97,25 +97,28 @@ def find_layout(columns: Sequence[Column], options: ReadOptions, weather: bool) 
     return Layout(columns, timing, quantities, site, meter, labels, duration, zone)
 
 
-def _wide(columns: Sequence[Column], options: ReadOptions) -> tuple[Timing | None, list[Quantity]] | None:
+def _wide(columns: Sequence[Column], options: ReadOptions) -> tuple[TimeColumns | None, list[Quantity]] | None:
     """For a table whose headings hold some of the time."""
     numeric = [each for each in columns if each.kind in ("number", "empty") and each.role != "ignore"]
     dated = [each for each in numeric if is_dated(each.heading.text)]
     if len(dated) >= _LEAST_DATED_HEADINGS or (dated and not any(each.kind in ("date", "moment") for each in columns)):
-        has_times = any(moment.second for each in dated if (moment := moment_in(each.heading.text)))
+        has_times = any(moment.second for each in dated if (moment := moment_or_none(each.heading.text)))
         clocks = [] if has_times else clock_stamps(columns, options)
         ends = next((each for each in clocks[1:] if each.side == "end" and clocks[0].side == "start"), None)
         if clocks and clocks[0].terms[-1].half == 0:
-            ends = Stamp((replace(clocks[0].terms[-1], half=1),), "end")
+            ends = StampColumns((replace(clocks[0].terms[-1], half=1),), "end")
         if has_times or clocks:
-            timing = Timing(clocks[0], ends) if clocks else None
+            timing = TimeColumns(clocks[0], ends) if clocks else None
             return timing, [Quantity(each, None, None, moment=each.heading.text) for each in dated]
     if (date := date_stamp(columns)) is None:
         return None
     headings = [each.heading.text if each.kind != "text" or each.heading.words else "" for each in columns]
     if not any(headings):
         last = [each.at for each in columns if each.at > date.lead.at and each.kind in ("number", "empty")]
-        headings = [str(last.index(each.at) + 1) if each.at in last and len(last) in STEPS else "" for each in columns]
+        headings = [
+            str(last.index(each.at) + 1) if each.at in last and len(last) in SECONDS_BY_SLOT_COUNT else ""
+            for each in columns
+        ]
     slots = slots_in(headings)
     has_clock = any(
         each.terms[-1].how == "clock" and len(each.lead.texts) > 2 for each in clock_stamps(columns, options)
@@ -123,7 +126,7 @@ def _wide(columns: Sequence[Column], options: ReadOptions) -> tuple[Timing | Non
     if not slots or (has_clock and ":" not in headings[min(slots)]):
         return None
     chosen = [each for each in columns if each.at in slots and each.role != "ignore"]
-    return Timing(date), [replace(quantity_of(each), slot=slots[each.at], is_register=False) for each in chosen]
+    return TimeColumns(date), [replace(quantity_of(each), slot=slots[each.at], is_register=False) for each in chosen]
 
 
 def _holds_lengths(column: Column) -> bool:
@@ -134,7 +137,7 @@ def _holds_lengths(column: Column) -> bool:
         found = [seconds_in(column, text) for text in column.texts[:20]] if is_duration(column) or may_be else []
     except ValueError:
         return column.role == "duration"
-    return bool(found) and (is_duration(column) or (found[0] in STEPS.values() and found[0] > 60))
+    return bool(found) and (is_duration(column) or (found[0] in SECONDS_BY_SLOT_COUNT.values() and found[0] > 60))
 
 
 def _holds_zones(column: Column) -> bool:
@@ -175,7 +178,7 @@ def _is_row_id(column: Column) -> bool:
     return column.heading.words == ("id",) and len(column.texts) == len(column.cells) > 3
 
 
-def _unnamed_id(columns: Sequence[Column], timing: Timing | None) -> Column | None:
+def _unnamed_id(columns: Sequence[Column], timing: TimeColumns | None) -> Column | None:
     """One that tells apart rows of the same time; or, with no headings, one that stands before the time."""
     whens = list(zip(*(each.cells for each in timing.columns), strict=True)) if timing else []
     first = min(each.at for each in timing.columns) if timing else len(columns) + 1
@@ -186,7 +189,7 @@ def _unnamed_id(columns: Sequence[Column], timing: Timing | None) -> Column | No
             or not column.texts
             or not is_wordy
             or column.heading.is_about_energy
-            or column.heading.has(v.OTHERS)
+            or column.heading.has(v.NOT_ENERGY)
         ):
             continue
         if not timing or (not column.heading.words and column.at < first and len(column.texts) < len(column.cells)):

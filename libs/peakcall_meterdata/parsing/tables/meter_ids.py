@@ -9,13 +9,12 @@ import numpy as np
 from peakcall_core.findings import quoted
 from peakcall_meterdata import limits
 from peakcall_meterdata.ids import as_id, check_id
-from peakcall_meterdata.parsing.intervals.rows import run_starts
 from peakcall_meterdata.parsing.scan import Scan
 from peakcall_meterdata.parsing.tables.columns import Column
 from peakcall_meterdata.parsing.tables.layout import Layout
 from peakcall_meterdata.parsing.tables.titles import Titles
-from peakcall_meterdata.parsing.values.cells import BAD, Cells, Parser
-from peakcall_meterdata.series.days import Flags, Ints
+from peakcall_meterdata.parsing.values.cells import INVALID, CachingParser, Cells
+from peakcall_meterdata.series.arrays import Bools, Ints, run_starts
 
 
 class MeterIdReader:
@@ -23,13 +22,15 @@ class MeterIdReader:
         """`name` is for a meter that the table does not name."""
         self._scan, self._layout, self._name = scan, layout, name
         self.parsers = {
-            column: Parser(partial(self._id, column), limits.METERS) for column in (layout.site, layout.meter) if column
+            column: CachingParser(partial(self._id, column), limits.METERS)
+            for column in (layout.site, layout.meter)
+            if column
         }
         self._names: list[str] = []
         self._numbers: dict[str, int] = {}
         self._meter_of_pair: dict[int, int] = {}
 
-    def read(self, cells: Cells, filled: Flags, titles: Titles) -> Ints:
+    def read(self, cells: Cells, filled: Bools, titles: Titles) -> Ints:
         """Each one's number in the scan, or BAD."""
         scan, layout = self._scan, self._layout
         if layout.quantities[0].meter:
@@ -42,13 +43,13 @@ class MeterIdReader:
         pairs, first, which = np.unique(
             ids[0][runs] << 32 | ids[-1][runs] & 0xFFFFFFFF, return_index=True, return_inverse=True
         )
-        numbers = np.fromiter(map(self._meter_of_pair.get, pairs.tolist(), repeat(BAD)), np.int64, len(pairs))
+        numbers = np.fromiter(map(self._meter_of_pair.get, pairs.tolist(), repeat(INVALID)), np.int64, len(pairs))
         is_used = np.bincount(which, np.add.reduceat(filled, runs)) > 0 if layout.labels else True
-        new = np.flatnonzero((numbers == BAD) & is_used)
+        new = np.flatnonzero((numbers == INVALID) & is_used)
         new = new[np.argsort(first[new])]
         named = zip(*(each[runs[first[new]]].tolist() for each in ids), strict=True)
         for at, pair, own in zip(new.tolist(), pairs[new].tolist(), named, strict=True):
-            if BAD not in own:
+            if INVALID not in own:
                 numbers[at] = self._meter_of_pair[pair] = scan.meter(*(self._names[number] for number in own))
         return np.repeat(numbers[which], np.diff(np.append(runs, len(cells))))[:, None]
 

@@ -89,7 +89,7 @@ def find_quantities(columns: Sequence[Column], has_ids: bool) -> list[Quantity]:
     """`columns` are those that have no other use."""
     if chosen := [each for each in columns if each.role in _ROLES]:
         return _one_of_each(list(map(quantity_of, chosen)), has_ids, is_chosen=True)
-    usable = [each for each in columns if not each.role and not each.heading.has(v.OTHERS | v.QUALITIES)]
+    usable = [each for each in columns if not each.role and not each.heading.has(v.NOT_ENERGY | v.QUALITIES)]
     named = [
         each
         for each in usable
@@ -120,7 +120,7 @@ def _counts_rows(column: Column) -> bool:
 
 def _one_of_each(found: list[Quantity], has_ids: bool, *, is_chosen: bool) -> list[Quantity]:
     """For each meter and direction: energy before power, and a heading that is plain before one that is not."""
-    whole = [each for each in found if is_chosen or not each.column.heading.has(v.PARTS)]
+    whole = [each for each in found if is_chosen or not each.column.heading.has(v.PARTIAL_AMOUNTS)]
     if found and not whole:
         raise _which([each.column for each in found])
     names = {each.column: _meter_name(each.column) for each in whole}

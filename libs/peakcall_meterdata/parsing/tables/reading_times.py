@@ -8,23 +8,24 @@ import numpy as np
 
 from peakcall_meterdata.errors import MeterFileError
 from peakcall_meterdata.options import zone_named
-from peakcall_meterdata.parsing.scan import Scan, Side
+from peakcall_meterdata.parsing.scan import Scan, StampSide
 from peakcall_meterdata.parsing.tables.columns import Column
 from peakcall_meterdata.parsing.tables.layout import Layout
 from peakcall_meterdata.parsing.tables.quantities import Quantity
 from peakcall_meterdata.parsing.tables.time_cells import (
     StampReader,
     encode_moment,
-    lengths,
-    missing_zone,
+    missing_zone_error,
     seconds_in,
+    starts_and_lengths,
     zone_of_cell,
 )
 from peakcall_meterdata.parsing.tables.titles import Titles
-from peakcall_meterdata.parsing.values.cells import Cells, Parser
+from peakcall_meterdata.parsing.values.cells import CachingParser, Cells
 from peakcall_meterdata.parsing.values.clock_changes import NO_ZONE, ZONE_BITS
-from peakcall_meterdata.parsing.values.zones import changes_of, zone_in
-from peakcall_meterdata.series.days import DAY_SECONDS, Flags, Floats, Ints
+from peakcall_meterdata.parsing.values.zones import clock_changes_of, zone_in
+from peakcall_meterdata.series.arrays import Bools, Floats, Ints
+from peakcall_meterdata.series.days import DAY_SECONDS
 
 
 class TimeReader:
@@ -32,11 +33,13 @@ class TimeReader:
         self._scan, self._layout, timing = scan, layout, layout.timing
         self._stamps = [StampReader(scan, each) for each in ((timing.stamp, timing.end) if timing else ()) if each]
         self.stamp_parsers = [pair for each in self._stamps for pair in each.parsers]
-        self.parsers: dict[Column, Parser] = {}
+        self.parsers: dict[Column, CachingParser] = {}
         if layout.duration:
-            self.parsers[layout.duration] = Parser(partial(seconds_in, layout.duration))
+            self.parsers[layout.duration] = CachingParser(partial(seconds_in, layout.duration))
         if layout.zone:
-            self.parsers[layout.zone] = Parser(lambda text: scan.clocks.number(zone_of_cell(text)) if text else NO_ZONE)
+            self.parsers[layout.zone] = CachingParser(
+                lambda text: scan.clocks.number(zone_of_cell(text)) if text else NO_ZONE
+            )
         self._clock: Ints | None = None
 
     def describe(self, titles: Titles) -> tuple[str, str]:
@@ -48,7 +51,7 @@ class TimeReader:
         zone = "each time's own" if has_offsets or layout.zone else str(self._usual_zone(titles) or "each heading's")
         return "start and end" if len(self._stamps) == 2 else self.side(titles, layout.quantities[0]), zone
 
-    def side(self, titles: Titles, quantity: Quantity) -> Side:
+    def side(self, titles: Titles, quantity: Quantity) -> StampSide:
         stated = quantity.slot.side if quantity.slot else self._stamps[0].stamp.side if self._stamps else "open"
         said = next(
             (each for each in (stated, titles.side, self._scan.options.stamps) if each not in ("open", None)), None
@@ -62,12 +65,12 @@ class TimeReader:
             filter(None, (zone_in(text, keeps_standard=options.clock != "prevailing") for text in headings)),
             titles.zone,
         )
-        if stated and stated.utcoffset(None) and not len(changes_of(stated).first):
+        if stated and stated.utcoffset(None) and not len(clock_changes_of(stated).first):
             message = f"The file names its zone as {stated}, all year. If its clocks do change, set --clock prevailing."
             self._scan.notes.say("standard_time", message)
         return stated or (zone_named(options.timezone) if options.timezone else None)
 
-    def read(self, cells: Cells, filled: Flags, titles: Titles) -> tuple[Ints, Ints, Ints]:
+    def read(self, cells: Cells, filled: Bools, titles: Titles) -> tuple[Ints, Ints, Ints]:
         """Each reading's time on the clocks, its zone, and its length if the table gives one."""
         scan, layout = self._scan, self._layout
         stamps = [each.read(cells) for each in self._stamps]
@@ -80,14 +83,14 @@ class TimeReader:
             if usual := self._usual_zone(titles):
                 zone = np.where(zone == NO_ZONE, scan.clocks.number(usual), zone)
             elif (open_rows := (zone == NO_ZONE) & filled).any():
-                raise missing_zone(
+                raise missing_zone_error(
                     cells,
                     int(open_rows.argmax()),
                     layout.timing.stamp.lead if layout.timing else layout.quantities[0].column,
                 )
         seconds = np.zeros(1, dtype=np.int64)
         if len(stamps) == 2:
-            wall, seconds = lengths(scan, stamps[0], np.maximum(zone, NO_ZONE), stamps[1])
+            wall, seconds = starts_and_lengths(scan, stamps[0], np.maximum(zone, NO_ZONE), stamps[1])
         elif layout.duration:
             seconds = np.maximum(cells.parse(layout.duration.at, self.parsers[layout.duration], filled), 0).clip(
                 max=1 << 30
@@ -111,8 +114,8 @@ class TimeReader:
             raise MeterFileError("bad_value", str(error), column=text) from None
 
     def past_24_hours(
-        self, cells: Cells, values: Floats, wall: Ints, zone: Ints, side: Side, kept: Flags
-    ) -> tuple[Ints, Ints, Flags]:
+        self, cells: Cells, values: Floats, wall: Ints, zone: Ints, side: StampSide, kept: Bools
+    ) -> tuple[Ints, Ints, Bools]:
         """A 25th hour, or a second column for one hour, has a reading only on the day that the clocks go back.
 
         For the cells that `read` was last given.

@@ -5,23 +5,23 @@ import re
 from peakcall_core.findings import quoted
 from peakcall_meterdata import limits
 from peakcall_meterdata.errors import MeterFileError, NoTableError
-from peakcall_meterdata.parsing.formats.sheets import Piece, Sheet, extra_cells
+from peakcall_meterdata.parsing.formats.sheets import RowChunk, Sheet, extra_cells_error
 from peakcall_meterdata.parsing.scan import Scan, Understood
 from peakcall_meterdata.parsing.tables import vocabulary as v
 from peakcall_meterdata.parsing.tables.columns import columns_of
-from peakcall_meterdata.parsing.tables.extract import Extractor
+from peakcall_meterdata.parsing.tables.extract import ReadingExtractor
 from peakcall_meterdata.parsing.tables.headers import (
     SAMPLE_ROWS,
     Header,
-    bare_table_at,
+    has_time_words,
     header_at,
-    sample,
-    speaks_of_time,
+    headerless_table_at,
+    sample_rows,
 )
 from peakcall_meterdata.parsing.tables.layout import Layout, find_layout
 from peakcall_meterdata.parsing.tables.titles import Titles
-from peakcall_meterdata.parsing.values.cells import BAD, Cells, Record, clean
-from peakcall_meterdata.parsing.values.numbers import GAPS, is_number
+from peakcall_meterdata.parsing.values.cells import INVALID, Cells, Record, clean_cell
+from peakcall_meterdata.parsing.values.numbers import GAP_TEXTS, is_number
 from peakcall_meterdata.parsing.values.timestamps import MONTHS, is_dated, read_moment
 
 _MOST_TITLES = 1000
@@ -55,8 +55,8 @@ class _Walker:
     def __init__(self, scan: Scan, sheet: Sheet, part: str, name: str) -> None:
         self._scan, self._sheet, self._part, self._name = scan, sheet, part, name
         self._titles, self._title_rows = Titles(), list[Record]()
-        self._extractors: dict[tuple[str, ...], Extractor] = {}
-        self._table: Extractor | None = None
+        self._extractors: dict[tuple[str, ...], ReadingExtractor] = {}
+        self._table: ReadingExtractor | None = None
         self._understood: Understood | None = None
         self._waiting: list[Record] = []
         self._readings: list[Record] = []
@@ -66,7 +66,7 @@ class _Walker:
         self._is_passing_over = False
         self._notes_in_a_row = 0
 
-    def take(self, piece: Piece) -> None:
+    def take(self, piece: RowChunk) -> None:
         if not (self._table and not self._waiting and not self._doubt and self._take_whole(self._table, piece)):
             records = piece.records()
             self._scan.count_other_rows(piece.row_count - len(records))
@@ -81,7 +81,7 @@ class _Walker:
         for error in self._passed_over:
             self._scan.notes.say("not_read", f"This was left out: {error.within(self._part)}")
 
-    def _take_whole(self, table: Extractor, piece: Piece) -> bool:
+    def _take_whole(self, table: ReadingExtractor, piece: RowChunk) -> bool:
         as_floats = self._scan.numbers.mark == "point"
         cells = piece.cells(len(table.layout.columns), table.text_columns, table.number_columns, as_floats=as_floats)
         if (
@@ -107,19 +107,21 @@ class _Walker:
         self._flush()
         self._waiting = rows[at:]
 
-    def _is_reading(self, table: Extractor, cells: list[str]) -> bool:
+    def _is_reading(self, table: ReadingExtractor, cells: list[str]) -> bool:
         if not table.time_parsers:
             is_total = any(v.phrase(cell).has({"total", "totals", "sum"}) for cell in cells[: table.number_columns[0]])
-            return not is_total and any(is_number(clean(cells[at])) for at in table.number_columns if at < len(cells))
-        return all(at < len(cells) and parser[cells[at]] != BAD for at, parser in table.time_parsers)
+            return not is_total and any(
+                is_number(clean_cell(cells[at])) for at in table.number_columns if at < len(cells)
+            )
+        return all(at < len(cells) and parser[cells[at]] != INVALID for at, parser in table.time_parsers)
 
-    def _keep(self, table: Extractor, record: Record) -> None:
+    def _keep(self, table: ReadingExtractor, record: Record) -> None:
         if self._doubt:
             raise self._doubt
         width, separator = len(table.layout.columns), self._sheet.separator
-        if len(record[1]) > width and separator and any(map(clean, record[1][width:])):
+        if len(record[1]) > width and separator and any(map(clean_cell, record[1][width:])):
             self._flush()
-            raise extra_cells(separator, record[0])
+            raise extra_cells_error(separator, record[0])
         self._notes_in_a_row = 0
         self._readings.append(record)
 
@@ -130,12 +132,12 @@ class _Walker:
 
     def _look_at(self, rows: list[Record], at: int) -> int:
         """At a row that is no reading of the table above. Returns the next to look at."""
-        cells = [clean(cell) for cell in rows[at][1]]
+        cells = [clean_cell(cell) for cell in rows[at][1]]
         if self._is_passing_over and any(map(is_dated, cells[:40])):
             return at + 1
         if tuple(cells) in self._extractors:
             header: Header | None = Header(cells, rows[at][0], at + 1)
-        elif self._table and not (self._notes_in_a_row or speaks_of_time(cells)):
+        elif self._table and not (self._notes_in_a_row or has_time_words(cells)):
             header = None
         else:
             header = header_at(rows, at)
@@ -143,7 +145,7 @@ class _Walker:
             header is None
             and not self._extractors
             and not self._is_passing_over
-            and (header := bare_table_at(rows, at))
+            and (header := headerless_table_at(rows, at))
         ):
             # The rows above were taken for titles, and some may be its first readings.
             rows[at:at], self._title_rows = self._title_rows, []
@@ -162,7 +164,7 @@ class _Walker:
         )
         scan = self._scan
         if self._table is None:
-            columns = columns_of(header.headings, sample(rows, header), scan.options)
+            columns = columns_of(header.headings, sample_rows(rows, header), scan.options)
             try:
                 layout = find_layout(columns, scan.options, scan.weather)
             except MeterFileError as error:
@@ -174,7 +176,9 @@ class _Walker:
                 return
             if len(self._extractors) >= _MOST_LAYOUTS:
                 self._extractors.clear()
-            self._table = self._extractors[key] = Extractor(scan, layout, self._part, self._name, self._sheet.separator)
+            self._table = self._extractors[key] = ReadingExtractor(
+                scan, layout, self._part, self._name, self._sheet.separator
+            )
             _warn_of_multipliers(scan, layout)
         self._understood = scan.report(self._table.describe(self._titles, self._sheet.format, header.line or None))
         self._understood.other_rows += len(self._title_rows)
@@ -203,13 +207,13 @@ class _Walker:
         elif table := self._table:
             self._doubt_reading(table, line, cells)
 
-    def _doubt_reading(self, table: Extractor, line: int, cells: list[str]) -> None:
+    def _doubt_reading(self, table: ReadingExtractor, line: int, cells: list[str]) -> None:
         cells = [*cells, *[""] * len(table.layout.columns)]
-        figures = [cells[at] for at in table.number_columns if cells[at].lower() not in GAPS]
+        figures = [cells[at] for at in table.number_columns if cells[at].lower() not in GAP_TEXTS]
         has_time = any(cells[at][:1].isdigit() for at, _ in table.time_parsers)
         if any(map(is_number, figures)) or (figures and has_time):
             at, parser = (
-                next(pair for pair in table.time_parsers if pair[1][cells[pair[0]]] == BAD)
+                next(pair for pair in table.time_parsers if pair[1][cells[pair[0]]] == INVALID)
                 if table.time_parsers
                 else (0, None)
             )
@@ -225,11 +229,11 @@ class _Walker:
             self._doubt = self._doubt or error
 
     def _why_none(self) -> NoTableError:
-        rows = [(line, [clean(cell) for cell in cells]) for line, cells in self._title_rows]
+        rows = [(line, [clean_cell(cell) for cell in cells]) for line, cells in self._title_rows]
         if not rows:
             return NoTableError("empty_file", "the file is empty.")
         for (line, cells), (next_line, under) in zip(rows, [*rows[1:], (0, [])], strict=True):
-            if speaks_of_time(cells) and any(v.phrase(cell).is_about_energy for cell in cells):
+            if has_time_words(cells) and any(v.phrase(cell).is_about_energy for cell in cells):
                 at = next(n for n, cell in enumerate(cells) if v.phrase(cell).is_about_time)
                 try:
                     under and read_moment(under[at] if at < len(under) else "")

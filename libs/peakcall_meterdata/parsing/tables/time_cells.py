@@ -12,12 +12,13 @@ from peakcall_meterdata.errors import MeterFileError
 from peakcall_meterdata.limits import YEARS
 from peakcall_meterdata.parsing.scan import Scan
 from peakcall_meterdata.parsing.tables.columns import Column
-from peakcall_meterdata.parsing.tables.time_columns import Stamp, Term
-from peakcall_meterdata.parsing.values.cells import Cells, Parser
+from peakcall_meterdata.parsing.tables.time_columns import StampColumns, TimePart
+from peakcall_meterdata.parsing.values.cells import CachingParser, Cells
 from peakcall_meterdata.parsing.values.clock_changes import NO_ZONE, ZONE_BITS
-from peakcall_meterdata.parsing.values.timestamps import MONTHS, halves, read_moment, whole_minute
-from peakcall_meterdata.parsing.values.zones import fixed, offset_named, zone_in
-from peakcall_meterdata.series.days import DAY_SECONDS, Ints
+from peakcall_meterdata.parsing.values.timestamps import MONTHS, read_moment, split_range, whole_minute
+from peakcall_meterdata.parsing.values.zones import fixed_zone, offset_named, zone_in
+from peakcall_meterdata.series.arrays import Ints
+from peakcall_meterdata.series.days import DAY_SECONDS
 
 _ZONE_MASK = (1 << ZONE_BITS) - 1
 _CALENDAR = {"year": (YEARS[0], YEARS[-1]), "month": (1, 12), "day": (1, 31)}
@@ -26,7 +27,7 @@ _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600}
 
 
 @dataclass(frozen=True)
-class Times:
+class ParsedTimes:
     wall: Ints
     zone: Ints
     is_dated: bool
@@ -44,13 +45,13 @@ def encode_moment(scan: Scan, text: str, how: str = "moment", as_number: bool = 
     day = scan.dates.day_of(moment, text) if moment.date and how != "clock" else 0
     if how == "date":
         return day * DAY_SECONDS << ZONE_BITS
-    zone = NO_ZONE if moment.offset is None else scan.clocks.number(fixed(moment.offset))
+    zone = NO_ZONE if moment.offset is None else scan.clocks.number(fixed_zone(moment.offset))
     return day * DAY_SECONDS + whole_minute(moment.second or 0, text) << ZONE_BITS | zone
 
 
-def _parse(scan: Scan, term: Term, text: str) -> int:
+def _parse(scan: Scan, term: TimePart, text: str) -> int:
     if term.half is not None:
-        if len(parts := halves(text)) < 2:
+        if len(parts := split_range(text)) < 2:
             raise ValueError(f"{quoted(text)} is not a range of times, as the rows above are.")
         text = parts[term.half]
         return encode_moment(scan, text, term.how if read_moment(text).date or not term.half else "clock")
@@ -76,11 +77,11 @@ def _parse(scan: Scan, term: Term, text: str) -> int:
 
 
 class StampReader:
-    def __init__(self, scan: Scan, stamp: Stamp) -> None:
+    def __init__(self, scan: Scan, stamp: StampColumns) -> None:
         self._scan, self.stamp = scan, stamp
-        self.parsers = [(term.column.at, Parser(partial(_parse, scan, term))) for term in stamp.terms]
+        self.parsers = [(term.column.at, CachingParser(partial(_parse, scan, term))) for term in stamp.terms]
 
-    def read(self, cells: Cells) -> Times:
+    def read(self, cells: Cells) -> ParsedTimes:
         parts = [cells.parse(at, parser) for at, parser in self.parsers]
         if self._scan.dates.matters and not self._scan.dates.place:
             self._scan.dates.place = int(cells.lines[0]), self.stamp.terms[0].column.name
@@ -89,7 +90,7 @@ class StampReader:
         total = parts[0] if len(parts) == 1 else np.sum(parts, axis=0)
         wall = total >> ZONE_BITS
         clock = wall - (parts[0] >> ZONE_BITS) if len(parts) > 1 else None
-        return Times(wall, total & _ZONE_MASK, bool(wall.max() > 2 * DAY_SECONDS), clock)
+        return ParsedTimes(wall, total & _ZONE_MASK, bool(wall.max() > 2 * DAY_SECONDS), clock)
 
     def _days(self, cells: Cells, year: Ints, month: Ints, day: Ints) -> Ints:
         months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
@@ -101,7 +102,7 @@ class StampReader:
 
 def zone_of_cell(text: str) -> tzinfo:
     offset = offset_named(text if text[:1] in "+-" or not text[:1].isdigit() else f"+{text}")
-    if zone := zone_in(text) if offset is None else fixed(offset):
+    if zone := zone_in(text) if offset is None else fixed_zone(offset):
         return zone
     raise ValueError(f"{quoted(text)} is not a time zone. Write it like America/New_York or -04:00.")
 
@@ -121,7 +122,7 @@ def seconds_in(column: Column, text: str) -> int:
     return round(number * _UNIT_SECONDS[found[2] or stated or ("h" if number < 1 else "m" if number <= 60 else "s")])
 
 
-def lengths(scan: Scan, start: Times, zone: Ints, end: Times) -> tuple[Ints, Ints]:
+def starts_and_lengths(scan: Scan, start: ParsedTimes, zone: Ints, end: ParsedTimes) -> tuple[Ints, Ints]:
     """Each row's start and length. 00:00 to 00:59, and 00:01 to 01:00, are each the whole hour."""
     wall = start.wall
     seconds = end.wall - (wall if end.is_dated else wall % DAY_SECONDS)
@@ -138,7 +139,7 @@ def lengths(scan: Scan, start: Times, zone: Ints, end: Times) -> tuple[Ints, Int
     return wall, np.clip(np.where(seconds == 0, -1, seconds + DAY_SECONDS * past_midnight), -1, 1 << 30)
 
 
-def missing_zone(cells: Cells, row: int, column: Column) -> MeterFileError:
+def missing_zone_error(cells: Cells, row: int, column: Column) -> MeterFileError:
     texts, codes = cells.texts.get(column.at) or ([column.name], np.zeros(len(cells), dtype=np.int64))
     cause = "has no UTC offset. Name its zone with the timezone option (--timezone America/New_York)."
     return cells.error(row, column.at, f"{quoted(texts[codes[row]].strip())} {cause}", "timezone_unknown")

@@ -7,12 +7,12 @@ from typing import Literal
 from peakcall_core.findings import quoted
 from peakcall_meterdata.errors import MeterFileError
 from peakcall_meterdata.options import ReadOptions
-from peakcall_meterdata.parsing.scan import Side
+from peakcall_meterdata.parsing.scan import StampSide
 from peakcall_meterdata.parsing.tables import vocabulary as v
 from peakcall_meterdata.parsing.tables.columns import TIME_ROLES, Column
-from peakcall_meterdata.parsing.tables.time_headings import STEPS
+from peakcall_meterdata.parsing.tables.time_headings import SECONDS_BY_SLOT_COUNT
 
-How = Literal["moment", "date", "clock", "hhmm", "count", "fraction", "year", "month", "day"]
+TimePartKind = Literal["moment", "date", "clock", "hhmm", "count", "fraction", "year", "month", "day"]
 _THE_READINGS = {
     "usage",
     "interval",
@@ -29,11 +29,11 @@ _LENGTHS = {"duration", "length", "resolution", "granularity"}
 
 
 @dataclass(frozen=True)
-class Term:
+class TimePart:
     """One column's share of a time."""
 
     column: Column
-    how: How
+    how: TimePartKind
     half: int | None = None
     """Of a range."""
     step: int = 0
@@ -41,9 +41,9 @@ class Term:
 
 
 @dataclass(frozen=True)
-class Stamp:
-    terms: tuple[Term, ...]
-    side: Side
+class StampColumns:
+    terms: tuple[TimePart, ...]
+    side: StampSide
 
     @property
     def lead(self) -> Column:
@@ -51,9 +51,9 @@ class Stamp:
 
 
 @dataclass(frozen=True)
-class Timing:
-    stamp: Stamp
-    end: Stamp | None = None
+class TimeColumns:
+    stamp: StampColumns
+    end: StampColumns | None = None
     """Where `stamp` is the start, and the table has both."""
 
     @property
@@ -65,7 +65,7 @@ def is_duration(column: Column) -> bool:
     return column.role == "duration" if column.role else column.heading.has(_LENGTHS) and not column.heading.unit
 
 
-def _side(column: Column) -> Side:
+def _side(column: Column) -> StampSide:
     return column.role if column.role in ("start", "end") else column.heading.side
 
 
@@ -73,10 +73,10 @@ def _merit(column: Column) -> tuple[bool, ...]:
     heading = column.heading
     is_plain = not heading.without(v.TIMES, v.STARTS, v.ENDS, {"local"})
     is_apt = is_plain or heading.has(_THE_READINGS) or _side(column) != "open"
-    return column.role is not None, not heading.has(v.NOT_THE_READINGS), is_apt, len(column.texts) > 1
+    return column.role is not None, not heading.has(v.OTHER_DATES), is_apt, len(column.texts) > 1
 
 
-def _best(columns: Sequence[Column], side: Side = "open") -> Column | None:
+def _best(columns: Sequence[Column], side: StampSide = "open") -> Column | None:
     def rank(column: Column) -> tuple[object, ...]:
         return (
             *_merit(column)[:2],
@@ -103,7 +103,7 @@ def _candidates(columns: Sequence[Column]) -> list[Column]:
     return [each for each in columns if each.role in (None, *TIME_ROLES) and not is_duration(each)]
 
 
-def date_stamp(columns: Sequence[Column], side: Side = "start") -> Stamp | None:
+def date_stamp(columns: Sequence[Column], side: StampSide = "start") -> StampColumns | None:
     """The day alone, from one column or from three."""
     usable = _candidates(columns)
     dates = [each for each in usable if each.kind == "date"]
@@ -118,11 +118,11 @@ def date_stamp(columns: Sequence[Column], side: Side = "start") -> Stamp | None:
         and day.whole_numbers
         and not (best and _merit(best)[1])
     ):
-        return Stamp((Term(year, "year"), Term(month, "month"), Term(day, "day")), side)
-    return Stamp((Term(best, "date"),), side) if best else None
+        return StampColumns((TimePart(year, "year"), TimePart(month, "month"), TimePart(day, "day")), side)
+    return StampColumns((TimePart(best, "date"),), side) if best else None
 
 
-def clock_stamps(columns: Sequence[Column], options: ReadOptions) -> list[Stamp]:
+def clock_stamps(columns: Sequence[Column], options: ReadOptions) -> list[StampColumns]:
     """Each way to the time of day, without its date."""
     found = []
     minute = next((c for c in columns if c.heading.words in (("minute",), ("min",)) and c.whole_numbers), None)
@@ -130,7 +130,9 @@ def clock_stamps(columns: Sequence[Column], options: ReadOptions) -> list[Stamp]
         side, numbers, heading = _side(column), column.whole_numbers, column.heading
         if column.kind in ("clock", "clock_range"):
             is_range = column.kind == "clock_range"
-            found.append(Stamp((Term(column, "clock", 0 if is_range else None),), "start" if is_range else side))
+            found.append(
+                StampColumns((TimePart(column, "clock", 0 if is_range else None),), "start" if is_range else side)
+            )
         elif not column.takes_numbers_as_times or (
             heading.has({"day", "date", "year", "month", "minute", "minutes"}) and not heading.has({"hour", "time"})
         ):
@@ -140,41 +142,45 @@ def clock_stamps(columns: Sequence[Column], options: ReadOptions) -> list[Stamp]
             and max(numbers) <= 2500
             and (max(numbers) > 300 or any(len(t) == 4 for t in column.texts if t.isdigit()))
         ):
-            found.append(Stamp((Term(column, "hhmm"),), side))
+            found.append(StampColumns((TimePart(column, "hhmm"),), side))
         elif numbers and heading.has({"hour", "hr", "he", "hb"}) and max(numbers) <= 25:
-            shown: Side = "start" if min(numbers) == 0 else "end" if max(numbers) >= 24 else "open"
-            minutes = (Term(minute, "count", step=60),) if minute else ()
+            shown: StampSide = "start" if min(numbers) == 0 else "end" if max(numbers) >= 24 else "open"
+            minutes = (TimePart(minute, "count", step=60),) if minute else ()
             found.append(
-                Stamp((*minutes, Term(column, "count", step=3600)), shown if side == "open" and not minute else side)
+                StampColumns(
+                    (*minutes, TimePart(column, "count", step=3600)), shown if side == "open" and not minute else side
+                )
             )
         elif len(numbers) > 1 and min(numbers) < 2 and max(numbers) <= 1500:
-            step = STEPS.get(max(numbers) + 1 - min(numbers)) or (options.interval_minutes or 0) * 60
-            found += [Stamp((Term(column, "count", step=step),), "end" if min(numbers) else "start")] * bool(step)
+            step = SECONDS_BY_SLOT_COUNT.get(max(numbers) + 1 - min(numbers)) or (options.interval_minutes or 0) * 60
+            found += [StampColumns((TimePart(column, "count", step=step),), "end" if min(numbers) else "start")] * bool(
+                step
+            )
         elif (
             column.kind == "number"
             and len(column.texts) > 1
             and all(text[:2] in ("0", "0.", "0,", "1") for text in column.texts)
         ):
-            found.append(Stamp((Term(column, "fraction"),), side))
+            found.append(StampColumns((TimePart(column, "fraction"),), side))
     return found
 
 
-def find_timing(columns: Sequence[Column], options: ReadOptions) -> Timing | None:
+def find_time_columns(columns: Sequence[Column], options: ReadOptions) -> TimeColumns | None:
     """For a table with a time in each row."""
     stamps = []
     clocks = clock_stamps(columns, options)
     for clock in clocks:
         whole = _best([each for each in _candidates(columns) if each.kind == "moment" and each.role == "date"])
-        if date := (Stamp((Term(whole, "date"),), "open") if whole else date_stamp(columns, clock.side)):
+        if date := (StampColumns((TimePart(whole, "date"),), "open") if whole else date_stamp(columns, clock.side)):
             # One date for both ends is the start's.
             is_own = clock.side != "end" or _side(date.lead) == "end" or all(each.side != "start" for each in clocks)
-            stamps.append(Stamp((*date.terms, *clock.terms) if is_own else clock.terms, clock.side))
+            stamps.append(StampColumns((*date.terms, *clock.terms) if is_own else clock.terms, clock.side))
     for column in _candidates(columns):
         is_midnight = column.kind == "date" and not stamps and any(each.second == 0 for each in column.moments)
         if column.kind == "range":
-            stamps.append(Stamp((Term(column, "moment", 0),), "start"))
+            stamps.append(StampColumns((TimePart(column, "moment", 0),), "start"))
         elif (column.kind == "moment" or is_midnight) and (column.role != "date" or not stamps):
-            stamps.append(Stamp((Term(column, "moment"),), _side(column)))
+            stamps.append(StampColumns((TimePart(column, "moment"),), _side(column)))
     fair = [
         each
         for each in stamps
@@ -183,15 +189,15 @@ def find_timing(columns: Sequence[Column], options: ReadOptions) -> Timing | Non
     first = _only([each for each in fair if each.side != "end"])
     last = _only([each for each in fair if each.side == "end"])
     if first and first.terms[-1].half == 0:
-        return Timing(first, Stamp((replace(first.terms[-1], half=1),), "end"))
+        return TimeColumns(first, StampColumns((replace(first.terms[-1], half=1),), "end"))
     if first and last and last.terms[-1].how == "count" != first.terms[-1].how:
-        return Timing(first)
+        return TimeColumns(first)
     if first and last and first.side == "start":
-        return Timing(first, last)
-    return Timing(stamp) if (stamp := last or first) else None
+        return TimeColumns(first, last)
+    return TimeColumns(stamp) if (stamp := last or first) else None
 
 
-def _rank(stamp: Stamp) -> tuple[object, ...]:
+def _rank(stamp: StampColumns) -> tuple[object, ...]:
     merits, lead = [_merit(term.column) for term in stamp.terms], stamp.lead
     is_absolute = lead.heading.has({"utc", "gmt"}) or any(each.offset is not None for each in lead.moments[:1])
     is_exact = stamp.terms[-1].how != "count"
@@ -206,7 +212,7 @@ def _rank(stamp: Stamp) -> tuple[object, ...]:
     )
 
 
-def _only(stamps: Sequence[Stamp]) -> Stamp | None:
+def _only(stamps: Sequence[StampColumns]) -> StampColumns | None:
     best = max(stamps, key=_rank, default=None)
     for other in stamps:
         if best and _rank(other) == _rank(best) and other.lead.moments != best.lead.moments and not _rank(best)[4]:

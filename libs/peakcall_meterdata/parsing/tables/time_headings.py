@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from peakcall_meterdata.parsing.scan import Side
+from peakcall_meterdata.parsing.scan import StampSide
 from peakcall_meterdata.parsing.tables import vocabulary as v
-from peakcall_meterdata.parsing.values.timestamps import halves, is_dated, moment_in
+from peakcall_meterdata.parsing.values.timestamps import is_dated, moment_or_none, split_range
 from peakcall_meterdata.series.days import DAY_SECONDS
 
 _CLOCK = r"\d\d?:\d\d(?::\d\d)?(?: ?[ap]\.?m\b\.?)?|\d\d? ?[ap]\.?m\b\.?"
 _LABEL = re.compile(rf"((?:{_CLOCK})(?: ?(?:-|–|to) ?(?:{_CLOCK}))?)|(\d{{1,4}}(?:-\d\d?)?)", re.IGNORECASE)
 _AGAIN = re.compile(r"\*|\b(dst|dup|x|b|extra|repeat(ed)?)\b|(?<=\d)[xb]\b|\.1$|\(2\)", re.IGNORECASE)
 _SLOT_WORDS = {"h", "i", "int", "p", "v", "hh", "sp", "t", "q", "val", "ch"}
-STEPS = {
+SECONDS_BY_SLOT_COUNT = {
     count: DAY_SECONDS // day
     for day in (24, 48, 96, 144, 288, 1440)
     for count in (day - day // 24, day, day + day // 24)
@@ -28,7 +28,7 @@ class Slot:
     second: int
     """Of the day."""
     length: int
-    side: Side
+    side: StampSide
     is_spare: bool
     """For the hour that comes twice in fall."""
 
@@ -56,8 +56,8 @@ def slots_in(headings: Sequence[str]) -> dict[int, Slot]:
     return slots
 
 
-def _clocks(labels: list[str]) -> tuple[list[int], int, Side] | None:
-    moments = [moment_in(halves(re.sub(r" ?(-|to) ?", " - ", label))[0]) for label in labels]
+def _clocks(labels: list[str]) -> tuple[list[int], int, StampSide] | None:
+    moments = [moment_or_none(split_range(re.sub(r" ?(-|to) ?", " - ", label))[0]) for label in labels]
     seconds = [(each.second or 0) for each in moments if each]
     if len(seconds) < max(len(labels), 4):
         return None
@@ -68,9 +68,9 @@ def _clocks(labels: list[str]) -> tuple[list[int], int, Side] | None:
     return _with_side([(second + 30) // 60 * 60 for second in seconds])
 
 
-def _numbers(labels: list[str]) -> tuple[list[int], int, Side] | None:
+def _numbers(labels: list[str]) -> tuple[list[int], int, StampSide] | None:
     numbers = [int(label.partition("-")[0]) for label in labels]
-    step, lowest = STEPS.get(len(set(numbers))), min(numbers)
+    step, lowest = SECONDS_BY_SLOT_COUNT.get(len(set(numbers))), min(numbers)
     if step is None:
         return None
     if sorted(set(numbers)) == list(range(lowest, lowest + len(set(numbers)))) and lowest < 2:
@@ -80,7 +80,7 @@ def _numbers(labels: list[str]) -> tuple[list[int], int, Side] | None:
     return None
 
 
-def _with_side(seconds: list[int], side: Side = "open") -> tuple[list[int], int, Side] | None:
+def _with_side(seconds: list[int], side: StampSide = "open") -> tuple[list[int], int, StampSide] | None:
     if seconds[0] == DAY_SECONDS:
         seconds[0] = 0
     latest = seconds.index(max(seconds))

@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 
-from peakcall_meterdata.parsing.scan import Scan, Side
+from peakcall_meterdata.parsing.scan import Scan, StampSide
 from peakcall_meterdata.parsing.tables import vocabulary as v
 from peakcall_meterdata.parsing.values.numbers import is_number
-from peakcall_meterdata.parsing.values.timestamps import moment_in
+from peakcall_meterdata.parsing.values.timestamps import moment_or_none
 from peakcall_meterdata.parsing.values.zones import zone_in
 
 _NAMING = ("site", "meter", *v.SITES[1:])
@@ -25,7 +25,7 @@ class Titles:
     unit: str | None = None
     direction: int | None = None
     zone: tzinfo | None = None
-    side: Side = "open"
+    side: StampSide = "open"
     is_electric: bool = True
 
     @property
@@ -51,7 +51,7 @@ class Titles:
         is_known = [self._read_pair(v.phrase(key), value, scan) for key, value in pairs]
         text = " ".join(filled)
         for found in re.finditer(r"\b\d\d?[-/.]\d\d?[-/.]\d{4}\b", text):
-            if (moment := moment_in(found[0])) and moment.date:
+            if (moment := moment_or_none(found[0])) and moment.date:
                 scan.dates.take_hint(moment.date)
         if not any(is_known):
             self._read_prose(v.phrase(text), has_figure=any(map(is_number, filled)), scan=scan)
@@ -68,7 +68,9 @@ class Titles:
                     self.names, self.direction = {}, None
                 self.names[naming] = value
         elif (
-            key.has({"uom", "unit", "units"}) and (said.unit or said.has(v.OTHER_QUANTITIES)) and not key.has(v.OTHERS)
+            key.has({"uom", "unit", "units"})
+            and (said.unit or said.has(v.OTHER_QUANTITIES))
+            and not key.has(v.NOT_ENERGY)
         ):
             self.unit, self.is_electric = said.unit, said.unit is not None
             self.direction = said.direction if said.states_direction else self.direction
@@ -90,7 +92,7 @@ class Titles:
             len(units) == 1
             and not has_figure
             and not re.search(r"\d ?[km]?w", lower)
-            and not said.has(v.OTHERS - {"notes", "note"})
+            and not said.has(v.NOT_ENERGY - {"notes", "note"})
         ):
             self.unit, self.is_electric = said.unit, True
         # "Usage export" is what the file is, and not which way the energy went.

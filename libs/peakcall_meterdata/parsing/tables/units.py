@@ -6,11 +6,11 @@ import numpy as np
 
 from peakcall_meterdata.errors import MeterFileError
 from peakcall_meterdata.parsing.scan import IMPORT, POWER, REGISTER, UNITS, Scan
-from peakcall_meterdata.parsing.tables.labels import Label, Purpose, read_label
+from peakcall_meterdata.parsing.tables.labels import Label, LabelPurpose, read_label
 from peakcall_meterdata.parsing.tables.layout import Layout
 from peakcall_meterdata.parsing.tables.titles import Titles
-from peakcall_meterdata.parsing.values.cells import Cells, Parser
-from peakcall_meterdata.series.days import Flags, Floats, Ints
+from peakcall_meterdata.parsing.values.cells import CachingParser, Cells
+from peakcall_meterdata.series.arrays import Bools, Floats, Ints
 
 _UNIT_NAMES = list(UNITS)
 _FORMS, _FACTORS = (np.array(each) for each in zip(*UNITS.values(), strict=True))
@@ -22,18 +22,20 @@ class UnitReader:
     def __init__(self, scan: Scan, layout: Layout) -> None:
         self._scan, self._layout = scan, layout
         self._labels: list[Label] = []
-        self.parsers = {column: Parser(partial(self._label, purpose)) for column, purpose in layout.labels.items()}
+        self.parsers = {
+            column: CachingParser(partial(self._label, purpose)) for column, purpose in layout.labels.items()
+        }
 
-    def convert(self, cells: Cells, values: Floats, filled: Flags, titles: Titles) -> tuple[Floats, Ints, Flags]:
+    def convert(self, cells: Cells, values: Floats, filled: Bools, titles: Titles) -> tuple[Floats, Ints, Bools]:
         """The values, their channels, and which to keep."""
         return self._in_degrees(cells, values) if self._scan.weather else self._in_kilo(cells, values, filled, titles)
 
-    def _label(self, purpose: Purpose, text: str) -> int:
+    def _label(self, purpose: LabelPurpose, text: str) -> int:
         if (label := read_label(purpose, self._scan.options.directions or {}, text)) not in self._labels:
             self._labels.append(label)
         return self._labels.index(label)
 
-    def _in_degrees(self, cells: Cells, values: Floats) -> tuple[Floats, Ints, Flags]:
+    def _in_degrees(self, cells: Cells, values: Floats) -> tuple[Floats, Ints, Bools]:
         quantity = self._layout.quantities[0]
         if (unit := quantity.unit or self._scan.options.unit) not in ("F", "C"):
             raise MeterFileError(
@@ -47,7 +49,7 @@ class UnitReader:
             raise cells.error(int(absurd.argmax()), quantity.column.at, cause)
         return fahrenheit, np.array([[IMPORT * 4 + POWER]]), np.array([[True]])
 
-    def _in_kilo(self, cells: Cells, values: Floats, filled: Flags, titles: Titles) -> tuple[Floats, Ints, Flags]:
+    def _in_kilo(self, cells: Cells, values: Floats, filled: Bools, titles: Titles) -> tuple[Floats, Ints, Bools]:
         quantities, options = self._layout.quantities, self._scan.options
         unit = np.array([[_unit_number(each.unit) for each in quantities]])
         direction = np.array([[_or_unstated(each.direction) for each in quantities]])

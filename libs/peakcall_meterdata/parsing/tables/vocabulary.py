@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from peakcall_meterdata.parsing.scan import EXPORT, IMPORT, NET, UNITS, Side
+from peakcall_meterdata.parsing.scan import EXPORT, IMPORT, NET, UNITS, StampSide
 
 
 def _words(text: str) -> frozenset[str]:
@@ -23,14 +23,16 @@ OTHER_QUANTITIES = _words(
     "kvarh kvar kvah kva varh var vah va mvarh mvar mva reactive apparent pf factor volt volts voltage kv amp amps "
     "ampere hz frequency gas therm therms ccf mcf btu mmbtu gj mj gallon gallons gal litres liters water steam m3"
 )
-OTHERS = OTHER_QUANTITIES | _words(
+NOT_ENERGY = OTHER_QUANTITIES | _words(
     "cost costs price charge charges rate tariff dollars usd eur cents per currency credit temperature temp "
     "humidity degrees emissions carbon co2 baseline forecast predicted budget target limit capacity loss losses "
     "percent pct latitude longitude lat lon lng zip multiplier constant naics version count days notes note comment "
     "comments soc"
 )
 TOTALS = _words("total totals subtotal sum average avg mean min minimum max maximum count summary grand peak")
-PARTS = _words("peak offpeak onpeak shoulder tier tou phase max maximum min minimum daily monthly previous prior last")
+PARTIAL_AMOUNTS = _words(
+    "peak offpeak onpeak shoulder tier tou phase max maximum min minimum daily monthly previous prior last"
+)
 QUALITIES = _words("quality status flag flags qc qual")
 STARTS = _words("start starts starting begin begins beginning from hb dtstart")
 ENDS = _words("end ends ending ended to until through thru stop finish he dtend")
@@ -39,7 +41,7 @@ TIMES = _words(
     "unix utc gmt"
 )
 CALENDAR = _words("year month minute minutes")
-NOT_THE_READINGS = _words(
+OTHER_DATES = _words(
     "bill billing billed update updated created creation revision revised modified export exported download "
     "downloaded process processed upload uploaded published run report printed received posted install installed "
     "due invoice statement loaded inserted extract extracted retrieved generated effective cycle collected file"
@@ -58,8 +60,8 @@ FILLERS = _words(
     "real active in of the for at and a by data grid actual metered measured interval local average avg mean total"
 )
 _KNOWN = (
-    frozenset(SITES).union(IMPORTS, EXPORTS, USAGES, VALUES, STARTS, ENDS, TIMES, METERS, ID_WORDS, OTHERS)
-    | NOT_THE_READINGS
+    frozenset(SITES).union(IMPORTS, EXPORTS, USAGES, VALUES, STARTS, ENDS, TIMES, METERS, ID_WORDS, NOT_ENERGY)
+    | OTHER_DATES
     | {"net", "zone", "unit", "units", "local", "type", "direction", "duration", "length"}
 )  # fmt: skip
 _UNIT_WORDS = {name.lower(): name for name in UNITS if name != "W"} | {"watts": "W", "watt": "W"}
@@ -104,7 +106,7 @@ class Phrase:
         return next((_UNIT_WORDS[word] for word in self.words if word in _UNIT_WORDS), None)
 
     @property
-    def side(self) -> Side:
+    def side(self) -> StampSide:
         starts, ends = self.has(STARTS), self.has(ENDS)
         return "open" if starts == ends else "start" if starts else "end"
 

@@ -8,21 +8,21 @@ import numpy as np
 import polars as pl
 
 from peakcall_meterdata.errors import MeterFileError
-from peakcall_meterdata.series.days import Flags, Ints
+from peakcall_meterdata.series.arrays import Bools, Ints
 
-BAD = -1
+INVALID = -1
 
 Record = tuple[int, list[str]]
 """A row's line, and its cells."""
 
 
-def clean(text: str) -> str:
+def clean_cell(text: str) -> str:
     """Without outer spaces, or the marks that spreadsheets put around a value to keep it text."""
     text = text.replace("\xa0", " ").replace("\u202f", " ").strip(" \t\n\ufeff\u200b\x1a")
     return text.removeprefix('="').strip('"').removeprefix("'").strip() if '"' in text or "'" in text else text
 
 
-class Parser(dict[str, int]):
+class CachingParser(dict[str, int]):
     """Remembers the number that `parse` gives each text, or BAD for one that it refuses with a ValueError."""
 
     def __init__(self, parse: Callable[[str], int], most_remembered: int = 200_000) -> None:
@@ -32,9 +32,9 @@ class Parser(dict[str, int]):
         if len(self) > self._most_remembered:
             self.clear()
         try:
-            self[text] = self._parse(clean(text))
+            self[text] = self._parse(clean_cell(text))
         except ValueError:
-            self[text] = BAD
+            self[text] = INVALID
         return self[text]
 
     def each(self, texts: Sequence[str]) -> Ints:
@@ -42,7 +42,7 @@ class Parser(dict[str, int]):
 
     def objection(self, text: str) -> str:
         try:
-            self._parse(clean(text))
+            self._parse(clean_cell(text))
         except ValueError as error:
             return str(error)
         raise AssertionError(text)
@@ -80,19 +80,19 @@ class Cells:
     def error(self, row: int, column: int, cause: str, code: str = "bad_value") -> MeterFileError:
         return MeterFileError(code, cause, int(self.lines[row]), self.headings[column])
 
-    def has_refused(self, column: int, parser: Parser) -> bool:
-        return bool((self._parse(column, parser) == BAD).any())
+    def has_refused(self, column: int, parser: CachingParser) -> bool:
+        return bool((self._parse(column, parser) == INVALID).any())
 
-    def parse(self, column: int, parser: Parser, needed: Flags | bool = True, code: str = "bad_value") -> Ints:
+    def parse(self, column: int, parser: CachingParser, needed: Bools | bool = True, code: str = "bad_value") -> Ints:
         """A text that is refused is an error in a row where it is `needed`, and BAD in any other."""
         texts, codes = self.texts[column]
         parsed = self._parse(column, parser)
-        if (bad := (parsed == BAD) & needed).any():
+        if (bad := (parsed == INVALID) & needed).any():
             row = int(bad.argmax())
             raise self.error(row, column, parser.objection(texts[codes[row]]), code)
         return parsed
 
-    def _parse(self, column: int, parser: Parser) -> Ints:
+    def _parse(self, column: int, parser: CachingParser) -> Ints:
         if (key := (column, id(parser))) not in self._parsed:
             texts, codes = self.texts[column]
             self._parsed[key] = parser.each(texts).take(codes)

@@ -9,8 +9,9 @@ from peakcall_meterdata.errors import MeterFileError
 from peakcall_meterdata.options import Clock
 from peakcall_meterdata.parsing.notes import Notes
 from peakcall_meterdata.parsing.values.timestamps import EPOCH
-from peakcall_meterdata.parsing.values.zones import Changes, changes_of
-from peakcall_meterdata.series.days import DAY_SECONDS, Flags, Floats, Ints
+from peakcall_meterdata.parsing.values.zones import ClockChanges, clock_changes_of
+from peakcall_meterdata.series.arrays import Bools, Floats, Ints
+from peakcall_meterdata.series.days import DAY_SECONDS
 
 ZONE_BITS = 10
 NO_ZONE = 0
@@ -21,7 +22,7 @@ def _date(time: int) -> str:
     return str(EPOCH + timedelta(seconds=time))
 
 
-class Clocks:
+class FileClocks:
     """A file's zones, by number, and what its readings show of how it keeps time."""
 
     def __init__(self, option: Clock | None, notes: Notes) -> None:
@@ -40,10 +41,10 @@ class Clocks:
             self.zones[self._numbers[zone]] = zone
         return self._numbers[zone]
 
-    def _in_use(self, zone: Ints) -> list[tuple[int, Changes]]:
+    def _in_use(self, zone: Ints) -> list[tuple[int, ClockChanges]]:
         low, high = int(zone.min()), int(zone.max())
         used = [low] if low == high else np.flatnonzero(np.bincount(zone)).tolist()
-        return [(number, changes_of(self.zones[number])) for number in used if number != NO_ZONE]
+        return [(number, clock_changes_of(self.zones[number])) for number in used if number != NO_ZONE]
 
     def _changes(self, wall: Ints, zone: Ints) -> list[tuple[int, int, int, int]]:
         """Each one's zone, first, last and shift."""
@@ -69,13 +70,13 @@ class Clocks:
             seconds = np.where(across & (zone == number), seconds - shift, seconds)
         return seconds
 
-    def fall_offsets(self, midnight: Ints, zone: Ints) -> tuple[Flags, Ints]:
+    def fall_offsets(self, midnight: Ints, zone: Ints) -> tuple[Bools, Ints]:
         """Which of these days are longer than 24 hours, and the offset at their start."""
         is_long, offsets = np.zeros(len(zone), dtype=bool), np.zeros(len(zone), dtype=np.int64)
         for number, first, _, shift in self._changes(midnight, zone):
             if shift < 0:
                 is_long |= (own := (zone == number) & (midnight // DAY_SECONDS == first // DAY_SECONDS))
-                changes = changes_of(self.zones[number])
+                changes = clock_changes_of(self.zones[number])
                 offsets[own] = changes.offsets[np.searchsorted(changes.first, first)]
         return is_long, offsets
 
@@ -109,7 +110,7 @@ class Clocks:
                 message = f"{seen}, so the file was read in standard time all year. The clock option settles it."
                 self._notes.say("standard_time", message)
 
-    def instants(self, series: Ints, wall: Ints, zone: Ints, value: Floats, at_end: bool) -> tuple[Ints, Flags | None]:
+    def instants(self, series: Ints, wall: Ints, zone: Ints, value: Floats, at_end: bool) -> tuple[Ints, Bools | None]:
         """Each series' rows are together, in the file's order. Also gives the rows to keep, if not all."""
         instants = wall - self.fixed_offsets(zone)
         for number, changes in self._in_use(zone):

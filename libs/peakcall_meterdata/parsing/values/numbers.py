@@ -11,10 +11,10 @@ from peakcall_meterdata.errors import MeterFileError, ReadAgain
 from peakcall_meterdata.options import DecimalMark
 from peakcall_meterdata.parsing.notes import Notes
 from peakcall_meterdata.parsing.values.cells import Cells
-from peakcall_meterdata.series.days import Floats
+from peakcall_meterdata.series.arrays import Floats
 
 MAX_MAGNITUDE = 1e12
-GAPS = [
+GAP_TEXTS = [
     "",
     "-",
     "--",
@@ -127,7 +127,7 @@ def _tidy(text: pl.Series) -> pl.Series:
         .str.replace("−", "-", literal=True)
         .str.replace(r"^\((.*)\)$", "-${1}")
         .str.replace(r"^([\d.,]+)-$", "-${1}")
-        .replace(GAPS, None)
+        .replace(GAP_TEXTS, None)
     )
 
 

@@ -71,7 +71,7 @@ def whole_minute(second: int, text: str) -> int:
     return rounded
 
 
-def moment_in(text: str, as_number: bool = False) -> Moment | None:
+def moment_or_none(text: str, as_number: bool = False) -> Moment | None:
     if not any(map(str.isdigit, text[:24])):
         return None
     try:
@@ -80,13 +80,13 @@ def moment_in(text: str, as_number: bool = False) -> Moment | None:
         return None
 
 
-def halves(text: str) -> list[str]:
+def split_range(text: str) -> list[str]:
     """A range's start and end; or the text alone."""
     return [half.strip() for half in _RANGE.split(text[:150], maxsplit=1)]
 
 
 def is_dated(text: str, as_number: bool = False) -> bool:
-    moment = moment_in(text, as_number) or moment_in(halves(text)[0])
+    moment = moment_or_none(text, as_number) or moment_or_none(split_range(text)[0])
     return moment is not None and moment.date is not None
 
 

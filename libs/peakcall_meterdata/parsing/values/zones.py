@@ -11,7 +11,8 @@ import numpy as np
 
 from peakcall_meterdata.limits import YEARS
 from peakcall_meterdata.options import zone_named
-from peakcall_meterdata.series.days import DAY_SECONDS, Ints
+from peakcall_meterdata.series.arrays import Ints
+from peakcall_meterdata.series.days import DAY_SECONDS
 
 _REGIONS = {
     "eastern": ("e", "America/New_York", -5),
@@ -42,7 +43,7 @@ def offset_named(text: str) -> int | None:
     )
 
 
-def fixed(offset: int) -> tzinfo:
+def fixed_zone(offset: int) -> tzinfo:
     return timezone(timedelta(seconds=offset))
 
 
@@ -55,14 +56,14 @@ def zone_in(text: str, *, keeps_standard: bool = True) -> tzinfo | None:
     for region, (letter, name, hours) in _REGIONS.items():
         found = re.search(rf"\b(?:{region}( standard)?|{letter}(?:(s)|[dp]?)t)\b", text)
         if found and not re.search("europe|austral|africa", text):
-            return fixed(hours * 3600) if any(found.groups()) and keeps_standard else zone_named(name)
+            return fixed_zone(hours * 3600) if any(found.groups()) and keeps_standard else zone_named(name)
     found = re.search(r"\b(?:(?:utc|gmt)(?: ?[+-]\d\d?(?::?\d\d)?)?|aest)\b|(?<![\w:])[+-]\d\d:?\d\d\b", text)
     offset = offset_named(found[0]) if found else None
-    return None if offset is None else fixed(offset)
+    return None if offset is None else fixed_zone(offset)
 
 
 @dataclass(frozen=True)
-class Changes:
+class ClockChanges:
     """A zone's clock changes. Times are seconds since 1970 on its own clocks."""
 
     first: Ints
@@ -84,7 +85,7 @@ class Changes:
 
 
 @cache
-def changes_of(zone: tzinfo) -> Changes:
+def clock_changes_of(zone: tzinfo) -> ClockChanges:
     def offset(instant: int) -> int:
         return int((datetime.fromtimestamp(instant, zone).utcoffset() or timedelta()).total_seconds())
 
@@ -98,4 +99,6 @@ def changes_of(zone: tzinfo) -> Changes:
     offsets = np.array([offset(at) for at in instants])
     saving = [max((datetime.fromtimestamp(at, zone).dst() or timedelta()).total_seconds(), 0) for at in instants]
     at, sides = np.array(instants[1:], dtype=np.int64), np.array([offsets[:-1], offsets[1:]])
-    return Changes(at + sides.min(axis=0), at + sides.max(axis=0), offsets, offsets - np.array(saving, dtype=np.int64))
+    return ClockChanges(
+        at + sides.min(axis=0), at + sides.max(axis=0), offsets, offsets - np.array(saving, dtype=np.int64)
+    )

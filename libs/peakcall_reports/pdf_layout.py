@@ -39,7 +39,7 @@ def printable(value: object) -> str:
     return str(value).replace("−", "–").encode("cp1252", "backslashreplace").decode("cp1252")
 
 
-def text(value: object, style: str = "body", *, right: bool = False) -> Paragraph:
+def paragraph(value: object, style: str = "body", *, right: bool = False) -> Paragraph:
     chosen = ParagraphStyle("right", _STYLES[style], alignment=TA_RIGHT) if right else _STYLES[style]
     return Paragraph(escape(printable(value)).replace("\n", "<br/>"), chosen)
 
@@ -50,7 +50,7 @@ def table(columns: Sequence[tuple[str, float]], rows: Iterable[Sequence[object]]
     body = list(rows)
     styles = ["muted", *["body"] * (len(body) - total), *["strong"] * total]
     cells = [
-        [text(cell, style, right=is_right) for cell, is_right in zip(row, right, strict=True)]
+        [paragraph(cell, style, right=is_right) for cell, is_right in zip(row, right, strict=True)]
         for row, style in zip([[heading.lstrip(">") for heading, _ in columns], *body], styles, strict=True)
     ]
     look = [
@@ -61,7 +61,7 @@ def table(columns: Sequence[tuple[str, float]], rows: Iterable[Sequence[object]]
     return Table(cells, [WIDTH * share for _, share in columns], repeatRows=1, style=look)
 
 
-def build(title: str, story: list[Flowable]) -> bytes:
+def build_pdf(title: str, story: list[Flowable]) -> bytes:
     def footer(canvas: Canvas, _: object) -> None:
         canvas.setFont("Helvetica", 7.5)
         canvas.setFillColor(MUTED)

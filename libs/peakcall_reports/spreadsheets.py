@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import xlsxwriter
 
-from peakcall_reports.tables import TABLES, Json, Row
+from peakcall_reports.statement_tables import TABLES, Json, Row
 
 _SHEET_ROWS = 1_048_576
 _WIDE_COLUMNS = {"detail", "explanation", "figures", "baseline_days", "skipped_days", "warnings"}
