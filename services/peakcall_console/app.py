@@ -10,30 +10,9 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.staticfiles import StaticFiles
 
 from peakcall_console.metrics import gather_metrics
-from peakcall_console.pages import (
-    admin,
-    applications,
-    calling,
-    comparison,
-    enrollments,
-    events,
-    evidence,
-    market,
-    meter_data,
-    missing_data,
-    now,
-    participants,
-    sandbox,
-    seasons,
-    signing_in,
-    sites,
-    statements,
-    uploading,
-    vens,
-    wholesale,
-)
+from peakcall_console.pages.meter_data import upload_form
+from peakcall_console.pages.routers import ROUTERS
 from peakcall_console.proxy import forward
-from peakcall_console.web import actions
 from peakcall_console.web.console import Console, ConsoleSettings
 from peakcall_console.web.guards import DOCS_HEADERS
 from peakcall_console.web.routing import refusal_page
@@ -41,11 +20,6 @@ from peakcall_console.web.templates import TEMPLATES
 from peakcall_runtime.observability.tracing import HEADER, traceparent
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.http import API, new_http_app
-
-_PAGES = (
-    *(signing_in, now, calling, events, uploading, missing_data, meter_data, statements, evidence, comparison, seasons),
-    *(vens, sites, participants, enrollments, applications, market, wholesale, admin, sandbox, actions),
-)
 
 
 async def _pass_on_trace(request: httpx.Request) -> None:
@@ -66,12 +40,12 @@ def create_app(settings: ConsoleSettings) -> FastAPI:
             yield
 
     # Each service applies its own, smaller limits to what is passed on.
-    app = new_http_app("console", upload_paths=(API, uploading.PATH), openapi_url=None, lifespan=lifespan)
+    app = new_http_app("console", upload_paths=(API, upload_form.PATH), openapi_url=None, lifespan=lifespan)
     app.state.console = console
     app.mount("/docs/assets", StaticFiles(packages=[("fastapi_swagger", "resources")]))
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
-    for each in _PAGES:
-        app.include_router(each.router)
+    for router in ROUTERS:
+        app.include_router(router)
     app.add_api_route("/metrics", gather_metrics)
 
     async def report_of(url: str) -> dict[str, Any]:

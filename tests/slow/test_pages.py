@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from peakcall_cli.client import segment
-from peakcall_console import app
+from peakcall_console.pages.routers import ROUTERS
 from tests.support.browser import needs_browser, serious_faults
 from tests.support.load import csv, local
 from tests.support.person import Person
@@ -17,7 +17,7 @@ from tests.support.stacks import new_stack
 from tests.support.world import AUTO, PICLO, TERM
 
 SCRIPT, FORMULA = "<script>alert(1)<\\script>\"'><img src=x onerror=alert(2)>", "=1+1"
-ROUTES = [route for each in app._PAGES for route in each.router.routes if "GET" in route.methods]
+ROUTES = [route for router in ROUTERS for route in router.routes if "GET" in route.methods]
 NOT_LINKED = {"/sign-in", "/welcome", "/sign-in/provider", "/sign-in/callback", "/call/check", "/call/review"}
 
 

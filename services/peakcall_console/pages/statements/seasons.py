@@ -2,7 +2,7 @@
 
 from starlette.responses import Response
 
-from peakcall_console.pages.statements import NONE_YET, by_event
+from peakcall_console.pages.statements.details import NONE_YET, by_event
 from peakcall_console.web import cells, tables
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, table

@@ -6,7 +6,7 @@ from decimal import Decimal
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.pages.statement_actions import DISPUTE, RECONCILE, RESOLVE, workflow_buttons
+from peakcall_console.pages.statements.actions import DISPUTE, RECONCILE, RESOLVE, workflow_buttons
 from peakcall_console.web import cells, tables
 from peakcall_console.web.api import Item, url
 from peakcall_console.web.blocks import Beside, Facts, Figure, Figures, Notes, messages

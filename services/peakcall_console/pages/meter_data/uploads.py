@@ -5,7 +5,7 @@ import asyncio
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.pages.uploading import how_it_was_read, upload_button
+from peakcall_console.pages.meter_data.upload_form import how_it_was_read, upload_button
 from peakcall_console.web import cells, tables
 from peakcall_console.web.actions import Action
 from peakcall_console.web.blocks import Notes

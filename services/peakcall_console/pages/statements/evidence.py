@@ -4,7 +4,7 @@ from datetime import date, datetime, timedelta
 
 from starlette.responses import Response
 
-from peakcall_console.pages.statements import TRAIL
+from peakcall_console.pages.statements.details import TRAIL
 from peakcall_console.web import cells, tables
 from peakcall_console.web.api import Item, url
 from peakcall_console.web.blocks import Figure, Figures, Part, messages

@@ -6,7 +6,7 @@ from typing import get_args
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.pages.token_actions import REVOKE, shown_once
+from peakcall_console.pages.admin.tokens import REVOKE, shown_once
 from peakcall_console.web import cells, tables
 from peakcall_console.web.actions import Action
 from peakcall_console.web.api import Item, url

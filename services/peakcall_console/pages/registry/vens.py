@@ -2,7 +2,7 @@
 
 from starlette.responses import Response
 
-from peakcall_console.pages.token_actions import REVOKE, shown_once
+from peakcall_console.pages.admin.tokens import REVOKE, shown_once
 from peakcall_console.web import cells, tables
 from peakcall_console.web.actions import Action
 from peakcall_console.web.forms import Field

@@ -5,7 +5,7 @@ import asyncio
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.pages.statements import statement_list
+from peakcall_console.pages.statements.details import statement_list
 from peakcall_console.web import cells, tables
 from peakcall_console.web.actions import Action
 from peakcall_console.web.api import url

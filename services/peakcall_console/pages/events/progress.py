@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
 
-from peakcall_console.pages.event_actions import CONFIRM, own_answer
+from peakcall_console.pages.events.actions import CONFIRM, own_answer
 from peakcall_console.web import cells
 from peakcall_console.web.api import Item, url
 from peakcall_console.web.blocks import Figure, Figures, Part

@@ -6,7 +6,7 @@ from decimal import Decimal
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.pages.statements import TRAIL
+from peakcall_console.pages.statements.details import TRAIL
 from peakcall_console.web import cells
 from peakcall_console.web.api import Item, url
 from peakcall_console.web.routing import page_router

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.pages.watching import event_address, event_title
+from peakcall_console.pages.events.progress import event_address, event_title
 from peakcall_console.web import cells, forms, tables
 from peakcall_console.web.actions import new_id, program_field
 from peakcall_console.web.api import Item, url

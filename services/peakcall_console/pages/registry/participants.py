@@ -5,9 +5,9 @@ import asyncio
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.pages import sites, vens
-from peakcall_console.pages.enrollments import enrollment_list
-from peakcall_console.pages.token_actions import shown_once
+from peakcall_console.pages.admin.tokens import shown_once
+from peakcall_console.pages.registry import sites, vens
+from peakcall_console.pages.registry.enrollments import enrollment_list
 from peakcall_console.web import cells, tables
 from peakcall_console.web.actions import Action
 from peakcall_console.web.api import Item, url

@@ -6,9 +6,9 @@ from functools import partial
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.pages.event_actions import is_open
-from peakcall_console.pages.events import event_columns
-from peakcall_console.pages.watching import Watch
+from peakcall_console.pages.events.actions import is_open
+from peakcall_console.pages.events.details import event_columns
+from peakcall_console.pages.events.progress import Watch
 from peakcall_console.web import cells, tables
 from peakcall_console.web.api import Item
 from peakcall_console.web.blocks import Beside, Notes

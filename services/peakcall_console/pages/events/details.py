@@ -5,8 +5,8 @@ import asyncio
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.pages.event_actions import PHONED, control_buttons, is_open
-from peakcall_console.pages.watching import Watch, event_address, event_title
+from peakcall_console.pages.events.actions import PHONED, control_buttons, is_open
+from peakcall_console.pages.events.progress import Watch, event_address, event_title
 from peakcall_console.web import cells, tables
 from peakcall_console.web.api import Item, url
 from peakcall_console.web.blocks import Beside, Facts, messages

@@ -5,7 +5,7 @@ import asyncio
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.pages.market_actions import (
+from peakcall_console.pages.market.actions import (
     ACCEPT,
     AWARD,
     BID,
@@ -18,7 +18,7 @@ from peakcall_console.pages.market_actions import (
     PROPOSE_FILE,
     UNBID,
 )
-from peakcall_console.pages.wholesale import resource_list
+from peakcall_console.pages.market.wholesale import resource_list
 from peakcall_console.web import cells, tables
 from peakcall_console.web.api import Item, url
 from peakcall_console.web.blocks import Facts

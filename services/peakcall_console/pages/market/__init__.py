@@ -1,0 +1,1 @@
+"""Procurements, competitions and wholesale resources, with their bids and awards."""

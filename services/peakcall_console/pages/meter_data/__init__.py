@@ -1,0 +1,1 @@
+"""Uploading meter files, and finding and estimating the readings that are missing."""

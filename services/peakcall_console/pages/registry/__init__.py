@@ -1,0 +1,1 @@
+"""Who takes part: participants, and their sites, enrollments, applications and VENs."""
