@@ -6,10 +6,10 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from peakcall_meterdata.options import ReadOptions
-from peakcall_rules.backtest import Plan, backtest, known_methods, medians
-from peakcall_rules.catalog import Catalog
-from peakcall_rules.data_files import DataFile, read_files
-from peakcall_rules.kinds import Window
+from peakcall_rules.baselines.backtest import Plan, backtest, known_methods, medians
+from peakcall_rules.cases.data_files import DataFile, read_files
+from peakcall_rules.notice.kinds import Window
+from peakcall_rules.programs.catalog import Catalog
 
 
 def main(folder: Path) -> None:

@@ -9,9 +9,9 @@ import pandas as pd
 from benchmarks.portfolio import DAYS, EVENT_DAYS, FIRST_DAY, ZONE, at, load_tables, site_ids
 from peakcall_meterdata.reader import read_meter_file
 from peakcall_rules.baselines.history import EVENT_DAY, Diary, History
-from peakcall_rules.catalog import Catalog
-from peakcall_rules.hours import Hours
-from peakcall_rules.load import LoadTable
+from peakcall_rules.baselines.load import LoadTable
+from peakcall_rules.basics.hours import Hours
+from peakcall_rules.programs.catalog import Catalog
 
 SITES, PANDAS_SITES = 1000, 50
 HOLIDAYS = {date(2027, 6, 18), date(2027, 7, 5)}

@@ -9,11 +9,11 @@ from pydantic_core import to_jsonable_python
 from peakcall_cli.terminal import Progress
 from peakcall_core.findings import InputError, quoted
 from peakcall_meterdata.options import ReadOptions, zone_named
-from peakcall_rules.backtest import Plan, backtest, known_methods, medians
-from peakcall_rules.catalog import Catalog
-from peakcall_rules.data_files import DataFile, read_files
-from peakcall_rules.fields import parse_date
-from peakcall_rules.kinds import Window
+from peakcall_rules.baselines.backtest import Plan, backtest, known_methods, medians
+from peakcall_rules.basics.fields import parse_date
+from peakcall_rules.cases.data_files import DataFile, read_files
+from peakcall_rules.notice.kinds import Window
+from peakcall_rules.programs.catalog import Catalog
 
 
 def plan_of(timezone: str, hours: str, months: str, hottest: int | None, event_days: Sequence[str]) -> Plan:

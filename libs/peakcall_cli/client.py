@@ -12,7 +12,7 @@ import httpx
 from pydantic_core import to_jsonable_python
 
 from peakcall_core.findings import InputError
-from peakcall_rules.documents import read_bytes
+from peakcall_rules.basics.documents import read_bytes
 
 T = TypeVar("T")
 

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from peakcall_core.findings import InputError, quoted
 from peakcall_meterdata.options import ReadOptions
-from peakcall_rules.billing import Billing
-from peakcall_rules.case import Case
-from peakcall_rules.documents import read_bytes
-from peakcall_rules.fields import nearest
-from peakcall_rules.reconciliation.compare import Reconciliation, reconcile
-from peakcall_rules.reconciliation.their_file import read_their_file
-from peakcall_rules.settle import require_payment
+from peakcall_rules.basics.documents import read_bytes
+from peakcall_rules.basics.fields import nearest
+from peakcall_rules.cases.case import Case
+from peakcall_rules.settlement.reconciliation.compare import Reconciliation, reconcile
+from peakcall_rules.settlement.reconciliation.their_file import read_their_file
+from peakcall_rules.settlement.settle import require_payment
+from peakcall_rules.statements.billing import Billing
 
 
 def reconcile_case(

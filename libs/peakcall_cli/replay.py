@@ -9,11 +9,11 @@ from uuid import uuid4
 from peakcall_cli.client import ApiError, Client, segment, wait_until
 from peakcall_cli.terminal import Progress, RefusedError
 from peakcall_core.findings import InputError
-from peakcall_rules.case import Case
-from peakcall_rules.documents import read_bytes
+from peakcall_rules.basics.documents import read_bytes
+from peakcall_rules.cases.case import Case
 from peakcall_rules.events import PastEvent
-from peakcall_rules.facts import Facts
-from peakcall_rules.statement import Statement
+from peakcall_rules.settlement.facts import Facts
+from peakcall_rules.statements.models import Statement
 
 # The clock runs on while a request travels, so each step is taken a little before it is due.
 _MARGIN = timedelta(minutes=5)

@@ -13,7 +13,7 @@ from starlette.types import ASGIApp
 
 from peakcall_cli.stack import SERVICES
 from peakcall_core.findings import InputError, quoted
-from peakcall_rules.fields import nearest
+from peakcall_rules.basics.fields import nearest
 from peakcall_runtime.config.settings import SiteSettings
 from peakcall_runtime.config.tls import front_door_context, vtn_context
 from peakcall_runtime.observability.logs import configure_logging

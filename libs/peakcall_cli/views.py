@@ -11,13 +11,13 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from peakcall_rules.phrases import say_moment, say_money, say_number, say_span, say_stratum
+from peakcall_rules.basics.phrases import say_moment, say_money, say_number, say_span, say_stratum
 
 if TYPE_CHECKING:
     from peakcall_meterdata.reader import MeterFile
     from peakcall_rules.homes.sampling import VarianceTest
-    from peakcall_rules.notice import NoticeCheck
-    from peakcall_rules.reconciliation.compare import Reconciliation
+    from peakcall_rules.notice.check import NoticeCheck
+    from peakcall_rules.settlement.reconciliation.compare import Reconciliation
 
 out = Console(markup=False, highlight=False, emoji=False)
 if not out.is_terminal:

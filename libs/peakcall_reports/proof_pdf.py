@@ -8,7 +8,7 @@ from reportlab.platypus import Flowable, PageBreak, Spacer
 
 from peakcall_reports.pdf_layout import build_pdf, paragraph, table
 from peakcall_reports.statement_tables import Json
-from peakcall_rules.phrases import say_kind, say_length, say_number, say_span
+from peakcall_rules.basics.phrases import say_kind, say_length, say_number, say_span
 
 _VERDICTS = {
     "met": "The notice rule was met.",

@@ -11,7 +11,7 @@ from reportlab.platypus import Flowable, KeepTogether, PageBreak, Spacer
 from peakcall_reports.pdf_layout import build_pdf, paragraph, table
 from peakcall_reports.plots import Plot
 from peakcall_reports.statement_tables import Json
-from peakcall_rules.phrases import say_kind, say_money, say_number, say_stratum
+from peakcall_rules.basics.phrases import say_kind, say_money, say_number, say_stratum
 
 _MAX_SITES = 50
 

@@ -9,10 +9,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ModelWrapValidatorHandler, PlainSerializer, model_validator
 
-from peakcall_rules.enrollment import MAX_SITES, EnrolledSite, LossFactor, SignedPrice, SiteIds
-from peakcall_rules.fields import Day, Id, Instant, Name, OneOrMore, Price, Strict, refuse
-from peakcall_rules.kinds import Kind
-from peakcall_rules.timeliness import NoticeRule
+from peakcall_rules.basics.fields import Day, Id, Instant, Name, OneOrMore, Price, Strict, refuse
+from peakcall_rules.enrollment.models import MAX_SITES, EnrolledSite, LossFactor, SignedPrice, SiteIds
+from peakcall_rules.notice.kinds import Kind
+from peakcall_rules.notice.timeliness import NoticeRule
 
 MAX_EVENT_LENGTH = timedelta(hours=24)
 OTHER_EVENT = "other_event"

@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field
 
 from peakcall_meterdata.options import Clock, DateOrder, DecimalMark, Direction, ReadOptions, Role, Stamps, Unit
-from peakcall_rules.fields import Id, Name, Strict
+from peakcall_rules.basics.fields import Id, Name, Strict
 
 
 def _from_json(value: object) -> object:

@@ -12,7 +12,7 @@ from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 
 from peakcall_core.findings import Finding, InputError, quoted
-from peakcall_rules.documents import Location, dotted, explain
+from peakcall_rules.basics.documents import Location, dotted, explain
 from peakcall_runtime.observability.logs import log
 
 MEDIA_TYPE = "application/problem+json"

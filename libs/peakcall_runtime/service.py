@@ -14,7 +14,7 @@ from fastapi import APIRouter
 from starlette.types import ASGIApp
 
 from peakcall_contracts.topics import Topic
-from peakcall_rules.catalog import Catalog
+from peakcall_rules.programs.catalog import Catalog
 from peakcall_runtime.concurrency.tasks import end_tasks
 from peakcall_runtime.concurrency.wakeup import Wakeup, wait_for_event
 from peakcall_runtime.config.settings import Settings

@@ -23,7 +23,7 @@ from peakcall_contracts.convert import told_at
 from peakcall_contracts.topics import DELIVERIES, EVENTS
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_reports.proof_pdf import proof_pdf
-from peakcall_rules.fields import Id, Strict
+from peakcall_rules.basics.fields import Id, Strict
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field, not_found
 from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader

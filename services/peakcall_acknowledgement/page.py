@@ -18,7 +18,7 @@ from peakcall_acknowledgement.tracker import (
 )
 from peakcall_contracts.convert import instant
 from peakcall_contracts.topics import DELIVERIES, EVENTS, REGISTRY
-from peakcall_rules.phrases import say_kind, say_moment, say_number, say_span
+from peakcall_rules.basics.phrases import say_kind, say_moment, say_number, say_span
 from peakcall_runtime.delivery.signing import AnswerLink
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.service import Runtime

@@ -14,7 +14,7 @@ from peakcall_acknowledgement.tables import answers, deliveries, escalations, re
 from peakcall_acknowledgement.tracker import by_participant, names_of
 from peakcall_contracts.convert import instant, instant_or_none
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from peakcall_rules.timeliness import Judgment, Verdict, Version, duties, judge, overall
+from peakcall_rules.notice.timeliness import Judgment, Verdict, Version, duties, judge, overall
 from peakcall_runtime.db.transaction import Row, Transaction, among
 
 

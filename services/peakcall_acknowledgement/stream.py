@@ -17,7 +17,7 @@ from peakcall_acknowledgement.activity import KEPT_DAYS
 from peakcall_acknowledgement.tables import activity
 from peakcall_acknowledgement.tracker import find_event, totals
 from peakcall_contracts.topics import DELIVERIES, EVENTS, VENS
-from peakcall_rules.fields import Id
+from peakcall_rules.basics.fields import Id
 from peakcall_runtime.db.connection import is_outage
 from peakcall_runtime.db.tables import credentials, is_valid_credential
 from peakcall_runtime.db.transaction import Transaction

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from peakcall_ingest.series import Cursor
 from peakcall_ingest.tables import batches, meter_days, sites
 from peakcall_meterdata.series.days import DAY_SECONDS, split_slots, unpack
-from peakcall_rules.fields import Id, Instant
+from peakcall_rules.basics.fields import Id, Instant
 from peakcall_runtime.db.transaction import Row
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.creates import find_own

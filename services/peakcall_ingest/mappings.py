@@ -11,7 +11,7 @@ from peakcall_ingest.holding import release
 from peakcall_ingest.senders import SenderId, is_own, participant_of, sender_of
 from peakcall_ingest.store import WRITING
 from peakcall_ingest.tables import held_days, mappings, senders, sites, unknown_meters
-from peakcall_rules.fields import Id, Name, Strict
+from peakcall_rules.basics.fields import Id, Name, Strict
 from peakcall_rules.read_options import OptionFields
 from peakcall_runtime.db.transaction import Row
 from peakcall_runtime.problems import Problem, invalid_field, not_found

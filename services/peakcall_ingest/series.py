@@ -16,7 +16,7 @@ from peakcall_ingest.tables import batches, meter_days, meters, sites
 from peakcall_meterdata.options import zone_named
 from peakcall_meterdata.series.days import DAY_SECONDS, TEMPERATURE_METER, Meter, MeterDay, blocks_of, unpack
 from peakcall_meterdata.series.steps import Source, days_between, load_in_steps
-from peakcall_rules.fields import Id, Instant, Name
+from peakcall_rules.basics.fields import Id, Instant, Name
 from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.creates import find_own

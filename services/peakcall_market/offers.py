@@ -12,8 +12,8 @@ from pydantic_core import to_jsonable_python
 from peakcall_contracts.convert import to_message
 from peakcall_contracts.v1.market_pb2 import ContractSigned
 from peakcall_market.tables import contracts, offers, participants
-from peakcall_rules.fields import Id, Instant, Period, Strict, refuse
-from peakcall_rules.phrases import say_moment, say_money, say_number
+from peakcall_rules.basics.fields import Id, Instant, Period, Strict, refuse
+from peakcall_rules.basics.phrases import say_moment, say_money, say_number
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, invalid_field

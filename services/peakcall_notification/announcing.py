@@ -6,10 +6,10 @@ from typing import Any
 from peakcall_contracts.v1.events_pb2 import EventPriced, EventRevised
 from peakcall_notification.notices.queue import queue_notices
 from peakcall_notification.tables import events, recipients, revisions, thermostat_runs
-from peakcall_rules.escalation import climb
 from peakcall_rules.events import Prices
-from peakcall_rules.kinds import Kind
-from peakcall_rules.program import Program
+from peakcall_rules.notice.escalation import climb
+from peakcall_rules.notice.kinds import Kind
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.observability.tracing import trace_id, traceparent, tracing

@@ -23,8 +23,8 @@ from peakcall_notification.models import (
 from peakcall_notification.revising import Reviser
 from peakcall_notification.tables import events, notices, recipients, revisions
 from peakcall_notification.vens import ven_warnings
+from peakcall_rules.basics.fields import Id, Instant
 from peakcall_rules.events import Prices
-from peakcall_rules.fields import Id, Instant
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.messaging.shared_catch_up import outlast_leases
 from peakcall_runtime.problems import not_found

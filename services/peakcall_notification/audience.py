@@ -11,8 +11,8 @@ import sqlalchemy as sa
 
 from peakcall_core.findings import Finding, some_of
 from peakcall_notification.tables import commitments, enrolled_sites, enrollments, events, recipients, sites
-from peakcall_rules.kinds import Kind, Window
-from peakcall_rules.notice import Called
+from peakcall_rules.notice.check import Called
+from peakcall_rules.notice.kinds import Kind, Window
 from peakcall_runtime.db.transaction import Row, Transaction, among
 
 STANDING = events.c.status.in_(["advisory", "scheduled"])

@@ -10,8 +10,8 @@ from peakcall_notification.choosing import choose
 from peakcall_notification.forecasts import forecast_violations
 from peakcall_notification.models import NewEvent
 from peakcall_notification.tables import events, recipients
-from peakcall_rules.notice import NoticeCheck, check_notice
-from peakcall_rules.program import Program
+from peakcall_rules.notice.check import NoticeCheck, check_notice
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.observability.tracing import traceparent
 from peakcall_runtime.problems import refused

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from peakcall_notification.tables import charges, sites
-from peakcall_rules.fields import Id, Strict
+from peakcall_rules.basics.fields import Id, Strict
 from peakcall_runtime.web.auth import OperatorOrParticipant
 from peakcall_runtime.web.creates import find_own
 from peakcall_runtime.web.dependencies import CurrentRuntime

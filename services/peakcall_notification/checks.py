@@ -8,7 +8,7 @@ from peakcall_core.findings import Finding
 from peakcall_notification.calling import judge
 from peakcall_notification.models import NewEvent
 from peakcall_notification.tables import participants
-from peakcall_rules.notice import Span
+from peakcall_rules.notice.check import Span
 from peakcall_runtime.db.transaction import among
 from peakcall_runtime.web.auth import Operator
 from peakcall_runtime.web.dependencies import CurrentRuntime

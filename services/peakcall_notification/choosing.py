@@ -9,10 +9,10 @@ from peakcall_core.findings import Finding, some_of
 from peakcall_notification.audience import STANDING, Audience, enrolled
 from peakcall_notification.models import NewEvent
 from peakcall_notification.tables import charges, events, sites
-from peakcall_rules.kinds import KindRules, Reach, Window
-from peakcall_rules.phrases import say_kind
-from peakcall_rules.program import Program
-from peakcall_rules.service_windows import ServiceWindow, dispatch_violations
+from peakcall_rules.basics.phrases import say_kind
+from peakcall_rules.notice.kinds import KindRules, Reach, Window
+from peakcall_rules.notice.service_windows import ServiceWindow, dispatch_violations
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.tables import credentials, is_automation
 from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_runtime.problems import at_field

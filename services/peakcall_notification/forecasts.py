@@ -11,11 +11,11 @@ from peakcall_notification.audience import STANDING
 from peakcall_notification.letters import render
 from peakcall_notification.notices.queue import queue_for_operators
 from peakcall_notification.tables import events, forecasts
-from peakcall_rules.calendars import at_clock
-from peakcall_rules.fields import Day, Id, Strict
-from peakcall_rules.kinds import Kind
-from peakcall_rules.notice import Span, is_program_day
-from peakcall_rules.program import Program
+from peakcall_rules.basics.calendars import at_clock
+from peakcall_rules.basics.fields import Day, Id, Strict
+from peakcall_rules.notice.check import Span, is_program_day
+from peakcall_rules.notice.kinds import Kind
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.web.auth import Operator, Staff

@@ -19,8 +19,8 @@ from peakcall_notification.notices.queue import follow_contacts
 from peakcall_notification.requests import take_request
 from peakcall_notification.tables import commitments, enrolled_sites, enrollments, notices, participants, routes, sites
 from peakcall_notification.vens import keep_ven
-from peakcall_rules.enrollment import Enrollment
-from peakcall_rules.fields import Period
+from peakcall_rules.basics.fields import Period
+from peakcall_rules.enrollment.models import Enrollment
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.callbacks import lane_of
 from peakcall_runtime.messaging.inbox import Handlers

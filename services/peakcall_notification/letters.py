@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from peakcall_rules.phrases import say_kind, say_moment, say_number, say_span
+from peakcall_rules.basics.phrases import say_kind, say_moment, say_number, say_span
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.transaction import Row
 

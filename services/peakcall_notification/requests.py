@@ -15,7 +15,7 @@ from peakcall_notification.calling import call
 from peakcall_notification.models import EarlyEnd, Extension, Move, NewEvent, Why
 from peakcall_notification.revising import Reviser
 from peakcall_notification.tables import events
-from peakcall_rules.documents import explain
+from peakcall_rules.basics.documents import explain
 from peakcall_rules.events import Prices
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.transaction import Transaction

@@ -15,10 +15,10 @@ from peakcall_notification.choosing import choose
 from peakcall_notification.forecasts import forecast_violations
 from peakcall_notification.models import EarlyEnd, Extension, Move, NewEvent, Why, Widening, status_at
 from peakcall_notification.tables import enrollments, events, recipients
-from peakcall_rules.catalog import Catalog
+from peakcall_rules.basics.phrases import say_moment
 from peakcall_rules.events import MAX_EVENT_LENGTH
-from peakcall_rules.phrases import say_moment
-from peakcall_rules.program import Program
+from peakcall_rules.programs.catalog import Catalog
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import Problem, invalid_field, refused
 

@@ -5,7 +5,7 @@ from datetime import datetime
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
-from peakcall_rules.fields import Remark, Strict
+from peakcall_rules.basics.fields import Remark, Strict
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import Caller

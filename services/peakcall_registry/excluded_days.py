@@ -6,8 +6,8 @@ from pydantic import Field
 from peakcall_contracts.convert import to_message
 from peakcall_contracts.v1.registry_pb2 import DayExcluded
 from peakcall_registry.tables import excluded_days, sites
+from peakcall_rules.basics.fields import Id
 from peakcall_rules.events import ExcludedDay
-from peakcall_rules.fields import Id
 from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_runtime.problems import at_field, refused
 from peakcall_runtime.web.auth import OperatorOrAnalyst, Staff

@@ -9,7 +9,7 @@ from peakcall_registry.contracts.signing import keep_contract
 from peakcall_registry.enrollments.records import Record, save
 from peakcall_registry.strata.admitting import keep_test
 from peakcall_registry.tables import ENROLLING, enrollments, nominations
-from peakcall_rules.enrollment import Commitment
+from peakcall_rules.enrollment.models import Commitment
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.inbox import Handlers
 

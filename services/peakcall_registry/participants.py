@@ -9,8 +9,8 @@ from peakcall_contracts.convert import to_message
 from peakcall_contracts.v1.registry_pb2 import ParticipantRecorded
 from peakcall_core.findings import Finding
 from peakcall_registry.tables import participants
-from peakcall_rules.addresses import Email, Phone
-from peakcall_rules.fields import Id, Name, Strict, refuse
+from peakcall_rules.basics.addresses import Email, Phone
+from peakcall_rules.basics.fields import Id, Name, Strict, refuse
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.delivery.callbacks import CallbackPolicy, CallbackUrl
 from peakcall_runtime.problems import at_field, not_found, refused

@@ -3,8 +3,8 @@
 from pydantic import BaseModel, Field
 
 from peakcall_core.findings import InputError
-from peakcall_rules.fields import Id
-from peakcall_rules.program import Program
+from peakcall_rules.basics.fields import Id
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.problems import not_found
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime

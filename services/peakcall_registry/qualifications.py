@@ -9,10 +9,10 @@ from pydantic import Field
 from peakcall_registry.decisions import Decided, Grounds, Remarks, decide
 from peakcall_registry.participants import require_participant
 from peakcall_registry.tables import qualifications
-from peakcall_rules.fields import Id, Name, Remark, Strict, nearest
-from peakcall_rules.joining.terms import Company
-from peakcall_rules.program import Program
-from peakcall_rules.reasons import as_key
+from peakcall_rules.basics.fields import Id, Name, Remark, Strict, nearest
+from peakcall_rules.basics.reasons import as_key
+from peakcall_rules.enrollment.terms import Company
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, at_field, invalid_field, refused

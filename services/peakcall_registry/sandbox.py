@@ -2,7 +2,7 @@
 
 from peakcall_contracts.v1.registry_pb2 import ClockMoved
 from peakcall_core.findings import Finding
-from peakcall_rules.fields import Instant, Strict
+from peakcall_rules.basics.fields import Instant, Strict
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.messaging.handlers import move_clock
 from peakcall_runtime.messaging.shared_catch_up import outlast_leases

@@ -10,9 +10,9 @@ from peakcall_contracts.convert import to_message
 from peakcall_contracts.v1.registry_pb2 import SiteRecorded
 from peakcall_registry.participants import require_participant
 from peakcall_registry.tables import ENROLLING, assets, enrolled_sites, enrollments, sites
-from peakcall_rules.addresses import Email, Phone
-from peakcall_rules.fields import Id, Name, Strict
-from peakcall_rules.reasons import as_key
+from peakcall_rules.basics.addresses import Email, Phone
+from peakcall_rules.basics.fields import Id, Name, Strict
+from peakcall_rules.basics.reasons import as_key
 from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import Operator, Reader

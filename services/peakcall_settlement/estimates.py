@@ -13,9 +13,9 @@ from peakcall_contracts.v1.reports_pb2 import EstimateAccepted
 from peakcall_meterdata.quality.estimation import SEARCH_DAYS, MeterSeries, estimate_gaps
 from peakcall_meterdata.series.days import DAY_SECONDS, TEMPERATURE_METER, joined_days, slots_by_meter
 from peakcall_meterdata.series.gap_filling import ESTIMATE_METER_PREFIX, without_substitutes
-from peakcall_rules.fields import Id, Instant, Strict, refuse
-from peakcall_rules.holidays import holiday_on
-from peakcall_rules.program import Program
+from peakcall_rules.basics.fields import Id, Instant, Strict, refuse
+from peakcall_rules.basics.holidays import holiday_on
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.service import Runtime

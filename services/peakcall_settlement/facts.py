@@ -9,11 +9,11 @@ from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
 
-from peakcall_rules.enrollment import Enrollment, ManualAdjustment
+from peakcall_rules.basics.fields import Period
+from peakcall_rules.enrollment.models import Enrollment, ManualAdjustment
 from peakcall_rules.events import OTHER_EVENT, ExcludedDay, LateNotice, PastEvent
-from peakcall_rules.facts import Facts
-from peakcall_rules.fields import Period
-from peakcall_rules.program import Program
+from peakcall_rules.programs.program import Program
+from peakcall_rules.settlement.facts import Facts
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_settlement.tables import (
     adjustments,

@@ -5,9 +5,9 @@ from typing import Annotated
 from fastapi import Query
 
 from peakcall_contracts.topics import ACKNOWLEDGEMENTS, EVENTS, TELEMETRY
-from peakcall_rules.fields import Id
-from peakcall_rules.live import ReliefSoFar, relief_so_far
-from peakcall_rules.measure import days_needed
+from peakcall_rules.basics.fields import Id
+from peakcall_rules.settlement.live_relief import ReliefSoFar, relief_so_far
+from peakcall_rules.settlement.measure_relief import days_needed
 from peakcall_runtime.problems import Problem, not_found
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime

@@ -10,10 +10,10 @@ import sqlalchemy as sa
 
 from peakcall_contracts.topics import TELEMETRY
 from peakcall_core.findings import Finding, some_of
-from peakcall_rules.blockers import Blocker, find_blockers
-from peakcall_rules.facts import Facts
-from peakcall_rules.measure import SITES_AT_ONCE
-from peakcall_rules.settle import days_read, settle
+from peakcall_rules.settlement.blockers import Blocker, find_blockers
+from peakcall_rules.settlement.facts import Facts
+from peakcall_rules.settlement.measure_relief import SITES_AT_ONCE
+from peakcall_rules.settlement.settle import days_read, settle
 from peakcall_runtime.db.connection import is_outage
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.observability.logs import log

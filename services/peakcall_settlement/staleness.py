@@ -12,7 +12,7 @@ from sqlalchemy.dialects.postgresql import insert
 from peakcall_contracts.topics import ACKNOWLEDGEMENTS, EVENTS, MARKET, REGISTRY, TELEMETRY
 from peakcall_core.findings import Finding
 from peakcall_meterdata.series.days import ALL_SITES
-from peakcall_rules.catalog import Catalog
+from peakcall_rules.programs.catalog import Catalog
 from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_runtime.service import Runtime
 from peakcall_settlement.statements.versions import LATEST

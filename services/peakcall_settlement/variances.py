@@ -7,7 +7,7 @@ from peakcall_contracts.topics import TELEMETRY
 from peakcall_contracts.v1.results_pb2 import VarianceTested
 from peakcall_core.findings import InputError
 from peakcall_meterdata.series.days import DAY_SECONDS
-from peakcall_rules.calendars import at_clock, next_month
+from peakcall_rules.basics.calendars import at_clock, next_month
 from peakcall_rules.homes.sampling import variance_test
 from peakcall_rules.homes.terms import SamplingRules
 from peakcall_runtime.service import Runtime

@@ -10,10 +10,10 @@ import sqlalchemy as sa
 from pydantic import BaseModel, Field
 from sqlalchemy.dialects.postgresql import JSONB
 
-from peakcall_rules.blockers import Gap, find_gaps
-from peakcall_rules.facts import Facts
-from peakcall_rules.fields import Id
-from peakcall_rules.measure import days_needed
+from peakcall_rules.basics.fields import Id
+from peakcall_rules.settlement.blockers import Gap, find_gaps
+from peakcall_rules.settlement.facts import Facts
+from peakcall_rules.settlement.measure_relief import days_needed
 from peakcall_runtime.db.transaction import Row, among
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime

@@ -12,7 +12,7 @@ import httpx
 from lxml import etree
 from pydantic_core import to_jsonable_python
 
-from peakcall_rules.calendars import ONE_DAY, month_of
+from peakcall_rules.basics.calendars import ONE_DAY, month_of
 from tests.support.load import NEW_YORK, csv, local, rows
 from tests.support.oadr2 import RawVen
 

@@ -18,7 +18,7 @@ from statistics import median
 import httpx
 
 from peakcall_cli.client import wait_until
-from peakcall_rules.calendars import ONE_DAY
+from peakcall_rules.basics.calendars import ONE_DAY
 from tests.faults.callers import EVERYONE, FIRST_DAY, WITH_VENS, Callers, GaveUpError
 from tests.faults.checker import check, message_counts
 from tests.faults.cluster import Cluster

@@ -20,14 +20,14 @@ with atheris.instrument_imports(include=["peakcall_meterdata", "peakcall_rules"]
     from peakcall_core.findings import InputError
     from peakcall_meterdata.options import ReadOptions
     from peakcall_meterdata.reader import read_meter_file
-    from peakcall_rules.case import read_case
-    from peakcall_rules.catalog import Catalog
-    from peakcall_rules.documents import parse_document
-    from peakcall_rules.enrollment import Bid
+    from peakcall_rules.basics.documents import parse_document
+    from peakcall_rules.cases.case import read_case
+    from peakcall_rules.enrollment.application import Application
+    from peakcall_rules.enrollment.models import Bid
     from peakcall_rules.forms.reader import read_form
-    from peakcall_rules.joining.application import Application
-    from peakcall_rules.program import parse_program
-    from peakcall_rules.reconciliation.their_file import read_their_file
+    from peakcall_rules.programs.catalog import Catalog
+    from peakcall_rules.programs.program import parse_program
+    from peakcall_rules.settlement.reconciliation.their_file import read_their_file
 
 from tests.fuzz.seeds import seeds
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from peakcall_rules.catalog import Catalog
+from peakcall_rules.programs.catalog import Catalog
 from tests.outside.agreement import differences
 from tests.support.command import peakcall_json, replay
 from tests.support.outside import SHARED

@@ -3,14 +3,14 @@
 from datetime import date
 
 from peakcall_meterdata.reader import read_meter_file
-from peakcall_rules.catalog import BUNDLED, Catalog
-from peakcall_rules.documents import parse_document
-from peakcall_rules.enrollment import Enrollment
+from peakcall_rules.basics.documents import parse_document
+from peakcall_rules.basics.fields import Period
+from peakcall_rules.enrollment.models import Enrollment
 from peakcall_rules.events import ExcludedDay, PastEvent
-from peakcall_rules.facts import Facts
-from peakcall_rules.fields import Period
-from peakcall_rules.program import parse_program
-from peakcall_rules.settle import settle
+from peakcall_rules.programs.catalog import BUNDLED, Catalog
+from peakcall_rules.programs.program import parse_program
+from peakcall_rules.settlement.facts import Facts
+from peakcall_rules.settlement.settle import settle
 from tests.support.load import NEW_YORK, csv, local
 
 SUMMER = Period(start=date(2027, 5, 1), end=date(2027, 9, 30))

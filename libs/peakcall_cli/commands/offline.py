@@ -23,8 +23,8 @@ def check_notice(
     from datetime import UTC, datetime
 
     from peakcall_cli.views import show_notice_check
-    from peakcall_rules import notice
-    from peakcall_rules.kinds import kind_named
+    from peakcall_rules.notice import check as notice
+    from peakcall_rules.notice.kinds import kind_named
 
     found = catalog().resolve(program)
     when = instant("--at", at) if at else datetime.now(UTC)
@@ -56,7 +56,7 @@ def meter_read(
 ) -> None:
     """Read a meter file, and total it. The options settle what the file leaves open."""
     from peakcall_cli.views import show_meter_file
-    from peakcall_rules.data_files import DataFile
+    from peakcall_rules.cases.data_files import DataFile
 
     named = _pairs("--column", column, get_args(Role)), _pairs("--direction", direction, get_args(Direction))
     options = ReadOptions(timezone, unit, stamps, date_order, decimal, interval, encoding, clock, site, *named)
@@ -84,8 +84,8 @@ def settle(
     as_json: Json = False,
 ) -> None:
     """Settle a case file, with the same code as the settlement service."""
-    from peakcall_rules import settle as rules
-    from peakcall_rules.case import open_case
+    from peakcall_rules.cases.case import open_case
+    from peakcall_rules.settlement import settle as rules
 
     for path in export or []:
         if path.suffix.lower() not in (".pdf", ".xlsx", ".csv"):
@@ -120,7 +120,7 @@ def reconcile(
     """Compare another party's figures with a case, name the likely causes, and work out the make-whole amount."""
     from peakcall_cli.reconciling import reconcile_case
     from peakcall_cli.views import show_reconciliation
-    from peakcall_rules.case import open_case
+    from peakcall_rules.cases.case import open_case
 
     with open_case(case_file, catalog()) as case:
         options = ReadOptions(case.facts.program.zone.key, date_order=date_order, decimal=decimal)
@@ -168,7 +168,7 @@ def sample_size(
     from dataclasses import replace
 
     from peakcall_cli.views import show_variance_test
-    from peakcall_rules.data_files import DataFile
+    from peakcall_rules.cases.data_files import DataFile
     from peakcall_rules.homes.sampling import variance_test
 
     found = catalog().resolve(program)

@@ -11,7 +11,7 @@ from peakcall_core.findings import InputError
 if TYPE_CHECKING:
     from datetime import datetime
 
-    from peakcall_rules.catalog import Catalog
+    from peakcall_rules.programs.catalog import Catalog
 
 DEFAULT_PORT = 8400
 
@@ -21,14 +21,14 @@ Host = Annotated[str, typer.Option(help="The address to listen on.")]
 
 
 def catalog() -> "Catalog":
-    from peakcall_rules.catalog import Catalog
+    from peakcall_rules.programs.catalog import Catalog
 
     folder = os.environ.get("PEAKCALL_PROGRAMS_DIR")
     return Catalog(Path(folder) if folder else None)
 
 
 def instant(option: str, text: str) -> "datetime":
-    from peakcall_rules.fields import parse_instant
+    from peakcall_rules.basics.fields import parse_instant
 
     try:
         return parse_instant(text)

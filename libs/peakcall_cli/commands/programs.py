@@ -22,7 +22,7 @@ def _alone(context: typer.Context, as_json: Json = False) -> None:
 def list_programs(as_json: Json = False) -> None:
     """The bundled programs, and those in PEAKCALL_PROGRAMS_DIR."""
     from peakcall_cli.views import show_table
-    from peakcall_rules.phrases import say_notice
+    from peakcall_rules.basics.phrases import say_notice
 
     rows = [
         {
@@ -51,7 +51,7 @@ def show(
     """Print a program's file. It is a starting point for one of your own."""
     import yaml
 
-    from peakcall_rules.fields import parse_date
+    from peakcall_rules.basics.fields import parse_date
 
     found = catalog().resolve(program)
     if not (on or as_json):

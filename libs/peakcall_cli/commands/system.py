@@ -21,7 +21,7 @@ def replay(
     from peakcall_cli.client import Client, read_token
     from peakcall_cli.replay import replay_case
     from peakcall_cli.views import show_result
-    from peakcall_rules.case import open_case
+    from peakcall_rules.cases.case import open_case
 
     with open_case(case_file, catalog()) as case, Client(url, read_token(token_file)) as api:
         (print_json if as_json else show_result)(replay_case(api, case))
@@ -73,6 +73,6 @@ def demo(
 ) -> None:
     """Play one program from enrollment to statement, on a sandbox of its own."""
     from peakcall_cli.demo.play import run_demo
-    from peakcall_rules.catalog import Catalog
+    from peakcall_rules.programs.catalog import Catalog
 
     run_demo(Catalog(), program, stay)

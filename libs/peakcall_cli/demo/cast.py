@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from peakcall_rules.notice import Span
+from peakcall_rules.notice.check import Span
 
 _HISTORY_DAYS = 45
 _STEP = timedelta(minutes=15)

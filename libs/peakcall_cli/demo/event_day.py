@@ -15,8 +15,8 @@ from peakcall_cli.demo.openings.wholesale import award
 from peakcall_cli.demo.stage import Stage, refused, say, step
 from peakcall_cli.demo.vens import VenFleet
 from peakcall_cli.views import out, show_statement, show_table
-from peakcall_rules.calendars import ONE_DAY
-from peakcall_rules.phrases import say_span
+from peakcall_rules.basics.calendars import ONE_DAY
+from peakcall_rules.basics.phrases import say_span
 
 _EVENT = "heat-wave"
 

@@ -7,8 +7,8 @@ from datetime import datetime, timedelta
 from peakcall_cli.client import wait_until
 from peakcall_cli.demo.cast import meter_file
 from peakcall_cli.demo.stage import Stage, say, step
-from peakcall_rules.calendars import ONE_DAY
-from peakcall_rules.notice import Span
+from peakcall_rules.basics.calendars import ONE_DAY
+from peakcall_rules.notice.check import Span
 
 _WEATHER = (0.92, 1.08, 0.81, 1.0, 0.97)
 """How well each further event goes."""

@@ -23,12 +23,12 @@ from peakcall_cli.demo.vens import VenFleet
 from peakcall_cli.stack.launch import LaunchedStack, plain_environment
 from peakcall_cli.views import out
 from peakcall_core.findings import InputError
-from peakcall_rules.calendars import ONE_DAY, at_clock
-from peakcall_rules.catalog import Catalog
-from peakcall_rules.fields import Period
-from peakcall_rules.notice import Span, check_notice
-from peakcall_rules.phrases import say_moment
-from peakcall_rules.program import Program, Terms
+from peakcall_rules.basics.calendars import ONE_DAY, at_clock
+from peakcall_rules.basics.fields import Period
+from peakcall_rules.basics.phrases import say_moment
+from peakcall_rules.notice.check import Span, check_notice
+from peakcall_rules.programs.catalog import Catalog
+from peakcall_rules.programs.program import Program, Terms
 
 
 def run_demo(programs: Catalog, program_id: str, stay: bool) -> None:

@@ -13,12 +13,12 @@ from peakcall_cli.client import ApiError, Client
 from peakcall_cli.demo.cast import Aggregator, meter_file
 from peakcall_cli.views import out, show_findings
 from peakcall_core.findings import InputError
-from peakcall_rules.calendars import at_clock
-from peakcall_rules.catalog import Catalog
-from peakcall_rules.fields import Period
-from peakcall_rules.notice import Span
-from peakcall_rules.phrases import say_moment
-from peakcall_rules.program import Program, Terms
+from peakcall_rules.basics.calendars import at_clock
+from peakcall_rules.basics.fields import Period
+from peakcall_rules.basics.phrases import say_moment
+from peakcall_rules.notice.check import Span
+from peakcall_rules.programs.catalog import Catalog
+from peakcall_rules.programs.program import Program, Terms
 
 Rows = Sequence[Mapping[str, Any]]
 

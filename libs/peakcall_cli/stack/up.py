@@ -25,7 +25,7 @@ from peakcall_cli.stack.postgres import embedded_postgres
 from peakcall_cli.stack.supervisor import Child, Supervisor
 from peakcall_cli.terminal import note
 from peakcall_core.findings import InputError
-from peakcall_rules.catalog import Catalog
+from peakcall_rules.programs.catalog import Catalog
 from peakcall_runtime.config.secret_strength import weakness
 from peakcall_runtime.config.settings import SiteSettings
 from peakcall_runtime.config.tls import front_door_context, vtn_context

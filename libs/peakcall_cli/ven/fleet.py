@@ -14,7 +14,7 @@ from yarl import URL
 from peakcall_cli.ven.device import Device, Fleet
 from peakcall_core.findings import InputError, quoted
 from peakcall_meterdata.parsing.formats.decoding import to_utf8
-from peakcall_rules.documents import read_bytes
+from peakcall_rules.basics.documents import read_bytes
 
 _BASE = "/OpenADR2/Simple/2.0b"
 _SPREAD_SECONDS = 10

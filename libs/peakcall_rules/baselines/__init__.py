@@ -2,14 +2,14 @@
 
 from typing import Annotated, get_args
 
-from peakcall_rules.baselines.assets import GeneratorOutput, NoBaseline
-from peakcall_rules.baselines.coincident import AverageCoincidentLoad
-from peakcall_rules.baselines.day_matching import DayMatching
-from peakcall_rules.baselines.fitted import Fitted
-from peakcall_rules.baselines.groups import ControlGroup, Sampling
-from peakcall_rules.baselines.regression import Regression
-from peakcall_rules.baselines.strata import StratifiedSample
-from peakcall_rules.methods import by_method
+from peakcall_rules.baselines.methods.assets import GeneratorOutput, NoBaseline
+from peakcall_rules.baselines.methods.coincident import AverageCoincidentLoad
+from peakcall_rules.baselines.methods.day_matching import DayMatching
+from peakcall_rules.baselines.methods.fitted import Fitted
+from peakcall_rules.baselines.methods.groups import ControlGroup, Sampling
+from peakcall_rules.baselines.methods.regression import Regression
+from peakcall_rules.baselines.methods.strata import StratifiedSample
+from peakcall_rules.basics.method_choice import by_method
 
 _Any = (
     DayMatching

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from peakcall_meterdata.series.arrays import Floats
-from peakcall_rules.baselines.method import Adjusted
-from peakcall_rules.fields import Strict, refuse
+from peakcall_rules.baselines.base import Adjusted
+from peakcall_rules.basics.fields import Strict, refuse
 
 
 class Limits(Strict):

@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from peakcall_meterdata.series.arrays import Bools, Floats, Ints
+from peakcall_rules.baselines.base import Verdicts
 from peakcall_rules.baselines.history import EVENT_DAY, History
-from peakcall_rules.baselines.method import Verdicts
-from peakcall_rules.calendars import ONE_DAY
-from peakcall_rules.fields import Strict, refuse
-from peakcall_rules.hours import Hours, has_gap, weighted_mean
+from peakcall_rules.basics.calendars import ONE_DAY
+from peakcall_rules.basics.fields import Strict, refuse
+from peakcall_rules.basics.hours import Hours, has_gap, weighted_mean
 
 Skip = Literal["holidays", "event_days", "excluded_days", "days_before_events"]
 

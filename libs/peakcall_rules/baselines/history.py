@@ -7,10 +7,10 @@ from datetime import date
 import numpy as np
 
 from peakcall_meterdata.series.arrays import Bools, Floats, Ints
-from peakcall_rules.enrollment import EnrolledSite
-from peakcall_rules.holidays import HolidayCalendar
-from peakcall_rules.hours import Hours, has_gap
-from peakcall_rules.load import LoadTable
+from peakcall_rules.baselines.load import LoadTable
+from peakcall_rules.basics.holidays import HolidayCalendar
+from peakcall_rules.basics.hours import Hours, has_gap
+from peakcall_rules.enrollment.models import EnrolledSite
 
 EVENT_DAY = "event_day"
 

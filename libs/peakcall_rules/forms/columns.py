@@ -9,7 +9,7 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from peakcall_meterdata.parsing.values.cells import clean_cell
-from peakcall_rules.reasons import as_key
+from peakcall_rules.basics.reasons import as_key
 
 Kind = Literal["text", "number", "integer", "boolean", "choice", "list", "date", "date-time"]
 _UNITS = re.compile(r"(?<![a-z])(?:[kmg]wh?|m2|m²|sq ?m|cents?|hours?|months?)(?![a-z])")

@@ -23,11 +23,11 @@ from peakcall_meterdata.parsing.formats.sheets import Sheet
 from peakcall_meterdata.parsing.notes import Notes
 from peakcall_meterdata.parsing.values.cells import Record, clean_cell
 from peakcall_meterdata.parsing.values.date_order import DateReader
-from peakcall_rules.documents import explain
-from peakcall_rules.fields import Strict
+from peakcall_rules.basics.documents import explain
+from peakcall_rules.basics.fields import Strict
+from peakcall_rules.basics.reasons import Reason, as_key
 from peakcall_rules.forms.columns import Column, column_for, columns_of, spellings
 from peakcall_rules.forms.values import Values, decimal_mark, is_blank
-from peakcall_rules.reasons import Reason, as_key
 
 T = TypeVar("T", bound=Strict)
 MOST_ROWS = 200_000

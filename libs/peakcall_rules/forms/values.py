@@ -10,10 +10,10 @@ from peakcall_core.findings import quoted
 from peakcall_meterdata.options import DecimalMark
 from peakcall_meterdata.parsing.values.date_order import DateReader
 from peakcall_meterdata.parsing.values.timestamps import EPOCH, read_moment, whole_minute
-from peakcall_rules.calendars import at_clock
-from peakcall_rules.fields import nearest
+from peakcall_rules.basics.calendars import at_clock
+from peakcall_rules.basics.fields import nearest
+from peakcall_rules.basics.reasons import as_key
 from peakcall_rules.forms.columns import Column
-from peakcall_rules.reasons import as_key
 
 _BLANKS = ("", "-", "--", "–", "\u2014", "n/a", "na", "#n/a", "null")
 _YES, _NO = ("yes", "y", "true", "1", "x", "✓"), ("no", "n", "false", "0")

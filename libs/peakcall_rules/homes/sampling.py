@@ -11,9 +11,9 @@ import numpy as np
 from peakcall_core.findings import Finding, InputError
 from peakcall_meterdata.series.arrays import Floats
 from peakcall_meterdata.series.days import DAY_SECONDS, HOUR_SECONDS, DayBlock, sites_with_load
+from peakcall_rules.baselines.load import LoadTable
 from peakcall_rules.homes.terms import SamplingRules
-from peakcall_rules.load import LoadTable
-from peakcall_rules.statement import StratumResult
+from peakcall_rules.statements.models import StratumResult
 
 _HOURS_AT_ONCE = 744
 _BIASED_BELOW = 0.05

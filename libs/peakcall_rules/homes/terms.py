@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from peakcall_rules.calendars import Season
-from peakcall_rules.fields import Strict
+from peakcall_rules.basics.calendars import Season
+from peakcall_rules.basics.fields import Strict
 
 Mode = Literal["cooling", "heating"]
 

@@ -8,11 +8,11 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from peakcall_core.findings import Finding, some_of
-from peakcall_rules.fields import Id, Instant, Name, Period, Price, Strict, nearest, refuse
+from peakcall_rules.basics.fields import Id, Instant, Name, Period, Price, Strict, nearest, refuse
+from peakcall_rules.basics.phrases import say_money, say_number
+from peakcall_rules.basics.reasons import Reason
 from peakcall_rules.markets.proposals import Rate
-from peakcall_rules.phrases import say_money, say_number
-from peakcall_rules.reasons import Reason
-from peakcall_rules.service_windows import ServiceWindow
+from peakcall_rules.notice.service_windows import ServiceWindow
 
 
 class CompetitionTerms(Strict):

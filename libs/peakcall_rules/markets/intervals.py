@@ -11,11 +11,11 @@ from zoneinfo import ZoneInfo
 from pydantic import BeforeValidator, Field, model_validator
 
 from peakcall_core.findings import quoted
-from peakcall_rules.calendars import at_clock
-from peakcall_rules.fields import Day, Instant, Strict, refuse
+from peakcall_rules.basics.calendars import at_clock
+from peakcall_rules.basics.fields import Day, Instant, Strict, refuse
+from peakcall_rules.basics.money import ZERO, rounded
+from peakcall_rules.basics.reasons import Reason
 from peakcall_rules.forms.reader import Filled, Place
-from peakcall_rules.money import ZERO, rounded
-from peakcall_rules.reasons import Reason
 
 ONE_HOUR = timedelta(hours=1)
 _REPEATED_HOUR = 25

@@ -9,13 +9,13 @@ from typing import Annotated
 from pydantic import Field
 
 from peakcall_meterdata.limits import YEARS
-from peakcall_rules.fields import Id, Name, Price, Strict
-from peakcall_rules.joining.contracts import season_starting_in
-from peakcall_rules.money import ZERO, cents, rounded
-from peakcall_rules.payments.reservation import ReservationAndPerformance
-from peakcall_rules.phrases import say_money, say_number
-from peakcall_rules.program import Program, Terms
-from peakcall_rules.reasons import Reason
+from peakcall_rules.admission.contracts import season_starting_in
+from peakcall_rules.basics.fields import Id, Name, Price, Strict
+from peakcall_rules.basics.money import ZERO, cents, rounded
+from peakcall_rules.basics.phrases import say_money, say_number
+from peakcall_rules.basics.reasons import Reason
+from peakcall_rules.payments.reservation_and_performance import ReservationAndPerformance
+from peakcall_rules.programs.program import Program, Terms
 
 Rate = Annotated[Decimal, Field(gt=0, le=1_000_000, decimal_places=2)]
 

@@ -8,18 +8,18 @@ from typing import Literal
 
 from pydantic import Field
 
-from peakcall_rules.calendars import ONE_DAY, at_clock, month_of
-from peakcall_rules.enrollment import Enrollment, SignedPrice
-from peakcall_rules.fields import Id, Kilowatts, Period, Price, Strict
-from peakcall_rules.holidays import holiday_on
+from peakcall_rules.basics.calendars import ONE_DAY, at_clock, month_of
+from peakcall_rules.basics.fields import Id, Kilowatts, Period, Price, Strict
+from peakcall_rules.basics.holidays import holiday_on
+from peakcall_rules.basics.phrases import say_moment, say_money, say_number
+from peakcall_rules.basics.reasons import Reason
+from peakcall_rules.enrollment.models import Enrollment, SignedPrice
 from peakcall_rules.markets.intervals import ONE_HOUR, Stretch, Timed, hours_of
-from peakcall_rules.markets.terms import WholesaleRules
-from peakcall_rules.payments.market import CapacityAndEnergy
-from peakcall_rules.payments.method import Claim
-from peakcall_rules.phrases import say_moment, say_money, say_number
-from peakcall_rules.program import Program
-from peakcall_rules.reasons import Reason
-from peakcall_rules.service_windows import dispatch_violations
+from peakcall_rules.notice.service_windows import dispatch_violations
+from peakcall_rules.payments.base import Claim
+from peakcall_rules.payments.capacity_and_energy import CapacityAndEnergy
+from peakcall_rules.programs.market_terms import WholesaleRules
+from peakcall_rules.programs.program import Program
 
 Market = Literal["day_ahead", "real_time"]
 

@@ -2,11 +2,11 @@
 
 from typing import Annotated, get_args
 
-from peakcall_rules.methods import by_method
-from peakcall_rules.payments.market import CapacityAndEnergy
-from peakcall_rules.payments.performance import MeanPerformance
-from peakcall_rules.payments.reservation import ReservationAndPerformance
-from peakcall_rules.payments.sampled import SampledCapacity
+from peakcall_rules.basics.method_choice import by_method
+from peakcall_rules.payments.capacity_and_energy import CapacityAndEnergy
+from peakcall_rules.payments.mean_performance import MeanPerformance
+from peakcall_rules.payments.reservation_and_performance import ReservationAndPerformance
+from peakcall_rules.payments.sampled_capacity import SampledCapacity
 
 _Any = ReservationAndPerformance | MeanPerformance | CapacityAndEnergy | SampledCapacity
 PaymentMethod = Annotated[_Any, by_method(*get_args(_Any))]

@@ -9,8 +9,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, FilePath, SecretStr
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from peakcall_core.findings import InputError
-from peakcall_rules.documents import explain
-from peakcall_rules.fields import refuse
+from peakcall_rules.basics.documents import explain
+from peakcall_rules.basics.fields import refuse
 from peakcall_runtime.config.secret_strength import weakness
 
 

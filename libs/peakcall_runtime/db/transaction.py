@@ -12,7 +12,7 @@ from sqlalchemy.dialects.postgresql import Insert, insert
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from peakcall_contracts.topics import MAX_MESSAGE_BYTES, topic_of
-from peakcall_rules.catalog import Catalog
+from peakcall_rules.programs.catalog import Catalog
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.connection import lock, lock_available

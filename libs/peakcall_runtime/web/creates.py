@@ -7,7 +7,7 @@ from typing import Annotated
 import sqlalchemy as sa
 from pydantic import Field
 
-from peakcall_rules.fields import Id, Strict
+from peakcall_rules.basics.fields import Id, Strict
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import id_taken, not_found
 from peakcall_runtime.web.auth import Caller

@@ -10,7 +10,7 @@ from pydantic import Field
 from pydantic_core import to_jsonable_python
 
 from peakcall_meterdata.options import DateOrder, DecimalMark, ReadOptions
-from peakcall_rules.fields import Strict
+from peakcall_rules.basics.fields import Strict
 from peakcall_rules.forms.reader import Filled, Place, read_form
 from peakcall_runtime.problems import refused
 

@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel
 
-from peakcall_rules.fields import Instant
+from peakcall_rules.basics.fields import Instant
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router

@@ -15,7 +15,7 @@ from pydantic import BaseModel
 
 from peakcall_core.findings import InputError
 from peakcall_meterdata.limits import YEARS
-from peakcall_rules.fields import nearest, parse_date, parse_instant
+from peakcall_rules.basics.fields import nearest, parse_date, parse_instant
 from peakcall_runtime.db.transaction import Row, Transaction
 
 T = TypeVar("T")

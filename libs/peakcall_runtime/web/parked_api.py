@@ -4,7 +4,7 @@ import sqlalchemy as sa
 from fastapi import APIRouter
 from pydantic import BaseModel
 
-from peakcall_rules.fields import Instant
+from peakcall_rules.basics.fields import Instant
 from peakcall_runtime.db.connection import is_outage
 from peakcall_runtime.db.tables import parked
 from peakcall_runtime.messaging.inbox import Envelope

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from markupsafe import Markup, escape
 
 from peakcall_console.web.api import Item, url
-from peakcall_rules.phrases import say_money, say_number, say_time
+from peakcall_rules.basics.phrases import say_money, say_number, say_time
 
 NONE = Markup('<span class="quiet">–</span>')
 _TONES = {

@@ -20,8 +20,8 @@ from peakcall_console.web.api import Api, Item, url
 from peakcall_console.web.console import Console
 from peakcall_console.web.menu import menu
 from peakcall_console.web.templates import TEMPLATES
-from peakcall_rules.documents import parse_document
-from peakcall_rules.program import Program, parse_program
+from peakcall_rules.basics.documents import parse_document
+from peakcall_rules.programs.program import Program, parse_program
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import bearer_token
 from peakcall_runtime.web.http import API

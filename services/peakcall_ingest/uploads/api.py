@@ -20,7 +20,7 @@ from peakcall_ingest.uploads.models import METERS_SHOWN, FlagView, Upload
 from peakcall_ingest.uploads.originals import Arrival, Packer, keep_original, stored_part
 from peakcall_ingest.uploads.receiving import FORM, UploadFields, receive
 from peakcall_meterdata.parsing.intervals.summaries import MeterSummary
-from peakcall_rules.fields import Id, Instant, Name, Strict
+from peakcall_rules.basics.fields import Id, Instant, Name, Strict
 from peakcall_runtime.db.tables import outbox
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import not_found

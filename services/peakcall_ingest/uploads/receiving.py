@@ -13,7 +13,7 @@ from python_multipart.multipart import MultipartParser, parse_options_header
 from peakcall_ingest.senders import SenderId, participant_of, sender_of
 from peakcall_ingest.tables import senders
 from peakcall_ingest.uploads.originals import Arrival
-from peakcall_rules.fields import Id
+from peakcall_rules.basics.fields import Id
 from peakcall_rules.read_options import OptionFields
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field

@@ -10,11 +10,11 @@ from sqlalchemy.dialects.postgresql import insert
 
 from peakcall_market.sealing import is_open
 from peakcall_market.tables import assets, competitions, invitations
-from peakcall_rules.admission import period_objections
-from peakcall_rules.fields import Id
+from peakcall_rules.admission.requirements import period_objections
+from peakcall_rules.basics.fields import Id
+from peakcall_rules.basics.phrases import say_moment, say_money, say_number
+from peakcall_rules.basics.reasons import as_key
 from peakcall_rules.markets.competitions import CompetitionTerms
-from peakcall_rules.phrases import say_moment, say_money, say_number
-from peakcall_rules.reasons import as_key
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import invalid_field

@@ -12,8 +12,8 @@ from peakcall_market.competitions.bids import CompetitionBid, qualified_assets
 from peakcall_market.offers import Awarding, make_offer
 from peakcall_market.sealing import lock_out_bids, require_closed
 from peakcall_market.tables import competition_bids, competitions
-from peakcall_rules.calendars import at_clock
-from peakcall_rules.fields import Id, Remark
+from peakcall_rules.basics.calendars import at_clock
+from peakcall_rules.basics.fields import Id, Remark
 from peakcall_rules.markets.competitions import cheapest
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant

@@ -16,13 +16,13 @@ from peakcall_market.offers import require_bidder, status_of
 from peakcall_market.sealing import is_open, is_sealed_for, lock_out_bids
 from peakcall_market.tables import assets, competition_bids, competitions, enrollments, offers
 from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
-from peakcall_rules.enrollment import Enrollment
-from peakcall_rules.fields import Id, Period
+from peakcall_rules.basics.fields import Id, Period
+from peakcall_rules.basics.phrases import say_moment
+from peakcall_rules.basics.reasons import Reason, as_key
+from peakcall_rules.enrollment.models import Enrollment
 from peakcall_rules.forms.columns import columns_of
 from peakcall_rules.forms.reader import Filled
 from peakcall_rules.markets.competitions import AssetBid, bid_reasons
-from peakcall_rules.phrases import say_moment
-from peakcall_rules.reasons import Reason, as_key
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import Problem, id_taken, invalid_field, not_found
 from peakcall_runtime.web.auth import AdminOrParticipant, Caller, Reader

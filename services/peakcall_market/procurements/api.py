@@ -8,9 +8,9 @@ from pydantic import BaseModel, Field
 
 from peakcall_market.sealing import is_open
 from peakcall_market.tables import procurements
-from peakcall_rules.calendars import at_clock
-from peakcall_rules.fields import Id, Instant, Name, Price, Strict
-from peakcall_rules.joining.contracts import season_starting_in
+from peakcall_rules.admission.contracts import season_starting_in
+from peakcall_rules.basics.calendars import at_clock
+from peakcall_rules.basics.fields import Id, Instant, Name, Price, Strict
 from peakcall_rules.markets.proposals import Lot, terms_of
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import at_field, invalid_field, refused

@@ -14,8 +14,8 @@ from peakcall_market.offers import Awarding, make_offer
 from peakcall_market.procurements.api import NewProcurement, find_procurement, service_starts
 from peakcall_market.sealing import lock_out_bids, require_closed
 from peakcall_market.tables import procurements, proposals
-from peakcall_rules.fields import Id, Remark, Strict
-from peakcall_rules.joining.contracts import contract_period
+from peakcall_rules.admission.contracts import contract_period
+from peakcall_rules.basics.fields import Id, Remark, Strict
 from peakcall_rules.markets.proposals import ProposedBid, Verdict, evaluate, terms_of
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant

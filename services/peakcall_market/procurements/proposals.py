@@ -16,12 +16,12 @@ from peakcall_market.procurements.api import NewProcurement, find_procurement
 from peakcall_market.sealing import is_open, is_sealed_for, lock_out_bids
 from peakcall_market.tables import procurements, proposals
 from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
-from peakcall_rules.fields import Id, nearest
+from peakcall_rules.basics.fields import Id, nearest
+from peakcall_rules.basics.reasons import Reason, as_key
 from peakcall_rules.forms.columns import columns_of
 from peakcall_rules.forms.reader import Filled
 from peakcall_rules.markets.proposals import ProposedBid, bid_reasons
-from peakcall_rules.program import Program
-from peakcall_rules.reasons import Reason, as_key
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import Problem, id_taken, invalid_field
 from peakcall_runtime.web.auth import AdminOrParticipant, Caller, Reader

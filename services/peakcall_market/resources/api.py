@@ -12,11 +12,11 @@ from peakcall_market.resources.bids import day_ahead_bids
 from peakcall_market.resources.capacity import limit_nominations, nominate, qualified_kw, steps_left
 from peakcall_market.resources.records import Resource, find_resource, resource_rows
 from peakcall_market.tables import capacity_tests, enrollments, lowerings, steps
-from peakcall_rules.calendars import ONE_DAY, Month, at_clock, month_of, next_month
-from peakcall_rules.fields import Id, Kilowatts, Remark, Strict, nearest
+from peakcall_rules.basics.calendars import ONE_DAY, Month, at_clock, month_of, next_month
+from peakcall_rules.basics.fields import Id, Kilowatts, Remark, Strict, nearest
+from peakcall_rules.basics.reasons import Reason
 from peakcall_rules.forms.reader import Filled, Place
 from peakcall_rules.markets.wholesale import Progress, least_kw, nomination_reasons, progress
-from peakcall_rules.reasons import Reason
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, invalid_field

@@ -19,15 +19,15 @@ from peakcall_market.resources.files import timed_rows
 from peakcall_market.resources.pricing import Part, parts_of, prices_for, reprice, standing_parts
 from peakcall_market.resources.records import Resource, resource_rows, wholesale_rules
 from peakcall_market.tables import awards, energy_bids
-from peakcall_rules.calendars import ONE_DAY
-from peakcall_rules.fields import Id
+from peakcall_rules.basics.calendars import ONE_DAY
+from peakcall_rules.basics.fields import Id
+from peakcall_rules.basics.money import exact
+from peakcall_rules.basics.reasons import Reason
 from peakcall_rules.forms.reader import Filled, Place
-from peakcall_rules.kinds import Kind, Length
 from peakcall_rules.markets.intervals import ONE_HOUR, Stretch, hourly_means, hours_of, runs_of, spans
 from peakcall_rules.markets.wholesale import AwardedHours, Market, award_doubts
-from peakcall_rules.money import exact
-from peakcall_rules.program import Program
-from peakcall_rules.reasons import Reason
+from peakcall_rules.notice.kinds import Kind, Length
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, Operator, Reader

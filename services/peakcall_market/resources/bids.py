@@ -18,9 +18,10 @@ from peakcall_market.resources.files import timed_rows
 from peakcall_market.resources.records import Resource, find_resource
 from peakcall_market.tables import bid_versions, energy_bids, net_benefits
 from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
-from peakcall_rules.calendars import ONE_DAY, at_clock
-from peakcall_rules.enrollment import Bid
-from peakcall_rules.fields import Id, Instant
+from peakcall_rules.basics.calendars import ONE_DAY, at_clock
+from peakcall_rules.basics.fields import Id, Instant
+from peakcall_rules.basics.reasons import Reason
+from peakcall_rules.enrollment.models import Bid
 from peakcall_rules.forms.columns import columns_of
 from peakcall_rules.forms.reader import Filled
 from peakcall_rules.markets.intervals import ONE_HOUR, hours_of, spans
@@ -34,7 +35,6 @@ from peakcall_rules.markets.wholesale import (
     real_time_reasons,
     unqualified_days,
 )
-from peakcall_rules.reasons import Reason
 from peakcall_runtime.db.tables import credentials, is_automation
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field

@@ -18,15 +18,15 @@ from peakcall_market.resources.files import timed_rows
 from peakcall_market.resources.pricing import PRICE_NAMES, Part, prices_for, reprice
 from peakcall_market.resources.records import Resource, resource_rows, wholesale_rules
 from peakcall_market.tables import awards, enrollments, net_benefits, prices, sites
-from peakcall_rules.calendars import ONE_DAY, Month
-from peakcall_rules.enrollment import LossFactor, SignedPrice
-from peakcall_rules.fields import Id, Instant, Name, refuse
+from peakcall_rules.basics.calendars import ONE_DAY, Month
+from peakcall_rules.basics.fields import Id, Instant, Name, refuse
+from peakcall_rules.basics.money import exact
+from peakcall_rules.basics.reasons import Reason, as_key
+from peakcall_rules.enrollment.models import LossFactor, SignedPrice
 from peakcall_rules.forms.reader import Filled, Place
 from peakcall_rules.markets.intervals import Stretch, Timed, overlaid, spans
 from peakcall_rules.markets.wholesale import NetBenefits, clears
-from peakcall_rules.money import exact
-from peakcall_rules.program import Program
-from peakcall_rules.reasons import Reason, as_key
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, OperatorOrAnalyst, Reader

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from peakcall_contracts.v1.requests_pb2 import EventRequested
 from peakcall_market.tables import awards, prices
-from peakcall_rules.calendars import ONE_DAY
+from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_rules.markets.intervals import Stretch, hourly_means, overlaid
 from peakcall_rules.markets.wholesale import Market
 from peakcall_runtime.db.transaction import Row, Transaction

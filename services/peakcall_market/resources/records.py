@@ -7,11 +7,11 @@ from typing import Self
 import sqlalchemy as sa
 
 from peakcall_market.tables import enrollments, nominations, sites
-from peakcall_rules.enrollment import Commitment, Enrollment
-from peakcall_rules.fields import Period
-from peakcall_rules.markets.terms import WholesaleRules
-from peakcall_rules.payments.market import CapacityAndEnergy
-from peakcall_rules.program import Program
+from peakcall_rules.basics.fields import Period
+from peakcall_rules.enrollment.models import Commitment, Enrollment
+from peakcall_rules.payments.capacity_and_energy import CapacityAndEnergy
+from peakcall_rules.programs.market_terms import WholesaleRules
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import invalid_field, not_found
 from peakcall_runtime.web.auth import Caller

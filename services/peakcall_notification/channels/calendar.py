@@ -9,7 +9,7 @@ from urllib.parse import quote
 from icalendar import Calendar, Event
 
 from peakcall_notification.notices.wording import Occasion
-from peakcall_rules.phrases import say_kind
+from peakcall_rules.basics.phrases import say_kind
 
 _STATUSES = {"advisory": "TENTATIVE", "scheduled": "CONFIRMED"}
 _LINE_BYTES = 74

@@ -10,7 +10,7 @@ from peakcall_notification.api import find_event
 from peakcall_notification.homes.overrides import Override, record_overrides
 from peakcall_notification.homes.runs import schedule_of
 from peakcall_notification.tables import home_messages, overrides, sites, thermostat_runs
-from peakcall_rules.fields import Id, Strict
+from peakcall_rules.basics.fields import Id, Strict
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import at_field, refused
 from peakcall_runtime.web.auth import OperatorOrParticipant, Reader

@@ -10,7 +10,7 @@ from peakcall_contracts.convert import instant
 from peakcall_contracts.v1.vens_pb2 import SetPointsOverridden
 from peakcall_notification.homes.runs import schedule_of
 from peakcall_notification.tables import events, overrides, thermostat_runs
-from peakcall_rules.fields import Id, Instant, Strict
+from peakcall_rules.basics.fields import Id, Instant, Strict
 from peakcall_runtime.db.transaction import Row, Transaction
 
 

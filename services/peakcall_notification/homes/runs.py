@@ -15,9 +15,9 @@ from peakcall_notification.homes.signals import publish_reissue, publish_schedul
 from peakcall_notification.letters import render
 from peakcall_notification.notices.queue import alert_operators
 from peakcall_notification.tables import events, home_messages, overrides, recipients, routes, sites, thermostat_runs
+from peakcall_rules.basics.phrases import say_number
 from peakcall_rules.homes.terms import ThermostatRules
 from peakcall_rules.homes.thermostats import Schedule, Step
-from peakcall_rules.phrases import say_number
 from peakcall_runtime.db.tables import credentials, is_valid_credential
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.service import Runtime

@@ -8,7 +8,7 @@ from peakcall_notification.notices.dispatcher import occasion_of
 from peakcall_notification.notices.outcomes import events_of, record_report
 from peakcall_notification.notices.wording import reply_code
 from peakcall_notification.tables import events, notices
-from peakcall_rules.phrases import say_kind
+from peakcall_rules.basics.phrases import say_kind
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.delivery.worker import SendResult
 

@@ -12,9 +12,9 @@ from peakcall_notification.channels.email import split_subject
 from peakcall_notification.notices.templates import MAX_TEMPLATE_LENGTH, VALUES, Worded, built_in, check_template, fill
 from peakcall_notification.notices.wording import Addressee, Occasion, Purpose, words
 from peakcall_notification.tables import templates
-from peakcall_rules.fields import Id, Instant, Kilowatts, Remark, Strict
-from peakcall_rules.kinds import Kind
-from peakcall_rules.program import Program
+from peakcall_rules.basics.fields import Id, Instant, Kilowatts, Remark, Strict
+from peakcall_rules.notice.kinds import Kind
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field, not_found
 from peakcall_runtime.service import Runtime

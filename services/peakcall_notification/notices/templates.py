@@ -10,7 +10,7 @@ from jinja2 import Environment, StrictUndefined, Template, TemplateSyntaxError, 
 
 from peakcall_core.findings import quoted
 from peakcall_notification.notices.wording import Addressee, Occasion, Purpose, words
-from peakcall_rules.fields import nearest
+from peakcall_rules.basics.fields import nearest
 
 Worded = Literal["email", "sms", "voice"]
 MAX_TEMPLATE_LENGTH = 4000

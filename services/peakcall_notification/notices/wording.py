@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from peakcall_rules.phrases import say_kind, say_moment, say_number, say_span
+from peakcall_rules.basics.phrases import say_kind, say_moment, say_number, say_span
 
 Purpose = Literal["notice", "reminder", "start", "stop"]
 Channel = Literal["email", "sms", "voice", "webhook"]

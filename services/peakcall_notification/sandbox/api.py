@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field
 from peakcall_notification.channels.twilio import callback_url
 from peakcall_notification.sandbox.twilio_sink import call_back
 from peakcall_notification.tables import caught
-from peakcall_rules.fields import Remark, Strict
+from peakcall_rules.basics.fields import Remark, Strict
 from peakcall_runtime.db.transaction import Row
 from peakcall_runtime.problems import Problem, not_found
 from peakcall_runtime.service import Runtime

@@ -16,13 +16,13 @@ from peakcall_registry.participants import require_participant
 from peakcall_registry.sites import account_key
 from peakcall_registry.tables import ENROLLING, applications, batches, homes
 from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
-from peakcall_rules.fields import Day, Id
+from peakcall_rules.admission.deadlines import closing_day, last_day_to_correct
+from peakcall_rules.basics.fields import Day, Id
+from peakcall_rules.basics.reasons import Reason
+from peakcall_rules.enrollment.application import Application
 from peakcall_rules.forms.columns import columns_of
 from peakcall_rules.forms.reader import Filled, Place
-from peakcall_rules.joining.application import Application
-from peakcall_rules.joining.deadlines import closing_day, last_day_to_correct
-from peakcall_rules.program import Program
-from peakcall_rules.reasons import Reason
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_runtime.problems import Problem, id_taken, invalid_field
 from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader

@@ -8,10 +8,10 @@ from sqlalchemy.dialects.postgresql import insert
 from peakcall_contracts.v1.registry_pb2 import AssetQualified
 from peakcall_registry.qualifications import utility_named
 from peakcall_registry.tables import ENROLLING, assets
-from peakcall_rules.fields import Id
-from peakcall_rules.joining.application import Application
-from peakcall_rules.joining.terms import Company
-from peakcall_rules.program import Program
+from peakcall_rules.basics.fields import Id
+from peakcall_rules.enrollment.application import Application
+from peakcall_rules.enrollment.terms import Company
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import not_found
 from peakcall_runtime.web.auth import OperatorOrParticipant, Reader

@@ -12,11 +12,11 @@ import sqlalchemy as sa
 from peakcall_registry.applications.screening import Candidate
 from peakcall_registry.enrollments.records import Record, create, create_all, pool_of, save, seasons_of
 from peakcall_registry.tables import enrollments, participants
-from peakcall_rules.calendars import ONE_DAY, next_month
-from peakcall_rules.enrollment import Commitment, EnrolledSite, Payee
-from peakcall_rules.fields import Period
-from peakcall_rules.joining.application import Application
-from peakcall_rules.program import Program
+from peakcall_rules.basics.calendars import ONE_DAY, next_month
+from peakcall_rules.basics.fields import Period
+from peakcall_rules.enrollment.application import Application
+from peakcall_rules.enrollment.models import Commitment, EnrolledSite, Payee
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.web.creates import readable_unused_id

@@ -5,7 +5,7 @@ from pydantic import BaseModel, Field
 
 from peakcall_core.findings import Finding
 from peakcall_registry.decisions import Decided
-from peakcall_rules.joining.application import Application
+from peakcall_rules.enrollment.application import Application
 
 Status = Literal["submitted", "returned", "waiting", "approved", "rejected", "withdrawn"]
 

@@ -19,10 +19,10 @@ from peakcall_registry.decisions import Grounds, Remarks, decision
 from peakcall_registry.sites import Site, record_sites
 from peakcall_registry.strata.admitting import add_homes
 from peakcall_registry.tables import ENROLLING, applications, batches
-from peakcall_rules.fields import Id, Price
+from peakcall_rules.basics.fields import Id, Price
+from peakcall_rules.enrollment.application import Application
 from peakcall_rules.forms.reader import Filled, Place
-from peakcall_rules.joining.application import Application
-from peakcall_rules.program import Program
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem

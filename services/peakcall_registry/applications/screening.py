@@ -14,14 +14,14 @@ from peakcall_registry.enrollments.records import pool_of, rival_stays, rivals_o
 from peakcall_registry.qualifications import approving_utilities, utility_named
 from peakcall_registry.sites import account_key
 from peakcall_registry.tables import applications, assets, contracts, enrolled_sites, enrollments, participants, sites
-from peakcall_rules.fields import Period
+from peakcall_rules.admission.deadlines import first_day
+from peakcall_rules.admission.eligibility import reasons
+from peakcall_rules.basics.fields import Period
+from peakcall_rules.basics.reasons import Reason, as_key
+from peakcall_rules.enrollment.application import Application
+from peakcall_rules.enrollment.terms import Admission
 from peakcall_rules.forms.reader import Filled, Place
-from peakcall_rules.joining.application import Application
-from peakcall_rules.joining.deadlines import first_day
-from peakcall_rules.joining.eligibility import reasons
-from peakcall_rules.joining.terms import Admission
-from peakcall_rules.program import Program
-from peakcall_rules.reasons import Reason, as_key
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import Problem
 

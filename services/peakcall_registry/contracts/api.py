@@ -2,7 +2,7 @@
 
 from peakcall_registry.contracts.signing import Contract, contract_view
 from peakcall_registry.tables import contracts
-from peakcall_rules.fields import Id
+from peakcall_rules.basics.fields import Id
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.creates import find_own
 from peakcall_runtime.web.dependencies import CurrentRuntime

@@ -12,9 +12,7 @@ from peakcall_registry.contracts.fees import Fee, fee_view, overdue
 from peakcall_registry.contracts.signing import kw_of, take_off
 from peakcall_registry.enrollments.records import Record, seasons_of
 from peakcall_registry.tables import ENROLLING, contracts, enrollments, fees, season_results
-from peakcall_rules.calendars import last_before
-from peakcall_rules.fields import Id, Remark, Strict
-from peakcall_rules.joining.contracts import (
+from peakcall_rules.admission.contracts import (
     Ground,
     cancellation_fee_due,
     exit_fee,
@@ -23,8 +21,10 @@ from peakcall_rules.joining.contracts import (
     season_after,
     season_starting_in,
 )
-from peakcall_rules.joining.terms import ContractRules
-from peakcall_rules.phrases import say_money, say_number
+from peakcall_rules.basics.calendars import last_before
+from peakcall_rules.basics.fields import Id, Remark, Strict
+from peakcall_rules.basics.phrases import say_money, say_number
+from peakcall_rules.enrollment.terms import ContractRules
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, id_taken, invalid_field, refused

@@ -14,8 +14,8 @@ from peakcall_registry.decisions import Grounds
 from peakcall_registry.enrollments.records import order_adjustment, seasons_of
 from peakcall_registry.participants import Participant, find_participant, set_bar
 from peakcall_registry.tables import ENROLLING, enrollments, fees, season_results
-from peakcall_rules.fields import Id, Strict
-from peakcall_rules.joining.contracts import season_after
+from peakcall_rules.admission.contracts import season_after
+from peakcall_rules.basics.fields import Id, Strict
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, invalid_field

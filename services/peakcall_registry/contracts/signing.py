@@ -13,7 +13,7 @@ from peakcall_contracts.v1.market_pb2 import ContractSigned
 from peakcall_contracts.v1.registry_pb2 import ContractRecorded
 from peakcall_registry.enrollments.records import Record, create, save
 from peakcall_registry.tables import ENROLLING, contracts, enrollments
-from peakcall_rules.fields import Period
+from peakcall_rules.basics.fields import Period
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.web.creates import readable_unused_id
 

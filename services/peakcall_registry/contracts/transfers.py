@@ -12,11 +12,11 @@ from peakcall_registry.enrollments.records import Record
 from peakcall_registry.qualifications import approving_utilities
 from peakcall_registry.sites import hand_over
 from peakcall_registry.tables import ENROLLING, contracts, participants, transfers
-from peakcall_rules.calendars import ONE_DAY, at_clock
-from peakcall_rules.enrollment import MAX_SITES
-from peakcall_rules.fields import Id
-from peakcall_rules.joining.deadlines import open_season
-from peakcall_rules.phrases import say_money, say_number
+from peakcall_rules.admission.deadlines import open_season
+from peakcall_rules.basics.calendars import ONE_DAY, at_clock
+from peakcall_rules.basics.fields import Id
+from peakcall_rules.basics.phrases import say_money, say_number
+from peakcall_rules.enrollment.models import MAX_SITES
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, at_field, id_taken, invalid_field, not_found, refused

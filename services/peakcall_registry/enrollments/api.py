@@ -12,10 +12,10 @@ from peakcall_core.findings import Finding
 from peakcall_registry.enrollments.records import EnrollmentView, Record, create, rival_stays, view
 from peakcall_registry.participants import require_participant
 from peakcall_registry.tables import ENROLLING, enrolled_sites, enrollments, sites
-from peakcall_rules.admission import enrollment_objections, missing_paperwork, period_objections
-from peakcall_rules.catalog import Catalog
-from peakcall_rules.enrollment import MAX_SITES, EnrolledSite
-from peakcall_rules.fields import Day, Id
+from peakcall_rules.admission.requirements import enrollment_objections, missing_paperwork, period_objections
+from peakcall_rules.basics.fields import Day, Id
+from peakcall_rules.enrollment.models import MAX_SITES, EnrolledSite
+from peakcall_rules.programs.catalog import Catalog
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import at_field, not_found, refused
 from peakcall_runtime.web.auth import Caller, Operator, Reader

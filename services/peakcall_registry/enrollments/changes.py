@@ -14,14 +14,14 @@ from peakcall_registry.enrollments.records import EnrollmentView, Record, save, 
 from peakcall_registry.sites import Site, record_sites
 from peakcall_registry.strata.admitting import lose_homes
 from peakcall_registry.tables import ENROLLING, applications, enrollments, sites
-from peakcall_rules.admission import enrollment_objections
-from peakcall_rules.calendars import ONE_DAY
-from peakcall_rules.documents import explain
-from peakcall_rules.enrollment import Payee, SiteIds
-from peakcall_rules.fields import Day, Id, Kilowatts, Name, Strict
-from peakcall_rules.joining.deadlines import closing_day, last_day_to_correct
-from peakcall_rules.program import Program
-from peakcall_rules.reasons import as_key
+from peakcall_rules.admission.deadlines import closing_day, last_day_to_correct
+from peakcall_rules.admission.requirements import enrollment_objections
+from peakcall_rules.basics.calendars import ONE_DAY
+from peakcall_rules.basics.documents import explain
+from peakcall_rules.basics.fields import Day, Id, Kilowatts, Name, Strict
+from peakcall_rules.basics.reasons import as_key
+from peakcall_rules.enrollment.models import Payee, SiteIds
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import Problem, at_field, invalid_field, not_found, refused
 from peakcall_runtime.service import Runtime

@@ -13,11 +13,11 @@ from peakcall_contracts.convert import to_message
 from peakcall_contracts.v1.registry_pb2 import AdjustmentOrdered, EnrollmentRecorded
 from peakcall_core.findings import Finding
 from peakcall_registry.tables import enrolled_sites, enrollments, sites
-from peakcall_rules.admission import exclude_each_other
-from peakcall_rules.calendars import ONE_DAY, at_clock
-from peakcall_rules.enrollment import MAX_SITES, EnrolledSite, Enrollment
-from peakcall_rules.fields import Day, Id, Period
-from peakcall_rules.program import Program
+from peakcall_rules.admission.requirements import exclude_each_other
+from peakcall_rules.basics.calendars import ONE_DAY, at_clock
+from peakcall_rules.basics.fields import Day, Id, Period
+from peakcall_rules.enrollment.models import MAX_SITES, EnrolledSite, Enrollment
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import Problem
 

@@ -9,11 +9,11 @@ from peakcall_core.findings import Finding
 from peakcall_registry.decisions import Decided, Grounds, Remarks, decide
 from peakcall_registry.enrollments.records import enrollment_holding, order_adjustment
 from peakcall_registry.tables import ENROLLING, refunds, sites
-from peakcall_rules.fields import Id, Name, Strict
-from peakcall_rules.joining.allowances import metering_refund
-from peakcall_rules.money import ZERO
-from peakcall_rules.phrases import say_money
-from peakcall_rules.reasons import as_key
+from peakcall_rules.admission.allowances import metering_refund
+from peakcall_rules.basics.fields import Id, Name, Strict
+from peakcall_rules.basics.money import ZERO
+from peakcall_rules.basics.phrases import say_money
+from peakcall_rules.basics.reasons import as_key
 from peakcall_runtime.problems import invalid_field, refused
 from peakcall_runtime.web.auth import OperatorOrAnalyst, OperatorOrParticipant, Reader
 from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat

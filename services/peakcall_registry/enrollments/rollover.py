@@ -5,8 +5,8 @@ import sqlalchemy as sa
 from peakcall_meterdata.limits import YEARS
 from peakcall_registry.enrollments.records import Record, create, save
 from peakcall_registry.tables import ENROLLING, enrollments
-from peakcall_rules.calendars import ONE_DAY
-from peakcall_rules.fields import Period
+from peakcall_rules.basics.calendars import ONE_DAY
+from peakcall_rules.basics.fields import Period
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.creates import readable_unused_id

@@ -11,8 +11,8 @@ from peakcall_core.findings import Finding
 from peakcall_registry.enrollments.records import enrollment_holding
 from peakcall_registry.excluded_days import DeclaredDay, declare
 from peakcall_registry.tables import ENROLLING, shutdowns, sites
-from peakcall_rules.fields import Day, Id, Strict
-from peakcall_rules.joining.allowances import shutdown_season, shutdown_violations
+from peakcall_rules.admission.allowances import shutdown_season, shutdown_violations
+from peakcall_rules.basics.fields import Day, Id, Strict
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field, refused
 from peakcall_runtime.web.auth import OperatorOrParticipant, Reader

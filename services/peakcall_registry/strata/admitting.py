@@ -16,11 +16,11 @@ from peakcall_registry.applications.joining import join_pool
 from peakcall_registry.applications.screening import Candidate
 from peakcall_registry.enrollments.records import Record
 from peakcall_registry.tables import ENROLLING, applications, homes, strata, variance_tests
-from peakcall_rules.calendars import ONE_DAY, at_clock, next_month
-from peakcall_rules.enrollment import EnrolledSite
+from peakcall_rules.basics.calendars import ONE_DAY, at_clock, next_month
+from peakcall_rules.enrollment.models import EnrolledSite
 from peakcall_rules.homes.terms import SamplingRules
 from peakcall_rules.homes.thermostats import planning_kw
-from peakcall_rules.program import Program
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.service import Runtime

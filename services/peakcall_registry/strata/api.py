@@ -6,7 +6,7 @@ from fastapi import Response
 from peakcall_registry.strata.admitting import PRESENT, Stratum, state_of
 from peakcall_registry.tables import applications, homes, strata
 from peakcall_reports.spreadsheets import as_csv
-from peakcall_rules.fields import Id
+from peakcall_rules.basics.fields import Id
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.creates import find_own
 from peakcall_runtime.web.dependencies import CurrentRuntime

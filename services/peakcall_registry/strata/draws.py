@@ -10,12 +10,12 @@ from pydantic import BaseModel, Field, model_validator
 from peakcall_registry.enrollments.records import pool_of, save
 from peakcall_registry.strata.admitting import PRESENT, admit, sampling_rules, state_of
 from peakcall_registry.tables import ENROLLING, draws, homes, strata
-from peakcall_rules.calendars import ONE_DAY
-from peakcall_rules.enrollment import SiteIds
-from peakcall_rules.fields import Id, Name, Strict, refuse
+from peakcall_rules.basics.calendars import ONE_DAY
+from peakcall_rules.basics.fields import Id, Name, Strict, refuse
+from peakcall_rules.basics.reasons import Reason
+from peakcall_rules.enrollment.models import SiteIds
 from peakcall_rules.forms.reader import Filled
 from peakcall_rules.homes.sampling import draw
-from peakcall_rules.reasons import Reason
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import Problem, id_taken, invalid_field
 from peakcall_runtime.web.auth import Caller, Operator, Reader

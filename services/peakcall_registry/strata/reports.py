@@ -9,8 +9,8 @@ from pydantic import BaseModel, Field
 from peakcall_registry.strata.admitting import Stratum, state_of
 from peakcall_registry.strata.variance import VarianceTestView
 from peakcall_registry.tables import applications, homes, strata, variance_tests
-from peakcall_rules.calendars import Month, at_clock, next_month
-from peakcall_rules.fields import Id
+from peakcall_rules.basics.calendars import Month, at_clock, next_month
+from peakcall_rules.basics.fields import Id
 from peakcall_rules.homes.sampling import Comparison, compare
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.web.auth import Reader

@@ -7,8 +7,8 @@ from pydantic import BaseModel
 
 from peakcall_registry.strata.admitting import request_test, state_of
 from peakcall_registry.tables import strata, variance_tests
-from peakcall_rules.calendars import Month, next_month
-from peakcall_rules.fields import Id, Strict
+from peakcall_rules.basics.calendars import Month, next_month
+from peakcall_rules.basics.fields import Id, Strict
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.web.auth import Reader, Uploader
 from peakcall_runtime.web.creates import find_own

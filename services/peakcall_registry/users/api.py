@@ -10,8 +10,8 @@ from pydantic import BaseModel, Field
 from peakcall_registry.participants import require_participant
 from peakcall_registry.tables import sign_in_links, users
 from peakcall_registry.users.sessions import end_sessions, sessions_of
-from peakcall_rules.addresses import Email
-from peakcall_rules.fields import Id, Name, Strict
+from peakcall_rules.basics.addresses import Email
+from peakcall_rules.basics.fields import Id, Name, Strict
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.messaging.shared_catch_up import outlast_leases

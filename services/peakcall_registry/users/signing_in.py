@@ -11,8 +11,8 @@ from peakcall_registry.users import passwords
 from peakcall_registry.users.api import NewUser, add_user, require_no_admin
 from peakcall_registry.users.oidc import provider
 from peakcall_registry.users.sessions import Session, begin_session, end_sessions
-from peakcall_rules.addresses import Email
-from peakcall_rules.fields import Name, Strict
+from peakcall_rules.basics.addresses import Email
+from peakcall_rules.basics.fields import Name, Strict
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.tables import SESSION_PREFIX, credentials
 from peakcall_runtime.db.transaction import Row, Transaction

@@ -9,7 +9,7 @@ import orjson
 import sqlalchemy as sa
 from fastapi import Query, Response
 
-from peakcall_rules.fields import Id
+from peakcall_rules.basics.fields import Id
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, Reader

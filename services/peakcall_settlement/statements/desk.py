@@ -11,12 +11,12 @@ from fastapi import Response
 from pydantic import Field
 from sqlalchemy.dialects.postgresql import insert
 
-from peakcall_rules.billing import split
-from peakcall_rules.enrollment import Amount, Enrollment, Payee
-from peakcall_rules.fields import Name, Period, Remark, Strict
-from peakcall_rules.money import ZERO, cents, exact
-from peakcall_rules.phrases import say_money
-from peakcall_rules.program import Program
+from peakcall_rules.basics.fields import Name, Period, Remark, Strict
+from peakcall_rules.basics.money import ZERO, cents, exact
+from peakcall_rules.basics.phrases import say_money
+from peakcall_rules.enrollment.models import Amount, Enrollment, Payee
+from peakcall_rules.programs.program import Program
+from peakcall_rules.statements.billing import split
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import Problem, at_field, id_taken, refused
 from peakcall_runtime.service import Runtime

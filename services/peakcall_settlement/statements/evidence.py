@@ -7,9 +7,9 @@ import orjson
 from fastapi import Query
 from pydantic import BaseModel
 
-from peakcall_rules.fields import Id
-from peakcall_rules.statement import SiteResult
-from peakcall_rules.true_up import TrueUp, true_up
+from peakcall_rules.basics.fields import Id
+from peakcall_rules.statements.models import SiteResult
+from peakcall_rules.statements.true_up import TrueUp, true_up
 from peakcall_runtime.problems import not_found
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime

@@ -9,10 +9,10 @@ from fastapi import Query, Response
 
 from peakcall_reports.formats import FORMATS, TableName
 from peakcall_reports.statement_pdf import invoice_pdf
-from peakcall_rules.case_export import export_case, within
-from peakcall_rules.fields import Period
-from peakcall_rules.measure import SITES_AT_ONCE
-from peakcall_rules.settle import days_read
+from peakcall_rules.basics.fields import Period
+from peakcall_rules.cases.export import export_case, within
+from peakcall_rules.settlement.measure_relief import SITES_AT_ONCE
+from peakcall_rules.settlement.settle import days_read
 from peakcall_runtime.db.transaction import Row
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import Reader

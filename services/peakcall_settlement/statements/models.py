@@ -7,8 +7,8 @@ from fastapi import Path, Query
 from pydantic import BaseModel, Field
 
 from peakcall_core.findings import Finding
-from peakcall_rules.statement import Share, Statement
-from peakcall_rules.true_up import TrueUp
+from peakcall_rules.statements.models import Share, Statement
+from peakcall_rules.statements.true_up import TrueUp
 from peakcall_runtime.web.paging import Page
 
 Status = Literal["provisional", "issued", "disputed", "agreed", "final", "superseded"]

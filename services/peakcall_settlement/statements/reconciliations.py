@@ -10,11 +10,11 @@ import sqlalchemy as sa
 from fastapi import Form, UploadFile
 from pydantic_core import to_jsonable_python
 
-from peakcall_rules.fields import Period
+from peakcall_rules.basics.fields import Period
 from peakcall_rules.read_options import OptionFields
-from peakcall_rules.reconciliation.compare import Reconciliation, reconcile
-from peakcall_rules.reconciliation.their_file import read_their_file
-from peakcall_rules.settle import days_read
+from peakcall_rules.settlement.reconciliation.compare import Reconciliation, reconcile
+from peakcall_rules.settlement.reconciliation.their_file import read_their_file
+from peakcall_rules.settlement.settle import days_read
 from peakcall_runtime.db.transaction import Row
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import AnalystOrParticipant, Reader

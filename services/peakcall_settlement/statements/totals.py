@@ -7,7 +7,7 @@ from decimal import Decimal
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
-from peakcall_rules.fields import Period
+from peakcall_rules.basics.fields import Period
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router

@@ -15,12 +15,12 @@ from pydantic_core import to_json, to_jsonable_python
 
 from peakcall_contracts.convert import to_message
 from peakcall_contracts.v1.results_pb2 import StatementUpdated
-from peakcall_rules.case_export import case_document, facts_of
-from peakcall_rules.documents import parse_document
-from peakcall_rules.facts import Facts
-from peakcall_rules.program import parse_program
-from peakcall_rules.statement import Statement
-from peakcall_rules.true_up import true_up
+from peakcall_rules.basics.documents import parse_document
+from peakcall_rules.cases.export import case_document, facts_of
+from peakcall_rules.programs.program import parse_program
+from peakcall_rules.settlement.facts import Facts
+from peakcall_rules.statements.models import Statement
+from peakcall_rules.statements.true_up import true_up
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.observability.tracing import trace_id, tracing

@@ -3,8 +3,8 @@
 from fastapi import Response
 from pydantic import Field
 
-from peakcall_rules.enrollment import Amount
-from peakcall_rules.fields import Id, Remark, Strict, nearest
+from peakcall_rules.basics.fields import Id, Remark, Strict, nearest
+from peakcall_rules.enrollment.models import Amount
 from peakcall_runtime.problems import Problem, at_field, id_taken, not_found, refused
 from peakcall_runtime.web.auth import AdminOrParticipant, Analyst
 from peakcall_runtime.web.creates import find_repeat

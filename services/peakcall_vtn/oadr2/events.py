@@ -11,7 +11,7 @@ from xml.sax.saxutils import escape
 from peakcall_contracts.convert import instant, is_withdrawn
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_core.findings import quoted
-from peakcall_rules.phrases import say_kind
+from peakcall_rules.basics.phrases import say_kind
 from peakcall_runtime.web.creates import new_id
 from peakcall_vtn.oadr2 import codes
 from peakcall_vtn.oadr2.codes import RefusalError

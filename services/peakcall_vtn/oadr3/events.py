@@ -9,7 +9,7 @@ from fastapi import Query, Request
 from peakcall_contracts.convert import instant, is_withdrawn
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_core.findings import quoted
-from peakcall_rules.program import Program
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import invalid_field, not_found
 from peakcall_runtime.web.dependencies import CurrentRuntime

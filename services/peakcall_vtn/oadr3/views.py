@@ -6,7 +6,7 @@ from typing import Any
 
 from peakcall_contracts.convert import instant, is_withdrawn
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from peakcall_rules.program import Program
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.clock import real_time
 from peakcall_vtn.oadr3.clients import V30
 from peakcall_vtn.offers import Offer, level, priority, set_points

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from pydantic import AfterValidator, BaseModel, Field
 
 from peakcall_core.findings import quoted
-from peakcall_rules.fields import Id, Name, Strict
+from peakcall_rules.basics.fields import Id, Name, Strict
 from peakcall_runtime.db.tables import credentials
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import Problem, invalid_field, not_found

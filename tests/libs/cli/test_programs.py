@@ -3,7 +3,7 @@ from pathlib import Path
 import pypdf
 import pytest
 
-from peakcall_rules.catalog import Catalog
+from peakcall_rules.programs.catalog import Catalog
 from tests.support.command import peakcall, peakcall_json
 from tests.support.load import csv, rows
 from tests.support.meter_files import feed, scaled

@@ -8,11 +8,11 @@ import pytest
 
 from peakcall_core.findings import InputError
 from peakcall_meterdata.options import ReadOptions
-from peakcall_rules.case_export import within
-from peakcall_rules.fields import Period
-from peakcall_rules.reconciliation.compare import reconcile
-from peakcall_rules.reconciliation.their_file import read_their_file
-from peakcall_rules.settle import settle
+from peakcall_rules.basics.fields import Period
+from peakcall_rules.cases.export import within
+from peakcall_rules.settlement.reconciliation.compare import reconcile
+from peakcall_rules.settlement.reconciliation.their_file import read_their_file
+from peakcall_rules.settlement.settle import settle
 from tests.support import load, settling
 from tests.support.settling import amounts, days, missed
 

@@ -1,8 +1,8 @@
 import pytest
 
 from peakcall_core.findings import InputError
-from peakcall_rules.case import read_case
-from peakcall_rules.catalog import Catalog
+from peakcall_rules.cases.case import read_case
+from peakcall_rules.programs.catalog import Catalog
 from tests.support.settling import edited
 
 CASE = """\

@@ -2,10 +2,10 @@
 
 import pytest
 
-from peakcall_rules.admission import enrollment_objections
-from peakcall_rules.catalog import Catalog
-from peakcall_rules.enrollment import Enrollment
-from peakcall_rules.fields import Period
+from peakcall_rules.admission.requirements import enrollment_objections
+from peakcall_rules.basics.fields import Period
+from peakcall_rules.enrollment.models import Enrollment
+from peakcall_rules.programs.catalog import Catalog
 from tests.support.load import local, rows, shedding
 from tests.support.settling import SUMMER, amounts, days, event, missed, statement, statements
 

@@ -3,8 +3,7 @@ from decimal import Decimal
 
 import pytest
 
-from peakcall_rules.catalog import Catalog
-from peakcall_rules.joining.contracts import (
+from peakcall_rules.admission.contracts import (
     cancellation_fee_due,
     contract_period,
     exit_fee,
@@ -13,6 +12,7 @@ from peakcall_rules.joining.contracts import (
     season_after,
     season_starting_in,
 )
+from peakcall_rules.programs.catalog import Catalog
 from tests.support.applying import WINTER
 from tests.support.load import local, rows, shedding
 from tests.support.settling import event, statement

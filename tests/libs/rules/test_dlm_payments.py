@@ -2,7 +2,7 @@ from decimal import Decimal
 
 import pytest
 
-from peakcall_rules.fields import Period
+from peakcall_rules.basics.fields import Period
 from tests.support.load import local, rows, shedding
 from tests.support.settling import amounts, edited, event, statement, statements
 

@@ -4,12 +4,12 @@ from decimal import Decimal
 import pytest
 from pydantic import ValidationError
 
-from peakcall_rules.admission import exclude_each_other
-from peakcall_rules.catalog import Catalog
-from peakcall_rules.joining.allowances import metering_refund, shutdown_season, shutdown_violations
-from peakcall_rules.joining.application import Application
-from peakcall_rules.joining.deadlines import first_day, last_day_to_correct, open_season
-from peakcall_rules.joining.eligibility import reasons
+from peakcall_rules.admission.allowances import metering_refund, shutdown_season, shutdown_violations
+from peakcall_rules.admission.deadlines import first_day, last_day_to_correct, open_season
+from peakcall_rules.admission.eligibility import reasons
+from peakcall_rules.admission.requirements import exclude_each_other
+from peakcall_rules.enrollment.application import Application
+from peakcall_rules.programs.catalog import Catalog
 from tests.support.applying import DAILY, PGE, TARGETED, WINTER, form
 from tests.support.settling import edited
 from tests.support.world import AUTO, PICLO, TERM

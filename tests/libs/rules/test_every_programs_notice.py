@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peakcall_rules.catalog import Catalog
-from peakcall_rules.holidays import holiday_on
-from peakcall_rules.notice import Called, check_notice
+from peakcall_rules.basics.holidays import holiday_on
+from peakcall_rules.notice.check import Called, check_notice
+from peakcall_rules.programs.catalog import Catalog
 from tests.support.load import local
 from tests.support.settling import edited
 

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from peakcall_core.findings import InputError
 from peakcall_meterdata.options import ReadOptions
 from peakcall_reports.blank_forms import blank_form
+from peakcall_rules.enrollment.application import Application
 from peakcall_rules.forms import reader
 from peakcall_rules.forms.columns import columns_of
-from peakcall_rules.joining.application import Application
 from tests.support.load import NEW_YORK
 from tests.support.meter_files import workbook
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peakcall_meterdata.reader import read_meter_file
-from peakcall_rules.load import LoadTable
+from peakcall_rules.baselines.load import LoadTable
 from tests.support.load import csv, local, rows
 
 DAY = "2027-07-13"

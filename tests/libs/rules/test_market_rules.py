@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from peakcall_rules.catalog import Catalog
 from peakcall_rules.markets import competitions, proposals
-from peakcall_rules.service_windows import ServiceWindow, dispatch_violations
+from peakcall_rules.notice.service_windows import ServiceWindow, dispatch_violations
+from peakcall_rules.programs.catalog import Catalog
 from tests.support.load import NEW_YORK, local
 
 TERM, AUTO = "rge-term-dlm", "rge-auto-dlm"

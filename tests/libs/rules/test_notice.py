@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peakcall_core.findings import InputError
-from peakcall_rules.catalog import Catalog
-from peakcall_rules.notice import Called, check_notice
+from peakcall_rules.notice.check import Called, check_notice
+from peakcall_rules.programs.catalog import Catalog
 from tests.support.load import local
 
 TERM, AUTO = Catalog()["rge-term-dlm"], Catalog()["rge-auto-dlm"]

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peakcall_meterdata.reader import read_meter_file
-from peakcall_rules.baselines.groups import Sampling
-from peakcall_rules.baselines.regression import _fit, temperature_parts
-from peakcall_rules.catalog import BUNDLED
-from peakcall_rules.documents import read_document
-from peakcall_rules.settle import settle
+from peakcall_rules.baselines.methods.groups import Sampling
+from peakcall_rules.baselines.methods.regression import _fit, temperature_parts
+from peakcall_rules.basics.documents import read_document
+from peakcall_rules.programs.catalog import BUNDLED
+from peakcall_rules.settlement.settle import settle
 from tests.support import settling
 from tests.support.load import local, rows, shedding
 from tests.support.settling import days, edited, event

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 from peakcall_core.findings import InputError
 from peakcall_meterdata.reader import read_meter_file
-from peakcall_rules.calendars import month_of
+from peakcall_rules.basics.calendars import month_of
 from peakcall_rules.homes.sampling import compare, draw, extrapolate, variance_test
 from peakcall_rules.homes.terms import SamplingRules
-from peakcall_rules.live import relief_so_far
+from peakcall_rules.settlement.live_relief import relief_so_far
 from tests.support.command import peakcall, peakcall_json
 from tests.support.load import csv, local, rows, shedding
 from tests.support.settling import amounts, edited, event, facts, statement

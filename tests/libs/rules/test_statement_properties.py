@@ -9,12 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic_core import to_jsonable_python
 
-from peakcall_rules import measure
-from peakcall_rules.calendars import month_of
-from peakcall_rules.case import open_case
-from peakcall_rules.case_export import export_case
-from peakcall_rules.catalog import Catalog
-from peakcall_rules.settle import settle
+from peakcall_rules.basics.calendars import month_of
+from peakcall_rules.cases.case import open_case
+from peakcall_rules.cases.export import export_case
+from peakcall_rules.programs.catalog import Catalog
+from peakcall_rules.settlement import measure_relief
+from peakcall_rules.settlement.settle import settle
 from tests.support.load import local, rows, shedding
 from tests.support.settling import event, facts, missed, statement
 
@@ -87,7 +87,7 @@ def test_an_exported_case_and_any_batch_size_give_the_same_statement(program, tm
     (tmp_path / "case.zip").write_bytes(export_case(known, [blocks]))
     with open_case(tmp_path / "case.zip", Catalog()) as case:
         assert plain(settle(case.facts, case.read_meters()[0])) == expected
-    monkeypatch.setattr(measure, "SITES_AT_ONCE", 2)
+    monkeypatch.setattr(measure_relief, "SITES_AT_ONCE", 2)
     assert plain(settle(known, blocks)) == expected
 
 

@@ -2,8 +2,8 @@ from datetime import UTC, date, timedelta
 
 import pytest
 
-from peakcall_rules.catalog import Catalog
 from peakcall_rules.homes.thermostats import Schedule, planning_kw
+from peakcall_rules.programs.catalog import Catalog
 from tests.support.load import local
 
 RULES = Catalog()["nyiso-scr"].on(date(2027, 7, 1)).thermostats

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peakcall_notification.notices.replies import read_reply
-from peakcall_rules.escalation import USUAL_LADDER, climb
-from peakcall_rules.timeliness import Duty, Version, duties, judge, overall
+from peakcall_rules.notice.escalation import USUAL_LADDER, climb
+from peakcall_rules.notice.timeliness import Duty, Version, duties, judge, overall
 from peakcall_runtime.delivery.worker import retry_pause
 from peakcall_vtn.vens.absences import Absence, absences_left
 

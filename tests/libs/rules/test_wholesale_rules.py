@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peakcall_rules.catalog import Catalog
-from peakcall_rules.enrollment import Enrollment
-from peakcall_rules.fields import Period
+from peakcall_rules.basics.fields import Period
+from peakcall_rules.enrollment.models import Enrollment
 from peakcall_rules.markets import wholesale
 from peakcall_rules.markets.intervals import Stretch, Timed, hourly_means, overlaid, runs_of
+from peakcall_rules.programs.catalog import Catalog
 from tests.support.load import local
 
 PROGRAM, JULY = Catalog()["pge-ssp2"], date(2027, 7, 1)

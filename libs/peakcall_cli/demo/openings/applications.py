@@ -5,8 +5,8 @@ from typing import Any
 
 from peakcall_cli.demo.cast import CAST, Aggregator
 from peakcall_cli.demo.stage import Rows, Stage, refused, say, step
-from peakcall_rules.enrollment import Enrollment
-from peakcall_rules.program import Program
+from peakcall_rules.enrollment.models import Enrollment
+from peakcall_rules.programs.program import Program
 
 AREA = "Riverside"
 SUB_LAP = "PGEB"

@@ -7,8 +7,8 @@ from peakcall_cli.demo.openings.applications import AREA, apply, forms, slip
 from peakcall_cli.demo.openings.proposals import accept_offers
 from peakcall_cli.demo.stage import Stage, say, step
 from peakcall_cli.views import show_table
-from peakcall_rules.calendars import ONE_DAY, month_of
-from peakcall_rules.phrases import say_money
+from peakcall_rules.basics.calendars import ONE_DAY, month_of
+from peakcall_rules.basics.phrases import say_money
 
 
 def open_by_competition(stage: Stage) -> None:

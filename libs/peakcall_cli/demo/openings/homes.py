@@ -8,10 +8,10 @@ from peakcall_cli.demo.cast import HOMES
 from peakcall_cli.demo.openings.applications import apply, forms
 from peakcall_cli.demo.stage import Stage, say, step
 from peakcall_cli.views import out, show_table
-from peakcall_rules.calendars import ONE_DAY, at_clock
-from peakcall_rules.fields import parse_instant
+from peakcall_rules.basics.calendars import ONE_DAY, at_clock
+from peakcall_rules.basics.fields import parse_instant
+from peakcall_rules.basics.phrases import say_time
 from peakcall_rules.homes.thermostats import Schedule
-from peakcall_rules.phrases import say_time
 
 _MINUTE = timedelta(minutes=1)
 

@@ -6,8 +6,8 @@ from peakcall_cli.demo.cast import CAST, DEAR, LINKED
 from peakcall_cli.demo.openings.applications import apply, forms, slip
 from peakcall_cli.demo.stage import Stage, refused, say, step
 from peakcall_cli.views import show_table
-from peakcall_rules.calendars import ONE_DAY
-from peakcall_rules.phrases import say_money
+from peakcall_rules.basics.calendars import ONE_DAY
+from peakcall_rules.basics.phrases import say_money
 
 _PATH = "/procurements/rfp"
 

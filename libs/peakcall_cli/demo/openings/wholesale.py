@@ -7,8 +7,8 @@ from peakcall_cli.client import wait_until
 from peakcall_cli.demo.cast import CAST
 from peakcall_cli.demo.openings.applications import apply, forms, slip
 from peakcall_cli.demo.stage import Stage, refused, say, step
-from peakcall_rules.calendars import ONE_DAY, month_of
-from peakcall_rules.notice import Span
+from peakcall_rules.basics.calendars import ONE_DAY, month_of
+from peakcall_rules.notice.check import Span
 
 
 def open_by_capacity_test(stage: Stage) -> None:

@@ -17,7 +17,7 @@ from peakcall_console.web.forms import Field
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, table
 from peakcall_console.web.visit import SignedIn, Visit
-from peakcall_rules.calendars import ONE_DAY
+from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_runtime.problems import Problem
 
 router = page_router()

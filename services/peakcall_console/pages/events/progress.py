@@ -12,7 +12,7 @@ from peakcall_console.web.api import Item, url
 from peakcall_console.web.blocks import Figure, Figures, Part
 from peakcall_console.web.charts import LoadChart, load_chart
 from peakcall_console.web.visit import Visit
-from peakcall_rules.phrases import say_time
+from peakcall_rules.basics.phrases import say_time
 from peakcall_runtime.problems import Problem
 
 _STEP = timedelta(minutes=5)

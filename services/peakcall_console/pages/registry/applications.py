@@ -13,9 +13,9 @@ from peakcall_console.web.forms import DRY_RUN, FILE, FILE_OPTIONS, REASON, Fiel
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, listing, table
 from peakcall_console.web.visit import SignedIn, Visit
+from peakcall_rules.enrollment.application import Application
+from peakcall_rules.enrollment.terms import Admission
 from peakcall_rules.forms.columns import columns_of
-from peakcall_rules.joining.application import Application
-from peakcall_rules.joining.terms import Admission
 from peakcall_runtime.problems import not_found
 
 router = page_router()

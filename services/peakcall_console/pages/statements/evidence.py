@@ -12,8 +12,8 @@ from peakcall_console.web.charts import Step, load_chart
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, Table, listing, table
 from peakcall_console.web.visit import SignedIn, Visit
-from peakcall_rules.calendars import ONE_DAY
-from peakcall_rules.phrases import say_stratum, say_time
+from peakcall_rules.basics.calendars import ONE_DAY
+from peakcall_rules.basics.phrases import say_stratum, say_time
 from peakcall_runtime.problems import Problem, not_found
 
 router = page_router()

@@ -1,0 +1,113 @@
+"""What every baseline method has, and what it gives back."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from peakcall_core.findings import Finding
+from peakcall_meterdata.series.arrays import Bools, Floats, Ints
+from peakcall_rules.baselines.history import EVENT_DAY, History
+from peakcall_rules.basics.calendars import ONE_DAY
+from peakcall_rules.basics.fields import Strict
+from peakcall_rules.basics.holidays import HolidayCalendar, holiday_on
+from peakcall_rules.basics.hours import Hours
+from peakcall_rules.enrollment.models import EnrolledSite, Enrollment
+
+UNSOUGHT = -1
+
+
+class Verdicts:
+    """For each site and earlier day, newest first: 0 for used, or the number of the first reason against it."""
+
+    def __init__(self, site_count: int, days: Sequence[date] = ()) -> None:
+        self.days = days
+        self.names = ["used"]
+        self.codes = np.zeros((site_count, len(days)), dtype=np.int16)
+
+    @property
+    def used(self) -> Bools:
+        used: Bools = self.codes == 0
+        return used
+
+    def skip(self, reason: str, where: Bools | Iterable[bool]) -> None:
+        flags = where if isinstance(where, np.ndarray) else np.array(list(where), dtype=bool)
+        np.putmask(self.codes, self.used & flags, len(self.names))
+        self.names.append(reason)
+
+    def skip_sites(self, reason: str, where: Bools) -> None:
+        """With one row for many sites, a day that is flagged for any of them is skipped."""
+        self.skip(reason, where if len(where) == len(self.codes) else np.asarray(where.any(axis=0)))
+
+    def skip_holidays(self, history: History) -> None:
+        self.skip("holiday", (holiday_on(day, history.holidays) is not None for day in self.days))
+
+    def skip_marked(self, history: History, reasons: Iterable[str]) -> None:
+        for reason in reasons:
+            self.skip_sites(reason, history.marked(reason, self.days))
+
+    def skip_unusual(self, history: History) -> None:
+        self.skip_holidays(history)
+        self.skip_marked(history, [EVENT_DAY, *history.diary.declared_reasons()])
+
+    def stop_after(self, wanted: int) -> Ints:
+        """Keep the most recent `wanted` days, and forget all older ones. Returns how many were found."""
+        used = self.used
+        self.codes[np.cumsum(used, axis=1) - used >= wanted] = UNSOUGHT
+        found: Ints = np.minimum(used.sum(axis=1), wanted)
+        return found
+
+
+@dataclass(frozen=True)
+class Adjusted:
+    kind: str
+    raw: Floats
+    value: Floats
+    """After its limits: a multiplier, or kW to add."""
+
+
+@dataclass
+class Baselines:
+    """One event's baselines, a row for each site."""
+
+    kw: Floats
+    """Sites × hours, adjusted. NaN for a site that has no baseline."""
+    load_kw: Floats
+    gap: Bools
+    """The event's own day lacks a reading that the method needs."""
+    verdicts: Verdicts
+    adjustment: Adjusted | None = None
+    uncapped_kw: Floats | None = None
+    """The baseline as it would be with no upper limit on the adjustment."""
+    peak_kw: Floats | None = None
+    """The most that a site may be credited with."""
+    extrapolated: Bools | None = None
+    """It is given its sample's mean."""
+    fit: dict[str, Floats] = field(default_factory=dict)
+    notes: list[tuple[Bools, Finding]] = field(default_factory=list)
+    """Each warning, with the sites that it is for."""
+
+
+class Method(Strict):
+    for_generators: bool = True
+    """Whether a site with a generator may apply with it."""
+
+    def compute(self, history: History, hours: Hours) -> Baselines:
+        raise NotImplementedError
+
+    def days_read(self, day: date, holidays: HolidayCalendar) -> Iterable[date]:
+        """The earlier days whose readings it can ask for, for an event on `day`."""
+        return ()
+
+    @property
+    def is_pooled(self) -> bool:
+        """It needs all of an enrollment's sites at once, and no other's."""
+        return False
+
+    def objections(self, enrollment: Enrollment, site: EnrolledSite) -> Iterator[str]:
+        yield from ()
+
+
+def days_before(day: date, count: int) -> list[date]:
+    return [day - n * ONE_DAY for n in range(1, count + 1)]

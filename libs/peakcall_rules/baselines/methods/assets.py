@@ -1,0 +1,60 @@
+"""Measuring a battery or a generator at its own meter, where output is negative load."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Literal
+
+import numpy as np
+
+from peakcall_meterdata.series.arrays import Floats
+from peakcall_rules.baselines.base import Baselines, Method, Verdicts, days_before
+from peakcall_rules.baselines.day_rule import DayRule
+from peakcall_rules.baselines.history import History
+from peakcall_rules.basics.calendars import SATURDAY
+from peakcall_rules.basics.holidays import HolidayCalendar
+from peakcall_rules.basics.hours import Hours
+from peakcall_rules.enrollment.models import EnrolledSite, Enrollment
+
+
+class NoBaseline(Method):
+    """All that the asset discharges is relief."""
+
+    method: Literal["none"] = "none"
+
+    def compute(self, history: History, hours: Hours) -> Baselines:
+        load_kw = history.load_kw(hours)
+        return Baselines(np.zeros_like(load_kw), load_kw, history.gaps(load_kw, len(hours)), Verdicts(len(history)))
+
+
+class GeneratorOutput(Method):
+    """Output less typical output on non-event days, each counted only down to zero net load at the site."""
+
+    method: Literal["generator-output"] = "generator-output"
+    weekday: DayRule = DayRule(days=10, min_days=5, lookback_days=45)
+    weekend: DayRule = DayRule(days=4, lookback_days=45)
+
+    def days_read(self, day: date, holidays: HolidayCalendar) -> list[date]:
+        return days_before(day, self._rule(day).lookback_days)
+
+    def objections(self, enrollment: Enrollment, site: EnrolledSite) -> Iterator[str]:
+        if site.generator_site is None:
+            yield "this baseline needs generator_site, the id under which the generator's own meter reports."
+
+    def compute(self, history: History, hours: Hours) -> Baselines:
+        rule, days = self._rule(hours.day), self.days_read(hours.day, history.holidays)
+        generators = history.of(history.table.numbers([str(site.generator_site) for site in history.enrolled]))
+        past_kw = _counted(generators.past_kw(hours, days), history.past_kw(hours, days))
+        alike = [self._rule(day) is rule for day in days]
+        verdicts, _ = rule.choose(history, hours, days, alike, past_kw)
+        load_kw = history.load_kw(hours)
+        output_kw = _counted(generators.load_kw(hours), load_kw)
+        baseline_kw = load_kw + output_kw - rule.mean(past_kw, verdicts.used)
+        return Baselines(baseline_kw, load_kw, history.gaps(output_kw, len(hours)), verdicts)
+
+    def _rule(self, day: date) -> DayRule:
+        return self.weekday if day.weekday() < SATURDAY else self.weekend
+
+
+def _counted(generator_kw: Floats, net_kw: Floats) -> Floats:
+    """Output, less whatever of it the site exported."""
+    return np.maximum(-generator_kw + np.minimum(net_kw, 0), 0)

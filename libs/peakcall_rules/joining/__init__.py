@@ -1,1 +1,0 @@
-"""Who may join a program, by when, and on what terms they may leave."""

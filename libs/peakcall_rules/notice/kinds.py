@@ -1,0 +1,132 @@
+"""The kinds of event, and what a program file says about each."""
+
+from datetime import date, datetime, timedelta
+from typing import Literal, cast, get_args
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, model_validator
+
+from peakcall_core.findings import InputError, quoted
+from peakcall_rules.basics.calendars import ONE_DAY, ClockTime, at_clock
+from peakcall_rules.basics.fields import Id, Strict, nearest, refuse
+
+Kind = Literal["event", "test", "discretionary", "real_time", "communication_test"]
+
+MAX_NOTICE_MINUTES = 60 * 24 * 30
+
+
+def kind_named(name: str) -> Kind:
+    if name not in get_args(Kind):
+        raise InputError(f"kind: {quoted(name)} is not a kind of event. {nearest(name, get_args(Kind))}")
+    return cast(Kind, name)
+
+
+class Window(Strict):
+    start: ClockTime
+    end: ClockTime
+
+    @model_validator(mode="after")
+    def _in_order(self) -> "Window":
+        if self.end <= self.start:
+            raise refuse("the window must end after it starts. Write midnight as 24:00.", "end")
+        return self
+
+
+class Length(Strict):
+    min_minutes: int = Field(1, ge=1, le=1440)
+    max_minutes: int = Field(1440, ge=1, le=1440)
+    step_minutes: int | None = Field(None, ge=1, le=60)
+    """It starts on a multiple of this on the clock, and lasts a multiple of it."""
+    shorter_at_window_end: bool = False
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Length":
+        if self.max_minutes < self.min_minutes:
+            raise refuse("max_minutes is less than min_minutes.", "max_minutes")
+        if self.step_minutes and (60 % self.step_minutes or self.min_minutes % self.step_minutes):
+            raise refuse("a step must divide both an hour and min_minutes.", "step_minutes")
+        return self
+
+
+class Confirmation(Strict):
+    """The event starts as an advisory, and lapses unless it is confirmed this long before its start."""
+
+    minutes: float = Field(ge=0, le=MAX_NOTICE_MINUTES)
+    remind_minutes: float = Field(30, ge=0, le=MAX_NOTICE_MINUTES)
+    """How long before that deadline operators are reminded."""
+    also_calls: Id | None = None
+    """A program whose enrollments the confirmation calls too, for the same hours."""
+
+
+class Forecast(Strict):
+    """Shares of the season's forecast peak, for the day-ahead load forecast."""
+
+    permits: float = Field(gt=0, le=2)
+    requires: float = Field(gt=0, le=2)
+
+
+class Reach(Strict):
+    """Who is fit to take this kind of event."""
+
+    residential: bool = True
+    needs_automation: bool = False
+    """A VEN or an API token."""
+    months_of_participation: int = Field(0, ge=0, le=120)
+
+    def objections(self, is_residential: bool, is_automated: bool, since: date, day: date) -> list[str]:
+        months = (day.year - since.year) * 12 + day.month - since.month - (day.day < since.day)
+        causes = {
+            "is not for residential resources": is_residential and not self.residential,
+            "needs a VEN or an API token": self.needs_automation and not is_automated,
+            f"needs {self.months_of_participation} months of participation": max(months, 0)
+            < self.months_of_participation,
+        }
+        return [cause for cause, applies in causes.items() if applies]
+
+
+class LowCharge(Strict):
+    """A battery that reports less charge than this is not called, so many times a season."""
+
+    below_percent: float = Field(gt=0, le=100)
+    times: int = Field(ge=1)
+    report_hours: float = Field(24, gt=0, le=720)
+    """An older report is ignored."""
+
+
+class KindRules(Strict):
+    notice_minutes: float | None = Field(None, ge=0, le=MAX_NOTICE_MINUTES)
+    notice_day_before_at: ClockTime | None = None
+    late_until_start: bool = False
+    """A notice past its deadline is sent at once, with a warning."""
+    confirmation: Confirmation | None = None
+    answer_minutes: float = Field(60, gt=0, le=MAX_NOTICE_MINUTES)
+    start_stop_minutes: float | None = Field(None, gt=0, le=MAX_NOTICE_MINUTES)
+    """Its start and its stop are acknowledged too, each within this time."""
+    window: Window | None = None
+    length: Length = Length()
+    most_in_season: int | None = Field(None, ge=1)
+    peak_only_months: list[int] = Field([])
+    """In these, an event is for a forecast annual peak only, and gets a warning that says so."""
+    forecast: Forecast | None = None
+    reach: Reach = Reach()
+    low_charge: LowCharge | None = None
+
+    @model_validator(mode="after")
+    def _one_notice_rule(self) -> "KindRules":
+        if self.notice_minutes is not None and self.notice_day_before_at is not None:
+            raise refuse("give either this or notice_minutes, not both.", "notice_day_before_at")
+        return self
+
+    def deadline(self, start: datetime, zone: ZoneInfo) -> datetime | None:
+        """The last moment for the first notice; None where none is needed."""
+        if self.notice_day_before_at is not None:
+            return at_clock(start.astimezone(zone).date() - ONE_DAY, self.notice_day_before_at, zone)
+        return None if self.notice_minutes is None else _elapsed_before(start, self.notice_minutes, zone)
+
+    def confirm_by(self, start: datetime, zone: ZoneInfo) -> datetime | None:
+        return _elapsed_before(start, self.confirmation.minutes, zone) if self.confirmation else None
+
+
+def _elapsed_before(moment: datetime, minutes: float, zone: ZoneInfo) -> datetime:
+    """Real time, also across a clock change; Python's own subtraction follows the wall clock."""
+    return datetime.fromtimestamp(moment.timestamp() - timedelta(minutes=minutes).total_seconds(), zone)

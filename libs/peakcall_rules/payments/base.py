@@ -1,0 +1,79 @@
+"""What every payment method has, and what it gives back."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from peakcall_core.findings import Finding
+from peakcall_meterdata.series.arrays import Bools, Floats
+from peakcall_rules.basics.documents import Location
+from peakcall_rules.basics.fields import Period, Strict
+from peakcall_rules.basics.money import ZERO
+from peakcall_rules.enrollment.models import Enrollment
+from peakcall_rules.payments.relief import Relief
+from peakcall_rules.statements.models import Cause, Line, StratumResult
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What one statement is about."""
+
+    enrollment: Enrollment
+    period: Period
+    zone: ZoneInfo
+    reliefs: Sequence[Relief]
+    waived: Collection[Cause] = ()
+    """Rules to set aside, in order to find what they cost."""
+
+
+@dataclass(frozen=True)
+class Score:
+    performance_kw: Decimal
+    site_kw: Floats
+    figures: dict[str, Decimal] = field(default_factory=dict)
+    notes: Sequence[tuple[Bools, Finding]] = ()
+    strata: Sequence[StratumResult] = ()
+
+
+@dataclass(frozen=True)
+class Payment:
+    lines: list[Line]
+    scores: list[Score]
+    """One for each relief."""
+    warnings: Sequence[Finding] = ()
+    bound_by: Collection[Cause] = ()
+    """The rules that took something off, and can be waived."""
+
+    @property
+    def total(self) -> Decimal:
+        return sum((line.amount for line in self.lines), ZERO)
+
+
+class Method(Strict):
+    def pay(self, claim: Claim) -> Payment:
+        raise NotImplementedError
+
+    def objections(self, enrollment: Enrollment) -> Iterator[tuple[Location, str]]:
+        yield from ()
+
+    def counts(self, enrollment: Enrollment, day: date) -> bool:
+        """Whether relief on this day is measured, or is nothing whatever the meter says."""
+        return enrollment.takes_part_on(day)
+
+    def asked(self, enrollment: Enrollment, relief: Relief) -> Floats:
+        """For each hour, the relief at the meter that would be full delivery, as a share of the commitment."""
+        return np.ones(len(relief.hours))
+
+    def credit_per_kw(self, enrollment: Enrollment, relief: Relief) -> Floats:
+        """For each hour, what a kW at the meter counts as."""
+        return np.ones(len(relief.hours))
+
+    def rate_for(self, enrollment: Enrollment) -> Decimal | None:
+        return enrollment.rate
+
+
+RATE_REQUIRED = ["rate"], "this program pays the contract's own rate, so a rate in $/kW is required."

@@ -1,0 +1,61 @@
+"""Baseline less load, in each hour of an event, site by site: what every payment starts from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from math import fsum
+
+import numpy as np
+
+from peakcall_meterdata.series.arrays import Bools, Floats
+from peakcall_rules.basics.hours import Hours
+from peakcall_rules.basics.money import ONE, ZERO, exact
+from peakcall_rules.enrollment.models import EnrolledSite
+from peakcall_rules.events import PastEvent
+from peakcall_rules.statements.models import SiteResult
+
+
+@dataclass(frozen=True)
+class Relief:
+    """One enrollment in one event. Arrays have a row for each site that was called, and a column for each hour."""
+
+    event: PastEvent
+    hours: Hours
+    sites: Sequence[EnrolledSite]
+    evidence: list[SiteResult]
+    committed_kw: Decimal
+    """The enrollment's commitment, or these sites' share of it."""
+    owed_kw: Floats
+    """Each site's share of `committed_kw`."""
+    baseline_kw: Floats
+    load_kw: Floats
+    kw: Floats
+    """Zero for a site that is unmeasured or absent."""
+    uncapped_kw: Floats
+    peak_kw: Floats
+    unmeasured: Bools
+    absent: Bools
+    """Its enrollment was not in force."""
+
+    @property
+    def was_missed(self) -> bool:
+        """By joining late or leaving early."""
+        return bool(len(self.absent) and self.absent.all())
+
+    def factor(self, relief_kw: Decimal) -> Decimal:
+        """Its share of the commitment, kept within 0 and 1."""
+        return min(max(relief_kw / self.committed_kw, ZERO), ONE) if self.committed_kw else ONE
+
+    def delivering(self, rows: Bools, scale: Floats) -> "Relief":
+        """As if these sites had delivered just what they owed, times each hour's `scale`."""
+        kw = np.where(rows[:, None], self.owed_kw[:, None] * scale, self.kw)
+        peak_kw = np.where(rows, np.inf, self.peak_kw)
+        return replace(self, kw=kw, peak_kw=peak_kw, unmeasured=self.unmeasured & ~rows, absent=self.absent & ~rows)
+
+    def uncapped(self) -> "Relief":
+        return replace(self, kw=self.uncapped_kw, peak_kw=np.full(len(self.sites), np.inf))
+
+
+def total(values: Floats) -> Decimal:
+    """A sum over sites that does not depend on their order."""
+    return exact(fsum(values.tolist()))

@@ -1,0 +1,60 @@
+"""Storage that charges in the call window, on a day when it could have been called."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+
+from peakcall_core.findings import Finding, some_of
+from peakcall_meterdata.series.days import DAY_SECONDS
+from peakcall_rules.baselines.load import LoadTable
+from peakcall_rules.basics.calendars import ONE_DAY, at_clock
+from peakcall_rules.basics.fields import Period
+from peakcall_rules.basics.hours import Hours
+from peakcall_rules.enrollment.models import EnrolledSite, Enrollment
+from peakcall_rules.notice.check import is_program_day
+from peakcall_rules.programs.program import Program
+from peakcall_rules.settlement.facts import Source
+
+
+def _batteries(enrollment: Enrollment) -> list[EnrolledSite]:
+    return [site for site in enrollment.sites if (site.technology or enrollment.technology) == "battery"]
+
+
+def watched_windows(program: Program, enrollment: Enrollment, period: Period) -> list[Hours]:
+    windows = []
+    for n in range((period.end - period.start).days + 1 if _batteries(enrollment) else 0):
+        day: date = period.start + n * ONE_DAY
+        terms = program.on(day)
+        window = enrollment.call_window or ("event" in terms.kinds and terms.kinds["event"].window)
+        if terms.flag_charging_above_kw is not None and window and is_program_day(program, day):
+            edges = (at_clock(day, minutes, program.zone) for minutes in (window.start, window.end))
+            windows.append(Hours.of_event(next(edges), next(edges), program.zone))
+    return windows
+
+
+def days_watched(windows: Sequence[Hours]) -> set[int]:
+    return {
+        edge // DAY_SECONDS
+        for each in windows
+        for edge in (*each.starts.tolist(), int(each.starts[-1] + each.seconds[-1]))
+    }
+
+
+def charging_warnings(program: Program, enrollment: Enrollment, period: Period, source: Source) -> list[Finding]:
+    """Charging is load at the battery's own meter: its `generator_site`, or else the site's."""
+    if not (windows := watched_windows(program, enrollment, period)):
+        return []
+    batteries = _batteries(enrollment)
+    ids = [site.generator_site or site.id for site in batteries]
+    table = LoadTable(ids, source(ids))
+    charged: dict[str, list[str]] = {}
+    for hours in windows:
+        kw = table.mean_kw(table.numbers(ids), hours.starts, hours.seconds)
+        for row in np.flatnonzero((kw > (program.on(hours.day).flag_charging_above_kw or 0)).any(axis=1)).tolist():
+            if batteries[row].is_in_on(hours.day):
+                charged.setdefault(batteries[row].id, []).append(str(hours.day))
+    return [
+        Finding("charged_in_window", f"Site {site} charged in the call window on {some_of(days)}.")
+        for site, days in sorted(charged.items())
+    ]

@@ -1,0 +1,87 @@
+"""The sites that an event could not measure, and the very intervals that they lack."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from peakcall_meterdata.series.arrays import Floats, Ints, true_runs
+from peakcall_meterdata.series.days import HOUR_SECONDS, DayBlock
+from peakcall_rules.baselines.load import LoadTable
+from peakcall_rules.events import PastEvent
+from peakcall_rules.settlement.facts import Facts
+from peakcall_rules.settlement.measure_relief import batches
+from peakcall_rules.statements.models import Statement
+
+_ADJUSTMENT_SECONDS = 8 * HOUR_SECONDS
+
+
+class Blocker(NamedTuple):
+    enrollment: str
+    event_id: str
+    site: str
+    cause: str
+    kw: float
+    """The site's share of the commitment."""
+
+
+class Gap(NamedTuple):
+    site: str
+    """The blocked site, or its generator's."""
+    start: datetime
+    end: datetime
+
+
+def find_blockers(facts: Facts, statements: Sequence[Statement]) -> Iterator[Blocker]:
+    """Where a sample is metered, only its own sites can lack readings."""
+    enrollments = {each.id: each for each in facts.enrollments}
+    for statement in statements:
+        for event in statement.events:
+            if blocked := [site for site in event.sites if site.status in ("missing_data", "no_baseline")]:
+                then = enrollments[statement.enrollment].as_on(day := event.start.date())
+                metered = [site for site in then.sites if site.is_sampled_on(day)] or then.sites
+                owed = {site.id: round(kw, 6) for site, kw in zip(metered, then.owed_kw(metered), strict=True)}
+                for site in (site for site in blocked if site.id in owed):
+                    yield Blocker(then.id, event.id, site.id, site.status, owed[site.id])
+
+
+class _Watched(LoadTable):
+    """Notes the times that a baseline asks for, so that any method's needs are known without naming it."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.asked: set[tuple[int, int]] = set()
+
+    def mean_kw(self, sites: Ints, starts: Ints, seconds: Ints) -> Floats:
+        self.asked.update(zip(starts.ravel().tolist(), (starts + seconds).ravel().tolist(), strict=True))
+        return super().mean_kw(sites, starts, seconds)
+
+
+def find_gaps(facts: Facts, event: PastEvent, site_id: str, blocks: Sequence[DayBlock]) -> list[Gap]:
+    """On the event's own day, and then, if there is no baseline, on the days that it skipped for gaps, newest first."""
+    [enrollment], zone = facts.enrollments, facts.program.zone
+    [site] = (each for each in enrollment.sites if each.id == site_id)
+    alone = replace(facts, enrollments=[enrollment.model_copy(update={"sites": [site]})])
+    batch = next(batches(alone, lambda _: blocks, [event], table_type=_Watched), None)
+    if batch is None or not isinstance(table := batch.history.table, _Watched):
+        return []
+    verdicts, days = batch.baselines.verdicts, {batch.hours.day}
+    if (np.isnan(batch.baselines.kw).any() and not batch.baselines.gap.any()) or not (verdicts.codes[0] == 0).any():
+        reasons = zip(verdicts.days, verdicts.codes[0].tolist(), strict=True)
+        days |= {day for day, code in reasons if code > 0 and verdicts.names[code] == "missing_data"}
+    near = event.start.timestamp() - _ADJUSTMENT_SECONDS
+    wanted = [(a, b) for a, b in table.asked if a >= near or datetime.fromtimestamp(a, zone).date() in days]
+    if not wanted:
+        return []
+    minutes = np.unique(np.concatenate([np.arange(a, b, 60) for a, b in wanted]))
+    gaps = []
+    for name in filter(None, (site.id, site.generator_site)):
+        is_missing = np.zeros((minutes[-1] - minutes[0]) // 60 + 1, dtype=bool)
+        is_missing[(minutes - minutes[0]) // 60] = np.isnan(
+            LoadTable.mean_kw(table, table.numbers([name]), minutes, np.array(60))[0]
+        )
+        for span in true_runs(is_missing):
+            gaps.append(Gap(name, *(datetime.fromtimestamp(int(minutes[0]) + 60 * edge, zone) for edge in span)))
+    return sorted(gaps, key=lambda gap: gap.start, reverse=True)

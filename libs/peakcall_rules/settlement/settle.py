@@ -1,0 +1,125 @@
+"""Settle enrollments. The command line and the settlement service both end here."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from peakcall_core.findings import Finding, InputError, some_of
+from peakcall_meterdata.series.days import DayBlock
+from peakcall_rules.basics.fields import Period
+from peakcall_rules.basics.money import ZERO, cents
+from peakcall_rules.basics.phrases import say_length, say_moment
+from peakcall_rules.events import PastEvent
+from peakcall_rules.payments.base import Claim, Score
+from peakcall_rules.payments.relief import Relief, total
+from peakcall_rules.programs.program import Program
+from peakcall_rules.settlement.battery_charging import charging_warnings, days_watched, watched_windows
+from peakcall_rules.settlement.evidence import SHOWN_PLACES
+from peakcall_rules.settlement.facts import Facts, Source
+from peakcall_rules.settlement.measure_relief import days_needed, measure
+from peakcall_rules.settlement.missed_money import money_missed
+from peakcall_rules.statements.billing import split
+from peakcall_rules.statements.models import EventResult, Line, Statement
+
+
+def settle(facts: Facts, readings: Sequence[DayBlock] | Source) -> list[Statement]:
+    """For each enrollment, a statement for each season or month."""
+    program = facts.program
+    source: Source = readings if callable(readings) else lambda _: readings
+    periods = program.statement_periods(facts.period)
+    require_payment(program, periods)
+    reliefs = measure(facts, source, sorted(facts.events, key=lambda event: (event.start, event.id)))
+    statements = []
+    for enrollment in facts.enrollments:
+        for period in periods:
+            own = [relief for relief in reliefs[enrollment.id] if period.holds(relief.hours.day)]
+            is_adjusted = any(each.enrollment == enrollment.id and period.holds(each.on) for each in facts.adjustments)
+            if own or is_adjusted or program.on(period.start).billing.statements != "months_with_events":
+                claim = Claim(enrollment.committed_on(period.start), period, program.zone, own)
+                statements.append(_statement(facts, claim, source))
+    return statements
+
+
+def require_payment(program: Program, periods: Sequence[Period]) -> None:
+    if any(program.on(period.start).payment is None for period in periods):
+        raise InputError(f"{program.name} has notice rules only, and no payment to settle by.", "no_payment")
+
+
+def days_read(facts: Facts) -> set[int]:
+    """The UTC days whose readings `settle` can ask for."""
+    windows = [hours for each in facts.enrollments for hours in watched_windows(facts.program, each, facts.period)]
+    return days_needed(facts, facts.events) | days_watched(windows)
+
+
+def _statement(facts: Facts, claim: Claim, source: Source) -> Statement:
+    program, enrollment, period = facts.program, claim.enrollment, claim.period
+    terms = program.on(period.start)
+    assert terms.payment
+    payment = terms.payment.pay(claim)
+    events = [_event_result(relief, score) for relief, score in zip(claim.reliefs, payment.scores, strict=True)]
+    lines = payment.lines + [
+        Line("adjustment", cents(each.amount), each.reason)
+        for each in facts.adjustments
+        if each.enrollment == enrollment.id and period.holds(each.on)
+    ]
+    amount = cents(sum((line.amount for line in lines), ZERO))
+    warnings = [warning for event in events for warning in _summarize_warnings(event)]
+    warnings += [each for relief in claim.reliefs for each in _late_notices(facts, enrollment.id, relief.event)]
+    return Statement(
+        enrollment=enrollment.id,
+        program=program.id,
+        program_version=program.version,
+        period=period,
+        committed_kw=enrollment.committed_kw,
+        total=amount,
+        due_on=terms.billing.due_on(period, amount),
+        lines=lines,
+        payees=split(amount, enrollment.payees),
+        missed=money_missed(terms.payment, claim, payment),
+        events=events,
+        warnings=[*warnings, *payment.warnings, *charging_warnings(program, enrollment, period, source)],
+    )
+
+
+def _late_notices(facts: Facts, enrollment_id: str, event: PastEvent) -> Iterator[Finding]:
+    for late in (each for each in event.late_notices if each.enrollment == enrollment_id):
+        due, told_at = say_moment(late.deadline, facts.program.zone), late.told_at
+        outcome = f"arrived {say_length(told_at - late.deadline)} late" if told_at else "never arrived"
+        yield Finding("late_notice", f"Event {event.id}: the {late.rule} was due by {due}, and {outcome}.")
+
+
+def _event_result(relief: Relief, score: Score) -> EventResult:
+    for site, kw in zip(relief.evidence, (score.site_kw.round(SHOWN_PLACES) + 0.0).tolist(), strict=True):
+        site.performance_kw = kw
+    for flags, note in score.notes:
+        for row in np.flatnonzero(flags).tolist():
+            relief.evidence[row].warnings.append(note)
+    event, zone = relief.event, relief.hours.zone
+    return EventResult(
+        id=event.id,
+        kind=event.kind,
+        start=event.start.astimezone(zone),
+        end=event.end.astimezone(zone),
+        committed_kw=float(relief.committed_kw),
+        performance_kw=float(score.performance_kw),
+        figures=score.figures,
+        hours=relief.hours.local_starts(),
+        baseline_kw=[float(total(hour)) for hour in relief.baseline_kw.T],
+        load_kw=[float(total(hour)) for hour in relief.load_kw.T],
+        sites=relief.evidence,
+        strata=list(score.strata),
+    )
+
+
+def _summarize_warnings(event: EventResult) -> list[Finding]:
+    if not event.sites:
+        return [Finding("no_sites", f"Event {event.id}: no site was enrolled, so nothing was delivered.")]
+    sites_by_warning: dict[Finding, list[str]] = defaultdict(list)
+    for site in event.sites:
+        for warning in site.warnings:
+            sites_by_warning[warning].append(site.id)
+    return [
+        Finding(warning.code, f"Event {event.id}, site {some_of(sorted(sites))}: {warning.message}")
+        for warning, sites in sorted(sites_by_warning.items(), key=lambda item: item[0].code)
+    ]
