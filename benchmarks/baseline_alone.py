@@ -8,7 +8,7 @@ import pandas as pd
 
 from benchmarks.portfolio import DAYS, EVENT_DAYS, FIRST_DAY, ZONE, at, load_tables, site_ids
 from peakcall_meterdata.reader import read_meter_file
-from peakcall_rules.baselines.history import EVENT_DAY, Diary, History
+from peakcall_rules.baselines.history import EVENT_DAY, History, UnusualDays
 from peakcall_rules.baselines.load import LoadTable
 from peakcall_rules.basics.hours import Hours
 from peakcall_rules.programs.catalog import Catalog
@@ -29,7 +29,7 @@ def with_pandas(kwh: pd.Series, day: date) -> np.ndarray:
 
 def main() -> None:
     [table] = load_tables(SITES, [FIRST_DAY + timedelta(n) for n in range(DAYS)], SITES)
-    ids, diary = site_ids(0, SITES), Diary(SITES)
+    ids, diary = site_ids(0, SITES), UnusualDays(SITES)
     load = LoadTable(ids, read_meter_file(table.write_csv().encode()).blocks)
     for day in EVENT_DAYS:
         diary.mark(day, EVENT_DAY, None)

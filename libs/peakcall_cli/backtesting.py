@@ -9,14 +9,15 @@ from pydantic_core import to_jsonable_python
 from peakcall_cli.terminal import Progress
 from peakcall_core.findings import InputError, quoted
 from peakcall_meterdata.options import ReadOptions, zone_named
-from peakcall_rules.baselines.backtest import Plan, backtest, known_methods, medians
+from peakcall_rules.baselines.backtest import BacktestPlan, backtest, median_scores
 from peakcall_rules.basics.fields import parse_date
 from peakcall_rules.cases.data_files import DataFile, read_files
 from peakcall_rules.notice.kinds import Window
 from peakcall_rules.programs.catalog import Catalog
+from peakcall_rules.programs.known_baselines import known_methods
 
 
-def plan_of(timezone: str, hours: str, months: str, hottest: int | None, event_days: Sequence[str]) -> Plan:
+def plan_of(timezone: str, hours: str, months: str, hottest: int | None, event_days: Sequence[str]) -> BacktestPlan:
     try:
         start, end = hours.split("-")
         window = Window.model_validate({"start": start, "end": end})
@@ -29,13 +30,15 @@ def plan_of(timezone: str, hours: str, months: str, hottest: int | None, event_d
         days = {parse_date(day) for day in event_days}
     except ValueError as error:
         raise InputError(f"--event-day: {error}") from None
-    return Plan(zone_named(timezone), window, numbers, hottest, days)
+    return BacktestPlan(zone_named(timezone), window, numbers, hottest, days)
 
 
-def run_backtest(files: Sequence[Path], weather: Sequence[Path], programs: Catalog, plan: Plan) -> dict[str, Any]:
+def run_backtest(
+    files: Sequence[Path], weather: Sequence[Path], programs: Catalog, plan: BacktestPlan
+) -> dict[str, Any]:
     options = ReadOptions(plan.zone.key)
     named = [DataFile(path, options) for path in files] + [DataFile(path, options, weather=True) for path in weather]
     with Progress() as progress:
         blocks, warnings = read_files(named, progress.counter("Reading files"))
         sites = backtest(blocks, known_methods(programs), plan, progress.counter("Testing days"))
-    return dict(to_jsonable_python({"sites": sites, "medians": medians(sites), "warnings": warnings}))
+    return dict(to_jsonable_python({"sites": sites, "medians": median_scores(sites), "warnings": warnings}))

@@ -6,7 +6,7 @@ from pathlib import Path
 from peakcall_core.findings import InputError, quoted
 from peakcall_meterdata.options import ReadOptions
 from peakcall_rules.basics.documents import read_bytes
-from peakcall_rules.basics.fields import nearest
+from peakcall_rules.basics.fields import did_you_mean
 from peakcall_rules.cases.case import Case
 from peakcall_rules.settlement.reconciliation.compare import Reconciliation, reconcile
 from peakcall_rules.settlement.reconciliation.their_file import read_their_file
@@ -21,12 +21,12 @@ def reconcile_case(
     require_payment(facts.program, facts.program.statement_periods(period))
     chosen = [each for each in facts.enrollments if enrollment in (None, each.id)]
     if len(chosen) != 1:
-        hint = nearest(enrollment or "", [each.id for each in facts.enrollments])
+        hint = did_you_mean(enrollment or "", [each.id for each in facts.enrollments])
         raise InputError(f"--enrollment: name one of the case's enrollments. {hint}")
     if month:
         months = {f"{each.start:%Y-%m}": each for each in Billing(statements="each_month").periods(period)}
         if month not in months:
-            raise InputError(f"--month: {quoted(month)} is not in the case's period. {nearest(month, months)}")
+            raise InputError(f"--month: {quoted(month)} is not in the case's period. {did_you_mean(month, months)}")
         period = months[month]
     content = read_bytes(path)
     try:

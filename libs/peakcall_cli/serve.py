@@ -13,7 +13,7 @@ from starlette.types import ASGIApp
 
 from peakcall_cli.stack import SERVICES
 from peakcall_core.findings import InputError, quoted
-from peakcall_rules.basics.fields import nearest
+from peakcall_rules.basics.fields import did_you_mean
 from peakcall_runtime.config.settings import SiteSettings
 from peakcall_runtime.config.tls import front_door_context, vtn_context
 from peakcall_runtime.observability.logs import configure_logging
@@ -38,7 +38,7 @@ def build_app(name: str) -> ASGIApp:
 
         return create_app(ConsoleSettings.load())
     if name not in SERVICES:
-        raise InputError(f"there is no service {quoted(name)}. {nearest(name, [*SERVICES, 'console'])}")
+        raise InputError(f"there is no service {quoted(name)}. {did_you_mean(name, [*SERVICES, 'console'])}")
     from peakcall_runtime import app
     from peakcall_runtime.config import settings
 

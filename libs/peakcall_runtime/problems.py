@@ -12,7 +12,7 @@ from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 
 from peakcall_core.findings import Finding, InputError, quoted
-from peakcall_rules.basics.documents import Location, dotted, explain
+from peakcall_rules.basics.documents import Location, dotted_path, explain_error
 from peakcall_runtime.observability.logs import log
 
 MEDIA_TYPE = "application/problem+json"
@@ -53,7 +53,7 @@ def refused(code: str, violations: Sequence[Finding], **more: Any) -> Problem:
 
 
 def at_field(location: Location, cause: str, code: str = "invalid_field") -> Finding:
-    return Finding(code, f"{dotted(location) or 'body'}: {cause}")
+    return Finding(code, f"{dotted_path(location) or 'body'}: {cause}")
 
 
 def invalid_field(name: str, cause: str) -> Problem:
@@ -87,5 +87,5 @@ def _violation(error: Any) -> Finding:
         return at_field([], f"it is not valid JSON: {error['ctx']['error']}, at character {error['loc'][1]}.")
     if isinstance(error["input"], bytes):
         return at_field([], "send JSON, with the header Content-Type: application/json.")
-    location, cause = explain(error)
+    location, cause = explain_error(error)
     return at_field(location[1:], cause)

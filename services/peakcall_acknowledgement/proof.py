@@ -14,7 +14,7 @@ from peakcall_acknowledgement.tables import answers, deliveries, escalations, re
 from peakcall_acknowledgement.tracker import by_participant, names_of
 from peakcall_contracts.convert import instant, instant_or_none
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from peakcall_rules.notice.timeliness import Judgment, Verdict, Version, duties, judge, overall
+from peakcall_rules.notice.timeliness import Judgment, NoticeVerdict, Version, judge_duty, notice_duties, worst_verdict
 from peakcall_runtime.db.transaction import Row, Transaction, among
 
 
@@ -55,7 +55,7 @@ class Proof(BaseModel):
     committed_kw: float
     as_of: datetime
     deadline: datetime | None
-    verdict: Verdict = Field(description="The worst among `rules`.")
+    verdict: NoticeVerdict = Field(description="The worst among `rules`.")
     rule_met: bool | None = Field(description="Null while it is pending, or where no notice was due.")
     first_delivery: DeliveryAttempt | None
     first_answer: GivenAnswer | None
@@ -98,8 +98,8 @@ async def judge_notices(
     if only is None:
         everyone = sa.select(recipients.c.participant).filter_by(event_id=event.id)
         only = await tx.values(everyone.order_by(recipients.c.participant))
-    owed = duties(await _history(tx, event))
-    return {name: [judge(duty, told[name], tx.now) for duty in owed] for name in only}
+    owed = notice_duties(await _history(tx, event))
+    return {name: [judge_duty(duty, told[name], tx.now) for duty in owed] for name in only}
 
 
 async def proofs(tx: Transaction, event: EventRevised, called: Sequence[Row]) -> list[Proof]:
@@ -116,7 +116,7 @@ async def proofs(tx: Transaction, event: EventRevised, called: Sequence[Row]) ->
     shared |= local(times | {"as_of": tx.now}) | {"revisions": [local(asdict(each)) for each in history]}
     found = []
     for each in called:
-        name, verdict = each.participant, overall(judged[each.participant])
+        name, verdict = each.participant, worst_verdict(judged[each.participant])
         attempts, replies, steps = (
             [local(row._mapping) for row in sorted(rows[name], key=lambda row: row.at)]
             for rows in (tried, given, raised)

@@ -7,7 +7,7 @@ from peakcall_contracts.v1.events_pb2 import EventPriced, EventRevised
 from peakcall_notification.notices.queue import queue_notices
 from peakcall_notification.tables import events, recipients, revisions, thermostat_runs
 from peakcall_rules.events import Prices
-from peakcall_rules.notice.escalation import climb
+from peakcall_rules.notice.escalation import escalation_times
 from peakcall_rules.notice.kinds import Kind
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction
@@ -56,7 +56,7 @@ async def announce(tx: Transaction, event: Row, by: str) -> None:
         )
     terms = tx.programs[event.program].at(event.start) if event.status in ("advisory", "scheduled") else None
     if terms and event.change != "ended":
-        for rung, at in climb(terms.ladder, max(event.revised_at, event.notify_at), event.answer_by):
+        for rung, at in escalation_times(terms.ladder, max(event.revised_at, event.notify_at), event.answer_by):
             message.ladder.add(to=rung, at=at)
     if terms and (rules := terms.kinds.get(event.kind)) and rules.start_stop_minutes:
         message.start_stop_minutes = rules.start_stop_minutes

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from peakcall_core.findings import Finding, some_of
 from peakcall_notification.tables import commitments, enrolled_sites, enrollments, events, recipients, sites
-from peakcall_rules.notice.check import Called
+from peakcall_rules.notice.check import ExistingEvent
 from peakcall_rules.notice.kinds import Kind, Window
 from peakcall_runtime.db.transaction import Row, Transaction, among
 
@@ -112,7 +112,7 @@ async def sites_called(tx: Transaction, event_id: str, day: date, *conditions: s
     )
 
 
-async def history(tx: Transaction, program: str, only: Collection[str] | None, without: str) -> list[Called]:
+async def history(tx: Transaction, program: str, only: Collection[str] | None, without: str) -> list[ExistingEvent]:
     """The program's standing events, less `without`; with `only`, those that call any of these sites."""
     query = sa.select(events.c.id, events.c.kind, events.c.start, events.c.end, events.c.narrowed)
     query = query.where(
@@ -125,5 +125,5 @@ async def history(tx: Transaction, program: str, only: Collection[str] | None, w
             theirs = await sites_called(tx, row.id, tx.programs[program].day_of(row.start))
             shared = frozenset(theirs if only is None else theirs.intersection(only))
         if shared is None or shared:
-            found.append(Called(row.id, row.kind, row.start, row.end, shared))
+            found.append(ExistingEvent(row.id, row.kind, row.start, row.end, shared))
     return found

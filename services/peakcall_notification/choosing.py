@@ -10,7 +10,7 @@ from peakcall_notification.audience import STANDING, Audience, enrolled
 from peakcall_notification.models import NewEvent
 from peakcall_notification.tables import charges, events, sites
 from peakcall_rules.basics.phrases import say_kind
-from peakcall_rules.notice.kinds import KindRules, Reach, Window
+from peakcall_rules.notice.kinds import EventEligibility, KindRules, Window
 from peakcall_rules.notice.service_windows import ServiceWindow, dispatch_violations
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.tables import credentials, is_automation
@@ -50,7 +50,7 @@ async def _leave_out_unfit(tx: Transaction, audience: Audience, rules: KindRules
         audience.window = named.pop() if len(named) == 1 else rules.window
         why = "Their call window is another, so they need an event of their own."
         audience.leave_out({name for name, own in windows.items() if own != audience.window}, "other_call_window", why)
-    if rules.reach != Reach():
+    if rules.reach != EventEligibility():
         automated = set(await tx.values(sa.select(credentials.c.participant).where(is_automation())))
         causes = {
             each.id: rules.reach.objections(

@@ -15,7 +15,7 @@ from peakcall_notification.calling import call
 from peakcall_notification.models import EarlyEnd, Extension, Move, NewEvent, Why
 from peakcall_notification.revising import Reviser
 from peakcall_notification.tables import events
-from peakcall_rules.basics.documents import explain
+from peakcall_rules.basics.documents import explain_error
 from peakcall_rules.events import Prices
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.transaction import Transaction
@@ -59,7 +59,7 @@ async def _call(tx: Transaction, request: EventRequested) -> None:
     try:
         new = NewEvent.model_validate(values)
     except ValidationError as invalid:
-        raise refused("invalid_request", [at_field(*explain(each)) for each in invalid.errors()]) from None
+        raise refused("invalid_request", [at_field(*explain_error(each)) for each in invalid.errors()]) from None
     program = tx.programs[new.program]
     has_advisory = deadlines(program, new.kind, new.start)["confirm_by"] is not None
     if not (request.dispatch or has_advisory or new.kind == "communication_test"):

@@ -9,7 +9,7 @@ from pydantic import Field
 from peakcall_registry.decisions import Decided, Grounds, Remarks, decide
 from peakcall_registry.participants import require_participant
 from peakcall_registry.tables import qualifications
-from peakcall_rules.basics.fields import Id, Name, Remark, Strict, nearest
+from peakcall_rules.basics.fields import Id, Name, Remark, Strict, did_you_mean
 from peakcall_rules.basics.reasons import as_key
 from peakcall_rules.enrollment.terms import Company
 from peakcall_rules.programs.program import Program
@@ -70,7 +70,7 @@ def _check(program: Program, company: Company, body: NewQualification) -> str:
             at_field(["utility"], f"a company qualifies with {' or '.join(company.utilities)}, each separately.")
         )
     if ways and body.paid_by not in ways:
-        violations.append(at_field(["paid_by"], f"the forms depend on it. {nearest(body.paid_by or '', ways)}"))
+        violations.append(at_field(["paid_by"], f"the forms depend on it. {did_you_mean(body.paid_by or '', ways)}"))
     for name in (name for name in (*company.forms, *ways.get(body.paid_by or "", ())) if name not in body.forms):
         violations.append(at_field(["forms", name], f"{program.name} needs this form.", "paperwork_missing"))
     if violations or utility is None:

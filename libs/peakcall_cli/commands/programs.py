@@ -22,7 +22,7 @@ def _alone(context: typer.Context, as_json: Json = False) -> None:
 def list_programs(as_json: Json = False) -> None:
     """The bundled programs, and those in PEAKCALL_PROGRAMS_DIR."""
     from peakcall_cli.views import show_table
-    from peakcall_rules.basics.phrases import say_notice
+    from peakcall_rules.notice.kinds import say_notice
 
     rows = [
         {

@@ -13,7 +13,7 @@ from peakcall_rules.basics.phrases import say_money, say_number
 from peakcall_rules.enrollment.terms import ContractRules
 from peakcall_rules.programs.program import Program
 
-Ground = Literal["negative_factor", "diesel", "unpaid_fee", "unpaid_debt"]
+CancellationGround = Literal["negative_factor", "diesel", "unpaid_fee", "unpaid_debt"]
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def exit_fee_due(rules: ContractRules, season: Period) -> date:
     return business_days_from(last_before(season.start, rules.exit_fee_due) - ONE_DAY, 1, "none")
 
 
-def cancellation_fee_due(program: Program, rules: ContractRules, ground: Ground, today: date) -> date:
+def cancellation_fee_due(program: Program, rules: ContractRules, ground: CancellationGround, today: date) -> date:
     if ground == "unpaid_fee":
         return business_days_from(today, rules.default_fee_business_days, program.on(today).admission.business_holidays)
     return today + rules.cancellation_fee_days * ONE_DAY

@@ -18,7 +18,7 @@ _MOST_YEARS_AHEAD = 2
 _GENERATOR_DETAILS = ("generator_fuel", "generator_kw", "nameplate_kw", "manufacturer", "model_year", "serial_number")
 
 
-def reasons(program: Program, form: Application, season: Period, applied_on: date) -> Iterator[Reason]:
+def application_reasons(program: Program, form: Application, season: Period, applied_on: date) -> Iterator[Reason]:
     admission = program.on(season.start).admission
     yield from _lateness(program, season, applied_on)
     if form.starts_on and form.starts_on.year > applied_on.year + _MOST_YEARS_AHEAD:

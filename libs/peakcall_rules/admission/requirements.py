@@ -6,7 +6,7 @@ from datetime import date
 from peakcall_core.findings import Finding
 from peakcall_rules.admission.deadlines import closing_day
 from peakcall_rules.basics.documents import Location
-from peakcall_rules.basics.fields import Period, nearest
+from peakcall_rules.basics.fields import Period, did_you_mean
 from peakcall_rules.enrollment.models import Enrollment
 from peakcall_rules.programs.program import Program, Terms
 
@@ -39,7 +39,7 @@ def enrollment_objections(program: Program, period: Period, enrollment: Enrollme
 def say_no_baseline(program: Program, terms: Terms, name: str, technology: str) -> str:
     """`name` is empty where the site names none, and the program has no default."""
     lacks = f"baseline {name}" if name else f"default baseline for {technology}"
-    return f"{program.name} has no {lacks}. {nearest(name, terms.baselines)}"
+    return f"{program.name} has no {lacks}. {did_you_mean(name, terms.baselines)}"
 
 
 def missing_paperwork(program: Program, period: Period, on_file: Collection[str], applied_on: date) -> list[Finding]:

@@ -6,39 +6,39 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from peakcall_meterdata.series.arrays import Floats
-from peakcall_rules.baselines.base import Adjusted
+from peakcall_rules.baselines.base import AppliedAdjustment
 from peakcall_rules.basics.fields import Strict, refuse
 
 
-class Limits(Strict):
+class AdjustmentLimits(Strict):
     kind: Literal["multiply", "add"]
     min: float | None = None
     max: float | None = None
 
     @model_validator(mode="after")
-    def _in_order(self) -> "Limits":
+    def _in_order(self) -> "AdjustmentLimits":
         if self.min is not None and self.max is not None and self.max < self.min:
             raise refuse("max is less than min.", "max")
         return self
 
-    def compare(self, usual_kw: Floats, actual_kw: Floats) -> Adjusted:
+    def compare(self, usual_kw: Floats, actual_kw: Floats) -> AppliedAdjustment:
         """Each is a mean for each site. A ratio to a baseline that is not above zero is 1."""
         if self.kind == "multiply":
             raw = np.divide(actual_kw, usual_kw, out=np.ones_like(actual_kw), where=usual_kw > 0)
         else:
             raw = actual_kw - usual_kw
         value = np.clip(raw, -np.inf if self.min is None else self.min, np.inf if self.max is None else self.max)
-        return Adjusted(self.kind, raw, value)
+        return AppliedAdjustment(self.kind, raw, value)
 
 
-class Adjustment(Limits):
+class Adjustment(AdjustmentLimits):
     hours_before: list[Annotated[int, Field(ge=1, le=24)]] = Field(min_length=1, max_length=24)
     """[4, 3] is the two hours that start four and three hours before the event."""
     once_a_day: bool = False
     """A later event on the same day reuses the first one's. For a pooled baseline."""
 
 
-def adjust(kw: Floats, adjusted: Adjusted) -> tuple[Floats, Floats]:
+def adjust(kw: Floats, adjusted: AppliedAdjustment) -> tuple[Floats, Floats]:
     """The baseline adjusted, and as it would be without an upper limit."""
     apply = np.multiply if adjusted.kind == "multiply" else np.add
     return apply(kw, adjusted.value[:, None]), apply(kw, np.maximum(adjusted.value, adjusted.raw)[:, None])

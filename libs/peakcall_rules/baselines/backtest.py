@@ -1,40 +1,31 @@
 """Score baseline methods on days without events, where the right answer is the load itself."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from pathlib import Path
 from statistics import median
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from pydantic import RootModel
 
 from peakcall_core.findings import InputError
 from peakcall_meterdata.parsing.values.timestamps import EPOCH
 from peakcall_meterdata.series.arrays import Bools, Floats
 from peakcall_meterdata.series.days import DayBlock, sites_with_load
-from peakcall_rules.baselines import BaselineMethod
-from peakcall_rules.baselines.base import Method
-from peakcall_rules.baselines.history import EVENT_DAY, Diary, History
+from peakcall_rules.baselines.base import BaseBaselineMethod
+from peakcall_rules.baselines.history import EVENT_DAY, History, UnusualDays
 from peakcall_rules.baselines.load import LoadTable
-from peakcall_rules.baselines.methods.coincident import AverageCoincidentLoad
-from peakcall_rules.baselines.methods.day_matching import DayMatching
-from peakcall_rules.baselines.methods.fitted import Fitted
-from peakcall_rules.baselines.methods.regression import Regression
 from peakcall_rules.basics.calendars import SATURDAY, at_clock
-from peakcall_rules.basics.documents import read_document
 from peakcall_rules.basics.holidays import HolidayCalendar, holiday_on
 from peakcall_rules.basics.hours import Hours, has_gap
 from peakcall_rules.notice.kinds import Window
-from peakcall_rules.programs.program import Program
 
 _MIN_COVERAGE = 0.5
 _HOLIDAYS: HolidayCalendar = "us-federal"
 
 
 @dataclass(frozen=True)
-class Plan:
+class BacktestPlan:
     zone: ZoneInfo
     window: Window
     months: Collection[int] = (6, 7, 8, 9)
@@ -71,7 +62,7 @@ class SiteBacktest:
 
 
 @dataclass(frozen=True)
-class Median:
+class MedianScore:
     method: str
     sites: int
     bias: float
@@ -79,24 +70,15 @@ class Median:
     held_out_rrmse: float | None
 
 
-def known_methods(programs: Iterable[Program]) -> dict[str, Method]:
-    """Every named method that a site's own history is enough for."""
-    others = read_document(Path(__file__).parent / "comparison.yaml")
-    named = [item for program in programs for item in program.dated_terms[-1][1].baselines.items()]
-    methods: dict[str, Method] = {}
-    for name, method in [*named, *others.parse(RootModel[dict[str, BaselineMethod]]).root.items()]:
-        if isinstance(method, DayMatching | Regression | Fitted | AverageCoincidentLoad):
-            # One site pooled with itself is that site.
-            methods.setdefault(name, method.model_copy(update={"pooled": False}) if method.is_pooled else method)
-    return methods
-
-
 def backtest(
-    blocks: Sequence[DayBlock], methods: Mapping[str, Method], plan: Plan, progress: Callable[[int, int], None]
+    blocks: Sequence[DayBlock],
+    methods: Mapping[str, BaseBaselineMethod],
+    plan: BacktestPlan,
+    progress: Callable[[int, int], None],
 ) -> list[SiteBacktest]:
     if not (sites := sites_with_load(blocks)):
         raise InputError("the files hold no intervals of electricity. `peakcall meter read` shows what was skipped.")
-    diary = Diary(len(sites))
+    diary = UnusualDays(len(sites))
     for day in plan.event_days:
         diary.mark(day, EVENT_DAY, None)
     tables = LoadTable(sites, blocks), LoadTable(sites, blocks, weather=True)
@@ -122,7 +104,7 @@ def backtest(
     ]
 
 
-def medians(results: Sequence[SiteBacktest]) -> list[Median]:
+def median_scores(results: Sequence[SiteBacktest]) -> list[MedianScore]:
     """Over sites, best first. The row `recommended` is each site's own choice, on its held-out days alone."""
     scored: dict[str, list[tuple[Score, Score | None]]] = {}
     for site in results:
@@ -135,11 +117,11 @@ def medians(results: Sequence[SiteBacktest]) -> list[Median]:
     for name, scores in scored.items():
         bias, rrmse = median(score.bias for score, _ in scores), median(score.rrmse for score, _ in scores)
         held_out = [score.rrmse for _, score in scores if score]
-        rows.append(Median(name, len(scores), bias, rrmse, median(held_out) if held_out else None))
+        rows.append(MedianScore(name, len(scores), bias, rrmse, median(held_out) if held_out else None))
     return sorted(rows, key=lambda row: (row.method == "recommended", row.rrmse))
 
 
-def _windows(blocks: Sequence[DayBlock], plan: Plan) -> list[Hours]:
+def _windows(blocks: Sequence[DayBlock], plan: BacktestPlan) -> list[Hours]:
     numbers = np.unique(np.concatenate([np.append(block.day, block.day - 1) for block in blocks])).tolist()
     days = [
         day

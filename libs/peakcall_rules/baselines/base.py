@@ -15,10 +15,10 @@ from peakcall_rules.basics.holidays import HolidayCalendar, holiday_on
 from peakcall_rules.basics.hours import Hours
 from peakcall_rules.enrollment.models import EnrolledSite, Enrollment
 
-UNSOUGHT = -1
+NOT_CONSIDERED = -1
 
 
-class Verdicts:
+class DaySelection:
     """For each site and earlier day, newest first: 0 for used, or the number of the first reason against it."""
 
     def __init__(self, site_count: int, days: Sequence[date] = ()) -> None:
@@ -54,13 +54,13 @@ class Verdicts:
     def stop_after(self, wanted: int) -> Ints:
         """Keep the most recent `wanted` days, and forget all older ones. Returns how many were found."""
         used = self.used
-        self.codes[np.cumsum(used, axis=1) - used >= wanted] = UNSOUGHT
+        self.codes[np.cumsum(used, axis=1) - used >= wanted] = NOT_CONSIDERED
         found: Ints = np.minimum(used.sum(axis=1), wanted)
         return found
 
 
 @dataclass(frozen=True)
-class Adjusted:
+class AppliedAdjustment:
     kind: str
     raw: Floats
     value: Floats
@@ -76,8 +76,8 @@ class Baselines:
     load_kw: Floats
     gap: Bools
     """The event's own day lacks a reading that the method needs."""
-    verdicts: Verdicts
-    adjustment: Adjusted | None = None
+    verdicts: DaySelection
+    adjustment: AppliedAdjustment | None = None
     uncapped_kw: Floats | None = None
     """The baseline as it would be with no upper limit on the adjustment."""
     peak_kw: Floats | None = None
@@ -89,7 +89,7 @@ class Baselines:
     """Each warning, with the sites that it is for."""
 
 
-class Method(Strict):
+class BaseBaselineMethod(Strict):
     for_generators: bool = True
     """Whether a site with a generator may apply with it."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from peakcall_meterdata.series.arrays import Bools, Floats, Ints
-from peakcall_rules.baselines.base import Verdicts
+from peakcall_rules.baselines.base import DaySelection
 from peakcall_rules.baselines.history import EVENT_DAY, History
 from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_rules.basics.fields import Strict, refuse
@@ -54,11 +54,11 @@ class DayRule(Strict):
 
     def choose(
         self, history: History, hours: Hours, days: Sequence[date], alike: Sequence[bool], past_kw: Floats
-    ) -> tuple[Verdicts, Ints]:
+    ) -> tuple[DaySelection, Ints]:
         """`past_kw` holds the event's hours, and then the adjustment's. Also gives how many days were usable."""
         event_kw = past_kw[:, :, : len(hours)]
         mean_kw = weighted_mean(event_kw, hours.lengths).round(_TIE_PLACES)
-        verdicts = Verdicts(len(past_kw), days)
+        verdicts = DaySelection(len(past_kw), days)
         verdicts.skip("other_day_type", (not each for each in alike))
         if "holidays" in self.skip:
             verdicts.skip_holidays(history)

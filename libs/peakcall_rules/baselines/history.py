@@ -15,7 +15,7 @@ from peakcall_rules.enrollment.models import EnrolledSite
 EVENT_DAY = "event_day"
 
 
-class Diary:
+class UnusualDays:
     """For each day and reason, the sites that it touched."""
 
     def __init__(self, site_count: int) -> None:
@@ -45,7 +45,7 @@ class History:
     table: LoadTable
     weather: LoadTable
     """Its "kW" are °F. It numbers the sites as `table` does."""
-    diary: Diary
+    diary: UnusualDays
     sites: Ints
     holidays: HolidayCalendar
     enrolled: Sequence[EnrolledSite] = ()

@@ -16,7 +16,7 @@ from pydantic_core import ErrorDetails
 
 from peakcall_core.findings import InputError, quoted
 from peakcall_meterdata.parsing.formats.decoding import to_utf8
-from peakcall_rules.basics.fields import nearest
+from peakcall_rules.basics.fields import did_you_mean
 
 MAX_BYTES = 64 << 20
 MAX_DEPTH = 20
@@ -57,7 +57,7 @@ class Document:
             raise self.errors(invalid) from None
 
     def errors(self, invalid: ValidationError, under: Location = ()) -> InputError:
-        found = [explain(error) for error in invalid.errors()[:_MAX_ERRORS]]
+        found = [explain_error(error) for error in invalid.errors()[:_MAX_ERRORS]]
         return InputError("\n".join(str(self.error([*under, *place], cause)) for place, cause in found))
 
     def error(self, location: Location, cause: str) -> InputError:
@@ -68,15 +68,15 @@ class Document:
                 path.append(step)
             elif position == len(location) and isinstance(node, dict):
                 path.append(step)
-        place = f", {dotted(path)}" if path else ""
+        place = f", {dotted_path(path)}" if path else ""
         return InputError(f"{self.name}, line {line}{place}: {cause}")
 
 
-def dotted(location: Location) -> str:
+def dotted_path(location: Location) -> str:
     return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in location).lstrip(".")
 
 
-def explain(error: ErrorDetails) -> tuple[list[str | int], str]:
+def explain_error(error: ErrorDetails) -> tuple[list[str | int], str]:
     """One of pydantic's errors, as the place that it is about and a plain cause."""
     context, location = error.get("ctx", {}), list(error["loc"])
     message = error["msg"]
@@ -90,7 +90,7 @@ def explain(error: ErrorDetails) -> tuple[list[str | int], str]:
         case "literal_error":
             choices = re.findall(r"'([^']*)'", context["expected"])
             place = [step for step in location if step != "[key]"]
-            return place, f"{quoted(error['input'])} is not allowed here. {nearest(str(error['input']), choices)}"
+            return place, f"{quoted(error['input'])} is not allowed here. {did_you_mean(str(error['input']), choices)}"
         case "missing":
             return location, "it is required, and missing."
         case "model_type" | "dict_type" | "model_attributes_type":

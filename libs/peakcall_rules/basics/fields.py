@@ -14,7 +14,7 @@ from peakcall_meterdata.ids import check_id
 from peakcall_meterdata.limits import YEARS
 
 
-def nearest(word: str, choices: Any) -> str:
+def did_you_mean(word: str, choices: Any) -> str:
     """The end of a message about a name that is not among `choices`."""
     choices = sorted(choices)
     if close := get_close_matches(word.lower(), choices, n=1, cutoff=0.5):
@@ -34,7 +34,7 @@ class Strict(BaseModel):
             known = cls.__pydantic_fields__
             for key in data:
                 if key not in known:
-                    context = {"key": key, "shown": quoted(key), "hint": nearest(str(key), known)}
+                    context = {"key": key, "shown": quoted(key), "hint": did_you_mean(str(key), known)}
                     raise PydanticCustomError("unknown_key", "unknown key {shown}. {hint}", context)
         return data
 

@@ -10,9 +10,9 @@ from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, model_
 
 from peakcall_core.findings import quoted
 from peakcall_rules.basics.calendars import ONE_DAY, SUNDAY, MonthDay
-from peakcall_rules.basics.fields import Name, Strict, nearest, refuse
+from peakcall_rules.basics.fields import Name, Strict, did_you_mean, refuse
 
-Named = Literal["us-federal", "nerc", "none"]
+NamedCalendar = Literal["us-federal", "nerc", "none"]
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 
@@ -58,8 +58,10 @@ _NERC = _LIST.validate_python(
 def _calendar(value: Any) -> Any:
     if not isinstance(value, str):
         return _LIST.validate_python(value)
-    if value not in get_args(Named):
-        raise ValueError(f"there is no holiday calendar {quoted(value)}. {nearest(value, get_args(Named))}")
+    if value not in get_args(NamedCalendar):
+        raise ValueError(
+            f"there is no holiday calendar {quoted(value)}. {did_you_mean(value, get_args(NamedCalendar))}"
+        )
     return value
 
 
@@ -67,7 +69,7 @@ def _dump(value: Any) -> Any:
     return value if isinstance(value, str) else _LIST.dump_python(value, mode="json", exclude_defaults=True)
 
 
-HolidayCalendar = Annotated[Named | tuple[Holiday, ...], PlainValidator(_calendar), PlainSerializer(_dump)]
+HolidayCalendar = Annotated[NamedCalendar | tuple[Holiday, ...], PlainValidator(_calendar), PlainSerializer(_dump)]
 
 
 def holiday_on(day: date, holidays: HolidayCalendar) -> str | None:

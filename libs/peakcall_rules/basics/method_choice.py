@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import BaseModel, BeforeValidator
 
 from peakcall_core.findings import quoted
-from peakcall_rules.basics.fields import nearest, refuse
+from peakcall_rules.basics.fields import did_you_mean, refuse
 
 
 def by_method(*models: type[BaseModel]) -> BeforeValidator:
@@ -18,7 +18,7 @@ def by_method(*models: type[BaseModel]) -> BeforeValidator:
         name = data.get("method") if isinstance(data, dict) else None
         if not isinstance(name, str) or name not in named:
             cause = f"there is no method {quoted(name)}." if name else "a method is required."
-            raise refuse(f"{cause} {nearest(str(name or ''), named)}", "method")
+            raise refuse(f"{cause} {did_you_mean(str(name or ''), named)}", "method")
         return named[name].model_validate(data)
 
     return BeforeValidator(choose)

@@ -6,8 +6,6 @@ from decimal import Decimal
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from peakcall_rules.notice.kinds import KindRules
-
 
 def say_clock(minutes: int) -> str:
     hour, minute = divmod(minutes % 1440, 60)
@@ -53,16 +51,6 @@ def say_money(amount: Decimal) -> str:
 def say_kind(kind: str) -> str:
     names = {"discretionary": "discretionary request", "real_time": "real-time dispatch"}
     return names.get(kind, kind.replace("_", " "))
-
-
-def say_notice(rules: KindRules) -> str:
-    if rules.notice_day_before_at is not None:
-        return f"{say_clock(rules.notice_day_before_at)} the day before"
-    notice = "none" if rules.notice_minutes is None else say_length(timedelta(minutes=rules.notice_minutes))
-    confirmation = (
-        rules.confirmation and f", confirmed {say_length(timedelta(minutes=rules.confirmation.minutes))} ahead"
-    )
-    return notice + (confirmation or "")
 
 
 def say_stratum(result: Mapping[str, Any]) -> str:

@@ -13,9 +13,9 @@ from pathlib import Path
 from peakcall_core.findings import Finding, InputError, some_of
 from peakcall_meterdata.series.days import DayBlock
 from peakcall_rules.basics.documents import Document, read_document
-from peakcall_rules.basics.fields import nearest
+from peakcall_rules.basics.fields import did_you_mean
 from peakcall_rules.cases.data_files import DataFile, read_files
-from peakcall_rules.cases.schema import CaseFile, FileEntry, objections
+from peakcall_rules.cases.schema import CaseFile, FileEntry, case_objections
 from peakcall_rules.notice.check import check_notice
 from peakcall_rules.notice.kinds import MAX_NOTICE_MINUTES
 from peakcall_rules.programs.catalog import Catalog
@@ -40,7 +40,7 @@ class Case:
         sampled = any(site.sampled for each in self.facts.enrollments for site in each.sites)
         if (silent := [site for site in wanted if site not in metered]) and self.facts.events and not sampled:
             unused = metered.difference(wanted)
-            hint = f" {nearest(silent[0], unused)}" if unused else ""
+            hint = f" {did_you_mean(silent[0], unused)}" if unused else ""
             yield Finding("site_without_readings", f"No meter file has site {some_of(silent)}.{hint}")
         windows = {each.call_window for each in self.facts.enrollments}
         for event in self.facts.events:
@@ -74,7 +74,7 @@ def read_case(path: Path, catalog: Catalog) -> Case:
         program = catalog.resolve(file.program, path.parent)
     except InputError as error:
         raise document.error(["program"], str(error)) from None
-    for location, cause in objections(file, program):
+    for location, cause in case_objections(file, program):
         raise document.error(location, cause)
     enrollments = [
         each.model_copy(update={"loss_factor": each.loss_factor or file.loss_factor}) for each in file.enrollments

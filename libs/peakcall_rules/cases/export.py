@@ -33,12 +33,12 @@ def case_document(facts: Facts) -> dict[str, Any]:
     }
 
 
-def facts_of(program: Program, document: dict[str, Any]) -> Facts:
+def facts_from_document(program: Program, document: dict[str, Any]) -> Facts:
     case = CaseFile(**document, program=program.id, meter_files=[])
     return Facts(program, case.period, case.enrollments, case.events, case.excluded_days, case.adjustments)
 
 
-def within(facts: Facts, period: Period) -> Facts:
+def facts_for_period(facts: Facts, period: Period) -> Facts:
     """The facts of one statement. Events of other periods remain only as days that baselines skip."""
     day_of, [enrollment] = facts.program.day_of, facts.enrollments
     skipped = [

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from peakcall_rules.admission.requirements import Objection, enrollment_objections, period_objections
 from peakcall_rules.basics.documents import Location
-from peakcall_rules.basics.fields import Period, Remark, Strict, nearest
+from peakcall_rules.basics.fields import Period, Remark, Strict, did_you_mean
 from peakcall_rules.enrollment.models import EnrolledSite, Enrollment, LossFactor, ManualAdjustment
 from peakcall_rules.events import ExcludedDay, PastEvent
 from peakcall_rules.programs.program import Program
@@ -37,7 +37,7 @@ class CaseFile(Strict):
     adjustments: list[ManualAdjustment] = Field([])
 
 
-def objections(file: CaseFile, program: Program) -> Iterator[Objection]:
+def case_objections(file: CaseFile, program: Program) -> Iterator[Objection]:
     yield from period_objections(program, file.period)
     ids = {"enrollments": [each.id for each in file.enrollments], "events": [each.id for each in file.events]}
     for key, names in ids.items():
@@ -76,7 +76,7 @@ def objections(file: CaseFile, program: Program) -> Iterator[Objection]:
 def _unknown(place: Location, names: list[str] | None, kind: str, known: Collection[str]) -> Iterator[Objection]:
     for row, name in enumerate(names or []):
         if name not in known:
-            yield [*place, row], f"there is no {kind} {name}. {nearest(name, known)}"
+            yield [*place, row], f"there is no {kind} {name}. {did_you_mean(name, known)}"
 
 
 def _event_objections(file: CaseFile, program: Program, position: int) -> Iterator[tuple[str, str]]:

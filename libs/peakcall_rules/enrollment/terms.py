@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from peakcall_rules.basics.calendars import MonthDay
-from peakcall_rules.basics.fields import Id, Kilowatts, Name, Price, Strict, nearest
+from peakcall_rules.basics.fields import Id, Kilowatts, Name, Price, Strict, did_you_mean
 from peakcall_rules.basics.holidays import HolidayCalendar
 from peakcall_rules.enrollment.application import Application, Fuel
 from peakcall_rules.enrollment.models import Technology
@@ -14,7 +14,7 @@ from peakcall_rules.enrollment.models import Technology
 
 def _form_field(name: str) -> str:
     if name not in Application.model_fields:
-        raise ValueError(f"an application has no {name}. {nearest(name, Application.model_fields)}")
+        raise ValueError(f"an application has no {name}. {did_you_mean(name, Application.model_fields)}")
     return name
 
 

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from peakcall_meterdata.parsing.values.cells import clean_cell
 from peakcall_rules.basics.reasons import as_key
 
-Kind = Literal["text", "number", "integer", "boolean", "choice", "list", "date", "date-time"]
+ColumnKind = Literal["text", "number", "integer", "boolean", "choice", "list", "date", "date-time"]
 _UNITS = re.compile(r"(?<![a-z])(?:[kmg]wh?|m2|m²|sq ?m|cents?|hours?|months?)(?![a-z])")
 _ALIASES = {
     "site": ["site id", "asset", "asset id", "home", "home id"],
@@ -40,7 +40,7 @@ _ALIASES = {
 @dataclass(frozen=True)
 class Column:
     name: str
-    kind: Kind
+    kind: ColumnKind
     choices: tuple[str, ...]
     description: str
     is_required: bool

@@ -23,15 +23,15 @@ from peakcall_meterdata.parsing.formats.sheets import Sheet
 from peakcall_meterdata.parsing.notes import Notes
 from peakcall_meterdata.parsing.values.cells import Record, clean_cell
 from peakcall_meterdata.parsing.values.date_order import DateReader
-from peakcall_rules.basics.documents import explain
+from peakcall_rules.basics.documents import explain_error
 from peakcall_rules.basics.fields import Strict
 from peakcall_rules.basics.reasons import Reason, as_key
 from peakcall_rules.forms.columns import Column, column_for, columns_of, spellings
-from peakcall_rules.forms.values import Values, decimal_mark, is_blank
+from peakcall_rules.forms.values import CellReader, decimal_mark, is_blank
 
 T = TypeVar("T", bound=Strict)
-MOST_ROWS = 200_000
-MOST_CELLS = 5_000_000
+MAX_ROWS = 200_000
+MAX_CELLS = 5_000_000
 _MOST_TITLES = 50
 _MOST_MISTAKES = 1000
 _UNIT = re.compile(r"(\$/)?[km]wh?|[%$]|usd|years|min(utes)?|sq\.? ?ft\.?|lb/mwh|-")
@@ -45,7 +45,7 @@ class Mistake(Finding):
 
 
 @dataclass(frozen=True)
-class Place:
+class RowLocation:
     """A row of a file; or, without a `row`, the body of a request or one item of it."""
 
     sheet: str | None = None
@@ -61,12 +61,12 @@ class Place:
 
 
 @dataclass
-class Filled(Generic[T]):
-    rows: list[tuple[Place, T]] = field(default_factory=list)
+class FilledForm(Generic[T]):
+    rows: list[tuple[RowLocation, T]] = field(default_factory=list)
     mistakes: list[Mistake] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)
 
-    def note(self, place: Place, reason: Reason) -> None:
+    def note(self, place: RowLocation, reason: Reason) -> None:
         found: list[Any] = self.mistakes if reason.refuses else self.warnings
         if len(found) < _MOST_MISTAKES and (mistake := place.mistake(reason)) not in found[-30:]:
             found.append(mistake)
@@ -74,7 +74,7 @@ class Filled(Generic[T]):
 
 @dataclass(frozen=True)
 class _Table:
-    place: Place
+    place: RowLocation
     columns: dict[int, Column]
     header: list[str]
     rows: list[Record]
@@ -87,9 +87,9 @@ def read_form(
     zone: ZoneInfo,
     options: ReadOptions,
     defaults: Callable[[str], Mapping[str, Any]] = lambda _: {},
-) -> Filled[T]:
+) -> FilledForm[T]:
     """Every sheet that has the model's headings. `defaults` gives what blank cells stand for, from a sheet's name."""
-    about: Filled[T] = Filled()
+    about: FilledForm[T] = FilledForm()
     tables = list(_tables(data, columns_of(model), options, defaults, about))
     numbers = (
         clean_cell(cells[at])
@@ -100,10 +100,10 @@ def read_form(
         if at < len(cells)
     )
     dates, notes = DateReader(options.date_order), Notes()
-    values = Values(options.decimal or decimal_mark(numbers), dates, zone)
+    values = CellReader(options.decimal or decimal_mark(numbers), dates, zone)
     while True:
         with suppress(ReadAgain):
-            filled: Filled[T] = Filled([], list(about.mistakes), list(about.warnings))
+            filled: FilledForm[T] = FilledForm([], list(about.mistakes), list(about.warnings))
             for table in tables:
                 _fill(filled, model, table, values)
             dates.finish(notes)
@@ -119,9 +119,9 @@ def _tables(
     columns: dict[str, Column],
     options: ReadOptions,
     defaults: Callable[[str], Mapping[str, Any]],
-    about: Filled[T],
+    about: FilledForm[T],
 ) -> Iterator[_Table]:
-    known, rows_left, cells_left, first_row = spellings(columns.values()), MOST_ROWS, MOST_CELLS, None
+    known, rows_left, cells_left, first_row = spellings(columns.values()), MAX_ROWS, MAX_CELLS, None
     is_found, skipped = False, []
     for member in Unpacker(io.BytesIO(data)).members():
         decoder = Decoder(options.encoding)
@@ -137,9 +137,9 @@ def _tables(
             for row in records:
                 rows.append(row)
                 if len(rows) > rows_left or (cells_left := cells_left - len(row[1])) < 0:
-                    raise limits.too_large(f"the file has more than {MOST_ROWS:,} rows, or {MOST_CELLS:,} cells")
+                    raise limits.too_large(f"the file has more than {MAX_ROWS:,} rows, or {MAX_CELLS:,} cells")
             is_found, rows_left = True, rows_left - len(rows)
-            place = Place(sheet.name or member.path or None, line)
+            place = RowLocation(sheet.name or member.path or None, line)
             if table := _table(place, [clean_cell(cell) for cell in header], rows, known, defaults(sheet.name), about):
                 yield table
         about.warnings += decoder.warnings
@@ -157,12 +157,12 @@ def _tables(
 
 
 def _table(
-    place: Place,
+    place: RowLocation,
     header: list[str],
     rows: list[Record],
     known: dict[str, Column],
     defaults: Mapping[str, Any],
-    about: Filled[T],
+    about: FilledForm[T],
 ) -> _Table | None:
     columns, before = dict[int, Column](), len(about.mistakes)
     present = {column_for(heading, known) for heading in header}
@@ -180,7 +180,7 @@ def _table(
             columns[at] = column
     for column in dict.fromkeys(each for each in absent.values() if each.is_required and each.name not in defaults):
         about.note(place, Reason(column.name, "missing_column", "the file has no such column, and needs it."))
-    named = Place(place.sheet, place.row, {column.name: header[at][:100] for at, column in columns.items()})
+    named = RowLocation(place.sheet, place.row, {column.name: header[at][:100] for at, column in columns.items()})
     return _Table(named, columns, header, rows, defaults) if len(about.mistakes) == before else None
 
 
@@ -197,9 +197,9 @@ def _is_own_unit(cell: str, column: Column | None) -> bool:
     return bool(_UNIT.fullmatch(cell.strip("()[]").lower())) and not (column and column.other_unit(cell))
 
 
-def _fill(filled: Filled[T], model: type[T], table: _Table, values: Values) -> None:
+def _fill(filled: FilledForm[T], model: type[T], table: _Table, values: CellReader) -> None:
     for line, row in table.rows:
-        cells, place = [clean_cell(cell) for cell in row], Place(table.place.sheet, line, table.place.headings)
+        cells, place = [clean_cell(cell) for cell in row], RowLocation(table.place.sheet, line, table.place.headings)
         if len(filled.mistakes) >= _MOST_MISTAKES:
             return
         if cells == table.header or _is_decoration(cells, table):
@@ -222,6 +222,6 @@ def _fill(filled: Filled[T], model: type[T], table: _Table, values: Values) -> N
             parsed = model.model_validate(given)
             filled.rows += [(place, parsed)] * (not unread)
         except ValidationError as invalid:
-            for location, cause in map(explain, invalid.errors()):
+            for location, cause in map(explain_error, invalid.errors()):
                 if (name := str(location[0]) if location else "") not in unread:
                     filled.note(place, Reason(name, "bad_value", cause))

@@ -11,7 +11,7 @@ from peakcall_meterdata.options import DecimalMark
 from peakcall_meterdata.parsing.values.date_order import DateReader
 from peakcall_meterdata.parsing.values.timestamps import EPOCH, read_moment, whole_minute
 from peakcall_rules.basics.calendars import at_clock
-from peakcall_rules.basics.fields import nearest
+from peakcall_rules.basics.fields import did_you_mean
 from peakcall_rules.basics.reasons import as_key
 from peakcall_rules.forms.columns import Column
 
@@ -42,7 +42,7 @@ def decimal_mark(numbers: Iterable[str]) -> DecimalMark | None:
     return "point" if votes > 0 else "comma" if votes < 0 else None
 
 
-class Values:
+class CellReader:
     def __init__(self, mark: DecimalMark | None, dates: DateReader, zone: ZoneInfo) -> None:
         self._mark, self._dates, self._zone = mark, dates, zone
 
@@ -107,4 +107,4 @@ def _choice(column: Column, text: str) -> str:
     for choice in column.choices:
         if as_key(text) in (as_key(choice), "".join(word[0] for word in choice.split("_")) * ("_" in choice) or None):
             return choice
-    raise ValueError(f"{quoted(text)} is not allowed here. {nearest(text[:60], column.choices)}")
+    raise ValueError(f"{quoted(text)} is not allowed here. {did_you_mean(text[:60], column.choices)}")

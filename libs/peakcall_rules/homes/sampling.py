@@ -19,7 +19,7 @@ _HOURS_AT_ONCE = 744
 _BIASED_BELOW = 0.05
 
 
-def draw(homes: Collection[str], count: int, seed: str) -> list[str]:
+def draw_sample(homes: Collection[str], count: int, seed: str) -> list[str]:
     """Those whose SHA-256 of `seed/id` sorts first, which anyone can repeat without peakcall."""
     return sorted(sorted(homes, key=lambda home: hashlib.sha256(f"{seed}/{home}".encode()).digest())[:count])
 
@@ -105,7 +105,7 @@ class Comparison:
     is_biased: bool
 
 
-def compare(traits: dict[str, Floats], sampled: np.ndarray) -> list[Comparison]:
+def compare_sample(traits: dict[str, Floats], sampled: np.ndarray) -> list[Comparison]:
     """Each trait has a value for every home, or NaN. A fair draw is flagged in about one report of twenty."""
     found = []
     for trait, values in traits.items():

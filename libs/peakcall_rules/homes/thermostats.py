@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from peakcall_rules.homes.terms import Mode, ThermostatRules
 
-Step = Literal["precool", "offset", "reissue", "restore"]
+ThermostatStep = Literal["precool", "offset", "reissue", "restore"]
 
 
 def mode_on(rules: ThermostatRules, day: date) -> Mode:
@@ -32,7 +32,7 @@ class Schedule:
         precool_at = min(start - timedelta(minutes=rules.precool_minutes), offset_at)
         return cls(rules, mode_on(rules, day), precool_at, offset_at, end)
 
-    def step_at(self, now: datetime) -> Step:
+    def step_at(self, now: datetime) -> ThermostatStep:
         """`restore` stands for the original set point, before the event as after it."""
         if not self.precool_at <= now < self.end:
             return "restore"
@@ -41,7 +41,7 @@ class Schedule:
     def next_change(self, now: datetime) -> datetime | None:
         return next((moment for moment in (self.precool_at, self.offset_at, self.end) if moment > now), None)
 
-    def offset_f(self, step: Step) -> float:
+    def offset_f(self, step: ThermostatStep) -> float:
         cooling = {"precool": self.rules.precool_f, "restore": 0}.get(step, self.rules.offset_f)
         return (cooling if self.mode == "cooling" else -cooling) + 0.0
 

@@ -8,7 +8,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from peakcall_core.findings import Finding, some_of
-from peakcall_rules.basics.fields import Id, Instant, Name, Period, Price, Strict, nearest, refuse
+from peakcall_rules.basics.fields import Id, Instant, Name, Period, Price, Strict, did_you_mean, refuse
 from peakcall_rules.basics.phrases import say_money, say_number
 from peakcall_rules.basics.reasons import Reason
 from peakcall_rules.markets.proposals import Rate
@@ -50,13 +50,13 @@ class AssetBid(Strict):
     rate: Rate = Field(description="$/kW of a month's mean performance.")
 
 
-def bid_reasons(
+def asset_bid_reasons(
     terms: CompetitionTerms, bid: AssetBid, qualified: Mapping[str, float], taken: Mapping[str, str]
 ) -> Iterator[Reason]:
     """`qualified` has the kW of the bidder's assets in the area; `taken` says where any of them is already promised."""
     known = [each.id for each in terms.service_windows]
     for name in (name for name in bid.windows if name not in known):
-        yield Reason("windows", "unknown_window", f"the competition has no window {name}. {nearest(name, known)}")
+        yield Reason("windows", "unknown_window", f"the competition has no window {name}. {did_you_mean(name, known)}")
     if not qualified:
         yield Reason(
             "assets", "asset_not_qualified", f"you have no asset qualified with {terms.utility} in {terms.area}."
@@ -70,7 +70,7 @@ def bid_reasons(
         yield Reason("assets", "asset_taken", f"no kW is promised twice, and these are: {some_of(twice)}.")
 
 
-def cheapest(terms: CompetitionTerms, bids: Sequence[AssetBid]) -> list[Finding]:
+def award_cheapest(terms: CompetitionTerms, bids: Sequence[AssetBid]) -> list[Finding]:
     """By price and then order, each whole, while any of its windows is short. The code `awarded` marks a winner."""
     filled, verdicts, wanted_watts = Counter[str](), {}, round(terms.capacity_kw * 1000)
     for n in sorted(range(len(bids)), key=lambda n: bids[n].rate):

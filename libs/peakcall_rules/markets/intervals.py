@@ -15,7 +15,7 @@ from peakcall_rules.basics.calendars import at_clock
 from peakcall_rules.basics.fields import Day, Instant, Strict, refuse
 from peakcall_rules.basics.money import ZERO, rounded
 from peakcall_rules.basics.reasons import Reason
-from peakcall_rules.forms.reader import Filled, Place
+from peakcall_rules.forms.reader import FilledForm, RowLocation
 
 ONE_HOUR = timedelta(hours=1)
 _REPEATED_HOUR = 25
@@ -32,7 +32,7 @@ def _hour_ending(value: object) -> int:
 HourEnding = Annotated[int, BeforeValidator(_hour_ending, json_schema_input_type=str | int)]
 
 
-class Timed(Strict):
+class TimedRow(Strict):
     start: Instant | None = Field(None, description="Like 2027-07-13 14:00, in the program's zone.")
     end: Instant | None = Field(None, description="Blank is an hour after the start.")
     date: Day | None = Field(None, description="With hour_ending, in place of start and end.")
@@ -64,12 +64,12 @@ class Timed(Strict):
         return start, start + ONE_HOUR
 
 
-T = TypeVar("T", bound=Timed)
+T = TypeVar("T", bound=TimedRow)
 
 
-def spans(
-    filled: Filled[T], zone: ZoneInfo, step_minutes: Callable[[T], int]
-) -> Iterator[tuple[Place, T, datetime, datetime]]:
+def valid_spans(
+    filled: FilledForm[T], zone: ZoneInfo, step_minutes: Callable[[T], int]
+) -> Iterator[tuple[RowLocation, T, datetime, datetime]]:
     """Each row that begins and ends on a multiple of its step, with its times. The others are noted as mistakes."""
     for place, row in filled.rows:
         try:
@@ -85,7 +85,7 @@ def spans(
             yield place, row, start, end
 
 
-class Stretch(NamedTuple):
+class ValuedInterval(NamedTuple):
     start: datetime
     end: datetime
     value: Decimal
@@ -96,7 +96,7 @@ def hours_of(start: datetime, end: datetime) -> list[tuple[datetime, datetime]]:
     return [(start + n * ONE_HOUR, min(start + (n + 1) * ONE_HOUR, end)) for n in range(-((start - end) // ONE_HOUR))]
 
 
-def hourly_means(stretches: Sequence[Stretch], start: datetime, end: datetime) -> list[Decimal] | None:
+def hourly_means(stretches: Sequence[ValuedInterval], start: datetime, end: datetime) -> list[Decimal] | None:
     """For stretches that do not overlap. None unless they cover all of the time."""
     means = []
     for first, last in hours_of(start, end):
@@ -107,21 +107,21 @@ def hourly_means(stretches: Sequence[Stretch], start: datetime, end: datetime) -
     return means
 
 
-def overlaid(under: Sequence[Stretch], over: Sequence[Stretch]) -> list[Stretch]:
+def overlaid(under: Sequence[ValuedInterval], over: Sequence[ValuedInterval]) -> list[ValuedInterval]:
     """`over`, and what it leaves uncovered of `under`, in order. Neither may overlap itself."""
     over, left = sorted(over), []
     for start, end, value in under:
         at, n = start, bisect_right(over, start, key=lambda each: each.end)
         while n < len(over) and over[n].start < end:
-            left.append(Stretch(at, over[n].start, value))
+            left.append(ValuedInterval(at, over[n].start, value))
             at, n = over[n].end, n + 1
-        left.append(Stretch(at, end, value))
+        left.append(ValuedInterval(at, end, value))
     return sorted([*over, *(each for each in left if each.start < each.end)])
 
 
-def runs_of(stretches: Sequence[Stretch], longest: timedelta) -> list[list[Stretch]]:
+def runs_of(stretches: Sequence[ValuedInterval], longest: timedelta) -> list[list[ValuedInterval]]:
     """Those that touch, together, up to the longest that an event may be."""
-    runs: list[list[Stretch]] = []
+    runs: list[list[ValuedInterval]] = []
     for each in sorted(stretches):
         if runs and runs[-1][-1].end == each.start and each.end - runs[-1][0].start <= longest:
             runs[-1].append(each)

@@ -53,7 +53,7 @@ def terms_of(program: Program, vintage_year: int) -> Terms:
     return program.on(season_starting_in(program, vintage_year).start)
 
 
-def bid_reasons(program: Program, vintage_year: int, bid: ProposedBid) -> Iterator[Reason]:
+def proposed_bid_reasons(program: Program, vintage_year: int, bid: ProposedBid) -> Iterator[Reason]:
     rules = terms_of(program, vintage_year).procurement
     assert rules
     if bid.kw < rules.min_kw:
@@ -66,7 +66,7 @@ def bid_reasons(program: Program, vintage_year: int, bid: ProposedBid) -> Iterat
         yield Reason("vintage_year", "wrong_vintage", f"this procurement is for {vintage_year}.")
 
 
-def evaluate(
+def evaluate_bids(
     bids: Sequence[ProposedBid], lots: Sequence[Lot], terms: Mapping[str, Terms], benefit_per_kw: Decimal
 ) -> list[Verdict]:
     """Each on its own. Where a lot has a limit, the best ratios come first, and of equal ones the earlier."""

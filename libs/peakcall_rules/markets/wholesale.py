@@ -14,9 +14,9 @@ from peakcall_rules.basics.holidays import holiday_on
 from peakcall_rules.basics.phrases import say_moment, say_money, say_number
 from peakcall_rules.basics.reasons import Reason
 from peakcall_rules.enrollment.models import Enrollment, SignedPrice
-from peakcall_rules.markets.intervals import ONE_HOUR, Stretch, Timed, hours_of
+from peakcall_rules.markets.intervals import ONE_HOUR, TimedRow, ValuedInterval, hours_of
 from peakcall_rules.notice.service_windows import dispatch_violations
-from peakcall_rules.payments.base import Claim
+from peakcall_rules.payments.base import PaymentInputs
 from peakcall_rules.payments.capacity_and_energy import CapacityAndEnergy
 from peakcall_rules.programs.market_terms import WholesaleRules
 from peakcall_rules.programs.program import Program
@@ -31,20 +31,20 @@ class NetBenefits(Strict):
     off_peak: Price
 
 
-class EnergyBid(Timed):
+class EnergyBid(TimedRow):
     market: Market = Field("day_ahead", description="Blank is day_ahead.")
     kw: Kilowatts = Field(description="The kW on offer. 0 withdraws the bid for these hours.")
     price: SignedPrice = Field(description="$/MWh")
 
 
-class AwardedHours(Timed):
+class AwardedHours(TimedRow):
     resource: Id = Field(description="Its enrollment's id.")
     market: Market = Field("day_ahead", description="Blank is day_ahead.")
     kw: Price = Field(description="The kW awarded. 0 is no award.")
     price: SignedPrice | None = Field(None, description="That market's price in $/MWh, if it comes with the award.")
 
 
-def least_kw(rules: WholesaleRules, resource: Enrollment, qualified_kw: float | None) -> float:
+def min_nomination_kw(rules: WholesaleRules, resource: Enrollment, qualified_kw: float | None) -> float:
     """A residential resource that is large enough for the market has the market's minimum."""
     return rules.min_residential_kw if resource.residential and (qualified_kw or 0) < rules.min_kw else rules.min_kw
 
@@ -54,7 +54,7 @@ def nomination_reasons(
 ) -> Iterator[Reason]:
     if today > (closed := month - rules.nomination_days_before * ONE_DAY):
         yield Reason("month", "nominations_closed", f"nominations for {month:%B %Y} closed on {closed}.")
-    if kw < (least := least_kw(rules, resource, qualified_kw)):
+    if kw < (least := min_nomination_kw(rules, resource, qualified_kw)):
         yield Reason("kw", "too_small", f"a nomination is at least {say_number(least)} kW.")
     if kw > rules.max_nomination_kw:
         yield Reason("kw", "too_large", f"a nomination is at most {say_number(rules.max_nomination_kw)} kW.")
@@ -79,7 +79,7 @@ def floor_price(program: Program, rules: WholesaleRules, prices: NetBenefits, ho
     )
 
 
-def most_kw(resource: Enrollment, day: date) -> float:
+def max_bid_kw(resource: Enrollment, day: date) -> float:
     """Its sites' pledges, or what it qualified for if that is more; less the sites that have left the market."""
     then = resource.as_on(day)
     whole_kw = max(sum(site.pledged_kw for site in then.sites), then.qualified_kw or then.committed_kw)
@@ -124,7 +124,7 @@ def real_time_reasons(
     yield from (Reason("market", "not_eligible", f"a real-time bid {cause}.") for cause in causes)
 
 
-def award_doubts(rules: WholesaleRules, kw: Decimal, bid_kw: Decimal | None) -> Iterator[Reason]:
+def award_warnings(rules: WholesaleRules, kw: Decimal, bid_kw: Decimal | None) -> Iterator[Reason]:
     """Warnings only, since the ISO's word stands."""
     if bid_kw is None:
         yield Reason("start", "award_without_bid", "the resource has no bid on record for that time.", False)
@@ -153,10 +153,10 @@ def qualified_bid_needs(program: Program, resource: Enrollment, day: date) -> st
     return f"{say_number(payment.qualified_bid_hours)} contiguous hours at {say_number(kw)} kW or more"
 
 
-def _claim(program: Program, resource: Enrollment, month: date) -> tuple[CapacityAndEnergy, Claim]:
+def _claim(program: Program, resource: Enrollment, month: date) -> tuple[CapacityAndEnergy, PaymentInputs]:
     payment = program.on(month).payment
     assert isinstance(payment, CapacityAndEnergy)
-    return payment, Claim(resource.committed_on(month), month_of(month), program.zone, [])
+    return payment, PaymentInputs(resource.committed_on(month), month_of(month), program.zone, [])
 
 
 @dataclass(frozen=True)
@@ -173,7 +173,9 @@ class Progress:
     can_be_met_by_bids: bool
 
 
-def progress(program: Program, resource: Enrollment, month: date, awards: Sequence[Stretch], now: datetime) -> Progress:
+def requirement_progress(
+    program: Program, resource: Enrollment, month: date, awards: Sequence[ValuedInterval], now: datetime
+) -> Progress:
     """`resource` holds the month's day-ahead bids."""
     rules, period = program.on(month).wholesale, month_of(month)
     assert rules

@@ -11,7 +11,7 @@ from peakcall_rules.basics.calendars import ONE_DAY, SATURDAY, at_clock
 from peakcall_rules.basics.holidays import holiday_on
 from peakcall_rules.basics.phrases import say_clock, say_kind, say_length, say_moment, say_span
 from peakcall_rules.notice.kinds import Kind, KindRules, Length, Window
-from peakcall_rules.programs.program import Program
+from peakcall_rules.notice.program_view import ProgramView
 
 _SEARCH_DAYS = 740
 
@@ -23,7 +23,7 @@ class Span:
 
 
 @dataclass(frozen=True)
-class Called:
+class ExistingEvent:
     """An event that stands, in the same program."""
 
     id: str
@@ -46,12 +46,12 @@ class NoticeCheck:
 
 
 def check_notice(
-    program: Program,
+    program: ProgramView,
     kind: Kind,
     start: datetime,
     end: datetime,
     at: datetime,
-    history: Sequence[Called] = (),
+    history: Sequence[ExistingEvent] = (),
     window: Window | None = None,
 ) -> NoticeCheck:
     """Notice is judged to the second, so a call within the deadline's own second is in time.
@@ -77,16 +77,16 @@ def check_notice(
     return NoticeCheck(not violations, deadline, confirm_by, violations, list(call.warnings(rules, start)), earliest)
 
 
-def is_program_day(program: Program, day: date) -> bool:
+def is_program_day(program: ProgramView, day: date) -> bool:
     return not any(_calendar_violations(program, day))
 
 
 @dataclass(frozen=True)
 class _Call:
-    program: Program
+    program: ProgramView
     kind: Kind
     at: datetime
-    history: Sequence[Called]
+    history: Sequence[ExistingEvent]
     window: Window | None
 
     def rules(self, day: date) -> KindRules | None:
@@ -194,7 +194,7 @@ class _Call:
         return Span(*(at_clock(day, minutes, self.program.zone).astimezone(UTC) for minutes in (opens, closes)))
 
 
-def _calendar_violations(program: Program, day: date) -> Iterator[Finding]:
+def _calendar_violations(program: ProgramView, day: date) -> Iterator[Finding]:
     terms = program.on(day)
     named = f"{day:%B} {day.day}"
     if terms.season and not terms.season.around(day):

@@ -8,21 +8,23 @@ from pydantic import Field
 
 from peakcall_rules.basics.fields import Strict
 
-Rung = Literal["another_channel", "alternate", "operator"]
+EscalationTarget = Literal["another_channel", "alternate", "operator"]
 
 
-class Step(Strict):
-    to: Rung
+class EscalationStep(Strict):
+    to: EscalationTarget
     after_percent: float = Field(gt=0, le=1000)
     """Of the time that a participant has to answer, so that one ladder fits minutes and hours alike."""
 
 
-USUAL_LADDER = [
-    Step(to="another_channel", after_percent=40),
-    Step(to="alternate", after_percent=70),
-    Step(to="operator", after_percent=100),
+DEFAULT_LADDER = [
+    EscalationStep(to="another_channel", after_percent=40),
+    EscalationStep(to="alternate", after_percent=70),
+    EscalationStep(to="operator", after_percent=100),
 ]
 
 
-def climb(ladder: Sequence[Step], told_at: datetime, answer_by: datetime) -> list[tuple[Rung, datetime]]:
+def escalation_times(
+    ladder: Sequence[EscalationStep], told_at: datetime, answer_by: datetime
+) -> list[tuple[EscalationTarget, datetime]]:
     return [(step.to, told_at + (answer_by - told_at) * step.after_percent / 100) for step in ladder]

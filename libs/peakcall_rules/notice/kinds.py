@@ -7,8 +7,10 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, model_validator
 
 from peakcall_core.findings import InputError, quoted
-from peakcall_rules.basics.calendars import ONE_DAY, ClockTime, at_clock
-from peakcall_rules.basics.fields import Id, Strict, nearest, refuse
+from peakcall_rules.basics.calendars import ClockTime
+from peakcall_rules.basics.fields import Id, Strict, did_you_mean, refuse
+from peakcall_rules.basics.phrases import say_clock, say_length
+from peakcall_rules.notice.deadlines import minutes_before, notice_deadline
 
 Kind = Literal["event", "test", "discretionary", "real_time", "communication_test"]
 
@@ -17,7 +19,7 @@ MAX_NOTICE_MINUTES = 60 * 24 * 30
 
 def kind_named(name: str) -> Kind:
     if name not in get_args(Kind):
-        raise InputError(f"kind: {quoted(name)} is not a kind of event. {nearest(name, get_args(Kind))}")
+        raise InputError(f"kind: {quoted(name)} is not a kind of event. {did_you_mean(name, get_args(Kind))}")
     return cast(Kind, name)
 
 
@@ -65,7 +67,7 @@ class Forecast(Strict):
     requires: float = Field(gt=0, le=2)
 
 
-class Reach(Strict):
+class EventEligibility(Strict):
     """Who is fit to take this kind of event."""
 
     residential: bool = True
@@ -108,7 +110,7 @@ class KindRules(Strict):
     peak_only_months: list[int] = Field([])
     """In these, an event is for a forecast annual peak only, and gets a warning that says so."""
     forecast: Forecast | None = None
-    reach: Reach = Reach()
+    reach: EventEligibility = EventEligibility()
     low_charge: LowCharge | None = None
 
     @model_validator(mode="after")
@@ -118,15 +120,18 @@ class KindRules(Strict):
         return self
 
     def deadline(self, start: datetime, zone: ZoneInfo) -> datetime | None:
-        """The last moment for the first notice; None where none is needed."""
-        if self.notice_day_before_at is not None:
-            return at_clock(start.astimezone(zone).date() - ONE_DAY, self.notice_day_before_at, zone)
-        return None if self.notice_minutes is None else _elapsed_before(start, self.notice_minutes, zone)
+        """Return the last moment for the first notice, or None if this kind of event needs no notice."""
+        return notice_deadline(start, zone, self.notice_minutes, self.notice_day_before_at)
 
     def confirm_by(self, start: datetime, zone: ZoneInfo) -> datetime | None:
-        return _elapsed_before(start, self.confirmation.minutes, zone) if self.confirmation else None
+        """Return the last moment to confirm an advisory, or None if this kind of event needs no confirmation."""
+        return minutes_before(start, self.confirmation.minutes, zone) if self.confirmation else None
 
 
-def _elapsed_before(moment: datetime, minutes: float, zone: ZoneInfo) -> datetime:
-    """Real time, also across a clock change; Python's own subtraction follows the wall clock."""
-    return datetime.fromtimestamp(moment.timestamp() - timedelta(minutes=minutes).total_seconds(), zone)
+def say_notice(rules: KindRules) -> str:
+    if rules.notice_day_before_at is not None:
+        return f"{say_clock(rules.notice_day_before_at)} the day before"
+    notice = "none" if rules.notice_minutes is None else say_length(timedelta(minutes=rules.notice_minutes))
+    if rules.confirmation:
+        return f"{notice}, confirmed {say_length(timedelta(minutes=rules.confirmation.minutes))} ahead"
+    return notice

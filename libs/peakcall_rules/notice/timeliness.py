@@ -7,9 +7,9 @@ from itertools import pairwise
 from typing import Literal
 
 NoticeRule = Literal["notice", "confirmation"]
-Verdict = Literal["met", "pending", "late", "not_delivered", "not_required"]
+NoticeVerdict = Literal["met", "pending", "late", "not_delivered", "not_required"]
 
-_WORST_FIRST: tuple[Verdict, ...] = ("not_delivered", "late", "pending", "met")
+_WORST_FIRST: tuple[NoticeVerdict, ...] = ("not_delivered", "late", "pending", "met")
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Version:
 
 
 @dataclass(frozen=True)
-class Duty:
+class NoticeDuty:
     rule: NoticeRule
     deadline: datetime
     from_revision: int
@@ -33,30 +33,30 @@ class Duty:
 
 
 @dataclass(frozen=True)
-class Judgment(Duty):
+class Judgment(NoticeDuty):
     told_at: datetime | None
-    verdict: Verdict
+    verdict: NoticeVerdict
 
 
-def duties(history: Sequence[Version]) -> list[Duty]:
+def notice_duties(history: Sequence[Version]) -> list[NoticeDuty]:
     """`history` is oldest first. A move to an earlier start needs full notice again."""
     last = history[-1]
     earlier = max((new.revision for old, new in pairwise(history) if new.start < old.start), default=1)
-    found = [Duty("notice", last.notice_deadline, earlier)] if last.notice_deadline else []
+    found = [NoticeDuty("notice", last.notice_deadline, earlier)] if last.notice_deadline else []
     if last.confirm_by and (confirmed := [each.revision for each in history if each.change == "confirmed"]):
-        found.append(Duty("confirmation", last.confirm_by, max(confirmed[0], earlier)))
+        found.append(NoticeDuty("confirmation", last.confirm_by, max(confirmed[0], earlier)))
     if last.change in ("cancelled", "lapsed"):
         return [duty for duty in found if duty.deadline < last.revised_at]
     return found
 
 
-def judge(duty: Duty, told: Sequence[tuple[int, datetime]], now: datetime) -> Judgment:
+def judge_duty(duty: NoticeDuty, told: Sequence[tuple[int, datetime]], now: datetime) -> Judgment:
     """`told` has the revision and time of each delivery. As for the call, the deadline's own second is in time."""
     told_at = min((at for revision, at in told if revision >= duty.from_revision), default=None)
     in_time = (told_at or now).replace(microsecond=0) <= duty.deadline
-    verdict: Verdict = ("met" if in_time else "late") if told_at else ("pending" if in_time else "not_delivered")
+    verdict: NoticeVerdict = ("met" if in_time else "late") if told_at else ("pending" if in_time else "not_delivered")
     return Judgment(duty.rule, duty.deadline, duty.from_revision, told_at, verdict)
 
 
-def overall(judgments: Sequence[Judgment]) -> Verdict:
+def worst_verdict(judgments: Sequence[Judgment]) -> NoticeVerdict:
     return next((each for each in _WORST_FIRST if any(j.verdict == each for j in judgments)), "not_required")

@@ -19,7 +19,7 @@ from peakcall_rules.statements.models import Cause, Line, StratumResult
 
 
 @dataclass(frozen=True)
-class Claim:
+class PaymentInputs:
     """What one statement is about."""
 
     enrollment: Enrollment
@@ -31,7 +31,7 @@ class Claim:
 
 
 @dataclass(frozen=True)
-class Score:
+class EventScore:
     performance_kw: Decimal
     site_kw: Floats
     figures: dict[str, Decimal] = field(default_factory=dict)
@@ -42,7 +42,7 @@ class Score:
 @dataclass(frozen=True)
 class Payment:
     lines: list[Line]
-    scores: list[Score]
+    scores: list[EventScore]
     """One for each relief."""
     warnings: Sequence[Finding] = ()
     bound_by: Collection[Cause] = ()
@@ -53,8 +53,8 @@ class Payment:
         return sum((line.amount for line in self.lines), ZERO)
 
 
-class Method(Strict):
-    def pay(self, claim: Claim) -> Payment:
+class BasePaymentMethod(Strict):
+    def pay(self, claim: PaymentInputs) -> Payment:
         raise NotImplementedError
 
     def objections(self, enrollment: Enrollment) -> Iterator[tuple[Location, str]]:

@@ -19,8 +19,8 @@ from peakcall_rules.basics.hours import weighted_mean
 from peakcall_rules.basics.money import ONE, ZERO, cents, exact, rounded
 from peakcall_rules.basics.phrases import say_money, say_number
 from peakcall_rules.enrollment.models import Enrollment
-from peakcall_rules.payments.base import Claim, Method, Payment, Score
-from peakcall_rules.payments.relief import Relief, total
+from peakcall_rules.payments.base import BasePaymentMethod, EventScore, Payment, PaymentInputs
+from peakcall_rules.payments.relief import Relief, sum_over_sites
 from peakcall_rules.statements.models import Line
 
 _KW_PER_MW = 1000
@@ -43,7 +43,7 @@ class _Hour:
     imbalance: Decimal
 
 
-class CapacityAndEnergy(Method):
+class CapacityAndEnergy(BasePaymentMethod):
     method: Literal["capacity-and-energy"] = "capacity-and-energy"
     capacity_rate: Price
     bands: list[Band] = Field(min_length=1)
@@ -69,7 +69,7 @@ class CapacityAndEnergy(Method):
         asked: Floats = award_kw / self.credit_per_kw(enrollment, relief) / float(relief.committed_kw or ONE)
         return asked
 
-    def pay(self, claim: Claim) -> Payment:
+    def pay(self, claim: PaymentInputs) -> Payment:
         bids, is_outside = self.qualified_bids(claim), self.is_outside_market(claim.enrollment)
         hours: list[_Hour] = []
         scores, warnings = [], []
@@ -79,8 +79,8 @@ class CapacityAndEnergy(Method):
             own = [replace(hour, day_ahead=ZERO, imbalance=ZERO) for hour in own] if is_outside else own
             hours += own
             site_kw = weighted_mean(kw, relief.hours.lengths)
-            performance_kw = total(site_kw)
-            scores.append(Score(performance_kw, site_kw, _figures(relief, own, performance_kw)))
+            performance_kw = sum_over_sites(site_kw)
+            scores.append(EventScore(performance_kw, site_kw, _figures(relief, own, performance_kw)))
             warnings += _unpriced(relief) if own and not is_outside else []
         if (qualified_kw := claim.enrollment.qualified_kw) is not None and claim.enrollment.committed_kw > qualified_kw:
             message = f"The nomination is above the {say_number(qualified_kw)} kW that the resource qualified for."
@@ -105,7 +105,7 @@ class CapacityAndEnergy(Method):
         whole_kw = enrollment.committed_kw if enrollment.qualified_kw is None else enrollment.qualified_kw
         return round(whole_kw * enrollment.market_share(day), 6)
 
-    def qualified_bids(self, claim: Claim) -> list[_Span]:
+    def qualified_bids(self, claim: PaymentInputs) -> list[_Span]:
         """Bids that touch are one bid, so hourly bids can qualify together."""
         least_kw, zone = cache(partial(self.least_bid_kw, claim.enrollment)), claim.zone
         runs: list[_Span] = []
@@ -129,19 +129,19 @@ class CapacityAndEnergy(Method):
         for n, (start, seconds) in enumerate(
             zip(relief.hours.starts.tolist(), relief.hours.seconds.tolist(), strict=True)
         ):
-            length, delivery_kw, award_kw = Decimal(seconds) / HOUR_SECONDS, total(kw[:, n]), awards[n]
+            length, delivery_kw, award_kw = Decimal(seconds) / HOUR_SECONDS, sum_over_sites(kw[:, n]), awards[n]
             score = None
             if award_kw and any(a.timestamp() <= start and start + seconds <= b.timestamp() for a, b in bids):
                 raw = delivery_kw / min(exact(enrollment.committed_kw), award_kw)
                 score = max((band.score for band in self.bands if raw > band.above), default=ZERO)
-            traded_kw = total(kw[in_market, n])
+            traded_kw = sum_over_sites(kw[in_market, n])
             paid_kw = max(traded_kw, ZERO) if self.floor_delivery else traded_kw
             imbalance_kw = paid_kw - award_kw if award_kw or in_real_time else ZERO
             amounts = (each * length / _KW_PER_MW for each in (award_kw * day_ahead[n], imbalance_kw * real_time[n]))
             hours.append(_Hour(length, delivery_kw, award_kw, score, *amounts))
         return hours
 
-    def _capacity(self, claim: Claim, hours: Sequence[_Hour], bids: Sequence[_Span]) -> tuple[Line, bool]:
+    def _capacity(self, claim: PaymentInputs, hours: Sequence[_Hour], bids: Sequence[_Span]) -> tuple[Line, bool]:
         scored = [(hour.award_kw * hour.length, hour.score) for hour in hours if hour.score is not None]
         bid_days = len(self.bid_days(claim, bids))
         met = f"qualified bids on {bid_days} days, {len(scored)} qualified award hours"
@@ -159,11 +159,11 @@ class CapacityAndEnergy(Method):
         arithmetic = f"{say_money(rate)}/kW × {say_number(nomination_kw)} kW × {say_number(score, 9)} ({met})"
         return Line("capacity", cents(rate * nomination_kw * score), arithmetic), True
 
-    def bid_days(self, claim: Claim, bids: Sequence[_Span]) -> set[date]:
+    def bid_days(self, claim: PaymentInputs, bids: Sequence[_Span]) -> set[date]:
         days = {day.date() for bid in bids for day in self._days_of(bid, claim)}
         return {day for day in days if claim.period.holds(day) and claim.enrollment.takes_part_on(day)}
 
-    def _days_of(self, bid: _Span, claim: Claim) -> list[datetime]:
+    def _days_of(self, bid: _Span, claim: PaymentInputs) -> list[datetime]:
         """The midnight of the day that it starts on, and of each later day that holds enough of it."""
         start, end = (moment.astimezone(claim.zone) for moment in bid)
         days = [start.replace(hour=0, minute=0, second=0, microsecond=0)]

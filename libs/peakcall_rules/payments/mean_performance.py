@@ -18,15 +18,15 @@ from peakcall_rules.basics.hours import weighted_mean
 from peakcall_rules.basics.money import ZERO, cents, exact, mean
 from peakcall_rules.basics.phrases import say_money, say_number
 from peakcall_rules.enrollment.models import Enrollment, Technology
-from peakcall_rules.payments.base import RATE_REQUIRED, Claim, Method, Payment, Score
-from peakcall_rules.payments.relief import Relief, total
+from peakcall_rules.payments.base import RATE_REQUIRED, BasePaymentMethod, EventScore, Payment, PaymentInputs
+from peakcall_rules.payments.relief import Relief, sum_over_sites
 from peakcall_rules.statements.models import Line
 
 _CAPPED = Finding("capped_at_peak", "Its relief is capped at its highest load on the baseline days.")
 _LISTED_EVENTS = 10
 
 
-class MeanPerformance(Method):
+class MeanPerformance(BasePaymentMethod):
     method: Literal["mean-performance"] = "mean-performance"
     rates: dict[Technology, Price] = Field({})
     """$/kW. An enrollment's own rate comes first, and is required for a technology that is not here."""
@@ -51,7 +51,7 @@ class MeanPerformance(Method):
             (enrollment.enrolled_on or date.min) <= day if self.withdrawal_forfeits else enrollment.takes_part_on(day)
         )
 
-    def pay(self, claim: Claim) -> Payment:
+    def pay(self, claim: PaymentInputs) -> Payment:
         rate = self.rate_for(claim.enrollment)
         assert rate is not None
         scores = [self._score(relief) for relief in claim.reliefs]
@@ -71,12 +71,12 @@ class MeanPerformance(Method):
             return Payment(forfeited, scores, bound_by=["withdrawal"])
         return Payment(lines, scores)
 
-    def _score(self, relief: Relief) -> Score:
+    def _score(self, relief: Relief) -> EventScore:
         mean_kw = weighted_mean(np.maximum(relief.kw, 0) if self.floor_hours else relief.kw, relief.hours.lengths)
         site_kw = np.minimum(mean_kw, relief.peak_kw)
-        return Score(total(site_kw), site_kw, notes=[(site_kw < mean_kw, _CAPPED)])
+        return EventScore(sum_over_sites(site_kw), site_kw, notes=[(site_kw < mean_kw, _CAPPED)])
 
-    def _line(self, kind: str, rate: Decimal, scored: Sequence[tuple[Relief, Score]]) -> Line:
+    def _line(self, kind: str, rate: Decimal, scored: Sequence[tuple[Relief, EventScore]]) -> Line:
         if not scored:
             return Line(kind, cents(ZERO), "no events")
         if all(relief.sites == scored[0][0].sites for relief, _ in scored):
@@ -93,7 +93,7 @@ class MeanPerformance(Method):
         return Line(kind, cents(rate * kw), f"{say_money(rate)}/kW × {say_number(kw)} kW ({basis})")
 
 
-def _sum_of_site_means(scored: Sequence[tuple[Relief, Score]]) -> Decimal:
+def _sum_of_site_means(scored: Sequence[tuple[Relief, EventScore]]) -> Decimal:
     by_site: dict[str, list[float]] = defaultdict(list)
     for relief, score in scored:
         for site, kw in zip(relief.sites, score.site_kw.tolist(), strict=True):

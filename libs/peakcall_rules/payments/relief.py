@@ -56,6 +56,6 @@ class Relief:
         return replace(self, kw=self.uncapped_kw, peak_kw=np.full(len(self.sites), np.inf))
 
 
-def total(values: Floats) -> Decimal:
+def sum_over_sites(values: Floats) -> Decimal:
     """A sum over sites that does not depend on their order."""
     return exact(fsum(values.tolist()))

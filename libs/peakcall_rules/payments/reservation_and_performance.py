@@ -14,14 +14,14 @@ from peakcall_rules.basics.hours import weighted_mean
 from peakcall_rules.basics.money import ONE, ZERO, cents, exact, mean, rounded
 from peakcall_rules.basics.phrases import say_money, say_number
 from peakcall_rules.enrollment.models import Enrollment
-from peakcall_rules.payments.base import RATE_REQUIRED, Claim, Method, Payment, Score
-from peakcall_rules.payments.relief import Relief, total
+from peakcall_rules.payments.base import RATE_REQUIRED, BasePaymentMethod, EventScore, Payment, PaymentInputs
+from peakcall_rules.payments.relief import Relief, sum_over_sites
 from peakcall_rules.statements.models import Cause, Line
 
 _CREDITED = Finding("utility_fault", "The missing data is the utility's fault, so the pledge is credited.")
 
 
-class ReservationAndPerformance(Method):
+class ReservationAndPerformance(BasePaymentMethod):
     method: Literal["reservation-and-performance"] = "reservation-and-performance"
     threshold: Decimal = Field(ge=0, le=1)
     """An event's factor below this loses its shortfall a second time."""
@@ -39,7 +39,7 @@ class ReservationAndPerformance(Method):
         if enrollment.rate is None:
             yield RATE_REQUIRED
 
-    def pay(self, claim: Claim) -> Payment:
+    def pay(self, claim: PaymentInputs) -> Payment:
         rate, committed_kw = claim.enrollment.rate, exact(claim.enrollment.committed_kw)
         assert rate is not None
         scores = [self._score(relief, cap_tests="cap" not in claim.waived) for relief in claim.reliefs]
@@ -65,14 +65,14 @@ class ReservationAndPerformance(Method):
         )
         return Payment([reservation, performance], scores, bound_by=list(lost))
 
-    def _score(self, relief: Relief, cap_tests: bool) -> Score:
+    def _score(self, relief: Relief, cap_tests: bool) -> EventScore:
         lengths, scored = relief.hours.lengths, slice(self.scored_hours)
         site_kw = weighted_mean(relief.kw[:, scored], lengths[scored])
         credited = relief.unmeasured.copy()
         for row in np.flatnonzero(relief.unmeasured).tolist():
             credited[row] = relief.sites[row].missing_data_fault == "utility"
             site_kw[row] = relief.sites[row].pledged_kw * credited[row]
-        relief_kw = total(site_kw)
+        relief_kw = sum_over_sites(site_kw)
 
         factor = relief.factor(relief_kw)
         if self.missing_data_scope == "enrollment" and relief.unmeasured.any():
@@ -80,16 +80,16 @@ class ReservationAndPerformance(Method):
         factor = rounded(factor, self.factor_places)
         adjusted = factor if factor >= self.threshold else factor - (self.threshold - factor)
 
-        kwh = total((relief.kw * lengths).sum(axis=1))
+        kwh = sum_over_sites((relief.kw * lengths).sum(axis=1))
         if self.floor_event_energy:
             kwh = max(kwh, ZERO)
         if relief.event.kind == "test" and cap_tests:
             kwh = min(kwh, relief.committed_kw * exact(lengths.sum()))
         figures = {"factor": factor, "adjusted_factor": adjusted, "paid_kwh": rounded(kwh, 6)}
-        return Score(relief_kw, site_kw, figures, [(credited, _CREDITED)])
+        return EventScore(relief_kw, site_kw, figures, [(credited, _CREDITED)])
 
 
-def _days_out(claim: Claim) -> dict[Cause, int]:
+def _days_out(claim: PaymentInputs) -> dict[Cause, int]:
     """The period's days before it joined, and after it left."""
     start, days = claim.period.start, (claim.period.end - claim.period.start).days + 1
     joined, left = (

@@ -15,12 +15,12 @@ from peakcall_rules.basics.money import ONE, ZERO, cents, exact, mean, rounded
 from peakcall_rules.basics.phrases import say_money, say_number
 from peakcall_rules.enrollment.models import Enrollment
 from peakcall_rules.homes.sampling import extrapolate
-from peakcall_rules.payments.base import RATE_REQUIRED, Claim, Method, Payment, Score
-from peakcall_rules.payments.relief import Relief, total
+from peakcall_rules.payments.base import RATE_REQUIRED, BasePaymentMethod, EventScore, Payment, PaymentInputs
+from peakcall_rules.payments.relief import Relief, sum_over_sites
 from peakcall_rules.statements.models import Line
 
 
-class SampledCapacity(Method):
+class SampledCapacity(BasePaymentMethod):
     method: Literal["sampled-capacity"] = "sampled-capacity"
     factor_without_events: Decimal = Field(ONE, ge=0, le=1)
     z: float = Field(1.645, gt=0, le=5)
@@ -30,7 +30,7 @@ class SampledCapacity(Method):
         if enrollment.rate is None:
             yield RATE_REQUIRED
 
-    def pay(self, claim: Claim) -> Payment:
+    def pay(self, claim: PaymentInputs) -> Payment:
         enrollment, period = claim.enrollment, claim.period
         rate, committed_kw = enrollment.rate, exact(enrollment.committed_kw)
         assert rate is not None
@@ -43,7 +43,7 @@ class SampledCapacity(Method):
         arithmetic = f"{say_money(rate)}/kW × {say_number(committed_kw)} kW × {say_number(factor, 9)} ({basis})"
         return Payment([Line("capacity", cents(rate * committed_kw * factor), arithmetic)], scores)
 
-    def _score(self, relief: Relief) -> Score:
+    def _score(self, relief: Relief) -> EventScore:
         site_kw = weighted_mean(relief.kw, relief.hours.lengths)
         statuses: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
         for row, (site, shown) in enumerate(zip(relief.sites, relief.evidence, strict=True)):
@@ -53,8 +53,8 @@ class SampledCapacity(Method):
             for name, rows in sorted(statuses.items())
             if rows["measured"]
         ]
-        relief_kw, margin = total(site_kw), exact(hypot(*(each.high_kw - each.relief_kw for each in strata)))
+        relief_kw, margin = sum_over_sites(site_kw), exact(hypot(*(each.high_kw - each.relief_kw for each in strata)))
         figures = {"factor": rounded(relief.factor(relief_kw), 6)}
-        return Score(
+        return EventScore(
             relief_kw, site_kw, figures | {"low_kw": relief_kw - margin, "high_kw": relief_kw + margin}, (), strata
         )

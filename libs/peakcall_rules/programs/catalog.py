@@ -6,7 +6,7 @@ from pathlib import Path
 
 from peakcall_core.findings import InputError, quoted
 from peakcall_rules.basics.documents import Location, read_document
-from peakcall_rules.basics.fields import nearest
+from peakcall_rules.basics.fields import did_you_mean
 from peakcall_rules.programs.program import Program, parse_program
 
 BUNDLED = Path(__file__).parent
@@ -37,7 +37,9 @@ def _read_files(paths: Iterable[Path], others: Collection[str]) -> dict[str, Pro
             for location, name in terms.programs_named():
                 if name not in known:
                     place: Location = ["changes", n - 1, "terms"] if n else ["terms"]
-                    raise document.error([*place, *location], f"there is no program {name}. {nearest(name, known)}")
+                    raise document.error(
+                        [*place, *location], f"there is no program {name}. {did_you_mean(name, known)}"
+                    )
     return programs
 
 
@@ -51,7 +53,7 @@ class Catalog:
 
     def __getitem__(self, program_id: str) -> Program:
         if program_id not in self._programs:
-            message = f"there is no program {quoted(program_id)}. {nearest(program_id, self._programs)}"
+            message = f"there is no program {quoted(program_id)}. {did_you_mean(program_id, self._programs)}"
             raise InputError(message, "unknown_program")
         return self._programs[program_id]
 

@@ -14,12 +14,12 @@ from peakcall_meterdata.options import zone_named
 from peakcall_rules.baselines import BaselineMethod
 from peakcall_rules.basics.calendars import ONE_DAY, Season
 from peakcall_rules.basics.documents import Document, Location
-from peakcall_rules.basics.fields import Day, Id, Name, Period, Remark, Strict, nearest, refuse
+from peakcall_rules.basics.fields import Day, Id, Name, Period, Remark, Strict, did_you_mean, refuse
 from peakcall_rules.basics.holidays import HolidayCalendar
 from peakcall_rules.enrollment.models import Enrollment, Technology
 from peakcall_rules.enrollment.terms import Admission, ContractRules
 from peakcall_rules.homes.terms import SamplingRules, ThermostatRules
-from peakcall_rules.notice.escalation import USUAL_LADDER, Step
+from peakcall_rules.notice.escalation import DEFAULT_LADDER, EscalationStep
 from peakcall_rules.notice.kinds import Kind, KindRules
 from peakcall_rules.payments import PaymentMethod
 from peakcall_rules.payments.capacity_and_energy import CapacityAndEnergy
@@ -35,7 +35,7 @@ class Terms(Strict):
     no_events_on: HolidayCalendar = "none"
     admission: Admission = Admission()
     kinds: dict[Kind, KindRules]
-    ladder: list[Step] = Field(USUAL_LADDER, max_length=10)
+    ladder: list[EscalationStep] = Field(DEFAULT_LADDER, max_length=10)
     holidays: HolidayCalendar = "none"
     """Those that baselines know."""
     skip_days_called_by: list[Id] = Field([])
@@ -57,7 +57,7 @@ class Terms(Strict):
         named = {("baseline_by_technology", key): name for key, name in self.baseline_by_technology.items()}
         for location, name in [(("default_baseline",), self.default_baseline), *named.items()]:
             if name and name not in self.baselines:
-                raise refuse(f"{name} is not among the baselines. {nearest(name, self.baselines)}", *location)
+                raise refuse(f"{name} is not among the baselines. {did_you_mean(name, self.baselines)}", *location)
         if self.payment and not self.baselines:
             raise refuse("a program that pays needs at least one.", "baselines")
         if self.wholesale and not isinstance(self.payment, CapacityAndEnergy):

@@ -14,7 +14,7 @@ from peakcall_rules.basics.hours import Hours
 from peakcall_rules.enrollment.models import EnrolledSite, Enrollment
 from peakcall_rules.notice.check import is_program_day
 from peakcall_rules.programs.program import Program
-from peakcall_rules.settlement.facts import Source
+from peakcall_rules.settlement.facts import ReadingSource
 
 
 def _batteries(enrollment: Enrollment) -> list[EnrolledSite]:
@@ -41,7 +41,7 @@ def days_watched(windows: Sequence[Hours]) -> set[int]:
     }
 
 
-def charging_warnings(program: Program, enrollment: Enrollment, period: Period, source: Source) -> list[Finding]:
+def charging_warnings(program: Program, enrollment: Enrollment, period: Period, source: ReadingSource) -> list[Finding]:
     """Charging is load at the battery's own meter: its `generator_site`, or else the site's."""
     if not (windows := watched_windows(program, enrollment, period)):
         return []

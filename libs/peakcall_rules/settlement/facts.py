@@ -9,7 +9,7 @@ from peakcall_rules.enrollment.models import Enrollment, ManualAdjustment
 from peakcall_rules.events import ExcludedDay, PastEvent
 from peakcall_rules.programs.program import Program
 
-Source = Callable[[Sequence[str]], Sequence[DayBlock]]
+ReadingSource = Callable[[Sequence[str]], Sequence[DayBlock]]
 """Gives at least these sites' readings and weather. It is asked for a few thousand sites at a time."""
 
 

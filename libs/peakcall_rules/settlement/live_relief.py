@@ -9,7 +9,7 @@ import numpy as np
 
 from peakcall_meterdata.series.days import HOUR_SECONDS
 from peakcall_rules.events import PastEvent
-from peakcall_rules.settlement.facts import Facts, Source
+from peakcall_rules.settlement.facts import Facts, ReadingSource
 from peakcall_rules.settlement.measure_relief import Batch, batches
 
 _STEP_SECONDS = 300
@@ -53,7 +53,7 @@ def _stand_in(batch: Batch, known: np.ndarray, *figures: np.ndarray) -> None:
         known[rest] = counts > 0
 
 
-def relief_so_far(facts: Facts, source: Source, event: PastEvent, now: datetime) -> list[ReliefSoFar]:
+def relief_so_far(facts: Facts, source: ReadingSource, event: PastEvent, now: datetime) -> list[ReliefSoFar]:
     first, last = int(event.start.timestamp()), int(min(now, event.end).timestamp())
     starts = np.arange(first, last, _STEP_SECONDS, dtype=np.int64)
     seconds = np.minimum(last - starts, _STEP_SECONDS)

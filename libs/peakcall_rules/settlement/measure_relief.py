@@ -13,7 +13,7 @@ import numpy as np
 from peakcall_meterdata.series.arrays import Floats
 from peakcall_meterdata.series.days import DAY_SECONDS
 from peakcall_rules.baselines.base import Baselines
-from peakcall_rules.baselines.history import EVENT_DAY, Diary, History
+from peakcall_rules.baselines.history import EVENT_DAY, History, UnusualDays
 from peakcall_rules.baselines.load import LoadTable
 from peakcall_rules.basics.calendars import ONE_DAY, at_clock
 from peakcall_rules.basics.hours import Hours, has_gap
@@ -22,12 +22,12 @@ from peakcall_rules.enrollment.models import EnrolledSite, Enrollment
 from peakcall_rules.events import OTHER_EVENT, PastEvent
 from peakcall_rules.payments.relief import Relief
 from peakcall_rules.settlement.evidence import site_evidence
-from peakcall_rules.settlement.facts import Facts, Source
+from peakcall_rules.settlement.facts import Facts, ReadingSource
 from peakcall_rules.statements.models import SiteResult
 
 SITES_AT_ONCE = 2500
 
-Piece = tuple[Enrollment, Sequence[EnrolledSite]]
+EnrollmentSites = tuple[Enrollment, Sequence[EnrolledSite]]
 
 
 @dataclass(frozen=True)
@@ -37,14 +37,14 @@ class Batch:
     event: PastEvent
     hours: Hours
     method: str
-    pieces: Sequence[Piece]
+    pieces: Sequence[EnrollmentSites]
     history: History
     baselines: Baselines
 
 
 def batches(
     facts: Facts,
-    source: Source,
+    source: ReadingSource,
     events: Sequence[PastEvent],
     *,
     under_way: bool = False,
@@ -60,7 +60,7 @@ def batches(
         for event in events:
             hours = Hours.of_event(event.start, event.end, program.zone)
             terms = program.on(hours.day)
-            groups: dict[tuple[str, str | None], list[Piece]] = defaultdict(list)
+            groups: dict[tuple[str, str | None], list[EnrollmentSites]] = defaultdict(list)
             for enrollment, sites in chunk:
                 by_name: dict[str, list[EnrolledSite]] = defaultdict(list)
                 default = terms.baseline_for(enrollment)
@@ -85,7 +85,7 @@ def _dated(facts: Facts) -> Callable[[str, date], Enrollment]:
     return cache(lambda enrollment_id, day: by_id[enrollment_id].as_on(day))
 
 
-def measure(facts: Facts, source: Source, events: Sequence[PastEvent]) -> dict[str, list[Relief]]:
+def measure_relief(facts: Facts, source: ReadingSource, events: Sequence[PastEvent]) -> dict[str, list[Relief]]:
     """Each enrollment's relief in those of `events` that applied to it, in their order."""
     parts: dict[tuple[str, str], list[_Part]] = defaultdict(list)
     for batch in batches(facts, source, events):
@@ -119,12 +119,12 @@ def days_needed(facts: Facts, events: Sequence[PastEvent]) -> set[int]:
     return {number for first, last in spans for number in range(first, last + 1)}
 
 
-def chunks(facts: Facts) -> Iterator[list[Piece]]:
+def chunks(facts: Facts) -> Iterator[list[EnrollmentSites]]:
     """An enrollment is split only if none of its baselines needs all of its sites."""
     pooled = {
         name for _, terms in facts.program.dated_terms for name, each in terms.baselines.items() if each.is_pooled
     }
-    chunk: list[Piece] = []
+    chunk: list[EnrollmentSites] = []
     size = 0
     for enrollment in facts.enrollments:
         defaults = {terms.baseline_for(enrollment) for _, terms in facts.program.dated_terms}
@@ -140,8 +140,8 @@ def chunks(facts: Facts) -> Iterator[list[Piece]]:
         yield chunk
 
 
-def _diary(facts: Facts, chunk: Sequence[Piece], table: LoadTable) -> Diary:
-    diary = Diary(len(table.sites))
+def _diary(facts: Facts, chunk: Sequence[EnrollmentSites], table: LoadTable) -> UnusualDays:
+    diary = UnusualDays(len(table.sites))
     for event in facts.events:
         called = [site.id for enrollment, sites in chunk for site in event.called(enrollment.id, sites)]
         diary.mark(facts.program.day_of(event.start), EVENT_DAY, table.numbers(called))
@@ -152,7 +152,7 @@ def _diary(facts: Facts, chunk: Sequence[Piece], table: LoadTable) -> Diary:
     return diary
 
 
-def _first_today(facts: Facts, event: PastEvent, piece: Piece) -> Hours | None:
+def _first_today(facts: Facts, event: PastEvent, piece: EnrollmentSites) -> Hours | None:
     program, (enrollment, sites) = facts.program, piece
     day = program.day_of(event.start)
     earlier = [

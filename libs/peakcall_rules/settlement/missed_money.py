@@ -11,7 +11,7 @@ import numpy as np
 
 from peakcall_meterdata.series.arrays import Bools
 from peakcall_rules.basics.hours import weighted_mean
-from peakcall_rules.payments.base import Claim, Method, Payment
+from peakcall_rules.payments.base import BasePaymentMethod, Payment, PaymentInputs
 from peakcall_rules.payments.relief import Relief
 from peakcall_rules.statements.models import Cause, Missed
 
@@ -25,11 +25,11 @@ _EXPLANATIONS: dict[Cause, str] = {
 }
 
 
-def money_missed(method: Method, claim: Claim, paid: Payment) -> list[Missed]:
+def money_missed(method: BasePaymentMethod, claim: PaymentInputs, paid: Payment) -> list[Missed]:
     enrollment = claim.enrollment
     missed: dict[Cause, Missed] = {}
 
-    def undo(cause: Cause, better: Claim) -> None:
+    def undo(cause: Cause, better: PaymentInputs) -> None:
         nonlocal claim, paid
         payment = method.pay(better)
         if (gain := payment.total - paid.total) >= 0:

@@ -11,32 +11,32 @@ from peakcall_rules.basics.fields import Period
 from peakcall_rules.basics.money import ZERO, cents
 from peakcall_rules.basics.phrases import say_length, say_moment
 from peakcall_rules.events import PastEvent
-from peakcall_rules.payments.base import Claim, Score
-from peakcall_rules.payments.relief import Relief, total
+from peakcall_rules.payments.base import EventScore, PaymentInputs
+from peakcall_rules.payments.relief import Relief, sum_over_sites
 from peakcall_rules.programs.program import Program
 from peakcall_rules.settlement.battery_charging import charging_warnings, days_watched, watched_windows
 from peakcall_rules.settlement.evidence import SHOWN_PLACES
-from peakcall_rules.settlement.facts import Facts, Source
-from peakcall_rules.settlement.measure_relief import days_needed, measure
+from peakcall_rules.settlement.facts import Facts, ReadingSource
+from peakcall_rules.settlement.measure_relief import days_needed, measure_relief
 from peakcall_rules.settlement.missed_money import money_missed
-from peakcall_rules.statements.billing import split
+from peakcall_rules.statements.billing import split_among_payees
 from peakcall_rules.statements.models import EventResult, Line, Statement
 
 
-def settle(facts: Facts, readings: Sequence[DayBlock] | Source) -> list[Statement]:
+def settle(facts: Facts, readings: Sequence[DayBlock] | ReadingSource) -> list[Statement]:
     """For each enrollment, a statement for each season or month."""
     program = facts.program
-    source: Source = readings if callable(readings) else lambda _: readings
+    source: ReadingSource = readings if callable(readings) else lambda _: readings
     periods = program.statement_periods(facts.period)
     require_payment(program, periods)
-    reliefs = measure(facts, source, sorted(facts.events, key=lambda event: (event.start, event.id)))
+    reliefs = measure_relief(facts, source, sorted(facts.events, key=lambda event: (event.start, event.id)))
     statements = []
     for enrollment in facts.enrollments:
         for period in periods:
             own = [relief for relief in reliefs[enrollment.id] if period.holds(relief.hours.day)]
             is_adjusted = any(each.enrollment == enrollment.id and period.holds(each.on) for each in facts.adjustments)
             if own or is_adjusted or program.on(period.start).billing.statements != "months_with_events":
-                claim = Claim(enrollment.committed_on(period.start), period, program.zone, own)
+                claim = PaymentInputs(enrollment.committed_on(period.start), period, program.zone, own)
                 statements.append(_statement(facts, claim, source))
     return statements
 
@@ -52,7 +52,7 @@ def days_read(facts: Facts) -> set[int]:
     return days_needed(facts, facts.events) | days_watched(windows)
 
 
-def _statement(facts: Facts, claim: Claim, source: Source) -> Statement:
+def _statement(facts: Facts, claim: PaymentInputs, source: ReadingSource) -> Statement:
     program, enrollment, period = facts.program, claim.enrollment, claim.period
     terms = program.on(period.start)
     assert terms.payment
@@ -75,7 +75,7 @@ def _statement(facts: Facts, claim: Claim, source: Source) -> Statement:
         total=amount,
         due_on=terms.billing.due_on(period, amount),
         lines=lines,
-        payees=split(amount, enrollment.payees),
+        payees=split_among_payees(amount, enrollment.payees),
         missed=money_missed(terms.payment, claim, payment),
         events=events,
         warnings=[*warnings, *payment.warnings, *charging_warnings(program, enrollment, period, source)],
@@ -89,7 +89,7 @@ def _late_notices(facts: Facts, enrollment_id: str, event: PastEvent) -> Iterato
         yield Finding("late_notice", f"Event {event.id}: the {late.rule} was due by {due}, and {outcome}.")
 
 
-def _event_result(relief: Relief, score: Score) -> EventResult:
+def _event_result(relief: Relief, score: EventScore) -> EventResult:
     for site, kw in zip(relief.evidence, (score.site_kw.round(SHOWN_PLACES) + 0.0).tolist(), strict=True):
         site.performance_kw = kw
     for flags, note in score.notes:
@@ -105,8 +105,8 @@ def _event_result(relief: Relief, score: Score) -> EventResult:
         performance_kw=float(score.performance_kw),
         figures=score.figures,
         hours=relief.hours.local_starts(),
-        baseline_kw=[float(total(hour)) for hour in relief.baseline_kw.T],
-        load_kw=[float(total(hour)) for hour in relief.load_kw.T],
+        baseline_kw=[float(sum_over_sites(hour)) for hour in relief.baseline_kw.T],
+        load_kw=[float(sum_over_sites(hour)) for hour in relief.load_kw.T],
         sites=relief.evidence,
         strata=list(score.strata),
     )

@@ -61,7 +61,7 @@ class Billing(Strict):
         return due_on if today <= due_on else today + self.late_invoice_days * ONE_DAY
 
 
-def split(amount: Decimal, payees: Sequence[Payee]) -> list[Share]:
+def split_among_payees(amount: Decimal, payees: Sequence[Payee]) -> list[Share]:
     """The first payee takes the rounding, so that the shares sum to the amount."""
     others = [Share(each.name, each.percent, cents(amount * each.percent / 100)) for each in payees[1:]]
     rest = amount - sum((share.amount for share in others), ZERO)

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, FilePath, SecretStr
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from peakcall_core.findings import InputError
-from peakcall_rules.basics.documents import explain
+from peakcall_rules.basics.documents import explain_error
 from peakcall_rules.basics.fields import refuse
 from peakcall_runtime.config.secret_strength import weakness
 
@@ -31,7 +31,7 @@ class FromEnvironment(BaseSettings):
             return cls()
         except ValidationError as invalid:
             # Never the value itself, which may be a secret.
-            found = [explain({**error, "input": {}}) for error in invalid.errors()]
+            found = [explain_error({**error, "input": {}}) for error in invalid.errors()]
             lines = [f"PEAKCALL_{str(place[0]).upper()}: {cause}" for place, cause in found]
             raise InputError("\n".join(lines)) from None
 

@@ -11,7 +11,7 @@ from pydantic_core import to_jsonable_python
 
 from peakcall_meterdata.options import DateOrder, DecimalMark, ReadOptions
 from peakcall_rules.basics.fields import Strict
-from peakcall_rules.forms.reader import Filled, Place, read_form
+from peakcall_rules.forms.reader import FilledForm, RowLocation, read_form
 from peakcall_runtime.problems import refused
 
 T = TypeVar("T", bound=Strict)
@@ -29,17 +29,17 @@ class UploadedForm(DryRun):
 
     async def rows(
         self, model: type[T], zone: ZoneInfo, defaults: Callable[[str], Mapping[str, Any]] = lambda _: {}
-    ) -> Filled[T]:
+    ) -> FilledForm[T]:
         options = ReadOptions(date_order=self.date_order, decimal=self.decimal, encoding=self.encoding)
         return await asyncio.to_thread(read_form, await self.file.read(), model, zone, options, defaults)
 
 
-def as_filled(name: str, items: Sequence[T]) -> Filled[T]:
+def as_filled(name: str, items: Sequence[T]) -> FilledForm[T]:
     """`name` is the body's key for them; empty if the body is the one item."""
-    return Filled([(Place(item=name and f"{name}[{n}]"), item) for n, item in enumerate(items)])
+    return FilledForm([(RowLocation(item=name and f"{name}[{n}]"), item) for n, item in enumerate(items)])
 
 
-def refuse_mistakes(filled: Filled[Any], code: str) -> None:
+def refuse_mistakes(filled: FilledForm[Any], code: str) -> None:
     """`errors` has each mistake's sheet, row and column."""
     if mistakes := sorted(filled.mistakes, key=lambda each: (each.sheet or "", each.row or 0)):
         raise refused(code, mistakes, errors=to_jsonable_python(mistakes))

@@ -15,7 +15,7 @@ from pydantic import BaseModel
 
 from peakcall_core.findings import InputError
 from peakcall_meterdata.limits import YEARS
-from peakcall_rules.basics.fields import nearest, parse_date, parse_instant
+from peakcall_rules.basics.fields import did_you_mean, parse_date, parse_instant
 from peakcall_runtime.db.transaction import Row, Transaction
 
 T = TypeVar("T")
@@ -88,7 +88,7 @@ class _Ordered(PageRequest):
             query = query.where(sa.func.strpos(sa.func.lower(texts), sa.func.lower(self.q)) > 0)
         if name := self.sort.removeprefix("-"):
             if name not in columns:
-                raise InputError(f"sort: this list has no such field. {nearest(name, columns)}")
+                raise InputError(f"sort: this list has no such field. {did_you_mean(name, columns)}")
             order = (_sort_key(columns[name]), *order)
             query = query.add_columns(order[0])
         return await self._fetch(tx, query, order, is_reversed=self.sort.startswith("-"))

@@ -14,7 +14,7 @@ from peakcall_market.sealing import lock_out_bids, require_closed
 from peakcall_market.tables import competition_bids, competitions
 from peakcall_rules.basics.calendars import at_clock
 from peakcall_rules.basics.fields import Id, Remark
-from peakcall_rules.markets.competitions import cheapest
+from peakcall_rules.markets.competitions import award_cheapest
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, invalid_field
@@ -60,7 +60,7 @@ def _judge(terms: NewCompetition, bids: Sequence[CompetitionBid], body: Competit
         raise invalid_field("bids", f"{some_of(sorted(unknown))} is no standing bid in this competition.")
     if body.bids is not None and not body.reason:
         raise invalid_field("reason", "a choice of your own needs one.")
-    for each, verdict in zip(bids, cheapest(terms, [each.bid for each in bids if each.bid]), strict=True):
+    for each, verdict in zip(bids, award_cheapest(terms, [each.bid for each in bids if each.bid]), strict=True):
         wins = verdict.code == "awarded" if body.bids is None else each.id in body.bids
         each.status, each.reason = "awarded" if wins else "lost", verdict.message if body.bids is None else body.reason
 

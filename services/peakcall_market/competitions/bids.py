@@ -21,8 +21,8 @@ from peakcall_rules.basics.phrases import say_moment
 from peakcall_rules.basics.reasons import Reason, as_key
 from peakcall_rules.enrollment.models import Enrollment
 from peakcall_rules.forms.columns import columns_of
-from peakcall_rules.forms.reader import Filled
-from peakcall_rules.markets.competitions import AssetBid, bid_reasons
+from peakcall_rules.forms.reader import FilledForm
+from peakcall_rules.markets.competitions import AssetBid, asset_bid_reasons
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import Problem, id_taken, invalid_field, not_found
 from peakcall_runtime.web.auth import AdminOrParticipant, Caller, Reader
@@ -103,7 +103,7 @@ async def _promised(tx: Transaction, participant: str, terms: NewCompetition) ->
 
 
 async def _place(
-    tx: Transaction, caller: Caller, filled: Filled[AssetBid], ids: Sequence[str], *, dry_run: bool
+    tx: Transaction, caller: Caller, filled: FilledForm[AssetBid], ids: Sequence[str], *, dry_run: bool
 ) -> list[CompetitionBid]:
     participant, footings, placed, new = await require_bidder(tx, caller), dict[str, _Footing](), [], []
     await tx.lock(competition_bids.name)
@@ -122,7 +122,7 @@ async def _place(
             continue
         footings[bid.competition], terms = footing, footing.terms
         whole = _spelled_out(AssetBid(**request), footing)
-        for reason in bid_reasons(terms, whole, footing.qualified, footing.taken):
+        for reason in asset_bid_reasons(terms, whole, footing.qualified, footing.taken):
             filled.note(place, reason)
         if terms.status != "open":
             opens, closes = (

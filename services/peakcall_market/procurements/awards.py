@@ -16,7 +16,7 @@ from peakcall_market.sealing import lock_out_bids, require_closed
 from peakcall_market.tables import procurements, proposals
 from peakcall_rules.admission.contracts import contract_period
 from peakcall_rules.basics.fields import Id, Remark, Strict
-from peakcall_rules.markets.proposals import ProposedBid, Verdict, evaluate, terms_of
+from peakcall_rules.markets.proposals import ProposedBid, Verdict, evaluate_bids, terms_of
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, at_field, refused
@@ -55,7 +55,7 @@ async def _judged(tx: Transaction, procurement_id: str) -> tuple[Row, NewProcure
     bids = [(each, ProposedBid(**bid)) for each in rows for bid in each.bids]
     rules = {lot.program: terms_of(tx.programs[lot.program], terms.vintage_year) for lot in terms.lots}
     verdicts: Sequence[Any] = [verdict for each in rows for verdict in each.verdicts or ()]
-    verdicts = verdicts or evaluate([bid for _, bid in bids], terms.lots, rules, terms.benefit_per_kw)
+    verdicts = verdicts or evaluate_bids([bid for _, bid in bids], terms.lots, rules, terms.benefit_per_kw)
     judged = [
         JudgedBid(proposal=each.id, participant=each.participant, bid=bid, verdict=verdict)
         for (each, bid), verdict in zip(bids, verdicts, strict=True)

@@ -16,11 +16,11 @@ from peakcall_market.procurements.api import NewProcurement, find_procurement
 from peakcall_market.sealing import is_open, is_sealed_for, lock_out_bids
 from peakcall_market.tables import procurements, proposals
 from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
-from peakcall_rules.basics.fields import Id, nearest
+from peakcall_rules.basics.fields import Id, did_you_mean
 from peakcall_rules.basics.reasons import Reason, as_key
 from peakcall_rules.forms.columns import columns_of
-from peakcall_rules.forms.reader import Filled
-from peakcall_rules.markets.proposals import ProposedBid, bid_reasons
+from peakcall_rules.forms.reader import FilledForm
+from peakcall_rules.markets.proposals import ProposedBid, proposed_bid_reasons
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import Problem, id_taken, invalid_field
@@ -89,7 +89,7 @@ def _program_named(programs: Sequence[Program], text: str) -> Program | None:
     return found[0] if len(found) == 1 else None
 
 
-def _checked(tx: Transaction, terms: NewProcurement, filled: Filled[ProposedBid]) -> list[dict[str, Any]]:
+def _checked(tx: Transaction, terms: NewProcurement, filled: FilledForm[ProposedBid]) -> list[dict[str, Any]]:
     programs = [tx.programs[lot.program] for lot in terms.lots]
     bids: dict[tuple[str, int], dict[str, Any]] = {}
     if len(filled.rows) > _MOST_BIDS:
@@ -101,11 +101,11 @@ def _checked(tx: Transaction, terms: NewProcurement, filled: Filled[ProposedBid]
                 Reason(
                     "program",
                     "unknown_program",
-                    f"it is not on offer. {nearest(bid.program, [each.id for each in programs])}",
+                    f"it is not on offer. {did_you_mean(bid.program, [each.id for each in programs])}",
                 ),
             )
             continue
-        for reason in bid_reasons(program, terms.vintage_year, bid):
+        for reason in proposed_bid_reasons(program, terms.vintage_year, bid):
             filled.note(place, reason)
         if (program.id, bid.aggregation) in bids:
             filled.note(place, Reason("aggregation", "listed_twice", "each has one bid in a program."))
@@ -116,7 +116,11 @@ def _checked(tx: Transaction, terms: NewProcurement, filled: Filled[ProposedBid]
 
 
 async def _submit(
-    tx: Transaction, caller: Caller, procurement_id: str, asked: NewProposal | ProposalFile, filled: Filled[ProposedBid]
+    tx: Transaction,
+    caller: Caller,
+    procurement_id: str,
+    asked: NewProposal | ProposalFile,
+    filled: FilledForm[ProposedBid],
 ) -> Proposal:
     row, terms = await find_procurement(tx, procurement_id)
     participant, bids = await require_bidder(tx, caller), _checked(tx, terms, filled)

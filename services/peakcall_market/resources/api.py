@@ -13,10 +13,10 @@ from peakcall_market.resources.capacity import limit_nominations, nominate, qual
 from peakcall_market.resources.records import Resource, find_resource, resource_rows
 from peakcall_market.tables import capacity_tests, enrollments, lowerings, steps
 from peakcall_rules.basics.calendars import ONE_DAY, Month, at_clock, month_of, next_month
-from peakcall_rules.basics.fields import Id, Kilowatts, Remark, Strict, nearest
+from peakcall_rules.basics.fields import Id, Kilowatts, Remark, Strict, did_you_mean
 from peakcall_rules.basics.reasons import Reason
-from peakcall_rules.forms.reader import Filled, Place
-from peakcall_rules.markets.wholesale import Progress, least_kw, nomination_reasons, progress
+from peakcall_rules.forms.reader import FilledForm, RowLocation
+from peakcall_rules.markets.wholesale import Progress, min_nomination_kw, nomination_reasons, requirement_progress
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, invalid_field
@@ -77,7 +77,7 @@ class ResourceMonth(BaseModel):
 async def _view(tx: Transaction, resource: Resource) -> ResourceView:
     enrollment, kw = resource.enrollment, await qualified_kw(tx, resource)
     tests = await tx.all(capacity_tests.select().filter_by(resource=resource.id).order_by(capacity_tests.c.at))
-    is_short = (kw or 0) < least_kw(resource.rules(resource.program.day_of(tx.now)), enrollment, kw)
+    is_short = (kw or 0) < min_nomination_kw(resource.rules(resource.program.day_of(tx.now)), enrollment, kw)
     return ResourceView(
         id=resource.id,
         participant=resource.participant,
@@ -115,7 +115,7 @@ async def record_step(id: Id, step: Id, runtime: CurrentRuntime, caller: Operato
         resource = await find_resource(tx, caller, id)
         known, left = resource.rules(resource.program.day_of(tx.now)).steps, await steps_left(tx, resource)
         if step not in known:
-            raise invalid_field("step", f"there is no such step. {nearest(step, known)}")
+            raise invalid_field("step", f"there is no such step. {did_you_mean(step, known)}")
         if step in left[1:]:
             raise Problem(409, "out_of_order", f"{left[0]} comes first.")
         await tx.execute(
@@ -150,12 +150,12 @@ async def set_nomination(
 ) -> ResourceMonth:
     """It becomes that month's committed kW, in notices and on the statement."""
     async with runtime.transaction() as tx:
-        resource, found = await find_resource(tx, caller, id), Filled[NewNomination]()
+        resource, found = await find_resource(tx, caller, id), FilledForm[NewNomination]()
         kw, today = await qualified_kw(tx, resource), resource.program.day_of(tx.now)
         for reason in nomination_reasons(resource.rules(month), resource.enrollment, kw, month, body.kw, today):
-            found.note(Place(), reason)
+            found.note(RowLocation(), reason)
         if not any(map(resource.takes_part_on, (month, month_of(month).end))):
-            found.note(Place(), Reason("month", "not_enrolled", "the resource is not enrolled then."))
+            found.note(RowLocation(), Reason("month", "not_enrolled", "the resource is not enrolled then."))
         refuse_mistakes(found, "nomination_refused")
         await nominate(tx, resource, month, body.kw, kw or 0)
         shown = await _month(tx, await find_resource(tx, caller, id), month)
@@ -183,7 +183,7 @@ async def _month(tx: Transaction, resource: Resource, month: date) -> ResourceMo
         nomination_kw=then.committed_kw if has_nominated else None,
         qualified_kw=then.qualified_kw if has_nominated else None,
         is_outside_market=resource.is_outside_market(month),
-        requirement=progress(
+        requirement=requirement_progress(
             resource.program, resource.enrollment.model_copy(update={"bids": bids}), month, awarded, tx.now
         ),
     )

@@ -23,9 +23,9 @@ from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_rules.basics.fields import Id
 from peakcall_rules.basics.money import exact
 from peakcall_rules.basics.reasons import Reason
-from peakcall_rules.forms.reader import Filled, Place
-from peakcall_rules.markets.intervals import ONE_HOUR, Stretch, hourly_means, hours_of, runs_of, spans
-from peakcall_rules.markets.wholesale import AwardedHours, Market, award_doubts
+from peakcall_rules.forms.reader import FilledForm, RowLocation
+from peakcall_rules.markets.intervals import ONE_HOUR, ValuedInterval, hourly_means, hours_of, runs_of, valid_spans
+from peakcall_rules.markets.wholesale import AwardedHours, Market, award_warnings
 from peakcall_rules.notice.kinds import Kind, Length
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction, among
@@ -74,13 +74,15 @@ class TakenAwards(Page[Award]):
 
 async def awarded_stretches(
     tx: Transaction, resource_id: str, market: Market, start: datetime, end: datetime
-) -> list[Stretch]:
+) -> list[ValuedInterval]:
     query = (
         awards.select()
         .filter_by(resource=resource_id, market=market)
         .where(STANDING, awards.c.start < end, awards.c.end > start)
     )
-    return [Stretch(part.start, part.end, part.kw) for row in await tx.all(query) for part in standing_parts(row)]
+    return [
+        ValuedInterval(part.start, part.end, part.kw) for row in await tx.all(query) for part in standing_parts(row)
+    ]
 
 
 async def call_for(
@@ -89,7 +91,7 @@ async def call_for(
     program, kind, by_start, made = resource.program, _KINDS[market], {each.start: each for each in parts}, []
     rules = program.at(parts[0].start).kinds.get(kind)
     longest = timedelta(minutes=(rules.length if rules else Length()).max_minutes)
-    for run in runs_of([Stretch(each.start, each.end, each.kw) for each in parts], longest):
+    for run in runs_of([ValuedInterval(each.start, each.end, each.kw) for each in parts], longest):
         start, end = run[0].start, run[-1].end
         name = await readable_unused_id(tx, awards, resource.id[:60], f"{start.astimezone(UTC):%Y%m%dT%H%MZ}")
         own = [by_start[each.start] for each in run]
@@ -134,10 +136,12 @@ async def outcomes(runtime: Runtime, made: Sequence[Award]) -> list[Award]:
 
 
 async def _take(
-    runtime: Runtime, caller: Caller, program: Program, filled: Filled[AwardedHours], *, dry_run: bool
+    runtime: Runtime, caller: Caller, program: Program, filled: FilledForm[AwardedHours], *, dry_run: bool
 ) -> TakenAwards:
-    groups: dict[tuple[str, Market], list[tuple[Place, Part]]] = defaultdict(list)
-    for place, each, start, end in spans(filled, program.zone, lambda row: 60 if row.market == "day_ahead" else 5):
+    groups: dict[tuple[str, Market], list[tuple[RowLocation, Part]]] = defaultdict(list)
+    for place, each, start, end in valid_spans(
+        filled, program.zone, lambda row: 60 if row.market == "day_ahead" else 5
+    ):
         parts = [Part(start=a, end=b, kw=each.kw, price=each.price) for a, b in hours_of(start, end)]
         groups[each.resource, each.market] += [(place, part) for part in parts]
     made = []
@@ -171,9 +175,9 @@ async def _new_parts(
     tx: Transaction,
     resource: Resource,
     market: Market,
-    listed: Sequence[tuple[Place, Part]],
+    listed: Sequence[tuple[RowLocation, Part]],
     earlier: Sequence[Row],
-    filled: Filled[AwardedHours],
+    filled: FilledForm[AwardedHours],
 ) -> list[Part]:
     """What came before at the same kW is passed over, even if it was cancelled, so that a file can be sent again."""
     seen = {(part.start, part.end, part.kw) for row in earlier for part in parts_of(row)}
@@ -196,7 +200,7 @@ async def _new_parts(
             filled.note(place, Reason("resource", "outside_market", cause))
         else:
             new.append(part)
-            for doubt in award_doubts(resource.rules(day), part.kw, bid):
+            for doubt in award_warnings(resource.rules(day), part.kw, bid):
                 filled.note(place, doubt)
     return new
 

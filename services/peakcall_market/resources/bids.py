@@ -23,14 +23,14 @@ from peakcall_rules.basics.fields import Id, Instant
 from peakcall_rules.basics.reasons import Reason
 from peakcall_rules.enrollment.models import Bid
 from peakcall_rules.forms.columns import columns_of
-from peakcall_rules.forms.reader import Filled
-from peakcall_rules.markets.intervals import ONE_HOUR, hours_of, spans
+from peakcall_rules.forms.reader import FilledForm
+from peakcall_rules.markets.intervals import ONE_HOUR, hours_of, valid_spans
 from peakcall_rules.markets.wholesale import (
     EnergyBid,
     Market,
     NetBenefits,
     hour_reasons,
-    most_kw,
+    max_bid_kw,
     qualified_bid_needs,
     real_time_reasons,
     unqualified_days,
@@ -79,10 +79,10 @@ async def day_ahead_bids(tx: Transaction, resource_id: str, start: datetime, end
 
 
 async def _take(
-    tx: Transaction, caller: Caller, resource_id: str, filled: Filled[EnergyBid], *, dry_run: bool
+    tx: Transaction, caller: Caller, resource_id: str, filled: FilledForm[EnergyBid], *, dry_run: bool
 ) -> TakenBids:
     resource, rows = await find_resource(tx, caller, resource_id), dict[tuple[str, datetime], dict[str, Any]]()
-    program, able_kw = resource.program, cache(partial(most_kw, resource.enrollment))
+    program, able_kw = resource.program, cache(partial(max_bid_kw, resource.enrollment))
     floors = {
         row.month: NetBenefits(on_peak=row.on_peak, off_peak=row.off_peak)
         for row in await tx.all(net_benefits.select().filter_by(program=program.id))
@@ -91,7 +91,7 @@ async def _take(
         await tx.first(credentials.select().filter_by(participant=resource.participant).where(is_automation()))
     )
 
-    listed = list(spans(filled, program.zone, lambda _: 60))
+    listed = list(valid_spans(filled, program.zone, lambda _: 60))
     hours = [hour for *_, start, end in listed for hour, _ in hours_of(start, end)]
     earlier = energy_bids.select().filter_by(resource=resource_id)
     earlier = earlier.where(energy_bids.c.start.between(min(hours, default=tx.now), max(hours, default=tx.now)))

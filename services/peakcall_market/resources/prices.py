@@ -23,8 +23,8 @@ from peakcall_rules.basics.fields import Id, Instant, Name, refuse
 from peakcall_rules.basics.money import exact
 from peakcall_rules.basics.reasons import Reason, as_key
 from peakcall_rules.enrollment.models import LossFactor, SignedPrice
-from peakcall_rules.forms.reader import Filled, Place
-from peakcall_rules.markets.intervals import Stretch, Timed, overlaid, spans
+from peakcall_rules.forms.reader import FilledForm, RowLocation
+from peakcall_rules.markets.intervals import TimedRow, ValuedInterval, overlaid, valid_spans
 from peakcall_rules.markets.wholesale import NetBenefits, clears
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Transaction
@@ -38,7 +38,7 @@ from peakcall_runtime.web.paging import Page, Paging
 router = api_router("Wholesale market")
 
 
-class PublishedPrices(Timed):
+class PublishedPrices(TimedRow):
     sub_lap: Name | None = Field(None, description="Blank is all of them.")
     day_ahead_price: SignedPrice | None = Field(None, description="$/MWh")
     real_time_price: SignedPrice | None = Field(None, description="$/MWh")
@@ -93,11 +93,11 @@ async def list_net_benefits(program: Id, runtime: CurrentRuntime, _: Reader, pag
 
 
 async def _take(
-    runtime: Runtime, caller: Caller, program: Program, filled: Filled[PublishedPrices], *, dry_run: bool
+    runtime: Runtime, caller: Caller, program: Program, filled: FilledForm[PublishedPrices], *, dry_run: bool
 ) -> TakenPrices:
-    listed: list[tuple[Place, dict[str, Any]]] = [
+    listed: list[tuple[RowLocation, dict[str, Any]]] = [
         (place, {"sub_lap": as_key(each.sub_lap or ""), "name": name, "start": start, "end": end, "value": value})
-        for place, each, start, end in spans(filled, program.zone, lambda _: 5)
+        for place, each, start, end in valid_spans(filled, program.zone, lambda _: 5)
         for name in PRICE_NAMES
         if (value := getattr(each, name)) is not None
     ]
@@ -136,10 +136,10 @@ async def _store(tx: Transaction, program_id: str, rows: Sequence[dict[str, Any]
     c = prices.c
     for (sub_lap, name), own in groupby(rows, lambda row: (row["sub_lap"], row["name"])):
         key = {"program": program_id, "sub_lap": sub_lap, "name": name}
-        new = [Stretch(row["start"], row["end"], row["value"]) for row in own]
+        new = [ValuedInterval(row["start"], row["end"], row["value"]) for row in own]
         near = c.start > new[0].start - 2 * ONE_DAY, c.start < new[-1].end, c.end > new[0].start
         old = await tx.all(prices.delete().filter_by(**key).where(*near).returning(c.start, c.end, c.value))
-        merged = overlaid([Stretch(*row) for row in old], new)
+        merged = overlaid([ValuedInterval(*row) for row in old], new)
         await tx.execute(prices.insert(), [key | each._asdict() for each in merged])
 
 

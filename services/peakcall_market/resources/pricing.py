@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from peakcall_contracts.v1.requests_pb2 import EventRequested
 from peakcall_market.tables import awards, prices
 from peakcall_rules.basics.calendars import ONE_DAY
-from peakcall_rules.markets.intervals import Stretch, hourly_means, overlaid
+from peakcall_rules.markets.intervals import ValuedInterval, hourly_means, overlaid
 from peakcall_rules.markets.wholesale import Market
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.web.creates import new_id
@@ -46,11 +46,11 @@ async def prices_for(
     query = prices.select().filter_by(program=program_id).where(c.sub_lap.in_([sub_lap, ""]))
     rows = await tx.all(query.where(c.start > start - 2 * ONE_DAY, c.start < end, c.end > start))
     for name in PRICE_NAMES:
-        own = [Stretch(each.start, each.end, each.price) for each in parts if each.price is not None]
+        own = [ValuedInterval(each.start, each.end, each.price) for each in parts if each.price is not None]
         known = own if name == f"{market}_price" else []
         for place in ("", sub_lap):
             published = (row for row in rows if (row.name, row.sub_lap) == (name, place))
-            known = overlaid(known, [Stretch(row.start, row.end, row.value) for row in published])
+            known = overlaid(known, [ValuedInterval(row.start, row.end, row.value) for row in published])
         if means := hourly_means(known, start, end):
             found[name] = [f"{each.normalize():f}" for each in means]
     return found

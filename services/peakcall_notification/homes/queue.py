@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import sqlalchemy as sa
 
 from peakcall_notification.tables import home_messages, routes, sites
-from peakcall_rules.homes.thermostats import Step
+from peakcall_rules.homes.thermostats import ThermostatStep
 from peakcall_runtime.db.transaction import Transaction, among
 
 T = TypeVar("T")
@@ -36,7 +36,13 @@ async def _queue(tx: Transaction, shared: dict[str, Any], rows: Sequence[dict[st
 
 
 async def queue_commands(
-    tx: Transaction, run: dict[str, str], step: Step, homes: Sequence[str], mode: str, offset_f: float, end: datetime
+    tx: Transaction,
+    run: dict[str, str],
+    step: ThermostatStep,
+    homes: Sequence[str],
+    mode: str,
+    offset_f: float,
+    end: datetime,
 ) -> None:
     """To each of the participant's webhooks."""
     hooks = await tx.all(

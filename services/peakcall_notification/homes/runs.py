@@ -17,7 +17,7 @@ from peakcall_notification.notices.queue import alert_operators
 from peakcall_notification.tables import events, home_messages, overrides, recipients, routes, sites, thermostat_runs
 from peakcall_rules.basics.phrases import say_number
 from peakcall_rules.homes.terms import ThermostatRules
-from peakcall_rules.homes.thermostats import Schedule, Step
+from peakcall_rules.homes.thermostats import Schedule, ThermostatStep
 from peakcall_runtime.db.tables import credentials, is_valid_credential
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.service import Runtime
@@ -119,7 +119,7 @@ class _Run:
             advice = "They have neither a webhook nor a VEN, so their thermostats will get no commands."
             await alert_operators(self.tx, self.event, [own["participant"]], "Thermostats not reached", advice)
 
-    async def _take(self, step: Step) -> None:
+    async def _take(self, step: ThermostatStep) -> None:
         tx, state = self.tx, self.state
         if step == state["step"] or not state["homes"]:
             return
@@ -137,7 +137,7 @@ class _Run:
         homes = [home for home in homes if home not in held]
         await queue_commands(tx, self.key, step, homes, state["mode"], self.schedule.offset_f(step), self.event.end)
 
-    async def _reissue(self, step: Step) -> datetime | None:
+    async def _reissue(self, step: ThermostatStep) -> datetime | None:
         """Gives when the next is due."""
         tx, c = self.tx, overrides.c
         own = overrides.update().filter_by(**self.key)

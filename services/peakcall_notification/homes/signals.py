@@ -11,7 +11,7 @@ from peakcall_contracts.v1.events_pb2 import EventRevised, SetPointsScheduled
 from peakcall_contracts.v1.vens_pb2 import SetPointsFetched
 from peakcall_notification.homes.queue import batches
 from peakcall_notification.tables import home_messages, thermostat_signals
-from peakcall_rules.homes.thermostats import Schedule, Step
+from peakcall_rules.homes.thermostats import Schedule, ThermostatStep
 from peakcall_runtime.db.transaction import Row, Transaction
 
 _HOMES_IN_A_SIGNAL = 5000
@@ -57,7 +57,7 @@ async def _add(
 
 
 def _publish(tx: Transaction, event: Row, schedule: Schedule, row: Row) -> None:
-    steps: dict[Step, datetime] = (
+    steps: dict[ThermostatStep, datetime] = (
         {"reissue": row.created_at}
         if row.is_reissue
         else {"precool": schedule.precool_at, "offset": schedule.offset_at}

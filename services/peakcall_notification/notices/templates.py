@@ -10,7 +10,7 @@ from jinja2 import Environment, StrictUndefined, Template, TemplateSyntaxError, 
 
 from peakcall_core.findings import quoted
 from peakcall_notification.notices.wording import Addressee, Occasion, Purpose, words
-from peakcall_rules.basics.fields import nearest
+from peakcall_rules.basics.fields import did_you_mean
 
 Worded = Literal["email", "sms", "voice"]
 MAX_TEMPLATE_LENGTH = 4000
@@ -82,7 +82,7 @@ def check_template(source: str, channel: Worded) -> None:
 def _check_node(node: nodes.Node) -> None:
     place = f"line {node.lineno}: " if node.lineno else ""
     if isinstance(node, nodes.Name) and node.name not in VALUES:
-        raise ValueError(f"{place}there is no value {quoted(node.name)}. {nearest(node.name, VALUES)}")
+        raise ValueError(f"{place}there is no value {quoted(node.name)}. {did_you_mean(node.name, VALUES)}")
     is_filter = isinstance(node, nodes.Filter) and node.name in _FILTERS and not (node.args or node.kwargs)
     if isinstance(node, nodes.Const) and not (isinstance(node.value, str) and node.value.isprintable()):
         raise ValueError(f"{place}every value is text. Write {quoted(node.value)} as plain text, in quotes.")

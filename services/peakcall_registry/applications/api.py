@@ -21,7 +21,7 @@ from peakcall_rules.basics.fields import Day, Id
 from peakcall_rules.basics.reasons import Reason
 from peakcall_rules.enrollment.application import Application
 from peakcall_rules.forms.columns import columns_of
-from peakcall_rules.forms.reader import Filled, Place
+from peakcall_rules.forms.reader import FilledForm, RowLocation
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Transaction, among
 from peakcall_runtime.problems import Problem, id_taken, invalid_field
@@ -67,7 +67,7 @@ def row_of(candidate: Candidate) -> dict[str, Any]:
 
 
 async def _screened(
-    tx: Transaction, caller: Caller, envelope: _Envelope, filled: Filled[Application], ids: Sequence[str]
+    tx: Transaction, caller: Caller, envelope: _Envelope, filled: FilledForm[Application], ids: Sequence[str]
 ) -> list[dict[str, Any]]:
     program, participant = tx.programs[envelope.program], caller.acting_for(envelope.participant)
     today = program.day_of(tx.now)
@@ -95,7 +95,7 @@ async def apply(
         await tx.lock(ENROLLING)
         if row := await find_repeat(tx, applications, "application", body.id, body):
             return ApplicationView(**row._mapping)
-        [values] = await _screened(tx, caller, body, Filled([(Place(), body)]), [body.id])
+        [values] = await _screened(tx, caller, body, FilledForm([(RowLocation(), body)]), [body.id])
         if body.dry_run:
             response.status_code = 200
         else:
@@ -190,8 +190,8 @@ async def correct_application(
             raise Problem(
                 409, "already_decided", f"The application is {row.status}. Change its enrollment, or apply again."
             )
-        program, filled = runtime.programs[row.program], Filled[Application]()
-        candidate = Candidate(id, Place(), body, row.applied_on)
+        program, filled = runtime.programs[row.program], FilledForm[Application]()
+        candidate = Candidate(id, RowLocation(), body, row.applied_on)
         await screen(tx, program, row.participant, [candidate], filled)
         _check_correction(program, tx, Application(**row.form), row.status, candidate, filled)
         refuse_mistakes(filled, "application_refused")
@@ -200,7 +200,7 @@ async def correct_application(
 
 
 def _check_correction(
-    program: Program, tx: Transaction, old: Application, status: str, new: Candidate, filled: Filled[Application]
+    program: Program, tx: Transaction, old: Application, status: str, new: Candidate, filled: FilledForm[Application]
 ) -> None:
     assert new.first_day
     season, today = program.season_from(new.first_day), program.day_of(tx.now)

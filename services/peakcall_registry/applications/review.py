@@ -21,7 +21,7 @@ from peakcall_registry.strata.admitting import add_homes
 from peakcall_registry.tables import ENROLLING, applications, batches
 from peakcall_rules.basics.fields import Id, Price
 from peakcall_rules.enrollment.application import Application
-from peakcall_rules.forms.reader import Filled, Place
+from peakcall_rules.forms.reader import FilledForm, RowLocation
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.delivery.participant_mail import email_participant
@@ -46,10 +46,10 @@ class Approval(Remarks):
 
 async def _approve(tx: Transaction, rows: Sequence[Row], rate: Decimal | None) -> None:
     """They are one participant's, in one program."""
-    program, participant, found = tx.programs[rows[0].program], rows[0].participant, Filled[Application]()
+    program, participant, found = tx.programs[rows[0].program], rows[0].participant, FilledForm[Application]()
     candidates = await asyncio.to_thread(
         lambda: [
-            Candidate(row.id, Place(item=row.id), Application(**row.form), row.applied_on, row.first_day)
+            Candidate(row.id, RowLocation(item=row.id), Application(**row.form), row.applied_on, row.first_day)
             for row in rows
         ]
     )

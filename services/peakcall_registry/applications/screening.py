@@ -15,12 +15,12 @@ from peakcall_registry.qualifications import approving_utilities, utility_named
 from peakcall_registry.sites import account_key
 from peakcall_registry.tables import applications, assets, contracts, enrolled_sites, enrollments, participants, sites
 from peakcall_rules.admission.deadlines import first_day
-from peakcall_rules.admission.eligibility import reasons
+from peakcall_rules.admission.eligibility import application_reasons
 from peakcall_rules.basics.fields import Period
 from peakcall_rules.basics.reasons import Reason, as_key
 from peakcall_rules.enrollment.application import Application
 from peakcall_rules.enrollment.terms import Admission
-from peakcall_rules.forms.reader import Filled, Place
+from peakcall_rules.forms.reader import FilledForm, RowLocation
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import Problem
@@ -31,7 +31,7 @@ OPEN = ("submitted", "returned", "waiting")
 @dataclass
 class Candidate:
     id: str
-    place: Place
+    place: RowLocation
     form: Application
     applied_on: date
     first_day: date | None = None
@@ -41,7 +41,7 @@ class Candidate:
 
 
 async def screen(
-    tx: Transaction, program: Program, participant: str, candidates: Sequence[Candidate], found: Filled[Any]
+    tx: Transaction, program: Program, participant: str, candidates: Sequence[Candidate], found: FilledForm[Any]
 ) -> None:
     """Notes the reasons in `found`, and sets each candidate's first day and contract."""
     if reason := await tx.value(sa.select(participants.c.barred_for).filter_by(id=participant)):
@@ -146,7 +146,7 @@ class _Known:
         candidate.contract = contract.id if contract else None
         season: Period = self._season(day)
         admission = program.on(season.start).admission
-        yield from reasons(program, form, season, candidate.applied_on)
+        yield from application_reasons(program, form, season, candidate.applied_on)
         yield from self._company(admission, form)
         if self.owners.get(form.site, self.participant) != self.participant:
             yield Reason(

@@ -13,7 +13,7 @@ from peakcall_registry.contracts.signing import kw_of, take_off
 from peakcall_registry.enrollments.records import Record, seasons_of
 from peakcall_registry.tables import ENROLLING, contracts, enrollments, fees, season_results
 from peakcall_rules.admission.contracts import (
-    Ground,
+    CancellationGround,
     cancellation_fee_due,
     exit_fee,
     exit_fee_due,
@@ -50,7 +50,7 @@ class NewExit(Part, DryRun):
 
 
 class Cancellation(Part):
-    ground: Ground
+    ground: CancellationGround
     reason: Remark = Field(description="Shown to the participant.")
 
 
@@ -154,7 +154,7 @@ async def cancel_contract(id: Id, body: Cancellation, runtime: CurrentRuntime, c
         return fee_view(tx, values)
 
 
-async def _require_ground(tx: Transaction, contract: Row, ground: Ground, today: date) -> None:
+async def _require_ground(tx: Transaction, contract: Row, ground: CancellationGround, today: date) -> None:
     if ground == "negative_factor":
         seasons = sa.select(enrollments.c.id).filter_by(series=contract.id)
         c = season_results.c

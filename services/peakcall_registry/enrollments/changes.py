@@ -17,7 +17,7 @@ from peakcall_registry.tables import ENROLLING, applications, enrollments, sites
 from peakcall_rules.admission.deadlines import closing_day, last_day_to_correct
 from peakcall_rules.admission.requirements import enrollment_objections
 from peakcall_rules.basics.calendars import ONE_DAY
-from peakcall_rules.basics.documents import explain
+from peakcall_rules.basics.documents import explain_error
 from peakcall_rules.basics.fields import Day, Id, Kilowatts, Name, Strict
 from peakcall_rules.basics.reasons import as_key
 from peakcall_rules.enrollment.models import Payee, SiteIds
@@ -79,7 +79,7 @@ class _Editor:
             Record.model_validate(record.model_dump())
             objections = list(enrollment_objections(self.program, record.period, record))
         except ValidationError as invalid:
-            objections = list(map(explain, invalid.errors()))
+            objections = list(map(explain_error, invalid.errors()))
         if objections:
             raise refused("enrollment_refused", [at_field(*each) for each in objections])
         await save(self.tx, record)

@@ -14,8 +14,8 @@ from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_rules.basics.fields import Id, Name, Strict, refuse
 from peakcall_rules.basics.reasons import Reason
 from peakcall_rules.enrollment.models import SiteIds
-from peakcall_rules.forms.reader import Filled
-from peakcall_rules.homes.sampling import draw
+from peakcall_rules.forms.reader import FilledForm
+from peakcall_rules.homes.sampling import draw_sample
 from peakcall_runtime.db.transaction import Row, Transaction, among
 from peakcall_runtime.problems import Problem, id_taken, invalid_field
 from peakcall_runtime.web.auth import Caller, Operator, Reader
@@ -87,7 +87,7 @@ async def import_draw(
         )
 
 
-async def _draw(tx: Transaction, caller: Caller, stratum_id: str, body: NewDraw, filled: Filled[DrawnHome]) -> Draw:
+async def _draw(tx: Transaction, caller: Caller, stratum_id: str, body: NewDraw, filled: FilledForm[DrawnHome]) -> Draw:
     await tx.lock(ENROLLING)
     stratum = await find_own(tx, caller, strata, "stratum", stratum_id)
     if row := await find_repeat(tx, draws, "draw", body.id, body):
@@ -102,7 +102,7 @@ async def _draw(tx: Transaction, caller: Caller, stratum_id: str, body: NewDraw,
             f"A draw is from at least {rules.least_batch} homes, and this stratum has {state.homes}.",
         )
     free = set(await tx.values(sa.select(homes.c.site).filter_by(stratum=stratum_id, sampled_on=None).where(PRESENT)))
-    chosen = draw(free, body.count or state.to_draw, body.seed) if body.seed else sorted(body.sites or ())
+    chosen = draw_sample(free, body.count or state.to_draw, body.seed) if body.seed else sorted(body.sites or ())
     for place, each in filled.rows:
         if each.site not in free:
             filled.note(

@@ -11,7 +11,7 @@ from peakcall_registry.strata.variance import VarianceTestView
 from peakcall_registry.tables import applications, homes, strata, variance_tests
 from peakcall_rules.basics.calendars import Month, at_clock, next_month
 from peakcall_rules.basics.fields import Id
-from peakcall_rules.homes.sampling import Comparison, compare
+from peakcall_rules.homes.sampling import Comparison, compare_sample
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.creates import find_own
@@ -65,7 +65,7 @@ async def _bias(tx: Transaction, stratum: Row, at: datetime, day: date) -> BiasR
     everyone, sample = await tx.one(
         sa.select(sa.func.count(), sa.func.count().filter(drawn)).where(c.stratum.in_(siblings), there)
     )
-    found = compare(traits, sampled)
+    found = compare_sample(traits, sampled)
     return BiasReport(
         stratum=stratum.id,
         homes=len(rows),

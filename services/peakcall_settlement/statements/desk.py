@@ -16,7 +16,7 @@ from peakcall_rules.basics.money import ZERO, cents, exact
 from peakcall_rules.basics.phrases import say_money
 from peakcall_rules.enrollment.models import Amount, Enrollment, Payee
 from peakcall_rules.programs.program import Program
-from peakcall_rules.statements.billing import split
+from peakcall_rules.statements.billing import split_among_payees
 from peakcall_runtime.db.transaction import Row, Transaction
 from peakcall_runtime.problems import Problem, at_field, id_taken, refused
 from peakcall_runtime.service import Runtime
@@ -130,7 +130,7 @@ class Desk:
             due_on=due_on,
             amount=amount,
             invoiced_before=before,
-            payees=split(amount, payees or [Payee(name=self.row.participant)]),
+            payees=split_among_payees(amount, payees or [Payee(name=self.row.participant)]),
         )
 
     async def reply(self, status: int = 200) -> Response:

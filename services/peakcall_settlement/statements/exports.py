@@ -10,7 +10,7 @@ from fastapi import Query, Response
 from peakcall_reports.formats import FORMATS, TableName
 from peakcall_reports.statement_pdf import invoice_pdf
 from peakcall_rules.basics.fields import Period
-from peakcall_rules.cases.export import export_case, within
+from peakcall_rules.cases.export import export_case, facts_for_period
 from peakcall_rules.settlement.measure_relief import SITES_AT_ONCE
 from peakcall_rules.settlement.settle import days_read
 from peakcall_runtime.db.transaction import Row
@@ -61,7 +61,7 @@ async def export_statement_as_case(
     async with runtime.transaction() as tx:
         row = await find_version(tx, caller, id, version)
         facts, reading_ids = await facts_used(tx, row)
-    facts = within(facts, Period(**row.summary["period"]))
+    facts = facts_for_period(facts, Period(**row.summary["period"]))
     readings = StoredReadings(runtime.engine, days_read(facts), reading_ids)
     sites = list(dict.fromkeys(facts.enrollments[0].metered_sites()))
     parts = (readings(sites[first : first + SITES_AT_ONCE]) for first in range(0, len(sites), SITES_AT_ONCE))

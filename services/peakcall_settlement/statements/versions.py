@@ -16,7 +16,7 @@ from pydantic_core import to_json, to_jsonable_python
 from peakcall_contracts.convert import to_message
 from peakcall_contracts.v1.results_pb2 import StatementUpdated
 from peakcall_rules.basics.documents import parse_document
-from peakcall_rules.cases.export import case_document, facts_of
+from peakcall_rules.cases.export import case_document, facts_from_document
 from peakcall_rules.programs.program import parse_program
 from peakcall_rules.settlement.facts import Facts
 from peakcall_rules.statements.models import Statement
@@ -149,5 +149,5 @@ async def facts_used(tx: Transaction, row: Row) -> tuple[Facts, bytes]:
     """What a version was worked out from: its facts, under the program file of that time, and its readings' ids."""
     text = await tx.value(sa.select(program_files.c.text).where(program_files.c.id == row.program_version))
     program = parse_program(parse_document(text.encode(), "program.yaml"))
-    facts = facts_of(program, unpacked(await stored(tx, row.id, row.version, _versions.facts)))
+    facts = facts_from_document(program, unpacked(await stored(tx, row.id, row.version, _versions.facts)))
     return facts, await stored(tx, row.id, row.version, _versions.reading_ids)

@@ -3,7 +3,7 @@
 from fastapi import Response
 from pydantic import Field
 
-from peakcall_rules.basics.fields import Id, Remark, Strict, nearest
+from peakcall_rules.basics.fields import Id, Remark, Strict, did_you_mean
 from peakcall_rules.enrollment.models import Amount
 from peakcall_runtime.problems import Problem, at_field, id_taken, not_found, refused
 from peakcall_runtime.web.auth import AdminOrParticipant, Analyst
@@ -69,7 +69,9 @@ async def dispute_line(
         if (earlier := await find_repeat(desk.tx, disputes, "dispute", body.id, body)) is None:
             desk.require("disputed", *_OPEN)
             if body.line not in (kinds := {line["kind"] for line in desk.row.summary["lines"]}):
-                raise refused("unknown_line", [at_field(["line"], f"it has no such line. {nearest(body.line, kinds)}")])
+                raise refused(
+                    "unknown_line", [at_field(["line"], f"it has no such line. {did_you_mean(body.line, kinds)}")]
+                )
             await desk.record(disputes, body, version=desk.row.version, line=body.line, reason=body.reason)
             await desk.set_status("disputed")
         elif earlier.statement_id != id:

@@ -9,7 +9,7 @@ import pytest
 from peakcall_core.findings import InputError
 from peakcall_meterdata.options import ReadOptions
 from peakcall_rules.basics.fields import Period
-from peakcall_rules.cases.export import within
+from peakcall_rules.cases.export import facts_for_period
 from peakcall_rules.settlement.reconciliation.compare import reconcile
 from peakcall_rules.settlement.reconciliation.their_file import read_their_file
 from peakcall_rules.settlement.settle import settle
@@ -211,4 +211,4 @@ def test_a_list_of_prices_has_one_for_each_hour(prices):
 def test_one_months_facts_give_that_months_statement():
     summer = Period(start="2027-06-01", end="2027-07-31")
     facts, blocks = settling.facts("pge-ssp2", [award(-1), award(6)], site(during(award(-1), 90)), period=summer)
-    assert settle(within(facts, JULY), blocks) == settle(facts, blocks)[1:]
+    assert settle(facts_for_period(facts, JULY), blocks) == settle(facts, blocks)[1:]

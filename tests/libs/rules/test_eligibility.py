@@ -6,7 +6,7 @@ from pydantic import ValidationError
 
 from peakcall_rules.admission.allowances import metering_refund, shutdown_season, shutdown_violations
 from peakcall_rules.admission.deadlines import first_day, last_day_to_correct, open_season
-from peakcall_rules.admission.eligibility import reasons
+from peakcall_rules.admission.eligibility import application_reasons
 from peakcall_rules.admission.requirements import exclude_each_other
 from peakcall_rules.enrollment.application import Application
 from peakcall_rules.programs.catalog import Catalog
@@ -31,7 +31,7 @@ def found(program, applied_on="2027-03-01", **fields):
     """For the season that 2027-06-15 is in, or the next. A warning's code ends in a question mark."""
     program = PROGRAMS[program] if isinstance(program, str) else program
     season = program.season_from(date(2027, 6, 15))
-    against = reasons(program, Application(**form("a", **fields)), season, date.fromisoformat(applied_on))
+    against = application_reasons(program, Application(**form("a", **fields)), season, date.fromisoformat(applied_on))
     return [f"{each.field} {each.code}{'?' * (not each.refuses)}" for each in against]
 
 

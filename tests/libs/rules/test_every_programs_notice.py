@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peakcall_rules.basics.holidays import holiday_on
-from peakcall_rules.notice.check import Called, check_notice
+from peakcall_rules.notice.check import ExistingEvent, check_notice
 from peakcall_rules.programs.catalog import Catalog
 from tests.support.load import local
 from tests.support.settling import edited
@@ -117,7 +117,8 @@ def test_a_seasons_limit_is_each_sites(program, first, most):
 
     def history(*sites):
         return [
-            Called(str(d), "event", local(d, "14:00"), local(d, "17:00"), s) for d, s in zip(days, sites, strict=False)
+            ExistingEvent(str(d), "event", local(d, "14:00"), local(d, "17:00"), s)
+            for d, s in zip(days, sites, strict=False)
         ]
 
     assert codes(program, day, "14:00", "17:00", history=history(*[None] * (most - 1))) == []

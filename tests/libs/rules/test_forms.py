@@ -154,7 +154,7 @@ def test_the_template_is_read_back_with_cells_that_a_spreadsheet_made_numbers():
     assert read(content.getvalue()).warnings == []
 
 
-@pytest.mark.parametrize(("limit", "most"), [("MOST_ROWS", 100), ("MOST_CELLS", 102)])
+@pytest.mark.parametrize(("limit", "most"), [("MAX_ROWS", 100), ("MAX_CELLS", 102)])
 def test_a_form_has_a_limit_on_rows_and_on_cells(monkeypatch, limit, most):
     """The cells of the 50 rows in which the header is sought are not counted."""
     monkeypatch.setattr(reader, limit, most)

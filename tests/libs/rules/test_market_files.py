@@ -8,7 +8,7 @@ import pytest
 
 from peakcall_meterdata.options import ReadOptions
 from peakcall_rules.forms.reader import read_form
-from peakcall_rules.markets.intervals import spans
+from peakcall_rules.markets.intervals import valid_spans
 from peakcall_rules.markets.wholesale import EnergyBid
 
 PACIFIC = ZoneInfo("America/Los_Angeles")
@@ -16,7 +16,9 @@ PACIFIC = ZoneInfo("America/Los_Angeles")
 
 def read(text, encoding="utf-8"):
     filled = read_form(text.encode(encoding), EnergyBid, PACIFIC, ReadOptions())
-    rows = [(start, end, bid.kw, bid.price, bid.market) for _, bid, start, end in spans(filled, PACIFIC, lambda _: 60)]
+    rows = [
+        (start, end, bid.kw, bid.price, bid.market) for _, bid, start, end in valid_spans(filled, PACIFIC, lambda _: 60)
+    ]
     return rows, " ".join(each.message for each in filled.mistakes)
 
 

@@ -22,7 +22,7 @@ def proposed(rate=100, **more):
 def evaluated(bids, ceiling=200, max_kw=None):
     lots = [proposals.Lot(program=name, ceiling=ceiling, max_kw=max_kw) for name in (TERM, AUTO)]
     terms = {name: proposals.terms_of(Catalog()[name], 2027) for name in (TERM, AUTO)}
-    return proposals.evaluate(bids, lots, terms, Decimal(150))
+    return proposals.evaluate_bids(bids, lots, terms, Decimal(150))
 
 
 def codes(findings):
@@ -44,7 +44,7 @@ def codes(findings):
     ],
 )
 def test_a_proposed_bid_is_for_50_kw_and_3_to_5_years_from_the_vintage(program, bid, expected):
-    assert codes(proposals.bid_reasons(Catalog()[program], 2027, proposed(**bid))) == expected
+    assert codes(proposals.proposed_bid_reasons(Catalog()[program], 2027, proposed(**bid))) == expected
 
 
 @pytest.mark.parametrize("bid", [{"kw": 50.5}, {"rate": 0}, {"rate": "95.001"}])
@@ -151,12 +151,15 @@ def test_a_competition_that_contradicts_itself_is_refused(terms, cause):
     ],
 )
 def test_a_bid_is_for_free_qualified_assets_at_any_price(bid, expected):
-    assert codes(competitions.bid_reasons(competition(), bid, {"a": 0.1, "b": 0.7, "c": 5}, {"c": "bid 1"})) == expected
+    assert (
+        codes(competitions.asset_bid_reasons(competition(), bid, {"a": 0.1, "b": 0.7, "c": 5}, {"c": "bid 1"}))
+        == expected
+    )
 
 
 @pytest.mark.parametrize(("kw", "expected"), [(16.1, "not_needed"), (16.099, "awarded")])
 def test_a_dearer_bid_wins_only_while_its_window_is_short(kw, expected):
-    verdicts = competitions.cheapest(competition(capacity_kw=16.1), [offered(rate=91), offered(kw)])
+    verdicts = competitions.award_cheapest(competition(capacity_kw=16.1), [offered(rate=91), offered(kw)])
     assert codes(verdicts) == [expected, "awarded"]
 
 
@@ -167,7 +170,7 @@ def test_a_dearer_bid_wins_only_while_its_window_is_short(kw, expected):
     )
 )
 def test_a_bid_loses_exactly_when_better_winners_fill_all_of_its_windows(bids):
-    won = [each.code == "awarded" for each in competitions.cheapest(competition(), bids)]
+    won = [each.code == "awarded" for each in competitions.award_cheapest(competition(), bids)]
     for n, bid in enumerate(bids):
         better = [other for m, other in enumerate(bids) if won[m] and (other.rate, m) < (bid.rate, n)]
         assert won[n] == any(sum(each.kw for each in better if name in each.windows) < 100 for name in bid.windows)

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peakcall_core.findings import InputError
-from peakcall_rules.notice.check import Called, check_notice
+from peakcall_rules.notice.check import ExistingEvent, check_notice
 from peakcall_rules.programs.catalog import Catalog
 from tests.support.load import local
 
@@ -90,7 +90,7 @@ def test_a_communication_test_needs_no_notice_season_or_window():
 
 
 def test_an_event_may_touch_another_but_not_overlap_it():
-    history = [Called("e1", "event", local(TUESDAY, "10:00"), local(TUESDAY, "14:00"))]
+    history = [ExistingEvent("e1", "event", local(TUESDAY, "10:00"), local(TUESDAY, "14:00"))]
     assert codes(AUTO, history=history) == []
     assert codes(AUTO, start="13:59", history=history) == ["overlaps_event"]
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from peakcall_core.findings import InputError
 from peakcall_meterdata.reader import read_meter_file
 from peakcall_rules.basics.calendars import month_of
-from peakcall_rules.homes.sampling import compare, draw, extrapolate, variance_test
+from peakcall_rules.homes.sampling import compare_sample, draw_sample, extrapolate, variance_test
 from peakcall_rules.homes.terms import SamplingRules
 from peakcall_rules.settlement.live_relief import relief_so_far
 from tests.support.command import peakcall, peakcall_json
@@ -34,7 +34,7 @@ def test_a_retest_follows_more_than_a_hundred_homes_gained_or_lost(gained, lost,
 def test_a_draw_can_be_repeated_without_peakcall_in_any_order(homes, seed, dice):
     shuffled = dice.sample(sorted(homes), len(homes))
     ranked = sorted((hashlib.sha256(f"{seed}/{home}".encode()).hexdigest(), home) for home in homes)
-    assert draw(shuffled, len(homes) // 2, seed) == sorted(home for _, home in ranked[: len(homes) // 2])
+    assert draw_sample(shuffled, len(homes) // 2, seed) == sorted(home for _, home in ranked[: len(homes) // 2])
 
 
 def two_kinds_of_home(minutes, mean=13.88**0.5, spread=7**0.5, days=2):
@@ -89,9 +89,9 @@ def test_the_interval_covers_the_true_relief_nine_times_in_ten(homes, metered):
 def test_a_fair_draw_is_seldom_called_biased_and_a_draw_of_the_rich_is():
     random = np.random.default_rng(1)
     traits = {"income": random.lognormal(11, 0.4, 1000), "latitude": random.uniform(40, 44, 1000)}
-    fair = [compare(traits, random.permutation(1000) < 75) for _ in range(1000)]
+    fair = [compare_sample(traits, random.permutation(1000) < 75) for _ in range(1000)]
     assert 20 < sum(any(each.is_biased for each in report) for report in fair) < 80
-    rich = compare(traits, (traits["income"] > np.median(traits["income"])) & (np.arange(1000) < 150))
+    rich = compare_sample(traits, (traits["income"] > np.median(traits["income"])) & (np.arange(1000) < 150))
     assert [each.trait for each in rich if each.is_biased] == ["income"]
 
 

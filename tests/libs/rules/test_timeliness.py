@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peakcall_notification.notices.replies import read_reply
-from peakcall_rules.notice.escalation import USUAL_LADDER, climb
-from peakcall_rules.notice.timeliness import Duty, Version, duties, judge, overall
+from peakcall_rules.notice.escalation import DEFAULT_LADDER, escalation_times
+from peakcall_rules.notice.timeliness import NoticeDuty, Version, judge_duty, notice_duties, worst_verdict
 from peakcall_runtime.delivery.worker import retry_pause
 from peakcall_vtn.vens.absences import Absence, absences_left
 
@@ -34,20 +34,22 @@ def history(*changes):
     ],
 )
 def test_what_is_owed(changes, expected):
-    owed = duties(history(("called", 0, 40), *changes))
-    assert owed == [Duty(rule, at(deadline), revision) for rule, deadline, revision in expected]
+    owed = notice_duties(history(("called", 0, 40), *changes))
+    assert owed == [NoticeDuty(rule, at(deadline), revision) for rule, deadline, revision in expected]
 
 
 @given(st.lists(st.tuples(st.integers(1, 3), st.integers(0, 20))), st.integers(0, 20))
 def test_a_rule_is_met_only_by_a_timely_delivery_of_a_revision_that_counts(told, now):
-    verdict = overall([judge(Duty("notice", at(10), 2), [(revision, at(hour)) for revision, hour in told], at(now))])
+    verdict = worst_verdict(
+        [judge_duty(NoticeDuty("notice", at(10), 2), [(revision, at(hour)) for revision, hour in told], at(now))]
+    )
     counted = [hour for revision, hour in told if revision >= 2]
     assert (verdict == "met") == any(hour <= 10 for hour in counted)
     assert (verdict == "not_delivered") == (not counted and now > 10)
 
 
 def test_the_ladder_and_the_retries_fit_the_time_there_is():
-    assert [moment for _, moment in climb(USUAL_LADDER, at(0), at(10))] == [at(4), at(7), at(10)]
+    assert [moment for _, moment in escalation_times(DEFAULT_LADDER, at(0), at(10))] == [at(4), at(7), at(10)]
     assert [retry_pause(n, timedelta(minutes=10)).seconds for n in (0, 1, 2, 3, 99)] == [1, 2, 4, 5, 5]
     assert retry_pause(99, timedelta(hours=21)) == timedelta(minutes=1)
 

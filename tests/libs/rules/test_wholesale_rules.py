@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from peakcall_rules.basics.fields import Period
 from peakcall_rules.enrollment.models import Enrollment
 from peakcall_rules.markets import wholesale
-from peakcall_rules.markets.intervals import Stretch, Timed, hourly_means, overlaid, runs_of
+from peakcall_rules.markets.intervals import TimedRow, ValuedInterval, hourly_means, overlaid, runs_of
 from peakcall_rules.programs.catalog import Catalog
 from tests.support.load import local
 
@@ -129,10 +129,10 @@ def test_real_time_bids_need_three_months_automation_and_no_homes(since, residen
 
 def test_what_is_left_after_a_site_leaves_the_market_can_still_make_a_qualified_bid():
     sites = [{"id": "a", "pledged_kw": 50}, {"id": "b", "pledged_kw": 100, "out_of_market_on": "2027-07-02"}]
-    assert wholesale.most_kw(resource(sites=sites), JULY) == 200
-    assert wholesale.most_kw(resource(sites=sites, qualified_kw=100), date(2027, 7, 2)) == 50
+    assert wholesale.max_bid_kw(resource(sites=sites), JULY) == 200
+    assert wholesale.max_bid_kw(resource(sites=sites, qualified_kw=100), date(2027, 7, 2)) == 50
     own = resource(sites=sites, qualified_kw=250)
-    assert wholesale.most_kw(own, date(2027, 7, 2)) == 83.333333
+    assert wholesale.max_bid_kw(own, date(2027, 7, 2)) == 83.333333
     own = resource(sites=sites, qualified_kw=250, bids=[block(2, 83.333333)])
     assert wholesale.unqualified_days(PROGRAM, own, [date(2027, 7, 2)]) == []
 
@@ -147,9 +147,9 @@ def test_a_qualified_bid_is_four_contiguous_hours_at_the_qualified_kw():
 @pytest.mark.parametrize(("days", "hours", "is_met"), [(18, 0, True), (17, 23, False), (6, 24, True)])
 def test_the_month_needs_18_bid_days_or_24_award_hours(days, hours, is_met):
     awarded = [(at(JULY.replace(day=1 + n // 4), f"{14 + n % 4}:00")) for n in range(hours)] + [at(JULY, "18:00")]
-    awards = [Stretch(start, start + timedelta(hours=1), Decimal(150)) for start in awarded]
+    awards = [ValuedInterval(start, start + timedelta(hours=1), Decimal(150)) for start in awarded]
     own = resource(bids=[block(n + 1) for n in range(days)])
-    found = wholesale.progress(PROGRAM, own, JULY, awards, at(JULY, "0:00"))
+    found = wholesale.requirement_progress(PROGRAM, own, JULY, awards, at(JULY, "0:00"))
     assert (len(found.bid_days), found.award_hours, found.is_met) == (days, hours, is_met)
 
 
@@ -157,7 +157,9 @@ def test_the_month_needs_18_bid_days_or_24_award_hours(days, hours, is_met):
     ("clock", "withdrawn_on", "still_open"), [("10:00", None, 18), ("10:01", None, 17), ("10:00", "2027-07-31", 17)]
 )
 def test_progress_says_whether_enough_days_are_still_open(clock, withdrawn_on, still_open):
-    found = wholesale.progress(PROGRAM, resource(withdrawn_on=withdrawn_on), JULY, [], at("2027-07-13", clock))
+    found = wholesale.requirement_progress(
+        PROGRAM, resource(withdrawn_on=withdrawn_on), JULY, [], at("2027-07-13", clock)
+    )
     assert (found.days_still_open, found.can_be_met_by_bids) == (still_open, still_open == 18)
 
 
@@ -166,7 +168,7 @@ def test_progress_says_whether_enough_days_are_still_open(clock, withdrawn_on, s
     [(10, 10, []), (11, 10, ["award_above_bid"]), (9, 10, ["award_too_small"]), (10, None, ["award_without_bid"])],
 )
 def test_an_award_that_does_not_fit_its_bid_is_doubted(kw, bid_kw, expected):
-    assert codes(wholesale.award_doubts(RULES, kw, bid_kw)) == expected
+    assert codes(wholesale.award_warnings(RULES, kw, bid_kw)) == expected
 
 
 @pytest.mark.parametrize(
@@ -182,18 +184,18 @@ def test_an_award_that_does_not_fit_its_bid_is_doubted(kw, bid_kw, expected):
 )
 def test_an_hour_ending_is_on_the_clock_and_25_is_the_repeated_hour(day, hour_ending, start):
     start = datetime.fromisoformat(start)
-    assert Timed(date=day, hour_ending=hour_ending).span(PROGRAM.zone) == (start, start + timedelta(hours=1))
+    assert TimedRow(date=day, hour_ending=hour_ending).span(PROGRAM.zone) == (start, start + timedelta(hours=1))
 
 
 @pytest.mark.parametrize(("day", "hour_ending"), [("2027-07-13", 25), ("2027-03-14", 3)])
 def test_an_hour_that_the_day_lacks_is_refused(day, hour_ending):
     with pytest.raises(ValueError, match=f"{day} has no hour ending {hour_ending}"):
-        Timed(date=day, hour_ending=hour_ending).span(PROGRAM.zone)
+        TimedRow(date=day, hour_ending=hour_ending).span(PROGRAM.zone)
 
 
 def stretch(first, last, value=0, minutes=60):
     start = datetime(2027, 7, 13, tzinfo=UTC)
-    return Stretch(*(start + timedelta(minutes=n * minutes) for n in (first, last)), Decimal(value))
+    return ValuedInterval(*(start + timedelta(minutes=n * minutes) for n in (first, last)), Decimal(value))
 
 
 def test_an_hours_price_is_the_mean_over_time_and_needs_all_of_the_hour():

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from peakcall_meterdata.series.arrays import Floats
-from peakcall_rules.baselines.base import Baselines, Method, Verdicts, days_before
+from peakcall_rules.baselines.base import BaseBaselineMethod, Baselines, DaySelection, days_before
 from peakcall_rules.baselines.day_rule import DayRule
 from peakcall_rules.baselines.history import History
 from peakcall_rules.basics.calendars import SATURDAY
@@ -16,17 +16,17 @@ from peakcall_rules.basics.hours import Hours
 from peakcall_rules.enrollment.models import EnrolledSite, Enrollment
 
 
-class NoBaseline(Method):
+class NoBaseline(BaseBaselineMethod):
     """All that the asset discharges is relief."""
 
     method: Literal["none"] = "none"
 
     def compute(self, history: History, hours: Hours) -> Baselines:
         load_kw = history.load_kw(hours)
-        return Baselines(np.zeros_like(load_kw), load_kw, history.gaps(load_kw, len(hours)), Verdicts(len(history)))
+        return Baselines(np.zeros_like(load_kw), load_kw, history.gaps(load_kw, len(hours)), DaySelection(len(history)))
 
 
-class GeneratorOutput(Method):
+class GeneratorOutput(BaseBaselineMethod):
     """Output less typical output on non-event days, each counted only down to zero net load at the site."""
 
     method: Literal["generator-output"] = "generator-output"

@@ -8,14 +8,14 @@ from pydantic import Field
 
 from peakcall_core.findings import Finding
 from peakcall_meterdata.series.days import HOUR_SECONDS
-from peakcall_rules.baselines.base import Baselines, Method, Verdicts
+from peakcall_rules.baselines.base import BaseBaselineMethod, Baselines, DaySelection
 from peakcall_rules.baselines.history import History
 from peakcall_rules.basics.fields import Instant
 from peakcall_rules.basics.holidays import HolidayCalendar
 from peakcall_rules.basics.hours import Hours
 
 
-class AverageCoincidentLoad(Method):
+class AverageCoincidentLoad(BaseBaselineMethod):
     method: Literal["average-coincident-load"] = "average-coincident-load"
     peak_hours: list[Instant] = Field(min_length=1, max_length=500)
     """The starts of the hours that the ISO names."""
@@ -33,7 +33,7 @@ class AverageCoincidentLoad(Method):
         flat_kw = np.take_along_axis(peak_kw, order, axis=1).mean(axis=1)
 
         dates = [hour.astimezone(hours.zone).date() for hour in peaks]
-        verdicts = Verdicts(len(history), list(dict.fromkeys(dates)))
+        verdicts = DaySelection(len(history), list(dict.fromkeys(dates)))
         kept = np.zeros(verdicts.codes.shape, dtype=bool)
         np.put_along_axis(kept, np.array([verdicts.days.index(day) for day in dates])[order], True, axis=1)
         verdicts.skip("not_among_highest", ~kept)

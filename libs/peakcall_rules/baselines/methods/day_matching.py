@@ -10,7 +10,7 @@ from pydantic import model_validator
 from peakcall_core.findings import Finding
 from peakcall_meterdata.series.arrays import Bools, Floats
 from peakcall_rules.baselines.adjustment import Adjustment, adjust
-from peakcall_rules.baselines.base import Adjusted, Baselines, Method, days_before
+from peakcall_rules.baselines.base import AppliedAdjustment, BaseBaselineMethod, Baselines, days_before
 from peakcall_rules.baselines.day_rule import DayRule
 from peakcall_rules.baselines.history import History
 from peakcall_rules.basics.calendars import SATURDAY, SUNDAY
@@ -21,7 +21,7 @@ from peakcall_rules.basics.hours import Hours
 _NO_CAP = Finding("no_cap", "Its highest load on the baseline days is not above zero, so no cap applies.")
 
 
-class DayMatching(Method):
+class DayMatching(BaseBaselineMethod):
     method: Literal["day-matching"] = "day-matching"
     weekday: DayRule
     weekend: DayRule
@@ -70,7 +70,7 @@ class DayMatching(Method):
             usual_kw, actual_kw = (pool(kw[:, count:]).mean(axis=1) for kw in (mean_kw, load_kw))
             chosen = self._first_of_day(history) or self.adjustment.compare(usual_kw, actual_kw)
             raw, value = (np.broadcast_to(each, len(history)) for each in (chosen.raw, chosen.value))
-            result.adjustment = Adjusted(chosen.kind, raw, value)
+            result.adjustment = AppliedAdjustment(chosen.kind, raw, value)
             result.kw, result.uncapped_kw = adjust(result.kw, result.adjustment)
         if self.cap_at_peak:
             peak_kw = _peak_kw(history, hours, days, verdicts.used)
@@ -90,7 +90,7 @@ class DayMatching(Method):
         alike = [each == own if rule.same_day_of_week else (each < SATURDAY) == (own < SATURDAY) for each in others]
         return rule, days, alike
 
-    def _first_of_day(self, history: History) -> Adjusted | None:
+    def _first_of_day(self, history: History) -> AppliedAdjustment | None:
         if not (self.adjustment and self.adjustment.once_a_day and history.first_today):
             return None
         first = self.compute(replace(history, first_today=None, under_way=False), history.first_today)

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from peakcall_meterdata.series.arrays import Floats
 from peakcall_meterdata.series.days import HOUR_SECONDS
-from peakcall_rules.baselines.base import Baselines, Method, Verdicts, days_before
+from peakcall_rules.baselines.base import BaseBaselineMethod, Baselines, DaySelection, days_before
 from peakcall_rules.baselines.history import History
 from peakcall_rules.basics.calendars import SATURDAY
 from peakcall_rules.basics.holidays import HolidayCalendar, holiday_on
@@ -21,7 +21,7 @@ from peakcall_rules.basics.hours import Hours, has_gap
 _TINY = 1e-9
 
 
-class Fitted(Method):
+class Fitted(BaseBaselineMethod):
     method: Literal["fitted"] = "fitted"
     lookback_days: int = Field(90, ge=7, le=366)
     min_days: int = Field(5, ge=2)
@@ -52,7 +52,7 @@ class Fitted(Method):
         past_kw, load_kw = history.past_kw(needed, days), history.load_kw(needed)
 
         is_workday = hours.day.weekday() < SATURDAY and not holiday_on(hours.day, history.holidays)
-        verdicts = Verdicts(len(history), days)
+        verdicts = DaySelection(len(history), days)
         verdicts.skip("other_day_type", ((day.weekday() < SATURDAY) != is_workday for day in days))
         verdicts.skip_unusual(history)
         verdicts.skip("missing_data", has_gap(past_kw))

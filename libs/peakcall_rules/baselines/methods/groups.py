@@ -11,7 +11,7 @@ from pydantic import Field
 
 from peakcall_core.findings import Finding
 from peakcall_meterdata.series.arrays import Floats
-from peakcall_rules.baselines.base import Baselines, Method, Verdicts, days_before
+from peakcall_rules.baselines.base import BaseBaselineMethod, Baselines, DaySelection, days_before
 from peakcall_rules.baselines.history import EVENT_DAY, History
 from peakcall_rules.baselines.methods.day_matching import DayMatching
 from peakcall_rules.basics.holidays import HolidayCalendar
@@ -19,7 +19,7 @@ from peakcall_rules.basics.hours import Hours, has_gap
 from peakcall_rules.enrollment.models import EnrolledSite, Enrollment
 
 
-class ControlGroup(Method):
+class ControlGroup(BaseBaselineMethod):
     """The mean load of sites that were not dispatched, if on other days it tracked the treated sites' mean."""
 
     method: Literal["control-group"] = "control-group"
@@ -51,7 +51,7 @@ class ControlGroup(Method):
         days = self.days_read(hours.day, history.holidays)
         treated = _mean_of_sites(history.past_kw(hours, days)[~gap])
         control = _mean_of_sites(controls.past_kw(hours, days)[usable])
-        verdicts = Verdicts(1, days)
+        verdicts = DaySelection(1, days)
         verdicts.skip_unusual(history)
         verdicts.skip("missing_data", has_gap(treated + control))
         [used] = verdicts.used
@@ -72,7 +72,7 @@ class ControlGroup(Method):
         return result
 
 
-class Sampling(Method):
+class Sampling(BaseBaselineMethod):
     """Only a sample is metered. Each other site is given the sample's mean baseline and load."""
 
     method: Literal["sampling"] = "sampling"

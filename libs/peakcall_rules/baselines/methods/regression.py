@@ -9,8 +9,8 @@ from pydantic import Field
 
 from peakcall_core.findings import Finding
 from peakcall_meterdata.series.arrays import Bools, Floats, Ints
-from peakcall_rules.baselines.adjustment import Limits, adjust
-from peakcall_rules.baselines.base import Baselines, Method, Verdicts, days_before
+from peakcall_rules.baselines.adjustment import AdjustmentLimits, adjust
+from peakcall_rules.baselines.base import BaseBaselineMethod, Baselines, DaySelection, days_before
 from peakcall_rules.baselines.history import History
 from peakcall_rules.basics.holidays import HolidayCalendar
 from peakcall_rules.basics.hours import Hours, has_gap
@@ -19,7 +19,7 @@ _SLOTS = 7 * 24
 _NO_WEATHER = Finding("no_weather", "The regression needs this site's temperatures, and there are too few.")
 
 
-class Regression(Method):
+class Regression(BaseBaselineMethod):
     method: Literal["regression"] = "regression"
     lookback_days: int = Field(60, ge=7, le=366)
     min_days: int = Field(14, ge=1)
@@ -30,7 +30,7 @@ class Regression(Method):
     min_readings_beyond_knot: int = Field(20, ge=0)
     weight_days: float = Field(14, gt=0)
     """A reading this many days from the event weighs half."""
-    adjustment: Limits | None = None
+    adjustment: AdjustmentLimits | None = None
     """Over all of the day's clock hours that the event does not touch."""
 
     def days_read(self, day: date, holidays: HolidayCalendar) -> list[date]:
@@ -40,7 +40,7 @@ class Regression(Method):
         days, clock = self.days_read(hours.day, history.holidays), hours.whole_day()
         past_kw, all_f = history.past_kw(clock, days), history.temperature_f(clock, [hours.day, *days])
         today_f, past_f = all_f[:, 0], all_f[:, 1:]
-        verdicts = Verdicts(len(history), days)
+        verdicts = DaySelection(len(history), days)
         verdicts.skip_unusual(history)
         verdicts.skip("missing_data", (~np.isnan(past_kw)).sum(axis=2) == 0)
         verdicts.skip("missing_weather", (~np.isnan(past_kw + past_f)).sum(axis=2) == 0)

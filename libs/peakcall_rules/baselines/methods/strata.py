@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from peakcall_core.findings import Finding
 from peakcall_meterdata.series.arrays import Floats
-from peakcall_rules.baselines.base import UNSOUGHT, Adjusted, Baselines, Method
+from peakcall_rules.baselines.base import NOT_CONSIDERED, AppliedAdjustment, BaseBaselineMethod, Baselines
 from peakcall_rules.baselines.history import History
 from peakcall_rules.baselines.methods.coincident import AverageCoincidentLoad
 from peakcall_rules.baselines.methods.day_matching import DayMatching
@@ -23,7 +23,7 @@ _LEFT_OUT = Finding("left_out_of_sample", "It could not be measured, and is give
 _TOO_FEW = Finding("sample_too_small", "Too few of its stratum's sample could be measured.")
 
 
-class StratifiedSample(Method):
+class StratifiedSample(BaseBaselineMethod):
     """A stratum in which no site is marked as sampled is wholly metered, and nothing in it is extrapolated."""
 
     method: Literal["stratified-sample"] = "stratified-sample"
@@ -86,7 +86,7 @@ class StratifiedSample(Method):
             has_season = ~has_gap(flat.kw)
             result.kw = np.where(has_season[:, None], flat.kw, result.kw)
             result.gap = np.where(has_season, flat.gap, result.gap)
-            result.verdicts.codes = np.where(has_season[:, None], UNSOUGHT, result.verdicts.codes)
+            result.verdicts.codes = np.where(has_season[:, None], NOT_CONSIDERED, result.verdicts.codes)
             result.notes = [(flags & ~has_season, note) for flags, note in result.notes]
             result.fit = {"coincident_kw": flat.kw[:, 0]}
             if adjusted := result.adjustment:
@@ -102,14 +102,14 @@ def _spread(some: Baselines, rows: np.ndarray) -> Baselines:
         whole[rows] = values
         return whole
 
-    some.verdicts.codes = among_all(some.verdicts.codes, UNSOUGHT).astype(np.int16)
+    some.verdicts.codes = among_all(some.verdicts.codes, NOT_CONSIDERED).astype(np.int16)
     adjusted = some.adjustment
     return Baselines(
         among_all(some.kw),
         among_all(some.load_kw),
         among_all(some.gap, False).astype(bool),
         some.verdicts,
-        adjusted and Adjusted(adjusted.kind, among_all(adjusted.raw), among_all(adjusted.value)),
+        adjusted and AppliedAdjustment(adjusted.kind, among_all(adjusted.raw), among_all(adjusted.value)),
         fit={name: among_all(values) for name, values in some.fit.items()},
         notes=[(among_all(flags, False).astype(bool), note) for flags, note in some.notes],
     )

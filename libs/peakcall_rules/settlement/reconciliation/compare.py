@@ -16,9 +16,9 @@ from peakcall_rules.basics.money import ZERO, cents, exact
 from peakcall_rules.basics.phrases import say_moment, say_money, say_number
 from peakcall_rules.events import PastEvent
 from peakcall_rules.payments.relief import Relief
-from peakcall_rules.settlement.facts import Facts, Source
-from peakcall_rules.settlement.measure_relief import measure
-from peakcall_rules.settlement.reconciliation.known_mistakes import Outcome, suspects, time_shift
+from peakcall_rules.settlement.facts import Facts, ReadingSource
+from peakcall_rules.settlement.measure_relief import measure_relief
+from peakcall_rules.settlement.reconciliation.known_mistakes import Outcome, outcomes_of_known_mistakes, time_shift
 from peakcall_rules.settlement.reconciliation.their_file import TheirFigures
 
 # Others round their figures, often to a tenth of a kW or to four digits.
@@ -60,10 +60,10 @@ class Reconciliation:
     warnings: list[Finding]
 
 
-def reconcile(facts: Facts, source: Source, period: Period, theirs: TheirFigures) -> Reconciliation:
+def reconcile(facts: Facts, source: ReadingSource, period: Period, theirs: TheirFigures) -> Reconciliation:
     """`facts` holds one enrollment."""
     events = sorted((e for e in facts.events if period.holds(facts.program.day_of(e.start))), key=lambda e: e.start)
-    [reliefs] = measure(facts, source, events).values()
+    [reliefs] = measure_relief(facts, source, events).values()
     owner = _owners(theirs, [relief.hours for relief in reliefs])
     compared = [_Comparison(facts, source, each, theirs, owner == n).result() for n, each in enumerate(reliefs)]
     warnings = list(theirs.warnings)
@@ -94,7 +94,7 @@ def _close(ours: Floats, theirs: Floats, scale: Floats) -> Bools:
 
 
 class _Comparison:
-    def __init__(self, facts: Facts, source: Source, relief: Relief, theirs: TheirFigures, near: Bools) -> None:
+    def __init__(self, facts: Facts, source: ReadingSource, relief: Relief, theirs: TheirFigures, near: Bools) -> None:
         self._facts, self._source, self._theirs = facts, source, theirs
         self._event: PastEvent = relief.event
         self._hours = hours = relief.hours
@@ -146,7 +146,7 @@ class _Comparison:
             causes.append(Finding("partly_lost", f"They show nothing for {lost.sum()} of the {len(lost)} hours."))
         if self._matches(self._ours)[~lost].all():
             return causes
-        for findings, outcome in suspects(self._facts, self._source, self._event):
+        for findings, outcome in outcomes_of_known_mistakes(self._facts, self._source, self._event):
             if self._matches(outcome)[~lost].all():
                 return list(dict.fromkeys(causes + findings))
         scale = self._ours.baseline_kw

@@ -8,8 +8,8 @@ from peakcall_core.findings import Finding
 from peakcall_meterdata.series.arrays import Floats
 from peakcall_rules.events import OTHER_EVENT, PastEvent
 from peakcall_rules.payments.relief import Relief
-from peakcall_rules.settlement.facts import Facts, Source
-from peakcall_rules.settlement.measure_relief import measure
+from peakcall_rules.settlement.facts import Facts, ReadingSource
+from peakcall_rules.settlement.measure_relief import measure_relief
 
 
 @dataclass(frozen=True)
@@ -25,29 +25,31 @@ class Outcome:
         return cls(relief.baseline_kw.sum(axis=0), relief.load_kw.sum(axis=0), relief.kw.sum(axis=0))
 
 
-def outcome(facts: Facts, source: Source, event: PastEvent) -> Outcome:
-    [[relief]] = measure(facts, source, [event]).values()
+def measure_outcome(facts: Facts, source: ReadingSource, event: PastEvent) -> Outcome:
+    [[relief]] = measure_relief(facts, source, [event]).values()
     return Outcome.of(relief)
 
 
-def suspects(facts: Facts, source: Source, event: PastEvent) -> Iterator[tuple[list[Finding], Outcome]]:
+def outcomes_of_known_mistakes(
+    facts: Facts, source: ReadingSource, event: PastEvent
+) -> Iterator[tuple[list[Finding], Outcome]]:
     holiday = Finding(
         "holiday_as_weekday", "Their baseline is the one that comes of treating holidays as ordinary days."
     )
     forgot = Finding("event_days_forgotten", "Their baseline is the one that comes of using earlier event days.")
-    yield [holiday], outcome(_without_holidays(facts), source, event)
-    yield [forgot], outcome(_forgetting(facts, event), source, event)
-    yield [holiday, forgot], outcome(_without_holidays(_forgetting(facts, event)), source, event)
+    yield [holiday], measure_outcome(_without_holidays(facts), source, event)
+    yield [forgot], measure_outcome(_forgetting(facts, event), source, event)
+    yield [holiday, forgot], measure_outcome(_without_holidays(_forgetting(facts, event)), source, event)
     # A re-registration loses the events before some day, and keeps those after it.
     for kept in sorted((each for each in facts.events if each.start < event.start), key=lambda each: each.start)[:0:-1]:
         if event.start - kept.start < timedelta(days=60):
             since = Finding(forgot.code, f"{forgot.message} They know only those from event {kept.id} on.")
-            yield [since], outcome(_forgetting(facts, kept), source, event)
+            yield [since], measure_outcome(_forgetting(facts, kept), source, event)
     for minutes in (5, -5, 15, -15, 60, -60):
         shift = timedelta(minutes=minutes)
         moved = event.model_copy(update={"start": event.start + shift, "end": event.end + shift})
         others = [each for each in facts.events if each.id != event.id]
-        yield [time_shift(minutes)], outcome(replace(facts, events=[*others, moved]), source, moved)
+        yield [time_shift(minutes)], measure_outcome(replace(facts, events=[*others, moved]), source, moved)
 
 
 def time_shift(minutes: int) -> Finding:

@@ -15,7 +15,8 @@ from peakcall_console.web.forms import Field, choice
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, listing, table
 from peakcall_console.web.visit import SignedIn, Visit
-from peakcall_rules.basics.phrases import say_kind, say_notice
+from peakcall_rules.basics.phrases import say_kind
+from peakcall_rules.notice.kinds import say_notice
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.web.auth import StaffRole
 
