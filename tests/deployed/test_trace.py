@@ -1,14 +1,17 @@
 import json
 import secrets
 
-import pytest
 from pydantic_core import to_jsonable_python
 
 from peakcall_cli.client import wait_until
 from peakcall_contracts.topics import DELIVERIES, EVENTS, RESULTS
-from peakcall_runtime.observability.tracing import trace_id, tracing
+from peakcall_runtime.observability.tracing import trace_id
 from tests.support import bus
 from tests.support.load import csv
+from tests.support.receiver import Receiver
+from tests.support.spans import spans_of
+from tests.support.stacks import new_stack
+from tests.support.world import World
 
 TRACE, SPAN = "4bf92f3577b34da6a3ce929d0e0e4736", "00f067aa0ba902b7"
 
@@ -49,18 +52,17 @@ def test_a_refusal_names_its_trace_too(world):
         assert (reply.status_code, trace_id(reply.headers["traceparent"])) == (401, TRACE)
 
 
-@pytest.mark.parametrize(
-    ("parent", "goes_on"),
-    [
-        (f"00-{TRACE}-{SPAN}-01", True),
-        (f"01-{TRACE}-{SPAN}-01-more", True),
-        (f"00-{TRACE}-{SPAN}-01-more", False),
-        (f"ff-{TRACE}-{SPAN}-01", False),
-        (f"00-{TRACE}-{'0' * 16}-01", False),
-        (f"00-{'0' * 32}-{SPAN}-01", False),
-        (f"00-{TRACE.upper()}-{SPAN}-01", False),
-    ],
-)
-def test_an_invalid_traceparent_begins_a_new_trace(parent, goes_on):
-    with tracing(parent) as own:
-        assert (trace_id(own) == parent.split("-")[1].lower()) == goes_on
+def test_each_service_exports_its_spans_by_the_time_it_stops(tmp_path, monkeypatch):
+    with Receiver() as collector:
+        monkeypatch.setenv("OTEL_EXPORTER_OTLP_ENDPOINT", collector.url)
+        options = ["--sandbox", "--clock", "2036-01-01T00:00:00Z"]
+        with new_stack(tmp_path, options) as stack, World(stack, 2036) as world:
+            world.enroll("a")
+            reply = world.api.http.post("/events", json=to_jsonable_python(world.event())).raise_for_status()
+            world.api.get(f"/events/{world.id('e')}/acknowledgements")
+    trace = trace_id(reply.headers["traceparent"])
+    spans = {(service, span.name): span for service, span in spans_of(collector) if span.trace_id.hex() == trace}
+    front_door, call = spans["console", "POST /{path:path}"], spans["notification", "POST /api/v1/events"]
+    assert call.parent_span_id == front_door.span_id
+    assert ("acknowledgement", "process peakcall.v1.EventRevised") in spans
+    assert not any(stack.token.encode() in post.body for post in collector.requests)

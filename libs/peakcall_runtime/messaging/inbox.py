@@ -9,6 +9,7 @@ from typing import Any
 import sqlalchemy as sa
 from aiokafka import ConsumerRecord
 from google.protobuf.message import Message
+from opentelemetry.trace import SpanKind
 from sqlalchemy.dialects.postgresql import insert
 
 from peakcall_contracts.topics import TOPICS
@@ -75,11 +76,11 @@ class Inbox:
             raise ValueError(f"the message's type, {envelope.type!r}, is unknown")
         kind, handler = self._handlers[envelope.type]
         tx.wakes_jobs = True
-        with tracing(envelope.traceparent):
+        with tracing(envelope.traceparent, f"process {envelope.type}", SpanKind.CONSUMER):
             await handler(tx, kind.FromString(envelope.payload))
 
     async def _park(self, envelope: Envelope, error: Exception) -> None:
-        with tracing(envelope.traceparent):
+        with tracing(envelope.traceparent, "park message"):
             log.error("message parked", id=envelope.id, type=envelope.type, exc_info=error)
         async with self._begin() as tx:
             row = insert(parked).values(**vars(envelope), error=repr(error)[:2000], parked_at=tx.now)

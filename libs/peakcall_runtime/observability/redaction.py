@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from structlog.typing import EventDict
 
-_SECRET_SETTING = re.compile(r"PEAKCALL_\w*(SECRET|TOKEN|PASSWORD)")
+_SECRET_SETTING = re.compile(r"PEAKCALL_\w*(SECRET|TOKEN|PASSWORD)|OTEL_EXPORTER_OTLP_\w*HEADERS")
 _LEAST_LENGTH = 8
 """Hiding a shorter one would blank out ordinary words, and so show what it is."""
 _SHAPES = (

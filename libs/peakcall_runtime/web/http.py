@@ -7,6 +7,7 @@ from typing import Any
 
 from fastapi import APIRouter, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
+from opentelemetry.trace import Span, SpanKind
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
@@ -15,7 +16,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from peakcall_meterdata.limits import FILE_BYTES
 from peakcall_runtime.db.connection import is_outage
 from peakcall_runtime.messaging.audit import forget_audited_request
-from peakcall_runtime.observability.tracing import HEADER, tracing
+from peakcall_runtime.observability.tracing import HEADER, mark_failed, traceparent, tracing
 from peakcall_runtime.problems import MEDIA_TYPE, Problem, ProblemBody, as_problem
 
 API = "/api/v1"
@@ -50,6 +51,8 @@ def new_http_app(title: str, guard: Guard | None = None, upload_paths: tuple[str
         redoc_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
+        # FastAPI's own spans hold each request's path and query, and so would hold answer links.
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
         **options,
     )
 
@@ -59,12 +62,12 @@ def new_http_app(title: str, guard: Guard | None = None, upload_paths: tuple[str
     app.add_exception_handler(HTTPException, refuse)
     app.add_exception_handler(RequestValidationError, refuse)
     app.add_middleware(_RequestGate, guard=guard, upload_paths=upload_paths)
-    app.add_middleware(_Traced)
+    app.add_middleware(_TraceMiddleware)
     return app
 
 
-class _Traced:
-    """A request goes on with its caller's trace, or begins one. The reply names it."""
+class _TraceMiddleware:
+    """Continues the caller's trace, or begins one, and names it in the reply."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
@@ -72,14 +75,27 @@ class _Traced:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        with tracing(Headers(scope=scope).get(HEADER)) as own:
+        with tracing(Headers(scope=scope).get(HEADER), scope["method"], SpanKind.SERVER) as span:
+            header = traceparent()
 
             async def traced_send(message: Message) -> None:
-                if message["type"] == "http.response.start":
-                    MutableHeaders(scope=message)[HEADER] = own
+                if header and message["type"] == "http.response.start":
+                    MutableHeaders(scope=message)[HEADER] = header
+                    if span.is_recording():
+                        _describe_request(span, scope, message["status"])
                 await send(message)
 
             return await self._app(scope, receive, traced_send)
+
+
+def _describe_request(span: Span, scope: Scope, status: int) -> None:
+    """The span gets the route's template and never the path, since the path of an answer link is a credential."""
+    span.set_attributes({"http.request.method": scope["method"], "http.response.status_code": status})
+    if route := scope.get("route"):
+        span.update_name(f"{scope['method']} {route.path}")
+        span.set_attribute("http.route", route.path)
+    if status >= 500:
+        mark_failed(span, str(status))
 
 
 class _RequestGate:
