@@ -20,7 +20,7 @@ from openleadr import OpenADRServer
 from benchmarks.aggregators import live_system
 from benchmarks.systems import Figures, peak_memory
 from peakcall_cli.client import wait_until
-from peakcall_cli.stack.ports import free_ports
+from peakcall_cli.stack.ports import reserve_ports
 from peakcall_vtn.oadr2.writing import envelope, write
 
 CONNECTIONS, ROUNDS = 32, 3
@@ -109,7 +109,7 @@ def measure(count: int) -> Figures:
 
 
 def main(count: int = 10_000, seconds: int = 5) -> None:
-    [peer_port] = free_ports(1)
+    [peer_port] = reserve_ports(1)
     with live_system(count) as (stack, tokens):
         peer = multiprocessing.Process(target=serve_openleadr, args=(peer_port, list(tokens)), daemon=True)
         peer.start()

@@ -22,7 +22,7 @@ from aiosmtpd.smtp import SMTP
 from benchmarks.aggregators import PROGRAM, live_system
 from benchmarks.systems import Figures, database_url, peak_memory, show
 from peakcall_cli.client import Client, wait_until
-from peakcall_cli.stack.ports import bind_run, port_of
+from peakcall_cli.stack.ports import bind_ports, port_of
 
 POLL_SECONDS = 10
 SERVICES = ("notification", "vtn", "acknowledgement", "settlement")
@@ -63,7 +63,7 @@ async def call(api: Client, url: str, count: int) -> tuple[float, float, float]:
 
 
 def measure(count: int) -> Figures:
-    arrivals, [listener] = multiprocessing.RawArray("d", count), bind_run("127.0.0.1", 0, 1)
+    arrivals, [listener] = multiprocessing.RawArray("d", count), bind_ports("127.0.0.1", 0, 1)
     mail = multiprocessing.Process(target=receive_mail, args=(listener, arrivals), daemon=True)
     mail.start()
     with live_system(count, SMTP_PORT=port_of(listener)) as (stack, tokens), stack.client() as api:

@@ -12,11 +12,13 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from peakcall_cli.stack import SERVICES
+from peakcall_cli.stack.ports import listen
 from peakcall_core.findings import InputError, quoted
 from peakcall_rules.basics.fields import did_you_mean
 from peakcall_runtime.config.settings import SiteSettings
 from peakcall_runtime.config.tls import front_door_context, vtn_context
-from peakcall_runtime.observability.logs import configure_logging
+from peakcall_runtime.observability.logs import configure_logging, log
+from peakcall_runtime.observability.tracing import start_export, stop_export
 
 _OPTIONS: dict[str, Any] = {
     "log_config": None,
@@ -53,30 +55,51 @@ def allow_many_connections() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
 
-class _Follower(uvicorn.Server):
+class _SocketServer(uvicorn.Server):
+    """Serves the app on one socket, and leaves the signals and the app's lifespan to `_MainServer`."""
+
+    def __init__(self, app: ASGIApp, listener: socket.socket, **options: Any) -> None:
+        super().__init__(uvicorn.Config(app, lifespan="off", **options))
+        self.listener = listener
+
     def capture_signals(self) -> AbstractContextManager[None]:  # type: ignore[override]
         return nullcontext()
 
 
-class _Server(uvicorn.Server):
-    """It can serve the same app on a second socket, with TLS."""
+class _MainServer(uvicorn.Server):
+    """Starts the app, then runs a server on each socket until a signal comes, and then stops the app."""
 
-    secure: tuple[uvicorn.Server, socket.socket] | None = None
+    def __init__(self, app: ASGIApp, servers: list[_SocketServer]) -> None:
+        super().__init__(uvicorn.Config(app, **_OPTIONS))
+        self._socket_servers = servers
+        self.failure: InputError | None = None
 
     async def main_loop(self) -> None:
+        # This is not left to uvicorn: where listen() finds the port taken, uvloop closes the socket and raises nothing.
+        try:
+            for server in self._socket_servers:
+                listen(server.listener)
+        except InputError as error:
+            log.error("cannot listen", cause=str(error))
+            self.failure = error
+            return
         # What exists by now lives as long as the process, and need not be walked at every collection.
         gc.freeze()
-        if self.secure is None:
-            return await super().main_loop()
-        follower, listener = self.secure
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(follower.serve([listener]))
+            for server in self._socket_servers:
+                tasks.create_task(server.serve([server.listener]))
             await super().main_loop()
-            follower.should_exit = True
-        return None
+            for server in self._socket_servers:
+                server.should_exit = True
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().shutdown(sockets)
+        # uvicorn goes on to raise the signal again, which ends the process before any exit handler runs.
+        stop_export()
 
 
 def run_service(name: str, listener: socket.socket, tls_listener: socket.socket | None = None) -> None:
+    """Serves until a signal comes. Raises InputError if a socket cannot listen."""
     configure_logging(name)
     allow_many_connections()
     app = build_app(name)
@@ -87,9 +110,12 @@ def run_service(name: str, listener: socket.socket, tls_listener: socket.socket 
         options["http"] = VtnProtocol
     if name == "console" and settings.trusted_proxies:
         options |= {"proxy_headers": True, "forwarded_allow_ips": settings.trusted_proxies}
-    server = _Server(uvicorn.Config(app, **options))
+    servers = [_SocketServer(app, listener, **options)]
     if tls_listener:
-        context = (vtn_context if name == "vtn" else front_door_context)(settings)
-        tls: dict[str, Any] = {"lifespan": "off", "ssl_context_factory": lambda *_: context}
-        server.secure = _Follower(uvicorn.Config(app, **tls, **options)), tls_listener
-    server.run([listener])
+        context = vtn_context(settings) if name == "vtn" else front_door_context(settings)
+        servers.append(_SocketServer(app, tls_listener, ssl_context_factory=lambda *_: context, **options))
+    start_export(name)
+    main = _MainServer(app, servers)
+    main.run(sockets=[])
+    if main.failure:
+        raise main.failure

@@ -1,8 +1,6 @@
-import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
-from typing import Any
 
 import httpx
 from fastapi import FastAPI, Request
@@ -48,18 +46,10 @@ def create_app(settings: ConsoleSettings) -> FastAPI:
         app.include_router(router)
     app.add_api_route("/metrics", gather_metrics)
 
-    async def report_of(url: str) -> dict[str, Any]:
-        try:
-            reply = await client.get(f"{url}/readyz", timeout=1.5)
-            return {"ready": reply.is_success, **reply.json()}
-        except (httpx.HTTPError, ValueError):
-            return {"ready": False}
-
     @app.get("/readyz")
     async def readiness() -> Response:
-        reports = await asyncio.gather(*map(report_of, directory.urls.values()))
-        ready = all(report["ready"] for report in reports) and not await directory.learn()
-        services = dict(zip(directory.urls, reports, strict=True))
+        services = await directory.readiness()
+        ready = all(report["ready"] for report in services.values())
         return JSONResponse({"ready": ready, "services": services}, 200 if ready else 503)
 
     @app.get("/openapi.json")

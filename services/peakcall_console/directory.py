@@ -11,6 +11,7 @@ from typing import Any
 
 import httpx
 
+from peakcall_runtime.observability.logs import log
 from peakcall_runtime.problems import Problem, ProblemBody
 
 _DESCRIPTION = """\
@@ -37,6 +38,8 @@ class Directory:
         self._asked_all_at = time.monotonic()
         self.roles: dict[tuple[str, str], list[str]] = {}
         """Those who may use each method and path, as the documents write them."""
+        self.answered_by: dict[str, str] = {}
+        """For each service whose address another one answers at, the name of that other."""
 
     async def learn(self, *, again: bool = False) -> list[str]:
         """Ask the services that have not been heard from. Returns those that are still silent.
@@ -51,9 +54,55 @@ class Directory:
     async def _learn(self, service: str) -> None:
         try:
             reply = await self._client.get(f"{self.urls[service]}/openapi.json", timeout=5)
-            self._documents[service] = reply.raise_for_status().json()
-        except httpx.HTTPError:
+            document = reply.raise_for_status().json()
+            title = document["info"]["title"]
+        except (httpx.HTTPError, ValueError, LookupError, TypeError):
             return
+        if self._confirm_name(service, title):
+            self._documents[service] = document
+            self._index_routes()
+
+    async def readiness(self) -> dict[str, dict[str, Any]]:
+        """Each service's own report, with `ready`. A service is ready only if it is the one that answers."""
+        reports = dict(zip(self.urls, await asyncio.gather(*map(self._ask_readiness, self.urls)), strict=True))
+        if all(report["ready"] for report in reports.values()):
+            for service in await self.learn():
+                reports[service] = self._not_ready(service)
+        return reports
+
+    async def _ask_readiness(self, service: str) -> dict[str, Any]:
+        try:
+            reply = await self._client.get(f"{self.urls[service]}/readyz", timeout=1.5)
+            report = {**reply.json(), "ready": reply.is_success}
+        except (httpx.HTTPError, ValueError, TypeError):
+            return {"ready": False}
+        # Version 0.1.0 gives no name here. Its document's title is checked when its routes are learned.
+        if "service" in report and not self._confirm_name(service, report["service"]):
+            return self._not_ready(service)
+        return report
+
+    def _not_ready(self, service: str) -> dict[str, Any]:
+        if service in self.answered_by:
+            return {"ready": False, "answered_by": self.answered_by[service]}
+        return {"ready": False}
+
+    def _confirm_name(self, service: str, name: str) -> bool:
+        """Whether `name` is the service's. If not, its routes are forgotten, so that no request goes to the other."""
+        if name == service:
+            self.answered_by.pop(service, None)
+            return True
+        if self.answered_by.get(service) != name:
+            log.error("wrong service answers", expected=service, answered_by=name, url=self.urls[service])
+        self.answered_by[service] = name
+        if self._documents.pop(service, None):
+            self._index_routes()
+        return False
+
+    def _unavailable(self, services: list[str]) -> Problem:
+        notes = {service: f" ({name} answers at its address)" for service, name in self.answered_by.items()}
+        return unavailable([service + notes.get(service, "") for service in services])
+
+    def _index_routes(self) -> None:
         self._routes = []
         for name, document in self._documents.items():
             for path, operations in document["paths"].items():
@@ -69,7 +118,7 @@ class Directory:
         if service := self._find(method, path):
             return service
         if silent:
-            raise unavailable(silent)
+            raise self._unavailable(silent)
         if methods := sorted({route.method for route in self._routes if route.pattern.fullmatch(path)}):
             raise Problem(405, "method_not_allowed", f"This route takes {' and '.join(methods)}.")
         raise Problem(404, "not_found", "There is no such route. /docs lists them.")
@@ -79,7 +128,7 @@ class Directory:
 
     async def document(self) -> dict[str, Any]:
         if silent := await self.learn(again=True):
-            raise unavailable(silent)
+            raise self._unavailable(silent)
         return merge({name: self._documents[name] for name in self.urls})
 
 

@@ -18,7 +18,7 @@ from aiosmtpd.controller import Controller
 
 from peakcall_cli.client import Client, wait_until
 from peakcall_cli.stack.launch import plain_environment
-from peakcall_cli.stack.ports import LOOPBACK, free_ports
+from peakcall_cli.stack.ports import LOOPBACK, reserve_ports
 from peakcall_cli.stack.supervisor import Child
 from tests.support.servers import broker, empty_database, running
 from tests.support.world import TERM
@@ -92,7 +92,7 @@ def system(tmp_path_factory):
     with ExitStack() as cleanup:
         database = cleanup.enter_context(empty_database(folder, postgres["POSTGRES_DB"], postgres["POSTGRES_PASSWORD"]))
         bootstrap, site_settings = cleanup.enter_context(broker(folder))
-        ports = dict(zip([*OURS, "mail"], free_ports(len(OURS) + 1), strict=True))
+        ports = dict(zip([*OURS, "mail"], reserve_ports(len(OURS) + 1), strict=True))
         catcher = Controller(mailbox := Mailbox(), LOOPBACK, ports["mail"], server_hostname="mail")
         catcher.start()
         cleanup.callback(catcher.stop)

@@ -8,7 +8,7 @@ import pytest
 
 from peakcall_cli.client import wait_until
 from peakcall_cli.stack.launch import plain_environment
-from peakcall_cli.stack.ports import LOOPBACK, bind_run
+from peakcall_cli.stack.ports import LOOPBACK, bind_ports
 from peakcall_contracts.topics import EVENTS
 from peakcall_runtime.config.secret_strength import weakness
 from peakcall_runtime.web.http import MAX_JSON_BYTES, MAX_PUBLIC_BYTES
@@ -89,7 +89,7 @@ def test_a_live_service_does_not_start_with_a_weak_secret(sandbox, name):
     weak = "change-me-" * 4
     given = {each: setting(sandbox, each) for each in ("DATABASE_URL", "KAFKA_BOOTSTRAP", "SECRET")} | {name: weak}
     environment = BARE | {f"PEAKCALL_{each}": value for each, value in given.items()}
-    with bind_run(LOOPBACK, 0, 1)[0] as listener:
+    with bind_ports(LOOPBACK, 0, 1)[0] as listener:
         done = peakcall("serve", "registry", "--fd", listener.fileno(), env=environment, pass_fds=[listener.fileno()])
     assert (done.returncode, f"PEAKCALL_{name}: it is too weak" in done.stderr) == (2, True)
     assert weak not in done.stderr

@@ -12,7 +12,7 @@ from pathlib import Path
 from peakcall_cli.stack import SERVICES
 from peakcall_cli.stack.data_dir import DataDir
 from peakcall_cli.stack.launch import plain_environment
-from peakcall_cli.stack.ports import LOOPBACK, bind_run, free_ports, port_of
+from peakcall_cli.stack.ports import LOOPBACK, bind_ports, port_of, reserve_ports
 from peakcall_cli.stack.postgres import embedded_postgres
 from peakcall_cli.stack.supervisor import Child, Supervisor
 
@@ -20,7 +20,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def _kafka(folder):
-    jars, config, (port, controller) = folder / "jars", folder / "server.properties", free_ports(2)
+    jars, config, (port, controller) = folder / "jars", folder / "server.properties", reserve_ports(2)
     fetch = ["mvn", "--quiet", "--batch-mode", "--file", ROOT / ".ci/kafka/pom.xml", "dependency:copy-dependencies"]
     subprocess.run([*fetch, f"-DoutputDirectory={jars}"], check=True)
     properties = {
@@ -53,9 +53,11 @@ class Cluster:
     def __init__(self, folder, clock_offset, broken=None):
         self.supervisor, self.token = Supervisor(DataDir(folder)), f"pc_{secrets.token_urlsafe(32)}"
         self.kafka, self.bootstrap = _kafka(folder)
-        self.postgres, database_url = embedded_postgres(folder / "postgres", *free_ports(1), secrets.token_urlsafe(32))
+        self.postgres, database_url = embedded_postgres(
+            folder / "postgres", *reserve_ports(1), secrets.token_urlsafe(32)
+        )
         # Two processes that accept on one socket stand in for a load balancer.
-        self._listeners = {name: bind_run(LOOPBACK, 0, 1)[0] for name in (*SERVICES, "console")}
+        self._listeners = {name: bind_ports(LOOPBACK, 0, 1)[0] for name in (*SERVICES, "console")}
         urls = {name: f"http://{LOOPBACK}:{port_of(each)}" for name, each in self._listeners.items()}
         self.url, self.vtn_url = urls.pop("console"), f"{urls['vtn']}/OpenADR2/Simple/2.0b"
         settings = {

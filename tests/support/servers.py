@@ -13,7 +13,7 @@ from peakcall_cli.client import wait_until
 from peakcall_cli.stack.broker import embedded_broker
 from peakcall_cli.stack.data_dir import DataDir
 from peakcall_cli.stack.launch import LaunchedStack, plain_environment
-from peakcall_cli.stack.ports import LOOPBACK, free_ports
+from peakcall_cli.stack.ports import LOOPBACK, reserve_ports
 from peakcall_cli.stack.postgres import embedded_postgres
 from peakcall_cli.stack.supervisor import Supervisor
 from tests.support.stacks import sql
@@ -33,7 +33,7 @@ def running(folder, *children):
 @contextmanager
 def empty_database(folder, name="peakcall", password=None):
     """Gives its URL, on a server of its own."""
-    server, url = embedded_postgres(folder / "postgres", *free_ports(1), password or secrets.token_urlsafe(32))
+    server, url = embedded_postgres(folder / "postgres", *reserve_ports(1), password or secrets.token_urlsafe(32))
     with running(folder / "postgres-run", server):
         check = [Path(server.command()[0]).with_name("pg_isready"), "--quiet", "--dbname", url]
         wait_until("PostgreSQL", lambda: subprocess.run(check).returncode == 0)
@@ -51,7 +51,7 @@ def broker(folder):
     if address := os.environ.get("PEAKCALL_KAFKA_BOOTSTRAP"):
         yield address, own_topics()
         return
-    [port] = free_ports(1)
+    [port] = reserve_ports(1)
     server, address = embedded_broker(port)
 
     def is_listening():

@@ -13,7 +13,7 @@ import psutil
 
 from peakcall_cli.client import wait_until
 from peakcall_cli.stack.launch import LaunchedStack
-from peakcall_cli.stack.ports import bind_run, port_of
+from peakcall_cli.stack.ports import bind_ports, port_of
 
 EXTERNAL = ("PEAKCALL_DATABASE_URL", "PEAKCALL_KAFKA_BOOTSTRAP")
 
@@ -73,7 +73,7 @@ def holding(stack, lock):
 @contextmanager
 def replica(stack, name, **settings):
     """A second process of a service. Gives its address."""
-    with bind_run("127.0.0.1", 0, 1)[0] as listener:
+    with bind_ports("127.0.0.1", 0, 1)[0] as listener:
         listener.listen()
         command = [sys.executable, "-m", "peakcall_cli", "serve", name, "--fd", str(listener.fileno())]
         environment = stack.child(name).environ() | {f"PEAKCALL_{key}": value for key, value in settings.items()}

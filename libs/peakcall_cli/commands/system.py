@@ -56,10 +56,10 @@ def serve(
 ) -> None:
     """Run one service, configured by PEAKCALL_* environment variables."""
     from peakcall_cli.serve import run_service
-    from peakcall_cli.stack.ports import bind
+    from peakcall_cli.stack.ports import bind_ports
 
     def listener(port: int, fd: int | None) -> socket.socket:
-        return bind(host, port) if fd is None else socket.socket(fileno=fd)
+        return bind_ports(host, port, 1)[0] if fd is None else socket.socket(fileno=fd)
 
     has_tls = tls_port or tls_fd is not None
     if has_tls and service not in ("console", "vtn"):

@@ -42,7 +42,8 @@ async def readiness(request: Request) -> Response:
     runtime: Runtime = request.app.state.runtime
     bus, backlog = runtime.bus.ready, await _backlog(runtime)
     counts = {"waiting_messages": backlog.waiting, "parked_messages": backlog.parked} if backlog else {}
-    return JSONResponse({"database": backlog is not None, "bus": bus, **counts}, 200 if backlog and bus else 503)
+    report = {"service": runtime.service.name, "database": backlog is not None, "bus": bus, **counts}
+    return JSONResponse(report, 200 if backlog and bus else 503)
 
 
 async def metrics(request: Request) -> Response:

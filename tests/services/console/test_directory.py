@@ -10,7 +10,7 @@ from peakcall_runtime.problems import Problem
 
 def after_an_upgrade(remembered_seconds):
     """Which service the console gives for a route that came after it had learned the others."""
-    old, new = FastAPI(), FastAPI()
+    old, new = FastAPI(title="registry"), FastAPI(title="registry")
     new.add_api_route("/added/{id}", lambda id: id)
     transport = httpx.ASGITransport(old)
 
