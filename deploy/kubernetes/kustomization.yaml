@@ -8,11 +8,11 @@ images:
 resources:
   - settings.yaml
   - network.yaml
-  - console.yaml
-  - registry.yaml
-  - market.yaml
-  - notification.yaml
-  - vtn.yaml
-  - acknowledgement.yaml
-  - ingest.yaml
-  - settlement.yaml
+  - services/console
+  - services/registry
+  - services/market
+  - services/notification
+  - services/vtn
+  - services/acknowledgement
+  - services/ingest
+  - services/settlement

@@ -20,6 +20,7 @@ from peakcall_cli.client import Client, wait_until
 from peakcall_cli.stack.launch import plain_environment
 from peakcall_cli.stack.ports import LOOPBACK, reserve_ports
 from peakcall_cli.stack.supervisor import Child
+from tests.support.kubernetes import resources
 from tests.support.servers import broker, empty_database, running
 from tests.support.world import TERM
 
@@ -160,8 +161,7 @@ def test_the_health_check_and_the_kubernetes_probes_pass(system, name):
     arguments = [system.moved(each.replace("localhost", name)) for each in arguments]
     assert subprocess.run([sys.executable, *arguments]).returncode == 0
 
-    deployment = next(yaml.safe_load_all((ROOT / "deploy" / "kubernetes" / f"{name}.yaml").read_text()))
-    [container] = deployment["spec"]["template"]["spec"]["containers"]
+    [container] = resources("Deployment")[name]["spec"]["template"]["spec"]["containers"]
     with httpx.Client(base_url=system.url(name), trust_env=False) as kubelet:
         for probe in ("startupProbe", "readinessProbe", "livenessProbe"):
             assert kubelet.get(container[probe]["httpGet"]["path"]).status_code == 200

@@ -15,9 +15,9 @@ import yaml
 from peakcall_cli.stack import SERVICES
 from peakcall_console.web.console import ConsoleSettings
 from peakcall_runtime.config.settings import Settings
+from tests.support.kubernetes import KUBERNETES, rendered, resources
 
 ROOT = Path(__file__).parents[2]
-KUBERNETES = ROOT / "deploy" / "kubernetes"
 KUSTOMIZATION = yaml.safe_load((KUBERNETES / "kustomization.yaml").read_text())
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 DOCKERFILE = (ROOT / "Dockerfile").read_text()
@@ -30,13 +30,6 @@ def check(tool, *arguments):
     done = subprocess.run([found, *arguments], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
-
-
-def resources(kind=None):
-    found = [
-        each for name in KUSTOMIZATION["resources"] for each in yaml.safe_load_all((KUBERNETES / name).read_text())
-    ]
-    return {each["metadata"]["name"]: each for each in found if each["kind"] == kind} if kind else found
 
 
 def test_the_dockerfile_passes_hadolint():
@@ -79,10 +72,20 @@ def test_the_images_are_the_versions_that_are_tested():
     assert f"<version>{kafka}</version>" in (ROOT / ".ci" / "kafka" / "pom.xml").read_text()
 
 
-def test_every_manifest_is_applied_and_fits_its_schema():
-    files = sorted(each.name for each in KUBERNETES.glob("*.yaml") if each.name != "kustomization.yaml")
-    assert sorted(KUSTOMIZATION["resources"]) == files
-    said = check("kubernetes-validate", "--strict", *(KUBERNETES / name for name in files))
+def files_used_by(folder):
+    kustomization = yaml.safe_load((folder / "kustomization.yaml").read_text())
+    files = {folder / "kustomization.yaml"}
+    for name in (*kustomization["resources"], *kustomization.get("transformers", ())):
+        path = (folder / name).resolve()
+        files |= files_used_by(path) if path.is_dir() else {path}
+    return files
+
+
+def test_every_manifest_is_applied_and_fits_its_schema(tmp_path):
+    assert files_used_by(KUBERNETES.resolve()) == set(KUBERNETES.resolve().rglob("*.yaml"))
+    assert "placeholder" not in rendered()
+    (tmp_path / "rendered.yaml").write_text(rendered())
+    said = check("kubernetes-validate", "--strict", tmp_path / "rendered.yaml")
     assert said.count("INFO") == len(resources()), said
 
 

@@ -1,16 +1,17 @@
+# What every service runs as. Each folder in ../services patches this, and naming/ replaces each "placeholder".
 apiVersion: apps/v1
 kind: Deployment
 metadata:
-  name: console
+  name: placeholder
 spec:
   replicas: 2
   strategy:
     rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
   selector:
-    matchLabels: {app.kubernetes.io/name: console}
+    matchLabels: {app.kubernetes.io/name: placeholder}
   template:
     metadata:
-      labels: {app.kubernetes.io/name: console, app.kubernetes.io/part-of: peakcall}
+      labels: {app.kubernetes.io/name: placeholder, app.kubernetes.io/part-of: peakcall}
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
@@ -24,26 +25,26 @@ spec:
           topologyKey: kubernetes.io/hostname
           whenUnsatisfiable: ScheduleAnyway
           labelSelector:
-            matchLabels: {app.kubernetes.io/name: console}
+            matchLabels: {app.kubernetes.io/name: placeholder}
       containers:
-        - name: console
+        - name: placeholder
           image: peakcall
-          args: [serve, console, --host, 0.0.0.0, --port, "8400"]
+          args: [serve, placeholder, --host, 0.0.0.0, --port, "8400"]
           ports:
             - {name: http, containerPort: 8400}
           envFrom:
             - configMapRef: {name: peakcall}
             - secretRef: {name: peakcall}
           startupProbe:
-            httpGet: {path: /docs, port: http}
+            httpGet: {path: /readyz, port: http}
             periodSeconds: 5
             timeoutSeconds: 5
             failureThreshold: 120
           readinessProbe:
-            httpGet: {path: /docs, port: http}
+            httpGet: {path: /openapi.json, port: http}
             timeoutSeconds: 5
           livenessProbe:
-            httpGet: {path: /docs, port: http}
+            httpGet: {path: /openapi.json, port: http}
             periodSeconds: 30
             timeoutSeconds: 10
             failureThreshold: 4
@@ -52,7 +53,7 @@ spec:
               exec:
                 command: [sleep, "5"]
           resources:
-            requests: {cpu: 250m, memory: 256Mi}
+            requests: {cpu: 250m, memory: 512Mi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
@@ -61,22 +62,22 @@ spec:
             - {name: tmp, mountPath: /tmp}
       volumes:
         - name: tmp
-          emptyDir: {sizeLimit: 16Gi}
+          emptyDir: {sizeLimit: 1Gi}
 ---
 apiVersion: v1
 kind: Service
 metadata:
-  name: console
+  name: placeholder
 spec:
-  selector: {app.kubernetes.io/name: console}
+  selector: {app.kubernetes.io/name: placeholder}
   ports:
     - {name: http, port: 8400, targetPort: http}
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget
 metadata:
-  name: console
+  name: placeholder
 spec:
   maxUnavailable: 1
   selector:
-    matchLabels: {app.kubernetes.io/name: console}
+    matchLabels: {app.kubernetes.io/name: placeholder}

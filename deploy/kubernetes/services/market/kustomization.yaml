@@ -1,0 +1,9 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources: [../../base]
+transformers: [../../base/naming]
+patches:
+  - target: {kind: Deployment}
+    patch: |-
+      - {op: replace, path: /metadata/name, value: market}
+      - {op: replace, path: /spec/template/spec/containers/0/resources/requests/memory, value: 256Mi}
