@@ -40,6 +40,7 @@ class SiteSettings(FromEnvironment):
     """What a utility may set, also under `peakcall up`."""
 
     programs_dir: Path | None = None
+    postgres_bin_dir: Path | None = None
     embedded_broker_mib: int = Field(1024, ge=1)
     topic_prefix: str = Field("peakcall", pattern=r"^[A-Za-z0-9._-]{1,100}$")
     kafka_partitions: int = Field(6, ge=1)
