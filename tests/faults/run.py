@@ -22,7 +22,7 @@ from peakcall_rules.basics.calendars import ONE_DAY
 from tests.faults.callers import EVERYONE, FIRST_DAY, WITH_VENS, Callers, GaveUpError
 from tests.faults.checker import check, message_counts
 from tests.faults.cluster import Cluster
-from tests.faults.injecting import inject, schedule
+from tests.faults.faults import inject, schedule
 from tests.support.load import local
 
 

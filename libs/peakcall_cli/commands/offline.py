@@ -118,7 +118,7 @@ def reconcile(
     as_json: Json = False,
 ) -> None:
     """Compare another party's figures with a case, name the likely causes, and work out the make-whole amount."""
-    from peakcall_cli.reconciling import reconcile_case
+    from peakcall_cli.offline.reconcile import reconcile_case
     from peakcall_cli.views import show_reconciliation
     from peakcall_rules.cases.case import open_case
 
@@ -140,7 +140,7 @@ def backtest(
     as_json: Json = False,
 ) -> None:
     """Score every baseline method on each site's own history, and recommend one."""
-    from peakcall_cli.backtesting import plan_of, run_backtest
+    from peakcall_cli.offline.backtest import plan_of, run_backtest
     from peakcall_cli.views import show_backtest
 
     if plot and plot.suffix.lower() != ".pdf":

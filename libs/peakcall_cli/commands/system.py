@@ -72,7 +72,7 @@ def demo(
     stay: Annotated[bool, typer.Option("--stay", help="Leave the sandbox up afterward, until Ctrl-C.")] = False,
 ) -> None:
     """Play one program from enrollment to statement, on a sandbox of its own."""
-    from peakcall_cli.demo.play import run_demo
+    from peakcall_cli.demo.run import run_demo
     from peakcall_rules.programs.catalog import Catalog
 
     run_demo(Catalog(), program, stay)

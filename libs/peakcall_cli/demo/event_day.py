@@ -9,10 +9,10 @@ from typing import Any
 import httpx
 
 from peakcall_cli.client import wait_until
-from peakcall_cli.demo.cast import Aggregator
-from peakcall_cli.demo.openings.homes import follow_thermostats
-from peakcall_cli.demo.openings.wholesale import award
-from peakcall_cli.demo.stage import Stage, refused, say, step
+from peakcall_cli.demo.aggregators import Aggregator
+from peakcall_cli.demo.enrollment.homes import follow_thermostats
+from peakcall_cli.demo.enrollment.wholesale import award
+from peakcall_cli.demo.scenario import Stage, refused, say, step
 from peakcall_cli.demo.vens import VenFleet
 from peakcall_cli.views import out, show_statement, show_table
 from peakcall_rules.basics.calendars import ONE_DAY

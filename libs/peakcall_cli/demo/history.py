@@ -5,8 +5,8 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from peakcall_cli.client import wait_until
-from peakcall_cli.demo.cast import meter_file
-from peakcall_cli.demo.stage import Stage, say, step
+from peakcall_cli.demo.aggregators import meter_file
+from peakcall_cli.demo.scenario import Stage, say, step
 from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_rules.notice.check import Span
 

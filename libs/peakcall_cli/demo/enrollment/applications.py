@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from peakcall_cli.demo.cast import CAST, Aggregator
-from peakcall_cli.demo.stage import Rows, Stage, refused, say, step
+from peakcall_cli.demo.aggregators import CAST, Aggregator
+from peakcall_cli.demo.scenario import Rows, Stage, refused, say, step
 from peakcall_rules.enrollment.models import Enrollment
 from peakcall_rules.programs.program import Program
 

@@ -2,10 +2,10 @@
 
 from decimal import Decimal
 
-from peakcall_cli.demo.cast import CAST, DEAR
-from peakcall_cli.demo.openings.applications import AREA, apply, forms, slip
-from peakcall_cli.demo.openings.proposals import accept_offers
-from peakcall_cli.demo.stage import Stage, say, step
+from peakcall_cli.demo.aggregators import CAST, DEAR
+from peakcall_cli.demo.enrollment.applications import AREA, apply, forms, slip
+from peakcall_cli.demo.enrollment.proposals import accept_offers
+from peakcall_cli.demo.scenario import Stage, say, step
 from peakcall_cli.views import show_table
 from peakcall_rules.basics.calendars import ONE_DAY, month_of
 from peakcall_rules.basics.phrases import say_money

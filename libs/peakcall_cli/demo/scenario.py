@@ -10,7 +10,7 @@ from typing import Any
 import openpyxl
 
 from peakcall_cli.client import ApiError, Client
-from peakcall_cli.demo.cast import Aggregator, meter_file
+from peakcall_cli.demo.aggregators import Aggregator, meter_file
 from peakcall_cli.views import out, show_findings
 from peakcall_core.findings import InputError
 from peakcall_rules.basics.calendars import at_clock

@@ -4,9 +4,9 @@ from dataclasses import replace
 from datetime import timedelta
 
 from peakcall_cli.client import wait_until
-from peakcall_cli.demo.cast import CAST
-from peakcall_cli.demo.openings.applications import apply, forms, slip
-from peakcall_cli.demo.stage import Stage, refused, say, step
+from peakcall_cli.demo.aggregators import CAST
+from peakcall_cli.demo.enrollment.applications import apply, forms, slip
+from peakcall_cli.demo.scenario import Stage, refused, say, step
 from peakcall_rules.basics.calendars import ONE_DAY, month_of
 from peakcall_rules.notice.check import Span
 

@@ -4,9 +4,9 @@ from datetime import timedelta
 from typing import Any
 
 from peakcall_cli.client import wait_until
-from peakcall_cli.demo.cast import HOMES
-from peakcall_cli.demo.openings.applications import apply, forms
-from peakcall_cli.demo.stage import Stage, say, step
+from peakcall_cli.demo.aggregators import HOMES
+from peakcall_cli.demo.enrollment.applications import apply, forms
+from peakcall_cli.demo.scenario import Stage, say, step
 from peakcall_cli.views import out, show_table
 from peakcall_rules.basics.calendars import ONE_DAY, at_clock
 from peakcall_rules.basics.fields import parse_instant

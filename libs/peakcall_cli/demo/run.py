@@ -11,14 +11,14 @@ from contextlib import ExitStack
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
+from peakcall_cli.demo.enrollment.applications import open_by_applications
+from peakcall_cli.demo.enrollment.competition import open_by_competition
+from peakcall_cli.demo.enrollment.homes import open_by_sample
+from peakcall_cli.demo.enrollment.proposals import open_by_proposals
+from peakcall_cli.demo.enrollment.wholesale import open_by_capacity_test
 from peakcall_cli.demo.event_day import EventDay
 from peakcall_cli.demo.history import add_people, play_on
-from peakcall_cli.demo.openings.applications import open_by_applications
-from peakcall_cli.demo.openings.competition import open_by_competition
-from peakcall_cli.demo.openings.homes import open_by_sample
-from peakcall_cli.demo.openings.proposals import open_by_proposals
-from peakcall_cli.demo.openings.wholesale import open_by_capacity_test
-from peakcall_cli.demo.stage import Stage, say, step
+from peakcall_cli.demo.scenario import Stage, say, step
 from peakcall_cli.demo.vens import VenFleet
 from peakcall_cli.stack.launch import LaunchedStack, plain_environment
 from peakcall_cli.views import out

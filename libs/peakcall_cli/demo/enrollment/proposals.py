@@ -2,9 +2,9 @@
 
 from decimal import Decimal
 
-from peakcall_cli.demo.cast import CAST, DEAR, LINKED
-from peakcall_cli.demo.openings.applications import apply, forms, slip
-from peakcall_cli.demo.stage import Stage, refused, say, step
+from peakcall_cli.demo.aggregators import CAST, DEAR, LINKED
+from peakcall_cli.demo.enrollment.applications import apply, forms, slip
+from peakcall_cli.demo.scenario import Stage, refused, say, step
 from peakcall_cli.views import show_table
 from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_rules.basics.phrases import say_money
