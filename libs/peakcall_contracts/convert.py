@@ -1,4 +1,4 @@
-"""Between messages and the plain values that models and JSON columns hold."""
+"""Convert between messages and the plain values that models and JSON columns hold."""
 
 from datetime import UTC, datetime
 from typing import Any, TypeVar
@@ -13,7 +13,7 @@ M = TypeVar("M", bound=Message)
 
 
 def to_message(kind: type[M], values: dict[str, Any]) -> M:
-    """A value that the message has no field for is an error, so a new field cannot be lost on the way."""
+    """Build a message. A value that it has no field for is an error, so a new field cannot be lost on the way."""
     return ParseDict(values, kind())
 
 
@@ -36,18 +36,18 @@ def to_row(message: Message) -> dict[str, Any]:
 
 
 def is_withdrawn(event: EventRevised) -> bool:
-    """Cancelled or lapsed. Either is an event's last revision."""
+    """Whether the event was cancelled or has lapsed. Either is an event's last revision."""
     return event.status in ("cancelled", "lapsed")
 
 
 def told_at(event: EventRevised) -> datetime | None:
-    """When participants may know of it. Never, if it was withdrawn before its notice was to go out."""
+    """When participants may know of the event, or None if it was withdrawn before its notice was to go out."""
     notify_at = instant(event.notify_at)
     return None if is_withdrawn(event) and instant(event.revised_at) < notify_at else notify_at
 
 
 def without_recipients(event: EventRevised) -> bytes:
-    """An event that is cheap to read for each participant, however many it calls."""
+    """The event, serialized without its recipients, so that it is cheap to read however many it calls."""
     bare = EventRevised()
     bare.CopyFrom(event)
     for name in ("recipients", "excused_sites"):

@@ -29,7 +29,7 @@ class Topic:
     subject: str
     messages: FileDescriptor
     readers: tuple[str, ...]
-    """An outbox keeps each message until all of these have applied it."""
+    """The services that read the topic. An outbox keeps each message until all of them have applied it."""
 
     def name(self, prefix: str = "peakcall") -> str:
         return f"{prefix}.{self.subject}.v1"

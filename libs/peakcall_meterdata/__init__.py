@@ -1,1 +1,4 @@
-"""Meter files in, intervals out. Pure: no database, network or clock."""
+"""Meter files in, intervals out. The package is pure: it uses no database, network or clock.
+
+Start at `reader.read_meter_file`. It runs `parsing` and the checks in `quality`, and gives days of `series`.
+"""

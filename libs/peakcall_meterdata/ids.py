@@ -6,7 +6,7 @@ MAX_ID_LENGTH = 100
 
 
 def check_id(text: str) -> str:
-    """Any printable text that can stand in a URL's path. `007` and `7` are different ids."""
+    """Accept any printable text that can stand in a URL's path. `007` and `7` are different ids."""
     if not text:
         raise ValueError("the id is empty.")
     if len(text) > MAX_ID_LENGTH:
@@ -20,5 +20,5 @@ def check_id(text: str) -> str:
 
 def as_id(text: str) -> str:
     """The nearest id to a name that was not meant as one, such as a heading or a file's name."""
-    tidy = " ".join("".join(each if each.isprintable() else " " for each in text[:300].replace("/", "-")).split())
+    tidy = " ".join("".join(char if char.isprintable() else " " for char in text[:300].replace("/", "-")).split())
     return tidy[:MAX_ID_LENGTH].strip() if tidy.strip(".") else "meter"

@@ -1,4 +1,4 @@
-"""What a file may hold. Together these keep a read under 1 GB of memory; docs/files.md lists them."""
+"""The limits on what a file may hold. Together they keep a read under 1 GB of memory; docs/files.md lists them."""
 
 from peakcall_meterdata.errors import MeterFileError
 
@@ -7,7 +7,7 @@ FILE_BYTES = 8 << 30
 UNPACKED_BYTES = 32 << 30
 PACKING_RATIO = 250
 ANY_RATIO_BYTES = 64 << 20
-"""Up to this size, the ratio does not matter."""
+"""An archive that unpacks to no more than this size may exceed `PACKING_RATIO`."""
 NESTED_ARCHIVES = 3
 ARCHIVE_FILES = 20_000
 READINGS = 1_000_000_000
@@ -16,10 +16,10 @@ READINGS_OF_A_METER = 3_000_000
 COLUMNS = 20_000
 LINE_BYTES = 1 << 20
 OTHER_ROWS = 3_000_000
-"""Empty rows, and titles and totals, which take longer to pass and count `TITLE_WEIGHT` times each."""
+"""The most rows that are not readings. A title or a total takes longer to pass, and counts `TITLE_WEIGHT` times."""
 TITLE_WEIGHT = 30
 NOTES_IN_A_ROW = 2000
-"""Rows of words, one after another, that are neither totals nor a header."""
+"""The most consecutive rows of words that are neither totals nor a header."""
 TABLES = 100_000
 JSON_BYTES = 32 << 20
 NESTING = 32

@@ -22,6 +22,11 @@ Role = Literal[
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """The options of one read. A zone, encoding, interval or site that cannot be used raises an `InputError`.
+
+    An option added here is also a field of case files and of the API, whose `OptionFields` is built from this class.
+    """
+
     timezone: str | None = None
     unit: Unit | None = None
     stamps: Stamps | None = None
@@ -31,9 +36,9 @@ class ReadOptions:
     encoding: str | None = None
     clock: Clock | None = None
     site: str | None = None
-    """For a file of one meter. It replaces the name that the file gives."""
+    """The site of a file that holds one meter. It replaces the name that the file gives."""
     columns: Mapping[str, Role] | None = None
-    """By heading, or by number from 1. These do overrule the file."""
+    """Each column's role, by its heading or its number from 1. Unlike most options, a role overrules the file."""
     directions: Mapping[str, Direction] | None = None
     """What the codes in a direction column mean."""
 
@@ -47,7 +52,8 @@ class ReadOptions:
         if self.interval_minutes is not None and (self.interval_minutes < 1 or 60 % self.interval_minutes):
             raise InputError(f"an interval of {self.interval_minutes} minutes does not divide an hour.")
         try:
-            self.site is None or check_id(self.site)
+            if self.site is not None:
+                check_id(self.site)
         except ValueError as error:
             raise InputError(f"site: {error}") from None
 

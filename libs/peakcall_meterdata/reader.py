@@ -43,28 +43,31 @@ _SLOTS_PER_READING = 15
 
 @dataclass(frozen=True)
 class MeterHistory:
-    """What earlier files have shown of each meter, and the time."""
+    """What earlier files have shown of each meter, and the current time."""
 
     seconds: Mapping[Meter, int] = field(default_factory=dict)
-    """For a file too short to show its own interval."""
+    """Each meter's interval length, for a file that is too short to show it."""
     usual: Mapping[Meter, TypicalDay] = field(default_factory=dict)
     now: int | None = None
+    """The time in seconds since 1970. Later readings are flagged."""
 
 
 @dataclass(frozen=True)
 class MeterBatch:
+    """The days of a few meters, with their totals, their flags and their typical days."""
+
     block: DayBlock
     meters: list[MeterSummary]
-    """Each meter's comes once, and no later than its days."""
+    """Each meter's summary comes once, and no later than its days."""
     flags: list[QualityFlag]
     usual: dict[Meter, TypicalDay]
 
 
 class FileReader:
-    """Making one is the first pass, and `parts` is the second. Either can refuse the file."""
+    """Making a reader runs the first pass, and `parts` runs the second. Either pass can refuse the file."""
 
     def __init__(self, stream: IO[bytes], options: ReadOptions, name: str = "", *, weather: bool = False) -> None:
-        """`name` is the file's, for a meter that it does not name. With `weather`, it holds temperatures."""
+        """The file's `name` is given to a meter that it does not name. With `weather`, it holds temperatures."""
         dates, numbers = DateReader(options.date_order), NumberReader(options.decimal)
         while True:
             self._scan = Scan(options, weather, dates, numbers)
@@ -89,7 +92,7 @@ class FileReader:
 
     @property
     def warnings(self) -> list[Finding]:
-        """Whole once `parts` has been read, as is `understood`."""
+        """The warnings are complete only once `parts` has been read, and so is `understood`."""
         return self._scan.notes.findings()
 
     @property
@@ -98,7 +101,7 @@ class FileReader:
 
     def parts(self, known: MeterHistory) -> Iterator[MeterBatch]:
         scan, placer = self._scan, IntervalPlacer(self._scan, self.meters, known.seconds)
-        slots, found = 0, set[Meter]()
+        slots, meters_with_readings = 0, set[Meter]()
         for spooled in scan.spool.parts():
             rows, registers = as_energy(placer.place(spooled), scan.notes)
             spooled.clear()
@@ -107,23 +110,29 @@ class FileReader:
             flows = combine_channels(rows, scan.notes)
             meters = summarize(flows)
             flags = [] if scan.weather else [*check_rows(flows.rows, known.now), *check_registers(rows, registers)]
-            for each in (each for each in meters if each.missing_intervals):
-                scan.notes.about("gaps", "{count} intervals are missing, at {names}.", each.id, each.missing_intervals)
+            for summary in meters:
+                if summary.missing_intervals:
+                    template = "{count} intervals are missing, at {names}."
+                    scan.notes.about("gaps", template, summary.id, summary.missing_intervals)
             for block in flows.rows.packed():
-                if (slots := slots + block.kwh.size) > _SPARE_SLOTS + _SLOTS_PER_READING * scan.spool.rows:
+                slots += block.kwh.size
+                if slots > _SPARE_SLOTS + _SLOTS_PER_READING * scan.spool.rows:
                     raise limits.too_large(f"the readings are scattered over days that have {slots:,} intervals")
-                more, usual = ([], {}) if scan.weather else check_days(block, known.usual)
-                for flag in (flags := flags + more):
+                day_flags, usual = ([], {}) if scan.weather else check_days(block, known.usual)
+                flags = flags + day_flags
+                for flag in flags:
                     scan.notes.about(flag.code, FLAG_SUMMARIES[flag.code], flag.meter.id)
-                found.update(block.meters)
+                meters_with_readings.update(block.meters)
                 yield MeterBatch(block, meters, flags, usual)
                 meters, flags = [], []
-        if self.meters and not found:
+        if self.meters and not meters_with_readings:
             raise MeterFileError("no_readings", "every reading is blank.")
-        for meter in (meter for meter in self.meters if meter not in found):
-            scan.notes.about("no_readings", "Every reading of {names} is blank.", meter.id)
-        for table in (each for each in scan.understood if each.stamps == "open"):
-            table.stamps = f"{placer.assumed_side or 'start'}, assumed"
+        for meter in self.meters:
+            if meter not in meters_with_readings:
+                scan.notes.about("no_readings", "Every reading of {names} is blank.", meter.id)
+        for table in scan.understood:
+            if table.stamps == "open":
+                table.stamps = f"{placer.assumed_side or 'start'}, assumed"
 
     def _scan_all(self, stream: IO[bytes], name: str) -> None:
         scan, passed_over = self._scan, list[MeterFileError]()
@@ -132,20 +141,25 @@ class FileReader:
         if not scan.understood:
             nearest = min(passed_over, key=lambda error: error.code in ("empty_file", "no_table"), default=None)
             raise nearest or MeterFileError("empty_file", "the file is empty.")
-        for error in (error for error in passed_over if error.code != "empty_file"):
-            scan.notes.say("not_read", f"This was left out: {error}")
+        for error in passed_over:
+            if error.code != "empty_file":
+                scan.notes.say("not_read", f"This was left out: {error}")
         scan.dates.finish(scan.notes)
         scan.numbers.finish(scan.notes)
         scan.clocks.finish()
         if not scan.meters:
             scan.notes.say("no_electric_meter", "The file holds no intervals of electricity.")
-        for each in (each for each in scan.understood if each.format != "green_button"):
-            each.decimal, each.date_order = scan.numbers.mark, scan.dates.order if scan.dates.matters else None
-            each.timezone += ", standard time all year" * scan.clocks.keeps_standard
+        for table in scan.understood:
+            if table.format == "green_button":
+                continue
+            table.decimal = scan.numbers.mark
+            table.date_order = scan.dates.order if scan.dates.matters else None
+            if scan.clocks.keeps_standard:
+                table.timezone += ", standard time all year"
 
     def _scan_member(self, member: ArchiveMember, name: str) -> list[MeterFileError]:
-        """Gives the reasons for which parts of it hold no readings."""
-        scan, decoder, before = self._scan, Decoder(self._scan.options.encoding), len(self._scan.understood)
+        """Scan one file of an archive. Returns the reason for each of its sheets that holds no readings."""
+        scan, decoder, tables_before = self._scan, Decoder(self._scan.options.encoding), len(self._scan.understood)
         passed_over = []
         if not (member.pieces or member.workbook):
             return [MeterFileError("no_table", "it is not a meter file.", part=member.path)]
@@ -154,7 +168,8 @@ class FileReader:
             for content in member_contents(member, decoder):
                 try:
                     if isinstance(content, Sheet):
-                        part = ", ".join(filter(None, [member.path, content.name and f"sheet {content.name}"]))
+                        sheet_label = f"sheet {content.name}" if content.name else ""
+                        part = ", ".join(filter(None, [member.path, sheet_label]))
                         scan_sheet(scan, content, part, stem)
                     else:
                         scan_feed(scan, content, part, stem)
@@ -162,8 +177,8 @@ class FileReader:
                     passed_over.append(error.within(part))
         except MeterFileError as error:
             raise error.within(part) from None
-        for each in scan.understood[before:]:
-            each.encoding = decoder.encoding if member.pieces else None
+        for table in scan.understood[tables_before:]:
+            table.encoding = decoder.encoding if member.pieces else None
         for warning in decoder.warnings:
             scan.notes.say(warning.code, warning.message)
         return passed_over
@@ -182,7 +197,7 @@ class MeterFile:
 
     def intervals(self) -> dict[Meter, int]:
         """Each meter's latest interval in seconds, to read a later correction by."""
-        return {Meter(each.site, each.meter or ""): each.interval_minutes * 60 for each in self.meters}
+        return {Meter(summary.site, summary.meter or ""): summary.interval_minutes * 60 for summary in self.meters}
 
 
 def read_meter_file(
@@ -194,9 +209,11 @@ def read_meter_file(
     name: str = "",
     keep_readings: bool = True,
 ) -> MeterFile:
+    """Read a whole file into memory. Without `keep_readings`, only its totals and warnings are kept."""
     stream, meters, blocks = io.BytesIO(data) if isinstance(data, bytes) else data, [], []
     with closing(FileReader(stream, options or ReadOptions(), name, weather=weather)) as reader:
         for part in reader.parts(MeterHistory(known_seconds or {})):
             meters += part.meters
-            blocks += [part.block] * keep_readings
+            if keep_readings:
+                blocks.append(part.block)
         return MeterFile(meters, blocks, reader.warnings, reader.understood)

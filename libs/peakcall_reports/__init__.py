@@ -1,1 +1,1 @@
-"""Results as documents, and blank forms. Pure: a result comes as JSON values, and goes as a file's bytes."""
+"""Results as documents, and blank forms. The package is pure: it takes JSON values, and gives a file's bytes."""

@@ -33,7 +33,9 @@ def _site(site: Json) -> Iterator[Flowable]:
     yield paragraph(
         f"Site {site['site']}: {f'use {best}' if best else 'too little history to recommend a method'}", "heading"
     )
-    yield bar_chart([_bar(each["method"], each["all_days"]) for each in site["methods"] if each["all_days"]], best)
+    yield bar_chart(
+        [_bar(method["method"], method["all_days"]) for method in site["methods"] if method["all_days"]], best
+    )
     if best and len(days) > 1:
         plot = Plot([kw for kw in site["load_kw"] + site["baseline_kw"] if kw is not None])
         for name, key in ((best, "baseline_kw"), ("load", "load_kw")):

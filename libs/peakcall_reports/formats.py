@@ -16,7 +16,7 @@ TableName = Literal["lines", "payees", "missed", "events", "strata", "sites", "h
 class Format:
     media_type: str
     write: Callable[[Sequence[Json], TableName], bytes]
-    """Only CSV needs the table, since it can hold just one."""
+    """The writer takes statements and a table's name. Only CSV uses the name, since it can hold just one table."""
 
 
 FORMATS = {

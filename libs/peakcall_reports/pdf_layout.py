@@ -35,7 +35,7 @@ _STYLES = {
 
 
 def printable(value: object) -> str:
-    """The standard fonts hold Windows-1252. Any other letter is written as its code, and never as a blank."""
+    """Text for the standard fonts, which hold Windows-1252. Any other letter is written as its code, not a blank."""
     return str(value).replace("−", "–").encode("cp1252", "backslashreplace").decode("cp1252")
 
 
@@ -45,20 +45,25 @@ def paragraph(value: object, style: str = "body", *, right: bool = False) -> Par
 
 
 def table(columns: Sequence[tuple[str, float]], rows: Iterable[Sequence[object]], *, total: bool = False) -> Table:
-    """Each column is a heading and its share of the width. A heading that starts with > is set to the right."""
+    """Each column is a heading and its share of the width. A heading that starts with > is set to the right.
+
+    With `total`, the last row is bold.
+    """
     right = [heading.startswith(">") for heading, _ in columns]
     body = list(rows)
-    styles = ["muted", *["body"] * (len(body) - total), *["strong"] * total]
+    styles = ["muted"] + ["body"] * len(body)
+    if total:
+        styles[-1] = "strong"
     cells = [
         [paragraph(cell, style, right=is_right) for cell, is_right in zip(row, right, strict=True)]
         for row, style in zip([[heading.lstrip(">") for heading, _ in columns], *body], styles, strict=True)
     ]
-    look = [
+    table_style = [
         ("VALIGN", (0, 0), (-1, -1), "TOP"),
         ("LINEBELOW", (0, 0), (-1, -1), 0.4, RULE),
         ("LEFTPADDING", (0, 0), (0, -1), 0),
     ]
-    return Table(cells, [WIDTH * share for _, share in columns], repeatRows=1, style=look)
+    return Table(cells, [WIDTH * share for _, share in columns], repeatRows=1, style=table_style)
 
 
 def build_pdf(title: str, story: list[Flowable]) -> bytes:

@@ -14,7 +14,7 @@ _LEFT, _RIGHT, _BOTTOM, _TOP = 44, 18, 18, 20
 
 
 class Plot:
-    """x runs from 0 to 1, and y is in kW, from zero or below."""
+    """A chart whose x runs from 0 to 1, and whose y is in kW, from zero or below."""
 
     def __init__(self, values_kw: Sequence[float], height: float = 130) -> None:
         self.drawing = Drawing(WIDTH, height)
@@ -40,6 +40,7 @@ class Plot:
         self._label(self.x(share), 5, label, "middle")
 
     def band(self, left: float, right: float, baseline_kw: float, load_kw: float) -> None:
+        """Shade between the baseline and the load: green for relief, and red for excess."""
         low, high = sorted((self.y(baseline_kw), self.y(load_kw)))
         color = RELIEF if load_kw <= baseline_kw else EXCESS
         self.drawing.add(
@@ -47,11 +48,11 @@ class Plot:
         )
 
     def line(self, name: str, points: Sequence[tuple[float, float]], *, is_baseline: bool) -> None:
-        look = {"strokeColor": BASELINE, "strokeDashArray": [4, 2]} if is_baseline else {"strokeColor": LOAD}
+        stroke = {"strokeColor": BASELINE, "strokeDashArray": [4, 2]} if is_baseline else {"strokeColor": LOAD}
         y = float(self.drawing.height) - 7
         drawn = [value for share, kw in points for value in (self.x(share), self.y(kw))]
-        for each in filter(None, (drawn, [self._legend_x, y, self._legend_x + 16, y])):
-            self.drawing.add(PolyLine(each, strokeWidth=1.3, **look))
+        for coordinates in filter(None, (drawn, [self._legend_x, y, self._legend_x + 16, y])):
+            self.drawing.add(PolyLine(coordinates, strokeWidth=1.3, **stroke))
         self._label(self._legend_x + 20, y - 2.5, name, "start")
         self._legend_x += 34 + 4 * len(name)
 

@@ -47,7 +47,10 @@ def _proof(proof: Json) -> Iterator[Flowable]:
     yield paragraph(f"As of {at(proof['as_of'])}", "muted")
     yield paragraph(_VERDICTS[proof["verdict"]], "heading")
     if proof["rules"]:
-        rows = [(r["rule"].capitalize(), at(r["deadline"]), at(r["told_at"]), _margin(r)) for r in proof["rules"]]
+        rows = [
+            (rule["rule"].capitalize(), at(rule["deadline"]), at(rule["told_at"]), _margin(rule))
+            for rule in proof["rules"]
+        ]
         yield table([("Rule", 0.16), ("Deadline", 0.29), ("First told", 0.29), ("Result", 0.26)], rows)
     yield paragraph("What happened", "heading")
     lines = sorted(_timeline(proof), key=lambda line: datetime.fromisoformat(line[0]))
@@ -65,13 +68,16 @@ def _margin(rule: Json) -> str:
 
 
 def _timeline(proof: Json) -> Iterator[tuple[str, int, str, str]]:
-    for each in proof["revisions"]:
-        yield each["revised_at"], each["revision"], f"Event {each['change']}", ""
-    for each in proof["attempts"]:
-        what = f"{(each['purpose'] or 'notice').capitalize()} by {each['channel']}: {each['outcome']}"
-        yield each["at"], each["revision"], what, f"{each['address'][:200]}\n{each['detail']}".strip()
-    for each in proof["escalations"]:
-        if each["step"] not in ("start", "stop"):
-            yield each["at"], each["revision"], "Still no answer", f"Step due: {each['step'].replace('_', ' ')}"
-    for each in proof["answers"]:
-        yield each["at"], each["revision"], f"Answer by {each['channel']}: {each['answer']}", each["address"][:200]
+    """Each line is a time, a revision, what happened, and the detail. The lines are not in order."""
+    for revision in proof["revisions"]:
+        yield revision["revised_at"], revision["revision"], f"Event {revision['change']}", ""
+    for attempt in proof["attempts"]:
+        what = f"{(attempt['purpose'] or 'notice').capitalize()} by {attempt['channel']}: {attempt['outcome']}"
+        yield attempt["at"], attempt["revision"], what, f"{attempt['address'][:200]}\n{attempt['detail']}".strip()
+    for escalation in proof["escalations"]:
+        if escalation["step"] not in ("start", "stop"):
+            detail = f"Step due: {escalation['step'].replace('_', ' ')}"
+            yield escalation["at"], escalation["revision"], "Still no answer", detail
+    for answer in proof["answers"]:
+        what = f"Answer by {answer['channel']}: {answer['answer']}"
+        yield answer["at"], answer["revision"], what, answer["address"][:200]

@@ -14,7 +14,7 @@ _WIDE_COLUMNS = {"detail", "explanation", "figures", "baseline_days", "skipped_d
 
 
 def as_csv(rows: Iterable[Row]) -> bytes:
-    """With a byte-order mark, without which Excel misreads UTF-8."""
+    """The rows as CSV, with a byte-order mark, without which Excel misreads UTF-8."""
     text = io.StringIO()
     csv.writer(text).writerows(
         [f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell for cell in row]
@@ -24,7 +24,7 @@ def as_csv(rows: Iterable[Row]) -> bytes:
 
 
 def as_workbook(statements: Sequence[Json]) -> bytes:
-    """A table too long for one sheet goes on in another."""
+    """A workbook with a sheet for each table. A table that is too long for one sheet goes on in another."""
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"constant_memory": True}) as book:
         bold = book.add_format({"bold": True, "bottom": 1})

@@ -66,7 +66,7 @@ def _about(statement: Json) -> Iterator[Flowable]:
 def _payees(shares: Sequence[Json]) -> Iterator[Flowable]:
     if shares:
         yield paragraph("Payees", "heading")
-        rows = [(each["name"], f"{each['percent']}%", _money(each["amount"])) for each in shares]
+        rows = [(share["name"], f"{share['percent']}%", _money(share["amount"])) for share in shares]
         yield table([("Payee", 0.64), (">Share", 0.18), (">Amount", 0.18)], rows)
 
 
@@ -84,11 +84,11 @@ def _statement(statement: Json) -> Iterator[Flowable]:
         yield from (paragraph(change["message"]) for change in true_up["changes"])
     if disputes := statement.get("disputes"):
         yield paragraph("Disputes", "heading")
-        rows = [(each["line"], each["reason"], each["resolution"] or "open") for each in disputes]
+        rows = [(dispute["line"], dispute["reason"], dispute["resolution"] or "open") for dispute in disputes]
         yield table([("Line", 0.2), ("Reason", 0.4), ("Resolution", 0.4)], rows)
     if statement["missed"]:
         yield paragraph("Money missed", "heading")
-        rows = [(_words(each["cause"]), each["explanation"], _money(each["amount"])) for each in statement["missed"]]
+        rows = [(_words(miss["cause"]), miss["explanation"], _money(miss["amount"])) for miss in statement["missed"]]
         yield table([("Cause", 0.2), ("It would have earned more", 0.62), (">By", 0.18)], rows)
     if statement["warnings"]:
         yield paragraph("Notes", "heading")
@@ -127,7 +127,10 @@ def _event(event: Json) -> Iterator[Flowable]:
         [paragraph(title, "heading"), paragraph(summary), paragraph(figures, "muted"), Spacer(0, 4), plot.drawing]
     )
     if event["strata"]:
-        rows = [(each["stratum"], say_stratum(each), say_number(each["relief_kw"], 3)) for each in event["strata"]]
+        rows = [
+            (stratum["stratum"], say_stratum(stratum), say_number(stratum["relief_kw"], 3))
+            for stratum in event["strata"]
+        ]
         yield table([("Stratum", 0.16), ("Extrapolation", 0.72), (">Relief kW", 0.12)], rows)
     sites = sorted(event["sites"], key=lambda site: site["status"] == "extrapolated")
     rows = [(site["id"], _evidence(site), say_number(site["performance_kw"], 3)) for site in sites[:_MAX_SITES]]
@@ -142,9 +145,9 @@ def _evidence(site: Json) -> str:
     def kw(values: Sequence[float | None]) -> str:
         return " | ".join("none" if value is None else f"{value:,.1f}" for value in values)
 
-    parts = [f"{site['baseline']}, on {', '.join(day[5:] for day in site['baseline_days'])}"] * bool(
-        site["baseline_days"]
-    )
+    parts = []
+    if site["baseline_days"]:
+        parts.append(f"{site['baseline']}, on {', '.join(day[5:] for day in site['baseline_days'])}")
     if adjustment := site["adjustment"]:
         sign = "×" if adjustment["kind"] == "multiply" else "+"
         limited = f", limited from {adjustment['raw']:.3f}" if adjustment["capped"] else ""

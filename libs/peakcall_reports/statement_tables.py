@@ -22,41 +22,41 @@ def _sites(statements: Sequence[Json]) -> Iterator[tuple[tuple[str, ...], Json, 
 
 def lines(statements: Sequence[Json]) -> Iterator[Row]:
     yield (*_KEY, "kind", "amount", "detail")
-    for each in statements:
-        for line in each["lines"]:
-            yield (*_key(each), line["kind"], Decimal(line["amount"]), line["arithmetic"])
-        yield (*_key(each), "total", Decimal(each["total"]), f"due on {each['due_on']}")
+    for statement in statements:
+        for line in statement["lines"]:
+            yield (*_key(statement), line["kind"], Decimal(line["amount"]), line["arithmetic"])
+        yield (*_key(statement), "total", Decimal(statement["total"]), f"due on {statement['due_on']}")
 
 
 def payees(statements: Sequence[Json]) -> Iterator[Row]:
     yield (*_KEY, "payee", "percent", "amount")
-    for each in statements:
-        for share in each["payees"]:
-            yield (*_key(each), share["name"], float(share["percent"]), Decimal(share["amount"]))
+    for statement in statements:
+        for share in statement["payees"]:
+            yield (*_key(statement), share["name"], float(share["percent"]), Decimal(share["amount"]))
 
 
 def missed(statements: Sequence[Json]) -> Iterator[Row]:
     yield (*_KEY, "cause", "amount", "explanation")
-    for each in statements:
-        for item in each["missed"]:
-            yield (*_key(each), item["cause"], Decimal(item["amount"]), item["explanation"])
+    for statement in statements:
+        for item in statement["missed"]:
+            yield (*_key(statement), item["cause"], Decimal(item["amount"]), item["explanation"])
 
 
 def events(statements: Sequence[Json]) -> Iterator[Row]:
     yield "enrollment", "event", "kind", "start", "end", "committed_kw", "performance_kw", "figures"
-    for each in statements:
-        for event in each["events"]:
+    for statement in statements:
+        for event in statement["events"]:
             values = (event[name] for name in ("id", "kind", "start", "end", "committed_kw", "performance_kw"))
-            yield (each["enrollment"], *values, "; ".join(f"{name} {v}" for name, v in event["figures"].items()))
+            yield (statement["enrollment"], *values, "; ".join(f"{name} {v}" for name, v in event["figures"].items()))
 
 
 def strata(statements: Sequence[Json]) -> Iterator[Row]:
     names = ("stratum", "homes", "sampled", "mean_kw", "relief_kw", "low_kw", "high_kw")
     yield "enrollment", "event", *names
-    for each in statements:
-        for event in each["events"]:
+    for statement in statements:
+        for event in statement["events"]:
             for stratum in event["strata"]:
-                yield each["enrollment"], event["id"], *(stratum[name] for name in names)
+                yield statement["enrollment"], event["id"], *(stratum[name] for name in names)
 
 
 def sites(statements: Sequence[Json]) -> Iterator[Row]:
@@ -65,14 +65,16 @@ def sites(statements: Sequence[Json]) -> Iterator[Row]:
         *("baseline_days", "skipped_days", "warnings"),
     )
     for key, _, site in _sites(statements):
-        adjustment = site["adjustment"]
+        adjusted_by = capped = None
+        if adjustment := site["adjustment"]:
+            adjusted_by, capped = adjustment["value"], "yes" if adjustment["capped"] else "no"
         yield (
             *key,
             site["status"],
             site["performance_kw"],
             site["baseline"],
-            adjustment and adjustment["value"],
-            adjustment and ("yes" if adjustment["capped"] else "no"),
+            adjusted_by,
+            capped,
             " ".join(site["baseline_days"]),
             "; ".join(f"{day} {reason}" for day, reason in site["skipped_days"].items()),
             " ".join(warning["message"] for warning in site["warnings"]),

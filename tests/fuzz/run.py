@@ -57,7 +57,7 @@ PARTS["docProps/core.xml"] = re.sub(rb"20\d\d-[\d:T-]+Z", b"2027-01-01T00:00:00Z
 
 
 def as_workbook(data, choice):
-    """The bytes stand for one part, since a change to the zip itself only breaks its checksum."""
+    """A workbook with `data` as one of its parts, since a change to the zip itself only breaks its checksum."""
     with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
         for name, part in (PARTS | {list(PARTS)[choice // len(OPTIONS) % len(PARTS)]: data}).items():
             archive.writestr(name, part)
@@ -89,14 +89,15 @@ def parse(data):
 
 def attempt(data):
     try:
-        len(data) < 2 or parse(data)
+        if len(data) >= 2:
+            parse(data)
     except InputError as refusal:
         if not (refusal.code and 10 < len(str(refusal).encode()) < 5000):
             raise AssertionError("the refusal is not a clear one") from refusal
 
 
 def mutate(data, most, seed):
-    """Half the time by whole cells, tags and lines, which blind changes seldom get right."""
+    """Change an input, half the time by whole cells, tags and lines, which blind changes seldom get right."""
     chance, pieces = random.Random(seed), PIECES.findall(data[2:])
     if chance.random() < 0.5 or not pieces:
         return atheris.Mutate(data, most)

@@ -36,7 +36,7 @@ _MOST_TITLES = 50
 @dataclass(frozen=True)
 class NamedTable:
     names: list[str]
-    """The headings, in lower case and with underscores."""
+    """The names are the headings, in lower case and with underscores."""
     rows: list[Record]
     separator: str | None
     warnings: list[Finding]
@@ -50,6 +50,8 @@ class NamedTable:
 
 
 class NamedReader:
+    """Reads whole columns of a `NamedTable`, by their names."""
+
     def __init__(self, table: NamedTable, scan: Scan) -> None:
         self._table, self._scan, self.options = table, scan, scan.options
         self.lines = np.array([line for line, _ in table.rows], dtype=np.int64)
@@ -67,11 +69,12 @@ class NamedReader:
         return self._cells([name]).parse(self._table.names.index(name), CachingParser(parse))
 
     def numbers(self, names: Sequence[str]) -> dict[str, Floats]:
-        """NaN where a cell is blank or the column is absent. A dollar sign is allowed."""
-        cells = self._cells([], present := list(filter(self.has, names)))
+        """Each column's numbers, with NaN where a cell is blank or the column is absent. A dollar sign is allowed."""
+        present = list(filter(self.has, names))
+        cells = self._cells([], present)
         cells.numbers = cells.numbers.str.replace("$", "", literal=True)
-        found = dict(zip(present, self._scan.numbers.read(cells, self._table.separator).T, strict=True))
-        return {name: found.get(name, np.full(len(cells), np.nan)) for name in names}
+        by_name = dict(zip(present, self._scan.numbers.read(cells, self._table.separator).T, strict=True))
+        return {name: by_name.get(name, np.full(len(cells), np.nan)) for name in names}
 
     def ids(self, *names: str) -> Ints:
         """A number for each distinct id, from the first of these columns that the table has."""
@@ -80,6 +83,7 @@ class NamedReader:
         return self._parsed(name, lambda text: seen.setdefault(check_id(text), len(seen))) if name else self.lines * 0
 
     def instants(self, name: str, series: Ints, *, at_end: bool = False) -> Ints:
+        """A column's times in seconds since 1970. `series` groups the rows whose order settles a repeated hour."""
         clocks, order = self._scan.clocks, np.argsort(series, kind="stable")
         wall, zone = np.divmod(self._parsed(name, partial(encode_moment, self._scan, as_number=True)), 1 << ZONE_BITS)
         if not (zone.all() or self.options.timezone):
@@ -100,25 +104,25 @@ class NamedReader:
 def read_named_table(
     data: bytes, required: Sequence[Collection[str]], most_rows: int, encoding: str | None = None
 ) -> NamedTable:
-    """The first table that has a column of each of `required`, under any of its names."""
+    """The first table that has every `required` column. Each entry lists the names that one column may have."""
     closest: tuple[int, list[str], list[Collection[str]]] | None = None
     for member in Unpacker(io.BytesIO(data)).members():
         decoder = Decoder(encoding)
-        for sheet in (each for each in member_contents(member, decoder) if isinstance(each, Sheet)):
+        for sheet in (content for content in member_contents(member, decoder) if isinstance(content, Sheet)):
             rows = sheet.records()
             for line, cells in islice(rows, _MOST_TITLES):
                 names = [re.sub(r"[\s_-]+", "_", clean_cell(cell).lower()) for cell in cells]
-                if not (missing := [each for each in required if not set(each) & set(names)]):
-                    found = _checked(names, line, list(islice(rows, most_rows + 1)), most_rows, sheet.separator)
-                    return NamedTable(names, found, sheet.separator, decoder.warnings)
+                missing = [aliases for aliases in required if not set(aliases) & set(names)]
+                if not missing:
+                    body = _checked(names, line, list(islice(rows, most_rows + 1)), most_rows, sheet.separator)
+                    return NamedTable(names, body, sheet.separator, decoder.warnings)
                 if closest is None or len(missing) < len(closest[2]):
                     closest = line, cells, missing
     if closest is None:
         raise MeterFileError("empty_file", "the file is empty, or holds no table.")
     line, cells, missing = closest
-    absent, wanted = (
-        joint.join(next(iter(each)) for each in some) for joint, some in ((" or ", missing), (", ", required))
-    )
+    absent = " or ".join(next(iter(aliases)) for aliases in missing)
+    wanted = ", ".join(next(iter(aliases)) for aliases in required)
     cause = f"there is no column named {absent} in {quoted(', '.join(cells))}. The header needs {wanted}."
     raise MeterFileError("missing_column", cause, line)
 

@@ -1,4 +1,4 @@
-"""The warnings of one read. Each is said once, however many rows or meters it concerns."""
+"""The warnings of one read. Each warning is given once, however many rows or meters it concerns."""
 
 from dataclasses import dataclass, field
 
@@ -21,20 +21,29 @@ class Notes:
         self._notes: dict[str, dict[str, _Note]] = {}
 
     def say(self, code: str, message: str) -> None:
+        """Add a warning in fixed words."""
         self.about(code, message.replace("{", "{{").replace("}", "}}"))
 
     def about(self, code: str, template: str, name: str = "", count: int = 1, first: str = "") -> None:
-        """The template may hold `{names}`, the sum `{count}`, and the `{first}` example."""
+        """Add to a warning that sums up.
+
+        The template may hold `{names}`, the sum `{count}`, and the `{first}` example.
+        """
         notes = self._notes.setdefault(code, {})
         if template in notes or len(notes) < _MOST_OF_A_CODE:
             note = notes.get(template) or notes.setdefault(template, _Note(first=first))
             note.count += count
             if name != note.last_name and name not in note.names:
-                note.names, note.name_count, note.last_name = [*note.names, name][:5], note.name_count + 1, name
+                note.names = [*note.names, name][:5]
+                note.name_count += 1
+                note.last_name = name
 
     def findings(self) -> list[Finding]:
         return [
-            Finding(code, template.format(names=some_of(n.names, n.name_count), count=f"{n.count:,}", first=n.first))
+            Finding(
+                code,
+                template.format(names=some_of(note.names, note.name_count), count=f"{note.count:,}", first=note.first),
+            )
             for code, notes in self._notes.items()
-            for template, n in notes.items()
+            for template, note in notes.items()
         ]

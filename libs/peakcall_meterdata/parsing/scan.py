@@ -19,7 +19,7 @@ from peakcall_meterdata.series.days import ALL_SITES, TEMPERATURE_METER, Meter
 IMPORT, EXPORT, NET = range(3)
 ENERGY, POWER, REGISTER = range(3)
 CHANNELS = 16
-"""A channel is a direction × 4 + a form."""
+"""The channel numbers that a meter has. A channel is a direction × 4 + a form (energy, power or register)."""
 UNITS = {
     "kWh": (ENERGY, 1.0),
     "Wh": (ENERGY, 0.001),
@@ -28,12 +28,16 @@ UNITS = {
     "W": (POWER, 0.001),
     "MW": (POWER, 1000.0),
 }
+"""Each unit's form, and the factor that converts it to kWh or kW."""
 StampSide = Literal["start", "end", "open"]
+"""The end of a reading that its time marks. It is "open" while nothing has said which."""
 _MOST_REPORTED = 20
 
 
 @dataclass(frozen=True)
 class Origin:
+    """The file or sheet and the column that readings came from, for errors to name."""
+
     part: str
     column: str
     side: StampSide
@@ -47,7 +51,7 @@ class Understood:
     format: str
     layout: str
     columns: dict[str, str]
-    """What each was taken for. For Green Button, each reading type."""
+    """What each column was taken for. For Green Button, the keys are the reading types."""
     unit: str
     stamps: str
     timezone: str
@@ -57,7 +61,7 @@ class Understood:
     decimal: str | None = None
     date_order: str | None = None
     other_rows: int = 0
-    """Titles, totals and notes, which are not readings."""
+    """The count of titles, totals and notes, which are not readings."""
 
 
 @dataclass
@@ -69,7 +73,7 @@ class Scan:
     notes: Notes = field(default_factory=Notes)
     meters: dict[Meter, int] = field(default_factory=dict)
     unnamed: set[Meter] = field(default_factory=set)
-    """Those that have only the name of their file or sheet."""
+    """The meters that have only the name of their file or sheet."""
     origins: dict[Origin, int] = field(default_factory=dict)
     understood: list[Understood] = field(default_factory=list)
     tables: int = 0
@@ -80,6 +84,7 @@ class Scan:
         self.spool = Spool([np.int8, np.int32, np.int16, np.int32, np.float64, np.uint32, np.int32])
 
     def meter(self, site: str, name: str = "") -> int:
+        """The meter's number in this scan. A new meter gets the next one."""
         number = self.meters.setdefault(Meter(site, TEMPERATURE_METER if self.weather else name), len(self.meters))
         if number >= limits.METERS:
             raise limits.too_many_meters()
@@ -95,13 +100,13 @@ class Scan:
         return self.origins.setdefault(Origin(part, column, side), len(self.origins))
 
     def report(self, understood: Understood) -> Understood:
-        """Returns the one that stands for it, since tables alike are reported once."""
+        """Record how a table was read. Like tables are reported once, so this may return an earlier record."""
         self.tables += 1
         if self.tables > limits.TABLES:
             raise limits.too_large(f"the file has more than {limits.TABLES:,} tables")
-        for each in self.understood:
-            if (each.part, each.columns, each.unit) == (understood.part, understood.columns, understood.unit):
-                return each
+        for earlier in self.understood:
+            if (earlier.part, earlier.columns, earlier.unit) == (understood.part, understood.columns, understood.unit):
+                return earlier
         if len(self.understood) < _MOST_REPORTED:
             self.understood.append(understood)
         return understood
@@ -122,5 +127,5 @@ class Scan:
         line: Ints,
         origin: Ints | int,
     ) -> None:
-        """`wall` is on the zone's clocks. `seconds` is 0 where the file does not say. Values are in kWh or kW."""
+        """Add readings in kWh or kW. `wall` is on the zone's clocks, and `seconds` is 0 where the file does not say."""
         self.spool.add(meter, channel, wall // 60, zone, seconds, value, line, origin)

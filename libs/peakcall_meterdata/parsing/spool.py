@@ -15,6 +15,8 @@ _PART_ROWS = 400_000
 
 @dataclass(frozen=True)
 class _OnDisk:
+    """A column in the spool's temporary file, which can be sliced like an array."""
+
     file: IO[bytes]
     offset: int
     dtype: np.dtype
@@ -25,7 +27,10 @@ class _OnDisk:
 
 
 class Spool:
-    """Rows come in any order, each under a key. They come back a few keys at a time, each key's as they came."""
+    """Rows are added in any order, each under a key. They come back a few keys at a time.
+
+    The rows of one key keep the order in which they were added.
+    """
 
     def __init__(self, dtypes: Sequence[type]) -> None:
         self._dtypes = dtypes
@@ -45,16 +50,16 @@ class Spool:
         if self.rows > limits.READINGS:
             raise limits.too_large(f"the file has more than {limits.READINGS:,} readings")
         given = zip((keys, *columns), (np.int32, *self._dtypes), strict=True)
-        self._waiting.append([np.broadcast_to(np.asarray(each, dtype), len(keys)) for each, dtype in given])
+        self._waiting.append([np.broadcast_to(np.asarray(column, dtype), len(keys)) for column, dtype in given])
         self._waiting_rows += len(keys)
         if self._waiting_rows >= _PART_ROWS // 4 or len(self._waiting) > 1000:
             self._close_run()
 
     def parts(self) -> Iterator[list[np.ndarray]]:
-        """The keys, and the columns."""
+        """Each part is a list of columns, with the keys first. All rows of a key are in the same part."""
         self._close_run()
         ends = np.cumsum(self._counts)
-        # A key also weighs something, for what is made of it.
+        # Each key counts as 20 rows more, for the memory that the second pass takes for a meter.
         part = (ends + 20 * np.arange(len(ends))) // _PART_ROWS
         bounds = np.append(np.flatnonzero(np.diff(part, prepend=-1)), len(ends))
         cuts = [np.searchsorted(run[0][0:rows], bounds).tolist() for rows, run in self._runs]
@@ -65,23 +70,24 @@ class Spool:
                 if cut[n] < cut[n + 1]
             ]
             if pieces:
-                yield _by_key([np.concatenate(each) for each in zip(*pieces, strict=True)])
+                yield _by_key([np.concatenate(column_pieces) for column_pieces in zip(*pieces, strict=True)])
 
     def _close_run(self) -> None:
         waiting, rows, self._waiting, self._waiting_rows = self._waiting, self._waiting_rows, [], 0
         if not rows:
             return
         run = _by_key(
-            waiting[0] if len(waiting) == 1 else [np.concatenate(each) for each in zip(*waiting, strict=True)]
+            waiting[0] if len(waiting) == 1 else [np.concatenate(pieces) for pieces in zip(*waiting, strict=True)]
         )
         counts = np.bincount(run[0], minlength=len(self._counts))
         counts[: len(self._counts)] += self._counts
         self._counts = counts
         if counts.max() > limits.READINGS_OF_A_METER:
             raise limits.too_large(f"one meter has more than {limits.READINGS_OF_A_METER:,} readings")
-        self._runs.append((rows, [self._kept(column) for column in run]))
+        self._runs.append((rows, [self._store(column) for column in run]))
 
-    def _kept(self, column: np.ndarray) -> np.ndarray | _OnDisk:
+    def _store(self, column: np.ndarray) -> np.ndarray | _OnDisk:
+        """Keep a constant column as one value, and any other in memory until that is full."""
         if column.strides == (0,) or (column[0] == column[-1] and (column == column[0]).all()):
             return np.broadcast_to(column[0], len(column))
         self._bytes += column.nbytes

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, tzinfo
+from functools import partial
 from itertools import groupby
 from typing import Literal
 
@@ -17,6 +18,8 @@ SEARCH_DAYS = 60
 
 @dataclass(frozen=True)
 class MeterSeries:
+    """Consecutive readings of `slot` seconds each, from `start` in seconds since 1970. NaN is a gap."""
+
     start: int
     slot: int
     kwh: Floats
@@ -28,7 +31,7 @@ class Estimate:
     end: int
     method: Literal["straight_line", "like_days", "none"]
     kwh: list[float]
-    """Empty where there are too few like days."""
+    """The estimated readings. There are none where there are too few like days."""
     source_days: list[date]
 
 
@@ -40,37 +43,48 @@ def estimate_gaps(
     is_working: Callable[[date], bool],
     may_serve: Callable[[date], bool],
 ) -> Iterator[Estimate]:
-    """For what is missing between `start` and `end`. A gap is short or long by its whole length."""
+    """Estimate what is missing between `start` and `end`. A gap is short or long by its whole length."""
     kwh, slot = series.kwh, series.slot
     first, last = (start - series.start) // slot, -((series.start - end) // slot)
 
     def local(number: int) -> datetime:
         return datetime.fromtimestamp(series.start + number * slot, zone)
 
-    for a, b in true_runs(np.isnan(kwh)):
-        wanted = range(max(a, first), min(b, last))
-        if wanted and (b - a) * slot <= MAX_STRAIGHT_LINE_SECONDS and a > 0 and b < len(kwh):
-            line = np.interp(wanted, [a - 1, b], [kwh[a - 1], kwh[b]]).round(6).tolist()
+    def is_like(day: date, other: date) -> bool:
+        return may_serve(other) and is_working(other) == is_working(day)
+
+    for gap_start, gap_stop in true_runs(np.isnan(kwh)):
+        wanted = range(max(gap_start, first), min(gap_stop, last))
+        if (
+            wanted
+            and (gap_stop - gap_start) * slot <= MAX_STRAIGHT_LINE_SECONDS
+            and gap_start > 0
+            and gap_stop < len(kwh)
+        ):
+            line = np.interp(wanted, [gap_start - 1, gap_stop], [kwh[gap_start - 1], kwh[gap_stop]]).round(6).tolist()
             yield Estimate(
                 series.start + wanted.start * slot, series.start + wanted.stop * slot, "straight_line", line, []
             )
             continue
         for day, numbers in groupby(wanted, lambda number: local(number).date()):
             times = [local(number) for number in numbers]
-            found = _like_days(series, times, lambda other: may_serve(other) and is_working(other) == is_working(day))  # noqa: B023
+            like_days = _like_days(series, times, partial(is_like, day))
             span = int(times[0].timestamp()), int(times[-1].timestamp()) + slot
-            if len(found) < LIKE_DAYS:
-                yield Estimate(*span, "none", [], sorted(found))
+            if len(like_days) < LIKE_DAYS:
+                yield Estimate(*span, "none", [], sorted(like_days))
             else:
-                yield Estimate(*span, "like_days", np.mean([*found.values()], axis=0).round(6).tolist(), sorted(found))
+                yield Estimate(
+                    *span, "like_days", np.mean([*like_days.values()], axis=0).round(6).tolist(), sorted(like_days)
+                )
 
 
 def _like_days(series: MeterSeries, times: list[datetime], fits: Callable[[date], bool]) -> dict[date, Floats]:
-    """The nearest that are whole at these clock times; of two as near, the earlier."""
-    found: dict[date, Floats] = {}
+    """The nearest days that have every reading at these clock times. Of two as near, the earlier comes first."""
+    kwh_by_day: dict[date, Floats] = {}
     for shift in (timedelta(sign * days) for days in range(1, SEARCH_DAYS + 1) for sign in (-1, 1)):
-        if len(found) < LIKE_DAYS and fits(day := times[0].date() + shift):
+        day = times[0].date() + shift
+        if len(kwh_by_day) < LIKE_DAYS and fits(day):
             numbers = (np.array([int((time + shift).timestamp()) for time in times]) - series.start) // series.slot
             if numbers.min() >= 0 and numbers.max() < len(series.kwh) and not np.isnan(series.kwh[numbers]).any():
-                found[day] = series.kwh[numbers]
-    return found
+                kwh_by_day[day] = series.kwh[numbers]
+    return kwh_by_day

@@ -13,7 +13,7 @@ from peakcall_meterdata.series.arrays import Bools, Floats, Ints
 HOUR_SECONDS = 3600
 DAY_SECONDS = 86_400
 TEMPERATURE_METER = "/temperature_f"
-"""The meter that holds a site's weather, as °F × hours. No real meter's name has a slash."""
+"""The name of the meter that holds a site's weather, as °F × hours. No real meter's name has a slash."""
 ALL_SITES = "*"
 """The site whose weather stands for any site that has none of its own."""
 
@@ -21,7 +21,7 @@ ALL_SITES = "*"
 class Meter(NamedTuple):
     site: str
     name: str = ""
-    """Empty for a site's only meter."""
+    """The name is empty for a site's only meter."""
 
     @property
     def id(self) -> str:
@@ -31,7 +31,7 @@ class Meter(NamedTuple):
 class MeterDay(NamedTuple):
     meter: Meter
     day: int
-    """Days since 1970-01-01, UTC. Every such day has 24 hours, whatever local clocks do."""
+    """The day counts from 1970-01-01, in UTC. Every such day has 24 hours, whatever local clocks do."""
     kwh: Floats
     """Net energy in equal slots that fill the day. NaN is a gap."""
 
@@ -44,7 +44,7 @@ class DayBlock:
     meter_index: Ints
     day: Ints
     kwh: Floats
-    """Shape: meter-days × slots."""
+    """The array has a row for each meter-day, and a column for each slot."""
 
     @property
     def slot_seconds(self) -> int:
@@ -59,7 +59,7 @@ class DayBlock:
 
 
 def blocks_of(days: Iterable[MeterDay]) -> Iterator[DayBlock]:
-    """One for each slot length."""
+    """Group the days into one block for each slot length."""
     groups: dict[int, list[MeterDay]] = defaultdict(list)
     for day in days:
         groups[len(day.kwh)].append(day)
@@ -70,27 +70,30 @@ def blocks_of(days: Iterable[MeterDay]) -> Iterator[DayBlock]:
 
 
 def days_of(meter: Meter, start: int, slot: int, kwh: Sequence[float]) -> list[MeterDay]:
-    """For readings that follow each other from `start`, which is on a slot's edge."""
-    first, before = divmod(start // slot, per_day := DAY_SECONDS // slot)
-    whole = np.pad(np.array(kwh, dtype=np.float64), (before, -(before + len(kwh)) % per_day), constant_values=np.nan)
-    return [MeterDay(meter, first + n, day) for n, day in enumerate(whole.reshape(-1, per_day))]
+    """Cut consecutive readings of `slot` seconds into days. `start` is in seconds since 1970, on a slot's edge."""
+    per_day = DAY_SECONDS // slot
+    first_day, slots_before = divmod(start // slot, per_day)
+    padded = np.pad(
+        np.array(kwh, dtype=np.float64), (slots_before, -(slots_before + len(kwh)) % per_day), constant_values=np.nan
+    )
+    return [MeterDay(meter, first_day + n, day) for n, day in enumerate(padded.reshape(-1, per_day))]
 
 
 def joined_days(blocks: Sequence[DayBlock], meter: Meter, days: range, slots: int) -> Floats:
-    """One meter's days end to end, with so many slots in each. A later block corrects an earlier one."""
+    """One meter's days end to end, with `slots` slots in each. A later block corrects an earlier one."""
     kwh = np.full((len(days), slots), np.nan)
     for block in (block for block in blocks if meter in block.meters):
-        own = block.take(
+        meter_days = block.take(
             (block.meter_index == block.meters.index(meter)) & (block.day >= days.start) & (block.day < days.stop)
         )
-        if len(own.day):
-            rows, newer = own.day - days.start, split_slots(own.kwh, slots)
+        if len(meter_days.day):
+            rows, newer = meter_days.day - days.start, split_slots(meter_days.kwh, slots)
             kwh[rows] = np.where(np.isnan(newer), kwh[rows], newer)
     return kwh.ravel()
 
 
 def slots_by_meter(blocks: Sequence[DayBlock]) -> dict[Meter, int]:
-    """The fewest slots a day that hold all of each one's readings."""
+    """For each meter, the fewest slots a day that hold all of its readings."""
     slots: dict[Meter, int] = {}
     for block in blocks:
         for index in np.flatnonzero(np.bincount(block.meter_index)).tolist():
@@ -99,7 +102,7 @@ def slots_by_meter(blocks: Sequence[DayBlock]) -> dict[Meter, int]:
 
 
 def sites_with_load(blocks: Sequence[DayBlock]) -> list[str]:
-    """In the order that they first come. Weather does not count."""
+    """The sites in the order of their first appearance, without those that have only weather."""
     return list(
         dict.fromkeys(meter.site for block in blocks for meter in block.meters if meter.name != TEMPERATURE_METER)
     )
@@ -129,7 +132,7 @@ def unpack(packed: bytes) -> Floats:
 
 
 def check_packed(packed: bytes, days: int) -> int:
-    """Returns the bytes in one day."""
+    """Raise a ValueError unless `packed` is `days` days of whole-minute slots. Returns the bytes in one day."""
     slots, rest = divmod(len(packed), 8 * max(days, 1))
     if rest or not slots or not days or DAY_SECONDS // 60 % slots:
         raise ValueError(f"{len(packed)} bytes are not {days} days of whole-minute slots")

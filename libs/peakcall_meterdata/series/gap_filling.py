@@ -12,21 +12,23 @@ from peakcall_meterdata.series.days import TEMPERATURE_METER, DayBlock, Meter, M
 from peakcall_meterdata.series.telemetry import TELEMETRY_METER
 
 ESTIMATE_METER_PREFIX = "/estimate/"
-"""With a meter's name after it, the meter that holds that one's accepted estimates."""
+"""This prefix and a meter's name together name the meter that holds its accepted estimates."""
 _NO_DAY = np.full(1, np.nan)
 
 
 def is_substitute(meter: Meter) -> bool:
+    """Whether the meter holds estimates or telemetry, in place of real readings."""
     return meter.name == TELEMETRY_METER or meter.name.startswith(ESTIMATE_METER_PREFIX)
 
 
 @dataclass
 class FilledBlocks:
     blocks: list[DayBlock]
-    """The real ones, and after them corrections that fill their gaps."""
+    """The blocks of real readings, and after them the corrections that fill their gaps."""
     estimated: set[str] = field(default_factory=set)
+    """The sites in which an estimate fills a gap."""
     reported: set[str] = field(default_factory=set)
-    """The sites in which each kind counts."""
+    """The sites in which telemetry fills a gap."""
 
 
 def without_substitutes(blocks: Sequence[DayBlock]) -> list[DayBlock]:
@@ -40,26 +42,35 @@ def fill_gaps(blocks: Sequence[DayBlock]) -> FilledBlocks:
         return FilledBlocks(list(blocks))
     real: dict[str, dict[Meter, dict[int, Floats]]] = defaultdict(lambda: defaultdict(dict))
     estimates, reports = list[MeterDay](), list[MeterDay]()
-    for each in (each for block in blocks for each in block if each.meter.site in sites):
-        if is_substitute(each.meter):
-            (reports if each.meter.name == TELEMETRY_METER else estimates).append(each)
-        elif each.meter.name != TEMPERATURE_METER:
-            real[each.meter.site][each.meter][each.day] = each.kwh
+    for meter_day in (meter_day for block in blocks for meter_day in block if meter_day.meter.site in sites):
+        meter = meter_day.meter
+        if meter.name == TELEMETRY_METER:
+            reports.append(meter_day)
+        elif is_substitute(meter):
+            estimates.append(meter_day)
+        elif meter.name != TEMPERATURE_METER:
+            real[meter.site][meter][meter_day.day] = meter_day.kwh
     estimated = []
     for (site, name), day, kwh in estimates:
-        days = real[site][meter := Meter(site, name.removeprefix(ESTIMATE_METER_PREFIX))]
+        meter = Meter(site, name.removeprefix(ESTIMATE_METER_PREFIX))
+        days = real[site][meter]
         before = days.get(day, _NO_DAY)
         days[day] = overlay(kwh, before)
         if np.isnan(days[day]).mean() < np.isnan(before).mean():
             estimated.append(MeterDay(meter, day, days[day]))
-    reported = [fill for each in reports for fill in _fill(each, real[each.meter.site] or {Meter(each.meter.site): {}})]
+    reported = []
+    for report in reports:
+        site = report.meter.site
+        reported += _fill_from_telemetry(report, real[site] or {Meter(site): {}})
     corrections = [*blocks_of(estimated), *blocks_of(reported)]
     return FilledBlocks(
-        without_substitutes(blocks) + corrections, *({day.meter.site for day in days} for days in (estimated, reported))
+        without_substitutes(blocks) + corrections,
+        estimated={meter_day.meter.site for meter_day in estimated},
+        reported={meter_day.meter.site for meter_day in reported},
     )
 
 
-def _fill(reported: MeterDay, meters: dict[Meter, dict[int, Floats]]) -> list[MeterDay]:
+def _fill_from_telemetry(reported: MeterDay, meters: dict[Meter, dict[int, Floats]]) -> list[MeterDay]:
     """The site's first meter gets the whole load, and any other gets none."""
     days = [known.get(reported.day, _NO_DAY) for known in meters.values()]
     slots = lcm(len(reported.kwh), *map(len, days))
@@ -67,4 +78,6 @@ def _fill(reported: MeterDay, meters: dict[Meter, dict[int, Floats]]) -> list[Me
     kwh = np.where(has_gap, split_slots(reported.kwh, slots), np.nan)
     if np.isnan(kwh).all():
         return []
-    return [MeterDay(meter, reported.day, kwh * 0 + 0 if n else kwh) for n, meter in enumerate(sorted(meters))]
+    first, *others = sorted(meters)
+    # Adding 0 turns -0.0 into 0.0, and NaN stays where there is nothing to fill.
+    return [MeterDay(first, reported.day, kwh), *(MeterDay(meter, reported.day, kwh * 0 + 0) for meter in others)]

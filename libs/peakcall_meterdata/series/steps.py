@@ -18,12 +18,13 @@ Source = Literal["meter", "estimate", "telemetry"]
 @dataclass(frozen=True)
 class LoadSteps:
     kwh: Floats
-    """Of the time that is known."""
+    """Each step's energy, over the part of the step that is known."""
     seconds: dict[Source, Floats]
     """How much of each step is known from each source."""
 
 
 def days_between(edges: Ints) -> range:
+    """The UTC days that the steps touch. `edges` ascend, in seconds since 1970."""
     return range(int(edges[0]) // DAY_SECONDS, -(-int(edges[-1]) // DAY_SECONDS))
 
 
@@ -34,16 +35,17 @@ def load_in_steps(blocks: Sequence[DayBlock], site: str, meters: Sequence[str], 
     is_estimated = np.zeros(len(total), dtype=bool)
     for name in meters:
         real, estimate = (
-            joined_days(blocks, Meter(site, each), days, slots) for each in (name, ESTIMATE_METER_PREFIX + name)
+            joined_days(blocks, Meter(site, meter_name), days, slots)
+            for meter_name in (name, ESTIMATE_METER_PREFIX + name)
         )
         is_estimated |= np.isnan(real)
         total += np.where(np.isnan(real), estimate, real)
     reported, is_known = joined_days(blocks, Meter(site, TELEMETRY_METER), days, slots), ~np.isnan(total)
     slot = DAY_SECONDS // slots
-    marks = days.start * DAY_SECONDS + slot * np.arange(len(total) + 1)
+    slot_edges = days.start * DAY_SECONDS + slot * np.arange(len(total) + 1)
 
     def summed(values: np.ndarray) -> Floats:
-        so_far: Floats = np.interp(edges, marks, np.append(0, np.cumsum(values)))
+        so_far: Floats = np.interp(edges, slot_edges, np.append(0, np.cumsum(values)))
         return np.diff(so_far)
 
     shares: dict[Source, np.ndarray] = {

@@ -6,14 +6,14 @@ from peakcall_meterdata.series.arrays import Floats
 from peakcall_meterdata.series.days import DAY_SECONDS
 
 TELEMETRY_METER = "/telemetry"
-"""The meter that holds it. It is the whole site, and counts only where the site's real meters have a gap."""
+"""The name of the meter that holds a whole site's telemetry. It counts only where the real meters have a gap."""
 SLOT_SECONDS = 300
 MAX_SAMPLE_SECONDS = 3600
 _LEAST_COVERED = 0.9
 
 
 def day_of_samples(quantity: str, starts: Floats, seconds: Floats, values: Floats, day: int) -> Floats:
-    """kWh in each slot of a UTC day. `starts` ascend, in seconds since 1970.
+    """The kWh in each slot of a UTC day. `starts` ascend, in seconds since 1970.
 
     A sample ends where the next starts. A slot that is less than 90% covered is a gap, and so is the time in
     which a register fell or was not read for over an hour.

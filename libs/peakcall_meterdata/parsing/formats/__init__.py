@@ -1,1 +1,1 @@
-"""The kinds of file that hold readings. Each gives rows of cells, but for Green Button."""
+"""The kinds of file that hold readings. Green Button gives readings directly, and the others give rows of cells."""

@@ -26,11 +26,13 @@ _FIELDS = (
 )
 _MOST_ENTRIES = 300_000
 _LONGEST_TOKEN = 16 << 20
-_TIMES = (631_152_000, 4_133_980_800)
+_TIME_RANGE = (631_152_000, 4_133_980_800)
 
 
 @dataclass(slots=True)
 class Entry:
+    """A resource of the feed. `own`, `up` and `related` are its links, and `own` is the one that Atom calls self."""
+
     line: int
     kind: str = ""
     own: str = ""
@@ -40,7 +42,7 @@ class Entry:
 
 
 class Feed:
-    """Readings wait in a spool under their block's collection, since its reading type may come after them."""
+    """A parsed feed. Readings wait in a spool under their block's collection, since its reading type may come later."""
 
     def __init__(self) -> None:
         self.entries: dict[str, dict[str, Entry]] = {kind: {} for kind in _RESOURCES}
@@ -61,10 +63,14 @@ class Feed:
         try:
             for chunk in chunks:
                 if not fed:
-                    self._blank_lines = chunk.count(b"\n", 0, len(chunk) - len(chunk := chunk.lstrip()))
+                    # Expat refuses white space before the XML declaration.
+                    stripped = chunk.lstrip()
+                    self._blank_lines = chunk.count(b"\n", 0, len(chunk) - len(stripped))
+                    chunk = stripped
                 self._parser.Parse(chunk)
-                if (fed := fed + len(chunk)) - self._parser.CurrentByteIndex > _LONGEST_TOKEN:
-                    raise limits.too_large("a tag or a comment is longer than 16 MiB", self._here)
+                fed += len(chunk)
+                if fed - self._parser.CurrentByteIndex > _LONGEST_TOKEN:
+                    raise limits.too_large("a tag or a comment is longer than 16 MiB", self._current_line)
             self._parser.Parse(b"", True)
         except expat.ExpatError as error:
             cause = f"this is not well-formed XML: {expat.ErrorString(error.code)}."
@@ -73,7 +79,7 @@ class Feed:
         self._spool_ready()
 
     @property
-    def _here(self) -> int:
+    def _current_line(self) -> int:
         return self._parser.CurrentLineNumber + self._blank_lines
 
     def _doctype(self, name: str, *_: object) -> None:
@@ -82,7 +88,7 @@ class Feed:
             if name.lower() == "html"
             else "XML with a DTD, which is refused"
         )
-        raise MeterFileError("bad_xml", f"this is {what}.", self._here)
+        raise MeterFileError("bad_xml", f"this is {what}.", self._current_line)
 
     def _characters(self, text: str) -> None:
         self._text = (self._text + text).lstrip()[:200]
@@ -92,17 +98,19 @@ class Feed:
         self.root = self.root or name
         self._path.append(name)
         if len(self._path) > limits.NESTING:
-            raise limits.too_large(f"the XML is nested more than {limits.NESTING} deep", self._here)
+            raise limits.too_large(f"the XML is nested more than {limits.NESTING} deep", self._current_line)
         if name == "IntervalReading":
-            self._reading, self._line = {}, self._here
+            self._reading, self._line = {}, self._current_line
         elif name == "entry":
             self._end_entry()
         elif name == "link" and self._path[-2:-1] == ["entry"]:
             href, relation = attributes.get("href", "").strip().rstrip("/")[-500:], attributes.get("rel")
             if relation == "related" and len(self._entry.related) < 20:
                 self._entry.related.append(href)
-            elif relation in ("self", "up"):
-                setattr(self._entry, "own" if relation == "self" else "up", href)
+            elif relation == "self":
+                self._entry.own = href
+            elif relation == "up":
+                self._entry.up = href
         elif name in _RESOURCES and (not self._entry.kind or name == "ReadingType"):
             self._entry.kind = name
 
@@ -121,7 +129,10 @@ class Feed:
             self._end_entry()
 
     def _end_reading(self) -> None:
-        """One with no time of its own is so many intervals into its block, which is kept as a negative duration."""
+        """Keep a reading as four numbers: its start, duration, value and line.
+
+        A reading with no time of its own gets its block's start, and its position in the block as a negative duration.
+        """
         given = self._reading
         if "start" in given:
             start, seconds = (
@@ -130,8 +141,9 @@ class Feed:
             )
         else:
             is_next = len(self._in_entry) > 0 and self._in_entry[-4] == self._number("start", self._block_start)
-            start, seconds = self._number("start", self._block_start), min(self._in_entry[-3], 0) - 1 if is_next else -1
-        if not _TIMES[0] <= start < _TIMES[1] or ("start" in given and seconds < 0):
+            start = self._number("start", self._block_start)
+            seconds = min(self._in_entry[-3], 0) - 1 if is_next else -1
+        if not _TIME_RANGE[0] <= start < _TIME_RANGE[1] or ("start" in given and seconds < 0):
             cause = "the time is not seconds since 1970, in the years 1990 to 2100, with a length."
             raise MeterFileError("bad_value", cause, self._line, "timePeriod")
         value = self._number("value", given["value"]) if given.get("value") else nan
@@ -145,7 +157,7 @@ class Feed:
         return min(float(text), 1e18)
 
     def _end_entry(self) -> None:
-        entry, self._entry = self._entry, Entry(self._here)
+        entry, self._entry = self._entry, Entry(self._current_line)
         if entry.kind:
             self.entries[entry.kind].setdefault(entry.own or f"line {entry.line}", entry)
         if self._in_entry:
@@ -158,7 +170,9 @@ class Feed:
             if len(self._ready) > 500_000:
                 self._spool_ready()
         if len(self.collections) + sum(map(len, self.entries.values())) > _MOST_ENTRIES:
-            raise limits.too_large(f"the feed has more than {_MOST_ENTRIES:,} meters, channels and types", self._here)
+            raise limits.too_large(
+                f"the feed has more than {_MOST_ENTRIES:,} meters, channels and types", self._current_line
+            )
 
     def _spool_ready(self) -> None:
         self.spool.add(*np.array(self._ready).reshape(-1, 5).T)
@@ -166,7 +180,7 @@ class Feed:
 
 
 def _tail(href: str) -> str:
-    """One link can be absolute and another relative."""
+    """The end of a link, which is the same whether the link is absolute or relative."""
     return href.rpartition("/resource/")[2].lstrip("/")
 
 
@@ -174,7 +188,7 @@ class Links:
     def __init__(self, feed: Feed) -> None:
         self._feed = feed
         self._index = {
-            kind: {_tail(href): each for each in entries.values() for href in (*each.related, each.own) if href}
+            kind: {_tail(href): entry for entry in entries.values() for href in (*entry.related, entry.own) if href}
             for kind, entries in feed.entries.items()
         }
 

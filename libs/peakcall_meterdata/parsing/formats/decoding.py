@@ -8,7 +8,7 @@ from itertools import chain
 from peakcall_core.findings import Finding, InputError
 from peakcall_meterdata.errors import MeterFileError
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -25,7 +25,7 @@ class Decoder:
         self.warnings: list[Finding] = []
 
     def decode(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
-        """Bytes in and out, so that text that is already UTF-8 is never copied."""
+        """Convert chunks to UTF-8. They stay bytes, so that text that is already UTF-8 is never copied."""
         chunks = iter(chunks)
         first = next(chunks, b"")
         if wide := _wide_encoding(first):
@@ -33,16 +33,16 @@ class Decoder:
             chunks = self._transcoded(chain([first], chunks))
         else:
             chunks = chain([first.removeprefix(codecs.BOM_UTF8)], chunks)
-        held = b""
+        carried = b""
         for chunk in chunks:
             # A character or a line end can lie across two chunks.
-            chunk = held + chunk
-            whole = len(chunk[-64:].rstrip(_NOT_ASCII + b"\r")) + max(len(chunk) - 64, 0)
-            if chunk[whole - 1 : whole] >= b"\x80":
-                whole = next((at for at in range(whole, len(chunk)) if chunk[at] >= 0xC0), whole)
-            held = chunk[whole:]
-            yield self._plain(chunk[:whole] if held else chunk, is_utf8=bool(wide))
-        yield self._plain(held, is_utf8=bool(wide))
+            chunk = carried + chunk
+            cut = len(chunk[-64:].rstrip(_NOT_ASCII + b"\r")) + max(len(chunk) - 64, 0)
+            if chunk[cut - 1 : cut] >= b"\x80":
+                cut = next((at for at in range(cut, len(chunk)) if chunk[at] >= 0xC0), cut)
+            carried = chunk[cut:]
+            yield self._normalized(chunk[:cut] if carried else chunk, is_utf8=bool(wide))
+        yield self._normalized(carried, is_utf8=bool(wide))
 
     def _transcoded(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
         try:
@@ -50,12 +50,12 @@ class Decoder:
         except UnicodeError:
             raise _not_text(f"it is not valid {self.encoding}") from None
 
-    def _plain(self, data: bytes, *, is_utf8: bool) -> bytes:
+    def _normalized(self, data: bytes, *, is_utf8: bool) -> bytes:
         if b"\0" in data:
             raise _not_text("it holds binary data")
         position = None if is_utf8 else _first_not_utf8(data)
         if position is not None and self.encoding == "utf-8":
-            self.encoding = self._stated or self._western(data, position)
+            self.encoding = self._stated or self._assume_western(data, position)
         if position is not None:
             try:
                 data = data.decode(self.encoding).encode()
@@ -66,8 +66,8 @@ class Decoder:
         self._lines += count_lines(data)
         return data
 
-    def _western(self, data: bytes, position: int) -> str:
-        """Western text has accents here and there. Runs of them are another alphabet, or UTF-8 with a bad byte."""
+    def _assume_western(self, data: bytes, position: int) -> str:
+        """Assume Windows-1252 for lone accents. Runs of them are another alphabet, or UTF-8 with a bad byte."""
         if re.search(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]", data):
             line = self._lines + data.count(b"\n", 0, position) + 1
             cause = f"line {line} is not UTF-8, and the file's encoding cannot be told."
@@ -83,7 +83,7 @@ def to_utf8(data: bytes, stated: str | None = None) -> tuple[bytes, list[Finding
 
 
 def count_lines(data: bytes) -> int:
-    """Several times as fast as `bytes.count`."""
+    """Count the line ends. On large data, NumPy is several times as fast as `bytes.count`."""
     if len(data) < 1 << 20:
         return data.count(b"\n")
     import numpy as np
@@ -96,10 +96,10 @@ def _not_text(cause: str) -> InputError:
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
-    # UTF-16 without a mark: in mostly ASCII text, every other byte is zero.
+    # UTF-16 without a byte-order mark shows in mostly ASCII text, where every other byte is zero.
     probe = data[:_PROBE_BYTES]
     for encoding, high_bytes in (("utf-16-le", probe[1::2]), ("utf-16-be", probe[::2])):
         if high_bytes.count(0) > 0.9 * len(high_bytes):
@@ -109,7 +109,8 @@ def _wide_encoding(data: bytes) -> str | None:
 
 def _first_not_utf8(data: bytes) -> int | None:
     try:
-        data.isascii() or data.decode()
+        if not data.isascii():
+            data.decode()
     except UnicodeDecodeError as error:
         return error.start
     return None

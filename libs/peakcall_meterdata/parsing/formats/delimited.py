@@ -24,36 +24,37 @@ _MOST_LINES_IN_A_CELL = 100
 def delimited_sheet(head: bytes, rest: Iterator[bytes]) -> Sheet:
     lines = head.decode(errors="replace").split("\n")
     tried = list(islice(filter(str.strip, lines), _LINES_TRIED))
-    separator = max(_SEPARATORS, key=lambda each: _fit(tried, each))
+    separator = max(_SEPARATORS, key=lambda candidate: _separator_score(tried, candidate))
     return Sheet("text", _pieces(chain([head], rest), separator), separator=separator)
 
 
-def _fit(lines: list[str], separator: str) -> tuple[int, int]:
-    """The right one sets a date apart, and is on most lines."""
+def _separator_score(lines: list[str], separator: str) -> tuple[int, int]:
+    """The right separator sets a date apart, and is on most lines."""
     rows = [line[:2000].split(separator) for line in lines if separator in line]
     return sum(any(is_dated(clean_cell(cell), as_number=True) for cell in row[:40]) for row in rows), len(rows)
 
 
 def _pieces(chunks: Iterator[bytes], separator: str) -> Iterator[RowChunk]:
-    held, line = b"", 1
+    carried, line = b"", 1
     for chunk in chunks:
-        end = _last_row_end(held, chunk)
+        end = _last_row_end(carried, chunk)
         if end:
-            text, held = b"".join([held, memoryview(chunk)[:end]]), chunk[end:]
-            yield _Text(text, separator, line, count := count_lines(text))
+            text, carried = b"".join([carried, memoryview(chunk)[:end]]), chunk[end:]
+            count = count_lines(text)
+            yield _TextChunk(text, separator, line, count)
             line += count
         else:
-            held += chunk
-        if len(held) > limits.LINE_BYTES:
+            carried += chunk
+        if len(carried) > limits.LINE_BYTES:
             raise limits.too_large(f"a row is longer than {limits.LINE_BYTES >> 20} MiB", line)
-    if held:
-        yield _Text(held + b"\n", separator, line, count_lines(held) + 1)
+    if carried:
+        yield _TextChunk(carried + b"\n", separator, line, count_lines(carried) + 1)
 
 
-def _last_row_end(held: bytes, chunk: bytes) -> int:
-    """Outside quotes, if the last lines have such a place. If not, the odd quote is a stray one."""
+def _last_row_end(carried: bytes, chunk: bytes) -> int:
+    """Where the last row ends outside quotes. If no recent line does, the odd quote is a stray one."""
     last = end = chunk.rfind(b"\n") + 1
-    quotes = held.count(b'"') + (chunk.count(b'"', 0, end) if b'"' in chunk else 0)
+    quotes = carried.count(b'"') + (chunk.count(b'"', 0, end) if b'"' in chunk else 0)
     for _ in range(_MOST_LINES_IN_A_CELL):
         if quotes % 2 == 0 or not end:
             return end
@@ -63,7 +64,7 @@ def _last_row_end(held: bytes, chunk: bytes) -> int:
 
 
 @dataclass(frozen=True)
-class _Text:
+class _TextChunk:
     text: bytes
     separator: str
     first_line: int
@@ -73,22 +74,25 @@ class _Text:
         # The extra line shows whether a quote is still open at the end.
         lines = chain(io.StringIO(self.text.decode(), newline="\n"), ["\0"])
         reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
-        found, done = [], 0
+        records, lines_read = [], 0
         try:
             for cells in islice(reader, self.row_count):
-                if reader.line_num > done + 1 and self._swallows_rows(cells):
+                if reader.line_num > lines_read + 1 and self._swallows_rows(cells):
                     raise csv.Error
                 if len(cells) > limits.COLUMNS:
-                    raise limits.too_large(f"the row has more than {limits.COLUMNS:,} cells", self.first_line + done)
+                    raise limits.too_large(
+                        f"the row has more than {limits.COLUMNS:,} cells", self.first_line + lines_read
+                    )
                 if "".join(cells).strip(" \t\xa0\0\x1a"):
-                    found.append((self.first_line + done, cells))
-                done = reader.line_num
+                    records.append((self.first_line + lines_read, cells))
+                lines_read = reader.line_num
         except csv.Error:
             cause = "a quoted cell is not closed, or a cell is longer than 128 KiB."
-            raise MeterFileError("broken_quotes", cause, self.first_line + done) from None
-        return found
+            raise MeterFileError("broken_quotes", cause, self.first_line + lines_read) from None
+        return records
 
     def _swallows_rows(self, cells: list[str]) -> bool:
+        """Whether a quoted cell has run on over later readings, or to the end of the text."""
         inner = [line for cell in cells for line in cell.split("\n")[1:]]
         return "\0" in inner or any(
             self.separator in line and any(is_dated(clean_cell(cell)) for cell in line.split(self.separator))
@@ -123,6 +127,7 @@ class _Text:
 
 
 def _coded(column: pl.Series) -> tuple[list[str], np.ndarray]:
+    """A categorical column's distinct texts, and each row's index into them."""
     distinct = column.unique().drop_nulls()
     codes = distinct.to_physical().to_numpy()
     texts = np.full(int(codes.max(initial=0)) + 2, "", dtype=object)

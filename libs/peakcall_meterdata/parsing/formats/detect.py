@@ -13,7 +13,7 @@ from peakcall_meterdata.parsing.formats.workbook import workbook_sheets
 
 
 def member_contents(member: ArchiveMember, decoder: Decoder) -> Iterator[Sheet | Iterator[bytes]]:
-    """Its sheets; or, for XML, its text."""
+    """The member's sheets, or its text in chunks if it is XML."""
     if member.workbook:
         yield from workbook_sheets(member.workbook)
     elif member.pieces:

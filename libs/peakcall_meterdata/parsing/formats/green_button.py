@@ -36,22 +36,27 @@ def scan_feed(scan: Scan, chunks: Iterator[bytes], part: str, name: str) -> None
         links, collections = Links(feed), list(feed.collections)
         for keys, *columns in feed.spool.parts():
             bounds = np.append(np.flatnonzero(np.diff(keys, prepend=-1)), len(keys)).tolist()
-            for a, b in pairwise(bounds):
-                _add(scan, links, collections[keys[a]], [each[a:b] for each in columns], understood, name)
+            for begin, stop in pairwise(bounds):
+                _add_collection(
+                    scan, links, collections[keys[begin]], [column[begin:stop] for column in columns], understood, name
+                )
         scan.report(understood)
 
 
-def _add(scan: Scan, links: Links, collection: str, columns: list[np.ndarray], said: Understood, name: str) -> None:
+def _add_collection(
+    scan: Scan, links: Links, collection: str, columns: list[np.ndarray], understood: Understood, name: str
+) -> None:
+    """Add the readings of one collection of interval blocks, which share a meter and a reading type."""
     start, seconds, value, line = columns
     reading = links.owner("MeterReading", collection)
-    point, kind = (
+    point, reading_type = (
         links.owner("UsagePoint", reading.own if reading and reading.own else collection),
         links.reading_type(reading),
     )
-    if kind is None:
+    if reading_type is None:
         cause = "these readings link to no ReadingType, so their unit and direction are unknown."
         raise MeterFileError("unit_unknown", cause, int(line[0]))
-    fields, label = kind.fields, as_id(kind.own.rpartition("/")[2] or "ReadingType")
+    fields, label = reading_type.fields, as_id(reading_type.own.rpartition("/")[2] or "ReadingType")
     uom, flow, power = (
         fields.get("uom", ""),
         fields.get("flowDirection") or "0",
@@ -61,28 +66,32 @@ def _add(scan: Scan, links: Links, collection: str, columns: list[np.ndarray], s
     is_electric = (fields.get("commodity") or "0") in _ELECTRICITY and (
         not point or point.fields.get("kind", "0") in ("0", "")
     )
-    other = None
+    skipped_as = None
     if not is_electric or (uom not in ("", "0") and not unit):
-        other = _OTHER_UNITS.get(uom, "something other than real electric energy")
+        skipped_as = _OTHER_UNITS.get(uom, "something other than real electric energy")
     elif flow == _TOTAL_FLOW:
-        other = "import and export summed"
-    if len(said.columns) < 20:
-        said.columns[label] = f"ignored: {other}" if other else f"{unit} × 10^{power[:5]}, flow direction {flow[:5]}"
-    if other:
-        scan.notes.about("not_electricity", f"{{count}} readings of {other} were skipped.", count=len(start))
+        skipped_as = "import and export summed"
+    if len(understood.columns) < 20:
+        understood.columns[label] = (
+            f"ignored: {skipped_as}" if skipped_as else f"{unit} × 10^{power[:5]}, flow direction {flow[:5]}"
+        )
+    if skipped_as:
+        scan.notes.about("not_electricity", f"{{count}} readings of {skipped_as} were skipped.", count=len(start))
         return
     if unit not in UNITS:
-        raise MeterFileError("unit_unknown", "the ReadingType has no uom. Set the unit option (--unit Wh).", kind.line)
+        raise MeterFileError(
+            "unit_unknown", "the ReadingType has no uom. Set the unit option (--unit Wh).", reading_type.line
+        )
     if flow not in _DIRECTIONS:
         raise MeterFileError(
-            "unknown_direction", f"{quoted(flow)} is not forward, reverse or net.", kind.line, "flowDirection"
+            "unknown_direction", f"{quoted(flow)} is not forward, reverse or net.", reading_type.line, "flowDirection"
         )
     if (
         not re.fullmatch(r"[+-]?[0-9]{1,2}", power)
         or np.nanmax(np.abs(value), initial=0) * 10.0 ** int(power) > MAX_MAGNITUDE
     ):
         cause = f"with {quoted(power)}, the values are not readings."
-        raise MeterFileError("bad_value", cause, kind.line, "powerOfTenMultiplier")
+        raise MeterFileError("bad_value", cause, reading_type.line, "powerOfTenMultiplier")
 
     if (seconds <= 0).any():
         usual = fields.get("intervalLength", "")
@@ -99,25 +108,34 @@ def _add(scan: Scan, links: Links, collection: str, columns: list[np.ndarray], s
         and (np.diff(value[start.argsort()]) < 0).mean() < 0.1
     ):
         form = REGISTER
-    own = (seconds < _SUMMARY_SECONDS) | (form == REGISTER)
-    if not own.all():
-        scan.notes.about("not_intervals", "{count} daily or monthly totals were skipped.", count=int((~own).sum()))
-    if (odd := own & ((start + 5) % 60 > 10) | ((seconds + 5) % 60 > 10) & own).any():
-        raise MeterFileError(
-            "bad_interval", "the reading is not on whole minutes.", int(line[odd.argmax()]), "timePeriod"
+    is_interval = (seconds < _SUMMARY_SECONDS) | (form == REGISTER)
+    if not is_interval.all():
+        scan.notes.about(
+            "not_intervals", "{count} daily or monthly totals were skipped.", count=int((~is_interval).sum())
         )
-    if own.any():
-        start, seconds = ((each[own] + 30) // 60 * 60 for each in (start, np.minimum(seconds, 1 << 30)))
-        meter = np.full(len(start), _meter(scan, point.own if point and point.own else collection, name))
-        kwh, origin = value[own] * factor * 10.0 ** int(power), scan.origin(said.part or "", "IntervalReading", "start")
-        scan.add(meter, _DIRECTIONS[flow] * 4 + form, start, scan.clocks.number(UTC), seconds, kwh, line[own], origin)
+    is_off_minute = is_interval & (((start + 5) % 60 > 10) | ((seconds + 5) % 60 > 10))
+    if is_off_minute.any():
+        raise MeterFileError(
+            "bad_interval", "the reading is not on whole minutes.", int(line[is_off_minute.argmax()]), "timePeriod"
+        )
+    if is_interval.any():
+        start, seconds = ((times[is_interval] + 30) // 60 * 60 for times in (start, np.minimum(seconds, 1 << 30)))
+        meter = np.full(len(start), _meter_number(scan, point.own if point and point.own else collection, name))
+        kwh, origin = (
+            value[is_interval] * factor * 10.0 ** int(power),
+            scan.origin(understood.part or "", "IntervalReading", "start"),
+        )
+        scan.add(
+            meter, _DIRECTIONS[flow] * 4 + form, start, scan.clocks.number(UTC), seconds, kwh, line[is_interval], origin
+        )
 
 
-def _meter(scan: Scan, href: str, name: str) -> int:
-    """A short id, like 01, counts only within its customer."""
-    if not (found := re.search(r"(?:([^/]+)/)?UsagePoint/([^/]+)", href)):
+def _meter_number(scan: Scan, href: str, name: str) -> int:
+    """The meter that a usage point's link names. A short id, like 01, is unique only within its customer."""
+    match = re.search(r"(?:([^/]+)/)?UsagePoint/([^/]+)", href)
+    if not match:
         return scan.unnamed_meter(name)
-    if len(found[2]) >= 5:
-        return scan.meter(as_id(found[2]))
-    meter = as_id(f"{found[1]}-{found[2]}" if found[1] not in (None, "resource") else found[2])
-    return scan.meter(meter) if re.search(r"[0-9A-Za-z]{4}", meter) else scan.unnamed_meter(f"{name}-{found[2]}")
+    if len(match[2]) >= 5:
+        return scan.meter(as_id(match[2]))
+    meter = as_id(f"{match[1]}-{match[2]}" if match[1] not in (None, "resource") else match[2])
+    return scan.meter(meter) if re.search(r"[0-9A-Za-z]{4}", meter) else scan.unnamed_meter(f"{name}-{match[2]}")

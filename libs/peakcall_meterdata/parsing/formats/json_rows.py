@@ -17,7 +17,8 @@ _MOST_OBJECTS = 1_000_000
 def json_sheet(chunks: Iterator[bytes]) -> Sheet:
     text = b""
     for chunk in chunks:
-        if len(text := text + chunk) > limits.JSON_BYTES or text.count(b"{") + text.count(b"[") > _MOST_OBJECTS:
+        text += chunk
+        if len(text) > limits.JSON_BYTES or text.count(b"{") + text.count(b"[") > _MOST_OBJECTS:
             raise limits.too_large(f"the JSON is over {limits.JSON_BYTES >> 20} MiB or a million readings")
     try:
         document = json.loads(text)
@@ -40,8 +41,10 @@ def json_sheet(chunks: Iterator[bytes]) -> Sheet:
         header: list[Record] = [(0, [_text(key, 0, key) for key in keys])]
         yield RecordChunk(header)
         for first in range(0, len(rows), 5000):
-            some = enumerate(rows[first : first + 5000], first + 1)
-            yield RecordChunk([(n, [_text(row.get(key, shared.get(key)), n, key) for key in keys]) for n, row in some])
+            numbered = enumerate(rows[first : first + 5000], first + 1)
+            yield RecordChunk(
+                [(n, [_text(row.get(key, shared.get(key)), n, key) for key in keys]) for n, row in numbered]
+            )
 
     return Sheet("json", pieces())
 
@@ -49,5 +52,7 @@ def json_sheet(chunks: Iterator[bytes]) -> Sheet:
 def _text(value: Any, line: int, key: str) -> str:
     if isinstance(value, dict | list):
         raise MeterFileError("bad_json", f"{quoted(key)} must be a plain value, and not a list or an object.", line)
-    text = number_text(value) if isinstance(value, float) else "" if value is None else str(value)
+    if value is None:
+        return ""
+    text = number_text(value) if isinstance(value, float) else str(value)
     return text.encode(errors="replace").decode()

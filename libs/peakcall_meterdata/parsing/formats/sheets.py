@@ -1,4 +1,4 @@
-"""What every format gives: sheets of rows."""
+"""Sheets of rows, which every format but Green Button gives."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,16 +9,16 @@ from peakcall_meterdata.parsing.values.cells import Cells, Record
 
 
 class RowChunk(Protocol):
-    """Some consecutive rows."""
+    """Some consecutive rows of a sheet."""
 
     @property
     def row_count(self) -> int: ...
 
     def records(self) -> list[Record]:
-        """Without the empty ones."""
+        """The rows that are not empty."""
 
     def cells(self, width: int, texts: list[int], numbers: list[int], *, as_floats: bool) -> Cells | None:
-        """The same rows by a faster way, if there is one and they are all plain."""
+        """The same rows as columns, read in bulk. Returns None if the format or an irregular row prevents that."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ def extra_cells_error(separator: str, line: int) -> MeterFileError:
 
 
 def number_text(value: float) -> str:
-    """Never with three decimals, which could pass for thousands."""
+    """A number as text, but never with three decimals, which could pass for thousands."""
     text = str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
-    return text + "0" * (text[-4:-3] == "." and "e" not in text)
+    has_three_decimals = text[-4:-3] == "." and "e" not in text
+    return f"{text}0" if has_three_decimals else text

@@ -22,7 +22,7 @@ _MOST_TEXTS = 3_000_000
 def workbook_sheets(stream: IO[bytes]) -> Iterator[Sheet]:
     import openpyxl
 
-    with _damage():
+    with _refusing_damage():
         _check_parts(stream)
         sheets = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False).worksheets
     for sheet in sheets:
@@ -31,7 +31,7 @@ def workbook_sheets(stream: IO[bytes]) -> Iterator[Sheet]:
 
 
 def _check_parts(stream: IO[bytes]) -> None:
-    """openpyxl holds in memory the shared texts, each small part, and one row of a sheet."""
+    """Refuse what would fill the memory: openpyxl holds the shared texts, each small part, and a row of a sheet."""
     archive = zipfile.ZipFile(stream)
     for entry in archive.infolist():
         if entry.file_size <= _SMALL_PART_BYTES or entry.filename.startswith(("xl/media/", "xl/pivot", "xl/calc")):
@@ -44,10 +44,11 @@ def _check_parts(stream: IO[bytes]) -> None:
                 f"the workbook's texts or styles are over {limits.WORKBOOK_TEXT_BYTES >> 20} or 8 MiB"
             )
         with archive.open(entry) as part:
-            ends = 0
+            tags = 0
             while piece := part.read(_SMALL_PART_BYTES // 2):
-                ends += (found := piece.count(b"si>" if is_texts else b"row>") + piece.count(b"<row "))
-                if ends > 2 * _MOST_TEXTS or (not found and len(piece) == _SMALL_PART_BYTES // 2):
+                tags_in_piece = piece.count(b"si>" if is_texts else b"row>") + piece.count(b"<row ")
+                tags += tags_in_piece
+                if tags > 2 * _MOST_TEXTS or (not tags_in_piece and len(piece) == _SMALL_PART_BYTES // 2):
                     raise limits.too_large("the workbook has a row of over 4 MiB, or over 3 million different texts")
 
 
@@ -56,24 +57,26 @@ def _pieces(sheet: Any) -> Iterator[RowChunk]:
     sheet.reset_dimensions()
     rows = enumerate(sheet.iter_rows(), 1)
     while True:
-        found: list[Record] = []
+        records: list[Record] = []
         count = 0
-        with _damage():
+        with _refusing_damage():
             for line, row in rows:
                 if line > _ROWS_IN_A_SHEET:
                     raise limits.too_large(f"the sheet has more than {_ROWS_IN_A_SHEET:,} rows")
                 cells = [_text(cell) for cell in row]
                 if "".join(cells).strip():
-                    found.append((line, cells))
-                if (count := count + len(cells)) > _CELLS_AT_ONCE:
+                    records.append((line, cells))
+                count += len(cells)
+                if count > _CELLS_AT_ONCE:
                     break
-        yield RecordChunk(found)
+        yield RecordChunk(records)
         if count <= _CELLS_AT_ONCE:
             return
 
 
 def _text(cell: Any) -> str:
-    match value := cell.value:
+    value = cell.value
+    match value:
         case None:
             return ""
         case float() | int() if cell.number_format.endswith("%"):
@@ -86,22 +89,22 @@ def _text(cell: Any) -> str:
         case datetime() if value.year > 1904:
             return (value + timedelta(milliseconds=500)).isoformat(" ", "seconds")
         case datetime():
-            return _clock(timedelta(days=1) + (value - value.replace(hour=0, minute=0, second=0, microsecond=0)))
+            return _clock_text(timedelta(days=1) + (value - value.replace(hour=0, minute=0, second=0, microsecond=0)))
         case time():
-            return _clock(datetime.combine(date.min, value) - datetime.min)  # noqa: DTZ901
+            return _clock_text(datetime.combine(date.min, value) - datetime.min)  # noqa: DTZ901
         case timedelta():
-            return _clock(value)
+            return _clock_text(value)
     return str(value)
 
 
-def _clock(length: timedelta) -> str:
+def _clock_text(length: timedelta) -> str:
     minutes, second = divmod(round(length.total_seconds()), 60)
     return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"
 
 
 @contextmanager
-def _damage() -> Iterator[None]:
-    """openpyxl has no error of its own for a damaged file, and raises whatever its parts do."""
+def _refusing_damage() -> Iterator[None]:
+    """Refuse a damaged file. openpyxl has no error of its own for one, and raises whatever its parts do."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield

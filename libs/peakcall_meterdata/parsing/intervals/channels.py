@@ -14,7 +14,7 @@ from peakcall_meterdata.series.days import HOUR_SECONDS
 @dataclass(frozen=True)
 class NetFlows:
     rows: ReadingRows
-    """One series to a meter, in net kWh. NaN is where only one direction is known."""
+    """The rows hold one series for each meter, in net kWh. A value is NaN where only one direction is known."""
     imported: Floats
     exported: Floats
 
@@ -33,6 +33,7 @@ def as_energy(rows: ReadingRows, notes: Notes) -> tuple[ReadingRows, ReadingRows
 
 
 def _differences(registers: ReadingRows, notes: Notes) -> ReadingRows:
+    """The intervals between a register's readings. A fall, or a long wait, leaves a gap."""
     rows = replace(registers.take(slice(-1)), seconds=np.diff(registers.start), value=np.diff(registers.value).round(9))
     rows = rows.take(np.diff(registers.series) == 0)
     is_interval = HOUR_SECONDS % rows.seconds == 0
@@ -51,46 +52,54 @@ def _differences(registers: ReadingRows, notes: Notes) -> ReadingRows:
 
 def combine_channels(rows: ReadingRows, notes: Notes) -> NetFlows:
     channel = rows.series % CHANNELS
-    whole = replace(rows, series=rows.series - channel)
+    by_meter = replace(rows, series=rows.series - channel)
     if channel.min() == channel.max() and channel[0] >> 2 != EXPORT:
-        return NetFlows(whole, np.maximum(rows.value, 0), np.maximum(-rows.value, 0))
-    order = np.argsort(whole.key, kind="stable")
-    whole, channel = whole.take(order), channel[order]
-    first = run_starts(whole.series, whole.start, whole.seconds)
-    merged, row = whole.take(first), np.repeat(np.arange(len(first)), np.diff(np.append(first, len(whole))))
+        return NetFlows(by_meter, np.maximum(rows.value, 0), np.maximum(-rows.value, 0))
+    order = np.argsort(by_meter.key, kind="stable")
+    by_meter, channel = by_meter.take(order), channel[order]
+    first = run_starts(by_meter.series, by_meter.start, by_meter.seconds)
+    merged, row = by_meter.take(first), np.repeat(np.arange(len(first)), np.diff(np.append(first, len(by_meter))))
     merged.refuse_overlaps()
     meter = merged.series // CHANNELS - merged.series[0] // CHANNELS
 
     def flow(direction: int) -> Floats:
-        """Energy outranks power, which may be a peak and not a mean."""
+        """One direction's values. Energy outranks power, which may be a peak and not a mean."""
         values = np.full(len(merged), np.nan)
         for form in (REGISTER, POWER, ENERGY):
-            own = channel == direction * 4 + form
-            values[row[own]] = whole.value[own]
+            in_channel = channel == direction * 4 + form
+            values[row[in_channel]] = by_meter.value[in_channel]
         return values
 
-    taken, given, net = flow(IMPORT), flow(EXPORT), flow(NET)
-    # Export is written as a size or, by some, with a minus sign. And a negative usage beside it is the same energy.
-    given = np.where((np.bincount(meter, given > 0) == 0)[meter], np.abs(given), given)
-    taken = np.where((taken < 0) & np.isclose(taken, -given), 0, taken)
-    has_taken, has_given = ~np.isnan(taken), ~np.isnan(given)
-    by_net = ~(has_taken & has_given) & ~np.isnan(net)
-    taken, given = np.where(by_net, net, np.nan_to_num(taken)), np.where(by_net, 0, np.nan_to_num(given))
-    is_half = (_is_due(meter, has_given, has_taken) | _is_due(meter, has_taken, has_given)) & ~by_net
-    for each in np.unique(meter[is_half]).tolist():
+    import_kwh, export_kwh, net = flow(IMPORT), flow(EXPORT), flow(NET)
+    # Some files write export with a minus sign. A negative usage beside an equal export is the same energy.
+    export_kwh = np.where((np.bincount(meter, export_kwh > 0) == 0)[meter], np.abs(export_kwh), export_kwh)
+    import_kwh = np.where((import_kwh < 0) & np.isclose(import_kwh, -export_kwh), 0, import_kwh)
+    has_import, has_export = ~np.isnan(import_kwh), ~np.isnan(export_kwh)
+    by_net = ~(has_import & has_export) & ~np.isnan(net)
+    import_kwh, export_kwh = (
+        np.where(by_net, net, np.nan_to_num(import_kwh)),
+        np.where(by_net, 0, np.nan_to_num(export_kwh)),
+    )
+    lacks_direction = (
+        _is_missing(meter, has_export, has_import) | _is_missing(meter, has_import, has_export)
+    ) & ~by_net
+    for number in np.unique(meter[lacks_direction]).tolist():
         template = "{names}: {count} intervals have only one of import and export. Each is a gap in the net load."
-        name = merged.meter(int(np.searchsorted(meter, each))).id
-        notes.about(
-            "direction_missing", template, name, int(is_half[slice(*np.searchsorted(meter, [each, each + 1]))].sum())
-        )
-    imported, exported = np.maximum(taken, 0) + np.maximum(-given, 0), np.maximum(given, 0) + np.maximum(-taken, 0)
-    return NetFlows(replace(merged, value=np.where(is_half, np.nan, taken - given)), imported, exported)
+        begin, stop = np.searchsorted(meter, [number, number + 1]).tolist()
+        notes.about("direction_missing", template, merged.meter(begin).id, int(lacks_direction[begin:stop].sum()))
+    imported, exported = (
+        np.maximum(import_kwh, 0) + np.maximum(-export_kwh, 0),
+        np.maximum(export_kwh, 0) + np.maximum(-import_kwh, 0),
+    )
+    return NetFlows(
+        replace(merged, value=np.where(lacks_direction, np.nan, import_kwh - export_kwh)), imported, exported
+    )
 
 
-def _is_due(meter: Ints, has: Bools, has_other: Bools) -> Bools:
-    """Where a direction is missing although the file lists it as a rule, and not just when it flows."""
+def _is_missing(meter: Ints, has: Bools, has_other: Bools) -> Bools:
+    """The rows that lack a direction, although the file lists it as a rule and not just when energy flows."""
     seen = np.cumsum(has)
     has_begun = seen > (seen - has)[np.searchsorted(meter, meter)]
     as_a_rule = np.bincount(meter, has & has_other) > 0.75 * np.bincount(meter, has_other & has_begun)
-    due: Bools = ~has & has_begun & as_a_rule[meter]
-    return due
+    is_missing: Bools = ~has & has_begun & as_a_rule[meter]
+    return is_missing

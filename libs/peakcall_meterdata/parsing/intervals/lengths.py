@@ -14,7 +14,7 @@ from peakcall_meterdata.series.arrays import Ints
 from peakcall_meterdata.series.days import DAY_SECONDS, HOUR_SECONDS, Meter
 
 _USUAL_SECONDS = 900
-_ASSUMED = (
+_ASSUMED_WARNING = (
     "There are too few readings to show the interval of {names}; 15 minutes was assumed. "
     "Add an end column, or set the interval option."
 )
@@ -29,9 +29,10 @@ def infer_seconds(
     known: Mapping[Meter, int],
     notes: Notes,
 ) -> Ints:
-    """Rows must be sorted by series and stamp. A wide spacing is a gap unless it holds for a whole day.
+    """Each row's length in seconds. The rows must be sorted by series and stamp.
 
-    `stated` and then `known` decide for a meter with too few readings to show its own interval.
+    A wide spacing is a gap unless it holds for a whole day. `stated` and then `known` decide for a meter with too few
+    readings to show its own interval.
     """
     last_of_meter = np.append(series[1:] != series[:-1], True)
     spacing = np.append(np.diff(stamp), 0)
@@ -42,23 +43,25 @@ def infer_seconds(
     spacings, lengths = spacing[run_start].tolist(), run_length.tolist()
 
     seconds: list[int] = []
-    for a, b in pairwise([*first_runs, len(run_start)]):
-        meter = meter_at(int(run_start[a]))
-        runs = list(zip(spacings[a:b], lengths[a:b], strict=True))
+    for first_run, stop_run in pairwise([*first_runs, len(run_start)]):
+        meter = meter_at(int(run_start[first_run]))
+        runs = list(zip(spacings[first_run:stop_run], lengths[first_run:stop_run], strict=True))
         steady = [_is_steady(*run) for run in runs]
         if any(steady):
             current = runs[steady.index(True)][0]
             for (run_spacing, _), is_steady in zip(runs, steady, strict=True):
                 current = run_spacing if is_steady else current
                 seconds.append(current)
-            if len(set(seconds[a:b])) > 1:
+            if len(set(seconds[first_run:stop_run])) > 1:
                 notes.about("interval_changed", "The interval length changes at {names}.", meter.id)
             continue
-        interval = _from_few(meter, runs, stated, known.get(meter), partial(blame, int(run_start[a])))
+        interval = _interval_of_few_readings(
+            meter, runs, stated, known.get(meter), partial(blame, int(run_start[first_run]))
+        )
         if interval is None:
-            interval = gcd(_USUAL_SECONDS, *spacings[a:b])
-            notes.about("interval_assumed", _ASSUMED, meter.id)
-        seconds.extend([interval] * (b - a))
+            interval = gcd(_USUAL_SECONDS, *spacings[first_run:stop_run])
+            notes.about("interval_assumed", _ASSUMED_WARNING, meter.id)
+        seconds.extend([interval] * (stop_run - first_run))
 
     return np.repeat(np.array(seconds, dtype=np.int64), run_length)
 
@@ -67,7 +70,7 @@ def _is_steady(spacing: int, count: int) -> bool:
     return spacing * count >= DAY_SECONDS and HOUR_SECONDS % spacing == 0
 
 
-def _from_few(
+def _interval_of_few_readings(
     meter: Meter,
     runs: Sequence[tuple[int, int]],
     stated: int | None,

@@ -23,21 +23,26 @@ class IntervalPlacer:
         self.assumed_side: Stamps | None = None
 
     def place(self, part: list[np.ndarray]) -> ReadingRows:
-        """In order, and without blanks. A register's reading is at an instant, and lasts 0."""
+        """A part of the spool as rows, in order and without blanks.
+
+        A register's reading is at an instant, and lasts 0.
+        """
         meter, channel, minute, zone, seconds, value, line, origin = part
         series, wall = meter.astype(np.int64) * CHANNELS + channel, minute.astype(np.int64) * 60
         rows = ReadingRows(
             self._meters, self._origins, series, wall, seconds.astype(np.int64), value, encode_places(origin, line)
         )
-        # Rows are placed together if their files stamp them alike.
-        way = self._sides.take(origin) * 4 + (seconds != 0) * np.int8(2) + (channel % 4 == REGISTER)
-        ways = [int(way[0])] if way.min() == way.max() else np.unique(way).tolist()
+        # Rows are placed together if they agree in the stamp's side, in having a length, and in being a register's.
+        style = self._sides.take(origin) * 4 + (seconds != 0) * np.int8(2) + (channel % 4 == REGISTER)
+        styles = [int(style[0])] if style.min() == style.max() else np.unique(style).tolist()
         placed = []
-        for each in ways:
-            own: np.ndarray | slice = slice(None) if len(ways) == 1 else np.flatnonzero(way == each)
+        for number in styles:
+            chosen: np.ndarray | slice = slice(None) if len(styles) == 1 else np.flatnonzero(style == number)
             if (series[1:] < series[:-1]).any():
-                own = np.arange(len(rows))[own][np.argsort(series[own], kind="stable")]
-            placed.append(self._place(rows.take(own), zone[own], _SIDES[each // 4], is_register=bool(each % 2)))
+                chosen = np.arange(len(rows))[chosen][np.argsort(series[chosen], kind="stable")]
+            placed.append(
+                self._place(rows.take(chosen), zone[chosen], _SIDES[number // 4], is_register=bool(number % 2))
+            )
         rows = placed[0].joined(placed[1:]).in_order(self._scan.notes)
         rows.refuse_overlaps()
         return rows
@@ -51,27 +56,31 @@ class IntervalPlacer:
         rows = replace(rows, start=instants)
         rows = (rows if kept is None else rows.take(kept)).in_order(self._scan.notes)
         if is_register:
-            rows = replace(rows, start=rows.start + rows.seconds * (side == "start"), seconds=rows.seconds * 0)
+            read_at = rows.start + rows.seconds if side == "start" else rows.start
+            rows = replace(rows, start=read_at, seconds=np.zeros_like(rows.seconds))
             return rows.take(~np.isnan(rows.value))
         if not rows.seconds[0]:
             rows = replace(rows, seconds=self._lengths(rows, at_end=side == "end"))
         if side == "end":
             # 00:14 and 00:59 name a reading's last minute.
             is_inside = (rows.seconds % _FIVE_MINUTES == 0) & (rows.start % _FIVE_MINUTES == 240)
-            rows = replace(rows, start=rows.start + 60 * is_inside - rows.seconds)
+            rows = replace(rows, start=np.where(is_inside, rows.start + 60, rows.start) - rows.seconds)
         rows = rows.take(~np.isnan(rows.value))
         _refuse_odd_lengths(rows)
         return rows
 
     def _lengths(self, rows: ReadingRows, *, at_end: bool) -> Ints:
         # An end stamp's interval is the spacing before it, which is the spacing after it in reversed time.
-        own, way = rows.take(slice(None, None, -1 if at_end else 1)), -1 if at_end else 1
+        step = -1 if at_end else 1
+        ordered = rows.take(slice(None, None, step))
         stated = (self._scan.options.interval_minutes or 0) * 60
-        stamps = -own.start if at_end else own.start
-        return infer_seconds(own.meter, own.series, stamps, own.error, stated, self._known, self._scan.notes)[::way]
+        stamps = -ordered.start if at_end else ordered.start
+        return infer_seconds(
+            ordered.meter, ordered.series, stamps, ordered.error, stated, self._known, self._scan.notes
+        )[::step]
 
     def _assume_side(self, rows: ReadingRows) -> Stamps:
-        """A file of whole days begins with a start, or finishes with an end."""
+        """Guess which end a time marks. A file of whole days begins with a start, or finishes with an end."""
         times = np.unique(rows.start)
         first, last, step = int(times[0]), int(times[-1]), int(np.diff(times).min(initial=HOUR_SECONDS))
         ends_in_59 = step % _FIVE_MINUTES == 0 and (first + 60) % step == 0
@@ -92,7 +101,7 @@ class IntervalPlacer:
 
 
 def _with_midnight_last(rows: ReadingRows) -> Ints:
-    """Some files close each day with 00:00 under that day's own date."""
+    """The rows' times, with a day added where a file closes a day with 00:00 under that day's own date."""
     wall, same = rows.start, np.diff(rows.series) == 0
     step = np.diff(wall)
     back = np.append(False, same & (step > -DAY_SECONDS) & (step <= HOUR_SECONDS - DAY_SECONDS))

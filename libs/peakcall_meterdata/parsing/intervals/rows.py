@@ -18,6 +18,7 @@ _LINE_BITS = 32
 
 
 def encode_places(origin: Ints, line: Ints) -> Ints:
+    """Pack each reading's origin and line into one number."""
     return origin.astype(np.int64) << _LINE_BITS | line
 
 
@@ -26,12 +27,12 @@ class ReadingRows:
     meters: Sequence[Meter]
     origins: Sequence[Origin]
     series: Ints
-    """A meter's number × CHANNELS + a channel."""
+    """Each row's series, which is its meter's number × CHANNELS + its channel."""
     start: Ints
     seconds: Ints
     value: Floats
     place: Ints
-    """Its origin and line."""
+    """Each row's origin and line, as `encode_places` packs them."""
 
     def __len__(self) -> int:
         return len(self.series)
@@ -42,6 +43,7 @@ class ReadingRows:
 
     @property
     def key(self) -> Ints:
+        """One number for each row, which sorts by series and then by start."""
         return (self.series << 33) + self.start
 
     def take(self, which: Ints | Bools | slice) -> "ReadingRows":
@@ -50,7 +52,7 @@ class ReadingRows:
         return ReadingRows(self.meters, self.origins, *(column[which] for column in self._columns))
 
     def joined(self, others: Sequence["ReadingRows"]) -> "ReadingRows":
-        columns = zip(*(each._columns for each in (self, *others)), strict=True)
+        columns = zip(*(rows._columns for rows in (self, *others)), strict=True)
         return ReadingRows(self.meters, self.origins, *map(np.concatenate, columns)) if others else self
 
     def meter(self, row: int) -> Meter:
@@ -64,7 +66,7 @@ class ReadingRows:
         return MeterFileError(code, cause, self.line(row), origin.column, origin.part or None)
 
     def in_order(self, notes: Notes) -> "ReadingRows":
-        """Sorted by series and time, with repeats dropped. Repeats that disagree are an error."""
+        """The rows sorted by series and time, with repeats dropped. Repeats that disagree are an error."""
         key = self.key
         if (key[1:] > key[:-1]).all():
             return self
@@ -100,11 +102,12 @@ class ReadingRows:
         return f"the reading of {self.meter(row).id} at {moment:%Y-%m-%d %H:%M} UTC"
 
     def _elsewhere(self, row: int, beside: int) -> str:
-        part, own = (self.origins[self.place[each] >> _LINE_BITS].part for each in (row, beside))
-        return f"on line {self.line(row)}" + (f" of {part}" if part != own else "")
+        part = self.origins[self.place[row] >> _LINE_BITS].part
+        part_beside = self.origins[self.place[beside] >> _LINE_BITS].part
+        return f"on line {self.line(row)}" + (f" of {part}" if part != part_beside else "")
 
     def packed(self) -> Iterator[DayBlock]:
-        """Each meter's slot is its interval, or the finer step that an odd start or a change needs."""
+        """The rows as days. A meter's slot is its interval, or the finer step that an odd start or a change needs."""
         shortest = int(self.seconds.min())
         if shortest == self.seconds.max() and not (self.start % shortest).any():
             yield from self._blocks(shortest)
@@ -116,21 +119,19 @@ class ReadingRows:
             yield from self.take(row_slots == slot)._blocks(slot)
 
     def _blocks(self, slot: int) -> Iterator[DayBlock]:
-        """A few days at a time, since scattered readings fill far more slots than there are of them."""
+        """Pack a few days at a time, since scattered readings fill far more slots than there are readings."""
         per_day, day = DAY_SECONDS // slot, self.start // DAY_SECONDS
         first = run_starts(day, self.series)
         cuts = [*first[:: _BLOCK_SLOTS // per_day].tolist(), len(self)]
         carried = self.take(slice(0))
-        for a, b in pairwise(cuts):
-            rows = (
-                carried.joined([self.take(slice(a, b))._split(slot)])
-                if len(carried)
-                else self.take(slice(a, b))._split(slot)
-            )
+        for begin, stop in pairwise(cuts):
+            rows = self.take(slice(begin, stop))._split(slot)
+            if len(carried):
+                rows = carried.joined([rows])
             # A reading can run past midnight, into a day that the next block holds.
             keep = len(rows)
-            if b < len(self) and self.series[b] == self.series[b - 1]:
-                keep = int(np.searchsorted(rows.key, (self.series[b] << 33) + day[b] * DAY_SECONDS))
+            if stop < len(self) and self.series[stop] == self.series[stop - 1]:
+                keep = int(np.searchsorted(rows.key, (self.series[stop] << 33) + day[stop] * DAY_SECONDS))
             carried = rows.take(slice(keep, None))
             yield rows.take(slice(keep))._block(slot)
 

@@ -35,20 +35,17 @@ def summarize(flows: NetFlows) -> list[MeterSummary]:
     seconds, start = rows.seconds[last], rows.start[first]
     end = rows.start[last] + seconds
     covered = np.add.reduceat(np.where(np.isnan(rows.value), 0, rows.seconds), first)
-    totals = [np.add.reduceat(each, first).round(6) + 0.0 for each in (flows.imported, flows.exported)]
+    # Adding 0.0 turns -0.0 into 0.0.
+    totals = [np.add.reduceat(kwh, first).round(6) + 0.0 for kwh in (flows.imported, flows.exported)]
     columns = (first, seconds // 60, last - first + 1, (end - start - covered) // seconds, start, end, *totals)
-    return [
-        MeterSummary(
-            (meter := rows.meter(row)).id,
-            meter.site,
-            meter.name or None,
-            minutes,
-            count,
-            missing,
-            utc_text(a),
-            utc_text(b),
-            taken,
-            given,
+    summaries = []
+    for row, minutes, count, missing, first_start, last_end, import_kwh, export_kwh in zip(
+        *(column.tolist() for column in columns), strict=True
+    ):
+        meter, span = rows.meter(row), (utc_text(first_start), utc_text(last_end))
+        summaries.append(
+            MeterSummary(
+                meter.id, meter.site, meter.name or None, minutes, count, missing, *span, import_kwh, export_kwh
+            )
         )
-        for row, minutes, count, missing, a, b, taken, given in zip(*(each.tolist() for each in columns), strict=True)
-    ]
+    return summaries

@@ -16,7 +16,7 @@ from peakcall_meterdata.series.days import DAY_SECONDS
 
 ColumnKind = Literal["empty", "number", "text", "date", "clock", "moment", "range", "clock_range"]
 TIME_ROLES = ("start", "end", "date", "time")
-_JUDGED = 40
+_TEXTS_JUDGED = 40
 _WITH_UNIT = re.compile(r"(?<=\d) ?([km]?wh?)$", re.IGNORECASE)
 
 
@@ -25,7 +25,7 @@ class Column:
     at: int
     heading: Phrase
     role: Role | None
-    """As the columns option gives it."""
+    """The role that the columns option gives to this column."""
     cells: Sequence[str]
 
     @property
@@ -34,7 +34,7 @@ class Column:
 
     @cached_property
     def texts(self) -> list[str]:
-        """The distinct ones, without gaps."""
+        """The column's distinct texts, without gaps."""
         return [
             text for text in dict.fromkeys(map(clean_cell, dict.fromkeys(self.cells))) if text.lower() not in GAP_TEXTS
         ]
@@ -43,7 +43,7 @@ class Column:
     def takes_numbers_as_times(self) -> bool:
         if self.role or self.heading.words:
             return self.role in TIME_ROLES if self.role else self.heading.is_about_time and not self.heading.unit
-        return all(map(is_epoch, self.texts[:_JUDGED])) and len(self.texts) > 1
+        return all(map(is_epoch, self.texts[:_TEXTS_JUDGED])) and len(self.texts) > 1
 
     @cached_property
     def moments(self) -> list[Moment]:
@@ -51,19 +51,15 @@ class Column:
 
     @cached_property
     def kind(self) -> ColumnKind:
-        kinds = Counter(map(self._kind_of, self.texts[:_JUDGED]))
+        kinds = Counter(map(self._kind_of, self.texts[:_TEXTS_JUDGED]))
         if kinds["moment"] + kinds["date"] > kinds.total() / 2:
-            return "moment" if any(each.second for each in self.moments) else "date"
+            return "moment" if any(moment.second for moment in self.moments) else "date"
         # 03:45-04:00 can be a range, or a time and its offset. The other rows tell.
         return kinds.most_common(1)[0][0] if kinds else "empty"
 
     def _kind_of(self, text: str) -> ColumnKind:
-        if (
-            not is_number(text)
-            and len(parts := [moment_or_none(half) for half in split_range(text)]) == 2
-            and parts[0]
-            and parts[1]
-        ):
+        parts = [] if is_number(text) else [moment_or_none(half) for half in split_range(text)]
+        if len(parts) == 2 and parts[0] and parts[1]:
             first, last = parts[0], parts[1]
             is_short = ((last.second or 0) - (first.second or 0)) % DAY_SECONDS <= 3600
             if last.date or (is_short and "T" not in text):
@@ -74,16 +70,16 @@ class Column:
 
     @cached_property
     def unit_in_cells(self) -> str | None:
-        """As in 0.5 kWh."""
-        found = next(filter(None, map(_WITH_UNIT.search, self.texts[:_JUDGED])), None)
-        return phrase(found[1]).unit if found else None
+        """The unit that follows the numbers in the cells, as in 0.5 kWh."""
+        match = next(filter(None, map(_WITH_UNIT.search, self.texts[:_TEXTS_JUDGED])), None)
+        return phrase(match[1]).unit if match else None
 
     @cached_property
     def whole_numbers(self) -> list[int]:
-        """Empty unless it holds nothing else."""
+        """The column's whole numbers, or an empty list unless at least 90% of its texts are whole numbers."""
         digits = [text.upper().removeprefix("HE").removeprefix("H").rstrip("*X").strip() for text in self.texts]
-        found = [int(text) for text in digits if text.isascii() and text.isdigit() and len(text) < 10]
-        return found if len(found) >= 0.9 * len(digits) else []
+        numbers = [int(text) for text in digits if text.isascii() and text.isdigit() and len(text) < 10]
+        return numbers if len(numbers) >= 0.9 * len(digits) else []
 
 
 def is_epoch(text: str) -> bool:

@@ -12,9 +12,9 @@ from peakcall_meterdata.parsing.values.timestamps import is_dated, moment_or_non
 
 SAMPLE_ROWS = 2000
 _SAMPLE_CELLS = 200_000
-_NEAR = 20
-_SEEN = 40
-"""The cells of a row that are looked at for a date."""
+_ROWS_SEARCHED = 20
+_CELLS_SEARCHED = 40
+"""Only this many cells of a row are searched for a date."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Header:
     headings: list[str]
     line: int | None
     first_row: int
-    """Its place among the records."""
+    """The index of the table's first row among the records."""
 
 
 def _cells(record: Record) -> list[str]:
@@ -36,7 +36,7 @@ def _date_columns(cells: Sequence[str], headings: Sequence[str]) -> list[int]:
             return is_dated(cell) or is_epoch(cell)
         return is_dated(cell, heading.is_about_time) or (heading.words == ("year",) and cell.isdigit())
 
-    return [at for at, cell in enumerate(cells[:_SEEN]) if is_time(at, cell)]
+    return [at for at, cell in enumerate(cells[:_CELLS_SEARCHED]) if is_time(at, cell)]
 
 
 def _has_figure(cells: Sequence[str], dated: Sequence[int]) -> bool:
@@ -45,23 +45,23 @@ def _has_figure(cells: Sequence[str], dated: Sequence[int]) -> bool:
 
 def has_time_words(cells: Sequence[str]) -> bool:
     """Whether the row could be a header by its words alone."""
-    filled = [cell for cell in cells[:_SEEN] if cell]
+    filled = [cell for cell in cells[:_CELLS_SEARCHED] if cell]
     return len(filled) > 1 and not any(map(is_dated, filled)) and any(v.phrase(cell).is_about_time for cell in filled)
 
 
 def header_at(rows: Sequence[Record], at: int) -> Header | None:
     cells = _cells(rows[at])
     filled = [cell for cell in cells if cell]
-    following = [_cells(row) for row in rows[at + 1 : at + 1 + _NEAR]]
+    following = [_cells(row) for row in rows[at + 1 : at + 1 + _ROWS_SEARCHED]]
     if not following or len(cells) < 2:
         return None
-    if any(map(is_dated, filled[:_SEEN])):
+    if any(map(is_dated, filled[:_CELLS_SEARCHED])):
         return Header(cells, rows[at][0], at + 1) if _has_dated_headings(cells, following[0]) else None
     has_time_word, first = has_time_words(cells), 0
     for row in following[:2]:
-        is_units = not any(is_number(cell) or is_dated(cell) for cell in row[:_SEEN]) and not _is_other_header(
-            row, cells
-        )
+        is_units = not any(
+            is_number(cell) or is_dated(cell) for cell in row[:_CELLS_SEARCHED]
+        ) and not _is_other_header(row, cells)
         if not (has_time_word and is_units and first + 1 < len(following)):
             break
         cells, first = [f"{a} {b}".strip() for a, b in zip(cells, [*row, *[""] * len(cells)], strict=False)], first + 1
@@ -71,7 +71,7 @@ def header_at(rows: Sequence[Record], at: int) -> Header | None:
             return None
         is_under_time = any(n < len(cells) and v.phrase(cells[n]).is_about_time for n in dated)
         is_row = _has_figure(row, dated) or (
-            any(v.phrase(cell).is_about_energy for cell in cells[:_SEEN]) and is_under_time
+            any(v.phrase(cell).is_about_energy for cell in cells[:_CELLS_SEARCHED]) and is_under_time
         )
         if dated and is_row and (is_under_time or _is_foreign_header(cells, row, dated)):
             return Header(_with_row_above(cells, rows, at), rows[at][0], at + 1 + first)
@@ -79,7 +79,7 @@ def header_at(rows: Sequence[Record], at: int) -> Header | None:
 
 
 def _is_other_header(row: Sequence[str], cells: Sequence[str]) -> bool:
-    """Under a header's own words of time, a row of units or formats has few."""
+    """Whether `row` is another table's header, and not a line of units or formats under the header `cells`."""
     is_format = any("yy" in cell.lower() or "hh" in cell.lower() for cell in row)
     if len([cell for cell in row if cell]) > len(cells) or len(row) < 2:
         return True
@@ -100,7 +100,7 @@ def _is_other_header(row: Sequence[str], cells: Sequence[str]) -> bool:
 
 
 def _is_foreign_header(cells: Sequence[str], row: Sequence[str], dated: Sequence[int]) -> bool:
-    """Words that are not known, but one over each column."""
+    """Whether the row is a header in unknown words, by its having a heading over each column of figures."""
     over_figures = [
         cells[n] if n < len(cells) else "" for n, cell in enumerate(row) if is_number(cell) and n > dated[0]
     ]
@@ -137,37 +137,43 @@ def _with_row_above(cells: list[str], rows: Sequence[Record], at: int) -> list[s
 
 
 def headerless_table_at(rows: Sequence[Record], at: int) -> Header | None:
-    """Three rows of readings in a row, or all that are left, with no header."""
-    some = [_cells(row) for row in rows[at : at + 3]]
-    dated = [_date_columns(row, ()) for row in some]
+    """A table with no header, which shows in three consecutive rows of readings, or in all that are left."""
+    first_rows = [_cells(row) for row in rows[at : at + 3]]
+    dated = [_date_columns(row, ()) for row in first_rows]
     if (
         not dated[0]
-        or any(not each or (each[-1] != dated[0][-1] and each[0] != dated[0][0]) for each in dated)
-        or len(some[0]) < 2
+        or any(
+            not date_columns or (date_columns[-1] != dated[0][-1] and date_columns[0] != dated[0][0])
+            for date_columns in dated
+        )
+        or len(first_rows[0]) < 2
     ):
         return None
-    near = [_cells(row) for row in rows[at : at + SAMPLE_ROWS : 10]] + some
+    near = [_cells(row) for row in rows[at : at + SAMPLE_ROWS : 10]] + first_rows
     if not any(_has_figure(row, dated[0]) for row in near if _date_columns(row, ())) or any(
-        v.phrase(row[0]).is_about_time for row in some
+        v.phrase(row[0]).is_about_time for row in first_rows
     ):
         return None
-    return Header([""] * len(some[0]), None, at)
+    return Header([""] * len(first_rows[0]), None, at)
 
 
 def sample_rows(rows: Sequence[Record], header: Header) -> list[list[str]]:
     """The table's first rows, up to the next header."""
-    found = []
-    is_wide = any(map(is_dated, header.headings[:_SEEN]))
+    sample = []
+    is_wide = any(map(is_dated, header.headings[:_CELLS_SEARCHED]))
     dated: list[int] = []
     for _, cells in rows[
         header.first_row : header.first_row + min(SAMPLE_ROWS, _SAMPLE_CELLS // len(header.headings) + 3)
     ]:
         is_same = any(n < len(cells) and is_dated(clean_cell(cells[n]), True) for n in dated[:1])
-        if is_same or (own := _date_columns([clean_cell(cell) for cell in cells[:_SEEN]], header.headings)):
-            found.append(cells)
-            dated = dated or own
+        date_columns = (
+            [] if is_same else _date_columns([clean_cell(cell) for cell in cells[:_CELLS_SEARCHED]], header.headings)
+        )
+        if is_same or date_columns:
+            sample.append(cells)
+            dated = dated or date_columns
         elif is_wide and _has_figure(cells, ()):
-            found.append(cells)
-        elif found and has_time_words([clean_cell(cell) for cell in cells]) and not _has_figure(cells, ()):
+            sample.append(cells)
+        elif sample and has_time_words([clean_cell(cell) for cell in cells]) and not _has_figure(cells, ()):
             break
-    return found
+    return sample

@@ -40,15 +40,17 @@ class Label:
 def purpose_of(column: Column, directions: Mapping[str, Direction]) -> LabelPurpose | None:
     if column.role:
         return column.role if column.role in ("unit", "direction") else None
-    heading, said = column.heading, [v.phrase(text) for text in column.texts[:200]]
-    if heading.has(v.NOT_ENERGY) or not said:
+    heading, phrases = column.heading, [v.phrase(text) for text in column.texts[:200]]
+    if heading.has(v.NOT_ENERGY) or not phrases:
         return None
     if heading.has({"direction", "dir"}) or (heading.has({"flow"}) and column.kind == "text"):
         return "direction"
     if heading.has(v.QUALITIES):
         return "quality"
-    is_terse = column.kind == "text" and all(not each.own_words or each.has(v.OTHER_QUANTITIES) for each in said)
-    names_units = any(each.unit or each.has(v.OTHER_QUANTITIES) for each in said)
+    is_terse = column.kind == "text" and all(
+        not phrase.own_words or phrase.has(v.OTHER_QUANTITIES) for phrase in phrases
+    )
+    names_units = any(phrase.unit or phrase.has(v.OTHER_QUANTITIES) for phrase in phrases)
     if heading.has({"uom"}) or (heading.has({"unit", "units"}) and names_units):
         return "unit"
     is_kind = (heading.has(_KIND_WORDS | v.REGISTERS) and column.kind != "number") or heading.words in (
@@ -59,26 +61,26 @@ def purpose_of(column: Column, directions: Mapping[str, Direction]) -> LabelPurp
     if not (is_kind or is_terse):
         return None
     has_codes = all(text.lower() in _CODES for text in column.texts) and len(column.texts) > 1
-    is_coded = heading.has({"channel"}) and (len(said) > 1 or bool(directions)) and not names_units
-    return "direction" if has_codes or is_coded or any(each.states_direction for each in said) else "kind"
+    is_coded = heading.has({"channel"}) and (len(phrases) > 1 or bool(directions)) and not names_units
+    return "direction" if has_codes or is_coded or any(phrase.states_direction for phrase in phrases) else "kind"
 
 
 def read_label(purpose: LabelPurpose, directions: Mapping[str, Direction], text: str) -> Label:
-    said, lower = v.phrase(text), text.lower()
+    phrase, lower = v.phrase(text), text.lower()
     if purpose == "quality":
         return Label(is_missing=lower in ("missing", "no data", "no reading", "no read", "gap"))
     if stated := next((way for code, way in directions.items() if code.lower() == lower), None):
-        return Label(said.unit, _DIRECTIONS.get(stated), is_skipped=stated == "ignore")
-    if said.has(v.OTHER_QUANTITIES | {"cost", "price", "temperature"}) or (
+        return Label(phrase.unit, _DIRECTIONS.get(stated), is_skipped=stated == "ignore")
+    if phrase.has(v.OTHER_QUANTITIES | {"cost", "price", "temperature"}) or (
         text in ("$", "V", "A", "%") and purpose == "unit"
     ):
         return Label(is_skipped=True)
-    direction = _CODES.get(lower) if purpose == "direction" and lower in _CODES else said.direction
-    if purpose == "unit" and text and not said.unit:
+    direction = _CODES.get(lower) if purpose == "direction" and lower in _CODES else phrase.direction
+    if purpose == "unit" and text and not phrase.unit:
         raise ValueError(f"{quoted(text)} is not a unit of energy or power, like kWh or kW.")
-    if purpose == "direction" and direction is None and not said.unit:
+    if purpose == "direction" and direction is None and not phrase.unit:
         advice = (
             f"Say what it means in the directions option (--direction {text[:20] or 'CODE'}=import, export or ignore)."
         )
         raise ValueError(f"{quoted(text)} is not a known direction. {advice}")
-    return Label(said.unit, direction if said.states_direction or purpose == "direction" else None)
+    return Label(phrase.unit, direction if phrase.states_direction or purpose == "direction" else None)

@@ -29,7 +29,7 @@ _LEAST_DATED_HEADINGS = 4
 class Layout:
     columns: Sequence[Column]
     timing: TimeColumns | None
-    """None where the headings are whole times."""
+    """The columns that give each row's time, or None where the headings are whole times."""
     quantities: Sequence[Quantity]
     site: Column | None
     meter: Column | None
@@ -40,14 +40,10 @@ class Layout:
     @property
     def shape(self) -> str:
         first = self.quantities[0]
-        if first.slot or first.moment:
-            return (
-                "a row for each day"
-                if first.slot
-                else "a column for each day"
-                if self.timing
-                else "a row for each meter"
-            )
+        if first.slot:
+            return "a row for each day"
+        if first.moment:
+            return "a column for each day" if self.timing else "a row for each meter"
         return "a column for each meter" if first.meter else "a row for each reading"
 
     @property
@@ -64,69 +60,75 @@ class Layout:
                 for term in stamp.terms
             }
         roles |= {column: "time" for column, role in roles.items() if role == "open"} | self.labels
-        for each in self.quantities:
-            direction = "value" if each.direction is None else ("import", "export", "net")[each.direction]
-            roles[each.column] = "register" if each.is_register else direction
+        for quantity in self.quantities:
+            direction = "value" if quantity.direction is None else ("import", "export", "net")[quantity.direction]
+            roles[quantity.column] = "register" if quantity.is_register else direction
         return {column: roles.get(column, "ignore") for column in self.columns}
 
 
 def find_layout(columns: Sequence[Column], options: ReadOptions, weather: bool) -> Layout:
-    timing, quantities = _wide(columns, options) or (find_time_columns(columns, options), [])
+    timing, quantities = _wide_layout(columns, options) or (find_time_columns(columns, options), [])
     if timing is None and not quantities:
         cause = "the table has no times of day. Its rows or its headings must give each interval's date and time."
         raise NoTableError("missing_column", cause)
-    used = {*(timing.columns if timing else ()), *(each.column for each in quantities)}
-    rest = [each for each in columns if each not in used and each.role != "ignore"]
-    duration = next((each for each in rest if _holds_lengths(each)), None)
-    zone = next((each for each in rest if _holds_zones(each)), None)
+    used = {*(timing.columns if timing else ()), *(quantity.column for quantity in quantities)}
+    rest = [column for column in columns if column not in used and column.role != "ignore"]
+    duration = next((column for column in rest if _holds_lengths(column)), None)
+    zone = next((column for column in rest if _holds_zones(column)), None)
     site, meter = _named_id(rest, "site"), _named_id(rest, "meter")
-    rest = [each for each in rest if each not in (duration, zone, site, meter)]
-    labels = {each: purpose for each in rest if not weather and (purpose := purpose_of(each, options.directions or {}))}
-    rest = [each for each in rest if each not in labels]
+    rest = [column for column in rest if column not in (duration, zone, site, meter)]
+    labels = {
+        column: purpose for column in rest if not weather and (purpose := purpose_of(column, options.directions or {}))
+    }
+    rest = [column for column in rest if column not in labels]
     if not (site or meter):
         site = _unnamed_id(rest, timing)
-    rest = [each for each in rest if each is not site]
+    rest = [column for column in rest if column is not site]
     quantities = quantities or (find_temperature(rest) if weather else find_quantities(rest, bool(site or meter)))
     if not quantities:
         wanted, example = ("temperatures", "temperature_f") if weather else ("energy or power", "kwh")
-        found = quoted(", ".join(each.name for each in columns))
-        cause = (
-            f"no column of {found} holds {wanted}. Head it {example}, or set the columns option (--column NAME=value)."
-        )
-        raise NoTableError("missing_column", cause)
+        headings = quoted(", ".join(column.name for column in columns))
+        cause = f"no column of {headings} holds {wanted}."
+        advice = f"Head it {example}, or set the columns option (--column NAME=value)."
+        raise NoTableError("missing_column", f"{cause} {advice}")
     return Layout(columns, timing, quantities, site, meter, labels, duration, zone)
 
 
-def _wide(columns: Sequence[Column], options: ReadOptions) -> tuple[TimeColumns | None, list[Quantity]] | None:
-    """For a table whose headings hold some of the time."""
-    numeric = [each for each in columns if each.kind in ("number", "empty") and each.role != "ignore"]
-    dated = [each for each in numeric if is_dated(each.heading.text)]
-    if len(dated) >= _LEAST_DATED_HEADINGS or (dated and not any(each.kind in ("date", "moment") for each in columns)):
-        has_times = any(moment.second for each in dated if (moment := moment_or_none(each.heading.text)))
+def _wide_layout(columns: Sequence[Column], options: ReadOptions) -> tuple[TimeColumns | None, list[Quantity]] | None:
+    """The time columns and the quantities of a table whose headings hold some of the time, or else None."""
+    numeric = [column for column in columns if column.kind in ("number", "empty") and column.role != "ignore"]
+    dated = [column for column in numeric if is_dated(column.heading.text)]
+    if len(dated) >= _LEAST_DATED_HEADINGS or (
+        dated and not any(column.kind in ("date", "moment") for column in columns)
+    ):
+        has_times = any(moment.second for column in dated if (moment := moment_or_none(column.heading.text)))
         clocks = [] if has_times else clock_stamps(columns, options)
-        ends = next((each for each in clocks[1:] if each.side == "end" and clocks[0].side == "start"), None)
+        ends = next((stamp for stamp in clocks[1:] if stamp.side == "end" and clocks[0].side == "start"), None)
         if clocks and clocks[0].terms[-1].half == 0:
             ends = StampColumns((replace(clocks[0].terms[-1], half=1),), "end")
         if has_times or clocks:
             timing = TimeColumns(clocks[0], ends) if clocks else None
-            return timing, [Quantity(each, None, None, moment=each.heading.text) for each in dated]
-    if (date := date_stamp(columns)) is None:
+            return timing, [Quantity(column, None, None, moment=column.heading.text) for column in dated]
+    date = date_stamp(columns)
+    if date is None:
         return None
-    headings = [each.heading.text if each.kind != "text" or each.heading.words else "" for each in columns]
+    headings = [column.heading.text if column.kind != "text" or column.heading.words else "" for column in columns]
     if not any(headings):
-        last = [each.at for each in columns if each.at > date.lead.at and each.kind in ("number", "empty")]
+        last = [column.at for column in columns if column.at > date.lead.at and column.kind in ("number", "empty")]
         headings = [
-            str(last.index(each.at) + 1) if each.at in last and len(last) in SECONDS_BY_SLOT_COUNT else ""
-            for each in columns
+            str(last.index(column.at) + 1) if column.at in last and len(last) in SECONDS_BY_SLOT_COUNT else ""
+            for column in columns
         ]
     slots = slots_in(headings)
     has_clock = any(
-        each.terms[-1].how == "clock" and len(each.lead.texts) > 2 for each in clock_stamps(columns, options)
+        stamp.terms[-1].how == "clock" and len(stamp.lead.texts) > 2 for stamp in clock_stamps(columns, options)
     )
     if not slots or (has_clock and ":" not in headings[min(slots)]):
         return None
-    chosen = [each for each in columns if each.at in slots and each.role != "ignore"]
-    return TimeColumns(date), [replace(quantity_of(each), slot=slots[each.at], is_register=False) for each in chosen]
+    chosen = [column for column in columns if column.at in slots and column.role != "ignore"]
+    return TimeColumns(date), [
+        replace(quantity_of(column), slot=slots[column.at], is_register=False) for column in chosen
+    ]
 
 
 def _holds_lengths(column: Column) -> bool:
@@ -134,10 +136,10 @@ def _holds_lengths(column: Column) -> bool:
         column.heading.has({"interval", "minutes"}) and len(column.texts) == 1 and not column.heading.is_about_energy
     )
     try:
-        found = [seconds_in(column, text) for text in column.texts[:20]] if is_duration(column) or may_be else []
+        seconds = [seconds_in(column, text) for text in column.texts[:20]] if is_duration(column) or may_be else []
     except ValueError:
         return column.role == "duration"
-    return bool(found) and (is_duration(column) or (found[0] in SECONDS_BY_SLOT_COUNT.values() and found[0] > 60))
+    return bool(seconds) and (is_duration(column) or (seconds[0] in SECONDS_BY_SLOT_COUNT.values() and seconds[0] > 60))
 
 
 def _holds_zones(column: Column) -> bool:
@@ -169,9 +171,11 @@ def _named_id(columns: Sequence[Column], role: str) -> Column | None:
         )
 
     named = [
-        each for each in columns if not each.role and fits(each.heading) and holds_ids(each) and not _is_row_id(each)
+        column
+        for column in columns
+        if not column.role and fits(column.heading) and holds_ids(column) and not _is_row_id(column)
     ]
-    return next((each for each in columns if each.role == role), min(named, key=rank, default=None))
+    return next((column for column in columns if column.role == role), min(named, key=rank, default=None))
 
 
 def _is_row_id(column: Column) -> bool:
@@ -179,9 +183,9 @@ def _is_row_id(column: Column) -> bool:
 
 
 def _unnamed_id(columns: Sequence[Column], timing: TimeColumns | None) -> Column | None:
-    """One that tells apart rows of the same time; or, with no headings, one that stands before the time."""
-    whens = list(zip(*(each.cells for each in timing.columns), strict=True)) if timing else []
-    first = min(each.at for each in timing.columns) if timing else len(columns) + 1
+    """A column that tells apart rows of the same time; or, with no headings, a column that is before the time."""
+    row_times = list(zip(*(time_column.cells for time_column in timing.columns), strict=True)) if timing else []
+    first = min(time_column.at for time_column in timing.columns) if timing else len(columns) + 1
     for column in columns:
         is_wordy = column.kind == "text" or (column.at < first and all(text.isdigit() for text in column.texts))
         if (
@@ -194,10 +198,10 @@ def _unnamed_id(columns: Sequence[Column], timing: TimeColumns | None) -> Column
             continue
         if not timing or (not column.heading.words and column.at < first and len(column.texts) < len(column.cells)):
             return column
-        repeats = len(whens) - len(set(whens))
+        repeats = len(row_times) - len(set(row_times))
         if (
-            repeats > len(whens) // 4
-            and len(set(zip(column.cells, whens, strict=True))) > len(whens) - repeats // 4 - 1
+            repeats > len(row_times) // 4
+            and len(set(zip(column.cells, row_times, strict=True))) > len(row_times) - repeats // 4 - 1
         ):
             return column
     return None

@@ -19,7 +19,7 @@ from peakcall_meterdata.series.arrays import Bools, Ints, run_starts
 
 class MeterIdReader:
     def __init__(self, scan: Scan, layout: Layout, name: str) -> None:
-        """`name` is for a meter that the table does not name."""
+        """`name` is given to a meter that the table does not name."""
         self._scan, self._layout, self._name = scan, layout, name
         self.parsers = {
             column: CachingParser(partial(self._id, column), limits.METERS)
@@ -31,14 +31,14 @@ class MeterIdReader:
         self._meter_of_pair: dict[int, int] = {}
 
     def read(self, cells: Cells, filled: Bools, titles: Titles) -> Ints:
-        """Each one's number in the scan, or BAD."""
+        """The number in the scan of each reading's meter, or INVALID."""
         scan, layout = self._scan, self._layout
         if layout.quantities[0].meter:
-            return np.array([[scan.meter(str(each.meter)) for each in layout.quantities]])
-        ids = [cells.parse(each.at, self.parsers[each], filled) for each in (layout.site, layout.meter) if each]
+            return np.array([[scan.meter(str(quantity.meter)) for quantity in layout.quantities]])
+        ids = [cells.parse(column.at, self.parsers[column], filled) for column in (layout.site, layout.meter) if column]
         if not ids:
             return np.array([[scan.meter(as_id(titles.name)) if titles.name else scan.unnamed_meter(self._name)]])
-        # Numbered in the file's order, so that a file already in order needs no sort.
+        # Meters are numbered in the file's order, so that a file already in order needs no sort.
         runs = run_starts(*ids)
         pairs, first, which = np.unique(
             ids[0][runs] << 32 | ids[-1][runs] & 0xFFFFFFFF, return_index=True, return_inverse=True
@@ -47,17 +47,19 @@ class MeterIdReader:
         is_used = np.bincount(which, np.add.reduceat(filled, runs)) > 0 if layout.labels else True
         new = np.flatnonzero((numbers == INVALID) & is_used)
         new = new[np.argsort(first[new])]
-        named = zip(*(each[runs[first[new]]].tolist() for each in ids), strict=True)
-        for at, pair, own in zip(new.tolist(), pairs[new].tolist(), named, strict=True):
-            if INVALID not in own:
-                numbers[at] = self._meter_of_pair[pair] = scan.meter(*(self._names[number] for number in own))
+        named = zip(*(codes[runs[first[new]]].tolist() for codes in ids), strict=True)
+        for at, pair, name_codes in zip(new.tolist(), pairs[new].tolist(), named, strict=True):
+            if INVALID not in name_codes:
+                numbers[at] = self._meter_of_pair[pair] = scan.meter(*(self._names[number] for number in name_codes))
         return np.repeat(numbers[which], np.diff(np.append(runs, len(cells))))[:, None]
 
     def _id(self, column: Column, text: str) -> int:
         if re.fullmatch(r"\d[.,]\d+E\+\d\d", text):
             raise ValueError(f"{quoted(text)} is an id that a spreadsheet has rounded. Export it again, as text.")
         if text or not (column is self._layout.meter and self._layout.site):
-            check_id(text := text if column.heading.words in (("site",), ("site", "id")) else text.replace("/", "-"))
+            if column.heading.words not in (("site",), ("site", "id")):
+                text = text.replace("/", "-")
+            check_id(text)
         if text not in self._numbers:
             if len(self._names) > 2 * limits.METERS:
                 raise limits.too_many_meters()

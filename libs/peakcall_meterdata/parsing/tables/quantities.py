@@ -31,12 +31,12 @@ class Quantity:
     column: Column
     unit: str | None
     direction: int | None
-    """None leaves it to the row, or to a title."""
+    """The direction, or None to leave it to the row or to a title."""
     is_register: bool = False
     meter: str | None = None
     slot: Slot | None = None
     moment: str | None = None
-    """A heading that is a date, or a date and a time."""
+    """The column's heading, if that is a date, or a date and a time."""
 
 
 def quantity_of(column: Column) -> Quantity:
@@ -69,43 +69,50 @@ def _is_power(unit: str | None) -> bool:
 
 
 def find_temperature(columns: Sequence[Column]) -> list[Quantity]:
-    numeric = [each for each in columns if each.kind in ("number", "empty") and each.role in (None, "value")]
+    numeric = [column for column in columns if column.kind in ("number", "empty") and column.role in (None, "value")]
     named = [
-        each for each in numeric if each.role or each.heading.has({"temperature", "temp", "drybulb", "tmpf", "tmpc"})
+        column
+        for column in numeric
+        if column.role or column.heading.has({"temperature", "temp", "drybulb", "tmpf", "tmpc"})
     ]
-    plain = [each for each in named if each.role] or [
-        each for each in named if not each.heading.has({"dew", "wet", "feels", "apparent", "min", "max"})
+    plain = [column for column in named if column.role] or [
+        column for column in named if not column.heading.has({"dew", "wet", "feels", "apparent", "min", "max"})
     ]
-    found = plain or [each for each in numeric if each.heading.words in ((), ("value",)) and each.texts]
-    if len({tuple(each.heading.without({"f", "c"})) for each in found}) > 1 or (not plain and len(found) > 1):
-        raise _which(found)
+    candidates = plain or [column for column in numeric if column.heading.words in ((), ("value",)) and column.texts]
+    if len({tuple(column.heading.without({"f", "c"})) for column in candidates}) > 1 or (
+        not plain and len(candidates) > 1
+    ):
+        raise _ambiguous_column_error(candidates)
     words = {"f": "F", "fahrenheit": "F", "degf": "F", "tmpf": "F", "c": "C", "celsius": "C", "degc": "C", "tmpc": "C"}
     return [
-        Quantity(each, next((words[w] for w in each.heading.words if w in words), None), IMPORT) for each in found[:1]
+        Quantity(column, next((words[w] for w in column.heading.words if w in words), None), IMPORT)
+        for column in candidates[:1]
     ]
 
 
 def find_quantities(columns: Sequence[Column], has_ids: bool) -> list[Quantity]:
-    """`columns` are those that have no other use."""
-    if chosen := [each for each in columns if each.role in _ROLES]:
-        return _one_of_each(list(map(quantity_of, chosen)), has_ids, is_chosen=True)
-    usable = [each for each in columns if not each.role and not each.heading.has(v.NOT_ENERGY | v.QUALITIES)]
+    """The columns of readings, among `columns` that have no other use."""
+    if chosen := [column for column in columns if column.role in _ROLES]:
+        return _best_per_channel(list(map(quantity_of, chosen)), has_ids, is_chosen=True)
+    usable = [column for column in columns if not column.role and not column.heading.has(v.NOT_ENERGY | v.QUALITIES)]
     named = [
-        each
-        for each in usable
-        if each.heading.is_about_energy
+        column
+        for column in usable
+        if column.heading.is_about_energy
         and (
-            each.kind in ("number", "empty")
-            or (each.kind == "text" and (each.heading.unit or not each.heading.own_words))
+            column.kind in ("number", "empty")
+            or (column.kind == "text" and (column.heading.unit or not column.heading.own_words))
         )
     ]
     rest = [
-        each for each in usable if each.kind == "number" and each not in named and not each.heading.has(_NOT_READINGS)
+        column
+        for column in usable
+        if column.kind == "number" and column not in named and not column.heading.has(_NOT_READINGS)
     ]
-    rest = [each for each in rest if not each.heading.is_about_time and not _counts_rows(each)]
-    if not named or (not has_ids and all(each.heading.own_words and not each.heading.unit for each in named)):
-        named = sorted([*named, *rest], key=lambda each: each.at)
-    return _one_of_each(list(map(quantity_of, named)), has_ids, is_chosen=False)
+    rest = [column for column in rest if not column.heading.is_about_time and not _counts_rows(column)]
+    if not named or (not has_ids and all(column.heading.own_words and not column.heading.unit for column in named)):
+        named = sorted([*named, *rest], key=lambda column: column.at)
+    return _best_per_channel(list(map(quantity_of, named)), has_ids, is_chosen=False)
 
 
 def _counts_rows(column: Column) -> bool:
@@ -118,23 +125,29 @@ def _counts_rows(column: Column) -> bool:
     )
 
 
-def _one_of_each(found: list[Quantity], has_ids: bool, *, is_chosen: bool) -> list[Quantity]:
-    """For each meter and direction: energy before power, and a heading that is plain before one that is not."""
-    whole = [each for each in found if is_chosen or not each.column.heading.has(v.PARTIAL_AMOUNTS)]
-    if found and not whole:
-        raise _which([each.column for each in found])
-    names = {each.column: _meter_name(each.column) for each in whole}
-    owners = {names[each.column] for each in whole if each.column.heading.own_words or not each.column.heading.words}
+def _best_per_channel(candidates: list[Quantity], has_ids: bool, *, is_chosen: bool) -> list[Quantity]:
+    """Keep one column for each meter and direction: energy before power, and a plain heading before any other."""
+    whole = [quantity for quantity in candidates if is_chosen or not quantity.column.heading.has(v.PARTIAL_AMOUNTS)]
+    if candidates and not whole:
+        raise _ambiguous_column_error([quantity.column for quantity in candidates])
+    names = {quantity.column: _meter_name(quantity.column) for quantity in whole}
+    owners = {
+        names[quantity.column]
+        for quantity in whole
+        if quantity.column.heading.own_words or not quantity.column.heading.words
+    }
     is_plain = [
-        not each.column.heading.own_words and each.column.heading.words and not each.column.heading.has(v.TOTALS)
-        for each in whole
+        not quantity.column.heading.own_words
+        and quantity.column.heading.words
+        and not quantity.column.heading.has(v.TOTALS)
+        for quantity in whole
     ]
-    has_plain = any(plain and each.column.texts for each, plain in zip(whole, is_plain, strict=True))
+    has_plain = any(plain and quantity.column.texts for quantity, plain in zip(whole, is_plain, strict=True))
     if not has_ids and len(owners) > 1 and not has_plain:
         whole = [
-            replace(each, meter=names[each.column])
-            for each in whole
-            if names[each.column] in owners and not each.column.heading.has({"total", "sum"})
+            replace(quantity, meter=names[quantity.column])
+            for quantity in whole
+            if names[quantity.column] in owners and not quantity.column.heading.has({"total", "sum"})
         ]
     elif (
         not has_ids
@@ -144,22 +157,24 @@ def _one_of_each(found: list[Quantity], has_ids: bool, *, is_chosen: bool) -> li
     ):
         whole = [replace(whole[0], meter=names[whole[0].column])]
     groups: dict[tuple[str | None, int, bool], list[Quantity]] = defaultdict(list)
-    for each in whole:
-        groups[each.meter, each.direction or IMPORT, each.is_register].append(each)
+    for quantity in whole:
+        groups[quantity.meter, quantity.direction or IMPORT, quantity.is_register].append(quantity)
     kept = []
     for group in groups.values():
-        best = [each for each in group if _merit(each) == max(map(_merit, group))]
-        if len({tuple(each.column.cells) for each in best}) > 1:
-            raise _which([each.column for each in best])
+        best = [quantity for quantity in group if _merit(quantity) == max(map(_merit, group))]
+        if len({tuple(quantity.column.cells) for quantity in best}) > 1:
+            raise _ambiguous_column_error([quantity.column for quantity in best])
         kept.append(best[0])
     # Power beside energy repeats it, or is its peak.
     has_energy = {
-        each.meter for each in kept if not _is_power(each.unit) and not each.is_register and each.column.texts
+        quantity.meter
+        for quantity in kept
+        if not _is_power(quantity.unit) and not quantity.is_register and quantity.column.texts
     }
     return [
-        each
-        for each in kept
-        if not (_is_power(each.unit) and each.meter in has_energy and each.direction in (None, NET))
+        quantity
+        for quantity in kept
+        if not (_is_power(quantity.unit) and quantity.meter in has_energy and quantity.direction in (None, NET))
     ]
 
 
@@ -180,12 +195,12 @@ def _merit(quantity: Quantity) -> tuple[bool, ...]:
 
 def _meter_name(column: Column) -> str:
     bare = " ".join(_MEASURE.sub(" ", column.name).split()).strip(" _-:,.")
-    return as_id(
-        bare if bare and column.heading.words else column.name if column.heading.words else f"column {column.name}"
-    )
+    if not column.heading.words:
+        return as_id(f"column {column.name}")
+    return as_id(bare or column.name)
 
 
-def _which(columns: Sequence[Column]) -> MeterFileError:
-    names = ", ".join(quoted(each.name) for each in columns[:4])
+def _ambiguous_column_error(columns: Sequence[Column]) -> MeterFileError:
+    names = ", ".join(quoted(column.name) for column in columns[:4])
     cause = f"it is not clear which column holds the readings, of {names}."
     return MeterFileError("column_unknown", f"{cause} Name it in the columns option (--column NAME=value).")

@@ -31,8 +31,8 @@ from peakcall_meterdata.series.days import DAY_SECONDS
 class TimeReader:
     def __init__(self, scan: Scan, layout: Layout) -> None:
         self._scan, self._layout, timing = scan, layout, layout.timing
-        self._stamps = [StampReader(scan, each) for each in ((timing.stamp, timing.end) if timing else ()) if each]
-        self.stamp_parsers = [pair for each in self._stamps for pair in each.parsers]
+        self._stamps = [StampReader(scan, stamp) for stamp in ((timing.stamp, timing.end) if timing else ()) if stamp]
+        self.stamp_parsers = [pair for reader in self._stamps for pair in reader.parsers]
         self.parsers: dict[Column, CachingParser] = {}
         if layout.duration:
             self.parsers[layout.duration] = CachingParser(partial(seconds_in, layout.duration))
@@ -46,7 +46,7 @@ class TimeReader:
         """Which end of a reading its time marks, and its zone."""
         layout = self._layout
         has_offsets = any(
-            moment.offset is not None for each in self._stamps[:1] for moment in each.stamp.lead.moments[:1]
+            moment.offset is not None for reader in self._stamps[:1] for moment in reader.stamp.lead.moments[:1]
         )
         zone = "each time's own" if has_offsets or layout.zone else str(self._usual_zone(titles) or "each heading's")
         return "start and end" if len(self._stamps) == 2 else self.side(titles, layout.quantities[0]), zone
@@ -54,13 +54,13 @@ class TimeReader:
     def side(self, titles: Titles, quantity: Quantity) -> StampSide:
         stated = quantity.slot.side if quantity.slot else self._stamps[0].stamp.side if self._stamps else "open"
         said = next(
-            (each for each in (stated, titles.side, self._scan.options.stamps) if each not in ("open", None)), None
+            (side for side in (stated, titles.side, self._scan.options.stamps) if side not in ("open", None)), None
         )
         return said or ("start" if self._scan.weather else "open")
 
     def _usual_zone(self, titles: Titles) -> tzinfo | None:
         options = self._scan.options
-        headings = (term.column.heading.text for each in self._stamps[:1] for term in each.stamp.terms[::-1])
+        headings = (term.column.heading.text for reader in self._stamps[:1] for term in reader.stamp.terms[::-1])
         stated = next(
             filter(None, (zone_in(text, keeps_standard=options.clock != "prevailing") for text in headings)),
             titles.zone,
@@ -73,13 +73,15 @@ class TimeReader:
     def read(self, cells: Cells, filled: Bools, titles: Titles) -> tuple[Ints, Ints, Ints]:
         """Each reading's time on the clocks, its zone, and its length if the table gives one."""
         scan, layout = self._scan, self._layout
-        stamps = [each.read(cells) for each in self._stamps]
+        stamps = [reader.read(cells) for reader in self._stamps]
         wall, zone = (stamps[0].wall, stamps[0].zone) if stamps else (np.zeros(len(cells), dtype=np.int64),) * 2
         self._clock = stamps[0].clock[:, None] if stamps and stamps[0].clock is not None else None
-        heads = np.array([[self._heading_time(each.moment) if each.moment else 0 for each in layout.quantities]])
+        heading_times = np.array(
+            [[self._heading_time(quantity.moment) if quantity.moment else 0 for quantity in layout.quantities]]
+        )
         if layout.zone:
             zone = np.where(zone == NO_ZONE, cells.parse(layout.zone.at, self.parsers[layout.zone], filled), zone)
-        if zone.min() <= NO_ZONE and not (heads % (1 << ZONE_BITS)).all():
+        if zone.min() <= NO_ZONE and not (heading_times % (1 << ZONE_BITS)).all():
             if usual := self._usual_zone(titles):
                 zone = np.where(zone == NO_ZONE, scan.clocks.number(usual), zone)
             elif (open_rows := (zone == NO_ZONE) & filled).any():
@@ -96,15 +98,19 @@ class TimeReader:
                 max=1 << 30
             )
         if layout.quantities[0].slot:
-            self._clock = np.array([[each.slot.second for each in layout.quantities if each.slot]])
+            self._clock = np.array([[quantity.slot.second for quantity in layout.quantities if quantity.slot]])
             return (
                 wall[:, None] + self._clock,
                 zone[:, None],
-                np.array([[each.slot.length for each in layout.quantities if each.slot]]),
+                np.array([[quantity.slot.length for quantity in layout.quantities if quantity.slot]]),
             )
-        if heads.any():
-            own = heads % (1 << ZONE_BITS)
-            return wall[:, None] + (heads >> ZONE_BITS), np.where(own, own, zone[:, None]), seconds[:, None]
+        if heading_times.any():
+            heading_zones = heading_times % (1 << ZONE_BITS)
+            return (
+                wall[:, None] + (heading_times >> ZONE_BITS),
+                np.where(heading_zones, heading_zones, zone[:, None]),
+                seconds[:, None],
+            )
         return wall[:, None], zone[:, None], seconds[:, None]
 
     def _heading_time(self, text: str) -> int:
@@ -116,21 +122,23 @@ class TimeReader:
     def past_24_hours(
         self, cells: Cells, values: Floats, wall: Ints, zone: Ints, side: StampSide, kept: Bools
     ) -> tuple[Ints, Ints, Bools]:
-        """A 25th hour, or a second column for one hour, has a reading only on the day that the clocks go back.
+        """Place the readings of a 25th hour, or of a second column for one hour, in the cells last given to `read`.
 
-        For the cells that `read` was last given.
+        Such a column has a reading only on the day that the clocks go back.
         """
         if self._clock is None:
             return wall, zone, kept
-        is_past = self._clock >= DAY_SECONDS + (side != "start")
-        is_spare = np.array([[bool(each.slot and each.slot.is_spare) for each in self._layout.quantities]])
+        is_past = self._clock >= (DAY_SECONDS if side == "start" else DAY_SECONDS + 1)
+        is_spare = np.array([[bool(quantity.slot and quantity.slot.is_spare) for quantity in self._layout.quantities]])
         if not (is_past.any() or is_spare.any()):
             return wall, zone, kept
         given: list[Any] = [wall, zone, kept, is_past, self._clock]
-        wall, zone, kept, is_past, clock = (np.broadcast_to(each, values.shape).copy() for each in given)
-        if not (extra := (is_past | is_spare) & kept).any():
+        wall, zone, kept, is_past, clock = (np.broadcast_to(array, values.shape).copy() for array in given)
+        extra = (is_past | is_spare) & kept
+        if not extra.any():
             return wall, zone, kept
-        is_long, offsets = self._scan.clocks.fall_offsets((midnight := (wall - clock)[extra]), zone[extra])
+        midnight = (wall - clock)[extra]
+        is_long, offsets = self._scan.clocks.fall_offsets(midnight, zone[extra])
         if (wrong := ~is_long & (np.abs(values[extra]) > 0)).any():
             row, at = np.argwhere(extra)[wrong.argmax()]
             cause = "this is in a 25th hour, and the clocks do not go back on that day. Check the timezone option."
@@ -138,6 +146,6 @@ class TimeReader:
         kept[extra] = is_long & ~np.isnan(values[extra])
         counted = kept[extra] & is_past[extra]
         self._scan.clocks.count_from_midnight(midnight[counted])
-        wall[extra] -= offsets * counted
+        wall[extra] -= np.where(counted, offsets, 0)
         zone[extra] = np.where(counted, self._scan.clocks.number(UTC), zone[extra])
         return wall, zone, kept

@@ -35,15 +35,18 @@ _NOT_A_METER = re.compile(
 
 
 def scan_sheet(scan: Scan, sheet: Sheet, part: str, name: str) -> None:
-    """`name` is for a meter that the table does not name. A sheet's own is used, unless it is like Sheet2 or July."""
-    walker = _Walker(scan, sheet, part, name if _NOT_A_METER.fullmatch(sheet.name.lower()) else sheet.name)
+    """Add a sheet's readings to the scan.
+
+    A meter that the table does not name gets the sheet's name, or `name` if the sheet's is like Sheet2 or July.
+    """
+    walker = _SheetWalker(scan, sheet, part, name if _NOT_A_METER.fullmatch(sheet.name.lower()) else sheet.name)
     for piece in sheet.pieces:
         walker.take(piece)
     walker.finish()
 
 
 def _warn_of_multipliers(scan: Scan, layout: Layout) -> None:
-    """Whether the values already include one is not something that a file says."""
+    """Warn of a multiplier, since a file does not say whether its values already include it."""
     for column, role in layout.roles.items():
         is_factor = column.heading.has({"multiplier", "constant"}) and set(column.texts) - {"1", "1.0"}
         if is_factor or (role != "ignore" and _SCALED.search(column.name)):
@@ -51,7 +54,7 @@ def _warn_of_multipliers(scan: Scan, layout: Layout) -> None:
             scan.notes.say("multiplier_ignored", message)
 
 
-class _Walker:
+class _SheetWalker:
     def __init__(self, scan: Scan, sheet: Sheet, part: str, name: str) -> None:
         self._scan, self._sheet, self._part, self._name = scan, sheet, part, name
         self._titles, self._title_rows = Titles(), list[Record]()
@@ -61,13 +64,13 @@ class _Walker:
         self._waiting: list[Record] = []
         self._readings: list[Record] = []
         self._doubt: MeterFileError | None = None
-        """About a row that may be a broken reading, or a title of the next table."""
+        """The error to raise if a row proves to be a broken reading, and not a title of the next table."""
         self._passed_over: list[NoTableError] = []
         self._is_passing_over = False
         self._notes_in_a_row = 0
 
     def take(self, piece: RowChunk) -> None:
-        if not (self._table and not self._waiting and not self._doubt and self._take_whole(self._table, piece)):
+        if not (self._table and not self._waiting and not self._doubt and self._take_in_bulk(self._table, piece)):
             records = piece.records()
             self._scan.count_other_rows(piece.row_count - len(records))
             self._walk(self._waiting + records, is_last=False)
@@ -77,11 +80,11 @@ class _Walker:
         if self._doubt:
             raise self._doubt
         if not self._extractors:
-            raise self._passed_over[0] if self._passed_over else self._why_none()
+            raise self._passed_over[0] if self._passed_over else self._no_table_error()
         for error in self._passed_over:
             self._scan.notes.say("not_read", f"This was left out: {error.within(self._part)}")
 
-    def _take_whole(self, table: ReadingExtractor, piece: RowChunk) -> bool:
+    def _take_in_bulk(self, table: ReadingExtractor, piece: RowChunk) -> bool:
         as_floats = self._scan.numbers.mark == "point"
         cells = piece.cells(len(table.layout.columns), table.text_columns, table.number_columns, as_floats=as_floats)
         if (
@@ -131,7 +134,7 @@ class _Walker:
             self._table.add(Cells.of(readings, self._table.text_columns, self._table.number_columns), self._titles)
 
     def _look_at(self, rows: list[Record], at: int) -> int:
-        """At a row that is no reading of the table above. Returns the next to look at."""
+        """Handle a row that is no reading of the table above. Returns the index of the next row to look at."""
         cells = [clean_cell(cell) for cell in rows[at][1]]
         if self._is_passing_over and any(map(is_dated, cells[:40])):
             return at + 1
@@ -141,27 +144,22 @@ class _Walker:
             header = None
         else:
             header = header_at(rows, at)
-        if (
-            header is None
-            and not self._extractors
-            and not self._is_passing_over
-            and (header := headerless_table_at(rows, at))
-        ):
-            # The rows above were taken for titles, and some may be its first readings.
-            rows[at:at], self._title_rows = self._title_rows, []
+        if header is None and not self._extractors and not self._is_passing_over:
+            header = headerless_table_at(rows, at)
+            if header:
+                # The rows above were taken for titles, and some may be the table's first readings.
+                rows[at:at], self._title_rows = self._title_rows, []
         if header is None:
-            self._pass(rows[at][0], cells, rows[at])
+            self._take_other_row(rows[at][0], cells, rows[at])
             return at + 1
-        self._begin(header, rows)
+        self._begin_table(header, rows)
         return header.first_row
 
-    def _begin(self, header: Header, rows: list[Record]) -> None:
+    def _begin_table(self, header: Header, rows: list[Record]) -> None:
         self._flush()
-        self._table, self._doubt, self._is_passing_over = (
-            self._extractors.get(key := tuple(header.headings)),
-            None,
-            False,
-        )
+        key = tuple(header.headings)
+        self._table = self._extractors.get(key)
+        self._doubt, self._is_passing_over = None, False
         scan = self._scan
         if self._table is None:
             columns = columns_of(header.headings, sample_rows(rows, header), scan.options)
@@ -184,15 +182,15 @@ class _Walker:
         self._understood.other_rows += len(self._title_rows)
         self._title_rows = []
 
-    def _pass(self, line: int, cells: list[str], record: Record) -> None:
-        """A title, a total or a note; unless it holds what looks like a reading."""
+    def _take_other_row(self, line: int, cells: list[str], record: Record) -> None:
+        """Take the row for a title, a total or a note, unless it holds what looks like a reading."""
         self._scan.count_other_rows(limits.TITLE_WEIGHT)
         if self._understood and self._table:
             self._understood.other_rows += 1
         elif len(self._title_rows) < _MOST_TITLES:
             self._title_rows.append(record)
         else:
-            raise self._passed_over[0] if self._passed_over else self._why_none()
+            raise self._passed_over[0] if self._passed_over else self._no_table_error()
         if not any(cells) or (
             self._table and any(v.phrase(cell).has(v.TOTALS) and not is_dated(cell) for cell in cells[:8])
         ):
@@ -204,43 +202,37 @@ class _Walker:
         if titles.read(cells, self._scan):
             self._flush()
             self._titles = titles
-        elif table := self._table:
-            self._doubt_reading(table, line, cells)
+        elif self._table:
+            self._doubt_reading(self._table, line, cells)
 
     def _doubt_reading(self, table: ReadingExtractor, line: int, cells: list[str]) -> None:
         cells = [*cells, *[""] * len(table.layout.columns)]
         figures = [cells[at] for at in table.number_columns if cells[at].lower() not in GAP_TEXTS]
         has_time = any(cells[at][:1].isdigit() for at, _ in table.time_parsers)
         if any(map(is_number, figures)) or (figures and has_time):
-            at, parser = (
-                next(pair for pair in table.time_parsers if pair[1][cells[pair[0]]] == INVALID)
-                if table.time_parsers
-                else (0, None)
-            )
-            error = MeterFileError(
-                "bad_value",
-                parser.objection(cells[at]) if parser is not None else "this is no reading.",
-                line,
-                table.layout.columns[at].name,
-            )
+            at, cause = 0, "this is no reading."
+            if table.time_parsers:
+                at, parser = next((at, parser) for at, parser in table.time_parsers if parser[cells[at]] == INVALID)
+                cause = parser.objection(cells[at])
+            error = MeterFileError("bad_value", cause, line, table.layout.columns[at].name)
             if has_time or sum(map(bool, cells)) > 2:
                 self._flush()
                 raise error
             self._doubt = self._doubt or error
 
-    def _why_none(self) -> NoTableError:
+    def _no_table_error(self) -> NoTableError:
         rows = [(line, [clean_cell(cell) for cell in cells]) for line, cells in self._title_rows]
         if not rows:
             return NoTableError("empty_file", "the file is empty.")
         for (line, cells), (next_line, under) in zip(rows, [*rows[1:], (0, [])], strict=True):
             if has_time_words(cells) and any(v.phrase(cell).is_about_energy for cell in cells):
                 at = next(n for n, cell in enumerate(cells) if v.phrase(cell).is_about_time)
-                try:
-                    under and read_moment(under[at] if at < len(under) else "")
-                except ValueError as error:
-                    return NoTableError("bad_value", str(error), next_line, cells[at][:100])
                 if not under:
                     return NoTableError("no_readings", "the file has a header and no readings.", line)
+                try:
+                    read_moment(under[at] if at < len(under) else "")
+                except ValueError as error:
+                    return NoTableError("bad_value", str(error), next_line, cells[at][:100])
         cause = f"no table of dated readings was found, from {quoted(', '.join(rows[0][1]))} on."
         return NoTableError(
             "no_table", f"{cause} A row needs a date, a time and a number, like site,start,kwh.", rows[0][0]

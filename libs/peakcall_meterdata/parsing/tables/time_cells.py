@@ -36,7 +36,7 @@ class ParsedTimes:
 
 
 def encode_moment(scan: Scan, text: str, how: str = "moment", as_number: bool = False) -> int:
-    """Its seconds, above the number of the zone that it states."""
+    """Pack a time into one number: its seconds on the clocks, above `ZONE_BITS` bits for the zone that it states."""
     moment = read_moment(text, as_number)
     if moment.date is None and how != "clock":
         raise ValueError(f"{quoted(text)} has no date.")
@@ -51,7 +51,8 @@ def encode_moment(scan: Scan, text: str, how: str = "moment", as_number: bool = 
 
 def _parse(scan: Scan, term: TimePart, text: str) -> int:
     if term.half is not None:
-        if len(parts := split_range(text)) < 2:
+        parts = split_range(text)
+        if len(parts) < 2:
             raise ValueError(f"{quoted(text)} is not a range of times, as the rows above are.")
         text = parts[term.half]
         return encode_moment(scan, text, term.how if read_moment(text).date or not term.half else "clock")
@@ -61,8 +62,8 @@ def _parse(scan: Scan, term: TimePart, text: str) -> int:
         return round(float(text.replace(",", ".")) * 1440) * 60 << ZONE_BITS
     if term.how == "month" and text[:3].lower() in MONTHS:
         return MONTHS.index(text[:3].lower()) + 1
-    if found := re.fullmatch(r"(?:he?)? ?([0-9]{1,4})[*x]?", text.lower()):
-        number = int(found[1])
+    if match := re.fullmatch(r"(?:he?)? ?([0-9]{1,4})[*x]?", text.lower()):
+        number = int(match[1])
         seconds = number // 100 * 3600 + number % 100 * 60 if term.how == "hhmm" else number * term.step
         low, high = _CALENDAR.get(term.how, (0, 0))
         if low <= number <= high and high:
@@ -102,24 +103,30 @@ class StampReader:
 
 def zone_of_cell(text: str) -> tzinfo:
     offset = offset_named(text if text[:1] in "+-" or not text[:1].isdigit() else f"+{text}")
-    if zone := zone_in(text) if offset is None else fixed_zone(offset):
+    zone = zone_in(text) if offset is None else fixed_zone(offset)
+    if zone:
         return zone
     raise ValueError(f"{quoted(text)} is not a time zone. Write it like America/New_York or -04:00.")
 
 
 def seconds_in(column: Column, text: str) -> int:
-    """A bare number is in the heading's unit; or else in hours below 1, minutes up to 60, and seconds above."""
+    """A length in seconds.
+
+    A bare number is in the heading's unit; or else in hours below 1, minutes up to 60, and seconds above.
+    """
     if not text:
         return 0
-    if (found := _DURATION.fullmatch(text.lower())) is None:
+    match = _DURATION.fullmatch(text.lower())
+    if match is None:
         raise ValueError(f"{quoted(text)} is not a length of time, like 15 or 00:15.")
-    if found[3]:
-        return int(found[3]) * 3600 + int(found[4]) * 60
-    number, words = float(found[1].replace(",", ".")), column.heading.words
+    if match[3]:
+        return int(match[3]) * 3600 + int(match[4]) * 60
+    number, words = float(match[1].replace(",", ".")), column.heading.words
     stated = next(
         (word[0] for word in words if word in ("s", "h") or word.startswith(("sec", "min", "hour", "hr"))), None
     )
-    return round(number * _UNIT_SECONDS[found[2] or stated or ("h" if number < 1 else "m" if number <= 60 else "s")])
+    likely = "h" if number < 1 else "m" if number <= 60 else "s"
+    return round(number * _UNIT_SECONDS[match[2] or stated or likely])
 
 
 def starts_and_lengths(scan: Scan, start: ParsedTimes, zone: Ints, end: ParsedTimes) -> tuple[Ints, Ints]:
@@ -135,7 +142,7 @@ def starts_and_lengths(scan: Scan, start: ParsedTimes, zone: Ints, end: ParsedTi
     wall, seconds = wall - 60 * (is_short & (wall % 300 == 60)), seconds + 60 * is_short
     seconds = scan.clocks.true_lengths(wall, seconds, zone)
     past_midnight = (seconds <= 3600 - DAY_SECONDS) & (seconds > -DAY_SECONDS) if end.is_dated else seconds <= 0
-    # 0 would mean that the file does not say.
+    # A length of 0 becomes -1, since 0 would mean that the file does not say.
     return wall, np.clip(np.where(seconds == 0, -1, seconds + DAY_SECONDS * past_midnight), -1, 1 << 30)
 
 

@@ -13,7 +13,7 @@ from peakcall_meterdata.parsing.tables.columns import TIME_ROLES, Column
 from peakcall_meterdata.parsing.tables.time_headings import SECONDS_BY_SLOT_COUNT
 
 TimePartKind = Literal["moment", "date", "clock", "hhmm", "count", "fraction", "year", "month", "day"]
-_THE_READINGS = {
+_READING_WORDS = {
     "usage",
     "interval",
     "consumption",
@@ -35,13 +35,15 @@ class TimePart:
     column: Column
     how: TimePartKind
     half: int | None = None
-    """Of a range."""
+    """The half of a range that is meant: 0 for its start, and 1 for its end."""
     step: int = 0
-    """Seconds, for each that is counted."""
+    """The seconds in one unit, for a column that counts hours or intervals."""
 
 
 @dataclass(frozen=True)
 class StampColumns:
+    """The columns that add up to one time, such as a date and an hour."""
+
     terms: tuple[TimePart, ...]
     side: StampSide
 
@@ -54,11 +56,11 @@ class StampColumns:
 class TimeColumns:
     stamp: StampColumns
     end: StampColumns | None = None
-    """Where `stamp` is the start, and the table has both."""
+    """The columns of the end, where `stamp` is the start and the table has both."""
 
     @property
     def columns(self) -> list[Column]:
-        return list(dict.fromkeys(term.column for each in (self.stamp, self.end) if each for term in each.terms))
+        return list(dict.fromkeys(term.column for stamp in (self.stamp, self.end) if stamp for term in stamp.terms))
 
 
 def is_duration(column: Column) -> bool:
@@ -72,11 +74,11 @@ def _side(column: Column) -> StampSide:
 def _merit(column: Column) -> tuple[bool, ...]:
     heading = column.heading
     is_plain = not heading.without(v.TIMES, v.STARTS, v.ENDS, {"local"})
-    is_apt = is_plain or heading.has(_THE_READINGS) or _side(column) != "open"
+    is_apt = is_plain or heading.has(_READING_WORDS) or _side(column) != "open"
     return column.role is not None, not heading.has(v.OTHER_DATES), is_apt, len(column.texts) > 1
 
 
-def _best(columns: Sequence[Column], side: StampSide = "open") -> Column | None:
+def _best_column(columns: Sequence[Column], side: StampSide = "open") -> Column | None:
     def rank(column: Column) -> tuple[object, ...]:
         return (
             *_merit(column)[:2],
@@ -100,37 +102,32 @@ def _best(columns: Sequence[Column], side: StampSide = "open") -> Column | None:
 
 
 def _candidates(columns: Sequence[Column]) -> list[Column]:
-    return [each for each in columns if each.role in (None, *TIME_ROLES) and not is_duration(each)]
+    return [column for column in columns if column.role in (None, *TIME_ROLES) and not is_duration(column)]
 
 
 def date_stamp(columns: Sequence[Column], side: StampSide = "start") -> StampColumns | None:
-    """The day alone, from one column or from three."""
+    """The columns that give the day alone: one date, or a year, a month and a day."""
     usable = _candidates(columns)
-    dates = [each for each in usable if each.kind == "date"]
-    parts = [
-        next((c for c in usable if c.heading.words == (word,) and c.texts), None) for word in ("year", "month", "day")
-    ]
-    best = _best(dates, side)
-    if (
-        (year := parts[0])
-        and (month := parts[1])
-        and (day := parts[2])
-        and day.whole_numbers
-        and not (best and _merit(best)[1])
-    ):
+    dates = [column for column in usable if column.kind == "date"]
+    year, month, day = (
+        next((column for column in usable if column.heading.words == (word,) and column.texts), None)
+        for word in ("year", "month", "day")
+    )
+    best = _best_column(dates, side)
+    if year and month and day and day.whole_numbers and not (best and _merit(best)[1]):
         return StampColumns((TimePart(year, "year"), TimePart(month, "month"), TimePart(day, "day")), side)
     return StampColumns((TimePart(best, "date"),), side) if best else None
 
 
 def clock_stamps(columns: Sequence[Column], options: ReadOptions) -> list[StampColumns]:
-    """Each way to the time of day, without its date."""
-    found = []
+    """Every way in which the columns give a time of day, without its date."""
+    stamps = []
     minute = next((c for c in columns if c.heading.words in (("minute",), ("min",)) and c.whole_numbers), None)
     for column in _candidates(columns):
         side, numbers, heading = _side(column), column.whole_numbers, column.heading
         if column.kind in ("clock", "clock_range"):
             is_range = column.kind == "clock_range"
-            found.append(
+            stamps.append(
                 StampColumns((TimePart(column, "clock", 0 if is_range else None),), "start" if is_range else side)
             )
         elif not column.takes_numbers_as_times or (
@@ -142,68 +139,71 @@ def clock_stamps(columns: Sequence[Column], options: ReadOptions) -> list[StampC
             and max(numbers) <= 2500
             and (max(numbers) > 300 or any(len(t) == 4 for t in column.texts if t.isdigit()))
         ):
-            found.append(StampColumns((TimePart(column, "hhmm"),), side))
+            stamps.append(StampColumns((TimePart(column, "hhmm"),), side))
         elif numbers and heading.has({"hour", "hr", "he", "hb"}) and max(numbers) <= 25:
             shown: StampSide = "start" if min(numbers) == 0 else "end" if max(numbers) >= 24 else "open"
             minutes = (TimePart(minute, "count", step=60),) if minute else ()
-            found.append(
+            stamps.append(
                 StampColumns(
                     (*minutes, TimePart(column, "count", step=3600)), shown if side == "open" and not minute else side
                 )
             )
         elif len(numbers) > 1 and min(numbers) < 2 and max(numbers) <= 1500:
             step = SECONDS_BY_SLOT_COUNT.get(max(numbers) + 1 - min(numbers)) or (options.interval_minutes or 0) * 60
-            found += [StampColumns((TimePart(column, "count", step=step),), "end" if min(numbers) else "start")] * bool(
-                step
-            )
+            if step:
+                stamps.append(StampColumns((TimePart(column, "count", step=step),), "end" if min(numbers) else "start"))
         elif (
             column.kind == "number"
             and len(column.texts) > 1
             and all(text[:2] in ("0", "0.", "0,", "1") for text in column.texts)
         ):
-            found.append(StampColumns((TimePart(column, "fraction"),), side))
-    return found
+            stamps.append(StampColumns((TimePart(column, "fraction"),), side))
+    return stamps
 
 
 def find_time_columns(columns: Sequence[Column], options: ReadOptions) -> TimeColumns | None:
-    """For a table with a time in each row."""
+    """The time columns of a table that has a time in each row, or else None."""
     stamps = []
     clocks = clock_stamps(columns, options)
     for clock in clocks:
-        whole = _best([each for each in _candidates(columns) if each.kind == "moment" and each.role == "date"])
-        if date := (StampColumns((TimePart(whole, "date"),), "open") if whole else date_stamp(columns, clock.side)):
-            # One date for both ends is the start's.
-            is_own = clock.side != "end" or _side(date.lead) == "end" or all(each.side != "start" for each in clocks)
+        whole = _best_column(
+            [column for column in _candidates(columns) if column.kind == "moment" and column.role == "date"]
+        )
+        date = StampColumns((TimePart(whole, "date"),), "open") if whole else date_stamp(columns, clock.side)
+        if date:
+            # If one date serves both ends, it is the start's date.
+            is_own = clock.side != "end" or _side(date.lead) == "end" or all(stamp.side != "start" for stamp in clocks)
             stamps.append(StampColumns((*date.terms, *clock.terms) if is_own else clock.terms, clock.side))
     for column in _candidates(columns):
-        is_midnight = column.kind == "date" and not stamps and any(each.second == 0 for each in column.moments)
+        is_midnight = column.kind == "date" and not stamps and any(moment.second == 0 for moment in column.moments)
         if column.kind == "range":
             stamps.append(StampColumns((TimePart(column, "moment", 0),), "start"))
         elif (column.kind == "moment" or is_midnight) and (column.role != "date" or not stamps):
             stamps.append(StampColumns((TimePart(column, "moment"),), _side(column)))
     fair = [
-        each
-        for each in stamps
-        if _rank(each)[:2] == max(_rank(each)[:2] for each in stamps) or (each.side != "open" and _rank(each)[1])
+        stamp
+        for stamp in stamps
+        if _rank(stamp)[:2] == max(_rank(stamp)[:2] for stamp in stamps) or (stamp.side != "open" and _rank(stamp)[1])
     ]
-    first = _only([each for each in fair if each.side != "end"])
-    last = _only([each for each in fair if each.side == "end"])
+    first = _best_stamp([stamp for stamp in fair if stamp.side != "end"])
+    last = _best_stamp([stamp for stamp in fair if stamp.side == "end"])
     if first and first.terms[-1].half == 0:
         return TimeColumns(first, StampColumns((replace(first.terms[-1], half=1),), "end"))
     if first and last and last.terms[-1].how == "count" != first.terms[-1].how:
         return TimeColumns(first)
     if first and last and first.side == "start":
         return TimeColumns(first, last)
-    return TimeColumns(stamp) if (stamp := last or first) else None
+    only = last or first
+    return TimeColumns(only) if only else None
 
 
 def _rank(stamp: StampColumns) -> tuple[object, ...]:
     merits, lead = [_merit(term.column) for term in stamp.terms], stamp.lead
-    is_absolute = lead.heading.has({"utc", "gmt"}) or any(each.offset is not None for each in lead.moments[:1])
+    is_absolute = lead.heading.has({"utc", "gmt"}) or any(moment.offset is not None for moment in lead.moments[:1])
     is_exact = stamp.terms[-1].how != "count"
     return (
-        any(m[0] for m in merits),
-        all(m[1] for m in merits),
+        any(merit[0] for merit in merits),
+        all(merit[1] for merit in merits),
         is_exact,
         stamp.side != "open",
         is_absolute,
@@ -212,7 +212,7 @@ def _rank(stamp: StampColumns) -> tuple[object, ...]:
     )
 
 
-def _only(stamps: Sequence[StampColumns]) -> StampColumns | None:
+def _best_stamp(stamps: Sequence[StampColumns]) -> StampColumns | None:
     best = max(stamps, key=_rank, default=None)
     for other in stamps:
         if best and _rank(other) == _rank(best) and other.lead.moments != best.lead.moments and not _rank(best)[4]:

@@ -13,40 +13,45 @@ from peakcall_meterdata.series.days import DAY_SECONDS
 
 _CLOCK = r"\d\d?:\d\d(?::\d\d)?(?: ?[ap]\.?m\b\.?)?|\d\d? ?[ap]\.?m\b\.?"
 _LABEL = re.compile(rf"((?:{_CLOCK})(?: ?(?:-|–|to) ?(?:{_CLOCK}))?)|(\d{{1,4}}(?:-\d\d?)?)", re.IGNORECASE)
-_AGAIN = re.compile(r"\*|\b(dst|dup|x|b|extra|repeat(ed)?)\b|(?<=\d)[xb]\b|\.1$|\(2\)", re.IGNORECASE)
+_REPEAT_MARK = re.compile(r"\*|\b(dst|dup|x|b|extra|repeat(ed)?)\b|(?<=\d)[xb]\b|\.1$|\(2\)", re.IGNORECASE)
 _SLOT_WORDS = {"h", "i", "int", "p", "v", "hh", "sp", "t", "q", "val", "ch"}
 SECONDS_BY_SLOT_COUNT = {
     count: DAY_SECONDS // day
     for day in (24, 48, 96, 144, 288, 1440)
     for count in (day - day // 24, day, day + day // 24)
 }
-"""By how many intervals a day has, also when the clocks change."""
+"""An interval's seconds, by the number of intervals in a day, including a day when the clocks change."""
 
 
 @dataclass(frozen=True)
 class Slot:
     second: int
-    """Of the day."""
+    """The heading's time, in seconds since midnight."""
     length: int
     side: StampSide
     is_spare: bool
-    """For the hour that comes twice in fall."""
+    """Whether the column is a second one, for the hour that comes twice in fall."""
 
 
 def slots_in(headings: Sequence[str]) -> dict[int, Slot]:
-    """By column. Each run of like headings, such as kW 1 to kW 96, is a day of its own."""
+    """The slots by column. Each run of like headings, such as kW 1 to kW 96, is a day of its own."""
     groups: dict[tuple[object, ...], list[tuple[int, str, bool]]] = defaultdict(list)
     for at, heading in enumerate(headings):
-        plain = _AGAIN.sub(" ", heading[:100]).replace("_", " ")
-        if len(found := list(_LABEL.finditer(plain))) == 1 and not is_dated(heading):
+        plain = _REPEAT_MARK.sub(" ", heading[:100]).replace("_", " ")
+        matches = list(_LABEL.finditer(plain))
+        if len(matches) == 1 and not is_dated(heading):
             rest = v.phrase(_LABEL.sub(" ", plain))
             if not [word for word in rest.own_words if word not in v.TIMES | v.STARTS | v.ENDS | _SLOT_WORDS]:
-                key = bool(found[0][1]), rest.side, rest.unit, rest.direction, rest.has({"q"})
-                groups[key].append((at, found[0][0], bool(_AGAIN.search(heading))))
+                key = bool(matches[0][1]), rest.side, rest.unit, rest.direction, rest.has({"q"})
+                groups[key].append((at, matches[0][0], bool(_REPEAT_MARK.search(heading))))
     slots = {}
     for (is_clock, side, *_, may_be_quality), members in groups.items():
         labels = [label for _, label, _ in members]
-        timed = (_clocks if is_clock else _numbers)(labels) if len(groups) == 1 or not may_be_quality else None
+        timed = (
+            (_from_clock_times if is_clock else _from_numbers)(labels)
+            if len(groups) == 1 or not may_be_quality
+            else None
+        )
         if timed:
             seconds, length, shown = timed
             seen = set()
@@ -56,9 +61,9 @@ def slots_in(headings: Sequence[str]) -> dict[int, Slot]:
     return slots
 
 
-def _clocks(labels: list[str]) -> tuple[list[int], int, StampSide] | None:
+def _from_clock_times(labels: list[str]) -> tuple[list[int], int, StampSide] | None:
     moments = [moment_or_none(split_range(re.sub(r" ?(-|to) ?", " - ", label))[0]) for label in labels]
-    seconds = [(each.second or 0) for each in moments if each]
+    seconds = [(moment.second or 0) for moment in moments if moment]
     if len(seconds) < max(len(labels), 4):
         return None
     if re.search("-|–|to", labels[0]):
@@ -68,7 +73,7 @@ def _clocks(labels: list[str]) -> tuple[list[int], int, StampSide] | None:
     return _with_side([(second + 30) // 60 * 60 for second in seconds])
 
 
-def _numbers(labels: list[str]) -> tuple[list[int], int, StampSide] | None:
+def _from_numbers(labels: list[str]) -> tuple[list[int], int, StampSide] | None:
     numbers = [int(label.partition("-")[0]) for label in labels]
     step, lowest = SECONDS_BY_SLOT_COUNT.get(len(set(numbers))), min(numbers)
     if step is None:

@@ -19,7 +19,7 @@ _WHICH_END = re.compile(
 
 @dataclass
 class Titles:
-    """A later title replaces an earlier one of its kind."""
+    """What the titles have said so far. A later title replaces an earlier one of its kind."""
 
     names: dict[str, str] = field(default_factory=dict)
     unit: str | None = None
@@ -36,7 +36,7 @@ class Titles:
         return replace(self, names=dict(self.names))
 
     def read(self, cells: list[str], scan: Scan) -> bool:
-        """Whether the row says anything of the readings."""
+        """Take in a row. Returns whether it says anything of the readings."""
         before, filled = repr(self), [cell[:300] for cell in cells[:40] if cell]
         pairs = [
             (key, value.strip())
@@ -44,21 +44,21 @@ class Titles:
             if value
         ]
         pairs += [pair for pair in zip(filled[::2], filled[1::2], strict=False) if not re.search(r":.", pair[0])]
-        if not pairs and (
-            found := re.search(r"\b(meter|site|account)\s+(?:no\.? |number |id )?(\S*\d\S*)$", filled[0], re.I)
-        ):
-            pairs = [(found[1], found[2])]
+        if not pairs:
+            named = re.search(r"\b(meter|site|account)\s+(?:no\.? |number |id )?(\S*\d\S*)$", filled[0], re.I)
+            if named:
+                pairs = [(named[1], named[2])]
         is_known = [self._read_pair(v.phrase(key), value, scan) for key, value in pairs]
         text = " ".join(filled)
-        for found in re.finditer(r"\b\d\d?[-/.]\d\d?[-/.]\d{4}\b", text):
-            if (moment := moment_or_none(found[0])) and moment.date:
+        for match in re.finditer(r"\b\d\d?[-/.]\d\d?[-/.]\d{4}\b", text):
+            if (moment := moment_or_none(match[0])) and moment.date:
                 scan.dates.take_hint(moment.date)
         if not any(is_known):
             self._read_prose(v.phrase(text), has_figure=any(map(is_number, filled)), scan=scan)
         return any(is_known) or repr(self) != before
 
     def _read_pair(self, key: v.Phrase, value: str, scan: Scan) -> bool:
-        said = v.phrase(value)
+        phrase = v.phrase(value)
         naming = next((word for word in _NAMING if word in key.words), None)
         if naming and not key.without(v.ID_WORDS, set(_NAMING), {"for", "serial"}) and not key.unit:
             if naming in ("site", "meter") or (
@@ -69,42 +69,42 @@ class Titles:
                 self.names[naming] = value
         elif (
             key.has({"uom", "unit", "units"})
-            and (said.unit or said.has(v.OTHER_QUANTITIES))
+            and (phrase.unit or phrase.has(v.OTHER_QUANTITIES))
             and not key.has(v.NOT_ENERGY)
         ):
-            self.unit, self.is_electric = said.unit, said.unit is not None
-            self.direction = said.direction if said.states_direction else self.direction
+            self.unit, self.is_electric = phrase.unit, phrase.unit is not None
+            self.direction = phrase.direction if phrase.states_direction else self.direction
         elif key.has({"timezone", "zone"}) and (
             zone := zone_in(value, keeps_standard=scan.options.clock != "prevailing")
         ):
             self.zone = zone
-        elif key.has({"direction", "channel", "flow"}) and said.direction is not None:
-            self.direction, self.unit = said.direction, said.unit or self.unit
+        elif key.has({"direction", "channel", "flow"}) and phrase.direction is not None:
+            self.direction, self.unit = phrase.direction, phrase.unit or self.unit
         else:
             return False
         return True
 
-    def _read_prose(self, said: v.Phrase, *, has_figure: bool, scan: Scan) -> None:
-        lower = said.text.lower()
+    def _read_prose(self, phrase: v.Phrase, *, has_figure: bool, scan: Scan) -> None:
+        lower = phrase.text.lower()
         # A figure's unit, as in "Peak: 50 kW", is not the table's.
-        units = {unit for word in said.words if (unit := v.phrase(word).unit)}
+        units = {unit for word in phrase.words if (unit := v.phrase(word).unit)}
         if (
             len(units) == 1
             and not has_figure
             and not re.search(r"\d ?[km]?w", lower)
-            and not said.has(v.NOT_ENERGY - {"notes", "note"})
+            and not phrase.has(v.NOT_ENERGY - {"notes", "note"})
         ):
-            self.unit, self.is_electric = said.unit, True
+            self.unit, self.is_electric = phrase.unit, True
         # "Usage export" is what the file is, and not which way the energy went.
-        rest = said.without(
+        rest = phrase.without(
             v.IMPORTS, v.EXPORTS, v.GENERATIONS, _ABOUT_FLOW, {"consumption", "in", "the", "real", "active"}
         )
         is_a_download = (
-            said.has({"export"}) and said.has({"energy", "consumption", "customer", "utility"}) and not said.unit
+            phrase.has({"export"}) and phrase.has({"energy", "consumption", "customer", "utility"}) and not phrase.unit
         )
-        if said.direction is not None and not rest and not is_a_download:
-            self.direction = said.direction
+        if phrase.direction is not None and not rest and not is_a_download:
+            self.direction = phrase.direction
         if re.search(r"\btimes?(tamps)? .*\b(are|is|in)\b|time ?zone", lower):
-            self.zone = zone_in(said.text, keeps_standard=scan.options.clock != "prevailing") or self.zone
-        if found := _WHICH_END.search(lower):
-            self.side = "end" if found[1] == "end" else "start"
+            self.zone = zone_in(phrase.text, keeps_standard=scan.options.clock != "prevailing") or self.zone
+        if match := _WHICH_END.search(lower):
+            self.side = "end" if match[1] == "end" else "start"

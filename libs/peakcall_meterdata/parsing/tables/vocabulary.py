@@ -52,7 +52,7 @@ SITES = (
     *("sa", "facility", "building", "location", "property", "asset", "resource", "household", "home"),
     *("account", "acct", "customer"),
 )
-"""The narrowest first."""
+"""The words for a site, with the narrowest first."""
 ID_WORDS = _words(
     "id ids number num no nbr nr code uid uuid key ref reference identifier name utility agreement delivery usage"
 )
@@ -92,6 +92,8 @@ _SPELLED = [
 
 @dataclass(frozen=True)
 class Phrase:
+    """A heading, title or cell, with its words in lower case and in their usual spelling."""
+
     text: str
     words: tuple[str, ...]
 
@@ -99,7 +101,7 @@ class Phrase:
         return not words.isdisjoint(self.words)
 
     def without(self, *known: frozenset[str] | set[str]) -> list[str]:
-        return [word for word in self.words if word not in _UNIT_WORDS and not any(word in each for each in known)]
+        return [word for word in self.words if word not in _UNIT_WORDS and not any(word in words for words in known)]
 
     @property
     def unit(self) -> str | None:
@@ -122,12 +124,17 @@ class Phrase:
 
     @property
     def direction(self) -> int | None:
-        """Net export is export, with signs. Usage is import, but says nothing against a title that differs."""
+        """The direction that the words suggest.
+
+        Net export is export, with signs. Usage is import, but says nothing against a title that differs.
+        """
         takes = self.has(IMPORTS) or self.has(USAGES)
         gives = self.has(EXPORTS) or (self.has(GENERATIONS) and not takes)
         if gives and not self.has(IMPORTS):
             return EXPORT
-        return NET if gives or self.has({"net"}) else IMPORT if takes else None
+        if gives or self.has({"net"}):
+            return NET
+        return IMPORT if takes else None
 
     @property
     def states_direction(self) -> bool:
@@ -135,7 +142,7 @@ class Phrase:
 
     @property
     def own_words(self) -> list[str]:
-        """What is left of the heading of a column of energy: perhaps its meter's name."""
+        """The words of a heading that are not about energy, which may be its meter's name."""
         return self.without(IMPORTS, EXPORTS, USAGES, GENERATIONS, VALUES, REGISTERS, FILLERS - {"a"}, {"net", "meter"})
 
 
@@ -144,12 +151,12 @@ def phrase(text: str) -> Phrase:
     spaced = text[:300]
     for pattern, plain in _SPELLED:
         spaced = pattern.sub(plain, spaced)
-    found = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", spaced).lower())
-    return Phrase(text, tuple(part for word in found for part in _split(word)))
+    words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", spaced).lower())
+    return Phrase(text, tuple(part for word in words for part in _split(word)))
 
 
 def _split(word: str) -> tuple[str, ...]:
-    """STARTDATE and meterid."""
+    """Split two known words that are written as one, as in STARTDATE and meterid."""
     if word not in _KNOWN:
         for at in range(3, len(word) - 1):
             if word[:at] in _KNOWN and word[at:] in _KNOWN:

@@ -13,17 +13,17 @@ from peakcall_meterdata.series.arrays import Bools, Ints
 INVALID = -1
 
 Record = tuple[int, list[str]]
-"""A row's line, and its cells."""
+"""A row's line number, and its cells."""
 
 
 def clean_cell(text: str) -> str:
-    """Without outer spaces, or the marks that spreadsheets put around a value to keep it text."""
+    """The text without outer spaces, or the marks that spreadsheets put around a value to keep it text."""
     text = text.replace("\xa0", " ").replace("\u202f", " ").strip(" \t\n\ufeff\u200b\x1a")
     return text.removeprefix('="').strip('"').removeprefix("'").strip() if '"' in text or "'" in text else text
 
 
 class CachingParser(dict[str, int]):
-    """Remembers the number that `parse` gives each text, or BAD for one that it refuses with a ValueError."""
+    """Remembers the number that `parse` gives each text, or INVALID for a text that it refuses with a ValueError."""
 
     def __init__(self, parse: Callable[[str], int], most_remembered: int = 200_000) -> None:
         self._parse, self._most_remembered = parse, most_remembered
@@ -41,6 +41,7 @@ class CachingParser(dict[str, int]):
         return np.fromiter(map(self.__getitem__, texts), np.int64, len(texts))
 
     def objection(self, text: str) -> str:
+        """The reason that `parse` gives for refusing the text."""
         try:
             self._parse(clean_cell(text))
         except ValueError as error:
@@ -52,10 +53,10 @@ class CachingParser(dict[str, int]):
 class Cells:
     lines: Ints
     texts: dict[int, tuple[list[str], Ints]]
-    """By a column's position: its distinct texts, and each row's index into them."""
+    """Each text column by its position, as its distinct texts and each row's index into them."""
     number_columns: Sequence[int]
     numbers: pl.Series
-    """Those columns, end to end."""
+    """The cells of `number_columns`, one column after another."""
     headings: Sequence[str] = field(default=())
     _parsed: dict[tuple[int, int], Ints] = field(default_factory=dict)
 
@@ -84,7 +85,7 @@ class Cells:
         return bool((self._parse(column, parser) == INVALID).any())
 
     def parse(self, column: int, parser: CachingParser, needed: Bools | bool = True, code: str = "bad_value") -> Ints:
-        """A text that is refused is an error in a row where it is `needed`, and BAD in any other."""
+        """Parse a column. A refused text is an error in a row where it is `needed`, and INVALID in any other."""
         texts, codes = self.texts[column]
         parsed = self._parse(column, parser)
         if (bad := (parsed == INVALID) & needed).any():
@@ -93,7 +94,8 @@ class Cells:
         return parsed
 
     def _parse(self, column: int, parser: CachingParser) -> Ints:
-        if (key := (column, id(parser))) not in self._parsed:
+        key = column, id(parser)
+        if key not in self._parsed:
             texts, codes = self.texts[column]
             self._parsed[key] = parser.each(texts).take(codes)
         return self._parsed[key]

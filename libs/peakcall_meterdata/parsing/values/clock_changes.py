@@ -33,9 +33,10 @@ class FileClocks:
         self._spring_times: dict[tuple[int, int, int], set[int]] = defaultdict(set)
         self._whole_days: set[int] = set()
         self._counted_days: set[int] = set()
-        """Their slots are counted from midnight, and take no notice of the change."""
+        """The days whose slots are counted from midnight, and take no notice of the clock change."""
 
     def number(self, zone: tzinfo) -> int:
+        """The zone's number in this file. Numbers start at 1, after `NO_ZONE`."""
         if zone not in self._numbers:
             self._numbers[zone] = len(self._numbers) + 1
             self.zones[self._numbers[zone]] = zone
@@ -47,13 +48,13 @@ class FileClocks:
         return [(number, clock_changes_of(self.zones[number])) for number in used if number != NO_ZONE]
 
     def _changes(self, wall: Ints, zone: Ints) -> list[tuple[int, int, int, int]]:
-        """Each one's zone, first, last and shift."""
+        """The zone's number, and the `first`, `last` and shift, of each clock change near these times."""
         changing = [(number, changes) for number, changes in self._in_use(zone) if len(changes.first)]
         span = (int(wall.min()), int(wall.max())) if changing else (0, 0)
         return [(number, *change) for number, changes in changing for change in changes.between(*span)]
 
     def fixed_offsets(self, zone: Ints) -> Ints:
-        """0 for a zone whose clocks change."""
+        """Each zone's UTC offset in seconds, or 0 for a zone whose clocks change."""
         table = np.zeros(len(self.zones) + 1, dtype=np.int64)
         for number, changes in self._in_use(zone):
             table[number] = 0 if len(changes.first) else changes.offsets[0]
@@ -61,7 +62,7 @@ class FileClocks:
         return offsets
 
     def true_lengths(self, start: Ints, seconds: Ints, zone: Ints) -> Ints:
-        """01:00 to 01:00 in fall, and 01:00 to 03:00 in spring, are each an hour."""
+        """Correct the lengths that span a change: 01:00 to 01:00 in fall, and 01:00 to 03:00 in spring, are an hour."""
         for number, first, last, shift in self._changes(start, zone):
             if shift < 0:
                 across = (start >= first) & (start < last) & (seconds <= 0) & (seconds > shift)
@@ -75,9 +76,10 @@ class FileClocks:
         is_long, offsets = np.zeros(len(zone), dtype=bool), np.zeros(len(zone), dtype=np.int64)
         for number, first, _, shift in self._changes(midnight, zone):
             if shift < 0:
-                is_long |= (own := (zone == number) & (midnight // DAY_SECONDS == first // DAY_SECONDS))
+                on_that_day = (zone == number) & (midnight // DAY_SECONDS == first // DAY_SECONDS)
+                is_long |= on_that_day
                 changes = clock_changes_of(self.zones[number])
-                offsets[own] = changes.offsets[np.searchsorted(changes.first, first)]
+                offsets[on_that_day] = changes.offsets[np.searchsorted(changes.first, first)]
         return is_long, offsets
 
     def count_from_midnight(self, midnights: Ints) -> None:
@@ -87,6 +89,7 @@ class FileClocks:
             self._notes.about("intervals_counted", template, _date(day))
 
     def watch(self, wall: Ints, zone: Ints, value: Floats, at_end: bool) -> None:
+        """Remember which times have readings on a day when the clocks go forward, for `finish` to judge."""
         for number, first, last, shift in self._changes(wall, zone):
             if shift > 0:
                 today = np.flatnonzero((wall - at_end) // DAY_SECONDS == first // DAY_SECONDS)
@@ -96,7 +99,7 @@ class FileClocks:
                     self._whole_days.add(first // DAY_SECONDS)
 
     def finish(self) -> None:
-        """Readings in both the skipped hour and the next show clocks that were never put forward."""
+        """Decide how the file keeps time. Readings in both the skipped hour and the next show unchanged clocks."""
         for (number, first, last), times in self._spring_times.items():
             if self.keeps_standard or not any(first <= time < last and time + last - first in times for time in times):
                 continue
@@ -111,46 +114,53 @@ class FileClocks:
                 self._notes.say("standard_time", message)
 
     def instants(self, series: Ints, wall: Ints, zone: Ints, value: Floats, at_end: bool) -> tuple[Ints, Bools | None]:
-        """Each series' rows are together, in the file's order. Also gives the rows to keep, if not all."""
+        """Convert clock times to seconds since 1970. Each series' rows must be together, in the file's order.
+
+        Also returns the rows to keep, or None to keep all.
+        """
         instants = wall - self.fixed_offsets(zone)
         for number, changes in self._in_use(zone):
             if len(changes.first):
                 table = changes.standard if self.keeps_standard else changes.offsets
                 instants -= table.take(np.searchsorted(changes.last, wall, "right")) * (zone == number)
-        gives_way = np.zeros(len(wall), dtype=bool)
-        for number, first, last, shift in [] if self.keeps_standard else self._changes(wall, zone):
+        is_placeholder = np.zeros(len(wall), dtype=bool)
+        nearby_changes = [] if self.keeps_standard else self._changes(wall, zone)
+        for number, first, last, shift in nearby_changes:
             near = (wall >= first) & (zone == number)
-            if (day := first // DAY_SECONDS) in self._counted_days:
+            day = first // DAY_SECONDS
+            if day in self._counted_days:
                 rest = near & (wall >= last) & ((wall - at_end) // DAY_SECONDS == day)
                 instants[rest] += shift
-                gives_way |= rest & (value == 0)
+                is_placeholder |= rest & (value == 0)
             elif shift > 0:
-                gives_way |= near & (wall <= last) & (value == 0)
+                is_placeholder |= near & (wall <= last) & (value == 0)
                 if (near & (wall < last) & (wall >= first + at_end) & (np.abs(value) > 0)).any():
                     template = "On {names} the clocks went forward, and the hour that they skip was read as the next."
                     self._notes.about("spring_hour_moved", template, _date(first))
-            elif len(rows := np.flatnonzero(near & (wall < last + at_end))):
-                instants[rows] -= shift * (self._is_second(series, wall, rows, last) - (wall[rows] == last))
-        if not gives_way.any():
+            else:
+                rows = np.flatnonzero(near & (wall < last + at_end))
+                if len(rows):
+                    instants[rows] -= shift * (self._is_second(series, wall, rows, last) - (wall[rows] == last))
+        if not is_placeholder.any():
             return instants, None
-        # A zero that only holds the place of a skipped time.
+        # A zero that only holds the place of a skipped time is dropped, if a real reading has the same instant.
         key = (series << 33) + instants
-        gives_way[gives_way] = np.isin(key[gives_way], key[~gives_way & ~np.isnan(value)])
-        return instants, ~gives_way
+        is_placeholder[is_placeholder] = np.isin(key[is_placeholder], key[~is_placeholder & ~np.isnan(value)])
+        return instants, ~is_placeholder
 
     def _is_second(self, series: Ints, wall: Ints, rows: Ints, last: int) -> Ints:
-        """1 for each of `rows` that comes after the clocks went back."""
+        """For each of `rows`, 1 if it comes after the clocks went back, and 0 if before."""
         trend = np.bincount(series[1:], np.sign(np.diff(wall)) * (np.diff(series) == 0), int(series.max()) + 1)
         order = np.lexsort((np.where(trend[series[rows]] < 0, -rows, rows), series[rows]))
-        own, time = series[rows][order], wall[rows][order]
-        is_first = np.append(True, np.diff(own) != 0)
+        row_series, time = series[rows][order], wall[rows][order]
+        is_first = np.append(True, np.diff(row_series) != 0)
         group = np.cumsum(is_first) - 1
         steps_back = np.cumsum(np.append(False, np.diff(time) <= 0) & ~is_first)
         so_far = steps_back - steps_back[is_first][group]
         in_all = np.maximum.reduceat(so_far, np.flatnonzero(is_first))[group]
         # A file that was sorted by its clocks has the two of each time side by side.
-        by_time = np.lexsort((time, own))
-        is_new = np.append(True, (np.diff(time[by_time]) != 0) | (np.diff(own[by_time]) != 0))
+        by_time = np.lexsort((time, row_series))
+        is_new = np.append(True, (np.diff(time[by_time]) != 0) | (np.diff(row_series[by_time]) != 0))
         nth, is_alone = np.empty_like(time), np.empty_like(is_new)
         nth[by_time] = np.arange(len(time)) - np.flatnonzero(is_new)[np.cumsum(is_new) - 1]
         is_alone[by_time] = is_new & np.append(is_new[1:], True)

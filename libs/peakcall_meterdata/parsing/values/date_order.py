@@ -11,7 +11,7 @@ from peakcall_meterdata.parsing.notes import Notes
 from peakcall_meterdata.parsing.values.timestamps import EPOCH, Moment, full_year
 
 _Numbers = tuple[int, int, int]
-_SAID = {"mdy": "month first", "dmy": "day first", "ymd": "year first"}
+_ORDER_NAMES = {"mdy": "month first", "dmy": "day first", "ymd": "year first"}
 
 
 def _day(numbers: _Numbers, order: DateOrder) -> int | None:
@@ -30,14 +30,18 @@ class DateReader:
         self._in_titles: set[_Numbers] = set()
         self._is_settled = False
         self.place: tuple[int, str] | None = None
-        """The line and column of the first such date."""
+        """The line and column of the first date whose order is open."""
 
     @property
     def matters(self) -> bool:
+        """Whether the file has a date whose order is open, such as 07/08/2027."""
         return bool(self._seen)
 
     def day_of(self, moment: Moment, text: str) -> int:
-        """Days since 1970."""
+        """The date as days since 1970.
+
+        Raises `ReadAgain` if it shows that earlier dates were read in the wrong order.
+        """
         assert moment.date
         day = _day(moment.date, self.order if moment.is_unordered else "ymd")
         if moment.is_unordered and day is None and not self._is_settled:
@@ -45,18 +49,19 @@ class DateReader:
             day = _day(moment.date, self.order)
         if day is None:
             if moment.is_unordered and self._fitting([moment.date], ("mdy", "dmy")):
-                raise ValueError(f"{quoted(text)} is not {_SAID[self.order]}, as the file's other dates are.")
+                raise ValueError(f"{quoted(text)} is not {_ORDER_NAMES[self.order]}, as the file's other dates are.")
             raise ValueError(f"{quoted(text)} is not a real date in the years {YEARS[0]} to {YEARS[-1]}.")
         if moment.is_unordered:
             self._seen.setdefault(moment.date, text)
         return day
 
     def take_hint(self, numbers: _Numbers) -> None:
+        """Remember a date from a title, which may show the order where the rows do not."""
         if len(self._in_titles) < 100 and self._fitting([numbers], ("mdy", "dmy")):
             self._in_titles.add(numbers)
 
     def finish(self, notes: Notes) -> None:
-        """Where the numbers allow several orders, days that follow each other in only one of them decide."""
+        """Settle the order. If the numbers allow several, the one in which the days follow each other wins."""
         fitting = self._fitting(self._seen, ("mdy", "dmy", "ymd"))
         if not self._seen or self._option in fitting:
             return
@@ -73,7 +78,7 @@ class DateReader:
             raise MeterFileError("date_order_unknown", cause, *self.place or ())
         self._is_settled = True
         self._use(unbroken)
-        message = f"Dates like {example} were read {_SAID[self.order]}, since the days then follow each other."
+        message = f"Dates like {example} were read {_ORDER_NAMES[self.order]}, since the days then follow each other."
         notes.say("date_order_assumed", f"{message} The date-order option (--date-order) settles it.")
 
     @staticmethod

@@ -33,17 +33,17 @@ GAP_TEXTS = [
     "missing",
     "no data",
 ]
-_EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+_AMBIGUOUS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 _WELL_FORMED: dict[DecimalMark, str] = {
     "point": r"^[+-]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?(e[+-]?\d+)?$",
     "comma": r"^[+-]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?(e[+-]?\d+)?$",
 }
-_LOOKS_LIKE = re.compile(r"[(+\-−]?[.,]?\d[\d.,'’ ]*(?:[eE][+-]?\d+)?[)-]?")  # noqa: RUF001
-_VOTERS = 5000
+_NUMBER_LIKE = re.compile(r"[(+\-−]?[.,]?\d[\d.,'’ ]*(?:[eE][+-]?\d+)?[)-]?")  # noqa: RUF001
+_SAMPLE_SIZE = 5000
 
 
 def is_number(text: str) -> bool:
-    return len(text) < 60 and _LOOKS_LIKE.fullmatch(text) is not None
+    return len(text) < 60 and _NUMBER_LIKE.fullmatch(text) is not None
 
 
 @dataclass
@@ -61,18 +61,18 @@ class NumberReader:
         self.mark = self.option or "point"
 
     def read(self, cells: Cells, separator: str | None) -> Floats:
-        """Rows × the columns of numbers."""
+        """The cells' numbers, with a row for each row and a column for each column of numbers. NaN is a gap."""
         given = cells.numbers
         values = given.cast(pl.Float64, strict=False)
         if given.dtype == pl.String:
             if self.mark == "comma" or values.null_count() > given.null_count():
-                values = self._spelled(cells, separator)
+                values = self._parse_texts(cells, separator)
             elif not self._is_settled:
-                self._vote(cells, _tidy(given.head(_VOTERS)), separator)
+                self._infer_mark(cells, _tidy(given.head(_SAMPLE_SIZE)), separator)
         self._was_used = True
         numbers: Floats = values.to_numpy()
         if (absurd := np.abs(numbers) > MAX_MAGNITUDE).any():
-            raise _blame(cells, np.flatnonzero(absurd), "is too large to be a reading")
+            raise _first_error(cells, np.flatnonzero(absurd), "is too large to be a reading")
         return numbers.reshape(len(cells.number_columns), -1).T
 
     def finish(self, notes: Notes) -> None:
@@ -81,37 +81,38 @@ class NumberReader:
         if not self._is_settled and self._warning:
             notes.say("decimal_assumed", self._warning)
 
-    def _spelled(self, cells: Cells, separator: str | None) -> pl.Series:
+    def _parse_texts(self, cells: Cells, separator: str | None) -> pl.Series:
         text = _tidy(cells.numbers)
         if not self._is_settled:
-            self._vote(cells, text, separator)
+            self._infer_mark(cells, text, separator)
         plain = text.str.replace_all("," if self.mark == "point" else ".", "", literal=True).str.replace(",", ".")
         values = plain.cast(pl.Float64, strict=False)
         bad = text.is_not_null() & (values.is_null() | ~text.str.contains(_WELL_FORMED[self.mark]))
         if bad.any():
-            raise _blame(cells, bad.arg_true().to_numpy(), f"is not a number with a decimal {self.mark}")
+            raise _first_error(cells, bad.arg_true().to_numpy(), f"is not a number with a decimal {self.mark}")
         return values
 
-    def _vote(self, cells: Cells, text: pl.Series, separator: str | None) -> None:
+    def _infer_mark(self, cells: Cells, text: pl.Series, separator: str | None) -> None:
+        """Settle the decimal mark by the numbers that fit only one. If there are none, keep the doubt for `finish`."""
         point, comma = (text.str.contains(_WELL_FORMED[mark]) for mark in ("point", "comma"))
         point_votes, comma_votes = int((point & ~comma).sum()), int((comma & ~point).sum())
         if point_votes or comma_votes:
             self._is_settled = True
-            return self._use("point" if point_votes >= comma_votes else "comma")
-        doubtful = text.str.contains(_EITHER)
+            self._use("point" if point_votes >= comma_votes else "comma")
+            return
+        doubtful = text.str.contains(_AMBIGUOUS)
         if self.option or not doubtful.any():
-            return None
+            return
         with_comma = (doubtful & text.str.contains(",")).arg_true().to_numpy()
         if separator == ";":
             self._use("comma" if len(with_comma) else self.mark)
-            example = _blame(
+            example = _first_error(
                 cells, with_comma if len(with_comma) else doubtful.arg_true().to_numpy(), "could be thousands"
             )
             self._warning = f"A decimal {self.mark} was assumed, though {example} The decimal option settles it."
         elif len(with_comma) and not self._doubt:
             cause = "could hold a decimal comma. Set the decimal option: --decimal point or comma"
-            self._doubt = _blame(cells, with_comma, cause)
-        return None
+            self._doubt = _first_error(cells, with_comma, cause)
 
     def _use(self, mark: DecimalMark) -> None:
         before, self.mark = self.mark, mark
@@ -131,7 +132,8 @@ def _tidy(text: pl.Series) -> pl.Series:
     )
 
 
-def _blame(cells: Cells, places: np.ndarray, cause: str) -> MeterFileError:
+def _first_error(cells: Cells, places: np.ndarray, cause: str) -> MeterFileError:
+    """An error about the topmost of `places`, which are indexes into `cells.numbers`."""
     place = int(places[(places % len(cells)).argmin()])
     column, row = divmod(place, len(cells))
     return cells.error(row, cells.number_columns[column], f"{quoted(cells.numbers[place])} {cause}.")

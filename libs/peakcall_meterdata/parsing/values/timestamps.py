@@ -25,7 +25,7 @@ _DATES = [
     )
 ]
 _ISO = re.compile(r"(2\d{3})-(\d\d)-(\d\d)[T ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?(Z|[+-]\d\d:\d\d)?", re.ASCII)
-"""A short cut, for the spelling that most files have."""
+"""This pattern is a shortcut for the spelling that most files have."""
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:(?P<mark>[:.h]?)(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
     r"[ :]?(?:(?P<half>[ap])\.?m?\.?(?![a-z]))?\*? ?(?P<zone>[a-z]{0,4} ?(?:[+-]\d\d?(?::?\d\d)?)?)"
@@ -37,34 +37,41 @@ _RANGE = re.compile(
 
 class Moment(NamedTuple):
     date: tuple[int, int, int] | None
-    """Year, month and day; or, if `is_unordered`, the three numbers as written."""
+    """The year, month and day; or, if `is_unordered`, the three numbers as written."""
     second: int | None
-    """Of the day."""
+    """The seconds since midnight."""
     offset: int | None = None
+    """The seconds east of UTC."""
     is_unordered: bool = False
 
 
 @lru_cache(8192)
 def read_moment(text: str, as_number: bool = False) -> Moment:
-    """A date, a time of day, or both. Whether the date exists is not checked."""
+    """Parse a date, a time of day, or both. Whether the date exists is not checked.
+
+    A bare number counts as a time only with `as_number`.
+    """
     if not text:
         raise ValueError("the time is empty.")
-    if found := _ISO.fullmatch(text):
-        year, month, day, hour, minute, second = map(int, found.groups("0")[:6])
-        offset = offset_named(found[7].lower()) if found[7] else None
-        if offset is not None or not found[7]:
+    if match := _ISO.fullmatch(text):
+        year, month, day, hour, minute, second = map(int, match.groups("0")[:6])
+        offset = offset_named(match[7].lower()) if match[7] else None
+        if offset is not None or not match[7]:
             return Moment((year, month, day), hour * 3600 + minute * 60 + second, offset)
     moment = None
     if len(text) < 70 and text.replace("−", "-").isascii():
         tidy = " ".join(text.replace("−", "-").lower().split())
-        moment = (_numbered(tidy) if as_number else None) if re.fullmatch(r"\d+([.,]\d+)?", tidy) else _spelled(tidy)
+        if not re.fullmatch(r"\d+([.,]\d+)?", tidy):
+            moment = _parse_spelled(tidy)
+        elif as_number:
+            moment = _parse_number(tidy)
     if moment is None:
         raise ValueError(f"{quoted(text)} is not a time. Write it like 2027-07-13T14:00:00-04:00.")
     return moment
 
 
 def whole_minute(second: int, text: str) -> int:
-    """Files write a boundary as :59 or :01, and loggers are a little late."""
+    """Round to the minute, within five seconds. Files write a boundary as :59 or :01, and loggers are a little late."""
     rounded = (second + 30) // 60 * 60
     if abs(rounded - second) > _MOST_SECONDS_OFF:
         raise ValueError(f"{quoted(text)} is not on a whole minute.")
@@ -81,7 +88,7 @@ def moment_or_none(text: str, as_number: bool = False) -> Moment | None:
 
 
 def split_range(text: str) -> list[str]:
-    """A range's start and end; or the text alone."""
+    """A range's start and end, or the text alone if it is no range."""
     return [half.strip() for half in _RANGE.split(text[:150], maxsplit=1)]
 
 
@@ -90,13 +97,14 @@ def is_dated(text: str, as_number: bool = False) -> bool:
     return moment is not None and moment.date is not None
 
 
-def _spelled(text: str) -> Moment | None:
+def _parse_spelled(text: str) -> Moment | None:
     text = _WEEKDAY.sub("", text)
-    found = next(filter(None, (pattern.match(text) for pattern in _DATES)), None)
-    if found is None:
-        return _clock(text, is_alone=True)
-    time = _clock(rest, is_alone=False) if (rest := text[found.end() :]) else Moment(None, None)
-    parts = found.groupdict()
+    match = next(filter(None, (pattern.match(text) for pattern in _DATES)), None)
+    if match is None:
+        return _parse_clock(text, is_alone=True)
+    rest = text[match.end() :]
+    time = _parse_clock(rest, is_alone=False) if rest else Moment(None, None)
+    parts = match.groupdict()
     if time is None or parts.get("name", "jan")[:3] not in MONTHS:
         return None
     if "a" in parts:
@@ -109,36 +117,36 @@ def full_year(year: int) -> int:
     return year if year >= 100 else year + (1900 if year >= 90 else 2000)
 
 
-def _clock(text: str, *, is_alone: bool) -> Moment | None:
-    found = _CLOCK.fullmatch(text)
-    if found is None or (is_alone and found["mark"] not in (":", "h") and not found["half"]):
+def _parse_clock(text: str, *, is_alone: bool) -> Moment | None:
+    match = _CLOCK.fullmatch(text)
+    if match is None or (is_alone and match["mark"] not in (":", "h") and not match["half"]):
         return None
     hour, minute, second = (
-        int(found["hour"]),
-        int(found["minute"] or 0),
-        float((found["second"] or "0").replace(",", ".")),
+        int(match["hour"]),
+        int(match["minute"] or 0),
+        float((match["second"] or "0").replace(",", ".")),
     )
-    if found["half"]:
+    if match["half"]:
         if hour > 12:
             return None
-        hour = hour % 12 + 12 * (found["half"] == "p")
-    offset = offset_named(found["zone"]) if found["zone"] else None
-    # Up to 25:00, which a day has when the clocks go back.
+        hour = hour % 12 + (12 if match["half"] == "p" else 0)
+    offset = offset_named(match["zone"]) if match["zone"] else None
+    # A time without a date may be as late as 25:00, which a day has when the clocks go back.
     if (
         minute > 59
         or second >= 60
         or hour * 60 + minute > (25 if is_alone else 24) * 60
-        or (found["zone"] and offset is None)
+        or (match["zone"] and offset is None)
     ):
         return None
     return Moment(None, hour * 3600 + minute * 60 + round(second), offset)
 
 
-def _numbered(text: str) -> Moment | None:
-    """Compact digits, seconds or milliseconds since 1970, or a spreadsheet's days since 1900."""
+def _parse_number(text: str) -> Moment | None:
+    """Parse compact digits, seconds or milliseconds since 1970, or a spreadsheet's days since 1900."""
     number = float(text.replace(",", "."))
     if re.fullmatch(r"(199|20\d)\d[01]\d[0-3]\d(\d{4}|\d{6})?", text):
-        return _spelled(f"{text[:4]}-{text[4:6]}-{text[6:8]} {text[8:]}".strip())
+        return _parse_spelled(f"{text[:4]}-{text[4:6]}-{text[6:8]} {text[8:]}".strip())
     for per_second in (1, 1000):
         if 6e8 < number / per_second < 4.2e9:
             return _since_1970(round(number / per_second), 0)

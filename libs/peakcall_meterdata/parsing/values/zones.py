@@ -23,24 +23,25 @@ _REGIONS = {
     "hawaii": ("h", "Pacific/Honolulu", -10),
 }
 _HOURS = {"": 0, "z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "aest": 10, "aedt": 11} | {
-    f"{letter}{kind}t": hours + (kind == "d") for letter, _, hours in _REGIONS.values() for kind in "sd"
+    f"{letter}{kind}t": hours + saving
+    for letter, _, hours in _REGIONS.values()
+    for kind, saving in (("s", 0), ("d", 1))
 }
 _OFFSET = re.compile(r"([a-z]{0,4}) ?(?:([+-])(\d\d?):?(\d\d)?)?")
 
 
 def offset_named(text: str) -> int | None:
-    """Seconds east of UTC, from the likes of EDT, -04:00 and UTC-5."""
-    found = _OFFSET.fullmatch(text.lower())
-    if not text or found is None or found[1] not in _HOURS:
+    """The seconds east of UTC that a text such as EDT, -04:00 or UTC-5 names."""
+    match = _OFFSET.fullmatch(text.lower())
+    if not text or match is None or match[1] not in _HOURS:
         return None
-    if not found[2]:
-        return _HOURS[found[1]] * 3600
-    hours, minutes = int(found[3]), int(found[4] or 0)
-    return (
-        int(f"{found[2]}1") * (hours * 3600 + minutes * 60)
-        if hours <= 14 and minutes % 15 == 0 and minutes < 60
-        else None
-    )
+    if not match[2]:
+        return _HOURS[match[1]] * 3600
+    hours, minutes = int(match[3]), int(match[4] or 0)
+    if hours > 14 or minutes % 15 or minutes >= 60:
+        return None
+    seconds = hours * 3600 + minutes * 60
+    return -seconds if match[2] == "-" else seconds
 
 
 def fixed_zone(offset: int) -> tzinfo:
@@ -54,11 +55,11 @@ def zone_in(text: str, *, keeps_standard: bool = True) -> tzinfo | None:
             return zone_named(name)
     text = text[:200].lower().replace("_", " ")
     for region, (letter, name, hours) in _REGIONS.items():
-        found = re.search(rf"\b(?:{region}( standard)?|{letter}(?:(s)|[dp]?)t)\b", text)
-        if found and not re.search("europe|austral|africa", text):
-            return fixed_zone(hours * 3600) if any(found.groups()) and keeps_standard else zone_named(name)
-    found = re.search(r"\b(?:(?:utc|gmt)(?: ?[+-]\d\d?(?::?\d\d)?)?|aest)\b|(?<![\w:])[+-]\d\d:?\d\d\b", text)
-    offset = offset_named(found[0]) if found else None
+        match = re.search(rf"\b(?:{region}( standard)?|{letter}(?:(s)|[dp]?)t)\b", text)
+        if match and not re.search("europe|austral|africa", text):
+            return fixed_zone(hours * 3600) if any(match.groups()) and keeps_standard else zone_named(name)
+    match = re.search(r"\b(?:(?:utc|gmt)(?: ?[+-]\d\d?(?::?\d\d)?)?|aest)\b|(?<![\w:])[+-]\d\d:?\d\d\b", text)
+    offset = offset_named(match[0]) if match else None
     return None if offset is None else fixed_zone(offset)
 
 
@@ -70,22 +71,25 @@ class ClockChanges:
     last: Ints
     """The times from `first` and before `last` are skipped, or come twice."""
     offsets: Ints
-    """Before each change, and after the last."""
+    """The UTC offset before each change, and after the last."""
     standard: Ints
+    """The same offsets, without daylight saving."""
 
     @property
     def shifts(self) -> Ints:
-        """Positive in spring."""
+        """The seconds by which each change moves the clocks, positive in spring."""
         return np.diff(self.offsets)
 
     def between(self, earliest: int, latest: int) -> list[tuple[int, int, int]]:
-        """Each one's first, last and shift, for those within two days of these times."""
-        some = slice(*np.searchsorted(self.first, [earliest - 2 * DAY_SECONDS, latest + 2 * DAY_SECONDS]))
-        return list(zip(self.first[some].tolist(), self.last[some].tolist(), self.shifts[some].tolist(), strict=True))
+        """The `first`, `last` and shift of each change within two days of these times."""
+        near = slice(*np.searchsorted(self.first, [earliest - 2 * DAY_SECONDS, latest + 2 * DAY_SECONDS]))
+        return list(zip(self.first[near].tolist(), self.last[near].tolist(), self.shifts[near].tolist(), strict=True))
 
 
 @cache
 def clock_changes_of(zone: tzinfo) -> ClockChanges:
+    """Find the changes by sampling each week and bisecting, since zoneinfo does not list them."""
+
     def offset(instant: int) -> int:
         return int((datetime.fromtimestamp(instant, zone).utcoffset() or timedelta()).total_seconds())
 
@@ -94,8 +98,10 @@ def clock_changes_of(zone: tzinfo) -> ClockChanges:
     weeks = [] if isinstance(zone, timezone) else [(at, offset(at)) for at in range(begin, end, 7 * DAY_SECONDS)]
     for (low, before), (high, after) in pairwise(weeks):
         while before != after and high - low > 1:
-            low, high = (middle, high) if offset(middle := (low + high) // 2) == before else (low, middle)
-        instants += [high] * (before != after)
+            middle = (low + high) // 2
+            low, high = (middle, high) if offset(middle) == before else (low, middle)
+        if before != after:
+            instants.append(high)
     offsets = np.array([offset(at) for at in instants])
     saving = [max((datetime.fromtimestamp(at, zone).dst() or timedelta()).total_seconds(), 0) for at in instants]
     at, sides = np.array(instants[1:], dtype=np.int64), np.array([offsets[:-1], offsets[1:]])
