@@ -1,1 +1,5 @@
-"""The programs' rules: notice, baselines and payments. Pure: no database, network or clock."""
+"""The programs' rules, as pure code that uses no database, network or clock.
+
+A notice deadline is computed in `notice/deadlines.py`. Readings become money in `settlement/settle.py`. The order in
+which the folders may import each other is the import-linter contract in `pyproject.toml`.
+"""

@@ -23,7 +23,7 @@ HourlyLoss = Annotated[list[LossFactor], Field(min_length=1, max_length=24), One
 
 
 class Prices(Strict):
-    """What a market adds to an event. Each is one number, or a list with one for each hour."""
+    """The awards and prices that a market adds to an event. Each is one number, or a list with one for each hour."""
 
     award_kw: HourlyKw | None = None
     day_ahead_price: HourlyPrice | None = Field(None, description="$/MWh")
@@ -31,7 +31,7 @@ class Prices(Strict):
     loss_factor: HourlyLoss | None = None
 
     def misfit(self, length: timedelta) -> tuple[str, str] | None:
-        """A list of the wrong length for an event, and the cause."""
+        """Return the name of a list whose length does not fit the event, and the cause. Return None if all fit."""
         hours = ceil(length / timedelta(hours=1))
         for name in Prices.model_fields:
             if (values := getattr(self, name)) and len(values) not in (1, hours):
@@ -61,7 +61,7 @@ class Event(Prices):
     @model_validator(mode="wrap")
     @classmethod
     def _a_list_has_every_hour(cls, data: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
-        """One number is for all hours, but a list of one is more likely to have lost the rest."""
+        """Refuse a list of one value. A bare number is for all hours, but such a list has probably lost the rest."""
         event = validate(data)
         for name in (
             Prices.model_fields if isinstance(data, dict) and event.end - event.start > timedelta(hours=1) else ()
@@ -94,7 +94,7 @@ class PastEvent(Event):
         return self.enrollments is None or enrollment_id in self.enrollments
 
     def called(self, enrollment_id: str, sites: Sequence[EnrolledSite]) -> Sequence[EnrolledSite]:
-        """Those of an enrollment's `sites` that this event applied to."""
+        """Return the sites, among an enrollment's `sites`, that this event applied to."""
         if not self.applies_to(enrollment_id):
             return []
         only, excused = self._sets

@@ -13,7 +13,10 @@ from peakcall_rules.programs.program import Program
 
 
 def shutdown_season(program: Program, day: date) -> Period | None:
-    """The one that a shutdown counts toward. None if the program takes none, or has no baseline that the day is in."""
+    """Return the season that a shutdown on `day` counts toward.
+
+    The result is None if the program allows no shutdowns, or if the day is too early for any baseline to use it.
+    """
     season = program.season_from(day)
     rules = program.on(season.start).admission.shutdowns
     return season if rules and (season.start - day).days <= rules.days_before_season else None
@@ -22,7 +25,7 @@ def shutdown_season(program: Program, day: date) -> Period | None:
 def shutdown_violations(
     rules: Shutdowns, days: Collection[date], earlier: Collection[date], today: date
 ) -> Iterator[Finding]:
-    """All the days, and the `earlier` reports, are one site's and one season's."""
+    """Check newly reported shutdown days. `days` and `earlier` must belong to one site and one season."""
     if min(days) < (first := today + rules.notice_days * ONE_DAY):
         message = f"A shutdown needs {rules.notice_days} days of notice, so the first that can be reported is {first}."
         yield Finding("notice_too_short", message)
@@ -32,5 +35,5 @@ def shutdown_violations(
 
 
 def metering_refund(limit: Decimal, cost: Decimal, refunded: Decimal) -> Decimal:
-    """For one meter."""
+    """Return the refund for one meter: its cost, up to what is left of the limit."""
     return cents(max(min(cost, limit - refunded), ZERO))

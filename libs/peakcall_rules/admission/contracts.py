@@ -33,19 +33,22 @@ def season_starting_in(program: Program, year: int) -> Period:
 
 
 def season_after(program: Program, today: date) -> Period:
-    """The first that has not started."""
+    """Return the first season that has not started."""
     season = program.season_from(today)
     return season if season.start > today else program.season_from(season.end + ONE_DAY)
 
 
 def first_season_to_exit(program: Program, rules: ContractRules, today: date) -> Period:
-    """A declaration after one season's deadline is in time for the next."""
+    """Return the first season that can be given up.
+
+    A declaration after one season's deadline is in time for the next.
+    """
     season = season_after(program, today)
     return season if today <= last_before(season.start, rules.exit_by) else season_after(program, season.start)
 
 
 def exit_fee(rules: ContractRules, rate: Decimal, kw_by_year: list[float]) -> ExitFee:
-    """For the kW that are given up in each year that is left."""
+    """Return the fee for leaving early. `kw_by_year` holds the kW given up in each remaining year."""
     kw, share = [exact(each) for each in kw_by_year], f"{say_number(rules.exit_fee_share * 100)}%"
     years = f"{len(kw)} years" if kw[1:] else "1 year"
     arithmetic = f"{say_number(kw[0])} kW × {say_money(rate)}/kW × {share} × {years}"
@@ -55,7 +58,7 @@ def exit_fee(rules: ContractRules, rate: Decimal, kw_by_year: list[float]) -> Ex
 
 
 def exit_fee_due(rules: ContractRules, season: Period) -> date:
-    """On a weekend, it moves to Monday."""
+    """Return the day on which the exit fee is due. A date on a weekend moves to Monday."""
     return business_days_from(last_before(season.start, rules.exit_fee_due) - ONE_DAY, 1, "none")
 
 

@@ -9,7 +9,7 @@ from peakcall_rules.programs.program import Program
 
 
 def business_days_from(day: date, count: int, holidays: HolidayCalendar) -> date:
-    """Backward, for a negative count."""
+    """Return the day `count` business days after `day`. A negative count goes backward."""
     for _ in range(abs(count)):
         day += (step := ONE_DAY if count > 0 else -ONE_DAY)
         while day.weekday() >= SATURDAY or holiday_on(day, holidays):
@@ -30,7 +30,7 @@ def last_day_to_correct(program: Program, season: Period) -> date | None:
 
 
 def open_season(program: Program, today: date) -> Period:
-    """The first whose enrollment has not closed."""
+    """Return the first season whose enrollment has not closed."""
     season = program.season_from(today)
     while today > (closing_day(program, season) or season.end):
         season = program.season_from(season.end + ONE_DAY)
@@ -38,6 +38,6 @@ def open_season(program: Program, today: date) -> Period:
 
 
 def first_day(program: Program, wanted: date | None, today: date) -> date:
-    """Never before tomorrow, since today's events have been called without it."""
+    """Return a site's first day, which is never before tomorrow: today's events were called without the site."""
     day = max(wanted or today, today + ONE_DAY)
     return max(day, program.season_from(day).start)

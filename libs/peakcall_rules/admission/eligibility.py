@@ -1,4 +1,4 @@
-"""Every reason against an application that the form itself shows."""
+"""The reasons against an application that can be seen from its form alone."""
 
 import re
 from collections.abc import Iterator
@@ -78,7 +78,7 @@ def _other_programs(program: Program, admission: Admission, form: Application) -
 
 
 def _phrases(name: str) -> set[str]:
-    """The key of each run of its words."""
+    """Return the comparison key of every run of consecutive words in `name`."""
     words = re.findall(r"[^\W_]+", name.casefold())
     return {"".join(words[first:last]) for first, last in combinations(range(len(words) + 1), 2)}
 

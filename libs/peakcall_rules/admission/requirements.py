@@ -1,4 +1,4 @@
-"""Whether an enrollment gives all that its program needs: to be settled, and to be let in."""
+"""What an enrollment must give before its program can admit it and settle it."""
 
 from collections.abc import Collection, Iterator
 from datetime import date
@@ -37,13 +37,13 @@ def enrollment_objections(program: Program, period: Period, enrollment: Enrollme
 
 
 def say_no_baseline(program: Program, terms: Terms, name: str, technology: str) -> str:
-    """`name` is empty where the site names none, and the program has no default."""
+    """Say that a baseline is unknown. `name` is empty if the site names none and the program has no default."""
     lacks = f"baseline {name}" if name else f"default baseline for {technology}"
     return f"{program.name} has no {lacks}. {did_you_mean(name, terms.baselines)}"
 
 
 def missing_paperwork(program: Program, period: Period, on_file: Collection[str], applied_on: date) -> list[Finding]:
-    """A live system refuses an enrollment for these. A sandbox only reports them."""
+    """Return the missing papers and a missed closing day. A live system refuses these; a sandbox only reports them."""
     first_day = program.seasons(period)[0].start
     terms = program.on(first_day)
     missing = [
@@ -62,6 +62,7 @@ def missing_paperwork(program: Program, period: Period, on_file: Collection[str]
 
 
 def exclude_each_other(a: Program, b: Program, day: date) -> bool:
+    """Return whether one site is barred from being in both programs on `day`."""
     first, second = a.on(day).admission, b.on(day).admission
     return (
         a.id == b.id

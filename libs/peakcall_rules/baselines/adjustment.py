@@ -22,7 +22,10 @@ class AdjustmentLimits(Strict):
         return self
 
     def compare(self, usual_kw: Floats, actual_kw: Floats) -> AppliedAdjustment:
-        """Each is a mean for each site. A ratio to a baseline that is not above zero is 1."""
+        """Return the adjustment for each site's usual and actual mean kW.
+
+        The ratio is 1 unless `usual_kw` is above 0.
+        """
         if self.kind == "multiply":
             raw = np.divide(actual_kw, usual_kw, out=np.ones_like(actual_kw), where=usual_kw > 0)
         else:
@@ -33,12 +36,12 @@ class AdjustmentLimits(Strict):
 
 class Adjustment(AdjustmentLimits):
     hours_before: list[Annotated[int, Field(ge=1, le=24)]] = Field(min_length=1, max_length=24)
-    """[4, 3] is the two hours that start four and three hours before the event."""
+    """The value [4, 3] means the two hours that start four and three hours before the event."""
     once_a_day: bool = False
-    """A later event on the same day reuses the first one's. For a pooled baseline."""
+    """A later event on the same day reuses the first event's adjustment. Only a pooled baseline allows this."""
 
 
 def adjust(kw: Floats, adjusted: AppliedAdjustment) -> tuple[Floats, Floats]:
-    """The baseline adjusted, and as it would be without an upper limit."""
+    """Return the adjusted baseline, and the baseline as it would be if the adjustment had no upper limit."""
     apply = np.multiply if adjusted.kind == "multiply" else np.add
     return apply(kw, adjusted.value[:, None]), apply(kw, np.maximum(adjusted.value, adjusted.raw)[:, None])

@@ -30,7 +30,7 @@ class BacktestPlan:
     window: Window
     months: Collection[int] = (6, 7, 8, 9)
     hottest: int | None = None
-    """Only each site's so many hottest days; without weather, its days of highest load."""
+    """This limits the test to each site's hottest days, or to its days of highest load where there is no weather."""
     event_days: Collection[date] = ()
 
 
@@ -53,12 +53,15 @@ class MethodScores:
 class SiteBacktest:
     site: str
     recommended: str | None
-    """The lowest relative RMSE in even weeks. Its `held_out_days` score, on odd weeks, played no part in that."""
+    """The recommended method has the lowest relative RMSE in even weeks.
+
+    Its `held_out_days` score comes from odd weeks, which played no part in the choice.
+    """
     methods: list[MethodScores]
     days: list[date]
     load_kw: list[float]
     baseline_kw: list[float | None]
-    """The recommended method's. Like `load_kw`, a mean for each of `days`."""
+    """The recommended method's baseline has a mean for each of `days`, as `load_kw` has."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +108,10 @@ def backtest(
 
 
 def median_scores(results: Sequence[SiteBacktest]) -> list[MedianScore]:
-    """Over sites, best first. The row `recommended` is each site's own choice, on its held-out days alone."""
+    """Return each method's median score over the sites, best first.
+
+    The last row, `recommended`, scores each site's own choice on its held-out days alone.
+    """
     scored: dict[str, list[tuple[Score, Score | None]]] = {}
     for site in results:
         for each in site.methods:

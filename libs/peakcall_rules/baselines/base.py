@@ -1,4 +1,4 @@
-"""What every baseline method has, and what it gives back."""
+"""The base class of the baseline methods, and the result that a method returns."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -19,7 +19,11 @@ NOT_CONSIDERED = -1
 
 
 class DaySelection:
-    """For each site and earlier day, newest first: 0 for used, or the number of the first reason against it."""
+    """The days that each site's baseline uses, and why the others were skipped.
+
+    `codes` is sites × days, newest first. A code is 0 for a used day, `NOT_CONSIDERED`, or the position in `names` of
+    the first reason against the day.
+    """
 
     def __init__(self, site_count: int, days: Sequence[date] = ()) -> None:
         self.days = days
@@ -37,7 +41,7 @@ class DaySelection:
         self.names.append(reason)
 
     def skip_sites(self, reason: str, where: Bools) -> None:
-        """With one row for many sites, a day that is flagged for any of them is skipped."""
+        """Skip the flagged days. Where one row stands for many sites, a day flagged for any of them is skipped."""
         self.skip(reason, where if len(where) == len(self.codes) else np.asarray(where.any(axis=0)))
 
     def skip_holidays(self, history: History) -> None:
@@ -52,7 +56,7 @@ class DaySelection:
         self.skip_marked(history, [EVENT_DAY, *history.diary.declared_reasons()])
 
     def stop_after(self, wanted: int) -> Ints:
-        """Keep the most recent `wanted` days, and forget all older ones. Returns how many were found."""
+        """Keep the most recent `wanted` days, and forget all older ones. Return how many each site has."""
         used = self.used
         self.codes[np.cumsum(used, axis=1) - used >= wanted] = NOT_CONSIDERED
         found: Ints = np.minimum(used.sum(axis=1), wanted)
@@ -64,7 +68,7 @@ class AppliedAdjustment:
     kind: str
     raw: Floats
     value: Floats
-    """After its limits: a multiplier, or kW to add."""
+    """The value is the multiplier, or the kW to add, after the limits are applied."""
 
 
 @dataclass
@@ -72,37 +76,37 @@ class Baselines:
     """One event's baselines, a row for each site."""
 
     kw: Floats
-    """Sites × hours, adjusted. NaN for a site that has no baseline."""
+    """The adjusted baseline is sites × hours, with NaN for a site that has none."""
     load_kw: Floats
     gap: Bools
-    """The event's own day lacks a reading that the method needs."""
+    """A site is flagged if the event's own day lacks a reading that the method needs."""
     verdicts: DaySelection
     adjustment: AppliedAdjustment | None = None
     uncapped_kw: Floats | None = None
-    """The baseline as it would be with no upper limit on the adjustment."""
+    """This is the baseline as it would be with no upper limit on the adjustment."""
     peak_kw: Floats | None = None
-    """The most that a site may be credited with."""
+    """A site is credited with no more than this."""
     extrapolated: Bools | None = None
-    """It is given its sample's mean."""
+    """A site is flagged if it was given its sample's mean."""
     fit: dict[str, Floats] = field(default_factory=dict)
     notes: list[tuple[Bools, Finding]] = field(default_factory=list)
-    """Each warning, with the sites that it is for."""
+    """Each warning comes with flags for the sites that it concerns."""
 
 
 class BaseBaselineMethod(Strict):
     for_generators: bool = True
-    """Whether a site with a generator may apply with it."""
+    """A site with a generator may apply with this method only if this is true."""
 
     def compute(self, history: History, hours: Hours) -> Baselines:
         raise NotImplementedError
 
     def days_read(self, day: date, holidays: HolidayCalendar) -> Iterable[date]:
-        """The earlier days whose readings it can ask for, for an event on `day`."""
+        """Return the earlier days whose readings this method can ask for, for an event on `day`."""
         return ()
 
     @property
     def is_pooled(self) -> bool:
-        """It needs all of an enrollment's sites at once, and no other's."""
+        """A pooled method needs all of one enrollment's sites at once, and no other enrollment's."""
         return False
 
     def objections(self, enrollment: Enrollment, site: EnrolledSite) -> Iterator[str]:

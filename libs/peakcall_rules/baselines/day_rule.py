@@ -1,4 +1,4 @@
-"""Which earlier days stand for an event's day."""
+"""The rule that chooses which earlier days stand for an event's day."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -22,21 +22,21 @@ _TIE_PLACES = 7
 
 class DayRule(Strict):
     days: int = Field(ge=1, le=366)
-    """The most recent usable days that are sought."""
+    """This many of the most recent usable days are sought."""
     keep: int | None = Field(None, ge=1)
-    """How many of those are kept. All, unless stated."""
+    """This many of the days found are kept. The default is all of them."""
     keep_by: Literal["highest_load", "closest_temperature"] = "highest_load"
     weights: list[Annotated[float, Field(gt=0)]] = Field([])
-    """For the days kept, newest first. Equal, unless stated."""
+    """The weights apply to the days kept, newest first. The default is equal weights."""
     min_days: int | None = Field(None, ge=1)
-    """With fewer, there is no baseline. Half of those wanted, unless stated."""
+    """A site with fewer usable days has no baseline. The default is half of the days wanted."""
     top_up_to: int | None = Field(None, ge=1)
-    """With fewer, event days are added, highest load first."""
+    """A site with fewer usable days has event days added, highest load first."""
     lookback_days: int = Field(60, ge=1, le=366)
     same_day_of_week: bool = False
     skip: list[Skip] = Field(["holidays", "event_days", "excluded_days"])
     low_usage_share: float | None = Field(None, ge=0, le=1)
-    """Skip a day whose mean is below this share of the highest hour in the whole lookback."""
+    """A day is skipped if its mean is below this share of the highest hour in the whole lookback."""
 
     @model_validator(mode="after")
     def _consistent(self) -> "DayRule":
@@ -49,13 +49,16 @@ class DayRule(Strict):
 
     @property
     def wanted(self) -> int:
-        """Matching by weather takes whatever days there are, and wants only those that it keeps."""
+        """The number of days wanted. Matching by weather takes any days there are, and wants only those it keeps."""
         return self.keep if self.keep and self.keep_by == "closest_temperature" else self.days
 
     def choose(
         self, history: History, hours: Hours, days: Sequence[date], alike: Sequence[bool], past_kw: Floats
     ) -> tuple[DaySelection, Ints]:
-        """`past_kw` holds the event's hours, and then the adjustment's. Also gives how many days were usable."""
+        """Return the days chosen for each site, and how many were usable.
+
+        `past_kw` holds the event's hours, and then the adjustment's.
+        """
         event_kw = past_kw[:, :, : len(hours)]
         mean_kw = weighted_mean(event_kw, hours.lengths).round(_TIE_PLACES)
         verdicts = DaySelection(len(past_kw), days)
@@ -90,7 +93,7 @@ class DayRule(Strict):
         return verdicts, found
 
     def mean(self, past_kw: Floats, used: Bools) -> Floats:
-        """Sites × hours; NaN where no day is used."""
+        """Return the mean of the used days as sites × hours, with NaN for a site that uses no day."""
         weights = used.astype(float)
         if self.weights:
             weights *= np.array(self.weights)[np.cumsum(used, axis=1) - 1]
@@ -101,12 +104,12 @@ class DayRule(Strict):
 
 
 def _rank(distance: Floats, among: Bools) -> Ints:
-    """Days are newest first and the sort is stable, so a tie goes to the more recent."""
+    """Rank each site's days by distance. Days are newest first and the sort is stable, so the newer wins a tie."""
     return np.argsort(np.argsort(np.where(among, distance, np.inf), axis=1, kind="stable"), axis=1)
 
 
 def _temperature_distance(history: History, hours: Hours, days: Sequence[date], rows: int) -> Floats:
-    """How far each day's highest temperature is from the event day's."""
+    """Return how far each day's highest temperature is from the event day's."""
     highest_f = np.fmax.reduce(history.temperature_f(hours.whole_day(), [hours.day, *days]), axis=2)
     if rows != len(highest_f):
         highest_f = highest_f.mean(axis=0, keepdims=True)

@@ -16,7 +16,7 @@ EVENT_DAY = "event_day"
 
 
 class UnusualDays:
-    """For each day and reason, the sites that it touched."""
+    """The days that were not ordinary: for each reason and day, the sites that were affected."""
 
     def __init__(self, site_count: int) -> None:
         self._site_count = site_count
@@ -32,7 +32,7 @@ class UnusualDays:
         return sorted(self._marks.keys() - {EVENT_DAY})
 
     def marked(self, reason: str, sites: Ints, days: Sequence[date]) -> Bools:
-        """Sites × days."""
+        """Return, as sites × days, whether each day is marked for `reason`."""
         flags = np.zeros((len(sites), len(days)), dtype=bool)
         for column, day in enumerate(days):
             if (marks := self._marks[reason].get(day)) is not None:
@@ -44,14 +44,14 @@ class UnusualDays:
 class History:
     table: LoadTable
     weather: LoadTable
-    """Its "kW" are °F. It numbers the sites as `table` does."""
+    """The weather table holds °F in place of kW, and numbers the sites as `table` does."""
     diary: UnusualDays
     sites: Ints
     holidays: HolidayCalendar
     enrolled: Sequence[EnrolledSite] = ()
     control_sites: Sequence[str] = ()
     first_today: Hours | None = None
-    """An earlier event of these sites on the same day."""
+    """These are the hours of the first event that called these sites earlier on the same day."""
     under_way: bool = False
     """The event has not ended, so its own hours are expected to have gaps."""
 
@@ -62,20 +62,20 @@ class History:
         return replace(self, sites=sites, enrolled=())
 
     def load_kw(self, hours: Hours) -> Floats:
-        """Sites × hours, on the event's own day."""
+        """Return the load on the event's own day, as sites × hours."""
         return self.table.mean_kw(self.sites, hours.starts, hours.seconds)
 
     def past_kw(self, hours: Hours, days: Sequence[date]) -> Floats:
-        """Sites × days × hours."""
+        """Return the load at the same clock times on `days`, as sites × days × hours."""
         return self.table.mean_kw(self.sites, hours.starts_on(days), hours.seconds)
 
     def temperature_f(self, hours: Hours, days: Sequence[date]) -> Floats:
-        """Sites × days × hours."""
+        """Return the temperature at the same clock times on `days`, as sites × days × hours."""
         return self.weather.mean_kw(self.sites, hours.starts_on(days), hours.seconds)
 
     def marked(self, reason: str, days: Sequence[date]) -> Bools:
         return self.diary.marked(reason, self.sites, days)
 
     def gaps(self, load_kw: Floats, event_hours: int) -> Bools:
-        """For load that holds the event's hours, and then any others that a method needs."""
+        """Flag the sites that lack a reading. `load_kw` holds the event's hours, then any others a method needs."""
         return has_gap(load_kw[:, event_hours if self.under_way else 0 :])

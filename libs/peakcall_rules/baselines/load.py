@@ -1,4 +1,4 @@
-"""Many sites' net load, asked for over any stretches of time at once."""
+"""Many sites' net load, in a table that gives the mean kW over any spans of time at once."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,13 +20,13 @@ from peakcall_meterdata.series.days import (
 
 @dataclass(frozen=True)
 class _Grid:
-    """Meters that share a slot length. Days are looked up, not laid out, so a day without data costs little."""
+    """The readings of meters that share a slot length. Days are looked up, so a day without data costs little."""
 
     meter_sites: Ints
-    """Each meter's site number, ascending."""
+    """The meters' site numbers are in ascending order."""
     first_day: int
     rows: Ints
-    """Meters × days: the row of `kwh` that holds the day. The last row and column stand for no data."""
+    """For each meter and day, this is the row of `kwh` that holds it. The last row and column stand for no data."""
     kwh: Floats
 
     def mean_kw(self, meters: Ints, starts: Ints, seconds: Ints) -> Floats:
@@ -50,9 +50,9 @@ class _Grid:
 
 class LoadTable:
     def __init__(self, sites: Sequence[str], blocks: Sequence[DayBlock], *, weather: bool = False) -> None:
-        """Where blocks cover the same time, a later one corrects an earlier one.
+        """Build the table. Where blocks cover the same time, a later block corrects an earlier one.
 
-        With `weather` it holds temperatures instead, and a site that has none of its own takes those of `*`.
+        With `weather` the table holds temperatures instead, and a site that has none of its own takes those of `*`.
         """
         self.sites = sites
         self._number = {site: number for number, site in enumerate(sites)}
@@ -77,7 +77,7 @@ class LoadTable:
         return np.array([self._number[site] for site in sites], dtype=np.int64)
 
     def mean_kw(self, sites: Ints, starts: Ints, seconds: Ints) -> Floats:
-        """Sites × the shape of `starts`, summed over each site's meters. NaN where any reading is missing."""
+        """Return sites × the shape of `starts`, summed over each site's meters, with NaN where a reading is missing."""
         sites = self._stand_in[sites]
         flat_starts, flat_seconds = starts.ravel(), np.broadcast_to(seconds, starts.shape).ravel()
         total = np.zeros((len(sites), starts.size))

@@ -37,16 +37,17 @@ ClockTime = Annotated[
     BeforeValidator(_clock_minutes, json_schema_input_type=str),
     PlainSerializer(lambda m: f"{m // 60:02}:{m % 60:02}", str),
 ]
-"""Minutes on the local clock since midnight."""
+"""A clock time is held as minutes since midnight on the local clock."""
 
 
 class Season(Strict):
-    """The same dates every year. One that ends before it starts runs over New Year."""
+    """The same dates every year. A season that ends before it starts runs over New Year."""
 
     start: MonthDay
     end: MonthDay
 
     def around(self, day: date) -> Period | None:
+        """Return the dates of the season that holds `day`, or None if `day` is out of season."""
         for year in (day.year, day.year - 1):
             start, end = date(year, *self.start), date(year + (self.end < self.start), *self.end)
             if start <= day <= end:
@@ -62,7 +63,7 @@ def at_clock(day: date, minutes: int, zone: ZoneInfo) -> datetime:
 
 
 def next_month(day: date) -> date:
-    """Its first day."""
+    """Return the first day of the month after `day`."""
     return (day.replace(day=28) + 4 * ONE_DAY).replace(day=1)
 
 
@@ -71,7 +72,7 @@ def month_of(day: date) -> Period:
 
 
 def last_before(day: date, month_day: tuple[int, int]) -> date:
-    """The last such date that is not after `day`."""
+    """Return the last date with this month and day that is not after `day`."""
     return date(day.year - (month_day > (day.month, day.day)), *month_day)
 
 
@@ -86,4 +87,4 @@ Month = Annotated[
     BeforeValidator(_month, json_schema_input_type=str),
     PlainSerializer(lambda day: f"{day:%Y-%m}", str, when_used="json"),
 ]
-"""Held as its first day."""
+"""A month is held as its first day."""

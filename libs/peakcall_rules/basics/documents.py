@@ -77,7 +77,7 @@ def dotted_path(location: Location) -> str:
 
 
 def explain_error(error: ErrorDetails) -> tuple[list[str | int], str]:
-    """One of pydantic's errors, as the place that it is about and a plain cause."""
+    """Return the place that a pydantic error is about, and its cause in plain words."""
     context, location = error.get("ctx", {}), list(error["loc"])
     message = error["msg"]
     match error["type"]:
@@ -130,7 +130,7 @@ def parse_document(data: bytes, name: str) -> Document:
 
 
 def _build(text: bytes) -> Any:
-    """Built from the parser's events, without recursion, so that limits apply before any harm is done."""
+    """Build the data from the parser's events, without recursion, so that limits apply before any harm is done."""
     root = _Sequence()
     root.lines = {}
     stack = [_Open(root, None, 0)]

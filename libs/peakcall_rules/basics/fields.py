@@ -15,7 +15,7 @@ from peakcall_meterdata.limits import YEARS
 
 
 def did_you_mean(word: str, choices: Any) -> str:
-    """The end of a message about a name that is not among `choices`."""
+    """Return the last sentence of a message about a name that is not among `choices`."""
     choices = sorted(choices)
     if close := get_close_matches(word.lower(), choices, n=1, cutoff=0.5):
         return f"Did you mean {close[0]}?"
@@ -40,7 +40,7 @@ class Strict(BaseModel):
 
 
 def refuse(message: str, *location: str | int) -> PydanticCustomError:
-    """An error from a model's own check, pointing at one of its parts."""
+    """Return the error that a model's own check raises, pointing at one of the model's parts."""
     return PydanticCustomError("rule", "{message}", {"message": message, "location": location})
 
 
@@ -84,7 +84,7 @@ def _check_text(text: str) -> str:
 
 
 OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
-"""Lets a list of one be written as its one value."""
+"""This validator lets a list of one be written as its one value."""
 Id = Annotated[str, AfterValidator(check_id)]
 Name = Annotated[str, Field(max_length=200), AfterValidator(_check_text)]
 Remark = Annotated[str, Field(max_length=2000), AfterValidator(_check_text)]
@@ -95,7 +95,7 @@ Price = Annotated[Decimal, Field(ge=0, le=1_000_000, decimal_places=20)]
 
 
 class Period(Strict):
-    """Local dates, both included."""
+    """A period of local dates, with both ends included."""
 
     start: Day
     end: Day

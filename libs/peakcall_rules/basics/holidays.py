@@ -17,7 +17,7 @@ Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "satur
 
 
 class Holiday(Strict):
-    """On a fixed date, or on a month's nth weekday; -1 is the last."""
+    """A holiday falls on a fixed date, or on a month's nth weekday. An `nth` of -1 is the last."""
 
     name: Name
     on: MonthDay | None = None

@@ -9,7 +9,7 @@ from peakcall_rules.basics.fields import did_you_mean, refuse
 
 
 def by_method(*models: type[BaseModel]) -> BeforeValidator:
-    """Like a tagged union, but an error's place is the one in the file, and a mistyped name gets a hint."""
+    """Act as a tagged union whose errors give the place in the file, and a hint for a mistyped name."""
     named = {model.model_fields["method"].default: model for model in models}
 
     def choose(data: Any) -> Any:

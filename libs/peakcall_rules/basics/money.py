@@ -7,7 +7,7 @@ _WIDE = Context(prec=60)
 
 
 def rounded(value: Decimal, places: int) -> Decimal:
-    """Half away from zero. Adding zero turns -0.00 into 0.00."""
+    """Round half away from zero. Adding zero turns -0.00 into 0.00."""
     return value.quantize(ONE.scaleb(-places), ROUND_HALF_UP, _WIDE) + ZERO
 
 
@@ -16,7 +16,7 @@ def cents(amount: Decimal) -> Decimal:
 
 
 def exact(measured: float) -> Decimal:
-    """An enrollment's kW or kWh, at six places."""
+    """Convert measured kW or kWh to a decimal with six places."""
     return rounded(Decimal(repr(float(measured))), 6)
 
 

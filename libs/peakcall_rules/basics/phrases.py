@@ -43,7 +43,7 @@ def say_number(value: float | Decimal, places: int = 6) -> str:
 
 
 def say_money(amount: Decimal) -> str:
-    """At least cents, and as many more places as a rate has."""
+    """Write dollars with at least cents, and with as many more places as a rate has."""
     places = max(2, -int(amount.normalize().as_tuple().exponent))
     return f"{'-' if amount < 0 else ''}${abs(amount):,.{places}f}"
 

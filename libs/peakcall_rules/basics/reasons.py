@@ -9,9 +9,9 @@ class Reason(NamedTuple):
     code: str
     cause: str
     refuses: bool = True
-    """False for a warning."""
+    """A reason that does not refuse is a warning."""
 
 
 def as_key(text: str) -> str:
-    """For names and numbers that people type in several ways."""
+    """Return a key for comparing names and numbers that people type in several ways."""
     return re.sub(r"[\W_]+", "", text.casefold())

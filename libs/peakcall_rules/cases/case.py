@@ -1,4 +1,4 @@
-"""A case file: all that is needed to settle, in a form that both sides can keep and run."""
+"""Reading a case file, with the program and the meter files that it names."""
 
 import glob
 import tempfile
@@ -33,7 +33,7 @@ class Case:
         return read_files(self.files, progress)
 
     def doubts(self, blocks: Sequence[DayBlock]) -> Iterator[Finding]:
-        """What is allowed in a case, but is more often a slip: a site with no data, an event off its hours."""
+        """Warn of what a case allows but is usually a mistake: a site with no data, an event off its hours."""
         program = self.facts.program
         metered = {meter.site for block in blocks for meter in block.meters}
         wanted = [site for each in self.facts.enrollments for site in each.metered_sites()]
@@ -52,7 +52,7 @@ class Case:
 
 @contextmanager
 def open_case(path: Path, catalog: Catalog) -> Iterator[Case]:
-    """A case file, or an exported case's zip file, whose files last while this is open."""
+    """Open a case file, or an exported case's zip file. The unzipped files last until the context ends."""
     if path.suffix.lower() != ".zip":
         yield read_case(path, catalog)
         return

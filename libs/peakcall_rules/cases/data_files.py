@@ -33,7 +33,7 @@ class DataFile:
 
 @contextmanager
 def _seekable(file: IO[bytes]) -> Iterator[IO[bytes]]:
-    """A pipe is copied, since a file may have to be read twice."""
+    """Yield the file, or a copy if it is a pipe, since a file may have to be read twice."""
     if file.seekable():
         yield file
         return
@@ -45,7 +45,7 @@ def _seekable(file: IO[bytes]) -> Iterator[IO[bytes]]:
 def read_files(
     files: Sequence[DataFile], progress: Callable[[int, int], None] | None = None
 ) -> tuple[list[DayBlock], list[Finding]]:
-    """In order, so that a later file corrects an earlier one."""
+    """Read the files in order, so that a later file corrects an earlier one."""
     blocks: list[DayBlock] = []
     warnings: list[Finding] = []
     intervals: dict[Meter, int] = {}

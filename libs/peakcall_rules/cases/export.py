@@ -19,7 +19,7 @@ from peakcall_rules.settlement.facts import Facts
 
 
 def case_document(facts: Facts) -> dict[str, Any]:
-    """As JSON values, without the program and the files."""
+    """Return the facts as JSON values, without the program and the files."""
 
     def dumped(items: Iterable[Strict]) -> list[dict[str, Any]]:
         return [item.model_dump(mode="json", exclude_defaults=True) for item in items]
@@ -39,7 +39,7 @@ def facts_from_document(program: Program, document: dict[str, Any]) -> Facts:
 
 
 def facts_for_period(facts: Facts, period: Period) -> Facts:
-    """The facts of one statement. Events of other periods remain only as days that baselines skip."""
+    """Return the facts of one statement. Events of other periods remain only as days that baselines skip."""
     day_of, [enrollment] = facts.program.day_of, facts.enrollments
     skipped = [
         ExcludedDay(date=day_of(event.start), reason=OTHER_EVENT, sites=[site.id for site in sites])
@@ -56,7 +56,7 @@ def facts_for_period(facts: Facts, period: Period) -> Facts:
 
 
 def export_case(facts: Facts, readings: Iterable[list[DayBlock]]) -> bytes:
-    """`readings` come in parts, each of which becomes a file."""
+    """Return the case as a zip file. Each block of `readings` becomes a file of its own."""
     files: dict[str, list[str]] = {"meter_files": [], "weather_files": []}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive:
@@ -73,7 +73,7 @@ def export_case(facts: Facts, readings: Iterable[list[DayBlock]]) -> bytes:
 
 
 def _tables(block: DayBlock) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Every digit is written, and each row has its end, so that reading it back guesses nothing."""
+    """Yield a block's meter and weather tables, with every digit and every end, so that a reader guesses nothing."""
     row, slot = np.nonzero(~np.isnan(block.kwh))
     start_ms = (block.day[row] * DAY_SECONDS + slot * block.slot_seconds) * 1000
     table = pl.DataFrame(

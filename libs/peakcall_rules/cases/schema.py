@@ -15,7 +15,7 @@ from peakcall_rules.read_options import OptionFields
 
 
 class FileEntry(OptionFields):
-    """A path or pattern alone, or with the options of `meter read`."""
+    """A file's path or pattern, alone or with the options of `meter read`."""
 
     path: Remark
 

@@ -58,7 +58,7 @@ class EnrolledSite(Strict):
 
 
 class Commitment(Strict):
-    """It replaces the enrollment's own figures from `on`, such as for a month's nomination."""
+    """A commitment replaces the enrollment's own kW from the day `on`, such as for a month's nomination."""
 
     on: Day
     committed_kw: float = Field(ge=0.001, le=1e8)
@@ -124,33 +124,34 @@ class Enrollment(Strict):
         return (self.enrolled_on or date.min) <= day < (self.withdrawn_on or date.max)
 
     def since(self, period: Period) -> date:
+        """Return the day from which the enrollment's months of participation are counted."""
         return self.participating_since or max(period.start, self.enrolled_on or period.start)
 
     def committed_on(self, day: date) -> Self:
-        """With that day's kW."""
+        """Return the enrollment with the kW in force on `day`."""
         standing = max((each for each in self.commitments if each.on <= day), key=lambda each: each.on, default=None)
         return self.model_copy(update=standing.model_dump(exclude={"on"}, exclude_none=True)) if standing else self
 
     def as_on(self, day: date) -> Self:
-        """With that day's kW, and only the sites that it had then."""
+        """Return the enrollment with the kW in force on `day`, and only the sites that it had then."""
         return self.committed_on(day).model_copy(update={"sites": [site for site in self.sites if site.is_in_on(day)]})
 
     def market_share(self, day: date) -> float:
-        """The part of it that is in the market: by pledge, or by number where there are no pledges."""
+        """Return the share of the enrollment that is in the market: by pledge, or by count if there are no pledges."""
         sites = [site for site in self.sites if site.is_in_on(day)]
         weights = [site.pledged_kw for site in sites] if any(site.pledged_kw for site in sites) else [1.0] * len(sites)
         inside = fsum(kw for site, kw in zip(sites, weights, strict=True) if site.is_in_market_on(day))
         return inside / fsum(weights) if sites else 1
 
     def owed_kw(self, sites: Sequence[EnrolledSite]) -> list[float]:
-        """Each of `sites`' share of the commitment: by pledge, or equal where there are no pledges."""
+        """Return each site's share of the commitment: by pledge, or equal if there are no pledges."""
         pledged_kw = fsum([site.pledged_kw for site in self.sites])
         if not pledged_kw:
             return [self.committed_kw / len(self.sites) for _ in sites]
         return [self.committed_kw * site.pledged_kw / pledged_kw for site in sites]
 
     def metered_sites(self, sites: Sequence[EnrolledSite] | None = None) -> list[str]:
-        """The ids of all the readings that `sites`, or all its sites, can need."""
+        """Return the ids of all the readings that `sites` can need. The default is all of the enrollment's sites."""
         sites = self.sites if sites is None else sites
         generators = [site.generator_site for site in sites if site.generator_site]
         return [site.id for site in sites] + generators + self.control_sites

@@ -1,4 +1,4 @@
-"""What a program file says of joining and leaving."""
+"""What a program file says about joining and leaving."""
 
 from decimal import Decimal
 from typing import Annotated, Literal
@@ -27,7 +27,7 @@ class Company(Strict):
     forms: list[Id] = Field([])
     forms_by_payment: dict[Id, list[Id]] = Field({})
     utilities: list[Name] = Field([])
-    """It qualifies with each of these separately. Empty: the program's own."""
+    """A participant qualifies with each of these utilities separately. An empty list means the program's own."""
 
 
 class Generators(Strict):
@@ -35,7 +35,7 @@ class Generators(Strict):
     needs_details: bool = False
     needs_permit: bool = False
     max_nox_lb_per_mwh: Decimal | None = None
-    """With one, a generator must be certified to it, or be one of the two kinds of natural gas engine."""
+    """With a limit, a generator must be certified to it, or be one of the two allowed kinds of natural gas engine."""
     lean_burn_from_year: int = 2000
 
 
@@ -43,37 +43,37 @@ class Shutdowns(Strict):
     notice_days: int = Field(ge=0, le=365)
     most_in_season: int = Field(ge=0)
     days_before_season: int = Field(60, ge=0, le=365)
-    """A day this close to a season counts toward it, since its first baselines can reach back so far."""
+    """A shutdown this close to a season counts toward it, since the season's first baselines reach back so far."""
 
 
 class Admission(Strict):
     closes: MonthDay | None = None
-    """The last day to apply, or to change a pledge or a baseline, before each season."""
+    """This is the last day before each season to apply, or to change a pledge or a baseline."""
     late: Literal["refused", "allowed"] = "refused"
     corrections_business_days: int | None = Field(None, ge=0, le=100)
-    """Before the season."""
+    """Corrections close this many business days before the season."""
     business_holidays: HolidayCalendar = "us-federal"
     paperwork: list[Id] = Field([])
-    """For an enrollment that staff make directly, with no applications."""
+    """These papers must be on file for an enrollment that staff make directly, with no applications."""
     excludes_programs: list[Id] = Field([])
     """A site in one of these cannot join this program for the same dates, nor the other way around."""
     excludes_others: list[Id] = Field([])
-    """Programs and tariffs outside peakcall, which an application declares."""
+    """These programs and tariffs outside peakcall bar a site whose application declares one."""
     exclusive: bool = False
-    """Its sites may be in no other program at all."""
+    """The sites of an exclusive program may be in no other program at all."""
     joins: Literal["own", "pool", "contract", "assets"] = "own"
     """An approved site gets its own enrollment; joins its participant's one; joins a contract's; or may be bid."""
     rolls_over: bool = False
     company: Company | None = None
     required: _Fields = Field([])
     optional: _Fields = Field([])
-    """With `required`, the columns of its template."""
+    """The optional and the required fields together are the columns of the application's template."""
     affirmed: _Fields = Field([])
-    """These must be yes."""
+    """An application must answer yes to these fields."""
     alike: _Fields = Field([])
-    """These must be the same for all of an enrollment's sites."""
+    """These fields must be the same for all of an enrollment's sites."""
     metered_apart: list[Technology] = Field([])
-    """These have meters of their own, so they may share an account with another site."""
+    """These technologies have meters of their own, so they may share an account with another site."""
     states: list[str] = Field([])
     min_site_kw: Kilowatts = 0
     max_meter_minutes: int | None = None
@@ -85,9 +85,9 @@ class Admission(Strict):
 
 class ContractRules(Strict):
     exit_by: MonthDay
-    """Before the first season that it is for."""
+    """An exit must be declared by this date, before the first season that it gives up."""
     exit_fee_share: Decimal = Field(ge=0, le=10)
     exit_fee_due: MonthDay
     default_fee_business_days: int = Field(5, ge=0, le=100)
-    """For the fee of a contract that is cancelled because a fee went unpaid."""
+    """If a contract is canceled over an unpaid fee, the cancellation fee is due in this many business days."""
     cancellation_fee_days: int = Field(30, ge=0, le=365)

@@ -1,1 +1,1 @@
-"""Tables that people fill in, with a row for each of a model: applications, bids, awards and prices."""
+"""Tables that people fill in, with one row for each application, bid, award or price."""

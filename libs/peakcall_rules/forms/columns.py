@@ -46,7 +46,7 @@ class Column:
     is_required: bool
 
     def other_unit(self, heading: str) -> str | None:
-        """A unit that the heading names, and that is not this column's."""
+        """Return a unit that the heading names and that is not this column's, if there is one."""
         own = f"{self.name} {self.description}".lower()
         named = _UNITS.findall(heading.lower()) if self.kind in ("number", "integer") else []
         if "%" in heading and "kw" in self.name.split("_"):
@@ -71,7 +71,7 @@ def columns_of(model: type[BaseModel]) -> dict[str, Column]:
 
 
 def spellings(columns: Iterable[Column]) -> dict[str, Column]:
-    """A column's own name comes before another's alias."""
+    """Map each accepted heading's key to its column. A column's own name wins over another column's alias."""
     columns = list(columns)
     aliases = {
         _key(alias): each for each in columns for alias in (each.name.removesuffix("_kw"), *_ALIASES.get(each.name, ()))

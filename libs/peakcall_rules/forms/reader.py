@@ -46,7 +46,7 @@ class Mistake(Finding):
 
 @dataclass(frozen=True)
 class RowLocation:
-    """A row of a file; or, without a `row`, the body of a request or one item of it."""
+    """A row of a file. Without a `row`, the location is the body of a request, or one item in that body."""
 
     sheet: str | None = None
     row: int | None = None
@@ -88,7 +88,7 @@ def read_form(
     options: ReadOptions,
     defaults: Callable[[str], Mapping[str, Any]] = lambda _: {},
 ) -> FilledForm[T]:
-    """Every sheet that has the model's headings. `defaults` gives what blank cells stand for, from a sheet's name."""
+    """Read every sheet that has the model's headings. `defaults` maps a sheet's name to its blank cells' values."""
     about: FilledForm[T] = FilledForm()
     tables = list(_tables(data, columns_of(model), options, defaults, about))
     numbers = (
@@ -185,7 +185,10 @@ def _table(
 
 
 def _is_decoration(cells: list[str], table: _Table) -> bool:
-    """A row of nothing, of units or of totals. A total has no other text, so a site called Total is still read."""
+    """Return whether a row is blank, or holds only units or totals.
+
+    A row of totals has no other text, so a site called Total is still read.
+    """
     filled = [at for at, cell in enumerate(cells) if cell]
     if all(_is_own_unit(cells[at], table.columns.get(at)) for at in filled):
         return True

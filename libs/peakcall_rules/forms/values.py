@@ -1,4 +1,4 @@
-"""A cell's text as its column's value. One file has one decimal mark, and one order of day and month."""
+"""Reading a cell's text as its column's value. One file has one decimal mark, and one order of day and month."""
 
 import re
 from collections.abc import Iterable
@@ -34,7 +34,7 @@ def _bare(text: str) -> str:
 
 
 def decimal_mark(numbers: Iterable[str]) -> DecimalMark | None:
-    """The one that most of the numbers can only have, if any shows it."""
+    """Return the decimal mark that most of the unambiguous numbers have, or None if they do not decide it."""
     votes = sum(
         bool(_WELL_FORMED["point"].fullmatch(each)) - bool(_WELL_FORMED["comma"].fullmatch(each))
         for each in map(_bare, set(numbers))
@@ -47,7 +47,7 @@ class CellReader:
         self._mark, self._dates, self._zone = mark, dates, zone
 
     def read(self, column: Column, text: str) -> object:
-        """Raises a ValueError that names the cause."""
+        """Return the cell's value, or raise a ValueError that names the cause."""
         match column.kind:
             case "number" | "integer":
                 return self._number(column, text)

@@ -1,4 +1,4 @@
-"""Drawing a sample, judging it, sizing it, and scaling it up."""
+"""Drawing a sample of homes, checking it for bias, sizing it, and scaling it up."""
 
 import hashlib
 from collections.abc import Collection, Sequence
@@ -20,7 +20,7 @@ _BIASED_BELOW = 0.05
 
 
 def draw_sample(homes: Collection[str], count: int, seed: str) -> list[str]:
-    """Those whose SHA-256 of `seed/id` sorts first, which anyone can repeat without peakcall."""
+    """Return the homes whose SHA-256 of `seed/id` sorts first. Anyone can repeat that draw without peakcall."""
     return sorted(sorted(homes, key=lambda home: hashlib.sha256(f"{seed}/{home}".encode()).digest())[:count])
 
 
@@ -28,18 +28,22 @@ def draw_sample(homes: Collection[str], count: int, seed: str) -> list[str]:
 class VarianceTest:
     sample_size: int
     mean_size: float
-    """Before it is rounded up."""
+    """This is the sample size before it is rounded up."""
     homes: int
     hours: int
     whole_hours: int
-    """Those in which at least half of the homes have readings."""
+    """An hour is whole if at least half of the homes have readings in it."""
     warnings: list[Finding]
 
 
 def variance_test(
     blocks: Sequence[DayBlock], rules: SamplingRules, homes: Sequence[str] | None = None, span: range | None = None
 ) -> VarianceTest:
-    """Over clock hours; `span` limits them, in epoch seconds. A home is left out of an hour in which it has a gap."""
+    """Work out the sample size that the variance of the homes' load calls for.
+
+    The test runs over clock hours, which `span` limits in epoch seconds. A home is left out of an hour in which it has
+    a gap.
+    """
     if homes is None:
         homes = sorted(sites_with_load(blocks))
     table, days = LoadTable(homes, blocks), np.unique(np.concatenate([np.zeros(0, int), *(b.day for b in blocks)]))
@@ -75,7 +79,7 @@ def variance_test(
 
 
 def _students_t(z: float, free: int) -> float:
-    """By Fisher's expansion about z: within 0.4% from two degrees of freedom."""
+    """Approximate Student's t by Fisher's expansion about z. The error is within 0.4% from two degrees of freedom."""
     terms = (
         (z**3 + z) / 4,
         (5 * z**5 + 16 * z**3 + 3 * z) / 96,
@@ -86,7 +90,7 @@ def _students_t(z: float, free: int) -> float:
 
 
 def extrapolate(stratum: str, sample_kw: Floats, homes: int, z: float) -> StratumResult:
-    """The interval allows for the share of the stratum that is metered, and for a small sample."""
+    """Scale a sample up to its stratum. The interval allows for the share that is metered, and for a small sample."""
     count, mean_kw, margin = len(sample_kw), float(sample_kw.mean()), 0.0
     if 1 < count < homes:
         margin = _students_t(z, count - 1) * homes * float(sample_kw.std(ddof=1)) * sqrt((1 - count / homes) / count)
@@ -99,14 +103,17 @@ class Comparison:
     trait: str
     population: float
     sample: float
-    """Each is a mean, or a share."""
+    """The population's and the sample's figures are each a mean, or a share."""
     p_value: float
-    """The chance that a fair draw would differ as much."""
+    """The p-value is the chance that a fair draw would differ as much."""
     is_biased: bool
 
 
 def compare_sample(traits: dict[str, Floats], sampled: np.ndarray) -> list[Comparison]:
-    """Each trait has a value for every home, or NaN. A fair draw is flagged in about one report of twenty."""
+    """Compare the sample with the population, trait by trait.
+
+    Each trait has a value for every home, or NaN. A fair draw is flagged in about one report of twenty.
+    """
     found = []
     for trait, values in traits.items():
         everyone, sample = values[~np.isnan(values)], values[~np.isnan(values) & sampled]

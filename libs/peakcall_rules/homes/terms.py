@@ -1,4 +1,4 @@
-"""What a program file says of its homes."""
+"""What a program file says about sampling homes and controlling their thermostats."""
 
 from typing import Literal
 
@@ -18,7 +18,7 @@ class SamplingRules(Strict):
     z: float = Field(1.645, gt=0, le=5)
     error: float = Field(0.10, gt=0, le=1)
     retest_above: int = Field(100, ge=0)
-    """Homes gained, or homes lost, since the last test."""
+    """A new test is needed once more than this many homes are gained, or lost, since the last test."""
     least_hours: int = Field(600, ge=1, le=672)
     """A test's month must have this many hours in which most of the sample has readings."""
 
@@ -43,4 +43,4 @@ class ThermostatRules(Strict):
     large_one_zone_kw: float = Field(1.2, gt=0)
     expected_override_share: float = Field(0.102, ge=0, le=1)
     expected_opt_out_share: float = Field(0.035, ge=0, le=1)
-    """Of homes that are still overridden at the end, after the re-issues."""
+    """This is the share of homes that are still overridden at the end, after the re-issues."""

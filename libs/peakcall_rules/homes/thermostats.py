@@ -27,13 +27,13 @@ class Schedule:
 
     @classmethod
     def of(cls, rules: ThermostatRules, day: date, start: datetime, end: datetime) -> Self:
-        """The times must be in UTC, so that minutes are elapsed time."""
+        """Return an event's schedule. The times must be in UTC, so that minutes are elapsed time."""
         offset_at = start - timedelta(minutes=rules.offset_minutes)
         precool_at = min(start - timedelta(minutes=rules.precool_minutes), offset_at)
         return cls(rules, mode_on(rules, day), precool_at, offset_at, end)
 
     def step_at(self, now: datetime) -> ThermostatStep:
-        """`restore` stands for the original set point, before the event as after it."""
+        """Return the step in force. `restore` stands for the original set point, both before and after the event."""
         if not self.precool_at <= now < self.end:
             return "restore"
         return "precool" if now < self.offset_at else "offset"
@@ -46,10 +46,10 @@ class Schedule:
         return (cooling if self.mode == "cooling" else -cooling) + 0.0
 
     def gives_up_relief(self, offset_f: float | None) -> bool:
-        """Whether a change by hand does. One whose size is not known is taken to."""
+        """Return whether a change by hand gives up the relief. A change of unknown size is assumed to."""
         return offset_f is None or (offset_f if self.mode == "cooling" else -offset_f) < self.rules.offset_f
 
     def reissue_at(self, overridden_at: datetime) -> datetime | None:
-        """A change while precooling needs none, since the offset is still to come."""
+        """Return when to send the offset again. A change while precooling needs none: the offset is still to come."""
         due = overridden_at + timedelta(minutes=self.rules.reissue_minutes)
         return due if self.offset_at <= overridden_at and due < self.end else None

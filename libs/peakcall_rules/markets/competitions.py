@@ -53,7 +53,11 @@ class AssetBid(Strict):
 def asset_bid_reasons(
     terms: CompetitionTerms, bid: AssetBid, qualified: Mapping[str, float], taken: Mapping[str, str]
 ) -> Iterator[Reason]:
-    """`qualified` has the kW of the bidder's assets in the area; `taken` says where any of them is already promised."""
+    """Yield the reasons against a bid.
+
+    `qualified` has the kW of the bidder's assets in the area. `taken` says where any of those assets is already
+    promised.
+    """
     known = [each.id for each in terms.service_windows]
     for name in (name for name in bid.windows if name not in known):
         yield Reason("windows", "unknown_window", f"the competition has no window {name}. {did_you_mean(name, known)}")
@@ -71,7 +75,10 @@ def asset_bid_reasons(
 
 
 def award_cheapest(terms: CompetitionTerms, bids: Sequence[AssetBid]) -> list[Finding]:
-    """By price and then order, each whole, while any of its windows is short. The code `awarded` marks a winner."""
+    """Award whole bids, by price and then by order, while any of a bid's windows is short.
+
+    The result has a finding for each bid. The code `awarded` marks a winner.
+    """
     filled, verdicts, wanted_watts = Counter[str](), {}, round(terms.capacity_kw * 1000)
     for n in sorted(range(len(bids)), key=lambda n: bids[n].rate):
         if short := [name for name in bids[n].windows if filled[name] < wanted_watts]:

@@ -1,4 +1,4 @@
-"""A market's stretches of time, as bid, award and price files write them."""
+"""A market's intervals of time, as bid, award and price files write them."""
 
 import re
 from bisect import bisect_right
@@ -47,7 +47,7 @@ class TimedRow(Strict):
         return self
 
     def span(self, zone: ZoneInfo) -> tuple[datetime, datetime]:
-        """In UTC. A ValueError says that the day has no such hour."""
+        """Return the row's start and end in UTC. Raise a ValueError if the day has no such hour."""
         if self.start:
             return self.start.astimezone(UTC), (self.end or self.start.astimezone(UTC) + ONE_HOUR).astimezone(UTC)
         assert self.date
@@ -70,7 +70,7 @@ T = TypeVar("T", bound=TimedRow)
 def valid_spans(
     filled: FilledForm[T], zone: ZoneInfo, step_minutes: Callable[[T], int]
 ) -> Iterator[tuple[RowLocation, T, datetime, datetime]]:
-    """Each row that begins and ends on a multiple of its step, with its times. The others are noted as mistakes."""
+    """Yield each row that begins and ends on a multiple of its step, with its times. Note the others as mistakes."""
     for place, row in filled.rows:
         try:
             start, end = row.span(zone)
@@ -92,12 +92,12 @@ class ValuedInterval(NamedTuple):
 
 
 def hours_of(start: datetime, end: datetime) -> list[tuple[datetime, datetime]]:
-    """Counted from the start; the last may be shorter."""
+    """Split a span into hours, counted from its start. The last hour may be shorter."""
     return [(start + n * ONE_HOUR, min(start + (n + 1) * ONE_HOUR, end)) for n in range(-((start - end) // ONE_HOUR))]
 
 
 def hourly_means(stretches: Sequence[ValuedInterval], start: datetime, end: datetime) -> list[Decimal] | None:
-    """For stretches that do not overlap. None unless they cover all of the time."""
+    """Return each hour's mean value, or None unless all of the time is covered. The intervals must not overlap."""
     means = []
     for first, last in hours_of(start, end):
         parts = [(max(int((min(last, b) - max(first, a)).total_seconds()), 0), value) for a, b, value in stretches]
@@ -108,7 +108,7 @@ def hourly_means(stretches: Sequence[ValuedInterval], start: datetime, end: date
 
 
 def overlaid(under: Sequence[ValuedInterval], over: Sequence[ValuedInterval]) -> list[ValuedInterval]:
-    """`over`, and what it leaves uncovered of `under`, in order. Neither may overlap itself."""
+    """Return `over`, and what it leaves uncovered of `under`, in order. Neither list may overlap itself."""
     over, left = sorted(over), []
     for start, end, value in under:
         at, n = start, bisect_right(over, start, key=lambda each: each.end)
@@ -120,7 +120,7 @@ def overlaid(under: Sequence[ValuedInterval], over: Sequence[ValuedInterval]) ->
 
 
 def runs_of(stretches: Sequence[ValuedInterval], longest: timedelta) -> list[list[ValuedInterval]]:
-    """Those that touch, together, up to the longest that an event may be."""
+    """Group the intervals that touch into runs, none of them longer than `longest`."""
     runs: list[list[ValuedInterval]] = []
     for each in sorted(stretches):
         if runs and runs[-1][-1].end == each.start and each.end - runs[-1][0].start <= longest:

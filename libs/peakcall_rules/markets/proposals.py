@@ -45,7 +45,7 @@ class Verdict:
     reason: str
     benefit: Decimal
     cost: Decimal
-    """Both over the whole contract."""
+    """The benefit and the cost are both over the whole contract."""
     ratio: Decimal
 
 
@@ -69,7 +69,7 @@ def proposed_bid_reasons(program: Program, vintage_year: int, bid: ProposedBid) 
 def evaluate_bids(
     bids: Sequence[ProposedBid], lots: Sequence[Lot], terms: Mapping[str, Terms], benefit_per_kw: Decimal
 ) -> list[Verdict]:
-    """Each on its own. Where a lot has a limit, the best ratios come first, and of equal ones the earlier."""
+    """Judge each bid on its own. Where a lot has a limit, the best ratios come first, and the earlier wins a tie."""
     by_program, taken = {lot.program: lot for lot in lots}, Counter[str]()
     worth = [_worth(bid, terms[bid.program], benefit_per_kw) for bid in bids]
     verdicts = {}

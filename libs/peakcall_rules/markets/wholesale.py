@@ -45,7 +45,7 @@ class AwardedHours(TimedRow):
 
 
 def min_nomination_kw(rules: WholesaleRules, resource: Enrollment, qualified_kw: float | None) -> float:
-    """A residential resource that is large enough for the market has the market's minimum."""
+    """Return the smallest nomination. A residential resource large enough for the market has the market's minimum."""
     return rules.min_residential_kw if resource.residential and (qualified_kw or 0) < rules.min_kw else rules.min_kw
 
 
@@ -80,7 +80,7 @@ def floor_price(program: Program, rules: WholesaleRules, prices: NetBenefits, ho
 
 
 def max_bid_kw(resource: Enrollment, day: date) -> float:
-    """Its sites' pledges, or what it qualified for if that is more; less the sites that have left the market."""
+    """Return the larger of the resource's pledges and its qualified kW, less the sites that have left the market."""
     then = resource.as_on(day)
     whole_kw = max(sum(site.pledged_kw for site in then.sites), then.qualified_kw or then.committed_kw)
     return round(whole_kw * then.market_share(day), 6)
@@ -95,7 +95,7 @@ def hour_reasons(
     prices: NetBenefits | None,
     now: datetime,
 ) -> Iterator[Reason]:
-    """For one hour of a bid."""
+    """Yield the reasons against one hour of a bid."""
     if now.replace(microsecond=0) > (closed := bids_close(program, rules, bid.market, hour)):
         yield Reason("start", "bidding_closed", f"bidding closed {say_moment(closed, program.zone)}.")
     if not bid.kw:
@@ -125,7 +125,7 @@ def real_time_reasons(
 
 
 def award_warnings(rules: WholesaleRules, kw: Decimal, bid_kw: Decimal | None) -> Iterator[Reason]:
-    """Warnings only, since the ISO's word stands."""
+    """Yield what looks wrong with an award. These are only warnings, since the ISO's word stands."""
     if bid_kw is None:
         yield Reason("start", "award_without_bid", "the resource has no bid on record for that time.", False)
     elif kw > bid_kw:
@@ -139,7 +139,7 @@ def clears(bid_price: Decimal, published: Decimal) -> bool:
 
 
 def unqualified_days(program: Program, resource: Enrollment, days: Sequence[date]) -> list[date]:
-    """Those of `days` that have bids in `resource`, and no qualified one."""
+    """Return the `days` on which the resource has bids, but no qualified bid."""
     counted: set[date] = set()
     for month in {day.replace(day=1) for day in days}:
         payment, claim = _claim(program, resource, month)
@@ -162,13 +162,13 @@ def _claim(program: Program, resource: Enrollment, month: date) -> tuple[Capacit
 @dataclass(frozen=True)
 class Progress:
     bid_days: list[date]
-    """Those with a qualified bid."""
+    """These days have a qualified bid."""
     days_needed: int
     award_hours: int
-    """Inside qualified bids."""
+    """Only award hours inside qualified bids count."""
     hours_needed: int
     days_still_open: int
-    """Without a qualified bid, and not yet closed."""
+    """A day is still open if it has no qualified bid and its bidding has not closed."""
     is_met: bool
     can_be_met_by_bids: bool
 
@@ -176,7 +176,7 @@ class Progress:
 def requirement_progress(
     program: Program, resource: Enrollment, month: date, awards: Sequence[ValuedInterval], now: datetime
 ) -> Progress:
-    """`resource` holds the month's day-ahead bids."""
+    """Return how far a resource is toward the month's bidding requirement. `resource` holds its day-ahead bids."""
     rules, period = program.on(month).wholesale, month_of(month)
     assert rules
     payment, claim = _claim(program, resource, month)

@@ -1,4 +1,4 @@
-"""May this event be called now? If not, why not, and what is the earliest one that may?"""
+"""The check of whether an event may be called now, with the reasons against it and the earliest event allowed."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -24,14 +24,14 @@ class Span:
 
 @dataclass(frozen=True)
 class ExistingEvent:
-    """An event that stands, in the same program."""
+    """An event of the same program that has been called and still stands."""
 
     id: str
     kind: Kind
     start: datetime
     end: datetime
     shared_sites: frozenset[str] | None = None
-    """For one that was narrowed, those of its sites that the new event calls too."""
+    """If the event was narrowed to some sites, these are the ones that the new event calls too."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class NoticeCheck:
     violations: list[Finding]
     warnings: list[Finding]
     earliest: Span | None
-    """With a refusal, the first event of this kind that could still be called."""
+    """After a refusal, this is the first event of the same kind that could still be called."""
 
 
 def check_notice(
@@ -54,9 +54,10 @@ def check_notice(
     history: Sequence[ExistingEvent] = (),
     window: Window | None = None,
 ) -> NoticeCheck:
-    """Notice is judged to the second, so a call within the deadline's own second is in time.
+    """Check an event that is called at the moment `at` against the program's rules.
 
-    `window` replaces the program's, for enrollments whose contract has its own.
+    Notice is judged to the second, so a call within the deadline's own second is in time. `window` replaces the
+    program's window, for enrollments whose contract has its own.
     """
     start, end, at = start.astimezone(UTC), end.astimezone(UTC), at.astimezone(UTC).replace(microsecond=0)
     if end <= start:
@@ -118,7 +119,7 @@ class _Call:
             yield Finding("peak_days_only", f"In {day:%B}, {program.name} is called only for a forecast annual peak.")
 
     def earliest(self, length: timedelta) -> Span | None:
-        """On a whole minute or step, and as near to `length` as the rules allow."""
+        """Return the first event allowed, on a whole minute or step, and as near to `length` as the rules allow."""
         program = self.program
         for offset in range(_SEARCH_DAYS):
             day = program.day_of(self.at) + offset * ONE_DAY
@@ -179,7 +180,7 @@ class _Call:
             yield Finding("wrong_duration", f"{what} starts and ends {on_step}; this is {say_span(start, end, zone)}.")
 
     def _limit_violations(self, rules: KindRules, day: date) -> Iterator[Finding]:
-        """The limit is each site's, so events for different sites do not add up."""
+        """Check the season's limit. The limit is each site's, so events for different sites do not add up."""
         if rules.most_in_season is None or (season := self.program.season_of(day)) is None:
             return
         earlier = [e for e in self.history if e.kind == self.kind and season.holds(self.program.day_of(e.start))]

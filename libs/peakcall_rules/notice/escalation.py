@@ -1,4 +1,4 @@
-"""What follows silence: a program's ladder of steps."""
+"""The ladder of steps that a program takes when a participant does not answer a notice."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -14,7 +14,7 @@ EscalationTarget = Literal["another_channel", "alternate", "operator"]
 class EscalationStep(Strict):
     to: EscalationTarget
     after_percent: float = Field(gt=0, le=1000)
-    """Of the time that a participant has to answer, so that one ladder fits minutes and hours alike."""
+    """This is a percentage of the time allowed for an answer, so that one ladder fits minutes and hours alike."""
 
 
 DEFAULT_LADDER = [
@@ -27,4 +27,5 @@ DEFAULT_LADDER = [
 def escalation_times(
     ladder: Sequence[EscalationStep], told_at: datetime, answer_by: datetime
 ) -> list[tuple[EscalationTarget, datetime]]:
+    """Return whom each step of the ladder reaches, and when."""
     return [(step.to, told_at + (answer_by - told_at) * step.after_percent / 100) for step in ladder]

@@ -38,7 +38,7 @@ class Length(Strict):
     min_minutes: int = Field(1, ge=1, le=1440)
     max_minutes: int = Field(1440, ge=1, le=1440)
     step_minutes: int | None = Field(None, ge=1, le=60)
-    """It starts on a multiple of this on the clock, and lasts a multiple of it."""
+    """An event starts on a multiple of this step on the clock, and lasts a multiple of it."""
     shorter_at_window_end: bool = False
 
     @model_validator(mode="after")
@@ -55,24 +55,24 @@ class Confirmation(Strict):
 
     minutes: float = Field(ge=0, le=MAX_NOTICE_MINUTES)
     remind_minutes: float = Field(30, ge=0, le=MAX_NOTICE_MINUTES)
-    """How long before that deadline operators are reminded."""
+    """Operators are reminded this long before the deadline to confirm."""
     also_calls: Id | None = None
-    """A program whose enrollments the confirmation calls too, for the same hours."""
+    """The confirmation also calls this program's enrollments, for the same hours."""
 
 
 class Forecast(Strict):
-    """Shares of the season's forecast peak, for the day-ahead load forecast."""
+    """The shares of the season's forecast peak at which the day-ahead load forecast permits or requires an event."""
 
     permits: float = Field(gt=0, le=2)
     requires: float = Field(gt=0, le=2)
 
 
 class EventEligibility(Strict):
-    """Who is fit to take this kind of event."""
+    """The conditions that an enrollment must meet to take this kind of event."""
 
     residential: bool = True
     needs_automation: bool = False
-    """A VEN or an API token."""
+    """Automation means that the participant has a VEN or an API token."""
     months_of_participation: int = Field(0, ge=0, le=120)
 
     def objections(self, is_residential: bool, is_automated: bool, since: date, day: date) -> list[str]:
@@ -87,12 +87,12 @@ class EventEligibility(Strict):
 
 
 class LowCharge(Strict):
-    """A battery that reports less charge than this is not called, so many times a season."""
+    """A battery that reports less charge than `below_percent` is not called, up to `times` times a season."""
 
     below_percent: float = Field(gt=0, le=100)
     times: int = Field(ge=1)
     report_hours: float = Field(24, gt=0, le=720)
-    """An older report is ignored."""
+    """A report of charge that is older than this is ignored."""
 
 
 class KindRules(Strict):
@@ -103,12 +103,12 @@ class KindRules(Strict):
     confirmation: Confirmation | None = None
     answer_minutes: float = Field(60, gt=0, le=MAX_NOTICE_MINUTES)
     start_stop_minutes: float | None = Field(None, gt=0, le=MAX_NOTICE_MINUTES)
-    """Its start and its stop are acknowledged too, each within this time."""
+    """The event's start and its stop are acknowledged too, each within this time."""
     window: Window | None = None
     length: Length = Length()
     most_in_season: int | None = Field(None, ge=1)
     peak_only_months: list[int] = Field([])
-    """In these, an event is for a forecast annual peak only, and gets a warning that says so."""
+    """In these months, an event is for a forecast annual peak only, and gets a warning that says so."""
     forecast: Forecast | None = None
     reach: EventEligibility = EventEligibility()
     low_charge: LowCharge | None = None

@@ -29,7 +29,7 @@ class ServiceWindow(Window):
 def dispatch_violations(
     windows: Sequence[ServiceWindow], min_run_minutes: int | None, start: datetime, end: datetime, zone: ZoneInfo
 ) -> Iterator[Finding]:
-    """Windows that touch, also over midnight, count as one."""
+    """Check an event against a contract's hours. Windows that touch, even over midnight, count as one."""
     first, covered = start.astimezone(zone).date(), start.timestamp()
     spans = [
         [at_clock(day, minutes, zone).timestamp() for minutes in (window.start, window.end)]

@@ -1,4 +1,4 @@
-"""Was a participant told in time? A notice rule is met by a delivery, and not by the call."""
+"""Judging whether a participant was told in time. A notice rule is met by a delivery, and not by the call."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class NoticeDuty:
     rule: NoticeRule
     deadline: datetime
     from_revision: int
-    """A delivery of this revision, or of any later one, meets it."""
+    """A delivery of this revision, or of any later one, meets the duty."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Judgment(NoticeDuty):
 
 
 def notice_duties(history: Sequence[Version]) -> list[NoticeDuty]:
-    """`history` is oldest first. A move to an earlier start needs full notice again."""
+    """Return the deadlines that must be met. `history` is oldest first. An earlier start needs full notice again."""
     last = history[-1]
     earlier = max((new.revision for old, new in pairwise(history) if new.start < old.start), default=1)
     found = [NoticeDuty("notice", last.notice_deadline, earlier)] if last.notice_deadline else []
@@ -51,7 +51,7 @@ def notice_duties(history: Sequence[Version]) -> list[NoticeDuty]:
 
 
 def judge_duty(duty: NoticeDuty, told: Sequence[tuple[int, datetime]], now: datetime) -> Judgment:
-    """`told` has the revision and time of each delivery. As for the call, the deadline's own second is in time."""
+    """Judge one duty. `told` has each delivery's revision and time. The deadline's own second is in time."""
     told_at = min((at for revision, at in told if revision >= duty.from_revision), default=None)
     in_time = (told_at or now).replace(microsecond=0) <= duty.deadline
     verdict: NoticeVerdict = ("met" if in_time else "late") if told_at else ("pending" if in_time else "not_delivered")

@@ -1,4 +1,4 @@
-"""From an enrollment's relief in each event to the lines of its statement."""
+"""The payment methods, which turn an enrollment's relief in each event into the lines of its statement."""
 
 from typing import Annotated, get_args
 

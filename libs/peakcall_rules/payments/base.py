@@ -1,4 +1,4 @@
-"""What every payment method has, and what it gives back."""
+"""The base class of the payment methods, with what a method is given and what it returns."""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -20,14 +20,14 @@ from peakcall_rules.statements.models import Cause, Line, StratumResult
 
 @dataclass(frozen=True)
 class PaymentInputs:
-    """What one statement is about."""
+    """The enrollment, period and relief that one statement pays for."""
 
     enrollment: Enrollment
     period: Period
     zone: ZoneInfo
     reliefs: Sequence[Relief]
     waived: Collection[Cause] = ()
-    """Rules to set aside, in order to find what they cost."""
+    """These rules are set aside, in order to find what they cost."""
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,10 @@ class EventScore:
 class Payment:
     lines: list[Line]
     scores: list[EventScore]
-    """One for each relief."""
+    """There is one score for each relief."""
     warnings: Sequence[Finding] = ()
     bound_by: Collection[Cause] = ()
-    """The rules that took something off, and can be waived."""
+    """These rules reduced the payment, and can be waived."""
 
     @property
     def total(self) -> Decimal:
@@ -61,15 +61,15 @@ class BasePaymentMethod(Strict):
         yield from ()
 
     def counts(self, enrollment: Enrollment, day: date) -> bool:
-        """Whether relief on this day is measured, or is nothing whatever the meter says."""
+        """Return whether relief on `day` is measured. If not, the relief is zero whatever the meter says."""
         return enrollment.takes_part_on(day)
 
     def asked(self, enrollment: Enrollment, relief: Relief) -> Floats:
-        """For each hour, the relief at the meter that would be full delivery, as a share of the commitment."""
+        """Return, for each hour, the relief at the meter that is full delivery, as a share of the commitment."""
         return np.ones(len(relief.hours))
 
     def credit_per_kw(self, enrollment: Enrollment, relief: Relief) -> Floats:
-        """For each hour, what a kW at the meter counts as."""
+        """Return, for each hour, how many kW are credited for one kW at the meter."""
         return np.ones(len(relief.hours))
 
     def rate_for(self, enrollment: Enrollment) -> Decimal | None:

@@ -38,7 +38,7 @@ class _Hour:
     delivery_kw: Decimal
     award_kw: Decimal
     score: Decimal | None
-    """None unless it is an award hour inside a qualified bid."""
+    """The score is None unless the hour is an award hour inside a qualified bid."""
     day_ahead: Decimal
     imbalance: Decimal
 
@@ -101,12 +101,12 @@ class CapacityAndEnergy(BasePaymentMethod):
         return Payment(lines, scores, warnings, [] if qualifies else ["bidding_requirement"])
 
     def least_bid_kw(self, enrollment: Enrollment, day: date) -> float:
-        """For a qualified bid. A site out of the market is not bid."""
+        """Return the least kW of a qualified bid. A site that is out of the market is not bid."""
         whole_kw = enrollment.committed_kw if enrollment.qualified_kw is None else enrollment.qualified_kw
         return round(whole_kw * enrollment.market_share(day), 6)
 
     def qualified_bids(self, claim: PaymentInputs) -> list[_Span]:
-        """Bids that touch are one bid, so hourly bids can qualify together."""
+        """Return the spans of the qualified bids. Bids that touch are one bid, so hourly bids can qualify together."""
         least_kw, zone = cache(partial(self.least_bid_kw, claim.enrollment)), claim.zone
         runs: list[_Span] = []
         large = (
@@ -164,7 +164,7 @@ class CapacityAndEnergy(BasePaymentMethod):
         return {day for day in days if claim.period.holds(day) and claim.enrollment.takes_part_on(day)}
 
     def _days_of(self, bid: _Span, claim: PaymentInputs) -> list[datetime]:
-        """The midnight of the day that it starts on, and of each later day that holds enough of it."""
+        """Return the midnight of the day that a bid starts on, and of each later day that holds enough of the bid."""
         start, end = (moment.astimezone(claim.zone) for moment in bid)
         days = [start.replace(hour=0, minute=0, second=0, microsecond=0)]
         while days[-1] + ONE_DAY + timedelta(hours=self.qualified_bid_hours) <= end:

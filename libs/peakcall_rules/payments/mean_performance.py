@@ -29,12 +29,12 @@ _LISTED_EVENTS = 10
 class MeanPerformance(BasePaymentMethod):
     method: Literal["mean-performance"] = "mean-performance"
     rates: dict[Technology, Price] = Field({})
-    """$/kW. An enrollment's own rate comes first, and is required for a technology that is not here."""
+    """Rates are in $/kW. An enrollment's own rate comes first, and is required for a technology not listed here."""
     floor_hours: bool = False
     """A site's negative hour counts as zero."""
     floor_mean: bool = True
     weekend_bonus_rate: Price | None = None
-    """With one, weekend events earn this instead."""
+    """If this rate is given, weekend events earn it in place of the usual rate."""
     withdrawal_forfeits: bool = False
 
     def rate_for(self, enrollment: Enrollment) -> Decimal | None:

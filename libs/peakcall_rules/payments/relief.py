@@ -1,4 +1,4 @@
-"""Baseline less load, in each hour of an event, site by site: what every payment starts from."""
+"""Relief is baseline less load, for each site and each hour of an event. Every payment starts from it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -24,30 +24,30 @@ class Relief:
     sites: Sequence[EnrolledSite]
     evidence: list[SiteResult]
     committed_kw: Decimal
-    """The enrollment's commitment, or these sites' share of it."""
+    """This is the enrollment's commitment, or the called sites' share of it."""
     owed_kw: Floats
-    """Each site's share of `committed_kw`."""
+    """This is each site's share of `committed_kw`."""
     baseline_kw: Floats
     load_kw: Floats
     kw: Floats
-    """Zero for a site that is unmeasured or absent."""
+    """Relief is zero for a site that is unmeasured or absent."""
     uncapped_kw: Floats
     peak_kw: Floats
     unmeasured: Bools
     absent: Bools
-    """Its enrollment was not in force."""
+    """A site is absent if its enrollment was not in force."""
 
     @property
     def was_missed(self) -> bool:
-        """By joining late or leaving early."""
+        """An enrollment misses an event by joining late or leaving early."""
         return bool(len(self.absent) and self.absent.all())
 
     def factor(self, relief_kw: Decimal) -> Decimal:
-        """Its share of the commitment, kept within 0 and 1."""
+        """Return `relief_kw` as a share of the commitment, kept within 0 and 1."""
         return min(max(relief_kw / self.committed_kw, ZERO), ONE) if self.committed_kw else ONE
 
     def delivering(self, rows: Bools, scale: Floats) -> "Relief":
-        """As if these sites had delivered just what they owed, times each hour's `scale`."""
+        """Return the relief as if the sites in `rows` had delivered just what they owed, times each hour's `scale`."""
         kw = np.where(rows[:, None], self.owed_kw[:, None] * scale, self.kw)
         peak_kw = np.where(rows, np.inf, self.peak_kw)
         return replace(self, kw=kw, peak_kw=peak_kw, unmeasured=self.unmeasured & ~rows, absent=self.absent & ~rows)
@@ -57,5 +57,5 @@ class Relief:
 
 
 def sum_over_sites(values: Floats) -> Decimal:
-    """A sum over sites that does not depend on their order."""
+    """Return an exact sum that does not depend on the order of the sites."""
     return exact(fsum(values.tolist()))

@@ -26,14 +26,14 @@ class ReservationAndPerformance(BasePaymentMethod):
     threshold: Decimal = Field(ge=0, le=1)
     """An event's factor below this loses its shortfall a second time."""
     scored_hours: int | None = Field(None, ge=1)
-    """Only an event's first so many hours set its factor. All of them earn for energy."""
+    """Only this many of an event's first hours set its factor. All of its hours earn for energy."""
     factor_places: int = Field(2, ge=0, le=6)
     factor_without_events: Decimal = Field(ONE, ge=0, le=1)
     energy_rate_per_kwh: Price
     floor_event_energy: bool = True
     missing_data_scope: Literal["site", "enrollment"] = "site"
     part_of_season: Literal["prorate", "events_count_as_zero"] = "prorate"
-    """For an enrollment that joins late or leaves early."""
+    """This rule applies to an enrollment that joins late or leaves early."""
 
     def objections(self, enrollment: Enrollment) -> Iterator[tuple[Location, str]]:
         if enrollment.rate is None:
@@ -90,7 +90,7 @@ class ReservationAndPerformance(BasePaymentMethod):
 
 
 def _days_out(claim: PaymentInputs) -> dict[Cause, int]:
-    """The period's days before it joined, and after it left."""
+    """Count the period's days before the enrollment joined, and after it left."""
     start, days = claim.period.start, (claim.period.end - claim.period.start).days + 1
     joined, left = (
         default if day is None else min(max((day - start).days, 0), days)

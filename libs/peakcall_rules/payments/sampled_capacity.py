@@ -24,7 +24,7 @@ class SampledCapacity(BasePaymentMethod):
     method: Literal["sampled-capacity"] = "sampled-capacity"
     factor_without_events: Decimal = Field(ONE, ge=0, le=1)
     z: float = Field(1.645, gt=0, le=5)
-    """For the interval. It changes no amount."""
+    """The z-score sets the width of the confidence interval, and changes no amount."""
 
     def objections(self, enrollment: Enrollment) -> Iterator[tuple[Location, str]]:
         if enrollment.rate is None:

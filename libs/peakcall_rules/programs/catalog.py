@@ -25,7 +25,7 @@ def _read_folder(folder: Path, others: Collection[str] = ()) -> dict[str, Progra
 
 
 def _read_files(paths: Iterable[Path], others: Collection[str]) -> dict[str, Program]:
-    """A file may name any of these programs, and any of `others`."""
+    """Read program files. A file may refer to any program in `paths` or in `others`."""
     read = [(document := read_document(path), parse_program(document)) for path in paths]
     programs: dict[str, Program] = {}
     for document, program in read:
@@ -58,7 +58,7 @@ class Catalog:
         return self._programs[program_id]
 
     def resolve(self, reference: str, base: Path = Path()) -> Program:
-        """By id, or by the path of a program file. Only for callers who may read this machine's files."""
+        """Find a program by its id or its file's path. Only callers who may read this machine's files may use this."""
         if reference not in self._programs and (reference.lower().endswith(_SUFFIXES) or "/" in reference):
             return self.check([base / reference])[0]
         return self[reference]

@@ -18,7 +18,7 @@ _COMPARISON_FILE = Path(__file__).parents[1] / "baselines" / "comparison.yaml"
 
 
 def known_methods(programs: Iterable[Program]) -> dict[str, BaseBaselineMethod]:
-    """Every named method that a site's own history is enough for."""
+    """Return every named method that needs nothing but a site's own history."""
     others = read_document(_COMPARISON_FILE)
     named = [item for program in programs for item in program.dated_terms[-1][1].baselines.items()]
     methods: dict[str, BaseBaselineMethod] = {}

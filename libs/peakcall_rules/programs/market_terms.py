@@ -1,4 +1,4 @@
-"""What a program file says of bidding."""
+"""What a program file says about bidding."""
 
 from decimal import Decimal
 
@@ -14,14 +14,14 @@ class ProcurementRules(Strict):
     min_years: int = Field(ge=1, le=10)
     max_years: int = Field(ge=1, le=10)
     value_factor: Decimal = Field(Decimal(1), gt=0, le=100)
-    """What its kW is worth, as a multiple of a procurement's benefit."""
+    """This program's kW is worth this multiple of a procurement's benefit."""
     expected_event_hours: Decimal = Field(Decimal(0), ge=0, le=8784)
-    """In a season, for what its energy will cost."""
+    """A season is expected to have this many event hours, which sets what the energy will cost."""
 
 
 class WholesaleRules(Strict):
     steps: list[Id] = Field([])
-    """What staff must record for a resource, in order, before its capacity test counts."""
+    """Staff must record these steps for a resource, in order, before its capacity test counts."""
     min_kw: Kilowatts
     min_residential_kw: Kilowatts
     max_nomination_kw: Kilowatts
@@ -30,7 +30,7 @@ class WholesaleRules(Strict):
     max_price: Price
     max_real_time_price: Price
     day_ahead_closes_at: ClockTime
-    """On the day before."""
+    """Day-ahead bidding closes at this time on the day before."""
     real_time_closes_minutes: int = Field(ge=0, le=1440)
     on_peak: ServiceWindow
-    """Less the program's holidays."""
+    """The program's holidays are off peak all day."""

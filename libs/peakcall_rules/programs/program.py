@@ -37,7 +37,7 @@ class Terms(Strict):
     kinds: dict[Kind, KindRules]
     ladder: list[EscalationStep] = Field(DEFAULT_LADDER, max_length=10)
     holidays: HolidayCalendar = "none"
-    """Those that baselines know."""
+    """Baselines treat these days as holidays."""
     skip_days_called_by: list[Id] = Field([])
     """Baselines skip the event days of these programs, at every site."""
     default_baseline: Id | None = None
@@ -76,7 +76,7 @@ class Terms(Strict):
                 yield ["kinds", kind, "confirmation", "also_calls"], rules.confirmation.also_calls
 
     def baseline_for(self, enrollment: Enrollment) -> str:
-        """For its sites that name none. Empty where each must."""
+        """Return the baseline of the enrollment's sites that name none, or "" if each site must name one."""
         return self.baseline_by_technology.get(enrollment.technology) or self.default_baseline or ""
 
 
@@ -103,37 +103,39 @@ class Program:
     zone: ZoneInfo
     source: str | None
     text: str
-    """The file itself, which an exported case carries."""
+    """The text is the program file itself, which an exported case carries."""
     dated_terms: Sequence[tuple[date, Terms]]
-    """Oldest first. The first also holds for every earlier date."""
+    """The terms are oldest first. The first terms also hold for every earlier date."""
 
     @cached_property
     def version(self) -> str:
         return hashlib.sha256(self.text.encode()).hexdigest()[:12]
 
     def on(self, day: date) -> Terms:
+        """Return the terms in force on `day`."""
         return next(terms for start, terms in reversed(self.dated_terms) if start <= day)
 
     def day_of(self, moment: datetime) -> date:
         return moment.astimezone(self.zone).date()
 
     def at(self, moment: datetime) -> Terms:
+        """Return the terms in force at `moment`, by the program's local date."""
         return self.on(self.day_of(moment))
 
     def season_of(self, day: date) -> Period | None:
-        """The calendar year, for a program that runs all year."""
+        """Return the season that holds `day`, if any. A program that runs all year has the calendar year."""
         season = self.on(day).season
         return season.around(day) if season else Period(start=date(day.year, 1, 1), end=date(day.year, 12, 31))
 
     def season_from(self, day: date) -> Period:
-        """The whole season that holds `day`, or else the next."""
+        """Return the whole season that holds `day`, or else the next season."""
         return next(filter(None, (self.season_of(day + n * ONE_DAY) for n in range(367))))
 
     def statement_periods(self, period: Period) -> list[Period]:
         return [each for season in self.seasons(period) for each in self.on(season.start).billing.periods(season)]
 
     def seasons(self, period: Period) -> list[Period]:
-        """The parts of `period` that lie in a season; all of it, for a program that runs all year."""
+        """Return the parts of `period` that lie in a season. For a program that runs all year, that is all of it."""
         parts = []
         day = period.start
         while day <= period.end:
@@ -163,7 +165,7 @@ def parse_program(document: Document) -> Program:
 
 
 def _merged(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
-    """A change names only the values that differ; null takes one away."""
+    """Apply a change to the terms. A change names only the values that differ, and null takes a value away."""
     merged = dict(old)
     for key, value in new.items():
         if value is None:

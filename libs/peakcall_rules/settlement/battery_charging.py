@@ -1,4 +1,4 @@
-"""Storage that charges in the call window, on a day when it could have been called."""
+"""Warnings for a battery that charges in the call window, on a day when it could have been called."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -22,6 +22,7 @@ def _batteries(enrollment: Enrollment) -> list[EnrolledSite]:
 
 
 def watched_windows(program: Program, enrollment: Enrollment, period: Period) -> list[Hours]:
+    """Return the call windows in `period` in which the enrollment's batteries should not charge."""
     windows = []
     for n in range((period.end - period.start).days + 1 if _batteries(enrollment) else 0):
         day: date = period.start + n * ONE_DAY
@@ -34,6 +35,7 @@ def watched_windows(program: Program, enrollment: Enrollment, period: Period) ->
 
 
 def days_watched(windows: Sequence[Hours]) -> set[int]:
+    """Return the UTC days that the windows touch, as days since the epoch."""
     return {
         edge // DAY_SECONDS
         for each in windows
@@ -42,7 +44,7 @@ def days_watched(windows: Sequence[Hours]) -> set[int]:
 
 
 def charging_warnings(program: Program, enrollment: Enrollment, period: Period, source: ReadingSource) -> list[Finding]:
-    """Charging is load at the battery's own meter: its `generator_site`, or else the site's."""
+    """Warn of each battery that charged. Charging is load at its `generator_site`, or else at the site's meter."""
     if not (windows := watched_windows(program, enrollment, period)):
         return []
     batteries = _batteries(enrollment)

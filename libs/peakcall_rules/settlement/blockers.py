@@ -1,4 +1,4 @@
-"""The sites that an event could not measure, and the very intervals that they lack."""
+"""The sites that an event could not measure, and the exact intervals that they lack."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -24,18 +24,18 @@ class Blocker(NamedTuple):
     site: str
     cause: str
     kw: float
-    """The site's share of the commitment."""
+    """This is the site's share of the commitment."""
 
 
 class Gap(NamedTuple):
     site: str
-    """The blocked site, or its generator's."""
+    """This is the id of the blocked site, or of its generator's meter."""
     start: datetime
     end: datetime
 
 
 def find_blockers(facts: Facts, statements: Sequence[Statement]) -> Iterator[Blocker]:
-    """Where a sample is metered, only its own sites can lack readings."""
+    """Yield the sites that could not be measured. Where a sample is metered, only sampled sites can be blockers."""
     enrollments = {each.id: each for each in facts.enrollments}
     for statement in statements:
         for event in statement.events:
@@ -48,7 +48,7 @@ def find_blockers(facts: Facts, statements: Sequence[Statement]) -> Iterator[Blo
 
 
 class _Watched(LoadTable):
-    """Notes the times that a baseline asks for, so that any method's needs are known without naming it."""
+    """A load table that records the times asked for, so that any baseline method's needs are known."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -60,7 +60,10 @@ class _Watched(LoadTable):
 
 
 def find_gaps(facts: Facts, event: PastEvent, site_id: str, blocks: Sequence[DayBlock]) -> list[Gap]:
-    """On the event's own day, and then, if there is no baseline, on the days that it skipped for gaps, newest first."""
+    """Return the spans in which a site lacks readings, newest first.
+
+    The event's own day is searched. If the site has no baseline, so are the days that were skipped for missing data.
+    """
     [enrollment], zone = facts.enrollments, facts.program.zone
     [site] = (each for each in enrollment.sites if each.id == site_id)
     alone = replace(facts, enrollments=[enrollment.model_copy(update={"sites": [site]})])

@@ -22,7 +22,7 @@ _WHY_NOT = [
 
 
 def site_evidence(ids: Sequence[str], name: str, baselines: Baselines, absent: Bools) -> list[SiteResult]:
-    """Each site's `performance_kw` is for the payment to fill in."""
+    """Return each site's evidence. Its `performance_kw` is zero until the payment has been worked out."""
     verdicts = baselines.verdicts
     extrapolated = False if baselines.extrapolated is None else baselines.extrapolated
     statuses = np.select([absent, baselines.gap, has_gap(baselines.kw), extrapolated], [1, 2, 3, 4]).tolist()

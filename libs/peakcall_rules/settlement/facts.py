@@ -10,7 +10,7 @@ from peakcall_rules.events import ExcludedDay, PastEvent
 from peakcall_rules.programs.program import Program
 
 ReadingSource = Callable[[Sequence[str]], Sequence[DayBlock]]
-"""Gives at least these sites' readings and weather. It is asked for a few thousand sites at a time."""
+"""A source returns at least the given sites' readings and weather. It is asked for a few thousand at a time."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Relief so far, while an event runs. It is for watching; only a statement is paid."""
+"""The relief so far, while an event runs. These figures are for watching; only a statement is paid."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _STEP_SECONDS = 300
 
 @dataclass(frozen=True)
 class LoadStep:
-    """Five minutes, summed over the sites that have a reading for them."""
+    """The load in five minutes, summed over the sites that have a reading for that time."""
 
     start: datetime
     baseline_kw: float
@@ -30,19 +30,19 @@ class ReliefSoFar:
     enrollment: str
     committed_kw: float
     relief_kw: float
-    """The sum of each reporting site's mean relief, over the time for which it has readings. A sample is scaled up."""
+    """Relief sums each reporting site's mean, over the time for which it has readings. A sample is scaled up."""
     baseline_kw: float
     load_kw: float
     share_of_commitment: float | None
     sites: int
     sites_reporting: int
     readings_through: datetime | None
-    """The end of the newest reading that was used."""
+    """This is the end of the newest reading that was used."""
     steps: list[LoadStep]
 
 
 def _stand_in(batch: Batch, known: np.ndarray, *figures: np.ndarray) -> None:
-    """Where a sample stands for its stratum, each other home is given the mean of those that report."""
+    """Give each unmeasured home of a sampled stratum the mean of the homes that report. The arrays change in place."""
     strata = np.array([site.stratum or "" for site in batch.history.enrolled])
     sampled = np.array([site.is_sampled_on(batch.hours.day) for site in batch.history.enrolled])
     for name in np.unique(strata[sampled]):

@@ -1,4 +1,4 @@
-"""Measure every called site in every event, a few thousand sites at a time, so that memory stays level."""
+"""Turn readings into relief for every called site, a few thousand sites at a time, so that memory stays level."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -50,7 +50,7 @@ def batches(
     under_way: bool = False,
     table_type: type[LoadTable] = LoadTable,
 ) -> Iterator[Batch]:
-    """`events` are those to measure. Baselines skip the days of all the events in `facts`."""
+    """Yield the baselines for `events`, batch by batch. Baselines skip the days of all the events in `facts`."""
     program, enrollment_on = facts.program, _dated(facts)
     for chunk in chunks(facts) if events else ():
         ids = list(dict.fromkeys(site for enrollment, sites in chunk for site in enrollment.metered_sites(sites)))
@@ -86,7 +86,7 @@ def _dated(facts: Facts) -> Callable[[str, date], Enrollment]:
 
 
 def measure_relief(facts: Facts, source: ReadingSource, events: Sequence[PastEvent]) -> dict[str, list[Relief]]:
-    """Each enrollment's relief in those of `events` that applied to it, in their order."""
+    """Return each enrollment's relief in the `events` that applied to it, in the order of `events`."""
     parts: dict[tuple[str, str], list[_Part]] = defaultdict(list)
     for batch in batches(facts, source, events):
         for enrollment, part in _parts(facts, batch):
@@ -104,7 +104,7 @@ def measure_relief(facts: Facts, source: ReadingSource, events: Sequence[PastEve
 
 
 def days_needed(facts: Facts, events: Sequence[PastEvent]) -> set[int]:
-    """The UTC days whose readings can be asked for. An adjustment's hours can lie on the day before."""
+    """Return the UTC days whose readings can be asked for. An adjustment's hours can lie on the day before."""
     program, local_days = facts.program, set[date]()
     named = [(enrollment, {site.baseline for site in enrollment.sites}) for enrollment in facts.enrollments]
     for event in events:
@@ -120,7 +120,7 @@ def days_needed(facts: Facts, events: Sequence[PastEvent]) -> set[int]:
 
 
 def chunks(facts: Facts) -> Iterator[list[EnrollmentSites]]:
-    """An enrollment is split only if none of its baselines needs all of its sites."""
+    """Yield the sites in chunks. An enrollment is split only if none of its baselines needs all of its sites."""
     pooled = {
         name for _, terms in facts.program.dated_terms for name, each in terms.baselines.items() if each.is_pooled
     }
@@ -169,7 +169,7 @@ class _Part:
     sites: Sequence[EnrolledSite]
     evidence: Sequence[SiteResult]
     columns: Sequence[np.ndarray]
-    """Relief's arrays, from `baseline_kw` on."""
+    """The columns are the arrays of `Relief`, from `baseline_kw` on."""
 
 
 def _no_sites(hours: Hours) -> _Part:

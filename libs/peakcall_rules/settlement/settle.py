@@ -1,4 +1,4 @@
-"""Settle enrollments. The command line and the settlement service both end here."""
+"""Turn facts and readings into statements. The command line and the settlement service both end here."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -24,7 +24,7 @@ from peakcall_rules.statements.models import EventResult, Line, Statement
 
 
 def settle(facts: Facts, readings: Sequence[DayBlock] | ReadingSource) -> list[Statement]:
-    """For each enrollment, a statement for each season or month."""
+    """Return a statement for each enrollment and each season or month."""
     program = facts.program
     source: ReadingSource = readings if callable(readings) else lambda _: readings
     periods = program.statement_periods(facts.period)
@@ -47,7 +47,7 @@ def require_payment(program: Program, periods: Sequence[Period]) -> None:
 
 
 def days_read(facts: Facts) -> set[int]:
-    """The UTC days whose readings `settle` can ask for."""
+    """Return the UTC days whose readings `settle` can ask for."""
     windows = [hours for each in facts.enrollments for hours in watched_windows(facts.program, each, facts.period)]
     return days_needed(facts, facts.events) | days_watched(windows)
 

@@ -1,4 +1,4 @@
-"""How a program cuts its statements, when they are due, and who is paid."""
+"""How a program divides a season into statements, when they are due, and who is paid."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -15,7 +15,7 @@ from peakcall_rules.statements.models import Share
 
 
 class Due(Strict):
-    """The next such date after a statement's period, or so many days after it."""
+    """A due date: the next given month and day after a statement's period, or a number of days after the period."""
 
     on: MonthDay | None = None
     days: int | None = Field(None, ge=0, le=730)
@@ -36,9 +36,9 @@ class Billing(Strict):
     statements: Literal["each_season", "each_month", "months_with_events"] = "each_season"
     payment_due: Due = Due(days=30)
     debt_due: Due | None = None
-    """Where the participant owes. As `payment_due`, unless stated."""
+    """This due date applies when the participant owes money. The default is `payment_due`."""
     late_invoice_days: int = Field(30, ge=0, le=365)
-    """For an invoice, such as a true-up, that is written after the date when it would have been due."""
+    """An invoice written after its usual due date, such as a true-up, is due this many days later."""
     agree_before_invoice: bool = False
     adjust_within_rate: bool = False
     """No adjustment may take the total above the rate times the commitment."""
@@ -62,7 +62,7 @@ class Billing(Strict):
 
 
 def split_among_payees(amount: Decimal, payees: Sequence[Payee]) -> list[Share]:
-    """The first payee takes the rounding, so that the shares sum to the amount."""
+    """Return each payee's share. The first payee takes the rounding, so that the shares sum to the amount."""
     others = [Share(each.name, each.percent, cents(amount * each.percent / 100)) for each in payees[1:]]
     rest = amount - sum((share.amount for share in others), ZERO)
     return [Share(first.name, first.percent, rest) for first in payees[:1]] + others

@@ -28,11 +28,11 @@ class SiteResult:
     status: SiteStatus
     baseline: str
     baseline_days: list[date]
-    """Newest first."""
+    """The baseline days are newest first."""
     skipped_days: dict[date, str]
     adjustment: AdjustmentResult | None
     baseline_kw: list[float | None]
-    """One for each of the event's hours, after the adjustment."""
+    """The baseline has a value for each of the event's hours, after the adjustment."""
     load_kw: list[float | None]
     fit: dict[str, float | None] | None
     warnings: list[Finding]
@@ -43,7 +43,7 @@ class StratumResult:
     stratum: str
     homes: int
     sampled: int
-    """Those that could be measured."""
+    """Only the sampled homes that could be measured are counted."""
     mean_kw: float
     relief_kw: float
     low_kw: float
@@ -57,17 +57,17 @@ class EventResult:
     start: datetime
     end: datetime
     committed_kw: float
-    """Of the sites that were called."""
+    """This is the commitment of the sites that were called."""
     performance_kw: float
     figures: dict[str, Decimal]
-    """The payment's own steps for this event, such as its factor."""
+    """The figures are the payment method's own steps for this event, such as its factor."""
     hours: list[datetime]
     baseline_kw: list[float]
-    """Summed over the sites that were measured, as is `load_kw`."""
+    """The baseline is summed over the sites that were measured, as is `load_kw`."""
     load_kw: list[float]
     sites: list[SiteResult]
     strata: list[StratumResult] = field(default_factory=list)
-    """Where a sample stands for the rest: each stratum's relief, with its confidence interval."""
+    """Where a sample stands for the rest, each stratum has its relief and confidence interval here."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,7 +99,7 @@ class Statement:
     period: Period
     committed_kw: float
     total: Decimal
-    """Positive is owed to the participant."""
+    """A positive total is owed to the participant."""
     due_on: date
     lines: list[Line]
     payees: list[Share]

@@ -1,4 +1,4 @@
-"""What changed between two versions of a statement. It reads them as JSON, which is how they are kept."""
+"""What changed between two versions of a statement. The versions are read as JSON, which is how they are kept."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ _CAUSES = {
 class TrueUp:
     against_version: int
     amount: Decimal
-    """The new total less the old."""
+    """The amount is the new total less the old total."""
     changes: list[Finding]
 
 

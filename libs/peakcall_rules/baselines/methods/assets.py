@@ -1,4 +1,4 @@
-"""Measuring a battery or a generator at its own meter, where output is negative load."""
+"""Baselines for a battery or a generator that is measured at its own meter, where output is negative load."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -27,7 +27,7 @@ class NoBaseline(BaseBaselineMethod):
 
 
 class GeneratorOutput(BaseBaselineMethod):
-    """Output less typical output on non-event days, each counted only down to zero net load at the site."""
+    """Relief is output less the typical output on non-event days. Output that the site exports does not count."""
 
     method: Literal["generator-output"] = "generator-output"
     weekday: DayRule = DayRule(days=10, min_days=5, lookback_days=45)
@@ -56,5 +56,5 @@ class GeneratorOutput(BaseBaselineMethod):
 
 
 def _counted(generator_kw: Floats, net_kw: Floats) -> Floats:
-    """Output, less whatever of it the site exported."""
+    """Return the generator's output, less whatever the site exported."""
     return np.maximum(-generator_kw + np.minimum(net_kw, 0), 0)

@@ -18,7 +18,7 @@ from peakcall_rules.basics.hours import Hours
 class AverageCoincidentLoad(BaseBaselineMethod):
     method: Literal["average-coincident-load"] = "average-coincident-load"
     peak_hours: list[Instant] = Field(min_length=1, max_length=500)
-    """The starts of the hours that the ISO names."""
+    """These are the starts of the peak hours that the ISO names."""
     highest: int = Field(20, ge=1)
 
     def days_read(self, day: date, holidays: HolidayCalendar) -> list[date]:

@@ -79,6 +79,8 @@ class DayMatching(BaseBaselineMethod):
         return result
 
     def _candidates(self, day: date, holidays: HolidayCalendar) -> tuple[DayRule, list[date], list[bool]]:
+        """Return the rule for an event on `day`, the earlier days in reach, and whether each is of the same type."""
+
         def day_of_week(each: date, holiday_as_sunday: bool) -> int:
             is_moved = holiday_as_sunday and each.weekday() < SATURDAY and holiday_on(each, holidays)
             return SUNDAY if is_moved else each.weekday()
@@ -91,6 +93,7 @@ class DayMatching(BaseBaselineMethod):
         return rule, days, alike
 
     def _first_of_day(self, history: History) -> AppliedAdjustment | None:
+        """Return the adjustment of the day's first event, if this event is to reuse it."""
         if not (self.adjustment and self.adjustment.once_a_day and history.first_today):
             return None
         first = self.compute(replace(history, first_today=None, under_way=False), history.first_today)
@@ -98,7 +101,7 @@ class DayMatching(BaseBaselineMethod):
 
 
 def _peak_kw(history: History, hours: Hours, days: list[date], used: Bools) -> Floats:
-    """NaN for a site with no baseline day."""
+    """Return each site's highest clock hour on its baseline days, or NaN for a site with no baseline day."""
     columns = np.flatnonzero(used.any(axis=0))
     hourly_kw = history.past_kw(hours.whole_day(), [days[column] for column in columns])
     peak_kw: Floats = np.fmax.reduce(np.where(used[:, columns, None], hourly_kw, np.nan), axis=(1, 2), initial=np.nan)

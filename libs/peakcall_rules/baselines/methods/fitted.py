@@ -1,7 +1,7 @@
-"""A fitted baseline: each site's own record of how its mornings foretold its afternoons.
+"""A fitted baseline, which predicts the event's hours from how a site's past mornings led to its afternoons.
 
-It is a weighted ridge regression over recent like days, of the load in the event's hours on the load
-earlier in the day. It needs no weather, since the morning's load already carries it.
+The model is a weighted ridge regression, over recent like days, of the load in the event's hours on the load earlier in
+the day. It needs no weather, since the morning's load already reflects the weather.
 """
 
 from datetime import date
@@ -26,20 +26,20 @@ class Fitted(BaseBaselineMethod):
     lookback_days: int = Field(90, ge=7, le=366)
     min_days: int = Field(5, ge=2)
     hours_before: list[Annotated[int, Field(ge=2, le=24)]] = Field([2, 3, 4, 6, 9, 12], min_length=1, max_length=24)
-    """Never 1: a site may already be shedding, or loading up, in the last hour."""
+    """The last hour before the event is never used, since a site may already be shedding or loading up."""
     latest_minutes: int = Field(30, ge=1, le=60)
-    """The end of the latest of those hours is also used alone."""
+    """The last minutes of the latest hour in `hours_before` are also a predictor of their own."""
     carryover: float = Field(0.6, ge=0, le=1.5)
-    """The share of that latest load's deviation that is taken to last, until the site's record says otherwise."""
+    """This share of the deviation in `latest_minutes` is assumed to last, until the site's record says otherwise."""
     shrinkage: float = Field(0.3, ge=0)
     noise_share: float = Field(0.03, ge=0, le=1)
-    """Mornings that vary by less than this share of the load teach little."""
+    """Mornings that vary by less than this share of the load have little effect on the fit."""
     half_life_days: float = Field(45, gt=0)
     same_weekday_weight: float = Field(3, gt=0)
     similarity: float = Field(3, ge=0)
-    """How much more a day weighs when its morning was like this one."""
+    """A larger value gives more weight to a day whose morning was like the event day's."""
     persistence: float = Field(0.3, ge=0, le=1)
-    """The share of its error on the last few like days that is expected again."""
+    """This share of the model's error on the last few like days is expected again."""
 
     def days_read(self, day: date, holidays: HolidayCalendar) -> list[date]:
         return days_before(day, self.lookback_days)
@@ -68,7 +68,7 @@ class Fitted(BaseBaselineMethod):
         return Baselines(kw, load_kw[:, :count], history.gaps(load_kw, count), verdicts, fit={"cv_rmse": cv_rmse})
 
     def _fit(self, early_kw: Floats, event_kw: Floats, weights: Floats, today_kw: Floats) -> tuple[Floats, Floats]:
-        """Sites × days × hours in. Each site's prediction out, and its error on the days that it was fitted to."""
+        """Return each site's prediction, and its error on the fitted days. Past loads are sites × days × hours."""
         used = weights > 0
         latest = used * 0.5 ** np.cumsum(used, axis=1)
         unlike = ((early_kw - today_kw[:, None]) ** 2).mean(axis=2)

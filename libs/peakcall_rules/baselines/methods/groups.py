@@ -1,4 +1,4 @@
-"""Baselines for a group of like sites, which are right for its sum and not for any one of them."""
+"""Baselines for a group of like sites, which are right for the group's sum and not for any one site."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -20,7 +20,7 @@ from peakcall_rules.enrollment.models import EnrolledSite, Enrollment
 
 
 class ControlGroup(BaseBaselineMethod):
-    """The mean load of sites that were not dispatched, if on other days it tracked the treated sites' mean."""
+    """The baseline is the mean load of undispatched sites, if on other days it tracked the treated sites' mean."""
 
     method: Literal["control-group"] = "control-group"
     min_sites: int = Field(150, ge=1)
@@ -107,7 +107,7 @@ class Sampling(BaseBaselineMethod):
 
 
 def _mean_of_sites(kw: Floats) -> Floats:
-    """Over the sites that have a reading; NaN where none has."""
+    """Return the mean over the sites that have a reading, or NaN where none has."""
     count = (~np.isnan(kw)).sum(axis=0)
     mean: Floats = np.nansum(kw, axis=0) / np.where(count > 0, count, np.nan)
     return mean

@@ -1,4 +1,4 @@
-"""Time of week and temperature, after Mathieu and others (2011), on clock hours."""
+"""A regression on time of week and temperature, after Mathieu and others (2011), in clock hours."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -31,7 +31,7 @@ class Regression(BaseBaselineMethod):
     weight_days: float = Field(14, gt=0)
     """A reading this many days from the event weighs half."""
     adjustment: AdjustmentLimits | None = None
-    """Over all of the day's clock hours that the event does not touch."""
+    """The adjustment compares all of the day's clock hours that the event does not touch."""
 
     def days_read(self, day: date, holidays: HolidayCalendar) -> list[date]:
         return days_before(day, self.lookback_days)
@@ -80,7 +80,7 @@ class Regression(BaseBaselineMethod):
         return result
 
     def _predict(self, kw: Floats, weights: Floats, slots: Ints, temperature_f: Floats) -> Floats:
-        """The first rows of `slots` and `temperature_f` are the training readings'. All rows are predicted."""
+        """Predict every row of `slots` and `temperature_f`, whose first rows are the training readings'."""
         trained = np.arange(len(slots)) < len(kw)
         occupied = self._occupied(kw, slots[trained], temperature_f[trained])[slots]
         parts = temperature_parts(temperature_f, self._knots(temperature_f[trained]))
@@ -108,13 +108,13 @@ class Regression(BaseBaselineMethod):
 
 
 def temperature_parts(temperature_f: Floats, knots_f: Sequence[float]) -> Floats:
-    """Readings × parts, which sum to the temperature."""
+    """Split each temperature at the knots, into parts that sum to it. The result is readings × parts."""
     reached = np.minimum(temperature_f[:, None], [*knots_f, np.inf])
     return np.diff(reached, axis=1, prepend=0)
 
 
 def _fit(kw: Floats, weights: Floats, slots: Ints, parts: Floats) -> tuple[Floats, Floats]:
-    """Weighted least squares with a term for each slot.
+    """Fit by weighted least squares, with a term for each hour of the week.
 
     Taking out each slot's mean gives the same slopes as 168 indicator columns would, from a far smaller system.
     """
@@ -128,7 +128,7 @@ def _fit(kw: Floats, weights: Floats, slots: Ints, parts: Floats) -> tuple[Float
 
 
 def _shares_of_clock_hours(hours: Hours, clock: Hours) -> Floats:
-    """Event hours × clock hours."""
+    """Return the share of each event hour that lies in each clock hour, as event hours × clock hours."""
     overlap = hours.overlap_seconds(clock.starts, clock.starts + clock.seconds)
     # On the spring clock change, two clock hours name the same time.
     shares: Floats = overlap / np.maximum(hours.seconds, overlap.sum(axis=1))[:, None]

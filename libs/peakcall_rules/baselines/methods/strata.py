@@ -28,10 +28,10 @@ class StratifiedSample(BaseBaselineMethod):
 
     method: Literal["stratified-sample"] = "stratified-sample"
     baseline: DayMatching
-    """For a meter that has no like season behind it."""
+    """This baseline serves a meter that has no like season on record."""
     like_seasons: list[Season] = Field([], max_length=12)
     peak_hours: list[Instant] = Field([], max_length=5000)
-    """The starts of the system's peak hours in past seasons, as the ISO names them."""
+    """These are the starts of the system's peak hours in past seasons, as the ISO names them."""
     highest: int = Field(20, ge=1)
     min_measured: int = Field(2, ge=2)
 
@@ -73,7 +73,7 @@ class StratifiedSample(BaseBaselineMethod):
         return result
 
     def _coincident(self, day: date) -> AverageCoincidentLoad | None:
-        """By the like season a year before, if its peak hours are on record."""
+        """Return the coincident-load method for the like season a year before, if its peak hours are on record."""
         year_before = date(day.year - 1, day.month, min(day.day, 28) if day.month == 2 else day.day)
         like = next(filter(None, (season.around(year_before) for season in self.like_seasons)), None)
         peaks = [hour for hour in self.peak_hours if like and like.holds(hour.date())]
@@ -95,7 +95,7 @@ class StratifiedSample(BaseBaselineMethod):
 
 
 def _spread(some: Baselines, rows: np.ndarray) -> Baselines:
-    """Among all the sites, of which `rows` are these."""
+    """Widen the baselines of the metered sites to all sites. `rows` flags the metered sites."""
 
     def among_all(values: np.ndarray, blank: float = np.nan) -> Floats:
         whole = np.full((len(rows), *values.shape[1:]), blank, dtype=values.dtype)

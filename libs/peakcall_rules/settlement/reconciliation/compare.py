@@ -1,4 +1,4 @@
-"""Hour by hour: where their figures differ, the likely cause, and what would make the participant whole."""
+"""Find the hours in which another party's figures differ, the likely cause, and the amount that is owed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -55,13 +55,13 @@ class EventCompared:
 class Reconciliation:
     agrees: bool
     make_whole: Decimal
-    """Positive is owed to the participant."""
+    """A positive amount is owed to the participant."""
     events: list[EventCompared]
     warnings: list[Finding]
 
 
 def reconcile(facts: Facts, source: ReadingSource, period: Period, theirs: TheirFigures) -> Reconciliation:
-    """`facts` holds one enrollment."""
+    """Compare the other party's figures with the relief measured here. `facts` must hold one enrollment."""
     events = sorted((e for e in facts.events if period.holds(facts.program.day_of(e.start))), key=lambda e: e.start)
     [reliefs] = measure_relief(facts, source, events).values()
     owner = _owners(theirs, [relief.hours for relief in reliefs])
@@ -79,7 +79,7 @@ def reconcile(facts: Facts, source: ReadingSource, period: Period, theirs: Their
 
 
 def _owners(theirs: TheirFigures, events: Sequence[Hours]) -> np.ndarray:
-    """Each row's event: the nearest within a quarter of an hour, since their times may be off. -1 for none."""
+    """Return each row's event, or -1. The nearest event within 15 minutes counts, since their times may be off."""
     if not events:
         return np.full(len(theirs.starts), -1)
     edges = np.array([(hours.starts[0], hours.starts[-1] + hours.seconds[-1]) for hours in events])
@@ -88,7 +88,7 @@ def _owners(theirs: TheirFigures, events: Sequence[Hours]) -> np.ndarray:
 
 
 def _close(ours: Floats, theirs: Floats, scale: Floats) -> Bools:
-    """A figure that they do not give cannot differ."""
+    """Flag the figures that agree. A figure that the other party does not give cannot differ."""
     close: Bools = ~(np.abs(ours - theirs) > _TOLERANCE_KW + _TOLERANCE_SHARE * np.abs(scale))
     return close
 
@@ -157,7 +157,7 @@ class _Comparison:
         return causes or [Finding("performance_differs", "Their delivery differs, and their file does not show why.")]
 
     def _unsettled(self) -> list[Finding]:
-        """They can measure an event rightly, and still charge as if less had been delivered."""
+        """Find energy that the other party measured correctly, but charged for as if it had not been delivered."""
         if not self._theirs.has("imbalance_kwh", self._rows):
             return []
         dispatched, _, delivered, undelivered = self._energies()
@@ -169,7 +169,7 @@ class _Comparison:
         return [Finding(code, "They measured the delivery, but did not pass it all on to their settlement.")]
 
     def _energies(self) -> tuple[Decimal, Decimal, Decimal, Decimal]:
-        """In kWh: dispatched, measured here, measured by them, and settled by them as not delivered."""
+        """Return the kWh dispatched, measured here, measured by the other party, and settled by it as undelivered."""
         theirs, rows, lengths = self._theirs, self._rows, self._hours.lengths
         dispatched = (
             theirs.kwh("dispatched_kw", rows) if theirs.has("dispatched_kw", rows) else float(self._asked_kw @ lengths)
@@ -194,7 +194,7 @@ class _Comparison:
 def make_whole(
     causes: set[str], charge: Decimal, dispatched: Decimal, ours: Decimal, theirs: Decimal, undelivered: Decimal
 ) -> tuple[Decimal, str]:
-    """The ISO's net charge, scaled by the share of the dispatched energy that it failed to credit."""
+    """Scale the ISO's net charge by the share of the dispatched energy that the ISO failed to credit."""
     n, (d, p, i, u) = say_money(charge), (say_number(kwh, 3) for kwh in (dispatched, ours, theirs, undelivered))
     if "meter_data_lost" in causes:
         if ours <= 0:

@@ -1,4 +1,4 @@
-"""The mistakes that settlements are known for. Each is made on purpose, to see whether it gives their figures."""
+"""Common mistakes in settlements. Each is made on purpose, to see whether it gives the other party's figures."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from peakcall_rules.settlement.measure_relief import measure_relief
 
 @dataclass(frozen=True)
 class Outcome:
-    """For each of an event's hours, summed over the sites."""
+    """The baseline, load and relief in each of an event's hours, summed over the sites."""
 
     baseline_kw: Floats
     load_kw: Floats

@@ -21,11 +21,11 @@ class TheirFigures:
     starts: Ints
     ends: Ints
     figures: dict[str, Floats]
-    """NaN where a cell is blank or the column is absent."""
+    """A figure is NaN where its cell is blank or its column is absent."""
     warnings: list[Finding]
 
     def hourly_kw(self, name: str, rows: Bools, hours: Hours, shift_seconds: int = 0) -> Floats:
-        """Each hour's mean over the time that `rows` cover. Rows for the same time, such as sites', are summed."""
+        """Return each hour's mean over the time that `rows` cover. Several sites' rows for one time are summed."""
         moved = Hours(hours.zone, hours.day, hours.starts + shift_seconds, hours.seconds)
         known = rows & ~np.isnan(self.figures[name])
         overlap = moved.overlap_seconds(self.starts, self.ends) * known
