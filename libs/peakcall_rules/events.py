@@ -55,7 +55,8 @@ class Event(Prices):
         if self.end - self.start > MAX_EVENT_LENGTH:
             raise refuse("an event lasts at most 24 hours.", "end")
         if misfit := self.misfit(self.end - self.start):
-            raise refuse(misfit[1], misfit[0])
+            name, cause = misfit
+            raise refuse(cause, name)
         return self
 
     @model_validator(mode="wrap")
@@ -63,9 +64,9 @@ class Event(Prices):
     def _a_list_has_every_hour(cls, data: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
         """Refuse a list of one value. A bare number is for all hours, but such a list has probably lost the rest."""
         event = validate(data)
-        for name in (
-            Prices.model_fields if isinstance(data, dict) and event.end - event.start > timedelta(hours=1) else ()
-        ):
+        if not isinstance(data, dict) or event.end - event.start <= timedelta(hours=1):
+            return event
+        for name in Prices.model_fields:
             if isinstance(data.get(name), list) and len(data[name]) == 1:
                 raise refuse("the list has 1 value. Give one for each hour, or one number without brackets.", name)
         return event
@@ -83,13 +84,13 @@ class PastEvent(Event):
     accepted_by: list[Id] = Field([], description="A discretionary request counts for these enrollments only.")
 
     @cached_property
-    def _sets(self) -> tuple[frozenset[str] | None, frozenset[str]]:
+    def _narrowed_and_excused(self) -> tuple[frozenset[str] | None, frozenset[str]]:
         return None if self.sites is None else frozenset(self.sites), frozenset(self.excused_sites)
 
     def applies_to(self, enrollment_id: str) -> bool:
-        if self.kind == "communication_test" or (
-            self.kind == "discretionary" and enrollment_id not in self.accepted_by
-        ):
+        if self.kind == "communication_test":
+            return False
+        if self.kind == "discretionary" and enrollment_id not in self.accepted_by:
             return False
         return self.enrollments is None or enrollment_id in self.enrollments
 
@@ -97,7 +98,7 @@ class PastEvent(Event):
         """Return the sites, among an enrollment's `sites`, that this event applied to."""
         if not self.applies_to(enrollment_id):
             return []
-        only, excused = self._sets
+        only, excused = self._narrowed_and_excused
         if only is None and not excused:
             return sites
         return [site for site in sites if (only is None or site.id in only) and site.id not in excused]

@@ -26,10 +26,12 @@ def shutdown_violations(
     rules: Shutdowns, days: Collection[date], earlier: Collection[date], today: date
 ) -> Iterator[Finding]:
     """Check newly reported shutdown days. `days` and `earlier` must belong to one site and one season."""
-    if min(days) < (first := today + rules.notice_days * ONE_DAY):
+    first = today + rules.notice_days * ONE_DAY
+    if min(days) < first:
         message = f"A shutdown needs {rules.notice_days} days of notice, so the first that can be reported is {first}."
         yield Finding("notice_too_short", message)
-    if (count := len({*days, *earlier})) > rules.most_in_season:
+    count = len({*days, *earlier})
+    if count > rules.most_in_season:
         message = f"A site may have {rules.most_in_season} shutdown days in a season, and this would make {count}."
         yield Finding("shutdown_limit_reached", message)
 

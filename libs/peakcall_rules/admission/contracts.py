@@ -49,8 +49,9 @@ def first_season_to_exit(program: Program, rules: ContractRules, today: date) ->
 
 def exit_fee(rules: ContractRules, rate: Decimal, kw_by_year: list[float]) -> ExitFee:
     """Return the fee for leaving early. `kw_by_year` holds the kW given up in each remaining year."""
-    kw, share = [exact(each) for each in kw_by_year], f"{say_number(rules.exit_fee_share * 100)}%"
-    years = f"{len(kw)} years" if kw[1:] else "1 year"
+    kw = [exact(year_kw) for year_kw in kw_by_year]
+    share = f"{say_number(rules.exit_fee_share * 100)}%"
+    years = f"{len(kw)} years" if len(kw) > 1 else "1 year"
     arithmetic = f"{say_number(kw[0])} kW × {say_money(rate)}/kW × {share} × {years}"
     if len(set(kw)) > 1:
         arithmetic = f"({' + '.join(map(say_number, kw))}) kW × {say_money(rate)}/kW × {share}"

@@ -10,8 +10,9 @@ from peakcall_rules.programs.program import Program
 
 def business_days_from(day: date, count: int, holidays: HolidayCalendar) -> date:
     """Return the day `count` business days after `day`. A negative count goes backward."""
+    step = ONE_DAY if count > 0 else -ONE_DAY
     for _ in range(abs(count)):
-        day += (step := ONE_DAY if count > 0 else -ONE_DAY)
+        day += step
         while day.weekday() >= SATURDAY or holiday_on(day, holidays):
             day += step
     return day

@@ -23,7 +23,9 @@ def period_objections(program: Program, period: Period) -> Iterator[Objection]:
 
 
 def enrollment_objections(program: Program, period: Period, enrollment: Enrollment) -> Iterator[Objection]:
-    for terms in {id(t): t for t in (program.on(season.start) for season in program.seasons(period))}.values():
+    season_terms = [program.on(season.start) for season in program.seasons(period)]
+    # Several seasons can share one `Terms`, which is checked only once.
+    for terms in {id(terms): terms for terms in season_terms}.values():
         if terms.payment is None:
             continue
         yield from terms.payment.objections(enrollment)

@@ -1,4 +1,4 @@
-"""What a site would have used without the event. Each method works on many sites at once."""
+"""The baselines, which estimate what a site would have used without the event. Each works on many sites at once."""
 
 from typing import Annotated, get_args
 
@@ -11,7 +11,7 @@ from peakcall_rules.baselines.methods.regression import Regression
 from peakcall_rules.baselines.methods.strata import StratifiedSample
 from peakcall_rules.basics.method_choice import by_method
 
-_Any = (
+_AnyMethod = (
     DayMatching
     | Regression
     | Fitted
@@ -22,4 +22,4 @@ _Any = (
     | Sampling
     | StratifiedSample
 )
-BaselineMethod = Annotated[_Any, by_method(*get_args(_Any))]
+BaselineMethod = Annotated[_AnyMethod, by_method(*get_args(_AnyMethod))]

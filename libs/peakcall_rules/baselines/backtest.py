@@ -79,13 +79,14 @@ def backtest(
     plan: BacktestPlan,
     progress: Callable[[int, int], None],
 ) -> list[SiteBacktest]:
-    if not (sites := sites_with_load(blocks)):
+    sites = sites_with_load(blocks)
+    if not sites:
         raise InputError("the files hold no intervals of electricity. `peakcall meter read` shows what was skipped.")
-    diary = UnusualDays(len(sites))
+    unusual_days = UnusualDays(len(sites))
     for day in plan.event_days:
-        diary.mark(day, EVENT_DAY, None)
+        unusual_days.mark(day, EVENT_DAY, None)
     tables = LoadTable(sites, blocks), LoadTable(sites, blocks, weather=True)
-    history = History(*tables, diary, np.arange(len(sites)), _HOLIDAYS)
+    history = History(*tables, unusual_days, np.arange(len(sites)), _HOLIDAYS)
     windows = _windows(blocks, plan)
     load_kw = np.stack([history.load_kw(hours) for hours in windows], axis=1)
     tested = ~has_gap(load_kw)
@@ -98,11 +99,13 @@ def backtest(
     for column, hours in enumerate(windows):
         progress(column, len(windows))
         rows = np.flatnonzero(tested[:, column])
-        for name, method in methods.items() if len(rows) else ():
+        if not len(rows):
+            continue
+        for name, method in methods.items():
             predicted[name][rows, column] = method.compute(history.of(rows), hours).kw
     days = [hours.day for hours in windows]
     return [
-        _judge(site, days, tested[row], load_kw[row], {name: kw[row] for name, kw in predicted.items()})
+        _score_site(site, days, tested[row], load_kw[row], {name: kw[row] for name, kw in predicted.items()})
         for row, site in enumerate(sites)
     ]
 
@@ -114,11 +117,11 @@ def median_scores(results: Sequence[SiteBacktest]) -> list[MedianScore]:
     """
     scored: dict[str, list[tuple[Score, Score | None]]] = {}
     for site in results:
-        for each in site.methods:
-            if each.all_days:
-                scored.setdefault(each.method, []).append((each.all_days, each.held_out_days))
-            if each.method == site.recommended and each.held_out_days:
-                scored.setdefault("recommended", []).append((each.held_out_days, each.held_out_days))
+        for entry in site.methods:
+            if entry.all_days:
+                scored.setdefault(entry.method, []).append((entry.all_days, entry.held_out_days))
+            if entry.method == site.recommended and entry.held_out_days:
+                scored.setdefault("recommended", []).append((entry.held_out_days, entry.held_out_days))
     rows = []
     for name, scores in scored.items():
         bias, rrmse = median(score.bias for score, _ in scores), median(score.rrmse for score, _ in scores)
@@ -141,12 +144,15 @@ def _windows(blocks: Sequence[DayBlock], plan: BacktestPlan) -> list[Hours]:
     return [Hours.of_event(start, end, plan.zone) for start, end in edges]
 
 
-def _judge(
+def _score_site(
     site: str, days: list[date], tested: Bools, load_kw: Floats, predicted: Mapping[str, Floats]
 ) -> SiteBacktest:
     def score(baseline_kw: Floats, among: Bools) -> Score | None:
         among = among & ~has_gap(baseline_kw)
-        if not among.any() or (mean_kw := load_kw[among].mean()) <= 0:
+        if not among.any():
+            return None
+        mean_kw = load_kw[among].mean()
+        if mean_kw <= 0:
             return None
         error = (baseline_kw - load_kw)[among]
         bias, rrmse = error.mean() / mean_kw, np.sqrt((error**2).mean()) / mean_kw
@@ -162,13 +168,13 @@ def _judge(
     enough = max(_MIN_COVERAGE * max(flags.sum() for flags in covered.values()), 1)
     candidates = [name for name, flags in covered.items() if flags.sum() >= enough]
     shared = np.logical_and.reduce([even, *(covered[name] for name in candidates)])
-    choosing = {name: found.rrmse for name in candidates if (found := score(predicted[name], shared))}
+    choosing = {name: shared_score.rrmse for name in candidates if (shared_score := score(predicted[name], shared))}
     best = min(choosing, key=lambda name: choosing[name], default=None)
     baseline_kw = predicted[best][tested].mean(axis=1) if best else np.full(tested.sum(), np.nan)
     return SiteBacktest(
         site,
         best,
-        sorted(methods, key=lambda each: each.all_days.rrmse if each.all_days else np.inf),
+        sorted(methods, key=lambda scores: scores.all_days.rrmse if scores.all_days else np.inf),
         [day for day, used in zip(days, tested, strict=True) if used],
         load_kw[tested].mean(axis=1).round(3).tolist(),
         [None if np.isnan(kw) else kw for kw in baseline_kw.round(3).tolist()],

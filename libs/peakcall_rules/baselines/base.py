@@ -59,8 +59,8 @@ class DaySelection:
         """Keep the most recent `wanted` days, and forget all older ones. Return how many each site has."""
         used = self.used
         self.codes[np.cumsum(used, axis=1) - used >= wanted] = NOT_CONSIDERED
-        found: Ints = np.minimum(used.sum(axis=1), wanted)
-        return found
+        usable_count: Ints = np.minimum(used.sum(axis=1), wanted)
+        return usable_count
 
 
 @dataclass(frozen=True)

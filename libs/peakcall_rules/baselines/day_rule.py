@@ -61,36 +61,38 @@ class DayRule(Strict):
         """
         event_kw = past_kw[:, :, : len(hours)]
         mean_kw = weighted_mean(event_kw, hours.lengths).round(_TIE_PLACES)
-        verdicts = DaySelection(len(past_kw), days)
-        verdicts.skip("other_day_type", (not each for each in alike))
+        selection = DaySelection(len(past_kw), days)
+        selection.skip("other_day_type", (not is_alike for is_alike in alike))
         if "holidays" in self.skip:
-            verdicts.skip_holidays(history)
+            selection.skip_holidays(history)
         if "excluded_days" in self.skip:
-            verdicts.skip_marked(history, history.diary.declared_reasons())
-        spare = verdicts.used & ~has_gap(past_kw)
+            selection.skip_marked(history, history.diary.declared_reasons())
+        spare_event_days = selection.used & ~has_gap(past_kw)
         if "event_days" in self.skip:
-            verdicts.skip_marked(history, [EVENT_DAY])
-        spare &= ~verdicts.used
+            selection.skip_marked(history, [EVENT_DAY])
+        spare_event_days &= ~selection.used
         if "days_before_events" in self.skip:
             before_event = history.marked(EVENT_DAY, [day + ONE_DAY for day in days])
             before_event[:, 0] = True
-            verdicts.skip_sites("day_before_event", before_event)
-        verdicts.skip("missing_data", has_gap(past_kw))
+            selection.skip_sites("day_before_event", before_event)
+        selection.skip("missing_data", has_gap(past_kw))
         if self.low_usage_share is not None:
             threshold_kw = (self.low_usage_share * np.fmax.reduce(event_kw, axis=(1, 2))).round(_TIE_PLACES)
-            verdicts.skip("low_usage", mean_kw < threshold_kw[:, None])
+            selection.skip("low_usage", mean_kw < threshold_kw[:, None])
         distance, reason = -mean_kw, "not_among_highest"
         if self.keep_by == "closest_temperature":
             distance, reason = _temperature_distance(history, hours, days, len(past_kw)), "not_among_closest"
-            verdicts.skip("missing_weather", np.isnan(distance))
+            selection.skip("missing_weather", np.isnan(distance))
 
-        found = verdicts.stop_after(self.days)
+        usable_count = selection.stop_after(self.days)
         if self.top_up_to:
-            verdicts.codes[spare & (_rank(-mean_kw, spare) < (self.top_up_to - found)[:, None])] = 0
-        verdicts.skip("too_few_days", (verdicts.used.sum(axis=1) < (self.min_days or self.wanted / 2))[:, None])
+            selection.codes[
+                spare_event_days & (_rank(-mean_kw, spare_event_days) < (self.top_up_to - usable_count)[:, None])
+            ] = 0
+        selection.skip("too_few_days", (selection.used.sum(axis=1) < (self.min_days or self.wanted / 2))[:, None])
         if self.keep:
-            verdicts.skip(reason, _rank(distance, verdicts.used) >= self.keep)
-        return verdicts, found
+            selection.skip(reason, _rank(distance, selection.used) >= self.keep)
+        return selection, usable_count
 
     def mean(self, past_kw: Floats, used: Bools) -> Floats:
         """Return the mean of the used days as sites × hours, with NaN for a site that uses no day."""

@@ -39,7 +39,7 @@ class _Grid:
             # A reading that straddles an edge counts by the share of it that lies inside.
             number = first + step
             share = (np.minimum(ends, (number + 1) * slot) - np.maximum(starts, number * slot)) / slot
-            # A stretch that has run out reads its first slot again at no weight, and so finds no new gap.
+            # A span that has run out reads its first slot again at no weight, and so finds no new gap.
             number = np.where(share > 0, number, first)
             day = number // per_day - self.first_day
             day[(day < 0) | (day >= rows.shape[1])] = -1
@@ -63,11 +63,11 @@ class LoadTable:
             for meter, count in slots_by_meter(blocks).items()
             if meter.site in self._number and (meter.name == TEMPERATURE_METER) == weather
         }
-        self._stand_in = np.arange(len(sites) + 1)
+        self._read_from = np.arange(len(sites) + 1)
         if weather:
-            self._stand_in[:] = len(sites)
-            own = self.numbers([meter.site for meter in slots])
-            self._stand_in[own] = own
+            self._read_from[:] = len(sites)
+            with_weather = self.numbers([meter.site for meter in slots])
+            self._read_from[with_weather] = with_weather
         self._grids = [
             self._grid([meter for meter in slots if slots[meter] == per_day], per_day, blocks)
             for per_day in sorted(set(slots.values()))
@@ -78,7 +78,7 @@ class LoadTable:
 
     def mean_kw(self, sites: Ints, starts: Ints, seconds: Ints) -> Floats:
         """Return sites × the shape of `starts`, summed over each site's meters, with NaN where a reading is missing."""
-        sites = self._stand_in[sites]
+        sites = self._read_from[sites]
         flat_starts, flat_seconds = starts.ravel(), np.broadcast_to(seconds, starts.shape).ravel()
         total = np.zeros((len(sites), starts.size))
         metered = np.zeros(len(sites), dtype=bool)
@@ -87,8 +87,8 @@ class LoadTable:
             count = np.searchsorted(grid.meter_sites, sites, side="right") - first
             metered |= count > 0
             for nth in range(int(count.max(initial=0))):
-                has = count > nth
-                total[has] += grid.mean_kw(first[has] + nth, flat_starts, flat_seconds)
+                has_nth_meter = count > nth
+                total[has_nth_meter] += grid.mean_kw(first[has_nth_meter] + nth, flat_starts, flat_seconds)
         total[~metered] = np.nan
         return total.reshape(len(sites), *starts.shape)
 
@@ -98,9 +98,10 @@ class LoadTable:
         parts = []
         for block in blocks:
             index = np.array([position.get(meter, -1) for meter in block.meters], dtype=np.int64)[block.meter_index]
-            if (mine := index >= 0).any():
-                kwh = block.kwh if mine.all() else block.kwh[mine]
-                parts.append((index[mine], block.day[mine], split_slots(kwh, per_day)))
+            in_grid = index >= 0
+            if in_grid.any():
+                kwh = block.kwh if in_grid.all() else block.kwh[in_grid]
+                parts.append((index[in_grid], block.day[in_grid], split_slots(kwh, per_day)))
         first_day = min(int(day.min()) for _, day, _ in parts)
         last_day = max(int(day.max()) for _, day, _ in parts)
         stacked = np.concatenate([*(kwh for _, _, kwh in parts), np.full((1, per_day), np.nan)])
@@ -108,7 +109,9 @@ class LoadTable:
         offset = 0
         for index, day, kwh in parts:
             new, old = offset + np.arange(len(kwh)), rows[index, day - first_day]
-            if (again := old >= 0).any():
+            again = old >= 0
+            if again.any():
+                # A later block wins, except where it has no reading.
                 stacked[new[again]] = np.where(np.isnan(kwh[again]), stacked[old[again]], kwh[again])
             rows[index, day - first_day] = new
             offset += len(kwh)

@@ -24,7 +24,8 @@ def _month_day(value: object) -> tuple[int, int]:
 
 def _clock_minutes(value: object) -> int:
     match = re.fullmatch(r"(\d{1,2}):([0-5]\d)", str(value))
-    if match is None or (minutes := int(match[1]) * 60 + int(match[2])) > 24 * 60:
+    minutes = int(match[1]) * 60 + int(match[2]) if match else None
+    if minutes is None or minutes > 24 * 60:
         raise ValueError(f"{quoted(value)} is not a clock time from 00:00 to 24:00.")
     return minutes
 
@@ -49,7 +50,8 @@ class Season(Strict):
     def around(self, day: date) -> Period | None:
         """Return the dates of the season that holds `day`, or None if `day` is out of season."""
         for year in (day.year, day.year - 1):
-            start, end = date(year, *self.start), date(year + (self.end < self.start), *self.end)
+            end_year = year + 1 if self.end < self.start else year
+            start, end = date(year, *self.start), date(end_year, *self.end)
             if start <= day <= end:
                 return Period.model_construct(start=start, end=end)
         return None
@@ -73,7 +75,8 @@ def month_of(day: date) -> Period:
 
 def last_before(day: date, month_day: tuple[int, int]) -> date:
     """Return the last date with this month and day that is not after `day`."""
-    return date(day.year - (month_day > (day.month, day.day)), *month_day)
+    year = day.year - 1 if month_day > (day.month, day.day) else day.year
+    return date(year, *month_day)
 
 
 def _month(value: object) -> date:

@@ -36,7 +36,7 @@ class _Sequence(list[Any]):
 
 
 @dataclass
-class _Open:
+class _OpenCollection:
     node: _Mapping | _Sequence
     anchor: str | None
     values_before: int
@@ -57,8 +57,8 @@ class Document:
             raise self.errors(invalid) from None
 
     def errors(self, invalid: ValidationError, under: Location = ()) -> InputError:
-        found = [explain_error(error) for error in invalid.errors()[:_MAX_ERRORS]]
-        return InputError("\n".join(str(self.error([*under, *place], cause)) for place, cause in found))
+        explained = [explain_error(error) for error in invalid.errors()[:_MAX_ERRORS]]
+        return InputError("\n".join(str(self.error([*under, *place], cause)) for place, cause in explained))
 
     def error(self, location: Location, cause: str) -> InputError:
         node, line, path = self.data, 1, []
@@ -133,7 +133,7 @@ def _build(text: bytes) -> Any:
     """Build the data from the parser's events, without recursion, so that limits apply before any harm is done."""
     root = _Sequence()
     root.lines = {}
-    stack = [_Open(root, None, 0)]
+    stack = [_OpenCollection(root, None, 0)]
     anchors: dict[str | None, tuple[Any, int]] = {}
     values = 0
     for event in yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
@@ -144,38 +144,38 @@ def _build(text: bytes) -> Any:
             _attach(stack[-1], value, event)
         elif isinstance(event, yaml.AliasEvent):
             if event.anchor not in anchors:
-                raise _at(event, f"the alias {event.anchor} has no anchor before it")
+                raise _error_at(event, f"the alias {event.anchor} has no anchor before it")
             value, size = anchors[event.anchor]
             values += size
             _attach(stack[-1], value, event)
         elif isinstance(event, yaml.CollectionStartEvent):
             if len(stack) > MAX_DEPTH:
-                raise _at(event, f"values are nested more than {MAX_DEPTH} deep")
+                raise _error_at(event, f"values are nested more than {MAX_DEPTH} deep")
             node = _Mapping() if isinstance(event, yaml.MappingStartEvent) else _Sequence()
             node.lines = {}
             _attach(stack[-1], node, event)
-            stack.append(_Open(node, event.anchor, values))
+            stack.append(_OpenCollection(node, event.anchor, values))
         elif isinstance(event, yaml.CollectionEndEvent):
             closed = stack.pop()
             anchors[closed.anchor] = (closed.node, values - closed.values_before)
         if values > MAX_VALUES:
-            raise _at(event, f"the document holds more than {MAX_VALUES:,} values")
+            raise _error_at(event, f"the document holds more than {MAX_VALUES:,} values")
     documents = [document for document in root if document is not None]
     if len(documents) != 1:
         raise InputError("the file holds several YAML documents." if documents else "the file is empty.")
     return documents[0]
 
 
-def _attach(parent: _Open, value: Any, event: yaml.Event) -> None:
+def _attach(parent: _OpenCollection, value: Any, event: yaml.Event) -> None:
     node, line = parent.node, event.start_mark.line + 1 if event.start_mark else 1
     if isinstance(node, _Sequence):
         node.lines[len(node)] = line
         node.append(value)
     elif parent.key is None:
         if not isinstance(value, str):
-            raise _at(event, "a key must be text")
+            raise _error_at(event, "a key must be text")
         if value in node and value not in parent.merged:
-            raise _at(event, f"the key {quoted(value)} is given twice, first on line {node.lines[value]}")
+            raise _error_at(event, f"the key {quoted(value)} is given twice, first on line {node.lines[value]}")
         parent.merged.discard(value)
         parent.key, node.lines[value] = value, line
     elif parent.key == "<<" and isinstance(event, yaml.AliasEvent) and isinstance(value, _Mapping):
@@ -187,5 +187,5 @@ def _attach(parent: _Open, value: Any, event: yaml.Event) -> None:
         node[parent.key], parent.key = value, None
 
 
-def _at(event: yaml.Event, problem: str) -> yaml.MarkedYAMLError:
+def _error_at(event: yaml.Event, problem: str) -> yaml.MarkedYAMLError:
     return yaml.MarkedYAMLError(problem=problem, problem_mark=event.start_mark)  # type: ignore[arg-type]

@@ -36,14 +36,14 @@ class Holiday(Strict):
         if self.month:
             column = get_args(Weekday).index(self.weekday)
             days = [week[column] for week in calendar.Calendar().monthdayscalendar(year, self.month) if week[column]]
-            return date(year, self.month, days[self.nth - (self.nth > 0)])
+            return date(year, self.month, days[self.nth - 1] if self.nth > 0 else days[-1])
         assert self.on
         day = date(year, *self.on)
         return day + ONE_DAY if self.sunday_moves_to_monday and day.weekday() == SUNDAY else day
 
 
-_LIST = TypeAdapter(tuple[Holiday, ...])
-_NERC = _LIST.validate_python(
+_HOLIDAY_LIST = TypeAdapter(tuple[Holiday, ...])
+_NERC = _HOLIDAY_LIST.validate_python(
     [
         {"name": "New Year's Day", "on": "01-01", "sunday_moves_to_monday": True},
         {"name": "Memorial Day", "month": 5, "nth": -1},
@@ -57,7 +57,7 @@ _NERC = _LIST.validate_python(
 
 def _calendar(value: Any) -> Any:
     if not isinstance(value, str):
-        return _LIST.validate_python(value)
+        return _HOLIDAY_LIST.validate_python(value)
     if value not in get_args(NamedCalendar):
         raise ValueError(
             f"there is no holiday calendar {quoted(value)}. {did_you_mean(value, get_args(NamedCalendar))}"
@@ -66,7 +66,7 @@ def _calendar(value: Any) -> Any:
 
 
 def _dump(value: Any) -> Any:
-    return value if isinstance(value, str) else _LIST.dump_python(value, mode="json", exclude_defaults=True)
+    return value if isinstance(value, str) else _HOLIDAY_LIST.dump_python(value, mode="json", exclude_defaults=True)
 
 
 HolidayCalendar = Annotated[NamedCalendar | tuple[Holiday, ...], PlainValidator(_calendar), PlainSerializer(_dump)]
@@ -80,5 +80,7 @@ def holiday_on(day: date, holidays: HolidayCalendar) -> str | None:
 def _in_year(holidays: HolidayCalendar, year: int) -> dict[date, str]:
     if holidays == "us-federal":
         return dict(UnitedStates(years=year, observed=True, language="en_US"))  # type: ignore[no-untyped-call]
-    listed = holidays if isinstance(holidays, tuple) else _NERC if holidays == "nerc" else ()
+    if holidays == "none":
+        return {}
+    listed = _NERC if holidays == "nerc" else holidays
     return {holiday.in_year(year): holiday.name for holiday in listed}

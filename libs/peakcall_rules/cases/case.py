@@ -36,17 +36,22 @@ class Case:
         """Warn of what a case allows but is usually a mistake: a site with no data, an event off its hours."""
         program = self.facts.program
         metered = {meter.site for block in blocks for meter in block.meters}
-        wanted = [site for each in self.facts.enrollments for site in each.metered_sites()]
-        sampled = any(site.sampled for each in self.facts.enrollments for site in each.sites)
-        if (silent := [site for site in wanted if site not in metered]) and self.facts.events and not sampled:
+        wanted = [site for enrollment in self.facts.enrollments for site in enrollment.metered_sites()]
+        sampled = any(site.sampled for enrollment in self.facts.enrollments for site in enrollment.sites)
+        without_readings = [site for site in wanted if site not in metered]
+        if without_readings and self.facts.events and not sampled:
             unused = metered.difference(wanted)
-            hint = f" {did_you_mean(silent[0], unused)}" if unused else ""
-            yield Finding("site_without_readings", f"No meter file has site {some_of(silent)}.{hint}")
-        windows = {each.call_window for each in self.facts.enrollments}
+            hint = f" {did_you_mean(without_readings[0], unused)}" if unused else ""
+            yield Finding("site_without_readings", f"No meter file has site {some_of(without_readings)}.{hint}")
+        windows = {enrollment.call_window for enrollment in self.facts.enrollments}
         for event in self.facts.events:
             in_time = event.start - timedelta(minutes=2 * MAX_NOTICE_MINUTES)
-            checks = [check_notice(program, event.kind, event.start, event.end, in_time, window=w) for w in windows]
-            for violation in [] if any(check.allowed for check in checks) else checks[0].violations:
+            checks = [
+                check_notice(program, event.kind, event.start, event.end, in_time, window=window) for window in windows
+            ]
+            if any(check.allowed for check in checks):
+                continue
+            for violation in checks[0].violations:
                 yield Finding(violation.code, f"Event {event.id}: {violation.message}")
 
 
@@ -59,7 +64,7 @@ def open_case(path: Path, catalog: Catalog) -> Iterator[Case]:
     with tempfile.TemporaryDirectory() as folder:
         try:
             with zipfile.ZipFile(path) as archive:
-                if sum(each.file_size for each in archive.infolist()) > _MAX_UNZIPPED_BYTES:
+                if sum(member.file_size for member in archive.infolist()) > _MAX_UNZIPPED_BYTES:
                     raise InputError(f"{path}: it unpacks to more than 64 GiB.", "too_large")
                 archive.extractall(folder)
         except (zipfile.BadZipFile, zlib.error, RuntimeError) as error:
@@ -77,7 +82,8 @@ def read_case(path: Path, catalog: Catalog) -> Case:
     for location, cause in case_objections(file, program):
         raise document.error(location, cause)
     enrollments = [
-        each.model_copy(update={"loss_factor": each.loss_factor or file.loss_factor}) for each in file.enrollments
+        enrollment.model_copy(update={"loss_factor": enrollment.loss_factor or file.loss_factor})
+        for enrollment in file.enrollments
     ]
     facts = Facts(program, file.period, enrollments, file.events, file.excluded_days, file.adjustments)
     files = _find_files(document, "meter_files", file.meter_files, path.parent)

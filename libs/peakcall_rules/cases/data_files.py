@@ -52,8 +52,8 @@ def read_files(
     for done, file in enumerate(files):
         if progress:
             progress(done, len(files))
-        read = file.read_meters(intervals)
-        blocks += read.blocks
-        intervals |= read.intervals()
-        warnings += [Finding(each.code, f"{file.path.name}: {each.message}") for each in read.warnings]
+        meter_file = file.read_meters(intervals)
+        blocks += meter_file.blocks
+        intervals |= meter_file.intervals()
+        warnings += [Finding(warning.code, f"{file.path.name}: {warning.message}") for warning in meter_file.warnings]
     return blocks, warnings

@@ -51,7 +51,7 @@ def facts_for_period(facts: Facts, period: Period) -> Facts:
         period=period,
         events=[event for event in facts.events if period.holds(day_of(event.start))],
         excluded_days=[*facts.excluded_days, *skipped],
-        adjustments=[each for each in facts.adjustments if period.holds(each.on)],
+        adjustments=[adjustment for adjustment in facts.adjustments if period.holds(adjustment.on)],
     )
 
 

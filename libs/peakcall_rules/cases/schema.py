@@ -39,7 +39,10 @@ class CaseFile(Strict):
 
 def case_objections(file: CaseFile, program: Program) -> Iterator[Objection]:
     yield from period_objections(program, file.period)
-    ids = {"enrollments": [each.id for each in file.enrollments], "events": [each.id for each in file.events]}
+    ids = {
+        "enrollments": [enrollment.id for enrollment in file.enrollments],
+        "events": [event.id for event in file.events],
+    }
     for key, names in ids.items():
         first: dict[str, int] = {}
         for position, name in enumerate(names):
@@ -50,13 +53,13 @@ def case_objections(file: CaseFile, program: Program) -> Iterator[Objection]:
         for location, cause in enrollment_objections(program, file.period, enrollment):
             yield ["enrollments", position, *location], cause
         for row, site in enumerate(enrollment.sites):
-            for owner, there in owners.setdefault(site.id, []):
-                if site.overlaps(there):
+            for owner, other_site in owners.setdefault(site.id, []):
+                if site.overlaps(other_site):
                     yield ["enrollments", position, "sites", row], f"site {site.id} is already in {owner}."
             owners[site.id].append((enrollment.id, site))
     known = {site for enrollment in file.enrollments for site in enrollment.metered_sites()}
     for position, day in enumerate(file.excluded_days):
-        yield from _unknown(["excluded_days", position, "sites"], day.sites, "site", known)
+        yield from _unknown_names(["excluded_days", position, "sites"], day.sites, "site", known)
     for position, adjustment in enumerate(file.adjustments):
         if adjustment.enrollment not in ids["enrollments"]:
             yield ["adjustments", position, "enrollment"], f"there is no enrollment {adjustment.enrollment}."
@@ -64,16 +67,16 @@ def case_objections(file: CaseFile, program: Program) -> Iterator[Objection]:
             yield ["adjustments", position, "on"], "no statement's period holds this day."
     for position, event in enumerate(file.events):
         for key in ("enrollments", "accepted_by"):
-            yield from _unknown(["events", position, key], getattr(event, key), "enrollment", ids["enrollments"])
-        flagged = [each.enrollment for each in event.late_notices]
-        yield from _unknown(["events", position, "late_notices"], flagged, "enrollment", ids["enrollments"])
+            yield from _unknown_names(["events", position, key], getattr(event, key), "enrollment", ids["enrollments"])
+        flagged = [late.enrollment for late in event.late_notices]
+        yield from _unknown_names(["events", position, "late_notices"], flagged, "enrollment", ids["enrollments"])
         for key in ("sites", "excused_sites"):
-            yield from _unknown(["events", position, key], getattr(event, key), "site", owners)
+            yield from _unknown_names(["events", position, key], getattr(event, key), "site", owners)
         for key, cause in _event_objections(file, program, position):
             yield ["events", position, key], cause
 
 
-def _unknown(place: Location, names: list[str] | None, kind: str, known: Collection[str]) -> Iterator[Objection]:
+def _unknown_names(place: Location, names: list[str] | None, kind: str, known: Collection[str]) -> Iterator[Objection]:
     for row, name in enumerate(names or []):
         if name not in known:
             yield [*place, row], f"there is no {kind} {name}. {did_you_mean(name, known)}"
@@ -99,8 +102,10 @@ def _event_objections(file: CaseFile, program: Program, position: int) -> Iterat
             ),
         )
 
-    def sites(each: PastEvent) -> set[str]:
-        return {site.id for enrollment in file.enrollments for site in each.called(enrollment.id, enrollment.sites)}
+    def sites(called_event: PastEvent) -> set[str]:
+        return {
+            site.id for enrollment in file.enrollments for site in called_event.called(enrollment.id, enrollment.sites)
+        }
 
     for other in file.events[:position]:
         if other.start < event.end and event.start < other.end and sites(other) & sites(event):

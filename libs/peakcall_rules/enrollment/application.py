@@ -10,7 +10,7 @@ from peakcall_rules.basics.fields import Day, Id, Kilowatts, Name, Strict, refus
 from peakcall_rules.enrollment.models import Technology
 
 Fuel = Literal["natural_gas", "diesel", "propane", "oil", "gasoline", "biogas", "hydrogen", "solar", "wind", "hydro"]
-_MOST_KW = 1_000_000
+_MAX_SITE_KW = 1_000_000
 
 
 class Application(Strict):
@@ -71,8 +71,10 @@ class Application(Strict):
 
     @model_validator(mode="after")
     def _is_one_sites_worth(self) -> Self:
-        if self.total_kw > _MOST_KW:
-            raise refuse(f"a site gives at most {_MOST_KW:,} kW, with its generator. Is this in watts?", "pledged_kw")
+        if self.total_kw > _MAX_SITE_KW:
+            raise refuse(
+                f"a site gives at most {_MAX_SITE_KW:,} kW, with its generator. Is this in watts?", "pledged_kw"
+            )
         return self
 
     @property
@@ -81,5 +83,5 @@ class Application(Strict):
 
     @property
     def has_generator(self) -> bool:
-        about = (self.generator_fuel, self.generator_kw, self.nameplate_kw, self.engine, self.nox_lb_per_mwh)
-        return any(about)
+        details = (self.generator_fuel, self.generator_kw, self.nameplate_kw, self.engine, self.nox_lb_per_mwh)
+        return any(details)

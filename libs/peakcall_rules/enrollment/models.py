@@ -112,9 +112,10 @@ class Enrollment(Strict):
             seen.setdefault(site.id, []).append(site)
         if self.enrolled_on and self.withdrawn_on and self.withdrawn_on < self.enrolled_on:
             raise refuse("it is withdrawn before it is enrolled.", "withdrawn_on")
-        if self.payees and (total := sum(payee.percent for payee in self.payees)) != 100:
+        total = sum(payee.percent for payee in self.payees)
+        if self.payees and total != 100:
             raise refuse(f"the percentages sum to {total}, and must sum to 100.", "payees")
-        if len({each.on for each in self.commitments}) < len(self.commitments):
+        if len({commitment.on for commitment in self.commitments}) < len(self.commitments):
             raise refuse("two have the same date.", "commitments")
         if both := seen.keys() & self.control_sites:
             raise refuse(f"site {min(both)} cannot be both enrolled and a control.", "control_sites")
@@ -129,8 +130,11 @@ class Enrollment(Strict):
 
     def committed_on(self, day: date) -> Self:
         """Return the enrollment with the kW in force on `day`."""
-        standing = max((each for each in self.commitments if each.on <= day), key=lambda each: each.on, default=None)
-        return self.model_copy(update=standing.model_dump(exclude={"on"}, exclude_none=True)) if standing else self
+        started = [commitment for commitment in self.commitments if commitment.on <= day]
+        if not started:
+            return self
+        latest = max(started, key=lambda commitment: commitment.on)
+        return self.model_copy(update=latest.model_dump(exclude={"on"}, exclude_none=True))
 
     def as_on(self, day: date) -> Self:
         """Return the enrollment with the kW in force on `day`, and only the sites that it had then."""

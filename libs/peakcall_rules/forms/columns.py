@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from pydantic import BaseModel
 
@@ -47,36 +47,45 @@ class Column:
 
     def other_unit(self, heading: str) -> str | None:
         """Return a unit that the heading names and that is not this column's, if there is one."""
-        own = f"{self.name} {self.description}".lower()
+        own_words = f"{self.name} {self.description}".lower()
         named = _UNITS.findall(heading.lower()) if self.kind in ("number", "integer") else []
         if "%" in heading and "kw" in self.name.split("_"):
             return "percent"
-        return next((unit for unit in named if unit not in _UNITS.findall(own)), None)
+        return next((unit for unit in named if unit not in _UNITS.findall(own_words)), None)
 
 
 @cache
 def columns_of(model: type[BaseModel]) -> dict[str, Column]:
     schema, columns = model.model_json_schema(), {}
     for name, field in schema["properties"].items():
-        own = field.get("anyOf", [field])[0]
-        kind: Any = (
-            "choice"
-            if "enum" in own
-            else own.get("format") or {"string": "text", "array": "list"}.get(own["type"], own["type"])
-        )
+        value_schema = field.get("anyOf", [field])[0]
+        kind = _column_kind(value_schema)
         columns[name] = Column(
-            name, kind, tuple(own.get("enum", ())), field.get("description", ""), name in schema.get("required", ())
+            name,
+            kind,
+            tuple(value_schema.get("enum", ())),
+            field.get("description", ""),
+            name in schema.get("required", ()),
         )
     return columns
+
+
+def _column_kind(value_schema: dict[str, Any]) -> ColumnKind:
+    if "enum" in value_schema:
+        return "choice"
+    json_type = value_schema.get("format") or value_schema["type"]
+    return cast(ColumnKind, {"string": "text", "array": "list"}.get(json_type, json_type))
 
 
 def spellings(columns: Iterable[Column]) -> dict[str, Column]:
     """Map each accepted heading's key to its column. A column's own name wins over another column's alias."""
     columns = list(columns)
     aliases = {
-        _key(alias): each for each in columns for alias in (each.name.removesuffix("_kw"), *_ALIASES.get(each.name, ()))
+        _key(alias): column
+        for column in columns
+        for alias in (column.name.removesuffix("_kw"), *_ALIASES.get(column.name, ()))
     }
-    return aliases | {_key(each.name): each for each in columns}
+    return aliases | {_key(column.name): column for column in columns}
 
 
 def column_for(heading: str, known: dict[str, Column]) -> Column | None:
@@ -85,4 +94,4 @@ def column_for(heading: str, known: dict[str, Column]) -> Column | None:
 
 
 def _key(text: str) -> str:
-    return "$" * text.startswith("$") + as_key(text)
+    return f"${as_key(text)}" if text.startswith("$") else as_key(text)

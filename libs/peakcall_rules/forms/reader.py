@@ -32,8 +32,8 @@ from peakcall_rules.forms.values import CellReader, decimal_mark, is_blank
 T = TypeVar("T", bound=Strict)
 MAX_ROWS = 200_000
 MAX_CELLS = 5_000_000
-_MOST_TITLES = 50
-_MOST_MISTAKES = 1000
+_MAX_TITLE_ROWS = 50
+_MAX_MISTAKES = 1000
 _UNIT = re.compile(r"(\$/)?[km]wh?|[%$]|usd|years|min(utes)?|sq\.? ?ft\.?|lb/mwh|-")
 
 
@@ -55,8 +55,12 @@ class RowLocation:
 
     def mistake(self, reason: Reason) -> Mistake:
         column = self.headings.get(reason.field, reason.field) or None
-        words = [self.sheet and f"sheet {self.sheet}", f"row {self.row}", column and f"column {column}"]
-        where = ", ".join(filter(None, words)) if self.row else ".".join(filter(None, [self.item, column]))
+        if self.row:
+            sheet_words = f"sheet {self.sheet}" if self.sheet else ""
+            column_words = f"column {column}" if column else ""
+            where = ", ".join(filter(None, [sheet_words, f"row {self.row}", column_words]))
+        else:
+            where = ".".join(filter(None, [self.item, column]))
         return Mistake(reason.code, f"{where}: {reason.cause}" if where else reason.cause, self.sheet, self.row, column)
 
 
@@ -67,9 +71,12 @@ class FilledForm(Generic[T]):
     warnings: list[Finding] = field(default_factory=list)
 
     def note(self, place: RowLocation, reason: Reason) -> None:
-        found: list[Any] = self.mistakes if reason.refuses else self.warnings
-        if len(found) < _MOST_MISTAKES and (mistake := place.mistake(reason)) not in found[-30:]:
-            found.append(mistake)
+        noted: list[Any] = self.mistakes if reason.refuses else self.warnings
+        if len(noted) >= _MAX_MISTAKES:
+            return
+        mistake = place.mistake(reason)
+        if mistake not in noted[-30:]:
+            noted.append(mistake)
 
 
 @dataclass(frozen=True)
@@ -89,23 +96,23 @@ def read_form(
     defaults: Callable[[str], Mapping[str, Any]] = lambda _: {},
 ) -> FilledForm[T]:
     """Read every sheet that has the model's headings. `defaults` maps a sheet's name to its blank cells' values."""
-    about: FilledForm[T] = FilledForm()
-    tables = list(_tables(data, columns_of(model), options, defaults, about))
+    header_findings: FilledForm[T] = FilledForm()
+    tables = list(_find_tables(data, columns_of(model), options, defaults, header_findings))
     numbers = (
-        clean_cell(cells[at])
+        clean_cell(cells[position])
         for table in tables
-        for at, column in table.columns.items()
+        for position, column in table.columns.items()
         if column.kind in ("number", "integer")
         for _, cells in table.rows
-        if at < len(cells)
+        if position < len(cells)
     )
     dates, notes = DateReader(options.date_order), Notes()
-    values = CellReader(options.decimal or decimal_mark(numbers), dates, zone)
+    cell_reader = CellReader(options.decimal or decimal_mark(numbers), dates, zone)
     while True:
         with suppress(ReadAgain):
-            filled: FilledForm[T] = FilledForm([], list(about.mistakes), list(about.warnings))
+            filled: FilledForm[T] = FilledForm([], list(header_findings.mistakes), list(header_findings.warnings))
             for table in tables:
-                _fill(filled, model, table, values)
+                _read_rows(filled, model, table, cell_reader)
             dates.finish(notes)
             break
     if not (filled.rows or filled.mistakes):
@@ -114,74 +121,93 @@ def read_form(
     return filled
 
 
-def _tables(
+def _find_tables(
     data: bytes,
     columns: dict[str, Column],
     options: ReadOptions,
     defaults: Callable[[str], Mapping[str, Any]],
-    about: FilledForm[T],
+    header_findings: FilledForm[T],
 ) -> Iterator[_Table]:
-    known, rows_left, cells_left, first_row = spellings(columns.values()), MAX_ROWS, MAX_CELLS, None
-    is_found, skipped = False, []
+    known = spellings(columns.values())
+    rows_left, cells_left = MAX_ROWS, MAX_CELLS
+    first_row = None
+    has_headings, skipped = False, []
     for member in Unpacker(io.BytesIO(data)).members():
         decoder = Decoder(options.encoding)
-        for sheet in (each for each in member_contents(member, decoder) if isinstance(each, Sheet)):
+        for sheet in member_contents(member, decoder):
+            if not isinstance(sheet, Sheet):
+                continue
             records = sheet.records()
-            rows = list(islice(records, _MOST_TITLES))
+            rows = list(islice(records, _MAX_TITLE_ROWS))
             first_row = first_row or next(iter(rows), None)
             scores = [len({column_for(cell, known) for cell in cells[:200]} - {None}) for _, cells in rows]
             if max(scores, default=0) < min(2, len(columns)):
-                skipped += [sheet.name or member.path] * bool(rows and sheet.name != "Instructions")
+                if rows and sheet.name != "Instructions":
+                    skipped.append(sheet.name or member.path)
                 continue
             (line, header), *rows = rows[scores.index(max(scores)) :]
             for row in records:
                 rows.append(row)
-                if len(rows) > rows_left or (cells_left := cells_left - len(row[1])) < 0:
+                cells_left -= len(row[1])
+                if len(rows) > rows_left or cells_left < 0:
                     raise limits.too_large(f"the file has more than {MAX_ROWS:,} rows, or {MAX_CELLS:,} cells")
-            is_found, rows_left = True, rows_left - len(rows)
+            has_headings, rows_left = True, rows_left - len(rows)
             place = RowLocation(sheet.name or member.path or None, line)
-            if table := _table(place, [clean_cell(cell) for cell in header], rows, known, defaults(sheet.name), about):
+            headings = [clean_cell(cell) for cell in header]
+            table = _match_headings(place, headings, rows, known, defaults(sheet.name), header_findings)
+            if table:
                 yield table
-        about.warnings += decoder.warnings
-    if not is_found:
-        needed = ", ".join(name for name, each in columns.items() if each.is_required)
-        found = (
+        header_findings.warnings += decoder.warnings
+    if not has_headings:
+        needed = ", ".join(name for name, column in columns.items() if column.is_required)
+        cause = (
             f"no row of headings was found, from {quoted(', '.join(first_row[1]))} on"
             if first_row
             else "the file holds no table"
         )
-        raise MeterFileError("missing_column", f"{found}. It needs the columns {needed}.")
-    about.warnings += [
+        raise MeterFileError("missing_column", f"{cause}. It needs the columns {needed}.")
+    header_findings.warnings += [
         Finding("not_read", f"{quoted(name)} was left out, since it lacks the headings.") for name in skipped
     ]
 
 
-def _table(
+def _match_headings(
     place: RowLocation,
     header: list[str],
     rows: list[Record],
     known: dict[str, Column],
     defaults: Mapping[str, Any],
-    about: FilledForm[T],
+    header_findings: FilledForm[T],
 ) -> _Table | None:
-    columns, before = dict[int, Column](), len(about.mistakes)
+    columns, mistakes_before = dict[int, Column](), len(header_findings.mistakes)
     present = {column_for(heading, known) for heading in header}
-    absent = {key: each for key, each in known.items() if each not in present}
-    for at, heading in ((at, heading[:100]) for at, heading in enumerate(header) if heading):
-        if (column := column_for(heading, known)) is None:
+    absent = {key: candidate for key, candidate in known.items() if candidate not in present}
+    for position, full_heading in enumerate(header):
+        if not full_heading:
+            continue
+        heading = full_heading[:100]
+        column = column_for(heading, known)
+        if column is None:
             close = get_close_matches(as_key(heading), absent, n=1, cutoff=0.8)
             cause = f"there is no such column. Did you mean {absent[close[0]].name}?" if close else "it was ignored."
-            about.note(place, Reason(heading, "unknown_column", cause, bool(close)))
+            header_findings.note(place, Reason(heading, "unknown_column", cause, refuses=bool(close)))
         elif column in columns.values():
-            about.note(place, Reason(heading, "duplicate_column", f"another column is also {column.name}."))
+            header_findings.note(place, Reason(heading, "duplicate_column", f"another column is also {column.name}."))
         elif unit := column.other_unit(heading):
-            about.note(place, Reason(heading, "wrong_unit", f"it is in {unit}. {column.name} is: {column.description}"))
+            header_findings.note(
+                place, Reason(heading, "wrong_unit", f"it is in {unit}. {column.name} is: {column.description}")
+            )
         else:
-            columns[at] = column
-    for column in dict.fromkeys(each for each in absent.values() if each.is_required and each.name not in defaults):
-        about.note(place, Reason(column.name, "missing_column", "the file has no such column, and needs it."))
-    named = RowLocation(place.sheet, place.row, {column.name: header[at][:100] for at, column in columns.items()})
-    return _Table(named, columns, header, rows, defaults) if len(about.mistakes) == before else None
+            columns[position] = column
+    for missing in dict.fromkeys(absent.values()):
+        if missing.is_required and missing.name not in defaults:
+            header_findings.note(
+                place, Reason(missing.name, "missing_column", "the file has no such column, and needs it.")
+            )
+    named = RowLocation(
+        place.sheet, place.row, {column.name: header[position][:100] for position, column in columns.items()}
+    )
+    return _Table(named, columns, header, rows, defaults) if len(header_findings.mistakes) == mistakes_before else None
 
 
 def _is_decoration(cells: list[str], table: _Table) -> bool:
@@ -189,10 +215,10 @@ def _is_decoration(cells: list[str], table: _Table) -> bool:
 
     A row of totals has no other text, so a site called Total is still read.
     """
-    filled = [at for at, cell in enumerate(cells) if cell]
-    if all(_is_own_unit(cells[at], table.columns.get(at)) for at in filled):
+    filled = [position for position, cell in enumerate(cells) if cell]
+    if all(_is_own_unit(cells[position], table.columns.get(position)) for position in filled):
         return True
-    has_text = any(at in table.columns and table.columns[at].kind == "text" for at in filled[1:])
+    has_text = any(position in table.columns and table.columns[position].kind == "text" for position in filled[1:])
     return not has_text and bool(re.fullmatch(r"(grand |sub)?totals?:?", cells[filled[0]].lower()))
 
 
@@ -200,10 +226,10 @@ def _is_own_unit(cell: str, column: Column | None) -> bool:
     return bool(_UNIT.fullmatch(cell.strip("()[]").lower())) and not (column and column.other_unit(cell))
 
 
-def _fill(filled: FilledForm[T], model: type[T], table: _Table, values: CellReader) -> None:
+def _read_rows(filled: FilledForm[T], model: type[T], table: _Table, cell_reader: CellReader) -> None:
     for line, row in table.rows:
         cells, place = [clean_cell(cell) for cell in row], RowLocation(table.place.sheet, line, table.place.headings)
-        if len(filled.mistakes) >= _MOST_MISTAKES:
+        if len(filled.mistakes) >= _MAX_MISTAKES:
             return
         if cells == table.header or _is_decoration(cells, table):
             continue
@@ -214,17 +240,19 @@ def _fill(filled: FilledForm[T], model: type[T], table: _Table, values: CellRead
             )
             continue
         given, unread = dict(table.defaults), set()
-        for at, column in table.columns.items():
+        for position, column in table.columns.items():
             try:
-                if at < len(cells) and not is_blank(column, cells[at]):
-                    given[column.name] = values.read(column, cells[at])
+                if position < len(cells) and not is_blank(column, cells[position]):
+                    given[column.name] = cell_reader.read(column, cells[position])
             except ValueError as error:
                 unread.add(column.name)
                 filled.note(place, Reason(column.name, "bad_value", str(error)))
         try:
             parsed = model.model_validate(given)
-            filled.rows += [(place, parsed)] * (not unread)
+            if not unread:
+                filled.rows.append((place, parsed))
         except ValidationError as invalid:
             for location, cause in map(explain_error, invalid.errors()):
-                if (name := str(location[0]) if location else "") not in unread:
+                name = str(location[0]) if location else ""
+                if name not in unread:
                     filled.note(place, Reason(name, "bad_value", cause))

@@ -21,7 +21,7 @@ _WELL_FORMED: dict[DecimalMark, re.Pattern[str]] = {
     "point": re.compile(r"[+-]?(?=\.?\d)(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?(e[+-]?\d\d?)?", re.ASCII),
     "comma": re.compile(r"[+-]?(?=,?\d)(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?(e[+-]?\d\d?)?", re.ASCII),
 }
-_DRESSING = re.compile(r"\$|usd|\s|['’]|(?:/|per)?\s?(?:[km]wh?|%|years?|yrs?|min(?:ute)?s?|sq\.? ?ft\.?)$")  # noqa: RUF001
+_SYMBOLS_AND_UNITS = re.compile(r"\$|usd|\s|['’]|(?:/|per)?\s?(?:[km]wh?|%|years?|yrs?|min(?:ute)?s?|sq\.? ?ft\.?)$")  # noqa: RUF001
 
 
 def is_blank(column: Column, text: str) -> bool:
@@ -29,17 +29,21 @@ def is_blank(column: Column, text: str) -> bool:
     return says_none or text.lower() in _BLANKS
 
 
-def _bare(text: str) -> str:
-    return re.sub(r"^\((.*)\)$", r"-\1", _DRESSING.sub("", text[:60].lower().replace("−", "-")))
+def _bare_number(text: str) -> str:
+    return re.sub(r"^\((.*)\)$", r"-\1", _SYMBOLS_AND_UNITS.sub("", text[:60].lower().replace("−", "-")))
 
 
 def decimal_mark(numbers: Iterable[str]) -> DecimalMark | None:
     """Return the decimal mark that most of the unambiguous numbers have, or None if they do not decide it."""
-    votes = sum(
-        bool(_WELL_FORMED["point"].fullmatch(each)) - bool(_WELL_FORMED["comma"].fullmatch(each))
-        for each in map(_bare, set(numbers))
-    )
-    return "point" if votes > 0 else "comma" if votes < 0 else None
+    votes = 0
+    for number in map(_bare_number, set(numbers)):
+        if _WELL_FORMED["point"].fullmatch(number):
+            votes += 1
+        if _WELL_FORMED["comma"].fullmatch(number):
+            votes -= 1
+    if votes == 0:
+        return None
+    return "point" if votes > 0 else "comma"
 
 
 class CellReader:
@@ -58,7 +62,7 @@ class CellReader:
             case "choice":
                 return _choice(column, text)
             case "list":
-                return [each.strip() for each in re.split(r"[,;|\n]", text) if each.strip()]
+                return [item.strip() for item in re.split(r"[,;|\n]", text) if item.strip()]
             case "date" | "date-time":
                 return self._time(column, text)
         if re.fullmatch(r"\d([.,]\d+)?[Ee]\+\d\d", text):
@@ -70,11 +74,10 @@ class CellReader:
     def _number(self, column: Column, text: str) -> Decimal:
         if unit := column.other_unit(text):
             raise ValueError(f"{quoted(text)} is in {unit}, which is not this column's unit.")
-        bare, mark = _bare(text), self._mark or "point"
+        bare, mark = _bare_number(text), self._mark or "point"
         if len(text) > 60 or not _WELL_FORMED[mark].fullmatch(bare):
-            raise ValueError(
-                f"{quoted(text)} is not a number{f' with a decimal {mark}' * bool(re.search('[.,]', bare))}."
-            )
+            with_mark = f" with a decimal {mark}" if re.search("[.,]", bare) else ""
+            raise ValueError(f"{quoted(text)} is not a number{with_mark}.")
         if self._mark is None and "," in bare and column.kind == "number":
             raise ValueError(
                 f"{quoted(text)} could hold a decimal comma. Leave out the comma, or set decimal to point or comma."
@@ -91,7 +94,8 @@ class CellReader:
         except ValueError:
             moment = None
         if moment is None or moment.date is None:
-            raise ValueError(f"{quoted(text)} is not a date like 2027-07-13{' 14:00' * (column.kind != 'date')}.")
+            example = "2027-07-13" if column.kind == "date" else "2027-07-13 14:00"
+            raise ValueError(f"{quoted(text)} is not a date like {example}.")
         day = EPOCH + timedelta(self._dates.day_of(moment, text))
         if column.kind == "date":
             return day
@@ -105,6 +109,7 @@ class CellReader:
 
 def _choice(column: Column, text: str) -> str:
     for choice in column.choices:
-        if as_key(text) in (as_key(choice), "".join(word[0] for word in choice.split("_")) * ("_" in choice) or None):
+        initials = "".join(word[0] for word in choice.split("_")) if "_" in choice else None
+        if as_key(text) in (as_key(choice), initials):
             return choice
     raise ValueError(f"{quoted(text)} is not allowed here. {did_you_mean(text[:60], column.choices)}")

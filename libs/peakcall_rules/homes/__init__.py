@@ -1,1 +1,1 @@
-"""Small customers: strata, samples and thermostats."""
+"""The rules for small customers: strata, samples and thermostats."""

@@ -63,22 +63,22 @@ def variance_test(
             "the test needs an hour in which at least two homes have whole readings, and use power.", "too_few_homes"
         )
     whole, partial = sum(2 * count >= len(homes) for count in counts), sum(count < len(homes) for count in counts)
-    remarks = [
-        (
-            seen.sum() < rules.first_draw,
-            "few_homes",
-            f"The rule takes {rules.first_draw} homes, and {seen.sum()} have readings.",
-        ),
-        (whole < rules.least_hours, "short_test", f"The rule takes a month of readings, and there are {whole} hours."),
-        (partial, "gaps", f"In {partial} hours, some homes have a gap and were left out."),
-        (idle, "zero_mean", f"{idle} hours were left out, since their mean is zero."),
-    ]
-    warnings = [Finding(code, message) for applies, code, message in remarks if applies]
+    warnings = []
+    if seen.sum() < rules.first_draw:
+        warnings.append(
+            Finding("few_homes", f"The rule takes {rules.first_draw} homes, and {seen.sum()} have readings.")
+        )
+    if whole < rules.least_hours:
+        warnings.append(Finding("short_test", f"The rule takes a month of readings, and there are {whole} hours."))
+    if partial:
+        warnings.append(Finding("gaps", f"In {partial} hours, some homes have a gap and were left out."))
+    if idle:
+        warnings.append(Finding("zero_mean", f"{idle} hours were left out, since their mean is zero."))
     size = float(np.mean(sizes))
     return VarianceTest(ceil(round(size, 9)), round(size, 4), int(seen.sum()), len(sizes), whole, warnings)
 
 
-def _students_t(z: float, free: int) -> float:
+def _students_t(z: float, degrees_of_freedom: int) -> float:
     """Approximate Student's t by Fisher's expansion about z. The error is within 0.4% from two degrees of freedom."""
     terms = (
         (z**3 + z) / 4,
@@ -86,7 +86,7 @@ def _students_t(z: float, free: int) -> float:
         (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
         (79 * z**9 + 776 * z**7 + 1482 * z**5 - 1920 * z**3 - 945 * z) / 92160,
     )
-    return z + sum(term / free**power for power, term in enumerate(terms, start=1))
+    return z + sum(term / degrees_of_freedom**power for power, term in enumerate(terms, start=1))
 
 
 def extrapolate(stratum: str, sample_kw: Floats, homes: int, z: float) -> StratumResult:
@@ -95,7 +95,7 @@ def extrapolate(stratum: str, sample_kw: Floats, homes: int, z: float) -> Stratu
     if 1 < count < homes:
         margin = _students_t(z, count - 1) * homes * float(sample_kw.std(ddof=1)) * sqrt((1 - count / homes) / count)
     figures = (mean_kw, mean_kw * homes, mean_kw * homes - margin, mean_kw * homes + margin)
-    return StratumResult(stratum, homes, count, *(round(each, 6) + 0.0 for each in figures))
+    return StratumResult(stratum, homes, count, *(round(kw, 6) + 0.0 for kw in figures))
 
 
 @dataclass(frozen=True)
@@ -114,11 +114,14 @@ def compare_sample(traits: dict[str, Floats], sampled: np.ndarray) -> list[Compa
 
     Each trait has a value for every home, or NaN. A fair draw is flagged in about one report of twenty.
     """
-    found = []
+    tested = []
     for trait, values in traits.items():
         everyone, sample = values[~np.isnan(values)], values[~np.isnan(values) & sampled]
         if len(sample):
             spread = sqrt(everyone.var() / len(sample) * (len(everyone) - len(sample)) / max(len(everyone) - 1, 1))
             p_value = 2 * NormalDist().cdf(-abs(sample.mean() - everyone.mean()) / spread) if spread > 1e-9 else 1.0
-            found.append((trait, round(float(everyone.mean()), 4), round(float(sample.mean()), 4), p_value))
-    return [Comparison(*each[:3], round(each[3], 4), each[3] < _BIASED_BELOW / len(found)) for each in found]
+            tested.append((trait, round(float(everyone.mean()), 4), round(float(sample.mean()), 4), p_value))
+    return [
+        Comparison(trait, population_mean, sample_mean, round(p_value, 4), p_value < _BIASED_BELOW / len(tested))
+        for trait, population_mean, sample_mean, p_value in tested
+    ]

@@ -23,7 +23,12 @@ class SamplingRules(Strict):
     """A test's month must have this many hours in which most of the sample has readings."""
 
     def stratum(self, zone: str, sqft: float) -> str:
-        size = "small" if sqft < self.small_below_sqft else "large" if sqft > self.large_above_sqft else "medium"
+        if sqft < self.small_below_sqft:
+            size = "small"
+        elif sqft > self.large_above_sqft:
+            size = "large"
+        else:
+            size = "medium"
         return f"{zone.upper()}-{size}"
 
     def needs_retest(self, gained: int, lost: int) -> bool:

@@ -35,9 +35,9 @@ class CompetitionTerms(Strict):
             raise refuse("it must close after it opens.", "closes_at")
         if self.period.start <= self.closes_at.date():
             raise refuse("service must start after the day on which bidding closes.", "period", "start")
-        if len({each.id for each in self.service_windows}) < len(self.service_windows):
+        if len({window.id for window in self.service_windows}) < len(self.service_windows):
             raise refuse("two have the same id.", "service_windows")
-        if self.min_run_minutes > min(each.end - each.start for each in self.service_windows):
+        if self.min_run_minutes > min(window.end - window.start for window in self.service_windows):
             raise refuse("it is longer than a service window.", "min_run_minutes")
         return self
 
@@ -58,9 +58,12 @@ def asset_bid_reasons(
     `qualified` has the kW of the bidder's assets in the area. `taken` says where any of those assets is already
     promised.
     """
-    known = [each.id for each in terms.service_windows]
-    for name in (name for name in bid.windows if name not in known):
-        yield Reason("windows", "unknown_window", f"the competition has no window {name}. {did_you_mean(name, known)}")
+    known = [window.id for window in terms.service_windows]
+    for name in bid.windows:
+        if name not in known:
+            yield Reason(
+                "windows", "unknown_window", f"the competition has no window {name}. {did_you_mean(name, known)}"
+            )
     if not qualified:
         yield Reason(
             "assets", "asset_not_qualified", f"you have no asset qualified with {terms.utility} in {terms.area}."
@@ -68,8 +71,8 @@ def asset_bid_reasons(
     elif unknown := [name for name in bid.assets if name not in qualified]:
         cause = f"{some_of(unknown)} is not among your assets qualified with {terms.utility} in {terms.area}."
         yield Reason("assets", "asset_not_qualified", cause)
-    elif bid.kw > (able := round(fsum(qualified[name] for name in set(bid.assets)), 6)):
-        yield Reason("kw", "above_assets", f"these assets qualified for {say_number(able)} kW.")
+    elif bid.kw > (qualified_kw := round(fsum(qualified[name] for name in set(bid.assets)), 6)):
+        yield Reason("kw", "above_assets", f"these assets qualified for {say_number(qualified_kw)} kW.")
     if twice := [f"{name} ({taken[name]})" for name in bid.assets if name in taken]:
         yield Reason("assets", "asset_taken", f"no kW is promised twice, and these are: {some_of(twice)}.")
 

@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from math import ceil
 from typing import Annotated, NamedTuple, Self, TypeVar
 from zoneinfo import ZoneInfo
 
@@ -28,7 +29,7 @@ def _hour_ending(value: object) -> int:
     return int(match[1])
 
 
-# As its schema begins with text, a file's cell reaches it as it was typed.
+# The schema lists text first, so a file's cell reaches the validator as it was typed.
 HourEnding = Annotated[int, BeforeValidator(_hour_ending, json_schema_input_type=str | int)]
 
 
@@ -93,7 +94,8 @@ class ValuedInterval(NamedTuple):
 
 def hours_of(start: datetime, end: datetime) -> list[tuple[datetime, datetime]]:
     """Split a span into hours, counted from its start. The last hour may be shorter."""
-    return [(start + n * ONE_HOUR, min(start + (n + 1) * ONE_HOUR, end)) for n in range(-((start - end) // ONE_HOUR))]
+    count = ceil((end - start) / ONE_HOUR)
+    return [(start + n * ONE_HOUR, min(start + (n + 1) * ONE_HOUR, end)) for n in range(count)]
 
 
 def hourly_means(stretches: Sequence[ValuedInterval], start: datetime, end: datetime) -> list[Decimal] | None:
@@ -101,7 +103,8 @@ def hourly_means(stretches: Sequence[ValuedInterval], start: datetime, end: date
     means = []
     for first, last in hours_of(start, end):
         parts = [(max(int((min(last, b) - max(first, a)).total_seconds()), 0), value) for a, b, value in stretches]
-        if (seconds := sum(length for length, _ in parts)) < (last - first).total_seconds():
+        seconds = sum(length for length, _ in parts)
+        if seconds < (last - first).total_seconds():
             return None
         means.append(rounded(sum((length * value for length, value in parts), ZERO) / seconds, 6))
     return means
@@ -109,22 +112,22 @@ def hourly_means(stretches: Sequence[ValuedInterval], start: datetime, end: date
 
 def overlaid(under: Sequence[ValuedInterval], over: Sequence[ValuedInterval]) -> list[ValuedInterval]:
     """Return `over`, and what it leaves uncovered of `under`, in order. Neither list may overlap itself."""
-    over, left = sorted(over), []
+    over, uncovered = sorted(over), []
     for start, end, value in under:
-        at, n = start, bisect_right(over, start, key=lambda each: each.end)
+        at, n = start, bisect_right(over, start, key=lambda interval: interval.end)
         while n < len(over) and over[n].start < end:
-            left.append(ValuedInterval(at, over[n].start, value))
+            uncovered.append(ValuedInterval(at, over[n].start, value))
             at, n = over[n].end, n + 1
-        left.append(ValuedInterval(at, end, value))
-    return sorted([*over, *(each for each in left if each.start < each.end)])
+        uncovered.append(ValuedInterval(at, end, value))
+    return sorted([*over, *(interval for interval in uncovered if interval.start < interval.end)])
 
 
 def runs_of(stretches: Sequence[ValuedInterval], longest: timedelta) -> list[list[ValuedInterval]]:
     """Group the intervals that touch into runs, none of them longer than `longest`."""
     runs: list[list[ValuedInterval]] = []
-    for each in sorted(stretches):
-        if runs and runs[-1][-1].end == each.start and each.end - runs[-1][0].start <= longest:
-            runs[-1].append(each)
+    for interval in sorted(stretches):
+        if runs and runs[-1][-1].end == interval.start and interval.end - runs[-1][0].start <= longest:
+            runs[-1].append(interval)
         else:
-            runs.append([each])
+            runs.append([interval])
     return runs

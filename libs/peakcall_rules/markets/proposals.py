@@ -71,16 +71,14 @@ def evaluate_bids(
 ) -> list[Verdict]:
     """Judge each bid on its own. Where a lot has a limit, the best ratios come first, and the earlier wins a tie."""
     by_program, taken = {lot.program: lot for lot in lots}, Counter[str]()
-    worth = [_worth(bid, terms[bid.program], benefit_per_kw) for bid in bids]
+    worth = [_benefit_and_cost(bid, terms[bid.program], benefit_per_kw) for bid in bids]
     verdicts = {}
     for n in sorted(range(len(bids)), key=lambda n: -worth[n][0] / worth[n][1]):
         bid, lot, (benefit, cost) = bids[n], by_program[bids[n].program], worth[n]
         weighed = f"{say_money(cents(benefit))} of benefit for {say_money(cents(cost))} of cost"
         if bid.rate > lot.ceiling:
-            code, reason = (
-                "above_ceiling",
-                f"{say_money(bid.rate)}/kW is above the ceiling of {say_money(lot.ceiling)}.",
-            )
+            code = "above_ceiling"
+            reason = f"{say_money(bid.rate)}/kW is above the ceiling of {say_money(lot.ceiling)}."
         elif benefit < cost:
             code, reason = "cost_above_benefit", f"It gives only {weighed}."
         elif lot.max_kw and taken[bid.program] + bid.kw > lot.max_kw:
@@ -93,7 +91,7 @@ def evaluate_bids(
     return [verdicts[n] for n in range(len(bids))]
 
 
-def _worth(bid: ProposedBid, terms: Terms, benefit_per_kw: Decimal) -> tuple[Decimal, Decimal]:
+def _benefit_and_cost(bid: ProposedBid, terms: Terms, benefit_per_kw: Decimal) -> tuple[Decimal, Decimal]:
     assert terms.procurement
     per_kwh = terms.payment.energy_rate_per_kwh if isinstance(terms.payment, ReservationAndPerformance) else ZERO
     cost_per_kw = bid.rate + per_kwh * terms.procurement.expected_event_hours

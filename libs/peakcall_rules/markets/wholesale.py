@@ -52,10 +52,12 @@ def min_nomination_kw(rules: WholesaleRules, resource: Enrollment, qualified_kw:
 def nomination_reasons(
     rules: WholesaleRules, resource: Enrollment, qualified_kw: float | None, month: date, kw: float, today: date
 ) -> Iterator[Reason]:
-    if today > (closed := month - rules.nomination_days_before * ONE_DAY):
+    closed = month - rules.nomination_days_before * ONE_DAY
+    if today > closed:
         yield Reason("month", "nominations_closed", f"nominations for {month:%B %Y} closed on {closed}.")
-    if kw < (least := min_nomination_kw(rules, resource, qualified_kw)):
-        yield Reason("kw", "too_small", f"a nomination is at least {say_number(least)} kW.")
+    min_kw = min_nomination_kw(rules, resource, qualified_kw)
+    if kw < min_kw:
+        yield Reason("kw", "too_small", f"a nomination is at least {say_number(min_kw)} kW.")
     if kw > rules.max_nomination_kw:
         yield Reason("kw", "too_large", f"a nomination is at most {say_number(rules.max_nomination_kw)} kW.")
     if qualified_kw is None:
@@ -72,11 +74,9 @@ def bids_close(program: Program, rules: WholesaleRules, market: Market, hour: da
 
 def floor_price(program: Program, rules: WholesaleRules, prices: NetBenefits, hour: datetime) -> Decimal:
     is_off_peak = any(dispatch_violations([rules.on_peak], None, hour, hour + ONE_HOUR, program.zone))
-    return (
-        prices.off_peak
-        if is_off_peak or holiday_on(program.day_of(hour), program.at(hour).holidays)
-        else prices.on_peak
-    )
+    if is_off_peak or holiday_on(program.day_of(hour), program.at(hour).holidays):
+        return prices.off_peak
+    return prices.on_peak
 
 
 def max_bid_kw(resource: Enrollment, day: date) -> float:
@@ -96,14 +96,16 @@ def hour_reasons(
     now: datetime,
 ) -> Iterator[Reason]:
     """Yield the reasons against one hour of a bid."""
-    if now.replace(microsecond=0) > (closed := bids_close(program, rules, bid.market, hour)):
+    closed = bids_close(program, rules, bid.market, hour)
+    if now.replace(microsecond=0) > closed:
         yield Reason("start", "bidding_closed", f"bidding closed {say_moment(closed, program.zone)}.")
     if not bid.kw:
         return
     if not rules.min_bid_kw <= bid.kw <= able_kw:
         limits = f"{say_number(rules.min_bid_kw)} kW to the resource's {say_number(able_kw)} kW"
         yield Reason("kw", "outside_limits", f"a bid is from {limits}.")
-    if bid.price > (ceiling := rules.max_real_time_price if bid.market == "real_time" else rules.max_price):
+    ceiling = rules.max_real_time_price if bid.market == "real_time" else rules.max_price
+    if bid.price > ceiling:
         yield Reason("price", "above_ceiling", f"the ceiling is {say_money(ceiling)}/MWh.")
     if prices is None:
         cause = f"the net-benefits prices for {program.day_of(hour):%B %Y} are not on record yet."
@@ -127,11 +129,13 @@ def real_time_reasons(
 def award_warnings(rules: WholesaleRules, kw: Decimal, bid_kw: Decimal | None) -> Iterator[Reason]:
     """Yield what looks wrong with an award. These are only warnings, since the ISO's word stands."""
     if bid_kw is None:
-        yield Reason("start", "award_without_bid", "the resource has no bid on record for that time.", False)
+        yield Reason("start", "award_without_bid", "the resource has no bid on record for that time.", refuses=False)
     elif kw > bid_kw:
-        yield Reason("kw", "award_above_bid", f"the resource bid {say_number(bid_kw)} kW.", False)
+        yield Reason("kw", "award_above_bid", f"the resource bid {say_number(bid_kw)} kW.", refuses=False)
     if kw < rules.min_bid_kw:
-        yield Reason("kw", "award_too_small", f"{say_number(kw)} kW is below the least bid. Is it in MW?", False)
+        yield Reason(
+            "kw", "award_too_small", f"{say_number(kw)} kW is below the least bid. Is it in MW?", refuses=False
+        )
 
 
 def clears(bid_price: Decimal, published: Decimal) -> bool:
@@ -142,18 +146,18 @@ def unqualified_days(program: Program, resource: Enrollment, days: Sequence[date
     """Return the `days` on which the resource has bids, but no qualified bid."""
     counted: set[date] = set()
     for month in {day.replace(day=1) for day in days}:
-        payment, claim = _claim(program, resource, month)
-        counted |= payment.bid_days(claim, payment.qualified_bids(claim))
+        payment, inputs = _payment_and_inputs(program, resource, month)
+        counted |= payment.bid_days(inputs, payment.qualified_bids(inputs))
     return sorted({program.day_of(bid.start) for bid in resource.bids}.intersection(days) - counted)
 
 
 def qualified_bid_needs(program: Program, resource: Enrollment, day: date) -> str:
-    payment, claim = _claim(program, resource, day.replace(day=1))
-    kw = payment.least_bid_kw(claim.enrollment, day)
+    payment, inputs = _payment_and_inputs(program, resource, day.replace(day=1))
+    kw = payment.least_bid_kw(inputs.enrollment, day)
     return f"{say_number(payment.qualified_bid_hours)} contiguous hours at {say_number(kw)} kW or more"
 
 
-def _claim(program: Program, resource: Enrollment, month: date) -> tuple[CapacityAndEnergy, PaymentInputs]:
+def _payment_and_inputs(program: Program, resource: Enrollment, month: date) -> tuple[CapacityAndEnergy, PaymentInputs]:
     payment = program.on(month).payment
     assert isinstance(payment, CapacityAndEnergy)
     return payment, PaymentInputs(resource.committed_on(month), month_of(month), program.zone, [])
@@ -179,14 +183,29 @@ def requirement_progress(
     """Return how far a resource is toward the month's bidding requirement. `resource` holds its day-ahead bids."""
     rules, period = program.on(month).wholesale, month_of(month)
     assert rules
-    payment, claim = _claim(program, resource, month)
-    bids = payment.qualified_bids(claim)
-    days = payment.bid_days(claim, bids)
-    awarded = [hour for each in awards if period.holds(program.day_of(each.start)) for hour in hours_of(*each[:2])]
+    payment, inputs = _payment_and_inputs(program, resource, month)
+    bids = payment.qualified_bids(inputs)
+    days = payment.bid_days(inputs, bids)
+    awarded = [
+        hour
+        for award in awards
+        if period.holds(program.day_of(award.start))
+        for hour in hours_of(award.start, award.end)
+    ]
     hours = sum(any(a <= start and end <= b for a, b in bids) for start, end in awarded)
-    others = filter(resource.takes_part_on, {month + n * ONE_DAY for n in range(period.end.day)} - days)
+    days_without_bid = filter(resource.takes_part_on, {month + n * ONE_DAY for n in range(period.end.day)} - days)
     now = now.replace(microsecond=0)
-    still = sum(now <= bids_close(program, rules, "day_ahead", at_clock(day, 0, program.zone)) for day in others)
+    days_still_open = sum(
+        now <= bids_close(program, rules, "day_ahead", at_clock(day, 0, program.zone)) for day in days_without_bid
+    )
     is_met = len(days) >= payment.min_bid_days or hours >= payment.min_award_hours
-    needs = payment.min_bid_days
-    return Progress(sorted(days), needs, hours, payment.min_award_hours, still, is_met, len(days) + still >= needs)
+    days_needed = payment.min_bid_days
+    return Progress(
+        sorted(days),
+        days_needed,
+        hours,
+        payment.min_award_hours,
+        days_still_open,
+        is_met,
+        len(days) + days_still_open >= days_needed,
+    )

@@ -64,13 +64,16 @@ def check_notice(
         raise InputError("end: the event must end after it starts.")
     if kind == "communication_test":
         return NoticeCheck(True, None, None, [], [], None)
-    call = _Call(program, kind, at, [each for each in history if each.kind != "communication_test"], window)
+    call = _ProposedCall(program, kind, at, [event for event in history if event.kind != "communication_test"], window)
     violations = list(call.violations(start, end))
     earliest = call.earliest(end - start) if violations else None
     if earliest:
         way_out = f" The earliest {say_kind(kind)} is {say_moment(earliest.start, program.zone)}."
         violations = [
-            replace(v, message=v.message + way_out) if v.code == "notice_too_short" else v for v in violations
+            replace(violation, message=violation.message + way_out)
+            if violation.code == "notice_too_short"
+            else violation
+            for violation in violations
         ]
     if (rules := call.rules(program.day_of(start))) is None:
         return NoticeCheck(False, None, None, violations, [], earliest)
@@ -83,7 +86,7 @@ def is_program_day(program: ProgramView, day: date) -> bool:
 
 
 @dataclass(frozen=True)
-class _Call:
+class _ProposedCall:
     program: ProgramView
     kind: Kind
     at: datetime
@@ -103,7 +106,7 @@ class _Call:
             yield Finding("kind_not_allowed", f"{program.name} has no {self.kind} events. Its kinds are {choices}.")
         yield from _calendar_violations(program, day)
         if rules:
-            yield from self._shape_violations(rules, start, end)
+            yield from self._window_and_length_violations(rules, start, end)
             yield from self._limit_violations(rules, day)
         for other in self.history:
             if other.start < end and start < other.end:
@@ -115,7 +118,8 @@ class _Call:
         deadline = rules.deadline(start, zone)
         if rules.late_until_start and deadline and deadline < self.at <= start:
             yield Finding("late_award", f"The award was due by {say_moment(deadline, zone)}. It is sent at once.")
-        if (day := program.day_of(start)).month in rules.peak_only_months:
+        day = program.day_of(start)
+        if day.month in rules.peak_only_months:
             yield Finding("peak_days_only", f"In {day:%B}, {program.name} is called only for a forecast annual peak.")
 
     def earliest(self, length: timedelta) -> Span | None:
@@ -127,10 +131,12 @@ class _Call:
                 continue
             window, limits, step = self._window(rules, day), rules.length, (rules.length.step_minutes or 1) * 60
             minutes = min(max(ceil(length.total_seconds() / step) * step // 60, limits.min_minutes), limits.max_minutes)
-            floor = max(
+            not_before = max(
                 window.start, self.at + timedelta(minutes=0 if rules.late_until_start else rules.notice_minutes or 0)
             )
-            for moment in sorted([floor, *(each.end for each in self.history if floor < each.end < window.end)]):
+            for moment in sorted(
+                [not_before, *(event.end for event in self.history if not_before < event.end < window.end)]
+            ):
                 start = datetime.fromtimestamp(ceil(moment.timestamp() / step) * step, UTC)
                 for wanted in (minutes, limits.min_minutes):
                     end = start + timedelta(minutes=wanted)
@@ -154,17 +160,18 @@ class _Call:
             needs = f"{say_length(start - deadline)} of notice"
         yield Finding("notice_too_short", f"{name} needs {needs}; {gives}.")
 
-    def _shape_violations(self, rules: KindRules, start: datetime, end: datetime) -> Iterator[Finding]:
+    def _window_and_length_violations(self, rules: KindRules, start: datetime, end: datetime) -> Iterator[Finding]:
         zone, limits = self.program.zone, rules.length
         what = f"Each {self.program.name} {say_kind(self.kind)}"
         window = self._window(rules, self.program.day_of(start))
         step = timedelta(minutes=limits.step_minutes or 0)
-        off_step = step and (start - at_clock(self.program.day_of(start), 0, zone)) % step
+        since_midnight = start - at_clock(self.program.day_of(start), 0, zone)
+        off_step = bool(step and since_midnight % step)
         on_step = "on the hour" if limits.step_minutes == 60 else f"on a multiple of {say_length(step)}"
         if rules.window and (start < window.start or end > window.end or off_step):
-            hours = f"{say_clock(rules.window.start)} to {say_clock(rules.window.end)}" + (
-                f", {on_step}" if step else ""
-            )
+            hours = f"{say_clock(rules.window.start)} to {say_clock(rules.window.end)}"
+            if step:
+                hours += f", {on_step}"
             yield Finding("outside_window", f"{what} lies within {hours}; this is {say_span(start, end, zone)}.")
         minutes = (end - start).total_seconds() / 60
         excused = limits.shorter_at_window_end and end == window.end
@@ -181,11 +188,18 @@ class _Call:
 
     def _limit_violations(self, rules: KindRules, day: date) -> Iterator[Finding]:
         """Check the season's limit. The limit is each site's, so events for different sites do not add up."""
-        if rules.most_in_season is None or (season := self.program.season_of(day)) is None:
+        if rules.most_in_season is None:
             return
-        earlier = [e for e in self.history if e.kind == self.kind and season.holds(self.program.day_of(e.start))]
-        narrowed = Counter(site for each in earlier for site in each.shared_sites or ())
-        count = sum(each.shared_sites is None for each in earlier) + max(narrowed.values(), default=0)
+        season = self.program.season_of(day)
+        if season is None:
+            return
+        earlier = [
+            event
+            for event in self.history
+            if event.kind == self.kind and season.holds(self.program.day_of(event.start))
+        ]
+        narrowed = Counter(site for other in earlier for site in other.shared_sites or ())
+        count = sum(other.shared_sites is None for other in earlier) + max(narrowed.values(), default=0)
         if count >= rules.most_in_season:
             message = f"{self.program.name} has at most {rules.most_in_season} events in a season, and has had {count}."
             yield Finding("event_limit_reached", message)
@@ -211,4 +225,6 @@ def _say_limits(length: Length) -> str:
     limits = shortest if shortest == longest else f"{shortest} to {longest}"
     if length.step_minutes and shortest != longest:
         limits += f", in steps of {say_length(timedelta(minutes=length.step_minutes))}"
-    return limits + (", or less when it ends with the window" if length.shorter_at_window_end else "")
+    if length.shorter_at_window_end:
+        limits += ", or less when it ends with the window"
+    return limits

@@ -76,14 +76,17 @@ class EventEligibility(Strict):
     months_of_participation: int = Field(0, ge=0, le=120)
 
     def objections(self, is_residential: bool, is_automated: bool, since: date, day: date) -> list[str]:
-        months = (day.year - since.year) * 12 + day.month - since.month - (day.day < since.day)
-        causes = {
-            "is not for residential resources": is_residential and not self.residential,
-            "needs a VEN or an API token": self.needs_automation and not is_automated,
-            f"needs {self.months_of_participation} months of participation": max(months, 0)
-            < self.months_of_participation,
-        }
-        return [cause for cause, applies in causes.items() if applies]
+        months = (day.year - since.year) * 12 + day.month - since.month
+        if day.day < since.day:
+            months -= 1
+        causes = []
+        if is_residential and not self.residential:
+            causes.append("is not for residential resources")
+        if self.needs_automation and not is_automated:
+            causes.append("needs a VEN or an API token")
+        if max(months, 0) < self.months_of_participation:
+            causes.append(f"needs {self.months_of_participation} months of participation")
+        return causes
 
 
 class LowCharge(Strict):

@@ -30,7 +30,7 @@ def dispatch_violations(
     windows: Sequence[ServiceWindow], min_run_minutes: int | None, start: datetime, end: datetime, zone: ZoneInfo
 ) -> Iterator[Finding]:
     """Check an event against a contract's hours. Windows that touch, even over midnight, count as one."""
-    first, covered = start.astimezone(zone).date(), start.timestamp()
+    first, covered_until = start.astimezone(zone).date(), start.timestamp()
     spans = [
         [at_clock(day, minutes, zone).timestamp() for minutes in (window.start, window.end)]
         for day in (first, first + ONE_DAY)
@@ -38,8 +38,9 @@ def dispatch_violations(
         if WEEK[day.weekday()] in window.days
     ]
     for opens, closes in sorted(spans):
-        covered = max(covered, closes) if opens <= covered else covered
-    if windows and covered < end.timestamp():
+        if opens <= covered_until:
+            covered_until = max(covered_until, closes)
+    if windows and covered_until < end.timestamp():
         yield Finding("outside_window", f"Its contract is for {'; '.join(map(str, windows))}.")
     if min_run_minutes and end.timestamp() - start.timestamp() < min_run_minutes * 60:
         yield Finding("wrong_duration", f"Its minimum run time is {say_length(timedelta(minutes=min_run_minutes))}.")

@@ -41,22 +41,30 @@ class Judgment(NoticeDuty):
 def notice_duties(history: Sequence[Version]) -> list[NoticeDuty]:
     """Return the deadlines that must be met. `history` is oldest first. An earlier start needs full notice again."""
     last = history[-1]
-    earlier = max((new.revision for old, new in pairwise(history) if new.start < old.start), default=1)
-    found = [NoticeDuty("notice", last.notice_deadline, earlier)] if last.notice_deadline else []
-    if last.confirm_by and (confirmed := [each.revision for each in history if each.change == "confirmed"]):
-        found.append(NoticeDuty("confirmation", last.confirm_by, max(confirmed[0], earlier)))
+    last_moved_earlier = max((new.revision for old, new in pairwise(history) if new.start < old.start), default=1)
+    duties = [NoticeDuty("notice", last.notice_deadline, last_moved_earlier)] if last.notice_deadline else []
+    confirmed = [version.revision for version in history if version.change == "confirmed"]
+    if last.confirm_by and confirmed:
+        duties.append(NoticeDuty("confirmation", last.confirm_by, max(confirmed[0], last_moved_earlier)))
     if last.change in ("cancelled", "lapsed"):
-        return [duty for duty in found if duty.deadline < last.revised_at]
-    return found
+        return [duty for duty in duties if duty.deadline < last.revised_at]
+    return duties
 
 
 def judge_duty(duty: NoticeDuty, told: Sequence[tuple[int, datetime]], now: datetime) -> Judgment:
     """Judge one duty. `told` has each delivery's revision and time. The deadline's own second is in time."""
     told_at = min((at for revision, at in told if revision >= duty.from_revision), default=None)
     in_time = (told_at or now).replace(microsecond=0) <= duty.deadline
-    verdict: NoticeVerdict = ("met" if in_time else "late") if told_at else ("pending" if in_time else "not_delivered")
+    verdict: NoticeVerdict
+    if told_at:
+        verdict = "met" if in_time else "late"
+    elif in_time:
+        verdict = "pending"
+    else:
+        verdict = "not_delivered"
     return Judgment(duty.rule, duty.deadline, duty.from_revision, told_at, verdict)
 
 
 def worst_verdict(judgments: Sequence[Judgment]) -> NoticeVerdict:
-    return next((each for each in _WORST_FIRST if any(j.verdict == each for j in judgments)), "not_required")
+    given = {judgment.verdict for judgment in judgments}
+    return next((verdict for verdict in _WORST_FIRST if verdict in given), "not_required")

@@ -8,5 +8,5 @@ from peakcall_rules.payments.mean_performance import MeanPerformance
 from peakcall_rules.payments.reservation_and_performance import ReservationAndPerformance
 from peakcall_rules.payments.sampled_capacity import SampledCapacity
 
-_Any = ReservationAndPerformance | MeanPerformance | CapacityAndEnergy | SampledCapacity
-PaymentMethod = Annotated[_Any, by_method(*get_args(_Any))]
+_AnyMethod = ReservationAndPerformance | MeanPerformance | CapacityAndEnergy | SampledCapacity
+PaymentMethod = Annotated[_AnyMethod, by_method(*get_args(_AnyMethod))]

@@ -75,13 +75,15 @@ class CapacityAndEnergy(BasePaymentMethod):
         scores, warnings = [], []
         for relief in claim.reliefs:
             kw = relief.kw * self.credit_per_kw(claim.enrollment, relief)
-            own = [] if relief.was_missed else self._hours(claim.enrollment, relief, kw, bids)
-            own = [replace(hour, day_ahead=ZERO, imbalance=ZERO) for hour in own] if is_outside else own
-            hours += own
+            event_hours = [] if relief.was_missed else self._hours(claim.enrollment, relief, kw, bids)
+            event_hours = (
+                [replace(hour, day_ahead=ZERO, imbalance=ZERO) for hour in event_hours] if is_outside else event_hours
+            )
+            hours += event_hours
             site_kw = weighted_mean(kw, relief.hours.lengths)
             performance_kw = sum_over_sites(site_kw)
-            scores.append(EventScore(performance_kw, site_kw, _figures(relief, own, performance_kw)))
-            warnings += _unpriced(relief) if own and not is_outside else []
+            scores.append(EventScore(performance_kw, site_kw, _figures(relief, event_hours, performance_kw)))
+            warnings += _unpriced(relief) if event_hours and not is_outside else []
         if (qualified_kw := claim.enrollment.qualified_kw) is not None and claim.enrollment.committed_kw > qualified_kw:
             message = f"The nomination is above the {say_number(qualified_kw)} kW that the resource qualified for."
             warnings.append(Finding("nomination_above_qualified", message))
@@ -137,7 +139,9 @@ class CapacityAndEnergy(BasePaymentMethod):
             traded_kw = sum_over_sites(kw[in_market, n])
             paid_kw = max(traded_kw, ZERO) if self.floor_delivery else traded_kw
             imbalance_kw = paid_kw - award_kw if award_kw or in_real_time else ZERO
-            amounts = (each * length / _KW_PER_MW for each in (award_kw * day_ahead[n], imbalance_kw * real_time[n]))
+            amounts = (
+                amount * length / _KW_PER_MW for amount in (award_kw * day_ahead[n], imbalance_kw * real_time[n])
+            )
             hours.append(_Hour(length, delivery_kw, award_kw, score, *amounts))
         return hours
 
@@ -154,7 +158,7 @@ class CapacityAndEnergy(BasePaymentMethod):
             return Line("capacity", cents(ZERO), f"nothing: {met}, and it takes {needs}"), False
         score = self.score_without_awards
         if scored:
-            score = sum((kwh * each for kwh, each in scored), ZERO) / sum((kwh for kwh, _ in scored), ZERO)
+            score = sum((kwh * hour_score for kwh, hour_score in scored), ZERO) / sum((kwh for kwh, _ in scored), ZERO)
         rate, nomination_kw = self.rate_for(claim.enrollment), exact(claim.enrollment.committed_kw)
         arithmetic = f"{say_money(rate)}/kW × {say_number(nomination_kw)} kW × {say_number(score, 9)} ({met})"
         return Line("capacity", cents(rate * nomination_kw * score), arithmetic), True

@@ -59,8 +59,8 @@ class MeanPerformance(BasePaymentMethod):
         if self.weekend_bonus_rate is None:
             lines = [self._line("performance", rate, scored)]
         else:
-            weekdays = [each for each in scored if each[0].hours.day.weekday() < SATURDAY]
-            weekends = [each for each in scored if each[0].hours.day.weekday() >= SATURDAY]
+            weekdays = [(relief, score) for relief, score in scored if relief.hours.day.weekday() < SATURDAY]
+            weekends = [(relief, score) for relief, score in scored if relief.hours.day.weekday() >= SATURDAY]
             lines = [
                 self._line("performance", rate, weekdays),
                 self._line("weekend_bonus", self.weekend_bonus_rate, weekends),
@@ -98,4 +98,4 @@ def _sum_of_site_means(scored: Sequence[tuple[Relief, EventScore]]) -> Decimal:
     for relief, score in scored:
         for site, kw in zip(relief.sites, score.site_kw.tolist(), strict=True):
             by_site[site.id].append(kw)
-    return exact(fsum(fsum(each) / len(each) for each in by_site.values()))
+    return exact(fsum(fsum(event_kw) / len(event_kw) for event_kw in by_site.values()))

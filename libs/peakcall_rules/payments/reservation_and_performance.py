@@ -50,13 +50,13 @@ class ReservationAndPerformance(BasePaymentMethod):
         basis = f"the mean of {', '.join(map(str, factors))}" if factors else "no events"
         days = (claim.period.end - claim.period.start).days + 1
         lost = {cause: n for cause, n in _days_out(claim).items() if prorates and n and cause not in claim.waived}
-        held = days - sum(lost.values())
+        days_enrolled = days - sum(lost.values())
         kwh = sum((score.figures["paid_kwh"] for score in scores), ZERO)
         reservation = Line(
             "reservation",
-            cents(rate * committed_kw * season_factor * held / days),
+            cents(rate * committed_kw * season_factor * days_enrolled / days),
             f"{say_money(rate)}/kW × {say_number(committed_kw)} kW × {season_factor} ({basis})"
-            + (f" × {held} of {days} days" if lost else ""),
+            + (f" × {days_enrolled} of {days} days" if lost else ""),
         )
         performance = Line(
             "performance",

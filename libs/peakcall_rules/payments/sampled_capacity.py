@@ -53,7 +53,10 @@ class SampledCapacity(BasePaymentMethod):
             for name, rows in sorted(statuses.items())
             if rows["measured"]
         ]
-        relief_kw, margin = sum_over_sites(site_kw), exact(hypot(*(each.high_kw - each.relief_kw for each in strata)))
+        relief_kw, margin = (
+            sum_over_sites(site_kw),
+            exact(hypot(*(stratum.high_kw - stratum.relief_kw for stratum in strata))),
+        )
         figures = {"factor": rounded(relief.factor(relief_kw), 6)}
         return EventScore(
             relief_kw, site_kw, figures | {"low_kw": relief_kw - margin, "high_kw": relief_kw + margin}, (), strata

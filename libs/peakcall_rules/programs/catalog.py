@@ -26,7 +26,7 @@ def _read_folder(folder: Path, others: Collection[str] = ()) -> dict[str, Progra
 
 def _read_files(paths: Iterable[Path], others: Collection[str]) -> dict[str, Program]:
     """Read program files. A file may refer to any program in `paths` or in `others`."""
-    read = [(document := read_document(path), parse_program(document)) for path in paths]
+    read = [(document, parse_program(document)) for document in map(read_document, paths)]
     programs: dict[str, Program] = {}
     for document, program in read:
         if programs.setdefault(program.id, program) is not program:

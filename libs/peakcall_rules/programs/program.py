@@ -132,7 +132,7 @@ class Program:
         return next(filter(None, (self.season_of(day + n * ONE_DAY) for n in range(367))))
 
     def statement_periods(self, period: Period) -> list[Period]:
-        return [each for season in self.seasons(period) for each in self.on(season.start).billing.periods(season)]
+        return [part for season in self.seasons(period) for part in self.on(season.start).billing.periods(season)]
 
     def seasons(self, period: Period) -> list[Period]:
         """Return the parts of `period` that lie in a season. For a program that runs all year, that is all of it."""

@@ -23,14 +23,17 @@ def _batteries(enrollment: Enrollment) -> list[EnrolledSite]:
 
 def watched_windows(program: Program, enrollment: Enrollment, period: Period) -> list[Hours]:
     """Return the call windows in `period` in which the enrollment's batteries should not charge."""
+    if not _batteries(enrollment):
+        return []
     windows = []
-    for n in range((period.end - period.start).days + 1 if _batteries(enrollment) else 0):
+    for n in range((period.end - period.start).days + 1):
         day: date = period.start + n * ONE_DAY
         terms = program.on(day)
-        window = enrollment.call_window or ("event" in terms.kinds and terms.kinds["event"].window)
+        program_window = terms.kinds["event"].window if "event" in terms.kinds else None
+        window = enrollment.call_window or program_window
         if terms.flag_charging_above_kw is not None and window and is_program_day(program, day):
-            edges = (at_clock(day, minutes, program.zone) for minutes in (window.start, window.end))
-            windows.append(Hours.of_event(next(edges), next(edges), program.zone))
+            start, end = (at_clock(day, minutes, program.zone) for minutes in (window.start, window.end))
+            windows.append(Hours.of_event(start, end, program.zone))
     return windows
 
 
@@ -38,14 +41,15 @@ def days_watched(windows: Sequence[Hours]) -> set[int]:
     """Return the UTC days that the windows touch, as days since the epoch."""
     return {
         edge // DAY_SECONDS
-        for each in windows
-        for edge in (*each.starts.tolist(), int(each.starts[-1] + each.seconds[-1]))
+        for window in windows
+        for edge in (*window.starts.tolist(), int(window.starts[-1] + window.seconds[-1]))
     }
 
 
 def charging_warnings(program: Program, enrollment: Enrollment, period: Period, source: ReadingSource) -> list[Finding]:
     """Warn of each battery that charged. Charging is load at its `generator_site`, or else at the site's meter."""
-    if not (windows := watched_windows(program, enrollment, period)):
+    windows = watched_windows(program, enrollment, period)
+    if not windows:
         return []
     batteries = _batteries(enrollment)
     ids = [site.generator_site or site.id for site in batteries]

@@ -36,18 +36,22 @@ class Gap(NamedTuple):
 
 def find_blockers(facts: Facts, statements: Sequence[Statement]) -> Iterator[Blocker]:
     """Yield the sites that could not be measured. Where a sample is metered, only sampled sites can be blockers."""
-    enrollments = {each.id: each for each in facts.enrollments}
+    enrollments = {enrollment.id: enrollment for enrollment in facts.enrollments}
     for statement in statements:
         for event in statement.events:
-            if blocked := [site for site in event.sites if site.status in ("missing_data", "no_baseline")]:
-                then = enrollments[statement.enrollment].as_on(day := event.start.date())
-                metered = [site for site in then.sites if site.is_sampled_on(day)] or then.sites
-                owed = {site.id: round(kw, 6) for site, kw in zip(metered, then.owed_kw(metered), strict=True)}
-                for site in (site for site in blocked if site.id in owed):
-                    yield Blocker(then.id, event.id, site.id, site.status, owed[site.id])
+            blocked = [site for site in event.sites if site.status in ("missing_data", "no_baseline")]
+            if not blocked:
+                continue
+            day = event.start.date()
+            enrollment = enrollments[statement.enrollment].as_on(day)
+            metered = [site for site in enrollment.sites if site.is_sampled_on(day)] or enrollment.sites
+            owed = {site.id: round(kw, 6) for site, kw in zip(metered, enrollment.owed_kw(metered), strict=True)}
+            for site in blocked:
+                if site.id in owed:
+                    yield Blocker(enrollment.id, event.id, site.id, site.status, owed[site.id])
 
 
-class _Watched(LoadTable):
+class _RecordingLoadTable(LoadTable):
     """A load table that records the times asked for, so that any baseline method's needs are known."""
 
     def __init__(self, *arguments: Any) -> None:
@@ -65,20 +69,25 @@ def find_gaps(facts: Facts, event: PastEvent, site_id: str, blocks: Sequence[Day
     The event's own day is searched. If the site has no baseline, so are the days that were skipped for missing data.
     """
     [enrollment], zone = facts.enrollments, facts.program.zone
-    [site] = (each for each in enrollment.sites if each.id == site_id)
+    [site] = (enrolled for enrolled in enrollment.sites if enrolled.id == site_id)
     alone = replace(facts, enrollments=[enrollment.model_copy(update={"sites": [site]})])
-    batch = next(batches(alone, lambda _: blocks, [event], table_type=_Watched), None)
-    if batch is None or not isinstance(table := batch.history.table, _Watched):
+    batch = next(batches(alone, lambda _: blocks, [event], table_type=_RecordingLoadTable), None)
+    table = batch.history.table if batch else None
+    if batch is None or not isinstance(table, _RecordingLoadTable):
         return []
-    verdicts, days = batch.baselines.verdicts, {batch.hours.day}
-    if (np.isnan(batch.baselines.kw).any() and not batch.baselines.gap.any()) or not (verdicts.codes[0] == 0).any():
-        reasons = zip(verdicts.days, verdicts.codes[0].tolist(), strict=True)
-        days |= {day for day, code in reasons if code > 0 and verdicts.names[code] == "missing_data"}
+    selection, days = batch.baselines.verdicts, {batch.hours.day}
+    if (np.isnan(batch.baselines.kw).any() and not batch.baselines.gap.any()) or not (selection.codes[0] == 0).any():
+        reasons = zip(selection.days, selection.codes[0].tolist(), strict=True)
+        days |= {day for day, code in reasons if code > 0 and selection.names[code] == "missing_data"}
     near = event.start.timestamp() - _ADJUSTMENT_SECONDS
-    wanted = [(a, b) for a, b in table.asked if a >= near or datetime.fromtimestamp(a, zone).date() in days]
+    wanted = [
+        (start, end)
+        for start, end in table.asked
+        if start >= near or datetime.fromtimestamp(start, zone).date() in days
+    ]
     if not wanted:
         return []
-    minutes = np.unique(np.concatenate([np.arange(a, b, 60) for a, b in wanted]))
+    minutes = np.unique(np.concatenate([np.arange(start, end, 60) for start, end in wanted]))
     gaps = []
     for name in filter(None, (site.id, site.generator_site)):
         is_missing = np.zeros((minutes[-1] - minutes[0]) // 60 + 1, dtype=bool)

@@ -23,7 +23,7 @@ _WHY_NOT = [
 
 def site_evidence(ids: Sequence[str], name: str, baselines: Baselines, absent: Bools) -> list[SiteResult]:
     """Return each site's evidence. Its `performance_kw` is zero until the payment has been worked out."""
-    verdicts = baselines.verdicts
+    selection = baselines.verdicts
     extrapolated = False if baselines.extrapolated is None else baselines.extrapolated
     statuses = np.select([absent, baselines.gap, has_gap(baselines.kw), extrapolated], [1, 2, 3, 4]).tolist()
     # Most sites skip and use the same few sets of days, so each set is spelled out once and shared.
@@ -31,7 +31,7 @@ def site_evidence(ids: Sequence[str], name: str, baselines: Baselines, absent: B
     columns = zip(
         ids,
         statuses,
-        verdicts.codes,
+        selection.codes,
         _adjustments(baselines),
         _shown(baselines.kw),
         _shown(baselines.load_kw),
@@ -40,10 +40,11 @@ def site_evidence(ids: Sequence[str], name: str, baselines: Baselines, absent: B
     )
     evidence = []
     for site_id, status, codes, adjustment, baseline_kw, load_kw, fit in columns:
-        if (key := codes.tobytes()) not in spelled:
-            pairs = list(zip(verdicts.days, codes.tolist(), strict=True))
+        key = codes.tobytes()
+        if key not in spelled:
+            pairs = list(zip(selection.days, codes.tolist(), strict=True))
             used = [day for day, code in pairs if code == 0]
-            spelled[key] = used, {day: verdicts.names[code] for day, code in pairs if code > 0}
+            spelled[key] = used, {day: selection.names[code] for day, code in pairs if code > 0}
         used, skipped = spelled[key]
         warnings = []
         if status:

@@ -41,15 +41,15 @@ class ReliefSoFar:
     steps: list[LoadStep]
 
 
-def _stand_in(batch: Batch, known: np.ndarray, *figures: np.ndarray) -> None:
+def _extrapolate(batch: Batch, known: np.ndarray, *figures: np.ndarray) -> None:
     """Give each unmeasured home of a sampled stratum the mean of the homes that report. The arrays change in place."""
     strata = np.array([site.stratum or "" for site in batch.history.enrolled])
     sampled = np.array([site.is_sampled_on(batch.hours.day) for site in batch.history.enrolled])
     for name in np.unique(strata[sampled]):
-        own = (strata == name) & sampled & known.any(axis=1)
-        rest, counts = (strata == name) & ~own, known[own].sum(axis=0)
+        sample = (strata == name) & sampled & known.any(axis=1)
+        rest, counts = (strata == name) & ~sample, known[sample].sum(axis=0)
         for kw in figures:
-            kw[rest] = np.where(known[own], kw[own], 0).sum(axis=0) / np.maximum(counts, 1)
+            kw[rest] = np.where(known[sample], kw[sample], 0).sum(axis=0) / np.maximum(counts, 1)
         known[rest] = counts > 0
 
 
@@ -65,16 +65,16 @@ def relief_so_far(facts: Facts, source: ReadingSource, event: PastEvent, now: da
         known = ~np.isnan(load_kw + baseline_kw) & ~batch.baselines.gap[:, None]
         reporting = (known * (starts + seconds)).max(axis=1, initial=0)
         if batch.baselines.extrapolated is not None:
-            _stand_in(batch, known, baseline_kw, load_kw)
+            _extrapolate(batch, known, baseline_kw, load_kw)
         weights = known * seconds / np.maximum((known * seconds).sum(axis=1, keepdims=True), 1)
         means = [np.nansum(kw * weights, axis=1) for kw in (baseline_kw, load_kw)]
         columns = np.column_stack([*means, reporting])
         row = 0
         for enrollment, sites in batch.pieces:
-            rows[enrollment.id].append(np.column_stack([columns[row : row + len(sites)], enrollment.owed_kw(sites)]))
-            own = slice(row, row + len(sites))
+            site_rows = slice(row, row + len(sites))
+            rows[enrollment.id].append(np.column_stack([columns[site_rows], enrollment.owed_kw(sites)]))
             curves[enrollment.id] += [
-                np.where(known[own], kw[own], 0).sum(axis=0) for kw in (baseline_kw, load_kw, known)
+                np.where(known[site_rows], kw[site_rows], 0).sum(axis=0) for kw in (baseline_kw, load_kw, known)
             ]
             row += len(sites)
 
@@ -102,4 +102,4 @@ def relief_so_far(facts: Facts, source: ReadingSource, event: PastEvent, now: da
                 ],
             )
         )
-    return sorted(results, key=lambda each: each.enrollment)
+    return sorted(results, key=lambda result: result.enrollment)

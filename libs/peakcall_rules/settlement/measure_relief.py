@@ -51,12 +51,14 @@ def batches(
     table_type: type[LoadTable] = LoadTable,
 ) -> Iterator[Batch]:
     """Yield the baselines for `events`, batch by batch. Baselines skip the days of all the events in `facts`."""
-    program, enrollment_on = facts.program, _dated(facts)
-    for chunk in chunks(facts) if events else ():
+    if not events:
+        return
+    program, enrollment_on = facts.program, _enrollment_lookup(facts)
+    for chunk in chunks(facts):
         ids = list(dict.fromkeys(site for enrollment, sites in chunk for site in enrollment.metered_sites(sites)))
         blocks = source(ids)
         table, weather = table_type(ids, blocks), LoadTable(ids, blocks, weather=True)
-        diary = _diary(facts, chunk, table)
+        unusual_days = _unusual_days(facts, chunk, table)
         for event in events:
             hours = Hours.of_event(event.start, event.end, program.zone)
             terms = program.on(hours.day)
@@ -67,39 +69,44 @@ def batches(
                 for site in event.called(enrollment.id, sites):
                     if site.is_in_on(hours.day):
                         by_name[site.baseline or default].append(site)
-                for name, own in by_name.items():
+                for name, method_sites in by_name.items():
                     pool = enrollment.id if terms.baselines[name].is_pooled else None
-                    groups[name, pool].append((enrollment_on(enrollment.id, hours.day), own))
+                    groups[name, pool].append((enrollment_on(enrollment.id, hours.day), method_sites))
             for (name, pool), pieces in groups.items():
                 enrolled = [site for _, sites in pieces for site in sites]
                 numbers = table.numbers([site.id for site in enrolled])
-                history = History(table, weather, diary, numbers, terms.holidays, enrolled, under_way=under_way)
+                history = History(table, weather, unusual_days, numbers, terms.holidays, enrolled, under_way=under_way)
                 if pool:
                     first = _first_today(facts, event, pieces[0])
                     history = replace(history, control_sites=pieces[0][0].control_sites, first_today=first)
                 yield Batch(event, hours, name, pieces, history, terms.baselines[name].compute(history, hours))
 
 
-def _dated(facts: Facts) -> Callable[[str, date], Enrollment]:
-    by_id = {each.id: each for each in facts.enrollments}
+def _enrollment_lookup(facts: Facts) -> Callable[[str, date], Enrollment]:
+    by_id = {enrollment.id: enrollment for enrollment in facts.enrollments}
     return cache(lambda enrollment_id, day: by_id[enrollment_id].as_on(day))
 
 
 def measure_relief(facts: Facts, source: ReadingSource, events: Sequence[PastEvent]) -> dict[str, list[Relief]]:
     """Return each enrollment's relief in the `events` that applied to it, in the order of `events`."""
-    parts: dict[tuple[str, str], list[_Part]] = defaultdict(list)
+    parts: dict[tuple[str, str], list[_ReliefPart]] = defaultdict(list)
     for batch in batches(facts, source, events):
-        for enrollment, part in _parts(facts, batch):
+        for enrollment, part in _split_by_enrollment(facts, batch):
             parts[enrollment.id, batch.event.id].append(part)
     hours = {event.id: Hours.of_event(event.start, event.end, facts.program.zone) for event in events}
-    reliefs: dict[str, list[Relief]] = {each.id: [] for each in facts.enrollments}
+    reliefs: dict[str, list[Relief]] = {enrollment.id: [] for enrollment in facts.enrollments}
     for enrollment, event in product(facts.enrollments, events):
-        if event.applies_to(enrollment.id):
-            then = enrollment.as_on(day := hours[event.id].day)
-            # A commitment stands even while no site is enrolled to meet it.
-            is_bare = not then.sites and event.sites is None and then.takes_part_on(day)
-            if own := parts.pop((enrollment.id, event.id), [_no_sites(hours[event.id])] * is_bare):
-                reliefs[enrollment.id].append(_joined(then, event, hours[event.id], own))
+        if not event.applies_to(enrollment.id):
+            continue
+        event_hours = hours[event.id]
+        enrollment_then = enrollment.as_on(event_hours.day)
+        event_parts = parts.pop((enrollment.id, event.id), [])
+        # A commitment stands even while no site is enrolled to meet it.
+        is_empty = not enrollment_then.sites and event.sites is None
+        if not event_parts and is_empty and enrollment_then.takes_part_on(event_hours.day):
+            event_parts = [_no_sites(event_hours)]
+        if event_parts:
+            reliefs[enrollment.id].append(_join_parts(enrollment_then, event, event_hours, event_parts))
     return reliefs
 
 
@@ -114,22 +121,25 @@ def days_needed(facts: Facts, events: Sequence[PastEvent]) -> set[int]:
         for name in {name or terms.baseline_for(enrollment) for enrollment, names in named for name in names}:
             local_days.update(terms.baselines[name].days_read(day, terms.holidays))
     overnight = any(program.day_of(event.end) > program.day_of(event.start) for event in events)
-    edges = [(day - ONE_DAY, day + (1 + overnight) * ONE_DAY) for day in local_days]
-    spans = [[int(at_clock(edge, 0, program.zone).timestamp()) // DAY_SECONDS for edge in each] for each in edges]
+    days_after = 2 if overnight else 1
+    edges = [(day - ONE_DAY, day + days_after * ONE_DAY) for day in local_days]
+    spans = [[int(at_clock(edge, 0, program.zone).timestamp()) // DAY_SECONDS for edge in pair] for pair in edges]
     return {number for first, last in spans for number in range(first, last + 1)}
 
 
 def chunks(facts: Facts) -> Iterator[list[EnrollmentSites]]:
     """Yield the sites in chunks. An enrollment is split only if none of its baselines needs all of its sites."""
     pooled = {
-        name for _, terms in facts.program.dated_terms for name, each in terms.baselines.items() if each.is_pooled
+        name for _, terms in facts.program.dated_terms for name, method in terms.baselines.items() if method.is_pooled
     }
     chunk: list[EnrollmentSites] = []
     size = 0
     for enrollment in facts.enrollments:
         defaults = {terms.baseline_for(enrollment) for _, terms in facts.program.dated_terms}
-        whole = pooled and any(pooled & ({site.baseline} if site.baseline else defaults) for site in enrollment.sites)
-        step = len(enrollment.sites) if whole else SITES_AT_ONCE
+        is_pooled = bool(pooled) and any(
+            pooled & ({site.baseline} if site.baseline else defaults) for site in enrollment.sites
+        )
+        step = len(enrollment.sites) if is_pooled else SITES_AT_ONCE
         for first in range(0, len(enrollment.sites), step):
             chunk.append((enrollment, enrollment.sites[first : first + step]))
             size += len(chunk[-1][1])
@@ -140,16 +150,16 @@ def chunks(facts: Facts) -> Iterator[list[EnrollmentSites]]:
         yield chunk
 
 
-def _diary(facts: Facts, chunk: Sequence[EnrollmentSites], table: LoadTable) -> UnusualDays:
-    diary = UnusualDays(len(table.sites))
+def _unusual_days(facts: Facts, chunk: Sequence[EnrollmentSites], table: LoadTable) -> UnusualDays:
+    unusual_days = UnusualDays(len(table.sites))
     for event in facts.events:
         called = [site.id for enrollment, sites in chunk for site in event.called(enrollment.id, sites)]
-        diary.mark(facts.program.day_of(event.start), EVENT_DAY, table.numbers(called))
+        unusual_days.mark(facts.program.day_of(event.start), EVENT_DAY, table.numbers(called))
     known = set(table.sites)
     for day in facts.excluded_days:
         narrowed = None if day.sites is None else table.numbers([site for site in day.sites if site in known])
-        diary.mark(day.date, EVENT_DAY if day.reason == OTHER_EVENT else day.reason, narrowed)
-    return diary
+        unusual_days.mark(day.date, EVENT_DAY if day.reason == OTHER_EVENT else day.reason, narrowed)
+    return unusual_days
 
 
 def _first_today(facts: Facts, event: PastEvent, piece: EnrollmentSites) -> Hours | None:
@@ -165,40 +175,41 @@ def _first_today(facts: Facts, event: PastEvent, piece: EnrollmentSites) -> Hour
 
 
 @dataclass(frozen=True)
-class _Part:
+class _ReliefPart:
     sites: Sequence[EnrolledSite]
     evidence: Sequence[SiteResult]
     columns: Sequence[np.ndarray]
     """The columns are the arrays of `Relief`, from `baseline_kw` on."""
 
 
-def _no_sites(hours: Hours) -> _Part:
+def _no_sites(hours: Hours) -> _ReliefPart:
     kw, flags = np.zeros((0, len(hours))), np.zeros(0, dtype=bool)
-    return _Part([], [], (kw, kw, kw, kw, np.zeros(0), flags, flags))
+    return _ReliefPart([], [], (kw, kw, kw, kw, np.zeros(0), flags, flags))
 
 
-def _parts(facts: Facts, batch: Batch) -> Iterator[tuple[Enrollment, _Part]]:
-    found, day = batch.baselines, batch.hours.day
+def _split_by_enrollment(facts: Facts, batch: Batch) -> Iterator[tuple[Enrollment, _ReliefPart]]:
+    baselines, day = batch.baselines, batch.hours.day
     payment = facts.program.on(day).payment
     in_force = [payment is None or payment.counts(enrollment, day) for enrollment, _ in batch.pieces]
     absent = ~np.repeat(in_force, [len(sites) for _, sites in batch.pieces])
-    unmeasured = (found.gap | has_gap(found.kw)) & ~absent
+    unmeasured = (baselines.gap | has_gap(baselines.kw)) & ~absent
 
     def measured(kw: Floats) -> Floats:
         return np.where((absent | unmeasured)[:, None], 0.0, kw)
 
-    baseline_kw, load_kw = measured(found.kw), measured(found.load_kw)
-    uncapped_kw = baseline_kw if found.uncapped_kw is None else measured(found.uncapped_kw)
-    peak_kw = np.full(len(absent), np.inf) if found.peak_kw is None else found.peak_kw
+    baseline_kw, load_kw = measured(baselines.kw), measured(baselines.load_kw)
+    uncapped_kw = baseline_kw if baselines.uncapped_kw is None else measured(baselines.uncapped_kw)
+    peak_kw = np.full(len(absent), np.inf) if baselines.peak_kw is None else baselines.peak_kw
     columns = (baseline_kw, load_kw, baseline_kw - load_kw, uncapped_kw - load_kw, peak_kw, unmeasured, absent)
-    evidence = site_evidence([site.id for site in batch.history.enrolled], batch.method, found, absent)
+    evidence = site_evidence([site.id for site in batch.history.enrolled], batch.method, baselines, absent)
     first = 0
     for enrollment, sites in batch.pieces:
-        rows = slice(first, first := first + len(sites))
-        yield enrollment, _Part(sites, evidence[rows], [column[rows] for column in columns])
+        rows = slice(first, first + len(sites))
+        first += len(sites)
+        yield enrollment, _ReliefPart(sites, evidence[rows], [column[rows] for column in columns])
 
 
-def _joined(enrollment: Enrollment, event: PastEvent, hours: Hours, parts: Sequence[_Part]) -> Relief:
+def _join_parts(enrollment: Enrollment, event: PastEvent, hours: Hours, parts: Sequence[_ReliefPart]) -> Relief:
     sites = [site for part in parts for site in part.sites]
     evidence = [site for part in parts for site in part.evidence]
     columns = parts[0].columns
@@ -206,7 +217,9 @@ def _joined(enrollment: Enrollment, event: PastEvent, hours: Hours, parts: Seque
         position = {site.id: n for n, site in enumerate(enrollment.sites)}
         order = np.argsort([position[site.id] for site in sites]).tolist()
         sites, evidence = [sites[n] for n in order], [evidence[n] for n in order]
-        columns = [np.concatenate(each)[order] for each in zip(*(part.columns for part in parts), strict=True)]
+        columns = [
+            np.concatenate(column_parts)[order] for column_parts in zip(*(part.columns for part in parts), strict=True)
+        ]
     owed_kw = np.array(enrollment.owed_kw(sites))
     committed_kw = enrollment.committed_kw if len(sites) == len(enrollment.sites) else fsum(owed_kw)
     return Relief(event, hours, sites, evidence, exact(committed_kw), owed_kw, *columns)

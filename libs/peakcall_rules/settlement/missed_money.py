@@ -32,19 +32,20 @@ def money_missed(method: BasePaymentMethod, claim: PaymentInputs, paid: Payment)
     def undo(cause: Cause, better: PaymentInputs) -> None:
         nonlocal claim, paid
         payment = method.pay(better)
-        if (gain := payment.total - paid.total) >= 0:
+        gain = payment.total - paid.total
+        if gain >= 0:
             claim, paid = better, payment
         if gain > 0:
             missed[cause] = Missed(cause, gain + (missed[cause].amount if cause in missed else 0), _EXPLANATIONS[cause])
 
     def deliver(cause: Cause, rows_of: Callable[[int, Relief], Bools]) -> None:
-        rows = [rows_of(n, relief) for n, relief in enumerate(claim.reliefs)]
-        if any(each.any() for each in rows):
-            pairs = zip(claim.reliefs, rows, strict=True)
-            undo(
-                cause,
-                replace(claim, reliefs=[each.delivering(own, method.asked(enrollment, each)) for each, own in pairs]),
-            )
+        flagged = [rows_of(n, relief) for n, relief in enumerate(claim.reliefs)]
+        if any(rows.any() for rows in flagged):
+            delivered = [
+                relief.delivering(rows, method.asked(enrollment, relief))
+                for relief, rows in zip(claim.reliefs, flagged, strict=True)
+            ]
+            undo(cause, replace(claim, reliefs=delivered))
 
     def fell_short(n: int, relief: Relief) -> Bools:
         asked = method.asked(enrollment, relief) * method.credit_per_kw(enrollment, relief)
@@ -56,7 +57,7 @@ def money_missed(method: BasePaymentMethod, claim: PaymentInputs, paid: Payment)
 
     for cause in paid.bound_by:
         undo(cause, replace(claim, waived=[*claim.waived, cause]))
-    undo("cap", replace(claim, waived=[*claim.waived, "cap"], reliefs=[each.uncapped() for each in claim.reliefs]))
+    undo("cap", replace(claim, waived=[*claim.waived, "cap"], reliefs=[relief.uncapped() for relief in claim.reliefs]))
     deliver("late_enrollment", lambda _, relief: relief.absent & joined_late(relief))
     deliver("withdrawal", lambda _, relief: relief.absent & (not joined_late(relief)))
     deliver("missing_data", lambda _, relief: relief.unmeasured)

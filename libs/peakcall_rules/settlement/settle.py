@@ -33,11 +33,14 @@ def settle(facts: Facts, readings: Sequence[DayBlock] | ReadingSource) -> list[S
     statements = []
     for enrollment in facts.enrollments:
         for period in periods:
-            own = [relief for relief in reliefs[enrollment.id] if period.holds(relief.hours.day)]
-            is_adjusted = any(each.enrollment == enrollment.id and period.holds(each.on) for each in facts.adjustments)
-            if own or is_adjusted or program.on(period.start).billing.statements != "months_with_events":
-                claim = PaymentInputs(enrollment.committed_on(period.start), period, program.zone, own)
-                statements.append(_statement(facts, claim, source))
+            period_reliefs = [relief for relief in reliefs[enrollment.id] if period.holds(relief.hours.day)]
+            is_adjusted = any(
+                adjustment.enrollment == enrollment.id and period.holds(adjustment.on)
+                for adjustment in facts.adjustments
+            )
+            if period_reliefs or is_adjusted or program.on(period.start).billing.statements != "months_with_events":
+                inputs = PaymentInputs(enrollment.committed_on(period.start), period, program.zone, period_reliefs)
+                statements.append(_statement(facts, inputs, source))
     return statements
 
 
@@ -48,24 +51,26 @@ def require_payment(program: Program, periods: Sequence[Period]) -> None:
 
 def days_read(facts: Facts) -> set[int]:
     """Return the UTC days whose readings `settle` can ask for."""
-    windows = [hours for each in facts.enrollments for hours in watched_windows(facts.program, each, facts.period)]
+    windows = [
+        hours for enrollment in facts.enrollments for hours in watched_windows(facts.program, enrollment, facts.period)
+    ]
     return days_needed(facts, facts.events) | days_watched(windows)
 
 
-def _statement(facts: Facts, claim: PaymentInputs, source: ReadingSource) -> Statement:
-    program, enrollment, period = facts.program, claim.enrollment, claim.period
+def _statement(facts: Facts, inputs: PaymentInputs, source: ReadingSource) -> Statement:
+    program, enrollment, period = facts.program, inputs.enrollment, inputs.period
     terms = program.on(period.start)
     assert terms.payment
-    payment = terms.payment.pay(claim)
-    events = [_event_result(relief, score) for relief, score in zip(claim.reliefs, payment.scores, strict=True)]
+    payment = terms.payment.pay(inputs)
+    events = [_event_result(relief, score) for relief, score in zip(inputs.reliefs, payment.scores, strict=True)]
     lines = payment.lines + [
-        Line("adjustment", cents(each.amount), each.reason)
-        for each in facts.adjustments
-        if each.enrollment == enrollment.id and period.holds(each.on)
+        Line("adjustment", cents(adjustment.amount), adjustment.reason)
+        for adjustment in facts.adjustments
+        if adjustment.enrollment == enrollment.id and period.holds(adjustment.on)
     ]
     amount = cents(sum((line.amount for line in lines), ZERO))
     warnings = [warning for event in events for warning in _summarize_warnings(event)]
-    warnings += [each for relief in claim.reliefs for each in _late_notices(facts, enrollment.id, relief.event)]
+    warnings += [warning for relief in inputs.reliefs for warning in _late_notices(facts, enrollment.id, relief.event)]
     return Statement(
         enrollment=enrollment.id,
         program=program.id,
@@ -76,14 +81,16 @@ def _statement(facts: Facts, claim: PaymentInputs, source: ReadingSource) -> Sta
         due_on=terms.billing.due_on(period, amount),
         lines=lines,
         payees=split_among_payees(amount, enrollment.payees),
-        missed=money_missed(terms.payment, claim, payment),
+        missed=money_missed(terms.payment, inputs, payment),
         events=events,
         warnings=[*warnings, *payment.warnings, *charging_warnings(program, enrollment, period, source)],
     )
 
 
 def _late_notices(facts: Facts, enrollment_id: str, event: PastEvent) -> Iterator[Finding]:
-    for late in (each for each in event.late_notices if each.enrollment == enrollment_id):
+    for late in event.late_notices:
+        if late.enrollment != enrollment_id:
+            continue
         due, told_at = say_moment(late.deadline, facts.program.zone), late.told_at
         outcome = f"arrived {say_length(told_at - late.deadline)} late" if told_at else "never arrived"
         yield Finding("late_notice", f"Event {event.id}: the {late.rule} was due by {due}, and {outcome}.")

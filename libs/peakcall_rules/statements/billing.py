@@ -28,7 +28,8 @@ class Due(Strict):
 
     def after(self, end: date) -> date:
         if self.on:
-            return date(end.year + (self.on <= (end.month, end.day)), *self.on)
+            year = end.year + 1 if self.on <= (end.month, end.day) else end.year
+            return date(year, *self.on)
         return end + (self.days or 0) * ONE_DAY
 
 
@@ -63,6 +64,6 @@ class Billing(Strict):
 
 def split_among_payees(amount: Decimal, payees: Sequence[Payee]) -> list[Share]:
     """Return each payee's share. The first payee takes the rounding, so that the shares sum to the amount."""
-    others = [Share(each.name, each.percent, cents(amount * each.percent / 100)) for each in payees[1:]]
+    others = [Share(payee.name, payee.percent, cents(amount * payee.percent / 100)) for payee in payees[1:]]
     rest = amount - sum((share.amount for share in others), ZERO)
     return [Share(first.name, first.percent, rest) for first in payees[:1]] + others

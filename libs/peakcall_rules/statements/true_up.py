@@ -37,10 +37,10 @@ def true_up(old_version: int, old: dict[str, Any], new: dict[str, Any]) -> TrueU
 
 
 def _line_changes(old: dict[str, Any], new: dict[str, Any]) -> Iterator[Finding]:
-    for kind in dict.fromkeys(line["kind"] for each in (new, old) for line in each["lines"]):
+    for kind in dict.fromkeys(line["kind"] for version in (new, old) for line in version["lines"]):
         before, after = (
-            sum((Decimal(line["amount"]) for line in each["lines"] if line["kind"] == kind), ZERO)
-            for each in (old, new)
+            sum((Decimal(line["amount"]) for line in version["lines"] if line["kind"] == kind), ZERO)
+            for version in (old, new)
         )
         if before != after:
             yield Finding("line_changed", f"Line {kind} went from {say_money(before)} to {say_money(after)}.")
@@ -54,7 +54,7 @@ def _event_changes(old: dict[str, Any], new: dict[str, Any]) -> Iterator[Finding
             yield Finding("event_added", f"{name} was added, with {say_number(event['performance_kw'], 3)} kW.")
             continue
         if earlier["performance_kw"] != event["performance_kw"]:
-            yield Finding("event_changed", f"{name} {_moved(earlier, event)}.")
+            yield Finding("event_changed", f"{name} {_say_change(earlier, event)}.")
         elif earlier["figures"] != event["figures"]:
             yield Finding("event_changed", f"{name} has the same relief, on other terms or prices.")
         sites = {site["id"]: site for site in earlier["sites"]}
@@ -62,10 +62,10 @@ def _event_changes(old: dict[str, Any], new: dict[str, Any]) -> Iterator[Finding
             was = sites.get(site["id"])
             if was and (key := next((key for key in _CAUSES if was[key] != site[key]), None)):
                 cause = _CAUSES[key].format(old=was["status"], new=site["status"]).replace("_", " ")
-                yield Finding("site_changed", f"{name}, site {site['id']} {_moved(was, site)}: {cause}.")
+                yield Finding("site_changed", f"{name}, site {site['id']} {_say_change(was, site)}: {cause}.")
     for event_id in before:
         yield Finding("event_removed", f"Event {event_id} no longer counts.")
 
 
-def _moved(old: dict[str, Any], new: dict[str, Any]) -> str:
+def _say_change(old: dict[str, Any], new: dict[str, Any]) -> str:
     return f"went from {say_number(old['performance_kw'], 3)} to {say_number(new['performance_kw'], 3)} kW"

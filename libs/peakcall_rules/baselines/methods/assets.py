@@ -43,18 +43,18 @@ class GeneratorOutput(BaseBaselineMethod):
     def compute(self, history: History, hours: Hours) -> Baselines:
         rule, days = self._rule(hours.day), self.days_read(hours.day, history.holidays)
         generators = history.of(history.table.numbers([str(site.generator_site) for site in history.enrolled]))
-        past_kw = _counted(generators.past_kw(hours, days), history.past_kw(hours, days))
+        past_kw = _counted_output_kw(generators.past_kw(hours, days), history.past_kw(hours, days))
         alike = [self._rule(day) is rule for day in days]
-        verdicts, _ = rule.choose(history, hours, days, alike, past_kw)
+        selection, _ = rule.choose(history, hours, days, alike, past_kw)
         load_kw = history.load_kw(hours)
-        output_kw = _counted(generators.load_kw(hours), load_kw)
-        baseline_kw = load_kw + output_kw - rule.mean(past_kw, verdicts.used)
-        return Baselines(baseline_kw, load_kw, history.gaps(output_kw, len(hours)), verdicts)
+        output_kw = _counted_output_kw(generators.load_kw(hours), load_kw)
+        baseline_kw = load_kw + output_kw - rule.mean(past_kw, selection.used)
+        return Baselines(baseline_kw, load_kw, history.gaps(output_kw, len(hours)), selection)
 
     def _rule(self, day: date) -> DayRule:
         return self.weekday if day.weekday() < SATURDAY else self.weekend
 
 
-def _counted(generator_kw: Floats, net_kw: Floats) -> Floats:
+def _counted_output_kw(generator_kw: Floats, net_kw: Floats) -> Floats:
     """Return the generator's output, less whatever the site exported."""
     return np.maximum(-generator_kw + np.minimum(net_kw, 0), 0)

@@ -33,13 +33,13 @@ class AverageCoincidentLoad(BaseBaselineMethod):
         flat_kw = np.take_along_axis(peak_kw, order, axis=1).mean(axis=1)
 
         dates = [hour.astimezone(hours.zone).date() for hour in peaks]
-        verdicts = DaySelection(len(history), list(dict.fromkeys(dates)))
-        kept = np.zeros(verdicts.codes.shape, dtype=bool)
-        np.put_along_axis(kept, np.array([verdicts.days.index(day) for day in dates])[order], True, axis=1)
-        verdicts.skip("not_among_highest", ~kept)
+        selection = DaySelection(len(history), list(dict.fromkeys(dates)))
+        kept = np.zeros(selection.codes.shape, dtype=bool)
+        np.put_along_axis(kept, np.array([selection.days.index(day) for day in dates])[order], True, axis=1)
+        selection.skip("not_among_highest", ~kept)
         load_kw = history.load_kw(hours)
         result = Baselines(
-            flat_kw[:, None] + np.zeros_like(load_kw), load_kw, history.gaps(load_kw, len(hours)), verdicts
+            flat_kw[:, None] + np.zeros_like(load_kw), load_kw, history.gaps(load_kw, len(hours)), selection
         )
         note = Finding("peak_hours_missing", "Some of the system's peak hours have no reading.")
         result.notes.append((np.isnan(peak_kw).sum(axis=1) > 0, note))

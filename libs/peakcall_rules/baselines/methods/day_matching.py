@@ -59,21 +59,21 @@ class DayMatching(BaseBaselineMethod):
             return kw[~gap].sum(axis=0, keepdims=True) if self.pooled else kw
 
         choosing = history.of(history.sites[~gap]) if self.pooled and not gap.all() else history
-        verdicts, found = rule.choose(choosing, hours, days, alike, pool(past_kw))
-        verdicts.codes = np.broadcast_to(verdicts.codes, (len(history), len(days)))
-        mean_kw = rule.mean(past_kw, verdicts.used)
-        result = Baselines(mean_kw[:, :count], load_kw[:, :count], gap, verdicts)
+        selection, usable_count = rule.choose(choosing, hours, days, alike, pool(past_kw))
+        selection.codes = np.broadcast_to(selection.codes, (len(history), len(days)))
+        mean_kw = rule.mean(past_kw, selection.used)
+        result = Baselines(mean_kw[:, :count], load_kw[:, :count], gap, selection)
         few = Finding("few_baseline_days", f"Fewer than the {rule.wanted} days sought were usable.")
-        result.notes.append(((found < rule.wanted) & ~gap & verdicts.used.any(axis=1), few))
+        result.notes.append(((usable_count < rule.wanted) & ~gap & selection.used.any(axis=1), few))
 
         if self.adjustment:
             usual_kw, actual_kw = (pool(kw[:, count:]).mean(axis=1) for kw in (mean_kw, load_kw))
             chosen = self._first_of_day(history) or self.adjustment.compare(usual_kw, actual_kw)
-            raw, value = (np.broadcast_to(each, len(history)) for each in (chosen.raw, chosen.value))
+            raw, value = (np.broadcast_to(values, len(history)) for values in (chosen.raw, chosen.value))
             result.adjustment = AppliedAdjustment(chosen.kind, raw, value)
             result.kw, result.uncapped_kw = adjust(result.kw, result.adjustment)
         if self.cap_at_peak:
-            peak_kw = _peak_kw(history, hours, days, verdicts.used)
+            peak_kw = _peak_kw(history, hours, days, selection.used)
             result.peak_kw = np.where(peak_kw > 0, peak_kw, np.inf)
             result.notes.append(((peak_kw <= 0) & ~gap, _NO_CAP))
         return result
@@ -81,16 +81,18 @@ class DayMatching(BaseBaselineMethod):
     def _candidates(self, day: date, holidays: HolidayCalendar) -> tuple[DayRule, list[date], list[bool]]:
         """Return the rule for an event on `day`, the earlier days in reach, and whether each is of the same type."""
 
-        def day_of_week(each: date, holiday_as_sunday: bool) -> int:
-            is_moved = holiday_as_sunday and each.weekday() < SATURDAY and holiday_on(each, holidays)
-            return SUNDAY if is_moved else each.weekday()
+        def day_of_week(of: date, holiday_as_sunday: bool) -> int:
+            is_moved = holiday_as_sunday and of.weekday() < SATURDAY and holiday_on(of, holidays)
+            return SUNDAY if is_moved else of.weekday()
 
-        own = day_of_week(day, self.holiday_event_as == "sunday")
-        rule = self.weekday if own < SATURDAY else self.weekend
+        event_weekday = day_of_week(day, self.holiday_event_as == "sunday")
+        is_workday = event_weekday < SATURDAY
+        rule = self.weekday if is_workday else self.weekend
         days = days_before(day, rule.lookback_days)
-        others = [day_of_week(each, self.holidays_are_weekend_days) for each in days]
-        alike = [each == own if rule.same_day_of_week else (each < SATURDAY) == (own < SATURDAY) for each in others]
-        return rule, days, alike
+        weekdays = [day_of_week(earlier, self.holidays_are_weekend_days) for earlier in days]
+        if rule.same_day_of_week:
+            return rule, days, [weekday == event_weekday for weekday in weekdays]
+        return rule, days, [(weekday < SATURDAY) == is_workday for weekday in weekdays]
 
     def _first_of_day(self, history: History) -> AppliedAdjustment | None:
         """Return the adjustment of the day's first event, if this event is to reuse it."""

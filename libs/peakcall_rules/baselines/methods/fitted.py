@@ -52,20 +52,21 @@ class Fitted(BaseBaselineMethod):
         past_kw, load_kw = history.past_kw(needed, days), history.load_kw(needed)
 
         is_workday = hours.day.weekday() < SATURDAY and not holiday_on(hours.day, history.holidays)
-        verdicts = DaySelection(len(history), days)
-        verdicts.skip("other_day_type", ((day.weekday() < SATURDAY) != is_workday for day in days))
-        verdicts.skip_unusual(history)
-        verdicts.skip("missing_data", has_gap(past_kw))
-        verdicts.skip("too_few_days", (verdicts.used.sum(axis=1) < self.min_days)[:, None])
+        selection = DaySelection(len(history), days)
+        selection.skip("other_day_type", ((day.weekday() < SATURDAY) != is_workday for day in days))
+        selection.skip_unusual(history)
+        selection.skip("missing_data", has_gap(past_kw))
+        selection.skip("too_few_days", (selection.used.sum(axis=1) < self.min_days)[:, None])
 
         ages = np.arange(1, len(days) + 1)
-        weights = verdicts.used * 0.5 ** (ages / self.half_life_days) * np.where(ages % 7, 1, self.same_weekday_weight)
+        weights = selection.used * 0.5 ** (ages / self.half_life_days) * np.where(ages % 7, 1, self.same_weekday_weight)
         kw, cv_rmse = np.full((len(history), count), np.nan), np.full(len(history), np.nan)
-        if (rows := verdicts.used.any(axis=1) & ~has_gap(load_kw[:, count:])).any():
+        rows = selection.used.any(axis=1) & ~has_gap(load_kw[:, count:])
+        if rows.any():
             known_kw = np.nan_to_num(past_kw[rows])
             fit = self._fit(known_kw[:, :, count:], known_kw[:, :, :count], weights[rows], load_kw[rows, count:])
             kw[rows], cv_rmse[rows] = fit
-        return Baselines(kw, load_kw[:, :count], history.gaps(load_kw, count), verdicts, fit={"cv_rmse": cv_rmse})
+        return Baselines(kw, load_kw[:, :count], history.gaps(load_kw, count), selection, fit={"cv_rmse": cv_rmse})
 
     def _fit(self, early_kw: Floats, event_kw: Floats, weights: Floats, today_kw: Floats) -> tuple[Floats, Floats]:
         """Return each site's prediction, and its error on the fitted days. Past loads are sites × days × hours."""

@@ -51,10 +51,10 @@ class ControlGroup(BaseBaselineMethod):
         days = self.days_read(hours.day, history.holidays)
         treated = _mean_of_sites(history.past_kw(hours, days)[~gap])
         control = _mean_of_sites(controls.past_kw(hours, days)[usable])
-        verdicts = DaySelection(1, days)
-        verdicts.skip_unusual(history)
-        verdicts.skip("missing_data", has_gap(treated + control))
-        [used] = verdicts.used
+        selection = DaySelection(1, days)
+        selection.skip_unusual(history)
+        selection.skip("missing_data", has_gap(treated + control))
+        [used] = selection.used
         x, y = control[used].ravel(), treated[used].ravel()
         slope = cv_rmse = np.nan
         if used.sum() >= self.min_days and x.any() and y.mean() > 0:
@@ -63,10 +63,12 @@ class ControlGroup(BaseBaselineMethod):
             usable.sum() >= self.min_sites and self.min_slope <= slope <= self.max_slope and cv_rmse < self.max_cv_rmse
         )
 
-        verdicts.codes = np.broadcast_to(verdicts.codes, (len(history), len(days)))
+        selection.codes = np.broadcast_to(selection.codes, (len(history), len(days)))
         kw = np.zeros_like(load_kw) + (_mean_of_sites(control_kw[usable]) if valid else np.nan)
         fit = {"slope": slope, "cv_rmse": cv_rmse, "control_sites": usable.sum()}
-        result = Baselines(kw, load_kw, gap, verdicts, fit={k: np.full(len(history), float(v)) for k, v in fit.items()})
+        result = Baselines(
+            kw, load_kw, gap, selection, fit={k: np.full(len(history), float(v)) for k, v in fit.items()}
+        )
         note = Finding("control_group_invalid", "The control group is too small, or does not track these sites.")
         result.notes.append((np.full(len(history), not valid), note))
         return result
@@ -92,18 +94,22 @@ class Sampling(BaseBaselineMethod):
 
     def compute(self, history: History, hours: Hours) -> Baselines:
         sampled = np.array([site.sampled for site in history.enrolled])
-        own = self.baseline.compute(history, hours)
-        measured = sampled & ~own.gap & ~has_gap(own.kw)
+        individual = self.baseline.compute(history, hours)
+        measured = sampled & ~individual.gap & ~has_gap(individual.kw)
         needed = self.sample_size(len(history))
         enough = measured.sum() >= needed
         kw, load_kw = (
-            np.where(measured[:, None] & enough, each, _mean_of_sites(each[measured]) if enough else np.nan)
-            for each in (own.kw, own.load_kw)
+            np.where(measured[:, None] & enough, site_kw, _mean_of_sites(site_kw[measured]) if enough else np.nan)
+            for site_kw in (individual.kw, individual.load_kw)
         )
         small = Finding("sample_too_small", f"{measured.sum()} sampled sites could be measured, and {needed} must be.")
-        notes = [(flags & measured, note) for flags, note in own.notes] + [(np.full(len(history), not enough), small)]
+        notes = [(flags & measured, note) for flags, note in individual.notes] + [
+            (np.full(len(history), not enough), small)
+        ]
         notes.append((~measured & enough, Finding("extrapolated", "It is given the sample's mean.")))
-        return replace(own, kw=kw, load_kw=load_kw, gap=np.zeros_like(own.gap), uncapped_kw=None, notes=notes)
+        return replace(
+            individual, kw=kw, load_kw=load_kw, gap=np.zeros_like(individual.gap), uncapped_kw=None, notes=notes
+        )
 
 
 def _mean_of_sites(kw: Floats) -> Floats:

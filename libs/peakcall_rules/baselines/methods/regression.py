@@ -40,19 +40,19 @@ class Regression(BaseBaselineMethod):
         days, clock = self.days_read(hours.day, history.holidays), hours.whole_day()
         past_kw, all_f = history.past_kw(clock, days), history.temperature_f(clock, [hours.day, *days])
         today_f, past_f = all_f[:, 0], all_f[:, 1:]
-        verdicts = DaySelection(len(history), days)
-        verdicts.skip_unusual(history)
-        verdicts.skip("missing_data", (~np.isnan(past_kw)).sum(axis=2) == 0)
-        verdicts.skip("missing_weather", (~np.isnan(past_kw + past_f)).sum(axis=2) == 0)
-        verdicts.skip("too_few_days", (verdicts.used.sum(axis=1) < self.min_days)[:, None])
+        selection = DaySelection(len(history), days)
+        selection.skip_unusual(history)
+        selection.skip("missing_data", (~np.isnan(past_kw)).sum(axis=2) == 0)
+        selection.skip("missing_weather", (~np.isnan(past_kw + past_f)).sum(axis=2) == 0)
+        selection.skip("too_few_days", (selection.used.sum(axis=1) < self.min_days)[:, None])
 
         slots = np.array([day.weekday() * 24 for day in days])[:, None] + np.arange(24)
         distance = np.broadcast_to(np.arange(1, len(days) + 1)[:, None], slots.shape)
         weights = self.weight_days**2 / (self.weight_days**2 + distance**2)
         clock_kw = np.full((len(history), 24), np.nan)
         cv_rmse, bias = np.full((2, len(history)), np.nan)
-        for row in np.flatnonzero(verdicts.used.any(axis=1)):
-            train = verdicts.used[row][:, None] & ~np.isnan(past_kw[row] + past_f[row])
+        for row in np.flatnonzero(selection.used.any(axis=1)):
+            train = selection.used[row][:, None] & ~np.isnan(past_kw[row] + past_f[row])
             kw = past_kw[row][train]
             asked_slots = np.append(slots[train], hours.day.weekday() * 24 + np.arange(24))
             predicted = self._predict(kw, weights[train], asked_slots, np.append(past_f[row][train], today_f[row]))
@@ -66,7 +66,7 @@ class Regression(BaseBaselineMethod):
         event_kw[has_gap(event_kw)] = np.nan
         load_kw = history.load_kw(hours)
         fit = {"cv_rmse": cv_rmse, "bias": bias}
-        result = Baselines(event_kw, load_kw, history.gaps(load_kw, len(hours)), verdicts, fit=fit)
+        result = Baselines(event_kw, load_kw, history.gaps(load_kw, len(hours)), selection, fit=fit)
         outside = shares.sum(axis=0) == 0
         lacks_weather = has_gap(today_f[:, ~outside]) | ((~has_gap(past_f)).sum(axis=1) < self.min_days)
         result.notes.append((lacks_weather & has_gap(event_kw), _NO_WEATHER))
@@ -86,7 +86,8 @@ class Regression(BaseBaselineMethod):
         parts = temperature_parts(temperature_f, self._knots(temperature_f[trained]))
         predicted = np.full(len(slots), np.nan)
         for mode in (occupied, ~occupied):
-            if (rows := mode[trained]).any():
+            rows = mode[trained]
+            if rows.any():
                 level, slopes = _fit(kw[rows], weights[rows], slots[trained][rows], parts[trained][rows])
                 predicted[mode] = level[slots[mode]] + parts[mode] @ slopes
         return predicted

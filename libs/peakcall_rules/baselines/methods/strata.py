@@ -58,17 +58,17 @@ class StratifiedSample(BaseBaselineMethod):
         metered = np.ones(len(history), dtype=bool)
         for rows in groups:
             metered[rows] = sampled[rows]
-        result = _spread(self._of_meters(history.of(history.sites[metered]), hours), metered)
+        result = _widen_to_all_sites(self._metered_baselines(history.of(history.sites[metered]), hours), metered)
         measured = ~result.gap & ~has_gap(result.kw)
         result.extrapolated, too_few = np.zeros((2, len(history)), dtype=bool)
         for rows in groups:
-            own, rest = rows[measured[rows]], rows[~measured[rows]]
-            if len(own) < min(self.min_measured, len(rows)):
+            sample, rest = rows[measured[rows]], rows[~measured[rows]]
+            if len(sample) < min(self.min_measured, len(rows)):
                 too_few[rest] = True
                 continue
             result.extrapolated[rest], result.gap[rest] = True, False
             for kw in (result.kw, result.load_kw):
-                kw[rest] = kw[own].mean(axis=0)
+                kw[rest] = kw[sample].mean(axis=0)
         result.notes += [(sampled & result.extrapolated, _LEFT_OUT), (too_few, _TOO_FEW)]
         return result
 
@@ -79,7 +79,7 @@ class StratifiedSample(BaseBaselineMethod):
         peaks = [hour for hour in self.peak_hours if like and like.holds(hour.date())]
         return AverageCoincidentLoad(peak_hours=peaks, highest=self.highest) if peaks else None
 
-    def _of_meters(self, history: History, hours: Hours) -> Baselines:
+    def _metered_baselines(self, history: History, hours: Hours) -> Baselines:
         result = self.baseline.compute(history, hours)
         if coincident := self._coincident(hours.day):
             flat = coincident.compute(history, hours)
@@ -94,7 +94,7 @@ class StratifiedSample(BaseBaselineMethod):
         return result
 
 
-def _spread(some: Baselines, rows: np.ndarray) -> Baselines:
+def _widen_to_all_sites(metered: Baselines, rows: np.ndarray) -> Baselines:
     """Widen the baselines of the metered sites to all sites. `rows` flags the metered sites."""
 
     def among_all(values: np.ndarray, blank: float = np.nan) -> Floats:
@@ -102,14 +102,16 @@ def _spread(some: Baselines, rows: np.ndarray) -> Baselines:
         whole[rows] = values
         return whole
 
-    some.verdicts.codes = among_all(some.verdicts.codes, NOT_CONSIDERED).astype(np.int16)
-    adjusted = some.adjustment
+    metered.verdicts.codes = among_all(metered.verdicts.codes, NOT_CONSIDERED).astype(np.int16)
+    adjusted = metered.adjustment
+    if adjusted:
+        adjusted = AppliedAdjustment(adjusted.kind, among_all(adjusted.raw), among_all(adjusted.value))
     return Baselines(
-        among_all(some.kw),
-        among_all(some.load_kw),
-        among_all(some.gap, False).astype(bool),
-        some.verdicts,
-        adjusted and AppliedAdjustment(adjusted.kind, among_all(adjusted.raw), among_all(adjusted.value)),
-        fit={name: among_all(values) for name, values in some.fit.items()},
-        notes=[(among_all(flags, False).astype(bool), note) for flags, note in some.notes],
+        among_all(metered.kw),
+        among_all(metered.load_kw),
+        among_all(metered.gap, False).astype(bool),
+        metered.verdicts,
+        adjusted,
+        fit={name: among_all(values) for name, values in metered.fit.items()},
+        notes=[(among_all(flags, False).astype(bool), note) for flags, note in metered.notes],
     )

@@ -21,9 +21,9 @@ from peakcall_rules.settlement.measure_relief import measure_relief
 from peakcall_rules.settlement.reconciliation.known_mistakes import Outcome, outcomes_of_known_mistakes, time_shift
 from peakcall_rules.settlement.reconciliation.their_file import TheirFigures
 
-# Others round their figures, often to a tenth of a kW or to four digits.
+# Other parties round their figures, often to a tenth of a kW or to four digits.
 _TOLERANCE_KW, _TOLERANCE_SHARE = 0.06, 0.0005
-_NAMES = ("baseline_kw", "load_kw", "performance_kw")
+_COMPARED_FIGURES = ("baseline_kw", "load_kw", "performance_kw")
 
 
 @dataclass(frozen=True)
@@ -62,12 +62,18 @@ class Reconciliation:
 
 def reconcile(facts: Facts, source: ReadingSource, period: Period, theirs: TheirFigures) -> Reconciliation:
     """Compare the other party's figures with the relief measured here. `facts` must hold one enrollment."""
-    events = sorted((e for e in facts.events if period.holds(facts.program.day_of(e.start))), key=lambda e: e.start)
+    events = sorted(
+        (event for event in facts.events if period.holds(facts.program.day_of(event.start))),
+        key=lambda event: event.start,
+    )
     [reliefs] = measure_relief(facts, source, events).values()
-    owner = _owners(theirs, [relief.hours for relief in reliefs])
-    compared = [_Comparison(facts, source, each, theirs, owner == n).result() for n, each in enumerate(reliefs)]
+    event_of_row = _events_of_rows(theirs, [relief.hours for relief in reliefs])
+    compared = [
+        _EventComparison(facts, source, relief, theirs, event_of_row == n).result() for n, relief in enumerate(reliefs)
+    ]
     warnings = list(theirs.warnings)
-    if (stray := owner < 0).any():
+    stray = event_of_row < 0
+    if stray.any():
         first = say_moment(
             datetime.fromtimestamp(int(theirs.starts[stray].min()), facts.program.zone), facts.program.zone
         )
@@ -78,7 +84,7 @@ def reconcile(facts: Facts, source: ReadingSource, period: Period, theirs: Their
     return Reconciliation(all(event.agrees for event in compared), amount, compared, warnings)
 
 
-def _owners(theirs: TheirFigures, events: Sequence[Hours]) -> np.ndarray:
+def _events_of_rows(theirs: TheirFigures, events: Sequence[Hours]) -> np.ndarray:
     """Return each row's event, or -1. The nearest event within 15 minutes counts, since their times may be off."""
     if not events:
         return np.full(len(theirs.starts), -1)
@@ -93,7 +99,7 @@ def _close(ours: Floats, theirs: Floats, scale: Floats) -> Bools:
     return close
 
 
-class _Comparison:
+class _EventComparison:
     def __init__(self, facts: Facts, source: ReadingSource, relief: Relief, theirs: TheirFigures, near: Bools) -> None:
         self._facts, self._source, self._theirs = facts, source, theirs
         self._event: PastEvent = relief.event
@@ -109,7 +115,7 @@ class _Comparison:
             starts, ends = theirs.starts[near].min(), theirs.ends[near].max()
             self._shift = int(starts - hours.starts[0]) if ends - starts == hours.seconds.sum() else 0
         self._rows = near if self._shift else near & hours.overlap_seconds(theirs.starts, theirs.ends).any(axis=0)
-        self._their_kw = [theirs.hourly_kw(name, self._rows, hours, self._shift) for name in _NAMES]
+        self._their_kw = [theirs.hourly_kw(name, self._rows, hours, self._shift) for name in _COMPARED_FIGURES]
 
     def result(self) -> EventCompared:
         reported = np.asarray(~np.isnan(self._their_kw).all(axis=0))
@@ -125,10 +131,10 @@ class _Comparison:
     def _matches(self, outcome: Outcome) -> Bools:
         baseline_kw, load_kw, performance_kw = self._their_kw
         scale = outcome.baseline_kw
-        # They may give performance at the meter or after losses, and may floor it at zero.
-        spellings = [outcome.relief_kw, outcome.relief_kw * self._credit]
-        spellings += [np.maximum(kw, 0) for kw in spellings]
-        performs = np.any([_close(kw, performance_kw, scale) for kw in spellings], axis=0)
+        # The other party may give performance at the meter or after losses, and may floor it at zero.
+        relief_variants = [outcome.relief_kw, outcome.relief_kw * self._credit]
+        relief_variants += [np.maximum(kw, 0) for kw in relief_variants]
+        performs = np.any([_close(kw, performance_kw, scale) for kw in relief_variants], axis=0)
         matches: Bools = _close(outcome.baseline_kw, baseline_kw, scale) & _close(outcome.load_kw, load_kw, scale)
         return matches & performs  # type: ignore[no-any-return]
 
@@ -139,7 +145,8 @@ class _Comparison:
         if agrees:
             return self._unsettled()
         empty = (performance_kw == 0) & (np.nan_to_num(load_kw) == 0) & ~self._matches(self._ours)
-        if (lost := ~reported | empty).all():
+        lost = ~reported | empty
+        if lost.all():
             return [Finding("meter_data_lost", "They show no load and no delivery: the meter data did not reach them.")]
         causes = [time_shift(self._shift // 60)] if self._shift else []
         if lost.any():
@@ -161,9 +168,8 @@ class _Comparison:
         if not self._theirs.has("imbalance_kwh", self._rows):
             return []
         dispatched, _, delivered, undelivered = self._energies()
-        if undelivered <= max(dispatched - delivered, ZERO) + exact(
-            _TOLERANCE_KW + _TOLERANCE_SHARE * float(dispatched)
-        ):
+        tolerance = exact(_TOLERANCE_KW + _TOLERANCE_SHARE * float(dispatched))
+        if undelivered <= max(dispatched - delivered, ZERO) + tolerance:
             return []
         code = "meter_data_lost" if undelivered >= dispatched * Decimal("0.999") else "partly_lost"
         return [Finding(code, "They measured the delivery, but did not pass it all on to their settlement.")]
@@ -195,14 +201,19 @@ def make_whole(
     causes: set[str], charge: Decimal, dispatched: Decimal, ours: Decimal, theirs: Decimal, undelivered: Decimal
 ) -> tuple[Decimal, str]:
     """Scale the ISO's net charge by the share of the dispatched energy that the ISO failed to credit."""
-    n, (d, p, i, u) = say_money(charge), (say_number(kwh, 3) for kwh in (dispatched, ours, theirs, undelivered))
+    charge_text = say_money(charge)
+    dispatched_text, ours_text, theirs_text, undelivered_text = (
+        say_number(kwh, 3) for kwh in (dispatched, ours, theirs, undelivered)
+    )
     if "meter_data_lost" in causes:
         if ours <= 0:
-            return cents(ZERO), f"nothing: the delivery measured here is {p} kWh"
-        return cents(charge * ours / dispatched), f"{n} × {p} ÷ {d} kWh"
+            return cents(ZERO), f"nothing: the delivery measured here is {ours_text} kWh"
+        return cents(charge * ours / dispatched), f"{charge_text} × {ours_text} ÷ {dispatched_text} kWh"
+    arithmetic = f"{charge_text} × ({ours_text} − {theirs_text}) ÷ {dispatched_text}"
     if "partly_lost" in causes:
-        return cents(charge * (ours - theirs) * undelivered / dispatched**2), f"{n} × ({p} − {i}) ÷ {d} × {u} ÷ {d} kWh"
-    return cents(charge * (ours - theirs) / dispatched), f"{n} × ({p} − {i}) ÷ {d} kWh"
+        amount = charge * (ours - theirs) * undelivered / dispatched**2
+        return cents(amount), f"{arithmetic} × {undelivered_text} ÷ {dispatched_text} kWh"
+    return cents(charge * (ours - theirs) / dispatched), f"{arithmetic} kWh"
 
 
 def _figures(columns: Sequence[Floats], hour: int) -> Figures:

@@ -41,14 +41,15 @@ def outcomes_of_known_mistakes(
     yield [forgot], measure_outcome(_forgetting(facts, event), source, event)
     yield [holiday, forgot], measure_outcome(_without_holidays(_forgetting(facts, event)), source, event)
     # A re-registration loses the events before some day, and keeps those after it.
-    for kept in sorted((each for each in facts.events if each.start < event.start), key=lambda each: each.start)[:0:-1]:
+    earlier = sorted((other for other in facts.events if other.start < event.start), key=lambda other: other.start)
+    for kept in reversed(earlier[1:]):
         if event.start - kept.start < timedelta(days=60):
             since = Finding(forgot.code, f"{forgot.message} They know only those from event {kept.id} on.")
             yield [since], measure_outcome(_forgetting(facts, kept), source, event)
     for minutes in (5, -5, 15, -15, 60, -60):
         shift = timedelta(minutes=minutes)
         moved = event.model_copy(update={"start": event.start + shift, "end": event.end + shift})
-        others = [each for each in facts.events if each.id != event.id]
+        others = [other for other in facts.events if other.id != event.id]
         yield [time_shift(minutes)], measure_outcome(replace(facts, events=[*others, moved]), source, moved)
 
 
@@ -57,12 +58,12 @@ def time_shift(minutes: int) -> Finding:
 
 
 def _without_holidays(facts: Facts) -> Facts:
-    terms = [(day, each.model_copy(update={"holidays": "none"})) for day, each in facts.program.dated_terms]
+    terms = [(day, day_terms.model_copy(update={"holidays": "none"})) for day, day_terms in facts.program.dated_terms]
     return replace(facts, program=replace(facts.program, dated_terms=terms))
 
 
 def _forgetting(facts: Facts, first_kept: PastEvent) -> Facts:
     since = facts.program.day_of(first_kept.start)
-    events = [each for each in facts.events if facts.program.day_of(each.start) >= since]
+    events = [event for event in facts.events if facts.program.day_of(event.start) >= since]
     excluded = [day for day in facts.excluded_days if day.reason != OTHER_EVENT or day.date >= since]
     return replace(facts, events=events, excluded_days=excluded)

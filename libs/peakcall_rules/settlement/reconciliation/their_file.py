@@ -64,10 +64,12 @@ def _figures(reader: NamedReader) -> TheirFigures:
 
 
 def _refuse_overlaps(lines: Ints, sites: Ints, starts: Ints, ends: Ints) -> None:
-    if (empty := ends <= starts).any():
+    empty = ends <= starts
+    if empty.any():
         raise MeterFileError("bad_interval", "the row must end after it starts.", int(lines[np.argmax(empty)]))
     order = np.lexsort((starts, sites))
-    if (overlap := (np.diff(sites[order]) == 0) & (starts[order][1:] < ends[order][:-1])).any():
+    overlap = (np.diff(sites[order]) == 0) & (starts[order][1:] < ends[order][:-1])
+    if overlap.any():
         earlier, later = lines[order[np.argmax(overlap) :][:2]].tolist()
         cause = f"the row overlaps the one on line {earlier}. If they are for different sites, add a site column."
         raise MeterFileError("overlapping_readings", cause, later)
