@@ -52,7 +52,7 @@ def test_the_exit_fee_is_a_tenth_of_the_rate_for_each_kw_and_year_left(kw, amoun
 
 @pytest.mark.parametrize(("year", "day"), [(2027, 15), (2028, 17), (2034, 16)])
 def test_the_exit_fee_is_due_january_15_or_the_next_weekday(year, day):
-    """It is a Friday, a Saturday and a Sunday in these years."""
+    """The due date is a Friday, a Saturday and a Sunday in these years."""
     assert exit_fee_due(RULES, season_starting_in(PROGRAM, year)) == date(year, 1, day)
 
 

@@ -168,7 +168,7 @@ def test_a_forgotten_event_day_is_recognized():
 
 
 def test_a_holiday_taken_for_a_weekday_is_recognized():
-    """Its 200 kW among the ten days make the baseline 470."""
+    """The holiday's 200 kW among the ten days make the baseline 470."""
     facts, blocks = settling.facts("pge-ssp2", [award(13)], site((at(5, "14:00"), at(5, "16:00"), 300)), period=JULY)
     text = f"start,end,baseline_kw\n{at(13, '14:00').isoformat()},{at(13, '16:00').isoformat()},470"
     [event] = reconcile(facts, lambda _: blocks, JULY, read_their_file(text.encode(), ReadOptions())).events

@@ -28,7 +28,7 @@ GENERATOR = {
 
 
 def found(program, applied_on="2027-03-01", **fields):
-    """For the season that 2027-06-15 is in, or the next. A warning's code ends in a question mark."""
+    """Return the codes for the season that holds 2027-06-15, or the next. A warning's code ends in a question mark."""
     program = PROGRAMS[program] if isinstance(program, str) else program
     season = program.season_from(date(2027, 6, 15))
     against = application_reasons(program, Application(**form("a", **fields)), season, date.fromisoformat(applied_on))

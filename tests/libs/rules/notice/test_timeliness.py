@@ -16,7 +16,7 @@ def at(hours):
 
 
 def history(*changes):
-    """Each is a change, when it was made, and the start. Notice is due 21 h before, and confirmation 2 h."""
+    """Each step is a change, its time, and the start. Notice is due 21 h before, and confirmation 2 h."""
     return [
         Version(number, change, at(start), at(made), at(start - 21), at(start - 2))
         for number, (change, made, start) in enumerate(changes, 1)
