@@ -16,6 +16,7 @@ from peakcall_console.directory import merge
 from peakcall_contracts.topics import METERING, TOPICS
 from peakcall_runtime.app import create_app
 from peakcall_runtime.config.settings import Settings
+from peakcall_runtime.service import Runtime
 
 ROOT = Path(__file__).parents[1]
 
@@ -44,7 +45,7 @@ def openapi() -> dict[str, Any]:
     nowhere = SecretStr("")
     settings = Settings.model_construct(sandbox=True, database_url=nowhere, kafka_bootstrap="", secret=nowhere)
     services = [replace(import_module(f"peakcall_{name}.app").service(), front=None) for name in SERVICES]
-    return merge({each.name: create_app(each, settings).openapi() for each in services})
+    return merge({each.name: create_app(Runtime(each, settings)).openapi() for each in services})
 
 
 def _prose(comment: str) -> str:

@@ -78,7 +78,7 @@ def compete(world: World) -> None:
 
 
 def nominate(world: World) -> None:
-    resource = world.enroll("resource", PGE, 200, rate=None, qualified_kw=200)
+    resource = world.legacy_enroll("resource", PGE, 200, rate=None, qualified_kw=200)
     world.api.send("PUT", f"/programs/{PGE}/net-benefits/{YEAR}-08", json={"on_peak": 45, "off_peak": 35})
     world.api.send("PUT", f"/resources/{resource}/nominations/{YEAR}-08", json={"kw": 200})
     hours = {"start": f"{YEAR}-08-10T14:00:00-07:00", "end": f"{YEAR}-08-10T18:00:00-07:00"}
@@ -88,7 +88,7 @@ def nominate(world: World) -> None:
 
 def play_event(world: World) -> dict[str, str]:
     """acme sheds 95 of its 100 kW, and quiet never answers. Gives what acme keeps."""
-    api, acme, quiet, homes = world.api, world.enroll("acme"), world.enroll("quiet"), Homes(world)
+    api, acme, quiet, homes = world.api, world.legacy_enroll("acme"), world.legacy_enroll("quiet"), Homes(world)
     world.set_contacts(acme, {"phone": world.phone(), "channels": ["email", "sms"]}, {})
     ven = world.ven(acme)
     device = RawVen(world, ven)

@@ -1,9 +1,13 @@
 from contextlib import ExitStack, closing
+from datetime import UTC, datetime
 from itertools import count
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from peakcall_cli.stack import SERVICES
+from tests.harness.system import one_process_harness
 from tests.support.browser import chromium, new_page
 from tests.support.stacks import new_stack
 from tests.support.world import World
@@ -14,22 +18,44 @@ settings.load_profile("seeded")
 # In the future, because a real VEN does not answer an event that has ended by its own clock.
 FIRST_YEAR = 2036
 LAST_YEAR = 2084
+SANDBOX_OPTIONS = ["--sandbox", "--clock", f"{FIRST_YEAR}-01-01T00:00:00Z"]
+SETTINGS = {"OPERATOR_EMAILS": "control@example.com"}
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--processes",
+        action="store_true",
+        help="Run the services' tests against `peakcall up`, with a process for each service and a real broker.",
+    )
+    parser.addoption(
+        "--shuffle",
+        type=int,
+        metavar="SEED",
+        help="In one process, deliver every message twice, and shuffle those that travel together across keys.",
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("processes"):
+        left_out = {item for item in items if "bus" in item.fixturenames or item.get_closest_marker("one_process")}
+        config.hook.pytest_deselected(items=list(left_out))
+        items[:] = [item for item in items if item not in left_out]
 
 
 @pytest.fixture(scope="session")
 def sandboxes(tmp_path_factory):
     """One running system is shared, until its clock nears the last year that peakcall takes."""
 
-    def turns():
-        options = ["--sandbox", "--clock", f"{FIRST_YEAR}-01-01T00:00:00Z"]
+    def in_turn():
         while True:
-            with new_stack(tmp_path_factory.mktemp("sandbox"), options, OPERATOR_EMAILS="control@example.com") as stack:
+            with new_stack(tmp_path_factory.mktemp("sandbox"), SANDBOX_OPTIONS, **SETTINGS) as stack:
                 stack.years = count(FIRST_YEAR)
                 while (year := next(stack.years)) <= LAST_YEAR:
                     stack.years = count(year)
                     yield stack
 
-    with closing(turns()) as stacks:
+    with closing(in_turn()) as stacks:
         yield stacks
 
 
@@ -38,11 +64,37 @@ def sandbox(sandboxes):
     return next(sandboxes)
 
 
+@pytest.fixture(scope="session")
+def harness(tmp_path_factory):
+    with one_process_harness(tmp_path_factory.mktemp("harness"), datetime(FIRST_YEAR, 1, 1, tzinfo=UTC)) as harness:
+        yield harness
+
+
 @pytest.fixture
-def world(sandbox):
-    """The clock only moves forward, so each test gets a season of its own."""
-    with World(sandbox, next(sandbox.years)) as world:
-        yield world
+def world(request, tmp_path):
+    """A season of its own: in one process for the services' tests, and in `peakcall up` for all others."""
+    marker = request.node.get_closest_marker
+    own_settings = marker("settings").kwargs if marker("settings") else {}
+    is_of_a_service = Path(__file__).parent / "services" in request.path.parents or marker("services")
+    with ExitStack() as cleanup:
+        if is_of_a_service and not request.config.getoption("processes"):
+            harness = request.getfixturevalue("harness")
+            names = marker("services").args if marker("services") else SERVICES
+            cleanup.enter_context(harness.joining(names, SETTINGS | own_settings, request.config.getoption("shuffle")))
+            yield cleanup.enter_context(World(harness, FIRST_YEAR, id_suffix=f"t{harness.tests_begun}"))
+        elif own_settings:
+            stack = cleanup.enter_context(new_stack(tmp_path / "stack", SANDBOX_OPTIONS, **SETTINGS | own_settings))
+            yield cleanup.enter_context(World(stack, FIRST_YEAR))
+        else:
+            # The shared sandbox's clock only moves forward, so each test gets the next year.
+            sandbox = request.getfixturevalue("sandbox")
+            yield cleanup.enter_context(World(sandbox, next(sandbox.years)))
+
+
+@pytest.fixture
+def bus(world):
+    """Lets a test in one process read, send, hold back, repeat and shuffle the services' messages."""
+    return world.stack.bus
 
 
 @pytest.fixture

@@ -43,8 +43,9 @@ def build_app(name: str) -> ASGIApp:
         raise InputError(f"there is no service {quoted(name)}. {did_you_mean(name, [*SERVICES, 'console'])}")
     from peakcall_runtime import app
     from peakcall_runtime.config import settings
+    from peakcall_runtime.service import Runtime
 
-    return app.create_app(import_module(f"peakcall_{name}.app").service(), settings.Settings.load())
+    return app.create_app(Runtime(import_module(f"peakcall_{name}.app").service(), settings.Settings.load()))
 
 
 def allow_many_connections() -> None:

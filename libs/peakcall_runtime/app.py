@@ -4,8 +4,7 @@ from functools import partial
 
 from starlette.types import ASGIApp
 
-from peakcall_runtime.config.settings import Settings
-from peakcall_runtime.service import Runtime, Service
+from peakcall_runtime.service import Runtime
 from peakcall_runtime.web import me_api
 from peakcall_runtime.web.auth import authenticate
 from peakcall_runtime.web.health import metrics, readiness
@@ -13,8 +12,8 @@ from peakcall_runtime.web.http import new_http_app
 from peakcall_runtime.web.parked_api import parked_router
 
 
-def create_app(service: Service, settings: Settings) -> ASGIApp:
-    runtime = Runtime(service, settings)
+def create_app(runtime: Runtime) -> ASGIApp:
+    service, settings = runtime.service, runtime.settings
     app = new_http_app(
         service.name, partial(authenticate, runtime), service.upload_paths, lifespan=lambda _: runtime.running()
     )

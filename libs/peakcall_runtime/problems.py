@@ -43,7 +43,7 @@ class Problem(HTTPException):
 
 
 def not_found(kind: str, name: str) -> Problem:
-    """Also for what exists but is another participant's, so that ids cannot be probed."""
+    """Another participant's record gets this refusal too, so that ids cannot be probed."""
     return Problem(404, "not_found", f"There is no {kind} {quoted(name)}.")
 
 
@@ -57,7 +57,7 @@ def at_field(location: Location, cause: str, code: str = "invalid_field") -> Fin
 
 
 def invalid_field(name: str, cause: str) -> Problem:
-    """Refused as a request that fails validation is, for a check that only the route can make."""
+    """The refusal that failed validation gives, for a check that only the route can make."""
     return refused("invalid_request", [at_field([name], cause)])
 
 

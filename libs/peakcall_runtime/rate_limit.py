@@ -17,7 +17,7 @@ class RateLimit:
         self._swept = clock()
 
     def count(self, caller: Hashable) -> None:
-        """Raises a 429 past the limit. A refused request costs nothing."""
+        """Count one request, or raise a 429 past the limit. A refused request costs nothing."""
         now = self._clock()
         if now - self._swept > _BURST_SECONDS:
             self._paid_until, self._swept = {key: at for key, at in self._paid_until.items() if at > now}, now

@@ -5,7 +5,6 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, field
-from functools import wraps
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,7 @@ from peakcall_runtime.concurrency.wakeup import Wakeup, wait_for_event
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.clock import Clock
 from peakcall_runtime.db.connection import connect, is_outage, migrate
-from peakcall_runtime.db.tables import SESSION_PREFIX, credentials
+from peakcall_runtime.db.tables import SESSION_PREFIX, CredentialRow
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.audit import record_change
 from peakcall_runtime.messaging.bus import Bus
@@ -30,13 +29,23 @@ from peakcall_runtime.messaging.outbox import Relay
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.rate_limit import RateLimit
 
-Job = Callable[["Runtime"], Awaitable[bool]]
-"""Does one piece of due work, and says whether it found any. What is due is in the database."""
-
 _IDLE_SECONDS = 1.0
 _REST_SECONDS = 0.05
-"""Between two looks for work, so that a busy service does not spend its time on looking."""
+"""The pause between two looks for work, so that a busy service does not spend its time on looking."""
 _HOUSEKEEPING_SECONDS = 3600
+
+
+@dataclass(frozen=True)
+class Job:
+    """Background work. What is due is kept in the database, so a job survives a restart and any number of replicas."""
+
+    run: Callable[["Runtime"], Awaitable[bool]]
+    """Does one piece of due work, and says whether it found any."""
+    every_seconds: float | Callable[[Settings], float] | None = None
+    """The pause after finding nothing, for work that no commit makes urgent. Without it, a commit wakes the job."""
+
+    def pause_seconds(self, settings: Settings) -> float | None:
+        return self.every_seconds(settings) if callable(self.every_seconds) else self.every_seconds
 
 
 @dataclass(frozen=True)
@@ -49,26 +58,16 @@ class Service:
     upload_paths: tuple[str, ...] = ()
     handlers: Handlers = field(default_factory=dict)
     relies_on: Sequence[Topic] = ()
-    """Each request first catches up with these, as it does with the registry."""
+    """Each request first catches up with these topics, as it does with the registry."""
     jobs: Sequence[Job] = ()
+    listeners: Sequence[Callable[["Runtime"], Awaitable[bool]]] = ()
+    """Each of these runs for as long as its connection lasts, and is then started again."""
     lifespan: Callable[["Runtime"], AbstractAsyncContextManager[None]] | None = None
-    """Entered once the schema is current, before any request, message or job."""
+    """This context is entered once the schema is current, before any request, message or job."""
     front: Callable[[ASGIApp, "Runtime"], ASGIApp] | None = None
-    """Sees each request before the framework does, for a route that cannot afford it."""
+    """Wraps the app, for a route that cannot afford the framework's time."""
     is_public: bool = False
-    """Outsiders reach its own port, so its metrics need an admin's token."""
-
-
-def every(seconds: float, job: Job) -> Job:
-    """For work that no commit makes urgent."""
-
-    @wraps(job)
-    async def paced(runtime: "Runtime") -> bool:
-        if not await job(runtime):
-            await asyncio.sleep(seconds)
-        return True
-
-    return paced
+    """Whether outsiders reach the service's own port. If so, its metrics need an admin's token."""
 
 
 class Runtime:
@@ -79,8 +78,7 @@ class Runtime:
         self.engine = connect(settings.database_url.get_secret_value(), service.name)
         self.clock = Clock(settings.sandbox, settings.clock_offset_seconds)
         self.inbox = Inbox(self.background, {**SHARED_HANDLERS, **service.handlers})
-        self._relay = Relay(self.engine, service.name)
-        self.bus = Bus(settings, service.name, self._relay, self.inbox)
+        self.bus = Bus(settings, service.name, Relay(self.engine, service.name), self.inbox)
         self.rate_limit = RateLimit(settings.requests_per_second)
         self._work = Wakeup()
 
@@ -96,7 +94,7 @@ class Runtime:
         for step in tx.after_commit:
             step()
         if tx.published_count:
-            self._relay.wake()
+            self.bus.wake_relay()
         if tx.wakes_jobs:
             self.wake_jobs()
 
@@ -112,11 +110,11 @@ class Runtime:
             await self.bus.published()
 
     async def wait_for(self, query: sa.Select[*tuple[Any, ...]], seconds: float = 10) -> bool:
-        """Until `query` finds a row, such as another service's answer to a message. False if it has not yet."""
+        """Wait until `query` finds a row, such as another service's answer to a message. Says whether it did."""
         deadline = time.monotonic() + seconds
         while True:
             async with self.background() as tx:
-                if (found := await tx.first(query) is not None) or time.monotonic() > deadline:
+                if (found := await tx.first_row(query) is not None) or time.monotonic() > deadline:
                     return found
             await asyncio.sleep(0.03)
 
@@ -127,8 +125,9 @@ class Runtime:
             await self._migrate()
             if self.service.lifespan:
                 await stack.enter_async_context(self.service.lifespan(self))
-            loops = [self.bus.run(), self._housekeeping(), *map(self._repeat, self.service.jobs)]
-            tasks = [asyncio.create_task(loop) for loop in loops]
+            housekeeping = Job(_forget_old_records, every_seconds=_HOUSEKEEPING_SECONDS)
+            jobs = [housekeeping, *self.service.jobs, *map(Job, self.service.listeners)]
+            tasks = [asyncio.create_task(loop) for loop in (self.bus.run(), *map(self._repeat, jobs))]
             try:
                 yield
             finally:
@@ -147,26 +146,22 @@ class Runtime:
     async def _repeat(self, job: Job) -> None:
         while True:
             ticket = self._work.ticket()
-            if not await self._attempt(job):
-                await asyncio.sleep(_REST_SECONDS)
-                await wait_for_event(ticket, _IDLE_SECONDS)
+            try:
+                if await job.run(self):
+                    continue
+                if (pause := job.pause_seconds(self.settings)) is not None:
+                    await asyncio.sleep(pause)
+                    continue
+            except Exception as error:
+                log.error("job failed", job=job.run.__name__, cause=repr(error), exc_info=not is_outage(error))
+                await asyncio.sleep(_IDLE_SECONDS)
+            await asyncio.sleep(_REST_SECONDS)
+            await wait_for_event(ticket, _IDLE_SECONDS)
 
-    async def _housekeeping(self) -> None:
-        async def job(runtime: Runtime) -> bool:
-            async with runtime.background() as tx:
-                await forget_old_messages(tx)
-                ended = credentials.c.id.startswith(SESSION_PREFIX) & (credentials.c.expires_at < sa.func.now())
-                await tx.execute(credentials.delete().where(ended))
-            return False
 
-        while True:
-            await self._attempt(job)
-            await asyncio.sleep(_HOUSEKEEPING_SECONDS)
-
-    async def _attempt(self, job: Job) -> bool:
-        try:
-            return await job(self)
-        except Exception as error:
-            log.error("job failed", job=getattr(job, "__name__", job), cause=repr(error), exc_info=not is_outage(error))
-            await asyncio.sleep(_IDLE_SECONDS)
-            return False
+async def _forget_old_records(runtime: Runtime) -> bool:
+    async with runtime.background() as tx:
+        await forget_old_messages(tx)
+        is_ended_session = CredentialRow.id.startswith(SESSION_PREFIX) & (CredentialRow.expires_at < sa.func.now())
+        await tx.execute(sa.delete(CredentialRow).where(is_ended_session))
+    return False

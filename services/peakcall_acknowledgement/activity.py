@@ -27,7 +27,7 @@ async def _append(tx: Transaction, rows: list[dict[str, Any]]) -> None:
 async def is_newly_revised(tx: Transaction, event_id: str, within: timedelta) -> bool:
     """By real time, whatever a sandbox's clock says."""
     revised = sa.select(activity.c.id).filter_by(type="event", event_id=event_id)
-    return await tx.first(revised.where(activity.c.noted_at > sa.func.now() - within).limit(1)) is not None
+    return await tx.legacy.first(revised.where(activity.c.noted_at > sa.func.now() - within).limit(1)) is not None
 
 
 async def forget_old_activity(runtime: Runtime) -> bool:

@@ -25,11 +25,12 @@ from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_reports.proof_pdf import proof_pdf
 from peakcall_rules.basics.fields import Id, Strict
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.paging import Browsing, Paging
 from peakcall_runtime.problems import Problem, invalid_field, not_found
 from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router, attachment
-from peakcall_runtime.web.paging import Browsing, Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Acknowledgements")
 
@@ -148,7 +149,7 @@ async def get_proof(id: Id, participant: Id, runtime: CurrentRuntime, caller: Re
     is_current = await runtime.bus.catch_up(EVENTS, DELIVERIES)
     async with runtime.transaction() as tx:
         event = await _event(tx, caller, id, is_current)
-        found = await proofs(tx, event, await tx.all(_called(id, caller).filter_by(participant=participant)))
+        found = await proofs(tx, event, await tx.legacy.all(_called(id, caller).filter_by(participant=participant)))
     if not found:
         raise not_found("participant in this event named", participant)
     return found[0] if format == "json" else await _as_pdf(f"{id}.{participant}", found)

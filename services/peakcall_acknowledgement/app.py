@@ -4,7 +4,7 @@ from peakcall_acknowledgement import api, page, stream, tables
 from peakcall_acknowledgement.activity import forget_old_activity
 from peakcall_acknowledgement.escalation import take_due_steps
 from peakcall_acknowledgement.handlers import HANDLERS
-from peakcall_runtime.service import Service, every
+from peakcall_runtime.service import Job, Service
 
 
 def service() -> Service:
@@ -14,5 +14,5 @@ def service() -> Service:
         migrations=Path(__file__).parent / "migrations",
         routers=[api.router, stream.router, page.router],
         handlers=HANDLERS,
-        jobs=[every(0.25, take_due_steps), every(3600, forget_old_activity)],
+        jobs=[Job(take_due_steps, every_seconds=0.25), Job(forget_old_activity, every_seconds=3600)],
     )

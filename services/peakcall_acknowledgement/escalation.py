@@ -23,13 +23,13 @@ _ON_ITS_WAY_FOR = timedelta(seconds=30)
 
 async def take_due_steps(runtime: Runtime) -> bool:
     async with runtime.background() as tx:
-        if await tx.first(steps.select().where(steps.c.due_at <= tx.now).limit(1)) is None:
+        if await tx.legacy.first(steps.select().where(steps.c.due_at <= tx.now).limit(1)) is None:
             return False
     # An answer that is already on the bus is not silence.
     await runtime.bus.catch_up(EVENTS, DELIVERIES)
     async with runtime.background() as tx:
         await tx.lock(events.name)
-        due = await tx.all(steps.delete().where(steps.c.due_at <= tx.now).returning(steps))
+        due = await tx.legacy.all(steps.delete().where(steps.c.due_at <= tx.now).returning(steps))
         ordered = sorted(due, key=lambda row: (row.due_at, row.seq))
         for event_id, step in dict.fromkeys((row.event_id, row.step) for row in ordered):
             event = await find_event(tx, event_id)
@@ -57,13 +57,13 @@ async def _silent(tx: Transaction, event: EventRevised, step: str) -> list[str]:
     chosen, milestone = choices(event), step.removesuffix("_overdue")
     if milestone not in MILESTONES:
         unanswered = sa.select(chosen.c.participant).where(chosen.c.answer.is_(None))
-        return await tx.values(unanswered) if takes_answers(event, tx.now) else []
+        return await tx.legacy.values(unanswered) if takes_answers(event, tx.now) else []
     if tx.now > instant(event.end) + (timedelta() if step == "start" else _STOP_ASKED_FOR):
         return []
     done = sa.select(answers.c.participant).filter_by(event_id=event.id, answer=MILESTONES[milestone])
     asked = sa.select(escalations.c.participant).filter_by(event_id=event.id, step=step)
-    excused = set(await tx.values(done.union(asked)))
-    rows = await tx.all(chosen.select())
+    excused = set(await tx.legacy.values(done.union(asked)))
+    rows = await tx.legacy.all(chosen.select())
     return [row.participant for row in rows if owes_milestones(event, row.answer) and row.participant not in excused]
 
 
@@ -80,8 +80,8 @@ async def _judge(tx: Transaction, event: EventRevised) -> None:
             if each.verdict in flagged:
                 message.late.add(participant=participant, rule=each.rule, deadline=each.deadline, told_at=each.told_at)
     digest = hashlib.sha256(message.SerializeToString()).hexdigest() if message.late else ""
-    before = await tx.get(judgments, event.id)
+    before = await tx.legacy.get(judgments, event.id)
     if digest != (before.digest if before else ""):
         message.version = before.version + 1 if before else 1
-        await tx.upsert(judgments, [{"id": event.id, "version": message.version, "digest": digest}])
+        await tx.legacy.upsert(judgments, [{"id": event.id, "version": message.version, "digest": digest}])
         tx.publish(message, key=event.id)

@@ -18,7 +18,7 @@ _NOTED = ("revision", "program", "kind", "status", "change", "start", "end", "an
 
 
 async def keep_participant(tx: Transaction, message: ParticipantRecorded) -> None:
-    await tx.keep_newer(participants, id=message.id, version=message.version, name=message.name)
+    await tx.legacy.keep_newer(participants, id=message.id, version=message.version, name=message.name)
 
 
 async def keep_event(tx: Transaction, message: EventRevised) -> None:
@@ -26,9 +26,9 @@ async def keep_event(tx: Transaction, message: EventRevised) -> None:
     shared = without_recipients(message)
     row = {"id": message.id, "revision": message.revision, "message": shared}
     await tx.execute(insert(revisions).values(row).on_conflict_do_nothing())
-    if await tx.keep_newer(events, "revision", **row):
+    if await tx.legacy.keep_newer(events, "revision", **row):
         called = [{"participant": each.participant, "committed_kw": each.committed_kw} for each in message.recipients]
-        await tx.replace(recipients, called, event_id=message.id)
+        await tx.legacy.replace(recipients, called, event_id=message.id)
         await plan_steps(tx, message)
         values = to_values(EventRevised.FromString(shared))
         note(tx, "event", {"event_id": message.id, **{name: values[name] for name in _NOTED}})

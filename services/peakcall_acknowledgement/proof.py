@@ -15,7 +15,9 @@ from peakcall_acknowledgement.tracker import by_participant, names_of
 from peakcall_contracts.convert import instant, instant_or_none
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_rules.notice.timeliness import Judgment, NoticeVerdict, Version, judge_duty, notice_duties, worst_verdict
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 
 
 class Touch(BaseModel):
@@ -77,7 +79,7 @@ async def _history(tx: Transaction, event: EventRevised) -> list[Version]:
             instant_or_none(each, "notice_deadline"),
             instant_or_none(each, "confirm_by"),
         )
-        for each in map(EventRevised.FromString, await tx.values(query.order_by(revisions.c.revision)))
+        for each in map(EventRevised.FromString, await tx.legacy.values(query.order_by(revisions.c.revision)))
     ]
 
 
@@ -93,11 +95,11 @@ async def judge_notices(
 
     told: dict[str, list[tuple[int, datetime]]] = defaultdict(list)
     both = firsts(deliveries).where(deliveries.c.outcome == "delivered").union_all(firsts(answers))
-    for participant, revision, at in await tx.all(both):
+    for participant, revision, at in await tx.legacy.all(both):
         told[participant].append((revision, at))
     if only is None:
         everyone = sa.select(recipients.c.participant).filter_by(event_id=event.id)
-        only = await tx.values(everyone.order_by(recipients.c.participant))
+        only = await tx.legacy.values(everyone.order_by(recipients.c.participant))
     owed = notice_duties(await _history(tx, event))
     return {name: [judge_duty(duty, told[name], tx.now) for duty in owed] for name in only}
 

@@ -12,8 +12,11 @@ from peakcall_acknowledgement.tables import answers, deliveries, recipients
 from peakcall_acknowledgement.tracker import by_participant
 from peakcall_contracts.convert import instant
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from peakcall_runtime.db.tables import credentials, is_valid_credential
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.tables import is_valid_credential
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.tables import credentials
 
 Result = Literal["answered", "delivered", "waiting", "unreachable"]
 
@@ -46,7 +49,7 @@ async def reachability(tx: Transaction, event: EventRevised, called: Sequence[Ro
     tried, given = [await by_participant(tx, table, event, ids) for table in (deliveries, answers)]
     addresses: dict[str, dict[tuple[str, str], AddressResult]] = defaultdict(dict)
     c = credentials.c
-    for ven in await tx.all(
+    for ven in await tx.legacy.all(
         credentials.select().where(among(c.participant, ids), c.role == "ven", is_valid_credential())
     ):
         addresses[ven.participant]["openadr", ven.id] = AddressResult(

@@ -8,7 +8,8 @@ import sqlalchemy as sa
 from peakcall_acknowledgement.tables import events, judgments, steps
 from peakcall_contracts.convert import instant, instant_or_none, is_withdrawn
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
 
 _SECOND = timedelta(seconds=1)
 
@@ -28,11 +29,11 @@ def _steps(event: EventRevised) -> Iterator[tuple[str, datetime]]:
 
 
 async def plan_steps(tx: Transaction, event: EventRevised) -> None:
-    await tx.replace(steps, [{"step": step, "due_at": at} for step, at in _steps(event)], event_id=event.id)
+    await tx.legacy.replace(steps, [{"step": step, "due_at": at} for step, at in _steps(event)], event_id=event.id)
 
 
 async def judge_shortly(tx: Transaction, event_id: str) -> None:
-    await tx.replace(steps, [{"due_at": tx.now + _SECOND}], event_id=event_id, step="judge_again")
+    await tx.legacy.replace(steps, [{"due_at": tx.now + _SECOND}], event_id=event_id, step="judge_again")
 
 
 async def rejudge(tx: Transaction, event_ids: Collection[str]) -> None:

@@ -19,14 +19,15 @@ from peakcall_acknowledgement.tracker import find_event, totals
 from peakcall_contracts.topics import DELIVERIES, EVENTS, VENS
 from peakcall_rules.basics.fields import Id
 from peakcall_runtime.db.connection import is_outage
-from peakcall_runtime.db.tables import credentials, is_valid_credential
+from peakcall_runtime.db.tables import is_valid_credential
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.lookups import matching
+from peakcall_runtime.legacy.tables import credentials
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import matching
 from peakcall_runtime.web.paging import Page
 
 router = api_router("Acknowledgements")
@@ -56,13 +57,13 @@ class _Follower:
     after: int
 
     async def read(self, tx: Transaction, limit: int) -> Sequence[Activity]:
-        newest = await tx.value(sa.select(sa.func.coalesce(sa.func.max(activity.c.id), 0)))
+        newest = await tx.legacy.value(sa.select(sa.func.coalesce(sa.func.max(activity.c.id), 0)))
         query = activity.select().where(
             activity.c.id.between(sa.literal(self.after + 1, sa.BigInteger), newest),
             self.caller.own(activity.c.participant),
             matching(activity, event_id=self.event),
         )
-        rows = await tx.all(query.order_by(activity.c.id).limit(limit))
+        rows = await tx.legacy.all(query.order_by(activity.c.id).limit(limit))
         self.after = rows[-1].id if len(rows) == limit else newest
         return [Activity(**row._mapping) for row in rows]
 
@@ -86,7 +87,7 @@ async def follow_activity(
     place = next((each for each in (last_event_id, cursor, after) if each is not None), None)
     await runtime.bus.catch_up(EVENTS, DELIVERIES, VENS, seconds=1)
     async with runtime.transaction() as tx:
-        oldest, newest = await tx.one(sa.select(sa.func.min(activity.c.id), sa.func.max(activity.c.id)))
+        oldest, newest = await tx.legacy.one(sa.select(sa.func.min(activity.c.id), sa.func.max(activity.c.id)))
         if place and not (oldest or 1) - 1 <= place <= (newest or 0):
             raise Problem(410, "place_lost", f"Entries are kept {KEPT_DAYS} days, and {place} is not among them.")
         if _STREAM not in request.headers.get("accept", ""):
@@ -123,7 +124,9 @@ async def _stream(runtime: Runtime, follower: _Follower) -> AsyncIterator[bytes]
 
 async def _news(runtime: Runtime, follower: _Follower) -> list[bytes] | None:
     async with runtime.background() as tx:
-        if not await tx.first(credentials.select().filter_by(id=follower.caller.id).where(is_valid_credential())):
+        if not await tx.legacy.first(
+            credentials.select().filter_by(id=follower.caller.id).where(is_valid_credential())
+        ):
             return None
         entries = await follower.read(tx, _BATCH)
         chunks = [

@@ -13,7 +13,9 @@ from peakcall_acknowledgement.tables import answers, deliveries, escalations, ev
 from peakcall_contracts.convert import instant, is_withdrawn
 from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import Caller
 
@@ -66,12 +68,12 @@ class Totals(StateTotal):
 
 
 async def find_event(tx: Transaction, event_id: str) -> EventRevised | None:
-    row = await tx.get(events, event_id)
+    row = await tx.legacy.get(events, event_id)
     return EventRevised.FromString(row.message) if row else None
 
 
 async def find_recipient(tx: Transaction, event_id: str, participant: str) -> Row | None:
-    return await tx.first(recipients.select().filter_by(event_id=event_id, participant=participant))
+    return await tx.legacy.first(recipients.select().filter_by(event_id=event_id, participant=participant))
 
 
 def takes_answers(event: EventRevised, now: datetime) -> bool:
@@ -133,7 +135,7 @@ def choices(event: EventRevised) -> sa.Subquery:
 async def totals(tx: Transaction, event: EventRevised, caller: Caller) -> Totals:
     chosen, states = choices(event), {state: StateTotal() for state in get_args(State)}
     query = sa.select(chosen.c.answer, sa.func.count(), sa.func.sum(chosen.c.committed_kw)).group_by(chosen.c.answer)
-    for answer, count, kw in await tx.all(query.where(caller.own(chosen.c.participant))):
+    for answer, count, kw in await tx.legacy.all(query.where(caller.own(chosen.c.participant))):
         states[answer or _silence(event, tx.now)] = StateTotal(participants=count, committed_kw=round(kw, 6))
     return Totals(
         event_id=event.id,
@@ -150,14 +152,14 @@ async def by_participant(
     """In order of revision, and then of time."""
     found: dict[str, list[Row]] = defaultdict(list)
     query = table.select().where(table.c.event_id == event.id, among(table.c.participant, ids))
-    for row in await tx.all(query.order_by(table.c.revision, table.c.at, table.c.seq)):
+    for row in await tx.legacy.all(query.order_by(table.c.revision, table.c.at, table.c.seq)):
         found[row.participant].append(row)
     return found
 
 
 async def names_of(tx: Transaction, ids: Sequence[str]) -> dict[str, str]:
     """A participant that the registry has yet to announce goes by its id."""
-    named = await tx.all(participants.select().where(among(participants.c.id, ids)))
+    named = await tx.legacy.all(participants.select().where(among(participants.c.id, ids)))
     return dict(zip(ids, ids, strict=True)) | {row.id: row.name for row in named}
 
 

@@ -6,7 +6,7 @@ from peakcall_ingest.holding import release_held_readings
 from peakcall_ingest.telemetry import forget_old_samples, roll_up_samples
 from peakcall_ingest.uploads import api, previews
 from peakcall_ingest.uploads.processing import process_next_upload
-from peakcall_runtime.service import Service, every
+from peakcall_runtime.service import Job, Service
 from peakcall_runtime.web.http import API
 
 
@@ -18,5 +18,10 @@ def service() -> Service:
         routers=[each.router for each in (api, previews, mappings, series, corrections, freshness)],
         upload_paths=(f"{API}/meter-data", f"{API}/weather"),
         handlers=HANDLERS,
-        jobs=[process_next_upload, release_held_readings, every(0.5, roll_up_samples), every(3600, forget_old_samples)],
+        jobs=[
+            Job(process_next_upload),
+            Job(release_held_readings),
+            Job(roll_up_samples, every_seconds=0.5),
+            Job(forget_old_samples, every_seconds=3600),
+        ],
     )

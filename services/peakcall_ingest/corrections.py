@@ -13,9 +13,9 @@ from peakcall_ingest.series import Cursor
 from peakcall_ingest.tables import batches, meter_days, sites
 from peakcall_meterdata.series.days import DAY_SECONDS, split_slots, unpack
 from peakcall_rules.basics.fields import Id, Instant
-from peakcall_runtime.db.transaction import Row
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.legacy.creates import find_own
 from peakcall_runtime.web.auth import Reader
-from peakcall_runtime.web.creates import find_own
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page
@@ -53,9 +53,9 @@ async def list_corrections(
     changed = sa.select(c.day).where(*own).group_by(c.day).having(sa.func.count() > sa.func.count(c.meter.distinct()))
     async with runtime.transaction() as tx:
         await find_own(tx, caller, sites, "site", id)
-        days = await tx.values(changed.order_by(c.day).limit(8))
+        days = await tx.legacy.values(changed.order_by(c.day).limit(8))
         query = sa.select(meter_days, batches.c.known_at, batches.c.upload_id).join(batches, batches.c.id == c.version)
-        rows = await tx.all(query.where(*own, c.day.in_(days[:7])).order_by(c.day, c.meter, c.version))
+        rows = await tx.legacy.all(query.where(*own, c.day.in_(days[:7])).order_by(c.day, c.meter, c.version))
     return Page(items=list(_corrections(rows)), next=str(days[7]) if days[7:] else None)
 
 

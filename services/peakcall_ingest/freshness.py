@@ -10,10 +10,11 @@ from pydantic import BaseModel, Field
 from peakcall_ingest.series import IS_REAL
 from peakcall_ingest.tables import batches, meters, sites
 from peakcall_meterdata.series.telemetry import TELEMETRY_METER
+from peakcall_runtime.legacy.paging import Browsing
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Meter data")
 

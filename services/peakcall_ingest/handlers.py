@@ -13,7 +13,7 @@ from peakcall_runtime.messaging.inbox import Handlers
 
 
 async def keep_site(tx: Transaction, message: SiteRecorded) -> None:
-    tx.keep_newer_later(sites, id=message.id, version=message.version, participant=message.participant)
+    tx.legacy.keep_newer_later(sites, id=message.id, version=message.version, participant=message.participant)
 
 
 async def keep_estimate(tx: Transaction, message: EstimateAccepted) -> None:

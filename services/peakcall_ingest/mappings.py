@@ -13,14 +13,16 @@ from peakcall_ingest.store import WRITING
 from peakcall_ingest.tables import held_days, mappings, senders, sites, unknown_meters
 from peakcall_rules.basics.fields import Id, Name, Strict
 from peakcall_rules.read_options import OptionFields
-from peakcall_runtime.db.transaction import Row
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.legacy.creates import find_repeat
+from peakcall_runtime.legacy.lookups import insert_row, matching
+from peakcall_runtime.legacy.paging import Browsing, Paging
 from peakcall_runtime.problems import Problem, invalid_field, not_found
 from peakcall_runtime.web.auth import Reader, Uploader
-from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import insert_row, matching
-from peakcall_runtime.web.paging import Browsing, Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Meter data")
 
@@ -71,7 +73,7 @@ async def save_options(id: SenderId, body: OptionFields, runtime: CurrentRuntime
         raise invalid_field("site", "it would apply to every file. Give it with each upload, or map the meter.")
     sender = Sender(id=sender_of(caller, id), options=body.model_dump(exclude_none=True))
     async with runtime.transaction() as tx:
-        await tx.upsert(senders, [sender.model_dump()])
+        await tx.legacy.upsert(senders, [sender.model_dump()])
     return sender
 
 
@@ -91,7 +93,7 @@ async def discard_unknown_meter(
     own = {"sender": sender_of(caller, sender), "source": source}
     async with runtime.transaction() as tx:
         await tx.lock(WRITING)
-        if not (gone := await tx.all(unknown_meters.delete().filter_by(**own).returning(unknown_meters))):
+        if not (gone := await tx.legacy.all(unknown_meters.delete().filter_by(**own).returning(unknown_meters))):
             raise not_found("unknown meter", source)
         for row in gone:
             await tx.execute(held_days.delete().filter_by(sender=row.sender, site=row.site, meter=row.meter))
@@ -106,12 +108,12 @@ async def map_meter(body: NewMapping, runtime: CurrentRuntime, caller: Uploader)
         if row and row.sender != sender:
             raise Problem(409, "id_taken", f"The id {quoted(body.id)} is taken. Use another.")
         if row is None:
-            site = await tx.get(sites, body.site)
+            site = await tx.legacy.get(sites, body.site)
             if site is None or participant_of(sender) not in (None, site.participant):
                 raise invalid_field("site", f"there is no site {quoted(body.site)} that this sender may use.")
             await tx.lock(mappings.name)
             related = (mappings.c.site == body.site) | matching(mappings, sender=sender, source=body.source)
-            _refuse_clashes(body, sender, await tx.all(mappings.select().where(related)))
+            _refuse_clashes(body, sender, await tx.legacy.all(mappings.select().where(related)))
             values = body.model_dump() | {"sender": sender, "meter": body.meter or "", "request": body.model_dump()}
             row = await insert_row(tx, mappings, **values)
             # If a file is being read, the job does this after it.
@@ -147,5 +149,5 @@ async def delete_mapping(id: Id, runtime: CurrentRuntime, caller: Uploader) -> N
     """Readings that it has already given to the site stay there, until they are corrected."""
     async with runtime.transaction() as tx:
         own = mappings.delete().where(mappings.c.id == id, is_own(caller, mappings.c.sender))
-        if await tx.first(own.returning(mappings.c.id)) is None:
+        if await tx.legacy.first(own.returning(mappings.c.id)) is None:
             raise not_found("mapping", id)

@@ -12,7 +12,8 @@ from peakcall_ingest.tables import mappings, meters, sites
 from peakcall_meterdata.quality.validation import TypicalDay
 from peakcall_meterdata.reader import MeterHistory
 from peakcall_meterdata.series.days import ALL_SITES, TEMPERATURE_METER, Meter
-from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
 
 _AT_ONCE = 10_000
 
@@ -54,10 +55,10 @@ async def find_routes(
     for first in range(0, len(named), _AT_ONCE):
         some = named[first : first + _AT_ONCE]
         own = mappings.select().where(mappings.c.sender == sender, among(mappings.c.source, {each.id for each in some}))
-        known = {row.source: row for row in await tx.all(own)}
+        known = {row.source: row for row in await tx.legacy.all(own)}
         reached = {meter.site for meter in some} | {row.site for row in known.values()}
         query = sa.select(sites.c.id, sites.c.participant).where(among(sites.c.id, reached))
-        owners: dict[str, str | None] = {row.id: row.participant for row in await tx.all(query)}
+        owners: dict[str, str | None] = {row.id: row.participant for row in await tx.legacy.all(query)}
         for meter in some:
             if meter.id in known and meter not in unnamed:
                 routes.to[meter] = mapped(meter, known[meter.id].site, known[meter.id].meter)
@@ -78,7 +79,7 @@ async def find_routes(
 
 
 async def _recall(tx: Transaction, routes: Routes, some: Sequence[Meter]) -> None:
-    rows = await tx.all(meters.select().where(among(meters.c.site, {routes.to[meter].site for meter in some})))
+    rows = await tx.legacy.all(meters.select().where(among(meters.c.site, {routes.to[meter].site for meter in some})))
     stored, metered = (
         {Meter(row.site, row.meter): row for row in rows},
         {row.site for row in rows if "/" not in row.meter},

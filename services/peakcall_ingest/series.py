@@ -17,9 +17,9 @@ from peakcall_meterdata.options import zone_named
 from peakcall_meterdata.series.days import DAY_SECONDS, TEMPERATURE_METER, Meter, MeterDay, blocks_of, unpack
 from peakcall_meterdata.series.steps import Source, days_between, load_in_steps
 from peakcall_rules.basics.fields import Id, Instant, Name
+from peakcall_runtime.legacy.creates import find_own
 from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.web.auth import Reader
-from peakcall_runtime.web.creates import find_own
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page
@@ -87,9 +87,9 @@ async def read_series(
         known = sa.true() if as_of is None else batches.c.known_at <= as_of
         query = sa.select(c.meter, c.day, c.kwh).join(batches, batches.c.id == c.version)
         query = query.where(c.site == id, c.meter != TEMPERATURE_METER, c.day.between(days.start, days.stop - 1), known)
-        rows = await tx.all(query.ext(distinct_on(c.meter, c.day)).order_by(c.meter, c.day, c.version.desc()))
+        rows = await tx.legacy.all(query.ext(distinct_on(c.meter, c.day)).order_by(c.meter, c.day, c.version.desc()))
         real = sa.select(meters.c.meter).join(batches, batches.c.id == meters.c.first_version)
-        names = await tx.values(real.where(meters.c.site == id, IS_REAL, known))
+        names = await tx.legacy.values(real.where(meters.c.site == id, IS_REAL, known))
     blocks = list(blocks_of(MeterDay(Meter(id, row.meter), row.day, unpack(row.kwh)) for row in rows))
     steps = await asyncio.to_thread(load_in_steps, blocks, id, names, edges)
     items = []

@@ -9,7 +9,8 @@ from peakcall_contracts.v1.telemetry_pb2 import ReadingsStored
 from peakcall_ingest.tables import batches
 from peakcall_meterdata.quality.validation import TypicalDay
 from peakcall_meterdata.series.days import DAY_SECONDS, DayBlock, Meter, MeterDay, blocks_of, overlay, pack, unpack
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 
 WRITING = "uploads"
 """The lock of whoever stores real readings, so that their versions are in the order that they came."""
@@ -44,7 +45,7 @@ def names(meters: Sequence[Meter]) -> dict[str, list[str]]:
 
 
 async def stored_meters(tx: Transaction, meters: Sequence[Meter]) -> dict[Meter, Row]:
-    return {Meter(row.site, row.meter): row for row in await tx.all(_METERS.bindparams(**names(meters)))}
+    return {Meter(row.site, row.meter): row for row in await tx.legacy.all(_METERS.bindparams(**names(meters)))}
 
 
 async def learn(tx: Transaction, seconds: Mapping[Meter, int], usual: Mapping[Meter, TypicalDay]) -> None:
@@ -84,7 +85,7 @@ class Writer:
         meters = [block.meters[index] for index in block.meter_index[rows].tolist()]
         query = _LATEST.bindparams(**names(meters), days=block.day[rows].tolist())
         is_new, corrected = np.ones(len(block.day), dtype=bool), []
-        for n, packed in await self._tx.all(query) if meters else ():
+        for n, packed in await self._tx.legacy.all(query) if meters else ():
             is_new[row := rows[n - 1]] = False
             if packed != pack(block.kwh[row]) and pack(kwh := overlay(unpack(packed), block.kwh[row])) != packed:
                 corrected.append(MeterDay(meters[n - 1], int(block.day[row]), kwh))
@@ -92,11 +93,11 @@ class Writer:
 
     async def _write(self, block: DayBlock) -> None:
         tx, at = self._tx, self._tx.now
-        version = await tx.value(
+        version = await tx.legacy.value(
             batches.insert().values(upload_id=self._upload_id, known_at=at).returning(batches.c.id)
         )
         rows = [(*meter, day, version, kwh) for meter, day, kwh in packed_rows(block)]
-        await tx.copy("meter_days", ["site", "meter", "day", "version", "kwh"], rows)
+        await tx.legacy.copy("meter_days", ["site", "meter", "day", "version", "kwh"], rows)
         await tx.execute(_WIDEN.bindparams(**_extents(block), version=version))
         step = max(_MESSAGE_BYTES // block.kwh[0].nbytes, 1)
         for first in range(0, len(rows), step):

@@ -14,7 +14,9 @@ from peakcall_ingest.tables import samples, unrolled
 from peakcall_meterdata.series.arrays import Floats
 from peakcall_meterdata.series.days import DAY_SECONDS, Meter, MeterDay, blocks_of, overlay
 from peakcall_meterdata.series.telemetry import MAX_SAMPLE_SECONDS, TELEMETRY_METER, day_of_samples
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.service import Runtime
 
 _KEPT = timedelta(days=7)
@@ -37,8 +39,10 @@ async def _keep_samples(tx: Transaction, messages: list[TelemetryReported]) -> N
             for moment in (start - before, start + after):
                 days[message.site, int(moment // DAY_SECONDS)] = list(message.sources)
     await tx.lock(unrolled.name)
-    await tx.upsert(samples, rows)
-    await tx.upsert(unrolled, [{"site": site, "day": day, "sources": names} for (site, day), names in days.items()])
+    await tx.legacy.upsert(samples, rows)
+    await tx.legacy.upsert(
+        unrolled, [{"site": site, "day": day, "sources": names} for (site, day), names in days.items()]
+    )
 
 
 async def roll_up_samples(runtime: Runtime) -> bool:
@@ -46,7 +50,7 @@ async def roll_up_samples(runtime: Runtime) -> bool:
     async with runtime.background() as tx:
         await tx.lock(unrolled.name)
         some = sa.select(unrolled.c.site, unrolled.c.day).limit(_DAYS_AT_ONCE)
-        due = await tx.all(
+        due = await tx.legacy.all(
             unrolled.delete().where(sa.tuple_(unrolled.c.site, unrolled.c.day).in_(some)).returning(unrolled)
         )
         days = [MeterDay(Meter(row.site, TELEMETRY_METER), row.day, await _site_day(tx, row)) for row in due]
@@ -64,7 +68,7 @@ async def _site_day(tx: Transaction, row: Row) -> Floats:
     )
     query = query.where(c.start.between(float(midnight - margin), float(midnight + DAY_SECONDS + margin)))
     series: dict[tuple[str, str], list[Any]] = defaultdict(list)
-    for source, quantity, *sample in await tx.all(query.order_by(c.start)):
+    for source, quantity, *sample in await tx.legacy.all(query.order_by(c.start)):
         series[source, quantity].append(sample)
 
     def day_of(source: str, quantity: str) -> Floats:

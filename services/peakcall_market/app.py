@@ -11,7 +11,7 @@ from peakcall_market.procurements import awards as procurement_awards
 from peakcall_market.procurements import proposals
 from peakcall_market.resources import api as resources
 from peakcall_market.resources import awards, bids, prices
-from peakcall_runtime.service import Service, every
+from peakcall_runtime.service import Job, Service
 
 
 def service() -> Service:
@@ -26,5 +26,5 @@ def service() -> Service:
         ],
         handlers=HANDLERS,
         relies_on=[EVENTS, RESULTS],
-        jobs=[every(1, competitions.invite_due)],
+        jobs=[Job(competitions.invite_due, every_seconds=1)],
     )

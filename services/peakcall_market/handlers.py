@@ -17,16 +17,18 @@ from peakcall_runtime.messaging.inbox import Handlers
 
 
 async def keep_participant(tx: Transaction, message: ParticipantRecorded) -> None:
-    tx.keep_newer_later(participants, id=message.id, version=message.version, barred=message.barred)
+    tx.legacy.keep_newer_later(participants, id=message.id, version=message.version, barred=message.barred)
 
 
 async def keep_site(tx: Transaction, message: SiteRecorded) -> None:
     if message.sub_lap:
-        tx.keep_newer_later(sites, id=message.id, version=message.version, sub_lap=as_key(message.sub_lap))
+        tx.legacy.keep_newer_later(sites, id=message.id, version=message.version, sub_lap=as_key(message.sub_lap))
 
 
 async def keep_asset(tx: Transaction, message: AssetQualified) -> None:
-    tx.keep_newer_later(assets, **to_row(message) | {"utility": as_key(message.utility), "area": as_key(message.area)})
+    tx.legacy.keep_newer_later(
+        assets, **to_row(message) | {"utility": as_key(message.utility), "area": as_key(message.area)}
+    )
 
 
 async def keep_enrollment(tx: Transaction, message: EnrollmentRecorded) -> None:
@@ -35,11 +37,11 @@ async def keep_enrollment(tx: Transaction, message: EnrollmentRecorded) -> None:
     ):
         terms = to_values(message)
         row = {name: terms.pop(name) for name in ("version", "participant", "program", "period")}
-        await tx.keep_newer(enrollments, id=message.id, terms=terms, **row)
+        await tx.legacy.keep_newer(enrollments, id=message.id, terms=terms, **row)
 
 
 async def keep_contract(tx: Transaction, message: ContractRecorded) -> None:
-    await tx.upsert(contracts, [to_values(message)])
+    await tx.legacy.upsert(contracts, [to_values(message)])
 
 
 HANDLERS: Handlers = {

@@ -14,15 +14,19 @@ from peakcall_contracts.v1.market_pb2 import ContractSigned
 from peakcall_market.tables import contracts, offers, participants
 from peakcall_rules.basics.fields import Id, Instant, Period, Strict, refuse
 from peakcall_rules.basics.phrases import say_moment, say_money, say_number
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
+from peakcall_runtime.legacy.creates import find_own
+from peakcall_runtime.legacy.lookups import matching, update_row
+from peakcall_runtime.legacy.paging import Browsing
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.web.auth import AdminOrParticipant, Caller, Reader
-from peakcall_runtime.web.creates import find_own, new_id
+from peakcall_runtime.web.creates import new_id
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import matching, update_row
-from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Procurement")
 
@@ -88,7 +92,7 @@ async def require_bidder(tx: Transaction, caller: Caller) -> str:
 
 
 async def _require_unbarred(tx: Transaction, participant: str) -> None:
-    if await tx.value(sa.select(participants.c.barred).filter_by(id=participant)):
+    if await tx.legacy.value(sa.select(participants.c.barred).filter_by(id=participant)):
         raise Problem(422, "participant_barred", f"{participant} is barred, for an amount that is overdue. See /fees.")
 
 
@@ -121,7 +125,7 @@ async def make_offer(
 async def _view(tx: Transaction, row: Row) -> Offer:
     made = {
         each.id: each.enrollments
-        for each in await tx.all(
+        for each in await tx.legacy.all(
             contracts.select().where(among(contracts.c.id, [each["id"] for each in row.contracts]))
         )
     }

@@ -3,7 +3,8 @@
 from datetime import datetime
 
 from peakcall_runtime.db.clock import real_time
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import Caller
 

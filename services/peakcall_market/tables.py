@@ -1,7 +1,7 @@
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import JSONB
 
-from peakcall_runtime.db.tables import Instant, Key, required
+from peakcall_runtime.legacy.tables import Instant, Key, required
 
 metadata = sa.MetaData()
 

@@ -10,11 +10,12 @@ from peakcall_rules.events import Prices
 from peakcall_rules.notice.escalation import escalation_times
 from peakcall_rules.notice.kinds import Kind
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.lookups import update_row
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.observability.tracing import trace_id, traceparent, tracing
 from peakcall_runtime.problems import invalid_field
-from peakcall_runtime.web.lookups import update_row
 
 _COMMUNICATION_TEST_ANSWER = timedelta(hours=1)
 
@@ -50,7 +51,7 @@ async def announce(tx: Transaction, event: Row, by: str) -> None:
     kept = {name: values[name] for name in ("revision", "change", "status", "start", "end", "reason")}
     await tx.execute(revisions.insert().values(**kept, event_id=event.id, at=tx.now, by=by))
     message = EventRevised(**{name: values[name] for name in values.keys() & EventRevised.DESCRIPTOR.fields_by_name})
-    for each in await tx.all(recipients.select().where(recipients.c.event_id == event.id)):
+    for each in await tx.legacy.all(recipients.select().where(recipients.c.event_id == event.id)):
         message.recipients.add(
             participant=each.participant, enrollments=each.enrollments, committed_kw=each.committed_kw, sites=each.sites
         )
@@ -63,7 +64,7 @@ async def announce(tx: Transaction, event: Row, by: str) -> None:
     _publish(tx, event, message)
     await queue_notices(tx, event)
     if tx.programs[event.program].at(event.start).thermostats and event.kind != "communication_test":
-        await tx.upsert(
+        await tx.legacy.upsert(
             thermostat_runs,
             [{"event_id": event.id, "participant": each.participant, "due_at": tx.now} for each in message.recipients],
         )

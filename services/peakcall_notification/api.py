@@ -25,15 +25,18 @@ from peakcall_notification.tables import events, notices, recipients, revisions
 from peakcall_notification.vens import ven_warnings
 from peakcall_rules.basics.fields import Id, Instant
 from peakcall_rules.events import Prices
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_repeat
+from peakcall_runtime.legacy.paging import Browsing, Paging
 from peakcall_runtime.messaging.shared_catch_up import outlast_leases
 from peakcall_runtime.problems import not_found
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, Operator, OperatorOrAnalyst, Reader, Staff
-from peakcall_runtime.web.creates import find_repeat
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Browsing, Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Events")
 
@@ -63,7 +66,7 @@ def _status(now: datetime) -> sa.ColumnElement[str]:
 
 async def find_event(tx: Transaction, caller: Caller, event_id: str, *, for_update: bool = False) -> Row:
     query = _visible(caller, tx.now).where(events.c.id == event_id)
-    event = await tx.first(query.with_for_update() if for_update else query)
+    event = await tx.legacy.first(query.with_for_update() if for_update else query)
     if event is None:
         raise not_found("event", event_id)
     return event
@@ -72,7 +75,7 @@ async def find_event(tx: Transaction, caller: Caller, event_id: str, *, for_upda
 async def _views(tx: Transaction, caller: Caller, rows: Sequence[Row]) -> list[EventView]:
     called: dict[str, list[Row]] = defaultdict(list)
     wanted = among(recipients.c.event_id, [row.id for row in rows])
-    for each in await tx.all(recipients.select().where(wanted, caller.own(recipients.c.participant))):
+    for each in await tx.legacy.all(recipients.select().where(wanted, caller.own(recipients.c.participant))):
         called[each.event_id].append(each)
     # An event's warnings are for the control room, and can name other participants' enrollments.
     return [view(row, tx.now, called[row.id], [] if caller.participant else row.warnings) for row in rows]

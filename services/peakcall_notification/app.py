@@ -18,7 +18,7 @@ from peakcall_notification.notices.dispatcher import Dispatcher
 from peakcall_notification.sandbox import api as sandbox_api
 from peakcall_notification.sandbox.mail_sink import mail_sink
 from peakcall_notification.sandbox.twilio_sink import twilio_sink
-from peakcall_runtime.service import Runtime, Service, every
+from peakcall_runtime.service import Job, Runtime, Service
 
 
 def service() -> Service:
@@ -53,6 +53,11 @@ def service() -> Service:
         ],
         sandbox_routers=[sandbox_api.router],
         handlers=HANDLERS,
-        jobs=[every(0.5, watch_advisories), dispatcher.send_notices, every(0.2, advance_runs), courier.send],
+        jobs=[
+            Job(watch_advisories, every_seconds=0.5),
+            Job(dispatcher.send_notices),
+            Job(advance_runs, every_seconds=0.2),
+            Job(courier.send),
+        ],
         lifespan=lifespan,
     )

@@ -13,7 +13,9 @@ from peakcall_core.findings import Finding, some_of
 from peakcall_notification.tables import commitments, enrolled_sites, enrollments, events, recipients, sites
 from peakcall_rules.notice.check import ExistingEvent
 from peakcall_rules.notice.kinds import Kind, Window
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 
 STANDING = events.c.status.in_(["advisory", "scheduled"])
 _A_SEASON = timedelta(days=370)
@@ -69,7 +71,7 @@ class Audience:
         stays = sa.select(c.enrollment, c.site, sa.cast(share, sa.Double).label("share")).where(is_in_on(self.day))
         then = stays.where(among(c.enrollment, [each.id for each in self.enrollments])).subquery()
         query = then.select().outerjoin(sites, sites.c.id == then.c.site).where(*conditions)
-        return await tx.all(
+        return await tx.legacy.all(
             query if self.sites is None else query.where(among(then.c.site, [each.site for each in self.sites]))
         )
 
@@ -98,7 +100,7 @@ async def enrolled(tx: Transaction, program: str, kind: Kind, day: date) -> Sequ
     )
     if kind != "communication_test":
         query = query.where(c.period_start <= day, sa.func.coalesce(c.enrolled_on <= day, True))
-    return await tx.all(query.order_by(c.id))
+    return await tx.legacy.all(query.order_by(c.id))
 
 
 async def sites_called(tx: Transaction, event_id: str, day: date, *conditions: sa.ColumnElement[bool]) -> set[str]:
@@ -106,7 +108,7 @@ async def sites_called(tx: Transaction, event_id: str, day: date, *conditions: s
     whole = sa.select(sa.func.unnest(recipients.c.enrollments)).where(own, recipients.c.sites.is_(None))
     listed = sa.select(sa.func.unnest(recipients.c.sites)).where(own)
     return set(
-        await tx.values(
+        await tx.legacy.values(
             listed.union(sa.select(enrolled_sites.c.site).where(enrolled_sites.c.enrollment.in_(whole), is_in_on(day)))
         )
     )
@@ -119,7 +121,7 @@ async def history(tx: Transaction, program: str, only: Collection[str] | None, w
         events.c.program == program, STANDING, events.c.id != without, events.c.end > tx.now - _A_SEASON
     )
     found = []
-    for row in await tx.all(query.order_by(events.c.start)):
+    for row in await tx.legacy.all(query.order_by(events.c.start)):
         shared = None
         if row.narrowed:
             theirs = await sites_called(tx, row.id, tx.programs[program].day_of(row.start))

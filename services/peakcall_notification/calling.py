@@ -12,7 +12,8 @@ from peakcall_notification.models import NewEvent
 from peakcall_notification.tables import events, recipients
 from peakcall_rules.notice.check import NoticeCheck, check_notice
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.observability.tracing import traceparent
 from peakcall_runtime.problems import refused
 
@@ -71,7 +72,7 @@ async def call(
         warnings=[asdict(each) for each in verdict.warnings],
         request=None if linked_to else request.model_dump(mode="json"),
     )
-    event = await tx.one(new.returning(events))
+    event = await tx.legacy.one(new.returning(events))
     await tx.execute(
         recipients.insert().values(event_id=event.id),
         [each | ({"committed_kw": kw} if kw else {}) for each in audience.recipients()],

@@ -4,8 +4,8 @@ from pydantic import Field
 
 from peakcall_notification.tables import charges, sites
 from peakcall_rules.basics.fields import Id, Strict
+from peakcall_runtime.legacy.creates import find_own
 from peakcall_runtime.web.auth import OperatorOrParticipant
-from peakcall_runtime.web.creates import find_own
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 
@@ -20,5 +20,5 @@ class Charge(Strict):
 async def report_charge(id: Id, body: Charge, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> Charge:
     async with runtime.transaction() as tx:
         await find_own(tx, caller, sites, "site", id)
-        await tx.keep_newer(charges, "at", id=id, percent=body.percent, at=tx.now)
+        await tx.legacy.keep_newer(charges, "at", id=id, percent=body.percent, at=tx.now)
     return body

@@ -9,7 +9,7 @@ from peakcall_notification.calling import judge
 from peakcall_notification.models import NewEvent
 from peakcall_notification.tables import participants
 from peakcall_rules.notice.check import Span
-from peakcall_runtime.db.transaction import among
+from peakcall_runtime.db.filters import among
 from peakcall_runtime.web.auth import Operator
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
@@ -45,7 +45,8 @@ async def check_event(body: NewEvent, runtime: CurrentRuntime, _: Operator) -> E
         called = sorted(audience.recipients(), key=lambda each: (-each["committed_kw"], each["participant"]))
         largest = [each["participant"] for each in called[:_MOST_NAMED]]
         names = {
-            row.id: row.name for row in await tx.all(participants.select().where(among(participants.c.id, largest)))
+            row.id: row.name
+            for row in await tx.legacy.all(participants.select().where(among(participants.c.id, largest)))
         }
     return EventCheck(
         **vars(verdict),

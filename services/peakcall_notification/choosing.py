@@ -13,8 +13,10 @@ from peakcall_rules.basics.phrases import say_kind
 from peakcall_rules.notice.kinds import EventEligibility, KindRules, Window
 from peakcall_rules.notice.service_windows import ServiceWindow, dispatch_violations
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.tables import credentials, is_automation
-from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.tables import is_automation
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.tables import credentials
 from peakcall_runtime.problems import at_field
 
 
@@ -51,7 +53,7 @@ async def _leave_out_unfit(tx: Transaction, audience: Audience, rules: KindRules
         why = "Their call window is another, so they need an event of their own."
         audience.leave_out({name for name, own in windows.items() if own != audience.window}, "other_call_window", why)
     if rules.reach != EventEligibility():
-        automated = set(await tx.values(sa.select(credentials.c.participant).where(is_automation())))
+        automated = set(await tx.legacy.values(sa.select(credentials.c.participant).where(is_automation())))
         causes = {
             each.id: rules.reach.objections(
                 each.residential, each.participant in automated, each.participating_since, day
@@ -103,7 +105,7 @@ async def _narrow_to_sites(tx: Transaction, audience: Audience, request: NewEven
     # One mistyped feeder among several would otherwise be relief that silently never comes.
     for name, values in [*target.items(), ("sites", request.sites or [])]:
         column = sites.c.id if name == "sites" else sites.c[name]
-        known = set(await tx.values(sa.select(column).where(among(column, values)).distinct()))
+        known = set(await tx.legacy.values(sa.select(column).where(among(column, values)).distinct()))
         if unknown := [value for value in values if value not in known]:
             place = ["sites"] if name == "sites" else ["target", name]
             audience.violations.append(at_field(place, f"no site has {some_of(unknown)}.", "unknown_target"))
@@ -117,10 +119,12 @@ async def _excuse_low_batteries(
     limit, season = rules.low_charge, program.season_of(program.day_of(request.start))
     assert limit
     fresh = charges.c.at >= tx.now - timedelta(hours=limit.report_hours)
-    low = {*await tx.values(sa.select(charges.c.id).where(fresh, charges.c.percent < limit.below_percent))}
+    low = {*await tx.legacy.values(sa.select(charges.c.id).where(fresh, charges.c.percent < limit.below_percent))}
     if not (low := low.union(request.excused_sites)) or season is None:
         return
-    earlier = await tx.all(events.select().where(events.c.program == program.id, STANDING, events.c.id != request.id))
+    earlier = await tx.legacy.all(
+        events.select().where(events.c.program == program.id, STANDING, events.c.id != request.id)
+    )
     times = Counter(site for each in earlier if season.holds(program.day_of(each.start)) for site in each.excused_sites)
     batteries = {each.id for each in audience.enrollments if each.technology == "battery"}
     rows = await audience.site_rows(tx)

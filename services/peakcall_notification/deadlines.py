@@ -11,10 +11,10 @@ from peakcall_runtime.service import Runtime
 async def watch_advisories(runtime: Runtime) -> bool:
     advisories = events.select().where(events.c.status == "advisory").with_for_update(skip_locked=True)
     async with runtime.background() as tx:
-        for event in await tx.all(advisories.where(events.c.confirm_by < tx.now.replace(microsecond=0))):
+        for event in await tx.legacy.all(advisories.where(events.c.confirm_by < tx.now.replace(microsecond=0))):
             log.warning("advisory lapsed", event_id=event.id)
             await revise(tx, event, "peakcall", "lapsed", status="lapsed", reason=None)
-        for event in await tx.all(advisories.where(events.c.remind_at <= tx.now)):
+        for event in await tx.legacy.all(advisories.where(events.c.remind_at <= tx.now)):
             log.warning("advisory awaits confirmation", event_id=event.id, by=event.confirm_by.isoformat())
             await tx.execute(events.update().where(events.c.id == event.id).values(remind_at=None))
             text = about_event("reminder.txt", runtime.settings, event)

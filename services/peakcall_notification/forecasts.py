@@ -16,14 +16,17 @@ from peakcall_rules.basics.fields import Day, Id, Strict
 from peakcall_rules.notice.check import Span, is_program_day
 from peakcall_rules.notice.kinds import Kind
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_repeat
+from peakcall_runtime.legacy.lookups import insert_row
+from peakcall_runtime.legacy.paging import Paging
 from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.web.auth import Operator, Staff
-from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import insert_row
-from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Events")
 
@@ -49,7 +52,9 @@ async def forecast_violations(tx: Transaction, program: Program, kind: Kind, day
     rules = program.on(day).kinds.get(kind)
     if not (rules and rules.forecast):
         return []
-    latest = await tx.first(forecasts.select().filter_by(program=program.id, date=day).order_by(forecasts.c.seq.desc()))
+    latest = await tx.legacy.first(
+        forecasts.select().filter_by(program=program.id, date=day).order_by(forecasts.c.seq.desc())
+    )
     if latest is None or latest.share >= rules.forecast.permits:
         return []
     message = (
@@ -66,7 +71,7 @@ async def _view(tx: Transaction, program: Program, row: Row) -> ForecastView:
     same_day = (
         events.select().filter_by(program=program.id, kind="event").where(events.c.start.between(first, last), STANDING)
     )
-    event = await tx.first(same_day.order_by(events.c.start))
+    event = await tx.legacy.first(same_day.order_by(events.c.start))
     if rules and rules.forecast and is_program_day(program, row.date) and row.share >= rules.forecast.permits:
         advisory = "required" if row.share >= rules.forecast.requires else "permitted"
         if advisory == "required" and rules.window and event is None:

@@ -30,8 +30,10 @@ _LETTERS_STAY_NEWS = timedelta(days=3)
 
 async def keep_participant(tx: Transaction, message: ParticipantRecorded) -> None:
     contacts = [to_values(contact) for contact in message.contacts]
-    if await tx.keep_newer(participants, id=message.id, version=message.version, name=message.name, contacts=contacts):
-        await tx.replace(routes, list(routes_of(message)), participant=message.id)
+    if await tx.legacy.keep_newer(
+        participants, id=message.id, version=message.version, name=message.name, contacts=contacts
+    ):
+        await tx.legacy.replace(routes, list(routes_of(message)), participant=message.id)
         if message.version > 1:
             await follow_contacts(tx, message.id)
 
@@ -55,7 +57,7 @@ def routes_of(participant: ParticipantRecorded) -> Iterator[dict[str, Any]]:
 
 async def keep_site(tx: Transaction, message: SiteRecorded) -> None:
     values = to_values(message)
-    tx.keep_newer_later(sites, **{column.name: values.get(column.name) for column in sites.columns})
+    tx.legacy.keep_newer_later(sites, **{column.name: values.get(column.name) for column in sites.columns})
 
 
 async def keep_enrollment(tx: Transaction, message: EnrollmentRecorded) -> None:
@@ -67,8 +69,8 @@ async def keep_enrollment(tx: Transaction, message: EnrollmentRecorded) -> None:
         | {"call_window", "service_windows", "min_run_minutes"}
     )
     days = {"period_start": period.start, "period_end": period.end, "participating_since": enrollment.since(period)}
-    if await tx.keep_newer(enrollments, **row, **days):
-        await tx.replace(
+    if await tx.legacy.keep_newer(enrollments, **row, **days):
+        await tx.legacy.replace(
             commitments,
             [each.model_dump(include={"on", "committed_kw"}) for each in enrollment.commitments],
             enrollment=message.id,
@@ -77,11 +79,11 @@ async def keep_enrollment(tx: Transaction, message: EnrollmentRecorded) -> None:
         stays = [
             (message.id, s.id, s.joined_on or date.min, s.left_on or date.max, s.pledged_kw) for s in enrollment.sites
         ]
-        await tx.copy(enrolled_sites.name, enrolled_sites.columns.keys(), stays)
+        await tx.legacy.copy(enrolled_sites.name, enrolled_sites.columns.keys(), stays)
 
 
 async def send_letter(tx: Transaction, message: LetterWritten) -> None:
-    contacts = await tx.value(sa.select(participants.c.contacts).filter_by(id=message.participant)) or ()
+    contacts = await tx.legacy.value(sa.select(participants.c.contacts).filter_by(id=message.participant)) or ()
     shared = {"purpose": "letter", "channel": "email", "lane": "letters", "text": f"{message.subject}\n{message.body}"}
     new = notices.insert().values(
         **shared, due_at=tx.now, expires_at=tx.now + _LETTERS_STAY_NEWS, clock_offset=tx.clock_offset

@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from peakcall_rules.basics.phrases import say_kind, say_moment, say_number, say_span
 from peakcall_runtime.config.settings import Settings
-from peakcall_runtime.db.transaction import Row
+from peakcall_runtime.db.legacy import Row
 
 _TEMPLATES = Environment(
     loader=PackageLoader("peakcall_notification"), undefined=StrictUndefined, trim_blocks=True, autoescape=False

@@ -10,7 +10,7 @@ from peakcall_core.findings import Finding
 from peakcall_rules.basics.fields import Id, Instant, Name, OneOrMore, Remark, Strict
 from peakcall_rules.events import Event, Prices
 from peakcall_rules.notice.kinds import Kind
-from peakcall_runtime.db.transaction import Row
+from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.web.creates import OptionalId
 
 Status = Literal["advisory", "scheduled", "active", "completed", "cancelled", "lapsed"]

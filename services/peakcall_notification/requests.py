@@ -19,9 +19,9 @@ from peakcall_rules.basics.documents import explain_error
 from peakcall_rules.events import Prices
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_repeat
+from peakcall_runtime.legacy.lookups import find_row
 from peakcall_runtime.problems import Problem, as_problem, at_field, invalid_field, refused
-from peakcall_runtime.web.creates import find_repeat
-from peakcall_runtime.web.lookups import find_row
 
 
 async def take_request(tx: Transaction, request: EventRequested) -> None:

@@ -19,7 +19,9 @@ from peakcall_rules.basics.phrases import say_moment
 from peakcall_rules.events import MAX_EVENT_LENGTH
 from peakcall_rules.programs.catalog import Catalog
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field, refused
 
 _OPEN = ("advisory", "scheduled", "active")
@@ -102,7 +104,7 @@ class Reviser:
             if row is not added:
                 sites = None if row["sites"] is None else row["sites"] + added["sites"]
                 row.update(sites=sites, **{key: row[key] + added[key] for key in ("enrollments", "committed_kw")})
-        await tx.replace(recipients, [{**row, "event_id": event.id} for row in rows.values()], event_id=event.id)
+        await tx.legacy.replace(recipients, [{**row, "event_id": event.id} for row in rows.values()], event_id=event.id)
         values = {"asked_at_revision": event.asked_at_revision, "excused_sites": event.excused_sites + audience.excused}
         return await self._ask_again(event, "widened", body, verdict.warnings + audience.warnings, **values)
 
@@ -122,7 +124,7 @@ class Reviser:
         return NewEvent(**{name: getattr(event, name) for name in ("id", "program", "kind", "start", "end")} | changes)
 
     async def _recipients(self, event: Row) -> list[Row]:
-        return list(await self.tx.all(recipients.select().where(recipients.c.event_id == event.id)))
+        return list(await self.tx.legacy.all(recipients.select().where(recipients.c.event_id == event.id)))
 
     async def _ask_again(self, event: Row, change: str, body: Why, warnings: list[Finding], **values: Any) -> Row:
         told_at = max(self.tx.now, values.get("notify_at", event.notify_at))
@@ -144,7 +146,7 @@ class Reviser:
         called = await self._recipients(event)
         names = [name for each in called for name in each.enrollments]
         sites = {site for each in called for site in each.sites or ()}
-        rows = await tx.all(enrollments_on(day := program.day_of(start)).where(among(enrollments.c.id, names)))
+        rows = await tx.legacy.all(enrollments_on(day := program.day_of(start)).where(among(enrollments.c.id, names)))
         request = self._request(event, start=start, end=end, enrollments=names or None)
         chosen = await choose(tx, program, request)
         audience = Audience(day, rows, narrowed=event.narrowed, window=chosen.window)
@@ -161,7 +163,7 @@ class Reviser:
     async def _follow(self, event: Row, step: Callable[[Row], Awaitable[Row]]) -> list[Finding]:
         linked = events.select().where(events.c.linked_to == event.id, STANDING, events.c.end > self.tx.now)
         warnings = []
-        for other in await self.tx.all(linked.with_for_update()):
+        for other in await self.tx.legacy.all(linked.with_for_update()):
             try:
                 await step(other)
             except Problem as refusal:
@@ -190,7 +192,7 @@ class Reviser:
         if (free := [row.site for row in everyone if row.site not in busy]) or (called.enrollments and not busy):
             for attempt in count(1):
                 linked_id = f"{event.id[:80]}-linked{attempt if attempt > 1 else ''}"
-                if await tx.get(events, linked_id) is None:
+                if await tx.legacy.get(events, linked_id) is None:
                     break
             request = self._request(
                 event, id=linked_id, program=program.id, reason=event.reason, sites=free if busy else None

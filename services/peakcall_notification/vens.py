@@ -12,7 +12,8 @@ from peakcall_notification.letters import render
 from peakcall_notification.models import EventView
 from peakcall_notification.notices.queue import queue_for_operators
 from peakcall_notification.tables import recipients, ven_absences, vens
-from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
 
 
 async def keep_ven(tx: Transaction, message: VenStatusChanged) -> None:
@@ -21,7 +22,7 @@ async def keep_ven(tx: Transaction, message: VenStatusChanged) -> None:
 
 async def _keep_vens(tx: Transaction, messages: list[VenStatusChanged]) -> None:
     ids = [message.id for message in messages]
-    known = {row.id: row for row in await tx.all(vens.select().where(among(vens.c.id, ids)))}
+    known = {row.id: row for row in await tx.legacy.all(vens.select().where(among(vens.c.id, ids)))}
     newest = {each.id: each for each in sorted(messages, key=lambda message: message.version)}
     news = [each for each in newest.values() if each.id not in known or each.version > known[each.id].version]
     rows = [
@@ -29,7 +30,7 @@ async def _keep_vens(tx: Transaction, messages: list[VenStatusChanged]) -> None:
         | {"last_contact": instant_or_none(each, "last_contact")}
         for each in news
     ]
-    await tx.upsert(vens, rows)
+    await tx.legacy.upsert(vens, rows)
     await tx.execute(ven_absences.delete().where(among(ven_absences.c.ven_id, [each.id for each in news])))
     absences: list[dict[str, str | datetime]] = [
         {"ven_id": each.id, "start": instant(away.start), "end": instant(away.end), "program": away.program}
@@ -56,5 +57,5 @@ async def ven_warnings(tx: Transaction, event: EventView) -> list[Finding]:
     return [
         Finding(code, f"These VENs {trouble}: {some_of([f'{row.id} ({row.participant})' for row in rows])}.")
         for code, (condition, trouble) in checks.items()
-        if (rows := await tx.all(called.where(condition)))
+        if (rows := await tx.legacy.all(called.where(condition)))
     ]

@@ -26,7 +26,7 @@ from peakcall_registry.strata import draws, reports, variance
 from peakcall_registry.strata.admitting import retest_due
 from peakcall_registry.users import api as users
 from peakcall_registry.users import signing_in
-from peakcall_runtime.service import Service, every
+from peakcall_runtime.service import Job, Service
 
 
 def service() -> Service:
@@ -50,6 +50,6 @@ def service() -> Service:
         sandbox_routers=[sandbox.router],
         handlers=HANDLERS,
         relies_on=[MARKET, RESULTS],
-        jobs=[every(1, job) for job in (roll_over_due, transfers.hand_over_sites, retest_due)],
+        jobs=[Job(run, every_seconds=1) for run in (roll_over_due, transfers.hand_over_sites, retest_due)],
         lifespan=credentials.with_first_admin,
     )

@@ -9,10 +9,11 @@ from peakcall_contracts.topics import AUDIT
 from peakcall_contracts.v1.audit_pb2 import ChangeMade
 from peakcall_registry.tables import audit_log
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.paging import Browsing
 from peakcall_runtime.web.auth import Admin
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Operations")
 

@@ -15,17 +15,21 @@ from peakcall_registry.participants import find_participant
 from peakcall_registry.tables import issued_tokens
 from peakcall_rules.basics.fields import Id, Instant, Name, Strict
 from peakcall_runtime.db.clock import real_time
-from peakcall_runtime.db.tables import credentials, is_valid_credential
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.tables import is_valid_credential
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_own, find_repeat
+from peakcall_runtime.legacy.paging import Browsing
+from peakcall_runtime.legacy.tables import credentials
 from peakcall_runtime.messaging.handlers import keep_credential
 from peakcall_runtime.messaging.shared_catch_up import outlast_leases
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Admin, AdminOrParticipant, StaffRole, hash_token
-from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Credentials")
 
@@ -81,7 +85,7 @@ async def revoke(tx: Transaction, row: Row) -> None:
 async def _issue(runtime: Runtime, tx: Transaction, grant: _Grant) -> IssuedToken:
     """The token comes from a stored salt and the secret, so that a repeated request gets it again."""
     repeat = await find_repeat(tx, issued_tokens, "token or VEN", grant.id, grant)
-    if repeat and await tx.first(credentials.select().filter_by(id=grant.id).where(~is_valid_credential())):
+    if repeat and await tx.legacy.first(credentials.select().filter_by(id=grant.id).where(~is_valid_credential())):
         raise Problem(409, "token_ended", f"The token {quoted(grant.id)} has expired or was revoked. Use another id.")
     salt = repeat.salt if repeat else secrets.token_bytes(32)
     digest = hmac.digest(runtime.settings.secret.get_secret_value().encode(), b"token:" + salt, "sha256")
@@ -111,7 +115,7 @@ async def with_first_admin(runtime: Runtime) -> AsyncIterator[None]:
     if token := runtime.settings.admin_token:
         async with runtime.background() as tx:
             await tx.lock(_FIRST_ADMIN)
-            row, token_hash = await tx.get(credentials, _FIRST_ADMIN), hash_token(token.get_secret_value())
+            row, token_hash = await tx.legacy.get(credentials, _FIRST_ADMIN), hash_token(token.get_secret_value())
             if row is None or row.token_hash != token_hash:
                 version = row.version + 1 if row else 1
                 first = CredentialRecorded(

@@ -6,11 +6,12 @@ import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from peakcall_rules.basics.fields import Remark, Strict
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_own
+from peakcall_runtime.legacy.lookups import update_row
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import Caller
-from peakcall_runtime.web.creates import find_own
-from peakcall_runtime.web.lookups import update_row
 
 
 class Remarks(Strict):

@@ -8,13 +8,16 @@ from peakcall_contracts.v1.registry_pb2 import DayExcluded
 from peakcall_registry.tables import excluded_days, sites
 from peakcall_rules.basics.fields import Id
 from peakcall_rules.events import ExcludedDay
-from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_repeat
+from peakcall_runtime.legacy.paging import Paging
 from peakcall_runtime.problems import at_field, refused
 from peakcall_runtime.web.auth import OperatorOrAnalyst, Staff
-from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Registry")
 
@@ -37,7 +40,7 @@ async def exclude_day(body: DeclaredDay, runtime: CurrentRuntime, _: OperatorOrA
     async with runtime.transaction() as tx:
         if await find_repeat(tx, excluded_days, "excluded day", body.id, body) is None:
             named = body.sites or []
-            known = set(await tx.values(sa.select(sites.c.id).where(among(sites.c.id, named))))
+            known = set(await tx.legacy.values(sa.select(sites.c.id).where(among(sites.c.id, named))))
             if unknown := [(i, site) for i, site in enumerate(named) if site not in known]:
                 raise refused("unknown_site", [at_field(["sites", i], f"there is no site {s}.") for i, s in unknown])
             await declare(tx, body)

@@ -17,8 +17,13 @@ from peakcall_runtime.messaging.inbox import Handlers
 async def keep_nomination(tx: Transaction, message: NominationRecorded) -> None:
     """A resource that joined by application takes part in the market from its first nomination."""
     await tx.lock(ENROLLING)
-    if await tx.keep_newer(nominations, enrollment=message.enrollment, month=message.on, version=message.version):
-        row, day = await tx.one(enrollments.select().filter_by(id=message.enrollment)), date.fromisoformat(message.on)
+    if await tx.legacy.keep_newer(
+        nominations, enrollment=message.enrollment, month=message.on, version=message.version
+    ):
+        row, day = (
+            await tx.legacy.one(enrollments.select().filter_by(id=message.enrollment)),
+            date.fromisoformat(message.on),
+        )
         record, new = (
             Record(**row.terms),
             Commitment(on=day, committed_kw=message.committed_kw, qualified_kw=message.qualified_kw),

@@ -11,16 +11,19 @@ from peakcall_core.findings import Finding
 from peakcall_registry.tables import participants
 from peakcall_rules.basics.addresses import Email, Phone
 from peakcall_rules.basics.fields import Id, Name, Strict, refuse
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.callbacks import CallbackPolicy, CallbackUrl
+from peakcall_runtime.legacy.creates import find_repeat
+from peakcall_runtime.legacy.lookups import insert_row, update_row
+from peakcall_runtime.legacy.paging import Browsing
 from peakcall_runtime.problems import at_field, not_found, refused
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, Operator, OperatorOrParticipant, Reader
-from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import insert_row, update_row
-from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Registry")
 
@@ -76,14 +79,14 @@ class Participant(BaseModel):
 
 
 async def find_participant(tx: Transaction, participant_id: str, caller: Caller) -> Row:
-    row = await tx.get(participants, participant_id) if caller.may_see(participant_id) else None
+    row = await tx.legacy.get(participants, participant_id) if caller.may_see(participant_id) else None
     if row is None:
         raise not_found("participant", participant_id)
     return row
 
 
 async def require_participant(tx: Transaction, participant_id: str) -> None:
-    if await tx.get(participants, participant_id) is None:
+    if await tx.legacy.get(participants, participant_id) is None:
         cause = f"there is no participant {participant_id}. Create it first."
         raise refused("unknown_participant", [at_field(["participant"], cause, "unknown_participant")])
 

@@ -13,16 +13,19 @@ from peakcall_rules.basics.fields import Id, Name, Remark, Strict, did_you_mean
 from peakcall_rules.basics.reasons import as_key
 from peakcall_rules.enrollment.terms import Company
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
+from peakcall_runtime.legacy.creates import find_repeat
+from peakcall_runtime.legacy.lookups import insert_row
+from peakcall_runtime.legacy.paging import Browsing
 from peakcall_runtime.problems import Problem, at_field, invalid_field, refused
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, Operator, OperatorOrParticipant, Reader
-from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import insert_row
-from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Enrollment")
 
@@ -58,7 +61,9 @@ def utility_named(program: Program, company: Company, name: str | None) -> str |
 
 async def approving_utilities(tx: Transaction, participant: str) -> set[str]:
     return set(
-        await tx.values(sa.select(qualifications.c.utility).filter_by(participant=participant, status="approved"))
+        await tx.legacy.values(
+            sa.select(qualifications.c.utility).filter_by(participant=participant, status="approved")
+        )
     )
 
 
@@ -95,7 +100,7 @@ async def submit_qualification(
         if (company := program.at(tx.now).admission.company) is None:
             raise invalid_field("program", f"{program.name} does not qualify companies. Apply for its sites.")
         own = {"participant": body.participant, "utility": _check(program, company, body)}
-        if other := await tx.first(
+        if other := await tx.legacy.first(
             qualifications.select().filter_by(**own).where(qualifications.c.status != "rejected")
         ):
             raise Problem(409, "already_submitted", f"Qualification {other.id} with {other.utility} is {other.status}.")

@@ -13,14 +13,17 @@ from peakcall_registry.tables import ENROLLING, assets, enrolled_sites, enrollme
 from peakcall_rules.basics.addresses import Email, Phone
 from peakcall_rules.basics.fields import Id, Name, Strict
 from peakcall_rules.basics.reasons import as_key
-from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_own, find_repeat
+from peakcall_runtime.legacy.lookups import matching
+from peakcall_runtime.legacy.paging import Browsing
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import Operator, Reader
-from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import matching
-from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Registry")
 
@@ -54,7 +57,8 @@ async def record_sites(tx: Transaction, changed: Sequence[Site]) -> None:
     """What a site already had stays, unless it is given again."""
     await tx.lock(sites.name)
     known = {
-        row.id: row for row in await tx.all(sites.select().where(among(sites.c.id, [each.id for each in changed])))
+        row.id: row
+        for row in await tx.legacy.all(sites.select().where(among(sites.c.id, [each.id for each in changed])))
     }
     rows = []
     for site in changed:
@@ -65,11 +69,11 @@ async def record_sites(tx: Transaction, changed: Sequence[Site]) -> None:
             rows.append({**shared, "account": account_key(details.get("account_number")), "details": details})
             published = {name: details[name] for name in details.keys() & SiteRecorded.DESCRIPTOR.fields_by_name}
             tx.publish(to_message(SiteRecorded, published | shared), key=site.id)
-    await tx.upsert(sites, rows)
+    await tx.legacy.upsert(sites, rows)
 
 
 async def hand_over(tx: Transaction, site_ids: Sequence[str], participant: str) -> None:
-    rows = await tx.values(sa.select(sites.c.details).where(among(sites.c.id, site_ids)))
+    rows = await tx.legacy.values(sa.select(sites.c.details).where(among(sites.c.id, site_ids)))
     await record_sites(tx, [Site(**each | {"participant": participant}) for each in rows])
 
 
@@ -97,7 +101,7 @@ async def move_site(id: Id, body: NewOwner, runtime: CurrentRuntime, caller: Ope
         stays = sa.select(enrollments.c.id).join(enrolled_sites, enrolled_sites.c.enrollment == enrollments.c.id)
         stays = stays.where(enrolled_sites.c.site == id, enrolled_sites.c.last_day >= today)
         bids = sa.select(assets.c.program).filter_by(site=id).where(assets.c.kw > 0)
-        if site.participant != body.participant and (held := await tx.value(stays.union(bids))):
+        if site.participant != body.participant and (held := await tx.legacy.value(stays.union(bids))):
             raise Problem(409, "site_enrolled", f"The site is still in {held}. It must leave that first.")
         await hand_over(tx, [id], body.participant)
     return Site(**site.details | body.model_dump())

@@ -5,8 +5,8 @@ from pydantic import BaseModel, Field, IPvAnyNetwork
 from peakcall_contracts.v1.registry_pb2 import NetworksAllowed
 from peakcall_registry.participants import find_participant
 from peakcall_rules.basics.fields import Id, Strict
-from peakcall_runtime.db.tables import allowed_networks
 from peakcall_runtime.delivery.signing import webhook_secret
+from peakcall_runtime.legacy.tables import allowed_networks
 from peakcall_runtime.messaging.handlers import keep_networks
 from peakcall_runtime.web.auth import Admin, AdminOrParticipant
 from peakcall_runtime.web.dependencies import CurrentRuntime
@@ -36,7 +36,7 @@ async def list_webhooks(id: Id, runtime: CurrentRuntime, caller: AdminOrParticip
 @router.get("/webhook-networks")
 async def get_webhook_networks(runtime: CurrentRuntime, _: Admin) -> Networks:
     async with runtime.transaction() as tx:
-        row = await tx.first(allowed_networks.select())
+        row = await tx.legacy.first(allowed_networks.select())
     return Networks(networks=row.networks if row else [])
 
 
@@ -45,7 +45,7 @@ async def set_webhook_networks(body: Networks, runtime: CurrentRuntime, _: Admin
     """Replace the private networks that webhooks and OpenADR 3 subscriptions may reach."""
     async with runtime.transaction() as tx:
         await tx.lock(allowed_networks.name)
-        row = await tx.first(allowed_networks.select())
+        row = await tx.legacy.first(allowed_networks.select())
         message = NetworksAllowed(version=row.version + 1 if row else 1, networks=map(str, body.networks))
         await keep_networks(tx, message)
         tx.publish(message, key="networks")

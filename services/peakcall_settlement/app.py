@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from peakcall_runtime.service import Service
+from peakcall_runtime.service import Job, Service
 from peakcall_settlement import estimates, live, tables, worklist
 from peakcall_settlement.handlers import HANDLERS
 from peakcall_settlement.refresh import refresh_statements
@@ -26,6 +26,6 @@ def service() -> Service:
             estimates.router,
         ],
         handlers=HANDLERS,
-        jobs=[refresh_statements, refresh_statements, test_variances],
+        jobs=[Job(refresh_statements), Job(refresh_statements), Job(test_variances)],
         lifespan=with_program_files,
     )

@@ -16,15 +16,18 @@ from peakcall_meterdata.series.gap_filling import ESTIMATE_METER_PREFIX, without
 from peakcall_rules.basics.fields import Id, Instant, Strict, refuse
 from peakcall_rules.basics.holidays import holiday_on
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_own, find_repeat
+from peakcall_runtime.legacy.lookups import find_row, update_row
+from peakcall_runtime.legacy.paging import Browsing
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Analyst, Caller, OperatorOrAnalyst, Reader
-from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import find_row, update_row
-from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.paging import Page
 from peakcall_settlement.facts import unusual_days
 from peakcall_settlement.readings import StoredReadings
 from peakcall_settlement.tables import enrolled_sites, enrollments, estimates, meter_days
@@ -135,7 +138,7 @@ async def propose_estimate(body: NewEstimate, runtime: CurrentRuntime, caller: O
         new = estimates.insert().values(
             **about, status="proposed", runs=to_jsonable_python(runs), proposed_by=caller.name, proposed_at=tx.now
         )
-        return Estimate(**(await tx.one(new.returning(estimates)))._mapping)
+        return Estimate(**(await tx.legacy.one(new.returning(estimates)))._mapping)
 
 
 async def _enrollment_of(tx: Transaction, body: NewEstimate) -> Row:
@@ -148,7 +151,7 @@ async def _enrollment_of(tx: Transaction, body: NewEstimate) -> Row:
         enrollments.c.period["start"].astext.desc(),
         enrollments.c.id,
     )
-    if (row := await tx.first(query.where(enrolled_sites.c.site == body.site).order_by(*order))) is None:
+    if (row := await tx.legacy.first(query.where(enrolled_sites.c.site == body.site).order_by(*order))) is None:
         raise Problem(
             422, "not_enrolled", f"site: {body.site} is in no enrollment, so its zone and event days are unknown."
         )
@@ -209,7 +212,7 @@ async def _decide(tx: Transaction, caller: Caller, estimate_id: str, status: Sta
 
 async def _newest_version(tx: Transaction, site: str) -> int:
     query = sa.select(sa.func.max(meter_days.c.version)).filter_by(site=site)
-    return int(await tx.value(query.where(meter_days.c.meter.startswith(ESTIMATE_METER_PREFIX))) or 0)
+    return int(await tx.legacy.value(query.where(meter_days.c.meter.startswith(ESTIMATE_METER_PREFIX))) or 0)
 
 
 async def _await_return(runtime: Runtime, site: str, before: int) -> None:

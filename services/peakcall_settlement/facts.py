@@ -14,7 +14,9 @@ from peakcall_rules.enrollment.models import Enrollment, ManualAdjustment
 from peakcall_rules.events import OTHER_EVENT, ExcludedDay, LateNotice, PastEvent
 from peakcall_rules.programs.program import Program
 from peakcall_rules.settlement.facts import Facts
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_settlement.tables import (
     adjustments,
     bid_days,
@@ -54,7 +56,7 @@ async def gather_facts(
     late = await _grouped(tx, late_notices.select(), late_notices.c.participant, participants, late_notices.c.deadline)
     own_events, other_events = await _own_events(tx, rows, running), await _other_events(tx, ids, only)
     made = await _adjustments(tx, ids)
-    declared = await tx.all(excluded_days.select().order_by(excluded_days.c.date, excluded_days.c.id))
+    declared = await tx.legacy.all(excluded_days.select().order_by(excluded_days.c.date, excluded_days.c.id))
     skipped = {name: await _days_called_by_others(tx, tx.programs[name]) for name in {row.program for row in rows}}
     facts = []
     for row in rows:
@@ -71,7 +73,7 @@ async def _grouped(
     tx: Transaction, query: sa.Select[*tuple[Any, ...]], by: sa.Column[Any], keys: Collection[str], *order: Any
 ) -> dict[str, list[Row]]:
     groups: dict[str, list[Row]] = defaultdict(list)
-    for row in await tx.all(query.add_columns(by.label("owner")).where(among(by, keys)).order_by(*order)):
+    for row in await tx.legacy.all(query.add_columns(by.label("owner")).where(among(by, keys)).order_by(*order)):
         groups[row.owner].append(row)
     return groups
 
@@ -163,7 +165,7 @@ async def _days_called_by_others(tx: Transaction, program: Program) -> list[Excl
     query = events.select().where(events.c.program.in_(names), _TOOK_PLACE, events.c.start <= tx.now)
     return [
         ExcludedDay(date=program.day_of(event.start), reason=f"{event.program} event")
-        for event in (await tx.all(query.order_by(events.c.start, events.c.id)) if names else ())
+        for event in (await tx.legacy.all(query.order_by(events.c.start, events.c.id)) if names else ())
         if event.program in program.at(event.start).skip_days_called_by
     ]
 
@@ -187,7 +189,7 @@ async def _other_events(
         )
     )
     sites: dict[str, dict[date, set[str]]] = {own: defaultdict(set) for own in ids}
-    for start, timezone, own, site in await tx.all(query):
+    for start, timezone, own, site in await tx.legacy.all(query):
         sites[own][start.astimezone(ZoneInfo(timezone)).date()].add(site)
     return {
         own: [ExcludedDay(date=day, reason=OTHER_EVENT, sites=sorted(days[day])) for day in sorted(days)]
@@ -200,11 +202,13 @@ async def unusual_days(tx: Transaction, program: Program, site: str) -> tuple[se
     query = sa.select(events.c.start, events.c.end).join(called, called.c.event_id == events.c.id)
     query = query.join(enrolled_sites, enrolled_sites.c.enrollment == called.c.enrollment)
     is_called = called.c.sites.is_(None) | (enrolled_sites.c.site == sa.any_(called.c.sites))
-    spans = await tx.all(
+    spans = await tx.legacy.all(
         query.where(
             enrolled_sites.c.site == site, enrolled_sites.c.is_enrolled, is_called, _TOOK_PLACE, _was_in(enrolled_sites)
         )
     )
-    declared = await tx.all(excluded_days.select().where(sa.func.coalesce(excluded_days.c.program == program.id, True)))
+    declared = await tx.legacy.all(
+        excluded_days.select().where(sa.func.coalesce(excluded_days.c.program == program.id, True))
+    )
     event_days = {program.day_of(edge) for start, end in spans for edge in (start, end - timedelta(seconds=1))}
     return event_days, {day.date for day in declared if not day.sites or site in day.sites}

@@ -13,7 +13,8 @@ from peakcall_contracts.v1.market_pb2 import BidsRecorded
 from peakcall_contracts.v1.registry_pb2 import AdjustmentOrdered, DayExcluded, EnrollmentRecorded, VarianceTestRequested
 from peakcall_contracts.v1.telemetry_pb2 import ReadingsStored
 from peakcall_meterdata.series.days import check_packed
-from peakcall_runtime.db.transaction import Transaction, newer_only
+from peakcall_runtime.db.legacy import newer_only
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.inbox import Handlers
 from peakcall_runtime.observability.tracing import traceparent
 from peakcall_settlement.staleness import having_sites, mark_read, mark_stale, recheck_event
@@ -48,7 +49,7 @@ _KEEP_DAYS = sa.text("""
 async def keep_enrollment(tx: Transaction, message: EnrollmentRecorded) -> None:
     terms = to_values(message)
     row = {name: terms.pop(name) for name in ("version", "participant", "program", "period")}
-    if await tx.keep_newer(enrollments, id=message.id, terms=terms, **row):
+    if await tx.legacy.keep_newer(enrollments, id=message.id, terms=terms, **row):
         stays = [
             {
                 "site": site.id,
@@ -61,31 +62,31 @@ async def keep_enrollment(tx: Transaction, message: EnrollmentRecorded) -> None:
         read = {*message.control_sites, *(site.generator_site for site in message.sites)}
         always = {"joined_on": date.min, "left_on": date.max, "is_enrolled": False}
         rows = stays + [{"site": site, **always} for site in read - {"", *(site.id for site in message.sites)}]
-        await tx.replace(enrolled_sites, rows, enrollment=message.id)
+        await tx.legacy.replace(enrolled_sites, rows, enrollment=message.id)
         own = enrolled_sites.alias()
         await mark_stale(tx, having_sites(sa.select(own.c.site).where(own.c.enrollment == message.id)))
 
 
 async def keep_bids(tx: Transaction, message: BidsRecorded) -> None:
-    if await tx.keep_newer(bid_days, **to_values(message)):
+    if await tx.legacy.keep_newer(bid_days, **to_values(message)):
         await mark_stale(tx, enrollments.c.id == message.enrollment)
 
 
 async def keep_adjustment(tx: Transaction, message: AdjustmentOrdered) -> None:
     values = to_values(message)
-    await tx.upsert(
+    await tx.legacy.upsert(
         ordered_adjustments, [{"id": values.pop("id"), "enrollment": message.enrollment, "adjustment": values}]
     )
     await mark_stale(tx, enrollments.c.id == message.enrollment)
 
 
 async def keep_variance_request(tx: Transaction, message: VarianceTestRequested) -> None:
-    await tx.upsert(variance_requests, [to_values(message)])
+    await tx.legacy.upsert(variance_requests, [to_values(message)])
 
 
 async def keep_excluded_day(tx: Transaction, message: DayExcluded) -> None:
     row = {**to_values(message), "date": date.fromisoformat(message.date)}
-    if await tx.keep_newer(excluded_days, **row):
+    if await tx.legacy.keep_newer(excluded_days, **row):
         await mark_stale(tx, enrollments.c.program == message.program if message.program else sa.true())
 
 
@@ -95,18 +96,18 @@ async def keep_event(tx: Transaction, message: EventRevised) -> None:
     }
     row |= {"start": instant(message.start), "end": instant(message.end), "excused_sites": list(message.excused_sites)}
     row["traceparent"] = traceparent()
-    if await tx.keep_newer(events, "revision", **row, due_at=tx.now if is_withdrawn(message) else row["end"]):
+    if await tx.legacy.keep_newer(events, "revision", **row, due_at=tx.now if is_withdrawn(message) else row["end"]):
         names = [
             {"enrollment": name, "sites": list(each.sites) or None}
             for each in message.recipients
             for name in each.enrollments
         ]
-        await tx.replace(called, names, event_id=message.id)
+        await tx.legacy.replace(called, names, event_id=message.id)
 
 
 async def keep_prices(tx: Transaction, message: EventPriced) -> None:
     hourly = {name: values for name, values in to_values(message).items() if isinstance(values, list) and values}
-    if await tx.keep_newer(prices, id=message.id, version=message.version, hourly=hourly):
+    if await tx.legacy.keep_newer(prices, id=message.id, version=message.version, hourly=hourly):
         await recheck_event(tx, message.id)
 
 
@@ -123,16 +124,16 @@ async def _keep_choices(tx: Transaction, rows: list[dict[str, Any]]) -> None:
 
 
 async def keep_judgment(tx: Transaction, message: NoticesJudged) -> None:
-    if await tx.keep_newer(judgments, id=message.event_id, version=message.version):
+    if await tx.legacy.keep_newer(judgments, id=message.event_id, version=message.version):
         rows = [to_row(each) | {"told_at": instant_or_none(each, "told_at")} for each in message.late]
-        await tx.replace(late_notices, rows, event_id=message.event_id)
+        await tx.legacy.replace(late_notices, rows, event_id=message.event_id)
         await recheck_event(tx, message.event_id)
 
 
 async def keep_readings(tx: Transaction, message: ReadingsStored) -> None:
     rows = {"sites": list(message.sites), "meters": list(message.meters), "days": list(message.days)}
     size = check_packed(kwh := message.kwh, len(message.days))
-    new_meters_at = await tx.values(_KEEP_DAYS.bindparams(**rows, version=message.version, kwh=kwh, size=size))
+    new_meters_at = await tx.legacy.values(_KEEP_DAYS.bindparams(**rows, version=message.version, kwh=kwh, size=size))
     # A site's new meter is a gap on every day that it has no readings for.
     tx.gather(
         _mark_read_sites, [*zip(message.sites, message.days, strict=True), *((site, 0) for site in new_meters_at)]

@@ -8,11 +8,12 @@ from peakcall_contracts.topics import ACKNOWLEDGEMENTS, EVENTS, TELEMETRY
 from peakcall_rules.basics.fields import Id
 from peakcall_rules.settlement.live_relief import ReliefSoFar, relief_so_far
 from peakcall_rules.settlement.measure_relief import days_needed
+from peakcall_runtime.legacy.paging import Paging
 from peakcall_runtime.problems import Problem, not_found
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.paging import Page
 from peakcall_settlement.facts import gather_facts
 from peakcall_settlement.readings import StoredReadings
 from peakcall_settlement.tables import called, enrollments, events
@@ -34,8 +35,8 @@ async def list_relief_so_far(
     own = enrollments.select().join(called, called.c.enrollment == enrollments.c.id)
     own = own.where(called.c.event_id == id, caller.own(enrollments.c.participant))
     async with runtime.transaction() as tx:
-        event = await tx.get(events, id)
-        if event is None or (caller.participant and (tx.now < event.start or not await tx.first(own.limit(1)))):
+        event = await tx.legacy.get(events, id)
+        if event is None or (caller.participant and (tx.now < event.start or not await tx.legacy.first(own.limit(1)))):
             raise not_found("event that has started named", id)
         if event.status != "scheduled" or tx.now < event.start or event.kind == "communication_test":
             raise Problem(409, "no_relief", f"Event {id} has not started, or asks for no relief.")

@@ -15,7 +15,9 @@ from peakcall_rules.settlement.facts import Facts
 from peakcall_rules.settlement.measure_relief import SITES_AT_ONCE
 from peakcall_rules.settlement.settle import days_read, settle
 from peakcall_runtime.db.connection import is_outage
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.service import Runtime
 from peakcall_settlement.facts import gather_facts
@@ -42,7 +44,7 @@ async def refresh_statements(runtime: Runtime) -> bool:
     async with runtime.background() as tx:
         await mark_due_events(tx, runtime.programs)
         await drop_needless_marks(tx)
-        waiting = await tx.all(due.limit(4 * _ENROLLMENTS_AT_ONCE))
+        waiting = await tx.legacy.all(due.limit(4 * _ENROLLMENTS_AT_ONCE))
     if waiting:
         # A large upload comes as many messages, and is better settled once than after each.
         await runtime.bus.catch_up(TELEMETRY, seconds=30)
@@ -85,7 +87,9 @@ async def _refresh(runtime: Runtime, ids: Sequence[str]) -> bool:
         async with runtime.background() as tx:
             if not (marks := await claim_marks(tx, ids)):
                 return False
-            rows = await tx.all(enrollments.select().where(among(enrollments.c.id, marks)).order_by(enrollments.c.id))
+            rows = await tx.legacy.all(
+                enrollments.select().where(among(enrollments.c.id, marks)).order_by(enrollments.c.id)
+            )
             work = [
                 (row, facts, StoredReadings(runtime.engine, days_read(facts)))
                 for row, facts in zip(rows, await gather_facts(tx, rows), strict=True)
@@ -109,7 +113,9 @@ async def _refresh(runtime: Runtime, ids: Sequence[str]) -> bool:
 
 async def _keep(tx: Transaction, outcomes: Sequence[_Outcome]) -> None:
     await keep_versions(tx, [(each.enrollment, new) for each in outcomes for new in each.drafts])
-    await tx.upsert(horizons, [{"enrollment": each.enrollment.id, "last_day": each.last_day} for each in outcomes])
+    await tx.legacy.upsert(
+        horizons, [{"enrollment": each.enrollment.id, "last_day": each.last_day} for each in outcomes]
+    )
     await tx.execute(blockers.delete().where(among(blockers.c.enrollment, [each.enrollment.id for each in outcomes])))
     if blocking := [blocker for each in outcomes for blocker in each.blockers]:
-        await tx.copy(blockers.name, Blocker._fields, blocking)
+        await tx.legacy.copy(blockers.name, Blocker._fields, blocking)

@@ -13,7 +13,8 @@ from peakcall_contracts.topics import ACKNOWLEDGEMENTS, EVENTS, MARKET, REGISTRY
 from peakcall_core.findings import Finding
 from peakcall_meterdata.series.days import ALL_SITES
 from peakcall_rules.programs.catalog import Catalog
-from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.service import Runtime
 from peakcall_settlement.statements.versions import LATEST
 from peakcall_settlement.tables import (
@@ -63,7 +64,9 @@ async def _mark(tx: Transaction, chosen: sa.Select[*tuple[Any, ...]]) -> None:
 
 
 async def drop_needless_marks(tx: Transaction) -> None:
-    if needless := await tx.values(sa.select(stale.c.enrollment).where(_IS_NEEDLESS).with_for_update(skip_locked=True)):
+    if needless := await tx.legacy.values(
+        sa.select(stale.c.enrollment).where(_IS_NEEDLESS).with_for_update(skip_locked=True)
+    ):
         await tx.execute(stale.delete().where(among(stale.c.enrollment, needless)))
 
 
@@ -72,14 +75,16 @@ async def claim_marks(tx: Transaction, ids: Sequence[str]) -> dict[str, int]:
 
     A needless mark is left out. It can be dropped and made anew at any time, so its count would mislead.
     """
-    ours = await tx.lock_free("settle", ids)
+    ours = await tx.lock_available("settle", ids)
     query = sa.select(stale.c.enrollment, stale.c.changes).where(among(stale.c.enrollment, ours), ~_IS_NEEDLESS)
-    return {row.enrollment: row.changes for row in await tx.all(query)}
+    return {row.enrollment: row.changes for row in await tx.legacy.all(query)}
 
 
 async def clear_marks(tx: Transaction, claimed: Mapping[str, int]) -> None:
     """One that has changed since it was claimed goes to the back of the line, and one that is changing now stays."""
-    marks = await tx.all(stale.select().where(among(stale.c.enrollment, claimed)).with_for_update(skip_locked=True))
+    marks = await tx.legacy.all(
+        stale.select().where(among(stale.c.enrollment, claimed)).with_for_update(skip_locked=True)
+    )
     done = {mark.enrollment for mark in marks if mark.changes == claimed[mark.enrollment]}
     await tx.execute(stale.delete().where(among(stale.c.enrollment, done)))
     if changed := {mark.enrollment for mark in marks} - done:
@@ -95,7 +100,9 @@ def having_sites(sites: Any) -> sa.ColumnElement[bool]:
 
 async def mark_due_events(tx: Transaction, programs: Catalog) -> None:
     """An event bears on its own program, on its sites' baselines in any other, and on programs that skip its day."""
-    for event in await tx.all(events.update().where(events.c.due_at <= tx.now).values(due_at=None).returning(events)):
+    for event in await tx.legacy.all(
+        events.update().where(events.c.due_at <= tx.now).values(due_at=None).returning(events)
+    ):
         own = enrolled_sites.alias()
         sites = sa.select(own.c.site).join(called, called.c.enrollment == own.c.enrollment)
         skipping = [each.id for each in programs if event.program in each.at(event.start).skip_days_called_by]
@@ -133,7 +140,7 @@ async def let_settle(runtime: Runtime, *conditions: sa.ColumnElement[bool]) -> t
     while True:
         async with runtime.background() as tx:
             await mark_due_events(tx, runtime.programs)
-            marks = await tx.all(query.order_by(stale.c.error.nulls_first()).limit(50))
+            marks = await tx.legacy.all(query.order_by(stale.c.error.nulls_first()).limit(50))
         if all(mark.error for mark in marks) or time.monotonic() > deadline:
             failed = [Finding("not_settled", f"{mark.enrollment}: {mark.error}") for mark in marks if mark.error]
             return heard_all and not marks, failed

@@ -3,7 +3,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import JSON, JSONB
 
-from peakcall_runtime.db.tables import Instant, Key, required
+from peakcall_runtime.legacy.tables import Instant, Key, required
 
 metadata = sa.MetaData()
 

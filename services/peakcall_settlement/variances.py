@@ -17,7 +17,9 @@ from peakcall_settlement.tables import variance_requests
 
 async def test_variances(runtime: Runtime) -> bool:
     async with runtime.background() as tx:
-        if (asked := await tx.first(variance_requests.select().limit(1).with_for_update(skip_locked=True))) is None:
+        if (
+            asked := await tx.legacy.first(variance_requests.select().limit(1).with_for_update(skip_locked=True))
+        ) is None:
             return False
         await runtime.bus.catch_up(TELEMETRY, seconds=30)
         program, month = runtime.programs[asked.program], date.fromisoformat(asked.month)

@@ -14,11 +14,13 @@ from peakcall_rules.basics.fields import Id
 from peakcall_rules.settlement.blockers import Gap, find_gaps
 from peakcall_rules.settlement.facts import Facts
 from peakcall_rules.settlement.measure_relief import days_needed
-from peakcall_runtime.db.transaction import Row, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.legacy.paging import Browsing
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.paging import Page
 from peakcall_settlement.facts import gather_facts
 from peakcall_settlement.readings import StoredReadings
 from peakcall_settlement.staleness import let_settle
@@ -64,7 +66,7 @@ async def list_missing_data(
             tx, query, _LARGEST_FIRST, *blockers.primary_key.columns
         )
         named = {row.site for row in rows}
-        owners = await tx.all(_with_only(named).where(among(enrollments.c.id, {row.enrollment for row in rows})))
+        owners = await tx.legacy.all(_with_only(named).where(among(enrollments.c.id, {row.enrollment for row in rows})))
         gathered = {facts.enrollments[0].id: facts for facts in await gather_facts(tx, owners, only=named)}
     gaps: dict[Row, list[Gap]] = defaultdict(list)
     for name, facts in gathered.items():

@@ -2,7 +2,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
 
-from peakcall_runtime.service import Runtime, Service, every
+from peakcall_runtime.service import Job, Runtime, Service
 from peakcall_vtn import tables
 from peakcall_vtn.handlers import HANDLERS
 from peakcall_vtn.housekeeping import forget_old_records
@@ -12,7 +12,7 @@ from peakcall_vtn.oadr3 import vens as oadr3_vens
 from peakcall_vtn.oadr3.pushes import Pusher
 from peakcall_vtn.quiet import QUIET
 from peakcall_vtn.vens import api
-from peakcall_vtn.vens.status import watch_vens
+from peakcall_vtn.vens.status import seconds_between_looks, watch_vens
 
 
 def service() -> Service:
@@ -33,7 +33,12 @@ def service() -> Service:
             each.router for each in (api, tokens, events, business, reports, subscriptions, oadr3_vens, resources)
         ],
         handlers=HANDLERS,
-        jobs=[QUIET.listen, watch_vens, pusher.work, every(3600, forget_old_records)],
+        jobs=[
+            Job(watch_vens, every_seconds=seconds_between_looks),
+            Job(pusher.work),
+            Job(forget_old_records, every_seconds=3600),
+        ],
+        listeners=[QUIET.listen],
         lifespan=lifespan,
         front=Endpoint,
         is_public=True,

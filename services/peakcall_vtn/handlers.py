@@ -6,7 +6,8 @@ from sqlalchemy.dialects.postgresql import insert
 from peakcall_contracts.convert import instant, to_row, told_at, without_recipients
 from peakcall_contracts.v1.events_pb2 import EventRequestAnswered, EventRevised, SetPointsScheduled
 from peakcall_contracts.v1.registry_pb2 import ClockMoved, CredentialRecorded, SiteRecorded
-from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.handlers import keep_credential, move_clock
 from peakcall_runtime.messaging.inbox import Handlers
 from peakcall_vtn.oadr3.pushes import queue_event
@@ -39,12 +40,12 @@ async def keep_event(tx: Transaction, message: EventRevised) -> None:
         # One that ends early is served a while longer, so that a VEN that was away still hears of it.
         "served_until": instant(message.end) + (_AFTER_EARLY_END if message.change == "ended" else timedelta()),
     }
-    if await tx.keep_newer(events, "revision", **row, message=without_recipients(message)):
+    if await tx.legacy.keep_newer(events, "revision", **row, message=without_recipients(message)):
         called = [
             {"participant": each.participant, "committed_kw": each.committed_kw, "sites": list(each.sites) or None}
             for each in message.recipients
         ]
-        await tx.replace(recipients, called, event_id=message.id)
+        await tx.legacy.replace(recipients, called, event_id=message.id)
         await queue_event(tx, message.id)
         for each in message.recipients:
             stir(tx, each.participant)
@@ -71,7 +72,7 @@ async def keep_ven(tx: Transaction, message: CredentialRecorded) -> None:
 
 
 async def keep_site(tx: Transaction, message: SiteRecorded) -> None:
-    tx.keep_newer_later(sites, id=message.id, version=message.version, participant=message.participant)
+    tx.legacy.keep_newer_later(sites, id=message.id, version=message.version, participant=message.participant)
     tx.gather(_release_held, message.id)
 
 
@@ -80,7 +81,7 @@ async def _release_held(tx: Transaction, site_ids: list[str]) -> None:
         held_readings, vens, vens.c.id == held_readings.c.ven_id
     )
     query = query.join(sites, (sites.c.id == held_readings.c.resource) & (sites.c.participant == vens.c.participant))
-    for ven_id, participant, site in await tx.all(query.where(among(sites.c.id, site_ids)).distinct()):
+    for ven_id, participant, site in await tx.legacy.all(query.where(among(sites.c.id, site_ids)).distinct()):
         await release_readings(tx, ven_id, participant, [site])
 
 
@@ -91,7 +92,7 @@ async def follow_clock(tx: Transaction, message: ClockMoved) -> None:
 
 
 async def keep_request_answer(tx: Transaction, message: EventRequestAnswered) -> None:
-    await tx.upsert(request_answers, [to_row(message)])
+    await tx.legacy.upsert(request_answers, [to_row(message)])
 
 
 HANDLERS: Handlers = {

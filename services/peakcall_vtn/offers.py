@@ -14,7 +14,8 @@ from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived, DeliveryAttempt
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_contracts.v1.vens_pb2 import SetPointsFetched, SetPointsOverridden
 from peakcall_core.findings import some_of
-from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_vtn.tables import events, exchanges, recipients
 from peakcall_vtn.vens.records import Ven
 
@@ -141,7 +142,7 @@ async def _save(tx: Transaction, offers: list[Offer]) -> None:
         {"ven_id": ven_id, "event_id": event_id, **{name: getattr(offer, name) for name in _EXCHANGE}}
         for (ven_id, event_id), offer in changed.items()
     ]
-    await tx.upsert(exchanges, rows)
+    await tx.legacy.upsert(exchanges, rows)
 
 
 async def load_offers(
@@ -152,7 +153,7 @@ async def load_offers(
     query = query.join_from(recipients, events, events.c.id == recipients.c.event_id)
     theirs = among(recipients.c.participant, {ven.participant for ven in vens})
     called, parsed = defaultdict(list), {}
-    for row in await tx.all(query.where(theirs, events.c.served_from.is_not(None), *conditions)):
+    for row in await tx.legacy.all(query.where(theirs, events.c.served_from.is_not(None), *conditions)):
         called[row.participant].append(row)
         if row.event_id not in parsed:
             parsed[row.event_id] = EventRevised.FromString(row.message)
@@ -160,7 +161,7 @@ async def load_offers(
     if parsed:
         known = sa.select(exchanges.c.ven_id, exchanges.c.event_id, *(exchanges.c[name] for name in _EXCHANGE))
         known = known.where(among(exchanges.c.ven_id, [ven.id for ven in vens]), among(exchanges.c.event_id, parsed))
-        passed = {(row.ven_id, row.event_id): row[2:] for row in await tx.all(known)}
+        passed = {(row.ven_id, row.event_id): row[2:] for row in await tx.legacy.all(known)}
     return {
         ven.id: [
             Offer(

@@ -1,8 +1,8 @@
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import JSON, JSONB
 
-from peakcall_runtime.db.tables import Instant, Key, required
-from peakcall_runtime.delivery.worker import queue_columns
+from peakcall_runtime.legacy.tables import Instant, Key, required
+from peakcall_runtime.legacy.worker import queue_columns
 
 metadata = sa.MetaData()
 

@@ -11,7 +11,8 @@ import sqlalchemy as sa
 
 from peakcall_contracts.v1.reports_pb2 import TelemetryReported
 from peakcall_core.findings import some_of
-from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field
 from peakcall_vtn.tables import held_readings, resource_sites, sites
 from peakcall_vtn.vens.records import Ven
@@ -57,7 +58,9 @@ async def report_readings(tx: Transaction, ven: Ven, readings: Iterable[Reading]
 
 async def _own_sites(tx: Transaction, participant: str, names: Iterable[str]) -> set[str]:
     return set(
-        await tx.values(sa.select(sites.c.id).where(among(sites.c.id, names), sites.c.participant == participant))
+        await tx.legacy.values(
+            sa.select(sites.c.id).where(among(sites.c.id, names), sites.c.participant == participant)
+        )
     )
 
 
@@ -69,7 +72,7 @@ async def _forward(tx: Transaction, ven_id: str, participant: str, series: Seque
     reported = sa.select(c.site).where(c.ven_id == ven_id, among(c.resource, names))
     parts: dict[str, list[str]] = defaultdict(list)
     mapped = {}
-    for row in await tx.all(resource_sites.select().where(c.site.in_(reported))):
+    for row in await tx.legacy.all(resource_sites.select().where(c.site.in_(reported))):
         parts[row.site].append(f"{row.ven_id}/{row.resource}")
         mapped[row.ven_id, row.resource] = row.site
     own, held = await _own_sites(tx, participant, [*names, *parts]), []
@@ -88,14 +91,14 @@ async def _forward(tx: Transaction, ven_id: str, participant: str, series: Seque
 
 async def release_readings(tx: Transaction, ven_id: str, participant: str, resources: Iterable[str]) -> None:
     waiting = held_readings.delete().filter_by(ven_id=ven_id).where(among(held_readings.c.resource, resources))
-    rows = sorted(await tx.all(waiting.returning(held_readings.c.seq, held_readings.c.message)))
+    rows = sorted(await tx.legacy.all(waiting.returning(held_readings.c.seq, held_readings.c.message)))
     await _forward(tx, ven_id, participant, [TelemetryReported.FromString(row.message) for row in rows])
 
 
 async def map_resources(tx: Transaction, ven: Ven, mapping: Mapping[str, str]) -> None:
     if others := sorted(set(mapping.values()) - await _own_sites(tx, ven.participant, mapping.values())):
         raise invalid_field("resources", f"these are not sites of {ven.participant}: {some_of(others)}.")
-    await tx.replace(
+    await tx.legacy.replace(
         resource_sites, [{"resource": name, "site": site} for name, site in mapping.items()], ven_id=ven.id
     )
     await release_readings(tx, ven.id, ven.participant, mapping)

@@ -17,7 +17,7 @@ YEAR = 2036
 
 def back_up_with_messages_under_way(world, file):
     """Two readers are paused, so that the dump holds an event and readings that they have not applied."""
-    own, stack = world.enroll("acme"), world.stack
+    own, stack = world.legacy_enroll("acme"), world.stack
     kept = {"token": world.api.post(f"/participants/{own}/tokens")["token"], "secret": setting(stack, "SECRET")}
     world.api.post(f"/events/{world.call('past')}/confirm")
     world.api.advance_to(world.at("19:00"))
@@ -37,7 +37,7 @@ def back_up_with_messages_under_way(world, file):
     finally:
         for each in paused:
             each.resume()
-    world.enroll("late")
+    world.legacy_enroll("late")
     return kept
 
 

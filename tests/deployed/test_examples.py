@@ -21,7 +21,7 @@ YEAR = 2036
 def season(tmp_path_factory):
     options = ["--sandbox", "--clock", f"{YEAR}-01-01T00:00:00Z"]
     with new_stack(tmp_path_factory.mktemp("examples"), options) as stack, World(stack, YEAR) as world:
-        world.enroll("acme")
+        world.legacy_enroll("acme")
         yield world
 
 

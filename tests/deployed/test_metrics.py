@@ -63,7 +63,7 @@ def test_a_notice_is_timed(world):
     def timed(part):
         return value(world, f"peakcall_notice_latency_seconds_{part}", "notification", channel="email")
 
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     count, seconds = timed("count"), timed("sum")
     world.call(program=AUTO)
     world.mail(f"primary@{own}.example.com")

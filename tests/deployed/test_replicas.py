@@ -73,7 +73,7 @@ def test_each_partition_has_one_reader_and_passes_to_the_replica_that_stays(sand
 
 
 def test_each_notice_escalation_and_lapse_happens_once(world):
-    silent, replicas = [world.enroll(name) for name in "abcde"], in_turn(world, "notification")
+    silent, replicas = [world.legacy_enroll(name) for name in "abcde"], in_turn(world, "notification")
     calls = [world.event(f"e{n}", enrollments=[own]) for n, own in enumerate(silent)]
     events = [next(replicas).post("/events", call)["id"] for call in calls]
     for own in silent:
@@ -97,7 +97,7 @@ def test_each_notice_escalation_and_lapse_happens_once(world):
 
 
 def test_each_upload_is_read_and_each_statement_is_published_once(world):
-    sites, replicas = [world.enroll(name, AUTO) for name in "abcd"], in_turn(world, "ingest")
+    sites, replicas = [world.legacy_enroll(name, AUTO) for name in "abcd"], in_turn(world, "ingest")
     world.call(program=AUTO)
     for own in sites:
         assert world.statement(own)["version"] == 1

@@ -27,7 +27,7 @@ def world(tmp_path):
 
 def set_scene(world):
     """Real ids by their kind, so that requests get past 404."""
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     world.call("past", AUTO)
     world.api.advance_to(world.at("18:00"))
     upload = world.api.upload("a.csv", csv(world.readings(own, 100)))

@@ -24,7 +24,7 @@ BARE = plain_environment()
 
 
 def test_a_token_stops_everywhere_when_it_expires(world):
-    own, end = world.enroll("a", AUTO), datetime.now(UTC) + timedelta(seconds=12)
+    own, end = world.legacy_enroll("a", AUTO), datetime.now(UTC) + timedelta(seconds=12)
     lasting = {"expires_at": end}
     request = {"id": world.id("expiring"), "role": "operator", **lasting}
     staff, ven = world.api.post("/tokens", request), world.api.post(f"/participants/{own}/vens", lasting)
@@ -103,7 +103,7 @@ def test_a_live_system_does_not_start_with_a_weak_admin_token(tmp_path):
 
 
 def test_the_logs_hold_no_secrets(world):
-    own, stack = world.enroll("a", AUTO), world.stack
+    own, stack = world.legacy_enroll("a", AUTO), world.stack
     ven, wrong = world.ven(own), f"pc_{secrets.token_urlsafe(32)}"
     event, link = world.call(program=AUTO), world.link(own)
     assert (world.web.get(link).status_code, len(RawVen(world, ven).poll().events)) == (200, 1)
@@ -134,7 +134,7 @@ logging.getLogger("library").error("failed", exc_info=error)
 
 
 def test_what_business_logic_changes_is_in_the_audit_log_and_what_a_ven_sends_is_not(world):
-    own, event, name = world.enroll("a", AUTO), world.id("e"), world.id("ADMS")
+    own, event, name = world.legacy_enroll("a", AUTO), world.id("e"), world.id("ADMS")
     token = world.api.post("/tokens", {"name": name, "role": "operator"})
     logic, ven = Client3(world, V31, token["id"], token["token"]), Client3.ven(world, V31, own)
     period = {"start": world.at("14:00").isoformat(), "duration": "PT4H"}

@@ -28,7 +28,7 @@ def logged(world, service, trace):
 
 
 def test_one_trace_id_runs_from_the_call_to_the_statement(world):
-    own, trace, event = world.enroll("a"), secrets.token_hex(16), world.id("e")
+    own, trace, event = world.legacy_enroll("a"), secrets.token_hex(16), world.id("e")
     headers = {"traceparent": f"00-{trace}-{SPAN}-01"}
     reply = world.api.http.post("/events", json=to_jsonable_python(world.event()), headers=headers).raise_for_status()
     version, same, span, flags = reply.headers["traceparent"].split("-")
@@ -57,7 +57,7 @@ def test_each_service_exports_its_spans_by_the_time_it_stops(tmp_path, monkeypat
         monkeypatch.setenv("OTEL_EXPORTER_OTLP_ENDPOINT", collector.url)
         options = ["--sandbox", "--clock", "2036-01-01T00:00:00Z"]
         with new_stack(tmp_path, options) as stack, World(stack, 2036) as world:
-            world.enroll("a")
+            world.legacy_enroll("a")
             reply = world.api.http.post("/events", json=to_jsonable_python(world.event())).raise_for_status()
             world.api.get(f"/events/{world.id('e')}/acknowledgements")
     trace = trace_id(reply.headers["traceparent"])

@@ -47,7 +47,7 @@ def sandbox(tmp_path_factory):
 
 def test_a_certificate_on_record_is_the_credential(world, tmp_path):
     own, stranger = Identity(tmp_path, "ven"), Identity(tmp_path, "stranger")
-    participant = world.enroll("a")
+    participant = world.legacy_enroll("a")
     credential = world.ven(participant)
     path, change = f"/vens/{credential['ven_id']}", {"fingerprint": own.fingerprint}
 
@@ -79,7 +79,7 @@ def test_tls_before_1_2_is_refused(world):
 
 
 def test_openleadr_signs_and_checks_signatures(world, tmp_path):
-    own, participant = Identity(tmp_path, "signer"), world.enroll("a", AUTO)
+    own, participant = Identity(tmp_path, "signer"), world.legacy_enroll("a", AUTO)
     credential, event = world.ven(participant), world.call(program=AUTO)
     path, fleet = f"/vens/{credential['ven_id']}", world.enter_context(VenFleet(world.stack.vtn_url))
     world.api.send("PATCH", path, json={"fingerprint": own.fingerprint, "signs": True})
@@ -107,7 +107,7 @@ def test_openleadr_signs_and_checks_signatures(world, tmp_path):
 
 
 def test_what_a_ven_has_said_outlives_the_vtn(world):
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     credential, event = world.ven(own), world.call(program=AUTO)
     ven = RawVen(world, credential, connect(world))
     [registration], request = ven.register().all("registrationID"), ven.offer(point("load", own, "W", "k"))
@@ -125,7 +125,7 @@ def test_what_a_ven_has_said_outlives_the_vtn(world):
 
 
 def test_an_overloaded_vtn_drops_stale_polls_and_keeps_answers(world):
-    owners = {name: world.enroll(name, AUTO) for name in ("patient", "hasty", "answering")}
+    owners = {name: world.legacy_enroll(name, AUTO) for name in ("patient", "hasty", "answering")}
     credentials, event = {name: world.ven(own) for name, own in owners.items()}, world.call(program=AUTO)
 
     def ven(name, timeout=90):
@@ -151,7 +151,7 @@ def test_an_overloaded_vtn_drops_stale_polls_and_keeps_answers(world):
 
 
 def test_two_replicas_are_one_vtn(world):
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     credential = world.ven(own)
     one = RawVen(world, credential, connect(world))
     other = RawVen(world, credential, url=f"{world.enter_context(replica(world.stack, 'vtn'))}/OpenADR2/Simple/2.0b")

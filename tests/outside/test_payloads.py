@@ -38,7 +38,7 @@ def values(name, text):
 
 def test_each_is_understood(world):
     for file in FILES:
-        own, name, text = world.enroll(file.stem, AUTO), file.stem.partition("-")[2], file.read_text()
+        own, name, text = world.legacy_enroll(file.stem, AUTO), file.stem.partition("-")[2], file.read_text()
         ven, event = RawVen(world, world.ven(own)), world.call(file.stem, AUTO, enrollments=[own])
         ids = {"venID": ven.id, "eventID": event}
         if name == "oadrCancelOpt":

@@ -12,7 +12,7 @@ from tests.support.world import AUTO, PICLO, TERM, refusal
 
 def test_an_event_is_moved_confirmed_answered_by_phone_extended_and_ended(world):
     small, large, gone = (
-        world.enroll(name, committed_kw=kw) for name, kw in (("small", 60), ("large", 900), ("gone", 70))
+        world.legacy_enroll(name, committed_kw=kw) for name, kw in (("small", 60), ("large", 900), ("gone", 70))
     )
     event, operator = world.call(), Person.signed_in(world, "operator")
     operator.open(f"/events/{event}").do("Record answer", "Gone", answer="declined")
@@ -31,7 +31,7 @@ def test_an_event_is_moved_confirmed_answered_by_phone_extended_and_ended(world)
     operator.click("Go back")
     assert "Moved by Operator, revision 2" in operator.text
 
-    world.enroll("quick", AUTO)
+    world.legacy_enroll("quick", AUTO)
     quick = world.call("quick", AUTO)
     world.api.advance_to(world.at("15:00"))
     operator.open(f"/events/{quick}").do("Extend", end=f"{world.tuesday}T19:00").do(
@@ -76,7 +76,7 @@ def test_an_admin_adds_a_participant_whose_own_person_keeps_its_contacts_and_ven
 
 
 def test_an_analyst_maps_a_meter_estimates_a_gap_and_takes_a_statement_to_its_invoice(world):
-    own, _ = world.enroll("acme", AUTO), world.call(program=AUTO)
+    own, _ = world.legacy_enroll("acme", AUTO), world.call(program=AUTO)
     world.api.advance_to(local(f"{world.year}-10-01", "9:00"))
     analyst, acme = Person.signed_in(world, "analyst"), Person.signed_in(world, "participant", own)
     holed = (row for row in world.readings(world.id("M"), shed_kw=100) if world.at("15:00").isoformat() not in row)
@@ -168,7 +168,7 @@ def test_a_provider_qualifies_applies_bids_and_signs(world):
 
 
 def test_a_list_is_searched_sorted_and_paged_without_losing_a_row(world):
-    own = world.enroll("many")
+    own = world.legacy_enroll("many")
     areas = {f"{own}-{n:03}": (None, "east", "West", "50%_")[n % 4] for n in range(104)}
     for name, area in areas.items():
         world.api.post("/sites", {"id": name, "participant": own, "name": "Shop", "area": area})

@@ -59,7 +59,7 @@ def test_an_outage_from_mid_event_until_after_its_end_still_restores_every_set_p
 
 
 def test_after_every_process_is_killed_the_event_is_delivered_and_the_statement_is_right(world):
-    stack, own = world.stack, world.enroll("a", AUTO)
+    stack, own = world.stack, world.legacy_enroll("a", AUTO)
     token = world.ven(own)["token"]
     # Frozen, so that what is accepted next is certain not to have reached them.
     for name in ("vtn", "acknowledgement", "settlement"):
@@ -117,7 +117,7 @@ def test_a_start_that_waits_for_its_link_restarts_what_dies_and_ends_with_the_li
 
 
 def test_a_service_that_dies_is_restarted_and_the_vtn_answers_without_the_registry(world):
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     ven, registry, vtn = RawVen(world, world.ven(own)), world.stack.child("registry"), world.stack.child("vtn")
     registry.suspend()
     vtn.kill()
@@ -130,7 +130,7 @@ def test_a_service_that_dies_is_restarted_and_the_vtn_answers_without_the_regist
 
 @embedded_broker
 def test_while_the_broker_is_down_a_call_is_accepted_and_what_it_lost_is_sent_again(world):
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     ven, broker, vtn = RawVen(world, world.ven(own)), world.stack.child("broker"), world.stack.child("vtn")
     vtn.suspend()
     lost = world.call("lost", AUTO)
@@ -154,7 +154,7 @@ def test_a_broker_that_is_full_is_replaced_and_what_it_held_is_sent_again(tmp_pa
         new_stack(tmp_path_factory.mktemp("full"), options, EMBEDDED_BROKER_MIB=1) as stack,
         World(stack, 2041) as world,
     ):
-        ven, vtn = RawVen(world, world.ven(world.enroll("a", AUTO))), stack.child("vtn")
+        ven, vtn = RawVen(world, world.ven(world.legacy_enroll("a", AUTO))), stack.child("vtn")
         vtn.suspend()
         try:
             event = world.call(program=AUTO)
@@ -168,7 +168,7 @@ def test_a_broker_that_is_full_is_replaced_and_what_it_held_is_sent_again(tmp_pa
 def test_a_call_waits_for_an_enrollment_that_is_slow_to_be_copied(world):
     with ThreadPoolExecutor() as pool:
         with holding(world.stack, "LOCK notification.enrolled_sites"):
-            own = world.enroll("a", AUTO)
+            own = world.legacy_enroll("a", AUTO)
             call = pool.submit(world.api.post, "/events", world.event(program=AUTO))
             assert not wait([call], CATCH_UP_SECONDS + 1).done
         assert (call.result()["enrollments"], codes(call.result()["warnings"])) == ([own], [])
@@ -176,7 +176,7 @@ def test_a_call_waits_for_an_enrollment_that_is_slow_to_be_copied(world):
 
 @embedded_database
 def test_the_services_outlive_their_database(world):
-    own, before = world.enroll("a", AUTO), world.stack.child("notification").pid
+    own, before = world.legacy_enroll("a", AUTO), world.stack.child("notification").pid
     database = world.stack.child("postgres")
     database.kill()
     await_end([database])

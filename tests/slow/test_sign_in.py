@@ -91,7 +91,7 @@ def test_a_session_ends_everywhere(world, how):
 
 
 def test_a_form_from_another_site_changes_nothing(world):
-    world.enroll("a", AUTO)
+    world.legacy_enroll("a", AUTO)
     event, person, other = (
         world.call(program=AUTO),
         Person.signed_in(world, "operator"),
@@ -125,7 +125,7 @@ def test_cookies_and_headers_are_strict_and_behind_tls_cookies_are_secure(world)
 
 
 def test_each_role_sees_only_its_own_pages_also_with_a_bearer_token(world):
-    own, rival = world.enroll("own", AUTO), world.enroll("rival", AUTO)
+    own, rival = world.legacy_enroll("own", AUTO), world.legacy_enroll("rival", AUTO)
     event, secret = world.call(program=AUTO), world.call("secret", AUTO, day=1, enrollments=[rival])
     person = Person.signed_in(world, "participant", own)
     for path in ("/", "/events", f"/events/{event}", "/sites", "/enrollments", "/statements", "/participants"):
@@ -161,7 +161,7 @@ def test_openid_connect_admits_known_people_and_binds_each_to_one_subject(world)
 
 
 def test_a_change_is_in_the_audit_log_under_its_makers_name_and_a_refusal_or_a_check_is_not(world):
-    world.enroll("a", AUTO)
+    world.legacy_enroll("a", AUTO)
     name = f"Olive {world.year}"
     operator = Person.signed_in(world, "operator", name=name)
     when = {"program": AUTO, "date": world.tuesday, "start": "14:00", "end": "18:00"}

@@ -30,6 +30,15 @@ def sql(url, statement, *arguments):
 
 
 @contextmanager
+def temporary_database(server_url, name):
+    sql(server_url, f"CREATE DATABASE {name}")
+    try:
+        yield urlsplit(server_url)._replace(path=f"/{name}").geturl()
+    finally:
+        sql(server_url, f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@contextmanager
 def new_stack(folder, options, **settings):
     """On shared servers, each stack has a database and topics of its own."""
     name = f"peakcall_test_{secrets.token_hex(4)}"
@@ -39,9 +48,7 @@ def new_stack(folder, options, **settings):
         if environment.get("PEAKCALL_KAFKA_BOOTSTRAP"):
             environment |= {"PEAKCALL_TOPIC_PREFIX": name, "PEAKCALL_KAFKA_PARTITIONS": "3"}
         if url := environment.get("PEAKCALL_DATABASE_URL"):
-            sql(url, f"CREATE DATABASE {name}")
-            cleanup.callback(sql, url, f"DROP DATABASE {name} WITH (FORCE)")
-            environment["PEAKCALL_DATABASE_URL"] = urlsplit(url)._replace(path=f"/{name}").geturl()
+            environment["PEAKCALL_DATABASE_URL"] = cleanup.enter_context(temporary_database(url, name))
         yield cleanup.enter_context(LaunchedStack(folder, options, environment))
 
 
@@ -50,8 +57,9 @@ def family(stack):
 
 
 def setting(stack, name, default=None):
-    """What the supervisor told its services."""
-    return stack.child("registry").environ().get(f"PEAKCALL_{name}", default)
+    """What the stack's services were started with."""
+    environment = stack.child("registry").environ() if hasattr(stack, "child") else stack.environment
+    return environment.get(f"PEAKCALL_{name}", default)
 
 
 def query(stack, statement, *arguments):

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import ExitStack
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 import httpx
@@ -23,10 +24,17 @@ def codes(findings):
     return sorted(finding["code"] for finding in findings)
 
 
+@dataclass(frozen=True)
+class Enrolled:
+    participant: str
+    site: str
+    enrollment: str
+
+
 class World(ExitStack):
-    def __init__(self, stack, year):
+    def __init__(self, stack, year, id_suffix=None):
         super().__init__()
-        self.stack, self.year = stack, year
+        self.stack, self.year, self._id_suffix = stack, year, id_suffix or year
         self.api = self.enter_context(stack.client())
         self.web = self.enter_context(httpx.Client(trust_env=False, timeout=30))
         self.tuesday = next(day for n in range(15, 22) if (day := date(year, 7, n)).weekday() == 1)
@@ -34,13 +42,31 @@ class World(ExitStack):
         self.api.advance_to(self.at("9:00", day=-1))
 
     def id(self, name):
-        return f"{name}-{self.year}"
+        return f"{name}-{self._id_suffix}"
 
     def at(self, clock, day=0):
         """A local time, so many days from this season's Tuesday."""
         return load.local(self.tuesday + timedelta(days=day), clock)
 
     def enroll(self, name, program=TERM, committed_kw=100, title=None, **terms):
+        """Makes a participant, one site and an enrollment. Their ids differ, and so do their messages' keys."""
+        ids = Enrolled(self.id(name), self.id(f"{name}-site"), self.id(f"{name}-enrollment"))
+        contacts = [
+            {"name": role.title(), "role": role, "email": f"{role}@{ids.participant}.example.com"}
+            for role in ("primary", "alternate")
+        ]
+        self.api.post("/participants", {"id": ids.participant, "name": title or name.title(), "contacts": contacts})
+        self.api.post("/sites", {"id": ids.site, "participant": ids.participant, "name": "Plant"})
+        enrollment = {"id": ids.enrollment, "participant": ids.participant, "program": program, "period": self.period}
+        enrollment |= {
+            "committed_kw": committed_kw,
+            "rate": 100,
+            "sites": [{"id": ids.site, "pledged_kw": committed_kw}],
+        }
+        self.api.post("/enrollments", enrollment | terms)
+        return ids
+
+    def legacy_enroll(self, name, program=TERM, committed_kw=100, title=None, **terms):
         """A participant, its one site and its enrollment all get the id that is returned."""
         own = self.id(name)
         contacts = [

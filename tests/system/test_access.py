@@ -16,7 +16,7 @@ def operations(world):
 
 
 def test_every_route_refuses_strangers_and_roles_that_it_does_not_list(world):
-    own = world.enroll("a")
+    own = world.legacy_enroll("a")
     tokens = {role: world.api.post("/tokens", {"role": role})["token"] for role in ROLES[:3]}
     tokens |= {"participant": world.api.post(f"/participants/{own}/tokens")["token"], "ven": world.ven(own)["token"]}
     found = list(operations(world))
@@ -33,7 +33,7 @@ def test_every_route_refuses_strangers_and_roles_that_it_does_not_list(world):
 
 
 def test_a_participant_reads_nothing_of_anothers_by_any_route(world):
-    own, rival = world.enroll("own", AUTO), world.enroll("rival", AUTO)
+    own, rival = world.legacy_enroll("own", AUTO), world.legacy_enroll("rival", AUTO)
     shared, secret = world.call("shared", AUTO), world.call("rivals", AUTO, day=1, enrollments=[rival])
     upload = world.as_participant(rival).upload("rival.csv", csv(world.readings(rival, 50)))
     hidden = [rival, secret, upload["id"], world.ven(rival)["ven_id"], world.statement(rival)["id"]]
@@ -50,7 +50,7 @@ def test_a_participant_reads_nothing_of_anothers_by_any_route(world):
 
 
 def test_a_participant_writes_nothing_of_anothers(world):
-    own, rival = world.enroll("own", AUTO), world.enroll("rival", AUTO)
+    own, rival = world.legacy_enroll("own", AUTO), world.legacy_enroll("rival", AUTO)
     event, api = world.call(program=AUTO), world.as_participant(own)
     attempts = [
         ("POST", f"/events/{event}/acknowledgements", {"participant": rival, "answer": "declined"}),

@@ -3,7 +3,7 @@ from tests.support.world import refusal
 
 
 def test_both_contacts_get_mail_and_only_the_links_button_answers(world):
-    own, silent = world.enroll("a", title="Søren <b>& Co</b>"), world.enroll("b")
+    own, silent = world.legacy_enroll("a", title="Søren <b>& Co</b>"), world.legacy_enroll("b")
     event = world.call(reason="Heat <script>")
     for role in ("primary", "alternate"):
         [mail] = world.mail(f"{role}@{own}.example.com")
@@ -26,7 +26,7 @@ def test_both_contacts_get_mail_and_only_the_links_button_answers(world):
 
 
 def test_each_revision_needs_its_own_answer_and_a_cancellation_freezes_it(world):
-    own, silent = world.enroll("a"), world.enroll("b")
+    own, silent = world.legacy_enroll("a"), world.legacy_enroll("b")
     event, api = world.call(), world.as_participant(own)
     link, path = world.link(own), f"/events/{event}/acknowledgements"
     api.post(path, {"answer": "accepted"})
@@ -45,7 +45,7 @@ def test_each_revision_needs_its_own_answer_and_a_cancellation_freezes_it(world)
 
 @needs_browser
 def test_a_person_accepts_on_a_phone(world):
-    own = world.enroll("a")
+    own = world.legacy_enroll("a")
     event = world.call()
     with chromium() as browser, new_page(browser, viewport={"width": 375, "height": 667}) as page:
         page.goto(world.link(own))

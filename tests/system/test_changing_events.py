@@ -10,7 +10,7 @@ def violations(call, *arguments, **options):
 
 
 def test_an_event_is_narrowed_by_feeder_and_others_can_be_called_at_the_same_time(world):
-    own = world.enroll("a", AUTO, withdrawn_on=f"{world.year}-05-01")
+    own = world.legacy_enroll("a", AUTO, withdrawn_on=f"{world.year}-05-01")
     for name, feeder, rate_class in (("x", "F1", "SC2"), ("y", "F1", "SC7"), ("z", "F2", "SC2")):
         site = {
             "id": world.id(name),
@@ -45,7 +45,7 @@ def test_an_event_is_narrowed_by_feeder_and_others_can_be_called_at_the_same_tim
 
 
 def test_moving_earlier_needs_full_notice_and_moving_later_does_not(world):
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     event = world.call(program=AUTO)
     world.api.post(f"/events/{event}/acknowledgements", {"participant": own, "answer": "accepted"})
     world.api.advance_to(world.at("13:55"))
@@ -63,7 +63,7 @@ def test_moving_earlier_needs_full_notice_and_moving_later_does_not(world):
 
 
 def test_an_event_is_extended_then_ended_early_and_settled_for_the_time_that_it_ran(world):
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     ven, event = RawVen(world, world.ven(own)), world.call(program=AUTO)
     world.api.advance_to(world.at("15:00"))
     assert violations(world.api.post, f"/events/{event}/extend", {"end": world.at("24:30")}) == ["outside_window"]
@@ -79,7 +79,7 @@ def test_an_event_is_extended_then_ended_early_and_settled_for_the_time_that_it_
 
 
 def test_added_enrollments_need_full_notice_and_earlier_answers_stand(world):
-    a, b, c = (world.enroll(name) for name in "abc")
+    a, b, c = (world.legacy_enroll(name) for name in "abc")
     event = world.call(enrollments=[a])
     world.api.post(f"/events/{event}/acknowledgements", {"participant": a, "answer": "accepted"})
     assert world.api.post(f"/events/{event}/enrollments", {"enrollments": [b]})["committed_kw"] == 200
@@ -89,7 +89,7 @@ def test_added_enrollments_need_full_notice_and_earlier_answers_stand(world):
 
 
 def test_a_held_notice_reaches_nobody_before_its_time(world):
-    own = world.enroll("a")
+    own = world.legacy_enroll("a")
     ven, api = RawVen(world, world.ven(own)), world.as_participant(own)
     assert violations(world.call, notify_at=world.at("17:01", day=-1)) == ["notice_too_short"]
     event, dropped = (world.call(name, day=n, notify_at=world.at("16:00", day=-1)) for n, name in enumerate("ed"))
@@ -121,7 +121,7 @@ def test_a_forecast_of_93_percent_permits_an_advisory_and_97_prompts_for_one(wor
 
 
 def test_an_enrollment_with_its_own_call_window_gets_an_event_of_its_own(world):
-    usual, exporter = world.enroll("a"), world.enroll("b", call_window={"start": "16:00", "end": "20:00"})
+    usual, exporter = world.legacy_enroll("a"), world.legacy_enroll("b", call_window={"start": "16:00", "end": "20:00"})
     called = world.api.post("/events", world.event())
     assert (called["enrollments"], codes(called["warnings"])) == ([usual], ["other_call_window"])
     assert violations(world.call, "x", enrollments=[exporter]) == ["outside_window"]
@@ -129,7 +129,7 @@ def test_an_enrollment_with_its_own_call_window_gets_an_event_of_its_own(world):
 
 
 def test_a_low_battery_is_excused_five_times_and_the_seasons_limit_holds(world):
-    own = world.enroll("a", DAILY, technology="battery", rate=None)
+    own = world.legacy_enroll("a", DAILY, technology="battery", rate=None)
     world.as_participant(own).send("PUT", f"/sites/{own}/charge", json={"percent": 89.9})
     called = [world.api.post("/events", world.event(f"e{n}", DAILY, end="16:00", day=n)) for n in range(6)]
     assert [each["enrollments"] for each in called] == [[]] * 5 + [[own]]
@@ -141,8 +141,8 @@ def test_a_low_battery_is_excused_five_times_and_the_seasons_limit_holds(world):
 
 def test_real_time_goes_only_to_automated_commercial_resources_of_three_months(world):
     since = {"participating_since": world.tuesday.replace(month=4)}
-    fit, manual = world.enroll("fit", PGE, **since), world.enroll("manual", PGE, **since)
-    for unfit in (world.enroll("new", PGE), world.enroll("homes", PGE, **since, residential=True), fit):
+    fit, manual = world.legacy_enroll("fit", PGE, **since), world.legacy_enroll("manual", PGE, **since)
+    for unfit in (world.legacy_enroll("new", PGE), world.legacy_enroll("homes", PGE, **since, residential=True), fit):
         world.ven(unfit)
     called = world.api.post("/events", world.event(program=PGE, start="17:05", end="17:20", kind="real_time"))
     assert (called["enrollments"], codes(called["warnings"])) == ([fit], ["not_eligible"] * 3)

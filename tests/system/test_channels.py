@@ -12,7 +12,7 @@ from tests.support.world import AUTO, TERM, refusal
 
 
 def test_one_calendar_entry_is_updated_and_then_cancelled(world):
-    own = world.enroll("a")
+    own = world.legacy_enroll("a")
     event, to = world.call(), f"primary@{own}.example.com"
     for count, step in enumerate(("confirm", "cancel"), 1):
         world.mail(to, count)
@@ -28,7 +28,7 @@ def test_one_calendar_entry_is_updated_and_then_cancelled(world):
 
 
 def test_a_text_is_answered_by_its_code_and_only_while_it_is_current(world):
-    own, phone = world.enroll("a"), world.phone()
+    own, phone = world.legacy_enroll("a"), world.phone()
     world.set_contacts(own, {"phone": phone, "channels": ["sms"]})
     event = world.call()
     [advisory] = world.mail(phone)
@@ -48,7 +48,7 @@ def test_a_text_is_answered_by_its_code_and_only_while_it_is_current(world):
 
 
 def test_a_key_is_an_answer_and_voicemail_moves_on_to_the_next_channel(world):
-    present, absent = world.enroll("a", AUTO), world.enroll("b", AUTO)
+    present, absent = world.legacy_enroll("a", AUTO), world.legacy_enroll("b", AUTO)
     for line, own in enumerate((present, absent)):
         world.set_contacts(own, {"phone": world.phone(line), "channels": ["voice"], "fallback_channels": ["email"]})
     event = world.call(program=AUTO)
@@ -63,7 +63,7 @@ def test_a_key_is_an_answer_and_voicemail_moves_on_to_the_next_channel(world):
 
 
 def test_a_webhook_is_signed_and_a_retry_is_the_same_message(world):
-    own, statuses = world.enroll("a", AUTO), [200, 503, 503]
+    own, statuses = world.legacy_enroll("a", AUTO), [200, 503, 503]
     receiver = world.enter_context(Receiver(lambda _: (statuses.pop(), "")))
     world.set_contacts(own, {"webhook_url": receiver.url, "channels": ["webhook"]})
     [hook] = world.as_participant(own).items(f"/participants/{own}/webhooks")
@@ -79,7 +79,7 @@ def test_a_webhook_is_signed_and_a_retry_is_the_same_message(world):
 
 
 def test_a_permanent_failure_moves_on_at_once_and_the_last_one_alerts_operators(world):
-    saved, lost = world.enroll("a", AUTO), world.enroll("b", AUTO)
+    saved, lost = world.legacy_enroll("a", AUTO), world.legacy_enroll("b", AUTO)
     gone, moved = (world.enter_context(Receiver(lambda _, status=status: (status, ""))) for status in (410, 307))
     ways = {"phone": "+15005550009", "channels": ["webhook"]}
     world.set_contacts(saved, {**ways, "webhook_url": gone.url, "fallback_channels": ["sms", "email"]})
@@ -96,7 +96,7 @@ def test_a_permanent_failure_moves_on_at_once_and_the_last_one_alerts_operators(
 def test_a_slow_endpoint_delays_nobody_else_and_never_gets_news_out_of_order(world):
     slow, quick = held_receiver(world), world.enter_context(Receiver())
     for name, receiver in (("a", slow), ("b", quick)):
-        world.set_contacts(world.enroll(name), {"webhook_url": receiver.url, "channels": ["webhook"]})
+        world.set_contacts(world.legacy_enroll(name), {"webhook_url": receiver.url, "channels": ["webhook"]})
     event = world.call()
     slow.posts()
     for count, step in enumerate(("confirm", "cancel"), 1):
@@ -110,7 +110,7 @@ def test_a_slow_endpoint_delays_nobody_else_and_never_gets_news_out_of_order(wor
 
 
 def test_a_programs_template_is_checked_previewed_and_used(world):
-    own, path = world.enroll("a", title="A & B"), f"/programs/{TERM}/templates/email"
+    own, path = world.legacy_enroll("a", title="A & B"), f"/programs/{TERM}/templates/email"
     for text, cause in {
         "{{ whn }}": "there is no value",
         "{% for x in when %}{% endfor %}": "line 1",
@@ -133,14 +133,14 @@ def test_a_programs_template_is_checked_previewed_and_used(world):
 
     world.api.send("PUT", path, json={"text": text})
     world.callback(world.api.send, "DELETE", path)
-    other = world.enroll("b", AUTO)
+    other = world.legacy_enroll("b", AUTO)
     world.call("term"), world.call("auto", AUTO)
     assert world.mail(f"primary@{own}.example.com")[0]["body"].startswith("Hello A & B. It is likely")
     assert "Hello" not in world.mail(f"primary@{other}.example.com")[0]["body"]
 
 
 def test_a_corrected_contact_gets_the_open_event_and_the_old_address_no_held_notice(world):
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     world.set_contacts(own, {"phone": "+15005550001", "channels": ["sms"], "fallback_channels": []})
     event, held = world.call(program=AUTO), world.call("held", AUTO, day=1, notify_at=world.at("8:00", day=1))
     world.alert("Not reached", own)

@@ -18,7 +18,7 @@ def test_a_refusal_lists_every_violation_and_its_earliest_event_can_be_called(wo
 
 
 def test_an_advisory_is_confirmed_and_then_follows_the_clock(world):
-    own = world.enroll("a")
+    own = world.legacy_enroll("a")
     called = world.api.post("/events", world.event())
     assert (called["status"], called["revision"], called["enrollments"]) == ("advisory", 1, [own])
     assert world.api.post("/events", world.event()) == called
@@ -37,7 +37,7 @@ def test_an_advisory_is_confirmed_and_then_follows_the_clock(world):
 
 
 def test_an_unconfirmed_advisory_reminds_operators_then_lapses_and_tells_participants(world):
-    own = world.enroll("a")
+    own = world.legacy_enroll("a")
     event = world.call()
     world.mail(f"primary@{own}.example.com")
     world.api.advance_to(world.at("11:31"))
@@ -49,8 +49,8 @@ def test_an_unconfirmed_advisory_reminds_operators_then_lapses_and_tells_partici
 
 
 def test_confirming_term_calls_auto_and_cancelling_it_cancels_both(world):
-    world.enroll("term")
-    auto = world.enroll("auto", AUTO)
+    world.legacy_enroll("term")
+    auto = world.legacy_enroll("auto", AUTO)
     event, test = world.call(), world.call("t", day=1, end="15:00", kind="test")
     for each in (event, test):
         world.api.post(f"/events/{each}/confirm")
@@ -66,7 +66,7 @@ def test_confirming_term_calls_auto_and_cancelling_it_cancels_both(world):
 
 
 def test_an_auto_enrollment_that_is_already_called_is_not_called_twice(world):
-    busy, free = world.enroll("busy", AUTO), world.enroll("free", AUTO)
+    busy, free = world.legacy_enroll("busy", AUTO), world.legacy_enroll("free", AUTO)
     world.call("contingency", AUTO, "12:00", "16:00", enrollments=[busy])
     confirmed = world.api.post(f"/events/{world.call()}/confirm")
     assert "linked_call_incomplete" in codes(confirmed["warnings"])

@@ -23,7 +23,7 @@ def kwh(world, site, start="0:00", end="24:00", **query):
 
 
 def test_an_unknown_meter_waits_for_its_mapping_and_a_senders_options_are_saved(world):
-    own, rival = world.enroll("a"), world.enroll("b")
+    own, rival = world.legacy_enroll("a"), world.legacy_enroll("b")
     api, hours = world.as_participant(own), day(world.tuesday)
     file = table("Meter Number,Start,Usage", "0042,{s:%F %R},{v}", hours).encode()
     [error] = api.upload("usage.csv", file, **ZONE)["errors"]
@@ -50,7 +50,7 @@ def test_an_unknown_meter_waits_for_its_mapping_and_a_senders_options_are_saved(
 
 
 def test_a_mapping_gives_no_readings_to_a_site_that_has_passed_to_another_participant(world):
-    own, rival, site = world.enroll("a"), world.enroll("b"), world.id("moved")
+    own, rival, site = world.legacy_enroll("a"), world.legacy_enroll("b"), world.id("moved")
     world.api.post("/sites", {"id": site, "participant": own, "name": "Mill"})
     api = world.as_participant(own)
     api.post("/meter-mappings", {"source": "0042", "site": site})
@@ -62,7 +62,7 @@ def test_a_mapping_gives_no_readings_to_a_site_that_has_passed_to_another_partic
 
 
 def test_a_file_that_names_no_meter_is_never_taken_for_the_last_such_file(world):
-    own, hours = world.enroll("a"), day(world.tuesday)
+    own, hours = world.legacy_enroll("a"), day(world.tuesday)
     first, second = (workbook(Data=[["Start", "kWh"], *([s, v + n] for s, _, v in hours)]) for n in (0, 1))
     sender = {"sender": world.id("s"), **ZONE}
     world.api.upload("usage.xlsx", first, **sender)
@@ -76,7 +76,7 @@ def test_a_file_that_names_no_meter_is_never_taken_for_the_last_such_file(world)
 
 
 def test_a_preview_stores_nothing_and_an_upload_keeps_its_original(world):
-    own, hours = world.enroll("a"), day(world.tuesday)
+    own, hours = world.legacy_enroll("a"), day(world.tuesday)
     file = table("Site,Hour Ending,Cost,Load", f"{own},{{e:%F %R}},1,{{v}}", hours).encode("utf-16")
     options, before = (
         {"unit": "kW", "columns": json.dumps({"Cost": "ignore"}), **ZONE},
@@ -107,7 +107,7 @@ def test_a_preview_stores_nothing_and_an_upload_keeps_its_original(world):
 
 def test_a_file_that_fails_late_stores_none_of_its_earlier_meters(world):
     first, last = world.tuesday - timedelta(300), world.tuesday
-    sites = [world.enroll(f"s{n}", committed_kw=100) for n in range(2)] + [world.id(f"x{n}") for n in range(3)]
+    sites = [world.legacy_enroll(f"s{n}", committed_kw=100) for n in range(2)] + [world.id(f"x{n}") for n in range(3)]
     lines = list(load.rows("SITE", first, last, 8, minutes=5))
     content = csv(
         *([line.replace("SITE", site) for line in lines] for site in sites),
@@ -121,7 +121,7 @@ def test_a_file_that_fails_late_stores_none_of_its_earlier_meters(world):
 
 
 def test_a_correction_keeps_the_old_value_and_the_past_can_be_read_as_it_was_known(world):
-    own = world.enroll("a")
+    own = world.legacy_enroll("a")
     api, before = world.as_participant(own), world.api.now()
     file = csv(load.rows(own, world.tuesday, world.tuesday, 40))
     api.upload("day.csv", file)
@@ -144,7 +144,7 @@ def test_a_correction_keeps_the_old_value_and_the_past_can_be_read_as_it_was_kno
 
 
 def test_series_at_any_resolution_and_freshness(world):
-    own, silent = world.enroll("a"), world.enroll("b")
+    own, silent = world.legacy_enroll("a"), world.legacy_enroll("b")
     world.api.upload(
         "days.csv",
         csv(load.rows(own, world.tuesday, world.tuesday + timedelta(1), lambda t: 60 if t.hour != 5 else None)),
@@ -168,7 +168,7 @@ def test_series_at_any_resolution_and_freshness(world):
 
 
 def test_a_wrong_unit_is_flagged_against_earlier_files(world):
-    own = world.enroll("a")
+    own = world.legacy_enroll("a")
     world.api.advance_to(world.at("0:00", day=2))
     world.api.upload(
         "week.csv",
@@ -180,7 +180,7 @@ def test_a_wrong_unit_is_flagged_against_earlier_files(world):
 
 
 def test_a_metering_system_writes_to_its_topic(world):
-    own = world.enroll("a")
+    own = world.legacy_enroll("a")
     for minutes, clock, values in ((60, "14:00", [5, 6, float("nan"), 8]), (7, "0:00", [1]), (30, "15:00", [1, 2])):
         message = ReadingsMetered(site=own, start=world.at(clock), interval_minutes=minutes, kwh=values)
         bus.produce(world.stack, METERING, message.SerializeToString(), own, ce_type=message.DESCRIPTOR.full_name)
@@ -189,7 +189,7 @@ def test_a_metering_system_writes_to_its_topic(world):
 
 
 def test_the_worklist_leads_to_estimates_that_count_once_accepted(world, tmp_path):
-    small, big = world.enroll("a", AUTO, committed_kw=100), world.enroll("b", AUTO, committed_kw=300)
+    small, big = world.legacy_enroll("a", AUTO, committed_kw=100), world.legacy_enroll("b", AUTO, committed_kw=300)
     event = world.call(program=AUTO)
     gap = [row for row in world.readings(small, 95) if not row.startswith(f"{small},{world.tuesday}T15:")]
     world.api.upload("load.csv", csv(gap, load.rows(big, world.tuesday, world.tuesday, 500)))
@@ -223,7 +223,7 @@ def test_the_worklist_leads_to_estimates_that_count_once_accepted(world, tmp_pat
 
 
 def test_an_event_day_is_no_source_for_another_days_estimate(world):
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     world.call(program=AUTO)
     world.api.advance_to(world.at("0:00", day=2))
     world.api.upload("load.csv", csv(world.readings(own, 95)))

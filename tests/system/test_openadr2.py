@@ -7,7 +7,7 @@ from tests.support.world import AUTO
 
 
 def test_openleadr_follows_an_event_from_advisory_to_cancellation(world):
-    willing, unwilling = world.enroll("a"), world.enroll("b")
+    willing, unwilling = world.legacy_enroll("a"), world.legacy_enroll("b")
     fleet, seen = world.enter_context(VenFleet(world.stack.vtn_url)), []
     fleet.start("a", world.ven(willing)["token"], lambda event: seen.append(event) or "optIn")
     choices = iter(["optOut", "optOut", "optIn"])
@@ -37,7 +37,7 @@ def test_openleadr_follows_an_event_from_advisory_to_cancellation(world):
 
 
 def test_a_poll_sends_news_once_and_again_only_after_a_pause(world):
-    ven = RawVen(world, world.ven(world.enroll("a")))
+    ven = RawVen(world, world.ven(world.legacy_enroll("a")))
     assert ven.poll().name == "oadrResponse"
     event = world.call()
     first = ven.poll()
@@ -52,7 +52,7 @@ def test_a_poll_sends_news_once_and_again_only_after_a_pause(world):
 
 
 def test_the_list_is_whole_and_ordered_and_keeps_a_cancellation_until_it_is_answered(world):
-    ven = RawVen(world, world.ven(world.enroll("a", AUTO)))
+    ven = RawVen(world, world.ven(world.legacy_enroll("a", AUTO)))
     last, test = world.call("c", AUTO, day=2), world.call("b", AUTO, end="15:00", day=1, kind="test")
     now = world.call("a", AUTO)
     world.api.advance_to(world.at("15:00"))
@@ -68,7 +68,7 @@ def test_the_list_is_whole_and_ordered_and_keeps_a_cancellation_until_it_is_answ
 
 
 def test_which_answers_count(world):
-    own = world.enroll("a")
+    own = world.legacy_enroll("a")
     ven, event = RawVen(world, world.ven(own)), world.call()
     world.api.post(f"/events/{event}/confirm")
     assert (ven.answer(event, 0, "optIn").code, ven.answer("other", 0, "optIn").code) == (450, 452)
@@ -87,7 +87,7 @@ def test_which_answers_count(world):
 
 
 def test_a_ven_reaches_nothing_of_anothers(world):
-    own, other = world.enroll("a"), world.enroll("b")
+    own, other = world.legacy_enroll("a"), world.legacy_enroll("b")
     credential, theirs = world.ven(own), world.ven(other)
     ven, event = RawVen(world, credential), world.call(enrollments=[other])
     assert (ven.request_events().events, ven.answer(event, 0, "optIn").code) == ([], 452)
@@ -101,7 +101,7 @@ def test_a_ven_reaches_nothing_of_anothers(world):
 
 
 def test_registration_is_kept_and_bad_xml_is_refused(world):
-    own = world.enroll("a")
+    own = world.legacy_enroll("a")
     ven, api = RawVen(world, world.ven(own)), world.as_participant(own)
     [first], [again] = (ven.send("EiRegisterParty", "oadrCreatePartyRegistration").all("registrationID") for _ in "12")
     [seen] = api.items("/vens")

@@ -17,7 +17,7 @@ each_version = pytest.mark.parametrize("version", VERSIONS)
 
 
 def test_toadr3_and_openadr3_each_receive_an_event_and_answer_it(world):
-    first, second = world.enroll("a", AUTO), world.enroll("b", AUTO)
+    first, second = world.legacy_enroll("a", AUTO), world.legacy_enroll("b", AUTO)
     old, new, event = world.ven(first), world.ven(second), world.call(program=AUTO)
 
     async def with_toadr3(base):
@@ -44,7 +44,7 @@ def test_toadr3_and_openadr3_each_receive_an_event_and_answer_it(world):
 
 @each_version
 def test_tokens(world, version):
-    credential = world.ven(world.enroll("a"))
+    credential = world.ven(world.legacy_enroll("a"))
     pair, base = (credential["ven_id"], credential["token"]), f"{world.stack.vtn_origin}/openadr3/{version}"
     ven = Client3(world, version, *pair)
     assert ven.grant["expires_in"] == 3600
@@ -69,7 +69,7 @@ def test_tokens(world, version):
 
 @each_version
 def test_a_fetch_is_delivery_and_only_a_report_is_consent(world, version):
-    own = world.enroll("a", committed_kw=250)
+    own = world.legacy_enroll("a", committed_kw=250)
     world.set_contacts(own, None)
     ven, event = Client3.ven(world, version, own), world.call("é.1")
     world.api.send("PATCH", f"/vens/{ven.id}", json={"load_dispatch": True})
@@ -102,7 +102,7 @@ def test_a_fetch_is_delivery_and_only_a_report_is_consent(world, version):
 
 @each_version
 def test_a_ven_sees_only_its_own_and_filters_never_hide_a_dispatch(world, version):
-    own, other = world.enroll("a", AUTO), world.enroll("b", AUTO)
+    own, other = world.legacy_enroll("a", AUTO), world.legacy_enroll("b", AUTO)
     ven, rival = Client3.ven(world, version, own), Client3.ven(world, version, other)
     world.call("theirs", AUTO, enrollments=[other])
     ours = [world.call(f"e{day}", AUTO, day=day, enrollments=[own]) for day in (1, 2)]
@@ -137,7 +137,7 @@ def test_a_ven_sees_only_its_own_and_filters_never_hide_a_dispatch(world, versio
 
 @each_version
 def test_resources_and_their_readings(world, version):
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     ven = Client3.ven(world, version, own)
     assert ven.send("PUT", f"/vens/{ven.id}", {"venName": "Gateway 7"})["venName"] == "Gateway 7"
     path = f"/vens/{ven.id}/resources" if version == V30 else "/resources"
@@ -162,7 +162,7 @@ def test_resources_and_their_readings(world, version):
 
 @each_version
 def test_business_logic_passes_the_notice_rules_and_reaches_every_version(world, version):
-    own, _ = world.enroll("a", AUTO), world.enroll("b", AUTO)
+    own, _ = world.legacy_enroll("a", AUTO), world.legacy_enroll("b", AUTO)
     logic, old = Client3.business(world, version), RawVen(world, world.ven(own))
 
     def body(name, start, duration, **more):
@@ -191,7 +191,7 @@ def test_business_logic_passes_the_notice_rules_and_reaches_every_version(world,
 
 @each_version
 def test_a_subscriber_is_told_of_each_revision_and_that_is_delivery(world, version):
-    own, statuses = world.enroll("a"), [503]
+    own, statuses = world.legacy_enroll("a"), [503]
     world.set_contacts(own, None)
 
     def respond(request):
@@ -224,7 +224,7 @@ def test_a_subscriber_is_told_of_each_revision_and_that_is_delivery(world, versi
 
 
 def test_business_logic_confirms_an_advisory_by_its_level(world):
-    world.enroll("a")
+    world.legacy_enroll("a")
     logic = Client3.business(world, V31)
     for day, (level, status) in enumerate([(0, "advisory"), (1, "scheduled")]):
         period = {"start": world.at("14:00", day).isoformat(), "duration": "PT4H"}

@@ -4,7 +4,7 @@ from tests.support.world import AUTO, TERM, codes, refusal
 
 
 def test_a_create_can_be_repeated_but_not_changed(world):
-    own = world.enroll("a")
+    own = world.legacy_enroll("a")
     creates = {
         "/participants": {"id": world.id("p"), "name": "P", "contacts": []},
         "/sites": {"id": world.id("s"), "participant": own, "name": "S"},
@@ -16,12 +16,12 @@ def test_a_create_can_be_repeated_but_not_changed(world):
             first, *others = pool.map(world.api.post, [path] * 4, [body] * 4)
             assert others == [first] * 3
             assert refusal(world.api.post, path, {**body, "name": "Other"}).status == 409
-    assert world.enroll("a") == own
-    assert refusal(world.enroll, "a", committed_kw=101).status == 409
+    assert world.legacy_enroll("a") == own
+    assert refusal(world.legacy_enroll, "a", committed_kw=101).status == 409
 
 
 def test_an_enrollment_is_refused_with_every_reason(world):
-    own, other = world.enroll("a"), world.enroll("b")
+    own, other = world.legacy_enroll("a"), world.legacy_enroll("b")
     sites = [{"id": own}, {"id": other}, {"id": "nowhere", "baseline": "ny-average"}]
     body = {"participant": own, "program": AUTO, "period": world.period, "committed_kw": 50, "sites": sites}
     violations = refusal(world.api.post, "/enrollments", body).problem["violations"]
@@ -66,7 +66,7 @@ def test_bad_requests_are_problems_that_name_the_cause(sandbox):
 
 
 def test_lists_are_paged_by_cursor(world):
-    own = world.enroll("a")
+    own = world.legacy_enroll("a")
     for n in range(4):
         world.api.post("/sites", {"id": world.id(f"s{n}"), "participant": own, "name": "S"})
     api = world.as_participant(own)
@@ -76,7 +76,10 @@ def test_lists_are_paged_by_cursor(world):
 
 
 def test_a_site_moves_once_its_last_day_is_over_in_the_programs_zone(world):
-    own, rival = world.enroll("a", AUTO, withdrawn_on=str(world.at("0:00", day=1).date())), world.enroll("b")
+    own, rival = (
+        world.legacy_enroll("a", AUTO, withdrawn_on=str(world.at("0:00", day=1).date())),
+        world.legacy_enroll("b"),
+    )
     path, move = f"/sites/{own}/participant", {"participant": rival}
     world.api.advance_to(world.at("23:00"))
     assert refusal(world.api.send, "PUT", path, json=move).code == "site_enrolled"

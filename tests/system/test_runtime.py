@@ -36,7 +36,7 @@ def test_the_migrations_make_the_tables_that_the_code_expects(sandbox, name):
 
 
 def test_an_answer_may_come_before_its_event_and_a_repeat_is_a_no_op(world):
-    own, event = world.enroll("a"), world.id("e")
+    own, event = world.legacy_enroll("a"), world.id("e")
     answer = AnswerReceived(event_id=event, revision=1, participant=own, answer="accepted", at=world.at("9:00", -1))
     for _ in range(2):
         headers = {"ce_id": event, "ce_type": answer.DESCRIPTOR.full_name}
@@ -46,7 +46,7 @@ def test_an_answer_may_come_before_its_event_and_a_repeat_is_a_no_op(world):
 
 
 def test_an_old_revision_never_replaces_a_newer_one(world):
-    world.enroll("a")
+    world.legacy_enroll("a")
     event = world.call()
     world.api.post(f"/events/{event}/confirm")
     advisory = bus.records(world.stack, EVENTS, event)[0]
@@ -55,7 +55,7 @@ def test_an_old_revision_never_replaces_a_newer_one(world):
 
 
 def test_a_message_that_cannot_be_applied_is_parked_and_blocks_nothing(world):
-    own, event = world.enroll("a"), world.id("e")
+    own, event = world.legacy_enroll("a"), world.id("e")
     bus.produce(world.stack, EVENTS, b"\xff not protobuf", event, ce_id="broken", ce_type="peakcall.v1.EventRevised")
     assert world.states(world.call()) == {own: "pending"}
     [parked] = [each for each in world.api.items("/parked-messages/acknowledgement") if each["id"] == "broken"]

@@ -13,7 +13,7 @@ from tests.support.world import AUTO, TERM, codes, refusal
 
 
 def test_a_statement_follows_the_event_the_readings_and_a_correction(world):
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     world.call(program=AUTO)
     file = gzip.compress(csv(world.readings(own, shed_kw=95)))
     upload = world.as_participant(own).upload("july.csv.gz", file)
@@ -43,7 +43,7 @@ def test_readings_for_days_after_the_last_event_settle_nothing_again_unless_thei
         world.statement(own)
         return query(world.stack, "SELECT xmin::text FROM settlement.horizons WHERE enrollment = $1", own)
 
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     world.call(program=AUTO)
     world.api.advance_to(world.at("9:00", day=5))
     world.api.upload("july.csv", csv(world.readings(own, shed_kw=95)))
@@ -59,7 +59,7 @@ def test_readings_for_days_after_the_last_event_settle_nothing_again_unless_thei
 
 
 def test_cancelled_and_lapsed_events_and_other_enrollments_events_count_for_nothing(world):
-    own, other = world.enroll("a"), world.enroll("b")
+    own, other = world.legacy_enroll("a"), world.legacy_enroll("b")
     cancelled, _lapsing, theirs = world.call("c"), world.call("l", day=1), world.call("t", day=2, enrollments=[other])
     for event in (cancelled, theirs):
         world.api.post(f"/events/{event}/confirm")
@@ -70,7 +70,7 @@ def test_cancelled_and_lapsed_events_and_other_enrollments_events_count_for_noth
 
 
 def test_baselines_skip_a_day_on_which_the_site_was_called_in_another_program(world):
-    own = world.enroll("a", AUTO, withdrawn_on=str(world.at("0:00", day=1).date()))
+    own = world.legacy_enroll("a", AUTO, withdrawn_on=str(world.at("0:00", day=1).date()))
     second = {"id": world.id("later"), "participant": own, "program": TERM, "committed_kw": 100, "rate": 100}
     period = {**world.period, "start": str(world.at("0:00", day=1).date())}
     world.api.post("/enrollments", {**second, "period": period, "sites": [{"id": own}]})
@@ -83,7 +83,7 @@ def test_baselines_skip_a_day_on_which_the_site_was_called_in_another_program(wo
 
 
 def test_a_rejected_file_names_its_line_and_stores_nothing(world):
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     world.call(program=AUTO)
     world.api.advance_to(world.at("18:00"))
     upload = world.api.upload("bad.csv", csv(world.readings(own, 95), [f"{own},soon,1"]))
@@ -96,7 +96,7 @@ def test_a_rejected_file_names_its_line_and_stores_nothing(world):
 def test_readings_for_an_unregistered_site_wait_for_it(world):
     upload = world.api.upload("early.csv", csv(world.readings(world.id("a"), 100)))
     assert codes(upload["warnings"]) == ["future_readings", "unknown_meter"]
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     world.call(program=AUTO)
     world.api.advance_to(world.at("18:00"))
     assert world.statement(own)["total"] == "10200.00"

@@ -15,7 +15,7 @@ PICLO = "piclo-flex-ct"
 
 def settled(world, program=AUTO, shed_kw=95, **terms):
     """An enrollment whose season is over, and the path of its statement."""
-    own = world.enroll("a", program, **terms)
+    own = world.legacy_enroll("a", program, **terms)
     world.call(program=program)
     world.api.upload("load.csv", csv(world.readings(own, shed_kw)))
     world.api.advance_to(world.at("12:00", day=80))
@@ -120,8 +120,8 @@ def test_piclo_needs_agreement_caps_adjustments_and_shows_the_providers_figures(
 
 def test_relief_so_far_while_the_event_runs_and_no_statement_is_issued_early(world):
     own, silent = (
-        world.enroll("a", AUTO, sites=[{"id": world.id("a"), "baseline": "ny-weather-adjusted"}]),
-        world.enroll("b", AUTO),
+        world.legacy_enroll("a", AUTO, sites=[{"id": world.id("a"), "baseline": "ny-weather-adjusted"}]),
+        world.legacy_enroll("b", AUTO),
     )
     path = f"/events/{world.call(program=AUTO)}/relief"
     assert refusal(world.api.get, path).code == "no_relief"
@@ -137,7 +137,7 @@ def test_relief_so_far_while_the_event_runs_and_no_statement_is_issued_early(wor
 
 def test_weather_by_api_gives_thermal_storage_its_baseline_and_piclo_skips_that_day(world):
     program = "connectedsolutions-targeted"
-    thermal, piclo = world.enroll("t", program, technology="thermal", rate=None), world.enroll("p", PICLO)
+    thermal, piclo = world.legacy_enroll("t", program, technology="thermal", rate=None), world.legacy_enroll("p", PICLO)
     world.call("cs", program, end="17:00")
     world.call("piclo", PICLO, day=1)
     world.api.upload("load.csv", csv(world.readings(thermal, 40), world.readings(piclo, 0)))
@@ -150,7 +150,7 @@ def test_weather_by_api_gives_thermal_storage_its_baseline_and_piclo_skips_that_
 
 
 def test_a_real_time_price_can_come_after_the_event(world):
-    own = world.enroll("a", "pge-ssp2", rate=None)
+    own = world.legacy_enroll("a", "pge-ssp2", rate=None)
     event = world.call(program="pge-ssp2", start="14:00", end="16:00", award_kw=100, day_ahead_price=50)
     world.api.upload("load.csv", csv(world.readings(own, 150)))
     world.api.advance_to(world.at("18:00"))
@@ -167,7 +167,7 @@ def test_a_real_time_price_can_come_after_the_event(world):
 
 
 def test_a_meter_that_has_long_been_silent_is_a_gap(world):
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     world.call(program=AUTO)
     old = [f"old,{own},{world.at('9:00', day=-200).isoformat()},1"]
     world.api.upload("load.csv", b"meter," + csv(old, (f"new,{row}" for row in world.readings(own, 95))))

@@ -22,7 +22,7 @@ def test_homes_are_told_precooled_moved_moved_again_after_an_override_and_restor
     own.post(f"/events/{event}/overrides", {"overrides": [each | {"at": world.at("14:05")} for each in changes]})
     for wrong in ({"site": homes.heated}, {"site": first, "at": world.at("15:00")}):
         assert refusal(own.post, f"/events/{event}/overrides", {"overrides": [wrong]}).status == 422
-    stranger = world.as_participant(world.enroll("stranger"))
+    stranger = world.as_participant(world.legacy_enroll("stranger"))
     assert refusal(stranger.post, f"/events/{event}/overrides", {"overrides": [{"site": first}]}).status == 404
     assert refusal(stranger.get, f"/sites/{first}/thermostat").status == 404
     homes.reach("15:35", "reissue")

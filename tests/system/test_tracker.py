@@ -15,7 +15,7 @@ from tests.support.world import AUTO, PICLO, TERM, codes, refusal
 
 
 def test_silence_climbs_the_ladder_and_an_answer_stops_it(world):
-    silent, willing = world.enroll("a"), world.enroll("b")
+    silent, willing = world.legacy_enroll("a"), world.legacy_enroll("b")
     world.set_contacts(silent, {"phone": world.phone(0)}, {"phone": world.phone(1)})
     world.set_contacts(willing, {"phone": world.phone(2)})
     event = world.call()
@@ -39,7 +39,7 @@ def test_silence_climbs_the_ladder_and_an_answer_stops_it(world):
 
 
 def test_piclos_start_and_stop_are_acknowledged(world):
-    own, by_phone = world.enroll("a", PICLO), world.enroll("b", PICLO)
+    own, by_phone = world.legacy_enroll("a", PICLO), world.legacy_enroll("b", PICLO)
     world.set_contacts(by_phone, {"phone": world.phone(), "channels": ["voice"]})
     api, event = world.as_participant(own), world.call(program=PICLO)
     path = f"/events/{event}/acknowledgements"
@@ -64,7 +64,7 @@ def test_piclos_start_and_stop_are_acknowledged(world):
 
 
 def test_an_extension_is_to_be_answered_before_it_begins(world):
-    own = world.enroll("a", PICLO)
+    own = world.legacy_enroll("a", PICLO)
     event = world.call(program=PICLO, end="16:00")
     world.api.advance_to(world.at("14:30"))
     world.api.post(f"/events/{event}/extend", {"end": world.at("17:00")})
@@ -72,7 +72,7 @@ def test_an_extension_is_to_be_answered_before_it_begins(world):
 
 
 def test_proof_goes_by_delivery_and_a_late_notice_is_on_the_statement(world):
-    told, late, never = (world.enroll(name, AUTO, title="Søren <b>") for name in "abc")
+    told, late, never = (world.legacy_enroll(name, AUTO, title="Søren <b>") for name in "abc")
     world.set_contacts(late, None), world.set_contacts(never, None)
     ven, event = RawVen(world, world.ven(late)), world.call(program=AUTO)
 
@@ -109,7 +109,7 @@ def test_a_jump_of_the_clock_does_not_flag_a_notice_that_is_on_its_way(world):
     def is_flagged(enrollment):
         return "late_notice" in codes(world.statement(enrollment)["warnings"])
 
-    slow, late, never = (world.enroll(name, AUTO) for name in "abc")
+    slow, late, never = (world.legacy_enroll(name, AUTO) for name in "abc")
     receiver = held_receiver(world)
     world.set_contacts(slow, {"webhook_url": receiver.url, "channels": ["webhook"], "fallback_channels": []})
     world.set_contacts(late, None), world.set_contacts(never, None)
@@ -130,7 +130,7 @@ def test_a_jump_of_the_clock_does_not_flag_a_notice_that_is_on_its_way(world):
 
 
 def test_a_communication_test_tries_every_address_and_reports_who_cannot_be_reached(world):
-    fine, lost = world.enroll("a"), world.enroll("b")
+    fine, lost = world.legacy_enroll("a"), world.legacy_enroll("b")
     world.set_contacts(fine, {"phone": world.phone(), "fallback_channels": ["sms"]})
     world.set_contacts(lost, {"phone": "+15005550001", "channels": ["sms"], "fallback_channels": ["voice"]})
     ven = world.ven(lost)["ven_id"]
@@ -165,7 +165,7 @@ def follow(api, event, until, **headers):
 
 
 def test_the_stream_resumes_where_it_was_left_and_totals_kw_by_state(world):
-    big, small = world.enroll("a", committed_kw=300), world.enroll("b", committed_kw=50)
+    big, small = world.legacy_enroll("a", committed_kw=300), world.legacy_enroll("b", committed_kw=50)
     event, path = world.call(), f"/events/{world.id('e')}/acknowledgements"
     [ready] = follow(world.api, event, bool)
     world.api.post(path, {"participant": big, "answer": "accepted"})

@@ -14,7 +14,7 @@ from tests.support.world import AUTO, codes, refusal
 
 
 def test_pyoadr_ven_receives_an_event_and_its_first_answer_is_only_receipt(world):
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     credential, event = world.ven(own), world.call(program=AUTO)
     database.setup_db()
     address = world.stack.vtn_origin.replace("://", f"://ven:{credential['token']}@")
@@ -36,7 +36,7 @@ def test_pyoadr_ven_receives_an_event_and_its_first_answer_is_only_receipt(world
 
 
 def test_peakcall_ven_answers_for_a_fleet_and_names_a_bad_token(world, tmp_path):
-    ids = [world.enroll(name, AUTO) for name in "ab"]
+    ids = [world.legacy_enroll(name, AUTO) for name in "ab"]
     tokens, event = tmp_path / "vens.csv", world.call(program=AUTO)
     tokens.write_text("".join(f"{each};{world.ven(each)['token']}\r\n" for each in ids), encoding="utf-16")
     options = ["ven", "--url", world.stack.vtn_origin, "--token-file", tokens, "--seconds", 2]
@@ -51,7 +51,7 @@ def test_peakcall_ven_answers_for_a_fleet_and_names_a_bad_token(world, tmp_path)
 
 
 def test_signals_are_as_the_profile_says(world):
-    ven = RawVen(world, world.ven(world.enroll("a", AUTO, committed_kw=250)))
+    ven = RawVen(world, world.ven(world.legacy_enroll("a", AUTO, committed_kw=250)))
     world.api.send("PATCH", f"/vens/{ven.id}", json={"load_dispatch": True})
     world.call(program=AUTO)
     reply = ven.poll()
@@ -67,7 +67,7 @@ def test_signals_are_as_the_profile_says(world):
 
 
 def test_an_operator_has_it_register_again_or_cancels_it_and_reads_its_messages(world):
-    own = world.enroll("a")
+    own = world.legacy_enroll("a")
     ven = RawVen(world, world.ven(own))
     assert refusal(world.api.post, f"/vens/{ven.id}/reregister").code == "not_registered"
     assert ven.register("<oadrHttpPullModel>false</oadrHttpPullModel>").code == 451
@@ -89,11 +89,11 @@ def test_an_operator_has_it_register_again_or_cancels_it_and_reads_its_messages(
     newest, before, *_ = world.api.items(f"/vens/{ven.id}/messages")
     assert (newest["name"], before["name"]) == ("oadrPoll", "oadrCanceledPartyRegistration")
     assert "Register again" in newest["reply"]
-    assert refusal(world.as_participant(world.enroll("b")).get, f"/vens/{ven.id}/messages").status == 404
+    assert refusal(world.as_participant(world.legacy_enroll("b")).get, f"/vens/{ven.id}/messages").status == 404
 
 
 def test_an_opt_schedule_marks_it_unavailable(world):
-    ven = RawVen(world, world.ven(world.enroll("a", AUTO)))
+    ven = RawVen(world, world.ven(world.legacy_enroll("a", AUTO)))
     ven.schedule("away", "optOut", world.at("0:00"), "PT48H")
     ven.schedule("back", "optIn", world.at("0:00", day=1), "PT0S")
     [away] = world.api.get(f"/vens/{ven.id}")["absences"]
@@ -111,7 +111,7 @@ def test_an_opt_schedule_marks_it_unavailable(world):
 
 
 def test_operators_are_warned_of_a_silent_ven_before_an_event_needs_it(world):
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     ven = RawVen(world, world.ven(own))
     ven.poll()
     heard = datetime.fromisoformat(world.api.get(f"/vens/{ven.id}")["last_contact"])
@@ -125,7 +125,7 @@ def test_operators_are_warned_of_a_silent_ven_before_an_event_needs_it(world):
 
 
 def test_reports_reach_ingest_in_the_right_unit_and_site(world):
-    own, other = world.enroll("a"), world.enroll("b")
+    own, other = world.legacy_enroll("a"), world.legacy_enroll("b")
     ven = RawVen(world, world.ven(own))
     assert ven.send("EiReport", "oadrRegisterReport").code == 200
     assert ven.offer(point("volts", own, "V", "none")) is None
@@ -153,7 +153,7 @@ def test_reports_reach_ingest_in_the_right_unit_and_site(world):
 
 
 def test_openleadr_reports_its_load(world):
-    own = world.enroll("a")
+    own = world.legacy_enroll("a")
 
     def add_report(client):
         client.add_report(lambda: 42_000.0, own, "power_real", sampling_rate=timedelta(seconds=1))
@@ -163,7 +163,7 @@ def test_openleadr_reports_its_load(world):
 
 
 def test_telemetry_fills_a_gap_until_the_meters_readings_come(world):
-    own = world.enroll("a", AUTO)
+    own = world.legacy_enroll("a", AUTO)
     ven = RawVen(world, world.ven(own))
     request = ven.offer(point("load", own, "W", "k"))
     world.call(program=AUTO)

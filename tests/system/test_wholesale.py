@@ -28,7 +28,7 @@ def open_august(world):
 
 
 def nominated(world, name, kw, month, **terms):
-    own = world.enroll(name, PGE, kw, rate=None, qualified_kw=kw, **terms)
+    own = world.legacy_enroll(name, PGE, kw, rate=None, qualified_kw=kw, **terms)
     client = world.as_participant(own)
     put(client, f"/resources/{own}/nominations/{month}", kw=kw)
     return own, client

@@ -12,14 +12,14 @@ _AGAIN_SECONDS = 2
 
 
 async def end_tasks(tasks: Collection[asyncio.Task[None]]) -> None:
-    """Cancel them until they are done. What they raise on the way out is dropped."""
+    """Cancel the tasks until they are done. What they raise on the way out is dropped."""
     while pending := [task for task in tasks if task.cancel()]:
         await asyncio.wait(pending, timeout=_AGAIN_SECONDS)
     await asyncio.gather(*tasks, return_exceptions=True)
 
 
 async def run_together(*work: Coroutine[Any, Any, None]) -> None:
-    """The first failure ends the rest, and is raised."""
+    """Run the coroutines side by side. The first failure ends the rest, and is raised."""
     tasks = [asyncio.create_task(each) for each in work]
     try:
         pending = set(tasks)

@@ -9,7 +9,7 @@ class Wakeup:
         self._next = asyncio.Event()
 
     def ticket(self) -> asyncio.Event:
-        """Take one before looking for work: a ring while you look is then not missed."""
+        """Take a ticket before looking for work, so that a ring during the look is not missed."""
         return self._next
 
     def ring(self) -> None:

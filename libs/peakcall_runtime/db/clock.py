@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from peakcall_runtime.db.tables import clock_moves
+from peakcall_runtime.db.tables import ClockMoveRow
 
 
 def real_time() -> datetime:
@@ -21,5 +21,5 @@ class Clock:
     async def offset(self, connection: AsyncConnection) -> timedelta:
         if not self.sandbox:
             return timedelta()
-        offset = sa.func.greatest(sa.func.max(clock_moves.c.offset_seconds), self.first_offset_seconds)
+        offset = sa.func.greatest(sa.func.max(ClockMoveRow.offset_seconds), self.first_offset_seconds)
         return timedelta(seconds=(await connection.execute(sa.select(offset))).scalar_one())

@@ -17,7 +17,7 @@ _SHARED_MIGRATIONS = Path(__file__).parent.parent / "migrations"
 _PASSING_STATES = ("08", "40", "53", "57", "58")
 _LOCK_KEY = "hashtextextended(current_setting('search_path') || '/' || {}, 0)"
 # Either end notices within 30 s that the other's machine has vanished. Until the server does, the lost replica keeps
-# its locks, and by default that takes two hours. By each setting's name on the server, and on a socket.
+# its locks, and by default that takes two hours. Each key is a setting's name on the server, and on a socket.
 _KEEPALIVE = {
     ("tcp_keepalives_idle", "TCP_KEEPIDLE"): 10,
     ("tcp_keepalives_interval", "TCP_KEEPINTVL"): 5,
@@ -31,11 +31,11 @@ class _Connection(asyncpg.Connection):  # type: ignore[misc]
 
     def __init__(self, protocol: Any, transport: Any, *more: Any) -> None:
         super().__init__(protocol, transport, *more)
-        if (own := transport.get_extra_info("socket")).family != socket.AF_UNIX:
-            own.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        if (tcp := transport.get_extra_info("socket")).family != socket.AF_UNIX:
+            tcp.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
             for (_, name), value in _KEEPALIVE.items():
                 if option := getattr(socket, name, None):
-                    own.setsockopt(socket.IPPROTO_TCP, option, value)
+                    tcp.setsockopt(socket.IPPROTO_TCP, option, value)
 
 
 def connect(url: str, schema: str) -> AsyncEngine:
@@ -63,7 +63,7 @@ def is_outage(error: BaseException) -> bool:
             return True
         if str(getattr(cause, "sqlstate", "")).startswith(_PASSING_STATES):
             return True
-        # From the driver's own calls, such as COPY. It has no SQLSTATE.
+        # The driver's own calls, such as COPY, raise this error, which has no SQLSTATE.
         if isinstance(cause, asyncpg.InterfaceError) and "connection is closed" in str(cause):
             return True
         cause = cause.__cause__
@@ -79,7 +79,7 @@ async def lock(connection: AsyncConnection, name: str, *, wait: bool = True) -> 
 
 
 async def lock_available(connection: AsyncConnection, kind: str, ids: Sequence[str]) -> list[str]:
-    """Hold `kind/id` for each id that nobody else does, as `lock` would. Gives those ids."""
+    """Hold `kind/id` for each id that nobody else does, as `lock` would. Returns those ids."""
     key = _LOCK_KEY.format(":kind || '/' || id")
     query = sa.text(f"SELECT id FROM unnest(CAST(:ids AS text[])) AS id WHERE pg_try_advisory_xact_lock({key})")
     return list(await connection.scalars(query, {"kind": kind, "ids": list(ids)}))

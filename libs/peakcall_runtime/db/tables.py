@@ -1,92 +1,107 @@
 """The tables that every service has in its own schema."""
 
-from typing import Any
+from datetime import datetime
+from uuid import UUID
 
 import sqlalchemy as sa
+from sqlalchemy.orm import Mapped, mapped_column
 
-Instant = sa.DateTime(timezone=True)
-Key = sa.Text(collation="C")
-"""Ids sort by their bytes, so that page cursors mean the same on every server."""
-
-
-def required(name: str, kind: Any, *args: Any, **options: Any) -> sa.Column[Any]:
-    return sa.Column(name, kind, *args, nullable=False, **options)
-
+from peakcall_runtime.db.records import Key, Record
 
 metadata = sa.MetaData()
 
-outbox = sa.Table(
-    "outbox",
-    metadata,
-    sa.Column("seq", sa.BigInteger, sa.Identity(), primary_key=True),
-    required("id", sa.Uuid),
-    required("topic", sa.Text),
-    required("key", sa.Text),
-    required("type", sa.Text),
-    required("payload", sa.LargeBinary),
-    required("occurred_at", Instant),
-    sa.Column("traceparent", sa.Text),
-    # In real time, also in a sandbox.
-    required("written_at", Instant, server_default=sa.func.clock_timestamp()),
-    # Where it was published. Null while it waits.
-    sa.Column("cluster", sa.Text),
-    sa.Column("partition", sa.Integer),
-    sa.Column("offset", sa.BigInteger),
-    sa.Index("outbox_waiting", "seq", postgresql_where=sa.text("cluster IS NULL")),
-)
-
-inbox = sa.Table(
-    "inbox",
-    metadata,
-    sa.Column("id", sa.Text, primary_key=True),
-    required("received_at", Instant, server_default=sa.func.now(), index=True),
-)
-
-parked = sa.Table(
-    "parked",
-    metadata,
-    sa.Column("id", Key, primary_key=True),
-    required("topic", sa.Text),
-    required("type", sa.Text),
-    required("payload", sa.LargeBinary),
-    sa.Column("traceparent", sa.Text),
-    required("error", sa.Text),
-    required("parked_at", Instant),
-)
-
-credentials = sa.Table(
-    "credentials",
-    metadata,
-    sa.Column("id", Key, primary_key=True),
-    required("version", sa.Integer),
-    required("token_hash", sa.Text, index=True),
-    required("role", sa.Text),
-    required("name", sa.Text),
-    sa.Column("participant", Key, index=True),
-    sa.Column("ven_id", Key),
-    sa.Column("revoked_at", Instant),
-    sa.Column("expires_at", Instant),
-)
 SESSION_PREFIX = "session/"
-"""How the id of a person's session in the console begins. No other id holds a slash."""
+"""The start of the id of a person's session in the console. No other credential's id holds a slash."""
+
+
+class RuntimeRecord(Record):
+    __abstract__ = True
+    metadata = metadata
+
+
+class OutboxRow(RuntimeRecord):
+    """A message that this service has committed, kept until every reader has applied it."""
+
+    __tablename__ = "outbox"
+    __table_args__ = (sa.Index("outbox_waiting", "seq", postgresql_where=sa.text("cluster IS NULL")),)
+
+    seq: Mapped[int] = mapped_column(sa.BigInteger, sa.Identity(), primary_key=True, init=False)
+    id: Mapped[UUID]
+    topic: Mapped[str]
+    key: Mapped[str]
+    type: Mapped[str]
+    payload: Mapped[bytes]
+    occurred_at: Mapped[datetime]
+    traceparent: Mapped[str | None]
+    written_at: Mapped[datetime] = mapped_column(server_default=sa.func.clock_timestamp(), init=False)
+    """This instant is real time, also in a sandbox."""
+    cluster: Mapped[str | None] = mapped_column(default=None)
+    """The Kafka cluster that the message was published to. Null while the message waits."""
+    partition: Mapped[int | None] = mapped_column(default=None)
+    offset: Mapped[int | None] = mapped_column(sa.BigInteger, default=None)
+
+
+class InboxRow(RuntimeRecord):
+    """The id of a message that this service has applied."""
+
+    __tablename__ = "inbox"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    received_at: Mapped[datetime] = mapped_column(server_default=sa.func.now(), index=True, init=False)
+
+
+class ParkedRow(RuntimeRecord):
+    """A message whose handler failed."""
+
+    __tablename__ = "parked"
+
+    id: Mapped[Key] = mapped_column(primary_key=True)
+    topic: Mapped[str]
+    type: Mapped[str]
+    payload: Mapped[bytes]
+    traceparent: Mapped[str | None]
+    error: Mapped[str]
+    parked_at: Mapped[datetime]
+
+
+class CredentialRow(RuntimeRecord):
+    """A token or a session. The registry owns credentials, and every other service keeps a copy."""
+
+    __tablename__ = "credentials"
+
+    id: Mapped[Key] = mapped_column(primary_key=True)
+    version: Mapped[int]
+    token_hash: Mapped[str] = mapped_column(index=True)
+    role: Mapped[str]
+    name: Mapped[str]
+    participant: Mapped[Key | None] = mapped_column(index=True)
+    ven_id: Mapped[Key | None]
+    revoked_at: Mapped[datetime | None]
+    expires_at: Mapped[datetime | None]
 
 
 def is_valid_credential() -> sa.ColumnElement[bool]:
-    return credentials.c.revoked_at.is_(None) & sa.func.coalesce(credentials.c.expires_at > sa.func.now(), True)
+    return CredentialRow.revoked_at.is_(None) & sa.func.coalesce(CredentialRow.expires_at > sa.func.now(), True)
 
 
 def is_automation() -> sa.ColumnElement[bool]:
-    """A valid token that a system holds, and not a person."""
-    return is_valid_credential() & ~credentials.c.id.startswith(SESSION_PREFIX)
+    """Whether a credential is a valid token that a system holds, and not a person's session."""
+    return is_valid_credential() & ~CredentialRow.id.startswith(SESSION_PREFIX)
 
 
-clock_moves = sa.Table("clock_moves", metadata, sa.Column("offset_seconds", sa.Double, primary_key=True))
+class ClockMoveRow(RuntimeRecord):
+    """How far ahead of real time a sandbox's clock was set. The greatest offset holds."""
 
-# One row.
-allowed_networks = sa.Table(
-    "allowed_networks",
-    metadata,
-    sa.Column("id", Key, primary_key=True),
-    required("version", sa.Integer),
-    required("networks", sa.ARRAY(sa.Text)),
-)
+    __tablename__ = "clock_moves"
+
+    offset_seconds: Mapped[float] = mapped_column(primary_key=True)
+
+
+class AllowedNetworksRow(RuntimeRecord):
+    """The private networks that webhooks may reach. The table has one row."""
+
+    __tablename__ = "allowed_networks"
+
+    id: Mapped[Key] = mapped_column(primary_key=True)
+    version: Mapped[int]
+    networks: Mapped[list[str]]

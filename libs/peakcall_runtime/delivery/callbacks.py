@@ -11,11 +11,12 @@ from ssl import SSLContext, create_default_context
 from typing import Annotated, Self
 
 import aiohttp
+import sqlalchemy as sa
 from pydantic import AfterValidator, Field
 from yarl import URL
 
 from peakcall_core.findings import quoted
-from peakcall_runtime.db.tables import allowed_networks
+from peakcall_runtime.db.tables import AllowedNetworksRow
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.worker import SendResult
 
@@ -23,7 +24,7 @@ TIMEOUT_SECONDS = 10
 _MAX_REPLY_BYTES = 4096
 _WORTH_ANOTHER_TRY = (408, 425, 429)
 _NAT64 = ip_network("64:ff9b::/96")
-# Its own threads, so that a name that is slow to resolve holds up nothing else.
+# The resolver has threads of its own, so that a name that is slow to resolve holds up nothing else.
 _RESOLVER = ThreadPoolExecutor(64, "resolver")
 
 
@@ -65,7 +66,7 @@ class CallbackPolicy:
 
     @classmethod
     async def load(cls, tx: Transaction) -> Self:
-        row = await tx.first(allowed_networks.select())
+        row = await tx.first(sa.select(AllowedNetworksRow))
         return cls(tx.settings.sandbox, row.networks if row else ())
 
     def allows(self, address: IPv4Address | IPv6Address) -> bool:
@@ -126,11 +127,11 @@ class CallbackPolicy:
         ), b""
 
     async def _send(self, method: str, url: URL, headers: Mapping[str, str], body: bytes | None) -> tuple[int, bytes]:
-        """Connects to the very addresses that were checked, so that a second lookup cannot give another."""
+        """Connect to the very addresses that were checked, so that a second lookup cannot give another."""
         addresses = await self.addresses(url)
         sent = {"Host": url.host_port_subcomponent or "", "User-Agent": "peakcall", **headers}
-        patience = aiohttp.ClientTimeout(sock_connect=TIMEOUT_SECONDS / min(len(addresses), 3))
-        async with aiohttp.ClientSession(headers=sent, timeout=patience, auto_decompress=False) as session:
+        timeout = aiohttp.ClientTimeout(sock_connect=TIMEOUT_SECONDS / min(len(addresses), 3))
+        async with aiohttp.ClientSession(headers=sent, timeout=timeout, auto_decompress=False) as session:
             while True:
                 try:
                     async with session.request(

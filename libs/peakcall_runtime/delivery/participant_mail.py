@@ -6,6 +6,6 @@ from peakcall_runtime.web.http import API
 
 
 def email_participant(tx: Transaction, participant: str, subject: str, *paragraphs: str, see: str) -> None:
-    """`see` is the API's path for what it is about."""
+    """`see` is the API path of the thing that the e-mail is about."""
     body = "\n\n".join([*paragraphs, f"See {tx.settings.public_url.rstrip('/')}{API}{see}"])
     tx.publish(LetterWritten(participant=participant, subject=subject, body=body), key=participant)

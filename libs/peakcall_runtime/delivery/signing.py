@@ -13,7 +13,7 @@ _AUDIENCE = "answer"
 
 @dataclass(frozen=True)
 class AnswerLink:
-    """Whoever holds it may answer for that participant and event."""
+    """Whoever holds the link may answer for that participant and event."""
 
     event_id: str
     participant: str
@@ -35,6 +35,6 @@ class AnswerLink:
 
 
 def webhook_secret(settings: Settings, participant: str, url: str) -> str:
-    """Derived, so that it is never stored or published."""
+    """The secret is derived, so that it is never stored or published."""
     key = hmac.digest(settings.secret.get_secret_value().encode(), f"webhook:{participant}/{url}".encode(), "sha256")
     return f"whsec_{base64.b64encode(key).decode()}"

@@ -1,7 +1,7 @@
-"""Carry a table's waiting rows to the outside, many at once and each at least once.
+"""Send a queue table's waiting rows to the outside, many at once and each at least once.
 
-A row is leased while it travels, and no transaction stays open for it. A lane is whatever can be slow
-together, such as one host; each has a limit, so that it cannot take the room of the others.
+A row is leased while it is being sent, and no transaction stays open for it. A lane is whatever can be slow
+together, such as one host. Each lane has a limit, so that it cannot take the room of the others.
 """
 
 import asyncio
@@ -11,14 +11,15 @@ from collections import Counter
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any, Literal
+from typing import Generic, Literal, TypeVar
 
 import sqlalchemy as sa
+from sqlalchemy.orm import Mapped, aliased, mapped_column
 
 from peakcall_runtime.concurrency.tasks import end_tasks
 from peakcall_runtime.db.clock import real_time
-from peakcall_runtime.db.tables import Instant, required
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.records import Record
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.service import Runtime
 
@@ -34,7 +35,7 @@ Outcome = Literal["delivered", "queued", "deferred", "failed"]
 @dataclass(frozen=True)
 class SendResult:
     outcome: Outcome
-    """`queued` is with a carrier that reports later; `deferred` is to be tried again."""
+    """`queued` means that a carrier has the message and reports later. `deferred` means that it is tried again."""
     detail: str
 
     @property
@@ -43,135 +44,148 @@ class SendResult:
 
 
 Send = Callable[[], Awaitable[SendResult]]
+"""Sends one row's message. It must not use the database."""
 
 
-def without_sending(attempt: SendResult) -> Send:
-    """For a row that need not travel."""
+def without_sending(result: SendResult) -> Send:
+    """The `Send` of a row whose result is known already, such as one that has expired."""
 
-    async def errand() -> SendResult:
-        return attempt
+    async def send() -> SendResult:
+        return result
 
-    return errand
+    return send
+
+
+class QueueRow(Record):
+    """The columns that every queue table has. Such a table also needs `due_index`."""
+
+    __abstract__ = True
+
+    id: Mapped[int] = mapped_column(sa.Identity(), primary_key=True, init=False)
+    lane: Mapped[str]
+    status: Mapped[str] = mapped_column(server_default="waiting", default="waiting")
+    attempts: Mapped[int] = mapped_column(server_default="0", default=0)
+    due_at: Mapped[datetime]
+    leased_until: Mapped[datetime | None] = mapped_column(default=None)
+    """This instant is real time, also in a sandbox."""
+    clock_offset: Mapped[timedelta | None] = mapped_column(default=None)
+    """How far ahead a sandbox's clock was when the row was queued, if the row was due then."""
+    detail: Mapped[str] = mapped_column(server_default="", default="")
+
+
+def due_index(table_name: str) -> sa.Index:
+    return sa.Index(f"{table_name}_due", "due_at", "id", postgresql_where=sa.text("status = 'waiting'"))
+
+
+Queued = TypeVar("Queued", bound=QueueRow)
 
 
 @dataclass(frozen=True)
-class DeliveryAttempt:
-    row: Row
-    attempt: SendResult
+class DeliveryAttempt(Generic[Queued]):
+    row: Queued
+    result: SendResult
     at: datetime
 
 
-def queue_columns(table: str) -> list[Any]:
-    return [
-        sa.Column("id", sa.Integer, sa.Identity(), primary_key=True),
-        required("lane", sa.Text),
-        required("status", sa.Text, server_default="waiting"),
-        required("attempts", sa.Integer, server_default="0"),
-        required("due_at", Instant),
-        # In real time, also in a sandbox.
-        sa.Column("leased_until", Instant),
-        # How far ahead a sandbox's clock was when it was queued, if it was due then.
-        sa.Column("clock_offset", sa.Interval),
-        required("detail", sa.Text, server_default=""),
-        sa.Index(f"{table}_due", "due_at", "id", postgresql_where=sa.text("status = 'waiting'")),
-    ]
-
-
 def retry_pause(attempts: int, notice: timedelta) -> timedelta:
-    """Doubles from 1 s, up to 5 s for a notice of ten minutes, and at most a minute."""
+    """The pause doubles from 1 s, up to 5 s for a notice of ten minutes, and at most a minute."""
     longest = min(max(notice.total_seconds() / 120, 2), 60)
     return timedelta(seconds=min(2 ** min(attempts, 10), longest))
 
 
-class DeliveryWorker(ABC):
-    """Every transaction that changes the table's rows must first take the lock that has the table's name."""
+class DeliveryWorker(ABC, Generic[Queued]):
+    """Every transaction that changes the queue's rows must first take the lock that has the table's name."""
 
-    def __init__(self, table: sa.Table) -> None:
-        self._table = table
-        self._travelling: dict[int, Row] = {}
+    def __init__(self, queue: type[Queued]) -> None:
+        self._queue = queue
+        self._in_flight: dict[int, Queued] = {}
         self._tasks: set[asyncio.Task[None]] = set()
-        self._returned: list[DeliveryAttempt] = []
-        self._renewed = 0.0
+        self._unrecorded: list[DeliveryAttempt[Queued]] = []
+        self._leases_renewed_at = 0.0
 
     @abstractmethod
-    def predecessors(self, earlier: sa.FromClause) -> sa.ColumnElement[bool]:
-        """Which rows of `earlier`, an alias of the table, must be back before a row may leave."""
+    def predecessors(self, earlier: type[Queued]) -> sa.ColumnElement[bool]:
+        """Which rows of `earlier`, an alias of the queue, must have their result before a row may be sent."""
 
     @abstractmethod
-    async def prepare(self, tx: Transaction, rows: Sequence[Row]) -> list[Send]:
-        """One for each row. An errand uses no database."""
+    async def prepare(self, tx: Transaction, rows: Sequence[Queued]) -> list[Send]:
+        """Give one `Send` for each row, in the rows' order."""
 
     @abstractmethod
-    async def record(self, tx: Transaction, trips: Sequence[DeliveryAttempt]) -> None:
+    async def record(self, tx: Transaction, attempts: Sequence[DeliveryAttempt[Queued]]) -> None:
         """Store each row's new status, and end its lease."""
 
     @property
     def is_idle(self) -> bool:
-        return not self._travelling
+        return not self._in_flight
 
     @staticmethod
-    def time_of(tx: Transaction, row: Row) -> datetime:
-        """A jump of a sandbox's clock does not overtake a first attempt that was already due."""
-        is_first = row.attempts == 0 and row.clock_offset is not None
-        return real_time() + (row.clock_offset if is_first else tx.clock_offset)
+    def time_of(tx: Transaction, row: QueueRow) -> datetime:
+        """The time now, for this row. A jump of a sandbox's clock does not overtake a first attempt that was due."""
+        if row.attempts == 0 and row.clock_offset is not None:
+            return real_time() + row.clock_offset
+        return real_time() + tx.clock_offset
 
     async def work(self, runtime: Runtime) -> bool:
-        trips = list(self._returned)
-        back = {trip.row.id for trip in trips}
-        away = [row for row in self._travelling.values() if row.id not in back]
+        """Record the attempts that have ended, and start the rows that are due. Says whether more may be due."""
+        attempts = list(self._unrecorded)
+        ended_ids = {attempt.row.id for attempt in attempts}
+        in_flight = [row for row in self._in_flight.values() if row.id not in ended_ids]
         async with runtime.background() as tx:
-            await tx.lock(self._table.name)
+            await tx.lock(self._queue.__tablename__)
             # An event can make the table a hundred times larger than the planner last saw it.
             await tx.execute(sa.text("SET LOCAL enable_seqscan = off"))
-            if trips:
-                await self.record(tx, trips)
-            await self._renew(tx, away)
-            rows = await self._claim(tx, away) if len(away) < _MOST_IN_ALL else []
-            errands = await self.prepare(tx, rows) if rows else []
-        del self._returned[: len(trips)]
-        self._travelling = {row.id: row for row in (*away, *rows)}
-        for row, errand in zip(rows, errands, strict=True):
-            task = asyncio.create_task(self._travel(runtime, tx, row, errand))
+            if attempts:
+                await self.record(tx, attempts)
+            await self._renew_leases(tx, in_flight)
+            rows = await self._claim(tx, in_flight) if len(in_flight) < _MOST_IN_ALL else []
+            sends = await self.prepare(tx, rows) if rows else []
+        del self._unrecorded[: len(attempts)]
+        self._in_flight = {row.id: row for row in (*in_flight, *rows)}
+        for row, send in zip(rows, sends, strict=True):
+            task = asyncio.create_task(self._attempt(runtime, tx, row, send))
             self._tasks.add(task)
             task.add_done_callback(self._tasks.discard)
         return len(rows) == _BATCH
 
     async def stop(self) -> None:
-        """What was on its way is sent again, by any replica, when its lease ends."""
+        """A row that was being sent is sent again, by any replica, when its lease ends."""
         await end_tasks(self._tasks)
+        self._in_flight, self._unrecorded = {}, []
 
-    async def _travel(self, runtime: Runtime, tx: Transaction, row: Row, errand: Send) -> None:
+    async def _attempt(self, runtime: Runtime, tx: Transaction, row: Queued, send: Send) -> None:
         try:
-            attempt = await errand()
+            result = await send()
         except Exception as error:
-            log.error("message not sent", table=self._table.name, id=row.id, exc_info=error)
-            attempt = SendResult("failed", "peakcall could not send it. The service's log has the cause.")
-        self._returned.append(DeliveryAttempt(row, attempt, self.time_of(tx, row)))
+            log.error("message not sent", table=self._queue.__tablename__, id=row.id, exc_info=error)
+            result = SendResult("failed", "peakcall could not send it. The service's log has the cause.")
+        self._unrecorded.append(DeliveryAttempt(row, result, self.time_of(tx, row)))
         runtime.wake_jobs()
 
-    async def _renew(self, tx: Transaction, away: Sequence[Row]) -> None:
-        if away and time.monotonic() - self._renewed > _RENEW_SECONDS:
-            ids = sa.literal([row.id for row in away], sa.ARRAY(sa.Integer))
-            update = self._table.update().where(self._table.c.id == sa.any_(ids))
-            await tx.execute(update.values(leased_until=sa.func.clock_timestamp() + _LEASE))
-            self._renewed = time.monotonic()
+    async def _renew_leases(self, tx: Transaction, in_flight: Sequence[Queued]) -> None:
+        if in_flight and time.monotonic() - self._leases_renewed_at > _RENEW_SECONDS:
+            await tx.execute(self._lease([row.id for row in in_flight], sa.func.clock_timestamp()))
+            self._leases_renewed_at = time.monotonic()
 
-    async def _claim(self, tx: Transaction, away: Sequence[Row]) -> Sequence[Row]:
-        c, earlier, now = self._table.c, self._table.alias(), sa.func.statement_timestamp()
-        full = [lane for lane, count in Counter(row.lane for row in away).items() if count >= _MOST_IN_LANE]
-        held_back = sa.select(earlier.c.id).where(self.predecessors(earlier), earlier.c.leased_until > now)
-        due = sa.select(c.id).where(
-            c.status == sa.literal_column("'waiting'"),
-            c.due_at <= tx.now,
-            sa.func.coalesce(c.leased_until <= now, True),
-            c.lane != sa.all_(sa.literal(full, sa.ARRAY(sa.Text))),
-            held_back.limit(1).correlate(self._table).scalar_subquery().is_(None),
+    def _lease(self, ids: list[int], start: sa.ColumnElement[datetime]) -> sa.Update:
+        update = sa.update(self._queue).where(self._queue.id == sa.any_(sa.literal(ids, sa.ARRAY(sa.Integer))))
+        return update.values({self._queue.leased_until: start + _LEASE})
+
+    async def _claim(self, tx: Transaction, in_flight: Sequence[Queued]) -> list[Queued]:
+        queue, earlier, now = self._queue, aliased(self._queue), sa.func.statement_timestamp()
+        full_lanes = [lane for lane, count in Counter(row.lane for row in in_flight).items() if count >= _MOST_IN_LANE]
+        held_back = sa.select(earlier.id).where(self.predecessors(earlier), earlier.leased_until > now)
+        due = sa.select(queue.id).where(
+            queue.status == sa.literal_column("'waiting'"),
+            queue.due_at <= tx.now,
+            sa.func.coalesce(queue.leased_until <= now, True),
+            queue.lane != sa.all_(sa.literal(full_lanes, sa.ARRAY(sa.Text))),
+            held_back.limit(1).correlate(queue).scalar_subquery().is_(None),
         )
-        ids = await tx.values(due.order_by(c.due_at, c.id).limit(_BATCH))
+        ids = await tx.all(due.order_by(queue.due_at, queue.id).limit(_BATCH))
         if not ids:
             return []
-        leased = self._table.update().where(c.id == sa.any_(sa.literal(ids, sa.ARRAY(sa.Integer))))
-        rows = await tx.all(leased.values(leased_until=now + _LEASE).returning(self._table))
+        rows = await tx.all(self._lease(ids, now).returning(queue))
         # A lease can run out under its holder, while the database is away.
-        ours = {row.id for row in away}
-        return sorted((row for row in rows if row.id not in ours), key=lambda row: row.id)
+        already_sending = {row.id for row in in_flight}
+        return sorted((row for row in rows if row.id not in already_sending), key=lambda row: row.id)

@@ -19,7 +19,7 @@ class _AuditedRequest:
     is_recorded: bool = False
 
 
-_audited: ContextVar[_AuditedRequest | None] = ContextVar("watched", default=None)
+_audited: ContextVar[_AuditedRequest | None] = ContextVar("audited", default=None)
 
 
 def audit_request(request: Request, by: str, role: str, credential: str) -> None:
@@ -27,28 +27,28 @@ def audit_request(request: Request, by: str, role: str, credential: str) -> None
 
 
 def forget_audited_request() -> None:
-    """As a request begins, since the server can hand it the context of its connection's last one."""
+    """Call this as a request begins, since the server can hand it the context of the connection's last request."""
     _audited.set(None)
 
 
 async def record_change(tx: Transaction, service: str) -> None:
-    """Before the commit."""
-    if (watched := _audited.get()) is None or watched.is_recorded:
+    """Publish the audit entry, just before the commit, if this is the request's first transaction that wrote."""
+    if (audited := _audited.get()) is None or audited.is_recorded:
         return
     # A transaction has an id only once it has written, or locked a row.
-    if not tx.published_count and not await tx.value(sa.select(sa.func.pg_current_xact_id_if_assigned().is_not(None))):
+    if not tx.published_count and not await tx.one(sa.select(sa.func.pg_current_xact_id_if_assigned().is_not(None))):
         return
-    request = watched.request
+    request = audited.request
     change = ChangeMade(
         at=tx.now,
-        by=watched.by,
-        role=watched.role,
-        credential=watched.credential,
+        by=audited.by,
+        role=audited.role,
+        credential=audited.credential,
         service=service,
         action=request.scope["route"].name,
         method=request.method,
         path=request.scope["path"].replace("\0", "")[:500],
         subject=str(request.path_params.get("id") or tx.subject or "").replace("\0", "")[:200],
     )
-    tx.publish(change, key=watched.credential)
-    tx.after_commit.append(lambda: setattr(watched, "is_recorded", True))
+    tx.publish(change, key=audited.credential)
+    tx.after_commit.append(lambda: setattr(audited, "is_recorded", True))

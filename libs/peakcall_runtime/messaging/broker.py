@@ -1,4 +1,4 @@
-"""One set of connections to one Kafka cluster. After any failure it is thrown away and made anew."""
+"""One set of connections to one Kafka cluster. After any failure the set is thrown away and made anew."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
@@ -36,12 +36,12 @@ class Broker:
     prober: AIOKafkaClient
     producer: AIOKafkaProducer
     watcher: AIOKafkaConsumer
-    """Only asks for offsets. On the reading consumer's connection, that would queue behind a fetch."""
+    """This consumer only asks for offsets. On the reading consumer's connection, that would queue behind a fetch."""
     partitions: dict[str, list[TopicPartition]]
-    """By topic subject."""
+    """Each topic's partitions, by the topic's subject."""
 
     def group(self, service: str) -> str:
-        """Named for the cluster too, so that no offset from a lost broker can reach its replacement."""
+        """The group is named for the cluster too, so that no offset of a lost broker reaches its replacement."""
         return f"{self.settings.topic_prefix}.{service}.{self.cluster}"
 
     def partitions_of(self, topics: Iterable[Topic]) -> list[TopicPartition]:
@@ -51,7 +51,7 @@ class Broker:
         return dict(await self.watcher.end_offsets(self.partitions_of(topics)))
 
     async def check(self) -> None:
-        """Passes if any one broker answers. The admin client would ask one at random, and about every topic."""
+        """Raise unless some broker answers. The admin client would ask one at random, and about every topic."""
         async with asyncio.timeout(TIMEOUT_SECONDS):
             for node in self.prober.cluster.brokers():
                 with suppress(KafkaError):
@@ -90,7 +90,7 @@ class Broker:
 
 
 def security_options(settings: SiteSettings) -> dict[str, Any]:
-    """In aiokafka's words, where the `plain` name and password serve SCRAM too."""
+    """The settings as aiokafka's options. Its `plain` name and password serve SCRAM too."""
     options: dict[str, Any] = {"security_protocol": settings.kafka_security}
     if settings.kafka_security != "PLAINTEXT":
         options["ssl_context"] = kafka_context(settings.kafka_ca)
@@ -102,8 +102,8 @@ def security_options(settings: SiteSettings) -> dict[str, Any]:
 
 
 def _client_options(settings: Settings, service: str) -> dict[str, Any]:
-    own = {"bootstrap_servers": settings.kafka_bootstrap, "client_id": f"peakcall-{service}"}
-    return own | security_options(settings)
+    client = {"bootstrap_servers": settings.kafka_bootstrap, "client_id": f"peakcall-{service}"}
+    return client | security_options(settings)
 
 
 async def _raise_cause(settings: Settings) -> None:
@@ -130,7 +130,7 @@ async def connect_broker(settings: Settings, service: str) -> AsyncIterator[Brok
         producer = AIOKafkaProducer(
             **common,
             acks="all",
-            # The embedded broker rejects it. Inboxes drop repeats either way.
+            # The embedded broker rejects an idempotent producer. Inboxes drop repeats either way.
             enable_idempotence=not settings.embedded_broker,
             max_request_size=MAX_MESSAGE_BYTES,
             max_batch_size=1 << 18,

@@ -25,7 +25,7 @@ _BATCH = 200
 class Bus:
     def __init__(self, settings: Settings, service: str, relay: Relay, inbox: Inbox) -> None:
         self._settings, self._service, self._relay, self._inbox = settings, service, relay, inbox
-        # So that an unreadable certificate stops the start, and is not taken for an outage.
+        # The certificate is read now, so that an unreadable one stops the start, and is not taken for an outage.
         security_options(settings)
         self._topics = read_by(service)
         self._broker: Broker | None = None
@@ -33,9 +33,9 @@ class Bus:
         self._progress = Wakeup()
         self._first_attempt = asyncio.Event()
         self._limits: set[asyncio.Timeout] = set()
-        """Of the requests that wait for the broker's answer. Once it is lost, none will come."""
+        """The time limits of the requests that wait for the broker. Losing the broker ends them at once."""
         self.ready = False
-        """Connected, and since then has published its backlog and caught up with everyone else's."""
+        """Whether the service is connected, has published its backlog, and has applied the other services' backlogs."""
 
     @property
     def connected(self) -> bool:
@@ -54,6 +54,10 @@ class Bus:
                 reported = True
             self._first_attempt.set()
             await asyncio.sleep(_RETRY_SECONDS)
+
+    def wake_relay(self) -> None:
+        """Have the outbox published now, without waiting for that."""
+        self._relay.wake()
 
     async def published(self) -> bool:
         """Wait until all that this service has committed is on the broker. False if it is still waiting."""
@@ -80,7 +84,7 @@ class Bus:
                     finally:
                         self._limits.discard(limit)
                     limit.reschedule(began + max(seconds, backlog_seconds))
-                    return await self._reach(broker, ends)
+                    return await self._wait_until_applied(broker, ends)
         return False
 
     async def lag(self, seconds: float) -> dict[str, int]:
@@ -100,7 +104,7 @@ class Bus:
             for topic in self._topics
         }
 
-    async def _reach(self, broker: Broker, ends: Offsets) -> bool:
+    async def _wait_until_applied(self, broker: Broker, ends: Offsets) -> bool:
         applied = self._applied
         while behind := [partition for partition, end in ends.items() if applied.get(partition, 0) < end]:
             if self._broker is not broker:
@@ -127,7 +131,7 @@ class Bus:
     async def _become_ready(self, broker: Broker, backlog: asyncio.Event) -> None:
         await backlog.wait()
         if self._topics:
-            await self._reach(broker, await broker.ends_of(self._topics))
+            await self._wait_until_applied(broker, await broker.ends_of(self._topics))
         self.ready = True
         log.info("bus connected", cluster=broker.cluster)
 

@@ -1,4 +1,4 @@
-"""Apply each message once. One that can never be applied is parked: it neither blocks nor vanishes."""
+"""Apply each message once. A message that can never be applied is parked: it neither blocks nor vanishes."""
 
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
@@ -14,7 +14,7 @@ from sqlalchemy.dialects.postgresql import insert
 
 from peakcall_contracts.topics import TOPICS
 from peakcall_runtime.db.connection import is_outage
-from peakcall_runtime.db.tables import inbox, parked
+from peakcall_runtime.db.tables import InboxRow, ParkedRow
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.observability.tracing import tracing
@@ -40,8 +40,8 @@ class Envelope:
             name: (value or b"")[:200].decode(errors="replace").replace("\0", "") for name, value in record.headers
         }
         position = f"{cluster}:{record.topic}:{record.partition}:{record.offset}"
-        own, kind = headers.get("ce_id") or position, headers.get("ce_type", "")
-        return cls(own, record.topic, kind, record.value or b"", headers.get("ce_traceparent"))
+        message_id, kind = headers.get("ce_id") or position, headers.get("ce_type", "")
+        return cls(message_id, record.topic, kind, record.value or b"", headers.get("ce_traceparent"))
 
 
 class Inbox:
@@ -56,8 +56,8 @@ class Inbox:
             return
         try:
             async with self._begin() as tx:
-                remember = insert(inbox).values([{"id": each.id} for each in wanted]).on_conflict_do_nothing()
-                new = set(await tx.values(remember.returning(inbox.c.id)))
+                remember = insert(InboxRow).values([{InboxRow.id: each.id} for each in wanted]).on_conflict_do_nothing()
+                new = set(await tx.all(remember.returning(InboxRow.id)))
                 for envelope in wanted:
                     if envelope.id in new:
                         new.remove(envelope.id)
@@ -83,9 +83,17 @@ class Inbox:
         with tracing(envelope.traceparent, "park message"):
             log.error("message parked", id=envelope.id, type=envelope.type, exc_info=error)
         async with self._begin() as tx:
-            row = insert(parked).values(**vars(envelope), error=repr(error)[:2000], parked_at=tx.now)
-            await tx.execute(row.on_conflict_do_nothing())
+            row = ParkedRow(
+                id=envelope.id,
+                topic=envelope.topic,
+                type=envelope.type,
+                payload=envelope.payload,
+                traceparent=envelope.traceparent,
+                error=repr(error)[:2000],
+                parked_at=tx.now,
+            )
+            await tx.insert_all(ParkedRow, [row], skip_existing=True)
 
 
 async def forget_old_messages(tx: Transaction) -> None:
-    await tx.execute(inbox.delete().where(inbox.c.received_at < sa.func.now() - _REMEMBERED))
+    await tx.execute(sa.delete(InboxRow).where(InboxRow.received_at < sa.func.now() - _REMEMBERED))

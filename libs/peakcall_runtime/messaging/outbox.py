@@ -14,8 +14,8 @@ from sqlalchemy.ext.asyncio import AsyncEngine
 from peakcall_contracts.topics import TOPICS
 from peakcall_runtime.concurrency.wakeup import Wakeup, wait_for_event
 from peakcall_runtime.db.connection import lock
-from peakcall_runtime.db.tables import outbox
-from peakcall_runtime.db.transaction import Row
+from peakcall_runtime.db.queries import Queries
+from peakcall_runtime.db.tables import OutboxRow
 from peakcall_runtime.messaging.broker import TIMEOUT_SECONDS, Broker
 
 _BATCH = 200
@@ -51,22 +51,24 @@ class Relay:
     async def _publish_batch(self, broker: Broker) -> int:
         async with self._engine.begin() as connection:
             await lock(connection, "relay")
-            waiting = outbox.select().where(outbox.c.cluster.is_(None)).order_by(outbox.c.seq).limit(_BATCH)
-            rows = (await connection.execute(waiting)).all()
+            waiting = sa.select(OutboxRow).where(OutboxRow.cluster.is_(None)).order_by(OutboxRow.seq).limit(_BATCH)
+            rows = await Queries(connection).all(waiting)
             if not rows:
                 return 0
             async with asyncio.timeout(TIMEOUT_SECONDS * 3):
                 receipts = await asyncio.gather(*[await self._send(broker, row) for row in rows])
             await connection.execute(
-                outbox.update().where(outbox.c.seq == sa.bindparam("sent")).values(cluster=broker.cluster),
+                sa.update(OutboxRow)
+                .where(OutboxRow.seq == sa.bindparam("sent"))
+                .values({OutboxRow.cluster: broker.cluster}),
                 [
-                    {"sent": row.seq, "partition": receipt.partition, "offset": receipt.offset}
+                    {"sent": row.seq, OutboxRow.partition.key: receipt.partition, OutboxRow.offset.key: receipt.offset}
                     for row, receipt in zip(rows, receipts, strict=True)
                 ],
             )
         return len(rows)
 
-    async def _send(self, broker: Broker, row: Row) -> asyncio.Future:  # type: ignore[type-arg]
+    async def _send(self, broker: Broker, row: OutboxRow) -> asyncio.Future:  # type: ignore[type-arg]
         cloud_event = {
             "ce_specversion": "1.0",
             "ce_id": str(row.id),
@@ -87,9 +89,11 @@ class Relay:
         async with self._engine.begin() as connection:
             await lock(connection, "relay")
             await broker.check()
-            await connection.execute(outbox.update().where(outbox.c.cluster != broker.cluster).values(cluster=None))
-            published = outbox.c.cluster == broker.cluster
-            for subject in (await connection.scalars(sa.select(outbox.c.topic).where(published).distinct())).all():
+            await connection.execute(
+                sa.update(OutboxRow).where(OutboxRow.cluster != broker.cluster).values({OutboxRow.cluster: None})
+            )
+            published = OutboxRow.cluster == broker.cluster
+            for subject in (await connection.scalars(sa.select(OutboxRow.topic).where(published).distinct())).all():
                 partitions = broker.partitions[subject]
                 try:
                     applied = [await broker.applied(reader, partitions) for reader in _TOPICS[subject].readers]
@@ -97,9 +101,9 @@ class Relay:
                     # One broker of several may be away. The rows can wait, and publishing must not.
                     return
                 for partition in partitions:
-                    done = outbox.delete().where(
-                        published, outbox.c.topic == subject, outbox.c.partition == partition.partition
+                    done = sa.delete(OutboxRow).where(
+                        published, OutboxRow.topic == subject, OutboxRow.partition == partition.partition
                     )
                     if applied:
-                        done = done.where(outbox.c.offset < min(each.get(partition, 0) for each in applied))
+                        done = done.where(OutboxRow.offset < min(each.get(partition, 0) for each in applied))
                     await connection.execute(done)

@@ -23,15 +23,15 @@ class SharedCatchUp:
         self._began = -float("inf")
         self._running: asyncio.Task[None] | None = None
 
-    def holds(self) -> bool:
-        """Renews the lease early, so that a steady flow of requests never waits."""
+    def is_current(self) -> bool:
+        """Whether a recent catch-up can be relied on. The lease is renewed early, so steady requests never wait."""
         age = time.monotonic() - self._began
         if age > _LEASE_SECONDS * 0.7:
             self._renewal()
         return age < _LEASE_SECONDS
 
     async def wait(self) -> None:
-        """While the bus is down it gives up after a second or two, and the request goes on with what is known."""
+        """While the bus is down, the wait ends after a second or two, and the request goes on with what is known."""
         needed = time.monotonic() - _LEASE_SECONDS
         while self._began <= needed:
             await asyncio.shield(self._renewal())

@@ -1,4 +1,4 @@
-"""Who is calling, and whether their role may. Every service checks for itself, in its own copy."""
+"""Who is calling, and whether their role may. Every service checks this itself, in its copy of the credentials."""
 
 import base64
 import hashlib
@@ -11,7 +11,7 @@ from fastapi import Depends, Request, Security
 from fastapi.security import HTTPBearer, SecurityScopes
 
 from peakcall_contracts.topics import REGISTRY
-from peakcall_runtime.db.tables import credentials, is_valid_credential
+from peakcall_runtime.db.tables import CredentialRow, is_valid_credential
 from peakcall_runtime.messaging.audit import audit_request
 from peakcall_runtime.messaging.bus import CATCH_UP_SECONDS
 from peakcall_runtime.problems import Problem, invalid_field, not_found
@@ -27,7 +27,7 @@ class Caller:
     name: str
     role: str
     participant: str | None
-    """Set for a participant and its VENs, who see nothing of any other."""
+    """A participant and its VENs have this set, and see nothing of any other participant."""
     ven_id: str | None
 
     def may_see(self, participant: str | None) -> bool:
@@ -41,8 +41,8 @@ class Caller:
             raise invalid_field("participant", "staff must say whose this is.")
         return participant
 
-    def own(self, column: sa.ColumnElement[Any]) -> sa.ColumnElement[bool]:
-        """A filter on a column of participant ids."""
+    def own(self, column: sa.SQLColumnExpression[Any]) -> sa.ColumnElement[bool]:
+        """The condition that keeps a participant to its own rows. `column` holds participants' ids."""
         return sa.true() if self.participant is None else column == self.participant
 
 
@@ -62,27 +62,33 @@ def basic_credentials(header: str) -> tuple[str, str] | None:
 
 
 def bearer_token(header: str) -> str:
-    """Empty for an Authorization header that has none."""
+    """The token in an Authorization header, or empty text if the header has none."""
     scheme, _, value = header.partition(" ")
     return value.strip() if scheme.lower() == "bearer" else ""
 
 
 def ven_token(header: str) -> str | None:
-    """A VEN's: as a bearer token, or as the password of HTTP Basic with any name."""
-    return bearer_token(header) or (basic_credentials(header) or (None, None))[1]
+    """A VEN sends its token as a bearer token, or as the password of HTTP Basic with any name."""
+    if token := bearer_token(header):
+        return token
+    name_and_password = basic_credentials(header)
+    return name_and_password[1] if name_and_password else None
 
 
 async def find_caller(runtime: Runtime, token: str) -> Caller | None:
-    c = credentials.c
-    query = sa.select(c.id, c.name, c.role, c.participant, c.ven_id)
+    query = sa.select(
+        CredentialRow.id, CredentialRow.name, CredentialRow.role, CredentialRow.participant, CredentialRow.ven_id
+    )
     async with runtime.engine.connect() as connection:
-        found = await connection.execute(query.where(c.token_hash == hash_token(token), is_valid_credential()))
+        found = await connection.execute(
+            query.where(CredentialRow.token_hash == hash_token(token), is_valid_credential())
+        )
     row = found.first()
     return Caller(*row) if row else None
 
 
 async def authenticate(runtime: Runtime, request: Request, seconds: float = CATCH_UP_SECONDS) -> None:
-    """Runs before the body is read. It also brings the service up to date with the registry."""
+    """Identify the caller before the body is read, once the service has caught up with the registry."""
     if not (token := bearer_token(request.headers.get("authorization", ""))):
         raise Problem(401, "unauthenticated", "Send a token in the header Authorization: Bearer TOKEN.")
     # A change, such as a call, must not overlook a large enrollment that is still being copied.

@@ -1,20 +1,30 @@
 """A create takes an optional id from its caller, and can be repeated safely."""
 
 import secrets
-from itertools import count
-from typing import Annotated
+from typing import Annotated, Protocol, TypeVar
 
-import sqlalchemy as sa
 from pydantic import Field
+from sqlalchemy.orm import QueryableAttribute
 
 from peakcall_rules.basics.fields import Id, Strict
-from peakcall_runtime.db.transaction import Row, Transaction
-from peakcall_runtime.problems import id_taken, not_found
-from peakcall_runtime.web.auth import Caller
+from peakcall_runtime.db.records import record_of, table_of
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.problems import id_taken
+
+
+class _Created(Protocol):
+    __tablename__: str
+
+    @property
+    def request(self) -> object:
+        """The body of the request that made the record."""
+
+
+CreatedRecord = TypeVar("CreatedRecord", bound=_Created)
 
 
 def new_id() -> str:
-    """It starts with a letter, so that no spreadsheet or parser reads it as a number."""
+    """The id starts with a letter, so that no spreadsheet or parser reads it as a number."""
     return f"x{secrets.token_hex(8)}"
 
 
@@ -23,34 +33,27 @@ OptionalId = Annotated[
 ]
 
 
-async def find_repeat(tx: Transaction, table: sa.Table, kind: str, row_id: str, request: Strict) -> Row | None:
-    """The row that this same request made before. `table` keeps each row's `request`.
+async def find_repeat(
+    tx: Transaction, kind: type[CreatedRecord], noun: str, row_id: str, request: Strict
+) -> CreatedRecord | None:
+    """The record that this same request made before. Another request with the same id is refused.
 
-    The id stays locked, so that of two requests at once, the second sees the first's row.
+    The id stays locked, so that of two requests at once, the second sees the first one's record.
     """
-    await tx.lock(f"{table.name}/{row_id}")
+    await tx.lock(f"{kind.__tablename__}/{row_id}")
     tx.subject = row_id
-    row = await tx.get(table, row_id)
+    row = await tx.get(kind, row_id)  # type: ignore[type-var]
     if row is not None and (row.request is None or type(request).model_validate(row.request) != request):
-        raise id_taken(kind, row_id)
+        raise id_taken(noun, row_id)
     return row
 
 
-async def find_own(
-    tx: Transaction, caller: Caller, table: sa.Table, kind: str, row_id: str, *, for_update: bool = False
-) -> Row:
-    """In a table with a `participant` column."""
-    row = await tx.get(table, row_id, for_update=for_update)
-    if row is None or not caller.may_see(row.participant):
-        raise not_found(kind, row_id)
-    return row
-
-
-async def readable_unused_id(tx: Transaction, table: sa.Table, *words: object) -> str:
-    """One that people can read, for a row that no caller names."""
+async def readable_unused_id(tx: Transaction, id_column: QueryableAttribute[str], *words: object) -> str:
+    """An id made of `words`, for a record that no caller names. A number is added if the id is taken."""
     wanted = "-".join(map(str, words))[-90:].strip()
-    await tx.lock(f"{table.name}/{wanted}")
-    for n in count(1):
-        if await tx.first(sa.select(table.c.id).filter_by(id=(name := wanted + f"-{n}" * (n > 1)))) is None:
-            break
-    return name
+    await tx.lock(f"{table_of(record_of(id_column)).name}/{wanted}")
+    candidate, number = wanted, 1
+    while await tx.exists(id_column == candidate):
+        number += 1
+        candidate = f"{wanted}-{number}"
+    return candidate

@@ -35,11 +35,11 @@ class UploadedForm(DryRun):
 
 
 def as_filled(name: str, items: Sequence[T]) -> FilledForm[T]:
-    """`name` is the body's key for them; empty if the body is the one item."""
-    return FilledForm([(RowLocation(item=name and f"{name}[{n}]"), item) for n, item in enumerate(items)])
+    """Treat a JSON body's items as a form's rows. `name` is their key in the body, or empty if the body is one item."""
+    return FilledForm([(RowLocation(item=f"{name}[{n}]" if name else ""), item) for n, item in enumerate(items)])
 
 
 def refuse_mistakes(filled: FilledForm[Any], code: str) -> None:
-    """`errors` has each mistake's sheet, row and column."""
+    """The refusal's `errors` has each mistake's sheet, row and column."""
     if mistakes := sorted(filled.mistakes, key=lambda each: (each.sheet or "", each.row or 0)):
         raise refused(code, mistakes, errors=to_jsonable_python(mistakes))

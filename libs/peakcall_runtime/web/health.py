@@ -10,7 +10,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
 from peakcall_runtime.db.connection import is_outage
-from peakcall_runtime.db.tables import outbox, parked
+from peakcall_runtime.db.tables import OutboxRow, ParkedRow
 from peakcall_runtime.observability.metrics import metrics_response
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import authenticate, require_role
@@ -27,11 +27,11 @@ class _Backlog:
 
 async def _backlog(runtime: Runtime) -> _Backlog | None:
     """None while the database is away."""
-    age = sa.extract("epoch", sa.func.clock_timestamp() - sa.func.min(outbox.c.written_at))
+    age = sa.extract("epoch", sa.func.clock_timestamp() - sa.func.min(OutboxRow.written_at))
     try:
         async with asyncio.timeout(_PATIENCE_SECONDS), runtime.background() as tx:
-            count, oldest = await tx.one(sa.select(sa.func.count(), age).where(outbox.c.cluster.is_(None)))
-            return _Backlog(count, float(oldest or 0), await tx.value(sa.select(sa.func.count()).select_from(parked)))
+            count, oldest = await tx.one_row(sa.select(sa.func.count(), age).where(OutboxRow.cluster.is_(None)))
+            return _Backlog(count, float(oldest or 0), await tx.one(sa.select(sa.func.count()).select_from(ParkedRow)))
     except Exception as error:
         if not is_outage(error):
             raise

@@ -1,30 +1,34 @@
-"""Statements that most routes need: one row by its id, and a list's optional filters."""
+"""Find the record that a request names, or refuse the request."""
 
-from typing import Any
+from typing import Protocol, TypeVar
 
-import sqlalchemy as sa
-
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.queries import Queries
+from peakcall_runtime.db.records import Record
 from peakcall_runtime.problems import not_found
+from peakcall_runtime.web.auth import Caller
 
 
-async def find_row(tx: Transaction, table: sa.Table, kind: str, row_id: str, *, for_update: bool = False) -> Row:
-    """Whoever asks. A participant's rows need `find_own`."""
-    if (row := await tx.get(table, row_id, for_update=for_update)) is None:
-        raise not_found(kind, row_id)
+class _Owned(Protocol):
+    @property
+    def participant(self) -> str | None: ...
+
+
+R = TypeVar("R", bound=Record)
+OwnedRecord = TypeVar("OwnedRecord", bound=_Owned)
+
+
+async def find_row(tx: Queries, kind: type[R], noun: str, row_id: str, *, for_update: bool = False) -> R:
+    """Any caller gets the record. A record that belongs to a participant needs `find_own`."""
+    if (row := await tx.get(kind, row_id, for_update=for_update)) is None:
+        raise not_found(noun, row_id)
     return row
 
 
-async def insert_row(tx: Transaction, table: sa.Table, /, **values: Any) -> Row:
-    """Gives it as it is stored, with its defaults."""
-    return await tx.one(table.insert().values(values).returning(table))
-
-
-async def update_row(tx: Transaction, table: sa.Table, row_id: str, /, **values: Any) -> Row:
-    """Gives it as it is now. It must exist."""
-    return await tx.one(table.update().where(table.c.id == row_id).values(values).returning(table))
-
-
-def matching(table: sa.Table, /, **wanted: object) -> sa.ColumnElement[bool]:
-    """Each column equals its value. One whose value is None is not filtered."""
-    return sa.and_(sa.true(), *(table.c[name] == value for name, value in wanted.items() if value is not None))
+async def find_own(
+    tx: Queries, caller: Caller, kind: type[OwnedRecord], noun: str, row_id: str, *, for_update: bool = False
+) -> OwnedRecord:
+    """Another participant's record is refused as if it did not exist."""
+    row = await find_row(tx, kind, noun, row_id, for_update=for_update)  # type: ignore[type-var]
+    if not caller.may_see(row.participant):
+        raise not_found(noun, row_id)
+    return row

@@ -3,10 +3,11 @@
 import sqlalchemy as sa
 from fastapi import APIRouter
 from pydantic import BaseModel
+from sqlalchemy.orm import defer
 
 from peakcall_rules.basics.fields import Instant
 from peakcall_runtime.db.connection import is_outage
-from peakcall_runtime.db.tables import parked
+from peakcall_runtime.db.tables import ParkedRow
 from peakcall_runtime.messaging.inbox import Envelope
 from peakcall_runtime.problems import Problem, not_found
 from peakcall_runtime.web.auth import Admin
@@ -23,22 +24,25 @@ class ParkedMessage(BaseModel):
     parked_at: Instant
 
 
+def _as_item(row: ParkedRow) -> ParkedMessage:
+    return ParkedMessage(id=row.id, topic=row.topic, type=row.type, error=row.error, parked_at=row.parked_at)
+
+
 def parked_router(service: str) -> APIRouter:
     router = api_router("Operations")
 
     @router.get(f"/parked-messages/{service}", name=f"list_parked_in_{service}")
     async def list_parked(runtime: CurrentRuntime, _: Admin, paging: Paging) -> Page[ParkedMessage]:
         """Messages that this service could not apply."""
-        query = sa.select(*(parked.c[name] for name in ParkedMessage.model_fields))
+        query = sa.select(ParkedRow).options(defer(ParkedRow.payload))
         async with runtime.transaction() as tx:
-            rows, cursor = await paging.fetch(tx, query, parked.c.id)
-        return Page(items=[ParkedMessage(**row._mapping) for row in rows], next=cursor)
+            return await paging.of(tx, _as_item, query, ParkedRow.id)
 
     @router.post(f"/parked-messages/{service}/{{id}}/replay", name=f"replay_in_{service}", status_code=204)
     async def replay(id: str, runtime: CurrentRuntime, _: Admin) -> None:
         """Apply a parked message again, once its cause is mended. If it fails again, it stays parked."""
         async with runtime.transaction() as tx:
-            row = await tx.first(parked.delete().where(parked.c.id == id.replace("\0", "")).returning(parked))
+            row = await tx.first(sa.delete(ParkedRow).where(ParkedRow.id == id.replace("\0", "")).returning(ParkedRow))
             if row is None:
                 raise not_found("parked message", id)
             try:

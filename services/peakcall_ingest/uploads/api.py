@@ -21,15 +21,17 @@ from peakcall_ingest.uploads.originals import Arrival, Packer, keep_original, st
 from peakcall_ingest.uploads.receiving import FORM, UploadFields, receive
 from peakcall_meterdata.parsing.intervals.summaries import MeterSummary
 from peakcall_rules.basics.fields import Id, Instant, Name, Strict
-from peakcall_runtime.db.tables import outbox
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.lookups import matching
+from peakcall_runtime.legacy.paging import Browsing, Paging
+from peakcall_runtime.legacy.tables import outbox
 from peakcall_runtime.problems import not_found
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, Reader, Uploader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router, attachment
-from peakcall_runtime.web.lookups import matching
-from peakcall_runtime.web.paging import Browsing, Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Meter data")
 
@@ -64,7 +66,9 @@ def _view(row: Row) -> Upload:
 
 
 async def _find(tx: Transaction, caller: Caller, upload_id: str) -> Row:
-    if (row := await tx.first(_UPLOADS.where(uploads.c.id == upload_id, caller.own(uploads.c.participant)))) is None:
+    if (
+        row := await tx.legacy.first(_UPLOADS.where(uploads.c.id == upload_id, caller.own(uploads.c.participant)))
+    ) is None:
         raise not_found("upload", upload_id)
     return row
 
@@ -73,7 +77,7 @@ async def _whole_view(tx: Transaction, caller: Caller, upload_id: str) -> Upload
     view = _view(await _find(tx, caller, upload_id))
     if view.status == "accepted":
         query = sa.select(totals.c.summary).filter_by(upload_id=upload_id).order_by(totals.c.place).limit(METERS_SHOWN)
-        view.meters = [MeterSummary(**orjson.loads(each)) for each in await tx.values(query)]
+        view.meters = [MeterSummary(**orjson.loads(each)) for each in await tx.legacy.values(query)]
     return view
 
 

@@ -64,7 +64,7 @@ async def keep_original(tx: Transaction, arrival: Arrival, packer: Packer) -> tu
     fingerprint = packer.fingerprint(arrival)
     await tx.lock(f"upload/{arrival.id or fingerprint}")
     same = (uploads.c.fingerprint == fingerprint) & (uploads.c.status != "rejected")
-    if earlier := await tx.first(uploads.select().where(uploads.c.id == arrival.id if arrival.id else same)):
+    if earlier := await tx.legacy.first(uploads.select().where(uploads.c.id == arrival.id if arrival.id else same)):
         if earlier.fingerprint != fingerprint:
             raise id_taken("upload", earlier.id)
         return earlier.id, False
@@ -78,7 +78,9 @@ async def keep_original(tx: Transaction, arrival: Arrival, packer: Packer) -> tu
 
 
 async def stored_part(tx: Transaction, upload_id: str, part: int) -> bytes | None:
-    content: bytes | None = await tx.value(sa.select(originals.c.content).filter_by(upload_id=upload_id, part=part))
+    content: bytes | None = await tx.legacy.value(
+        sa.select(originals.c.content).filter_by(upload_id=upload_id, part=part)
+    )
     return content
 
 

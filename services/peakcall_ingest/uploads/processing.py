@@ -26,8 +26,9 @@ from peakcall_meterdata.quality.validation import QualityFlag
 from peakcall_meterdata.reader import FileReader, MeterBatch
 from peakcall_meterdata.series.days import DayBlock, Meter
 from peakcall_runtime.db.clock import real_time
-from peakcall_runtime.db.tables import outbox
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.tables import outbox
 from peakcall_runtime.service import Runtime
 
 _MAX_ATTEMPTS = 8
@@ -36,11 +37,11 @@ _MAX_ATTEMPTS = 8
 async def process_next_upload(runtime: Runtime) -> bool:
     async with runtime.background() as tx:
         waiting = uploads.select().where(uploads.c.status == "processing").order_by(uploads.c.seq).limit(1)
-        if await tx.first(waiting) is None:
+        if await tx.legacy.first(waiting) is None:
             return False
         await tx.lock(WRITING)
         # Readings that were waiting are older than this file's, and must not land on top of them.
-        if await release(tx) or (upload := await tx.first(waiting)) is None:
+        if await release(tx) or (upload := await tx.legacy.first(waiting)) is None:
             return True
         update = uploads.update().where(uploads.c.id == upload.id)
         # Committed apart, so that a file that brings the process down cannot hold up the rest forever.
@@ -62,7 +63,7 @@ async def _accept(tx: Transaction, upload: Row) -> dict[str, Any]:
         await (original := Original(spool)).fetch(tx, upload.id)
         file, options = io.BufferedReader(original), ReadOptions(**upload.options)
         reader = await asyncio.to_thread(FileReader, file, options, upload.filename, weather=upload.weather)
-    meter_count, before = 0, await tx.value(sa.select(sa.func.coalesce(sa.func.max(batches.c.id), 0)))
+    meter_count, before = 0, await tx.legacy.value(sa.select(sa.func.coalesce(sa.func.max(batches.c.id), 0)))
     with closing(reader):
         routes = await find_routes(tx, upload.sender, reader.meters, reader.unnamed, upload.id)
         async with aclosing(_ahead(reader.parts(routes.known(upload.received_at.timestamp())))) as parts:
@@ -77,7 +78,7 @@ async def _accept(tx: Transaction, upload: Row) -> dict[str, Any]:
         "meter_count": 0 if upload.weather else meter_count,
         "warnings": to_jsonable_python(reader.warnings + routes.warnings),
         "understood": to_jsonable_python(reader.understood),
-        "last_message": await tx.value(sa.select(sa.func.max(outbox.c.seq))),
+        "last_message": await tx.legacy.value(sa.select(sa.func.max(outbox.c.seq))),
     }
 
 
@@ -115,9 +116,11 @@ async def _store(tx: Transaction, upload: Row, routes: Routes, part: MeterBatch,
     await learn(tx, seconds, {routes.to[meter]: usual for meter, usual in part.usual.items() if meter in routes.to})
     if part.meters and not upload.weather:
         rows = [(upload.id, place, orjson.dumps(each).decode()) for place, each in enumerate(part.meters, first_place)]
-        await tx.copy(totals.name, totals.c.keys(), rows)
+        await tx.legacy.copy(totals.name, totals.c.keys(), rows)
     if part.flags:
-        await tx.copy(flags.name, flags.c.keys()[1:], [_flag_row(upload.id, routes, flag) for flag in part.flags])
+        await tx.legacy.copy(
+            flags.name, flags.c.keys()[1:], [_flag_row(upload.id, routes, flag) for flag in part.flags]
+        )
 
 
 def _flag_row(upload_id: str, routes: Routes, flag: QualityFlag) -> tuple[object, ...]:

@@ -31,7 +31,7 @@ class UploadFields(OptionFields):
     async def arrival(self, tx: Transaction, caller: Caller, *, weather: bool = False, **about: Any) -> Arrival:
         """A sender's saved options are for its meter files."""
         sender = sender_of(caller, self.sender)
-        saved = None if weather else await tx.get(senders, sender)
+        saved = None if weather else await tx.legacy.get(senders, sender)
         given = self.model_dump(include=set(OptionFields.model_fields), exclude_none=True)
         options = OptionFields(**(saved.options if saved else {}) | given).options()
         return Arrival(

@@ -15,16 +15,19 @@ from peakcall_rules.basics.fields import Id
 from peakcall_rules.basics.phrases import say_moment, say_money, say_number
 from peakcall_rules.basics.reasons import as_key
 from peakcall_rules.markets.competitions import CompetitionTerms
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
+from peakcall_runtime.legacy.creates import find_repeat
+from peakcall_runtime.legacy.lookups import find_row, insert_row
+from peakcall_runtime.legacy.paging import Browsing, Paging
 from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Operator, Reader, Staff
-from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import find_row, insert_row
-from peakcall_runtime.web.paging import Browsing, Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Procurement")
 
@@ -112,7 +115,7 @@ async def _invite(tx: Transaction) -> None:
     fitting = sa.select(c.id, assets.c.participant, sa.literal(tx.now)).join_from(competitions, assets, same_place)
     fitting = fitting.where(c.opens_at <= tx.now, c.closes_at > tx.now).distinct().order_by(c.id, assets.c.participant)
     new = insert(invitations).from_select(["competition", "participant", "at"], fitting).on_conflict_do_nothing()
-    for invited in await tx.all(new.returning(invitations)):
+    for invited in await tx.legacy.all(new.returning(invitations)):
         terms = NewCompetition(**(await find_competition(tx, invited.competition)).request)
         dates = f"from {terms.period.start} to {terms.period.end}"
         wanted = f"{terms.utility} seeks {say_number(terms.capacity_kw)} kW in {terms.area}, {dates}."

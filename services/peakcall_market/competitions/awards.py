@@ -15,7 +15,8 @@ from peakcall_market.tables import competition_bids, competitions
 from peakcall_rules.basics.calendars import at_clock
 from peakcall_rules.basics.fields import Id, Remark
 from peakcall_rules.markets.competitions import award_cheapest
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.web.auth import Operator
@@ -45,7 +46,9 @@ async def award_competition(
         terms = competition_view(row := await find_competition(tx, id), tx.now)
         require_closed(row, tx.now)
         standing = competition_bids.select().filter_by(competition=id).where(competition_bids.c.status != "withdrawn")
-        bids = [CompetitionBid(**each._mapping) for each in await tx.all(standing.order_by(competition_bids.c.seq))]
+        bids = [
+            CompetitionBid(**each._mapping) for each in await tx.legacy.all(standing.order_by(competition_bids.c.seq))
+        ]
         if row.awarded_at is None:
             _judge(terms, bids, body)
             if not body.dry_run:

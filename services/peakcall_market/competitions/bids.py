@@ -23,14 +23,18 @@ from peakcall_rules.enrollment.models import Enrollment
 from peakcall_rules.forms.columns import columns_of
 from peakcall_rules.forms.reader import FilledForm
 from peakcall_rules.markets.competitions import AssetBid, asset_bid_reasons
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_own
+from peakcall_runtime.legacy.paging import Paging
 from peakcall_runtime.problems import Problem, id_taken, invalid_field, not_found
 from peakcall_runtime.web.auth import AdminOrParticipant, Caller, Reader
-from peakcall_runtime.web.creates import OptionalId, find_own
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import DryRun, UploadedForm, as_filled, refuse_mistakes
 from peakcall_runtime.web.http import api_router, attachment
-from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Procurement")
 
@@ -83,7 +87,7 @@ async def _promised(tx: Transaction, participant: str, terms: NewCompetition) ->
     query = query.join_from(competition_bids, competitions, competitions.c.id == c.competition).outerjoin(
         offers, offers.c.id == c.offer
     )
-    for row in await tx.all(
+    for row in await tx.legacy.all(
         query.where(
             c.participant == participant,
             c.status.in_(["submitted", "awarded"]),
@@ -94,7 +98,7 @@ async def _promised(tx: Transaction, participant: str, terms: NewCompetition) ->
             row.status is None or status_of(row, tx.now) in ("offered", "accepted")
         ):
             taken |= dict.fromkeys(row.bid["assets"], f"bid {row.id}")
-    for row in await tx.all(enrollments.select().filter_by(participant=participant, program=terms.program)):
+    for row in await tx.legacy.all(enrollments.select().filter_by(participant=participant, program=terms.program)):
         period = Period(**row.period)
         enrollment, day = Enrollment(**row.terms), max(period.start, terms.period.start)
         if _overlap(period, terms.period) and day < (enrollment.withdrawn_on or date.max):
@@ -109,7 +113,7 @@ async def _place(
     await tx.lock(competition_bids.name)
     for name, (place, bid) in zip(ids, filled.rows, strict=True):
         request = bid.model_dump(mode="json", include=set(AssetBid.model_fields))
-        if earlier := await tx.get(competition_bids, name):
+        if earlier := await tx.legacy.get(competition_bids, name):
             # Telling another token that its request is a repeat would confirm a guess.
             is_hidden = _is_hidden(caller, earlier, await find_competition(tx, earlier.competition), tx.now)
             if is_hidden or (earlier.participant, earlier.request) != (participant, request):
@@ -145,7 +149,7 @@ async def _place(
 
 
 async def _footing(tx: Transaction, participant: str, competition_id: str) -> _Footing | None:
-    if (row := await tx.get(competitions, competition_id)) is None:
+    if (row := await tx.legacy.get(competitions, competition_id)) is None:
         return None
     await lock_out_bids(tx, row)
     terms = competition_view(row, tx.now)
@@ -168,7 +172,7 @@ async def qualified_assets(tx: Transaction, participant: str, competition: Row) 
     own = assets.select().filter_by(
         participant=participant, **{name: getattr(competition, name) for name in ("program", "utility", "area")}
     )
-    return {row.site: row.kw for row in await tx.all(own.where(assets.c.kw > 0))}
+    return {row.site: row.kw for row in await tx.legacy.all(own.where(assets.c.kw > 0))}
 
 
 @router.post("/competition-bids", status_code=201)

@@ -12,14 +12,17 @@ from peakcall_rules.admission.contracts import season_starting_in
 from peakcall_rules.basics.calendars import at_clock
 from peakcall_rules.basics.fields import Id, Instant, Name, Price, Strict
 from peakcall_rules.markets.proposals import Lot, terms_of
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_repeat
+from peakcall_runtime.legacy.lookups import find_row, insert_row
+from peakcall_runtime.legacy.paging import Browsing
 from peakcall_runtime.problems import at_field, invalid_field, refused
 from peakcall_runtime.web.auth import Caller, Operator, Reader
-from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import find_row, insert_row
-from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Procurement")
 

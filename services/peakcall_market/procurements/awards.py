@@ -17,7 +17,8 @@ from peakcall_market.tables import procurements, proposals
 from peakcall_rules.admission.contracts import contract_period
 from peakcall_rules.basics.fields import Id, Remark, Strict
 from peakcall_rules.markets.proposals import ProposedBid, Verdict, evaluate_bids, terms_of
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, at_field, refused
 from peakcall_runtime.web.auth import Caller, Operator, Staff
@@ -51,7 +52,7 @@ async def _judged(tx: Transaction, procurement_id: str) -> tuple[Row, NewProcure
     await lock_out_bids(tx, (await find_procurement(tx, procurement_id))[0])
     row, terms = await find_procurement(tx, procurement_id)
     require_closed(row, tx.now)
-    rows = await tx.all(proposals.select().filter_by(procurement=procurement_id).order_by(proposals.c.seq))
+    rows = await tx.legacy.all(proposals.select().filter_by(procurement=procurement_id).order_by(proposals.c.seq))
     bids = [(each, ProposedBid(**bid)) for each in rows for bid in each.bids]
     rules = {lot.program: terms_of(tx.programs[lot.program], terms.vintage_year) for lot in terms.lots}
     verdicts: Sequence[Any] = [verdict for each in rows for verdict in each.verdicts or ()]

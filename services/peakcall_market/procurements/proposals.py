@@ -22,14 +22,16 @@ from peakcall_rules.forms.columns import columns_of
 from peakcall_rules.forms.reader import FilledForm
 from peakcall_rules.markets.proposals import ProposedBid, proposed_bid_reasons
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.paging import Paging
 from peakcall_runtime.problems import Problem, id_taken, invalid_field
 from peakcall_runtime.web.auth import AdminOrParticipant, Caller, Reader
 from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import DryRun, UploadedForm, as_filled, refuse_mistakes
 from peakcall_runtime.web.http import api_router, attachment
-from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Procurement")
 
@@ -127,7 +129,7 @@ async def _submit(
     await tx.lock(f"proposing/{participant}")
     await lock_out_bids(tx, row)
     await tx.lock(f"{proposals.name}/{asked.id}")
-    earlier: Row | None = await tx.get(proposals, asked.id)
+    earlier: Row | None = await tx.legacy.get(proposals, asked.id)
     # Telling another token that its request is a repeat would confirm a guess.
     is_own = earlier and earlier.participant == participant and not is_sealed_for(caller, earlier, row, tx.now)
     if earlier and is_own and (earlier.procurement, earlier.bids) == (row.id, bids):
@@ -136,7 +138,7 @@ async def _submit(
     same_vintage = same_vintage.where(
         procurements.c.utility == row.utility, procurements.c.vintage_year == row.vintage_year
     )
-    if first := await tx.first(same_vintage.where(proposals.c.participant == participant)):
+    if first := await tx.legacy.first(same_vintage.where(proposals.c.participant == participant)):
         raise Problem(
             409, "already_proposed", f"A bidder has one final proposal for {row.vintage_year}, and yours is {first.id}."
         )

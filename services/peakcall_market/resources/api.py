@@ -19,12 +19,13 @@ from peakcall_rules.forms.reader import FilledForm, RowLocation
 from peakcall_rules.markets.wholesale import Progress, min_nomination_kw, nomination_reasons, requirement_progress
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
+from peakcall_runtime.legacy.paging import Paging
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.web.auth import Operator, OperatorOrParticipant, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import refuse_mistakes
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Wholesale market")
 
@@ -76,7 +77,7 @@ class ResourceMonth(BaseModel):
 
 async def _view(tx: Transaction, resource: Resource) -> ResourceView:
     enrollment, kw = resource.enrollment, await qualified_kw(tx, resource)
-    tests = await tx.all(capacity_tests.select().filter_by(resource=resource.id).order_by(capacity_tests.c.at))
+    tests = await tx.legacy.all(capacity_tests.select().filter_by(resource=resource.id).order_by(capacity_tests.c.at))
     is_short = (kw or 0) < min_nomination_kw(resource.rules(resource.program.day_of(tx.now)), enrollment, kw)
     return ResourceView(
         id=resource.id,

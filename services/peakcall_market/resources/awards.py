@@ -28,15 +28,18 @@ from peakcall_rules.markets.intervals import ONE_HOUR, ValuedInterval, hourly_me
 from peakcall_rules.markets.wholesale import AwardedHours, Market, award_warnings
 from peakcall_rules.notice.kinds import Kind, Length
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import readable_unused_id
+from peakcall_runtime.legacy.lookups import matching, update_row
+from peakcall_runtime.legacy.paging import Paging
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, Operator, Reader
-from peakcall_runtime.web.creates import readable_unused_id
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import DryRun, UploadedForm, as_filled, refuse_mistakes
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import matching, update_row
-from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Wholesale market")
 
@@ -81,7 +84,9 @@ async def awarded_stretches(
         .where(STANDING, awards.c.start < end, awards.c.end > start)
     )
     return [
-        ValuedInterval(part.start, part.end, part.kw) for row in await tx.all(query) for part in standing_parts(row)
+        ValuedInterval(part.start, part.end, part.kw)
+        for row in await tx.legacy.all(query)
+        for part in standing_parts(row)
     ]
 
 
@@ -131,7 +136,7 @@ async def outcomes(runtime: Runtime, made: Sequence[Award]) -> list[Award]:
     async with runtime.transaction() as tx:
         return [
             Award(**row._mapping)
-            for row in await tx.all(awards.select().where(own).order_by(awards.c.start, awards.c.id))
+            for row in await tx.legacy.all(awards.select().where(own).order_by(awards.c.start, awards.c.id))
         ]
 
 
@@ -149,7 +154,7 @@ async def _take(
         wholesale_rules(program, program.day_of(tx.now))
         await tx.lock(awards.name)
         for (name, market), listed in groups.items():
-            if (row := await tx.first(resource_rows(tx).filter_by(id=name, program=program.id))) is None:
+            if (row := await tx.legacy.first(resource_rows(tx).filter_by(id=name, program=program.id))) is None:
                 cause = f"{program.name} has no resource {name}."
                 filled.note(listed[0][0], Reason("resource", "unknown_resource", cause))
                 continue
@@ -168,7 +173,7 @@ async def _earlier(
     tx: Transaction, resource: Resource, market: Market, start: datetime, end: datetime
 ) -> Sequence[Row]:
     own = awards.select().filter_by(resource=resource.id, market=market).where(awards.c.status != "refused")
-    return await tx.all(own.where(awards.c.start.between(start - ONE_DAY, end)))
+    return await tx.legacy.all(own.where(awards.c.start.between(start - ONE_DAY, end)))
 
 
 async def _new_parts(
@@ -184,7 +189,7 @@ async def _new_parts(
     known = [part for row in earlier if row.status != "cancelled" for part in standing_parts(row)]
     bids = energy_bids.select().filter_by(resource=resource.id, market=market)
     bids = bids.where(energy_bids.c.start.between(listed[0][1].start - ONE_HOUR, listed[-1][1].start))
-    bid_kw, new = {row.start: exact(row.kw) for row in await tx.all(bids)}, list[Part]()
+    bid_kw, new = {row.start: exact(row.kw) for row in await tx.legacy.all(bids)}, list[Part]()
     for place, part in listed:
         day, bid = resource.program.day_of(part.start), bid_kw.get(part.start.replace(minute=0))
         if (part.start, part.end, part.kw) in seen:

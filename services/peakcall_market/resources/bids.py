@@ -35,14 +35,16 @@ from peakcall_rules.markets.wholesale import (
     real_time_reasons,
     unqualified_days,
 )
-from peakcall_runtime.db.tables import credentials, is_automation
+from peakcall_runtime.db.tables import is_automation
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.paging import Paging
+from peakcall_runtime.legacy.tables import credentials
 from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import DryRun, UploadedForm, as_filled, refuse_mistakes
 from peakcall_runtime.web.http import api_router, attachment
-from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Wholesale market")
 
@@ -74,7 +76,7 @@ async def day_ahead_bids(tx: Transaction, resource_id: str, start: datetime, end
     )
     return [
         Bid(start=row.start, end=row.start + ONE_HOUR, kw=row.kw, price=row.price)
-        for row in await tx.all(query.order_by(energy_bids.c.start))
+        for row in await tx.legacy.all(query.order_by(energy_bids.c.start))
     ]
 
 
@@ -85,17 +87,17 @@ async def _take(
     program, able_kw = resource.program, cache(partial(max_bid_kw, resource.enrollment))
     floors = {
         row.month: NetBenefits(on_peak=row.on_peak, off_peak=row.off_peak)
-        for row in await tx.all(net_benefits.select().filter_by(program=program.id))
+        for row in await tx.legacy.all(net_benefits.select().filter_by(program=program.id))
     }
     is_automated = bool(
-        await tx.first(credentials.select().filter_by(participant=resource.participant).where(is_automation()))
+        await tx.legacy.first(credentials.select().filter_by(participant=resource.participant).where(is_automation()))
     )
 
     listed = list(valid_spans(filled, program.zone, lambda _: 60))
     hours = [hour for *_, start, end in listed for hour, _ in hours_of(start, end)]
     earlier = energy_bids.select().filter_by(resource=resource_id)
     earlier = earlier.where(energy_bids.c.start.between(min(hours, default=tx.now), max(hours, default=tx.now)))
-    standing = {(row.market, row.start): row for row in await tx.all(earlier)}
+    standing = {(row.market, row.start): row for row in await tx.legacy.all(earlier)}
 
     def reasons(bid: EnergyBid, hour: datetime) -> Iterator[Reason]:
         day = program.day_of(hour)
@@ -126,7 +128,7 @@ async def _take(
     days = sorted({program.day_of(hour) for hour in day_ahead})
     filled.warnings += await _unqualified(tx, resource, days, day_ahead) if days else []
     if not dry_run:
-        await tx.upsert(energy_bids, list(rows.values()))
+        await tx.legacy.upsert(energy_bids, list(rows.values()))
         await tx.execute(energy_bids.delete().filter_by(resource=resource_id, kw=0))
         await _publish(tx, resource, days)
     return TakenBids(
@@ -153,7 +155,7 @@ async def _unqualified(
 async def _publish(tx: Transaction, resource: Resource, days: Sequence[date]) -> None:
     counted = insert(bid_versions).values(id=resource.id, version=1)
     counted = counted.on_conflict_do_update(index_elements=["id"], set_={"version": bid_versions.c.version + 1})
-    version = await tx.value(counted.returning(bid_versions.c.version))
+    version = await tx.legacy.value(counted.returning(bid_versions.c.version))
     for day in days:
         bids = await day_ahead_bids(
             tx, resource.id, *(at_clock(each, 0, resource.program.zone) for each in (day, day + ONE_DAY))

@@ -16,7 +16,7 @@ _LEAST_KW = 0.001
 
 async def steps_left(tx: Transaction, resource: Resource) -> list[str]:
     """One that staff enrolled with its qualified kW has none."""
-    done = {row.step for row in await tx.all(steps.select().filter_by(resource=resource.id))}
+    done = {row.step for row in await tx.legacy.all(steps.select().filter_by(resource=resource.id))}
     needed = resource.rules(resource.program.day_of(tx.now)).steps if resource.enrollment.qualified_kw is None else []
     return [name for name in needed if name not in done]
 
@@ -24,11 +24,11 @@ async def steps_left(tx: Transaction, resource: Resource) -> list[str]:
 async def qualified_kw(tx: Transaction, resource: Resource) -> float | None:
     """Its latest test's, or less if the administrator has lowered it since."""
     tests = capacity_tests.select().filter_by(resource=resource.id).where(capacity_tests.c.kw.is_not(None))
-    test = await tx.first(tests.order_by(capacity_tests.c.at.desc()))
+    test = await tx.legacy.first(tests.order_by(capacity_tests.c.at.desc()))
     kw, since = (test.kw, test.at) if test else (resource.enrollment.qualified_kw, datetime.fromtimestamp(0, UTC))
     if kw is None or await steps_left(tx, resource):
         return None
-    lowered = await tx.all(lowerings.select().filter_by(resource=resource.id).where(lowerings.c.at > since))
+    lowered = await tx.legacy.all(lowerings.select().filter_by(resource=resource.id).where(lowerings.c.at > since))
     return float(min([kw, *(each.kw for each in lowered)]))
 
 
@@ -38,7 +38,7 @@ async def nominate(tx: Transaction, resource: Resource, month: date, kw: float, 
     new = new.on_conflict_do_update(
         index_elements=["resource", "month"], set_={**values, "version": nominations.c.version + 1}
     )
-    version = await tx.value(new.returning(nominations.c.version))
+    version = await tx.legacy.value(new.returning(nominations.c.version))
     tx.publish(
         NominationRecorded(
             enrollment=resource.id, version=version, on=str(month), committed_kw=kw, qualified_kw=qualified
@@ -56,7 +56,7 @@ async def limit_nominations(tx: Transaction, resource: Resource) -> None:
         .filter_by(resource=resource.id)
         .where(nominations.c.month > resource.program.day_of(tx.now))
     )
-    for row in await tx.all(later.where(nominations.c.qualified_kw > limit)):
+    for row in await tx.legacy.all(later.where(nominations.c.qualified_kw > limit)):
         await nominate(tx, resource, row.month, max(min(row.kw, limit), _LEAST_KW), limit)
 
 
@@ -68,9 +68,9 @@ async def keep_tests(tx: Transaction, message: StatementUpdated) -> None:
     ]
     for each in tests:
         values = {"at": instant(each.end), "kw": max(each.performance_kw, 0) if each.measured else None}
-        await tx.keep_newer(
+        await tx.legacy.keep_newer(
             capacity_tests, resource=message.enrollment, event_id=each.id, version=message.version, **values
         )
-    if tests and (row := await tx.get(enrollments, message.enrollment)):
+    if tests and (row := await tx.legacy.get(enrollments, message.enrollment)):
         await tx.lock(f"resource/{row.id}")
         await limit_nominations(tx, await Resource.of(tx, row))

@@ -28,12 +28,13 @@ from peakcall_rules.markets.intervals import TimedRow, ValuedInterval, overlaid,
 from peakcall_rules.markets.wholesale import NetBenefits, clears
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.paging import Paging
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, OperatorOrAnalyst, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import as_filled, refuse_mistakes
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Wholesale market")
 
@@ -81,7 +82,7 @@ async def set_net_benefits(
     """The month's lowest bid prices. Bids that have been taken stand."""
     wholesale_rules(runtime.programs[id], month)
     async with runtime.transaction() as tx:
-        await tx.upsert(net_benefits, [{"program": id, "month": month, **body.model_dump()}])
+        await tx.legacy.upsert(net_benefits, [{"program": id, "month": month, **body.model_dump()}])
     return MonthsNetBenefits(month=month, **body.model_dump())
 
 
@@ -117,7 +118,7 @@ async def _take(
     )
     async with runtime.transaction() as tx:
         wholesale_rules(program, program.day_of(tx.now))
-        known = {"", *await tx.values(sa.select(sites.c.sub_lap).distinct())}
+        known = {"", *await tx.legacy.values(sa.select(sites.c.sub_lap).distinct())}
         if unknown := {each.sub_lap or "" for _, each in filled.rows if as_key(each.sub_lap or "") not in known}:
             message = f"No site is in the sub-LAP {some_of(sorted(unknown))}, so those prices apply to no award."
             taken.warnings.append(Finding("unknown_sub_lap", message))
@@ -138,24 +139,28 @@ async def _store(tx: Transaction, program_id: str, rows: Sequence[dict[str, Any]
         key = {"program": program_id, "sub_lap": sub_lap, "name": name}
         new = [ValuedInterval(row["start"], row["end"], row["value"]) for row in own]
         near = c.start > new[0].start - 2 * ONE_DAY, c.start < new[-1].end, c.end > new[0].start
-        old = await tx.all(prices.delete().filter_by(**key).where(*near).returning(c.start, c.end, c.value))
+        old = await tx.legacy.all(prices.delete().filter_by(**key).where(*near).returning(c.start, c.end, c.value))
         merged = overlaid([ValuedInterval(*row) for row in old], new)
         await tx.execute(prices.insert(), [key | each._asdict() for each in merged])
 
 
 async def _reprice(tx: Transaction, program_id: str, start: datetime, end: datetime, by: str) -> list[str]:
     touched = awards.select().filter_by(program=program_id).where(STANDING, awards.c.start < end, awards.c.end > start)
-    return [row.id for row in await tx.all(touched.order_by(awards.c.start, awards.c.id)) if await reprice(tx, row, by)]
+    return [
+        row.id
+        for row in await tx.legacy.all(touched.order_by(awards.c.start, awards.c.id))
+        if await reprice(tx, row, by)
+    ]
 
 
 async def _clear(tx: Transaction, program: Program, start: datetime, end: datetime, by: str) -> list[Award]:
     """Hours that are still to come, and that have had no award."""
     made = []
-    for row in await tx.all(
+    for row in await tx.legacy.all(
         resource_rows(tx).filter_by(program=program.id).where(enrollments.c.terms["residential"].as_boolean())
     ):
         resource, won = await Resource.of(tx, row), []
-        earlier = await tx.all(
+        earlier = await tx.legacy.all(
             awards.select().filter_by(resource=row.id).where(awards.c.end > start, awards.c.status != "refused")
         )
         for bid in await day_ahead_bids(tx, row.id, start, end):

@@ -12,7 +12,8 @@ from peakcall_market.tables import awards, prices
 from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_rules.markets.intervals import ValuedInterval, hourly_means, overlaid
 from peakcall_rules.markets.wholesale import Market
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.web.creates import new_id
 
 PRICE_NAMES = ("day_ahead_price", "real_time_price", "loss_factor")
@@ -44,7 +45,7 @@ async def prices_for(
     """For each hour. A price that does not yet cover the whole award is left out."""
     start, end, c, found = parts[0].start, parts[-1].end, prices.c, {}
     query = prices.select().filter_by(program=program_id).where(c.sub_lap.in_([sub_lap, ""]))
-    rows = await tx.all(query.where(c.start > start - 2 * ONE_DAY, c.start < end, c.end > start))
+    rows = await tx.legacy.all(query.where(c.start > start - 2 * ONE_DAY, c.start < end, c.end > start))
     for name in PRICE_NAMES:
         own = [ValuedInterval(each.start, each.end, each.price) for each in parts if each.price is not None]
         known = own if name == f"{market}_price" else []

@@ -12,7 +12,9 @@ from peakcall_rules.enrollment.models import Commitment, Enrollment
 from peakcall_rules.payments.capacity_and_energy import CapacityAndEnergy
 from peakcall_rules.programs.market_terms import WholesaleRules
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field, not_found
 from peakcall_runtime.web.auth import Caller
 
@@ -31,9 +33,9 @@ class Resource:
         enrollment = Enrollment(**row.terms)
         commitments = {each.on: each for each in enrollment.commitments} | {
             each.month: Commitment(on=each.month, committed_kw=each.kw, qualified_kw=each.qualified_kw)
-            for each in await tx.all(nominations.select().filter_by(resource=row.id))
+            for each in await tx.legacy.all(nominations.select().filter_by(resource=row.id))
         }
-        place = await tx.value(
+        place = await tx.legacy.value(
             sa.select(sa.func.min(sites.c.sub_lap)).where(among(sites.c.id, enrollment.metered_sites()))
         )
         enrollment = enrollment.model_copy(update={"commitments": list(commitments.values())})
@@ -71,7 +73,9 @@ def resource_rows(tx: Transaction) -> sa.Select[*tuple[object, ...]]:
 
 async def find_resource(tx: Transaction, caller: Caller, resource_id: str) -> Resource:
     """It stays locked."""
-    row = await tx.first(resource_rows(tx).filter_by(id=resource_id).where(caller.own(enrollments.c.participant)))
+    row = await tx.legacy.first(
+        resource_rows(tx).filter_by(id=resource_id).where(caller.own(enrollments.c.participant))
+    )
     if row is None:
         raise not_found("resource", resource_id)
     await tx.lock(f"resource/{resource_id}")

@@ -9,7 +9,7 @@ from functools import cache
 
 from peakcall_notification.channels.calendar import Entry
 from peakcall_runtime.config.settings import Settings
-from peakcall_runtime.db.transaction import Row
+from peakcall_runtime.db.legacy import Row
 
 _LONGEST_LINE = 998
 

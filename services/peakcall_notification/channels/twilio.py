@@ -14,7 +14,7 @@ import aiohttp
 import orjson
 
 from peakcall_runtime.config.settings import Settings
-from peakcall_runtime.db.transaction import Row
+from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.delivery.worker import SendResult
 
 MAX_BODY, MAX_TWIML, MAX_VALIDITY_SECONDS = 1600, 4000, 36_000

@@ -65,7 +65,7 @@ async def report_status(id: _NoticeId, form: _Signed, runtime: CurrentRuntime) -
 @router.post("/notices/{id}/key")
 async def press_key(id: _NoticeId, form: _Signed, runtime: CurrentRuntime) -> Response:
     async with runtime.transaction() as tx:
-        notice = await tx.first(notices.select().filter_by(id=id, channel="voice"))
+        notice = await tx.legacy.first(notices.select().filter_by(id=id, channel="voice"))
         if notice is None:
             raise not_found("call", str(id))
         said = await take_key(tx, notice, form.get("Digits", ""))

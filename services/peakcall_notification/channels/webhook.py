@@ -10,7 +10,7 @@ from peakcall_notification.models import status_at
 from peakcall_notification.notices.wording import Addressee
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.clock import real_time
-from peakcall_runtime.db.transaction import Row
+from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.delivery.callbacks import CallbackPolicy
 from peakcall_runtime.delivery.signing import webhook_secret
 from peakcall_runtime.delivery.worker import SendResult

@@ -11,10 +11,11 @@ from peakcall_notification.homes.overrides import Override, record_overrides
 from peakcall_notification.homes.runs import schedule_of
 from peakcall_notification.tables import home_messages, overrides, sites, thermostat_runs
 from peakcall_rules.basics.fields import Id, Strict
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_own
 from peakcall_runtime.problems import at_field, refused
 from peakcall_runtime.web.auth import OperatorOrParticipant, Reader
-from peakcall_runtime.web.creates import find_own
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page
@@ -71,7 +72,7 @@ async def report_overrides(id: Id, body: NewOverrides, runtime: CurrentRuntime, 
     """Changes that people made at their thermostats during the event. They can also be reported after it."""
     async with runtime.transaction() as tx:
         event = await find_event(tx, caller, id)
-        runs = await tx.all(
+        runs = await tx.legacy.all(
             thermostat_runs.select().filter_by(event_id=id).where(caller.own(thermostat_runs.c.participant))
         )
         owners, schedule = {home: run.participant for run in runs for home in run.homes}, schedule_of(tx, event)
@@ -105,7 +106,7 @@ async def _run_view(tx: Transaction, event: Row, run: Row) -> ThermostatRun:
         sa.select(*kinds, sa.func.sum(sa.func.cardinality(c.homes)).label("homes")).filter_by(**own).group_by(*kinds)
     )
     homes = sa.func.count(o.site.distinct())
-    overridden, out = await tx.one(
+    overridden, out = await tx.legacy.one(
         sa.select(homes, homes.filter(~o.is_undone)).select_from(overrides).filter_by(**own, gives_up_relief=True)
     )
     return ThermostatRun(
@@ -113,7 +114,7 @@ async def _run_view(tx: Transaction, event: Row, run: Row) -> ThermostatRun:
         mode=run.mode,
         step=run.step,
         homes=len(run.homes),
-        messages=[Fanned(**row._mapping) for row in await tx.all(fanned.order_by(sa.func.min(c.id)))],
+        messages=[Fanned(**row._mapping) for row in await tx.legacy.all(fanned.order_by(sa.func.min(c.id)))],
         overridden_homes=overridden,
         override_share=round(overridden / len(run.homes), 4),
         expected_override_share=rules.expected_override_share,
@@ -129,7 +130,7 @@ async def list_thermostat_runs(id: Id, runtime: CurrentRuntime, caller: Reader) 
     await runtime.bus.catch_up(VENS)
     async with runtime.transaction() as tx:
         event, c = await find_event(tx, caller, id), thermostat_runs.c
-        runs = await tx.all(
+        runs = await tx.legacy.all(
             thermostat_runs.select().filter_by(event_id=id).where(caller.own(c.participant)).order_by(c.participant)
         )
         return Page(items=[await _run_view(tx, event, run) for run in runs if run.homes])
@@ -158,6 +159,6 @@ async def audit_thermostat(
             .filter_by(site=id)
             .where(caller.own(o.participant), o.event_id == event if event else sa.true())
         )
-        entries = [AuditEntry(**row._mapping) for row in await tx.all(sent.order_by(c.id))]
-        entries += [AuditEntry(**row._mapping, what="override") for row in await tx.all(made)]
+        entries = [AuditEntry(**row._mapping) for row in await tx.legacy.all(sent.order_by(c.id))]
+        entries += [AuditEntry(**row._mapping, what="override") for row in await tx.legacy.all(made)]
     return Page(items=sorted(entries, key=lambda each: each.at))

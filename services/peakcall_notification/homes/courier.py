@@ -18,16 +18,11 @@ from peakcall_notification.notices.outcomes import events_of
 from peakcall_notification.notices.queue import alert_operators
 from peakcall_notification.tables import home_messages
 from peakcall_runtime.config.settings import Settings
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.callbacks import CallbackPolicy
-from peakcall_runtime.delivery.worker import (
-    DeliveryAttempt,
-    DeliveryWorker,
-    Send,
-    SendResult,
-    retry_pause,
-    without_sending,
-)
+from peakcall_runtime.delivery.worker import Send, SendResult, retry_pause, without_sending
+from peakcall_runtime.legacy.worker import DeliveryAttempt, DeliveryWorker
 from peakcall_runtime.service import Runtime
 
 _STATUSES = {"delivered": "sent", "queued": "queued", "deferred": "waiting", "failed": "failed"}
@@ -121,7 +116,7 @@ def _after(tx: Transaction, trip: DeliveryAttempt, attempt: SendResult) -> dict[
 async def _split(tx: Transaction, trip: DeliveryAttempt, mixed: _Mixed) -> None:
     """The row keeps the homes that fared as its first did, and the others get a row for each outcome."""
     row = trip.row
-    is_superseded = await tx.value(sa.select(home_messages.c.status).filter_by(id=row.id)) == "superseded"
+    is_superseded = await tx.legacy.value(sa.select(home_messages.c.status).filter_by(id=row.id)) == "superseded"
     for outcome, attempt in {each.outcome: each for each in mixed.each}.items():
         own = [n for n, each in enumerate(mixed.each) if each.outcome == outcome]
         part = {"homes": [row.homes[n] for n in own], "addresses": [row.addresses[n] for n in own]}

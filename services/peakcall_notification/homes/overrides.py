@@ -11,7 +11,8 @@ from peakcall_contracts.v1.vens_pb2 import SetPointsOverridden
 from peakcall_notification.homes.runs import schedule_of
 from peakcall_notification.tables import events, overrides, thermostat_runs
 from peakcall_rules.basics.fields import Id, Instant, Strict
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 
 
 class Override(Strict):
@@ -46,7 +47,7 @@ async def record_overrides(tx: Transaction, event: Row, participant: str, given:
 
 
 async def keep_vens_overrides(tx: Transaction, message: SetPointsOverridden) -> None:
-    event, at = await tx.one(events.select().filter_by(id=message.event_id)), instant(message.at)
+    event, at = await tx.legacy.one(events.select().filter_by(id=message.event_id)), instant(message.at)
     await record_overrides(
         tx, event, message.participant, [Override(site=site, at=at) for site in message.sites], message.ven_id
     )

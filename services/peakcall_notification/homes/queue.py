@@ -8,7 +8,8 @@ import sqlalchemy as sa
 
 from peakcall_notification.tables import home_messages, routes, sites
 from peakcall_rules.homes.thermostats import ThermostatStep
-from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
 
 T = TypeVar("T")
 _HOMES_IN_A_COMMAND = 1000
@@ -45,7 +46,7 @@ async def queue_commands(
     end: datetime,
 ) -> None:
     """To each of the participant's webhooks."""
-    hooks = await tx.all(
+    hooks = await tx.legacy.all(
         sa.select(routes.c.address, routes.c.lane)
         .filter_by(participant=run["participant"], channel="webhook")
         .distinct()
@@ -65,7 +66,7 @@ async def queue_home_notices(
     tx: Transaction, run: dict[str, str], homes: Sequence[str], text: str, end: datetime
 ) -> None:
     """By e-mail; or by SMS, for a home that has no address."""
-    found = await tx.all(
+    found = await tx.legacy.all(
         sa.select(sites.c.id, sites.c.email, sites.c.phone).where(among(sites.c.id, homes)).order_by(sites.c.id)
     )
     shared = run | {"purpose": "notice", "text": text, "expires_at": end}

@@ -18,8 +18,11 @@ from peakcall_notification.tables import events, home_messages, overrides, recip
 from peakcall_rules.basics.phrases import say_number
 from peakcall_rules.homes.terms import ThermostatRules
 from peakcall_rules.homes.thermostats import Schedule, ThermostatStep
-from peakcall_runtime.db.tables import credentials, is_valid_credential
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.tables import is_valid_credential
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.tables import credentials
 from peakcall_runtime.service import Runtime
 
 
@@ -37,10 +40,10 @@ async def advance_runs(runtime: Runtime) -> bool:
     async with runtime.background() as tx:
         # One at a time in all, since a home can be in two events that follow each other.
         await tx.lock(thermostat_runs.name)
-        if run := await tx.first(
+        if run := await tx.legacy.first(
             thermostat_runs.select().where(c.due_at <= tx.now).order_by(c.due_at).limit(1).with_for_update()
         ):
-            event = await tx.one(events.select().filter_by(id=run.event_id))
+            event = await tx.legacy.one(events.select().filter_by(id=run.event_id))
             await _Run(tx, event, schedule_of(tx, event), run._asdict()).advance()
     return run is not None
 
@@ -83,7 +86,7 @@ class _Run:
             fitting = sa.select(sites.c.id).where(
                 among(sites.c.id, called), sites.c.controls.in_([schedule.mode, "both"])
             )
-            state["homes"], state["mode"] = sorted(await tx.values(fitting)), schedule.mode
+            state["homes"], state["mode"] = sorted(await tx.legacy.values(fitting)), schedule.mode
         if not state["homes"] or (told := f"{is_on} {event.start} {event.end}") == state["told"]:
             return
         if not state["told"]:
@@ -113,7 +116,7 @@ class _Run:
     async def _check_reach(self) -> None:
         own = {"participant": self.state["participant"]}
         hooks = sa.select(routes.c.participant).filter_by(**own, channel="webhook")
-        if not await self.tx.first(
+        if not await self.tx.legacy.first(
             hooks.union(sa.select(credentials.c.participant).filter_by(**own, role="ven").where(is_valid_credential()))
         ):
             advice = "They have neither a webhook nor a VEN, so their thermostats will get no commands."
@@ -130,7 +133,7 @@ class _Run:
             thermostat_runs.c.step != "restore", thermostat_runs.c.event_id != self.event.id
         )
         held = (
-            set(await tx.values(others.where(thermostat_runs.c.participant == state["participant"])))
+            set(await tx.legacy.values(others.where(thermostat_runs.c.participant == state["participant"])))
             if step != "offset"
             else set()
         )
@@ -144,12 +147,12 @@ class _Run:
         if step != "offset":
             await tx.execute(own.where(c.reissue_at.is_not(None)).values(reissue_at=None))
         elif homes := sorted(
-            set(await tx.values(sa.select(c.site).filter_by(**self.key).where(c.reissue_at <= tx.now)))
+            set(await tx.legacy.values(sa.select(c.site).filter_by(**self.key).where(c.reissue_at <= tx.now)))
         ):
             await tx.execute(own.where(among(c.site, homes)).values(reissue_at=None, is_undone=True))
             await queue_commands(
                 tx, self.key, "reissue", homes, self.state["mode"], self.schedule.offset_f(step), self.event.end
             )
             await publish_reissue(tx, self.event, self.schedule, self.state["participant"], homes)
-        due: datetime | None = await tx.value(sa.select(sa.func.min(c.reissue_at)).filter_by(**self.key))
+        due: datetime | None = await tx.legacy.value(sa.select(sa.func.min(c.reissue_at)).filter_by(**self.key))
         return due

@@ -12,7 +12,8 @@ from peakcall_contracts.v1.vens_pb2 import SetPointsFetched
 from peakcall_notification.homes.queue import batches
 from peakcall_notification.tables import home_messages, thermostat_signals
 from peakcall_rules.homes.thermostats import Schedule, ThermostatStep
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 
 _HOMES_IN_A_SIGNAL = 5000
 
@@ -22,7 +23,7 @@ async def publish_schedule(
 ) -> None:
     """Those that are out get a new revision. If the homes have changed, they are cancelled and replaced."""
     own = thermostat_signals.select().filter_by(event_id=event.id, participant=participant, is_cancelled=False)
-    standing = await tx.all(own.order_by(thermostat_signals.c.id))
+    standing = await tx.legacy.all(own.order_by(thermostat_signals.c.id))
     is_same = sorted(home for row in standing if not row.is_reissue for home in row.homes) == list(homes)
     for row in standing:
         is_over = row.is_reissue and not schedule.offset_at <= row.created_at < event.end
@@ -31,7 +32,9 @@ async def publish_schedule(
             tx,
             event,
             schedule,
-            await tx.one(thermostat_signals.update().filter_by(id=row.id).values(values).returning(thermostat_signals)),
+            await tx.legacy.one(
+                thermostat_signals.update().filter_by(id=row.id).values(values).returning(thermostat_signals)
+            ),
         )
     if event.status == "scheduled" and not is_same:
         await _add(tx, event, schedule, participant, homes, is_reissue=False)
@@ -47,13 +50,13 @@ async def _add(
     tx: Transaction, event: Row, schedule: Schedule, participant: str, homes: Sequence[str], *, is_reissue: bool
 ) -> None:
     own = {"event_id": event.id, "participant": participant}
-    count = await tx.value(sa.select(sa.func.count()).select_from(thermostat_signals).filter_by(**own))
+    count = await tx.legacy.value(sa.select(sa.func.count()).select_from(thermostat_signals).filter_by(**own))
     # The participant is in the id as a hash, and the count is its own, so that an id tells nothing of another's homes.
     tag = hashlib.sha256(participant.encode()).hexdigest()[:8]
     for n, some in enumerate(batches(homes, _HOMES_IN_A_SIGNAL), start=count + 1):
         values = {"revision": 1, "created_at": tx.now, "is_reissue": is_reissue, "is_cancelled": False, "homes": some}
         new = thermostat_signals.insert().values(id=f"{event.id}~{tag}-{n}", **own, **values)
-        _publish(tx, event, schedule, await tx.one(new.returning(thermostat_signals)))
+        _publish(tx, event, schedule, await tx.legacy.one(new.returning(thermostat_signals)))
 
 
 def _publish(tx: Transaction, event: Row, schedule: Schedule, row: Row) -> None:
@@ -83,7 +86,7 @@ def _publish(tx: Transaction, event: Row, schedule: Schedule, row: Row) -> None:
 
 
 async def keep_fetch(tx: Transaction, message: SetPointsFetched) -> None:
-    signal, at = await tx.one(thermostat_signals.select().filter_by(id=message.signal_id)), instant(message.at)
+    signal, at = await tx.legacy.one(thermostat_signals.select().filter_by(id=message.signal_id)), instant(message.at)
     purpose = "cancellation" if message.cancelled else "reissue" if signal.is_reissue else "schedule"
     row = {
         "purpose": purpose,

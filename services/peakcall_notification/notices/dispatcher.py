@@ -15,10 +15,13 @@ from peakcall_notification.notices.outcomes import SUPERSEDED, events_of, record
 from peakcall_notification.notices.templates import built_in, fill
 from peakcall_notification.notices.wording import Addressee, Occasion, reply_code, words
 from peakcall_notification.tables import notices, participants, recipients, templates
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.callbacks import CallbackPolicy
 from peakcall_runtime.delivery.signing import AnswerLink
-from peakcall_runtime.delivery.worker import DeliveryAttempt, DeliveryWorker, Send, SendResult, without_sending
+from peakcall_runtime.delivery.worker import Send, SendResult, without_sending
+from peakcall_runtime.legacy.worker import DeliveryAttempt, DeliveryWorker
 from peakcall_runtime.service import Runtime
 
 
@@ -54,8 +57,8 @@ class Dispatcher(DeliveryWorker):
             .join_from(recipients, participants, recipients.c.participant == participants.c.id)
             .where(among(recipients.c.event_id, about), among(participants.c.id, {row.participant for row in rows}))
         )
-        called = {(each.event_id, each.participant): each for each in await tx.all(query)}
-        sources = {(each.program, each.channel): each.text for each in await tx.all(templates.select())}
+        called = {(each.event_id, each.participant): each for each in await tx.legacy.all(query)}
+        sources = {(each.program, each.channel): each.text for each in await tx.legacy.all(templates.select())}
         occasions = {name: occasion_of(event) for name, event in about.items()}
         utilities = {program.id: program.utility for program in tx.programs}
         reach, settings = await CallbackPolicy.load(tx), tx.settings

@@ -3,7 +3,8 @@
 from peakcall_contracts.v1.acknowledgements_pb2 import FollowUpDue
 from peakcall_notification.notices.queue import alert_operators, queue_next_routes, queue_routes
 from peakcall_notification.tables import events, notices, routes
-from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
 
 _ALERTS = {
     "operator": ("No answer", "These participants have neither accepted nor declined. Phone them."),
@@ -14,7 +15,7 @@ _ALERTS = {
 
 async def follow_up(tx: Transaction, message: FollowUpDue) -> None:
     await tx.lock(notices.name)
-    event = await tx.get(events, message.event_id)
+    event = await tx.legacy.get(events, message.event_id)
     if event is None or event.revision != message.revision:
         return
     theirs = among(routes.c.participant, message.participants)

@@ -6,7 +6,8 @@ from typing import get_args
 from prometheus_client import Counter, Histogram
 
 from peakcall_notification.notices.wording import Channel
-from peakcall_runtime.delivery.worker import DeliveryAttempt, Outcome
+from peakcall_runtime.delivery.worker import Outcome
+from peakcall_runtime.legacy.worker import DeliveryAttempt
 
 _LATENCY = Histogram(
     "peakcall_notice_latency_seconds",

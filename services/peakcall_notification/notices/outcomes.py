@@ -11,8 +11,11 @@ from peakcall_contracts.v1.deliveries_pb2 import DeliveryAttempted
 from peakcall_notification.notices.metrics import count_trips
 from peakcall_notification.notices.queue import alert_operators, queue_next_routes
 from peakcall_notification.tables import events, notices, routes
-from peakcall_runtime.db.transaction import Row, Transaction, among
-from peakcall_runtime.delivery.worker import DeliveryAttempt, SendResult, retry_pause
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.delivery.worker import SendResult, retry_pause
+from peakcall_runtime.legacy.worker import DeliveryAttempt
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.observability.tracing import tracing
 
@@ -24,13 +27,13 @@ _PATIENCE = 3
 
 async def events_of(tx: Transaction, rows: Sequence[Row]) -> dict[str, Row]:
     ids = {row.event_id for row in rows} - {None}
-    return {event.id: event for event in await tx.all(events.select().where(among(events.c.id, ids)))}
+    return {event.id: event for event in await tx.legacy.all(events.select().where(among(events.c.id, ids)))}
 
 
 async def record_trips(tx: Transaction, trips: Sequence[DeliveryAttempt]) -> None:
     ids = sa.literal([trip.row.id for trip in trips], sa.ARRAY(sa.Integer))
     query = sa.select(notices.c.id, notices.c.status, notices.c.detail).where(notices.c.id == sa.any_(ids))
-    stored = {row.id: row for row in await tx.all(query)}
+    stored = {row.id: row for row in await tx.legacy.all(query)}
     about = await events_of(tx, [trip.row for trip in trips])
     changes, stuck = [], []
     for trip in trips:
@@ -65,7 +68,7 @@ async def record_report(tx: Transaction, notice_id: int, attempt: SendResult) ->
     await tx.lock(notices.name)
     ended = ["sent"] if attempt.outcome == "delivered" else ["sent", "failed"]
     update = notices.update().where(notices.c.id == notice_id, notices.c.status.not_in(ended)).returning(notices)
-    if row := await tx.first(update.values(status=_STATUSES[attempt.outcome], detail=attempt.printable_detail)):
+    if row := await tx.legacy.first(update.values(status=_STATUSES[attempt.outcome], detail=attempt.printable_detail)):
         _publish(tx, DeliveryAttempt(row, attempt, tx.now))
         if attempt.outcome == "failed":
             await _move_on(tx, [row], await events_of(tx, [row]))
@@ -97,6 +100,6 @@ async def _move_on(tx: Transaction, stuck: Sequence[Row], about: dict[str, Row])
         await queue_next_routes(tx, event, purpose, among(routes.c.contact, [row.contact for row in rows]))
         hopeful = sa.select(notices.c.participant).filter_by(event_id=event_id, revision=event.revision)
         hopeful = hopeful.where(among(notices.c.participant, ids), notices.c.status != "failed")
-        if lost := ids.difference(await tx.values(hopeful)):
+        if lost := ids.difference(await tx.legacy.values(hopeful)):
             advice = "Every message to these participants has failed. Unless a VEN has answered, phone them now."
             await alert_operators(tx, event, lost, "Not reached", advice)

@@ -9,7 +9,9 @@ from sqlalchemy.dialects.postgresql import distinct_on
 
 from peakcall_notification.letters import about_event
 from peakcall_notification.tables import events, notices, participants, recipients, routes
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.observability.logs import log
 
 _ALWAYS_WORTH_SENDING = timedelta(hours=1)
@@ -46,7 +48,7 @@ async def follow_contacts(tx: Transaction, participant: str) -> None:
     await tx.execute(waiting.where(~sa.exists().where(*_SAME_ROUTE)).values(status="superseded"))
     called = events.select().join(recipients, recipients.c.event_id == events.c.id)
     is_open = events.c.status.in_(["advisory", "scheduled"]), events.c.end > tx.now
-    for event in await tx.all(called.where(recipients.c.participant == participant, *is_open)):
+    for event in await tx.legacy.all(called.where(recipients.c.participant == participant, *is_open)):
         own = routes.c.participant == participant
         await queue_routes(tx, event, "notice", own, routes.c.at_once, ~_is_taken(event, "notice"))
 
@@ -97,6 +99,6 @@ async def alert_operators(tx: Transaction, event: Row, ids: Collection[str], pro
         .join_from(participants, recipients, recipients.c.participant == participants.c.id)
         .where(recipients.c.event_id == event.id, among(participants.c.id, ids))
     )
-    if people := await tx.all(query.order_by(recipients.c.committed_kw.desc(), participants.c.id)):
+    if people := await tx.legacy.all(query.order_by(recipients.c.committed_kw.desc(), participants.c.id)):
         text = about_event("unanswered.txt", tx.settings, event, people=people, problem=problem, advice=advice)
         await queue_for_operators(tx, text, max(event.end, tx.now + _ALWAYS_WORTH_SENDING), event)

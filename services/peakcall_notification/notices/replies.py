@@ -9,7 +9,8 @@ from peakcall_notification.notices.outcomes import events_of, record_report
 from peakcall_notification.notices.wording import reply_code
 from peakcall_notification.tables import events, notices
 from peakcall_rules.basics.phrases import say_kind
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.worker import SendResult
 
 _WORDS = {
@@ -57,7 +58,7 @@ async def take_text(tx: Transaction, phone: str, text: str) -> str | None:
     answer, code = reply
     query = notices.select().filter_by(channel="sms", address=phone).where(notices.c.expires_at > tx.now - _REMEMBERED)
     has_left = notices.c.status.in_(["queued", "sent"]) | notices.c.leased_until.is_not(None)
-    sent = await tx.all(query.where(has_left).order_by(notices.c.id.desc()).limit(1000))
+    sent = await tx.legacy.all(query.where(has_left).order_by(notices.c.id.desc()).limit(1000))
     fitting = [row for row in sent if row.purpose in _PURPOSES.get(answer, ("notice", "reminder"))]
     if code:
         fitting = [row for row in fitting if reply_code(row.id) == code]
@@ -72,7 +73,7 @@ async def take_text(tx: Transaction, phone: str, text: str) -> str | None:
 
 async def take_key(tx: Transaction, notice: Row, key: str) -> str | None:
     """Returns what to say, or None for a key that means nothing."""
-    event = await tx.one(events.select().where(events.c.id == notice.event_id))
+    event = await tx.legacy.one(events.select().where(events.c.id == notice.event_id))
     milestone = next((answer for answer, purposes in _PURPOSES.items() if notice.purpose in purposes), None)
     answer = ({"1": milestone} if milestone else {"1": "accepted", "2": "declined"}).get(key)
     return answer and await _take(tx, notice, event, answer)

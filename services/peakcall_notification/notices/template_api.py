@@ -70,7 +70,7 @@ def _check(field: str, source: str, channel: Worded) -> None:
 
 
 async def _in_use(tx: Transaction, program: Program) -> list[Template]:
-    own = {row.channel: row.text for row in await tx.all(templates.select().filter_by(program=program.id))}
+    own = {row.channel: row.text for row in await tx.legacy.all(templates.select().filter_by(program=program.id))}
     return [Template(channel=c, text=own.get(c) or built_in(c), built_in=c not in own) for c in get_args(Worded)]
 
 
@@ -86,7 +86,7 @@ async def set_template(id: Id, channel: Worded, body: NewTemplate, runtime: Curr
     program = _program(runtime, id)
     _check("text", body.text, channel)
     async with runtime.transaction() as tx:
-        await tx.upsert(templates, [{"program": program.id, "channel": channel, "text": body.text}])
+        await tx.legacy.upsert(templates, [{"program": program.id, "channel": channel, "text": body.text}])
     return Template(channel=channel, text=body.text, built_in=False)
 
 

@@ -14,13 +14,14 @@ from peakcall_notification.channels.twilio import callback_url
 from peakcall_notification.sandbox.twilio_sink import call_back
 from peakcall_notification.tables import caught
 from peakcall_rules.basics.fields import Remark, Strict
-from peakcall_runtime.db.transaction import Row
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.legacy.paging import Browsing
 from peakcall_runtime.problems import Problem, not_found
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Operator
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Sandbox")
 
@@ -76,7 +77,7 @@ async def reply_to_message(
 ) -> Heard:
     """Text back, or press a key. It goes through the same signed callbacks as Twilio's."""
     async with runtime.transaction() as tx:
-        row = await tx.first(caught.select().where(caught.c.id == id, caught.c.channel != "email"))
+        row = await tx.legacy.first(caught.select().where(caught.c.id == id, caught.c.channel != "email"))
     if row is None:
         raise not_found("text or call", str(id))
     try:

@@ -23,15 +23,18 @@ from peakcall_rules.enrollment.application import Application
 from peakcall_rules.forms.columns import columns_of
 from peakcall_rules.forms.reader import FilledForm, RowLocation
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_own, find_repeat
+from peakcall_runtime.legacy.lookups import matching, update_row
+from peakcall_runtime.legacy.paging import Browsing
 from peakcall_runtime.problems import Problem, id_taken, invalid_field
 from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader
-from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import DryRun, UploadedForm, refuse_mistakes
 from peakcall_runtime.web.http import api_router, attachment
-from peakcall_runtime.web.lookups import matching, update_row
-from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Enrollment")
 
@@ -118,12 +121,12 @@ async def apply_by_workbook(
     digest = hashlib.sha256(to_json([participant, program.id, [each for _, each in filled.rows]])).hexdigest()
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLING)
-        if earlier := await tx.get(batches, form.id):
+        if earlier := await tx.legacy.get(batches, form.id):
             if earlier.digest != digest or filled.mistakes:
                 raise id_taken("batch", form.id)
             return await batch_view(tx, caller, form.id)
         ids = [f"{form.id}.{n + 1}" for n in range(len(filled.rows))]
-        if taken := await tx.value(sa.select(applications.c.id).where(among(applications.c.id, ids)).limit(1)):
+        if taken := await tx.legacy.value(sa.select(applications.c.id).where(among(applications.c.id, ids)).limit(1)):
             raise id_taken("application", taken)
         rows = await _screened(tx, caller, form, filled, ids)
         batch = {
@@ -146,7 +149,7 @@ async def application_view(tx: Transaction, caller: Caller, application_id: str)
 
 async def batch_view(tx: Transaction, caller: Caller, batch_id: str) -> ApplicationBatch:
     row = await find_own(tx, caller, batches, "batch", batch_id)
-    counts = await tx.all(
+    counts = await tx.legacy.all(
         sa.select(applications.c.status, sa.func.count()).filter_by(batch=batch_id).group_by(applications.c.status)
     )
     return ApplicationBatch(**row._mapping, statuses={row[0]: row[1] for row in counts})

@@ -13,11 +13,12 @@ from peakcall_rules.enrollment.application import Application
 from peakcall_rules.enrollment.terms import Company
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.paging import Paging
 from peakcall_runtime.problems import not_found
 from peakcall_runtime.web.auth import OperatorOrParticipant, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Enrollment")
 
@@ -44,7 +45,7 @@ async def qualify_assets(tx: Transaction, program: Program, participant: str, fo
         new = new.on_conflict_do_update(
             index_elements=assets.primary_key.columns, set_={**values, "version": assets.c.version + 1}
         )
-        tx.publish(AssetQualified(**(await tx.one(new.returning(assets)))._mapping), key=form.site)
+        tx.publish(AssetQualified(**(await tx.legacy.one(new.returning(assets)))._mapping), key=form.site)
 
 
 @router.get("/assets")
@@ -60,7 +61,7 @@ async def withdraw_asset(site: Id, runtime: CurrentRuntime, caller: OperatorOrPa
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLING)
         update = assets.update().filter_by(site=site).where(caller.own(assets.c.participant))
-        if not (rows := await tx.all(update.values(kw=0, version=assets.c.version + 1).returning(assets))):
+        if not (rows := await tx.legacy.all(update.values(kw=0, version=assets.c.version + 1).returning(assets))):
             raise not_found("asset", site)
         for row in rows:
             tx.publish(AssetQualified(**row._mapping), key=site)

@@ -17,9 +17,11 @@ from peakcall_rules.basics.fields import Period
 from peakcall_rules.enrollment.application import Application
 from peakcall_rules.enrollment.models import Commitment, EnrolledSite, Payee
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import readable_unused_id
 from peakcall_runtime.problems import invalid_field
-from peakcall_runtime.web.creates import readable_unused_id
 
 _LEAST_KW, _MOST_KW = 0.001, 1e8
 
@@ -41,10 +43,10 @@ async def join_alone(
     tx: Transaction, program: Program, participant: str, candidates: Sequence[Candidate], rate: Decimal | None
 ) -> dict[str, str]:
     """Gives each application's own new enrollment."""
-    owner = await tx.one(participants.select().filter_by(id=participant))
+    owner = await tx.legacy.one(participants.select().filter_by(id=participant))
     records = await asyncio.to_thread(lambda: [_own_record(program, owner, each, rate) for each in candidates])
     wanted = [each.id for each in records]
-    taken = set(await tx.values(sa.select(enrollments.c.id).where(among(enrollments.c.id, wanted))))
+    taken = set(await tx.legacy.values(sa.select(enrollments.c.id).where(among(enrollments.c.id, wanted))))
     clashing = taken | {name for name, count in Counter(wanted).items() if count > 1}
     await create_all(tx, [each for each in records if each.id not in clashing], "application")
     for n, record in enumerate(records):

@@ -23,16 +23,18 @@ from peakcall_rules.basics.fields import Id, Price
 from peakcall_rules.enrollment.application import Application
 from peakcall_rules.forms.reader import FilledForm, RowLocation
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
+from peakcall_runtime.legacy.creates import find_own
+from peakcall_runtime.legacy.lookups import update_row
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, Operator
-from peakcall_runtime.web.creates import find_own
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import refuse_mistakes
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import update_row
 
 router = api_router("Enrollment")
 
@@ -142,7 +144,7 @@ async def _decide_batch(
         await tx.lock(ENROLLING)
         await find_own(tx, caller, batches, "batch", batch_id)
         undecided = applications.select().filter_by(batch=batch_id, status="submitted").order_by(applications.c.seq)
-        await _decide(tx, caller, await tx.all(undecided), status, body)
+        await _decide(tx, caller, await tx.legacy.all(undecided), status, body)
         return await batch_view(tx, caller, batch_id)
 
 

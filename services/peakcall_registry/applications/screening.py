@@ -22,7 +22,9 @@ from peakcall_rules.enrollment.application import Application
 from peakcall_rules.enrollment.terms import Admission
 from peakcall_rules.forms.reader import FilledForm, RowLocation
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem
 
 OPEN = ("submitted", "returned", "waiting")
@@ -44,7 +46,7 @@ async def screen(
     tx: Transaction, program: Program, participant: str, candidates: Sequence[Candidate], found: FilledForm[Any]
 ) -> None:
     """Notes the reasons in `found`, and sets each candidate's first day and contract."""
-    if reason := await tx.value(sa.select(participants.c.barred_for).filter_by(id=participant)):
+    if reason := await tx.legacy.value(sa.select(participants.c.barred_for).filter_by(id=participant)):
         raise Problem(422, "participant_barred", f"{participant} is barred from enrolling: {reason}")
     known = await _Known.load(tx, program, participant, candidates)
 
@@ -96,7 +98,7 @@ class _Known:
         c = applications.c
         apart = among(c.form["technology"].astext, program.on(today).admission.metered_apart)
         sharing = sa.select(c.site).where(apart, among(c.account, accounts), c.status.in_((*OPEN, "approved")))
-        passed_over = {*ids, *await tx.values(sharing)}
+        passed_over = {*ids, *await tx.legacy.values(sharing)}
         either = among(enrolled_sites.c.site, ids) | among(sites.c.account, accounts)
         for row in (row for rows in (await rival_stays(tx, program, today, either)).values() for row in rows):
             claim(row, row.last_day, "site_already_enrolled", f"in enrollment {row.enrollment} ({row.program})")
@@ -104,13 +106,13 @@ class _Known:
             c.status.in_(OPEN), among(c.program, rivals_of(tx, program, today))
         )
         own = {each.id for each in candidates}
-        for row in await tx.all(pending.where(among(c.site, ids) | among(c.account, accounts))):
+        for row in await tx.legacy.all(pending.where(among(c.site, ids) | among(c.account, accounts))):
             if row.id not in own:
                 claim(row, date.max, "already_applied", f"in application {row.id}")
         qualified = sa.select(assets.c.site, assets.c.participant, assets.c.program, sites.c.account).join(
             sites, sites.c.id == assets.c.site
         )
-        for row in await tx.all(
+        for row in await tx.legacy.all(
             qualified.where(
                 assets.c.program == program.id,
                 assets.c.kw > 0,
@@ -120,7 +122,7 @@ class _Known:
             claim(row, date.max, "already_applied", "a qualified asset")
         owners = {
             row.id: row.participant
-            for row in await tx.all(sa.select(sites.c.id, sites.c.participant).where(among(sites.c.id, ids)))
+            for row in await tx.legacy.all(sa.select(sites.c.id, sites.c.participant).where(among(sites.c.id, ids)))
         }
         seasons = sa.select(
             contracts,
@@ -129,7 +131,9 @@ class _Known:
         )
         seasons = seasons.join(enrollments, enrollments.c.series == contracts.c.id).group_by(contracts.c.id)
         seasons = seasons.where(enrollments.c.last_day >= enrollments.c.starts_on)
-        held = await tx.all(seasons.where(contracts.c.participant == participant, contracts.c.program == program.id))
+        held = await tx.legacy.all(
+            seasons.where(contracts.c.participant == participant, contracts.c.program == program.id)
+        )
         alike = await _shared_values(tx, program, participant)
         utilities, not_before = await approving_utilities(tx, participant), await _pool_opens(tx, program, participant)
         return cls(program, participant, today, utilities, owners, held, claims, alike, not_before)
@@ -205,7 +209,7 @@ async def _pool_opens(tx: Transaction, program: Program, participant: str) -> da
         return None
     c = enrollments.c
     edge = sa.func.coalesce(c.terms["withdrawn_on"].astext, c.terms["enrolled_on"].astext, c.starts_on.cast(sa.Text))
-    days = await tx.values(sa.select(edge).where(c.participant == participant, c.program == program.id))
+    days = await tx.legacy.values(sa.select(edge).where(c.participant == participant, c.program == program.id))
     return _latest(*map(date.fromisoformat, days))
 
 
@@ -214,6 +218,6 @@ async def _shared_values(tx: Transaction, program: Program, participant: str) ->
     if not names or (pool := await pool_of(tx, participant, program)) is None:
         return {}
     peer = next((site.id for site in pool.sites if site.left_on is None and site.out_of_market_on is None), "")
-    details = await tx.value(sa.select(sites.c.details).filter_by(id=peer)) or {}
+    details = await tx.legacy.value(sa.select(sites.c.details).filter_by(id=peer)) or {}
     details["customer_class"] = "residential" if pool.as_on(today).residential else "commercial"
     return {name: details[name] for name in names if name in details}

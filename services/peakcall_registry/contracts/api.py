@@ -3,11 +3,12 @@
 from peakcall_registry.contracts.signing import Contract, contract_view
 from peakcall_registry.tables import contracts
 from peakcall_rules.basics.fields import Id
+from peakcall_runtime.legacy.creates import find_own
+from peakcall_runtime.legacy.paging import Browsing
 from peakcall_runtime.web.auth import Reader
-from peakcall_runtime.web.creates import find_own
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Contracts")
 

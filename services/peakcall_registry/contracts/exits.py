@@ -25,11 +25,13 @@ from peakcall_rules.basics.calendars import last_before
 from peakcall_rules.basics.fields import Id, Remark, Strict
 from peakcall_rules.basics.phrases import say_money, say_number
 from peakcall_rules.enrollment.terms import ContractRules
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
+from peakcall_runtime.legacy.creates import find_own, find_repeat
 from peakcall_runtime.problems import Problem, id_taken, invalid_field, refused
 from peakcall_runtime.web.auth import Operator, OperatorOrParticipant
-from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import DryRun
 from peakcall_runtime.web.http import api_router
@@ -63,7 +65,7 @@ def contract_rules(tx: Transaction, contract: Row) -> ContractRules:
 
 async def free_kw(tx: Transaction, contract: Row, since: date, wanted: float | None) -> list[tuple[Record, float]]:
     """Each season from `since` on, with the kW to take from it. An unpaid exit's kW are not taken again."""
-    pending = await tx.all(fees.select().filter_by(contract=contract.id, **_UNPAID_EXIT))
+    pending = await tx.legacy.all(fees.select().filter_by(contract=contract.id, **_UNPAID_EXIT))
     left = [
         (each, round(kw_of(each) - sum(fee.kw for fee in pending if fee.from_day <= each.period.start), 6))
         for each in await seasons_of(tx, contract.id, since)
@@ -89,7 +91,7 @@ def _fee(
 
 async def _repeat(tx: Transaction, contract: Row, body: Part) -> Row | None:
     await tx.lock(ENROLLING)
-    earlier = await tx.get(fees, body.id)
+    earlier = await tx.legacy.get(fees, body.id)
     if earlier and (earlier.contract != contract.id or set(earlier.request or ()) != set(type(body).model_fields)):
         raise id_taken("fee", body.id)
     return await find_repeat(tx, fees, "fee", body.id, body)
@@ -158,7 +160,7 @@ async def _require_ground(tx: Transaction, contract: Row, ground: CancellationGr
     if ground == "negative_factor":
         seasons = sa.select(enrollments.c.id).filter_by(series=contract.id)
         c = season_results.c
-        if not await tx.first(
+        if not await tx.legacy.first(
             season_results.select().where(c.enrollment.in_(seasons), c.is_negative, c.last_day < today)
         ):
             raise invalid_field("ground", "no finished season of this contract has a factor below zero.")

@@ -16,15 +16,17 @@ from peakcall_registry.participants import Participant, find_participant, set_ba
 from peakcall_registry.tables import ENROLLING, enrollments, fees, season_results
 from peakcall_rules.admission.contracts import season_after
 from peakcall_rules.basics.fields import Id, Strict
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
+from peakcall_runtime.legacy.creates import find_own
+from peakcall_runtime.legacy.lookups import update_row
+from peakcall_runtime.legacy.paging import Paging
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.web.auth import Analyst, Operator, OperatorOrAnalyst, Reader
-from peakcall_runtime.web.creates import find_own
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import update_row
-from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Contracts")
 
@@ -57,7 +59,7 @@ def fee_view(tx: Transaction, values: dict[str, Any]) -> Fee:
 
 
 async def overdue(tx: Transaction, participant: str, *conditions: sa.ColumnElement[bool]) -> list[Fee]:
-    rows = await tx.all(fees.select().filter_by(participant=participant).where(*conditions))
+    rows = await tx.legacy.all(fees.select().filter_by(participant=participant).where(*conditions))
     return [fee for row in rows if (fee := fee_view(tx, row._asdict())).status == "overdue"]
 
 
@@ -66,7 +68,7 @@ async def keep_result(tx: Transaction, message: StatementUpdated) -> None:
     if tx.programs[message.program].on(last_day).contracts is None:
         return
     is_negative = any(line.kind == "reservation" and Decimal(line.amount) < 0 for line in message.lines)
-    tx.keep_newer_later(
+    tx.legacy.keep_newer_later(
         season_results,
         id=message.id,
         version=message.version,
@@ -119,7 +121,9 @@ async def offset_fee(id: Id, body: Offset, runtime: CurrentRuntime, caller: Anal
             return fee
         if fee.status != "overdue":
             raise Problem(409, "not_overdue", f"It is {fee.status}, and only an overdue amount can be offset.")
-        if not await tx.first(sa.select(enrollments.c.id).filter_by(id=body.enrollment, participant=fee.participant)):
+        if not await tx.legacy.first(
+            sa.select(enrollments.c.id).filter_by(id=body.enrollment, participant=fee.participant)
+        ):
             raise invalid_field("enrollment", f"{fee.participant} has no such enrollment.")
         await order_adjustment(
             tx, f"offset/{id}", body.enrollment, -fee.amount, f"Offset of {id}, due on {fee.due_on}: {fee.arithmetic}"

@@ -14,8 +14,9 @@ from peakcall_contracts.v1.registry_pb2 import ContractRecorded
 from peakcall_registry.enrollments.records import Record, create, save
 from peakcall_registry.tables import ENROLLING, contracts, enrollments
 from peakcall_rules.basics.fields import Period
-from peakcall_runtime.db.transaction import Row, Transaction
-from peakcall_runtime.web.creates import readable_unused_id
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import readable_unused_id
 
 
 class ContractSeason(BaseModel):
@@ -42,7 +43,7 @@ async def contract_view(tx: Transaction, row: Row) -> Contract:
     query = sa.select(
         enrollments.c.id, terms["period"], terms["committed_kw"], enrollments.c.last_day >= enrollments.c.starts_on
     )
-    found = await tx.all(query.where(enrollments.c.series == row.id).order_by(enrollments.c.starts_on))
+    found = await tx.legacy.all(query.where(enrollments.c.series == row.id).order_by(enrollments.c.starts_on))
     seasons = [
         ContractSeason(enrollment=name, period=period, committed_kw=kw * stands) for name, period, kw, stands in found
     ]
@@ -51,7 +52,7 @@ async def contract_view(tx: Transaction, row: Row) -> Contract:
 
 async def keep_contract(tx: Transaction, message: ContractSigned) -> None:
     await tx.lock(ENROLLING)
-    if await tx.get(contracts, message.id):
+    if await tx.legacy.get(contracts, message.id):
         return
     values = to_values(message)
     period, program = Period(**values.pop("period")), tx.programs[message.program]
@@ -68,7 +69,7 @@ async def keep_contract(tx: Transaction, message: ContractSigned) -> None:
 async def sign(tx: Transaction, contract: dict[str, Any], seasons: Sequence[dict[str, Any]]) -> list[str]:
     """Its aggregation's number changes if the participant has one of that vintage by the same."""
     own = {name: contract[name] for name in ("participant", "program")}
-    numbers = await tx.values(
+    numbers = await tx.legacy.values(
         sa.select(contracts.c.aggregation).filter_by(**own, vintage_year=contract["vintage_year"])
     )
     if (number := contract.get("aggregation")) and number in numbers:

@@ -17,16 +17,19 @@ from peakcall_rules.basics.calendars import ONE_DAY, at_clock
 from peakcall_rules.basics.fields import Id
 from peakcall_rules.basics.phrases import say_money, say_number
 from peakcall_rules.enrollment.models import MAX_SITES
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
+from peakcall_runtime.legacy.creates import find_own, find_repeat
+from peakcall_runtime.legacy.lookups import insert_row, update_row
+from peakcall_runtime.legacy.paging import Paging
 from peakcall_runtime.problems import Problem, at_field, id_taken, invalid_field, not_found, refused
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader
-from peakcall_runtime.web.creates import find_own, find_repeat, new_id
+from peakcall_runtime.web.creates import new_id
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import insert_row, update_row
-from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Contracts")
 
@@ -54,7 +57,7 @@ async def _plan(tx: Transaction, contract: Row, body: NewTransfer) -> tuple[list
     """After enrollment closes, a transfer waits for the season's end."""
     program = tx.programs[contract.program]
     contract_rules(tx, contract)
-    recipient = await tx.get(participants, body.recipient)
+    recipient = await tx.legacy.get(participants, body.recipient)
     is_approved = program.utility in await approving_utilities(tx, body.recipient)
     if not (recipient and is_approved) or recipient.barred_for or recipient.id == contract.participant:
         cause = f"it must be another aggregator, that {program.utility} has approved."
@@ -102,7 +105,7 @@ async def propose_transfer(
 
 async def _proposed(tx: Transaction, caller: Caller, transfer_id: str, status: str) -> Row:
     await tx.lock(ENROLLING)
-    row = await tx.get(transfers, transfer_id)
+    row = await tx.legacy.get(transfers, transfer_id)
     if row is None or not (caller.may_see(row.recipient) or caller.may_see(row.participant)):
         raise not_found("transfer", transfer_id)
     if row.status not in ("proposed", status):
@@ -124,7 +127,7 @@ async def accept_transfer(id: Id, runtime: CurrentRuntime, caller: OperatorOrPar
 
 
 async def _carry_out(tx: Transaction, transfer: Row) -> dict[str, object]:
-    contract = await tx.one(contracts.select().filter_by(id=transfer.contract))
+    contract = await tx.legacy.one(contracts.select().filter_by(id=transfer.contract))
     parts, sites = await _plan(tx, contract, NewTransfer(**transfer.request))
     program, moving, seasons = tx.programs[contract.program], set(sites), []
     for season, kw in parts:
@@ -164,7 +167,7 @@ async def list_transfers(runtime: CurrentRuntime, caller: Reader, paging: Paging
 
 async def _hand_over_due(tx: Transaction) -> None:
     due = transfers.select().where(transfers.c.hands_over_at <= tx.now).order_by(transfers.c.from_day)
-    for row in await tx.all(due.with_for_update(skip_locked=True)):
+    for row in await tx.legacy.all(due.with_for_update(skip_locked=True)):
         await hand_over(tx, row.sites, row.recipient)
         await tx.execute(transfers.update().filter_by(id=row.id).values(hands_over_at=None))
 

@@ -16,14 +16,18 @@ from peakcall_rules.admission.requirements import enrollment_objections, missing
 from peakcall_rules.basics.fields import Day, Id
 from peakcall_rules.enrollment.models import MAX_SITES, EnrolledSite
 from peakcall_rules.programs.catalog import Catalog
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_own, find_repeat
+from peakcall_runtime.legacy.lookups import matching
+from peakcall_runtime.legacy.paging import Browsing
 from peakcall_runtime.problems import at_field, not_found, refused
 from peakcall_runtime.web.auth import Caller, Operator, Reader
-from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import matching
-from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Registry")
 
@@ -49,7 +53,7 @@ async def _site_violations(tx: Transaction, body: NewEnrollment, programs: Catal
     owned = sa.select(sites.c.id).where(
         among(sites.c.id, body.metered_sites()), sites.c.participant == body.participant
     )
-    known = set(await tx.values(owned))
+    known = set(await tx.legacy.values(owned))
     violations = [
         at_field(
             ["sites", position[site], "id"] if site in position else ["control_sites or generator_site"],
@@ -126,6 +130,8 @@ async def list_enrolled_sites(id: Id, runtime: CurrentRuntime, caller: Reader, p
 
 
 async def _find(tx: Transaction, caller: Caller, enrollment_id: str, query: sa.Select[*tuple[Any, ...]]) -> Row:
-    if row := await tx.first(query.where(enrollments.c.id == enrollment_id, caller.own(enrollments.c.participant))):
+    if row := await tx.legacy.first(
+        query.where(enrollments.c.id == enrollment_id, caller.own(enrollments.c.participant))
+    ):
         return row
     raise not_found("enrollment", enrollment_id)

@@ -22,11 +22,12 @@ from peakcall_rules.basics.fields import Day, Id, Kilowatts, Name, Strict
 from peakcall_rules.basics.reasons import as_key
 from peakcall_rules.enrollment.models import Payee, SiteIds
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_own
 from peakcall_runtime.problems import Problem, at_field, invalid_field, not_found, refused
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, OperatorOrParticipant
-from peakcall_runtime.web.creates import find_own
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 
@@ -85,7 +86,7 @@ class _Editor:
         await save(self.tx, record)
 
     async def reply(self) -> EnrollmentView:
-        return view(await self.tx.one(enrollments.select().filter_by(id=self.row.id)))
+        return view(await self.tx.legacy.one(enrollments.select().filter_by(id=self.row.id)))
 
 
 @asynccontextmanager
@@ -170,7 +171,7 @@ async def _check_terms(editor: _Editor, site: str, body: SiteChange, day: date) 
     generating = (
         applications.select().filter_by(site=site, program=program.id, status="approved").where(fuel.is_not(None))
     )
-    if method and not method.for_generators and await editor.tx.first(generating):
+    if method and not method.for_generators and await editor.tx.legacy.first(generating):
         raise invalid_field("baseline", f"{body.baseline} is not for a site with a generator.")
     return period.start if closed else day
 
@@ -180,7 +181,9 @@ async def _follow_entity(editor: _Editor, caller: Caller, site: str, entity: str
     # An enrollment still names a site that has passed to another participant.
     own = (await find_own(tx, caller, sites, "site", site)).details
     peer = next((each.id for each in then.sites if each.id != site and each.is_in_market_on(day)), None)
-    usual = (await tx.one(sites.select().filter_by(id=peer))).details.get("load_serving_entity") if peer else None
+    usual = (
+        (await tx.legacy.one(sites.select().filter_by(id=peer))).details.get("load_serving_entity") if peer else None
+    )
     await record_sites(tx, [Site(**own | {"load_serving_entity": entity})])
     is_out = editor.program.on(day).wholesale and usual and as_key(usual) != as_key(entity)
     return {"out_of_market_on": day if is_out else None}

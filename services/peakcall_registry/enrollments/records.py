@@ -18,7 +18,9 @@ from peakcall_rules.basics.calendars import ONE_DAY, at_clock
 from peakcall_rules.basics.fields import Day, Id, Period
 from peakcall_rules.enrollment.models import MAX_SITES, EnrolledSite, Enrollment
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem
 
 Origin = Literal["staff", "application", "contract"]
@@ -78,7 +80,7 @@ async def create_all(tx: Transaction, records: Sequence[Record], origin: Origin)
 async def save(tx: Transaction, record: Record) -> None:
     values = _columns(tx, record)
     update = enrollments.update().filter_by(id=record.id).returning(enrollments.c.version)
-    version = await tx.value(update.values(**values, version=enrollments.c.version + 1))
+    version = await tx.legacy.value(update.values(**values, version=enrollments.c.version + 1))
     await tx.execute(enrolled_sites.delete().filter_by(enrollment=record.id))
     await _spread(tx, [(record, values["terms"])], version)
 
@@ -107,7 +109,9 @@ def _rolls_over_at(program: Program, record: Record) -> datetime | None:
 async def _spread(tx: Transaction, kept: Sequence[tuple[Record, dict[str, Any]]], version: int) -> None:
     """Each record comes with its stored terms."""
     stays = ((site.id, record.id, *record.stay_of(site)) for record, _ in kept for site in record.sites)
-    await tx.copy(enrolled_sites.name, enrolled_sites.columns.keys(), [each for each in stays if each[2] <= each[3]])
+    await tx.legacy.copy(
+        enrolled_sites.name, enrolled_sites.columns.keys(), [each for each in stays if each[2] <= each[3]]
+    )
     for record, terms in kept:
         values = {name: value for name, value in terms.items() if name != "rolls_over"}
         tx.publish(to_message(EnrollmentRecorded, values | {"version": version}), key=record.id)
@@ -116,14 +120,14 @@ async def _spread(tx: Transaction, kept: Sequence[tuple[Record, dict[str, Any]]]
 async def seasons_of(tx: Transaction, series: str, since: date = date.min) -> list[Record]:
     """Those that end on or after `since`, oldest first."""
     query = sa.select(enrollments.c.terms).filter_by(series=series).order_by(enrollments.c.starts_on)
-    return [each for each in map(Record.model_validate, await tx.values(query)) if each.period.end >= since]
+    return [each for each in map(Record.model_validate, await tx.legacy.values(query)) if each.period.end >= since]
 
 
 async def pool_of(tx: Transaction, participant: str, program: Program) -> Record | None:
     """The participant's one enrollment in a program where all its sites share one."""
     query = sa.select(enrollments.c.terms).filter_by(participant=participant, program=program.id)
     query = query.where(enrollments.c.last_day >= program.day_of(tx.now), ~enrollments.c.terms.has_key("withdrawn_on"))
-    terms = await tx.value(query.order_by(enrollments.c.starts_on.desc()).limit(1))
+    terms = await tx.legacy.value(query.order_by(enrollments.c.starts_on.desc()).limit(1))
     return Record(**terms) if terms else None
 
 
@@ -136,7 +140,7 @@ async def rival_stays(
         sites, sites.c.id == enrolled_sites.c.site
     )
     found = defaultdict(list)
-    for row in await tx.all(
+    for row in await tx.legacy.all(
         query.where(
             among(enrollments.c.program, rivals_of(tx, program, day)), enrolled_sites.c.last_day >= day, *conditions
         )
@@ -163,12 +167,12 @@ async def enrollment_holding(tx: Transaction, site: str, day: date, programs: Se
     query = sa.select(enrollments.c.id, enrollments.c.program, enrolled_sites.c.first_day)
     query = query.join(enrolled_sites, enrolled_sites.c.enrollment == enrollments.c.id)
     own = enrolled_sites.c.site == site, enrolled_sites.c.last_day >= day, among(enrollments.c.program, programs)
-    return list(await tx.all(query.where(*own).order_by(enrolled_sites.c.first_day, enrollments.c.id)))
+    return list(await tx.legacy.all(query.where(*own).order_by(enrolled_sites.c.first_day, enrollments.c.id)))
 
 
 async def order_adjustment(tx: Transaction, name: str, enrollment_id: str, amount: Decimal, reason: str) -> None:
     """On the statement for today; or on the enrollment's first or last, if today is outside them."""
-    record = Record(**await tx.value(sa.select(enrollments.c.terms).filter_by(id=enrollment_id)))
+    record = Record(**await tx.legacy.value(sa.select(enrollments.c.terms).filter_by(id=enrollment_id)))
     program = tx.programs[record.program]
     periods = program.statement_periods(record.period)
     on = next((each for each in periods if each.end >= program.day_of(tx.now)), periods[-1]).start

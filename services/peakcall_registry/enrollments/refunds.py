@@ -14,13 +14,15 @@ from peakcall_rules.basics.fields import Id, Name, Strict
 from peakcall_rules.basics.money import ZERO
 from peakcall_rules.basics.phrases import say_money
 from peakcall_rules.basics.reasons import as_key
+from peakcall_runtime.legacy.creates import find_own, find_repeat
+from peakcall_runtime.legacy.lookups import insert_row
+from peakcall_runtime.legacy.paging import Paging
 from peakcall_runtime.problems import invalid_field, refused
 from peakcall_runtime.web.auth import OperatorOrAnalyst, OperatorOrParticipant, Reader
-from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import insert_row
-from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Enrollment")
 
@@ -57,7 +59,7 @@ async def claim_refund(body: NewRefund, runtime: CurrentRuntime, caller: Operato
                     held += await enrollment_holding(tx, site.id, today, [each.id])
             if not (held := sorted(held, key=lambda row: (row.first_day, row.id))):
                 raise invalid_field("site", "it is in no program that refunds metering.")
-            claims = await tx.all(refunds.select().filter_by(site=site.id).where(refunds.c.status != "rejected"))
+            claims = await tx.legacy.all(refunds.select().filter_by(site=site.id).where(refunds.c.status != "rejected"))
             refunded = sum((each.amount for each in claims if as_key(each.meter) == as_key(body.meter)), ZERO)
             limit = limits[held[0].program]
             if not (amount := metering_refund(limit, body.cost, refunded)):

@@ -8,13 +8,13 @@ from peakcall_registry.tables import ENROLLING, enrollments
 from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_rules.basics.fields import Period
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import readable_unused_id
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.web.creates import readable_unused_id
 
 
 async def roll_over_due(runtime: Runtime) -> bool:
     async with runtime.transaction() as tx:
-        if not await tx.first(sa.select(enrollments.c.id).where(enrollments.c.rolls_over_at <= tx.now).limit(1)):
+        if not await tx.legacy.first(sa.select(enrollments.c.id).where(enrollments.c.rolls_over_at <= tx.now).limit(1)):
             return False
         await tx.lock(ENROLLING)
         await roll_over(tx)
@@ -22,7 +22,7 @@ async def roll_over_due(runtime: Runtime) -> bool:
 
 
 async def roll_over(tx: Transaction) -> None:
-    for row in await tx.all(enrollments.select().where(enrollments.c.rolls_over_at <= tx.now).limit(100)):
+    for row in await tx.legacy.all(enrollments.select().where(enrollments.c.rolls_over_at <= tx.now).limit(100)):
         record, program = Record(**row.terms), tx.programs[row.program]
         if record.period.end.year + 2 not in YEARS:
             await save(tx, record.but(rolls_over=False))

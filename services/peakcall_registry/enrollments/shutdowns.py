@@ -14,13 +14,15 @@ from peakcall_registry.tables import ENROLLING, shutdowns, sites
 from peakcall_rules.admission.allowances import shutdown_season, shutdown_violations
 from peakcall_rules.basics.fields import Day, Id, Strict
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_own, find_repeat
+from peakcall_runtime.legacy.lookups import insert_row
+from peakcall_runtime.legacy.paging import Paging
 from peakcall_runtime.problems import invalid_field, refused
 from peakcall_runtime.web.auth import OperatorOrParticipant, Reader
-from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat, new_id
+from peakcall_runtime.web.creates import OptionalId, new_id
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import insert_row
-from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Enrollment")
 
@@ -60,7 +62,7 @@ async def _take_shutdown(tx: Transaction, site: str, days: list[date]) -> None:
     allowing = [each.id for each in tx.programs if each.on(days[0]).admission.shutdowns]
     if not (held := await enrollment_holding(tx, site, days[0], allowing)):
         raise invalid_field("site", "it is in no program that takes shutdown days then.")
-    earlier = await tx.values(sa.select(sa.func.unnest(shutdowns.c.dates)).filter_by(site=site))
+    earlier = await tx.legacy.values(sa.select(sa.func.unnest(shutdowns.c.dates)).filter_by(site=site))
     violations: list[Finding] = []
     unused = set(days)
     for program in (tx.programs[name] for name in dict.fromkeys(each.program for each in held)):

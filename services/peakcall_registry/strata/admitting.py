@@ -21,11 +21,14 @@ from peakcall_rules.enrollment.models import EnrolledSite
 from peakcall_rules.homes.terms import SamplingRules
 from peakcall_rules.homes.thermostats import planning_kw
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import readable_unused_id
+from peakcall_runtime.legacy.lookups import insert_row
 from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.web.creates import new_id, readable_unused_id
-from peakcall_runtime.web.lookups import insert_row
+from peakcall_runtime.web.creates import new_id
 
 PRESENT = homes.c.left_at.is_(None)
 
@@ -54,7 +57,7 @@ def sampling_rules(tx: Transaction, stratum: Row) -> SamplingRules:
 async def state_of(tx: Transaction, stratum: Row) -> Stratum:
     rules, c, count = sampling_rules(tx, stratum), homes.c, sa.func.count()
     done = variance_tests.select().filter_by(stratum=stratum.id, status="done").order_by(variance_tests.c.at.desc())
-    test = await tx.first(done.limit(1))
+    test = await tx.legacy.first(done.limit(1))
     since = test.at if test else tx.now
     query = sa.select(
         count.filter(PRESENT).label("homes"),
@@ -64,7 +67,7 @@ async def state_of(tx: Transaction, stratum: Row) -> Stratum:
         count.filter(c.added_at > since).label("gained"),
         count.filter(c.left_at > since).label("lost"),
     )
-    now = await tx.one(query.where(c.stratum == stratum.id))
+    now = await tx.legacy.one(query.where(c.stratum == stratum.id))
     size = min(test.sample_size, now.homes) if test else None
     to_draw = max((rules.first_draw if size is None else size) - now.sampled, 0)
     needs = (
@@ -87,7 +90,7 @@ async def add_homes(
 ) -> None:
     terms, own, groups = program.at(tx.now), {"participant": participant, "program": program.id}, defaultdict(list)
     assert terms.sampling
-    if (agreed := await tx.value(sa.select(strata.c.rate).filter_by(**own).limit(1))) is None and rate is None:
+    if (agreed := await tx.legacy.value(sa.select(strata.c.rate).filter_by(**own).limit(1))) is None and rate is None:
         raise invalid_field(
             "rate", "this program pays the contract's own rate, so the first approval needs it, in $/kW."
         )
@@ -104,7 +107,7 @@ async def add_homes(
             {"application": each.id, "site": each.form.site, "kw": kw}
         )
     for name, rows in sorted(groups.items()):
-        if (stratum := await tx.first(strata.select().filter_by(**own, name=name))) is None:
+        if (stratum := await tx.legacy.first(strata.select().filter_by(**own, name=name))) is None:
             values = {
                 "id": await readable_unused_id(tx, strata, participant[:40], as_id(name)[:45]),
                 "name": name,
@@ -127,7 +130,7 @@ async def admit(tx: Transaction, stratum: Row) -> None:
         return
     program = tx.programs[stratum.program]
     day = next_month(program.day_of(tx.now))
-    joining = await tx.all(
+    joining = await tx.legacy.all(
         homes.update().filter_by(stratum=stratum.id, joins_on=None).where(PRESENT).values(joins_on=day).returning(homes)
     )
     stays = [
@@ -141,7 +144,7 @@ async def admit(tx: Transaction, stratum: Row) -> None:
 
 
 async def request_test(tx: Transaction, stratum: Row, month: date) -> str:
-    sample = await tx.values(
+    sample = await tx.legacy.values(
         sa.select(homes.c.site).filter_by(stratum=stratum.id).where(PRESENT, homes.c.sampled_on.is_not(None))
     )
     await tx.execute(
@@ -163,7 +166,9 @@ async def keep_test(tx: Transaction, message: VarianceTested) -> None:
     update = (
         variance_tests.update().filter_by(id=message.id).values(**values, status="failed" if size is None else "done")
     )
-    stratum = await tx.one(strata.select().filter_by(id=await tx.value(update.returning(variance_tests.c.stratum))))
+    stratum = await tx.legacy.one(
+        strata.select().filter_by(id=await tx.legacy.value(update.returning(variance_tests.c.stratum)))
+    )
     await _check_again(tx, stratum, tx.now + ONE_DAY if size is None else None)
     await admit(tx, stratum)
 
@@ -177,10 +182,10 @@ async def _check_again(tx: Transaction, stratum: Row, at: datetime | None) -> No
 async def retest_due(runtime: Runtime) -> bool:
     """At each month's end, on that month's readings."""
     async with runtime.background() as tx:
-        if not await tx.first(due := strata.select().where(strata.c.check_at <= tx.now)):
+        if not await tx.legacy.first(due := strata.select().where(strata.c.check_at <= tx.now)):
             return False
         await tx.lock(ENROLLING)
-        for stratum in await tx.all(due):
+        for stratum in await tx.legacy.all(due):
             await _check_again(tx, stratum, None)
             state = await state_of(tx, stratum)
             if state.tested_at and sampling_rules(tx, stratum).needs_retest(state.gained, state.lost):

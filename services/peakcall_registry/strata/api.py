@@ -7,11 +7,12 @@ from peakcall_registry.strata.admitting import PRESENT, Stratum, state_of
 from peakcall_registry.tables import applications, homes, strata
 from peakcall_reports.spreadsheets import as_csv
 from peakcall_rules.basics.fields import Id
+from peakcall_runtime.legacy.creates import find_own
+from peakcall_runtime.legacy.paging import Paging
 from peakcall_runtime.web.auth import Reader
-from peakcall_runtime.web.creates import find_own
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router, attachment
-from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Small customers")
 
@@ -38,6 +39,6 @@ async def export_homes(id: Id, runtime: CurrentRuntime, caller: Reader) -> Respo
     )
     async with runtime.transaction() as tx:
         await find_own(tx, caller, strata, "stratum", id)
-        rows = await tx.all(query.where(homes.c.stratum == id, PRESENT).order_by(homes.c.site))
+        rows = await tx.legacy.all(query.where(homes.c.stratum == id, PRESENT).order_by(homes.c.site))
     table = [tuple(query.selected_columns.keys()), *(tuple(str(cell or "") for cell in row) for row in rows)]
     return attachment(f"{id}.csv", "text/csv", as_csv(table))

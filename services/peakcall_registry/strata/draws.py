@@ -16,14 +16,18 @@ from peakcall_rules.basics.reasons import Reason
 from peakcall_rules.enrollment.models import SiteIds
 from peakcall_rules.forms.reader import FilledForm
 from peakcall_rules.homes.sampling import draw_sample
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_own, find_repeat
+from peakcall_runtime.legacy.paging import Paging
 from peakcall_runtime.problems import Problem, id_taken, invalid_field
 from peakcall_runtime.web.auth import Caller, Operator, Reader
-from peakcall_runtime.web.creates import OptionalId, find_own, find_repeat
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import DryRun, UploadedForm, as_filled, refuse_mistakes
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Small customers")
 
@@ -101,7 +105,9 @@ async def _draw(tx: Transaction, caller: Caller, stratum_id: str, body: NewDraw,
             "batch_too_small",
             f"A draw is from at least {rules.least_batch} homes, and this stratum has {state.homes}.",
         )
-    free = set(await tx.values(sa.select(homes.c.site).filter_by(stratum=stratum_id, sampled_on=None).where(PRESENT)))
+    free = set(
+        await tx.legacy.values(sa.select(homes.c.site).filter_by(stratum=stratum_id, sampled_on=None).where(PRESENT))
+    )
     chosen = draw_sample(free, body.count or state.to_draw, body.seed) if body.seed else sorted(body.sites or ())
     for place, each in filled.rows:
         if each.site not in free:

@@ -12,9 +12,10 @@ from peakcall_registry.tables import applications, homes, strata, variance_tests
 from peakcall_rules.basics.calendars import Month, at_clock, next_month
 from peakcall_rules.basics.fields import Id
 from peakcall_rules.homes.sampling import Comparison, compare_sample
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_own
 from peakcall_runtime.web.auth import Reader
-from peakcall_runtime.web.creates import find_own
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page
@@ -51,7 +52,7 @@ async def _bias(tx: Transaction, stratum: Row, at: datetime, day: date) -> BiasR
         sa.func.coalesce(c.sampled_on <= day, False),
     )
     query = sa.select(drawn, form["controls"].astext, *(form[name].as_float() for name in _NUMBERS))
-    rows = await tx.all(
+    rows = await tx.legacy.all(
         query.join_from(homes, applications, applications.c.id == c.application).where(c.stratum == stratum.id, there)
     )
     sampled = np.array([row[0] for row in rows], dtype=bool)
@@ -62,7 +63,7 @@ async def _bias(tx: Transaction, stratum: Row, at: datetime, day: date) -> BiasR
         for mode in ("cooling", "heating")
     }
     siblings = sa.select(strata.c.id).filter_by(participant=stratum.participant, program=stratum.program)
-    everyone, sample = await tx.one(
+    everyone, sample = await tx.legacy.one(
         sa.select(sa.func.count(), sa.func.count().filter(drawn)).where(c.stratum.in_(siblings), there)
     )
     found = compare_sample(traits, sampled)
@@ -90,7 +91,7 @@ async def list_sample_reports(
     """One for each of a participant's strata."""
     reports = []
     async with runtime.transaction() as tx:
-        for row in await tx.all(
+        for row in await tx.legacy.all(
             strata.select().filter_by(participant=caller.acting_for(participant)).order_by(strata.c.id)
         ):
             start, end = (at_clock(day, 0, runtime.programs[row.program].zone) for day in (month, next_month(month)))
@@ -99,11 +100,14 @@ async def list_sample_reports(
             report = MonthlySampleReport(
                 month=month,
                 stratum=await state_of(tx, row),
-                added=await tx.values(own.where(homes.c.added_at.between(start, end))),
-                removed=await tx.values(own.where(homes.c.left_at.between(start, end))),
+                added=await tx.legacy.values(own.where(homes.c.added_at.between(start, end))),
+                removed=await tx.legacy.values(own.where(homes.c.left_at.between(start, end))),
                 # A home is in the sample from the day after its draw.
-                drawn=await tx.values(own.where(homes.c.sampled_on > month, homes.c.sampled_on <= end.date())),
-                tests=[VarianceTestView(**each._mapping) for each in await tx.all(tests.order_by(variance_tests.c.at))],
+                drawn=await tx.legacy.values(own.where(homes.c.sampled_on > month, homes.c.sampled_on <= end.date())),
+                tests=[
+                    VarianceTestView(**each._mapping)
+                    for each in await tx.legacy.all(tests.order_by(variance_tests.c.at))
+                ],
                 bias=await _bias(tx, row, end, end.date()),
             )
             reports.append(report)

@@ -9,12 +9,13 @@ from peakcall_registry.strata.admitting import request_test, state_of
 from peakcall_registry.tables import strata, variance_tests
 from peakcall_rules.basics.calendars import Month, next_month
 from peakcall_rules.basics.fields import Id, Strict
+from peakcall_runtime.legacy.creates import find_own
+from peakcall_runtime.legacy.paging import Paging
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.web.auth import Reader, Uploader
-from peakcall_runtime.web.creates import find_own
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Small customers")
 
@@ -49,7 +50,7 @@ async def test_variance(id: Id, body: NewVarianceTest, runtime: CurrentRuntime, 
     await runtime.wait_for(own.where(variance_tests.c.status != "requested"), 60)
     await runtime.bus.published()
     async with runtime.transaction() as tx:
-        return VarianceTestView(**(await tx.one(own))._mapping)
+        return VarianceTestView(**(await tx.legacy.one(own))._mapping)
 
 
 @router.get("/strata/{id}/variance-tests")

@@ -13,15 +13,18 @@ from peakcall_registry.users.sessions import end_sessions, sessions_of
 from peakcall_rules.basics.addresses import Email
 from peakcall_rules.basics.fields import Id, Name, Strict
 from peakcall_runtime.db.clock import real_time
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_repeat
+from peakcall_runtime.legacy.lookups import find_row, insert_row, update_row
+from peakcall_runtime.legacy.paging import Browsing
 from peakcall_runtime.messaging.shared_catch_up import outlast_leases
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.web.auth import Admin, StaffRole, hash_token
-from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import find_row, insert_row, update_row
-from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.paging import Page
 
 router = api_router("Users")
 
@@ -65,7 +68,7 @@ async def _check(tx: Transaction, details: UserDetails) -> None:
 async def add_user(tx: Transaction, new: NewUser) -> Row:
     await _check(tx, new)
     await tx.lock(users.name)
-    if await tx.first(users.select().filter_by(email=new.email.lower())):
+    if await tx.legacy.first(users.select().filter_by(email=new.email.lower())):
         raise Problem(409, "email_taken", f"{new.email} is already a user's address.")
     values = new.model_dump() | {"email": new.email.lower(), "request": new.model_dump()}
     return await insert_row(tx, users, **values)
@@ -77,7 +80,9 @@ async def _find(tx: Transaction, user_id: str) -> Row:
 
 async def require_no_admin(tx: Transaction) -> None:
     await tx.lock(users.name)
-    if await tx.first(users.select().filter_by(role="admin", disabled=False).where(users.c.signed_in_at.is_not(None))):
+    if await tx.legacy.first(
+        users.select().filter_by(role="admin", disabled=False).where(users.c.signed_in_at.is_not(None))
+    ):
         raise Problem(409, "has_admin", "An admin has signed in already, and can add users.")
 
 

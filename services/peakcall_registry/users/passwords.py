@@ -14,7 +14,8 @@ from sqlalchemy.dialects.postgresql import insert
 
 from peakcall_registry.tables import sign_in_attempts
 from peakcall_runtime.db.clock import real_time
-from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.web.auth import hash_token
 
@@ -64,7 +65,7 @@ async def count_attempt(tx: Transaction, email: str, address: str) -> None:
     new = insert(sign_in_attempts).values([{"id": key, "failures": 1, "since": now} for key in limits])
     counted = new.on_conflict_do_update(index_elements=[c.id], set_={"failures": c.failures + 1})
     if over := [
-        row.since for row in await tx.all(counted.returning(sign_in_attempts)) if row.failures > limits[row.id]
+        row.since for row in await tx.legacy.all(counted.returning(sign_in_attempts)) if row.failures > limits[row.id]
     ]:
         minutes = ceil((max(over) + _WINDOW - now).total_seconds() / 60)
         raise Problem(429, "too_many_attempts", f"Too many wrong passwords. Try again in {minutes} min.")

@@ -9,8 +9,10 @@ from peakcall_contracts.v1.registry_pb2 import CredentialRecorded
 from peakcall_registry.credentials import record, revoke
 from peakcall_registry.tables import users
 from peakcall_runtime.db.clock import real_time
-from peakcall_runtime.db.tables import SESSION_PREFIX, credentials, is_valid_credential
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.tables import SESSION_PREFIX, is_valid_credential
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.tables import credentials
 from peakcall_runtime.web.auth import hash_token
 
 _LASTS = timedelta(hours=16)
@@ -45,5 +47,5 @@ async def begin_session(tx: Transaction, user: Row) -> Session:
 
 async def end_sessions(tx: Transaction, user_id: str) -> None:
     own = credentials.c.id.startswith(sessions_of(user_id), autoescape=True)
-    for row in await tx.all(credentials.select().where(own, is_valid_credential())):
+    for row in await tx.legacy.all(credentials.select().where(own, is_valid_credential())):
         await revoke(tx, row)

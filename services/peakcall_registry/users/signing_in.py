@@ -14,8 +14,10 @@ from peakcall_registry.users.sessions import Session, begin_session, end_session
 from peakcall_rules.basics.addresses import Email
 from peakcall_rules.basics.fields import Name, Strict
 from peakcall_runtime.db.clock import real_time
-from peakcall_runtime.db.tables import SESSION_PREFIX, credentials
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.tables import SESSION_PREFIX
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.tables import credentials
 from peakcall_runtime.messaging.audit import audit_request
 from peakcall_runtime.messaging.shared_catch_up import outlast_leases
 from peakcall_runtime.problems import Problem, invalid_field
@@ -67,18 +69,18 @@ async def sign_in(body: Guess, request: Request, runtime: CurrentRuntime) -> Ses
     own = users.select().filter_by(email=email, disabled=False)
     async with runtime.background() as tx:
         await passwords.count_attempt(tx, email, body.address)
-        user = await tx.first(own)
+        user = await tx.legacy.first(own)
     if await passwords.is_password(body.password, user.password_hash if user else None) and user:
         async with runtime.transaction() as tx:
-            if user := await tx.first(own.filter_by(password_hash=user.password_hash).with_for_update()):
+            if user := await tx.legacy.first(own.filter_by(password_hash=user.password_hash).with_for_update()):
                 await passwords.forgive(tx, email, body.address)
                 return await _admit(request, tx, user)
     raise Problem(401, "wrong_password", "The e-mail address or the password is wrong.")
 
 
 async def _invited(tx: Transaction, key: str) -> Row | None:
-    link = await tx.get(sign_in_links, hash_token(key), for_update=True)
-    user = await tx.get(users, link.user_id, for_update=True) if link and link.user_id else None
+    link = await tx.legacy.get(sign_in_links, hash_token(key), for_update=True)
+    user = await tx.legacy.get(users, link.user_id, for_update=True) if link and link.user_id else None
     if link is None or link.expires_at < real_time() or (user and user.disabled):
         raise Problem(410, "link_used", "This link has been used, replaced, or has expired. Ask an admin for another.")
     return user
@@ -120,9 +122,9 @@ async def sign_in_by_provider(body: Flow, request: Request, runtime: CurrentRunt
     async with runtime.transaction() as tx:
         await tx.lock(users.name)
         query = users.select().with_for_update()
-        user = await tx.first(query.filter_by(subject=identity.subject))
+        user = await tx.legacy.first(query.filter_by(subject=identity.subject))
         if user is None and identity.email:
-            named = await tx.first(query.filter_by(email=identity.email))
+            named = await tx.legacy.first(query.filter_by(email=identity.email))
             issuer = identity.subject.partition(" ")[0]
             user = named if named and (named.subject or "").partition(" ")[0] != issuer else None
         if user is None or user.disabled:
@@ -140,6 +142,6 @@ async def sign_out(body: Key, runtime: CurrentRuntime) -> None:
         .where(credentials.c.id.startswith(SESSION_PREFIX))
     )
     async with runtime.transaction() as tx:
-        if row := await tx.first(own.with_for_update()):
+        if row := await tx.legacy.first(own.with_for_update()):
             await revoke(tx, row)
     await outlast_leases()

@@ -10,12 +10,15 @@ import sqlalchemy as sa
 from fastapi import Query, Response
 
 from peakcall_rules.basics.fields import Id
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.paging import Browsing, Paging
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Browsing, Page, Paging
+from peakcall_runtime.web.paging import Page
 from peakcall_settlement.staleness import let_settle
 from peakcall_settlement.statements.models import Dispute, StatementId, StatementPage, StatementView, VersionNumber
 from peakcall_settlement.statements.versions import ALL_VERSIONS, LATEST, find_version, stored
@@ -31,7 +34,7 @@ WithSites = Annotated[bool, Query(description="False leaves out each site's evid
 async def as_json(tx: Transaction, rows: Sequence[Row], sites: bool) -> list[bytes]:
     """The stored JSON is passed through, since a large enrollment's evidence is too much to parse each time."""
     query = disputes.select().where(among(disputes.c.statement_id, [row.id for row in rows])).order_by(disputes.c.seq)
-    raised = await tx.all(query)
+    raised = await tx.legacy.all(query)
     shown = []
     for row in rows:
         head = {name: getattr(row, name) for name in (*_HEAD, "trace_ids", "steps", "true_up", "invoice")}

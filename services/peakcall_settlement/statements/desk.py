@@ -17,11 +17,13 @@ from peakcall_rules.basics.phrases import say_money
 from peakcall_rules.enrollment.models import Amount, Enrollment, Payee
 from peakcall_rules.programs.program import Program
 from peakcall_rules.statements.billing import split_among_payees
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.creates import find_repeat
 from peakcall_runtime.problems import Problem, at_field, id_taken, refused
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller
-from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_settlement.staleness import mark_stale
 from peakcall_settlement.statements.api import as_json, json_response
 from peakcall_settlement.statements.models import Invoice, Step
@@ -83,7 +85,7 @@ class Desk:
             raise Problem(409, f"statement_{self.row.status}", message)
 
     async def has_open_disputes(self) -> bool:
-        return bool(await self.tx.first(disputes.select().filter_by(statement_id=self.row.id, resolution=None)))
+        return bool(await self.tx.legacy.first(disputes.select().filter_by(statement_id=self.row.id, resolution=None)))
 
     async def set_status(self, status: Any, **values: Any) -> None:
         if status != self.row.status:
@@ -100,10 +102,12 @@ class Desk:
                 raise id_taken("adjustment", body.id)
             return
         if terms.billing.adjust_within_rate and terms.payment and body.amount > 0:
-            enrollment = Enrollment(**await tx.value(sa.select(enrollments.c.terms).filter_by(id=self.row.enrollment)))
+            enrollment = Enrollment(
+                **await tx.legacy.value(sa.select(enrollments.c.terms).filter_by(id=self.row.enrollment))
+            )
             limit = cents((terms.payment.rate_for(enrollment) or ZERO) * exact(enrollment.committed_kw))
             earned = sum(Decimal(line["amount"]) for line in self.row.summary["lines"] if line["kind"] != "adjustment")
-            made = await tx.values(sa.select(adjustments.c.amount).filter_by(statement_id=self.row.id))
+            made = await tx.legacy.values(sa.select(adjustments.c.amount).filter_by(statement_id=self.row.id))
             if earned + sum(made) + body.amount > max(limit, earned):
                 cause = f"it would take the total above the agreed rate's {say_money(limit)}."
                 raise refused("above_agreed_rate", [at_field(["amount"], cause, "above_agreed_rate")])
@@ -117,7 +121,7 @@ class Desk:
 
     async def invoice(self) -> Invoice:
         tx, summary, today = self.tx, self.row.summary, self.program.day_of(self.tx.now)
-        earlier = await tx.values(sa.select(statement_versions.c.invoice).filter_by(statement_id=self.row.id))
+        earlier = await tx.legacy.values(sa.select(statement_versions.c.invoice).filter_by(statement_id=self.row.id))
         before = cents(sum((Decimal(each["amount"]) for each in earlier if each), ZERO))
         amount = Decimal(summary["total"]) - before
         counted = insert(invoice_numbers).values(id="invoices", last=1)
@@ -125,7 +129,7 @@ class Desk:
         due_on = self.program.on(self.period.start).billing.invoice_due_on(self.period, amount, today)
         payees = [Payee(name=each["name"], percent=each["percent"]) for each in summary["payees"]]
         return Invoice(
-            number=f"PC-{await tx.value(counted.returning(invoice_numbers.c.last)):06}",
+            number=f"PC-{await tx.legacy.value(counted.returning(invoice_numbers.c.last)):06}",
             dated=today,
             due_on=due_on,
             amount=amount,
@@ -141,6 +145,6 @@ class Desk:
 @asynccontextmanager
 async def at_desk(runtime: Runtime, caller: Caller, statement_id: str) -> AsyncIterator[Desk]:
     async with runtime.transaction() as tx:
-        await tx.get(statements, statement_id, for_update=True)
+        await tx.legacy.get(statements, statement_id, for_update=True)
         row = await find_version(tx, caller, statement_id, None)
         yield Desk(tx, caller, runtime.programs[row.program], row)

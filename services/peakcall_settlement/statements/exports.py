@@ -13,7 +13,7 @@ from peakcall_rules.basics.fields import Period
 from peakcall_rules.cases.export import export_case, facts_for_period
 from peakcall_rules.settlement.measure_relief import SITES_AT_ONCE
 from peakcall_rules.settlement.settle import days_read
-from peakcall_runtime.db.transaction import Row
+from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime

@@ -15,13 +15,14 @@ from peakcall_rules.read_options import OptionFields
 from peakcall_rules.settlement.reconciliation.compare import Reconciliation, reconcile
 from peakcall_rules.settlement.reconciliation.their_file import read_their_file
 from peakcall_rules.settlement.settle import days_read
-from peakcall_runtime.db.transaction import Row
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.legacy.paging import Paging
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import AnalystOrParticipant, Reader
 from peakcall_runtime.web.creates import new_id
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.paging import Page
 from peakcall_settlement.readings import StoredReadings
 from peakcall_settlement.statements.api import let_this_settle
 from peakcall_settlement.statements.models import StatementId, VersionNumber
@@ -83,7 +84,7 @@ async def reconcile_statement(
     async with runtime.transaction() as tx:
         made = {"id": new_id(), "statement_id": id, "by": caller.name, "at": tx.now, "version": row.version}
         new = reconciliations.insert().values(**made, source=form.source, original=content, result=result)
-        return _view(await tx.one(new.returning(*_SHOWN)))
+        return _view(await tx.legacy.one(new.returning(*_SHOWN)))
 
 
 @router.get("/statements/{id}/reconciliations", response_model=Page[ReconciliationView])

@@ -43,7 +43,7 @@ async def list_season_totals(runtime: CurrentRuntime, caller: Reader) -> Page[Se
     c = statement_versions.c
     query = sa.select(statements.c.program, c.status, c.summary).join_from(statements, statement_versions)
     async with runtime.transaction() as tx:
-        rows = await tx.all(query.where(c.version == statements.c.version, caller.own(statements.c.participant)))
+        rows = await tx.legacy.all(query.where(c.version == statements.c.version, caller.own(statements.c.participant)))
     groups, programs = defaultdict(list), {each.id: each for each in runtime.programs}
     for row in rows:
         day, program = date.fromisoformat(row.summary["period"]["start"]), programs.get(row.program)

@@ -21,7 +21,9 @@ from peakcall_rules.programs.program import parse_program
 from peakcall_rules.settlement.facts import Facts
 from peakcall_rules.statements.models import Statement
 from peakcall_rules.statements.true_up import true_up
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.observability.tracing import trace_id, tracing
 from peakcall_runtime.problems import not_found
@@ -72,7 +74,7 @@ def draft(facts: Facts, worked_out: Sequence[Statement], reading_ids: bytes) -> 
 async def keep_versions(tx: Transaction, drafts: Sequence[tuple[Row, Draft]]) -> None:
     """Each is given with its enrollment. One that says what its statement already does is dropped."""
     query = statements.select().where(among(statements.c.id, [new.id for _, new in drafts])).order_by(statements.c.id)
-    currents = {row.id: row for row in await tx.all(query.with_for_update())}
+    currents = {row.id: row for row in await tx.legacy.all(query.with_for_update())}
     calls, heads, versions = await _calls(tx, [new.columns["summary"] for _, new in drafts]), [], []
     for enrollment, new in drafts:
         if (current := currents.get(new.id)) and current.digest == new.digest:
@@ -92,7 +94,7 @@ async def keep_versions(tx: Transaction, drafts: Sequence[tuple[Row, Draft]]) ->
             announce(tx, {"id": new.id, **owner, **row, "summary": new.columns["summary"], "invoice": None})
         if latest_call:
             tx.after_commit.append(partial(_log_version, latest_call, new.id, row["version"]))
-    await tx.upsert(statements, heads)
+    await tx.legacy.upsert(statements, heads)
     await tx.execute(statement_versions.insert(), versions)
 
 
@@ -112,7 +114,7 @@ async def _calls(tx: Transaction, summaries: Sequence[dict[str, Any]]) -> dict[s
     """The traceparent of each event in these statements."""
     ids = {event["id"] for summary in summaries for event in summary["events"]}
     query = sa.select(events.c.id, events.c.traceparent).where(among(events.c.id, ids))
-    return {row.id: row.traceparent for row in await tx.all(query) if row.traceparent}
+    return {row.id: row.traceparent for row in await tx.legacy.all(query) if row.traceparent}
 
 
 def announce(tx: Transaction, version: Any) -> None:
@@ -129,7 +131,7 @@ def announce(tx: Transaction, version: Any) -> None:
 
 async def find_version(tx: Transaction, caller: Caller, statement_id: str, version: int | None) -> Row:
     query = LATEST if version is None else ALL_VERSIONS.where(_versions.version == version)
-    row = await tx.first(query.where(statements.c.id == statement_id, caller.own(statements.c.participant)))
+    row = await tx.legacy.first(query.where(statements.c.id == statement_id, caller.own(statements.c.participant)))
     if row is None:
         raise not_found("statement" if version is None else f"version {version} of a statement", statement_id)
     return row
@@ -137,7 +139,9 @@ async def find_version(tx: Transaction, caller: Caller, statement_id: str, versi
 
 async def stored(tx: Transaction, statement_id: str, version: int, column: sa.ColumnElement[bytes]) -> bytes:
     return bytes(
-        await tx.value(sa.select(column).where(_versions.statement_id == statement_id, _versions.version == version))
+        await tx.legacy.value(
+            sa.select(column).where(_versions.statement_id == statement_id, _versions.version == version)
+        )
     )
 
 
@@ -147,7 +151,7 @@ def unpacked(content: bytes) -> dict[str, Any]:
 
 async def facts_used(tx: Transaction, row: Row) -> tuple[Facts, bytes]:
     """What a version was worked out from: its facts, under the program file of that time, and its readings' ids."""
-    text = await tx.value(sa.select(program_files.c.text).where(program_files.c.id == row.program_version))
+    text = await tx.legacy.value(sa.select(program_files.c.text).where(program_files.c.id == row.program_version))
     program = parse_program(parse_document(text.encode(), "program.yaml"))
     facts = facts_from_document(program, unpacked(await stored(tx, row.id, row.version, _versions.facts)))
     return facts, await stored(tx, row.id, row.version, _versions.reading_ids)

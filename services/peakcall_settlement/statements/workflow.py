@@ -5,9 +5,9 @@ from pydantic import Field
 
 from peakcall_rules.basics.fields import Id, Remark, Strict, did_you_mean
 from peakcall_rules.enrollment.models import Amount
+from peakcall_runtime.legacy.creates import find_repeat
 from peakcall_runtime.problems import Problem, at_field, id_taken, not_found, refused
 from peakcall_runtime.web.auth import AdminOrParticipant, Analyst
-from peakcall_runtime.web.creates import find_repeat
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_settlement.statements.api import let_this_settle
@@ -84,7 +84,7 @@ async def resolve_dispute(
     id: StatementId, dispute: Id, body: Resolution, runtime: CurrentRuntime, caller: Analyst
 ) -> Response:
     async with at_desk(runtime, caller, id) as desk:
-        row = await desk.tx.get(disputes, dispute)
+        row = await desk.tx.legacy.get(disputes, dispute)
         if row is None or row.statement_id != id:
             raise not_found("dispute", dispute)
         if row.resolution is None:

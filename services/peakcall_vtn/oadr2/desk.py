@@ -9,8 +9,10 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 
 from peakcall_runtime.db.connection import is_outage
-from peakcall_runtime.db.tables import credentials, is_valid_credential
-from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.tables import is_valid_credential
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.tables import credentials
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.service import Runtime

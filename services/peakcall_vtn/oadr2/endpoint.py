@@ -41,7 +41,7 @@ class Endpoint:
 
     def recall(self, headers: Headers, body: bytes, fingerprint: str | None) -> bytes | None:
         credential = dict(headers).get(b"authorization", b""), fingerprint
-        return QUIET.reply_to(credential, body) if self._freshness.holds() else None
+        return QUIET.reply_to(credential, body) if self._freshness.is_current() else None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http" or scope["path"].lower() not in _PATHS:
@@ -71,7 +71,7 @@ class Endpoint:
             size = max(size, len(body))
         if size > MAX_PUBLIC_BYTES:
             return self._refuse(413, codes.INVALID_DATA, f"A request may be at most {MAX_PUBLIC_BYTES >> 20} MiB.")
-        if not self._freshness.holds():
+        if not self._freshness.is_current():
             await self._freshness.wait()
         if remembered := QUIET.reply_to(credential, body):
             return 200, remembered

@@ -40,12 +40,12 @@ async def create_opt(turn: Turn) -> str:
         row |= {"event_id": offer.event.id, "expires_at": offer.served_until}
     else:
         others = sa.select(sa.func.sum(sa.func.cardinality(opts.c.starts))).filter_by(ven_id=ven.id)
-        if (await tx.value(others.where(opts.c.id != opt_id, opts.c.expires_at > tx.now)) or 0) + len(
+        if (await tx.legacy.value(others.where(opts.c.id != opt_id, opts.c.expires_at > tx.now)) or 0) + len(
             times
         ) > MOST_TIMES:
             raise RefusalError(codes.NOT_ALLOWED, f"A VEN's schedules may hold {MOST_TIMES} times. Cancel some.")
         row |= {"program": _program(turn), "expires_at": max(row["ends"])}
-    replaced = await tx.first(opts.delete().filter_by(ven_id=ven.id, id=opt_id).returning(opts.c.starts))
+    replaced = await tx.legacy.first(opts.delete().filter_by(ven_id=ven.id, id=opt_id).returning(opts.c.starts))
     await tx.execute(opts.insert().values(**row, ven_id=ven.id, id=opt_id, opts_in=answer == "accepted"))
     if times or (replaced and replaced.starts):
         await announce_status(tx, [ven.id])
@@ -64,7 +64,7 @@ def _override(turn: Turn, offer: Offer) -> str:
 async def cancel_opt(turn: Turn) -> str:
     """An event whose opt is cancelled is sent again, for a new answer."""
     opt_id = turn.request.require("optID")
-    opt = await turn.tx.first(opts.delete().filter_by(ven_id=turn.ven.id, id=opt_id).returning(opts))
+    opt = await turn.tx.legacy.first(opts.delete().filter_by(ven_id=turn.ven.id, id=opt_id).returning(opts))
     if opt is None:
         raise RefusalError(codes.INVALID_ID, f"This VEN has no opt {quoted(opt_id)}.")
     for offer in turn.offers:

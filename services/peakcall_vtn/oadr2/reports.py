@@ -10,7 +10,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from peakcall_core.findings import quoted
-from peakcall_runtime.db.transaction import Row, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.web.creates import new_id
 from peakcall_vtn.oadr2 import codes
 from peakcall_vtn.oadr2.codes import RefusalError
@@ -118,7 +119,7 @@ async def register_reports(turn: Turn) -> str:
     own = report_requests.c.ven_id == ven.id
     await tx.execute(report_requests.delete().where(own, report_requests.c.status == "withdrawn"))
     await tx.execute(report_requests.update().where(own).values(status="withdrawn"))
-    await tx.upsert(report_requests, offered)
+    await tx.legacy.upsert(report_requests, offered)
     asked = {each["id"]: _request_values(each) for each in offered if each["status"] == "asked"}
     ven.reports_due_at = tx.now + RESEND_AFTER if asked else None
     stir(tx, ven.participant)
@@ -130,7 +131,7 @@ async def ask_again(turn: Turn) -> str | None:
     c = report_requests.c
     unanswered = report_requests.update().filter_by(ven_id=turn.ven.id, status="asked")
     unanswered = unanswered.where(c.times_asked < _MOST_TIMES_ASKED).values(times_asked=c.times_asked + 1)
-    rows = await turn.tx.all(unanswered.returning(report_requests))
+    rows = await turn.tx.legacy.all(unanswered.returning(report_requests))
     turn.ven.reports_due_at = turn.tx.now + RESEND_AFTER if rows else None
     asked = [_request_values(row._mapping) for row in rows]
     return write("oadrCreateReport", new_id(), ven_id=turn.ven.id, report_requests=asked) if rows else None
@@ -154,7 +155,8 @@ async def update_report(turn: Turn) -> str:
     status = sa.case((c.status.in_(["asked", "refused"]), "agreed"), else_=c.status)
     known = report_requests.update().where(c.ven_id == turn.ven.id, among(c.id, named))
     requests = {
-        row.id: row for row in await tx.all(known.values(status=status, last_report=tx.now).returning(report_requests))
+        row.id: row
+        for row in await tx.legacy.all(known.values(status=status, last_report=tx.now).returning(report_requests))
     }
     readings: list[Reading] = []
     refusals = []

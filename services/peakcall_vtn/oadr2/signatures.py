@@ -60,7 +60,7 @@ async def verified(tx: Transaction, ven: Ven, request: Node) -> Node:
         if abs(real_time() - signed_at) > _MOST_SKEW:
             raise ValueError("its timestamp is more than 5 minutes off")
         new = insert(nonces).values(ven_id=ven.id, nonce=guards[0].require("nonce"), signed_at=signed_at)
-        if await tx.first(new.on_conflict_do_nothing().returning(nonces.c.nonce)) is None:
+        if await tx.legacy.first(new.on_conflict_do_nothing().returning(nonces.c.nonce)) is None:
             raise ValueError("its nonce was used before")
     except (ValueError, SignXMLException, InvalidSignature, etree.LxmlError) as error:
         raise RefusalError(NOT_AUTHORIZED, f"This VEN must sign its requests, and this one fails: {error}.") from None

@@ -88,7 +88,7 @@ async def _request(runtime: Runtime, client: Client, **values: Any) -> None:
             503, "unavailable", "The notification service did not answer. Read the event before you try again."
         )
     async with runtime.background() as tx:
-        refusal = await tx.value(answer)
+        refusal = await tx.legacy.value(answer)
     if refusal:
         problem = orjson.loads(refusal)
         del problem["title"]

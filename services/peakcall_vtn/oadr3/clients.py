@@ -8,8 +8,10 @@ import jwt
 import sqlalchemy as sa
 
 from peakcall_runtime.config.settings import Settings
-from peakcall_runtime.db.tables import credentials, is_automation
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.tables import is_automation
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.tables import credentials
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import hash_token
 from peakcall_vtn.quiet import QUIET
@@ -64,7 +66,7 @@ async def identify(tx: Transaction, token: str, version: str, fingerprint: str |
     """`token` is an access token, or the credential's own."""
     claims = _claims(token, tx.settings)
     shown = credentials.c.id == claims["sub"] if claims else credentials.c.token_hash == hash_token(token)
-    credential = await tx.first(credentials.select().where(shown, is_automation()))
+    credential = await tx.legacy.first(credentials.select().where(shown, is_automation()))
     if credential is None:
         raise Problem(401, "unauthenticated", "This token is unknown, has expired, or was revoked.")
     ven = await _admit(tx, credential, version, fingerprint)
@@ -82,7 +84,7 @@ def _claims(token: str, settings: Settings) -> dict[str, Any] | None:
 async def _admit(tx: Transaction, credential: Row, version: str, fingerprint: str | None) -> Ven | None:
     if credential.role in _BUSINESS_ROLES:
         return None
-    if (row := await tx.first(VALID_VENS.where(vens.c.id == credential.id))) is None:
+    if (row := await tx.legacy.first(VALID_VENS.where(vens.c.id == credential.id))) is None:
         raise Problem(403, "forbidden", f"OpenADR 3 is for VENs and operators; this token's role is {credential.role}.")
     ven = Ven(*row)
     if objection := ven.objection_to(fingerprint):

@@ -10,7 +10,8 @@ from peakcall_contracts.convert import instant, is_withdrawn
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_core.findings import quoted
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field, not_found
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_vtn.oadr3.bodies import Label
@@ -45,7 +46,7 @@ async def find_offer(tx: Transaction, ven: Ven, event_id: str) -> Offer | None:
 
 
 async def find_event(tx: Transaction, event_id: str) -> Row:
-    if (row := await tx.first(events.select().filter_by(object_id=event_id))) is None:
+    if (row := await tx.legacy.first(events.select().filter_by(object_id=event_id))) is None:
         raise not_found("event", event_id)
     return row
 
@@ -89,7 +90,8 @@ async def list_events(
             wanted.append(events.c.program == program.id if program else sa.false())
         if client.ven is None:
             found = [
-                (EventRevised.FromString(row.message), row) for row in await tx.all(events.select().where(*wanted))
+                (EventRevised.FromString(row.message), row)
+                for row in await tx.legacy.all(events.select().where(*wanted))
             ]
             found = [(e, row) for e, row in found if not e.set_points]
             found = [
@@ -138,7 +140,7 @@ async def _matching(tx: Transaction, ven: Ven, offers: list[Offer], targets: set
     if targets & {ven.id, ven_name(ven), ven.participant}:
         return offers
     resources = sa.select(objects.c.body["resourceName"].astext).filter_by(owner=ven.id, type="RESOURCE")
-    own = await tx.values(
+    own = await tx.legacy.values(
         resources.union(sa.select(sites.c.id.collate("default")).filter_by(participant=ven.participant))
     )
     return [offer for offer in offers if targets & _names(offer.event).union(offer.sites or own)]

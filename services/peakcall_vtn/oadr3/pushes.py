@@ -11,17 +11,14 @@ import sqlalchemy as sa
 from peakcall_contracts.convert import is_withdrawn
 from peakcall_contracts.v1.deliveries_pb2 import DeliveryAttempted
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from peakcall_runtime.db.tables import credentials, is_valid_credential
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.tables import is_valid_credential
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.callbacks import CallbackPolicy
-from peakcall_runtime.delivery.worker import (
-    DeliveryAttempt,
-    DeliveryWorker,
-    Send,
-    SendResult,
-    retry_pause,
-    without_sending,
-)
+from peakcall_runtime.delivery.worker import Send, SendResult, retry_pause, without_sending
+from peakcall_runtime.legacy.tables import credentials
+from peakcall_runtime.legacy.worker import DeliveryAttempt, DeliveryWorker
 from peakcall_vtn.oadr3.bodies import VERBS
 from peakcall_vtn.oadr3.clients import V30
 from peakcall_vtn.oadr3.views import Json, event_view, offer_view
@@ -57,7 +54,7 @@ async def queue_change(tx: Transaction, operation: str, owner: str, view_in: Cal
     rows = [
         _push(tx, hook, view["id"], tx.now, tx.now + _OBJECTS_STAY_NEWS)
         | {"body": _notification(hook.version, operation, view_in(hook.version))}
-        for hook in await tx.all(listening.where(sa.literal(operation) == sa.any_(c.operations)))
+        for hook in await tx.legacy.all(listening.where(sa.literal(operation) == sa.any_(c.operations)))
         if hook.program_object_id in (None, view.get("programID", hook.program_object_id))
     ]
     await tx.execute(pushes.insert(), rows)
@@ -65,11 +62,11 @@ async def queue_change(tx: Transaction, operation: str, owner: str, view_in: Cal
 
 async def queue_event(tx: Transaction, event_id: str, *conditions: sa.ColumnElement[bool]) -> None:
     """Its revision takes the place of any earlier one that has not left."""
-    event, c = await tx.one(events.select().filter_by(id=event_id)), hooks.c
+    event, c = await tx.legacy.one(events.select().filter_by(id=event_id)), hooks.c
     called = c.participant.in_(sa.select(recipients.c.participant).filter_by(event_id=event_id))
     in_program = sa.func.coalesce(c.program_object_id == object_id(event.program), True)
     listening = hooks.select().where(c.type == "EVENT", in_program, c.participant.is_(None) | called, *conditions)
-    if not (found := await tx.all(listening)):
+    if not (found := await tx.legacy.all(listening)):
         return
     await tx.lock(pushes.name)
     earlier = pushes.update().filter_by(object_id=event.object_id, status="waiting")
@@ -85,14 +82,16 @@ async def queue_event(tx: Transaction, event_id: str, *conditions: sa.ColumnElem
 
 async def queue_held_events(tx: Transaction, subscription_id: str) -> None:
     """Events whose notice is still to go out are news to a new subscriber too."""
-    for event_id in await tx.values(sa.select(events.c.id).where(events.c.served_from > tx.now)):
+    for event_id in await tx.legacy.values(sa.select(events.c.id).where(events.c.served_from > tx.now)):
         await queue_event(tx, event_id, hooks.c.subscription_id == subscription_id, hooks.c.participant.is_not(None))
 
 
 async def _context(tx: Transaction, rows: Sequence[Row]) -> tuple[dict[str, Row], dict[tuple[str, str], Offer]]:
     """The rows' hooks by id, and the offers that they carry by VEN and event."""
     query = hooks.select().join(credentials, credentials.c.id == hooks.c.owner).where(is_valid_credential())
-    known = {hook.id: hook for hook in await tx.all(query.where(among(hooks.c.id, {row.hook_id for row in rows})))}
+    known = {
+        hook.id: hook for hook in await tx.legacy.all(query.where(among(hooks.c.id, {row.hook_id for row in rows})))
+    }
     owners = await lock_vens(tx, among(vens.c.id, {hook.owner for hook in known.values()}))
     offers = await load_offers(tx, owners, among(events.c.object_id, {row.object_id for row in rows}))
     return known, {(ven_id, object_id(each.event.id)): each for ven_id, own in offers.items() for each in own}
@@ -109,9 +108,11 @@ class Pusher(DeliveryWorker):
     async def prepare(self, tx: Transaction, rows: Sequence[Row]) -> list[Send]:
         (known, offers), reach = await _context(tx, rows), await CallbackPolicy.load(tx)
         about, c = {row.object_id for row in rows}, pushes.c
-        stored = {row.object_id: row for row in await tx.all(events.select().where(among(events.c.object_id, about)))}
+        stored = {
+            row.object_id: row for row in await tx.legacy.all(events.select().where(among(events.c.object_id, about)))
+        }
         sent = sa.select(c.hook_id, c.object_id).where(among(c.hook_id, known), among(c.object_id, about))
-        introduced = {tuple(row) for row in await tx.all(sent.where(c.status == "sent"))}
+        introduced = {tuple(row) for row in await tx.legacy.all(sent.where(c.status == "sent"))}
 
         def event_body(row: Row, hook: Row) -> bytes | None:
             event, offer = (

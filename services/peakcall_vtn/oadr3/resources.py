@@ -6,7 +6,9 @@ import sqlalchemy as sa
 from fastapi import APIRouter, Query
 
 from peakcall_core.findings import quoted
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field, not_found
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_vtn.oadr3.bodies import Label, ResourceBody
@@ -102,7 +104,7 @@ async def _find_resource(shelf: Shelf, resource_id: str, ven_id: str | None) -> 
 
 async def _claim_name(tx: Transaction, owner: str, name: str) -> None:
     await tx.lock(f"objects/{owner}")
-    if await tx.first(
+    if await tx.legacy.first(
         sa.select(objects.c.id).filter_by(owner=owner, type="RESOURCE").where(_RESOURCE_NAME.in_([name]))
     ):
         raise Problem(409, "name_taken", f"This VEN already has a resource {quoted(name)}.")

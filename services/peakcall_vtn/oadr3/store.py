@@ -4,7 +4,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, not_found
 from peakcall_runtime.web.creates import new_id
 from peakcall_vtn.oadr3.clients import Client
@@ -32,10 +33,10 @@ class Shelf:
     async def search(self, window: Window, *conditions: sa.ColumnElement[bool], **fields: str | None) -> list[Json]:
         given = {name: value for name, value in fields.items() if value is not None}
         query = self._visible.where(objects.c.body.contains(given), *conditions).order_by(objects.c.seq)
-        return [self.view(row) for row in await self._tx.all(query.offset(window.skip).limit(window.limit))]
+        return [self.view(row) for row in await self._tx.legacy.all(query.offset(window.skip).limit(window.limit))]
 
     async def get(self, object_id: str) -> Row:
-        if (row := await self._tx.first(self._visible.filter_by(id=object_id))) is None:
+        if (row := await self._tx.legacy.first(self._visible.filter_by(id=object_id))) is None:
             raise not_found(self._kind.lower(), object_id)
         return row
 
@@ -43,7 +44,7 @@ class Shelf:
         place = {"type": self._kind, "owner": owner or self._client.id}
         await self._tx.lock(f"objects/{place['owner']}")
         if (
-            await self._tx.value(sa.select(sa.func.count()).select_from(objects).filter_by(**place))
+            await self._tx.legacy.value(sa.select(sa.func.count()).select_from(objects).filter_by(**place))
             >= _MOST[self._kind]
         ):
             raise Problem(
@@ -61,7 +62,7 @@ class Shelf:
         return await self._changed("DELETE", objects.delete().filter_by(id=row.id))
 
     async def _changed(self, operation: str, statement: sa.Insert | sa.Update | sa.Delete) -> Row:
-        if (row := await self._tx.first(statement.returning(objects))) is None:
+        if (row := await self._tx.legacy.first(statement.returning(objects))) is None:
             raise Problem(404, "not_found", f"The {self._kind.lower()} was deleted meanwhile.")
         await queue_change(self._tx, operation, row.owner, lambda version: object_view(row, version))
         return row

@@ -8,7 +8,8 @@ import sqlalchemy as sa
 from fastapi import Query
 from yarl import URL
 
-from peakcall_runtime.db.transaction import Row, Transaction
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.callbacks import CallbackPolicy, lane_of
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.service import Runtime
@@ -130,5 +131,5 @@ async def _hook_up(tx: Transaction, client: Client, row: Row, body: Subscription
         for place, wanted in enumerate(body.object_operations)
         for kind in set(wanted.objects)
     ]
-    await tx.replace(hooks, rows, subscription_id=row.id)
+    await tx.legacy.replace(hooks, rows, subscription_id=row.id)
     await queue_held_events(tx, row.id)

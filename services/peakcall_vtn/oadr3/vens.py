@@ -5,7 +5,8 @@ from typing import Annotated
 import sqlalchemy as sa
 from fastapi import Query
 
-from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, not_found
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_vtn.oadr3.bodies import Label, VenBody
@@ -28,7 +29,7 @@ def without_nul(names: set[str]) -> list[str]:
 
 
 async def find_ven(tx: Transaction, client: Client, ven_id: str) -> Ven:
-    if (row := await tx.first(VALID_VENS.where(vens.c.object_id == ven_id, client.own(vens.c.id)))) is None:
+    if (row := await tx.legacy.first(VALID_VENS.where(vens.c.object_id == ven_id, client.own(vens.c.id)))) is None:
         raise not_found("VEN", ven_id)
     return Ven(*row)
 
@@ -44,7 +45,7 @@ async def list_vens(
     query = VALID_VENS.where(client.own(vens.c.id), sa.true() if name is None else _NAME.in_([name]))
     query = query.where(among(_NAME, without_nul(targets))) if targets else query
     async with runtime.transaction() as tx:
-        rows = await tx.all(query.order_by(vens.c.id).offset(window.skip).limit(window.limit))
+        rows = await tx.legacy.all(query.order_by(vens.c.id).offset(window.skip).limit(window.limit))
     return [ven_view(Ven(*row), client.version) for row in rows]
 
 

@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_vtn.tables import opts
 
 
@@ -35,7 +36,7 @@ def absences_left(schedules: Iterable[tuple[bool, Absence]]) -> list[Absence]:
 async def absences_of(tx: Transaction, ven_ids: Collection[str]) -> dict[str, list[Absence]]:
     schedules: dict[str, list[tuple[bool, Absence]]] = defaultdict(list)
     query = opts.select().where(among(opts.c.ven_id, ven_ids), opts.c.expires_at > tx.now)
-    for opt in await tx.all(query.order_by(opts.c.seq)):
+    for opt in await tx.legacy.all(query.order_by(opts.c.seq)):
         times = zip(opt.starts, opt.ends, strict=True)
         schedules[opt.ven_id] += [(opt.opts_in, Absence(start, end, opt.program)) for start, end in times]
     return {name: [each for each in absences_left(schedules[name]) if each.end > tx.now] for name in ven_ids}

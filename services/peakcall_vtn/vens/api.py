@@ -10,15 +10,18 @@ from pydantic import AfterValidator, BaseModel, Field
 
 from peakcall_core.findings import quoted
 from peakcall_rules.basics.fields import Id, Name, Strict
-from peakcall_runtime.db.tables import credentials
-from peakcall_runtime.db.transaction import Row, Transaction, among
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.lookups import matching
+from peakcall_runtime.legacy.paging import Browsing
+from peakcall_runtime.legacy.tables import credentials
 from peakcall_runtime.problems import Problem, invalid_field, not_found
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import matching
-from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.paging import Page
 from peakcall_vtn.oadr2.reports import Point
 from peakcall_vtn.quiet import stir
 from peakcall_vtn.tables import held_readings, messages, report_requests, resource_sites, vens
@@ -105,7 +108,7 @@ async def _views(tx: Transaction, rows: Sequence[Row]) -> list[dict[str, Any]]:
     ids, c = [row.id for row in rows], held_readings.c
     absences = await absences_of(tx, ids)
     query = sa.select(c.ven_id, sa.func.array_agg(c.resource.distinct())).where(among(c.ven_id, ids))
-    unmapped = {row[0]: row[1] for row in await tx.all(query.group_by(c.ven_id))}
+    unmapped = {row[0]: row[1] for row in await tx.legacy.all(query.group_by(c.ven_id))}
     return [
         row._asdict()
         | {
@@ -121,11 +124,13 @@ async def _views(tx: Transaction, rows: Sequence[Row]) -> list[dict[str, Any]]:
 
 async def _details(tx: Transaction, caller: Caller, ven_id: str) -> VenDetails:
     await tx.flush()
-    if not (found := await _views(tx, await tx.all(_visible(caller).where(vens.c.id == ven_id)))):
+    if not (found := await _views(tx, await tx.legacy.all(_visible(caller).where(vens.c.id == ven_id)))):
         raise not_found("VEN", ven_id)
-    mapped = await tx.all(resource_sites.select().filter_by(ven_id=ven_id))
+    mapped = await tx.legacy.all(resource_sites.select().filter_by(ven_id=ven_id))
     offered = report_requests.select().filter_by(ven_id=ven_id).where(report_requests.c.status != "withdrawn")
-    reports = [OfferedReport(**row._mapping) for row in await tx.all(offered.order_by(report_requests.c.specifier))]
+    reports = [
+        OfferedReport(**row._mapping) for row in await tx.legacy.all(offered.order_by(report_requests.c.specifier))
+    ]
     return VenDetails(**found[0], resources={row.resource: row.site for row in mapped}, reports=reports)
 
 
@@ -166,7 +171,9 @@ async def change_ven(id: Id, body: VenChanges, runtime: CurrentRuntime, caller: 
             if caller.participant:
                 raise invalid_field("fingerprint", "only the utility records a certificate. Send it the fingerprint.")
             await tx.lock("fingerprints")
-            if fingerprint and (other := await tx.value(sa.select(vens.c.id).filter_by(fingerprint=fingerprint))):
+            if fingerprint and (
+                other := await tx.legacy.value(sa.select(vens.c.id).filter_by(fingerprint=fingerprint))
+            ):
                 raise Problem(409, "fingerprint_taken", f"The VEN {other} has this certificate.")
         if changes.get("signs", ven.signs) and fingerprint is None:
             raise invalid_field("signs", "a VEN that signs needs a fingerprint.")
@@ -181,9 +188,9 @@ async def change_ven(id: Id, body: VenChanges, runtime: CurrentRuntime, caller: 
 async def list_raw_messages(id: Id, runtime: CurrentRuntime, caller: Reader) -> Page[RawMessage]:
     """Its last 20 requests and their replies, newest first. Empty polls are left out."""
     async with runtime.transaction() as tx:
-        if await tx.first(_visible(caller).where(vens.c.id == id)) is None:
+        if await tx.legacy.first(_visible(caller).where(vens.c.id == id)) is None:
             raise not_found("VEN", id)
-        rows = await tx.all(messages.select().filter_by(ven_id=id).order_by(messages.c.number.desc()))
+        rows = await tx.legacy.all(messages.select().filter_by(ven_id=id).order_by(messages.c.number.desc()))
     texts = [{name: getattr(row, name).decode(errors="replace") for name in ("request", "reply")} for row in rows]
     return Page(items=[RawMessage(at=row.at, name=row.name, **text) for row, text in zip(rows, texts, strict=True)])
 

@@ -7,8 +7,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from peakcall_runtime.db.clock import real_time
-from peakcall_runtime.db.tables import credentials
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.tables import credentials
 from peakcall_vtn.tables import messages, vens
 
 MESSAGES_KEPT = 20
@@ -83,7 +83,7 @@ VALID_VENS = (
 
 async def lock_vens(tx: Transaction, *conditions: sa.ColumnElement[bool]) -> list[Ven]:
     query = VALID_VENS.where(*conditions).order_by(vens.c.id).with_for_update(of=vens)
-    return [Ven(*row) for row in await tx.all(query)]
+    return [Ven(*row) for row in await tx.legacy.all(query)]
 
 
 async def _save(tx: Transaction, changed: list[Ven]) -> None:
@@ -92,4 +92,4 @@ async def _save(tx: Transaction, changed: list[Ven]) -> None:
 
 
 async def _keep_messages(tx: Transaction, rows: list[dict[str, Any]]) -> None:
-    await tx.upsert(messages, rows)
+    await tx.legacy.upsert(messages, rows)

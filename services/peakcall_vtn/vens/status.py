@@ -1,6 +1,5 @@
 """Notice which VENs have fallen silent or come back, and tell the other services."""
 
-import asyncio
 import time
 from collections.abc import Collection
 from dataclasses import asdict
@@ -9,8 +8,10 @@ from datetime import UTC, datetime, timedelta
 import sqlalchemy as sa
 
 from peakcall_contracts.v1.vens_pb2 import VenStatusChanged
-from peakcall_runtime.db.tables import credentials
-from peakcall_runtime.db.transaction import Transaction, among
+from peakcall_runtime.config.settings import Settings
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.legacy.tables import credentials
 from peakcall_runtime.service import Runtime
 from peakcall_vtn.quiet import QUIET
 from peakcall_vtn.tables import vens
@@ -34,35 +35,34 @@ async def store_contacts(tx: Transaction) -> None:
         await tx.execute(_STORE_CONTACTS.bindparams(ids=list(heard), times=times, offset=tx.clock_offset))
 
 
+def seconds_between_looks(settings: Settings) -> float:
+    """Each look can write a row for every VEN, so there are about two looks for each round of polls."""
+    return min(max(settings.poll_seconds(settings.sandbox) / 2, 1), 5)
+
+
 async def watch_vens(runtime: Runtime) -> bool:
-    """Each look can write a row for every VEN, so there are about two for each round of polls."""
-    await _look(runtime)
-    await asyncio.sleep(min(max(runtime.settings.poll_seconds(runtime.settings.sandbox) / 2, 1), 5))
-    return True
-
-
-async def _look(runtime: Runtime) -> None:
     """Three polls must also have been missed in real time, so that no restart or jump of a clock looks like silence."""
     settings = runtime.settings
     grace = timedelta(seconds=3 * settings.poll_seconds(settings.sandbox) + 2)
     async with runtime.background() as tx:
         await store_contacts(tx)
         if time.monotonic() - _STARTED < grace.total_seconds():
-            return
+            return False
         minutes = sa.func.coalesce(vens.c.silent_minutes, settings.ven_silent_minutes)
         unheard = sa.extract("epoch", tx.now - sa.func.coalesce(vens.c.last_contact, vens.c.created_at))
         is_silent = (minutes > 0) & (unheard > minutes * 60) & (vens.c.heard_at < sa.func.now() - grace)
         valid = sa.select(vens.c.id).join(credentials, credentials.c.id == vens.c.id)
         changed = valid.where(credentials.c.revoked_at.is_(None), vens.c.silent != is_silent)
-        if ids := await tx.values(changed.with_for_update(of=vens, skip_locked=True)):
+        if ids := await tx.legacy.values(changed.with_for_update(of=vens, skip_locked=True)):
             await tx.execute(vens.update().where(among(vens.c.id, ids)).values(silent=~vens.c.silent))
             await announce_status(tx, ids)
+    return False
 
 
 async def announce_status(tx: Transaction, ven_ids: Collection[str]) -> None:
     absences = await absences_of(tx, ven_ids)
     update = vens.update().where(among(vens.c.id, ven_ids)).values(status_version=vens.c.status_version + 1)
-    for ven in await tx.all(update.returning(vens)):
+    for ven in await tx.legacy.all(update.returning(vens)):
         message = VenStatusChanged(
             id=ven.id,
             version=ven.status_version,

@@ -19,7 +19,7 @@ def press(page, name):
 
 
 def test_an_operator_calls_one_event_by_a_double_click_and_sees_a_participant_accept_on_a_phone(world, window):
-    own, _ = world.enroll("acme", committed_kw=300), world.enroll("quiet")
+    own, _ = world.legacy_enroll("acme", committed_kw=300), world.legacy_enroll("quiet")
     desk, phone = (
         window(Person.signed_in(world, "operator")),
         window(Person.signed_in(world, "participant", own), **PHONE),
@@ -55,7 +55,7 @@ def test_an_operator_calls_one_event_by_a_double_click_and_sees_a_participant_ac
 
 
 def test_now_follows_events_by_itself_and_says_when_its_connection_is_lost(world, window):
-    own, desk = world.enroll("acme", AUTO), window(Person.signed_in(world, "viewer"))
+    own, desk = world.legacy_enroll("acme", AUTO), window(Person.signed_in(world, "viewer"))
     desk.goto("/")
     world.call(program=AUTO)
     world.api.advance_to(world.at("15:00"))
@@ -71,7 +71,7 @@ def test_now_follows_events_by_itself_and_says_when_its_connection_is_lost(world
 
 
 def test_an_upload_is_previewed_and_its_statement_explained_disputed_and_resolved(world, window):
-    own, _ = world.enroll("acme", AUTO), world.call(program=AUTO)
+    own, _ = world.legacy_enroll("acme", AUTO), world.call(program=AUTO)
     world.api.advance_to(local(f"{world.year}-10-01", "9:00"))
     analyst, acme = window(Person.signed_in(world, "analyst")), window(Person.signed_in(world, "participant", own))
     acme.goto("/upload")
@@ -119,7 +119,7 @@ def test_an_upload_is_previewed_and_its_statement_explained_disputed_and_resolve
 
 
 def test_signing_in_and_cancelling_an_event_need_no_mouse(world, window):
-    world.enroll("acme", AUTO)
+    world.legacy_enroll("acme", AUTO)
     event, email, page = world.call(program=AUTO), Person.signed_in(world, "operator").email, window()
     page.goto(f"/events/{event}")
     assert serious_faults(page) == []

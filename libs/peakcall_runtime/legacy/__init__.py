@@ -1,0 +1,1 @@
+"""The untyped queries, until every service has typed records."""

@@ -1,0 +1,57 @@
+"""Runs the joined services' background jobs when a test could notice them, so that no test waits for a poll."""
+
+import asyncio
+import time
+
+from peakcall_runtime.service import Runtime
+
+_POLL_SECONDS = 0.5
+_HOUSEKEEPING_SECONDS = 3600
+_MOST_SECONDS = 60
+
+
+class SteppedRuntime(Runtime):
+    """A service's real runtime, whose jobs `JobRunner` runs."""
+
+    jobs_ran_at = None
+
+    def wake_jobs(self):
+        self.jobs_ran_at = None
+
+    @property
+    def has_jobs_due(self):
+        return self.jobs_ran_at is None
+
+
+class JobRunner:
+    def __init__(self, runtimes, messages):
+        self._runtimes, self._messages = runtimes, messages
+        self._lock = asyncio.Lock()
+        self.failures = []
+
+    async def run_until_idle(self, *, housekeeping=False):
+        """Runs the jobs of each service that has written, has heard a message, or has not looked for a while."""
+        async with self._lock:
+            for runtime in self._runtimes:
+                if housekeeping or time.monotonic() - (runtime.jobs_ran_at or 0) > _POLL_SECONDS:
+                    runtime.wake_jobs()
+            await self._messages.deliver()
+            while runtime := next((each for each in self._runtimes if each.has_jobs_due), None):
+                runtime.jobs_ran_at = time.monotonic()
+                for job in dict.fromkeys(runtime.service.jobs):
+                    if housekeeping or (job.pause_seconds(runtime.settings) or 0) < _HOUSEKEEPING_SECONDS:
+                        await self._exhaust(job, runtime)
+                await self._messages.deliver()
+
+    async def finish(self):
+        async with self._lock:
+            self._runtimes = []
+
+    async def _exhaust(self, job, runtime):
+        try:
+            async with asyncio.timeout(_MOST_SECONDS):
+                while await job.run(runtime):
+                    pass
+        except Exception as error:
+            error.add_note(f"in the job {job.run.__name__}")
+            self.failures.append(error)
