@@ -71,30 +71,36 @@ def harness(tmp_path_factory):
 
 
 @pytest.fixture
-def world(request, tmp_path):
-    """A season of its own: in one process for the services' tests, and in `peakcall up` for all others."""
+def stack(request, tmp_path_factory):
+    """A sandbox: in one process for the services' tests, and `peakcall up` for all others."""
     marker = request.node.get_closest_marker
     own_settings = marker("settings").kwargs if marker("settings") else {}
     is_of_a_service = Path(__file__).parent / "services" in request.path.parents or marker("services")
-    with ExitStack() as cleanup:
-        if is_of_a_service and not request.config.getoption("processes"):
-            harness = request.getfixturevalue("harness")
-            names = marker("services").args if marker("services") else SERVICES
-            cleanup.enter_context(harness.joining(names, SETTINGS | own_settings, request.config.getoption("shuffle")))
-            yield cleanup.enter_context(World(harness, FIRST_YEAR, id_suffix=f"t{harness.tests_begun}"))
-        elif own_settings:
-            stack = cleanup.enter_context(new_stack(tmp_path / "stack", SANDBOX_OPTIONS, **SETTINGS | own_settings))
-            yield cleanup.enter_context(World(stack, FIRST_YEAR))
-        else:
-            # The shared sandbox's clock only moves forward, so each test gets the next year.
-            sandbox = request.getfixturevalue("sandbox")
-            yield cleanup.enter_context(World(sandbox, next(sandbox.years)))
+    if is_of_a_service and not request.config.getoption("processes"):
+        harness = request.getfixturevalue("harness")
+        names = marker("services").args if marker("services") else SERVICES
+        with harness.joining(names, SETTINGS | own_settings, request.config.getoption("shuffle")):
+            harness.years = count(FIRST_YEAR)
+            yield harness
+    elif own_settings:
+        with new_stack(tmp_path_factory.mktemp("stack"), SANDBOX_OPTIONS, **SETTINGS | own_settings) as own_stack:
+            own_stack.years = count(FIRST_YEAR)
+            yield own_stack
+    else:
+        yield request.getfixturevalue("sandbox")
 
 
 @pytest.fixture
-def bus(world):
+def world(stack):
+    """A shared sandbox's clock only moves forward, so each test gets a season of its own."""
+    with World(stack, next(stack.years)) as world:
+        yield world
+
+
+@pytest.fixture
+def bus(stack):
     """Lets a test in one process read, send, hold back, repeat and shuffle the services' messages."""
-    return world.stack.bus
+    return stack.bus
 
 
 @pytest.fixture

@@ -5,7 +5,9 @@ import time
 
 from peakcall_runtime.service import Runtime
 
-_POLL_SECONDS = 0.5
+_QUIET_POLL_SECONDS = 0.5
+_BUSY_POLL_SECONDS = 3
+"""Some work comes due by real time alone, such as a retry. A test that waits for it leaves every service quiet."""
 _HOUSEKEEPING_SECONDS = 3600
 _MOST_SECONDS = 60
 
@@ -32,8 +34,10 @@ class JobRunner:
     async def run_until_idle(self, *, housekeeping=False):
         """Runs the jobs of each service that has written, has heard a message, or has not looked for a while."""
         async with self._lock:
-            for runtime in self._runtimes:
-                if housekeeping or time.monotonic() - (runtime.jobs_ran_at or 0) > _POLL_SECONDS:
+            now = time.monotonic()
+            ages = [now - (runtime.jobs_ran_at or now) for runtime in self._runtimes]
+            for runtime, age in zip(self._runtimes, ages, strict=True):
+                if housekeeping or min(ages) > _QUIET_POLL_SECONDS or age > _BUSY_POLL_SECONDS:
                     runtime.wake_jobs()
             await self._messages.deliver()
             while runtime := next((each for each in self._runtimes if each.has_jobs_due), None):

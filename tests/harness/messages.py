@@ -66,6 +66,10 @@ class Messages:
         self._loop.run(self.deliver())
         return [kind.FromString(each.envelope.payload) for each in self._history if _is(each, kind, key)]
 
+    def envelopes(self, topic, key):
+        self._loop.run(self.deliver())
+        return [each.envelope for each in self._history if (each.topic, each.key) == (topic, key)]
+
     def send(self, message, key, message_id=None):
         """Publishes a message, as a service that the test has not joined would."""
         self.send_bytes(topic_of(message), message.DESCRIPTOR.full_name, message.SerializeToString(), key, message_id)

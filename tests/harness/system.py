@@ -29,12 +29,13 @@ from peakcall_runtime.db.connection import migrate
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.rate_limit import RateLimit
 from tests.harness.jobs import JobRunner, SteppedRuntime
+from tests.harness.logs import logging_to
 from tests.harness.loop import LoopThread, in_own_task
 from tests.harness.messages import DirectBus, Messages
 from tests.support.servers import empty_database
 from tests.support.stacks import sql, temporary_database
 
-_WAITING_AFTER_SECONDS = 0.04
+_WAITING_AFTER_SECONDS = 0.15
 """A test that has neither begun nor ended a request for this long is taken to be waiting for something."""
 _JOBS_SECONDS = 10
 """A read waits this long for the jobs. One of them may need a lock that the test is holding."""
@@ -43,30 +44,32 @@ _JOBS_SECONDS = 10
 @contextmanager
 def one_process_harness(folder, clock_start):
     with ExitStack() as cleanup:
+        (folder / "database").mkdir()
         name = f"peakcall_test_{secrets.token_hex(4)}"
         if server_url := os.environ.get("PEAKCALL_DATABASE_URL"):
             url = cleanup.enter_context(temporary_database(server_url, name))
         else:
-            url = cleanup.enter_context(empty_database(folder, name))
+            url = cleanup.enter_context(empty_database(folder / "database", name))
         sql(url, f"ALTER DATABASE {name} SET synchronous_commit = off")
         loop = LoopThread()
         cleanup.callback(loop.close)
-        harness = Harness(loop, url, clock_start)
+        harness = Harness(loop, folder, url, clock_start)
         cleanup.callback(lambda: loop.run(harness.stop()))
         yield harness
 
 
 class Harness:
-    """To a test it looks like a `LaunchedStack`: it has the same addresses, token and client."""
+    """To a test it looks like a `LaunchedStack`: it has the same addresses, token, folder and client."""
 
-    def __init__(self, loop, database_url, clock_start):
-        self._loop, self._clock_start = loop, clock_start
+    def __init__(self, loop, folder, database_url, clock_start):
+        self._loop, self.folder = loop, folder
         self._listeners = {name: socket.create_server(("127.0.0.1", 0)) for name in (*SERVICES, "console")}
         self.urls = {name: f"http://127.0.0.1:{each.getsockname()[1]}" for name, each in self._listeners.items()}
         self.url = self.public_url = self.urls["console"]
         self.vtn_origin = self.urls["vtn"]
         self.vtn_url = f"{self.vtn_origin}/OpenADR2/Simple/2.0b"
         self.token = secrets.token_urlsafe(32)
+        (folder / "admin.token").write_text(self.token)
         self._base_settings = {
             "DATABASE_URL": database_url,
             "KAFKA_BOOTSTRAP": "none",
@@ -79,7 +82,7 @@ class Harness:
         self.runtimes = {}
         """Those that some test has needed so far, by service."""
         self.joined = {}
-        self.tests_begun = 0
+        self._tests_begun = 0
         self.expects_parked = False
         """A test fails if it ends with a parked message, unless it sets this."""
         self._servers = []
@@ -99,14 +102,17 @@ class Harness:
 
     @contextmanager
     def joining(self, names, settings, shuffle_seed=None):
-        self.tests_begun += 1
+        self._tests_begun += 1
+        # The tables are emptied, but a service may still have an earlier test's ids in its memory.
+        self.id_suffix = f"t{self._tests_begun}"
         self.expects_parked = False
         values = self._base_settings | settings
         self.environment = {f"PEAKCALL_{name}": str(value) for name, value in values.items()}
         lifespans = AsyncExitStack()
         try:
             self._loop.run(self._begin_test(["registry", *names], values, shuffle_seed, lifespans))
-            yield
+            with logging_to(self.folder / "logs" / "services.log"):
+                yield
         finally:
             self._loop.run(lifespans.aclose())
         if self._jobs.failures:
@@ -160,7 +166,7 @@ class Harness:
 
     async def _run_jobs_while_waiting(self):
         while True:
-            await asyncio.sleep(_WAITING_AFTER_SECONDS / 4)
+            await asyncio.sleep(0.02)
             if time.monotonic() - self._active_at > _WAITING_AFTER_SECONDS:
                 await self._jobs.run_until_idle()
 

@@ -1,6 +1,7 @@
-"""A running stack's topics, as another system would use them."""
+"""A running stack's topics, as another system would use them. In one process, the harness stands for the broker."""
 
 import asyncio
+from types import SimpleNamespace
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
@@ -12,15 +13,22 @@ def _name(stack, topic):
 
 
 def produce(stack, topic, payload, key, **headers):
+    if hasattr(stack, "bus"):
+        return stack.bus.send_bytes(topic, headers.get("ce_type", ""), payload, key, headers.get("ce_id"))
+
     async def run():
         async with AIOKafkaProducer(bootstrap_servers=setting(stack, "KAFKA_BOOTSTRAP")) as producer:
             pairs = [(name, value.encode()) for name, value in headers.items()]
             await producer.send_and_wait(_name(stack, topic), payload, key=key.encode(), headers=pairs)
 
-    asyncio.run(run())
+    return asyncio.run(run())
 
 
 def records(stack, topic, key):
+    """Each record has its payload as `value`. Only a real broker's have headers."""
+    if hasattr(stack, "bus"):
+        return [SimpleNamespace(value=envelope.payload) for envelope in stack.bus.envelopes(topic, key)]
+
     async def run():
         name, bootstrap = _name(stack, topic), setting(stack, "KAFKA_BOOTSTRAP")
         async with AIOKafkaProducer(bootstrap_servers=bootstrap) as producer:

@@ -32,9 +32,9 @@ class Enrolled:
 
 
 class World(ExitStack):
-    def __init__(self, stack, year, id_suffix=None):
+    def __init__(self, stack, year):
         super().__init__()
-        self.stack, self.year, self._id_suffix = stack, year, id_suffix or year
+        self.stack, self.year = stack, year
         self.api = self.enter_context(stack.client())
         self.web = self.enter_context(httpx.Client(trust_env=False, timeout=30))
         self.tuesday = next(day for n in range(15, 22) if (day := date(year, 7, n)).weekday() == 1)
@@ -42,7 +42,8 @@ class World(ExitStack):
         self.api.advance_to(self.at("9:00", day=-1))
 
     def id(self, name):
-        return f"{name}-{self._id_suffix}"
+        """No other test on the same stack has this id."""
+        return f"{name}-{self.year}{getattr(self.stack, 'id_suffix', '')}"
 
     def at(self, clock, day=0):
         """A local time, so many days from this season's Tuesday."""

@@ -15,6 +15,13 @@ def _add_trace(_logger: object, _method: str, entry: structlog.typing.EventDict)
 
 
 def configure_logging(service: str) -> None:
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(configure_json_lines(service))
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+
+
+def configure_json_lines(service: str) -> logging.Formatter:
+    """Send our log entries through the standard library. Returns the formatter for whichever handler writes them."""
     shared: list[structlog.typing.Processor] = [
         structlog.stdlib.add_log_level,
         structlog.processors.TimeStamper(fmt="iso"),
@@ -27,14 +34,10 @@ def configure_logging(service: str) -> None:
         processors=[*shared, structlog.stdlib.ProcessorFormatter.wrap_for_formatter],
         logger_factory=structlog.stdlib.LoggerFactory(),
     )
-    handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(
-        structlog.stdlib.ProcessorFormatter(processor=structlog.processors.JSONRenderer(), foreign_pre_chain=shared)
-    )
-    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger("peakcall").setLevel(logging.INFO)
     # In an outage it logs every retry. The bus reports the outage once.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    return structlog.stdlib.ProcessorFormatter(processor=structlog.processors.JSONRenderer(), foreign_pre_chain=shared)
 
 
 log: structlog.stdlib.BoundLogger = structlog.get_logger("peakcall")
