@@ -1,1 +1,1 @@
-"""The `peakcall` command. It is the only code that knows every service."""
+"""The `peakcall` command, the embedded stack and the demo. No other package knows every service."""

@@ -33,20 +33,24 @@ def read_token(path: Path) -> str:
     return token
 
 
-def wait_until(what: str, look: Callable[[], T | None], seconds: float = 60) -> T:
+def wait_until(what: str, probe: Callable[[], T | None], seconds: float = 60) -> T:
+    """Calls `probe` until it returns something true, and returns that. `what` names the thing in the error."""
     deadline = time.monotonic() + seconds
-    while not (found := look()):
+    while not (result := probe()):
         if time.monotonic() > deadline:
             raise InputError(f"waited {seconds:g} s for {what}, in vain.")
         time.sleep(0.05)
-    return found
+    return result
 
 
 def segment(name: str) -> str:
+    """Quotes an id for use as one segment of a URL's path."""
     return quote(name, safe="")
 
 
 class Client:
+    """Calls a running system's API with one token. Paths are relative to /api/v1, and a refusal raises ApiError."""
+
     def __init__(self, url: str, token: str) -> None:
         self.url = url.rstrip("/").removesuffix("/api/v1")
         try:
@@ -95,7 +99,7 @@ class Client:
         return datetime.fromisoformat(self.get("/sandbox/clock")["now"])
 
     def advance_to(self, moment: datetime) -> None:
-        """Does nothing if the clock is already there."""
+        """Moves the sandbox's clock forward, or does nothing if the clock is already past `moment`."""
         try:
             self.send("PUT", "/sandbox/clock", json={"now": moment.isoformat()})
         except ApiError as refusal:
@@ -103,17 +107,22 @@ class Client:
                 raise
 
     def upload(self, name: str, content: bytes | IO[bytes], route: str = "/meter-data", **options: Any) -> Any:
-        """Returns once the file is accepted or rejected."""
+        """Sends a file, and returns its upload once that is accepted or rejected."""
         fields = {
             key: json.dumps(value) if isinstance(value, dict) else str(value)
             for key, value in options.items()
             if value is not None
         }
         path = f"/meter-data/{self.send('POST', route, files={'file': (name, content)}, data=fields)['id']}"
-        return wait_until(name, lambda: up if (up := self.get(path))["status"] != "processing" else None, 3600)
+
+        def finished() -> Any:
+            upload = self.get(path)
+            return None if upload["status"] == "processing" else upload
+
+        return wait_until(name, finished, 3600)
 
     def statements(self, **query: Any) -> list[Any]:
-        """Waits until they have taken in every event and reading."""
+        """Returns the statements, once they have taken in every event and reading."""
 
         def is_current() -> bool:
             page = self.get("/statements", **query | {"limit": 1, "sites": False})

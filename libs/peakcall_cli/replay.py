@@ -1,4 +1,4 @@
-"""Play a case through a running sandbox, as its control room and its aggregators would."""
+"""Replays a case through a running sandbox, as its control room and its aggregators would."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, fields
@@ -21,7 +21,7 @@ _MARGIN = timedelta(minutes=5)
 
 def replay_case(api: Client, case: Case) -> dict[str, Any]:
     facts = case.facts
-    # Read first, so that a bad file is found before the sandbox is changed.
+    # The files are read first, so that a bad file is found before the sandbox is changed.
     doubts = list(case.doubts(case.read_meters()[0]))
     try:
         now = api.now()
@@ -46,17 +46,17 @@ def replay_case(api: Client, case: Case) -> dict[str, Any]:
         for done, (due, action, event) in enumerate(steps):
             count(done, len(steps))
             api.advance_to(due - _MARGIN)
-            _take(api, facts, action, event)
+            _take_step(api, facts, action, event)
             _await_delivery(api, event)
         if facts.events:
             api.advance_to(max(event.end for event in facts.events))
         warnings = list(_upload(api, case, progress.counter("Uploading files")))
         _adjust(api, facts)
-        found = api.statements(program=facts.program.id)
+        settled = api.statements(program=facts.program.id)
     statements = [
         {field.name: statement[field.name] for field in fields(Statement)}
         for enrollment in facts.enrollments
-        for statement in found
+        for statement in settled
         if statement["enrollment"] == enrollment.id
     ]
     return {"statements": statements, "warnings": [*warnings, *doubts]}
@@ -68,31 +68,34 @@ def _enroll(api: Client, facts: Facts) -> None:
         {"name": f"{role.capitalize()} contact", "role": role, "email": f"{role}@example.com"}
         for role in ("primary", "alternate")
     ]
-    for each in facts.enrollments:
-        api.post("/participants", {"id": each.id, "name": each.id, "contacts": contacts})
-        for site in each.metered_sites():
-            api.post("/sites", {"id": site, "participant": each.id, "name": site})
-        terms = each.model_dump(mode="json", exclude_defaults=True)
+    for enrollment in facts.enrollments:
+        api.post("/participants", {"id": enrollment.id, "name": enrollment.id, "contacts": contacts})
+        for site in enrollment.metered_sites():
+            api.post("/sites", {"id": site, "participant": enrollment.id, "name": site})
+        terms = enrollment.model_dump(mode="json", exclude_defaults=True)
         if any(event.kind == "real_time" for event in facts.events):
-            # A case says that it was dispatched, so it must have been fit to be.
-            api.post(f"/participants/{segment(each.id)}/tokens")
+            # The case says that the enrollment was dispatched in real time, so it must be eligible for that.
+            api.post(f"/participants/{segment(enrollment.id)}/tokens")
             terms.setdefault("participating_since", "1990-01-01")
-        api.post("/enrollments", {**terms, "participant": each.id, "program": facts.program.id, "period": facts.period})
+        api.post(
+            "/enrollments", {**terms, "participant": enrollment.id, "program": facts.program.id, "period": facts.period}
+        )
     for day in facts.excluded_days:
         api.post("/excluded-days", {**day.model_dump(mode="json"), "program": facts.program.id})
 
 
 def _steps(facts: Facts) -> Iterator[tuple[datetime, str, PastEvent]]:
-    """Each step with the last moment that it may be taken."""
+    """Yields each call and confirmation, with the last moment at which it may be made."""
     for event in facts.events:
         rules = facts.program.at(event.start).kinds.get(event.kind)
         zone = facts.program.zone
-        yield (rules and rules.deadline(event.start, zone)) or event.start, "call", event
+        deadline = rules.deadline(event.start, zone) if rules else None
+        yield deadline or event.start, "call", event
         if rules and (confirm_by := rules.confirm_by(event.start, zone)):
             yield confirm_by, "confirm", event
 
 
-def _take(api: Client, facts: Facts, action: str, event: PastEvent) -> None:
+def _take_step(api: Client, facts: Facts, action: str, event: PastEvent) -> None:
     try:
         if action == "call":
             request = event.model_dump(mode="json", exclude_none=True, exclude={"accepted_by", "late_notices"})
@@ -111,15 +114,15 @@ def _take(api: Client, facts: Facts, action: str, event: PastEvent) -> None:
 def _await_delivery(api: Client, event: PastEvent) -> None:
     """If the clock passed a deadline first, statements could say that a slow notice was late, or never arrived."""
     path = f"/events/{segment(event.id)}/proofs"
-    wait_until("the notices", lambda: all(each["verdict"] != "pending" for each in api.items(path)), 600)
+    wait_until("the notices", lambda: all(proof["verdict"] != "pending" for proof in api.items(path)), 600)
 
 
 def _adjust(api: Client, facts: Facts) -> None:
-    for each in facts.adjustments:
-        period = next(period for period in facts.program.statement_periods(facts.period) if period.holds(each.on))
-        api.statements(enrollment=each.enrollment, sites=False)
-        path = f"/statements/{segment(each.enrollment)}.{period.start}/adjustments"
-        api.post(path, {"amount": each.amount, "reason": each.reason})
+    for adjustment in facts.adjustments:
+        period = next(period for period in facts.program.statement_periods(facts.period) if period.holds(adjustment.on))
+        api.statements(enrollment=adjustment.enrollment, sites=False)
+        path = f"/statements/{segment(adjustment.enrollment)}.{period.start}/adjustments"
+        api.post(path, {"amount": adjustment.amount, "reason": adjustment.reason})
 
 
 def _upload(api: Client, case: Case, count: Callable[[int, int], None]) -> Iterator[dict[str, str]]:

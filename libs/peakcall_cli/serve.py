@@ -1,4 +1,4 @@
-"""Run one service in this process."""
+"""`peakcall serve`: runs one service in this process, under uvicorn."""
 
 import asyncio
 import gc
@@ -27,7 +27,7 @@ _OPTIONS: dict[str, Any] = {
     "server_header": False,
     "proxy_headers": False,
     "ws": "none",
-    # Longer than a client keeps an idle connection, so that none is closed just as it is reused.
+    # This is longer than a client keeps an idle connection, so that none is closed just as it is reused.
     "timeout_keep_alive": 75,
     "timeout_graceful_shutdown": 3,
 }
@@ -49,11 +49,14 @@ def build_app(name: str) -> ASGIApp:
 
 
 def allow_many_connections() -> None:
-    """Each VEN keeps one open. The usual limit is 1,024, and the collector would keep walking their objects."""
+    """Raises the limit on open files from the usual 1,024, since each VEN keeps a connection open.
+
+    The garbage collector is also made to run less often, or it would keep walking those connections' objects.
+    """
     gc.set_threshold(50_000, 20, 20)
-    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    _, hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard_limit, hard_limit))
 
 
 class _SocketServer(uvicorn.Server):

@@ -12,7 +12,7 @@ class RefusedError(Exception):
 
 
 class Progress:
-    """A bar on standard error, if that is a terminal. It goes when the work is done."""
+    """Shows progress bars on standard error, if that is a terminal, and removes them when the work is done."""
 
     def __enter__(self) -> Self:
         self._bars = None
@@ -28,14 +28,14 @@ class Progress:
             self._bars.stop()
 
     def counter(self, title: str) -> Callable[[int, int], None]:
-        """Call the result with how many are done, and of how many."""
+        """Adds a bar, and returns the function that takes its count of finished items and its total."""
         if (bars := self._bars) is None:
             return lambda _done, _total: None
         task = bars.add_task(title, total=None)
         return lambda done, total: bars.update(task, completed=done, total=total if total > 1 else None)
 
     def source(self, readings: T, sites: int) -> Callable[[Sequence[str]], T]:
-        """Readings for the rules, counting the sites as they are asked for."""
+        """Returns a source of readings for the rules, which moves a bar as they ask for each batch of sites."""
         count, done = self.counter("Settling sites"), 0
 
         def give(asked: Sequence[str]) -> T:

@@ -27,7 +27,7 @@ _MAX_SITE_ROWS = 60
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """A heading that starts with > is set to the right."""
+    """A heading that starts with > is aligned to the right."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for heading in headings:
         is_number = heading.startswith(">")
@@ -64,32 +64,32 @@ def show_meter_file(file: "MeterFile") -> None:
         ["Meter", ">Minutes", ">Intervals", ">Missing", "From (UTC)", "To (UTC)", ">Import kWh", ">Export kWh"],
         (
             (
-                each.id,
-                each.interval_minutes,
-                f"{each.intervals:,}",
-                f"{each.missing_intervals:,}",
-                each.first_start[:16].replace("T", " "),
-                each.last_end[:16].replace("T", " "),
-                f"{each.import_kwh:,.3f}",
-                f"{each.export_kwh:,.3f}",
+                meter.id,
+                meter.interval_minutes,
+                f"{meter.intervals:,}",
+                f"{meter.missing_intervals:,}",
+                meter.first_start[:16].replace("T", " "),
+                meter.last_end[:16].replace("T", " "),
+                f"{meter.import_kwh:,.3f}",
+                f"{meter.export_kwh:,.3f}",
             )
-            for each in file.meters
+            for meter in file.meters
         ),
     )
-    for each in file.understood:
+    for source in file.understood:
         how = [
-            "Green Button" if each.format == "green_button" else each.format,
-            each.encoding,
-            each.layout,
+            "Green Button" if source.format == "green_button" else source.format,
+            source.encoding,
+            source.layout,
         ]
         how += [
-            f"header on line {each.header_line}" if each.header_line else None,
-            f"{each.other_rows} other rows" if each.other_rows else None,
+            f"header on line {source.header_line}" if source.header_line else None,
+            f"{source.other_rows} other rows" if source.other_rows else None,
         ]
-        print(f"Read{f' {each.part}' if each.part else ''} as: {', '.join(filter(None, how))}.")
-        dates = f"; dates: {each.date_order}" if each.date_order else ""
-        print(f"  Unit: {each.unit}; stamps: {each.stamps}; zone: {each.timezone}{dates}.")
-        columns = "; ".join(f"{name}: {role}" for name, role in each.columns.items())
+        print(f"Read{f' {source.part}' if source.part else ''} as: {', '.join(filter(None, how))}.")
+        dates = f"; dates: {source.date_order}" if source.date_order else ""
+        print(f"  Unit: {source.unit}; stamps: {source.stamps}; zone: {source.timezone}{dates}.")
+        columns = "; ".join(f"{name}: {role}" for name, role in source.columns.items())
         print(f"  {''.join(filter(str.isprintable, columns))}")
     show_findings(file.warnings)
 
@@ -135,11 +135,14 @@ def _event_rows(event: dict[str, Any], with_sites: bool) -> Iterable[Sequence[st
     yield event["id"], f"{start:%a %b %d %H:%M}–{end:%H:%M}", f"{event['performance_kw']:,.1f}", how
     for stratum in event["strata"]:
         yield "", f"  {stratum['stratum']}", f"{stratum['relief_kw']:,.1f}", say_stratum(stratum)
-    for site in event["sites"] if with_sites else ():
+    if not with_sites:
+        return
+    for site in event["sites"]:
         how = site["status"].replace("_", " ")
         if site["status"] == "measured":
             how = " ".join([site["baseline"], *(day[5:] for day in site["baseline_days"][:10])])
-            how += " and earlier" * (len(site["baseline_days"]) > 10)
+            if len(site["baseline_days"]) > 10:
+                how += " and earlier"
         if adjustment := site["adjustment"]:
             sign = "×" if adjustment["kind"] == "multiply" else "+"
             how += f", {sign} {adjustment['value']:.3f}{' (capped)' if adjustment['capped'] else ''}"
@@ -173,15 +176,16 @@ def show_backtest(result: dict[str, Any]) -> None:
         return f"{score[key]:.1%}" if score and score[key] is not None else ""
 
     headings = ["Method", ">Bias", ">Relative RMSE", ">On held-out days"]
-    for site in result["sites"] if len(result["sites"]) == 1 else ():
+    if len(result["sites"]) == 1:
+        [site] = result["sites"]
         rows = [
             (
-                each["method"],
-                *(percent(each["all_days"], key) for key in ("bias", "rrmse")),
-                percent(each["held_out_days"], "rrmse"),
+                method["method"],
+                *(percent(method["all_days"], key) for key in ("bias", "rrmse")),
+                percent(method["held_out_days"], "rrmse"),
             )
-            for each in site["methods"]
-            if each["all_days"]
+            for method in site["methods"]
+            if method["all_days"]
         ]
         show_table(headings, rows)
     if len(result["sites"]) > 1:
@@ -190,13 +194,16 @@ def show_backtest(result: dict[str, Any]) -> None:
         show_table(headings, [(row["method"], *(percent(row, key) for key in keys)) for row in result["medians"]])
     out.print()
     for site in result["sites"]:
-        score = next((each["held_out_days"] for each in site["methods"] if each["method"] == site["recommended"]), None)
+        score = next(
+            (method["held_out_days"] for method in site["methods"] if method["method"] == site["recommended"]), None
+        )
         advice = f"use {site['recommended']}" if site["recommended"] else "too little history to recommend a method"
         if score:
             advice += f", {score['rrmse']:.1%} on {score['days']} held-out days"
-            advice += ", which is above the 20% that PJM accepts" * (score["rrmse"] >= 0.2)
+            if score["rrmse"] >= 0.2:
+                advice += ", which is above the 20% that PJM accepts"
         out.print(f"Site {site['site']}: {advice}.")
-    unscored = [{each["method"] for each in site["methods"] if not each["all_days"]} for site in result["sites"]]
+    unscored = [{method["method"] for method in site["methods"] if not method["all_days"]} for site in result["sites"]]
     if never := sorted(set.intersection(*unscored)):
         out.print(f"Not scored, for want of weather or history: {', '.join(never)}.")
     show_findings(result["warnings"])

@@ -1,4 +1,4 @@
-"""From a service's parts to its running app."""
+"""Builds a service's ASGI app from its parts."""
 
 from functools import partial
 

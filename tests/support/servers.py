@@ -24,7 +24,7 @@ def running(folder, *children):
     supervisor = Supervisor(DataDir(folder))
     supervisor.children = list(children)
     try:
-        supervisor.tend()
+        supervisor.keep_running()
         yield
     finally:
         supervisor.stop(children)

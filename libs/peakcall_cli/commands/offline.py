@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, get_args
 
 import typer
 
-from peakcall_cli.commands.options import CaseFile, Json, catalog, instant
+from peakcall_cli.commands.options import CaseFile, Json, load_catalog, parse_instant_option
 from peakcall_cli.terminal import Progress, print_json
 from peakcall_core.findings import InputError
 from peakcall_meterdata.options import Clock, DateOrder, DecimalMark, Direction, ReadOptions, Role, Stamps, Unit
@@ -26,13 +26,15 @@ def check_notice(
     from peakcall_rules.notice import check as notice
     from peakcall_rules.notice.kinds import kind_named
 
-    found = catalog().resolve(program)
-    when = instant("--at", at) if at else datetime.now(UTC)
-    check = notice.check_notice(found, kind_named(kind), instant("--start", start), instant("--end", end), when)
+    rules = load_catalog().resolve(program)
+    when = parse_instant_option("--at", at) if at else datetime.now(UTC)
+    check = notice.check_notice(
+        rules, kind_named(kind), parse_instant_option("--start", start), parse_instant_option("--end", end), when
+    )
     if as_json:
         print_json(check)
     else:
-        show_notice_check(check, found.zone)
+        show_notice_check(check, rules.zone)
     raise typer.Exit(0 if check.allowed else 1)
 
 
@@ -60,15 +62,15 @@ def meter_read(
 
     named = _pairs("--column", column, get_args(Role)), _pairs("--direction", direction, get_args(Direction))
     options = ReadOptions(timezone, unit, stamps, date_order, decimal, interval, encoding, clock, site, *named)
-    read = DataFile(file, options, weather or unit in ("F", "C")).read_meters(keep_readings=False)
+    meter_file = DataFile(file, options, weather or unit in ("F", "C")).read_meters(keep_readings=False)
     if as_json:
-        print_json({"meters": read.meters, "warnings": read.warnings, "understood": read.understood})
+        print_json({"meters": meter_file.meters, "warnings": meter_file.warnings, "understood": meter_file.understood})
     else:
-        show_meter_file(read)
+        show_meter_file(meter_file)
 
 
 def _pairs(option: str, given: list[str] | None, choices: tuple[str, ...]) -> dict[str, Any] | None:
-    pairs = {name.strip(): choice.strip().lower() for name, _, choice in (each.rpartition("=") for each in given or ())}
+    pairs = {name.strip(): choice.strip().lower() for name, _, choice in (pair.rpartition("=") for pair in given or ())}
     if "" in pairs or not set(pairs.values()) <= set(choices):
         raise InputError(f"{option}: write it as NAME=CHOICE, where the choice is one of {', '.join(choices)}.")
     return pairs or None
@@ -90,9 +92,9 @@ def settle(
     for path in export or []:
         if path.suffix.lower() not in (".pdf", ".xlsx", ".csv"):
             raise InputError(f"--export: {path} must end in .pdf, .xlsx or .csv.")
-    with Progress() as progress, open_case(case_file, catalog()) as case:
+    with Progress() as progress, open_case(case_file, load_catalog()) as case:
         readings, warnings = case.read_meters(progress.counter("Reading files"))
-        source = progress.source(readings, sum(len(each.sites) for each in case.facts.enrollments))
+        source = progress.source(readings, sum(len(enrollment.sites) for enrollment in case.facts.enrollments))
         result = {"statements": rules.settle(case.facts, source), "warnings": warnings + list(case.doubts(readings))}
     for path in export or []:
         from pydantic_core import to_jsonable_python
@@ -122,10 +124,13 @@ def reconcile(
     from peakcall_cli.views import show_reconciliation
     from peakcall_rules.cases.case import open_case
 
-    with open_case(case_file, catalog()) as case:
+    with open_case(case_file, load_catalog()) as case:
         options = ReadOptions(case.facts.program.zone.key, date_order=date_order, decimal=decimal)
         result = reconcile_case(case, their_file, options, enrollment, month)
-    (print_json if as_json else show_reconciliation)(result)
+    if as_json:
+        print_json(result)
+    else:
+        show_reconciliation(result)
 
 
 def backtest(
@@ -140,17 +145,22 @@ def backtest(
     as_json: Json = False,
 ) -> None:
     """Score every baseline method on each site's own history, and recommend one."""
-    from peakcall_cli.offline.backtest import plan_of, run_backtest
+    from peakcall_cli.offline.backtest import parse_plan, run_backtest
     from peakcall_cli.views import show_backtest
 
     if plot and plot.suffix.lower() != ".pdf":
         raise InputError(f"--plot: {plot} must end in .pdf.")
-    result = run_backtest(files, weather or [], catalog(), plan_of(timezone, hours, months, hottest, event_day or []))
+    result = run_backtest(
+        files, weather or [], load_catalog(), parse_plan(timezone, hours, months, hottest, event_day or [])
+    )
     if plot:
         from peakcall_reports.backtest_pdf import backtest_pdf
 
         plot.write_bytes(backtest_pdf(result))
-    (print_json if as_json else show_backtest)(result)
+    if as_json:
+        print_json(result)
+    else:
+        show_backtest(result)
 
 
 def sample_size(
@@ -171,14 +181,18 @@ def sample_size(
     from peakcall_rules.cases.data_files import DataFile
     from peakcall_rules.homes.sampling import variance_test
 
-    found = catalog().resolve(program)
-    if (rules := found.dated_terms[-1][1].sampling) is None:
-        raise InputError(f"--program: {found.name} meters every site, and has no sample.")
-    read = DataFile(
-        file, ReadOptions(timezone or found.zone.key, unit, stamps, date_order, decimal, interval)
+    sampled_program = load_catalog().resolve(program)
+    if (rules := sampled_program.dated_terms[-1][1].sampling) is None:
+        raise InputError(f"--program: {sampled_program.name} meters every site, and has no sample.")
+    meter_file = DataFile(
+        file, ReadOptions(timezone or sampled_program.zone.key, unit, stamps, date_order, decimal, interval)
     ).read_meters()
     try:
-        test = variance_test(read.blocks, rules)
+        test = variance_test(meter_file.blocks, rules)
     except InputError as error:
         raise InputError(f"{file}: {error}", error.code) from None
-    (print_json if as_json else show_variance_test)(replace(test, warnings=[*read.warnings, *test.warnings]))
+    result = replace(test, warnings=[*meter_file.warnings, *test.warnings])
+    if as_json:
+        print_json(result)
+    else:
+        show_variance_test(result)

@@ -20,14 +20,14 @@ CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file, or 
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 
 
-def catalog() -> "Catalog":
+def load_catalog() -> "Catalog":
     from peakcall_rules.programs.catalog import Catalog
 
     folder = os.environ.get("PEAKCALL_PROGRAMS_DIR")
     return Catalog(Path(folder) if folder else None)
 
 
-def instant(option: str, text: str) -> "datetime":
+def parse_instant_option(option: str, text: str) -> "datetime":
     from peakcall_rules.basics.fields import parse_instant
 
     try:

@@ -1,11 +1,11 @@
-"""`peakcall programs`."""
+"""`peakcall programs`: lists, shows and checks program files."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from peakcall_cli.commands.options import Json, catalog
+from peakcall_cli.commands.options import Json, load_catalog
 from peakcall_cli.terminal import print_json
 from peakcall_core.findings import InputError
 
@@ -13,7 +13,7 @@ app = typer.Typer(help="List, show and check program files.", invoke_without_com
 
 
 @app.callback()
-def _alone(context: typer.Context, as_json: Json = False) -> None:
+def _list_by_default(context: typer.Context, as_json: Json = False) -> None:
     if context.invoked_subcommand is None:
         list_programs(as_json)
 
@@ -24,16 +24,18 @@ def list_programs(as_json: Json = False) -> None:
     from peakcall_cli.views import show_table
     from peakcall_rules.notice.kinds import say_notice
 
-    rows = [
-        {
-            "id": each.id,
-            "name": each.name,
-            "timezone": each.zone.key,
-            "season": str((terms := each.dated_terms[-1][1]).season or "all year"),
-            "notice": say_notice(terms.kinds["event"]) if "event" in terms.kinds else "",
-        }
-        for each in catalog()
-    ]
+    rows = []
+    for program in load_catalog():
+        _, terms = program.dated_terms[-1]
+        rows.append(
+            {
+                "id": program.id,
+                "name": program.name,
+                "timezone": program.zone.key,
+                "season": str(terms.season or "all year"),
+                "notice": say_notice(terms.kinds["event"]) if "event" in terms.kinds else "",
+            }
+        )
     if as_json:
         print_json({"programs": rows})
     else:
@@ -53,20 +55,20 @@ def show(
 
     from peakcall_rules.basics.fields import parse_date
 
-    found = catalog().resolve(program)
+    resolved = load_catalog().resolve(program)
     if not (on or as_json):
-        return print(found.text, end="")
+        print(resolved.text, end="")
+        return
     try:
-        terms = found.on(parse_date(on)) if on else found.dated_terms[-1][1]
+        terms = resolved.on(parse_date(on)) if on else resolved.dated_terms[-1][1]
     except ValueError as error:
         raise InputError(f"--on: {error}") from None
-    head = {"id": found.id, "name": found.name, "utility": found.utility, "timezone": found.zone.key}
+    head = {"id": resolved.id, "name": resolved.name, "utility": resolved.utility, "timezone": resolved.zone.key}
     values = {**head, "terms": terms.model_dump(mode="json", exclude_none=True)}
-    return (
+    if as_json:
         print_json(values)
-        if as_json
-        else print(yaml.safe_dump(values, sort_keys=False, default_flow_style=None), end="")
-    )
+    else:
+        print(yaml.safe_dump(values, sort_keys=False, default_flow_style=None), end="")
 
 
 @app.command()
@@ -75,9 +77,9 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Check program files. A mistake gets its line and cause, and the exit status 2."""
-    known = catalog()
+    known = load_catalog()
     checked = known.check(files) if files else list(known)
     if as_json:
-        print_json({"programs": [{"id": each.id, "version": each.version} for each in checked]})
+        print_json({"programs": [{"id": program.id, "version": program.version} for program in checked]})
     else:
-        print("\n".join(f"{each.id} is valid (version {each.version})." for each in checked))
+        print("\n".join(f"{program.id} is valid (version {program.version})." for program in checked))

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from peakcall_cli.commands.options import DEFAULT_PORT, CaseFile, Host, Json, catalog, instant
+from peakcall_cli.commands.options import DEFAULT_PORT, CaseFile, Host, Json, load_catalog, parse_instant_option
 from peakcall_cli.terminal import print_json
 from peakcall_core.findings import InputError
 
@@ -23,8 +23,12 @@ def replay(
     from peakcall_cli.views import show_result
     from peakcall_rules.cases.case import open_case
 
-    with open_case(case_file, catalog()) as case, Client(url, read_token(token_file)) as api:
-        (print_json if as_json else show_result)(replay_case(api, case))
+    with open_case(case_file, load_catalog()) as case, Client(url, read_token(token_file)) as api:
+        result = replay_case(api, case)
+    if as_json:
+        print_json(result)
+    else:
+        show_result(result)
 
 
 def up(
@@ -41,7 +45,7 @@ def up(
 
     if clock and not sandbox:
         raise InputError("--clock: only a sandbox's clock can be set. Add --sandbox.")
-    run_stack(data_dir, host, port, sandbox, instant("--clock", clock) if clock else None)
+    run_stack(data_dir, host, port, sandbox, parse_instant_option("--clock", clock) if clock else None)
 
 
 def serve(
@@ -61,7 +65,7 @@ def serve(
     def listener(port: int, fd: int | None) -> socket.socket:
         return bind_ports(host, port, 1)[0] if fd is None else socket.socket(fileno=fd)
 
-    has_tls = tls_port or tls_fd is not None
+    has_tls = tls_port is not None or tls_fd is not None
     if has_tls and service not in ("console", "vtn"):
         raise InputError("--tls-port: only the console and the VTN serve TLS.")
     run_service(service, listener(port, fd), listener(tls_port or 0, tls_fd) if has_tls else None)

@@ -1,4 +1,4 @@
-"""`peakcall ven`."""
+"""`peakcall ven`: its options and its output."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -10,7 +10,7 @@ from peakcall_cli.commands.options import DEFAULT_PORT, Json
 from peakcall_cli.terminal import RefusedError, note, print_json
 from peakcall_core.findings import InputError
 
-_MOST_SHOWN = 20
+_MAX_VENS_SHOWN = 20
 
 
 class Answer(StrEnum):
@@ -42,21 +42,24 @@ def ven(
 
     def on_event(event: dict[str, Any]) -> None:
         events.append(event)
-        if not as_json and len(tokens) <= _MOST_SHOWN:
+        if not as_json and len(tokens) <= _MAX_VENS_SHOWN:
             print(_event_line(event), flush=True)
 
     choice = None if answer is Answer.NONE else answer.value
     fleet = Fleet(base_url(url), choice, poll_seconds, tls_context(ca, certificate, key), on_event, note)
     allow_many_connections()
     if not as_json:
-        note(f"Polling {fleet.url} with {len(tokens):,} VEN{'s' * (len(tokens) > 1)}. Ctrl-C stops.")
-    met = run_fleet(fleet, tokens, seconds)
-    errors = sum(met["errors"].values())
+        noun = "VENs" if len(tokens) > 1 else "VEN"
+        note(f"Polling {fleet.url} with {len(tokens):,} {noun}. Ctrl-C stops.")
+    summary = run_fleet(fleet, tokens, seconds)
+    errors = sum(summary["errors"].values())
     if as_json:
-        print_json({**met, "events": events})
+        print_json({**summary, "events": events})
     else:
-        counts = f"{met['polls']:,} polls, {len(events):,} events, {met['answers']:,} answers, {errors:,} errors"
-        print(f"{met['registered']:,} of {met['vens']:,} registered; {counts}.")
+        counts = (
+            f"{summary['polls']:,} polls, {len(events):,} events, {summary['answers']:,} answers, {errors:,} errors"
+        )
+        print(f"{summary['registered']:,} of {summary['vens']:,} registered; {counts}.")
     if errors:
         raise RefusedError(f"{errors:,} of the requests failed.")
 

@@ -22,8 +22,8 @@ class Aggregator:
     accepts: bool
     pledges_kw: Sequence[float]
     rate: int
-    delivers: float
-    """The share of its pledge that it really sheds."""
+    delivered_share: float
+    """The share of its pledge that the aggregator really sheds."""
     has_batteries: bool = False
 
     @property
@@ -31,17 +31,17 @@ class Aggregator:
         return {f"{self.id}-{n}": kw for n, kw in enumerate(self.pledges_kw, start=1)}
 
 
-CAST = (
+AGGREGATORS = (
     Aggregator("lakeside", "Lakeside Flex", "ven", True, (300, 200), 100, 1.05),
     Aggregator("orchard", "Orchard Cold Storage", "link", True, (150, 100), 95, 0.7),
     Aggregator("millrace", "Millrace Foundry", "ven", False, (120,), 90, 0),
     Aggregator("hilltop", "Hilltop Schools", "silence", True, (80,), 90, 0.9),
 )
-LINKED = Aggregator("quickstep", "Quickstep Storage", "ven", True, (400,), 130, 1.0)
-"""In the program that a confirmation also calls, where there is one."""
-DEAR = Aggregator("gilded", "Gilded Power", "silence", True, (600,), 240, 1.0)
-"""It asks too much, where there is bidding."""
-HOMES = Aggregator(
+LINKED_PROGRAM_BIDDER = Aggregator("quickstep", "Quickstep Storage", "ven", True, (400,), 130, 1.0)
+"""This aggregator bids in the program that a confirmation also calls, where there is one."""
+HIGH_BIDDER = Aggregator("gilded", "Gilded Power", "silence", True, (600,), 240, 1.0)
+"""This aggregator asks too much, and so loses wherever there is bidding."""
+HOME_AGGREGATOR = Aggregator(
     "hearth", "Hearth Homes", "ven", True, np.random.default_rng(7).gamma(2.5, 0.4, 400).tolist(), 6, 0.9
 )
 
@@ -53,7 +53,10 @@ def meter_file(
     only: Collection[str] = (),
     since: datetime | None = None,
 ) -> bytes:
-    """Weeks of a building's day shape, with weather and noise, less the relief. A battery is otherwise idle."""
+    """Makes a CSV file of 45 days of a building's load, with weather and noise, less the relief.
+
+    `only` limits the file to some sites, and `since` to its later readings. A battery is idle but for the event.
+    """
     first = end.replace(hour=0, minute=0) - timedelta(days=_HISTORY_DAYS)
     count = int((end.timestamp() - first.timestamp()) / _STEP.total_seconds())
     starts = [datetime.fromtimestamp(first.timestamp() + n * _STEP.total_seconds(), first.tzinfo) for n in range(count)]
@@ -69,7 +72,7 @@ def meter_file(
         kw = pledged_kw * (1.5 + 2 * busy * heat[np.arange(count) // 96] + random.normal(0, 0.03, count))
         if aggregator.has_batteries:
             kw = pledged_kw * (hour < 3) * random.uniform(0.05, 0.1, count)
-        kw -= in_event * pledged_kw * aggregator.delivers
+        kw -= in_event * pledged_kw * aggregator.delivered_share
         lines += [
             f"{site},{stamp},{value / 4:.3f}"
             for stamp, value in zip(stamps[skipped:], kw[skipped:].tolist(), strict=True)

@@ -36,6 +36,7 @@ class VenFleet:
         self._thread.join()
 
     def call(self, work: Coroutine[Any, Any, T]) -> T:
+        """Runs `work` on the VENs' event loop, and waits up to a minute for its result."""
         return asyncio.run_coroutine_threadsafe(work, self._loop).result(60)
 
     def start(
@@ -45,13 +46,13 @@ class VenFleet:
         decide: Callable[[dict[str, Any]], str],
         prepare: Callable[[OpenADRClient], None] | None = None,
     ) -> OpenADRClient:
-        """`decide` gets each new or changed event, and returns optIn or optOut."""
+        """Starts and registers a VEN. `decide` gets each new or changed event, and returns optIn or optOut."""
 
         async def on_event(event: dict[str, Any]) -> str:
             return decide(event)
 
         async def run() -> OpenADRClient:
-            # It has no option for a header, but sends a URL's name and password as HTTP Basic.
+            # openleadr has no option for a header, but sends a URL's name and password as HTTP Basic.
             client = OpenADRClient(name, self._vtn_url.replace("://", f"://ven:{token}@", 1), allow_jitter=False)
             client.add_handler("on_event", on_event)
             client.add_handler("on_update_event", on_event)

@@ -1,4 +1,4 @@
-"""From the backtest command's arguments to its result."""
+"""`peakcall backtest`: parses its options, reads the meter files, and scores each baseline method."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,7 +17,7 @@ from peakcall_rules.programs.catalog import Catalog
 from peakcall_rules.programs.known_baselines import known_methods
 
 
-def plan_of(timezone: str, hours: str, months: str, hottest: int | None, event_days: Sequence[str]) -> BacktestPlan:
+def parse_plan(timezone: str, hours: str, months: str, hottest: int | None, event_days: Sequence[str]) -> BacktestPlan:
     try:
         start, end = hours.split("-")
         window = Window.model_validate({"start": start, "end": end})
@@ -37,8 +37,10 @@ def run_backtest(
     files: Sequence[Path], weather: Sequence[Path], programs: Catalog, plan: BacktestPlan
 ) -> dict[str, Any]:
     options = ReadOptions(plan.zone.key)
-    named = [DataFile(path, options) for path in files] + [DataFile(path, options, weather=True) for path in weather]
+    data_files = [DataFile(path, options) for path in files] + [
+        DataFile(path, options, weather=True) for path in weather
+    ]
     with Progress() as progress:
-        blocks, warnings = read_files(named, progress.counter("Reading files"))
+        blocks, warnings = read_files(data_files, progress.counter("Reading files"))
         sites = backtest(blocks, known_methods(programs), plan, progress.counter("Testing days"))
     return dict(to_jsonable_python({"sites": sites, "medians": median_scores(sites), "warnings": warnings}))

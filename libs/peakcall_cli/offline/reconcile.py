@@ -1,4 +1,4 @@
-"""From the reconcile command's arguments to its result."""
+"""`peakcall reconcile`: compares another party's file with one enrollment of a case."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -15,16 +15,16 @@ from peakcall_rules.statements.billing import Billing
 
 
 def reconcile_case(
-    case: Case, path: Path, options: ReadOptions, enrollment: str | None, month: str | None
+    case: Case, path: Path, options: ReadOptions, enrollment_id: str | None, month: str | None
 ) -> Reconciliation:
     facts, period = case.facts, case.facts.period
     require_payment(facts.program, facts.program.statement_periods(period))
-    chosen = [each for each in facts.enrollments if enrollment in (None, each.id)]
+    chosen = [enrollment for enrollment in facts.enrollments if enrollment_id in (None, enrollment.id)]
     if len(chosen) != 1:
-        hint = did_you_mean(enrollment or "", [each.id for each in facts.enrollments])
+        hint = did_you_mean(enrollment_id or "", [enrollment.id for enrollment in facts.enrollments])
         raise InputError(f"--enrollment: name one of the case's enrollments. {hint}")
     if month:
-        months = {f"{each.start:%Y-%m}": each for each in Billing(statements="each_month").periods(period)}
+        months = {f"{part.start:%Y-%m}": part for part in Billing(statements="each_month").periods(period)}
         if month not in months:
             raise InputError(f"--month: {quoted(month)} is not in the case's period. {did_you_mean(month, months)}")
         period = months[month]

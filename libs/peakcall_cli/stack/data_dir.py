@@ -15,7 +15,7 @@ _FORMAT = 1
 
 @dataclass(frozen=True)
 class Identity:
-    """What makes a restarted stack the same stack."""
+    """The contents of stack.json: what a restarted stack must keep in order to be the same stack."""
 
     format: int
     sandbox: bool
@@ -25,7 +25,7 @@ class Identity:
 
 
 def write_private(path: Path, text: str) -> None:
-    """Whole or not at all, and readable by its owner alone."""
+    """Writes the file whole or not at all, and readable by its owner alone."""
     draft = path.with_name(f".{path.name}.new")
     with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
         file.write(text)
@@ -49,7 +49,7 @@ class DataDir:
             raise InputError(f"another `peakcall up` is using {path}. Stop it, or give another --data-dir.") from None
 
     def identity(self, sandbox: bool, clock: datetime | None) -> Identity:
-        """On a restart, `clock` can only move a sandbox's time forward."""
+        """Reads or makes stack.json. On a restart, `clock` can only move a sandbox's time forward."""
         file = self.path / "stack.json"
         offset = (clock - datetime.now(UTC)).total_seconds() if clock else None
         if not file.exists():

@@ -1,4 +1,4 @@
-"""Run `peakcall up` from another program: the demo, a test or a benchmark."""
+"""Runs `peakcall up` from another program: the demo, a test or a benchmark."""
 
 import json
 import os
@@ -12,20 +12,23 @@ from typing import Self
 
 import httpx
 import psutil
+from yarl import URL
 
 from peakcall_cli.client import Client, read_token, wait_until
-from peakcall_cli.stack import READY
+from peakcall_cli.stack import READY_MESSAGE
 from peakcall_cli.stack.supervisor import die_with_parent
 from peakcall_core.findings import InputError
 
 
 def plain_environment(**settings: object) -> dict[str, str]:
-    """This process's, with these as its only settings for peakcall."""
+    """Returns this process's environment, with `settings` in place of all its PEAKCALL_* variables."""
     kept = {name: value for name, value in os.environ.items() if not name.startswith("PEAKCALL_")}
     return kept | {f"PEAKCALL_{name}": str(value) for name, value in settings.items()}
 
 
 class LaunchedStack:
+    """A `peakcall up` process, which runs for the length of a `with` block."""
+
     def __init__(self, folder: Path, options: Sequence[str], environment: Mapping[str, str], port: int = 0) -> None:
         self.folder = folder
         self._options, self._environment, self._port = options, environment, port
@@ -43,12 +46,12 @@ class LaunchedStack:
         self.stop()
 
     def start(self) -> None:
-        """Returns once it has announced that it is ready. A second start uses the first one's ports."""
+        """Returns once the stack has announced that it is ready. A second start uses the first one's ports."""
         self.folder.mkdir(parents=True, exist_ok=True)
         (self.folder / "url").unlink(missing_ok=True)
         command = ["up", "--data-dir", str(self.folder), "--port", str(self._port), *self._options]
         with self._log.open("ab") as log:
-            earlier = log.tell()
+            log_start = log.tell()
             self.process = psutil.Popen(
                 [sys.executable, "-m", "peakcall_cli", *command],
                 env=self._environment,
@@ -59,10 +62,12 @@ class LaunchedStack:
                 preexec_fn=die_with_parent(signal.SIGTERM),
             )
         with httpx.Client(timeout=3, trust_env=False) as http:
-            wait_until("the system to start", lambda: self._is_ready(http, earlier), 180)
-        self._port = int(self.public_url.rpartition(":")[2])
+            wait_until("the system to start", lambda: self._is_ready(http, log_start), 180)
+        front_door = URL(self.public_url)
+        assert front_door.port
+        self._port = front_door.port
         scheme = "https" if self._environment.get("PEAKCALL_VTN_CERTIFICATE") else "http"
-        self.vtn_origin = f"{scheme}:{self.public_url.partition(':')[2].rpartition(':')[0]}:{self._port + 1}"
+        self.vtn_origin = f"{scheme}://{front_door.host_subcomponent}:{self._port + 1}"
         self.vtn_url = f"{self.vtn_origin}/OpenADR2/Simple/2.0b"
         self.token = read_token(self.folder / "admin.token")
 
@@ -75,20 +80,20 @@ class LaunchedStack:
         return Client(self.url, token or self.token)
 
     def child(self, name: str) -> psutil.Process:
-        """A service, `postgres` or `broker`, as it runs now."""
+        """Returns the current process of a service, of `postgres` or of `broker`."""
         return psutil.Process(json.loads((self.folder / "processes.json").read_text())[name]["pid"])
 
-    def _is_ready(self, http: httpx.Client, earlier: int) -> bool:
-        """The log's first `earlier` bytes are from other starts."""
+    def _is_ready(self, http: httpx.Client, log_start: int) -> bool:
+        """The log's first `log_start` bytes are from earlier starts."""
         ended = self.process.poll() is not None
-        said = self._log.read_bytes()[earlier:].decode(errors="replace")
+        output = self._log.read_bytes()[log_start:].decode(errors="replace")
         if ended:
-            raise InputError("\n".join(line.removeprefix("peakcall: ") for line in said.splitlines()[-8:]))
-        if READY not in said:
+            raise InputError("\n".join(line.removeprefix("peakcall: ") for line in output.splitlines()[-8:]))
+        if READY_MESSAGE not in output:
             return False
         with suppress(OSError, httpx.HTTPError):
             self.public_url = (self.folder / "url").read_text().strip()
-            # The same, unless the front door has TLS.
+            # The local URL is the public one, unless the front door has TLS.
             self.url = (self.folder / "local-url").read_text().strip()
             return http.get(f"{self.url}/readyz").is_success
         return False

@@ -124,7 +124,7 @@ def embedded_postgres(folder: Path, port: int, password: str, build: PostgresBui
 
 
 def _unprivileged_account(folder: Path, binaries: Path) -> dict[str, Any]:
-    """PostgreSQL refuses to run as root. Its own account must be able to pass through to its files."""
+    """PostgreSQL refuses root. Returns Popen's options for its own account, which can reach its files."""
     try:
         user = pwd.getpwnam(_ACCOUNT)
     except KeyError:
@@ -143,7 +143,7 @@ def _unprivileged_account(folder: Path, binaries: Path) -> dict[str, Any]:
 
 
 def _initialize(binaries: Path, data: Path, password: str, account: dict[str, Any]) -> None:
-    """Made under another name and then moved, so that a start that is cut short leaves no half of one."""
+    """Makes the database under another name and then moves it, so that a start that is cut short leaves no half."""
     draft, password_file = data.with_name("draft"), data.with_name("password")
     shutil.rmtree(draft, ignore_errors=True)
     write_private(password_file, password)

@@ -1,4 +1,4 @@
-"""Keep child processes running, and leave none behind, even if this process is killed."""
+"""Keeps child processes running, and leaves none behind, even if this process is killed."""
 
 import ctypes
 import json
@@ -25,7 +25,7 @@ _MAX_LOG_BYTES = 50 << 20
 
 
 def die_with_parent(signal_number: int) -> Callable[[], Any] | None:
-    """For Popen's `preexec_fn`. Only Linux has this; elsewhere the next start ends what was left."""
+    """Returns a `preexec_fn` for Popen. Only Linux has this; elsewhere the next start ends what was left."""
     if sys.platform != "linux":
         return None
     prctl = ctypes.CDLL(None).prctl
@@ -34,21 +34,25 @@ def die_with_parent(signal_number: int) -> Callable[[], Any] | None:
 
 @dataclass
 class Child:
+    """A process that the supervisor keeps running."""
+
     name: str
     command: Callable[[], Sequence[str]]
-    """Called before each start."""
+    """The supervisor asks for the command before each start."""
     environment: Mapping[str, str]
     options: Mapping[str, Any] = field(default_factory=dict)
+    """These are further arguments for Popen."""
     stop_signal: int = signal.SIGTERM
     abort_signal: int = signal.SIGKILL
-    wear: Callable[[psutil.Process], str | None] | None = None
-    """Says why it must be replaced, once it must."""
-    worn_by: str | None = None
+    """The child gets this signal if its supervisor dies."""
+    reason_to_restart: Callable[[psutil.Process], str | None] | None = None
+    """This check returns a reason once the running process must be replaced."""
+    restart_reason: str | None = None
     process: psutil.Popen | None = None
     started_at: float = 0
     start_at: float = 0
     failures: int = 0
-    """Exits in a row that came soon after a start."""
+    """The number of exits in a row that came soon after a start."""
 
 
 class Supervisor:
@@ -61,20 +65,15 @@ class Supervisor:
     def log_of(self, child: Child) -> Path:
         return self._folder.logs / f"{child.name}.log"
 
-    def tend(self) -> None:
-        """Start whatever is not running. Call it often."""
+    def keep_running(self) -> None:
+        """Starts each child that is not running, and stops any that must be replaced. Call it often."""
         for child in self.children:
-            if child.process and (status := child.process.poll()) is not None:
-                child.failures = child.failures + 1 if time.monotonic() - child.started_at < _STEADY_SECONDS else 0
-                child.process, child.start_at = None, time.monotonic() + min(0.1 * 2 ** min(child.failures, 6), 5)
-                cause = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
-                cause, child.worn_by = child.worn_by or cause, None
-                note(f"{child.name} {cause}, and is being restarted. Its log is {self.log_of(child)}.")
-            elif child.process and child.wear:
-                with suppress(psutil.Error):
-                    if worn_by := child.wear(child.process):
-                        child.worn_by = worn_by
-                        child.process.send_signal(child.stop_signal)
+            if child.process is not None:
+                status = child.process.poll()
+                if status is not None:
+                    self._schedule_restart(child, status)
+                else:
+                    _stop_if_due(child, child.process)
             if child.process is None and time.monotonic() >= child.start_at:
                 self._start(child)
 
@@ -88,6 +87,15 @@ class Supervisor:
             child.process = None
         _wait_then_kill(family, _STOP_SECONDS)
         self._write_record()
+
+    def _schedule_restart(self, child: Child, status: int) -> None:
+        """The pause doubles with each failure in a row, from 0.1 s to 5 s."""
+        now = time.monotonic()
+        child.failures = child.failures + 1 if now - child.started_at < _STEADY_SECONDS else 0
+        child.start_at = now + min(0.1 * 2 ** min(child.failures, 6), 5)
+        cause = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+        note(f"{child.name} {child.restart_reason or cause}, and is being restarted. Its log is {self.log_of(child)}.")
+        child.process = child.restart_reason = None
 
     def _start(self, child: Child) -> None:
         log_path = self.log_of(child)
@@ -122,7 +130,7 @@ class Supervisor:
         write_private(self._record, json.dumps(record, indent=2))
 
     def _end_leftovers(self) -> None:
-        """Only processes that this folder's last supervisor started, known by their id and time of birth."""
+        """Ends the processes that this folder's last supervisor left, known by their id and their start time."""
         leftovers: list[psutil.Process] = []
         with suppress(OSError, ValueError):
             for entry in json.loads(self._record.read_text()).values():
@@ -132,6 +140,13 @@ class Supervisor:
                         leftovers += [process, *process.children(recursive=True)]
                         process.send_signal(entry["abort"])
         _wait_then_kill(leftovers, 3)
+
+
+def _stop_if_due(child: Child, process: psutil.Process) -> None:
+    with suppress(psutil.Error):
+        if child.reason_to_restart and (reason := child.reason_to_restart(process)):
+            child.restart_reason = reason
+            process.send_signal(child.stop_signal)
 
 
 def is_alive(process: psutil.Process) -> bool:
@@ -144,10 +159,11 @@ def is_alive(process: psutil.Process) -> bool:
 
 
 def _wait_then_kill(processes: Sequence[psutil.Process], seconds: float) -> None:
-    for patience in (seconds, 2):
-        deadline = time.monotonic() + patience
-        while (processes := list(filter(is_alive, processes))) and time.monotonic() < deadline:
+    """psutil.wait_procs will not do, since it waits on for a zombie that is not this process's child."""
+    for timeout in (seconds, 2):
+        deadline = time.monotonic() + timeout
+        while any(map(is_alive, processes)) and time.monotonic() < deadline:
             time.sleep(0.02)
-        for process in processes:
+        for process in filter(is_alive, processes):
             with suppress(psutil.Error):
                 process.kill()

@@ -1,4 +1,4 @@
-"""`peakcall up`."""
+"""`peakcall up`: starts the database, the broker and every service, and keeps them running until a signal comes."""
 
 import json
 import os
@@ -18,7 +18,7 @@ from typing import Any
 import httpx
 
 from peakcall_cli.client import Client
-from peakcall_cli.stack import READY, SERVICES
+from peakcall_cli.stack import READY_MESSAGE, SERVICES
 from peakcall_cli.stack.broker import embedded_broker
 from peakcall_cli.stack.data_dir import DataDir, Identity, write_private
 from peakcall_cli.stack.ports import LOOPBACK, bind_ports, port_of, reserve_ports
@@ -43,7 +43,7 @@ def run_stack(path: Path, host: str, port: int, sandbox: bool, clock: datetime |
     supervisor = Supervisor(folder)
     front, vtn = bind_ports(host, port, 2)
     public = {"console": front, "vtn": vtn}
-    secure = {name: public[name] for name in _with_tls(settings)}
+    secure = {name: public[name] for name in _services_with_tls(settings)}
     # With TLS, a plain socket on loopback remains, for the system's own use.
     listeners = {
         name: public[name] if name in public and name not in secure else bind_ports(LOOPBACK, 0, 1)[0]
@@ -52,11 +52,7 @@ def run_stack(path: Path, host: str, port: int, sandbox: bool, clock: datetime |
     url, vtn_url = (_url(listener, "https" if name in secure else "http") for name, listener in public.items())
     local_url = _url(listeners["console"])
 
-    stop_requests: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, lambda received, _: stop_requests.append(received))
-
+    stop_requests = _catch_stop_signals()
     if not sandbox:
         _require_strong_secrets(folder)
     identity = folder.identity(sandbox, clock)
@@ -69,7 +65,7 @@ def run_stack(path: Path, host: str, port: int, sandbox: bool, clock: datetime |
         **{name: value for name, value in os.environ.items() if value},
         **database_settings,
         **broker_settings,
-        # The services run in another folder.
+        # Paths are made absolute, since the services run in another folder.
         **{f"PEAKCALL_{name.upper()}": str(value.absolute()) for name, value in settings if isinstance(value, Path)},
         "PEAKCALL_ADMIN_TOKEN": folder.admin_token(),
         "PEAKCALL_SANDBOX": str(sandbox),
@@ -84,12 +80,12 @@ def run_stack(path: Path, host: str, port: int, sandbox: bool, clock: datetime |
     note(f"Database: {database_name}")
     announcement: SimpleQueue[str] = SimpleQueue()
     try:
-        if _become_ready(supervisor, local_url, stop_requests):
-            # It asks the registry for a link, and a service that dies meanwhile must still be restarted.
+        if _wait_until_ready(supervisor, local_url, stop_requests):
+            # The announcement asks the registry for a link, and a service that dies meanwhile must be restarted.
             compose = partial(_announcement, folder, url, local_url, vtn_url, settings, sandbox)
             Thread(target=lambda: announcement.put(compose()), daemon=True).start()
         while not stop_requests:
-            supervisor.tend()
+            supervisor.keep_running()
             with suppress(Empty):
                 print(announcement.get(timeout=0.1), flush=True)
     finally:
@@ -100,17 +96,32 @@ def run_stack(path: Path, host: str, port: int, sandbox: bool, clock: datetime |
     note("Stopped.")
 
 
-def _with_tls(settings: SiteSettings) -> list[str]:
-    """The services that serve TLS. Every certificate is read now, so that a bad one stops the start."""
+def _catch_stop_signals() -> list[int]:
+    """Returns a list that gains each stop signal as it comes. Under nohup, SIGHUP stays ignored."""
+    stop_requests: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda received, _: stop_requests.append(received))
+    return stop_requests
+
+
+def _services_with_tls(settings: SiteSettings) -> list[str]:
+    """Every certificate is read now, so that a bad one stops the start."""
     if settings.kafka_security != "PLAINTEXT" and not os.environ.get("PEAKCALL_KAFKA_BOOTSTRAP"):
         raise InputError("PEAKCALL_KAFKA_SECURITY: the embedded broker has no TLS. Set PEAKCALL_KAFKA_BOOTSTRAP.")
     security_options(settings)
-    offers = (("console", settings.tls_certificate, front_door_context), ("vtn", settings.vtn_certificate, vtn_context))
-    return [name for name, certificate, context in offers if certificate and context(settings)]
+    names = []
+    if settings.tls_certificate:
+        front_door_context(settings)
+        names.append("console")
+    if settings.vtn_certificate:
+        vtn_context(settings)
+        names.append("vtn")
+    return names
 
 
 def _require_strong_secrets(folder: DataDir) -> None:
-    """Each service would refuse them too, but only once the database and the broker had started."""
+    """Each service would refuse a weak secret too, but only once the database and the broker had started."""
     if (secret := os.environ.get("PEAKCALL_SECRET")) and (cause := weakness(secret)):
         raise InputError(f"PEAKCALL_SECRET: {cause}")
     if cause := weakness(folder.admin_token()):
@@ -120,7 +131,9 @@ def _require_strong_secrets(folder: DataDir) -> None:
 def _url(listener: socket.socket, scheme: str = "http") -> str:
     host = listener.getsockname()[0]
     host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
-    return f"{scheme}://{f'[{host}]' if ':' in host else host}:{port_of(listener)}"
+    if ":" in host:
+        host = f"[{host}]"
+    return f"{scheme}://{host}:{port_of(listener)}"
 
 
 def _database(folder: DataDir, identity: Identity, settings: SiteSettings) -> tuple[list[Child], dict[str, str], str]:
@@ -149,16 +162,19 @@ def _broker(settings: SiteSettings) -> tuple[list[Child], dict[str, str]]:
 def _service(name: str, listener: socket.socket, secure: socket.socket | None, environment: dict[str, str]) -> Child:
     """The supervisor keeps the socket, so while a service restarts its callers wait and are not refused."""
     command = [sys.executable, "-m", "peakcall_cli", "serve", name, "--fd", str(listener.fileno())]
-    command += ["--tls-fd", str(secure.fileno())] if secure else []
-    inherited = [each.fileno() for each in (listener, secure) if each]
+    inherited = [listener.fileno()]
+    if secure:
+        command += ["--tls-fd", str(secure.fileno())]
+        inherited.append(secure.fileno())
     return Child(name, partial(list, command), environment, {"pass_fds": inherited})
 
 
-def _become_ready(supervisor: Supervisor, url: str, stop_requests: list[int]) -> bool:
+def _wait_until_ready(supervisor: Supervisor, url: str, stop_requests: list[int]) -> bool:
+    """Returns False if a stop is requested first. Raises InputError if a child keeps failing at its start."""
     report_at, waiting = time.monotonic() + _REPORT_SECONDS, "the console"
     with httpx.Client(timeout=2, trust_env=False) as client:
         while not stop_requests:
-            supervisor.tend()
+            supervisor.keep_running()
             for child in supervisor.children:
                 if child.failures >= _MAX_FAILURES_AT_START:
                     last_lines = supervisor.log_of(child).read_text(errors="replace").splitlines()[-3:]
@@ -189,7 +205,7 @@ def _announcement(
 ) -> str:
     mail = f"caught, at {url}/api/v1/sandbox/messages" if sandbox else f"by {settings.smtp_host}:{settings.smtp_port}"
     lines = [
-        f"{READY}{', as a sandbox' if sandbox else ''}. Ctrl-C stops it.",
+        f"{READY_MESSAGE}{', as a sandbox' if sandbox else ''}. Ctrl-C stops it.",
         f"  Console      {url}",
         f"  API          {url}/api/v1",
         f"  API docs     {url}/docs",

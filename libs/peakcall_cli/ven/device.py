@@ -1,4 +1,4 @@
-"""One VEN: it registers, polls, and answers each event as it was told to."""
+"""A simulated VEN, which registers, polls, and gives its fleet's answer to each event."""
 
 import asyncio
 import time
@@ -15,12 +15,12 @@ from peakcall_vtn.oadr2.codes import RefusalError
 from peakcall_vtn.oadr2.reading import Node, read_request
 from peakcall_vtn.oadr2.writing import envelope, write
 
-_PATIENCE = aiohttp.ClientTimeout(total=30)
+_TIMEOUT = aiohttp.ClientTimeout(total=30)
 
 
 @dataclass
 class Fleet:
-    """What its VENs share, and what they have met."""
+    """The settings that a fleet's VENs share, and the counts of what they have done."""
 
     url: str
     answer: str | None
@@ -28,7 +28,7 @@ class Fleet:
     tls: SSLContext
     on_event: Callable[[dict[str, Any]], None]
     on_error: Callable[[str], None]
-    """Called the first time that each error occurs."""
+    """The fleet calls this the first time that each error occurs."""
     registered: int = 0
     polls: int = 0
     answers: int = 0
@@ -37,42 +37,44 @@ class Fleet:
 
 
 class VtnError(Exception):
-    pass
+    """The VTN could not be reached, or refused a request."""
 
 
-class Device:
+class SimulatedVen:
     def __init__(self, fleet: Fleet, token: str | None) -> None:
         self._fleet = fleet
-        self._headers = {"Content-Type": "application/xml"} | ({"Authorization": f"Bearer {token}"} if token else {})
+        self._headers = {"Content-Type": "application/xml"}
+        if token:
+            self._headers["Authorization"] = f"Bearer {token}"
         self._id: str | None = None
         self._registration_id: str | None = None
-        self._poll = b""
-        self._period = fleet.poll_seconds or 10
+        self._poll_request = b""
+        self._poll_seconds = fleet.poll_seconds or 10
         self._seen: set[tuple[str, str]] = set()
 
     async def run(self, delay: float) -> None:
-        """Returns if it cannot register, or if the VTN cancels its registration."""
+        """Polls until canceled. Returns early if the VEN cannot register, or if the VTN cancels its registration."""
         await asyncio.sleep(delay)
         connector = aiohttp.TCPConnector(ssl=self._fleet.tls, keepalive_timeout=60)
-        async with aiohttp.ClientSession(connector=connector, headers=self._headers, timeout=_PATIENCE) as self._http:
+        async with aiohttp.ClientSession(connector=connector, headers=self._headers, timeout=_TIMEOUT) as self._http:
             while True:
                 began = time.monotonic()
                 try:
-                    await self._take_turn()
+                    await self._poll_until_empty()
                 except (VtnError, RefusalError) as error:
                     self._fleet.errors[str(error)] += 1
                     if self._fleet.errors[str(error)] == 1:
                         self._fleet.on_error(str(error))
                 if self._registration_id is None:
                     return
-                await asyncio.sleep(began + self._period - time.monotonic())
+                await asyncio.sleep(began + self._poll_seconds - time.monotonic())
 
-    async def _take_turn(self) -> None:
+    async def _poll_until_empty(self) -> None:
         if self._registration_id is None:
             await self._register()
             self._fleet.registered += 1
         while self._registration_id:
-            reply = await self._post("OadrPoll", self._poll)
+            reply = await self._post("OadrPoll", self._poll_request)
             self._fleet.polls += 1
             if reply.name == "oadrDistributeEvent":
                 await self._answer(reply)
@@ -89,9 +91,9 @@ class Device:
         plain = {"report_only": False, "xml_signature": False, "ven_name": "peakcall ven"}
         reply = await self._send("EiRegisterParty", "oadrCreatePartyRegistration", new_id(), **kind, **plain)
         self._id, self._registration_id = reply.require("venID"), reply.require("registrationID")
-        self._poll = envelope(write("oadrPoll", "", ven_id=self._id))
+        self._poll_request = envelope(write("oadrPoll", "", ven_id=self._id))
         if not self._fleet.poll_seconds and (asked := reply.length("oadrRequestedOadrPollFreq")):
-            self._period = asked.total_seconds()
+            self._poll_seconds = asked.total_seconds()
 
     async def _answer(self, reply: Node) -> None:
         responses = []
@@ -99,7 +101,7 @@ class Device:
             key = event.require("eventID"), event.require("modificationNumber")
             if key not in self._seen:
                 self._seen.add(key)
-                self._fleet.on_event({"ven_id": self._id, **_described(event), "answer": self._fleet.answer})
+                self._fleet.on_event({"ven_id": self._id, **_event_summary(event), "answer": self._fleet.answer})
             about = {"event_id": key[0], "modification_number": key[1], "opt_type": self._fleet.answer}
             responses.append({"response_code": 200, "request_id": reply.request_id, **about})
         if responses and self._fleet.answer:
@@ -128,7 +130,7 @@ class Device:
         return reply
 
 
-def _described(event: Node) -> dict[str, Any]:
+def _event_summary(event: Node) -> dict[str, Any]:
     [period], length = event.all("eiActivePeriod"), event.length("duration")
     levels = {
         signal.require("signalName"): signal.all("signalPayload")[0].real("value")

@@ -1,4 +1,4 @@
-"""Start a VEN for each token, and say what they met."""
+"""Starts a VEN for each token, and sums up what they did."""
 
 import asyncio
 import re
@@ -11,18 +11,18 @@ from typing import Any
 import uvloop
 from yarl import URL
 
-from peakcall_cli.ven.device import Device, Fleet
+from peakcall_cli.ven.device import Fleet, SimulatedVen
 from peakcall_core.findings import InputError, quoted
 from peakcall_meterdata.parsing.formats.decoding import to_utf8
 from peakcall_rules.basics.documents import read_bytes
 
-_BASE = "/OpenADR2/Simple/2.0b"
+_BASE_PATH = "/OpenADR2/Simple/2.0b"
 _SPREAD_SECONDS = 10
-_MOST_STARTS_A_SECOND = 400
+_MAX_STARTS_PER_SECOND = 400
 
 
 def read_tokens(path: Path) -> list[str]:
-    """Wherever they stand, so that a list, a spreadsheet's export and the API's replies all serve."""
+    """Finds tokens anywhere in the file, so that a list, a spreadsheet's export and the API's replies all serve."""
     text = to_utf8(read_bytes(path, 16 << 20))[0].decode()
     if not (tokens := list(dict.fromkeys(re.findall(r"pc_[A-Za-z0-9_-]{20,}", text)))):
         raise InputError(f"{path}: it holds no VEN's token. One begins with pc_.")
@@ -33,7 +33,7 @@ def base_url(text: str) -> str:
     try:
         url = URL(text)
         if url.scheme in ("http", "https") and url.host and url.port and not url.user:
-            return str(url).rstrip("/") + (_BASE if url.path == "/" else "")
+            return str(url).rstrip("/") + (_BASE_PATH if url.path == "/" else "")
     except ValueError:
         pass
     raise InputError(f"--url: {quoted(text)} is not an address like http://127.0.0.1:8401.")
@@ -53,7 +53,7 @@ def tls_context(ca: Path | None, certificate: Path | None, key: Path | None) -> 
 
 
 def run_fleet(fleet: Fleet, tokens: Sequence[str | None], seconds: float | None) -> dict[str, Any]:
-    """Until `seconds` have passed, or Ctrl-C."""
+    """Runs the VENs until `seconds` have passed, or Ctrl-C. Returns their counts and reply times."""
     uvloop.run(_run(fleet, tokens, seconds))
     times = sorted(fleet.reply_seconds)
     shares = {"median": 0.5, "p99": 0.99, "longest": 1}
@@ -70,13 +70,13 @@ def run_fleet(fleet: Fleet, tokens: Sequence[str | None], seconds: float | None)
 
 
 async def _run(fleet: Fleet, tokens: Sequence[str | None], seconds: float | None) -> None:
-    gap = max(min((fleet.poll_seconds or _SPREAD_SECONDS) / len(tokens), 0.1), 1 / _MOST_STARTS_A_SECOND)
-    everyone = asyncio.gather(*(Device(fleet, token).run(place * gap) for place, token in enumerate(tokens)))
+    gap = max(min((fleet.poll_seconds or _SPREAD_SECONDS) / len(tokens), 0.1), 1 / _MAX_STARTS_PER_SECOND)
+    all_vens = asyncio.gather(*(SimulatedVen(fleet, token).run(place * gap) for place, token in enumerate(tokens)))
     loop = asyncio.get_running_loop()
     for number in (signal.SIGINT, signal.SIGTERM):
-        loop.add_signal_handler(number, everyone.cancel)
+        loop.add_signal_handler(number, all_vens.cancel)
     if seconds:
-        loop.call_later(seconds, everyone.cancel)
-    [outcome] = await asyncio.gather(everyone, return_exceptions=True)
+        loop.call_later(seconds, all_vens.cancel)
+    [outcome] = await asyncio.gather(all_vens, return_exceptions=True)
     if isinstance(outcome, Exception):
         raise outcome

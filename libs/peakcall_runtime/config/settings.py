@@ -14,7 +14,7 @@ from peakcall_rules.basics.fields import refuse
 from peakcall_runtime.config.secret_strength import weakness
 
 
-def _split(value: object) -> object:
+def _split_commas(value: object) -> object:
     return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
 
 
@@ -30,14 +30,14 @@ class FromEnvironment(BaseSettings):
         try:
             return cls()
         except ValidationError as invalid:
-            # Never the value itself, which may be a secret.
-            found = [explain_error({**error, "input": {}}) for error in invalid.errors()]
-            lines = [f"PEAKCALL_{str(place[0]).upper()}: {cause}" for place, cause in found]
+            # The message never quotes the value, which may be a secret.
+            causes = [explain_error({**error, "input": {}}) for error in invalid.errors()]
+            lines = [f"PEAKCALL_{str(place[0]).upper()}: {cause}" for place, cause in causes]
             raise InputError("\n".join(lines)) from None
 
 
 class SiteSettings(FromEnvironment):
-    """What a utility may set, also under `peakcall up`."""
+    """The settings that a utility may give, also under `peakcall up`."""
 
     programs_dir: Path | None = None
     postgres_bin_dir: Path | None = None
@@ -52,9 +52,9 @@ class SiteSettings(FromEnvironment):
 
     tls_certificate: FilePath | None = None
     tls_key: FilePath | None = None
-    trusted_proxies: Annotated[list[Annotated[str, AfterValidator(_network)]], NoDecode, BeforeValidator(_split)] = (
-        Field([])
-    )
+    trusted_proxies: Annotated[
+        list[Annotated[str, AfterValidator(_network)]], NoDecode, BeforeValidator(_split_commas)
+    ] = Field([])
     requests_per_second: int = Field(100, ge=1)
 
     smtp_host: str = "127.0.0.1"
@@ -63,7 +63,7 @@ class SiteSettings(FromEnvironment):
     smtp_username: str | None = None
     smtp_password: SecretStr | None = None
     mail_from: str = Field("peakcall@localhost", pattern=r"^([^<>@\r\n]*<[^<>@\s]+@[^<>@\s]+>|[^<>@\s]+@[^<>@\s]+)$")
-    operator_emails: Annotated[list[str], NoDecode, BeforeValidator(_split)] = Field([])
+    operator_emails: Annotated[list[str], NoDecode, BeforeValidator(_split_commas)] = Field([])
 
     twilio_account_sid: str | None = Field(None, pattern=r"^AC[0-9a-fA-F]{32}$")
     twilio_auth_token: SecretStr | None = None
@@ -85,7 +85,8 @@ class SiteSettings(FromEnvironment):
     ven_poll_seconds: int | None = Field(None, ge=1, le=300)
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def _related_settings_come_together(self) -> Self:
+        # The settings in a key need each other. Those in its value are optional, but need the key's.
         needs = {
             ("twilio_account_sid", "twilio_auth_token", "twilio_from"): (),
             ("oidc_issuer", "oidc_client_id", "oidc_client_secret"): (),
@@ -93,8 +94,8 @@ class SiteSettings(FromEnvironment):
             ("tls_certificate", "tls_key"): (),
             ("kafka_username", "kafka_password"): (),
         }
-        for together, more in needs.items():
-            given = [name for name in (*together, *more) if getattr(self, name)]
+        for together, optional in needs.items():
+            given = [name for name in (*together, *optional) if getattr(self, name)]
             for name in together:
                 if given and name not in given:
                     raise refuse(f"it is needed with PEAKCALL_{given[0].upper()}.", name)
@@ -115,6 +116,8 @@ class SiteSettings(FromEnvironment):
 
 
 class Settings(SiteSettings):
+    """All of a service's settings. `peakcall up` supplies the ones that are added here."""
+
     database_url: SecretStr
     kafka_bootstrap: str
     embedded_broker: bool = False
@@ -125,7 +128,7 @@ class Settings(SiteSettings):
     clock_offset_seconds: float = 0
 
     @model_validator(mode="after")
-    def _strong(self) -> Self:
+    def _secrets_are_strong(self) -> Self:
         for name, secret in (("secret", self.secret), ("admin_token", self.admin_token)):
             if secret and not self.sandbox and (cause := weakness(secret.get_secret_value())):
                 raise refuse(cause, name)

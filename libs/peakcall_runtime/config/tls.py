@@ -9,13 +9,14 @@ from peakcall_core.findings import InputError
 from peakcall_runtime.config.settings import SiteSettings
 
 CLIENT_FINGERPRINT = "client_fingerprint"
-"""The key in a request's `state`."""
+"""A request's `state` holds the fingerprint of its client's certificate under this key."""
 _CIPHERS = "ECDHE+AESGCM:ECDHE+CHACHA20"
 _OPENADR_CIPHERS = "ECDHE-ECDSA-AES128-SHA256:AES128-SHA256"
 """The suites that the 2.0b profile names. Older VENs have no other."""
 
 
 def fingerprint_of(der: bytes) -> str:
+    """Returns OpenADR's fingerprint of a certificate: the last ten bytes of its SHA-256."""
     return hashlib.sha256(der).digest()[-10:].hex(":").upper()
 
 
@@ -24,7 +25,7 @@ def front_door_context(settings: SiteSettings) -> ssl.SSLContext:
 
 
 def vtn_context(settings: SiteSettings) -> ssl.SSLContext:
-    """A client certificate is optional, since a token will do. One that is shown must chain to the client CA."""
+    """A client certificate is optional, since a token will do. Any that is shown must chain to the client CA."""
     context = _server_context("VTN", settings.vtn_certificate, settings.vtn_key, f"{_CIPHERS}:{_OPENADR_CIPHERS}")
     if settings.vtn_client_ca:
         try:
@@ -37,7 +38,7 @@ def vtn_context(settings: SiteSettings) -> ssl.SSLContext:
 
 @cache
 def kafka_context(authority: Path | None) -> ssl.SSLContext:
-    """It checks the broker's certificate and name, against `authority` alone or else the system's authorities."""
+    """The context checks a broker's certificate and name, against `authority` alone or else the system's."""
     try:
         return ssl.create_default_context(cafile=authority)
     except ssl.SSLError:

@@ -11,7 +11,8 @@ from peakcall_runtime.observability.tracing import trace_id, traceparent
 
 
 def _add_trace(_logger: object, _method: str, entry: structlog.typing.EventDict) -> structlog.typing.EventDict:
-    return {**entry, "trace_id": own} if (own := trace_id(traceparent())) else entry
+    current = trace_id(traceparent())
+    return {**entry, "trace_id": current} if current else entry
 
 
 def configure_logging(service: str) -> None:
@@ -35,7 +36,7 @@ def configure_json_lines(service: str) -> logging.Formatter:
         logger_factory=structlog.stdlib.LoggerFactory(),
     )
     logging.getLogger("peakcall").setLevel(logging.INFO)
-    # In an outage it logs every retry. The bus reports the outage once.
+    # In an outage aiokafka logs every retry. The bus reports the outage once.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     return structlog.stdlib.ProcessorFormatter(processor=structlog.processors.JSONRenderer(), foreign_pre_chain=shared)
 

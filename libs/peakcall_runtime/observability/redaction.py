@@ -1,4 +1,4 @@
-"""Keep secrets out of the log, where a library's error message quotes one."""
+"""Keeps secrets out of the log, where a library's error message quotes one."""
 
 import re
 from collections.abc import Mapping
@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from structlog.typing import EventDict
 
 _SECRET_SETTING = re.compile(r"PEAKCALL_\w*(SECRET|TOKEN|PASSWORD)|OTEL_EXPORTER_OTLP_\w*HEADERS")
-_LEAST_LENGTH = 8
-"""Hiding a shorter one would blank out ordinary words, and so show what it is."""
-_SHAPES = (
+_MIN_LENGTH = 8
+"""Hiding a shorter secret would blank out ordinary words, and so show what it is."""
+_SECRET_PATTERNS = (
     r"pc_[\w-]{40,}",
     r"whsec_[\w+/=]+",
     # A JWT: an answer link, or an OpenADR 3 access token.
@@ -19,12 +19,12 @@ _SHAPES = (
 
 
 class Redactor:
-    """A structlog processor."""
+    """A structlog processor that hides the environment's secrets, and any text that has a secret's form."""
 
     def __init__(self, environment: Mapping[str, str]) -> None:
         given = [value for name, value in environment.items() if _SECRET_SETTING.fullmatch(name)]
-        known = [re.escape(value) for value in sorted(given, key=len, reverse=True) if len(value) >= _LEAST_LENGTH]
-        self._pattern = re.compile("|".join([*known, *_SHAPES]))
+        known = [re.escape(value) for value in sorted(given, key=len, reverse=True) if len(value) >= _MIN_LENGTH]
+        self._pattern = re.compile("|".join([*known, *_SECRET_PATTERNS]))
 
     def __call__(self, _logger: object, _method: str, entry: EventDict) -> EventDict:
         return {

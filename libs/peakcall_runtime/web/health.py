@@ -15,7 +15,7 @@ from peakcall_runtime.observability.metrics import metrics_response
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import authenticate, require_role
 
-_PATIENCE_SECONDS = 2
+_TIMEOUT_SECONDS = 2
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,10 @@ class _Backlog:
 
 
 async def _backlog(runtime: Runtime) -> _Backlog | None:
-    """None while the database is away."""
+    """Counts the waiting and the parked messages. Returns None while the database is unavailable."""
     age = sa.extract("epoch", sa.func.clock_timestamp() - sa.func.min(OutboxRow.written_at))
     try:
-        async with asyncio.timeout(_PATIENCE_SECONDS), runtime.background() as tx:
+        async with asyncio.timeout(_TIMEOUT_SECONDS), runtime.background() as tx:
             count, oldest = await tx.one_row(sa.select(sa.func.count(), age).where(OutboxRow.cluster.is_(None)))
             return _Backlog(count, float(oldest or 0), await tx.one(sa.select(sa.func.count()).select_from(ParkedRow)))
     except Exception as error:
@@ -52,19 +52,19 @@ async def metrics(request: Request) -> Response:
     if runtime.service.is_public:
         await authenticate(runtime, request, seconds=1)
         require_role(request.state.caller, ["admin"])
-    backlog, behind = await asyncio.gather(_backlog(runtime), runtime.bus.lag(_PATIENCE_SECONDS))
+    backlog, behind = await asyncio.gather(_backlog(runtime), runtime.bus.lag(_TIMEOUT_SECONDS))
     lag = GaugeMetricFamily("peakcall_consumer_lag_messages", "Messages still to be applied.", labels=["topic"])
     for topic, count in behind.items():
         lag.add_metric([topic], count)
-    found: list[Metric] = [
+    gauges: list[Metric] = [
         GaugeMetricFamily("peakcall_database_up", "Whether the database answers.", int(backlog is not None)),
         GaugeMetricFamily("peakcall_bus_up", "Whether the broker is connected.", int(runtime.bus.connected)),
         lag,
     ]
     if backlog:
-        found += [
+        gauges += [
             GaugeMetricFamily("peakcall_outbox_waiting_messages", "Messages not yet published.", backlog.waiting),
             GaugeMetricFamily("peakcall_outbox_age_seconds", "The oldest one's wait.", backlog.oldest_seconds),
             GaugeMetricFamily("peakcall_parked_messages", "Messages that could not be applied.", backlog.parked),
         ]
-    return metrics_response({runtime.service.name: [*found, *REGISTRY.collect()]})
+    return metrics_response({runtime.service.name: [*gauges, *REGISTRY.collect()]})

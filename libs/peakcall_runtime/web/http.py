@@ -21,11 +21,11 @@ from peakcall_runtime.problems import MEDIA_TYPE, Problem, ProblemBody, as_probl
 
 API = "/api/v1"
 FORMS = "/do/"
-"""The console's forms, which it reads only once it knows their sender."""
+"""The prefix of the console's forms, which the console reads only once it knows their sender."""
 MAX_JSON_BYTES = 32 << 20
 MAX_UPLOAD_BYTES = FILE_BYTES + (1 << 20)
 MAX_PUBLIC_BYTES = 2 << 20
-"""For routes outside the API, which take no token before their body."""
+"""The limit for routes outside the API, which check no token before they read a body."""
 
 Guard = Callable[[Request], Awaitable[None]]
 
@@ -61,7 +61,7 @@ def new_http_app(title: str, guard: Guard | None = None, upload_paths: tuple[str
 
     app.add_exception_handler(HTTPException, refuse)
     app.add_exception_handler(RequestValidationError, refuse)
-    app.add_middleware(_RequestGate, guard=guard, upload_paths=upload_paths)
+    app.add_middleware(_GuardMiddleware, guard=guard, upload_paths=upload_paths)
     app.add_middleware(_TraceMiddleware)
     return app
 
@@ -98,7 +98,9 @@ def _describe_request(span: Span, scope: Scope, status: int) -> None:
         mark_failed(span, str(status))
 
 
-class _RequestGate:
+class _GuardMiddleware:
+    """Limits a request's body, checks an API request's caller, and turns any error into a problem reply."""
+
     def __init__(self, app: ASGIApp, guard: Guard | None, upload_paths: tuple[str, ...]) -> None:
         self._app, self._guard, self._upload_paths = app, guard, upload_paths
 

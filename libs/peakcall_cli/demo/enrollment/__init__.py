@@ -1,1 +1,1 @@
-"""How each kind of program begins. An opening ends with its aggregators enrolled."""
+"""How aggregators join each kind of program. Each `enroll_by_*` function leaves them enrolled."""

@@ -3,8 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from peakcall_cli.demo.aggregators import CAST, Aggregator
-from peakcall_cli.demo.scenario import Rows, Stage, refused, say, step
+from peakcall_cli.demo.aggregators import AGGREGATORS, Aggregator
+from peakcall_cli.demo.narration import expect_refusal, say, step
+from peakcall_cli.demo.scenario import Rows, Scenario
 from peakcall_rules.enrollment.models import Enrollment
 from peakcall_rules.programs.program import Program
 
@@ -12,14 +13,14 @@ AREA = "Riverside"
 SUB_LAP = "PGEB"
 
 
-def forms(stage: Stage, aggregator: Aggregator, **more: Any) -> list[dict[str, Any]]:
-    """All that any program asks of a site. Each template has columns for some of it."""
-    admission = stage.terms.admission
+def application_rows(scenario: Scenario, aggregator: Aggregator, **more: Any) -> list[dict[str, Any]]:
+    """Returns a row for each site, with all that any program asks. Each template has columns for some of it."""
+    admission = scenario.terms.admission
     shared = {
         "state": next(iter(admission.states), None),
-        "utility": stage.utility,
+        "utility": scenario.utility,
         "area": AREA,
-        "load_serving_entity": stage.utility,
+        "load_serving_entity": scenario.utility,
         "sub_lap": SUB_LAP,
         "meter_minutes": 15,
         "payee": "provider",
@@ -35,36 +36,40 @@ def forms(stage: Stage, aggregator: Aggregator, **more: Any) -> list[dict[str, A
     ]
 
 
-def submit(stage: Stage, aggregator: Aggregator, program: Program, rows: Rows, **fields: Any) -> Any:
+def _submit(scenario: Scenario, aggregator: Aggregator, program: Program, rows: Rows, **fields: Any) -> Any:
     template = f"/application-template?program={program.id}"
-    return stage.send_workbook(aggregator, template, "/application-batches", [rows], program=program.id, **fields)
+    return scenario.send_workbook(aggregator, template, "/application-batches", [rows], program=program.id, **fields)
 
 
-def apply(stage: Stage, aggregator: Aggregator, rows: Rows, program: Program | None = None, **approval: Any) -> None:
-    batch = submit(stage, aggregator, program or stage.program, rows)
-    statuses = stage.api.post(f"/application-batches/{batch['id']}/approve", approval)["statuses"]
+def apply_and_approve(
+    scenario: Scenario, aggregator: Aggregator, rows: Rows, program: Program | None = None, **approval: Any
+) -> None:
+    batch = _submit(scenario, aggregator, program or scenario.program, rows)
+    statuses = scenario.api.post(f"/application-batches/{batch['id']}/approve", approval)["statuses"]
     say(f"{aggregator.name} sends its workbook: {', '.join(f'{n} {status}' for status, n in statuses.items())}.")
 
 
-def slip(stage: Stage, aggregator: Aggregator, **wrong: Any) -> None:
+def show_failed_dry_run(scenario: Scenario, aggregator: Aggregator, **wrong: Any) -> None:
     say(f"{aggregator.name} tries its workbook as a dry run, and is shown every mistake:")
-    first, *rest = forms(stage, aggregator)
-    with refused():
-        submit(stage, aggregator, stage.program, [first | {"account_number": None} | wrong, *rest], dry_run=True)
+    first, *rest = application_rows(scenario, aggregator)
+    with expect_refusal():
+        _submit(scenario, aggregator, scenario.program, [first | {"account_number": None} | wrong, *rest], dry_run=True)
 
 
-def open_by_applications(stage: Stage) -> None:
-    step(f"Aggregators apply to {stage.program.utility}'s {stage.program.name}")
-    payment = stage.terms.payment
+def enroll_by_applications(scenario: Scenario) -> None:
+    step(f"Aggregators apply to {scenario.program.utility}'s {scenario.program.name}")
+    payment = scenario.terms.payment
     assert payment
     pays = {
         name: payment.rate_for(Enrollment(id=name, committed_kw=1, technology=name, sites=[])) is not None
         for name in ("curtailment", "battery")
     }
-    cast = [replace(each, has_batteries=pays["battery"] and not pays["curtailment"]) for each in CAST]
-    for each in cast:
-        stage.join(each)
-        stage.qualify(each)
-    slip(stage, cast[0], state="NY")
-    for each in cast:
-        apply(stage, each, forms(stage, each), rate=each.rate)
+    aggregators = [
+        replace(aggregator, has_batteries=pays["battery"] and not pays["curtailment"]) for aggregator in AGGREGATORS
+    ]
+    for aggregator in aggregators:
+        scenario.join(aggregator)
+        scenario.qualify(aggregator)
+    show_failed_dry_run(scenario, aggregators[0], state="NY")
+    for aggregator in aggregators:
+        apply_and_approve(scenario, aggregator, application_rows(scenario, aggregator), rate=aggregator.rate)

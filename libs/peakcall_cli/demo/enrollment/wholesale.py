@@ -4,80 +4,89 @@ from dataclasses import replace
 from datetime import timedelta
 
 from peakcall_cli.client import wait_until
-from peakcall_cli.demo.aggregators import CAST
-from peakcall_cli.demo.enrollment.applications import apply, forms, slip
-from peakcall_cli.demo.scenario import Stage, refused, say, step
+from peakcall_cli.demo.aggregators import AGGREGATORS
+from peakcall_cli.demo.enrollment.applications import application_rows, apply_and_approve, show_failed_dry_run
+from peakcall_cli.demo.narration import expect_refusal, say, step
+from peakcall_cli.demo.scenario import Scenario
 from peakcall_rules.basics.calendars import ONE_DAY, month_of
 from peakcall_rules.notice.check import Span
 
 
-def open_by_capacity_test(stage: Stage) -> None:
-    step(f"Aggregators join {stage.program.name}, each with one resource")
-    for each in CAST:
-        stage.join(each)
-        stage.qualify(each)
-    slip(stage, CAST[0], other_programs="SmartRate")
-    for each in CAST:
-        apply(stage, each, forms(stage, each))
-    for resource in stage.api.items("/resources"):
-        for name in (steps := resource["needs"][:-1]):
-            stage.api.send("PUT", f"/resources/{resource['id']}/steps/{name}")
+def enroll_by_capacity_test(scenario: Scenario) -> None:
+    step(f"Aggregators join {scenario.program.name}, each with one resource")
+    for aggregator in AGGREGATORS:
+        scenario.join(aggregator)
+        scenario.qualify(aggregator)
+    show_failed_dry_run(scenario, AGGREGATORS[0], other_programs="SmartRate")
+    for aggregator in AGGREGATORS:
+        apply_and_approve(scenario, aggregator, application_rows(scenario, aggregator))
+    for resource in scenario.api.items("/resources"):
+        steps = resource["needs"][:-1]
+        for name in steps:
+            scenario.api.send("PUT", f"/resources/{resource['id']}/steps/{name}")
         say(f"Staff record for {resource['id']}: {', '.join(steps).replace('_', ' ')}.")
-    _test_capacity(stage)
-    _nominate_and_bid(stage)
+    _run_capacity_test(scenario)
+    _nominate_and_bid(scenario)
 
 
-def _test_capacity(stage: Stage) -> None:
-    start = stage.event.start - 63 * ONE_DAY
+def _run_capacity_test(scenario: Scenario) -> None:
+    start = scenario.event.start - 63 * ONE_DAY
     test = Span(start, start + timedelta(hours=4))
-    stage.advance(start.date() - ONE_DAY, "A capacity test is called, for four hours tomorrow")
-    stage.api.post("/events", {"id": "capacity", "program": stage.program.id, "kind": "test", **vars(test)})
+    scenario.advance(start.date() - ONE_DAY, "A capacity test is called, for four hours tomorrow")
+    scenario.api.post("/events", {"id": "capacity", "program": scenario.program.id, "kind": "test", **vars(test)})
     wait_until(
-        "the notices", lambda: all(p["verdict"] != "pending" for p in stage.api.items("/events/capacity/proofs"))
+        "the notices",
+        lambda: all(proof["verdict"] != "pending" for proof in scenario.api.items("/events/capacity/proofs")),
     )
-    stage.advance(start.date() + ONE_DAY, "Its readings come")
-    for each in CAST:
-        stage.upload(replace(each, delivers=1), test.end, test)
-    stage.api.statements(sites=False)
-    wait_until("the results", lambda: all(each["qualified_kw"] for each in stage.api.items("/resources")))
+    scenario.advance(start.date() + ONE_DAY, "Its readings come")
+    for aggregator in AGGREGATORS:
+        scenario.upload(replace(aggregator, delivered_share=1), test.end, test)
+    scenario.api.statements(sites=False)
+    wait_until("the results", lambda: all(resource["qualified_kw"] for resource in scenario.api.items("/resources")))
 
 
-def _nominate_and_bid(stage: Stage) -> None:
-    month, rules = month_of(stage.event.start.date()), stage.terms.wholesale
+def _nominate_and_bid(scenario: Scenario) -> None:
+    month, rules = month_of(scenario.event.start.date()), scenario.terms.wholesale
     assert rules
     name = f"{month.start:%Y-%m}"
-    stage.advance(month.start - 10 * ONE_DAY, f"Each nominates and bids for {month.start:%B}")
-    stage.api.send("PUT", f"/programs/{stage.program.id}/net-benefits/{name}", json={"on_peak": 45, "off_peak": 35})
-    for resource in stage.api.items("/resources"):
-        who, path, kw = stage.cast[resource["participant"]], f"/resources/{resource['id']}", resource["qualified_kw"]
-        own, nomination = stage.own[who.id], {"kw": int(kw)}
-        say(f"{who.name} qualified for {kw:.1f} kW, and nominates {int(kw)}.")
+    scenario.advance(month.start - 10 * ONE_DAY, f"Each nominates and bids for {month.start:%B}")
+    scenario.api.send(
+        "PUT", f"/programs/{scenario.program.id}/net-benefits/{name}", json={"on_peak": 45, "off_peak": 35}
+    )
+    for resource in scenario.api.items("/resources"):
+        aggregator, path, kw = (
+            scenario.aggregators[resource["participant"]],
+            f"/resources/{resource['id']}",
+            resource["qualified_kw"],
+        )
+        client, nomination = scenario.clients[aggregator.id], {"kw": int(kw)}
+        say(f"{aggregator.name} qualified for {kw:.1f} kW, and nominates {int(kw)}.")
         if kw < rules.min_kw:
-            with refused():
-                own.send("PUT", f"{path}/nominations/{name}", json=nomination)
-            own.post(f"/enrollments/{resource['id']}/withdraw")
-            del stage.cast[who.id]
+            with expect_refusal():
+                client.send("PUT", f"{path}/nominations/{name}", json=nomination)
+            client.post(f"/enrollments/{resource['id']}/withdraw")
+            del scenario.aggregators[aggregator.id]
             continue
-        own.send("PUT", f"{path}/nominations/{name}", json=nomination)
+        client.send("PUT", f"{path}/nominations/{name}", json=nomination)
         days = [month.start + n * ONE_DAY for n in range(month.end.day)]
-        bids = [{"start": f"{day} 14:00", "end": f"{day} 18:00", "kw": kw, "price": who.rate} for day in days]
-        stage.send_workbook(who, "/energy-bid-template", f"{path}/bid-files", [bids])
-        progress = own.get(f"{path}/months/{name}")["requirement"]
+        bids = [{"start": f"{day} 14:00", "end": f"{day} 18:00", "kw": kw, "price": aggregator.rate} for day in days]
+        scenario.send_workbook(aggregator, "/energy-bid-template", f"{path}/bid-files", [bids])
+        progress = client.get(f"{path}/months/{name}")["requirement"]
         say(f"Its bid file has {len(progress['bid_days'])} qualified days, and {progress['days_needed']} are needed.")
 
 
-def award(stage: Stage) -> list[str]:
-    """Gives the events."""
+def publish_awards(scenario: Scenario) -> list[str]:
+    """Returns the ids of the events that the awards become."""
     step("The ISO publishes its awards, and each becomes an event by itself")
-    times, program = vars(stage.event), stage.program.id
+    times, program = vars(scenario.event), scenario.program.id
     awarded = [
-        {"resource": each["id"], "kw": each["nominations"][0]["kw"], "price": 140, **times}
-        for each in stage.api.items("/resources")
-        if each["nominations"]
+        {"resource": resource["id"], "kw": resource["nominations"][0]["kw"], "price": 140, **times}
+        for resource in scenario.api.items("/resources")
+        if resource["nominations"]
     ]
-    made = stage.api.post("/awards", {"program": program, "awards": awarded})["items"]
-    for each in made:
-        say(f"{each['id']}: {each['status']}")
+    awards = scenario.api.post("/awards", {"program": program, "awards": awarded})["items"]
+    for award in awards:
+        say(f"{award['id']}: {award['status']}")
     prices = [{"real_time_price": 165, "loss_factor": "1.05", **times}]
-    stage.api.post("/market-prices", {"program": program, "prices": prices})
-    return [each["id"] for each in made]
+    scenario.api.post("/market-prices", {"program": program, "prices": prices})
+    return [award["id"] for award in awards]
