@@ -23,8 +23,8 @@ x-service: &service
       - python
       - -c
       - >-
-        import http.client as http; own = http.HTTPConnection('localhost:8400');
-        own.request('GET', '/readyz'); raise SystemExit(own.getresponse().status != 200)
+        import http.client as http; client = http.HTTPConnection('localhost:8400');
+        client.request('GET', '/readyz'); raise SystemExit(client.getresponse().status != 200)
     interval: 10s
     timeout: 5s
     start_period: 2m

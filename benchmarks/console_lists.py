@@ -13,7 +13,7 @@ from statistics import median
 
 import httpx
 
-from benchmarks.systems import new_system
+from benchmarks.support.systems import new_system
 from peakcall_cli.client import Client, wait_until
 
 YEAR = datetime.now(UTC).year + 1
@@ -22,7 +22,7 @@ METERED = 1000
 
 
 def fill(api: Client, count: int) -> str:
-    """Gives the statement's id."""
+    """Enrolls the sites, settles an event for them, and gives the statement's id."""
     api.post("/participants", {"id": "big", "name": "Big", "contacts": []})
     lines = ["site,customer,account_number,address,area,floor_area_sqft,controls,agreement_signed,email"]
     lines += [
@@ -70,9 +70,11 @@ def measure(api: Client, statement: str, count: int) -> None:
 
         print(f"{count:,} sites; milliseconds.\n{'':40}    Open  Search    Sort    Next")
         for path, key, sort in lists:
-            ways = [path, f"{path}?{key}q={count // 101}", f"{path}?{key}sort={sort}"][: 3 if sort else 1]
-            ways += map(unescape, re.findall(r'rel="next" href="([^"]+)"', web.get(ways[-1]).text)[:1])
-            print(f"{path:40}{''.join(map(milliseconds, ways))}", flush=True)
+            addresses = [path]
+            if sort:
+                addresses += [f"{path}?{key}q={count // 101}", f"{path}?{key}sort={sort}"]
+            addresses += map(unescape, re.findall(r'rel="next" href="([^"]+)"', web.get(addresses[-1]).text)[:1])
+            print(f"{path:40}{''.join(map(milliseconds, addresses))}", flush=True)
 
 
 def main(count: int = 100_000) -> None:

@@ -17,8 +17,8 @@ import psutil
 import uvloop
 from openleadr import OpenADRServer
 
-from benchmarks.aggregators import live_system
-from benchmarks.systems import Figures, peak_memory
+from benchmarks.support.participants import live_system
+from benchmarks.support.systems import Figures, peak_memory
 from peakcall_cli.client import wait_until
 from peakcall_cli.stack.ports import reserve_ports
 from peakcall_vtn.oadr2.writing import envelope, write
@@ -28,7 +28,7 @@ _LENGTH = re.compile(rb"content-length: (\d+)", re.IGNORECASE)
 
 
 def serve_openleadr(port: int, ven_ids: list[str]) -> None:
-    known = {each: {"ven_id": each, "ven_name": each, "registration_id": each} for each in ven_ids}
+    known = {ven_id: {"ven_id": ven_id, "ven_name": ven_id, "registration_id": ven_id} for ven_id in ven_ids}
 
     async def serve() -> None:
         def ven_lookup(ven_id: str) -> dict[str, str] | None:
@@ -41,7 +41,7 @@ def serve_openleadr(port: int, ven_ids: list[str]) -> None:
     uvloop.run(serve())
 
 
-def poll(ven_id: str, token: str) -> bytes:
+def poll_request(ven_id: str, token: str) -> bytes:
     body = envelope(write("oadrPoll", "", ven_id=ven_id))
     headers = f"Host: 127.0.0.1\r\nAuthorization: Bearer {token}\r\nContent-Type: application/xml"
     return (
@@ -51,7 +51,7 @@ def poll(ven_id: str, token: str) -> bytes:
 
 
 class Poller(asyncio.Protocol):
-    """One request at a time, and every reply must be an oadrResponse with the code 200."""
+    """Sends one request at a time. Every reply must be an oadrResponse with the code 200."""
 
     def __init__(self, polls: Iterator[bytes]) -> None:
         self.polls, self.count, self.buffer = polls, 0, b""
@@ -85,25 +85,28 @@ async def drive(port: int, polls: Iterator[bytes]) -> int:
     return sum(await asyncio.gather(*(poller.done for _, poller in made)))
 
 
-def rate(port: int, polls: list[bytes], seconds: float) -> float:
+def polls_per_second(port: int, polls: list[bytes], seconds: float) -> float:
     began = time.perf_counter()
     timed = itertools.takewhile(lambda _: time.perf_counter() < began + seconds, itertools.cycle(polls))
     return uvloop.run(drive(port, timed)) / (time.perf_counter() - began)
 
 
-def first_round(port: int, polls: list[bytes]) -> float:
+def first_round_seconds(port: int, polls: list[bytes]) -> float:
     began = time.perf_counter()
     uvloop.run(drive(port, iter(polls)))
     return time.perf_counter() - began
 
 
 def measure(count: int) -> Figures:
-    """peakcall alone. A later round is timed by the best of 15 seconds, since the rate wavers by a quarter."""
+    """Measures peakcall alone. A later round is timed by the best of 15 seconds, since the rate wavers."""
     with live_system(count) as (stack, tokens):
-        port, polls = int(stack.vtn_origin.rpartition(":")[2]), [poll(*each) for each in tokens.items()]
+        port, polls = (
+            int(stack.vtn_origin.rpartition(":")[2]),
+            [poll_request(ven_id, token) for ven_id, token in tokens.items()],
+        )
         return {
-            "every VEN's first poll, s": first_round(port, polls),
-            "each later round, s": count / max(rate(port, polls, 1) for _ in range(15)),
+            "every VEN's first poll, s": first_round_seconds(port, polls),
+            "each later round, s": count / max(polls_per_second(port, polls, 1) for _ in range(15)),
             **peak_memory(stack, "vtn"),
         }
 
@@ -114,14 +117,14 @@ def main(count: int = 10_000, seconds: int = 5) -> None:
         peer = multiprocessing.Process(target=serve_openleadr, args=(peer_port, list(tokens)), daemon=True)
         peer.start()
         wait_until("openleadr", lambda: any(c.status == "LISTEN" for c in psutil.Process(peer.pid).net_connections()))
-        polls = [poll(*each) for each in tokens.items()]
+        polls = [poll_request(ven_id, token) for ven_id, token in tokens.items()]
         ports = {"peakcall": int(stack.vtn_origin.rpartition(":")[2]), "openleadr": peer_port}
         for name, port in ports.items():
-            print(f"{name}: each VEN's first poll, {count / first_round(port, polls):,.0f} a second")
-        rates = [{name: rate(port, polls, seconds) for name, port in ports.items()} for _ in range(ROUNDS)]
+            print(f"{name}: each VEN's first poll, {count / first_round_seconds(port, polls):,.0f} a second")
+        rates = [{name: polls_per_second(port, polls, seconds) for name, port in ports.items()} for _ in range(ROUNDS)]
         memory = stack.child("vtn").memory_info().rss / 1e6
         peer.terminate()
-    ours, theirs = (statistics.median(each[name] for each in rates) for name in ports)
+    ours, theirs = (statistics.median(round_rates[name] for round_rates in rates) for name in ports)
     print(
         f"{count:,} VENs, median of {ROUNDS} rounds: peakcall {ours:,.0f} polls a second in {memory:.0f} MB,", end=" "
     )

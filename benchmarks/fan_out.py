@@ -19,8 +19,8 @@ import psutil
 import uvloop
 from aiosmtpd.smtp import SMTP
 
-from benchmarks.aggregators import PROGRAM, live_system
-from benchmarks.systems import Figures, database_url, peak_memory, show
+from benchmarks.support.participants import PROGRAM, live_system
+from benchmarks.support.systems import Figures, database_url, peak_memory, show_figures
 from peakcall_cli.client import Client, wait_until
 from peakcall_cli.stack.ports import bind_ports, port_of
 
@@ -42,8 +42,8 @@ def receive_mail(listener: Any, arrivals: Any) -> None:
     uvloop.run(serve())
 
 
-async def reach(url: str, query: str, count: int, pause: float) -> float:
-    """When `query` first counts that many."""
+async def time_of_count(url: str, query: str, count: int, pause: float) -> float:
+    """Gives the time at which `query` first counts at least `count`."""
     connection = await asyncpg.connect(url)
     async with asyncio.timeout(300):
         while await connection.fetchval(query) < count:  # noqa: ASYNC110 - another process writes it
@@ -54,10 +54,13 @@ async def reach(url: str, query: str, count: int, pause: float) -> float:
 
 
 async def call(api: Client, url: str, count: int) -> tuple[float, float, float]:
-    """When the call was sent, when it was accepted, and when a poll of any VEN would bring it."""
+    """Gives the times when the call was sent, when it was accepted, and when a poll of any VEN would bring it."""
     start = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) + timedelta(days=2)
     event = {"id": "peak", "program": PROGRAM, "start": start, "end": start + timedelta(hours=2)}
-    waiting, sent = asyncio.create_task(reach(url, "SELECT count(*) FROM vtn.recipients", count, 0.03)), time.time()
+    waiting, sent = (
+        asyncio.create_task(time_of_count(url, "SELECT count(*) FROM vtn.recipients", count, 0.03)),
+        time.time(),
+    )
     await asyncio.to_thread(api.post, "/events", event)
     return sent, time.time(), await waiting
 
@@ -72,23 +75,23 @@ def measure(count: int) -> Figures:
         options = ["--url", stack.vtn_url, "--token-file", token_file, "--poll-seconds", str(POLL_SECONDS), "--json"]
         with psutil.Popen([sys.executable, "-m", "peakcall_cli", "ven", *options], stdout=subprocess.PIPE) as fleet:
             try:
-                asyncio.run(reach(url, "SELECT count(registration_id) FROM vtn.vens", count, 1))
+                asyncio.run(time_of_count(url, "SELECT count(registration_id) FROM vtn.vens", count, 1))
                 time.sleep(POLL_SECONDS)
                 watched = {name: stack.child(name) for name in SERVICES} | {"fleet": fleet}
-                before = {name: sum(each.cpu_times()[:2]) for name, each in watched.items()}
+                before = {name: sum(process.cpu_times()[:2]) for name, process in watched.items()}
                 sent, accepted, waiting = asyncio.run(call(api, url, count))
-                tracked = asyncio.run(reach(url, "SELECT count(*) FROM acknowledgement.answers", count, 0.5))
+                tracked = asyncio.run(time_of_count(url, "SELECT count(*) FROM acknowledgement.answers", count, 0.5))
                 wait_until("the mail", lambda: all(arrivals), 300)
-                used = {name: sum(each.cpu_times()[:2]) - before[name] for name, each in watched.items()}
-                states = Counter(each["state"] for each in api.items("/events/peak/acknowledgements", limit=1000))
+                used = {name: sum(process.cpu_times()[:2]) - before[name] for name, process in watched.items()}
+                states = Counter(state["state"] for state in api.items("/events/peak/acknowledgements", limit=1000))
                 memory = peak_memory(stack, *SERVICES[:3])
                 time.sleep(POLL_SECONDS)
             finally:
                 fleet.terminate()
-            met = json.loads(fleet.stdout.read())
+            summary = json.loads(fleet.stdout.read())
     mail.terminate()
-    mailed = sorted(each - sent for each in arrivals)
-    assert (states, met["errors"]) == ({"accepted": count}, {}), (states, met["errors"])
+    mailed = sorted(arrival - sent for arrival in arrivals)
+    assert (states, summary["errors"]) == ({"accepted": count}, {}), (states, summary["errors"])
     return {
         "the call is accepted, s": accepted - sent,
         "the event waits at the VTN for everyone, s": waiting - sent,
@@ -101,7 +104,7 @@ def measure(count: int) -> Figures:
 
 
 def main(count: int = 10_000) -> None:
-    show(f"{count:,} participants", measure(count))
+    show_figures(f"{count:,} participants", measure(count))
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.systems import Figures, new_system, peak_memory, show
+from benchmarks.support.systems import Figures, new_system, peak_memory, show_figures
 from peakcall_cli.client import Client
 from peakcall_cli.demo.vens import VenFleet
 
@@ -51,9 +51,9 @@ def at(clock: str) -> datetime:
 EVENT = {"id": "peak", "program": PROGRAM, "start": at("14:00"), "end": at("18:00")}
 
 
-def timed(title: str, act: Callable[[], Any], **outcomes: Callable[[], Any]) -> Any:
-    """Each outcome's time counts from before the act."""
-    began, result = time.monotonic(), act()
+def timed(title: str, action: Callable[[], Any], **outcomes: Callable[[], Any]) -> Any:
+    """Each outcome's time counts from before the action."""
+    began, result = time.monotonic(), action()
     waiting = dict(outcomes)
     if not waiting:
         figures[f"{title}, s"] = time.monotonic() - began
@@ -76,7 +76,7 @@ def enroll(api: Client, count: int) -> None:
     june = [datetime.fromisoformat(f"{date(YEAR, 6, 1)}T00:00-04:00") + timedelta(hours=n) for n in range(720)]
     kwh = np.random.default_rng(1).uniform(1, 2, 75)
     sample = zip(api.post(f"{path}/draws", {"seed": "iso"})["sites"], kwh, strict=True)
-    readings = [f"{home},{hour.isoformat()},{each:.3f}" for home, each in sample for hour in june]
+    readings = [f"{home},{hour.isoformat()},{hourly_kwh:.3f}" for home, hourly_kwh in sample for hour in june]
     api.upload("june.csv", "\n".join(["site,start,kwh", *readings]).encode())
     timed(
         "the variance test",
@@ -101,11 +101,17 @@ def run_ven(url: str, token: str, homes_scheduled: Any) -> None:
 
 def run_event(api: Client, vtn_url: str, count: int) -> None:
     def mailed() -> bool:
-        messages = [each for run in api.items("/events/peak/thermostats") for each in run["messages"]]
-        return sum(m["homes"] for m in messages if (m["channel"], m["status"]) == ("email", "sent")) == count
+        messages = [sent for run in api.items("/events/peak/thermostats") for sent in run["messages"]]
+        return (
+            sum(
+                message["homes"] for message in messages if (message["channel"], message["status"]) == ("email", "sent")
+            )
+            == count
+        )
 
     spawn, token = multiprocessing.get_context("spawn"), api.post("/participants/hearth/vens", {"name": "Hub"})["token"]
-    ven = spawn.Process(target=run_ven, args=(vtn_url, token, scheduled := spawn.Value("i", 0)), daemon=True)
+    scheduled = spawn.Value("i", 0)
+    ven = spawn.Process(target=run_ven, args=(vtn_url, token, scheduled), daemon=True)
     ven.start()
     api.advance_to(at("12:00") - timedelta(days=1))
     timed("the advisory", lambda: api.post("/events", EVENT))
@@ -137,7 +143,7 @@ def measure(count: int) -> Figures:
 
 
 def main(count: int = 100_000) -> None:
-    show(f"{count:,} homes", measure(count))
+    show_figures(f"{count:,} homes", measure(count))
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ primary key. Meanwhile events are called, to time their way to the VTN. Usage: [
 """
 
 import asyncio
+import math
 import statistics
 import sys
 import tempfile
@@ -16,8 +17,8 @@ from pathlib import Path
 import aiohttp
 import asyncpg
 
-from benchmarks.portfolio import FIRST_DAY, PERIOD, at, load_tables, site_ids
-from benchmarks.systems import Figures, database_url, new_system, peak_memory
+from benchmarks.support.portfolio import FIRST_DAY, PERIOD, at, load_tables, site_ids
+from benchmarks.support.systems import Figures, database_url, new_system, peak_memory
 from peakcall_cli.client import Client
 from peakcall_cli.stack.launch import LaunchedStack
 
@@ -34,7 +35,7 @@ def write_file(path: Path, sites: int, days: int) -> int:
     return readings
 
 
-async def by_copy(connection: asyncpg.Connection, path: Path) -> float:
+async def copy_seconds(connection: asyncpg.Connection, path: Path) -> float:
     await connection.execute("CREATE TABLE peer (site text, start timestamptz, kwh float8, PRIMARY KEY (site, start))")
     await connection.execute("CHECKPOINT")
     began = time.perf_counter()
@@ -43,7 +44,7 @@ async def by_copy(connection: asyncpg.Connection, path: Path) -> float:
 
 
 async def upload(stack: LaunchedStack, connection: asyncpg.Connection, path: Path) -> tuple[float, float, float]:
-    """The seconds until it is stored, until it is accepted, and until settlement has every day that ingest has."""
+    """Gives the seconds until the file is stored, until it is accepted, and until settlement has all its days."""
 
     async def pieces() -> AsyncIterator[bytes]:
         yield b'--edge\r\nContent-Disposition: form-data; name="file"; filename="load.csv"\r\n\r\n'
@@ -70,7 +71,7 @@ async def upload(stack: LaunchedStack, connection: asyncpg.Connection, path: Pat
 
 
 async def dispatch(api: Client, url: str, delays: list[float]) -> None:
-    """Twice a second, from sending a call until the VTN has it."""
+    """Calls an event twice a second, and adds to `delays` the seconds until the VTN has it."""
     connection = await asyncpg.connect(url)
     try:
         while True:
@@ -86,26 +87,28 @@ async def dispatch(api: Client, url: str, delays: list[float]) -> None:
         await connection.close()
 
 
-async def _time(stack: LaunchedStack, api: Client, path: Path, sites: int, has_peer: bool) -> dict[str, float]:
-    connection, found = await asyncpg.connect(url := database_url(stack)), {}
+async def _measure_round(stack: LaunchedStack, api: Client, path: Path, sites: int, has_peer: bool) -> dict[str, float]:
+    url = database_url(stack)
+    connection, result = await asyncpg.connect(url), {}
     # Registering sites is not what is measured.
     known = [(site, 1, "p", False) for site in site_ids(0, sites)]
     await connection.copy_records_to_table("sites", schema_name="ingest", records=known)
     if has_peer:
-        found["copy"] = await by_copy(connection, path)
-        found["peer_bytes"] = await connection.fetchval("SELECT pg_total_relation_size('peer')")
+        result["copy"] = await copy_seconds(connection, path)
+        result["peer_bytes"] = await connection.fetchval("SELECT pg_total_relation_size('peer')")
         await connection.execute("DROP TABLE peer")
     await connection.execute("CHECKPOINT")
-    calling = asyncio.create_task(dispatch(api, url, delays := list[float]()))
-    found |= zip(("stored", "accepted", "readable"), await upload(stack, connection, path), strict=True)
+    delays: list[float] = []
+    calling = asyncio.create_task(dispatch(api, url, delays))
+    result |= zip(("stored", "accepted", "readable"), await upload(stack, connection, path), strict=True)
     calling.cancel()
     await asyncio.wait([calling])
     assert calling.cancelled(), calling.exception()
     for table in ("ingest.meter_days", "settlement.meter_days", "ingest.originals"):
-        found[table] = await connection.fetchval("SELECT pg_total_relation_size($1::text::regclass)", table)
+        result[table] = await connection.fetchval("SELECT pg_total_relation_size($1::text::regclass)", table)
     await connection.close()
     [memory] = peak_memory(stack, "ingest").values()
-    return found | {"dispatch": max(delays), "memory": memory}
+    return result | {"dispatch": max(delays), "memory": memory}
 
 
 def one_round(path: Path, sites: int, *, has_peer: bool = True) -> dict[str, float]:
@@ -114,40 +117,44 @@ def one_round(path: Path, sites: int, *, has_peer: bool = True) -> dict[str, flo
         api.post("/sites", {"id": "called", "participant": "p", "name": "Called"})
         terms = {"program": PROGRAM, "period": PERIOD, "committed_kw": 100, "rate": 10, "sites": [{"id": "called"}]}
         api.post("/enrollments", {"participant": "p", **terms})
-        return asyncio.run(_time(stack, api, path, sites, has_peer))
+        return asyncio.run(_measure_round(stack, api, path, sites, has_peer))
 
 
 def measure(readings: int, days: int = 75) -> Figures:
-    """peakcall alone."""
+    """Measures peakcall alone."""
     with tempfile.TemporaryDirectory() as folder:
-        write_file(path := Path(folder) / "load.csv", sites := readings // (days * 96), days)
-        found = one_round(path, sites, has_peer=False)
+        path, sites = Path(folder) / "load.csv", readings // (days * 96)
+        write_file(path, sites, days)
+        result = one_round(path, sites, has_peer=False)
     return {
-        "stored, s": found["stored"],
-        "readable in settlement, s": found["readable"],
-        "the slowest dispatch meanwhile, s": found["dispatch"],
-        "peak memory of ingest, MB": found["memory"],
+        "stored, s": result["stored"],
+        "readable in settlement, s": result["readable"],
+        "the slowest dispatch meanwhile, s": result["dispatch"],
+        "peak memory of ingest, MB": result["memory"],
     }
 
 
 def main(millions: int = 10, rounds: int = 3, days: int = 75) -> None:
-    sites = -(-millions * 1_000_500 // (days * 96))
+    sites = math.ceil(millions * 1_000_500 / (days * 96))
     with tempfile.TemporaryDirectory() as folder:
         # Under root, PostgreSQL has an account of its own.
         Path(folder).chmod(0o711)
-        readings = write_file(path := Path(folder) / "load.csv", sites, days)
+        path = Path(folder) / "load.csv"
+        readings = write_file(path, sites, days)
         print(f"{readings:,} readings of {sites:,} sites, in {path.stat().st_size / 1e6:,.0f} MB")
-        found = [one_round(path, sites) for _ in range(rounds)]
-    middle, most = (
-        {name: pick(each[name] for each in found) for name in found[0]} for pick in (statistics.median, max)
-    )
-    print(f"COPY: {middle['copy']:.1f} s, {middle['peer_bytes'] / readings:.1f} bytes a reading")
-    print("peakcall: " + ", ".join(f"{name} after {middle[name]:.1f} s" for name in ("stored", "accepted", "readable")))
-    print(f"COPY takes {middle['copy'] / middle['readable']:.2f} times as long (the median of {rounds} rounds)")
+        results = [one_round(path, sites) for _ in range(rounds)]
+    medians = {name: statistics.median(result[name] for result in results) for name in results[0]}
+    highest = {name: max(result[name] for result in results) for name in results[0]}
+    print(f"COPY: {medians['copy']:.1f} s, {medians['peer_bytes'] / readings:.1f} bytes a reading")
     print(
-        "Bytes a reading: " + ", ".join(f"{name} {size / readings:.1f}" for name, size in middle.items() if "." in name)
+        "peakcall: " + ", ".join(f"{name} after {medians[name]:.1f} s" for name in ("stored", "accepted", "readable"))
     )
-    print(f"Slowest dispatch meanwhile: {most['dispatch']:.2f} s. Ingest's peak memory: {most['memory']:.0f} MB")
+    print(f"COPY takes {medians['copy'] / medians['readable']:.2f} times as long (the median of {rounds} rounds)")
+    print(
+        "Bytes a reading: "
+        + ", ".join(f"{name} {size / readings:.1f}" for name, size in medians.items() if "." in name)
+    )
+    print(f"Slowest dispatch meanwhile: {highest['dispatch']:.2f} s. Ingest's peak memory: {highest['memory']:.0f} MB")
 
 
 if __name__ == "__main__":

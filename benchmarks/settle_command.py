@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 from statistics import median
 
-from benchmarks.portfolio import EVENT_DAYS, write_case
+from benchmarks.support.portfolio import EVENT_DAYS, write_case
 
 POLARS = """
 import sys, time, polars as pl
@@ -20,7 +20,7 @@ print(time.perf_counter() - began)
 
 
 def timed(command: list[str], output: Path) -> tuple[float, float]:
-    """Seconds, and peak memory in GB."""
+    """Runs Python with these arguments. Gives its seconds, and its peak memory in GB."""
     with output.open("wb") as file:
         began = time.perf_counter()
         process = subprocess.Popen([sys.executable, *command], stdout=file)
@@ -42,10 +42,9 @@ def main(sizes: list[int]) -> None:
                 inner.append(float(output.read_text()))
                 ours.append(timed(["-m", "peakcall_cli", "settle", str(case), "--json"], output))
             statements = json.loads(output.read_bytes())["statements"]
-            assert sum(len(event["sites"]) for each in statements for event in each["events"]) == sites * len(
-                EVENT_DAYS
-            )
-            seconds[sites] = median(each for each, _ in ours)
+            settled = sum(len(event["sites"]) for statement in statements for event in statement["events"])
+            assert settled == sites * len(EVENT_DAYS)
+            seconds[sites] = median(elapsed for elapsed, _ in ours)
             print(
                 f"{sites:,} sites: settle {seconds[sites]:.2f} s and {max(gb for _, gb in ours):.1f} GB; "
                 f"polars {median(theirs):.2f} s, of which {median(inner):.2f} s is the read itself; "
@@ -59,4 +58,4 @@ def main(sizes: list[int]) -> None:
 
 
 if __name__ == "__main__":
-    main([int(each) for each in sys.argv[1:]] or [1000, 10_000])
+    main([int(size) for size in sys.argv[1:]] or [1000, 10_000])

@@ -13,8 +13,8 @@ from datetime import date, timedelta
 
 import asyncpg
 
-from benchmarks.portfolio import EVENT_DAYS, PERIOD, ZONE, at, enrollments, load_kwh, site_ids
-from benchmarks.systems import Figures, database_url, new_system, peak_memory, show
+from benchmarks.support.portfolio import EVENT_DAYS, PERIOD, ZONE, at, enrollments, load_kwh, site_ids
+from benchmarks.support.systems import Figures, database_url, new_system, peak_memory, show_figures
 from peakcall_meterdata.series.days import DAY_SECONDS
 
 DAY = EVENT_DAYS[1]
@@ -23,7 +23,7 @@ DAYS = [DAY + timedelta(n) for n in range(-32, 2)]
 _UTC_OFFSET_SLOTS = 16
 
 
-async def fill(url: str, sites: int, each: int) -> None:
+async def fill(url: str, sites: int, sites_per_enrollment: int) -> None:
     connection = await asyncpg.connect(url, server_settings={"search_path": "settlement"})
     copy, first_day = connection.copy_records_to_table, int(at(DAYS[1], 0).timestamp()) // DAY_SECONDS
     for first in range(0, sites, 1000):
@@ -31,12 +31,12 @@ async def fill(url: str, sites: int, each: int) -> None:
         kwh = load_kwh(first, len(ids), DAYS)[:, 96 - _UTC_OFFSET_SLOTS : -_UTC_OFFSET_SLOTS].reshape(len(ids), -1, 96)
         rows = [
             (site, "", first_day + n, 1, day.tobytes())
-            for site, own in zip(ids, kwh, strict=True)
-            for n, day in enumerate(own)
+            for site, site_days in zip(ids, kwh, strict=True)
+            for n, day in enumerate(site_days)
         ]
         await copy("meter_days", columns=["site", "meter", "day", "version", "kwh"], records=rows)
         await copy("meters", records=[(site, "", first_day) for site in ids])
-    for terms in enrollments(sites, each):
+    for terms in enrollments(sites, sites_per_enrollment):
         values = terms["id"], json.dumps(PERIOD), json.dumps(terms)
         await connection.execute("INSERT INTO enrollments VALUES ($1, 1, $1, 'rge-term-dlm', $2, $3)", *values)
         await copy(
@@ -56,9 +56,9 @@ async def fill(url: str, sites: int, each: int) -> None:
     await connection.close()
 
 
-def measure(sites: int, each: int | None = None) -> Figures:
+def measure(sites: int, sites_per_enrollment: int | None = None) -> Figures:
     with new_system(at(DAY, 0)) as stack, stack.client() as api:
-        asyncio.run(fill(database_url(stack), sites, min(each or sites, sites)))
+        asyncio.run(fill(database_url(stack), sites, min(sites_per_enrollment or sites, sites)))
         began = time.perf_counter()
         api.advance_to(at(DAY, 18))
         statements = api.statements(sites=False)
@@ -69,8 +69,9 @@ def measure(sites: int, each: int | None = None) -> Figures:
     return figures
 
 
-def main(sites: int = 100_000, each: int = 100_000) -> None:
-    show(f"{sites:,} sites, {min(each, sites):,} to an enrollment", measure(sites, each))
+def main(sites: int = 100_000, sites_per_enrollment: int = 100_000) -> None:
+    title = f"{sites:,} sites, {min(sites_per_enrollment, sites):,} to an enrollment"
+    show_figures(title, measure(sites, sites_per_enrollment))
 
 
 if __name__ == "__main__":

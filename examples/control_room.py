@@ -17,7 +17,9 @@ with httpx.Client(base_url=f"{url}/api/v1", headers=headers, timeout=30) as api:
         reply = api.post(path, json=body)
         if reply.is_error:
             problem = reply.json()
-            sys.exit("\n".join(each["message"] for each in problem.get("violations", [])) or problem["detail"])
+            sys.exit(
+                "\n".join(violation["message"] for violation in problem.get("violations", [])) or problem["detail"]
+            )
         return reply.json()
 
     # With an id of your own, a call that timed out can be sent again, and calls nobody twice.

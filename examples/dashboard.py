@@ -28,9 +28,9 @@ with httpx.Client(base_url=f"{url}/api/v1", headers=headers, timeout=30) as api:
 
     event = get(f"/events/{event_id}")
     print(f"{event_id} is {event['status']}.")
-    for each in items(f"/events/{event_id}/acknowledgements"):
-        print(f"{each['name']}: {each['state']}")
+    for answer in items(f"/events/{event_id}/acknowledgements"):
+        print(f"{answer['name']}: {answer['state']}")
     if event["status"] in ("active", "completed") and event["kind"] != "communication_test":
-        for each in items(f"/events/{event_id}/relief"):
-            reporting = f"{each['sites_reporting']} of {each['sites']} sites reporting"
-            print(f"{each['enrollment']}: {each['relief_kw']:g} of {each['committed_kw']:g} kW, {reporting}")
+        for relief in items(f"/events/{event_id}/relief"):
+            reporting = f"{relief['sites_reporting']} of {relief['sites']} sites reporting"
+            print(f"{relief['enrollment']}: {relief['relief_kw']:g} of {relief['committed_kw']:g} kW, {reporting}")

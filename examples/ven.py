@@ -13,7 +13,7 @@ from openleadr import OpenADRClient
 
 async def decide(event):
     about, period = event["event_descriptor"], event["active_period"]
-    simple = next(each for each in event["event_signals"] if each["signal_name"] == "SIMPLE")
+    simple = next(signal for signal in event["event_signals"] if signal["signal_name"] == "SIMPLE")
     # An advisory has level 0. Its confirmation comes as an update, with level 1.
     sheds = simple["intervals"][0]["signal_payload"] > 0 and about["event_status"] != "cancelled"
     action = f"shed from {period['dtstart'].isoformat()} for {period['duration']}" if sheds else "do not shed"

@@ -1,47 +1,48 @@
-"""What callers were told, against what happened. Each finding begins with its kind."""
+"""Compares what the callers were told with what happened. Each finding begins with its kind."""
 
 import re
 from collections import Counter
 from datetime import datetime, timedelta
 
 from peakcall_cli.stack import SERVICES
-from tests.faults.callers import EVERYONE, PHONES, WITH_VENS
+from tests.faults.callers import PARTICIPANTS, PHONES, WITH_VENS
 from tests.support.command import peakcall_json
 
-_NAMED = re.compile(r"(e\d{4}), revision (\d+)")
+_EVENT_AND_REVISION = re.compile(r"(e\d{4}), revision (\d+)")
 
 
 def _items(callers, path, **query):
-    page = callers.must("GET", path, params=query)
+    page = callers.require("GET", path, params=query)
     yield from page["items"]
     while page["next"]:
-        page = callers.must("GET", path, params=query | {"cursor": page["next"]})
+        page = callers.require("GET", path, params=query | {"cursor": page["next"]})
         yield from page["items"]
 
 
 def message_counts(callers):
-    """How often each e-mail and text came, by its event, revision, address, channel and words."""
-    found = ((_NAMED.search(each["body"]), each) for each in _items(callers, "/sandbox/messages", limit=1000))
-    return Counter(
-        (named[1], int(named[2]), each["to"], each["channel"], each["subject"] or each["body"])
-        for named, each in found
-        if named
-    )
+    """Counts how often each e-mail and text came, by its event, revision, address, channel and words."""
+    counts = Counter()
+    for message in _items(callers, "/sandbox/messages", limit=1000):
+        if named := _EVENT_AND_REVISION.search(message["body"]):
+            words = message["subject"] or message["body"]
+            counts[named[1], int(named[2]), message["to"], message["channel"], words] += 1
+    return counts
 
 
 def check_events(callers):
     ledger, sent = callers.ledger, {key[:3] for key in message_counts(callers)}
-    if (stored := [each["id"] for each in _items(callers, "/events")]) != [each.id for each in ledger.events]:
+    stored = [event["id"] for event in _items(callers, "/events")]
+    if stored != [event.id for event in ledger.events]:
         yield f"lost event: {len(ledger.events)} were accepted, and {len(stored)} are there"
     for event in ledger.events:
-        reply = callers.ask("GET", f"/events/{event.id}/proofs")
-        proofs = {each["participant"]: each for each in reply.json()["items"]} if reply.is_success else {}
-        for name in EVERYONE:
+        reply = callers.request("GET", f"/events/{event.id}/proofs")
+        proofs = {proof["participant"]: proof for proof in reply.json()["items"]} if reply.is_success else {}
+        for name in PARTICIPANTS:
             about = f"{event.id} at {name}"
             for address in (f"{name}@example.com", PHONES[name]):
                 if (event.id, event.revision, address) not in sent:
                     yield f"not reached: no message to {address} for {about}"
-            if name in WITH_VENS and ledger.heard.get((event.id, name), (0, 0))[1] != event.revision:
+            if name in WITH_VENS and ledger.seen.get((event.id, name), (0, 0))[1] != event.revision:
                 yield f"not reached: the VEN never got the last revision of {about}"
             if (proof := proofs.get(name)) is None or proof["revisions"][-1]["revision"] != event.revision:
                 yield f"lost revision: the tracker is behind on {about}"
@@ -49,53 +50,57 @@ def check_events(callers):
             if proof["end"] != event.end.isoformat():
                 yield f"backward: the tracker has an older end for {about}"
             if not any(
-                (each["revision"], each["channel"], each["outcome"]) == (event.revision, "email", "delivered")
-                for each in proof["attempts"]
+                (attempt["revision"], attempt["channel"], attempt["outcome"]) == (event.revision, "email", "delivered")
+                for attempt in proof["attempts"]
             ):
                 yield f"lost delivery: the e-mail for {about} is not in its proof"
-            given = {(each["revision"], each["answer"]) for each in proof["answers"]}
+            given = {(answer["revision"], answer["answer"]) for answer in proof["answers"]}
             if (taken := ledger.answers.get((event.id, name))) and taken not in given:
                 yield f"lost answer: {taken} for {about}"
             # With a zone's own offset, times are to the microsecond, and no two true entries are alike.
             for part in ("attempts", "answers"):
-                if len({str(each) for each in proof[part]}) != len(proof[part]):
+                if len({str(entry) for entry in proof[part]}) != len(proof[part]):
                     yield f"applied twice: one of the {part} for {about}"
 
 
 def check_readings(callers):
     for upload_id in callers.ledger.uploads:
-        if (upload := callers.must("GET", f"/meter-data/{upload_id}"))["status"] != "accepted":
+        if (upload := callers.require("GET", f"/meter-data/{upload_id}"))["status"] != "accepted":
             yield f"lost upload: {upload_id} is {upload['status']} {upload['errors']}"
     for site, sent in callers.ledger.readings.items():
         times = {"start": min(sent).isoformat(), "end": (max(sent) + timedelta(hours=1)).isoformat()}
         stored = {
-            datetime.fromisoformat(e["start"]): e["kwh"]
-            for e in _items(callers, f"/sites/{site}/readings", **times, minutes=60)
+            datetime.fromisoformat(reading["start"]): reading["kwh"]
+            for reading in _items(callers, f"/sites/{site}/readings", **times, minutes=60)
         }
         if wrong := [start for start, kwh in sent.items() if stored.get(start) != kwh]:
             yield f"lost reading: {len(wrong)} of {site}'s differ, from {wrong[0]}"
 
 
 def check_statements(callers, folder):
-    ledger, page = callers.ledger, callers.must("GET", "/statements", params={"limit": 1000})
+    ledger, page = callers.ledger, callers.require("GET", "/statements", params={"limit": 1000})
     if not page["current"] or page["warnings"]:
         yield f"not settled: {page['warnings']}"
-    for name in EVERYONE:
-        paid = [event["id"] for each in page["items"] if each["participant"] == name for event in each["events"]]
-        if sorted(paid) != [each.id for each in ledger.events]:
+    for name in PARTICIPANTS:
+        paid = [
+            event["id"]
+            for statement in page["items"]
+            if statement["participant"] == name
+            for event in statement["events"]
+        ]
+        if sorted(paid) != [called.id for called in ledger.events]:
             yield f"wrong events: {name} is paid for {len(paid)} of {len(ledger.events)}"
     for statement in page["items"]:
         name, sent = statement["id"], ledger.readings[statement["participant"]]
-        if [each["arithmetic"] for each in statement["lines"] if each["kind"] == "adjustment"] != ledger.adjustments[
-            name
-        ]:
+        reasons = [line["arithmetic"] for line in statement["lines"] if line["kind"] == "adjustment"]
+        if reasons != ledger.adjustments[name]:
             yield f"wrong adjustments: {name}"
         for event in statement["events"]:
             if event["sites"][0]["load_kw"] != [sent.get(datetime.fromisoformat(hour)) for hour in event["hours"]]:
                 yield f"stale reading: {name} has other load for {event['id']} than was last sent"
-        (case := folder / "case.zip").write_bytes(
-            callers.ask("GET", f"/statements/{name}/case", params={"version": statement["version"]}).content
-        )
+        case = folder / "case.zip"
+        exported = callers.request("GET", f"/statements/{name}/case", params={"version": statement["version"]})
+        case.write_bytes(exported.content)
         [offline] = peakcall_json("settle", case)["statements"]
         if differs := [key for key in ("total", "lines", "events", "missed") if offline[key] != statement[key]]:
             yield f"differs from settle: {name} in {differs}"
@@ -105,7 +110,7 @@ def check(callers, folder):
     findings = [*check_events(callers), *check_readings(callers), *check_statements(callers, folder)]
     for service in SERVICES:
         findings += [
-            f"parked: {service} {each['type']} {each['error']}"
-            for each in _items(callers, f"/parked-messages/{service}")
+            f"parked: {service} {message['type']} {message['error']}"
+            for message in _items(callers, f"/parked-messages/{service}")
         ]
     return findings

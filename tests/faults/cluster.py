@@ -58,7 +58,7 @@ class Cluster:
         )
         # Two processes that accept on one socket stand in for a load balancer.
         self._listeners = {name: bind_ports(LOOPBACK, 0, 1)[0] for name in (*SERVICES, "console")}
-        urls = {name: f"http://{LOOPBACK}:{port_of(each)}" for name, each in self._listeners.items()}
+        urls = {name: f"http://{LOOPBACK}:{port_of(listener)}" for name, listener in self._listeners.items()}
         self.url, self.vtn_url = urls.pop("console"), f"{urls['vtn']}/OpenADR2/Simple/2.0b"
         settings = {
             "DATABASE_URL": database_url,

@@ -19,10 +19,10 @@ import httpx
 
 from peakcall_cli.client import wait_until
 from peakcall_rules.basics.calendars import ONE_DAY
-from tests.faults.callers import EVERYONE, FIRST_DAY, WITH_VENS, Callers, GaveUpError
+from tests.faults.callers import FIRST_DAY, PARTICIPANTS, WITH_VENS, Callers, GaveUpError
 from tests.faults.checker import check, message_counts
 from tests.faults.cluster import Cluster
-from tests.faults.faults import inject, schedule
+from tests.faults.injection import inject, schedule
 from tests.support.load import local
 
 
@@ -33,29 +33,29 @@ def _is_ready(cluster):
 
 
 def _under_faults(cluster, callers, options, pool):
-    """Gives each fault's kind and time."""
-    dice, faults = random.Random(options.seed), []
+    """Runs the callers while it injects the faults. Gives each fault's kind and time."""
+    rng, faults = random.Random(options.seed), []
     ending, lasting = ([pool.submit(job) for job in jobs] for jobs in callers.jobs())
     try:
-        # So that even a short run on a slow machine has messages to repeat.
+        # The faults wait for a first answer, so that even a short run on a slow machine has messages to repeat.
         wait_until("a VEN's answer", lambda: any(who in WITH_VENS for _, who in list(callers.ledger.answers)), 300)
-        for kind in schedule(dice, options.faults):
+        for kind in schedule(rng, options.faults):
             time.sleep(options.seconds)
-            inject(cluster, dice, kind)
+            inject(cluster, rng, kind)
             faults.append((kind, time.monotonic()))
             if len(faults) % 20 == 0:
                 print(f"{len(faults)} faults, {len(callers.ledger.events)} events", file=sys.stderr)
         wait_until(
             "one more event", lambda: ending[0].done() or callers.ledger.events[-1].asked_at > faults[-1][1], 300
         )
-        callers.enough.set()
+        callers.wind_down.set()
         wait(ending, options.patience)
     finally:
-        callers.enough.set()
+        callers.wind_down.set()
         callers.give_up.set()
     for job in (*ending, *lasting):
         if error := job.exception():
-            callers.ledger.surprises.append(
+            callers.ledger.anomalies.append(
                 f"{'never answered' if isinstance(error, GaveUpError) else 'refused'}: {error!r}"
             )
     callers.give_up.clear()
@@ -66,15 +66,15 @@ def _report(callers, faults):
     """A fault's recovery lasts until an event that was asked for after it has reached everyone."""
     ledger, recoveries = callers.ledger, defaultdict(list)
     for kind, at in faults:
-        event = next((each for each in ledger.events if each.asked_at > at), None)
-        if event and all(heard := [ledger.heard.get((event.id, name)) for name in EVERYONE]):
-            recoveries[kind].append(max(each[0] for each in heard) - at)
+        event = next((event for event in ledger.events if event.asked_at > at), None)
+        if event and all(sightings := [ledger.seen.get((event.id, name)) for name in PARTICIPANTS]):
+            recoveries[kind].append(max(sighting[0] for sighting in sightings) - at)
     print(f"{'Fault':20} Count  Median s  Longest s")
     for kind, number in Counter(kind for kind, _ in faults).items():
         seconds = recoveries[kind] or [float("nan")]
         print(f"{kind:20} {number:5} {median(seconds):9.1f} {max(seconds):10.1f}")
-    sent, waited = message_counts(callers), sum("notices_waiting" in each.warnings for each in ledger.events)
-    readings, adjustments = (sum(map(len, each.values())) for each in (ledger.readings, ledger.adjustments))
+    sent, waited = message_counts(callers), sum("notices_waiting" in event.warnings for event in ledger.events)
+    readings, adjustments = (sum(map(len, entries.values())) for entries in (ledger.readings, ledger.adjustments))
     print(f"{len(ledger.events)} events, of which {waited} with notices waiting; {len(ledger.answers)} answers.")
     print(f"{len(ledger.uploads)} uploads, for {readings:,} intervals; {adjustments} adjustments.")
     for channel in ("email", "sms"):
@@ -82,20 +82,20 @@ def _report(callers, faults):
         print(f"{len(counts):,} messages by {channel}, and {sum(counts) - len(counts)} repeats.")
 
 
-def _play(cluster, options, folder, pool):
+def _run_and_check(cluster, options, folder, pool):
     wait_until("the cluster", lambda: _is_ready(cluster), 400)
     callers = Callers(cluster, options.seed, options.seconds)
     callers.set_up()
     faults = _under_faults(cluster, callers, options, pool)
-    callers.pass_to(callers.ledger.events[-1].end.date() + ONE_DAY)
-    for name in EVERYONE:
+    callers.advance_to(callers.ledger.events[-1].end.date() + ONE_DAY)
+    for name in PARTICIPANTS:
         callers.upload(name, random.Random(name))
     # What is on its way may still arrive. What is lost never does.
     deadline = time.monotonic() + options.patience
     while (findings := check(callers, folder)) and time.monotonic() < deadline:
         time.sleep(2)
     _report(callers, faults)
-    return callers.ledger.surprises + findings
+    return callers.ledger.anomalies + findings
 
 
 def main():
@@ -111,15 +111,15 @@ def main():
         folder = (options.keep or Path(scratch)).resolve()
         cluster = Cluster(folder, local(FIRST_DAY, "1:00") - datetime.now(UTC), options.broken)
         try:
-            # A child dies with the thread that started it, so this one starts them all.
-            played = pool.submit(_play, cluster, options, folder, pool)
-            while not wait([played], 0.1).done:
-                cluster.supervisor.tend()
+            # A child dies with the thread that started it, so the main thread starts them all.
+            outcome = pool.submit(_run_and_check, cluster, options, folder, pool)
+            while not wait([outcome], 0.1).done:
+                cluster.supervisor.keep_running()
         finally:
             cluster.stop()
-    findings = played.result()
-    for kind, number in Counter(each.partition(":")[0] for each in findings).items():
-        print(f"FOUND {number} like {next(each for each in findings if each.startswith(kind))[:400]}")
+    findings = outcome.result()
+    for kind, number in Counter(finding.partition(":")[0] for finding in findings).items():
+        print(f"FOUND {number} like {next(finding for finding in findings if finding.startswith(kind))[:400]}")
     print(f"The checker found {len(findings) or 'nothing'}.")
     sys.exit(bool(findings) != bool(options.broken))
 

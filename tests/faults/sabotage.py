@@ -14,7 +14,7 @@ send, apply = Relay._send, Inbox.apply
 
 
 async def lose_some(relay, broker, row):
-    """Every delivery, since a later revision can make good a lost event, and a short run must lose something."""
+    """Loses some events and every delivery. A later revision makes good a lost event, and a run must find a loss."""
     if row.topic == "deliveries" or (row.topic == "events" and row.seq % 3 == 0):
         return asyncio.sleep(0, SimpleNamespace(partition=0, offset=0))
     return await send(relay, broker, row)

@@ -9,7 +9,7 @@ from pathlib import Path
 from peakcall_cli.stack.launch import LaunchedStack, plain_environment
 
 Figures = dict[str, float]
-"""Each name ends in its unit."""
+"""Measurements by name. Each name ends in its unit."""
 
 
 @contextmanager
@@ -34,9 +34,9 @@ def peak_memory(stack: LaunchedStack, *services: str) -> Figures:
     return {f"peak memory of {name}, MB": megabytes(name) for name in services}
 
 
-def number(value: float) -> str:
+def format_number(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def show(title: str, figures: Figures) -> None:
-    print(title, *(f"  {name:52}{number(value):>10}" for name, value in figures.items()), sep="\n", flush=True)
+def show_figures(title: str, figures: Figures) -> None:
+    print(title, *(f"  {name:52}{format_number(value):>10}" for name, value in figures.items()), sep="\n", flush=True)

@@ -26,7 +26,7 @@ def site_ids(first: int, count: int) -> list[str]:
 
 
 def load_kwh(first: int, count: int, days: list[date], seed: int = 0) -> np.ndarray:
-    """Sites × readings, with one reading in 20,000 missing."""
+    """Returns an array of sites × readings, with one reading in 20,000 missing."""
     random = np.random.default_rng(first + seed)
     hour = np.arange(96) / 4
     heat = random.uniform(0.8, 1.2, (count, len(days), 1)) * [[[1 if day.weekday() < 5 else 0.4] for day in days]]
@@ -39,26 +39,27 @@ def load_kwh(first: int, count: int, days: list[date], seed: int = 0) -> np.ndar
 def load_tables(sites: int, days: list[date], sites_at_once: int = 500, seed: int = 0) -> Iterator[pl.DataFrame]:
     stamps = pl.Series([(at(day, 0) + timedelta(minutes=15 * n)).isoformat() for day in days for n in range(96)])
     for first in range(0, sites, sites_at_once):
-        kwh = load_kwh(first, count := min(sites_at_once, sites - first), days, seed)
+        count = min(sites_at_once, sites - first)
+        kwh = load_kwh(first, count, days, seed)
         site, stamp = np.nonzero(~np.isnan(kwh))
         names = pl.Series(site_ids(first, count))
         yield pl.DataFrame({"site": names.gather(site), "start": stamps.gather(stamp), "kwh": kwh[site, stamp]})
 
 
-def enrollments(sites: int, each: int = SITES_PER_ENROLLMENT) -> list[dict[str, Any]]:
+def enrollments(sites: int, sites_per_enrollment: int = SITES_PER_ENROLLMENT) -> list[dict[str, Any]]:
     """Every other site is weather-adjusted."""
     baselines = ["ny-average-day", "ny-weather-adjusted"]
     return [
         {
             "id": f"n{first:06}",
-            "committed_kw": 100 * each,
+            "committed_kw": 100 * sites_per_enrollment,
             "rate": 100,
             "sites": [
                 {"id": site, "pledged_kw": 100, "baseline": baselines[n % 2]}
-                for n, site in enumerate(site_ids(first, each))
+                for n, site in enumerate(site_ids(first, sites_per_enrollment))
             ],
         }
-        for first in range(0, sites, each)
+        for first in range(0, sites, sites_per_enrollment)
     ]
 
 

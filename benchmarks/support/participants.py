@@ -1,6 +1,6 @@
 """A live system with many participants, each with one contact, one site, one enrollment and one VEN.
 
-They are written straight into the services' tables, since their intake is not what is measured.
+The participants are written straight into the services' tables, since their intake is not what is measured.
 """
 
 import asyncio
@@ -12,12 +12,12 @@ from datetime import UTC, datetime, timedelta
 
 import asyncpg
 
-from benchmarks.systems import database_url, new_system
+from benchmarks.support.systems import database_url, new_system
 from peakcall_cli.stack.launch import LaunchedStack
 from peakcall_runtime.web.auth import hash_token
 
 PROGRAM = "piclo-flex-ct"
-"""It has no season, so that the real clock will do."""
+"""This program has no season, so that the real clock will do."""
 
 
 @contextmanager
@@ -35,7 +35,9 @@ async def _fill(url: str, tokens: dict[str, str]) -> None:
 
     async def copy(table: str, **columns: object) -> None:
         """A value is a constant, or a function of the participant's id."""
-        rows = [[value(own) if callable(value) else value for value in columns.values()] for own in tokens]
+        rows = [
+            [value(participant) if callable(value) else value for value in columns.values()] for participant in tokens
+        ]
         schema, name = table.split(".")
         await connection.copy_records_to_table(name, schema_name=schema, columns=list(columns), records=rows)
 
@@ -51,7 +53,13 @@ async def _fill(url: str, tokens: dict[str, str]) -> None:
     await copy("acknowledgement.participants", id=str, version=1, name=str)
     ven = {"role": "ven", "name": str, "participant": str, "ven_id": str}
     for schema in ("vtn", "acknowledgement"):
-        await copy(f"{schema}.credentials", id=str, version=1, token_hash=lambda own: hash_token(tokens[own]), **ven)
+        await copy(
+            f"{schema}.credentials",
+            id=str,
+            version=1,
+            token_hash=lambda participant: hash_token(tokens[participant]),
+            **ven,
+        )
     await copy("vtn.vens", id=str, object_id=str, participant=str, created_at=now)
     await connection.execute("ANALYZE")
     await connection.close()

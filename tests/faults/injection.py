@@ -1,4 +1,4 @@
-"""The faults. Which comes when, and to whom, follows from the seed alone."""
+"""Injects the faults. Their order and their victims follow from the seed alone."""
 
 import asyncio
 import logging
@@ -14,7 +14,7 @@ from aiokafka.errors import KafkaError
 from peakcall_cli.client import wait_until
 from peakcall_contracts.topics import EVENTS, TOPICS
 
-# It reports each try while the broker is down.
+# aiokafka reports each try while the broker is down.
 logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
 logging.getLogger("asyncio").setLevel(logging.CRITICAL)
 
@@ -26,20 +26,20 @@ WEIGHTS = {
     "kill the database": 2,
     "kill the broker": 2,
 }
-_NEWEST = 15
+_MESSAGES_SENT_AGAIN = 15
 
 
-def schedule(dice, count):
+def schedule(rng, count):
     """Each kind comes once before any comes twice, so that a short run has them all."""
     kinds = list(WEIGHTS)
     pool = [kind for kind, weight in WEIGHTS.items() for _ in range(weight)]
     while len(kinds) < count:
-        kinds += dice.sample(pool, len(pool))
+        kinds += rng.sample(pool, len(pool))
     return kinds[:count]
 
 
-def _family(child):
-    """Once it is running again, if an earlier fault killed it."""
+def _processes_of(child):
+    """Gives a child's process and its descendants. Waits for its restart, if an earlier fault killed it."""
 
     def running():
         with suppress(psutil.Error):
@@ -51,25 +51,25 @@ def _family(child):
 
 
 def _signal(processes, number):
-    for each in processes:
+    for process in processes:
         with suppress(psutil.Error):
-            each.send_signal(number)
+            process.send_signal(number)
 
 
 async def _send_again(bootstrap, topics, *, as_new):
-    """The newest messages of each partition, backward. With new ids they pass the inboxes, as a late one would."""
+    """Repeats each partition's newest messages, backward. With new ids they pass the inboxes, as late ones would."""
     async with (
         AIOKafkaProducer(bootstrap_servers=bootstrap) as producer,
         AIOKafkaConsumer(bootstrap_servers=bootstrap, fetch_max_wait_ms=50) as consumer,
     ):
         partitions = [
-            TopicPartition(each.name(), n) for each in topics for n in await producer.partitions_for(each.name())
+            TopicPartition(topic.name(), n) for topic in topics for n in await producer.partitions_for(topic.name())
         ]
         consumer.assign(partitions)
         ends, records = await consumer.end_offsets(partitions), []
         for partition, end in ends.items():
-            consumer.seek(partition, max(end - _NEWEST, 0))
-        while any([await consumer.position(each) < end for each, end in ends.items()]):
+            consumer.seek(partition, max(end - _MESSAGES_SENT_AGAIN, 0))
+        while any([await consumer.position(partition) < end for partition, end in ends.items()]):
             records += [record for some in (await consumer.getmany(timeout_ms=500)).values() for record in some]
         for record in reversed(records):
             headers = dict(record.headers) | ({"ce_id": str(uuid4()).encode()} if as_new else {})
@@ -77,28 +77,24 @@ async def _send_again(bootstrap, topics, *, as_new):
         await producer.flush()
 
 
-def inject(cluster, dice, kind):
+def inject(cluster, rng, kind):
     if kind == "pause a process":
-        paused = _family(dice.choice([*cluster.replicas, cluster.kafka, cluster.postgres]))
+        paused = _processes_of(rng.choice([*cluster.replicas, cluster.kafka, cluster.postgres]))
         _signal(paused, signal.SIGSTOP)
-        # Some outlast a consumer's session and a notice's lease.
-        threading.Timer(dice.choice([1, 3, 6, 14]), _signal, (paused, signal.SIGCONT)).start()
+        # Some pauses outlast a consumer's session and a notice's lease.
+        threading.Timer(rng.choice([1, 3, 6, 14]), _signal, (paused, signal.SIGCONT)).start()
     elif kind.endswith("messages"):
         is_late = kind == "reorder messages"
+        topics = [EVENTS] if is_late else TOPICS
 
         def sent():
             with suppress(KafkaError, TimeoutError):
-                asyncio.run(
-                    asyncio.wait_for(
-                        _send_again(cluster.bootstrap, [EVENTS] if is_late else TOPICS, as_new=is_late), 20
-                    )
-                )
+                asyncio.run(asyncio.wait_for(_send_again(cluster.bootstrap, topics, as_new=is_late), 20))
                 return True
             return False
 
         wait_until("the broker", sent, 300)
     else:
-        victims = {"kill the broker": [cluster.kafka], "kill the database": [cluster.postgres]}.get(
-            kind, cluster.replicas
-        )
-        _signal(_family(dice.choice(victims)), signal.SIGKILL)
+        servers = {"kill the broker": [cluster.kafka], "kill the database": [cluster.postgres]}
+        victims = servers.get(kind, cluster.replicas)
+        _signal(_processes_of(rng.choice(victims)), signal.SIGKILL)

@@ -1,0 +1,1 @@
+"""What several benchmarks share: generated data, and systems to measure."""
