@@ -7,34 +7,38 @@ SCR = "nyiso-scr"
 
 
 class Homes:
-    """Three have air conditioning, and the fourth only heating."""
+    """Three of the homes have air conditioning, and the fourth has only heating."""
 
     def __init__(self, world, respond=lambda _: (200, "")):
-        self.world, self.id = world, world.id("hearth")
+        self.world, self.participant, self.enrollment = world, world.id("hearth"), world.id("hearth-enrollment")
         self.receiver = world.enter_context(Receiver(respond))
-        contact = {"name": "Desk", "role": "primary", "email": f"desk@{self.id}.example.com"}
+        contact = {"name": "Desk", "role": "primary", "email": f"desk@{self.participant}.example.com"}
         contact |= {"webhook_url": self.receiver.url, "channels": ["webhook"]}
-        world.api.post("/participants", {"id": self.id, "name": "Hearth", "contacts": [contact]})
+        world.api.post("/participants", {"id": self.participant, "name": "Hearth", "contacts": [contact]})
         *self.cooled, self.heated = self.all = [world.id(f"home{n}") for n in range(4)]
         for home in self.all:
-            reach = {"phone": world.phone()} if home == self.all[2] else {"email": f"{home}@example.com"}
+            address = {"phone": world.phone()} if home == self.all[2] else {"email": f"{home}@example.com"}
             controls = "heating" if home == self.heated else "cooling"
-            world.api.post("/sites", {"id": home, "participant": self.id, "name": home, "controls": controls, **reach})
+            world.api.post(
+                "/sites", {"id": home, "participant": self.participant, "name": home, "controls": controls, **address}
+            )
         terms = {"period": world.period, "committed_kw": 4, "rate": 6, "sites": [{"id": home} for home in self.all]}
-        world.api.post("/enrollments", {"id": self.id, "participant": self.id, "program": SCR, **terms})
+        world.api.post(
+            "/enrollments", {"id": self.enrollment, "participant": self.participant, "program": SCR, **terms}
+        )
 
     def activate(self):
-        self.event = self.world.call(program=SCR, enrollments=[self.id])
+        self.event = self.world.call(program=SCR, enrollments=[self.enrollment])
         self.world.api.post(f"/events/{self.event}/confirm")
         return self.event
 
     def commands(self, step):
-        """Every different one so far, once one of that step has come."""
+        """Waits for a command of `step`, and returns every distinct command so far."""
 
         def arrived():
             posts = {each.headers["webhook-id"]: each.json for each in list(self.receiver.requests)}.values()
-            found = [each["data"] for each in posts if each["type"] == "thermostats.set"]
-            return found if found and found[-1]["step"] == step else None
+            commands = [each["data"] for each in posts if each["type"] == "thermostats.set"]
+            return commands if commands and commands[-1]["step"] == step else None
 
         return [(each["step"], each["offset_f"], each["sites"]) for each in wait_until(f"the {step}", arrived)]
 
@@ -46,5 +50,5 @@ class Homes:
         return list(self.world.api.items(f"/sites/{home}/thermostat"))
 
     def run(self):
-        [own] = self.world.api.items(f"/events/{self.event}/thermostats")
-        return own
+        [run] = self.world.api.items(f"/events/{self.event}/thermostats")
+        return run

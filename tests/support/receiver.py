@@ -57,7 +57,8 @@ class Receiver(ThreadingHTTPServer):
     def __init__(self, respond=echo, certificate=None):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.respond, self.requests = respond, []
-        self.url = f"http{'s' * bool(certificate)}://127.0.0.1:{self.server_port}"
+        scheme = "https" if certificate else "http"
+        self.url = f"{scheme}://127.0.0.1:{self.server_port}"
         if certificate:
             certificate.configure_cert(context := ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER))
             self.socket = context.wrap_socket(self.socket, server_side=True)
@@ -69,14 +70,14 @@ class Receiver(ThreadingHTTPServer):
 
     def posts(self, count=1):
         def enough():
-            found = [each for each in self.requests if each.method == "POST"]
-            return found if len(found) >= count else None
+            posts = [each for each in self.requests if each.method == "POST"]
+            return posts if len(posts) >= count else None
 
         return wait_until(f"{count} posts", enough)
 
 
 def held_receiver(world):
-    """It answers nothing until its `release` is set."""
+    """Returns a receiver that answers nothing until its `release` is set."""
     release = threading.Event()
     receiver = world.enter_context(Receiver(lambda _: (200 if release.wait(60) else 500, "")))
     receiver.release = release

@@ -23,7 +23,7 @@ class Twilio(Receiver):
         super().__init__(self._create)
         self.taken = []
         self.refusals = {}
-        """For a number: the status, code and message of its next requests."""
+        """Maps a phone number to the status, code and message with which its next requests are refused."""
         self.settings = {
             "TWILIO_URL": self.url,
             "TWILIO_ACCOUNT_SID": ACCOUNT,
@@ -32,13 +32,11 @@ class Twilio(Receiver):
         }
 
     def _create(self, request):
-        form, found = (
-            request.form,
-            re.fullmatch(rf"/2010-04-01/Accounts/{ACCOUNT}/(Messages|Calls)\.json", request.path),
-        )
+        form = request.form
+        resource = re.fullmatch(rf"/2010-04-01/Accounts/{ACCOUNT}/(Messages|Calls)\.json", request.path)
         if request.headers.get("authorization") != f"Basic {base64.b64encode(f'{ACCOUNT}:{TOKEN}'.encode()).decode()}":
             return _error(401, 20003, "Authenticate")
-        if not found:
+        if not resource:
             return _error(404, 20404, "The requested resource was not found")
         if request.headers["content-type"] != "application/x-www-form-urlencoded" or "To" not in form:
             return _error(400, 21604, "A 'To' phone number is required.")
@@ -50,12 +48,12 @@ class Twilio(Receiver):
             return _error(400, 21626, "Invalid ValidityPeriod")
         if self.refusals.get(form["To"]):
             return _error(*self.refusals[form["To"]].pop(0))
-        form["Sid"] = ("SM" if found[1] == "Messages" else "CA") + secrets.token_hex(16)
+        form["Sid"] = ("SM" if resource[1] == "Messages" else "CA") + secrets.token_hex(16)
         self.taken.append(form)
         return 201, json.dumps({"sid": form["Sid"], "status": "queued"})
 
     def sent(self, to, field):
-        """The first text (`Body`) or call (`Twiml`) to that number."""
+        """Waits for the first text (`Body`) or call (`Twiml`) to the number `to`."""
         return wait_until(to, lambda: next((f for f in self.taken if f["To"] == to and field in f), None))
 
     def call_back(self, url, token=TOKEN, **form):

@@ -1,3 +1,6 @@
+"""Homes get their notices and commands, and report overrides."""
+
+import pytest
 from standardwebhooks import Webhook
 
 from peakcall_cli.client import wait_until
@@ -7,10 +10,12 @@ from tests.support.oadr2 import RawVen, _opt
 from tests.support.oadr3 import V31, Client3
 from tests.support.world import refusal
 
+pytestmark = pytest.mark.services("notification")
+
 
 def test_homes_are_told_precooled_moved_moved_again_after_an_override_and_restored(world):
     homes = Homes(world)
-    own, event, first = world.as_participant(homes.id), homes.activate(), homes.cooled[0]
+    api, event, first = world.as_participant(homes.participant), homes.activate(), homes.cooled[0]
     [mail] = world.mail(f"{first}@example.com")
     assert "5 °F higher from" in mail["body"]
     assert homes.cooled[1] not in str(mail)
@@ -19,14 +24,14 @@ def test_homes_are_told_precooled_moved_moved_again_after_an_override_and_restor
     homes.reach("13:15", "precool")
     homes.reach("14:10", "offset")
     changes = [{"site": first, "offset_f": -1, "set_point_f": 71}, {"site": homes.cooled[1], "offset_f": 7}]
-    own.post(f"/events/{event}/overrides", {"overrides": [each | {"at": world.at("14:05")} for each in changes]})
+    api.post(f"/events/{event}/overrides", {"overrides": [each | {"at": world.at("14:05")} for each in changes]})
     for wrong in ({"site": homes.heated}, {"site": first, "at": world.at("15:00")}):
-        assert refusal(own.post, f"/events/{event}/overrides", {"overrides": [wrong]}).status == 422
-    stranger = world.as_participant(world.legacy_enroll("stranger"))
+        assert refusal(api.post, f"/events/{event}/overrides", {"overrides": [wrong]}).status == 422
+    stranger = world.as_participant(world.enroll("stranger").participant)
     assert refusal(stranger.post, f"/events/{event}/overrides", {"overrides": [{"site": first}]}).status == 404
     assert refusal(stranger.get, f"/sites/{first}/thermostat").status == 404
     homes.reach("15:35", "reissue")
-    own.post(f"/events/{event}/overrides", {"overrides": [{"site": homes.cooled[2], "at": world.at("15:35")}]})
+    api.post(f"/events/{event}/overrides", {"overrides": [{"site": homes.cooled[2], "at": world.at("15:35")}]})
 
     assert homes.reach("18:00", "restore") == [
         ("precool", -3, homes.cooled),
@@ -34,7 +39,7 @@ def test_homes_are_told_precooled_moved_moved_again_after_an_override_and_restor
         ("reissue", 5, [first]),
         ("restore", 0, homes.cooled),
     ]
-    [hook], last = own.items(f"/participants/{homes.id}/webhooks"), homes.receiver.requests[-1]
+    [hook], last = api.items(f"/participants/{homes.participant}/webhooks"), homes.receiver.requests[-1]
     assert Webhook(hook["secret"]).verify(last.body, last.headers)["data"]["event"] == event
     trail = [each["what"] for each in homes.audit(first)]
     assert sorted(trail) == ["notice", "offset", "override", "precool", "reissue", "restore"]
@@ -53,11 +58,12 @@ def test_a_cancellation_restores_at_once_however_often_the_platform_refuses(worl
     assert "cancelled" in world.mail(f"{homes.all[0]}@example.com", 2)[-1]["subject"]
 
 
+@pytest.mark.services("notification", "vtn", "acknowledgement")
 def test_vens_get_the_schedule_and_report_overrides(world):
     homes, seen = Homes(world), []
-    real = world.ven(homes.id)["token"]
+    real = world.ven(homes.participant)["token"]
     world.enter_context(VenFleet(world.stack.vtn_url)).start("hub", real, lambda event: seen.append(event) or "optIn")
-    old, new = RawVen(world, world.ven(homes.id)), Client3.ven(world, V31, homes.id)
+    old, new = RawVen(world, world.ven(homes.participant)), Client3.ven(world, V31, homes.participant)
     event = homes.activate()
 
     def schedules():
@@ -83,7 +89,7 @@ def test_vens_get_the_schedule_and_report_overrides(world):
     ]
     new.report(offsets, homes.cooled[1], ("OVERRIDE", [True]))
     wait_until("both overrides", lambda: homes.run()["overridden_homes"] == 2)
-    assert world.states(event) == {homes.id: "accepted"}
+    assert world.states(event) == {homes.participant: "accepted"}
     assert homes.reach("16:01", "reissue")[-1][2] == homes.cooled[:2]
     assert wait_until("the re-issue", lambda: schedules()[1:])[0]["targets_by_type"]["resource_id"] == homes.cooled[:2]
     called = [each["eventName"] for each in Client3.business(world, V31).get("/events", programID=offsets["programID"])]
