@@ -21,9 +21,9 @@ def test_a_system_on_the_other_postgres_migrates_and_takes_an_event_to_its_state
         [[version]] = query(stack, "SHOW server_version")
         assert f"Database: PostgreSQL {version.split()[0]}, in {other.folder}" in (tmp_path / "up.log").read_text()
 
-        enrollment = world.enroll("a")
+        enrolled = world.enroll("a")
         event = world.api.post("/events", world.event())["id"]
         world.api.post(f"/events/{event}/confirm")
         world.api.advance_to(world.at("18:00"))
-        world.api.upload("a.csv", csv(world.readings(enrollment, 100)))
-        assert [settled["id"] for settled in world.statement(enrollment)["events"]] == [event]
+        world.api.upload("a.csv", csv(world.readings(enrolled.site, 100)))
+        assert [settled["id"] for settled in world.statement(enrolled.enrollment)["events"]] == [event]

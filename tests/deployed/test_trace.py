@@ -28,7 +28,7 @@ def logged(world, service, trace):
 
 
 def test_one_trace_id_runs_from_the_call_to_the_statement(world):
-    own, trace, event = world.legacy_enroll("a"), secrets.token_hex(16), world.id("e")
+    enrolled, trace, event = world.enroll("a"), secrets.token_hex(16), world.id("e")
     headers = {"traceparent": f"00-{trace}-{SPAN}-01"}
     reply = world.api.http.post("/events", json=to_jsonable_python(world.event()), headers=headers).raise_for_status()
     version, same, span, flags = reply.headers["traceparent"].split("-")
@@ -36,14 +36,14 @@ def test_one_trace_id_runs_from_the_call_to_the_statement(world):
     confirmation = world.api.http.post(f"/events/{event}/confirm", json={}).raise_for_status()
     assert set(wait_until("a delivery", lambda: traces(world, DELIVERIES, event))) == {trace}
     world.api.advance_to(world.at("18:00"))
-    world.api.upload("a.csv", csv(world.readings(own, 100)))
+    world.api.upload("a.csv", csv(world.readings(enrolled.site, 100)))
 
-    assert world.statement(own)["trace_ids"] == {event: trace}
+    assert world.statement(enrolled.enrollment)["trace_ids"] == {event: trace}
     assert traces(world, EVENTS, event) == [trace, trace]
-    wait_until("the result", lambda: trace in traces(world, RESULTS, own))
+    wait_until("the result", lambda: trace in traces(world, RESULTS, enrolled.enrollment))
     causes = [each["request_trace_id"] for each in logged(world, "notification", trace) if "change" in each]
     assert causes == [trace, confirmation.headers["traceparent"].split("-")[1]]
-    assert logged(world, "settlement", trace)[-1]["statement_id"] == world.statement(own)["id"]
+    assert logged(world, "settlement", trace)[-1]["statement_id"] == world.statement(enrolled.enrollment)["id"]
 
 
 def test_a_refusal_names_its_trace_too(world):
@@ -57,7 +57,7 @@ def test_each_service_exports_its_spans_by_the_time_it_stops(tmp_path, monkeypat
         monkeypatch.setenv("OTEL_EXPORTER_OTLP_ENDPOINT", collector.url)
         options = ["--sandbox", "--clock", "2036-01-01T00:00:00Z"]
         with new_stack(tmp_path, options) as stack, World(stack, 2036) as world:
-            world.legacy_enroll("a")
+            world.enroll("a")
             reply = world.api.http.post("/events", json=to_jsonable_python(world.event())).raise_for_status()
             world.api.get(f"/events/{world.id('e')}/acknowledgements")
     trace = trace_id(reply.headers["traceparent"])
