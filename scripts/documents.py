@@ -1,4 +1,7 @@
-"""Write docs/openapi.json and docs/asyncapi.yaml from the code and proto/: `python -m scripts.documents`."""
+"""Write the files that are generated from the services' code and proto/: `python -m scripts.documents`.
+
+They are docs/openapi.json, docs/asyncapi.yaml, and the routes and reply models in peakcall_contracts.api.
+"""
 
 import json
 import re
@@ -17,8 +20,7 @@ from peakcall_contracts.topics import METERING, TOPICS
 from peakcall_runtime.app import create_app
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.service import Runtime
-
-ROOT = Path(__file__).parents[1]
+from scripts.api_code import ROOT, api_code
 
 _DESCRIPTION = """\
 peakcall's Kafka topics. A record's value is one Protocol Buffers message, which its `ce_type` header names.
@@ -41,11 +43,11 @@ _HEADERS = {
 
 
 def openapi() -> dict[str, Any]:
-    """A sandbox's, which has every route. The apps are never started, and the environment is not read."""
+    """Builds a sandbox's document, which has every route. No app is started, and the environment is not read."""
     nowhere = SecretStr("")
     settings = Settings.model_construct(sandbox=True, database_url=nowhere, kafka_bootstrap="", secret=nowhere)
     services = [replace(import_module(f"peakcall_{name}.app").service(), front=None) for name in SERVICES]
-    return merge({each.name: create_app(Runtime(each, settings)).openapi() for each in services})
+    return merge({service.name: create_app(Runtime(service, settings)).openapi() for service in services})
 
 
 def _prose(comment: str) -> str:
@@ -53,10 +55,10 @@ def _prose(comment: str) -> str:
 
 
 def _message(source: str, name: str) -> dict[str, Any]:
-    """Its schema has only this message and those that it holds, since AsyncAPI cannot name one of several."""
-    found = re.findall(r"^((?://[^\n]*\n)*)(message (\w+) \{\n.*?^\}\n)", source, re.M | re.S)
-    [(comment, definition)] = [(above, text) for above, text, own in found if own == name]
-    definition += "".join(f"\n{text}" for _, text, own in found if re.search(rf"\b{own} \w+ = \d", definition))
+    """A payload's schema has only one message and the types it holds, since AsyncAPI cannot name one of several."""
+    blocks = re.findall(r"^((?://[^\n]*\n)*)(message (\w+) \{\n.*?^\}\n)", source, re.M | re.S)
+    [(comment, definition)] = [(above, text) for above, text, declared in blocks if declared == name]
+    definition += "".join(f"\n{text}" for _, text, held in blocks if re.search(rf"\b{held} \w+ = \d", definition))
     head = "".join(re.findall(r"^(?:syntax|package|import) .*\n", source, re.M))
     return {
         "name": f"peakcall.v1.{name}",
@@ -100,8 +102,11 @@ class _Dumper(yaml.SafeDumper):
 
 
 def documents() -> dict[Path, str]:
+    """Gives the current text of each generated file."""
+    http_api = openapi()
     return {
-        ROOT / "docs" / "openapi.json": json.dumps(openapi(), indent=1, ensure_ascii=False) + "\n",
+        **api_code(http_api),
+        ROOT / "docs" / "openapi.json": json.dumps(http_api, indent=1, ensure_ascii=False) + "\n",
         ROOT / "docs" / "asyncapi.yaml": yaml.dump(
             asyncapi(), Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=120
         ),

@@ -12,8 +12,8 @@ from peakcall_console.pages.meter_data import upload_form
 from peakcall_console.pages.routers import ROUTERS
 from peakcall_console.proxy import forward
 from peakcall_console.web.console import Console, ConsoleSettings
-from peakcall_console.web.guards import DOCS_HEADERS
 from peakcall_console.web.routing import refusal_page
+from peakcall_console.web.security import DOCS_HEADERS
 from peakcall_console.web.templates import TEMPLATES
 from peakcall_runtime.observability.tracing import HEADER, traceparent
 from peakcall_runtime.problems import Problem

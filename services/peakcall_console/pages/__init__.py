@@ -1,1 +1,1 @@
-"""The pages. Each asks the public API, with its visitor's own token."""
+"""The pages, grouped by what a user does. Each page asks the public API with its visitor's own token."""

@@ -1,39 +1,44 @@
-"""Every page's router, in the order in which paths are matched."""
+"""Every page's router. A new module of pages is added here."""
 
-from peakcall_console.pages import dashboard, sign_in
-from peakcall_console.pages.admin import sandbox, users
-from peakcall_console.pages.events import call_form
+from peakcall_console.pages import action_forms, dashboard, downloads, sign_in
+from peakcall_console.pages.admin import audit_log, parked_messages, programs, sandbox, tokens, users
+from peakcall_console.pages.events import call_form, notices
 from peakcall_console.pages.events import details as event_details
-from peakcall_console.pages.market import bids, wholesale
+from peakcall_console.pages.market import bids, competitions, procurements, wholesale
 from peakcall_console.pages.meter_data import missing_data, upload_form, uploads
 from peakcall_console.pages.registry import applications, enrollments, participants, sites, vens
-from peakcall_console.pages.statements import comparison, evidence, seasons
+from peakcall_console.pages.statements import comparison, evidence
 from peakcall_console.pages.statements import details as statement_details
-from peakcall_console.web import actions
+from peakcall_console.pages.statements import lists as statement_lists
 
 ROUTERS = [
-    m.router
-    for m in (
-        sign_in,
-        dashboard,
-        call_form,
-        event_details,
-        upload_form,
-        missing_data,
-        uploads,
-        statement_details,
-        evidence,
-        comparison,
-        seasons,
-        vens,
-        sites,
-        participants,
-        enrollments,
-        applications,
-        bids,
-        wholesale,
-        users,
-        sandbox,
-        actions,
-    )
+    sign_in.router,
+    dashboard.router,
+    call_form.router,
+    event_details.router,
+    notices.router,
+    upload_form.router,
+    uploads.router,
+    missing_data.router,
+    statement_lists.router,
+    statement_details.router,
+    evidence.router,
+    comparison.router,
+    participants.router,
+    sites.router,
+    enrollments.router,
+    applications.router,
+    vens.router,
+    bids.router,
+    procurements.router,
+    competitions.router,
+    wholesale.router,
+    users.router,
+    tokens.router,
+    programs.router,
+    audit_log.router,
+    parked_messages.router,
+    sandbox.router,
+    action_forms.router,
+    downloads.router,
 ]

@@ -1,1 +1,1 @@
-"""What pages are made of: the visit, its guards, and a few kinds of block."""
+"""What pages are made of: the visit, its client for the API, the blocks that a page stacks, and forms."""

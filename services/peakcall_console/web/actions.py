@@ -1,203 +1,125 @@
 """A change that a page offers: a button, perhaps a form, and one request to the API."""
 
-import inspect
-import re
 import secrets
-from collections.abc import Awaitable, Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeVar
-from zoneinfo import ZoneInfo
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Generic, Literal, Protocol, TypeVar
 
 from markupsafe import Markup
-from starlette.datastructures import UploadFile
-from starlette.responses import Response
 
-from peakcall_console.proxy import passed_back
-from peakcall_console.web import cells, forms, guards
-from peakcall_console.web.api import Item, segment, url
-from peakcall_console.web.blocks import Notes, Part, causes, messages
-from peakcall_console.web.routing import page_router
-from peakcall_console.web.visit import MOST_FLASHED, SignedIn, Visit
-from peakcall_runtime.problems import Problem, not_found
+from peakcall_console.web import display
+from peakcall_console.web.api import url
+from peakcall_console.web.blocks import Block, HasMessage
+from peakcall_console.web.forms import Field, FormValues
+from peakcall_console.web.visit import Visit
+from peakcall_contracts.api.base import Route
+from peakcall_rules.programs.program import Terms
 from peakcall_runtime.web.http import FORMS
 
-router = page_router()
+ReplyT = TypeVar("ReplyT")
+Blocks = Sequence[Block | None]
 
-T = TypeVar("T")
-_ACTIONS: dict[str, "Action"] = {}
-_MOST_CHOICES = 300
-_AT_ONCE = Markup(
+ACTIONS: dict[str, "Action[Any]"] = {}
+"""Every action, by its name. An action enters itself when it is made."""
+
+_ONE_CLICK_FORM = Markup(
     '<form method="post" action="{}"><input type="hidden" name="form_token" value="{}">{}'
     '<button class="{}">{}</button></form>'
 )
+_HIDDEN_INPUT = Markup('<input type="hidden" name="{}" value="{}">')
 
 
 @dataclass(frozen=True)
-class Action:
+class Action(Generic[ReplyT]):
+    """`pages/action_forms.py` shows each action's form and takes it, at `/do/{name}`."""
+
     name: str
     label: str
-    route: str
-    """The API's method and path. Each `{name}` in it comes from `_name` in the button's address, or from a field."""
-    done: str
-    fields: Sequence[forms.Field] | Callable[[Visit], Sequence[forms.Field]] = ()
-    explain: str = ""
-    """With this, it is always confirmed on a page of its own."""
+    route: Route[ReplyT]
+    """Each `{name}` in the route's path is filled from `_name` in the button's address, or else from a field."""
+    done_message: str
+    fields: Sequence[Field] | Callable[[Visit], Sequence[Field]] = ()
+    _: KW_ONLY
+    explanation: str = ""
+    """An action with an explanation is always confirmed on a page of its own."""
     style: Literal["", "primary", "danger"] = ""
     creates: bool = False
-    """Its form carries a new id, so that sending it twice makes one."""
-    about: Callable[[Visit], Awaitable[Sequence[object]]] | None = None
-    """Blocks above the form, which say what it would change."""
-    start: Callable[[Visit], Awaitable[Item]] | None = None
-    """The form's first values."""
-    body: Callable[[Visit, Item], Item | Awaitable[Item]] | None = None
-    """From the form's values, where they are not the body as they stand."""
-    then: Callable[[Item], str] | None = None
-    shows: Callable[[Visit, Item], Sequence[object] | Awaitable[Sequence[object]]] | None = None
-    """For a result that is seen only once."""
-    allowed_as: str = ""
-    """Where `route` stands for one in each service: any of those, for its roles."""
+    """Whether the form carries a new id, so that sending it twice makes one record."""
+    preamble: Callable[[Visit], Awaitable[Blocks]] | None = None
+    """Gives the blocks above the form, which say what it would change."""
+    initial_values: Callable[[Visit], Awaitable[FormValues]] | None = None
+    body: Callable[[Visit, FormValues], FormValues | Awaitable[FormValues]] | None = None
+    """Makes the request's body, where the form's values are not the body as they stand."""
+    warnings: Callable[[ReplyT], Sequence[HasMessage]] | None = None
+    """An action whose reply has warnings must pass `warnings_of`, or the visitor would not see them."""
+    objection: Callable[[Visit, ReplyT], str | None] | None = None
+    """Gives a reason to show the form again although the API accepted the request."""
+    result: Callable[[Visit, ReplyT], Blocks | Awaitable[Blocks]] | None = None
+    """Gives the blocks of a result that is shown only once, such as a new token."""
+    next_page: Callable[[ReplyT], str] | None = None
+    """Without this, the visitor returns to the page that had the button."""
+    allowed_as: Route[object] | None = None
+    """The route whose roles may take the action, where `route` stands for one route in each service."""
 
     def __post_init__(self) -> None:
-        assert _ACTIONS.setdefault(self.name, self) is self
+        if ACTIONS.setdefault(self.name, self) is not self:
+            raise ValueError(f"Two actions are named {self.name}.")
 
     def is_allowed(self, visit: Visit) -> bool:
-        return visit.may(*(self.allowed_as or self.route).split())
+        return visit.may(self.allowed_as or self.route)
 
-    def button(self, visit: Visit, label: str = "", style: str | None = None, **given: object) -> Markup | None:
-        """`given` has the ids as `_name`, and values for fields. Nothing, for a role that may not."""
+    def button(self, visit: Visit, label: str = "", style: str | None = None, **values: object) -> Markup | None:
+        """Gives None to a role that may not take the action.
+
+        A value whose name starts with `_` goes into the form's address, and any other fills the field of that name.
+        """
         if not self.is_allowed(visit):
             return None
-        label, style = label or self.label, self.style if style is None else style
-        back = visit.here if visit.request.method == "GET" else "/"
-        if self.explain or callable(self.fields) or any(each.kind != "hidden" for each in self.fields):
-            return cells.button(label, url(FORMS + self.name, **given, _back=back), style)
-        ids = {name: value for name, value in given.items() if name.startswith("_")}
-        hidden = Markup().join(
-            Markup('<input type="hidden" name="{}" value="{}">').format(*pair)
-            for pair in given.items()
-            if pair[0] not in ids
-        )
-        return _AT_ONCE.format(url(FORMS + self.name, **ids, _back=back), visit.form_token, hidden, style, label)
+        label = label or self.label
+        style = self.style if style is None else style
+        back = visit.address if visit.request.method == "GET" else "/"
+        if self.explanation or callable(self.fields) or any(field.kind != "hidden" for field in self.fields):
+            return display.button(label, url(FORMS + self.name, **values, _back=back), style)
+        ids = {name: value for name, value in values.items() if name.startswith("_")}
+        inputs = Markup().join(_HIDDEN_INPUT.format(name, value) for name, value in values.items() if name not in ids)
+        return _ONE_CLICK_FORM.format(url(FORMS + self.name, **ids, _back=back), visit.form_token, inputs, style, label)
 
-    def fields_for(self, visit: Visit) -> list[forms.Field]:
-        own = self.fields(visit) if callable(self.fields) else self.fields
-        return [*own, *[forms.Field("id", kind="hidden")] * self.creates]
+    def fields_for(self, visit: Visit) -> list[Field]:
+        fields = list(self.fields(visit) if callable(self.fields) else self.fields)
+        if self.creates:
+            fields.append(Field("id", kind="hidden"))
+        return fields
+
+
+class HasWarnings(Protocol):
+    @property
+    def warnings(self) -> Sequence[HasMessage]: ...
+
+
+def warnings_of(reply: HasWarnings) -> Sequence[HasMessage]:
+    return reply.warnings
 
 
 def new_id(stem: str) -> str:
     return f"{stem}-{secrets.token_hex(4)}"
 
 
-def participant_field(visit: Visit) -> list[forms.Field]:
-    return [] if visit.participant else [forms.Field("participant", hint="Its id.")]
+def target_id(visit: Visit) -> str:
+    """Gives the id of the record that the form being shown or taken would change."""
+    return visit.query.get("_id", "")
 
 
-def program_field(visit: Visit, part: str = "") -> forms.Field:
-    """Among the programs whose terms have that part."""
-    fitting = [each for each in visit.programs.values() if not part or getattr(each.at(visit.now), part)]
-    return forms.Field("program", choices={each.id: each.name for each in fitting})
+def participant_fields(visit: Visit) -> list[Field]:
+    """Staff say which participant they act for. A participant acts for itself, and gets no field."""
+    return [] if visit.participant else [Field("participant", hint="Its id.")]
 
 
-async def _ready(value: T | Awaitable[T]) -> T:
-    return await value if inspect.isawaitable(value) else value
-
-
-def _find(visit: Visit, name: str) -> Action:
-    if (action := _ACTIONS.get(name)) is None:
-        raise not_found("form", name)
-    if not action.is_allowed(visit):
-        raise Problem(403, "forbidden", f"The role {visit.me['role']} cannot do this.")
-    return action
-
-
-def _zone(visit: Visit) -> ZoneInfo:
-    return visit.zone_of(visit.query.get("_program"))
-
-
-async def _with_participants(visit: Visit, fields: list[forms.Field]) -> list[forms.Field]:
-    """A participant is chosen by name, unless there are too many to list."""
-    if not any(each.name == "participant" and each.kind == "text" for each in fields):
-        return fields
-    known = await visit.attempt("Participants", visit.api.items("/participants", most=_MOST_CHOICES, sort="name"))
-    if not known or len(known) == _MOST_CHOICES:
-        return fields
-    choices = {each["id"]: f"{each['name']} ({each['id']})" for each in known}
-    return [replace(each, choices=choices, hint="") if each.name == "participant" else each for each in fields]
-
-
-async def _form(
-    visit: Visit, action: Action, values: Mapping[str, object], *notes: Notes, status: int = 200
-) -> Response:
-    shown = {
-        "action": action,
-        "fields": await _with_participants(visit, action.fields_for(visit)),
-        "values": values,
-        "zone": _zone(visit),
-        "back": guards.own_path(visit.query.get("_back")),
+def program_names(visit: Visit, where: Callable[[Terms], object] | None = None) -> dict[str, str]:
+    """Gives each program's name by its id. `where` keeps only the programs whose current terms pass it."""
+    return {
+        program.id: program.name for program in visit.programs.values() if where is None or where(program.at(visit.now))
     }
-    named = [visit.name_of(visit.query.get("_program", "")), *(visit.query.get(name) for name in ("_id", "_contact"))]
-    about = await visit.attempt("What this changes", action.about(visit)) if action.about else None
-    lead = cells.joined(named) if any(named) and not about else None
-    return visit.page(action.label, *notes, *about or (), Part("action.html", shown), status=status, lead=lead)
 
 
-@router.get(FORMS + "{name}")
-async def show_form(name: str, visit: SignedIn) -> Response:
-    action = _find(visit, name)
-    values = {**visit.query, **(await action.start(visit) if action.start else {})}
-    return await _form(visit, action, values | ({"id": new_id(name.rpartition("-")[2])} if action.creates else {}))
-
-
-async def _send(visit: Visit, action: Action, form: Mapping[str, Any]) -> Item:
-    values = forms.parse(
-        action.fields_for(visit), form, visit.zone_of(form.get("program") or visit.query.get("_program"))
-    )
-    method, template = action.route.split()
-    path = re.sub(r"{(\w+)}", lambda at: segment(visit.query.get(f"_{at[1]}") or values.pop(at[1], "")), template)
-    body = await _ready(action.body(visit, values)) if action.body else values
-    if isinstance(file := form.get("file"), UploadFile):
-        files = {"file": (file.filename or "file", await file.read())}
-        return await visit.api.send(method, path, data=body, files=files, timeout=600)
-    return await visit.api.send(method, path, **({} if method == "DELETE" else {"json": body}), timeout=600)
-
-
-@router.post(FORMS + "{name}")
-async def take_form(name: str, visit: SignedIn) -> Response:
-    action = _find(visit, name)
-    async with visit.request.form(max_files=1, max_fields=100) as form:
-        visit.check_form(form.get("form_token"))
-        try:
-            result = await _send(visit, action, form)
-        except Problem as problem:
-            if problem.status_code == 401:
-                raise
-            return await _form(visit, action, form, Notes("bad", causes(problem)), status=problem.status_code)
-    warnings, back = result.get("warnings", []), guards.own_path(visit.query.get("_back"))
-    if form.get("dry_run"):
-        return await _form(
-            visit, action, form, Notes("good", ["No mistake was found. Nothing is stored yet."]), messages(warnings)
-        )
-    if visit.query.get("_revision") == str(result.get("revision")):
-        return await _form(
-            visit, action, form, Notes("bad", ["Nothing changed: those are its times already."]), status=422
-        )
-    if action.shows or len(warnings) > MOST_FLASHED:
-        blocks = await _ready(action.shows(visit, result)) if action.shows else ()
-        back = action.then(result) if action.then else back
-        return visit.page(
-            action.done.removesuffix("."),
-            messages(warnings),
-            *blocks,
-            buttons=[cells.button("Continue", back, "primary")],
-        )
-    return visit.go(action.then(result) if action.then else back, action.done, warnings)
-
-
-@router.get("/download/{path:path}")
-async def download(path: str, visit: SignedIn) -> Response:
-    """A file of the API's, for a browser, which has a cookie and no token."""
-    quoted = "".join(f"/{segment(part)}" for part in path.split("/"))
-    response = passed_back(await visit.api.request("GET", quoted + url("", **visit.query), stream=True))
-    response.headers.setdefault("Content-Disposition", "attachment")
-    response.headers.update(guards.PAGE_HEADERS)
-    return response
+def program_field(visit: Visit, where: Callable[[Terms], object] | None = None) -> Field:
+    return Field("program", choices=program_names(visit, where))

@@ -1,17 +1,32 @@
-"""The few things that a page is stacked from. `blocks.html` has a macro for each `kind`."""
+"""The blocks that a page is stacked from."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal, Protocol
 
-from peakcall_console.web.api import Item
 from peakcall_runtime.problems import Problem
+
+Tone = Literal["good", "warn", "bad", "plain"]
+
+
+class Block:
+    kind: ClassVar[str]
+    """The name of the macro in `blocks.html` that draws the block."""
+
+
+class View(Block):
+    """A block with a template of its own, which gets the block as `view`."""
+
+    kind = "view"
+    template: ClassVar[str]
 
 
 @dataclass(frozen=True)
-class Notes:
-    tone: Literal["good", "warn", "bad", "plain"]
+class Notes(Block):
+    """A colored box of paragraphs. A box without lines is left off the page."""
+
+    tone: Tone
     lines: Sequence[object]
     kind = "notes"
 
@@ -19,15 +34,27 @@ class Notes:
         return bool(self.lines)
 
 
-def messages(findings: Iterable[Item], tone: Literal["warn", "bad", "plain"] = "warn") -> Notes:
-    return Notes(tone, [each["message"] for each in findings])
+class HasMessage(Protocol):
+    """A warning, a violation or an error in a reply."""
+
+    @property
+    def message(self) -> str: ...
 
 
-def causes(problem: Problem) -> list[str]:
-    """A form that sends a list of one shows no list."""
-    return [re.sub(r"^bids\[0\][.:] ?", "", each.message) for each in problem.body.violations or ()] or [
-        problem.body.detail
-    ]
+def note(tone: Tone, line: object) -> Notes:
+    return Notes(tone, [line])
+
+
+def messages(findings: Iterable[HasMessage], tone: Tone = "warn") -> Notes:
+    return Notes(tone, [finding.message for finding in findings])
+
+
+def refusal_notes(problem: Problem) -> Notes:
+    """Shows each violation, or the problem's detail if it has none."""
+    if not problem.body.violations:
+        return note("bad", problem.body.detail)
+    # A form for one bid sends it as a list of one, which the person who filled the form in never saw.
+    return Notes("bad", [re.sub(r"^bids\[0\][.:] ?", "", violation.message) for violation in problem.body.violations])
 
 
 @dataclass(frozen=True)
@@ -39,39 +66,35 @@ class Figure:
 
 
 @dataclass(frozen=True)
-class Figures:
-    each: Sequence[Figure]
+class Figures(Block):
+    """A row of headline numbers."""
+
+    figures: Sequence[Figure]
     kind = "figures"
 
 
 @dataclass(frozen=True)
-class Facts:
+class Facts(Block):
+    """A card of labeled values. A label whose value is empty is left out."""
+
     title: str
     pairs: Mapping[str, object]
-    """One whose value is empty is left out."""
     buttons: Sequence[object] = ()
     kind = "facts"
 
 
 @dataclass(frozen=True)
-class Text:
+class Text(Block):
+    """A card of preformatted text."""
+
     title: str
     text: str
     kind = "text"
 
 
 @dataclass(frozen=True)
-class Beside:
-    """Side by side, where there is room."""
+class SideBySide(Block):
+    """Blocks that stand side by side where the screen has room, and are stacked where it has not."""
 
-    each: Sequence[object]
-    kind = "beside"
-
-
-@dataclass(frozen=True)
-class Part:
-    """One with a template of its own."""
-
-    template: str
-    values: dict[str, object]
-    kind = "part"
+    blocks: Sequence[Block | None]
+    kind = "side_by_side"

@@ -4,141 +4,218 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from math import ceil, floor, log10
+from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo
 
-from peakcall_console.web import cells
+from peakcall_console.web import display
+from peakcall_console.web.blocks import Block
 
-Step = tuple[datetime, datetime, float]
-Tick = tuple[float, str]
+_QUARTER_HOUR = 900
+_TICK_SECONDS = [quarters * _QUARTER_HOUR for quarters in (1, 2, 4, 8, 12, 16, 24, 48, 96)]
+_MOST_TIME_STEPS = 6
+_MOST_BAR_LABELS = 7
+
+
+class Step(NamedTuple):
+    """The mean power over one interval."""
+
+    start: datetime
+    end: datetime
+    kw: float
+
+
+class Tick(NamedTuple):
+    position: float
+    label: str
 
 
 @dataclass(frozen=True)
-class _Scale:
+class _KwAxis:
     low: float
     high: float
     step: float
 
     @classmethod
-    def around(cls, values: Sequence[float]) -> "_Scale":
-        """From zero, so that a drop is seen at its true size."""
+    def around(cls, values: Sequence[float]) -> Self:
+        """The axis always includes zero, so that a drop is seen at its true size."""
         low, high = min([0, *values]), max([0, *values])
-        rough = (high - low or 1) / 4
-        unit = 10.0 ** floor(log10(rough))
-        step = next(unit * each for each in (1, 2, 2.5, 5, 10) if unit * each >= rough)
+        rough_step = (high - low or 1) / 4
+        unit = 10.0 ** floor(log10(rough_step))
+        step = next(unit * multiple for multiple in (1, 2, 2.5, 5, 10) if unit * multiple >= rough_step)
         return cls(floor(low / step) * step, max(ceil(high / step), 1 if low == 0 else 0) * step, step)
 
-    def y(self, value: float) -> float:
-        return round(100 * (self.high - value) / (self.high - self.low), 2)
+    def y(self, kw: float) -> float:
+        return round(100 * (self.high - kw) / (self.high - self.low), 2)
 
-    @property
     def ticks(self) -> list[Tick]:
         values = (self.low + n * self.step for n in range(round((self.high - self.low) / self.step) + 1))
-        return [(self.y(each), _short(each)) for each in values]
+        return [Tick(self.y(kw), _kw_label(kw)) for kw in values]
 
 
-def _short(value: float) -> str:
-    return f"{cells.number(value / 1000, 2)}k" if abs(value) >= 100_000 else cells.number(value, 3)
+def _kw_label(kw: float) -> str:
+    return f"{display.number(kw / 1000, 2)}k" if abs(kw) >= 100_000 else display.number(kw, 3)
 
 
 @dataclass(frozen=True)
-class LoadChart:
+class _TimeAxis:
+    """Both ends are in seconds since the epoch."""
+
+    first: float
+    last: float
+
+    def x(self, moment: datetime) -> float:
+        return round(100 * (moment.timestamp() - self.first) / (self.last - self.first), 2)
+
+    def ticks(self, zone: ZoneInfo) -> list[Tick]:
+        fitting = (seconds for seconds in _TICK_SECONDS if (self.last - self.first) / seconds <= _MOST_TIME_STEPS)
+        spacing = next(fitting, _TICK_SECONDS[-1])
+        quarters = range(ceil(self.first / _QUARTER_HOUR) * _QUARTER_HOUR, int(self.last) + 1, _QUARTER_HOUR)
+        moments = (datetime.fromtimestamp(quarter, zone) for quarter in quarters)
+        return [Tick(self.x(at), _time_label(at)) for at in moments if (at.hour * 3600 + at.minute * 60) % spacing == 0]
+
+
+def _time_label(at: datetime) -> str:
+    minutes = f":{at.minute:02}" if at.minute else ""
+    return f"{(at.hour - 1) % 12 + 1}{minutes} {'AM' if at.hour < 12 else 'PM'}"
+
+
+@dataclass(frozen=True)
+class LoadChart(Block):
+    """`baseline`, `load` and `relief` are SVG paths."""
+
     title: str
     summary: str
-    """For those who cannot see it."""
+    """What a screen reader says in the place of the chart."""
     x_ticks: list[Tick]
     y_ticks: list[Tick]
     zone: str
-    event: tuple[float, float]
+    event_start: float
+    event_end: float
     baseline: str
     load: str
     relief: str
     kind = "load_chart"
 
 
-def load_chart(
-    title: str, baseline: Sequence[Step], load: Sequence[Step], event: tuple[datetime, datetime], zone: ZoneInfo
-) -> LoadChart | None:
-    if not (steps := [*baseline, *load]):
-        return None
-    first = min(event[0], *(each[0] for each in steps)).timestamp()
-    last = max(event[1], *(each[1] for each in steps)).timestamp()
-    scale = _Scale.around([each[2] for each in steps])
+class _Overlap(NamedTuple):
+    """An interval that has both a baseline and a load."""
 
-    def x(moment: datetime) -> float:
-        return round(100 * (moment.timestamp() - first) / (last - first), 2)
+    start: datetime
+    end: datetime
+    baseline_kw: float
+    load_kw: float
 
-    def line(own: Sequence[Step]) -> str:
-        """Each reading is a mean over its interval, so it is drawn level. A gap stays a gap."""
-        return "".join(
-            (f"V{scale.y(kw)}" if before and before[1] == start else f"M{x(start)} {scale.y(kw)}") + f"H{x(end)}"
-            for before, (start, end, kw) in zip([None, *own], own, strict=False)
-        )
+    @property
+    def seconds(self) -> float:
+        return (self.end - self.start).total_seconds()
 
-    shed = [
-        (max(start, begins), min(end, ends), usual, kw)
-        for start, end, usual in baseline
-        for begins, ends, kw in load
-        if max(start, begins) < min(end, ends)
-    ]
-    relief = "".join(f"M{x(a)} {scale.y(usual)}H{x(b)}V{scale.y(kw)}H{x(a)}Z" for a, b, usual, kw in shed if kw < usual)
-    seconds = sum((b - a).total_seconds() for a, b, _, _ in shed)
-    mean = sum((usual - kw) * (b - a).total_seconds() for a, b, usual, kw in shed) / (seconds or 1)
-    summary = f"Load against baseline. Load was {abs(mean):,.1f} kW {'below' if mean >= 0 else 'above'} it on average."
 
-    every = 900 * next(n for n in (1, 2, 4, 8, 12, 16, 24, 48, 96) if (last - first) / (900 * n) <= 6 or n == 96)
-    marks = (datetime.fromtimestamp(at, zone) for at in range(ceil(first / 900) * 900, int(last) + 1, 900))
-    x_ticks = [
-        (x(at), f"{(at.hour - 1) % 12 + 1}{f':{at.minute:02}' * bool(at.minute)} {'AM' if at.hour < 12 else 'PM'}")
-        for at in marks
-        if (at.hour * 3600 + at.minute * 60) % every == 0
-    ]
-    name = f"{event[0].astimezone(zone):%Z}"
-    return LoadChart(
-        title, summary, x_ticks, scale.ticks, name, (x(event[0]), x(event[1])), line(baseline), line(load), relief
+def _line(steps: Sequence[Step], time: _TimeAxis, power: _KwAxis) -> str:
+    """Each reading is a mean over its interval, so it is drawn level. A gap in the readings stays a gap."""
+    path, last_end = [], None
+    for step in steps:
+        y = power.y(step.kw)
+        path.append(f"V{y}" if step.start == last_end else f"M{time.x(step.start)} {y}")
+        path.append(f"H{time.x(step.end)}")
+        last_end = step.end
+    return "".join(path)
+
+
+def _relief_area(overlaps: Sequence[_Overlap], time: _TimeAxis, power: _KwAxis) -> str:
+    return "".join(
+        f"M{time.x(start)} {power.y(baseline_kw)}H{time.x(end)}V{power.y(load_kw)}H{time.x(start)}Z"
+        for start, end, baseline_kw, load_kw in overlaps
+        if load_kw < baseline_kw
     )
+
+
+def _summary(overlaps: Sequence[_Overlap]) -> str:
+    seconds = sum(overlap.seconds for overlap in overlaps)
+    mean_kw = sum((overlap.baseline_kw - overlap.load_kw) * overlap.seconds for overlap in overlaps) / (seconds or 1)
+    side = "below" if mean_kw >= 0 else "above"
+    return f"Load against baseline. Load was {abs(mean_kw):,.1f} kW {side} it on average."
+
+
+def load_chart(
+    title: str, baseline: Sequence[Step], load: Sequence[Step], start: datetime, end: datetime, zone: ZoneInfo
+) -> LoadChart | None:
+    """Draws load against baseline around the event from `start` to `end`. Without any step there is no chart."""
+    steps = [*baseline, *load]
+    if not steps:
+        return None
+    time = _TimeAxis(
+        min(start, *(step.start for step in steps)).timestamp(), max(end, *(step.end for step in steps)).timestamp()
+    )
+    power = _KwAxis.around([step.kw for step in steps])
+    overlaps = [
+        _Overlap(max(expected.start, metered.start), min(expected.end, metered.end), expected.kw, metered.kw)
+        for expected in baseline
+        for metered in load
+        if max(expected.start, metered.start) < min(expected.end, metered.end)
+    ]
+    return LoadChart(
+        title=title,
+        summary=_summary(overlaps),
+        x_ticks=time.ticks(zone),
+        y_ticks=power.ticks(),
+        zone=f"{start.astimezone(zone):%Z}",
+        event_start=time.x(start),
+        event_end=time.x(end),
+        baseline=_line(baseline, time, power),
+        load=_line(load, time, power),
+        relief=_relief_area(overlaps, time, power),
+    )
+
+
+class EventRelief(NamedTuple):
+    start: datetime
+    committed_kw: float
+    delivered_kw: float
+
+
+class _Extent(NamedTuple):
+    top: float
+    height: float
 
 
 @dataclass(frozen=True)
 class Bar:
     label: str
-    says: str
+    description: str
     x: float
     width: float
-    committed: tuple[float, float]
-    delivered: tuple[float, float]
-    """Each is its top and its height."""
+    committed: _Extent
+    delivered: _Extent
 
 
 @dataclass(frozen=True)
-class BarChart:
+class BarChart(Block):
     title: str
     y_ticks: list[Tick]
     bars: list[Bar]
     kind = "bar_chart"
 
 
-def bar_chart(title: str, events: Sequence[tuple[str, float, float]]) -> BarChart | None:
-    """Each event is its label, its committed kW and its delivered kW."""
+def bar_chart(title: str, events: Sequence[EventRelief]) -> BarChart | None:
+    """Draws each event's delivered kW inside its committed kW. Without any event there is no chart."""
     if not events:
         return None
-    scale, slot, labeled = (
-        _Scale.around([kw for each in events for kw in each[1:]]),
-        100 / len(events),
-        ceil(len(events) / 7),
-    )
+    power = _KwAxis.around([kw for event in events for kw in (event.committed_kw, event.delivered_kw)])
+    slot_width = 100 / len(events)
+    label_every = ceil(len(events) / _MOST_BAR_LABELS)
 
-    def reach(kw: float) -> tuple[float, float]:
-        return scale.y(max(kw, 0)), round(abs(scale.y(kw) - scale.y(0)), 2)
+    def extent(kw: float) -> _Extent:
+        return _Extent(power.y(max(kw, 0)), round(abs(power.y(kw) - power.y(0)), 2))
 
-    bars = [
-        Bar(
-            label if n % labeled == 0 else "",
-            f"{label}: {delivered:,.0f} of {committed:,.0f} kW",
-            round((n + 0.5) * slot, 2),
-            round(min(slot * 0.6, 7), 2),
-            reach(committed),
-            reach(delivered),
+    def bar(position: int, event: EventRelief) -> Bar:
+        day = f"{event.start:%b} {event.start.day}"
+        return Bar(
+            label=day if position % label_every == 0 else "",
+            description=f"{day}: {event.delivered_kw:,.0f} of {event.committed_kw:,.0f} kW",
+            x=round((position + 0.5) * slot_width, 2),
+            width=round(min(slot_width * 0.6, 7), 2),
+            committed=extent(event.committed_kw),
+            delivered=extent(event.delivered_kw),
         )
-        for n, (label, committed, delivered) in enumerate(events)
-    ]
-    return BarChart(title, scale.ticks, bars)
+
+    return BarChart(title, power.ticks(), [bar(position, event) for position, event in enumerate(events)])

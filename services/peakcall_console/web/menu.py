@@ -1,49 +1,61 @@
-"""The pages that a visitor's role can use."""
+"""The menu of the pages that a visitor's role can use."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from peakcall_console.web.api import url
+from peakcall_contracts.api import routes
+from peakcall_contracts.api.base import Route
 
-Entry = tuple[str, str]
+
+@dataclass(frozen=True)
+class MenuEntry:
+    text: str
+    address: str
+    needs: Route[object] | None = None
+    """If a route is given, only the roles that may use it see the entry."""
+
+    def holds(self, path: str) -> bool:
+        """Says whether a page is the entry's own, or one below it."""
+        return path == self.address or path.startswith(f"{self.address}/")
 
 
-def menu(may: Callable[[str, str], bool], participant: str | None) -> list[tuple[str, list[Entry]]]:
-    own = (
-        ("Contacts and VENs", url("/participants/{}", participant))
-        if participant
-        else ("Participants", "/participants")
-    )
-    # Each is shown to those who may use the route after it, if one is named.
-    groups: dict[str, list[tuple[str, ...]]] = {
+def menu(may: Callable[[Route[object]], bool], participant: str | None) -> dict[str, list[MenuEntry]]:
+    """Gives the entries under each heading."""
+    if participant:
+        participants = MenuEntry("Contacts and VENs", url("/participants/{}", participant))
+    else:
+        participants = MenuEntry("Participants", "/participants")
+    groups = {
         "Dispatch": [
-            ("Now", "/"),
-            ("Call an event", "/call", "POST", "/events"),
-            ("Events", "/events"),
-            ("VENs", "/vens"),
+            MenuEntry("Now", "/"),
+            MenuEntry("Call an event", "/call", routes.CALL_EVENT),
+            MenuEntry("Events", "/events"),
+            MenuEntry("VENs", "/vens"),
         ],
         "Settlement": [
-            ("Statements", "/statements"),
-            ("Seasons", "/seasons"),
-            ("Meter data", "/meter-data"),
-            ("Missing data", "/missing-data"),
+            MenuEntry("Statements", "/statements"),
+            MenuEntry("Seasons", "/seasons"),
+            MenuEntry("Meter data", "/meter-data"),
+            MenuEntry("Missing data", "/missing-data"),
         ],
         "Enrollment": [
-            own,
-            ("Sites", "/sites"),
-            ("Enrollments", "/enrollments"),
-            ("Applications", "/applications"),
-            ("Bids", "/bids"),
+            participants,
+            MenuEntry("Sites", "/sites"),
+            MenuEntry("Enrollments", "/enrollments"),
+            MenuEntry("Applications", "/applications"),
+            MenuEntry("Bids", "/bids"),
         ],
         "System": [
-            ("Programs", "/programs"),
-            ("Users", "/users", "GET", "/users"),
-            ("Tokens", "/tokens", "GET", "/tokens"),
-            ("Audit log", "/audit-log", "GET", "/audit-log"),
-            ("Parked messages", "/parked-messages", "GET", "/parked-messages/registry"),
-            ("Caught notices", "/sandbox", "GET", "/sandbox/messages"),
+            MenuEntry("Programs", "/programs"),
+            MenuEntry("Users", "/users", routes.LIST_USERS),
+            MenuEntry("Tokens", "/tokens", routes.LIST_TOKENS),
+            MenuEntry("Audit log", "/audit-log", routes.LIST_CHANGES),
+            MenuEntry("Parked messages", "/parked-messages", routes.LIST_PARKED_IN_REGISTRY),
+            MenuEntry("Caught notices", "/sandbox", routes.LIST_CAUGHT_MESSAGES),
         ],
     }
-    return [
-        (title, [(each[0], each[1]) for each in entries if not each[2:] or may(*each[2:])])
-        for title, entries in groups.items()
-    ]
+    return {
+        heading: [entry for entry in entries if entry.needs is None or may(entry.needs)]
+        for heading, entries in groups.items()
+    }

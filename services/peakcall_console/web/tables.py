@@ -1,112 +1,183 @@
-"""Lists. The API searches, sorts and pages them, so their length does not matter here."""
+"""Tables, and their columns. The API searches, sorts and pages a list, so its length does not matter here.
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+Annotate a list of columns, as in `columns: Columns[Site] = [...]`, and mypy checks each column's function.
+"""
 
-from peakcall_console.web import cells
-from peakcall_console.web.api import Item, url
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any, Generic, Protocol, TypeAlias, TypeVar
+from zoneinfo import ZoneInfo
+
+from peakcall_console.web import display
+from peakcall_console.web.blocks import Block
 from peakcall_console.web.visit import Visit
+from peakcall_contracts.api.base import Page, Route
+
+T = TypeVar("T")
+T_contra = TypeVar("T_contra", contravariant=True)
 
 _PAGE_ROWS = 50
 
 
 @dataclass(frozen=True)
-class Column:
+class Column(Generic[T_contra]):
     heading: str
-    """With > before it for numbers, and empty for buttons."""
-    cell: str | Callable[[Item], object]
+    """The column of buttons has an empty heading."""
+    value: Callable[[T_contra], object]
     sort: str = ""
+    """The API's `sort` value for this column. Without one, the heading is not a link."""
+    is_number: bool = False
 
-    def of(self, item: Item) -> object:
-        value = item[self.cell] if isinstance(self.cell, str) else self.cell(item)
-        return cells.NONE if value in (None, "") and self.heading else value
-
-
-def buttons(make: Callable[[Item], Iterable[object]]) -> Column:
-    return Column("", lambda item: cells.joined(own, " ") if any(own := list(make(item))) else "")
+    def cell(self, item: T_contra) -> object:
+        value = self.value(item)
+        return display.DASH if value in (None, "") and self.heading else value
 
 
-def status(name: str = "status", heading: str = "Status", sort: str = "") -> Column:
-    return Column(heading, lambda item: cells.state(item[name]), sort)
+Columns: TypeAlias = Sequence[Column[T] | None]
+"""None stands for a column that this visitor is not shown."""
 
 
-def money(heading: str = ">Amount", name: str = "amount", sort: str = "") -> Column:
-    return Column(heading, lambda item: cells.money(item[name]), sort)
+def number(heading: str, value: Callable[[T], object], sort: str = "") -> Column[T]:
+    return Column(heading, value, sort, is_number=True)
 
 
-def tenths(heading: str, name: str, sort: str = "") -> Column:
-    return Column(heading, lambda item: cells.tenths(item[name]), sort)
+def money(heading: str, amount: Callable[[T], str | None], sort: str = "") -> Column[T]:
+    return number(heading, lambda item: display.money(amount(item)), sort)
 
 
-def titled(heading: str, name: str, sort: str = "") -> Column:
-    return Column(heading, lambda item: cells.title(item[name]), sort)
+def tenths(heading: str, value: Callable[[T], float | None], sort: str = "") -> Column[T]:
+    return number(heading, lambda item: display.tenths(value(item)), sort)
 
 
-def linked(heading: str, name: str, folder: str, sort: str = "") -> Column:
-    return Column(heading, lambda item: cells.named(item[name], folder), sort)
+def badge(heading: str, state: Callable[[T], str], sort: str = "") -> Column[T]:
+    return Column(heading, lambda item: display.badge(state(item)), sort)
 
 
-def owner(visit: Visit, sort: str = "participant") -> Column | None:
-    """A participant needs no column to say that all is its own."""
-    return None if visit.participant else linked("Participant", "participant", "participants", sort)
+def titled(heading: str, code: Callable[[T], str], sort: str = "") -> Column[T]:
+    return Column(heading, lambda item: display.title(code(item)), sort)
 
 
-def program(visit: Visit, sort: str = "program") -> Column:
-    return Column("Program", lambda item: visit.name_of(item["program"]), sort)
+def id_link(heading: str, id: Callable[[T], str | None], collection: str, sort: str = "") -> Column[T]:
+    return Column(heading, lambda item: display.id_link(id(item), collection), sort)
 
 
-def when(visit: Visit, heading: str, name: str, sort: str = "") -> Column:
-    return Column(heading, lambda item: cells.moment(item[name], visit.zone_of(item.get("program"))), sort)
+def moment(
+    heading: str, at: Callable[[T], datetime | None], zone: ZoneInfo, sort: str = "", *, seconds: bool = False
+) -> Column[T]:
+    return Column(heading, lambda item: display.moment(at(item), zone, seconds=seconds), sort)
+
+
+def buttons(buttons_of: Callable[[T], Iterable[object]]) -> Column[T]:
+    def cell(item: T) -> str:
+        offered = [button for button in buttons_of(item) if button]
+        return display.joined(offered, " ") if offered else ""
+
+    return Column("", cell)
+
+
+class HasParticipant(Protocol):
+    @property
+    def participant(self) -> str | None: ...
+
+
+class HasProgram(Protocol):
+    @property
+    def program(self) -> str: ...
+
+
+def participant(visit: Visit, sort: str = "participant") -> Column[HasParticipant] | None:
+    """A participant sees only its own records, and so is not shown this column."""
+    if visit.participant:
+        return None
+    return id_link("Participant", lambda item: item.participant, "participants", sort)
+
+
+def program(visit: Visit) -> Column[HasProgram]:
+    return Column("Program", lambda item: visit.program_name(item.program), "program")
 
 
 @dataclass(frozen=True)
-class Table:
+class Paging:
+    """Where a table stands in one of the API's lists."""
+
+    prefix: str
+    """Goes before `q`, `sort` and `cursor` in the page's address, to keep the lists of one page apart."""
+    sort: str
+    next_cursor: str | None
+
+
+@dataclass(frozen=True)
+class Table(Block):
     title: str
-    columns: Sequence[Column]
+    columns: Sequence[Column[Any]]
     rows: Sequence[Sequence[object]]
     empty: object
-    """What to do next, when there is nothing."""
+    """What is shown in the place of rows when there are none."""
     buttons: Sequence[object] = ()
     total: Sequence[object] = ()
-    key: str = ""
-    """Before the names of its query values, where a page has several lists."""
-    sort: str = ""
-    next: str | None = None
-    page: Item = field(default_factory=dict)
+    paging: Paging | None = None
     kind = "table"
 
 
 def table(
     title: str,
-    items: Iterable[Item],
-    columns: Sequence[Column | None],
+    items: Iterable[T],
+    columns: Columns[T],
     empty: object = "",
     buttons: Sequence[object] = (),
     total: Sequence[object] = (),
 ) -> Table | None:
-    """For items at hand. Without `empty`, an empty one is not shown."""
-    shown = [each for each in columns if each]
-    rows = [[each.of(item) for each in shown] for item in items]
-    if not shown[-1].heading and not any(row[-1] for row in rows):
+    """Shows items that are at hand. With no items and no `empty` text, there is no table."""
+    shown = [column for column in columns if column]
+    rows = [[column.cell(item) for column in shown] for item in items]
+    has_unused_button_column = not shown[-1].heading and not any(row[-1] for row in rows)
+    if has_unused_button_column:
         shown, rows = shown[:-1], [row[:-1] for row in rows]
     return Table(title, shown, rows, empty, buttons, total) if rows or empty else None
+
+
+@dataclass(frozen=True)
+class ListQuery:
+    """The search, order and page that the visitor has chosen for one list."""
+
+    prefix: str
+    search: str
+    sort: str
+    cursor: str
+
+    @classmethod
+    def of(cls, visit: Visit, prefix: str = "", default_sort: str = "") -> "ListQuery":
+        search, sort, cursor = (visit.query.get(prefix + name, "") for name in ("q", "sort", "cursor"))
+        return cls(prefix, search, sort or default_sort, cursor)
+
+    @property
+    def parameters(self) -> dict[str, object]:
+        return {"q": self.search, "sort": self.sort, "cursor": self.cursor, "limit": _PAGE_ROWS}
+
+
+def paged_table(
+    title: str, page: Page[T], query: ListQuery, columns: Columns[T], empty: object = "", buttons: Sequence[object] = ()
+) -> Table | None:
+    """Shows the page that `query` asked for, with the controls to search, sort and go on."""
+    plain = table(title, page.items, columns, "Nothing matches that search." if query.search else empty, buttons)
+    return replace(plain, paging=Paging(query.prefix, query.sort, page.next)) if plain else None
 
 
 async def listing(
     visit: Visit,
     title: str,
-    path: str,
-    columns: Sequence[Column | None],
+    route: Route[Page[T]],
+    columns: Columns[T],
     empty: object = "",
     *,
-    key: str = "",
+    ids: Sequence[object] = (),
+    filters: Mapping[str, object] | None = None,
+    prefix: str = "",
     sort: str = "",
     buttons: Sequence[object] = (),
-    **query: object,
 ) -> Table | None:
-    """`path` is the API's, with its ids already quoted."""
-    asked = {name: visit.query.get(key + name, "") for name in ("q", "sort", "cursor")}
-    sort = asked["sort"] or sort
-    page = await visit.api.send("GET", path + url("", **query | asked | {"sort": sort, "limit": _PAGE_ROWS}))
-    found = table(title, page["items"], columns, "Nothing matches that search." if asked["q"] else empty, buttons)
-    return found and replace(found, key=key, sort=sort, next=page["next"], page=page)
+    """Fetches and shows one page of a list. `sort` holds until the visitor chooses another order."""
+    query = ListQuery.of(visit, prefix, sort)
+    page = await visit.api.get(route, *ids, **(filters or {}), **query.parameters)
+    return paged_table(title, page, query, columns, empty, buttons)

@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Sequence
 from contextlib import suppress
 from datetime import datetime
 from functools import lru_cache
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, TypeVar
 from zoneinfo import ZoneInfo
 
 import orjson
@@ -15,11 +15,15 @@ from fastapi import Depends, Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
 from peakcall_console.directory import unavailable
-from peakcall_console.web import guards
-from peakcall_console.web.api import Api, Item, url
+from peakcall_console.web import security
+from peakcall_console.web.api import ApiClient, url
+from peakcall_console.web.blocks import Block, HasMessage, Notes
 from peakcall_console.web.console import Console
 from peakcall_console.web.menu import menu
 from peakcall_console.web.templates import TEMPLATES
+from peakcall_contracts.api import routes
+from peakcall_contracts.api.base import Route
+from peakcall_contracts.api.replies import Me
 from peakcall_rules.basics.documents import parse_document
 from peakcall_rules.programs.program import Program, parse_program
 from peakcall_runtime.problems import Problem
@@ -27,124 +31,186 @@ from peakcall_runtime.web.auth import bearer_token
 from peakcall_runtime.web.http import API
 
 T = TypeVar("T")
-MOST_FLASHED = 5
-"""Warnings that fit in a cookie."""
+Trail = Sequence[tuple[str, str]]
+"""The breadcrumbs above a page's title, each as its text and its address."""
+
+MOST_FLASHED_WARNINGS = 5
+"""How many warnings fit in the cookie that carries them to the next page."""
+_FLASHED_WARNING_BYTES = 400
+_SERVICES_ASKED_WHO = ["notification", "acknowledgement", "registry"]
 
 
 @lru_cache(maxsize=200)
-def _parsed(text: str) -> Program:
+def _parse_program_file(text: str) -> Program:
     return parse_program(parse_document(text.encode(), "program.yaml"))
 
 
 class Visit:
-    me: Item
     now: datetime
+    """The system's time, which in a sandbox is not this computer's. `identify` sets it."""
 
     def __init__(self, request: Request) -> None:
-        self.request, self.query = request, request.query_params
+        self.request = request
+        self.query = request.query_params
         self.console: Console = request.app.state.console
-        self._bearer = bearer_token(request.headers.get("authorization", ""))
-        self.token = self._bearer or self.cookie("session")
-        self._guest = self.cookie("guest") or secrets.token_urlsafe(24)
-        self.api = Api(self.console, self.token if self.token.isascii() and self.token.isprintable() else "")
-        self.me, self.programs = {}, dict[str, Program]()
+        self._bearer_token = bearer_token(request.headers.get("authorization", ""))
+        self._guest_secret = self.cookie("guest") or secrets.token_urlsafe(24)
+        self.token = self._bearer_token or self.cookie("session")
+        self.api = ApiClient(self.console, self.token if self.token.isascii() and self.token.isprintable() else "")
+        self.is_signed_in = False
+        self.user_name = ""
+        self.role = ""
+        self.participant: str | None = None
+        self.programs: dict[str, Program] = {}
         self.zone = self.console.settings.timezone or ZoneInfo("UTC")
-        self.outages: list[str] = []
+        self._outages: list[str] = []
 
     async def identify(self) -> None:
-        self.me = await self._ask_who()
-        self.now = datetime.fromisoformat(self.me["now"])
+        """Learns whose token the visit has, the time, and the programs. A bad token raises a 401 `Problem`."""
+        me = await self._fetch_me()
+        self.is_signed_in = True
+        self.user_name, self.role, self.participant, self.now = me.name, me.role, me.participant, me.now
         await self.console.directory.learn()
         # Events can be called and watched while the registry is away.
-        if files := await self.attempt(
-            "Programs", self.console.recent("programs", 10, lambda: self.api.items("/programs"))
-        ):
-            self.programs = {each["id"]: _parsed(each["file"]) for each in files}
-            [(commonest, _)] = Counter(each.zone for each in self.programs.values()).most_common(1)
-            self.zone = self.console.settings.timezone or commonest
+        programs = await self.if_available(
+            "Programs", self.console.cache.get("programs", 10, lambda: self.api.items(routes.LIST_PROGRAMS))
+        )
+        if programs:
+            self.programs = {program.id: _parse_program_file(program.file) for program in programs}
+            [(commonest_zone, _)] = Counter(program.zone for program in self.programs.values()).most_common(1)
+            self.zone = self.console.settings.timezone or commonest_zone
 
-    async def _ask_who(self) -> Item:
-        for service in (services := ["notification", "acknowledgement", "registry"]):
+    async def _fetch_me(self) -> Me:
+        for service in _SERVICES_ASKED_WHO:
             try:
-                return dict((await self.api.open(service, "GET", f"{API}/me", timeout=4)).json())
+                return await self.api.get_from(service, routes.GET_ME, timeout=4)
             except Problem as problem:
                 if problem.status_code != 503:
                     raise
-        raise unavailable(services)
+        raise unavailable(_SERVICES_ASKED_WHO)
 
-    async def attempt(self, what: str, work: Awaitable[T]) -> T | None:
-        """For a part that the page can do without. The page says that it is missing."""
+    async def if_available(self, part_name: str, work: Awaitable[T]) -> T | None:
+        """Awaits a part that the page can do without. If its service is slow or fails, the page says so."""
         try:
             return await work
         except TimeoutError:
-            self.outages.append(f"{what}: still being worked out.")
+            self._outages.append(f"{part_name}: still being worked out.")
         except Problem as problem:
             if problem.status_code < 500:
                 raise
-            self.outages.append(f"{what}: {problem.detail}")
+            self._outages.append(f"{part_name}: {problem.detail}")
         return None
 
     def cookie(self, purpose: str) -> str:
         return self.request.cookies.get(self.console.cookie_name(purpose), "")
 
     @property
-    def participant(self) -> str | None:
-        return self.me.get("participant")
-
-    @property
-    def here(self) -> str:
+    def address(self) -> str:
+        """The path and query of this request, as they were sent."""
         scope = self.request.scope
         return str((scope["raw_path"] + b"?" + scope["query_string"]).decode(errors="replace").removesuffix("?"))
 
-    def link_here(self, **changes: object) -> str:
-        return self.here.partition("?")[0] + url("", **{**self.query, **changes})
+    @property
+    def path(self) -> str:
+        return self.address.partition("?")[0]
 
-    def may(self, method: str, template: str) -> bool:
-        """By the API's own rule for the route, so that a page offers only what would be allowed."""
-        return self.me.get("role") in self.console.directory.roles.get((method, API + template), ())
+    def address_with(self, **changes: object) -> str:
+        """Gives this page's address with some query values changed. None removes a value."""
+        return self.path + url("", **{**self.query, **changes})
 
-    def zone_of(self, program_id: str | None) -> ZoneInfo:
+    @property
+    def is_from_script(self) -> bool:
+        """Says whether `console.js` made the request, to update a page that is already open."""
+        return "x-fragment" in self.request.headers
+
+    def may(self, route: Route[object]) -> bool:
+        """Applies the API's own rule for the route, so that a page offers only what would be allowed."""
+        return self.role in self.console.directory.roles.get((route.method, API + route.path), ())
+
+    def program_zone(self, program_id: str | None) -> ZoneInfo:
         return self.programs[program_id].zone if program_id in self.programs else self.zone
 
-    def name_of(self, program_id: str) -> str:
+    def program_name(self, program_id: str) -> str:
         return self.programs[program_id].name if program_id in self.programs else program_id
 
     @property
     def _form_secret(self) -> str:
-        return self.token if self.me else self._guest
+        return self.token if self.is_signed_in else self._guest_secret
 
     @property
     def form_token(self) -> str:
-        return guards.form_token(self._form_secret)
+        return security.form_token(self._form_secret)
 
-    def check_form(self, shown: object) -> None:
-        """No other site can make a browser send a bearer header, so that needs no check."""
-        if not (self._bearer and self.me):
-            guards.check_form(self.request, self._form_secret, shown)
+    def check_form(self, sent_token: object) -> None:
+        """A request with a bearer header needs no check, since no other site can make a browser send one."""
+        if not (self._bearer_token and self.is_signed_in):
+            security.check_form(self.request, self._form_secret, sent_token)
 
-    def render(self, template: str, status: int = 200, **values: Any) -> Response:
-        flash, is_page = list[str](), "x-fragment" not in self.request.headers
-        with suppress(ValueError):
-            flash = orjson.loads(base64.urlsafe_b64decode(self.cookie("flash") + "==")) if is_page else []
-        frame = {"visit": self, "menu": menu(self.may, self.participant) if self.me else [], "flash": flash}
-        response = HTMLResponse(TEMPLATES.get_template(template).render(frame | values), status, guards.PAGE_HEADERS)
+    def page(
+        self,
+        title: str,
+        *blocks: Block | None,
+        status: int = 200,
+        trail: Trail = (),
+        lead: object = None,
+        state: str = "",
+        buttons: Sequence[object] = (),
+        is_live: bool = False,
+    ) -> Response:
+        """Answers with a whole page. `lead` is the line below the title, and a live page refreshes itself."""
+        shown = [block for block in blocks if block]
+        return self._render(
+            "page.html",
+            status,
+            title=title,
+            outages=Notes("warn", self._outages),
+            blocks=shown,
+            trail=trail,
+            lead=lead,
+            state=state,
+            buttons=buttons,
+            is_live=is_live,
+        )
+
+    def fragment(self, blocks: Sequence[Block | None]) -> Response:
+        """Answers with blocks alone, which `console.js` puts into a page that is already open."""
+        return self._render("fragment.html", 200, blocks=blocks)
+
+    def _render(self, template: str, status: int, **values: object) -> Response:
+        flash = self._read_flash()
+        html = TEMPLATES.get_template(template).render(
+            visit=self,
+            menu=menu(self.may, self.participant) if self.is_signed_in else {},
+            may_see_sandbox=self.may(routes.LIST_CAUGHT_MESSAGES),
+            flash_message=flash[0] if flash else "",
+            flash_warnings=Notes("warn", flash[1:]),
+            **values,
+        )
+        response = HTMLResponse(html, status, security.PAGE_HEADERS)
         if flash:
-            guards.set_cookie(self.console, response, "flash", "")
-        if not self.me:
-            guards.set_cookie(self.console, response, "guest", self._guest)
+            security.set_cookie(self.console, response, "flash", "")
+        if not self.is_signed_in:
+            security.set_cookie(self.console, response, "guest", self._guest_secret)
         return response
 
-    def page(self, title: str, *blocks: object, status: int = 200, **head: Any) -> Response:
-        """`head` may have `trail`, `lead`, `state`, `buttons` and `is_live`."""
-        return self.render("page.html", status, title=title, blocks=[each for each in blocks if each], **head)
+    def _read_flash(self) -> list[str]:
+        """Gives the message that `redirect` left for this page, followed by its warnings."""
+        flash: list[str] = []
+        if not self.is_from_script:
+            with suppress(ValueError):
+                flash = orjson.loads(base64.urlsafe_b64decode(self.cookie("flash") + "=="))
+        return flash
 
-    def go(self, path: str | None, done: str = "", warnings: Sequence[Item] = ()) -> Response:
-        """The next page shows `done` and the warnings, once."""
-        response = RedirectResponse(guards.own_path(path), 303, guards.PAGE_HEADERS)
-        notes = [done, *(each["message"].encode()[:400].decode(errors="ignore") for each in warnings[-MOST_FLASHED:])]
-        if done:
-            packed = base64.urlsafe_b64encode(orjson.dumps(notes)).decode().rstrip("=")
-            guards.set_cookie(self.console, response, "flash", packed, 60)
+    def redirect(self, path: str | None, message: str = "", warnings: Sequence[HasMessage] = ()) -> Response:
+        """If there is a message, the next page shows it and the last few warnings, once."""
+        response = RedirectResponse(security.local_path(path), 303, security.PAGE_HEADERS)
+        if message:
+            shortened = [
+                warning.message.encode()[:_FLASHED_WARNING_BYTES].decode(errors="ignore")
+                for warning in warnings[-MOST_FLASHED_WARNINGS:]
+            ]
+            flash = base64.urlsafe_b64encode(orjson.dumps([message, *shortened])).decode().rstrip("=")
+            security.set_cookie(self.console, response, "flash", flash, 60)
         return response
 
 

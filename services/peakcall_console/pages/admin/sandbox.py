@@ -6,64 +6,73 @@ from datetime import timedelta
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.web import cells, tables
+from peakcall_console.web import display, tables
 from peakcall_console.web.actions import Action
-from peakcall_console.web.api import Item
 from peakcall_console.web.blocks import Facts
-from peakcall_console.web.forms import Field, as_local
+from peakcall_console.web.forms import Field, local_time
 from peakcall_console.web.routing import page_router
-from peakcall_console.web.tables import Column, listing
+from peakcall_console.web.tables import Column, Columns, listing
 from peakcall_console.web.visit import SignedIn
+from peakcall_contracts.api import routes
+from peakcall_contracts.api.replies import CaughtMessage
 
 router = page_router()
 
-_CLOCK, _MOVED = "PUT /sandbox/clock", "The clock has moved."
-_SET = Action("set-clock", "Set the clock", _CLOCK, _MOVED, [Field("now", "To", "moment")], "It only moves forward.")
-_SKIP = Action(
+_CLOCK_MOVED = "The clock has moved."
+_SET_CLOCK = Action(
+    "set-clock",
+    "Set the clock",
+    routes.SET_CLOCK,
+    _CLOCK_MOVED,
+    [Field("now", "To", "moment")],
+    explanation="It only moves forward.",
+)
+_SKIP_AHEAD = Action(
     "skip-ahead",
     "Skip ahead",
-    _CLOCK,
-    _MOVED,
+    routes.SET_CLOCK,
+    _CLOCK_MOVED,
     [Field("hours", kind="hidden")],
-    body=lambda visit, own: {"now": visit.now + timedelta(hours=24 if own.get("hours") == "24" else 1)},
+    body=lambda visit, values: {"now": visit.now + timedelta(hours=24 if values.get("hours") == "24" else 1)},
 )
 _REPLY = Action(
     "reply",
     "Reply",
-    "POST /sandbox/messages/{id}/reply",
+    routes.REPLY_TO_MESSAGE,
     "The reply is heard",
-    [Field("text", "Words, or a key?", hint="Empty sends a call to voicemail.")],
-    shows=lambda _, heard: [Facts("In return", {"They are told": heard["text"]})],
+    [Field("text", "Words, or a key", hint="Empty sends a call to voicemail.", optional=True)],
+    result=lambda _, heard: [Facts("In return", {"They are told": heard.text})],
 )
+
+
+def _folded(message: CaughtMessage) -> Markup:
+    summary = message.subject or message.body[:80]
+    return Markup("<details><summary>{}</summary><pre>{}</pre></details>").format(summary, message.body)
 
 
 @router.get("/sandbox")
 async def show_sandbox(visit: SignedIn) -> Response:
-    def message(each: Item) -> Markup:
-        return Markup("<details><summary>{}</summary><pre>{}</pre></details>").format(
-            each["subject"] or each["body"][:80], each["body"]
-        )
-
-    def offered(each: Item) -> list[Markup | None]:
-        link = re.search(r"/answer/[\w.-]+\.[\w-]+", each["body"])
+    def buttons(message: CaughtMessage) -> list[Markup | None]:
+        answer_link = re.search(r"/answer/[\w.-]+\.[\w-]+", message.body)
         return [
-            link and cells.button("Open its link", link[0]),
-            _REPLY.button(visit, _id=each["id"]) if each["channel"] != "email" else None,
+            display.button("Open its link", answer_link[0]) if answer_link else None,
+            _REPLY.button(visit, _id=message.id) if message.channel != "email" else None,
         ]
 
-    columns = [
-        tables.when(visit, "When", "at", "at"),
-        Column("To", lambda each: cells.below(each["to"], cells.title(each["channel"])), "to"),
-        Column("Message", message),
-        tables.buttons(offered),
+    columns: Columns[CaughtMessage] = [
+        tables.moment("When", lambda message: message.at, visit.zone, "at"),
+        Column("To", lambda message: display.two_lines(message.to, display.title(message.channel)), "to"),
+        Column("Message", _folded),
+        tables.buttons(buttons),
     ]
     empty = "Nothing has been sent. Call an event, and its e-mail, texts and calls land here."
     return visit.page(
         "Sandbox",
-        await listing(visit, "Caught notices", "/sandbox/messages", columns, empty, sort="-"),
-        lead=Markup("Its clock says {}, and runs at normal speed.").format(cells.moment(visit.now, visit.zone)),
+        await listing(visit, "Caught notices", routes.LIST_CAUGHT_MESSAGES, columns, empty, sort="-"),
+        lead=Markup("Its clock says {}, and runs at normal speed.").format(display.moment(visit.now, visit.zone)),
         buttons=[
-            *(_SKIP.button(visit, label, hours=hours) for label, hours in (("Skip an hour", 1), ("Skip a day", 24))),
-            _SET.button(visit, now=as_local(visit.now, visit.zone)),
+            _SKIP_AHEAD.button(visit, "Skip an hour", hours=1),
+            _SKIP_AHEAD.button(visit, "Skip a day", hours=24),
+            _SET_CLOCK.button(visit, now=local_time(visit.now, visit.zone)),
         ],
     )

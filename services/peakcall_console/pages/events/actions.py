@@ -1,157 +1,145 @@
-"""What can be done to an event, and when."""
+"""What an operator can do to an event, and when."""
 
 from markupsafe import Markup
 
-from peakcall_console.web import cells
-from peakcall_console.web.actions import Action
-from peakcall_console.web.api import Item
-from peakcall_console.web.blocks import Notes
-from peakcall_console.web.forms import Field, as_local, choice
+from peakcall_console.web import display
+from peakcall_console.web.actions import Action, Blocks, target_id, warnings_of
+from peakcall_console.web.blocks import Notes, note
+from peakcall_console.web.forms import Field, local_time
 from peakcall_console.web.visit import Visit
+from peakcall_contracts.api import routes
+from peakcall_contracts.api.replies import EventView
 
-_WHY = Field("reason", "Reason?", "remark", "Participants are shown it.")
-_REVISION = Field("revision", kind="hidden")
-_ANSWERS = "POST /events/{id}/acknowledgements"
+_REASON = Field("reason", kind="remark", hint="Participants are shown it.", optional=True)
 
 
-def _summary(visit: Visit, event: Item) -> Markup:
-    name, when = visit.name_of(event["program"]), cells.span(event, visit.zone_of(event["program"]))
-    return Markup("<b>{} {}</b>, {}, for {} kW.").format(
-        name, cells.words(event["kind"]), when, cells.number(event["committed_kw"])
+def is_open(event: EventView) -> bool:
+    return event.status in ("advisory", "scheduled", "active")
+
+
+def event_title(visit: Visit, program: str, kind: str) -> str:
+    return f"{visit.program_name(program)} {display.words(kind)}"
+
+
+def event_times(visit: Visit, event: EventView) -> Markup:
+    return display.span(event.start, event.end, visit.program_zone(event.program))
+
+
+def _summary(visit: Visit, event: EventView) -> Markup:
+    return Markup("<b>{}</b>, {}, for {} kW.").format(
+        event_title(visit, event.program, event.kind), event_times(visit, event), display.number(event.committed_kw)
     )
 
 
-async def _about(visit: Visit) -> list[object]:
-    return [Notes("plain", [_summary(visit, await visit.api.get("/events/{}", visit.query.get("_id", "")))])]
+async def describe_event(visit: Visit) -> Blocks:
+    return [note("plain", _summary(visit, await visit.api.get(routes.GET_EVENT, target_id(visit))))]
 
 
-async def _with_linked(visit: Visit) -> list[object]:
-    coming = await visit.api.items("/events", ends_after=visit.now.isoformat())
-    linked = [each for each in coming if each["linked_to"] == visit.query.get("_id") and is_open(each)]
+async def _describe_with_linked_events(visit: Visit) -> Blocks:
+    coming = await visit.api.items(routes.LIST_EVENTS, ends_after=visit.now.isoformat())
     lines = [
-        Markup("This also applies to the event that it called: {}").format(_summary(visit, each)) for each in linked
+        Markup("This also applies to the event that it called: {}").format(_summary(visit, event))
+        for event in coming
+        if event.linked_to == target_id(visit) and is_open(event)
     ]
-    return [*await _about(visit), Notes("warn", lines)]
+    return [*await describe_event(visit), Notes("warn", lines)]
 
 
-async def _with_also_called(visit: Visit) -> list[object]:
-    event = await visit.api.get("/events/{}", visit.query.get("_id", ""))
-    program = visit.programs.get(event["program"])
-    rules = program.at(cells.instant(event["start"])).kinds.get(event["kind"]) if program else None
-    other = rules and rules.confirmation and rules.confirmation.also_calls
-    lines = [f"This also calls {visit.name_of(other)}, for the same hours."] if other else []
-    return [Notes("plain", [_summary(visit, event)]), Notes("warn", lines)]
+async def _describe_with_program_also_called(visit: Visit) -> Blocks:
+    event = await visit.api.get(routes.GET_EVENT, target_id(visit))
+    blocks = [note("plain", _summary(visit, event))]
+    program = visit.programs.get(event.program)
+    kinds = program.at(event.start).kinds if program else {}
+    rules = next((rules for kind, rules in kinds.items() if kind == event.kind), None)
+    if rules and rules.confirmation and rules.confirmation.also_calls:
+        other = visit.program_name(rules.confirmation.also_calls)
+        blocks.append(note("warn", f"This also calls {other}, for the same hours."))
+    return blocks
+
+
+def _nothing_changed(visit: Visit, event: EventView) -> str | None:
+    """The API accepts an event's present times as a repeat of the last change, and makes no new revision."""
+    if visit.query.get("_revision") == str(event.revision):
+        return "Nothing changed: those are its times already."
+    return None
 
 
 CONFIRM = Action(
     "confirm-event",
     "Confirm the event",
-    "POST /events/{id}/confirm",
+    routes.CONFIRM_EVENT,
     "The event is confirmed.",
-    [_WHY],
-    "The advisory becomes a dispatch, and every participant is told now.",
-    "primary",
-    about=_with_also_called,
+    [_REASON],
+    explanation="The advisory becomes a dispatch, and every participant is told now.",
+    style="primary",
+    preamble=_describe_with_program_also_called,
+    warnings=warnings_of,
 )
-MOVE = Action(
+_MOVE = Action(
     "move-event",
     "Move the event",
-    "POST /events/{id}/move",
+    routes.MOVE_EVENT,
     "The event is moved.",
-    [Field("start", "New start", "moment"), Field("end", "New end", "moment"), _WHY],
-    "An earlier start needs full notice again. Participants are asked to answer again.",
-    about=_with_linked,
+    [Field("start", "New start", "moment"), Field("end", "New end", "moment"), _REASON],
+    explanation="An earlier start needs full notice again. Participants are asked to answer again.",
+    preamble=_describe_with_linked_events,
+    warnings=warnings_of,
+    objection=_nothing_changed,
 )
-EXTEND = Action(
+_EXTEND = Action(
     "extend-event",
     "Extend the event",
-    "POST /events/{id}/extend",
+    routes.EXTEND_EVENT,
     "The event is extended.",
-    [Field("end", "New end", "moment"), _WHY],
-    about=_about,
+    [Field("end", "New end", "moment"), _REASON],
+    preamble=describe_event,
+    warnings=warnings_of,
+    objection=_nothing_changed,
 )
-END = Action(
+_END = Action(
     "end-event",
     "End the event",
-    "POST /events/{id}/end",
+    routes.END_EVENT,
     "The event ends early.",
-    [Field("end", "End at?", "moment"), _WHY],
-    "Without a time, it ends at the next minute. It is settled for the time that it ran.",
-    "danger",
-    about=_with_linked,
+    [Field("end", "End at", "moment", optional=True), _REASON],
+    explanation="Without a time, it ends at the next minute. It is settled for the time that it ran.",
+    style="danger",
+    preamble=_describe_with_linked_events,
+    warnings=warnings_of,
 )
-CANCEL = Action(
+_CANCEL = Action(
     "cancel-event",
     "Cancel the event",
-    "POST /events/{id}/cancel",
+    routes.CANCEL_EVENT,
     "The event is cancelled.",
-    [_WHY],
-    "Every participant is told now, and the event counts for nothing. This cannot be undone.",
-    "danger",
-    about=_with_linked,
-)
-ANSWER = Action("answer", "Answer", _ANSWERS, "Your answer is recorded.", [Field("answer", kind="hidden"), _REVISION])
-_BACK_OUT = Action(
-    "back-out",
-    "Decline after all",
-    _ANSWERS,
-    "Your answer is recorded.",
-    ANSWER.fields,
-    "You have accepted, and the control room is counting on this relief.",
-    "danger",
-    about=_about,
-)
-PHONED = Action(
-    "phoned-answer",
-    "Record a phoned answer",
-    _ANSWERS,
-    "The answer is recorded.",
-    [Field("participant"), choice("answer", "", "accepted", "declined", "started", "stopped"), _REVISION],
-    about=_about,
+    [_REASON],
+    explanation="Every participant is told now, and the event counts for nothing. This cannot be undone.",
+    style="danger",
+    preamble=_describe_with_linked_events,
+    warnings=warnings_of,
 )
 
+_OFFERED_BY_STATUS = {
+    "advisory": {"Confirm": CONFIRM, "Move": _MOVE, "Extend": _EXTEND, "Cancel": _CANCEL},
+    "scheduled": {"Move": _MOVE, "Extend": _EXTEND, "Cancel": _CANCEL},
+    "active": {"Extend": _EXTEND, "End early": _END, "Cancel": _CANCEL},
+}
 
-def control_buttons(visit: Visit, event: Item) -> list[Markup | None]:
-    labels = {
-        "advisory": {"Confirm": CONFIRM, "Move": MOVE, "Extend": EXTEND, "Cancel": CANCEL},
-        "scheduled": {"Move": MOVE, "Extend": EXTEND, "Cancel": CANCEL},
-        "active": {"Extend": EXTEND, "End early": END, "Cancel": CANCEL},
-    }.get(event["status"], {})
-    times = {name: as_local(event[name], visit.zone_of(event["program"])) for name in ("start", "end")}
-    times["_revision"] = event["revision"]
+
+def call_button(visit: Visit) -> Markup | None:
+    return display.button("Call an event", "/call", "primary") if visit.may(routes.CALL_EVENT) else None
+
+
+def control_buttons(visit: Visit, event: EventView) -> list[Markup | None]:
+    zone = visit.program_zone(event.program)
+    times = {
+        "start": local_time(event.start, zone),
+        "end": local_time(event.end, zone),
+        "_revision": str(event.revision),
+    }
     return [
         action.button(
-            visit, label, _id=event["id"], _program=event["program"], **(times if action in (MOVE, EXTEND) else {})
+            visit, label, _id=event.id, _program=event.program, **(times if action in (_MOVE, _EXTEND) else {})
         )
-        for label, action in labels.items()
+        for label, action in _OFFERED_BY_STATUS.get(event.status, {}).items()
     ]
-
-
-def is_open(event: Item) -> bool:
-    return event["status"] in ("advisory", "scheduled", "active")
-
-
-def own_answer(visit: Visit, event: Item, standing: Item) -> tuple[object, list[Markup | None]]:
-    """What a participant has said, and what it can say now."""
-    state, offered = standing["state"], {}
-    if is_open(event):
-        offered = {"accepted": "Accept", "declined": "Decline"}
-        offered.pop(state, None)
-    for name, answer in (("start", "started"), ("stop", "stopped")):
-        if standing[name] and standing[name]["state"] in ("pending", "overdue"):
-            offered = {answer: f"We have {answer}"} | offered
-    buttons = [
-        (_BACK_OUT if (state, answer) == ("accepted", "declined") else ANSWER).button(
-            visit,
-            label,
-            "danger" if answer == "declined" else "primary",
-            _id=event["id"],
-            answer=answer,
-            revision=event["revision"],
-        )
-        for answer, label in offered.items()
-    ]
-    if state in ("accepted", "declined") or not is_open(event):
-        return Markup("Your answer: {}").format(cells.state(state if state != "pending" else "none")), buttons
-    asked = "Can you take part? Your answer was due {}." if state == "overdue" else "Can you take part? Answer {}."
-    return Markup(asked).format(cells.countdown(standing["answer_by"], visit.now)), buttons

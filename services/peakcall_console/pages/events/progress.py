@@ -2,134 +2,194 @@
 
 import asyncio
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
-from functools import partial
+from datetime import datetime, timedelta
+from typing import Self
+from zoneinfo import ZoneInfo
 
-from peakcall_console.pages.events.actions import CONFIRM, own_answer
-from peakcall_console.web import cells
-from peakcall_console.web.api import Item, url
-from peakcall_console.web.blocks import Figure, Figures, Part
-from peakcall_console.web.charts import LoadChart, load_chart
+from markupsafe import Markup
+
+from peakcall_console.pages.events.actions import CONFIRM, event_times, event_title
+from peakcall_console.pages.events.answers import answer_buttons, answer_prompt
+from peakcall_console.web import display
+from peakcall_console.web.blocks import Figure, Figures, View
+from peakcall_console.web.charts import LoadChart, Step, load_chart
 from peakcall_console.web.visit import Visit
+from peakcall_contracts.api import routes
+from peakcall_contracts.api.replies import Acknowledgement, EventView, ReliefSoFar, Totals
 from peakcall_rules.basics.phrases import say_time
 from peakcall_runtime.problems import Problem
 
-_STEP = timedelta(minutes=5)
+_STEP_LENGTH = timedelta(minutes=5)
 _MOST_ENROLLMENTS = 100_000
 
 
 @dataclass(frozen=True)
-class Watch:
-    visit: Visit
-    event: Item
-    totals: Item | None
-    standing: Item | None
-    """That of the visitor, or for staff, of anyone."""
-    relief: list[Item] | None
+class _AnswerShare:
+    """One state's part of the bar of answers. `x` and `width` are percentages of the called kW."""
+
+    state: str
+    x: float
+    width: float
+    description: str
+
+
+@dataclass(frozen=True)
+class _ProgressCard(View):
+    heading: Markup | None
+    status: str
+    times: Markup
+    buttons: Sequence[Markup | None]
+    figures: Figures
+    shares: Sequence[_AnswerShare]
+    answer: Markup | None
+    answer_buttons: Sequence[Markup | None]
+    template = "event_progress.html"
+
+
+@dataclass(frozen=True)
+class _Relief:
+    """An event's relief so far, summed over the enrollments that the visitor may see."""
+
+    kw: float
+    sites: int
+    sites_reporting: int
+    readings_through: datetime | None
+    baseline: list[Step]
+    load: list[Step]
 
     @classmethod
-    async def of(cls, visit: Visit, event: Item) -> "Watch":
-        name = event["id"]
-        totals, first, relief = await asyncio.gather(
-            visit.attempt("Answers", visit.api.get("/events/{}/totals", name)),
-            visit.attempt("Answers", visit.api.items("/events/{}/acknowledgements", name, most=1)),
-            visit.attempt("Relief", _relief(visit, event)),
+    def summed(cls, enrollments: Sequence[ReliefSoFar]) -> Self:
+        baseline_kw: dict[datetime, float] = defaultdict(float)
+        load_kw: dict[datetime, float] = defaultdict(float)
+        for enrollment in enrollments:
+            for step in enrollment.steps:
+                baseline_kw[step.start] += step.baseline_kw
+                load_kw[step.start] += step.load_kw
+        ends = [enrollment.readings_through for enrollment in enrollments if enrollment.readings_through]
+        return cls(
+            kw=sum(enrollment.relief_kw for enrollment in enrollments),
+            sites=sum(enrollment.sites for enrollment in enrollments),
+            sites_reporting=sum(enrollment.sites_reporting for enrollment in enrollments),
+            readings_through=max(ends, default=None),
+            baseline=sorted(Step(start, start + _STEP_LENGTH, kw) for start, kw in baseline_kw.items()),
+            load=sorted(Step(start, start + _STEP_LENGTH, kw) for start, kw in load_kw.items()),
         )
-        return cls(visit, event, totals, first[0] if first else None, relief)
 
-    def card(self, *, has_heading: bool) -> Part:
-        visit, event = self.visit, self.event
-        shown: dict[str, object] = {"event": event, "zone": visit.zone_of(event["program"]), "figures": self._figures()}
-        if has_heading:
-            shown["heading"] = cells.link(event_title(visit, event), "/events/{}", event["id"])
-            shown["buttons"] = [CONFIRM.button(visit, "Confirm", _id=event["id"])] * (event["status"] == "advisory")
-        if not visit.participant:
-            shown["shares"] = self._shares()
-        elif self.standing:
-            shown["answer"], shown["answers"] = own_answer(visit, event, self.standing)
-        return Part("watch.html", shown)
-
-    def _figures(self) -> Figures:
-        called, each = self.event["committed_kw"], [*self._deadlines()]
-        whom = (
-            cells.counted(self.totals["participants"], "participant")
-            if self.totals and not self.visit.participant
-            else ""
-        )
-        each.append(Figure("Called", cells.number(called), "kW", whom))
-        if self.totals and not self.visit.participant:
-            accepted = self.totals["states"]["accepted"]["committed_kw"]
-            each.append(
-                Figure(
-                    "Accepted", cells.number(accepted), "kW", f"{accepted / called:.0%} of the call" if called else ""
-                )
-            )
-        if self.relief is not None:
-            kw, reporting, sites = (
-                sum(own[name] for own in self.relief) for name in ("relief_kw", "sites_reporting", "sites")
-            )
-            note = f"{reporting:,} of {cells.counted(sites, 'site')} reporting"
-            if ends := [cells.instant(own["readings_through"]) for own in self.relief if own["readings_through"]]:
-                note += f", to {say_time(max(ends).replace(second=0), self.visit.zone_of(self.event['program']))}"
-            each.append(
-                Figure("Delivered", cells.number(kw, 0) if reporting else cells.NONE, "kW" * bool(reporting), note)
-            )
-        return Figures(each)
-
-    def _deadlines(self) -> list[Figure]:
-        event, now = self.event, self.visit.now
-        coming = {
-            "advisory": {"Lapses unless confirmed": event["confirm_by"], "Starts": event["start"]},
-            "scheduled": {"Starts": event["start"]},
-            "active": {"Ends": event["end"]},
-        }.get(event["status"], {})
-        if coming and self.standing and self.totals and self.totals["states"]["pending"]["participants"]:
-            coming = {"Answers are due": self.standing["answer_by"]} | coming if not self.visit.participant else coming
-        zone = self.visit.zone_of(event["program"])
-        return [
-            Figure(label, cells.countdown(at, now), note=cells.moment(at, zone, is_near=True))
-            for label, at in coming.items()
-        ]
-
-    def _shares(self) -> list[Item]:
-        shares, x, totals = [], 0.0, self.totals or {"states": {}}
-        for state in ("accepted", "declined", "overdue", "pending"):
-            if (own := totals["states"].get(state)) and own["participants"]:
-                width = round(100 * own["committed_kw"] / (totals["committed_kw"] or 1), 2)
-                says = f"{own['participants']:,} {state}, {cells.number(own['committed_kw'])} kW"
-                shares.append({"state": state, "x": round(x, 2), "width": width, "says": says})
-                x += width
-        return shares
-
-    def chart(self, title: str = "Load against baseline") -> LoadChart | None:
-        summed: dict[str, dict[str, float]] = {"baseline_kw": defaultdict(float), "load_kw": defaultdict(float)}
-        for step in (step for each in self.relief or () for step in each["steps"]):
-            for name, curve in summed.items():
-                curve[step["start"]] += step[name]
-        baseline, load = (
-            sorted((start := cells.instant(at), start + _STEP, kw) for at, kw in curve.items())
-            for curve in summed.values()
-        )
-        times = cells.instant(self.event["start"]), cells.instant(self.event["end"])
-        return load_chart(title, baseline, load, times, self.visit.zone_of(self.event["program"]))
+    def figure(self, zone: ZoneInfo) -> Figure:
+        coverage = f"{self.sites_reporting:,} of {display.counted(self.sites, 'site')} reporting"
+        if self.readings_through:
+            coverage += f", to {say_time(self.readings_through.replace(second=0), zone)}"
+        if not self.sites_reporting:
+            return Figure("Delivered", display.DASH, note=coverage)
+        return Figure("Delivered", display.number(self.kw, 0), "kW", coverage)
 
 
-async def _relief(visit: Visit, event: Item) -> list[Item] | None:
-    if event["status"] not in ("active", "completed") or event["kind"] == "communication_test":
+async def _fetch_relief(visit: Visit, event: EventView) -> _Relief | None:
+    if event.status not in ("active", "completed") or event.kind == "communication_test":
         return None
-    fetch = partial(visit.api.items, "/events/{}/relief", event["id"], most=_MOST_ENROLLMENTS, steps=True)
+
+    async def fetch() -> _Relief:
+        return _Relief.summed(
+            await visit.api.items(routes.LIST_RELIEF_SO_FAR, event.id, most=_MOST_ENROLLMENTS, steps=True)
+        )
+
     try:
-        return await visit.console.recent(("relief", event["id"], event["revision"], visit.participant), 5, fetch)
+        return await visit.console.cache.get(("relief", event.id, event.revision, visit.participant), 5, fetch)
     except Problem as problem:
         if problem.status_code not in (404, 409):
             raise
         return None
 
 
-def event_title(visit: Visit, event: Item) -> str:
-    return f"{visit.name_of(event['program'])} {cells.words(event['kind'])}"
+@dataclass(frozen=True)
+class EventProgress:
+    """A part is None where its service did not answer, or where the event has none."""
 
+    visit: Visit
+    event: EventView
+    totals: Totals | None
+    acknowledgement: Acknowledgement | None
+    """A participant gets its own. Staff get any participant's, for the time by which answers are due."""
+    relief: _Relief | None
 
-def event_address(event: Item) -> str:
-    return url("/events/{}", event["id"])
+    @classmethod
+    async def fetch(cls, visit: Visit, event: EventView) -> Self:
+        totals, acknowledgements, relief = await asyncio.gather(
+            visit.if_available("Answers", visit.api.get(routes.TOTAL_COMMITTED_KW, event.id)),
+            visit.if_available("Answers", visit.api.items(routes.LIST_ACKNOWLEDGEMENTS, event.id, most=1)),
+            visit.if_available("Relief", _fetch_relief(visit, event)),
+        )
+        return cls(visit, event, totals, acknowledgements[0] if acknowledgements else None, relief)
+
+    @property
+    def _zone(self) -> ZoneInfo:
+        return self.visit.program_zone(self.event.program)
+
+    @property
+    def _staff_totals(self) -> Totals | None:
+        """Only staff are shown how all the participants have answered."""
+        return None if self.visit.participant else self.totals
+
+    def card(self, *, has_heading: bool) -> View:
+        visit, event = self.visit, self.event
+        title = display.link(event_title(visit, event.program, event.kind), "/events/{}", event.id)
+        acknowledgement = self.acknowledgement if visit.participant else None
+        return _ProgressCard(
+            heading=title if has_heading else None,
+            status=event.status,
+            times=event_times(visit, event),
+            buttons=[CONFIRM.button(visit, "Confirm", _id=event.id)] if event.status == "advisory" else [],
+            figures=Figures([*self._deadlines(), *self._kw_figures()]),
+            shares=self._shares(),
+            answer=answer_prompt(visit, event, acknowledgement) if acknowledgement else None,
+            answer_buttons=answer_buttons(visit, event, acknowledgement) if acknowledgement else [],
+        )
+
+    def chart(self, title: str = "Load against baseline") -> LoadChart | None:
+        if self.relief is None:
+            return None
+        return load_chart(title, self.relief.baseline, self.relief.load, self.event.start, self.event.end, self._zone)
+
+    def _deadlines(self) -> list[Figure]:
+        event, totals = self.event, self._staff_totals
+        by_status: dict[str, dict[str, datetime | None]] = {
+            "advisory": {"Lapses unless confirmed": event.confirm_by, "Starts": event.start},
+            "scheduled": {"Starts": event.start},
+            "active": {"Ends": event.end},
+        }
+        deadlines = by_status.get(event.status, {})
+        if deadlines and self.acknowledgement and totals and totals.states["pending"].participants:
+            deadlines = {"Answers are due": self.acknowledgement.answer_by, **deadlines}
+        return [
+            Figure(label, display.countdown(at, self.visit.now), note=display.moment(at, self._zone, year=False))
+            for label, at in deadlines.items()
+            if at
+        ]
+
+    def _kw_figures(self) -> list[Figure]:
+        called_kw, totals = self.event.committed_kw, self._staff_totals
+        participants = display.counted(totals.participants, "participant") if totals else ""
+        figures = [Figure("Called", display.number(called_kw), "kW", participants)]
+        if totals:
+            accepted_kw = totals.states["accepted"].committed_kw
+            share = f"{accepted_kw / called_kw:.0%} of the call" if called_kw else ""
+            figures.append(Figure("Accepted", display.number(accepted_kw), "kW", share))
+        if self.relief:
+            figures.append(self.relief.figure(self._zone))
+        return figures
+
+    def _shares(self) -> list[_AnswerShare]:
+        totals = self._staff_totals
+        if totals is None:
+            return []
+        shares, x = [], 0.0
+        for state in ("accepted", "declined", "overdue", "pending"):
+            total = totals.states.get(state)
+            if total and total.participants:
+                width = round(100 * total.committed_kw / (totals.committed_kw or 1), 2)
+                description = f"{total.participants:,} {state}, {display.number(total.committed_kw)} kW"
+                shares.append(_AnswerShare(state, round(x, 2), width, description))
+                x += width
+        return shares

@@ -4,215 +4,264 @@ import asyncio
 from datetime import timedelta
 from zoneinfo import ZoneInfo
 
+from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.web import cells, tables
-from peakcall_console.web.actions import Action, program_field
-from peakcall_console.web.api import Item, url
-from peakcall_console.web.blocks import Beside, Figure, Figures, Notes
-from peakcall_console.web.forms import DRY_RUN, FILE, FILE_OPTIONS, Field, choice
+from peakcall_console.pages.market.sealed_bids import KW, TRAIL
+from peakcall_console.web import display, tables
+from peakcall_console.web.actions import (
+    Action,
+    Blocks,
+    program_field,
+    warnings_of,
+)
+from peakcall_console.web.blocks import (
+    Figure,
+    Figures,
+    SideBySide,
+    note,
+)
+from peakcall_console.web.forms import (
+    FILE_FIELDS,
+    Field,
+    titled_choices,
+)
 from peakcall_console.web.routing import page_router
-from peakcall_console.web.tables import Column, Table, listing, table
+from peakcall_console.web.tables import Column, Columns, Table, listing, table
 from peakcall_console.web.visit import SignedIn, Visit
+from peakcall_contracts.api import routes
+from peakcall_contracts.api.replies import (
+    Award,
+    CapacityTest,
+    HourlyBid,
+    MonthsNetBenefits,
+    Nomination,
+    Part,
+    ResourceView,
+    TakenAwards,
+)
 from peakcall_runtime.problems import Problem
 
 router = page_router()
 
-_NEEDS = {"capacity_test": "a capacity test that shows the program's least kW"}
-_KW = Field("kw", kind="number")
+_NEED_DESCRIPTIONS = {"capacity_test": "a capacity test that shows the program's least kW"}
+_MONTH = Field("month", kind="month", hint="Like 2027-08.")
+_FLOOR_MONTHS_SHOWN = 6
 
 
-def _market_file(visit: Visit) -> list[Field]:
-    return [program_field(visit, "wholesale"), FILE, *FILE_OPTIONS, DRY_RUN]
+def _market_file_fields(visit: Visit) -> list[Field]:
+    return [program_field(visit, lambda terms: terms.wholesale), *FILE_FIELDS]
 
 
-def _award_columns(zone: ZoneInfo) -> list[Column]:
-    def when(award: Item) -> object:
-        return (
-            cells.link(cells.span(award, zone), "/events/{}", award["id"])
-            if award["status"] == "called"
-            else cells.span(award, zone)
-        )
+def _award_columns(zone: ZoneInfo) -> Columns[Award]:
+    def when(award: Award) -> Markup:
+        times = display.span(award.start, award.end, zone)
+        return display.link(times, "/events/{}", award.id) if award.status == "called" else times
 
-    def parts(award: Item) -> object:
-        return cells.joined(
-            (
-                f"{cells.number(e['kw'])} kW" + f" at {cells.money(e['price'])}" * bool(e["price"])
-                for e in award["parts"]
-            ),
-            "<br>",
-        )
+    def describe(part: Part) -> str:
+        kw = f"{display.number(part.kw)} kW"
+        return f"{kw} at {display.money(part.price)}" if part.price else kw
 
     return [
         Column("When", when),
-        tables.linked("Resource", "resource", "resources"),
-        tables.titled("Market", "market"),
-        Column("Awarded", parts),
-        Column("Status", lambda each: cells.below(cells.state(each["status"]), each["refusal"])),
+        tables.id_link("Resource", lambda award: award.resource, "resources"),
+        tables.titled("Market", lambda award: award.market),
+        Column("Awarded", lambda award: display.joined(map(describe, award.parts), "<br>")),
+        Column("Status", lambda award: display.two_lines(display.badge(award.status), award.refusal)),
     ]
 
 
-def _taken(visit: Visit, taken: Item) -> list[object]:
-    refused = sum(each["status"] == "refused" for each in taken["items"])
-    alarm = Notes("bad", [f"{refused} of these broke the program's rules, and called nobody."] * bool(refused))
-    return [alarm, table("Awards", taken["items"], _award_columns(visit.zone))]
+def _show_awards(visit: Visit, awards: TakenAwards) -> Blocks:
+    refused = sum(award.status == "refused" for award in awards.items)
+    return [
+        note("bad", f"{refused} of these broke the program's rules, and called nobody.") if refused else None,
+        table("Awards", awards.items, _award_columns(visit.zone)),
+    ]
 
 
-_STEP = Action("record-step", "Record the step", "PUT /resources/{id}/steps/{step}", "The step is recorded.")
-_NOMINATE = Action(
-    "nominate",
-    "Nominate",
-    "PUT /resources/{id}/nominations/{month}",
-    "The nomination is recorded.",
-    [Field("month", kind="month", hint="Like 2027-08."), _KW],
-)
+_RECORD_STEP = Action("record-step", "Record the step", routes.RECORD_STEP, "The step is recorded.")
+_NOMINATE = Action("nominate", "Nominate", routes.SET_NOMINATION, "The nomination is recorded.", [_MONTH, KW])
 _BID = Action(
     "bid-hours",
     "Bid for hours",
-    "POST /resources/{id}/bids",
+    routes.SUBMIT_ENERGY_BIDS,
     "Your bids are updated.",
     [
-        choice("market", "", "day_ahead", "real_time"),
+        Field("market", choices=titled_choices("day_ahead", "real_time")),
         Field("start", kind="moment"),
         Field("end", kind="moment"),
-        _KW,
+        KW,
         Field("price", "Price in $ per MWh", "number"),
     ],
+    explanation="It replaces any earlier bid for those hours, and 0 kW withdraws one.",
     style="primary",
     body=lambda _, bid: {"bids": [bid]},
-    explain="It replaces any earlier bid for those hours, and 0 kW withdraws one.",
+    warnings=warnings_of,
 )
-_BID_FILE = Action(
+_BID_BY_FILE = Action(
     "bid-hours-by-file",
     "Send a bid file",
-    "POST /resources/{id}/bid-files",
+    routes.SUBMIT_ENERGY_BID_FILE,
     "The bids are in.",
-    [FILE, *FILE_OPTIONS, DRY_RUN],
+    FILE_FIELDS,
+    warnings=warnings_of,
 )
-_AWARDS = Action(
+_SEND_AWARDS = Action(
     "send-awards",
     "Send awards",
-    "POST /award-files",
+    routes.RECORD_AWARD_FILE,
     "The awards are read",
-    _market_file,
-    "Each award becomes an event, and its participant is told.",
-    shows=_taken,
+    _market_file_fields,
+    explanation="Each award becomes an event, and its participant is told.",
+    warnings=warnings_of,
+    result=_show_awards,
 )
-_PRICES = Action("send-prices", "Send prices", "POST /market-price-files", "The prices are taken.", _market_file)
-_FLOORS = Action(
+_SEND_PRICES = Action(
+    "send-prices",
+    "Send prices",
+    routes.RECORD_PRICE_FILE,
+    "The prices are taken.",
+    _market_file_fields,
+    warnings=warnings_of,
+)
+_SET_FLOOR_PRICES = Action(
     "set-net-benefits",
     "Set a month's floor prices",
-    "PUT /programs/{id}/net-benefits/{month}",
+    routes.SET_NET_BENEFITS,
     "The floor prices are set.",
     [
-        Field("month", kind="month", hint="Like 2027-08."),
-        *(Field(name, kind="number", hint="In $ per MWh.") for name in ("on_peak", "off_peak")),
+        _MONTH,
+        Field("on_peak", kind="number", hint="In $ per MWh."),
+        Field("off_peak", kind="number", hint="In $ per MWh."),
     ],
 )
 
 
 async def resource_list(visit: Visit) -> Table | None:
-    columns = [
-        tables.linked("Resource", "id", "resources"),
-        tables.owner(visit, ""),
-        Column("Still needs", lambda each: cells.joined(map(cells.words, each["needs"]))),
-        tables.tenths(">Qualified kW", "qualified_kw"),
+    columns: Columns[ResourceView] = [
+        tables.id_link("Resource", lambda resource: resource.id, "resources"),
+        tables.participant(visit, sort=""),
+        Column("Still needs", lambda resource: display.joined(map(display.words, resource.needs))),
+        tables.tenths("Qualified kW", lambda resource: resource.qualified_kw),
     ]
+    buttons = [_SEND_PRICES.button(visit), _SEND_AWARDS.button(visit)]
     return await listing(
-        visit,
-        "Wholesale resources",
-        "/resources",
-        columns,
-        key="resource_",
-        buttons=[_PRICES.button(visit), _AWARDS.button(visit)],
+        visit, "Wholesale resources", routes.LIST_RESOURCES, columns, prefix="resource_", buttons=buttons
     )
 
 
-async def _progress(visit: Visit, resource: Item) -> Figures | None:
-    month = f"{visit.now.astimezone(visit.zone_of(resource['program'])):%Y-%m}"
+async def _this_month(visit: Visit, resource: ResourceView, zone: ZoneInfo) -> Figures | None:
+    """Gives None where the API refuses the month, as it does one outside the resource's period."""
+    name = f"{visit.now.astimezone(zone):%Y-%m}"
     try:
-        own = await visit.api.get("/resources/{}/months/{}", resource["id"], month)
+        month = await visit.api.get(routes.GET_RESOURCE_MONTH, resource.id, name)
     except Problem as problem:
         if problem.status_code >= 500:
             raise
         return None
-    figures = [
-        Figure("Qualified", cells.number(resource["qualified_kw"]), "kW"),
-        Figure(f"Nominated for {month}", cells.number(own["nomination_kw"]), "kW"),
+    progress = month.requirement
+    verdict = "Met" if progress.is_met else "Not yet met"
+    return Figures(
+        [
+            Figure("Qualified", display.number(resource.qualified_kw), "kW"),
+            Figure(f"Nominated for {name}", display.number(month.nomination_kw), "kW"),
+            Figure(
+                "Bid days",
+                len(progress.bid_days),
+                f"of {progress.days_needed}",
+                f"{progress.days_still_open} still open",
+            ),
+            Figure("Or award hours", progress.award_hours, f"of {progress.hours_needed}", verdict),
+        ]
+    )
+
+
+async def _coming_bid_list(visit: Visit, resource: ResourceView, zone: ZoneInfo) -> Table | None:
+    columns: Columns[HourlyBid] = [
+        tables.moment("Hour from", lambda bid: bid.start, zone),
+        tables.titled("Market", lambda bid: bid.market),
+        tables.tenths("kW", lambda bid: bid.kw),
+        tables.money("$ per MWh", lambda bid: bid.price),
     ]
-    if need := own["requirement"]:
-        figures.append(
-            Figure(
-                "Bid days", len(need["bid_days"]), f"of {need['days_needed']}", f"{need['days_still_open']} still open"
-            )
-        )
-        figures.append(
-            Figure(
-                "Or award hours",
-                need["award_hours"],
-                f"of {need['hours_needed']}",
-                "Met" if need["is_met"] else "Not yet met",
-            )
-        )
-    return Figures(figures)
+    since = (visit.now - timedelta(hours=1)).replace(minute=0, second=0, microsecond=0)
+    return await listing(
+        visit,
+        "Coming bids",
+        routes.LIST_ENERGY_BIDS,
+        columns,
+        "None. Bid for hours, or send a file.",
+        ids=[resource.id],
+        filters={"start": since.isoformat()},
+        prefix="bid_",
+    )
+
+
+async def _award_list(visit: Visit, resource: ResourceView, zone: ZoneInfo) -> Table | None:
+    columns, filters = _award_columns(zone), {"resource": resource.id}
+    return await listing(visit, "Awards", routes.LIST_AWARDS, columns, "None yet.", filters=filters, prefix="award_")
+
+
+async def _floor_prices(visit: Visit, resource: ResourceView) -> Table | None:
+    columns: Columns[MonthsNetBenefits] = [
+        Column("Month", lambda floor: floor.month),
+        tables.money("On peak", lambda floor: floor.on_peak),
+        tables.money("Off peak", lambda floor: floor.off_peak),
+    ]
+    floors = await visit.api.items(routes.LIST_NET_BENEFITS, program=resource.program)
+    return table("Floor prices, per MWh", floors[-_FLOOR_MONTHS_SHOWN:], columns)
+
+
+def _nominations_and_tests(resource: ResourceView, zone: ZoneInfo) -> SideBySide:
+    nominations: Columns[Nomination] = [
+        Column("Month", lambda nomination: nomination.month),
+        tables.tenths("kW", lambda nomination: nomination.kw),
+    ]
+    tests: Columns[CapacityTest] = [
+        tables.id_link("Test", lambda test: test.event_id, "events"),
+        tables.moment("When", lambda test: test.at, zone),
+        tables.tenths("kW", lambda test: test.kw),
+    ]
+    return SideBySide(
+        [
+            table("Nominations", resource.nominations, nominations, "None yet."),
+            table("Capacity tests", resource.capacity_tests, tests, "None yet."),
+        ]
+    )
+
+
+def _buttons(visit: Visit, resource: ResourceView) -> list[Markup | None]:
+    buttons = []
+    # A capacity test is called like an event, and is not recorded by hand.
+    if resource.needs and resource.needs[0] != "capacity_test":
+        step = resource.needs[0]
+        buttons.append(_RECORD_STEP.button(visit, f"Record {display.words(step)}", _id=resource.id, _step=step))
+    return [
+        *buttons,
+        _SET_FLOOR_PRICES.button(visit, "Floor prices", _id=resource.program),
+        display.download("Template", routes.GET_ENERGY_BID_TEMPLATE),
+        _NOMINATE.button(visit, _id=resource.id, _program=resource.program),
+        _BID_BY_FILE.button(visit, _id=resource.id, _program=resource.program),
+        _BID.button(visit, _id=resource.id, _program=resource.program),
+    ]
 
 
 @router.get("/resources/{id}")
 async def show_resource(id: str, visit: SignedIn) -> Response:
-    own = await visit.api.get("/resources/{}", id)
-    zone, kw = visit.zone_of(own["program"]), tables.tenths(">kW", "kw")
-    market = tables.titled("Market", "market")
-    bids = [
-        Column("Hour from", lambda each: cells.moment(each["start"], zone)),
-        market,
-        kw,
-        tables.money(">$ per MWh", "price"),
-    ]
-    since = (visit.now - timedelta(hours=1)).replace(minute=0, second=0, microsecond=0).isoformat()
-    progress, *lists = await asyncio.gather(
-        _progress(visit, own),
-        listing(
-            visit,
-            "Coming bids",
-            url("/resources/{}/bids", id),
-            bids,
-            "None. Bid for hours, or send a file.",
-            key="bid_",
-            start=since,
-        ),
-        listing(visit, "Awards", "/awards", _award_columns(zone), "None yet.", key="award_", resource=id),
+    resource = await visit.api.get(routes.GET_RESOURCE, id)
+    zone = visit.program_zone(resource.program)
+    this_month, bids, awards = await asyncio.gather(
+        _this_month(visit, resource, zone), _coming_bid_list(visit, resource, zone), _award_list(visit, resource, zone)
     )
-    floors = [Column("Month", "month"), tables.money(">On peak", "on_peak"), tables.money(">Off peak", "off_peak")]
-    lowest = (await visit.api.items("/net-benefits", program=own["program"]))[-6:]
-    tests = [
-        tables.linked("Test", "event_id", "events"),
-        Column("When", lambda each: cells.moment(each["at"], zone)),
-        kw,
-    ]
-    needs = ", ".join(_NEEDS.get(each) or cells.words(each) for each in own["needs"])
-    ids = {"_id": id, "_program": own["program"]}
+    needs = ", ".join(_NEED_DESCRIPTIONS.get(need) or display.words(need) for need in resource.needs)
     return visit.page(
         id,
-        Notes("warn", [f"It still needs: {needs}."] * bool(own["needs"])),
-        progress,
-        Beside(
-            [
-                table("Nominations", own["nominations"], [Column("Month", "month"), kw], "None yet."),
-                table("Capacity tests", own["capacity_tests"], tests, "None yet."),
-            ]
-        ),
-        *lists,
-        table("Floor prices, per MWh", lowest, floors),
-        trail=[("Bids", "/bids")],
-        lead=visit.name_of(own["program"]),
-        buttons=[
-            *(
-                _STEP.button(visit, f"Record {cells.words(step)}", _id=id, _step=step)
-                for step in own["needs"][:1]
-                if step != "capacity_test"
-            ),
-            _FLOORS.button(visit, "Floor prices", _id=own["program"]),
-            cells.download("Template", "/energy-bid-template"),
-            *(each.button(visit, "", None, **ids) for each in (_NOMINATE, _BID_FILE, _BID)),
-        ],
+        note("warn", f"It still needs: {needs}.") if needs else None,
+        this_month,
+        _nominations_and_tests(resource, zone),
+        bids,
+        awards,
+        await _floor_prices(visit, resource),
+        trail=TRAIL,
+        lead=visit.program_name(resource.program),
+        buttons=_buttons(visit, resource),
     )

@@ -6,102 +6,110 @@ from markupsafe import Markup
 from starlette.responses import Response
 
 from peakcall_console.pages.meter_data.upload_form import how_it_was_read, upload_button
-from peakcall_console.web import cells, tables
-from peakcall_console.web.actions import Action
-from peakcall_console.web.blocks import Notes
-from peakcall_console.web.forms import Field
+from peakcall_console.web import display, tables
+from peakcall_console.web.actions import (
+    Action,
+)
+from peakcall_console.web.blocks import (
+    note,
+)
+from peakcall_console.web.forms import (
+    Field,
+)
 from peakcall_console.web.routing import page_router
-from peakcall_console.web.tables import Column, listing
-from peakcall_console.web.visit import SignedIn
+from peakcall_console.web.tables import Column, Columns, Table, listing
+from peakcall_console.web.visit import SignedIn, Visit
+from peakcall_contracts.api import routes
+from peakcall_contracts.api.replies import FlagView, Freshness, UnknownMeter, Upload
 
 router = page_router()
 
-_MAP = Action(
+_TRAIL = [("Meter data", "/meter-data")]
+_SENDER_COLUMN: Column[Upload | UnknownMeter] = Column(
+    "Sender", lambda row: row.sender.removeprefix("participant:"), "sender"
+)
+_MAP_METER = Action(
     "map-meter",
     "Map the meter",
-    "POST /meter-mappings",
+    routes.MAP_METER,
     "The meter is mapped, and its readings count.",
     [
         Field("source", "Its name in the file"),
         Field("site", hint="The site's id."),
-        Field("meter", "Meter?", hint="Where the site has several."),
+        Field("meter", hint="Where the site has several.", optional=True),
         Field("sender", kind="hidden"),
     ],
     creates=True,
 )
-_SENDER = Column("Sender", lambda each: each["sender"].removeprefix("participant:"), "sender")
-_TRAIL = [("Meter data", "/meter-data")]
+
+
+async def _unknown_meter_list(visit: Visit) -> Table | None:
+    columns: Columns[UnknownMeter] = [
+        Column("Name in the file", lambda meter: meter.source, "source"),
+        _SENDER_COLUMN,
+        tables.moment("Readings until", lambda meter: meter.last_end, visit.zone),
+        tables.buttons(
+            lambda meter: [_MAP_METER.button(visit, "Map to a site", source=meter.source, sender=meter.sender)]
+        ),
+    ]
+    title = "Meters with no site, whose readings wait"
+    return await listing(visit, title, routes.LIST_UNKNOWN_METERS, columns, prefix="unknown_")
+
+
+async def _upload_list(visit: Visit) -> Table | None:
+    columns: Columns[Upload] = [
+        Column(
+            "File", lambda upload: display.link(upload.filename or upload.id, "/meter-data/{}", upload.id), "filename"
+        ),
+        None if visit.participant else _SENDER_COLUMN,
+        tables.badge("Status", lambda upload: upload.status, "status"),
+        tables.number("Meters", lambda upload: upload.meter_count),
+        tables.number("Warnings", lambda upload: len(upload.warnings)),
+        tables.moment("Received", lambda upload: upload.received_at, visit.zone, "received_at"),
+    ]
+    empty = "No file has come yet. Upload one, and see it read first."
+    return await listing(visit, "Uploads", routes.LIST_UPLOADS, columns, empty, sort="-")
 
 
 @router.get("/meter-data")
 async def list_uploads(visit: SignedIn) -> Response:
-    uploads = [
-        Column(
-            "File", lambda each: cells.link(each["filename"] or each["id"], "/meter-data/{}", each["id"]), "filename"
-        ),
-        None if visit.participant else _SENDER,
-        tables.status(sort="status"),
-        Column(">Meters", "meter_count"),
-        Column(">Warnings", lambda each: len(each["warnings"])),
-        tables.when(visit, "Received", "received_at", "received_at"),
-    ]
-    unknown = [
-        Column("Name in the file", "source", "source"),
-        _SENDER,
-        tables.when(visit, "Readings until", "last_end"),
-        tables.buttons(
-            lambda each: [_MAP.button(visit, "Map to a site", source=each["source"], sender=each["sender"])]
-        ),
-    ]
-    found = await asyncio.gather(
-        listing(visit, "Meters with no site, whose readings wait", "/unknown-meters", unknown, key="unknown_"),
-        listing(
-            visit,
-            "Uploads",
-            "/meter-data",
-            uploads,
-            "No file has come yet. Upload one, and see it read first.",
-            sort="-",
-        ),
-    )
+    lists = await asyncio.gather(_unknown_meter_list(visit), _upload_list(visit))
     return visit.page(
-        "Meter data", *found, buttons=[cells.button("Freshness by site", "/freshness"), upload_button(visit)]
+        "Meter data", *lists, buttons=[display.button("Freshness by site", "/freshness"), upload_button(visit)]
     )
 
 
 @router.get("/meter-data/{id}")
 async def show_upload(id: str, visit: SignedIn) -> Response:
-    upload = await visit.api.get("/meter-data/{}", id)
-    is_processing = upload["status"] == "processing"
-    flags = [
-        Column("Site", "site"),
-        Column("When", lambda each: cells.span(each, visit.zone)),
-        Column("Finding", "message"),
+    upload = await visit.api.get(routes.GET_UPLOAD, id)
+    is_processing = upload.status == "processing"
+    flags: Columns[FlagView] = [
+        Column("Site", lambda flag: flag.site),
+        Column("When", lambda flag: display.span(flag.start, flag.end, visit.zone)),
+        Column("Finding", lambda flag: flag.message),
     ]
     return visit.page(
-        upload["filename"] or id,
-        Notes("plain", ["It is being read. This page shows the result when it is done."] * is_processing),
+        upload.filename or id,
+        note("plain", "It is being read. This page shows the result when it is done.") if is_processing else None,
         *how_it_was_read(visit, upload),
-        await listing(visit, "Readings to look at", "/flags", flags, upload=id),
+        await listing(visit, "Readings to look at", routes.LIST_FLAGS, flags, filters={"upload": id}),
         trail=_TRAIL,
-        state=upload["status"],
-        lead=Markup("{} bytes, received {}").format(
-            f"{upload['bytes']:,}", cells.moment(upload["received_at"], visit.zone)
-        ),
-        buttons=[cells.download("The original file", "/meter-data/{}/original", id), upload_button(visit)],
+        state=upload.status,
+        lead=Markup("{:,} bytes, received {}").format(upload.bytes, display.moment(upload.received_at, visit.zone)),
+        buttons=[display.download("The original file", routes.GET_ORIGINAL, id), upload_button(visit)],
         is_live=is_processing,
     )
 
 
 @router.get("/freshness")
 async def list_freshness(visit: SignedIn) -> Response:
-    columns = [
-        tables.linked("Site", "site", "sites", "site"),
-        tables.owner(visit),
-        tables.when(visit, "Metered until", "metered_until", "newest"),
-        tables.when(visit, "Telemetry until", "telemetry_until"),
-        tables.when(visit, "Last received", "received_at"),
+    columns: Columns[Freshness] = [
+        tables.id_link("Site", lambda row: row.site, "sites", "site"),
+        tables.participant(visit),
+        tables.moment("Metered until", lambda row: row.metered_until, visit.zone, "newest"),
+        tables.moment("Telemetry until", lambda row: row.telemetry_until, visit.zone),
+        tables.moment("Last received", lambda row: row.received_at, visit.zone),
     ]
-    empty = "No site has readings yet. Upload a meter file."
-    found = await listing(visit, "Sites that have readings", "/freshness", columns, empty, sort="newest", metered=True)
-    return visit.page("Freshness by site", found, trail=_TRAIL)
+    title, empty = "Sites that have readings", "No site has readings yet. Upload a meter file."
+    sites = await listing(visit, title, routes.LIST_FRESHNESS, columns, empty, filters={"metered": True}, sort="newest")
+    return visit.page("Freshness by site", sites, trail=_TRAIL)

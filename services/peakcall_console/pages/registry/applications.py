@@ -5,254 +5,138 @@ import asyncio
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.web import cells, tables
-from peakcall_console.web.actions import Action, participant_field, program_field
-from peakcall_console.web.api import Item, url
-from peakcall_console.web.blocks import Beside, Facts, Notes, messages
-from peakcall_console.web.forms import DRY_RUN, FILE, FILE_OPTIONS, REASON, Field, Kind
+from peakcall_console.pages.registry import application_actions as actions
+from peakcall_console.web import display, tables
+from peakcall_console.web.actions import Action
+from peakcall_console.web.blocks import Facts, SideBySide, messages, note
 from peakcall_console.web.routing import page_router
-from peakcall_console.web.tables import Column, listing, table
+from peakcall_console.web.tables import Column, Columns, Table, listing, table
 from peakcall_console.web.visit import SignedIn, Visit
-from peakcall_rules.enrollment.application import Application
-from peakcall_rules.enrollment.terms import Admission
-from peakcall_rules.forms.columns import columns_of
-from peakcall_runtime.problems import not_found
+from peakcall_contracts.api import routes
+from peakcall_contracts.api.replies import ApplicationView, Qualification
+from peakcall_rules.programs.program import Program
 
 router = page_router()
 
-_KINDS: dict[str, Kind] = {"number": "number", "integer": "number", "list": "list", "date": "date"}
 _TRAIL = [("Applications", "/applications")]
 
 
-def _admission(visit: Visit) -> Admission:
-    if (name := visit.query.get("_program", "")) not in visit.programs:
-        raise not_found("program", name)
-    return visit.programs[name].at(visit.now).admission
-
-
-def _site_fields(visit: Visit) -> list[Field]:
-    """The program's own, as its template has them."""
-    admission, fields = _admission(visit), []
-    needed = ["site", "customer", *admission.required, *admission.affirmed]
-    for name in dict.fromkeys((*needed, *admission.optional)):
-        column = columns_of(Application)[name]
-        codes = (
-            visit.programs[visit.query["_program"]].at(visit.now).baselines if name == "baseline" else column.choices
-        )
-        choices = (
-            {"true": "Yes", "false": "No"} if column.kind == "boolean" else {code: cells.words(code) for code in codes}
-        )
-        label = cells.title(name) + "?" * (name not in needed)
-        fields.append(Field(name, label, _KINDS.get(column.kind, "text"), column.description, choices or None))
-    return fields
-
-
-def _company_fields(visit: Visit) -> list[Field]:
-    if (company := _admission(visit).company) is None:
-        raise not_found("company qualification for", visit.query["_program"])
-    further = dict.fromkeys(name for names in company.forms_by_payment.values() for name in names)
-    return [
-        *participant_field(visit),
-        *[Field("utility", choices={each: each for each in company.utilities})] * bool(company.utilities),
-        *[Field("paid_by", choices={each: cells.words(each) for each in company.forms_by_payment})] * bool(further),
-        *(Field(f"forms.{name}", cells.title(name) + "?" * (name in further)) for name in (*company.forms, *further)),
+async def _application_list(visit: Visit, batch: str | None, status: str | None) -> Table | None:
+    columns: Columns[ApplicationView] = [
+        Column(
+            "Site", lambda application: display.link(application.form.site, "/applications/{}", application.id), "site"
+        ),
+        Column("Customer", lambda application: application.form.customer, "customer"),
+        tables.participant(visit),
+        tables.program(visit),
+        tables.badge("Status", lambda application: application.status, "status"),
+        Column("Applied", lambda application: display.day(application.applied_on), "applied_on"),
+        tables.tenths("Pledged kW", lambda application: application.form.pledged_kw),
     ]
-
-
-def _with_program(visit: Visit, values: Item) -> Item:
-    forms = {name.removeprefix("forms."): values.pop(name) for name in list(values) if name.startswith("forms.")}
-    return values | {"program": visit.query["_program"]} | ({"forms": forms} if forms else {})
-
-
-async def _as_sent(visit: Visit) -> Item:
-    form = (await visit.api.get("/applications/{}", visit.query.get("_id", "")))["form"]
-    return {
-        name: ", ".join(v) if isinstance(v, list) else str(v).lower() if isinstance(v, bool) else v
-        for name, v in form.items()
-    }
-
-
-async def _corrected(visit: Visit, values: Item) -> Item:
-    """What this form has no field for stays as it was."""
-    shown, old = (
-        {each.name for each in _site_fields(visit)},
-        await visit.api.get("/applications/{}", visit.query["_id"]),
+    if status or batch:
+        switch = display.button("Show all", "/applications")
+    else:
+        switch = display.button("Show only the undecided", "/applications?status=submitted")
+    title = f"Workbook {batch}" if batch else "Sites"
+    empty, filters = "There are none. Start with Apply.", {"batch": batch, "status": status}
+    return await listing(
+        visit, title, routes.LIST_APPLICATIONS, columns, empty, filters=filters, sort="-", buttons=[switch]
     )
-    return {name: value for name, value in old["form"].items() if name not in shown} | values
 
 
-_APPLY = Action(
-    "send-application",
-    "Apply for the site",
-    "POST /applications",
-    "The application is submitted.",
-    lambda visit: [*participant_field(visit), *_site_fields(visit), DRY_RUN],
-    creates=True,
-    body=_with_program,
-    then=lambda application: url("/applications/{}", application["id"]),
-)
-_CORRECT = Action(
-    "correct-application",
-    "Correct the application",
-    "PUT /applications/{id}",
-    "It is submitted again.",
-    _site_fields,
-    start=_as_sent,
-    body=_corrected,
-)
-_SEND_BATCH = Action(
-    "send-batch",
-    "Send a workbook",
-    "POST /application-batches",
-    "The applications are submitted.",
-    lambda visit: [program_field(visit), *participant_field(visit), FILE, *FILE_OPTIONS, DRY_RUN],
-    "It is taken whole, or each mistake is shown by row and column.",
-    creates=True,
-    then=lambda batch: url("/applications", batch=batch["id"]),
-)
-_QUALIFY = Action(
-    "send-qualification",
-    "Qualify the company",
-    "POST /qualifications",
-    "The qualification is submitted.",
-    _company_fields,
-    "For each document, say where the utility finds it, such as its reference or the date that it was sent.",
-    creates=True,
-    body=_with_program,
-)
-_APPROVAL = [
-    Field("rate", "Rate in $ per kW?", "number", "Where the program pays a contract's own."),
-    Field("reason", "Remarks?", "remark"),
-]
-_APPROVE = Action(
-    "approve-application", "Approve", "POST /applications/{id}/approve", "It is approved.", _APPROVAL, style="primary"
-)
-_RETURN = Action(
-    "return-application", "Return for correction", "POST /applications/{id}/return", "It is returned.", [REASON]
-)
-_REJECT = Action(
-    "reject-application", "Reject", "POST /applications/{id}/reject", "It is rejected.", [REASON], style="danger"
-)
-_PERMIT = Action("record-permit", "Record its permit", "POST /applications/{id}/permit", "The permit is recorded.")
-_WITHDRAW = Action(
-    "withdraw-application",
-    "Withdraw",
-    "POST /applications/{id}/withdraw",
-    "It is withdrawn.",
-    explain="The site does not join.",
-    style="danger",
-)
-_APPROVE_ALL = Action(
-    "approve-batch",
-    "Approve them all",
-    "POST /application-batches/{id}/approve",
-    "They are approved.",
-    _APPROVAL,
-    style="primary",
-)
-_REJECT_ALL = Action(
-    "reject-batch",
-    "Reject them all",
-    "POST /application-batches/{id}/reject",
-    "They are rejected.",
-    [REASON],
-    style="danger",
-)
-_ADMIT = Action("approve-company", "Approve", "POST /qualifications/{id}/approve", "The company is approved.")
-_TURN_AWAY = Action(
-    "reject-company", "Reject", "POST /qualifications/{id}/reject", "The company is rejected.", [REASON], style="danger"
-)
+async def _company_list(visit: Visit) -> Table | None:
+    def documents(company: Qualification) -> Markup:
+        return display.joined((f"{display.title(name)}: {where}" for name, where in company.forms.items()), "<br>")
+
+    def buttons(company: Qualification) -> list[Markup | None]:
+        if company.status != "submitted":
+            return []
+        return [action.button(visit, _id=company.id) for action in (actions.APPROVE_COMPANY, actions.REJECT_COMPANY)]
+
+    columns: Columns[Qualification] = [
+        tables.participant(visit),
+        Column("Utility", lambda company: company.utility, "utility"),
+        Column("Documents", documents),
+        Column("Status", lambda company: display.two_lines(display.badge(company.status), company.reason), "status"),
+        tables.buttons(buttons),
+    ]
+    return await listing(
+        visit, "Companies", routes.LIST_QUALIFICATIONS, columns, prefix="company_", sort="-submitted_at"
+    )
 
 
 @router.get("/applications")
 async def list_applications(visit: SignedIn, batch: str | None = None, status: str | None = None) -> Response:
-    sites = [
-        Column("Site", lambda each: cells.link(each["form"]["site"], "/applications/{}", each["id"]), "site"),
-        Column("Customer", lambda each: each["form"]["customer"], "customer"),
-        tables.owner(visit),
-        tables.program(visit),
-        tables.status(sort="status"),
-        Column("Applied", lambda each: cells.day(each["applied_on"]), "applied_on"),
-        Column(">Pledged kW", lambda each: cells.tenths(each["form"]["pledged_kw"])),
-    ]
-    companies = [
-        tables.owner(visit),
-        Column("Utility", "utility", "utility"),
-        Column(
-            "Documents",
-            lambda e: cells.joined((f"{cells.title(name)}: {where}" for name, where in e["forms"].items()), "<br>"),
-        ),
-        Column("Status", lambda each: cells.below(cells.state(each["status"]), each["reason"]), "status"),
-        tables.buttons(
-            lambda e: [each.button(visit, _id=e["id"]) for each in (_ADMIT, _TURN_AWAY) if e["status"] == "submitted"]
-        ),
-    ]
-    switch = [
-        cells.button("Show all", "/applications")
-        if status or batch
-        else cells.button("Show only the undecided", "/applications?status=submitted")
-    ]
-    title, empty = f"Workbook {batch}" if batch else "Sites", "There are none. Start with Apply."
-    found, qualified = await asyncio.gather(
-        listing(visit, title, "/applications", sites, empty, sort="-", buttons=switch, batch=batch, status=status),
-        listing(visit, "Companies", "/qualifications", companies, key="company_", sort="-submitted_at"),
-    )
-    buttons = [visit.may("POST", "/applications") and cells.button("Apply", "/apply", "primary")]
-    if batch and "submitted" in (await visit.api.get("/application-batches/{}", batch))["statuses"]:
-        buttons = [each.button(visit, _id=batch) or False for each in (_REJECT_ALL, _APPROVE_ALL)]
-    return visit.page("Applications", found, None if batch else qualified, buttons=buttons)
+    applications, companies = await asyncio.gather(_application_list(visit, batch, status), _company_list(visit))
+    buttons = [display.button("Apply", "/apply", "primary") if visit.may(routes.APPLY) else None]
+    if batch and "submitted" in (await visit.api.get(routes.GET_BATCH, batch)).statuses:
+        buttons = [actions.REJECT_BATCH.button(visit, _id=batch), actions.APPROVE_BATCH.button(visit, _id=batch)]
+    return visit.page("Applications", applications, None if batch else companies, buttons=buttons)
 
 
 @router.get("/apply")
 async def choose_program(visit: SignedIn) -> Response:
-    def ways(each: Item) -> list[Markup | None]:
-        own, has_company = each["program"], visit.programs[each["program"]].at(visit.now).admission.company
+    def buttons(program: Program) -> list[Markup | None]:
+        must_qualify = program.at(visit.now).admission.company is not None
         return [
-            _QUALIFY.button(visit, _program=own) if has_company else None,
-            _APPLY.button(visit, "One site", _program=own),
-            cells.download("Template", "/application-template", program=own),
-            _SEND_BATCH.button(visit, program=own),
+            actions.QUALIFY_COMPANY.button(visit, _program=program.id) if must_qualify else None,
+            actions.APPLY.button(visit, "One site", _program=program.id),
+            display.download("Template", routes.GET_APPLICATION_TEMPLATE, program=program.id),
+            actions.SEND_BATCH.button(visit, program=program.id),
         ]
 
-    rows = [{"program": each.id, "utility": each.utility} for each in visit.programs.values()]
-    columns = [tables.program(visit), Column("Utility", "utility"), tables.buttons(ways)]
+    columns: Columns[Program] = [
+        Column("Program", lambda program: program.name),
+        Column("Utility", lambda program: program.utility),
+        tables.buttons(buttons),
+    ]
     lead = "Where a company must qualify, that comes first. For many sites, fill in the template and send it."
-    return visit.page("Apply", table("Programs", rows, columns), trail=_TRAIL, lead=lead)
+    return visit.page("Apply", table("Programs", visit.programs.values(), columns), trail=_TRAIL, lead=lead)
+
+
+def _offered_actions(visit: Visit, application: ApplicationView) -> list[Action[ApplicationView]]:
+    match application.status:
+        case "submitted" if visit.participant:
+            return [actions.WITHDRAW, actions.CORRECT, actions.REJECT, actions.RETURN, actions.APPROVE]
+        case "submitted":
+            return [actions.REJECT, actions.CORRECT, actions.RETURN, actions.APPROVE]
+        case "returned":
+            return [actions.WITHDRAW, actions.CORRECT]
+        case "waiting" if application.form.permit == "applied":
+            return [actions.WITHDRAW, actions.RECORD_PERMIT]
+        case "waiting":
+            return [actions.WITHDRAW]
+    return []
+
+
+def _summary(visit: Visit, application: ApplicationView) -> Facts:
+    batch, decided_by = application.batch, application.decided_by
+    pairs = {
+        "Participant": display.id_link(application.participant, "participants"),
+        "Program": visit.program_name(application.program),
+        "Applied": display.day(application.applied_on),
+        "First day": display.day(application.first_day),
+        "Workbook": display.link(batch, "/applications", batch=batch) if batch else None,
+        "Decided": display.joined([decided_by, display.moment(application.decided_at, visit.zone)])
+        if decided_by
+        else None,
+        "Enrollment": display.id_link(application.enrollment, "enrollments"),
+    }
+    return Facts("The application", pairs)
 
 
 @router.get("/applications/{id}")
 async def show_application(id: str, visit: SignedIn) -> Response:
-    own = await visit.api.get("/applications/{}", id)
-    standing = {
-        "Participant": cells.named(own["participant"], "participants"),
-        "Program": visit.name_of(own["program"]),
-        "Applied": cells.day(own["applied_on"]),
-        "First day": cells.day(own["first_day"]),
-        "Workbook": own["batch"] and cells.link(own["batch"], "/applications", batch=own["batch"]),
-        "Decided": own["decided_by"] and cells.joined([own["decided_by"], cells.moment(own["decided_at"], visit.zone)]),
-        "Enrollment": cells.named(own["enrollment"], "enrollments"),
-    }
-    answers = {
-        cells.title(name): ("No", "Yes")[value]
-        if isinstance(value, bool)
-        else ", ".join(value)
-        if isinstance(value, list)
-        else value
-        for name, value in own["form"].items()
-    }
-    offered = {
-        "submitted": [_WITHDRAW, _CORRECT, _REJECT, _RETURN, _APPROVE]
-        if visit.participant
-        else [_REJECT, _CORRECT, _RETURN, _APPROVE],
-        "returned": [_WITHDRAW, _CORRECT],
-        "waiting": [_WITHDRAW, *[_PERMIT] * (own["form"]["permit"] == "applied")],
-    }.get(own["status"], [])
+    application = await visit.api.get(routes.GET_APPLICATION, id)
+    answers = actions.form_answers(application, yes="Yes", no="No")
+    form = Facts("Its form", {display.title(name): answer for name, answer in answers.items()})
+    offered = _offered_actions(visit, application)
     return visit.page(
-        own["form"]["customer"],
-        Notes("plain", [f"The reviewer wrote: {own['reason']}"] * bool(own["reason"])),
-        messages(own["warnings"]),
-        Beside([Facts("The application", standing), Facts("Its form", answers)]),
+        application.form.customer,
+        note("plain", f"The reviewer wrote: {application.reason}") if application.reason else None,
+        messages(application.warnings),
+        SideBySide([_summary(visit, application), form]),
         trail=_TRAIL,
-        state=own["status"],
-        buttons=[each.button(visit, _id=id, _program=own["program"]) for each in offered],
+        state=application.status,
+        buttons=[action.button(visit, _id=id, _program=application.program) for action in offered],
     )

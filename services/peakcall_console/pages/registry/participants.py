@@ -5,63 +5,43 @@ import asyncio
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.pages.admin.tokens import shown_once
-from peakcall_console.pages.registry import sites, vens
+from peakcall_console.pages.admin.tokens import show_token_once
+from peakcall_console.pages.registry.contacts import contact_table
 from peakcall_console.pages.registry.enrollments import enrollment_list
-from peakcall_console.web import cells, tables
-from peakcall_console.web.actions import Action
-from peakcall_console.web.api import Item, url
-from peakcall_console.web.blocks import Notes, messages
-from peakcall_console.web.forms import Field, choice
+from peakcall_console.pages.registry.sites import ADD_SITE, site_list
+from peakcall_console.pages.registry.vens import ADD_VEN, ven_list
+from peakcall_console.web import display
+from peakcall_console.web.actions import (
+    Action,
+    warnings_of,
+)
+from peakcall_console.web.api import url
+from peakcall_console.web.blocks import (
+    messages,
+    note,
+)
+from peakcall_console.web.forms import (
+    Field,
+    FormValues,
+)
 from peakcall_console.web.routing import page_router
-from peakcall_console.web.tables import Column, listing, table
+from peakcall_console.web.tables import Column, Columns, listing
 from peakcall_console.web.visit import SignedIn, Visit
-from peakcall_runtime.problems import Problem
+from peakcall_contracts.api import routes
+from peakcall_contracts.api.replies import Participant
 
 router = page_router()
 
-_CHANNELS = "Of email, sms, voice and webhook, with commas between."
-_CONTACT = [
-    Field("name"),
-    choice("role", "", "primary", "alternate"),
-    Field("email", "E-mail address", "email"),
-    Field("phone", "Phone?", "tel", "With its country code."),
-    Field("webhook_url", "Webhook address?"),
-    Field("channels", "Told at once by?", "list", _CHANNELS),
-    Field("fallback_channels", "Then by?", "list", "In order, after a failure or silence."),
-]
 
-
-async def _contacts(visit: Visit) -> tuple[Item, int]:
-    """The participant, and the place of the contact that the address names; past the end for a new one."""
-    participant = await visit.api.get("/participants/{}", visit.query.get("_id", ""))
-    known = [f"{each['role']}:{each['email']}" for each in participant["contacts"]]
-    if (wanted := visit.query.get("_contact")) and wanted not in known:
-        raise Problem(409, "contact_changed", "This contact was changed or removed meanwhile.")
-    return participant, known.index(wanted) if wanted else len(known)
-
-
-async def _contact_values(visit: Visit) -> Item:
-    participant, place = await _contacts(visit)
-    own: Item = next(iter(participant["contacts"][place:]), {})
-    return {name: ", ".join(value) if isinstance(value, list) else value for name, value in own.items()}
-
-
-async def _with_contact(visit: Visit, contact: Item) -> Item:
-    participant, place = await _contacts(visit)
-    if contact and place == len(participant["contacts"]):
-        # The same form, sent twice.
-        participant["contacts"] = [
-            e for e in participant["contacts"] if (e["role"], e["email"]) != (contact.get("role"), contact.get("email"))
-        ]
-    participant["contacts"][place : place + 1] = [contact] if contact else []
-    return {name: participant[name] for name in ("name", "contacts")}
+def _with_primary_contact(_: Visit, values: FormValues) -> FormValues:
+    contact = {"name": values.get("contact"), "role": "primary", "email": values.get("email")}
+    return {"id": values.get("id"), "name": values.get("name"), "contacts": [contact]}
 
 
 _ADD = Action(
     "add-participant",
     "Add a participant",
-    "POST /participants",
+    routes.CREATE_PARTICIPANT,
     "The participant is added.",
     [
         Field("id", "ID", hint="Short, and for good."),
@@ -70,107 +50,54 @@ _ADD = Action(
         Field("email", "E-mail address", "email"),
     ],
     style="primary",
-    body=lambda _, own: {
-        "id": own.get("id"),
-        "name": own.get("name"),
-        "contacts": [{"name": own.get("contact"), "role": "primary", "email": own.get("email")}],
-    },
-    then=lambda participant: url("/participants/{}", participant["id"]),
-)
-_SET_CONTACT = Action(
-    "set-contact",
-    "Save the contact",
-    "PUT /participants/{id}",
-    "The contact is saved.",
-    _CONTACT,
-    start=_contact_values,
-    body=_with_contact,
-)
-_REMOVE_CONTACT = Action(
-    "remove-contact",
-    "Remove the contact",
-    "PUT /participants/{id}",
-    "The contact is removed.",
-    explain="This person gets no more notices.",
-    style="danger",
-    body=_with_contact,
+    body=_with_primary_contact,
+    warnings=warnings_of,
+    next_page=lambda participant: url("/participants/{}", participant.id),
 )
 _ADD_TOKEN = Action(
     "add-own-token",
     "Make an API token",
-    "POST /participants/{id}/tokens",
+    routes.CREATE_PARTICIPANT_TOKEN,
     "The token is made",
     [Field("name")],
     creates=True,
-    shows=shown_once,
+    result=show_token_once,
 )
+
+
+def _first_contact(participant: Participant) -> Markup | None:
+    if not participant.contacts:
+        return None
+    return display.two_lines(participant.contacts[0].name, participant.contacts[0].email)
 
 
 @router.get("/participants")
 async def list_participants(visit: SignedIn) -> Response:
-    columns = [
-        Column("Name", lambda each: cells.link(each["name"], "/participants/{}", each["id"]), "name"),
-        Column("ID", "id", "id"),
-        Column(
-            "Contact",
-            lambda e: cells.below(e["contacts"][0]["name"], e["contacts"][0]["email"]) if e["contacts"] else None,
-        ),
-        Column("Barred for", "barred_for"),
+    columns: Columns[Participant] = [
+        Column("Name", lambda participant: display.link(participant.name, "/participants/{}", participant.id), "name"),
+        Column("ID", lambda participant: participant.id, "id"),
+        Column("Contact", _first_contact),
+        Column("Barred for", lambda participant: participant.barred_for),
     ]
-    found = await listing(
-        visit,
-        "Aggregators and direct customers",
-        "/participants",
-        columns,
-        "There are none yet. Add the first.",
-        sort="name",
-    )
-    return visit.page("Participants", found, buttons=[_ADD.button(visit)])
+    title, empty = "Aggregators and direct customers", "There are none yet. Add the first."
+    participants = await listing(visit, title, routes.LIST_PARTICIPANTS, columns, empty, sort="name")
+    return visit.page("Participants", participants, buttons=[_ADD.button(visit)])
 
 
 @router.get("/participants/{id}")
 async def show_participant(id: str, visit: SignedIn) -> Response:
-    participant = await visit.api.get("/participants/{}", id)
-
-    def offered(each: Item) -> list[Markup | None]:
-        own = {"_id": id, "_contact": f"{each['role']}:{each['email']}"}
-        return [_SET_CONTACT.button(visit, "Edit", "", **own), _REMOVE_CONTACT.button(visit, "Remove", "danger", **own)]
-
-    contacts = [
-        Column("Name", lambda each: cells.below(each["name"], cells.title(each["role"]))),
-        Column(
-            "Reached at", lambda each: cells.joined((each[name] for name in ("email", "phone", "webhook_url")), "<br>")
-        ),
-        Column(
-            "Told at once by",
-            lambda each: cells.joined(
-                map(cells.words, each["channels"] or ["email", *["webhook"] * bool(each["webhook_url"])])
-            ),
-        ),
-        Column(
-            "Then by",
-            lambda each: (
-                "Any other that it has"
-                if each["fallback_channels"] is None
-                else cells.joined(map(cells.words, each["fallback_channels"]))
-            ),
-        ),
-        tables.buttons(offered),
-    ]
+    participant = await visit.api.get(routes.GET_PARTICIPANT, id)
     lists = await asyncio.gather(
-        visit.attempt("VENs", vens.ven_list(visit, "VENs", vens.ADD_VEN.button(visit, _id=id), participant=id)),
+        visit.if_available("VENs", ven_list(visit, "VENs", ADD_VEN.button(visit, _id=id), participant=id)),
         enrollment_list(visit, "Enrollments", participant=id),
-        sites.site_list(visit, "Sites", sites.ADD_SITE.button(visit, participant=id), participant=id),
+        site_list(visit, "Sites", ADD_SITE.button(visit, participant=id), participant=id),
     )
-    add = [_SET_CONTACT.button(visit, "Add a contact", _id=id)]
+    barred_for = participant.barred_for
     return visit.page(
-        participant["name"],
-        Notes(
-            "bad",
-            [f"It is barred from bidding and enrolling: {participant['barred_for']}"] * bool(participant["barred_for"]),
-        ),
-        messages(participant["warnings"]),
-        table("Contacts", participant["contacts"], contacts, "Nobody would be told of an event. Add a contact.", add),
+        participant.name,
+        note("bad", f"It is barred from bidding and enrolling: {barred_for}") if barred_for else None,
+        messages(participant.warnings),
+        contact_table(visit, participant),
         *lists,
         trail=[] if visit.participant else [("Participants", "/participants")],
         lead=id,

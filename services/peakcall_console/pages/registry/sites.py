@@ -5,45 +5,50 @@ from datetime import timedelta
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.web import cells, tables
+from peakcall_console.web import display, tables
 from peakcall_console.web.actions import Action
 from peakcall_console.web.api import url
 from peakcall_console.web.blocks import Facts
 from peakcall_console.web.forms import Field
 from peakcall_console.web.routing import page_router
-from peakcall_console.web.tables import Column, Table, listing, table
+from peakcall_console.web.tables import Column, Columns, Table, listing, table
 from peakcall_console.web.visit import SignedIn, Visit
+from peakcall_contracts.api import replies, routes
+from peakcall_contracts.api.replies import Site
 
 router = page_router()
 
 ADD_SITE = Action(
     "add-site",
     "Add a site",
-    "POST /sites",
+    routes.CREATE_SITE,
     "The site is added.",
     [
         Field("id", "ID", hint="As meter files name it."),
         Field("name"),
         Field("participant"),
-        *(Field(each, f"{cells.title(each)}?") for each in ("area", "feeder", "account_number", "address")),
+        Field("area", optional=True),
+        Field("feeder", optional=True),
+        Field("account_number", optional=True),
+        Field("address", optional=True),
     ],
-    then=lambda site: url("/sites/{}", site["id"]),
+    next_page=lambda site: url("/sites/{}", site.id),
 )
 
 
 async def site_list(visit: Visit, title: str, *buttons: object, participant: str | None = None) -> Table | None:
-    columns = [
-        tables.linked("Site", "id", "sites", "id"),
-        Column("Name", "name", "name"),
-        None if participant else tables.owner(visit),
-        Column("Area", "area", "area"),
-        Column("Account", "account_number", "account_number"),
+    columns: Columns[Site] = [
+        tables.id_link("Site", lambda site: site.id, "sites", "id"),
+        Column("Name", lambda site: site.name, "name"),
+        None if participant else tables.participant(visit),
+        Column("Area", lambda site: site.area, "area"),
+        Column("Account", lambda site: site.account_number, "account_number"),
     ]
-    empty = Markup("There are none yet. A site is added when {} is approved.").format(
-        cells.link("its application", "/applications")
-    )
+    application = display.link("its application", "/applications")
+    empty = Markup("There are none yet. A site is added when {} is approved.").format(application)
+    filters = {"participant": participant}
     return await listing(
-        visit, title, "/sites", columns, empty, key="site_", sort="id", buttons=buttons, participant=participant
+        visit, title, routes.LIST_SITES, columns, empty, filters=filters, prefix="site_", sort="id", buttons=buttons
     )
 
 
@@ -52,30 +57,29 @@ async def list_sites(visit: SignedIn) -> Response:
     return visit.page("Sites", await site_list(visit, "All sites"), buttons=[ADD_SITE.button(visit, style="primary")])
 
 
+async def _recent_readings(visit: Visit, site: Site) -> Table | None:
+    today = visit.now.astimezone(visit.zone).replace(hour=0, minute=0, second=0, microsecond=0)
+    start, end = (today - timedelta(days=13)).isoformat(), (today + timedelta(days=1)).isoformat()
+    series = await visit.if_available(
+        "Readings", visit.api.get(routes.READ_SERIES, site.id, start=start, end=end, per="day", timezone=visit.zone.key)
+    )
+    days = [day for day in reversed(series.items) if day.coverage] if series else []
+    columns: Columns[replies.Step] = [
+        Column("Day", lambda day: display.day(day.start.date())),
+        Column("From", lambda day: display.joined(day.sources)),
+        tables.number("Covered", lambda day: f"{day.coverage:.0%}"),
+        tables.tenths("kWh", lambda day: day.kwh),
+    ]
+    title = f"Readings of the last two weeks, by days in {visit.zone.key}"
+    return table(title, days, columns, "None has come. Upload its meter file.")
+
+
 @router.get("/sites/{id}")
 async def show_site(id: str, visit: SignedIn) -> Response:
-    site = await visit.api.get("/sites/{}", id)
-    pairs = {cells.title(name): value for name, value in site.items() if name != "name"}
-    today = visit.now.astimezone(visit.zone).replace(hour=0, minute=0, second=0, microsecond=0)
-    times = {"start": (today - timedelta(days=13)).isoformat(), "end": (today + timedelta(days=1)).isoformat()}
-    days = await visit.attempt(
-        "Readings", visit.api.get("/sites/{}/readings", id, **times, per="day", timezone=visit.zone.key)
-    )
-    columns = [
-        Column("Day", lambda each: cells.day(each["start"][:10])),
-        Column("From", lambda each: cells.joined(each["sources"])),
-        Column(">Covered", lambda each: f"{each['coverage']:.0%}"),
-        tables.tenths(">kWh", "kwh"),
-    ]
-    read = [each for each in reversed(days["items"]) if each["coverage"]] if days else []
+    site = await visit.api.get(routes.GET_SITE, id)
+    # Every field but the name is listed, so a field that is added to a site is shown without a change here.
+    details = {display.title(name): value for name, value in site.model_dump(mode="json", exclude={"name"}).items()}
+    details["Participant"] = display.id_link(site.participant, "participants")
     return visit.page(
-        site["name"],
-        Facts("Details", pairs | {"Participant": cells.named(site["participant"], "participants")}),
-        table(
-            f"Readings of the last two weeks, by days in {visit.zone.key}",
-            read,
-            columns,
-            "None has come. Upload its meter file.",
-        ),
-        trail=[("Sites", "/sites")],
+        site.name, Facts("Details", details), await _recent_readings(visit, site), trail=[("Sites", "/sites")]
     )

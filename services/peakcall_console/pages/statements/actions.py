@@ -2,123 +2,135 @@
 
 from markupsafe import Markup
 
-from peakcall_console.web import cells
-from peakcall_console.web.actions import Action
-from peakcall_console.web.api import Item, url
+from peakcall_console.web import display
+from peakcall_console.web.actions import Action, Blocks, target_id, warnings_of
+from peakcall_console.web.api import url
 from peakcall_console.web.blocks import Notes
 from peakcall_console.web.forms import FILE, REASON, Field
 from peakcall_console.web.visit import Visit
+from peakcall_contracts.api import routes
+from peakcall_contracts.api.replies import StatementView
 
 _VERSION = Field("version", kind="hidden")
-_OWN = {"provider": "The provider's"}
-_AMOUNT = "In dollars. Negative takes money back."
+_AMOUNT_HINT = "In dollars. Negative takes money back."
 
 
-async def _about(visit: Visit) -> list[object]:
-    asked = visit.query
-    statement = await visit.api.get("/statements/{}", asked.get("_id", ""), version=asked.get("version"), sites=False)
-    whole = Markup("<b>{}</b>, {}. Version {} comes to <b>{}</b>.")
-    lines = [
-        whole.format(
-            statement["enrollment"],
-            cells.period(statement["period"]),
-            statement["version"],
-            cells.money(statement["total"]),
+async def _describe_statement(visit: Visit) -> Blocks:
+    """Also shows the line that is being disputed, or the dispute that is being resolved."""
+    statement = await visit.api.get(
+        routes.GET_STATEMENT, target_id(visit), version=visit.query.get("version"), sites=False
+    )
+    paragraphs = [
+        Markup("<b>{}</b>, {}. Version {} comes to <b>{}</b>.").format(
+            statement.enrollment, display.period(statement.period), statement.version, display.money(statement.total)
         )
     ]
-    dispute: Item = next((each for each in statement["disputes"] if each["id"] == asked.get("_dispute")), {})
-    for line in (each for each in statement["lines"] if each["kind"] == (dispute.get("line") or asked.get("line"))):
-        lines.append(
-            Markup("{}: {} = {}").format(cells.title(line["kind"]), line["arithmetic"], cells.money(line["amount"]))
-        )
+    dispute = next((dispute for dispute in statement.disputes if dispute.id == visit.query.get("_dispute")), None)
+    disputed_kind = dispute.line if dispute else visit.query.get("line")
+    paragraphs += [
+        Markup("{}: {} = {}").format(display.title(line.kind), line.arithmetic, display.money(line.amount))
+        for line in statement.lines
+        if line.kind == disputed_kind
+    ]
     if dispute:
-        lines.append(Markup("{} wrote: {}").format(dispute["by"], dispute["reason"]))
-    return [Notes("plain", lines)]
+        paragraphs.append(Markup("{} wrote: {}").format(dispute.by, dispute.reason))
+    return [Notes("plain", paragraphs)]
+
+
+def _reconciliation_fields(visit: Visit) -> list[Field]:
+    sources = {"provider": "The provider's"}
+    if not visit.participant:
+        sources["iso"] = "The ISO's"
+    return [FILE, Field("source", "Whose figures", choices=sources)]
 
 
 _ISSUE = Action(
     "issue",
     "Issue the statement",
-    "POST /statements/{id}/issue",
+    routes.ISSUE_STATEMENT,
     "The statement is issued.",
     [_VERSION],
-    "This version's figures never change again, and the participant can agree to them or dispute them.",
-    "primary",
-    about=_about,
+    explanation="This version's figures never change again, and the participant can agree to them or dispute them.",
+    style="primary",
+    preamble=_describe_statement,
+    warnings=warnings_of,
 )
 _AGREE = Action(
     "agree",
     "Agree to the statement",
-    "POST /statements/{id}/agree",
+    routes.AGREE_TO_STATEMENT,
     "You have agreed to the statement.",
     [_VERSION],
-    "You accept this version's figures. The utility then invoices them.",
-    "primary",
-    about=_about,
+    explanation="You accept this version's figures. The utility then invoices them.",
+    style="primary",
+    preamble=_describe_statement,
+    warnings=warnings_of,
 )
 _FINALIZE = Action(
     "finalize",
     "Finalize and invoice",
-    "POST /statements/{id}/finalize",
+    routes.FINALIZE_STATEMENT,
     "The statement is final, and has its invoice.",
     [_VERSION],
-    "It gets a numbered invoice. Any later change is a true-up.",
-    "primary",
-    about=_about,
+    explanation="It gets a numbered invoice. Any later change is a true-up.",
+    style="primary",
+    preamble=_describe_statement,
+    warnings=warnings_of,
 )
 _ADJUST = Action(
     "add-adjustment",
     "Add an adjustment",
-    "POST /statements/{id}/adjustments",
+    routes.ADJUST_STATEMENT,
     "The adjustment is in a new version.",
-    [Field("amount", kind="number", hint=_AMOUNT), REASON],
+    [Field("amount", kind="number", hint=_AMOUNT_HINT), REASON],
     creates=True,
-    about=_about,
+    preamble=_describe_statement,
+    warnings=warnings_of,
 )
 DISPUTE = Action(
     "raise-dispute",
     "Dispute the line",
-    "POST /statements/{id}/disputes",
+    routes.DISPUTE_LINE,
     "Your dispute is recorded.",
     [Field("line", kind="hidden"), Field("reason", "What is wrong", "remark"), _VERSION],
     creates=True,
-    about=_about,
+    preamble=_describe_statement,
+    warnings=warnings_of,
 )
 RESOLVE = Action(
     "resolve-dispute",
     "Resolve the dispute",
-    "POST /statements/{id}/disputes/{dispute}/resolve",
+    routes.RESOLVE_DISPUTE,
     "The dispute is resolved.",
     [
         Field("resolution", kind="remark", hint="The participant is shown it."),
-        Field("adjustment", "Adjustment?", "number", _AMOUNT),
+        Field("adjustment", kind="number", hint=_AMOUNT_HINT, optional=True),
     ],
-    then=lambda statement: url("/statements/{}", statement["id"]),
-    about=_about,
+    preamble=_describe_statement,
+    warnings=warnings_of,
+    next_page=lambda statement: url("/statements/{}", statement.id),
 )
 RECONCILE = Action(
     "reconcile",
     "Reconcile",
-    "POST /statements/{id}/reconciliations",
+    routes.RECONCILE_STATEMENT,
     "Their figures are compared with ours.",
-    lambda visit: [
-        FILE,
-        Field("source", "Whose figures", choices=_OWN if visit.participant else _OWN | {"iso": "The ISO's"}),
-    ],
-    "Send another party's baseline, load or relief by interval. The cause of each difference is named.",
+    _reconciliation_fields,
+    explanation="Send another party's baseline, load or relief by interval. The cause of each difference is named.",
+    warnings=warnings_of,
 )
 
 
-def workflow_buttons(visit: Visit, statement: Item) -> list[Markup | None]:
-    status, is_latest = statement["status"], statement["version"] == statement["latest_version"]
-    is_over = statement["period"]["end"] < visit.now.astimezone(visit.zone_of(statement["program"])).date().isoformat()
-    offered = {
-        "Issue": (_ISSUE, status == "provisional" and is_latest and is_over),
-        "Agree": (_AGREE, status == "issued" and visit.participant),
-        "Finalize": (_FINALIZE, status in ("issued", "agreed")),
-    }
-    own = {"_id": statement["id"], "version": statement["version"]}
-    return [
-        _ADJUST.button(visit, "Adjust", _id=statement["id"]) if is_latest else None,
-        *(action.button(visit, label, **own) for label, (action, applies) in offered.items() if applies),
-    ]
+def workflow_buttons(visit: Visit, statement: StatementView) -> list[Markup | None]:
+    is_latest = statement.version == statement.latest_version
+    is_over = statement.period.end < visit.now.astimezone(visit.program_zone(statement.program)).date()
+    buttons = []
+    if is_latest:
+        buttons.append(_ADJUST.button(visit, "Adjust", _id=statement.id))
+    if statement.status == "provisional" and is_latest and is_over:
+        buttons.append(_ISSUE.button(visit, "Issue", _id=statement.id, version=statement.version))
+    if statement.status == "issued" and visit.participant:
+        buttons.append(_AGREE.button(visit, "Agree", _id=statement.id, version=statement.version))
+    if statement.status in ("issued", "agreed"):
+        buttons.append(_FINALIZE.button(visit, "Finalize", _id=statement.id, version=statement.version))
+    return buttons

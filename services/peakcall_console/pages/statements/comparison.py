@@ -1,57 +1,82 @@
 """Two versions of a statement, side by side."""
 
 import asyncio
+from collections.abc import Callable
 from decimal import Decimal
 
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.pages.statements.details import TRAIL
-from peakcall_console.web import cells
-from peakcall_console.web.api import Item, url
+from peakcall_console.pages.statements.lists import TRAIL
+from peakcall_console.web import display, tables
+from peakcall_console.web.api import url
 from peakcall_console.web.routing import page_router
-from peakcall_console.web.tables import Column, Table, table
+from peakcall_console.web.tables import Column, Columns, Table, table
 from peakcall_console.web.visit import SignedIn
+from peakcall_contracts.api import routes
+from peakcall_contracts.api.replies import StatementView
 
 router = page_router()
 
+_TOTAL = "Total"
+_MOST_CHANGES = 200
 
-def _side_by_side(
-    title: str, heading: str, old: Item, new: Item, versions: tuple[int, int], *, is_money: bool
+
+def _amounts(statement: StatementView) -> dict[str, Decimal]:
+    """Gives the total, and the sum of each kind of line."""
+    amounts = {_TOTAL: Decimal(statement.total)}
+    for line in statement.lines:
+        name = display.title(line.kind)
+        amounts[name] = amounts.get(name, 0) + Decimal(line.amount)
+    return amounts
+
+
+def _relief_kw(statement: StatementView) -> dict[str, Decimal]:
+    return {event.id: Decimal(str(event.performance_kw)) for event in statement.events}
+
+
+def _show_kw(kw: Decimal | None) -> str:
+    return display.tenths(None if kw is None else float(kw))
+
+
+def _compared(
+    title: str,
+    heading: str,
+    old: StatementView,
+    new: StatementView,
+    values_of: Callable[[StatementView], dict[str, Decimal]],
+    show: Callable[[Decimal | None], str],
 ) -> Table | None:
-    def shown(value: Decimal | None) -> str:
-        return cells.NONE if value is None else cells.money(str(value)) if is_money else cells.tenths(float(value))
+    before, after = values_of(old), values_of(new)
 
-    def change(each: Item) -> str:
-        step = new.get(each["name"], 0) - old.get(each["name"], 0)
-        return Markup("<b>{}{}</b>").format("+" * (step > 0), shown(step)) if step else "Same"
+    def change(name: str) -> str:
+        difference = after.get(name, Decimal(0)) - before.get(name, Decimal(0))
+        if not difference:
+            return "Same"
+        return Markup("<b>{}{}</b>").format("+" if difference > 0 else "", show(difference))
 
-    columns = [
-        Column(heading, "name"),
-        Column(f">Version {versions[0]}", lambda each: shown(old.get(each["name"]))),
-        Column(f">Version {versions[1]}", lambda each: shown(new.get(each["name"]))),
-        Column(">Change", change),
+    columns: Columns[str] = [
+        Column(heading, lambda name: name),
+        tables.number(f"Version {old.version}", lambda name: show(before.get(name))),
+        tables.number(f"Version {new.version}", lambda name: show(after.get(name))),
+        tables.number("Change", change),
     ]
-    return table(title, [{"name": name} for name in sorted(old | new, key=lambda name: name == "Total")], columns)
+    names_with_total_last = sorted(before | after, key=lambda name: name == _TOTAL)
+    return table(title, names_with_total_last, columns)
 
 
 @router.get("/statements/{id}/comparison")
 async def compare_versions(id: str, visit: SignedIn, old: int, new: int) -> Response:
-    both = await asyncio.gather(
-        *(visit.api.get("/statements/{}", id, version=each, sites=False) for each in (old, new))
+    before, after = await asyncio.gather(
+        visit.api.get(routes.GET_STATEMENT, id, version=old, sites=False),
+        visit.api.get(routes.GET_STATEMENT, id, version=new, sites=False),
     )
-    changes = await visit.api.get("/statements/{}/changes", id, version=new, against=old)
-    lines, reliefs = list[Item](), list[Item]()
-    for each in both:
-        lines.append({"Total": Decimal(each["total"])})
-        for line in each["lines"]:
-            name = cells.title(line["kind"])
-            lines[-1][name] = lines[-1].get(name, 0) + Decimal(line["amount"])
-        reliefs.append({event["id"]: Decimal(str(event["performance_kw"])) for event in each["events"]})
+    true_up = await visit.api.get(routes.COMPARE_VERSIONS, id, version=new, against=old)
+    changes = [change.message for change in true_up.changes[:_MOST_CHANGES]]
     return visit.page(
         f"Version {old} against version {new}",
-        _side_by_side("Lines", "Line", lines[0], lines[1], (old, new), is_money=True),
-        _side_by_side("Relief, in kW", "Event", reliefs[0], reliefs[1], (old, new), is_money=False),
-        table("What changed", changes["changes"][:200], [Column("Change", "message")], "No figure differs."),
-        trail=[*TRAIL, (both[0]["enrollment"], url("/statements/{}", id))],
+        _compared("Lines", "Line", before, after, _amounts, display.money),
+        _compared("Relief, in kW", "Event", before, after, _relief_kw, _show_kw),
+        table("What changed", changes, [Column("Change", str)], "No figure differs."),
+        trail=[*TRAIL, (before.enrollment, url("/statements/{}", id))],
     )

@@ -1,4 +1,4 @@
-"""Statements: the list, and one from its total down."""
+"""One statement's page, from its total down to its events."""
 
 import asyncio
 from decimal import Decimal
@@ -7,227 +7,236 @@ from markupsafe import Markup
 from starlette.responses import Response
 
 from peakcall_console.pages.statements.actions import DISPUTE, RECONCILE, RESOLVE, workflow_buttons
-from peakcall_console.web import cells, tables
-from peakcall_console.web.api import Item, url
-from peakcall_console.web.blocks import Beside, Facts, Figure, Figures, Notes, messages
-from peakcall_console.web.charts import BarChart, bar_chart
+from peakcall_console.pages.statements.lists import TRAIL
+from peakcall_console.web import display, tables
+from peakcall_console.web.api import url
+from peakcall_console.web.blocks import (
+    Facts,
+    Figure,
+    Figures,
+    Notes,
+    SideBySide,
+    messages,
+)
+from peakcall_console.web.charts import BarChart, EventRelief, bar_chart
 from peakcall_console.web.routing import page_router
-from peakcall_console.web.tables import Column, Table, listing, table
+from peakcall_console.web.tables import Column, Columns, Table, table
 from peakcall_console.web.visit import SignedIn, Visit
+from peakcall_contracts.api import routes
+from peakcall_contracts.api.replies import Dispute, EventResult, Line, Missed, ReconciliationView, Share, StatementView
 
 router = page_router()
 
-TRAIL = [("Statements", "/statements")]
-NONE_YET = "There are none yet. A statement appears for each enrollment, and follows its events."
+_LATEST_VERSIONS_SHOWN = 5
+_MOST_MESSAGES = 10
 
 
-async def statement_list(visit: Visit, title: str, **query: str | None) -> list[object]:
-    columns = [
-        Column("Enrollment", lambda each: cells.link(each["enrollment"], "/statements/{}", each["id"]), "id"),
-        tables.owner(visit),
-        tables.program(visit),
-        Column("Period", lambda each: cells.period(each["period"])),
-        tables.status(sort="status"),
-        Column(">Events", lambda each: len(each["events"])),
-        tables.money(">Total", "total", "total"),
+def _version_link(statement: StatementView, version: int) -> Markup:
+    return display.link(f"Version {version}", "/statements/{}", statement.id, version=version)
+
+
+def _version_notes(statement: StatementView) -> Notes:
+    lines: list[str] = [
+        Markup("This is version {}. {} is {}.").format(statement.version, _version_link(statement, other), role)
+        for other, role in (
+            (statement.latest_version, "the latest"),
+            (statement.issued_version, "the one that was issued"),
+        )
+        if other and other != statement.version
     ]
-    found = await listing(visit, title, "/statements", columns, NONE_YET, key="statement_", sites=False, **query)  # type: ignore[arg-type]
-    assert found
-    behind = ["New events or readings are still being taken in. Reload in a moment."] * (not found.page["current"])
-    return [messages(found.page["warnings"], "bad"), Notes("plain", behind), found]
+    if true_up := statement.true_up:
+        lines.append(f"Against version {true_up.against_version}, it changes by {display.money(true_up.amount)}.")
+        lines += [change.message for change in true_up.changes[:_MOST_MESSAGES]]
+    return Notes("plain", lines)
 
 
-@router.get("/statements")
-async def list_statements(visit: SignedIn, program: str | None = None) -> Response:
-    title = visit.name_of(program) if program else "Latest versions"
-    return visit.page("Statements", *await statement_list(visit, title, program=program))
-
-
-def by_event(title: str, events: list[Item]) -> BarChart | None:
-    starts = [cells.instant(each["start"]) for each in events]
-    return bar_chart(
-        title,
-        [(f"{at:%b} {at.day}", e["committed_kw"], e["performance_kw"]) for at, e in zip(starts, events, strict=True)],
+def _figures(statement: StatementView) -> Figures:
+    direction = "by" if statement.total.startswith("-") else "to"
+    missed = sum((Decimal(missed.amount) for missed in statement.missed), Decimal(0))
+    events = display.counted(len(statement.events), "event")
+    return Figures(
+        [
+            Figure("Total", display.money(statement.total), note=f"Owed {direction} the participant"),
+            Figure("Due", display.day(statement.due_on)),
+            Figure("Committed", display.number(statement.committed_kw), "kW", events),
+            Figure("Money missed", display.money(missed)),
+        ]
     )
 
 
-def _lines(visit: Visit, statement: Item) -> Table | None:
-    def dispute(line: Item) -> list[Markup | None]:
-        is_open = visit.participant and statement["status"] in ("issued", "disputed")
-        return [
-            DISPUTE.button(visit, "Dispute", _id=statement["id"], line=line["kind"], version=statement["version"])
-        ] * bool(is_open)
+def _disputes(visit: Visit, statement: StatementView) -> Table | None:
+    def reason(dispute: Dispute) -> Markup:
+        return display.two_lines(dispute.reason, display.joined([dispute.by, display.moment(dispute.at, visit.zone)]))
 
-    columns = [
-        tables.titled("Line", "kind"),
-        Column("Arithmetic", "arithmetic"),
-        tables.money(),
-        tables.buttons(dispute),
+    def resolution(dispute: Dispute) -> Markup:
+        return (
+            display.two_lines(dispute.resolution, dispute.resolved_by)
+            if dispute.resolution
+            else display.badge("pending")
+        )
+
+    def buttons(dispute: Dispute) -> list[Markup | None]:
+        if dispute.resolution:
+            return []
+        return [RESOLVE.button(visit, "Resolve", "primary", _id=statement.id, _dispute=dispute.id)]
+
+    columns: Columns[Dispute] = [
+        Column("Line", lambda dispute: f"{display.title(dispute.line)}, version {dispute.version}"),
+        Column("Reason", reason),
+        Column("Resolution", resolution),
+        tables.buttons(buttons),
     ]
-    return table(
-        "How the total is made",
-        statement["lines"],
-        columns,
-        "It has no lines.",
-        total=["Total", "", cells.money(statement["total"]), ""],
-    )
+    return table("Disputes", statement.disputes, columns)
 
 
-def _events(visit: Visit, statement: Item) -> Table | None:
-    zone, name = visit.zone_of(statement["program"]), statement["id"]
-    columns = [
-        Column(
-            "Event",
-            lambda e: cells.link(
-                cells.span(e, zone), "/statements/{}/events/{}", name, e["id"], version=statement["version"]
-            ),
-        ),
-        tables.titled("Kind", "kind"),
-        tables.tenths(">Committed kW", "committed_kw"),
-        tables.tenths(">Relief kW", "performance_kw"),
-        Column(
-            "Steps",
-            lambda e: ", ".join(
-                f"{cells.words(step)} {cells.number(value, 2)}" for step, value in e["figures"].items()
-            ),
-        ),
+def _lines(visit: Visit, statement: StatementView) -> Table | None:
+    def buttons(line: Line) -> list[Markup | None]:
+        if visit.participant and statement.status in ("issued", "disputed"):
+            return [DISPUTE.button(visit, "Dispute", _id=statement.id, line=line.kind, version=statement.version)]
+        return []
+
+    columns: Columns[Line] = [
+        tables.titled("Line", lambda line: line.kind),
+        Column("Arithmetic", lambda line: line.arithmetic),
+        tables.money("Amount", lambda line: line.amount),
+        tables.buttons(buttons),
     ]
-    return table("Events", statement["events"], columns, "No event has ended in this period.")
+    total = ["Total", "", display.money(statement.total), ""]
+    return table("How the total is made", statement.lines, columns, "It has no lines.", total=total)
 
 
-def _disputes(visit: Visit, statement: Item) -> Table | None:
-    columns = [
-        Column("Line", lambda each: f"{cells.title(each['line'])}, version {each['version']}"),
-        Column(
-            "Reason", lambda e: cells.below(e["reason"], cells.joined([e["by"], cells.moment(e["at"], visit.zone)]))
-        ),
-        Column(
-            "Resolution",
-            lambda e: cells.below(e["resolution"], e["resolved_by"]) if e["resolution"] else cells.state("pending"),
-        ),
-        tables.buttons(
-            lambda e: (
-                []
-                if e["resolution"]
-                else [RESOLVE.button(visit, "Resolve", "primary", _id=statement["id"], _dispute=e["id"])]
-            )
-        ),
+def _relief_chart(statement: StatementView) -> BarChart | None:
+    events = [EventRelief(event.start, event.committed_kw, event.performance_kw) for event in statement.events]
+    return bar_chart("Relief in each event", events) if len(events) > 1 else None
+
+
+def _events(visit: Visit, statement: StatementView) -> Table | None:
+    def link(event: EventResult) -> Markup:
+        times = display.span(event.start, event.end, visit.program_zone(statement.program))
+        return display.link(times, "/statements/{}/events/{}", statement.id, event.id, version=statement.version)
+
+    def steps(event: EventResult) -> str:
+        return ", ".join(f"{display.words(step)} {display.number(value, 2)}" for step, value in event.figures.items())
+
+    columns: Columns[EventResult] = [
+        Column("Event", link),
+        tables.titled("Kind", lambda event: event.kind),
+        tables.tenths("Committed kW", lambda event: event.committed_kw),
+        tables.tenths("Relief kW", lambda event: event.performance_kw),
+        Column("Steps", steps),
     ]
-    return table("Disputes", statement["disputes"], columns)
+    return table("Events", statement.events, columns, "No event has ended in this period.")
 
 
-def _versions(visit: Visit, statement: Item, versions: list[Item]) -> Table | None:
-    name, own = statement["id"], statement["version"]
-
-    def compare(each: Item) -> list[Markup]:
-        old, new = sorted((each["version"], own))
-        return [cells.button("Compare", url("/statements/{}/comparison", name, old=old, new=new))] * (old != new)
-
-    columns = [
-        Column(
-            "Version",
-            lambda e: cells.below(
-                cells.link(f"Version {e['version']}", "/statements/{}", name, version=e["version"]),
-                cells.moment(e["computed_at"], visit.zone),
-            ),
-        ),
-        tables.status(),
-        tables.money(">Total", "total"),
-        tables.buttons(compare),
+def _money_missed(statement: StatementView) -> Table | None:
+    columns: Columns[Missed] = [
+        tables.titled("Cause", lambda missed: missed.cause),
+        Column("How", lambda missed: missed.explanation),
+        tables.money("Amount", lambda missed: missed.amount),
     ]
-    shown = [each for n, each in enumerate(reversed(versions)) if n < 5 or each["status"] != "provisional"]
+    return table("Money missed", statement.missed, columns)
+
+
+def _payees(statement: StatementView) -> Table | None:
+    columns: Columns[Share] = [
+        Column("Payee", lambda share: share.name),
+        tables.number("Percent", lambda share: share.percent),
+        tables.money("Amount", lambda share: share.amount),
+    ]
+    return table("Payees", statement.payees, columns)
+
+
+def _versions(visit: Visit, statement: StatementView, versions: list[StatementView]) -> Table | None:
+    """Shows the newest versions first. Of the older ones, only those that were issued are shown."""
+
+    def link(other: StatementView) -> Markup:
+        return display.two_lines(_version_link(statement, other.version), display.moment(other.computed_at, visit.zone))
+
+    def buttons(other: StatementView) -> list[Markup]:
+        if other.version == statement.version:
+            return []
+        old, new = sorted((other.version, statement.version))
+        return [display.button("Compare", url("/statements/{}/comparison", statement.id, old=old, new=new))]
+
+    columns: Columns[StatementView] = [
+        Column("Version", link),
+        tables.badge("Status", lambda other: other.status),
+        tables.money("Total", lambda other: other.total),
+        tables.buttons(buttons),
+    ]
+    shown = [
+        other
+        for age, other in enumerate(reversed(versions))
+        if age < _LATEST_VERSIONS_SHOWN or other.status != "provisional"
+    ]
     return table("Versions", shown, columns)
 
 
-def _reconciliations(visit: Visit, statement: Item, done: list[Item]) -> Table | None:
-    def causes(each: Item) -> Markup:
-        return cells.joined((f"{e['id']}: {cause['message']}" for e in each["events"] for cause in e["causes"]), "<br>")
+def _exports(statement: StatementView) -> Facts:
+    def export(text: str, **query: str) -> Markup:
+        return display.download(text, routes.EXPORT_STATEMENT, statement.id, version=statement.version, **query)
 
-    columns = [
-        Column(
-            "With",
-            lambda e: cells.below(
-                f"{cells.title(e['source'])}, version {e['version']}", cells.moment(e["at"], visit.zone)
-            ),
+    csv_files = [export(name.title(), format="csv", table=name) for name in ("lines", "events", "sites", "hours")]
+    pairs = {
+        "Statement": display.joined([export("PDF", format="pdf"), export("Workbook", format="xlsx")], " "),
+        "CSV": display.joined(csv_files, " "),
+        "To recompute it": display.download(
+            "Case file", routes.EXPORT_STATEMENT_AS_CASE, statement.id, version=statement.version
         ),
-        Column("Result", lambda each: cells.state("agrees" if each["agrees"] else "differs")),
+    }
+    if statement.invoice:
+        pairs["Invoice"] = display.download(
+            statement.invoice.number, routes.EXPORT_INVOICE, statement.id, version=statement.version
+        )
+    return Facts("Exports", pairs)
+
+
+def _reconciliations(visit: Visit, statement: StatementView, reconciliations: list[ReconciliationView]) -> Table | None:
+    def compared_with(row: ReconciliationView) -> Markup:
+        return display.two_lines(
+            f"{display.title(row.source)}, version {row.version}", display.moment(row.at, visit.zone)
+        )
+
+    def causes(row: ReconciliationView) -> Markup:
+        return display.joined(
+            (f"{event.id}: {cause.message}" for event in row.events for cause in event.causes), "<br>"
+        )
+
+    columns: Columns[ReconciliationView] = [
+        Column("With", compared_with),
+        tables.badge("Result", lambda row: "agrees" if row.agrees else "differs"),
         Column("Causes", causes),
-        tables.money(">To make whole", "make_whole"),
+        tables.money("To make whole", lambda row: row.make_whole),
     ]
     empty = "None. Reconcile sets an ISO's or a provider's figures beside these."
-    return table("Reconciliations", done, columns, empty, [RECONCILE.button(visit, _id=statement["id"])])
-
-
-def _papers(statement: Item) -> Facts:
-    name, version = statement["id"], statement["version"]
-
-    def export(text: str, **query: str) -> Markup:
-        return cells.download(text, "/statements/{}/export", name, version=version, **query)
-
-    pairs = {
-        "Statement": cells.joined([export("PDF", format="pdf"), export("Workbook", format="xlsx")], " "),
-        "CSV": cells.joined(
-            (export(each.title(), format="csv", table=each) for each in ("lines", "events", "sites", "hours")), " "
-        ),
-        "To recompute it": cells.download("Case file", "/statements/{}/case", name, version=version),
-        "Invoice": statement["invoice"]
-        and cells.download(statement["invoice"]["number"], "/statements/{}/invoice", name, version=version),
-    }
-    return Facts("Exports", pairs)
+    return table("Reconciliations", reconciliations, columns, empty, [RECONCILE.button(visit, _id=statement.id)])
 
 
 @router.get("/statements/{id}")
 async def show_statement(id: str, visit: SignedIn, version: int | None = None) -> Response:
-    statement, versions, reconciled = await asyncio.gather(
-        visit.api.get("/statements/{}", id, version=version, sites=False),
-        visit.api.items("/statements/{}/versions", id),
-        visit.api.items("/statements/{}/reconciliations", id),
+    statement, versions, reconciliations = await asyncio.gather(
+        visit.api.get(routes.GET_STATEMENT, id, version=version, sites=False),
+        visit.api.items(routes.LIST_VERSIONS, id),
+        visit.api.items(routes.LIST_RECONCILIATIONS, id),
     )
-    own, notes = statement["version"], list[object]()
-    for other, text in (
-        (statement["latest_version"], "the latest"),
-        (statement["issued_version"], "the one that was issued"),
-    ):
-        if other and other != own:
-            notes.append(
-                Markup("This is version {}. {} is {}.").format(
-                    own, cells.link(f"Version {other}", "/statements/{}", id, version=other), text
-                )
-            )
-    if change := statement["true_up"]:
-        notes.append(f"Against version {change['against_version']}, it changes by {cells.money(change['amount'])}.")
-        notes += [each["message"] for each in change["changes"][:10]]
-    figures = [
-        Figure(
-            "Total",
-            cells.money(statement["total"]),
-            note=f"Owed {'by' if statement['total'].startswith('-') else 'to'} the participant",
-        ),
-        Figure("Due", cells.day(statement["due_on"])),
-        Figure(
-            "Committed", cells.number(statement["committed_kw"]), "kW", cells.counted(len(statement["events"]), "event")
-        ),
-        Figure("Money missed", cells.money(str(sum(Decimal(each["amount"]) for each in statement["missed"])))),
-    ]
-    missed = [tables.titled("Cause", "cause"), Column("How", "explanation"), tables.money()]
-    steps = "".join(f"; {each['status']} by {each['by']}" for each in statement["steps"])
+    steps = "".join(f"; {step.status} by {step.by}" for step in statement.steps)
     return visit.page(
-        statement["enrollment"],
-        Notes("plain", notes),
-        messages(statement["warnings"][:10]),
-        Figures(figures),
+        statement.enrollment,
+        _version_notes(statement),
+        messages(statement.warnings[:_MOST_MESSAGES]),
+        _figures(statement),
         _disputes(visit, statement),
         _lines(visit, statement),
-        by_event("Relief in each event", statement["events"]) if len(statement["events"]) > 1 else None,
+        _relief_chart(statement),
         _events(visit, statement),
-        table("Money missed", statement["missed"], missed),
-        table("Payees", statement["payees"], [Column("Payee", "name"), Column(">Percent", "percent"), tables.money()]),
-        Beside([_versions(visit, statement, versions), _papers(statement)]),
-        _reconciliations(visit, statement, reconciled),
+        _money_missed(statement),
+        _payees(statement),
+        SideBySide([_versions(visit, statement, versions), _exports(statement)]),
+        _reconciliations(visit, statement, reconciliations),
         trail=TRAIL,
-        state=statement["status"],
+        state=statement.status,
         lead=Markup("{}, {}. Version {}{}").format(
-            visit.name_of(statement["program"]), cells.period(statement["period"]), own, steps
+            visit.program_name(statement.program), display.period(statement.period), statement.version, steps
         ),
         buttons=workflow_buttons(visit, statement),
     )

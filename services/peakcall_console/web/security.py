@@ -27,7 +27,7 @@ DOCS_HEADERS = PAGE_HEADERS | {
 
 
 def set_cookie(console: Console, response: Response, purpose: str, value: str, seconds: int | None = None) -> None:
-    """An empty value removes it."""
+    """An empty value removes the cookie."""
     age = seconds if value else 0
     response.set_cookie(
         console.cookie_name(purpose), value, age, secure=console.is_secure, httponly=True, samesite="lax"
@@ -39,13 +39,14 @@ def form_token(secret: str) -> str:
     return hashlib.sha256(f"form:{secret}".encode()).hexdigest()[:32]
 
 
-def check_form(request: Request, secret: str, shown: object) -> None:
+def check_form(request: Request, secret: str, sent_token: object) -> None:
     is_foreign = request.headers.get("sec-fetch-site", "none") not in ("same-origin", "none")
-    if is_foreign or not secret or not hmac.compare_digest(form_token(secret).encode(), str(shown).encode()):
+    if is_foreign or not secret or not hmac.compare_digest(form_token(secret).encode(), str(sent_token).encode()):
         raise Problem(403, "stale_form", "This form is out of date, or came from another site. Open the page again.")
 
 
-def own_path(url: str | None) -> str:
-    """Where to go on to, if that is here."""
-    is_own = url and url.startswith("/") and not url.startswith("//") and "\\" not in url and url.isprintable()
-    return url if url and is_own else "/"
+def local_path(url: str | None) -> str:
+    """Gives the address if it is a path on this site, and `/` otherwise, so that no redirect leads elsewhere."""
+    if url and url.startswith("/") and not url.startswith("//") and "\\" not in url and url.isprintable():
+        return url
+    return "/"
