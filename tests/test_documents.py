@@ -7,7 +7,7 @@ from peakcall_contracts.topics import TOPICS
 from scripts.documents import ROOT, documents
 
 
-def test_the_committed_documents_are_current():
+def test_the_committed_documents_and_reply_models_are_current():
     stale = [path.name for path, text in documents().items() if path.read_text(encoding="utf-8") != text]
     assert not stale, "Run: python -m scripts.documents"
 

@@ -4,7 +4,7 @@ import httpx
 import pytest
 from fastapi import FastAPI
 
-from peakcall_console.directory import Directory
+from peakcall_console.directory import Directory, merge
 from peakcall_runtime.problems import Problem
 
 
@@ -31,3 +31,18 @@ def test_the_console_finds_a_route_that_an_upgrade_added():
 def test_unknown_routes_do_not_each_make_the_console_ask_again():
     with pytest.raises(Problem, match="no such route"):
         after_an_upgrade(60)
+
+
+def test_schemas_of_one_name_are_kept_apart():
+    def service(path, kind):
+        schemas = {"Page": {"items": {"$ref": "#/components/schemas/Offer"}}, "Offer": {"type": kind}}
+        operation = {"tags": [], "$ref": "#/components/schemas/Page"}
+        return {"paths": {path: {"get": operation}}, "components": {"schemas": schemas}}
+
+    merged = merge({"vtn": service("/a", "string"), "market": service("/b", "number")})
+    schemas = merged["components"]["schemas"]
+
+    def follow(node):
+        return schemas[node["$ref"].rpartition("/")[2]]
+
+    assert [follow(follow(path["get"])["items"])["type"] for path in merged["paths"].values()] == ["string", "number"]
