@@ -8,15 +8,16 @@ from tests.support.person import Person
 
 pytestmark = pytest.mark.one_process
 
-ADMIN_PAGES = {"/users", "/tokens", "/audit-log", "/parked-messages"}
+ADMIN_PAGES = {"/users", "/audit-log", "/parked-messages"}
 
 
 @pytest.mark.parametrize(
     ("role", "not_offered"),
     [
         ("admin", set()),
-        ("viewer", ADMIN_PAGES | {"/call", "/upload", "/apply", "/sandbox"}),
-        ("participant", ADMIN_PAGES | {"/call", "/participants", "/sandbox"}),
+        ("viewer", ADMIN_PAGES | {"/tokens", "/call", "/upload", "/apply", "/sandbox"}),
+        # The scene's only upload is the admin's.
+        ("participant", ADMIN_PAGES | {"/call", "/participants", "/sandbox", "/meter-data/{id}"}),
     ],
     ids=["admin", "viewer", "participant"],
 )
