@@ -10,6 +10,7 @@ All of this happens at run time, so mypy sees only the new names, and refuses an
 
 import sys
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec
@@ -20,6 +21,8 @@ from peakcall_core.moves import MOVES
 
 _OLD_MODULES = {old.partition(":")[0] for old in MOVES}
 _PARENTS = {module.rpartition(".")[0] for module in _OLD_MODULES}
+_replaced_values: defaultdict[tuple[ModuleType, str], list[Any]] = defaultdict(list)
+"""The values that were overwritten through an old name. pytest and mock undo such a patch by deleting the name."""
 
 
 def keep_old_names(package: str) -> None:
@@ -51,15 +54,20 @@ class _ForwardingModule(ModuleType):
             if f"{self.__name__}:{name}" not in MOVES:
                 super().__setattr__(name, value)
         elif place := _new_place(self.__name__, name):
+            if hasattr(*place):
+                _replaced_values[place].append(getattr(*place))
             setattr(*place, value)
         else:
             super().__setattr__(name, value)
 
     def __delattr__(self, name: str) -> None:
-        if name not in vars(self) and (place := _new_place(self.__name__, name)):
-            delattr(*place)
-        else:
+        place = None if name in vars(self) else _new_place(self.__name__, name)
+        if place is None:
             super().__delattr__(name)
+        elif _replaced_values[place]:
+            setattr(*place, _replaced_values[place].pop())
+        else:
+            delattr(*place)
 
     def __dir__(self) -> list[str]:
         return _exported_names(self) if self.__name__ in MOVES else list(super().__dir__())

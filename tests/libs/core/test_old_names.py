@@ -100,9 +100,12 @@ def test_a_moved_package_does_not_load_its_modules_twice():
 
 
 @allow_old_names
-def test_patching_an_old_name_patches_the_new_one():
-    with mock.patch("peakcall_meterdata.days.EVERYWHERE", "all"):
-        assert days.ALL_SITES == "all"
+def test_patching_an_old_name_patches_the_new_one_until_it_is_undone():
+    with mock.patch("peakcall_meterdata.days.EVERYWHERE", "outer"):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("peakcall_meterdata.days.EVERYWHERE", "inner")
+            assert days.ALL_SITES == "inner"
+        assert days.ALL_SITES == "outer"
     assert days.ALL_SITES == "*"
 
 
