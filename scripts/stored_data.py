@@ -24,7 +24,7 @@ from tests.support.oadr3 import V31, Client3
 from tests.support.person import PASSWORD, Person
 from tests.support.servers import postgres_tool
 from tests.support.stacks import new_stack, query, setting
-from tests.support.world import PICLO, TERM, World
+from tests.support.world import PICLO, TERM, Enrolled, World
 
 FOLDER = Path(__file__).parents[1] / "tests" / "deployed" / "stored"
 YEAR = 2060
@@ -78,7 +78,7 @@ def compete(world: World) -> None:
 
 
 def nominate(world: World) -> None:
-    resource = world.legacy_enroll("resource", PGE, 200, rate=None, qualified_kw=200)
+    resource = world.enroll("resource", PGE, 200, rate=None, qualified_kw=200).enrollment
     world.api.send("PUT", f"/programs/{PGE}/net-benefits/{YEAR}-08", json={"on_peak": 45, "off_peak": 35})
     world.api.send("PUT", f"/resources/{resource}/nominations/{YEAR}-08", json={"kw": 200})
     hours = {"start": f"{YEAR}-08-10T14:00:00-07:00", "end": f"{YEAR}-08-10T18:00:00-07:00"}
@@ -88,9 +88,9 @@ def nominate(world: World) -> None:
 
 def play_event(world: World) -> dict[str, str]:
     """acme sheds 95 of its 100 kW, and quiet never answers. Gives what acme keeps."""
-    api, acme, quiet, homes = world.api, world.legacy_enroll("acme"), world.legacy_enroll("quiet"), Homes(world)
-    world.set_contacts(acme, {"phone": world.phone(), "channels": ["email", "sms"]}, {})
-    ven = world.ven(acme)
+    api, acme, quiet, homes = world.api, world.enroll("acme"), world.enroll("quiet"), Homes(world)
+    world.set_contacts(acme.participant, {"phone": world.phone(), "channels": ["email", "sms"]}, {})
+    ven = world.ven(acme.participant)
     device = RawVen(world, ven)
     device.register()
     api.post("/forecasts", {"program": TERM, "date": world.tuesday, "forecast_mw": 980, "season_peak_mw": 1000})
@@ -98,22 +98,30 @@ def play_event(world: World) -> dict[str, str]:
     api.post(f"/events/{event}/confirm")
     device.poll()
     device.answer(f"{event}/{TERM}", 1, "optIn")
-    Client3.ven(world, V31, quiet).send("GET", "/events")
+    Client3.ven(world, V31, quiet.participant).send("GET", "/events")
     homes.activate()
     homes.reach("14:00", "offset")
     homes.reach("18:00", "restore")
 
-    api.post("/meter-mappings", {"source": "0042", "site": quiet})
+    api.post("/meter-mappings", {"source": "0042", "site": quiet.site})
     gapped = rows("0042", world.tuesday - timedelta(35), world.tuesday, lambda at: None if at.hour == 15 else 300)
-    api.upload("july.csv", csv(world.readings(acme, 95), gapped, rows("stranger", world.tuesday, world.tuesday, 5)))
+    api.upload(
+        "july.csv", csv(world.readings(acme.site, 95), gapped, rows("stranger", world.tuesday, world.tuesday, 5))
+    )
     api.post(f"/events/{world.call('called-off', day=2)}/cancel")
-    token = api.post(f"/participants/{acme}/tokens")["token"]
-    return {"participant": acme, "token": token, "ven_id": ven["ven_id"], "ven_token": ven["token"], "event": event}
+    token = api.post(f"/participants/{acme.participant}/tokens")["token"]
+    return {
+        "participant": acme.participant,
+        "token": token,
+        "ven_id": ven["ven_id"],
+        "ven_token": ven["token"],
+        "event": event,
+    }
 
 
-def invoice(world: World, enrollment: str) -> None:
+def invoice(world: World, ids: Enrolled) -> None:
     world.api.advance_to(world.at("9:00", day=90))
-    path, own = f"/statements/{segment(world.statement(enrollment)['id'])}", world.as_participant(enrollment)
+    path, own = f"/statements/{segment(world.statement(ids.enrollment)['id'])}", world.as_participant(ids.participant)
     theirs = (
         f"start,baseline_kw,load_kw\n{world.at('14:00').isoformat()},500,400\n{world.at('15:00').isoformat()},500,400\n"
     )
@@ -154,7 +162,7 @@ def main() -> None:
         compete(world)
         nominate(world)
         kept = play_event(world)
-        invoice(world, kept["participant"])
+        invoice(world, world.ids("acme"))
         kept |= {"email": Person.signed_in(world, "analyst").email, "password": PASSWORD}
         kept["link"] = world.link(kept["participant"])
         wait_until("every message to be applied", lambda: is_at_rest(world))

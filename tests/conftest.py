@@ -26,7 +26,7 @@ def pytest_addoption(parser):
     parser.addoption(
         "--processes",
         action="store_true",
-        help="Run the services' tests against `peakcall up`, with a process for each service and a real broker.",
+        help="Run only the tests that need a system, and run them against `peakcall up`, on a real broker.",
     )
     parser.addoption(
         "--shuffle",
@@ -38,9 +38,13 @@ def pytest_addoption(parser):
 
 def pytest_collection_modifyitems(config, items):
     if config.getoption("processes"):
-        left_out = {item for item in items if "bus" in item.fixturenames or item.get_closest_marker("one_process")}
-        config.hook.pytest_deselected(items=list(left_out))
-        items[:] = [item for item in items if item not in left_out]
+        config.hook.pytest_deselected(items=[item for item in items if not runs_on_processes(item)])
+        items[:] = filter(runs_on_processes, items)
+
+
+def runs_on_processes(item):
+    needs_a_system = {"stack", "sandbox"} & set(item.fixturenames)
+    return bool(needs_a_system) and "bus" not in item.fixturenames and not item.get_closest_marker("one_process")
 
 
 @pytest.fixture(scope="session")

@@ -17,27 +17,30 @@ YEAR = 2036
 
 def back_up_with_messages_under_way(world, file):
     """Two readers are paused, so that the dump holds an event and readings that they have not applied."""
-    own, stack = world.legacy_enroll("acme"), world.stack
-    kept = {"token": world.api.post(f"/participants/{own}/tokens")["token"], "secret": setting(stack, "SECRET")}
+    own, stack = world.enroll("acme"), world.stack
+    kept = {
+        "token": world.api.post(f"/participants/{own.participant}/tokens")["token"],
+        "secret": setting(stack, "SECRET"),
+    }
     world.api.post(f"/events/{world.call('past')}/confirm")
     world.api.advance_to(world.at("19:00"))
-    world.statement(own)
+    world.statement(own.enrollment)
 
     paused = [stack.child(name) for name in ("acknowledgement", "settlement")]
     for each in paused:
         each.suspend()
     try:
-        world.api.upload("load.csv", csv(world.readings(own, 95)))
+        world.api.upload("load.csv", csv(world.readings(own.site, 95)))
         coming = world.call("coming", day=2)
         wait_until("the e-mail", lambda: {each["status"] for each in world.notices(coming)} == {"sent"})
-        kept["mail"] = world.mail(f"primary@{own}.example.com")
+        kept["mail"] = world.mail(f"primary@{own.participant}.example.com")
         postgres_tool("pg_dump", "--format=custom", "--file", file, setting(stack, "DATABASE_URL"))
         assert not query(stack, "SELECT 1 FROM acknowledgement.events WHERE id = $1", coming)
         assert not query(stack, "SELECT 1 FROM settlement.meter_days")
     finally:
         for each in paused:
             each.resume()
-    world.legacy_enroll("late")
+    world.enroll("late")
     return kept
 
 
@@ -62,17 +65,17 @@ def test_it_holds_what_was_accepted_before_the_dump_and_nothing_later(restored):
 
 def test_readings_that_were_under_way_are_settled(restored):
     # 100 kW at $100 and a factor of 0.95, and 380 kWh at $0.50.
-    assert restored.statement(restored.id("acme"))["total"] == "9690.00"
+    assert restored.statement(restored.ids("acme").enrollment)["total"] == "9690.00"
 
 
 def test_an_event_that_was_under_way_is_answered_by_its_old_link_and_not_mailed_again(restored):
-    own, event, mailed = restored.id("acme"), restored.id("coming"), restored.kept["mail"]
-    restored.await_states(event, {own: "pending"})
+    own, event, mailed = restored.ids("acme"), restored.id("coming"), restored.kept["mail"]
+    restored.await_states(event, {own.participant: "pending"})
     link = next(word for word in mailed[-1]["body"].split() if "/answer/" in word)
     answer = {"answer": "accepted", "revision": 1}
     restored.web.post(restored.stack.url + urlsplit(link).path, data=answer).raise_for_status()
-    restored.await_states(event, {own: "accepted"})
-    assert restored.mail(f"primary@{own}.example.com") == mailed
+    restored.await_states(event, {own.participant: "accepted"})
+    assert restored.mail(f"primary@{own.participant}.example.com") == mailed
 
 
 def test_every_outbox_drains_and_nothing_is_parked(restored):

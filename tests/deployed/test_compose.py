@@ -130,10 +130,10 @@ def test_an_event_is_called_mailed_and_answered_by_its_link(system):
             "sites": [{"id": "plant"}],
             "paperwork": ["aggregator_approval", "program_agreement"],
         }
-        api.post("/enrollments", {"id": "acme", "participant": "acme", "program": TERM, **terms})
+        api.post("/enrollments", {"id": "summer", "participant": "acme", "program": TERM, **terms})
         # A live system's clock is the real one, and only this kind of event can be called on any day.
         event = {"kind": "communication_test", "start": now, "end": now + timedelta(minutes=5)}
-        api.post("/events", {"id": "ping", "program": TERM, "enrollments": ["acme"], **event})
+        api.post("/events", {"id": "ping", "program": TERM, "enrollments": ["summer"], **event})
 
         [mail] = wait_until("the e-mail", lambda: system.mailbox)
         assert (mail["To"], mail["Subject"]) == (

@@ -21,7 +21,7 @@ YEAR = 2036
 def season(tmp_path_factory):
     options = ["--sandbox", "--clock", f"{YEAR}-01-01T00:00:00Z"]
     with new_stack(tmp_path_factory.mktemp("examples"), options) as stack, World(stack, YEAR) as world:
-        world.legacy_enroll("acme")
+        world.enroll("acme")
         yield world
 
 
@@ -56,19 +56,19 @@ def test_the_control_room_is_told_why_an_event_is_refused(season):
 
 
 def test_the_control_room_calls_the_ven_accepts_and_the_dashboard_shows_the_relief(season):
-    own = season.id("acme")
-    with started("ven.py", season.ven(own)["token"], season.stack.vtn_origin) as ven:
+    own = season.ids("acme")
+    with started("ven.py", season.ven(own.participant)["token"], season.stack.vtn_origin) as ven:
         for _ in range(2):
             status, lines = call(season, "heat", day=0)
             assert (status, lines[0]) == (0, "heat is scheduled, for 100 kW.")
-        season.await_states("heat", {own: "accepted"})
+        season.await_states("heat", {own.participant: "accepted"})
         ven.terminate()
         heard, _ = ven.communicate(timeout=60)
     assert f"heat/{TERM}: shed from {season.tuesday}T18:00:00+00:00 for 4:00:00" in heard.splitlines()
 
     season.api.advance_to(season.at("18:30"))
-    season.api.upload("load.csv", csv(season.readings(own, 80)))
-    shown = ["heat is completed.", "Acme: accepted", f"{own}: 80 of 100 kW, 1 of 1 sites reporting"]
+    season.api.upload("load.csv", csv(season.readings(own.site, 80)))
+    shown = ["heat is completed.", "Acme: accepted", f"{own.enrollment}: 80 of 100 kW, 1 of 1 sites reporting"]
     assert run(season, "dashboard.py", "viewer", "heat") == (0, shown)
 
 

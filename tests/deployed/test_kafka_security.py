@@ -56,13 +56,13 @@ def connect(sandbox, **changes):
 def test_an_event_called_over_tls_reaches_a_ven_through_the_secured_broker(world):
     AUTHORITY.configure_trust(context := ssl.create_default_context())
     web = world.enter_context(httpx.Client(verify=context, trust_env=False, timeout=30))
-    own, stack = world.legacy_enroll("a", AUTO), world.stack
-    ven, body = RawVen(world, world.ven(own)), to_jsonable_python(world.event(program=AUTO))
+    own, stack = world.enroll("a", AUTO), world.stack
+    ven, body = RawVen(world, world.ven(own.participant)), to_jsonable_python(world.event(program=AUTO))
     reply = web.post(f"{stack.public_url}/api/v1/events", json=body, headers={"Authorization": f"Bearer {stack.token}"})
     assert (reply.url.scheme, reply.status_code, reply.json()["warnings"]) == ("https", 201, [])
     assert [event for event, *_ in ven.poll().events] == [body["id"]]
-    assert world.link(own).startswith(f"{stack.public_url}/answer/")
-    assert web.get(world.link(own)).status_code == 200
+    assert world.link(own.participant).startswith(f"{stack.public_url}/answer/")
+    assert web.get(world.link(own.participant)).status_code == 200
     assert setting(stack, "KAFKA_BOOTSTRAP") == KAFKA["KAFKA_BOOTSTRAP"]
     assert not any(KAFKA["KAFKA_PASSWORD"] in path.read_text() for path in (stack.folder / "logs").iterdir())
 

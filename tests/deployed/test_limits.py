@@ -15,10 +15,10 @@ def first_refusal(world, url, token):
 
 def test_a_participant_is_held_to_its_rate_and_neither_another_nor_the_control_room_is(world):
     url = world.enter_context(replica(world.stack, "vtn", REQUESTS_PER_SECOND="1"))
-    one, other = (world.legacy_enroll(name, AUTO) for name in "ab")
+    one, other = (world.enroll(name, AUTO) for name in "ab")
     for path, credentials in (("api/v1/vens", "tokens"), ("openadr3/3.1.0/events", "vens")):
         for own in (one, other):
-            token = world.api.post(f"/participants/{own}/{credentials}", {"name": "Script"})["token"]
+            token = world.api.post(f"/participants/{own.participant}/{credentials}", {"name": "Script"})["token"]
             taken, refusal = first_refusal(world, f"{url}/{path}", token)
             assert taken >= 20
             assert (refusal.status_code, refusal.headers["retry-after"]) == (429, "2")

@@ -63,10 +63,10 @@ def test_a_notice_is_timed(world):
     def timed(part):
         return value(world, f"peakcall_notice_latency_seconds_{part}", "notification", channel="email")
 
-    own = world.legacy_enroll("a", AUTO)
+    own = world.enroll("a", AUTO)
     count, seconds = timed("count"), timed("sum")
     world.call(program=AUTO)
-    world.mail(f"primary@{own}.example.com")
+    world.mail(f"primary@{own.participant}.example.com")
     wait_until("the count", lambda: timed("count") > count)
     assert 0 < timed("sum") - seconds < 60
 

@@ -73,23 +73,23 @@ def test_each_partition_has_one_reader_and_passes_to_the_replica_that_stays(sand
 
 
 def test_each_notice_escalation_and_lapse_happens_once(world):
-    silent, replicas = [world.legacy_enroll(name) for name in "abcde"], in_turn(world, "notification")
-    calls = [world.event(f"e{n}", enrollments=[own]) for n, own in enumerate(silent)]
+    silent, replicas = [world.enroll(name) for name in "abcde"], in_turn(world, "notification")
+    calls = [world.event(f"e{n}", enrollments=[own.enrollment]) for n, own in enumerate(silent)]
     events = [next(replicas).post("/events", call)["id"] for call in calls]
     for own in silent:
-        world.mail(f"alternate@{own}.example.com")
+        world.mail(f"alternate@{own.participant}.example.com")
 
     def steps(event, own):
-        return [each["step"] for each in world.api.get(f"/events/{event}/proofs/{own}")["escalations"]]
+        return [each["step"] for each in world.api.get(f"/events/{event}/proofs/{own.participant}")["escalations"]]
 
     # Every deadline comes due for both replicas at the same moment.
     world.api.advance_to(world.at("10:05", day=-1))
     for event, own in zip(events, silent, strict=True):
         wait_until("the ladder", lambda event=event, own=own: "operator" in steps(event, own))
-        world.mail(f"alternate@{own}.example.com", 2)
+        world.mail(f"alternate@{own.participant}.example.com", 2)
     world.api.advance_to(world.at("13:00"))
     for event, own in zip(events, silent, strict=True):
-        mail = world.mail(f"alternate@{own}.example.com", 3)
+        mail = world.mail(f"alternate@{own.participant}.example.com", 3)
         kinds = Counter(each["subject"].removeprefix("[Sandbox] ").partition(":")[0] for each in mail)
         assert kinds == {"Advisory": 1, "No answer yet. Advisory": 1, "Lapsed": 1}
         assert steps(event, own) == ["another_channel", "alternate", "operator"]
@@ -97,23 +97,26 @@ def test_each_notice_escalation_and_lapse_happens_once(world):
 
 
 def test_each_upload_is_read_and_each_statement_is_published_once(world):
-    sites, replicas = [world.legacy_enroll(name, AUTO) for name in "abcd"], in_turn(world, "ingest")
+    enrolled, replicas = [world.enroll(name, AUTO) for name in "abcd"], in_turn(world, "ingest")
     world.call(program=AUTO)
-    for own in sites:
-        assert world.statement(own)["version"] == 1
-        next(replicas).send("POST", "/meter-data", files={"file": csv(world.readings(own, shed_kw=95))})
+    for own in enrolled:
+        assert world.statement(own.enrollment)["version"] == 1
+        next(replicas).send("POST", "/meter-data", files={"file": csv(world.readings(own.site, shed_kw=95))})
     wait_until("the uploads", lambda: {each["status"] for each in world.api.items("/meter-data")} == {"accepted"})
     world.api.advance_to(world.at("18:00"))
-    for own in sites:
+    for own in enrolled:
         # 0.95 × 100 kW × $100, and 380 kWh × $0.50.
-        statement = world.statement(own)
+        statement = world.statement(own.enrollment)
         assert statement["total"] == "9690.00"
 
         def published(own=own):
-            return [StatementUpdated.FromString(each.value).version for each in bus.records(world.stack, RESULTS, own)]
+            return [
+                StatementUpdated.FromString(each.value).version
+                for each in bus.records(world.stack, RESULTS, own.enrollment)
+            ]
 
         wait_until("the statement", lambda statement=statement: statement["version"] in published())
         assert published() == list(range(1, statement["version"] + 1))
     versions = "SELECT count(*) FROM {}.meter_days WHERE site = ANY($1) GROUP BY site, day"
     for schema in ("ingest", "settlement"):
-        assert {row[0] for row in query(world.stack, versions.format(schema), sites)} == {1}
+        assert {row[0] for row in query(world.stack, versions.format(schema), [own.site for own in enrolled])} == {1}

@@ -27,16 +27,16 @@ def world(tmp_path):
 
 def set_scene(world):
     """Real ids by their kind, so that requests get past 404."""
-    own = world.legacy_enroll("a", AUTO)
+    own = world.enroll("a", AUTO)
     world.call("past", AUTO)
     world.api.advance_to(world.at("18:00"))
-    upload = world.api.upload("a.csv", csv(world.readings(own, 100)))
-    return dict.fromkeys(("participant", "site", "enrollment"), own) | {
+    upload = world.api.upload("a.csv", csv(world.readings(own.site, 100)))
+    return vars(own) | {
         "program": AUTO,
         "event": world.call("coming", AUTO, day=1),
-        "ven": world.ven(own)["id"],
+        "ven": world.ven(own.participant)["id"],
         "meter-data": upload["id"],
-        "statement": world.statement(own)["id"],
+        "statement": world.statement(own.enrollment)["id"],
     }
 
 

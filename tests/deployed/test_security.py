@@ -24,11 +24,11 @@ BARE = plain_environment()
 
 
 def test_a_token_stops_everywhere_when_it_expires(world):
-    own, end = world.legacy_enroll("a", AUTO), datetime.now(UTC) + timedelta(seconds=12)
+    own, end = world.enroll("a", AUTO), datetime.now(UTC) + timedelta(seconds=12)
     lasting = {"expires_at": end}
     request = {"id": world.id("expiring"), "role": "operator", **lasting}
-    staff, ven = world.api.post("/tokens", request), world.api.post(f"/participants/{own}/vens", lasting)
-    tokens = [staff["token"], world.api.post(f"/participants/{own}/tokens", lasting)["token"]]
+    staff, ven = world.api.post("/tokens", request), world.api.post(f"/participants/{own.participant}/vens", lasting)
+    tokens = [staff["token"], world.api.post(f"/participants/{own.participant}/tokens", lasting)["token"]]
     clients = [world.enter_context(world.stack.client(token)) for token in tokens]
     old, new = RawVen(world, ven), [Client3(world, V31, each["id"], each["token"]) for each in (staff, ven)]
     assert [api.get("/events", limit=1).keys() >= {"items"} for api in clients] == [True, True]
@@ -44,10 +44,10 @@ def test_a_token_stops_everywhere_when_it_expires(world):
     assert [refusal(api.get, path).status for api in clients for path in ("/events", "/sites")] == [401] * 4
     assert all("expired" in each.get("/programs", status=401)["detail"] for each in new)
     assert refusal(world.api.post, "/tokens", request).code == "token_ended"
-    shown = [*world.api.items("/tokens", q=own), world.api.get(f"/vens/{ven['id']}")]
+    shown = [*world.api.items("/tokens", q=own.participant), world.api.get(f"/vens/{ven['id']}")]
     assert [datetime.fromisoformat(each["expires_at"]) for each in shown] == [end] * 3
 
-    for each in (Client3.ven(world, V31, own), Client3.business(world, V31)):
+    for each in (Client3.ven(world, V31, own.participant), Client3.business(world, V31)):
         each.subscribe(kept.url, AUTO)
     world.call(program=AUTO)
     kept.posts(2)
@@ -103,9 +103,9 @@ def test_a_live_system_does_not_start_with_a_weak_admin_token(tmp_path):
 
 
 def test_the_logs_hold_no_secrets(world):
-    own, stack = world.legacy_enroll("a", AUTO), world.stack
-    ven, wrong = world.ven(own), f"pc_{secrets.token_urlsafe(32)}"
-    event, link = world.call(program=AUTO), world.link(own)
+    own, stack = world.enroll("a", AUTO), world.stack
+    ven, wrong = world.ven(own.participant), f"pc_{secrets.token_urlsafe(32)}"
+    event, link = world.call(program=AUTO), world.link(own.participant)
     assert (world.web.get(link).status_code, len(RawVen(world, ven).poll().events)) == (200, 1)
     assert RawVen(world, {**ven, "token": wrong}).poll().code == 463
     assert refusal(world.enter_context(stack.client(wrong)).get, "/events").status == 401
@@ -134,14 +134,14 @@ logging.getLogger("library").error("failed", exc_info=error)
 
 
 def test_what_business_logic_changes_is_in_the_audit_log_and_what_a_ven_sends_is_not(world):
-    own, event, name = world.legacy_enroll("a", AUTO), world.id("e"), world.id("ADMS")
+    own, event, name = world.enroll("a", AUTO), world.id("e"), world.id("ADMS")
     token = world.api.post("/tokens", {"name": name, "role": "operator"})
-    logic, ven = Client3(world, V31, token["id"], token["token"]), Client3.ven(world, V31, own)
+    logic, ven = Client3(world, V31, token["id"], token["token"]), Client3.ven(world, V31, own.participant)
     period = {"start": world.at("14:00").isoformat(), "duration": "PT4H"}
     made = logic.send("POST", "/events", {"programID": AUTO, "eventName": event, "intervalPeriod": period})
     ven.answer(ven.get(f"/events/{made['id']}"), "OPT_IN")
     logic.send("DELETE", f"/events/{made['id']}")
-    changes = [each for each in world.api.items("/audit-log", q="/openadr3/") if each["by"] in (name, own)]
+    changes = [each for each in world.api.items("/audit-log", q="/openadr3/") if each["by"] in (name, own.participant)]
     assert sorted((each["action"], each["subject"], each["role"], each["credential"]) for each in changes) == [
         ("cancel_event", event, "operator", token["id"]),
         ("create_event", event, "operator", token["id"]),

@@ -25,6 +25,10 @@ _HOURS = (9, 12, 15, 18)
 _HISTORY_DAYS = 25
 
 
+def site_of(participant):
+    return f"{participant}-plant"
+
+
 class GaveUpError(Exception):
     pass
 
@@ -96,7 +100,7 @@ class Callers:
             contact = {"name": "Desk", "role": "primary", "email": f"{name}@example.com"}
             contact |= {"phone": PHONES[name], "channels": ["email", "sms"]}
             self.require("POST", "/participants", {"id": name, "name": name, "contacts": [contact]})
-            self.require("POST", "/sites", {"id": name, "participant": name, "name": name})
+            self.require("POST", "/sites", {"id": site_of(name), "participant": name, "name": name})
         for name in WITH_VENS:
             self._vens[name] = self.require("POST", f"/participants/{name}/vens", {"id": f"ven-{name}", "name": name})
         self._enroll_for(FIRST_DAY)
@@ -104,7 +108,13 @@ class Callers:
     def _enroll_for(self, day):
         if (month := month_of(day)) not in self._months:
             for name in PARTICIPANTS:
-                terms = {"program": PROGRAM, "period": month, "committed_kw": 100, "rate": 100, "sites": [{"id": name}]}
+                terms = {
+                    "program": PROGRAM,
+                    "period": month,
+                    "committed_kw": 100,
+                    "rate": 100,
+                    "sites": [{"id": site_of(name)}],
+                }
                 self.require("POST", "/enrollments", {"id": f"{name}-{day:%y%m}", "participant": name, **terms})
             self._months.add(month)
 
@@ -194,7 +204,7 @@ class Callers:
     def upload(self, name, rng):
         """Uploads the days since the site's last file, with other figures for two days that it has sent before."""
         first, last = self._metered[name] - 2 * ONE_DAY, self.today - ONE_DAY
-        lines = list(rows(name, first, last, lambda _: rng.randrange(200, 400), 60))
+        lines = list(rows(site_of(name), first, last, lambda _: rng.randrange(200, 400), 60))
         upload_id = f"u{len(self.ledger.uploads):04}"
         # A service that has yet to hear of the new time would take these for the future's.
         while datetime.fromisoformat(self.require("GET", "/me")["now"]).astimezone(NEW_YORK).date() <= last:

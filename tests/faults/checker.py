@@ -5,7 +5,7 @@ from collections import Counter
 from datetime import datetime, timedelta
 
 from peakcall_cli.stack import SERVICES
-from tests.faults.callers import PARTICIPANTS, PHONES, WITH_VENS
+from tests.faults.callers import PARTICIPANTS, PHONES, WITH_VENS, site_of
 from tests.support.command import peakcall_json
 
 _EVENT_AND_REVISION = re.compile(r"(e\d{4}), revision (\d+)")
@@ -67,7 +67,8 @@ def check_readings(callers):
     for upload_id in callers.ledger.uploads:
         if (upload := callers.require("GET", f"/meter-data/{upload_id}"))["status"] != "accepted":
             yield f"lost upload: {upload_id} is {upload['status']} {upload['errors']}"
-    for site, sent in callers.ledger.readings.items():
+    for participant, sent in callers.ledger.readings.items():
+        site = site_of(participant)
         times = {"start": min(sent).isoformat(), "end": (max(sent) + timedelta(hours=1)).isoformat()}
         stored = {
             datetime.fromisoformat(reading["start"]): reading["kwh"]

@@ -59,24 +59,24 @@ def test_an_outage_from_mid_event_until_after_its_end_still_restores_every_set_p
 
 
 def test_after_every_process_is_killed_the_event_is_delivered_and_the_statement_is_right(world):
-    stack, own = world.stack, world.legacy_enroll("a", AUTO)
-    token = world.ven(own)["token"]
+    stack, own = world.stack, world.enroll("a", AUTO)
+    token = world.ven(own.participant)["token"]
     # Frozen, so that what is accepted next is certain not to have reached them.
     for name in ("vtn", "acknowledgement", "settlement"):
         stack.child(name).suspend()
     event = world.call(program=AUTO)
-    upload = world.api.send("POST", "/meter-data", files={"file": csv(world.readings(own, shed_kw=95))})
+    upload = world.api.send("POST", "/meter-data", files={"file": csv(world.readings(own.site, shed_kw=95))})
 
     kill_and_start(stack)
 
     assert world.api.now() > world.at("9:00", day=-1)
     world.enter_context(VenFleet(stack.vtn_url)).start("a", token, lambda _: "optIn")
-    world.await_states(event, {own: "accepted"})
+    world.await_states(event, {own.participant: "accepted"})
     for role in ("primary", "alternate"):
-        assert event in world.mail(f"{role}@{own}.example.com")[0]["body"]
+        assert event in world.mail(f"{role}@{own.participant}.example.com")[0]["body"]
     wait_until("the upload", lambda: world.api.get(f"/meter-data/{upload['id']}")["status"] == "accepted")
     world.api.advance_to(world.at("18:00"))
-    assert world.statement(own)["total"] == "9690.00"
+    assert world.statement(own.enrollment)["total"] == "9690.00"
 
 
 def test_a_start_that_waits_for_its_link_restarts_what_dies_and_ends_with_the_link(world):
@@ -117,21 +117,25 @@ def test_a_start_that_waits_for_its_link_restarts_what_dies_and_ends_with_the_li
 
 
 def test_a_service_that_dies_is_restarted_and_the_vtn_answers_without_the_registry(world):
-    own = world.legacy_enroll("a", AUTO)
-    ven, registry, vtn = RawVen(world, world.ven(own)), world.stack.child("registry"), world.stack.child("vtn")
+    own = world.enroll("a", AUTO)
+    ven, registry, vtn = (
+        RawVen(world, world.ven(own.participant)),
+        world.stack.child("registry"),
+        world.stack.child("vtn"),
+    )
     registry.suspend()
     vtn.kill()
     event = world.call(program=AUTO)
     assert wait_until("the event", lambda: ven.poll().events) == [(event, 0, "far")]
     assert world.stack.child("vtn").pid != vtn.pid
     registry.kill()
-    assert world.api.get(f"/participants/{own}")["id"] == own
+    assert world.api.get(f"/participants/{own.participant}")["id"] == own.participant
 
 
 @embedded_broker
 def test_while_the_broker_is_down_a_call_is_accepted_and_what_it_lost_is_sent_again(world):
-    own = world.legacy_enroll("a", AUTO)
-    ven, broker, vtn = RawVen(world, world.ven(own)), world.stack.child("broker"), world.stack.child("vtn")
+    own = world.enroll("a", AUTO)
+    ven, broker, vtn = RawVen(world, world.ven(own.participant)), world.stack.child("broker"), world.stack.child("vtn")
     vtn.suspend()
     lost = world.call("lost", AUTO)
     world.stack.process.suspend()
@@ -139,7 +143,7 @@ def test_while_the_broker_is_down_a_call_is_accepted_and_what_it_lost_is_sent_ag
         broker.kill()
         waiting = world.api.post("/events", world.event("waiting", AUTO, day=1))
         assert "notices_waiting" in codes(waiting["warnings"])
-        assert len(world.mail(f"primary@{own}.example.com", 2)) == 2
+        assert len(world.mail(f"primary@{own.participant}.example.com", 2)) == 2
     finally:
         world.stack.process.resume()
         vtn.resume()
@@ -154,7 +158,7 @@ def test_a_broker_that_is_full_is_replaced_and_what_it_held_is_sent_again(tmp_pa
         new_stack(tmp_path_factory.mktemp("full"), options, EMBEDDED_BROKER_MIB=1) as stack,
         World(stack, 2041) as world,
     ):
-        ven, vtn = RawVen(world, world.ven(world.legacy_enroll("a", AUTO))), stack.child("vtn")
+        ven, vtn = RawVen(world, world.ven(world.enroll("a", AUTO).participant)), stack.child("vtn")
         vtn.suspend()
         try:
             event = world.call(program=AUTO)
@@ -168,20 +172,20 @@ def test_a_broker_that_is_full_is_replaced_and_what_it_held_is_sent_again(tmp_pa
 def test_a_call_waits_for_an_enrollment_that_is_slow_to_be_copied(world):
     with ThreadPoolExecutor() as pool:
         with holding(world.stack, "LOCK notification.enrolled_sites"):
-            own = world.legacy_enroll("a", AUTO)
+            own = world.enroll("a", AUTO)
             call = pool.submit(world.api.post, "/events", world.event(program=AUTO))
             assert not wait([call], CATCH_UP_SECONDS + 1).done
-        assert (call.result()["enrollments"], codes(call.result()["warnings"])) == ([own], [])
+        assert (call.result()["enrollments"], codes(call.result()["warnings"])) == ([own.enrollment], [])
 
 
 @embedded_database
 def test_the_services_outlive_their_database(world):
-    own, before = world.legacy_enroll("a", AUTO), world.stack.child("notification").pid
+    own, before = world.enroll("a", AUTO), world.stack.child("notification").pid
     database = world.stack.child("postgres")
     database.kill()
     await_end([database])
     wait_until("readiness", lambda: world.web.get(f"{world.stack.url}/readyz").is_success)
-    assert world.states(world.call(program=AUTO)) == {own: "pending"}
+    assert world.states(world.call(program=AUTO)) == {own.participant: "pending"}
     assert world.stack.child("notification").pid == before
     assert not query(world.stack, "SELECT FROM acknowledgement.parked")
 

@@ -49,9 +49,13 @@ class World(ExitStack):
         """A local time, so many days from this season's Tuesday."""
         return load.local(self.tuesday + timedelta(days=day), clock)
 
+    def ids(self, name):
+        """The ids that `enroll` gives this name."""
+        return Enrolled(self.id(name), self.id(f"{name}-site"), self.id(f"{name}-enrollment"))
+
     def enroll(self, name, program=TERM, committed_kw=100, title=None, **terms):
         """Makes a participant, one site and an enrollment. Their ids differ, and so do their messages' keys."""
-        ids = Enrolled(self.id(name), self.id(f"{name}-site"), self.id(f"{name}-enrollment"))
+        ids = self.ids(name)
         contacts = [
             {"name": role.title(), "role": role, "email": f"{role}@{ids.participant}.example.com"}
             for role in ("primary", "alternate")

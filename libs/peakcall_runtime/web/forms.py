@@ -21,7 +21,7 @@ class DryRun(Strict):
     dry_run: bool = Field(False, description="Check it, and store nothing.")
 
 
-class UploadedForm(DryRun):
+class FilledFile(DryRun):
     file: UploadFile = Field(description="xlsx or CSV.")
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None

@@ -32,7 +32,7 @@ from peakcall_runtime.problems import Problem, id_taken, invalid_field, not_foun
 from peakcall_runtime.web.auth import AdminOrParticipant, Caller, Reader
 from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
-from peakcall_runtime.web.forms import DryRun, UploadedForm, as_filled, refuse_mistakes
+from peakcall_runtime.web.forms import DryRun, FilledFile, as_filled, refuse_mistakes
 from peakcall_runtime.web.http import api_router, attachment
 from peakcall_runtime.web.paging import Page
 
@@ -45,7 +45,7 @@ class NewAssetBid(AssetBid, DryRun):
     id: OptionalId
 
 
-class AssetBidFile(UploadedForm):
+class AssetBidFile(FilledFile):
     id: OptionalId
 
 

@@ -29,7 +29,7 @@ from peakcall_runtime.problems import Problem, id_taken, invalid_field
 from peakcall_runtime.web.auth import AdminOrParticipant, Caller, Reader
 from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
-from peakcall_runtime.web.forms import DryRun, UploadedForm, as_filled, refuse_mistakes
+from peakcall_runtime.web.forms import DryRun, FilledFile, as_filled, refuse_mistakes
 from peakcall_runtime.web.http import api_router, attachment
 from peakcall_runtime.web.paging import Page
 
@@ -50,7 +50,7 @@ class NewProposal(DryRun):
     bids: list[ProposedBid] = Field(min_length=1, max_length=_MOST_BIDS)
 
 
-class ProposalFile(UploadedForm):
+class ProposalFile(FilledFile):
     id: OptionalId
 
 

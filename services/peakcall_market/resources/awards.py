@@ -37,7 +37,7 @@ from peakcall_runtime.legacy.paging import Paging
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, Operator, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
-from peakcall_runtime.web.forms import DryRun, UploadedForm, as_filled, refuse_mistakes
+from peakcall_runtime.web.forms import DryRun, FilledFile, as_filled, refuse_mistakes
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page
 
@@ -56,7 +56,7 @@ class NewAwards(OfProgram):
     awards: list[AwardedHours] = Field(min_length=1, max_length=100_000)
 
 
-class MarketFile(UploadedForm, OfProgram):
+class MarketFile(FilledFile, OfProgram):
     pass
 
 

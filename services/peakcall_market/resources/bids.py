@@ -42,7 +42,7 @@ from peakcall_runtime.legacy.tables import credentials
 from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
-from peakcall_runtime.web.forms import DryRun, UploadedForm, as_filled, refuse_mistakes
+from peakcall_runtime.web.forms import DryRun, FilledFile, as_filled, refuse_mistakes
 from peakcall_runtime.web.http import api_router, attachment
 from peakcall_runtime.web.paging import Page
 
@@ -181,7 +181,7 @@ async def submit_energy_bids(
 @router.post("/resources/{id}/bid-files")
 async def submit_energy_bid_file(
     id: Id,
-    form: Annotated[UploadedForm, Form(media_type="multipart/form-data")],
+    form: Annotated[FilledFile, Form(media_type="multipart/form-data")],
     runtime: CurrentRuntime,
     caller: OperatorOrParticipant,
 ) -> TakenBids:

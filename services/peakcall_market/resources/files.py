@@ -6,10 +6,10 @@ from peakcall_core.findings import InputError
 from peakcall_rules.forms.columns import columns_of
 from peakcall_rules.forms.reader import FilledForm
 from peakcall_rules.markets.intervals import T, TimedRow
-from peakcall_runtime.web.forms import UploadedForm
+from peakcall_runtime.web.forms import FilledFile
 
 
-async def timed_rows(form: UploadedForm, model: type[T], zone: ZoneInfo) -> FilledForm[T]:
+async def timed_rows(form: FilledFile, model: type[T], zone: ZoneInfo) -> FilledForm[T]:
     """No one time column is required, so the reader's own list of the needed ones leaves them all out."""
     try:
         return await form.rows(model, zone)

@@ -32,7 +32,7 @@ from peakcall_runtime.problems import Problem, id_taken, invalid_field
 from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader
 from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
-from peakcall_runtime.web.forms import DryRun, UploadedForm, refuse_mistakes
+from peakcall_runtime.web.forms import DryRun, FilledFile, refuse_mistakes
 from peakcall_runtime.web.http import api_router, attachment
 from peakcall_runtime.web.paging import Page
 
@@ -52,7 +52,7 @@ class NewApplication(Application, _Envelope):
     pass
 
 
-class NewBatch(UploadedForm, _Envelope):
+class NewBatch(FilledFile, _Envelope):
     pass
 
 

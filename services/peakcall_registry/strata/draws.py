@@ -25,7 +25,7 @@ from peakcall_runtime.problems import Problem, id_taken, invalid_field
 from peakcall_runtime.web.auth import Caller, Operator, Reader
 from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
-from peakcall_runtime.web.forms import DryRun, UploadedForm, as_filled, refuse_mistakes
+from peakcall_runtime.web.forms import DryRun, FilledFile, as_filled, refuse_mistakes
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page
 
@@ -51,7 +51,7 @@ class DrawnHome(Strict):
     site: Id
 
 
-class DrawFile(UploadedForm):
+class DrawFile(FilledFile):
     id: OptionalId
 
 

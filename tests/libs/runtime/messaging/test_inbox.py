@@ -1,0 +1,43 @@
+import pytest
+
+from peakcall_contracts.topics import DELIVERIES, EVENTS
+from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived
+from tests.support import bus
+from tests.support.stacks import query
+from tests.support.world import refusal
+
+pytestmark = pytest.mark.services("notification", "acknowledgement")
+
+
+def test_an_answer_may_come_before_its_event_and_a_repeat_is_a_no_op(world):
+    own, event = world.enroll("a").participant, world.id("e")
+    answer = AnswerReceived(event_id=event, revision=1, participant=own, answer="accepted", at=world.at("9:00", -1))
+    for _ in range(2):
+        headers = {"ce_id": event, "ce_type": answer.DESCRIPTOR.full_name}
+        bus.produce(world.stack, DELIVERIES, answer.SerializeToString(), event, **headers)
+    assert world.states(world.call()) == {own: "accepted"}
+    assert len(query(world.stack, "SELECT FROM acknowledgement.answers WHERE event_id = $1", event)) == 1
+
+
+def test_an_old_revision_never_replaces_a_newer_one(world):
+    world.enroll("a")
+    event = world.call()
+    world.api.post(f"/events/{event}/confirm")
+    advisory = bus.records(world.stack, EVENTS, event)[0]
+    bus.produce(world.stack, EVENTS, advisory.value, event, ce_id=f"late-{event}", ce_type="peakcall.v1.EventRevised")
+    assert [each["revision"] for each in world.api.items(f"/events/{event}/acknowledgements")] == [2]
+
+
+def test_a_message_that_cannot_be_applied_is_parked_and_blocks_nothing(world):
+    own, event = world.enroll("a").participant, world.id("e")
+    bus.produce(world.stack, EVENTS, b"\xff not protobuf", event, ce_id="broken", ce_type="peakcall.v1.EventRevised")
+    assert world.states(world.call()) == {own: "pending"}
+    [parked] = [each for each in world.api.items("/parked-messages/acknowledgement") if each["id"] == "broken"]
+    assert "DecodeError" in parked["error"]
+    path = "/parked-messages/acknowledgement/broken/replay"
+    assert refusal(world.api.post, path).code == "still_failing"
+
+    mended = bus.records(world.stack, EVENTS, event)[-1].value
+    query(world.stack, "UPDATE acknowledgement.parked SET payload = $1 WHERE id = 'broken'", mended)
+    world.api.post(path)
+    assert refusal(world.api.post, path).status == 404
