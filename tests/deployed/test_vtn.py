@@ -47,7 +47,7 @@ def sandbox(tmp_path_factory):
 
 def test_a_certificate_on_record_is_the_credential(world, tmp_path):
     own, stranger = Identity(tmp_path, "ven"), Identity(tmp_path, "stranger")
-    participant = world.legacy_enroll("a")
+    participant = world.enroll("a").participant
     credential = world.ven(participant)
     path, change = f"/vens/{credential['ven_id']}", {"fingerprint": own.fingerprint}
 
@@ -79,7 +79,7 @@ def test_tls_before_1_2_is_refused(world):
 
 
 def test_openleadr_signs_and_checks_signatures(world, tmp_path):
-    own, participant = Identity(tmp_path, "signer"), world.legacy_enroll("a", AUTO)
+    own, participant = Identity(tmp_path, "signer"), world.enroll("a", AUTO).participant
     credential, event = world.ven(participant), world.call(program=AUTO)
     path, fleet = f"/vens/{credential['ven_id']}", world.enter_context(VenFleet(world.stack.vtn_url))
     world.api.send("PATCH", path, json={"fingerprint": own.fingerprint, "signs": True})
@@ -107,10 +107,10 @@ def test_openleadr_signs_and_checks_signatures(world, tmp_path):
 
 
 def test_what_a_ven_has_said_outlives_the_vtn(world):
-    own = world.legacy_enroll("a", AUTO)
-    credential, event = world.ven(own), world.call(program=AUTO)
+    own = world.enroll("a", AUTO)
+    credential, event = world.ven(own.participant), world.call(program=AUTO)
     ven = RawVen(world, credential, connect(world))
-    [registration], request = ven.register().all("registrationID"), ven.offer(point("load", own, "W", "k"))
+    [registration], request = ven.register().all("registrationID"), ven.offer(point("load", own.site, "W", "k"))
     ven.schedule("away", "optOut", world.at("0:00", day=3), "PT24H")
     assert ven.poll().events == [(event, 0, "far")]
     ven.answer(event, 0, "optIn")
@@ -118,14 +118,14 @@ def test_what_a_ven_has_said_outlives_the_vtn(world):
 
     ven = RawVen(world, credential, connect(world))
     assert ven.report(request, world.at("8:00", day=-1), "PT5M", {"load": 7}).code == 200
-    assert wait_until("the reading", lambda: telemetry(world.stack, own)) == [("kw", 300, 7)]
+    assert wait_until("the reading", lambda: telemetry(world.stack, own.site)) == [("kw", 300, 7)]
     assert ven.send("EiRegisterParty", "oadrQueryRegistration").all("registrationID") == [registration]
     assert ven.poll().name == "oadrResponse"
     assert ven.send("EiOpt", "oadrCancelOpt", "<optID>away</optID>").code == 200
 
 
 def test_an_overloaded_vtn_drops_stale_polls_and_keeps_answers(world):
-    owners = {name: world.legacy_enroll(name, AUTO) for name in ("patient", "hasty", "answering")}
+    owners = {name: world.enroll(name, AUTO).participant for name in ("patient", "hasty", "answering")}
     credentials, event = {name: world.ven(own) for name, own in owners.items()}, world.call(program=AUTO)
 
     def ven(name, timeout=90):
@@ -151,8 +151,8 @@ def test_an_overloaded_vtn_drops_stale_polls_and_keeps_answers(world):
 
 
 def test_two_replicas_are_one_vtn(world):
-    own = world.legacy_enroll("a", AUTO)
-    credential = world.ven(own)
+    own = world.enroll("a", AUTO)
+    credential = world.ven(own.participant)
     one = RawVen(world, credential, connect(world))
     other = RawVen(world, credential, url=f"{world.enter_context(replica(world.stack, 'vtn'))}/OpenADR2/Simple/2.0b")
     assert [each.poll().name for each in (one, other) * 2] == ["oadrResponse"] * 4
@@ -162,10 +162,10 @@ def test_two_replicas_are_one_vtn(world):
         assert (event, 0, "far") in wait_until("the event", lambda first=first: first.poll().events)
         assert second.poll().name == "oadrResponse"
         assert second.answer(event, 0, "optIn").code == 200
-        assert world.states(event) == {own: "accepted"}
-        attempts = world.api.get(f"/events/{event}/proofs/{own}")["attempts"]
+        assert world.states(event) == {own.participant: "accepted"}
+        attempts = world.api.get(f"/events/{event}/proofs/{own.participant}")["attempts"]
         assert [each["channel"] for each in attempts].count("openadr") == 1
-    request = one.offer(point("load", own, "W", "k"))
+    request = one.offer(point("load", own.site, "W", "k"))
     assert other.report(request, world.at("8:00", day=-1), "PT5M", {"load": 7}).code == 200
     world.api.send("DELETE", f"/tokens/{one.id}")
     assert wait_until("the revocation", lambda: [one.poll().code, other.poll().code] == [463, 463])

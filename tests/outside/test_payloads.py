@@ -29,7 +29,10 @@ REPLIES = {
     "oadrUpdateReport": "oadrUpdatedReport",
 }
 
-pytestmark = pytest.mark.skipif(not FILES, reason="no outside payloads; SHARED_DIR names their folder")
+pytestmark = [
+    pytest.mark.services("notification", "vtn", "acknowledgement", "ingest"),
+    pytest.mark.skipif(not FILES, reason="no outside payloads; SHARED_DIR names their folder"),
+]
 
 
 def values(name, text):
@@ -38,14 +41,17 @@ def values(name, text):
 
 def test_each_is_understood(world):
     for file in FILES:
-        own, name, text = world.legacy_enroll(file.stem, AUTO), file.stem.partition("-")[2], file.read_text()
-        ven, event = RawVen(world, world.ven(own)), world.call(file.stem, AUTO, enrollments=[own])
+        own, name, text = world.enroll(file.stem, AUTO), file.stem.partition("-")[2], file.read_text()
+        ven, event = (
+            RawVen(world, world.ven(own.participant)),
+            world.call(file.stem, AUTO, enrollments=[own.enrollment]),
+        )
         ids = {"venID": ven.id, "eventID": event}
         if name == "oadrCancelOpt":
             ven.schedule(values("optID", text)[0], "optOut", world.at("0:00"), "PT1H")
         if name in ("oadrUpdateReport", "oadrCreatedReport"):
             [first, *_] = values("rID", text) or ["load"]
-            ids["reportRequestID"] = ven.offer(point(first, own, "W", "k"))
+            ids["reportRequestID"] = ven.offer(point(first, own.site, "W", "k"))
         for tag, value in ids.items():
             text = re.sub(rf"([<:]{tag}(?: [^>]*)?>)[^<\n]+<", rf"\g<1>{value}<", text)
 
@@ -58,7 +64,7 @@ def test_each_is_understood(world):
             case "oadrPoll" | "oadrRequestEvent":
                 assert reply.events == [(event, 0, "far")]
             case "oadrCreatedEvent":
-                assert world.states(event) == {own: "accepted" if "optIn" in text else "pending"}
+                assert world.states(event) == {own.participant: "accepted" if "optIn" in text else "pending"}
             case "oadrCreatePartyRegistration":
                 assert seen["registered"]
             case "oadrRegisterReport":
@@ -66,5 +72,5 @@ def test_each_is_understood(world):
             case "oadrCreatedReport":
                 assert seen["reports"][0]["status"] == "agreed"
             case "oadrUpdateReport" if "oadrPayloadResourceStatus" not in text:
-                [(_, _, kw)] = wait_until(file.name, lambda own=own: telemetry(world.stack, own))
+                [(_, _, kw)] = wait_until(file.name, lambda site=own.site: telemetry(world.stack, site))
                 assert kw == float(values("value", text)[0])

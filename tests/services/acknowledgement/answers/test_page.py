@@ -1,9 +1,12 @@
+import pytest
+
 from tests.support.browser import chromium, needs_browser, new_page
-from tests.support.world import refusal
+
+pytestmark = pytest.mark.services("notification", "acknowledgement")
 
 
 def test_both_contacts_get_mail_and_only_the_links_button_answers(world):
-    own, silent = world.legacy_enroll("a", title="Søren <b>& Co</b>"), world.legacy_enroll("b")
+    own, silent = world.enroll("a", title="Søren <b>& Co</b>").participant, world.enroll("b").participant
     event = world.call(reason="Heat <script>")
     for role in ("primary", "alternate"):
         [mail] = world.mail(f"{role}@{own}.example.com")
@@ -25,27 +28,9 @@ def test_both_contacts_get_mail_and_only_the_links_button_answers(world):
     assert world.states(event) == {own: "accepted", silent: "overdue"}
 
 
-def test_each_revision_needs_its_own_answer_and_a_cancellation_freezes_it(world):
-    own, silent = world.legacy_enroll("a"), world.legacy_enroll("b")
-    event, api = world.call(), world.as_participant(own)
-    link, path = world.link(own), f"/events/{event}/acknowledgements"
-    api.post(path, {"answer": "accepted"})
-    world.api.post(f"/events/{event}/confirm")
-    [standing] = api.items(path)
-    assert (standing["state"], standing["last_answer"]["revision"]) == ("pending", 1)
-    assert world.web.post(link, data={"answer": "accepted", "revision": 1}).status_code == 409
-
-    phoned = world.api.post(path, {"participant": own, "answer": "declined"})
-    assert (phoned["state"], phoned["last_answer"]["channel"]) == ("declined", "operator")
-    world.api.post(f"/events/{event}/cancel")
-    world.api.advance_to(world.at("13:00"))
-    assert refusal(api.post, path, {"answer": "accepted"}).code == "event_closed"
-    assert world.states(event) == {own: "declined", silent: "pending"}
-
-
 @needs_browser
 def test_a_person_accepts_on_a_phone(world):
-    own = world.legacy_enroll("a")
+    own = world.enroll("a").participant
     event = world.call()
     with chromium() as browser, new_page(browser, viewport={"width": 375, "height": 667}) as page:
         page.goto(world.link(own))

@@ -1,0 +1,26 @@
+from datetime import datetime
+
+import pytest
+
+from tests.support.oadr2 import RawVen
+from tests.support.world import AUTO, codes
+
+pytestmark = pytest.mark.services("notification", "vtn")
+
+
+def test_an_opt_schedule_marks_it_unavailable(world):
+    ven = RawVen(world, world.ven(world.enroll("a", AUTO).participant))
+    ven.schedule("away", "optOut", world.at("0:00"), "PT48H")
+    ven.schedule("back", "optIn", world.at("0:00", day=1), "PT0S")
+    [away] = world.api.get(f"/vens/{ven.id}")["absences"]
+    assert [datetime.fromisoformat(away[each]) for each in ("start", "end")] == [world.at("0:00"), world.at("24:00")]
+
+    def is_warned_of(name, **when):
+        return "ven_unavailable" in codes(world.api.post("/events", world.event(name, AUTO, **when))["warnings"])
+
+    assert [is_warned_of("in"), is_warned_of("after", day=1)] == [True, False]
+    assert [ven.send("EiOpt", "oadrCancelOpt", "<optID>away</optID>").code for _ in "12"] == [200, 452]
+    assert world.api.get(f"/vens/{ven.id}")["absences"] == []
+    assert ven.send("EiOpt", "oadrCreateOpt", "<optID>x</optID><optType>optOut</optType>").code == 459
+    other = "<optID>x</optID><optType>optOut</optType><eiTarget><venID>other</venID></eiTarget>"
+    assert ven.send("EiOpt", "oadrCreateOpt", other).code == 462
