@@ -51,26 +51,30 @@ def live(tmp_path_factory, twilio):
             yield api, port
 
 
-def enrollment(api, own, *contacts):
-    """Registers a participant and its site."""
+def enrollment(api, name, *contacts):
+    """Register a participant and its site, and return the body of an enrollment for them."""
+    participant, site = f"{name}-participant", f"{name}-site"
     usual = {"name": "Desk", "role": "primary", "email": "desk@example.com"}
-    api.post("/participants", {"id": own, "name": "A", "contacts": [usual | each for each in contacts]})
-    api.post("/sites", {"id": own, "participant": own, "name": "A"})
+    api.post("/participants", {"id": participant, "name": "A", "contacts": [usual | each for each in contacts]})
+    api.post("/sites", {"id": site, "participant": participant, "name": "A"})
     year = datetime.now(UTC).year + 1
     terms = {"period": {"start": f"{year}-05-01", "end": f"{year}-09-30"}, "committed_kw": 50, "rate": 1}
-    return {"id": own, "participant": own, "program": TERM, "sites": [{"id": own}], **terms}
+    return {"id": f"{name}-enrollment", "participant": participant, "program": TERM, "sites": [{"id": site}], **terms}
 
 
 def ping(api, enrollment):
-    """Enrolls it, and calls a communication test with its id."""
+    """Make the enrollment, and call a communication test whose id is the name that `enrollment` was given."""
     api.post("/enrollments", {**enrollment, "paperwork": ["aggregator_approval", "program_agreement"]})
-    own, now = enrollment["id"], datetime.now(UTC)
+    event, now = enrollment["id"].removesuffix("-enrollment"), datetime.now(UTC)
     times = {"start": now, "end": now + timedelta(minutes=5)}
-    api.post("/events", {"id": own, "program": TERM, "kind": "communication_test", "enrollments": [own], **times})
+    api.post(
+        "/events",
+        {"id": event, "program": TERM, "kind": "communication_test", "enrollments": [enrollment["id"]], **times},
+    )
 
 
-def outcomes(api, own):
-    return [each["outcome"] for each in api.get(f"/events/{own}/proofs/{own}")["attempts"]]
+def outcomes(api, name):
+    return [each["outcome"] for each in api.get(f"/events/{name}/proofs/{name}-participant")["attempts"]]
 
 
 def test_there_is_no_sandbox_route(live):
