@@ -1,9 +1,11 @@
 from pathlib import Path
 
-from peakcall_ingest import corrections, freshness, mappings, series, tables
+from peakcall_ingest import tables
 from peakcall_ingest.handlers import HANDLERS
-from peakcall_ingest.holding import release_held_readings
-from peakcall_ingest.telemetry import forget_old_samples, roll_up_samples
+from peakcall_ingest.mappings import api as mappings
+from peakcall_ingest.mappings.held_readings import release_held_readings
+from peakcall_ingest.readings import corrections, freshness, series
+from peakcall_ingest.telemetry.jobs import forget_old_samples, roll_up_samples
 from peakcall_ingest.uploads import api, previews
 from peakcall_ingest.uploads.processing import process_next_upload
 from peakcall_runtime.service import Job, Service

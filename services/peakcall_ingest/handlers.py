@@ -1,10 +1,10 @@
 from peakcall_contracts.v1.metering_pb2 import ReadingsMetered
 from peakcall_contracts.v1.registry_pb2 import SiteRecorded
 from peakcall_contracts.v1.reports_pb2 import EstimateAccepted, TelemetryReported
-from peakcall_ingest.store import Writer
+from peakcall_ingest.readings.store import Writer
 from peakcall_ingest.tables import sites
-from peakcall_ingest.telemetry import keep_samples
-from peakcall_ingest.uploads.topic import take_metered
+from peakcall_ingest.telemetry.jobs import keep_samples
+from peakcall_ingest.uploads.metering_topic import take_metered
 from peakcall_meterdata.series.arrays import Floats
 from peakcall_meterdata.series.days import Meter, MeterDay, blocks_of, days_of, overlay
 from peakcall_meterdata.series.gap_filling import ESTIMATE_METER_PREFIX

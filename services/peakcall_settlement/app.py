@@ -1,12 +1,14 @@
 from pathlib import Path
 
 from peakcall_runtime.service import Job, Service
-from peakcall_settlement import estimates, live, tables, worklist
-from peakcall_settlement.handlers import HANDLERS
-from peakcall_settlement.refresh import refresh_statements
-from peakcall_settlement.staleness import with_program_files
-from peakcall_settlement.statements import api, evidence, exports, reconciliations, totals, workflow
-from peakcall_settlement.variances import test_variances
+from peakcall_settlement import live_relief, tables
+from peakcall_settlement.gaps import estimates, missing_data
+from peakcall_settlement.inputs.handlers import HANDLERS
+from peakcall_settlement.inputs.staleness import with_program_files
+from peakcall_settlement.recompute.job import refresh_statements
+from peakcall_settlement.reports import exports, season_totals
+from peakcall_settlement.statements import api, evidence, reconciliations, workflow
+from peakcall_settlement.variance_tests.job import test_variances
 
 
 def service() -> Service:
@@ -18,11 +20,11 @@ def service() -> Service:
             api.router,
             workflow.router,
             evidence.router,
-            totals.router,
+            season_totals.router,
             exports.router,
             reconciliations.router,
-            live.router,
-            worklist.router,
+            live_relief.router,
+            missing_data.router,
             estimates.router,
         ],
         handlers=HANDLERS,

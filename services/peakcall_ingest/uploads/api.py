@@ -14,7 +14,7 @@ from fastapi.responses import StreamingResponse
 from pydantic import Field
 
 from peakcall_core.findings import Finding
-from peakcall_ingest.senders import SenderId
+from peakcall_ingest.senders.ids import SenderId
 from peakcall_ingest.tables import flags, sites, totals, uploads
 from peakcall_ingest.uploads.models import METERS_SHOWN, FlagView, Upload
 from peakcall_ingest.uploads.originals import Arrival, Packer, keep_original, stored_part

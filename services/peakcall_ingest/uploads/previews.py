@@ -12,7 +12,7 @@ from fastapi import Request
 from pydantic import BaseModel, Field
 
 from peakcall_core.findings import InputError
-from peakcall_ingest.routing import Routes, find_routes
+from peakcall_ingest.mappings.routing import Routes, find_routes
 from peakcall_ingest.uploads.models import METERS_SHOWN, FlagView, Outcome, UploadError, describe_error
 from peakcall_ingest.uploads.receiving import FORM, receive
 from peakcall_meterdata.reader import FileReader

@@ -15,9 +15,9 @@ import sqlalchemy as sa
 from pydantic_core import to_jsonable_python
 
 from peakcall_core.findings import InputError
-from peakcall_ingest.holding import hold_days, note_unknown, release
-from peakcall_ingest.routing import Routes, find_routes
-from peakcall_ingest.store import WRITING, Writer, learn
+from peakcall_ingest.mappings.held_readings import hold_days, note_unknown, release
+from peakcall_ingest.mappings.routing import Routes, find_routes
+from peakcall_ingest.readings.store import WRITING, Writer, learn
 from peakcall_ingest.tables import batches, flags, totals, uploads
 from peakcall_ingest.uploads.models import describe_error
 from peakcall_ingest.uploads.originals import Original

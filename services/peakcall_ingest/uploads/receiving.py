@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
-from peakcall_ingest.senders import SenderId, participant_of, sender_of
+from peakcall_ingest.senders.ids import SenderId, participant_of, sender_of
 from peakcall_ingest.tables import senders
 from peakcall_ingest.uploads.originals import Arrival
 from peakcall_rules.basics.fields import Id

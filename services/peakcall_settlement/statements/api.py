@@ -19,7 +19,7 @@ from peakcall_runtime.web.auth import Caller, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page
-from peakcall_settlement.staleness import let_settle
+from peakcall_settlement.inputs.staleness import let_settle
 from peakcall_settlement.statements.models import Dispute, StatementId, StatementPage, StatementView, VersionNumber
 from peakcall_settlement.statements.versions import ALL_VERSIONS, LATEST, find_version, stored
 from peakcall_settlement.tables import disputes, enrollments, statement_versions, statements

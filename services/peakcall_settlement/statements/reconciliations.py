@@ -23,7 +23,7 @@ from peakcall_runtime.web.creates import new_id
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page
-from peakcall_settlement.readings import StoredReadings
+from peakcall_settlement.inputs.readings import StoredReadings
 from peakcall_settlement.statements.api import let_this_settle
 from peakcall_settlement.statements.models import StatementId, VersionNumber
 from peakcall_settlement.statements.versions import facts_used, find_version

@@ -11,7 +11,7 @@ from peakcall_runtime.web.auth import AdminOrParticipant, Analyst
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_settlement.statements.api import let_this_settle
-from peakcall_settlement.statements.desk import NewAdjustment, NewDispute, Seen, at_desk
+from peakcall_settlement.statements.locked_statement import NewAdjustment, NewDispute, Seen, at_desk
 from peakcall_settlement.statements.models import StatementId, StatementView
 from peakcall_settlement.tables import disputes, statements
 

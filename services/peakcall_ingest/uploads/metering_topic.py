@@ -9,7 +9,7 @@ from math import isnan
 
 from peakcall_contracts.convert import instant
 from peakcall_contracts.v1.metering_pb2 import ReadingsMetered
-from peakcall_ingest.senders import UTILITY, participant_of
+from peakcall_ingest.senders.ids import UTILITY, participant_of
 from peakcall_ingest.uploads.originals import Arrival, Packer, keep_original
 from peakcall_meterdata.ids import check_id
 from peakcall_meterdata.limits import YEARS

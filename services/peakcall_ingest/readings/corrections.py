@@ -9,7 +9,7 @@ import numpy as np
 import sqlalchemy as sa
 from pydantic import BaseModel
 
-from peakcall_ingest.series import Cursor
+from peakcall_ingest.readings.series import Cursor
 from peakcall_ingest.tables import batches, meter_days, sites
 from peakcall_meterdata.series.days import DAY_SECONDS, split_slots, unpack
 from peakcall_rules.basics.fields import Id, Instant

@@ -18,7 +18,7 @@ from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router, attachment
-from peakcall_settlement.readings import StoredReadings
+from peakcall_settlement.inputs.readings import StoredReadings
 from peakcall_settlement.statements.api import as_json, let_this_settle
 from peakcall_settlement.statements.models import StatementId, VersionNumber
 from peakcall_settlement.statements.versions import facts_used, find_version

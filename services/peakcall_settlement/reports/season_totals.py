@@ -12,7 +12,7 @@ from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page
-from peakcall_settlement.staleness import let_settle
+from peakcall_settlement.inputs.staleness import let_settle
 from peakcall_settlement.statements.models import Status
 from peakcall_settlement.tables import enrollments, statement_versions, statements
 

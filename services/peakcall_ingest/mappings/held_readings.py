@@ -7,9 +7,9 @@ from itertools import groupby
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import insert
 
-from peakcall_ingest.routing import mapped
-from peakcall_ingest.senders import may_reach
-from peakcall_ingest.store import WRITING, Writer, learn, packed_rows
+from peakcall_ingest.mappings.routing import mapped
+from peakcall_ingest.readings.store import WRITING, Writer, learn, packed_rows
+from peakcall_ingest.senders.ids import may_reach
 from peakcall_ingest.tables import flags, held_days, mappings, sites, unknown_meters, uploads
 from peakcall_meterdata.parsing.intervals.summaries import MeterSummary
 from peakcall_meterdata.series.days import DayBlock, Meter, MeterDay, blocks_of, unpack

@@ -11,7 +11,7 @@ from peakcall_rules.basics.calendars import at_clock, next_month
 from peakcall_rules.homes.sampling import variance_test
 from peakcall_rules.homes.terms import SamplingRules
 from peakcall_runtime.service import Runtime
-from peakcall_settlement.readings import StoredReadings
+from peakcall_settlement.inputs.readings import StoredReadings
 from peakcall_settlement.tables import variance_requests
 
 

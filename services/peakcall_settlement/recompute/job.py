@@ -20,9 +20,9 @@ from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.service import Runtime
-from peakcall_settlement.facts import gather_facts
-from peakcall_settlement.readings import StoredReadings
-from peakcall_settlement.staleness import claim_marks, clear_marks, drop_needless_marks, mark_due_events
+from peakcall_settlement.inputs.facts import gather_facts
+from peakcall_settlement.inputs.readings import StoredReadings
+from peakcall_settlement.inputs.staleness import claim_marks, clear_marks, drop_needless_marks, mark_due_events
 from peakcall_settlement.statements.versions import Draft, draft, keep_versions
 from peakcall_settlement.tables import blockers, enrolled_sites, enrollments, horizons, stale
 

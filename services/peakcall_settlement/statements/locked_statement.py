@@ -24,7 +24,7 @@ from peakcall_runtime.problems import Problem, at_field, id_taken, refused
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller
 from peakcall_runtime.web.creates import OptionalId
-from peakcall_settlement.staleness import mark_stale
+from peakcall_settlement.inputs.staleness import mark_stale
 from peakcall_settlement.statements.api import as_json, json_response
 from peakcall_settlement.statements.models import Invoice, Step
 from peakcall_settlement.statements.versions import announce, find_version

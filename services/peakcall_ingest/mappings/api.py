@@ -7,9 +7,9 @@ from typing import Annotated
 from pydantic import BaseModel, Field
 
 from peakcall_core.findings import quoted
-from peakcall_ingest.holding import release
-from peakcall_ingest.senders import SenderId, is_own, participant_of, sender_of
-from peakcall_ingest.store import WRITING
+from peakcall_ingest.mappings.held_readings import release
+from peakcall_ingest.readings.store import WRITING
+from peakcall_ingest.senders.ids import SenderId, is_own, participant_of, sender_of
 from peakcall_ingest.tables import held_days, mappings, senders, sites, unknown_meters
 from peakcall_rules.basics.fields import Id, Name, Strict
 from peakcall_rules.read_options import OptionFields

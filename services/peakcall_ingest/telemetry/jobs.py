@@ -9,7 +9,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from peakcall_contracts.v1.reports_pb2 import TelemetryReported
-from peakcall_ingest.store import Writer
+from peakcall_ingest.readings.store import Writer
 from peakcall_ingest.tables import samples, unrolled
 from peakcall_meterdata.series.arrays import Floats
 from peakcall_meterdata.series.days import DAY_SECONDS, Meter, MeterDay, blocks_of, overlay

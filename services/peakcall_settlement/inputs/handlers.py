@@ -17,7 +17,7 @@ from peakcall_runtime.db.legacy import newer_only
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.inbox import Handlers
 from peakcall_runtime.observability.tracing import traceparent
-from peakcall_settlement.staleness import having_sites, mark_read, mark_stale, recheck_event
+from peakcall_settlement.inputs.staleness import having_sites, mark_read, mark_stale, recheck_event
 from peakcall_settlement.tables import (
     bid_days,
     called,

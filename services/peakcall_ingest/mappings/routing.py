@@ -7,7 +7,7 @@ from itertools import islice
 import sqlalchemy as sa
 
 from peakcall_core.findings import Finding, InputError, some_of
-from peakcall_ingest.senders import participant_of
+from peakcall_ingest.senders.ids import participant_of
 from peakcall_ingest.tables import mappings, meters, sites
 from peakcall_meterdata.quality.validation import TypicalDay
 from peakcall_meterdata.reader import MeterHistory

@@ -21,9 +21,9 @@ from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page
-from peakcall_settlement.facts import gather_facts
-from peakcall_settlement.readings import StoredReadings
-from peakcall_settlement.staleness import let_settle
+from peakcall_settlement.inputs.facts import gather_facts
+from peakcall_settlement.inputs.readings import StoredReadings
+from peakcall_settlement.inputs.staleness import let_settle
 from peakcall_settlement.tables import blockers, enrollments
 
 router = api_router("Meter data")

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from fastapi import Query
 from pydantic import BaseModel, Field
 
-from peakcall_ingest.series import IS_REAL
+from peakcall_ingest.readings.series import IS_REAL
 from peakcall_ingest.tables import batches, meters, sites
 from peakcall_meterdata.series.telemetry import TELEMETRY_METER
 from peakcall_runtime.legacy.paging import Browsing

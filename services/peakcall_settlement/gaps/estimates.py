@@ -28,8 +28,8 @@ from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page
-from peakcall_settlement.facts import unusual_days
-from peakcall_settlement.readings import StoredReadings
+from peakcall_settlement.inputs.facts import unusual_days
+from peakcall_settlement.inputs.readings import StoredReadings
 from peakcall_settlement.tables import enrolled_sites, enrollments, estimates, meter_days
 
 router = api_router("Meter data")

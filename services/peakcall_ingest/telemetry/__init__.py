@@ -1,0 +1,1 @@
+"""The samples that VENs report, kept as sent and then rolled up into each site's days."""

@@ -1,0 +1,1 @@
+"""Statements as files, and added up by season."""
