@@ -4,17 +4,18 @@ from pathlib import Path
 
 import aiohttp
 
-from peakcall_notification import api, charges, checks, forecasts, tables
-from peakcall_notification.channels import twilio_api
+from peakcall_notification import charges, checks, tables
 from peakcall_notification.channels.smtp import MailServer
 from peakcall_notification.channels.twilio import Twilio
-from peakcall_notification.deadlines import watch_advisories
-from peakcall_notification.handlers import HANDLERS
+from peakcall_notification.copies.registry import HANDLERS
+from peakcall_notification.events import api, forecasts
+from peakcall_notification.events.advisories import watch_advisories
 from peakcall_notification.homes import api as homes_api
-from peakcall_notification.homes.courier import HomeCourier
 from peakcall_notification.homes.runs import advance_runs
-from peakcall_notification.notices import template_api
-from peakcall_notification.notices.dispatcher import Dispatcher
+from peakcall_notification.homes.worker import HomeCourier
+from peakcall_notification.notices import api as template_api
+from peakcall_notification.notices import twilio_api
+from peakcall_notification.notices.worker import Dispatcher
 from peakcall_notification.sandbox import api as sandbox_api
 from peakcall_notification.sandbox.mail_sink import mail_sink
 from peakcall_notification.sandbox.twilio_sink import twilio_sink

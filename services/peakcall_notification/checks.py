@@ -5,8 +5,8 @@ from datetime import datetime
 from pydantic import BaseModel, Field
 
 from peakcall_core.findings import Finding
-from peakcall_notification.calling import judge
-from peakcall_notification.models import NewEvent
+from peakcall_notification.events.calls import judge
+from peakcall_notification.events.models import NewEvent
 from peakcall_notification.tables import participants
 from peakcall_rules.notice.check import Span
 from peakcall_runtime.db.filters import among

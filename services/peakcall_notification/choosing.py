@@ -6,8 +6,8 @@ from datetime import date, timedelta
 import sqlalchemy as sa
 
 from peakcall_core.findings import Finding, some_of
-from peakcall_notification.audience import STANDING, Audience, enrolled
-from peakcall_notification.models import NewEvent
+from peakcall_notification.events.audience import STANDING, Audience, enrolled
+from peakcall_notification.events.models import NewEvent
 from peakcall_notification.tables import charges, events, sites
 from peakcall_rules.basics.phrases import say_kind
 from peakcall_rules.notice.kinds import EventEligibility, KindRules, Window

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import orjson
 from standardwebhooks import Webhook
 
-from peakcall_notification.models import status_at
+from peakcall_notification.events.models import status_at
 from peakcall_notification.notices.wording import Addressee
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.clock import real_time

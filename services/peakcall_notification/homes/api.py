@@ -6,7 +6,7 @@ import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from peakcall_contracts.topics import VENS
-from peakcall_notification.api import find_event
+from peakcall_notification.events.api import find_event
 from peakcall_notification.homes.overrides import Override, record_overrides
 from peakcall_notification.homes.runs import schedule_of
 from peakcall_notification.tables import home_messages, overrides, sites, thermostat_runs

@@ -9,10 +9,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from peakcall_notification.audience import sites_called
+from peakcall_notification.events.audience import sites_called
 from peakcall_notification.homes.queue import queue_commands, queue_home_notices, supersede
 from peakcall_notification.homes.signals import publish_reissue, publish_schedule
-from peakcall_notification.letters import render
+from peakcall_notification.notices.fixed_texts import render
 from peakcall_notification.notices.queue import alert_operators
 from peakcall_notification.tables import events, home_messages, overrides, recipients, routes, sites, thermostat_runs
 from peakcall_rules.basics.phrases import say_number

@@ -7,7 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import distinct_on
 
-from peakcall_notification.letters import about_event
+from peakcall_notification.notices.fixed_texts import about_event
 from peakcall_notification.tables import events, notices, participants, recipients, routes
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.legacy import Row

@@ -4,9 +4,9 @@ import re
 from datetime import timedelta
 
 from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived
-from peakcall_notification.notices.dispatcher import occasion_of
 from peakcall_notification.notices.outcomes import events_of, record_report
 from peakcall_notification.notices.wording import reply_code
+from peakcall_notification.notices.worker import occasion_of
 from peakcall_notification.tables import events, notices
 from peakcall_rules.basics.phrases import say_kind
 from peakcall_runtime.db.legacy import Row

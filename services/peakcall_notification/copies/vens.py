@@ -8,8 +8,8 @@ import sqlalchemy as sa
 from peakcall_contracts.convert import instant, instant_or_none
 from peakcall_contracts.v1.vens_pb2 import VenStatusChanged
 from peakcall_core.findings import Finding, some_of
-from peakcall_notification.letters import render
-from peakcall_notification.models import EventView
+from peakcall_notification.events.models import EventView
+from peakcall_notification.notices.fixed_texts import render
 from peakcall_notification.notices.queue import queue_for_operators
 from peakcall_notification.tables import recipients, ven_absences, vens
 from peakcall_runtime.db.filters import among

@@ -7,8 +7,8 @@ from typing import Literal
 from pydantic import Field
 
 from peakcall_core.findings import Finding
-from peakcall_notification.audience import STANDING
-from peakcall_notification.letters import render
+from peakcall_notification.events.audience import STANDING
+from peakcall_notification.notices.fixed_texts import render
 from peakcall_notification.notices.queue import queue_for_operators
 from peakcall_notification.tables import events, forecasts
 from peakcall_rules.basics.calendars import at_clock

@@ -10,10 +10,10 @@ from peakcall_contracts.convert import instant
 from peakcall_contracts.v1.events_pb2 import EventRequestAnswered
 from peakcall_contracts.v1.requests_pb2 import EventRequested
 from peakcall_core.findings import InputError
-from peakcall_notification.announcing import deadlines, set_prices
-from peakcall_notification.calling import call
-from peakcall_notification.models import EarlyEnd, Extension, Move, NewEvent, Why
-from peakcall_notification.revising import Reviser
+from peakcall_notification.events.calls import call
+from peakcall_notification.events.changes import Reviser
+from peakcall_notification.events.models import EarlyEnd, Extension, Move, NewEvent, Why
+from peakcall_notification.events.revisions import deadlines, set_prices
 from peakcall_notification.tables import events
 from peakcall_rules.basics.documents import explain_error
 from peakcall_rules.events import Prices

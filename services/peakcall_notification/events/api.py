@@ -6,9 +6,10 @@ import sqlalchemy as sa
 from fastapi import Request
 
 from peakcall_core.findings import Finding
-from peakcall_notification.announcing import set_prices
-from peakcall_notification.calling import call
-from peakcall_notification.models import (
+from peakcall_notification.copies.vens import ven_warnings
+from peakcall_notification.events.calls import call
+from peakcall_notification.events.changes import Reviser
+from peakcall_notification.events.models import (
     EarlyEnd,
     EventView,
     Extension,
@@ -20,9 +21,8 @@ from peakcall_notification.models import (
     Widening,
     view,
 )
-from peakcall_notification.revising import Reviser
+from peakcall_notification.events.revisions import set_prices
 from peakcall_notification.tables import events, notices, recipients, revisions
-from peakcall_notification.vens import ven_warnings
 from peakcall_rules.basics.fields import Id, Instant
 from peakcall_rules.events import Prices
 from peakcall_runtime.db.filters import among

@@ -12,13 +12,13 @@ from peakcall_contracts.v1.letters_pb2 import LetterWritten
 from peakcall_contracts.v1.registry_pb2 import EnrollmentRecorded, ParticipantRecorded, SiteRecorded
 from peakcall_contracts.v1.requests_pb2 import EventRequested
 from peakcall_contracts.v1.vens_pb2 import SetPointsFetched, SetPointsOverridden, VenStatusChanged
+from peakcall_notification.copies.vens import keep_ven
+from peakcall_notification.events.handlers import take_request
 from peakcall_notification.homes.overrides import keep_vens_overrides
 from peakcall_notification.homes.signals import keep_fetch
-from peakcall_notification.notices.follow_ups import follow_up
+from peakcall_notification.notices.handlers import follow_up
 from peakcall_notification.notices.queue import follow_contacts
-from peakcall_notification.requests import take_request
 from peakcall_notification.tables import commitments, enrolled_sites, enrollments, notices, participants, routes, sites
-from peakcall_notification.vens import keep_ven
 from peakcall_rules.basics.fields import Period
 from peakcall_rules.enrollment.models import Enrollment
 from peakcall_runtime.db.transaction import Transaction

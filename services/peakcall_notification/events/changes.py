@@ -8,12 +8,12 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from peakcall_core.findings import Finding, some_of
-from peakcall_notification.announcing import answer_by, deadlines, revise
-from peakcall_notification.audience import STANDING, Audience, enrolled, enrollments_on, history
-from peakcall_notification.calling import call, check, lock_program
 from peakcall_notification.choosing import choose
-from peakcall_notification.forecasts import forecast_violations
-from peakcall_notification.models import EarlyEnd, Extension, Move, NewEvent, Why, Widening, status_at
+from peakcall_notification.events.audience import STANDING, Audience, enrolled, enrollments_on, history
+from peakcall_notification.events.calls import call, check, lock_program
+from peakcall_notification.events.forecasts import forecast_violations
+from peakcall_notification.events.models import EarlyEnd, Extension, Move, NewEvent, Why, Widening, status_at
+from peakcall_notification.events.revisions import answer_by, deadlines, revise
 from peakcall_notification.tables import enrollments, events, recipients
 from peakcall_rules.basics.phrases import say_moment
 from peakcall_rules.events import MAX_EVENT_LENGTH

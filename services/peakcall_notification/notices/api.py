@@ -7,8 +7,8 @@ from typing import Annotated, Literal, get_args
 from pydantic import BaseModel, Field
 
 from peakcall_core.findings import InputError
-from peakcall_notification.announcing import answer_by, deadlines
 from peakcall_notification.channels.email import split_subject
+from peakcall_notification.events.revisions import answer_by, deadlines
 from peakcall_notification.notices.templates import MAX_TEMPLATE_LENGTH, VALUES, Worded, built_in, check_template, fill
 from peakcall_notification.notices.wording import Addressee, Occasion, Purpose, words
 from peakcall_notification.tables import templates

@@ -4,11 +4,11 @@ from dataclasses import asdict, replace
 from datetime import datetime
 
 from peakcall_core.findings import Finding
-from peakcall_notification.announcing import announce, answer_by, deadlines, set_prices
-from peakcall_notification.audience import Audience, history
 from peakcall_notification.choosing import choose
-from peakcall_notification.forecasts import forecast_violations
-from peakcall_notification.models import NewEvent
+from peakcall_notification.events.audience import Audience, history
+from peakcall_notification.events.forecasts import forecast_violations
+from peakcall_notification.events.models import NewEvent
+from peakcall_notification.events.revisions import announce, answer_by, deadlines, set_prices
 from peakcall_notification.tables import events, recipients
 from peakcall_rules.notice.check import NoticeCheck, check_notice
 from peakcall_rules.programs.program import Program

@@ -1,7 +1,7 @@
 """An advisory's deadlines: operators are reminded to confirm it, and if they do not, it lapses."""
 
-from peakcall_notification.announcing import revise
-from peakcall_notification.letters import about_event
+from peakcall_notification.events.revisions import revise
+from peakcall_notification.notices.fixed_texts import about_event
 from peakcall_notification.notices.queue import queue_for_operators
 from peakcall_notification.tables import events
 from peakcall_runtime.observability.logs import log

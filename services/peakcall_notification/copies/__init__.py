@@ -1,0 +1,1 @@
+"""This service's copies of the records of other services."""
