@@ -5,6 +5,7 @@ gives tuples: `rows`, `first_row`, `one_row`. No result is looked up by a column
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from typing import Any, TypeVar, TypeVarTuple
 
 import sqlalchemy as sa
@@ -19,6 +20,7 @@ from peakcall_runtime.db.records import Record, Values, by_column_name, record_o
 T = TypeVar("T")
 Ts = TypeVarTuple("Ts")
 R = TypeVar("R", bound=Record)
+_Version = QueryableAttribute[int] | QueryableAttribute[datetime]
 
 
 class Queries:
@@ -92,7 +94,7 @@ class Queries:
         await self.execute(sa.delete(table).where(owner_column == owner))
         await self.execute(sa.insert(table).values({owner_column.key: owner}), [by_column_name(row) for row in rows])
 
-    async def keep_newer(self, version: QueryableAttribute[int], row: Record | Values) -> bool:
+    async def keep_newer(self, version: _Version, row: Record | Values) -> bool:
         """Store a copy of another service's record, unless a version as new is here. Says whether it was stored."""
         values = by_column_name(row)
         statement = upsert_statement(record_of(version), values, only_if_newer=version).values(values)
@@ -112,9 +114,7 @@ class Queries:
         return await lock_available(self.connection, kind, ids)
 
 
-def upsert_statement(
-    kind: type[Record], column_names: Iterable[str], only_if_newer: QueryableAttribute[int] | None = None
-) -> Insert:
+def upsert_statement(kind: type[Record], column_names: Iterable[str], only_if_newer: _Version | None = None) -> Insert:
     """An insert that, where the primary key exists, replaces the named columns."""
     table = table_of(kind)
     statement = insert(table)
@@ -124,5 +124,5 @@ def upsert_statement(
 
 
 def _key_column(kind: type[Record]) -> sa.ColumnElement[Any]:
-    [column] = table_of(kind).primary_key.columns
+    [column] = kind.__mapper__.primary_key
     return column
