@@ -1,1 +1,1 @@
-"""Events and their notice rules, and the e-mail that tells participants."""
+"""The notification service: events and their notice rules, the notices that tell participants, and thermostats."""

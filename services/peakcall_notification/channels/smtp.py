@@ -1,4 +1,4 @@
-"""The utility's mail server, over a few connections that are kept while there is mail."""
+"""Send through the utility's mail server, over a few connections that stay open while there is mail."""
 
 import asyncio
 import socket
@@ -17,21 +17,22 @@ _TIMEOUT_SECONDS = 15
 _DOWN_SECONDS = 0.5
 
 
-class MailServer:
+class MailClient:
     def __init__(self, settings: Settings, sink_port: int | None) -> None:
         """With a `sink_port`, all mail goes there, whatever the SMTP settings say."""
         self._sender = sender_of(settings.mail_from)[1]
         self._clients = [_client(settings, sink_port) for _ in range(_CONNECTIONS)]
         self._free = list(self._clients)
-        self._turns = asyncio.Semaphore(_CONNECTIONS)
-        self._down = SendResult("deferred", ""), 0.0
+        self._slots = asyncio.Semaphore(_CONNECTIONS)
+        self._connect_failure: SendResult | None = None
+        self._down_until = 0.0
 
     async def send(self, to: str, message: bytes) -> SendResult:
         return (await self.send_to_all([to], message))[0]
 
     async def send_to_all(self, to: Sequence[str], message: bytes) -> list[SendResult]:
-        """One message, and an outcome for each address."""
-        async with self._turns:
+        """Send one message, and return a result for each address."""
+        async with self._slots:
             client = self._free.pop()
             try:
                 failure = await self._connect(client)
@@ -39,7 +40,7 @@ class MailServer:
             finally:
                 self._free.append(client)
 
-    async def hang_up(self) -> None:
+    async def disconnect(self) -> None:
         for client in self._clients:
             if client.is_connected:
                 with suppress(aiosmtplib.SMTPException, OSError):
@@ -47,31 +48,30 @@ class MailServer:
                 client.close()
 
     async def _connect(self, client: aiosmtplib.SMTP) -> SendResult | None:
-        """If no connection can be made, the mail that is waiting does not each wait to find that out."""
+        """Return the failure, if any. It is remembered briefly, so that each waiting message need not wait for it."""
         if client.is_connected:
             return None
-        if time.monotonic() < self._down[1]:
-            return self._down[0]
+        if time.monotonic() < self._down_until:
+            return self._connect_failure
         try:
             client.close()
             await client.connect()
         except (aiosmtplib.SMTPException, OSError) as error:
             client.close()
-            self._down = (
-                SendResult("deferred", f"The mail server cannot be used: {error}"),
-                time.monotonic() + _DOWN_SECONDS,
-            )
-            return self._down[0]
+            self._connect_failure = SendResult("deferred", f"The mail server cannot be used: {error}")
+            self._down_until = time.monotonic() + _DOWN_SECONDS
+            return self._connect_failure
         return None
 
     async def _send(self, client: aiosmtplib.SMTP, to: Sequence[str], message: bytes) -> list[SendResult]:
         try:
             # Refusals are returned if any address was taken, and raised if none was.
             refusals, reply = await client.sendmail(self._sender, list(dict.fromkeys(to)), message)
-            return [_refused(refusals[each]) if each in refusals else SendResult("delivered", reply) for each in to]
+            delivered = SendResult("delivered", reply)
+            return [_refused(refusals[address]) if address in refusals else delivered for address in to]
         except aiosmtplib.SMTPRecipientsRefused as refusal:
             by_address = {each.recipient: each for each in refusal.recipients}
-            return [_refused(by_address[each]) for each in to]
+            return [_refused(by_address[address]) for address in to]
         except (aiosmtplib.SMTPDataError, aiosmtplib.SMTPSenderRefused) as refusal:
             return [_refused(refusal)] * len(to)
         except (aiosmtplib.SMTPException, OSError) as error:
@@ -84,16 +84,16 @@ def _refused(reply: aiosmtplib.SMTPResponseException | aiosmtplib.SMTPResponse) 
 
 
 def _client(settings: Settings, sink_port: int | None) -> aiosmtplib.SMTP:
-    name = socket.gethostname()
+    local_hostname = socket.gethostname()
     if sink_port:
-        return aiosmtplib.SMTP(hostname="127.0.0.1", port=sink_port, local_hostname=name, start_tls=False)
+        return aiosmtplib.SMTP(hostname="127.0.0.1", port=sink_port, local_hostname=local_hostname, start_tls=False)
     security = settings.smtp_security
     if security == "auto" and settings.smtp_username:
         security = "starttls"
     return aiosmtplib.SMTP(
         hostname=settings.smtp_host,
         port=settings.smtp_port,
-        local_hostname=name,
+        local_hostname=local_hostname,
         username=settings.smtp_username,
         password=settings.smtp_password.get_secret_value() if settings.smtp_password else None,
         use_tls=security == "tls",

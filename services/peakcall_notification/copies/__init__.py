@@ -1,1 +1,1 @@
-"""This service's copies of the records of other services."""
+"""Handlers that keep this service's copies of other services' records: the registry's, and the state of VENs."""

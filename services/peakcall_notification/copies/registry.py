@@ -1,107 +1,114 @@
 """This service's copy of the registry: whom an event calls, and how to reach them."""
 
 from collections.abc import Iterator
-from datetime import date, timedelta
-from typing import Any
+from datetime import date
 
 import sqlalchemy as sa
 
 from peakcall_contracts.convert import to_values
-from peakcall_contracts.v1.acknowledgements_pb2 import FollowUpDue
-from peakcall_contracts.v1.letters_pb2 import LetterWritten
 from peakcall_contracts.v1.registry_pb2 import EnrollmentRecorded, ParticipantRecorded, SiteRecorded
-from peakcall_contracts.v1.requests_pb2 import EventRequested
-from peakcall_contracts.v1.vens_pb2 import SetPointsFetched, SetPointsOverridden, VenStatusChanged
-from peakcall_notification.copies.vens import keep_ven
-from peakcall_notification.events.handlers import take_request
-from peakcall_notification.homes.overrides import keep_vens_overrides
-from peakcall_notification.homes.signals import keep_fetch
-from peakcall_notification.notices.handlers import follow_up
-from peakcall_notification.notices.queue import follow_contacts
-from peakcall_notification.tables import commitments, enrolled_sites, enrollments, notices, participants, routes, sites
+from peakcall_notification.notices.queue import requeue_for_new_contacts
+from peakcall_notification.tables.copies import (
+    CommitmentRow,
+    EnrolledSiteRow,
+    EnrollmentRow,
+    ParticipantRow,
+    RouteRow,
+    SiteRow,
+)
 from peakcall_rules.basics.fields import Period
 from peakcall_rules.enrollment.models import Enrollment
+from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.callbacks import lane_of
-from peakcall_runtime.messaging.inbox import Handlers
-
-_LETTERS_STAY_NEWS = timedelta(days=3)
 
 
 async def keep_participant(tx: Transaction, message: ParticipantRecorded) -> None:
-    contacts = [to_values(contact) for contact in message.contacts]
-    if await tx.legacy.keep_newer(
-        participants, id=message.id, version=message.version, name=message.name, contacts=contacts
-    ):
-        await tx.legacy.replace(routes, list(routes_of(message)), participant=message.id)
+    participant: Values = {
+        ParticipantRow.id: message.id,
+        ParticipantRow.version: message.version,
+        ParticipantRow.name: message.name,
+        ParticipantRow.contacts: [to_values(contact) for contact in message.contacts],
+    }
+    if await tx.keep_newer(ParticipantRow.version, participant):
+        await tx.replace(RouteRow.participant, message.id, list(_routes(message)))
         if message.version > 1:
-            await follow_contacts(tx, message.id)
+            await requeue_for_new_contacts(tx, message.id)
 
 
-def routes_of(participant: ParticipantRecorded) -> Iterator[dict[str, Any]]:
+def _routes(participant: ParticipantRecorded) -> Iterator[Values]:
     for place, contact in enumerate(participant.contacts):
-        first = list(contact.channels) or ["email"]
-        for rank, channel in enumerate([*first, *contact.fallback_channels]):
+        first_channels = list(contact.channels) or ["email"]
+        for rank, channel in enumerate([*first_channels, *contact.fallback_channels]):
             address = {"email": contact.email, "webhook": contact.webhook_url}.get(channel, contact.phone)
             yield {
-                "contact": f"{participant.id}/{place:02}",
-                "rank": rank,
-                "role": contact.role,
-                "name": contact.name,
-                "channel": channel,
-                "address": address,
-                "lane": lane_of(address) if channel == "webhook" else channel,
-                "at_once": channel in first,
+                RouteRow.contact: f"{participant.id}/{place:02}",
+                RouteRow.rank: rank,
+                RouteRow.role: contact.role,
+                RouteRow.name: contact.name,
+                RouteRow.channel: channel,
+                RouteRow.address: address,
+                RouteRow.lane: lane_of(address) if channel == "webhook" else channel,
+                RouteRow.at_once: channel in first_channels,
             }
 
 
 async def keep_site(tx: Transaction, message: SiteRecorded) -> None:
-    values = to_values(message)
-    tx.legacy.keep_newer_later(sites, **{column.name: values.get(column.name) for column in sites.columns})
+    site: Values = {
+        SiteRow.id: message.id,
+        SiteRow.version: message.version,
+        SiteRow.participant: message.participant,
+        SiteRow.area: message.area if message.HasField("area") else None,
+        SiteRow.feeder: message.feeder if message.HasField("feeder") else None,
+        SiteRow.node: message.node if message.HasField("node") else None,
+        SiteRow.rate_class: message.rate_class if message.HasField("rate_class") else None,
+        SiteRow.email: message.email if message.HasField("email") else None,
+        SiteRow.phone: message.phone if message.HasField("phone") else None,
+        SiteRow.controls: message.controls if message.HasField("controls") else None,
+    }
+    tx.keep_newer_later(SiteRow.version, site)
 
 
 async def keep_enrollment(tx: Transaction, message: EnrollmentRecorded) -> None:
-    values = to_values(message)
-    row = {name: values.pop(name) for name in ("version", "participant", "program")}
-    period, enrollment = Period(**values.pop("period")), Enrollment(**values)
-    row |= enrollment.model_dump(
-        include={"id", "enrolled_on", "withdrawn_on", "committed_kw", "technology", "residential"}
-        | {"call_window", "service_windows", "min_run_minutes"}
+    terms = to_values(message)
+    period = Period.model_validate(terms.pop("period"))
+    del terms["version"], terms["participant"], terms["program"]
+    enrollment = Enrollment.model_validate(terms)
+    row = EnrollmentRow(
+        id=enrollment.id,
+        version=message.version,
+        participant=message.participant,
+        program=message.program,
+        period_start=period.start,
+        period_end=period.end,
+        enrolled_on=enrollment.enrolled_on,
+        withdrawn_on=enrollment.withdrawn_on,
+        committed_kw=enrollment.committed_kw,
+        technology=enrollment.technology,
+        residential=enrollment.residential,
+        participating_since=enrollment.since(period),
+        call_window=enrollment.call_window.model_dump() if enrollment.call_window else None,
+        service_windows=[window.model_dump() for window in enrollment.service_windows],
+        min_run_minutes=enrollment.min_run_minutes,
     )
-    days = {"period_start": period.start, "period_end": period.end, "participating_since": enrollment.since(period)}
-    if await tx.legacy.keep_newer(enrollments, **row, **days):
-        await tx.legacy.replace(
-            commitments,
-            [each.model_dump(include={"on", "committed_kw"}) for each in enrollment.commitments],
-            enrollment=message.id,
-        )
-        await tx.execute(enrolled_sites.delete().filter_by(enrollment=message.id))
-        stays = [
-            (message.id, s.id, s.joined_on or date.min, s.left_on or date.max, s.pledged_kw) for s in enrollment.sites
-        ]
-        await tx.legacy.copy(enrolled_sites.name, enrolled_sites.columns.keys(), stays)
-
-
-async def send_letter(tx: Transaction, message: LetterWritten) -> None:
-    contacts = await tx.legacy.value(sa.select(participants.c.contacts).filter_by(id=message.participant)) or ()
-    shared = {"purpose": "letter", "channel": "email", "lane": "letters", "text": f"{message.subject}\n{message.body}"}
-    new = notices.insert().values(
-        **shared, due_at=tx.now, expires_at=tx.now + _LETTERS_STAY_NEWS, clock_offset=tx.clock_offset
+    if not await tx.keep_newer(EnrollmentRow.version, row):
+        return
+    commitments: list[Values] = [
+        {CommitmentRow.on: commitment.on, CommitmentRow.committed_kw: commitment.committed_kw}
+        for commitment in enrollment.commitments
+    ]
+    await tx.replace(CommitmentRow.enrollment, message.id, commitments)
+    await tx.execute(sa.delete(EnrolledSiteRow).where(EnrolledSiteRow.enrollment == message.id))
+    await tx.copy(
+        [
+            EnrolledSiteRow.enrollment,
+            EnrolledSiteRow.site,
+            EnrolledSiteRow.joined_on,
+            EnrolledSiteRow.left_on,
+            EnrolledSiteRow.pledged_kw,
+        ],
+        [
+            (message.id, site.id, site.joined_on or date.min, site.left_on or date.max, site.pledged_kw)
+            for site in enrollment.sites
+        ],
     )
-    await tx.execute(
-        new,
-        list({each["email"].lower(): {"name": each["name"], "address": each["email"]} for each in contacts}.values()),
-    )
-
-
-HANDLERS: Handlers = {
-    ParticipantRecorded: keep_participant,
-    SiteRecorded: keep_site,
-    EnrollmentRecorded: keep_enrollment,
-    FollowUpDue: follow_up,
-    VenStatusChanged: keep_ven,
-    EventRequested: take_request,
-    LetterWritten: send_letter,
-    SetPointsFetched: keep_fetch,
-    SetPointsOverridden: keep_vens_overrides,
-}

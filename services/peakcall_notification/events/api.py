@@ -1,93 +1,67 @@
-from collections import defaultdict
-from collections.abc import Awaitable, Callable, Sequence
-from datetime import datetime
+"""The routes that call, change and list events."""
+
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
 
 import sqlalchemy as sa
 from fastapi import Request
 
 from peakcall_core.findings import Finding
-from peakcall_notification.copies.vens import ven_warnings
-from peakcall_notification.events.calls import call
-from peakcall_notification.events.changes import Reviser
+from peakcall_notification.events import changes
+from peakcall_notification.events.calls import call, check_call
 from peakcall_notification.events.models import (
+    LARGEST_SHOWN,
+    Charge,
     EarlyEnd,
+    EventCheck,
     EventView,
     Extension,
     Move,
     NewEvent,
     Notice,
+    Reached,
     Revision,
     Why,
     Widening,
-    view,
 )
 from peakcall_notification.events.revisions import set_prices
-from peakcall_notification.tables import events, notices, recipients, revisions
+from peakcall_notification.events.views import (
+    event_views,
+    find_event,
+    notice_view,
+    revision_view,
+    status_column,
+    ven_warnings,
+    visible_events,
+)
+from peakcall_notification.tables.copies import ParticipantRow, SiteRow
+from peakcall_notification.tables.events import ChargeRow, EventRow, RevisionRow
+from peakcall_notification.tables.notices import NoticeRow
 from peakcall_rules.basics.fields import Id, Instant
 from peakcall_rules.events import Prices
-from peakcall_runtime.db.filters import among
-from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.filters import among, matching
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.legacy.creates import find_repeat
-from peakcall_runtime.legacy.paging import Browsing, Paging
 from peakcall_runtime.messaging.shared_catch_up import outlast_leases
-from peakcall_runtime.problems import not_found
 from peakcall_runtime.service import Runtime
-from peakcall_runtime.web.auth import Caller, Operator, OperatorOrAnalyst, Reader, Staff
+from peakcall_runtime.web.auth import Caller, Operator, OperatorOrAnalyst, OperatorOrParticipant, Reader, Staff
+from peakcall_runtime.web.creates import find_repeat
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Page
+from peakcall_runtime.web.lookups import find_own
+from peakcall_runtime.web.paging import Browsing, Page, Paging
 
 router = api_router("Events")
+
+Body = TypeVar("Body")
 
 _BUS_DOWN = Finding(
     "notices_waiting", "The message bus is down. Messages are going out; OpenADR notices wait until the bus is back."
 )
-_REGISTRY_UNHEARD = Finding(
+_REGISTRY_BEHIND = Finding(
     "registry_unheard",
     "The bus did not bring the registry's latest changes in time, so an enrollment made just now may not be called. "
     "Check that the event lists it.",
 )
-
-
-def _visible(caller: Caller, now: datetime) -> sa.Select[*tuple[object, ...]]:
-    if caller.participant is None:
-        return events.select()
-    own = sa.select(recipients.c.event_id).where(recipients.c.participant == caller.participant)
-    unsent = (events.c.status == "cancelled") & (events.c.revised_at < events.c.notify_at)
-    return events.select().where(events.c.id.in_(own), events.c.notify_at <= now, ~unsent)
-
-
-def _status(now: datetime) -> sa.ColumnElement[str]:
-    c = events.c
-    running = sa.case((c.end <= now, "completed"), (c.start <= now, "active"), else_=c.status)
-    return sa.case((c.status == "scheduled", running), else_=c.status)
-
-
-async def find_event(tx: Transaction, caller: Caller, event_id: str, *, for_update: bool = False) -> Row:
-    query = _visible(caller, tx.now).where(events.c.id == event_id)
-    event = await tx.legacy.first(query.with_for_update() if for_update else query)
-    if event is None:
-        raise not_found("event", event_id)
-    return event
-
-
-async def _views(tx: Transaction, caller: Caller, rows: Sequence[Row]) -> list[EventView]:
-    called: dict[str, list[Row]] = defaultdict(list)
-    wanted = among(recipients.c.event_id, [row.id for row in rows])
-    for each in await tx.legacy.all(recipients.select().where(wanted, caller.own(recipients.c.participant))):
-        called[each.event_id].append(each)
-    # An event's warnings are for the control room, and can name other participants' enrollments.
-    return [view(row, tx.now, called[row.id], [] if caller.participant else row.warnings) for row in rows]
-
-
-async def _with_bus_state(runtime: Runtime, request: Request, event: EventView) -> EventView:
-    if not await runtime.bus.published():
-        event.warnings.append(_BUS_DOWN)
-    await outlast_leases()
-    if not request.state.registry_is_current:
-        event.warnings.append(_REGISTRY_UNHEARD)
-    return event
 
 
 @router.post("/events", status_code=201)
@@ -95,22 +69,11 @@ async def call_event(body: NewEvent, request: Request, runtime: CurrentRuntime, 
     """Call an event. A refusal lists every violation, and gives the `earliest` event still possible."""
     program = runtime.programs[body.program]
     async with runtime.background() as tx:
-        event = await find_repeat(tx, events, "event", body.id, body)
-        [shown] = await _views(tx, caller, [event or await call(tx, program, body, caller.name)])
-        shown.warnings += await ven_warnings(tx, shown)
-    return await _with_bus_state(runtime, request, shown)
-
-
-async def _change(
-    runtime: Runtime, request: Request, caller: Caller, event_id: str, step: Callable[[Reviser, Row], Awaitable[Row]]
-) -> EventView:
-    async with runtime.background() as tx:
-        event = await step(
-            Reviser(tx, runtime.programs, caller.name), await find_event(tx, caller, event_id, for_update=True)
-        )
-        [shown] = await _views(tx, caller, [event])
-        shown.warnings += await ven_warnings(tx, shown)
-    return await _with_bus_state(runtime, request, shown)
+        event = await find_repeat(tx, EventRow, "event", body.id, body)
+        if event is None:
+            event = await call(tx, program, body, caller.name)
+        view = await _view_with_ven_warnings(tx, caller, event)
+    return await _with_bus_warnings(runtime, request, view)
 
 
 @router.post("/events/{id}/confirm")
@@ -118,21 +81,21 @@ async def confirm_event(
     id: Id, request: Request, runtime: CurrentRuntime, caller: Operator, body: Why | None = None
 ) -> EventView:
     """Turn an advisory into a dispatch. Confirming it again changes nothing."""
-    return await _change(runtime, request, caller, id, lambda reviser, event: reviser.confirm(event, body or Why()))
+    return await _change(runtime, request, caller, id, changes.confirm, body or Why())
 
 
 @router.post("/events/{id}/cancel")
 async def cancel_event(
     id: Id, request: Request, runtime: CurrentRuntime, caller: Operator, body: Why | None = None
 ) -> EventView:
-    """Cancel an event that has not ended, and any that it called. A cancelled event counts for nothing."""
-    return await _change(runtime, request, caller, id, lambda reviser, event: reviser.cancel(event, body or Why()))
+    """Cancel an event that has not ended, and any event that it called. A cancelled event counts for nothing."""
+    return await _change(runtime, request, caller, id, changes.cancel, body or Why())
 
 
 @router.post("/events/{id}/move")
 async def move_event(id: Id, body: Move, request: Request, runtime: CurrentRuntime, caller: Operator) -> EventView:
     """Move an event that has not started. An earlier start needs full notice again."""
-    return await _change(runtime, request, caller, id, lambda reviser, event: reviser.move(event, body))
+    return await _change(runtime, request, caller, id, changes.move, body)
 
 
 @router.post("/events/{id}/extend")
@@ -140,21 +103,21 @@ async def extend_event(
     id: Id, body: Extension, request: Request, runtime: CurrentRuntime, caller: Operator
 ) -> EventView:
     """Make an event longer, within the program's window and lengths."""
-    return await _change(runtime, request, caller, id, lambda reviser, event: reviser.extend(event, body))
+    return await _change(runtime, request, caller, id, changes.extend, body)
 
 
 @router.post("/events/{id}/end")
 async def end_event(
     id: Id, request: Request, runtime: CurrentRuntime, caller: Operator, body: EarlyEnd | None = None
 ) -> EventView:
-    """End an event early. This is always possible, and it is settled for the time that it ran."""
-    return await _change(runtime, request, caller, id, lambda reviser, event: reviser.end(event, body or EarlyEnd()))
+    """End an event early. No rule of the program forbids this, and the event is settled for the time that it ran."""
+    return await _change(runtime, request, caller, id, changes.end_early, body or EarlyEnd())
 
 
 @router.post("/events/{id}/enrollments")
 async def widen_event(id: Id, body: Widening, request: Request, runtime: CurrentRuntime, caller: Operator) -> EventView:
     """Call more enrollments, with all their sites. They need full notice."""
-    return await _change(runtime, request, caller, id, lambda reviser, event: reviser.widen(event, body))
+    return await _change(runtime, request, caller, id, changes.widen, body)
 
 
 @router.patch("/events/{id}/prices")
@@ -162,7 +125,7 @@ async def price_event(
     id: Id, body: Prices, request: Request, runtime: CurrentRuntime, caller: OperatorOrAnalyst
 ) -> EventView:
     """Give a market's award or prices, at any time. What is left out stays as it was."""
-    return await _change(runtime, request, caller, id, lambda reviser, event: set_prices(reviser.tx, event, body))
+    return await _change(runtime, request, caller, id, lambda tx, event, prices, _: set_prices(tx, event, prices), body)
 
 
 @router.get("/events")
@@ -174,39 +137,117 @@ async def list_events(
     ends_before: Instant | None = None,
     program: Id | None = None,
 ) -> Page[EventView]:
-    """In order of their start."""
+    """List events in the order of their start."""
     async with runtime.transaction() as tx:
-        query = _visible(caller, tx.now).where(events.c.program == program if program else sa.true())
-        query = query.where(events.c.end > ends_after) if ends_after else query
-        query = query.where(events.c.end <= ends_before) if ends_before else query
-        rows, cursor = await paging.by("id", "program", "program_name", "kind", "start", status=_status(tx.now)).fetch(
-            tx, query, events.c.start, events.c.id
+        query = visible_events(caller, tx.now).where(matching({EventRow.program: program}))
+        if ends_after:
+            query = query.where(EventRow.end > ends_after)
+        if ends_before:
+            query = query.where(EventRow.end <= ends_before)
+        sortable = paging.by(
+            id=EventRow.id,
+            program=EventRow.program,
+            program_name=EventRow.program_name,
+            kind=EventRow.kind,
+            start=EventRow.start,
+            status=status_column(tx.now),
         )
-        return Page(items=await _views(tx, caller, rows), next=cursor)
+        events, cursor = await sortable.fetch(tx, query, EventRow.start, EventRow.id)
+        return Page(items=await event_views(tx, caller, events), next=cursor)
 
 
 @router.get("/events/{id}")
 async def get_event(id: Id, runtime: CurrentRuntime, caller: Reader) -> EventView:
     async with runtime.transaction() as tx:
-        return (await _views(tx, caller, [await find_event(tx, caller, id)]))[0]
+        [view] = await event_views(tx, caller, [await find_event(tx, caller, id)])
+    return view
 
 
 @router.get("/events/{id}/revisions")
 async def list_revisions(id: Id, runtime: CurrentRuntime, caller: Staff, paging: Paging) -> Page[Revision]:
     async with runtime.transaction() as tx:
         await find_event(tx, caller, id)
-        query = revisions.select().where(revisions.c.event_id == id)
-        rows, cursor = await paging.fetch(tx, query, revisions.c.revision)
-    return Page(items=[Revision(**row._mapping) for row in rows], next=cursor)
+        query = sa.select(RevisionRow).where(RevisionRow.event_id == id)
+        return await paging.of(tx, revision_view, query, RevisionRow.revision)
 
 
 @router.get("/events/{id}/notices")
 async def list_notices(id: Id, runtime: CurrentRuntime, caller: Reader, paging: Browsing) -> Page[Notice]:
-    """Each message about the event, with the last word from its server or carrier."""
+    """List each message about the event, with the latest report from its server or carrier."""
     async with runtime.transaction() as tx:
         await find_event(tx, caller, id)
-        query = notices.select().where(notices.c.event_id == id, caller.own(notices.c.participant))
-        rows, cursor = await paging.by("participant", "name", "channel", "address", "status", "sent_at").fetch(
-            tx, query, notices.c.id
+        query = sa.select(NoticeRow).where(NoticeRow.event_id == id, caller.own(NoticeRow.participant))
+        sortable = paging.by(
+            participant=NoticeRow.participant,
+            name=NoticeRow.name,
+            channel=NoticeRow.channel,
+            address=NoticeRow.address,
+            status=NoticeRow.status,
+            sent_at=NoticeRow.sent_at,
         )
-    return Page(items=[Notice(**row._mapping) for row in rows], next=cursor)
+        return await sortable.of(tx, notice_view, query, NoticeRow.id)
+
+
+@router.post("/event-checks")
+async def check_event(body: NewEvent, runtime: CurrentRuntime, _: Operator) -> EventCheck:
+    """Judge a call as `POST /events` would, and say whom it would reach. Nothing is stored or sent."""
+    async with runtime.transaction() as tx:
+        verdict, audience = await check_call(tx, runtime.programs[body.program], body)
+        recipients = sorted(audience.recipients(), key=lambda each: (-each.committed_kw, each.participant))
+        largest = recipients[:LARGEST_SHOWN]
+        is_shown = among(ParticipantRow.id, [recipient.participant for recipient in largest])
+        names = dict(await tx.rows(sa.select(ParticipantRow.id, ParticipantRow.name).where(is_shown)))
+    return EventCheck(
+        allowed=verdict.allowed,
+        violations=verdict.violations,
+        warnings=verdict.warnings,
+        deadline=verdict.deadline,
+        confirm_by=verdict.confirm_by,
+        earliest=verdict.earliest,
+        participants=len(recipients),
+        committed_kw=round(sum(recipient.committed_kw for recipient in recipients), 6),
+        largest=[
+            Reached(participant=participant, name=names.get(participant, participant), committed_kw=committed_kw)
+            for participant, _enrollments, _sites, committed_kw in largest
+        ],
+    )
+
+
+@router.put("/sites/{id}/charge")
+async def report_charge(id: Id, body: Charge, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> Charge:
+    """Report a battery's charge. Some programs leave a low battery out of an event."""
+    async with runtime.transaction() as tx:
+        await find_own(tx, caller, SiteRow, "site", id)
+        await tx.keep_newer(ChargeRow.at, ChargeRow(id=id, percent=body.percent, at=tx.now))
+    return body
+
+
+async def _change(
+    runtime: Runtime,
+    request: Request,
+    caller: Caller,
+    event_id: str,
+    change: Callable[[Transaction, EventRow, Body, str], Awaitable[EventRow]],
+    body: Body,
+) -> EventView:
+    async with runtime.background() as tx:
+        event = await find_event(tx, caller, event_id, for_update=True)
+        event = await change(tx, event, body, caller.name)
+        view = await _view_with_ven_warnings(tx, caller, event)
+    return await _with_bus_warnings(runtime, request, view)
+
+
+async def _view_with_ven_warnings(tx: Transaction, caller: Caller, event: EventRow) -> EventView:
+    [view] = await event_views(tx, caller, [event])
+    view.warnings += await ven_warnings(tx, event)
+    return view
+
+
+async def _with_bus_warnings(runtime: Runtime, request: Request, view: EventView) -> EventView:
+    """Wait until the committed revision is published, and warn if the bus kept anything from getting through."""
+    if not await runtime.bus.published():
+        view.warnings.append(_BUS_DOWN)
+    await outlast_leases()
+    if not request.state.registry_is_current:
+        view.warnings.append(_REGISTRY_BEHIND)
+    return view

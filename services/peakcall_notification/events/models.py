@@ -2,18 +2,18 @@
 
 from datetime import datetime
 from typing import Annotated, Literal
-from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, Field
 
 from peakcall_core.findings import Finding
+from peakcall_notification.tables.events import Status
 from peakcall_rules.basics.fields import Id, Instant, Name, OneOrMore, Remark, Strict
 from peakcall_rules.events import Event, Prices
+from peakcall_rules.notice.check import Span
 from peakcall_rules.notice.kinds import Kind
-from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.web.creates import OptionalId
 
-Status = Literal["advisory", "scheduled", "active", "completed", "cancelled", "lapsed"]
+LARGEST_SHOWN = 100
 _Names = Annotated[list[Name], Field(min_length=1, max_length=10_000), OneOrMore]
 
 
@@ -30,7 +30,9 @@ class NewEvent(Event):
     id: OptionalId
     program: Id
     target: Target | None = None
-    notify_at: Instant | None = Field(None, description="Hold the notices until then. It must meet the deadline.")
+    notify_at: Instant | None = Field(
+        None, description="Hold the notices until this time, which must meet the deadline."
+    )
     reason: Remark | None = Field(None, description="Shown to participants.")
 
 
@@ -40,7 +42,7 @@ class Why(Strict):
 
 class Move(Why):
     start: Instant
-    end: Instant | None = Field(None, description="Absent: it keeps its length.")
+    end: Instant | None = Field(None, description="Absent: the event keeps its length.")
 
 
 class Extension(Why):
@@ -67,7 +69,7 @@ class EventView(BaseModel):
     notice_deadline: datetime | None
     confirm_by: datetime | None = Field(description="An advisory lapses unless it is confirmed by then.")
     enrollments: list[str]
-    sites: list[str] | None = Field(description="Where it calls only some of their sites: those sites.")
+    sites: list[str] | None = Field(description="The sites that are called, if the event calls only some.")
     committed_kw: float
     change: str = Field(description="What the latest revision did.")
     notify_at: datetime
@@ -97,32 +99,30 @@ class Notice(BaseModel):
     channel: Literal["email", "sms", "voice", "webhook"]
     address: str
     status: Literal["waiting", "queued", "sent", "failed", "superseded"] = Field(
-        description="`queued` is with Twilio, which has yet to report on it."
+        description="`queued` means that Twilio has the message, and has yet to report on it."
     )
     attempts: int
     sent_at: datetime | None
     detail: str
 
 
-def status_at(event: Row, now: datetime) -> Status:
-    if event.status == "advisory" and now.replace(microsecond=0) > event.confirm_by:
-        return "lapsed"
-    if event.status == "scheduled" and now >= event.start:
-        return "completed" if now >= event.end else "active"
-    status: Status = event.status
-    return status
+class Reached(BaseModel):
+    participant: str
+    name: str
+    committed_kw: float
 
 
-def view(event: Row, now: datetime, called: list[Row], warnings: list[Finding]) -> EventView:
-    """`called` holds the recipients that this caller may see."""
-    zone = ZoneInfo(event.timezone)
-    values = {
-        name: value.astimezone(zone) if isinstance(value, datetime) else value
-        for name, value in event._asdict().items()
-    }
-    values["status"] = status_at(event, now)
-    values["enrollments"] = sorted(name for each in called for name in each.enrollments)
-    values["sites"] = sorted(site for each in called for site in each.sites or ()) or None
-    values["committed_kw"] = round(sum(each.committed_kw for each in called), 6)
-    values["warnings"] = warnings
-    return EventView(**values)
+class EventCheck(BaseModel):
+    allowed: bool
+    violations: list[Finding]
+    warnings: list[Finding]
+    deadline: datetime | None
+    confirm_by: datetime | None
+    earliest: Span | None
+    participants: int
+    committed_kw: float
+    largest: list[Reached] = Field(description=f"The {LARGEST_SHOWN} participants with the most kW.")
+
+
+class Charge(Strict):
+    percent: float = Field(ge=0, le=100)

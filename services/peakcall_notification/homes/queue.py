@@ -1,79 +1,101 @@
-"""Commands and notices for homes, in batches."""
+"""Queue commands and notices for homes, many homes to a row."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import sqlalchemy as sa
 
-from peakcall_notification.tables import home_messages, routes, sites
+from peakcall_notification.tables.copies import RouteRow, SiteRow
+from peakcall_notification.tables.homes import HomeMessageRow, OverrideRow, ThermostatRunRow, ThermostatSignalRow
 from peakcall_rules.homes.thermostats import ThermostatStep
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 
 T = TypeVar("T")
-_HOMES_IN_A_COMMAND = 1000
-_RECIPIENTS = 100
-"""The most that every mail server must take for one message."""
-_RESTORE_IS_TRIED = timedelta(days=30)
+_HOMES_PER_COMMAND = 1000
+_HOMES_PER_EMAIL = 100
+"""Every mail server must take at least this many recipients for one message."""
+_RESTORE_LIFE = timedelta(days=30)
+
+
+@dataclass(frozen=True)
+class RunKey:
+    """Names a run, which is one participant's homes in one event."""
+
+    event_id: str
+    participant: str
+
+    def owns(
+        self, table: type[ThermostatRunRow] | type[ThermostatSignalRow] | type[HomeMessageRow] | type[OverrideRow]
+    ) -> sa.ColumnElement[bool]:
+        return (table.event_id == self.event_id) & (table.participant == self.participant)
 
 
 def batches(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
     return (items[first : first + size] for first in range(0, len(items), size))
 
 
-async def supersede(tx: Transaction, run: dict[str, str], *conditions: sa.ColumnElement[bool]) -> None:
-    await tx.lock(home_messages.name)
-    await tx.execute(
-        home_messages.update().filter_by(**run, status="waiting").where(*conditions).values(status="superseded")
-    )
-
-
-async def _queue(tx: Transaction, shared: dict[str, Any], rows: Sequence[dict[str, Any]]) -> None:
-    await tx.execute(
-        home_messages.insert().values(**shared, due_at=tx.now, queued_at=tx.now, clock_offset=tx.clock_offset), rows
-    )
-    tx.wakes_jobs = True
+async def supersede(tx: Transaction, run: RunKey, condition: sa.ColumnElement[bool]) -> None:
+    """Drop the run's waiting messages that meet the condition."""
+    await tx.lock(HomeMessageRow.__tablename__)
+    waiting = sa.update(HomeMessageRow).where(run.owns(HomeMessageRow), HomeMessageRow.status == "waiting", condition)
+    await tx.execute(waiting.values({HomeMessageRow.status: "superseded"}))
 
 
 async def queue_commands(
-    tx: Transaction,
-    run: dict[str, str],
-    step: ThermostatStep,
-    homes: Sequence[str],
-    mode: str,
-    offset_f: float,
-    end: datetime,
+    tx: Transaction, run: RunKey, step: ThermostatStep, homes: Sequence[str], mode: str, offset_f: float, end: datetime
 ) -> None:
-    """To each of the participant's webhooks."""
-    hooks = await tx.legacy.all(
-        sa.select(routes.c.address, routes.c.lane)
-        .filter_by(participant=run["participant"], channel="webhook")
-        .distinct()
-    )
-    shared = {
-        "purpose": step,
-        "channel": "webhook",
-        "mode": mode,
-        "offset_f": offset_f,
-        "expires_at": tx.now + _RESTORE_IS_TRIED if step == "restore" else end,
+    """Each of the participant's webhooks gets the command. A restore is still tried long after the event's `end`."""
+    routes = sa.select(RouteRow.address, RouteRow.lane).distinct()
+    webhooks = await tx.rows(routes.where(RouteRow.participant == run.participant, RouteRow.channel == "webhook"))
+    shared: Values = {
+        HomeMessageRow.purpose: step,
+        HomeMessageRow.channel: "webhook",
+        HomeMessageRow.mode: mode,
+        HomeMessageRow.offset_f: offset_f,
+        HomeMessageRow.expires_at: tx.now + _RESTORE_LIFE if step == "restore" else end,
     }
-    rows = [{**hook._asdict(), "homes": some} for some in batches(homes, _HOMES_IN_A_COMMAND) for hook in hooks]
-    await _queue(tx, run | shared, rows)
-
-
-async def queue_home_notices(
-    tx: Transaction, run: dict[str, str], homes: Sequence[str], text: str, end: datetime
-) -> None:
-    """By e-mail; or by SMS, for a home that has no address."""
-    found = await tx.legacy.all(
-        sa.select(sites.c.id, sites.c.email, sites.c.phone).where(among(sites.c.id, homes)).order_by(sites.c.id)
-    )
-    shared = run | {"purpose": "notice", "text": text, "expires_at": end}
-    mails = [
-        {"homes": [each.id for each in some], "addresses": [each.email for each in some]}
-        for some in batches([each for each in found if each.email], _RECIPIENTS)
+    commands: list[Values] = [
+        {HomeMessageRow.address: url, HomeMessageRow.lane: lane, HomeMessageRow.homes: batch}
+        for batch in batches(homes, _HOMES_PER_COMMAND)
+        for url, lane in webhooks
     ]
-    await _queue(tx, shared | {"channel": "email", "lane": "email", "address": ""}, mails)
-    texts = [{"homes": [each.id], "address": each.phone} for each in found if each.phone and not each.email]
-    await _queue(tx, shared | {"channel": "sms", "lane": "sms"}, texts)
+    await _queue(tx, run, shared, commands)
+
+
+async def queue_home_notices(tx: Transaction, run: RunKey, homes: Sequence[str], text: str, end: datetime) -> None:
+    """A home is told by e-mail, or by SMS if it has no e-mail address."""
+    query = sa.select(SiteRow.id, SiteRow.email, SiteRow.phone).where(among(SiteRow.id, homes))
+    sites = await tx.rows(query.order_by(SiteRow.id))
+    notice: Values = {HomeMessageRow.purpose: "notice", HomeMessageRow.text: text, HomeMessageRow.expires_at: end}
+
+    by_email: Values = {HomeMessageRow.channel: "email", HomeMessageRow.lane: "email", HomeMessageRow.address: ""}
+    emails: list[Values] = [
+        {HomeMessageRow.homes: [home for home, _ in batch], HomeMessageRow.addresses: [email for _, email in batch]}
+        for batch in batches([(home, email) for home, email, _ in sites if email], _HOMES_PER_EMAIL)
+    ]
+    await _queue(tx, run, {**notice, **by_email}, emails)
+
+    by_sms: Values = {HomeMessageRow.channel: "sms", HomeMessageRow.lane: "sms"}
+    texts: list[Values] = [
+        {HomeMessageRow.homes: [home], HomeMessageRow.address: phone}
+        for home, email, phone in sites
+        if phone and not email
+    ]
+    await _queue(tx, run, {**notice, **by_sms}, texts)
+
+
+async def _queue(tx: Transaction, run: RunKey, shared: Values, messages: Sequence[Values]) -> None:
+    common: Values = {
+        **shared,
+        HomeMessageRow.event_id: run.event_id,
+        HomeMessageRow.participant: run.participant,
+        HomeMessageRow.due_at: tx.now,
+        HomeMessageRow.queued_at: tx.now,
+        HomeMessageRow.clock_offset: tx.clock_offset,
+    }
+    await tx.insert_all(HomeMessageRow, [{**common, **message} for message in messages])
+    tx.wakes_jobs = True

@@ -1,136 +1,155 @@
-"""Carry commands to the thermostats' platform, and notices to the homes."""
+"""Send commands to the thermostats' platform, and notices to the homes."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
-from typing import Any
 
 import orjson
 import sqlalchemy as sa
 
 from peakcall_notification.channels.email import compose, split_subject
-from peakcall_notification.channels.smtp import MailServer
-from peakcall_notification.channels.twilio import Twilio
 from peakcall_notification.channels.webhook import post_signed
-from peakcall_notification.notices.outcomes import events_of
-from peakcall_notification.notices.queue import alert_operators
-from peakcall_notification.tables import home_messages
+from peakcall_notification.channels.worker import HANDED_OVER, STATUS_AFTER, ChannelWorker
+from peakcall_notification.notices.operator_alerts import alert_operators
+from peakcall_notification.notices.outcomes import load_events
+from peakcall_notification.tables.events import EventRow
+from peakcall_notification.tables.homes import HomeMessageRow
 from peakcall_runtime.config.settings import Settings
-from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.records import Values, by_column_name, table_of
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.callbacks import CallbackPolicy
-from peakcall_runtime.delivery.worker import Send, SendResult, retry_pause, without_sending
-from peakcall_runtime.legacy.worker import DeliveryAttempt, DeliveryWorker
+from peakcall_runtime.delivery.worker import DeliveryAttempt, Send, SendResult, retry_pause, without_sending
 from peakcall_runtime.service import Runtime
 
-_STATUSES = {"delivered": "sent", "queued": "queued", "deferred": "waiting", "failed": "failed"}
 _STALE = SendResult("failed", "It went stale before it could be sent.")
-_URGENCY = timedelta(minutes=30)
-_ALERT_AFTER_ATTEMPTS = 3
+_NOTICE_PERIOD = timedelta(minutes=30)
+"""A message for homes is retried as often as the notice of an event that is this far ahead."""
+_ATTEMPTS_BEFORE_ALERT = 3
 
 
 @dataclass(frozen=True)
-class _Mixed(SendResult):
-    """An e-mail's outcome differs among its addresses."""
+class _MixedResult(SendResult):
+    """The result of an e-mail whose addresses had different outcomes. Its own outcome is the first address's."""
 
-    each: Sequence[SendResult]
+    by_address: Sequence[SendResult]
 
 
-class HomeCourier(DeliveryWorker):
-    mail: MailServer
-    twilio: Twilio
-    """The service sets both as it starts."""
-
+class HomeMessageWorker(ChannelWorker[HomeMessageRow]):
     def __init__(self) -> None:
-        super().__init__(home_messages)
+        super().__init__(HomeMessageRow)
 
-    async def send(self, runtime: Runtime) -> bool:
-        has_more = await self.work(runtime)
-        if self.is_idle:
-            await self.mail.hang_up()
-        return has_more
+    async def send_home_messages(self, runtime: Runtime) -> bool:
+        """The job, under the name that the log gives it."""
+        return await self.work(runtime)
 
-    def predecessors(self, earlier: sa.FromClause) -> sa.ColumnElement[bool]:
-        same = [earlier.c[name] == home_messages.c[name] for name in ("event_id", "participant", "channel", "address")]
-        return sa.and_(*same, earlier.c.queued_at < home_messages.c.queued_at)
+    def predecessors(self, earlier: type[HomeMessageRow]) -> sa.ColumnElement[bool]:
+        return sa.and_(
+            earlier.event_id == HomeMessageRow.event_id,
+            earlier.participant == HomeMessageRow.participant,
+            earlier.channel == HomeMessageRow.channel,
+            earlier.address == HomeMessageRow.address,
+            earlier.queued_at < HomeMessageRow.queued_at,
+        )
 
-    async def prepare(self, tx: Transaction, rows: Sequence[Row]) -> list[Send]:
-        about, reach = await events_of(tx, rows), await CallbackPolicy.load(tx)
+    async def prepare(self, tx: Transaction, rows: Sequence[HomeMessageRow]) -> list[Send]:
+        events = await load_events(tx, (row.event_id for row in rows))
+        policy = await CallbackPolicy.load(tx)
 
-        def errand(row: Row) -> Send:
-            if (now := self.time_of(tx, row)) > row.expires_at:
+        def prepare_one(row: HomeMessageRow) -> Send:
+            now = self.time_of(tx, row)
+            if now > row.expires_at:
                 return without_sending(_STALE)
             if row.channel == "webhook":
-                return partial(post_signed, reach, tx.settings, row, _command(tx.settings, row, about[row.event_id]))
+                body = _command_body(tx.settings, row, events[row.event_id])
+                return partial(post_signed, policy, tx.settings, row.id, row.participant, row.address, body)
             if row.channel == "sms":
-                text = f"{about[row.event_id].program_name}: {split_subject(row.text)[1].replace(' °F', 'F')}"
-                return partial(self.twilio.text, row, text, row.expires_at - now, is_tracked=False)
-            return partial(self._mail, tx.settings, row, now)
+                _, notice = split_subject(row.text or "")
+                text = f"{events[row.event_id].program_name}: {notice.replace(' °F', 'F')}"
+                return partial(self.twilio.send_text, row.address, text, row.expires_at - now, notice_id=None)
+            return partial(self._send_mail, tx.settings, row, now)
 
-        return [errand(row) for row in rows]
+        return [prepare_one(row) for row in rows]
 
-    async def _mail(self, settings: Settings, row: Row, now: datetime) -> SendResult:
-        each = await self.mail.send_to_all(row.addresses, compose(settings, row, row.text, now))
-        return each[0] if len({one.outcome for one in each}) == 1 else _Mixed(each[0].outcome, each[0].detail, each)
+    async def _send_mail(self, settings: Settings, row: HomeMessageRow, now: datetime) -> SendResult:
+        results = await self.mail.send_to_all(row.addresses or [], compose(settings, row.id, row.text or "", now))
+        first = results[0]
+        if all(result.outcome == first.outcome for result in results):
+            return first
+        return _MixedResult(first.outcome, first.detail, results)
 
-    async def record(self, tx: Transaction, trips: Sequence[DeliveryAttempt]) -> None:
-        c, changes, stuck = home_messages.c, [], defaultdict(set)
-        for trip in trips:
-            row, attempt = trip.row, trip.attempt
-            if isinstance(attempt, _Mixed):
-                await _split(tx, trip, attempt)
-            # No reply is a reason to leave a home at the event's set point.
-            if row.purpose == "restore" and attempt.outcome == "failed" and attempt is not _STALE:
-                attempt = SendResult("deferred", attempt.detail)
-            changes.append({"own": row.id, "new": _STATUSES[attempt.outcome], **_after(tx, trip, attempt)})
-            if row.channel == "webhook" and (
-                attempt.outcome == "failed"
-                or (attempt.outcome == "deferred" and row.attempts + 1 == _ALERT_AFTER_ATTEMPTS)
-            ):
-                stuck[row.event_id, row.purpose].add(row.participant)
-        new = sa.bindparam("new", type_=sa.Text)
-        await tx.execute(
-            home_messages.update()
-            .where(c.id == sa.bindparam("own"))
-            .values(leased_until=None, status=sa.case((new == "waiting", c.status), else_=new)),
-            changes,
-        )
-        about = await events_of(tx, [trip.row for trip in trips]) if stuck else {}
-        for (event_id, step), participants in stuck.items():
+    async def record(self, tx: Transaction, attempts: Sequence[DeliveryAttempt[HomeMessageRow]]) -> None:
+        updates = []
+        unreached: dict[tuple[str, str], set[str]] = defaultdict(set)
+        for attempt in attempts:
+            row, result = attempt.row, attempt.result
+            if isinstance(result, _MixedResult):
+                await _split_by_outcome(tx, attempt, result)
+            # No refusal is a reason to leave a home at the event's set point, so a restore is tried again.
+            if row.purpose == "restore" and result.outcome == "failed" and result is not _STALE:
+                result = SendResult("deferred", result.detail)
+            values = by_column_name(_values_after(tx, attempt, result))
+            updates.append({"message_id": row.id, "new_status": STATUS_AFTER[result.outcome], **values})
+            keeps_failing = result.outcome == "deferred" and row.attempts + 1 == _ATTEMPTS_BEFORE_ALERT
+            if row.channel == "webhook" and (result.outcome == "failed" or keeps_failing):
+                unreached[row.event_id, row.purpose].add(row.participant)
+        # A row that was superseded while it was being sent does not go back to waiting.
+        new_status = sa.bindparam("new_status", type_=sa.Text)
+        status = sa.case((new_status == "waiting", HomeMessageRow.status), else_=new_status)
+        update = sa.update(table_of(HomeMessageRow)).where(HomeMessageRow.id == sa.bindparam("message_id"))
+        await tx.execute(update.values({HomeMessageRow.status: status, HomeMessageRow.leased_until: None}), updates)
+        if not unreached:
+            return
+        events = await load_events(tx, (event_id for event_id, _ in unreached))
+        for (event_id, step), participants in unreached.items():
             advice = f"Their webhook did not take the {step} command. Unless a VEN has the schedule, phone them now."
-            await alert_operators(tx, about[event_id], participants, "Thermostats not reached", advice)
+            await alert_operators(tx, events[event_id], participants, "Thermostats not reached", advice)
 
 
-def _after(tx: Transaction, trip: DeliveryAttempt, attempt: SendResult) -> dict[str, Any]:
-    sent_at = trip.at if attempt.outcome in ("delivered", "queued") else None
+def _values_after(tx: Transaction, attempt: DeliveryAttempt[HomeMessageRow], result: SendResult) -> Values:
     return {
-        "attempts": trip.row.attempts + 1,
-        "due_at": tx.now + retry_pause(trip.row.attempts, _URGENCY),
-        "detail": attempt.printable_detail,
-        "sent_at": sent_at,
+        HomeMessageRow.attempts: attempt.row.attempts + 1,
+        HomeMessageRow.due_at: tx.now + retry_pause(attempt.row.attempts, _NOTICE_PERIOD),
+        HomeMessageRow.detail: result.printable_detail,
+        HomeMessageRow.sent_at: attempt.at if result.outcome in HANDED_OVER else None,
     }
 
 
-async def _split(tx: Transaction, trip: DeliveryAttempt, mixed: _Mixed) -> None:
-    """The row keeps the homes that fared as its first did, and the others get a row for each outcome."""
-    row = trip.row
-    is_superseded = await tx.legacy.value(sa.select(home_messages.c.status).filter_by(id=row.id)) == "superseded"
-    for outcome, attempt in {each.outcome: each for each in mixed.each}.items():
-        own = [n for n, each in enumerate(mixed.each) if each.outcome == outcome]
-        part = {"homes": [row.homes[n] for n in own], "addresses": [row.addresses[n] for n in own]}
+async def _split_by_outcome(tx: Transaction, attempt: DeliveryAttempt[HomeMessageRow], mixed: _MixedResult) -> None:
+    """The row keeps the homes that fared as its first home did. The others get a new row for each outcome."""
+    row = attempt.row
+    assert row.addresses
+    is_superseded = await tx.exists(HomeMessageRow.id == row.id, HomeMessageRow.status == "superseded")
+    for outcome, result in {result.outcome: result for result in mixed.by_address}.items():
+        places = [place for place, other in enumerate(mixed.by_address) if other.outcome == outcome]
+        part: Values = {
+            HomeMessageRow.homes: [row.homes[place] for place in places],
+            HomeMessageRow.addresses: [row.addresses[place] for place in places],
+        }
         if outcome == mixed.outcome:
-            await tx.execute(home_messages.update().filter_by(id=row.id).values(part))
-        else:
-            status = "superseded" if is_superseded and outcome == "deferred" else _STATUSES[outcome]
-            copy = {name: value for name, value in row._asdict().items() if name not in ("id", "leased_until")}
-            await tx.execute(
-                home_messages.insert().values(copy | part | _after(tx, trip, attempt) | {"status": status})
-            )
+            await tx.update(HomeMessageRow, row.id, part)
+            continue
+        status = "superseded" if is_superseded and outcome == "deferred" else STATUS_AFTER[outcome]
+        new_row: Values = {
+            HomeMessageRow.event_id: row.event_id,
+            HomeMessageRow.participant: row.participant,
+            HomeMessageRow.purpose: row.purpose,
+            HomeMessageRow.channel: row.channel,
+            HomeMessageRow.lane: row.lane,
+            HomeMessageRow.address: row.address,
+            HomeMessageRow.text: row.text,
+            HomeMessageRow.queued_at: row.queued_at,
+            HomeMessageRow.expires_at: row.expires_at,
+            HomeMessageRow.clock_offset: row.clock_offset,
+            HomeMessageRow.status: status,
+            **part,
+            **_values_after(tx, attempt, result),
+        }
+        await tx.insert_all(HomeMessageRow, [new_row])
 
 
-def _command(settings: Settings, row: Row, event: Row) -> bytes:
+def _command_body(settings: Settings, row: HomeMessageRow, event: EventRow) -> bytes:
     data = {
         "event": event.id,
         "program": event.program,

@@ -1,1 +1,1 @@
-"""From a revision to each contact: what a notice says, its queue, and what came of it."""
+"""From an event's revision to each contact: when a notice is due, what it says, its queue, and what came of it."""

@@ -1,13 +1,12 @@
-"""The text of each e-mail to operators."""
+"""The texts that no program can change: those for operators and for homes. Their files are in `templates/`."""
 
 from functools import partial
 from zoneinfo import ZoneInfo
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from peakcall_rules.basics.phrases import say_kind, say_moment, say_number, say_span
+from peakcall_rules.basics.phrases import say_moment, say_number
 from peakcall_runtime.config.settings import Settings
-from peakcall_runtime.db.legacy import Row
 
 _TEMPLATES = Environment(
     loader=PackageLoader("peakcall_notification"), undefined=StrictUndefined, trim_blocks=True, autoescape=False
@@ -15,12 +14,7 @@ _TEMPLATES = Environment(
 
 
 def render(template: str, settings: Settings, zone: ZoneInfo, **values: object) -> str:
-    """A template's first line is the subject."""
-    tools = {"moment": partial(say_moment, zone=zone), "number": say_number}
-    return _TEMPLATES.get_template(template).render(**tools, api=f"{settings.public_url.rstrip('/')}/api/v1", **values)
-
-
-def about_event(template: str, settings: Settings, event: Row, **values: object) -> str:
-    zone = ZoneInfo(event.timezone)
-    what, when = f"{event.program_name} {say_kind(event.kind)}", say_span(event.start, event.end, zone)
-    return render(template, settings, zone, event=event, what=what, when=when, **values)
+    """The first line of the text is its subject."""
+    api_url = f"{settings.public_url.rstrip('/')}/api/v1"
+    moment = partial(say_moment, zone=zone)
+    return _TEMPLATES.get_template(template).render(api=api_url, moment=moment, number=say_number, **values)

@@ -1,31 +1,62 @@
-"""Act on the tracker's word that some participants are still silent."""
+"""Messages that other services ask for: follow-ups to silent participants, and e-mail about other things."""
+
+from datetime import timedelta
+
+import sqlalchemy as sa
 
 from peakcall_contracts.v1.acknowledgements_pb2 import FollowUpDue
-from peakcall_notification.notices.queue import alert_operators, queue_next_routes, queue_routes
-from peakcall_notification.tables import events, notices, routes
+from peakcall_contracts.v1.letters_pb2 import LetterWritten
+from peakcall_notification.notices.operator_alerts import alert_operators
+from peakcall_notification.notices.queue import lock_queue, queue_next_routes, queue_routes
+from peakcall_notification.tables.copies import ParticipantRow, RouteRow
+from peakcall_notification.tables.events import EventRow
+from peakcall_notification.tables.notices import NoticeRow
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 
-_ALERTS = {
+_PROBLEM_AND_ADVICE = {
     "operator": ("No answer", "These participants have neither accepted nor declined. Phone them."),
     "start_overdue": ("Start not acknowledged", "These participants have not acknowledged the start."),
     "stop_overdue": ("Stop not acknowledged", "These participants have not acknowledged the stop."),
 }
+_PARTICIPANT_MAIL_LIFE = timedelta(days=3)
 
 
 async def follow_up(tx: Transaction, message: FollowUpDue) -> None:
-    await tx.lock(notices.name)
-    event = await tx.legacy.get(events, message.event_id)
+    """Take the step that the acknowledgement service says is due, unless the event has been revised since."""
+    await lock_queue(tx)
+    event = await tx.get(EventRow, message.event_id)
     if event is None or event.revision != message.revision:
         return
-    theirs = among(routes.c.participant, message.participants)
+    is_theirs = among(RouteRow.participant, message.participants)
     match message.step:
         case "another_channel":
-            await queue_next_routes(tx, event, "reminder", theirs, routes.c.role == "primary")
+            await queue_next_routes(tx, event, "reminder", is_theirs, RouteRow.role == "primary")
         case "alternate":
-            await queue_next_routes(tx, event, "reminder", theirs, routes.c.role == "alternate", ~routes.c.at_once)
-            await queue_routes(tx, event, "reminder", theirs, routes.c.role == "alternate", routes.c.at_once)
+            await queue_next_routes(tx, event, "reminder", is_theirs, RouteRow.role == "alternate", ~RouteRow.at_once)
+            await queue_routes(tx, event, "reminder", is_theirs, RouteRow.role == "alternate", RouteRow.at_once)
         case "start" | "stop":
-            await queue_routes(tx, event, message.step, theirs, routes.c.at_once)
+            await queue_routes(tx, event, message.step, is_theirs, RouteRow.at_once)
         case step:
-            await alert_operators(tx, event, message.participants, *_ALERTS[step])
+            await alert_operators(tx, event, message.participants, *_PROBLEM_AND_ADVICE[step])
+
+
+async def queue_participant_mail(tx: Transaction, message: LetterWritten) -> None:
+    """Each of the participant's e-mail addresses gets the message once."""
+    contacts = await tx.first(sa.select(ParticipantRow.contacts).where(ParticipantRow.id == message.participant))
+    contacts_by_address = {contact["email"].lower(): contact for contact in contacts or ()}
+    mail = [
+        NoticeRow(
+            purpose="letter",
+            channel="email",
+            lane="letters",
+            name=contact["name"],
+            address=contact["email"],
+            text=f"{message.subject}\n{message.body}",
+            due_at=tx.now,
+            expires_at=tx.now + _PARTICIPANT_MAIL_LIFE,
+            clock_offset=tx.clock_offset,
+        )
+        for contact in contacts_by_address.values()
+    ]
+    await tx.insert_all(NoticeRow, mail)

@@ -5,9 +5,10 @@ from typing import get_args
 
 from prometheus_client import Counter, Histogram
 
+from peakcall_notification.channels.worker import HANDED_OVER
 from peakcall_notification.notices.wording import Channel
-from peakcall_runtime.delivery.worker import Outcome
-from peakcall_runtime.legacy.worker import DeliveryAttempt
+from peakcall_notification.tables.notices import NoticeRow
+from peakcall_runtime.delivery.worker import DeliveryAttempt, Outcome
 
 _LATENCY = Histogram(
     "peakcall_notice_latency_seconds",
@@ -24,9 +25,9 @@ for _channel in get_args(Channel):
         _ATTEMPTS.labels(_channel, _outcome)
 
 
-def count_trips(trips: Sequence[DeliveryAttempt]) -> None:
-    for trip in trips:
-        row, outcome = trip.row, trip.attempt.outcome
-        _ATTEMPTS.labels(row.channel, outcome).inc()
-        if outcome in ("delivered", "queued"):
-            _LATENCY.labels(row.channel).observe(max((trip.at - row.first_due_at).total_seconds(), 0))
+def count_attempts(attempts: Sequence[DeliveryAttempt[NoticeRow]]) -> None:
+    for attempt in attempts:
+        notice, outcome = attempt.row, attempt.result.outcome
+        _ATTEMPTS.labels(notice.channel, outcome).inc()
+        if outcome in HANDED_OVER and notice.first_due_at:
+            _LATENCY.labels(notice.channel).observe(max((attempt.at - notice.first_due_at).total_seconds(), 0))

@@ -1,105 +1,136 @@
-"""What came of each attempt: it is kept, it is published, and a failure moves on to the next channel."""
+"""The result of each attempt is stored and published, and a failure moves on to the contact's next channel."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
-from typing import Any
 
 import sqlalchemy as sa
 
 from peakcall_contracts.v1.deliveries_pb2 import DeliveryAttempted
-from peakcall_notification.notices.metrics import count_trips
-from peakcall_notification.notices.queue import alert_operators, queue_next_routes
-from peakcall_notification.tables import events, notices, routes
+from peakcall_notification.channels.worker import HANDED_OVER, STATUS_AFTER
+from peakcall_notification.notices.metrics import count_attempts
+from peakcall_notification.notices.operator_alerts import alert_operators
+from peakcall_notification.notices.queue import lock_queue, queue_next_routes
+from peakcall_notification.tables.copies import RouteRow
+from peakcall_notification.tables.events import EventRow
+from peakcall_notification.tables.notices import NoticeRow
 from peakcall_runtime.db.filters import among
-from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.records import table_of
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.delivery.worker import SendResult, retry_pause
-from peakcall_runtime.legacy.worker import DeliveryAttempt
+from peakcall_runtime.delivery.worker import DeliveryAttempt, SendResult, retry_pause
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.observability.tracing import tracing
 
 SUPERSEDED = SendResult("failed", "A newer revision took its place.")
-_STATUSES = {"delivered": "sent", "queued": "queued", "deferred": "waiting", "failed": "failed"}
-_PATIENCE = 3
-"""After so many passing failures the next channel is used too, while this one is still tried."""
+_ATTEMPTS_BEFORE_FALLBACK = 3
+"""After this many temporary failures the next channel is used too, while the first is still tried."""
 
 
-async def events_of(tx: Transaction, rows: Sequence[Row]) -> dict[str, Row]:
-    ids = {row.event_id for row in rows} - {None}
-    return {event.id: event for event in await tx.legacy.all(events.select().where(among(events.c.id, ids)))}
+async def load_events(tx: Transaction, event_ids: Iterable[str | None]) -> dict[str | None, EventRow]:
+    """The events by id. A message that is about no event has the id None, which the result never holds."""
+    events = await tx.all(sa.select(EventRow).where(among(EventRow.id, set(event_ids) - {None})))
+    return {event.id: event for event in events}
 
 
-async def record_trips(tx: Transaction, trips: Sequence[DeliveryAttempt]) -> None:
-    ids = sa.literal([trip.row.id for trip in trips], sa.ARRAY(sa.Integer))
-    query = sa.select(notices.c.id, notices.c.status, notices.c.detail).where(notices.c.id == sa.any_(ids))
-    stored = {row.id: row for row in await tx.legacy.all(query)}
-    about = await events_of(tx, [trip.row for trip in trips])
-    changes, stuck = [], []
-    for trip in trips:
-        row, outcome, event = trip.row, trip.attempt.outcome, about.get(trip.row.event_id)
-        notice = event.start - event.notify_at if event else timedelta(hours=1)
-        change = {"own": row.id, "attempts": row.attempts + 1, "due_at": tx.now + retry_pause(row.attempts, notice)}
-        changes.append(change | _new_state(stored[row.id], trip))
-        if trip.attempt is not SUPERSEDED:
-            with tracing(event.traceparent if event else None):
-                _publish(tx, trip)
-            if outcome == "failed" or (outcome == "deferred" and row.attempts + 1 == _PATIENCE):
-                stuck.append(row)
-    await tx.execute(notices.update().where(notices.c.id == sa.bindparam("own")).values(leased_until=None), changes)
-    await _move_on(tx, stuck, about)
-    counted = [trip for trip in trips if trip.row.participant and trip.attempt is not SUPERSEDED]
-    tx.after_commit.append(lambda: count_trips(counted))
-
-
-def _new_state(stored: Row, trip: DeliveryAttempt) -> dict[str, Any]:
-    outcome = trip.attempt.outcome
-    if trip.attempt is SUPERSEDED or (stored.status == "superseded" and outcome == "deferred"):
-        return {"status": "superseded", "detail": stored.detail, "sent_at": None}
-    # A carrier's report can overtake its own reply.
-    status, detail = stored.status, stored.detail
-    if status in ("waiting", "superseded"):
-        status, detail = _STATUSES[outcome], trip.attempt.printable_detail
-    return {"status": status, "detail": detail, "sent_at": trip.at if outcome in ("delivered", "queued") else None}
-
-
-async def record_report(tx: Transaction, notice_id: int, attempt: SendResult) -> None:
-    """A carrier's word on a notice that it took. Reports can repeat, and come in any order."""
-    await tx.lock(notices.name)
-    ended = ["sent"] if attempt.outcome == "delivered" else ["sent", "failed"]
-    update = notices.update().where(notices.c.id == notice_id, notices.c.status.not_in(ended)).returning(notices)
-    if row := await tx.legacy.first(update.values(status=_STATUSES[attempt.outcome], detail=attempt.printable_detail)):
-        _publish(tx, DeliveryAttempt(row, attempt, tx.now))
-        if attempt.outcome == "failed":
-            await _move_on(tx, [row], await events_of(tx, [row]))
-
-
-def _publish(tx: Transaction, trip: DeliveryAttempt) -> None:
-    row, attempt = trip.row, trip.attempt
-    if attempt.outcome == "failed" or (attempt.outcome == "deferred" and row.attempts == 0):
-        about = {"event_id": row.event_id, "participant": row.participant, "channel": row.channel}
-        log.warning("notice not sent", **about, detail=attempt.printable_detail)
-    if row.participant:
-        message = DeliveryAttempted(
-            **{name: getattr(row, name) for name in ("event_id", "revision", "participant", "channel", "address")},
-            purpose="" if row.purpose == "notice" else row.purpose,
-            outcome=attempt.outcome,
-            detail=attempt.printable_detail,
-            at=trip.at,
+async def record_attempts(tx: Transaction, attempts: Sequence[DeliveryAttempt[NoticeRow]]) -> None:
+    ids = sa.literal([attempt.row.id for attempt in attempts], sa.ARRAY(sa.Integer))
+    query = sa.select(NoticeRow.id, NoticeRow.status, NoticeRow.detail).where(NoticeRow.id == sa.any_(ids))
+    stored = {notice_id: (status, detail) for notice_id, status, detail in await tx.rows(query)}
+    events = await load_events(tx, (attempt.row.event_id for attempt in attempts))
+    updates, failing = [], []
+    for attempt in attempts:
+        notice, outcome, event = attempt.row, attempt.result.outcome, events.get(attempt.row.event_id)
+        status, detail = _status_and_detail(attempt.result, *stored[notice.id])
+        notice_period = event.start - event.notify_at if event else timedelta(hours=1)
+        updates.append(
+            {
+                "notice_id": notice.id,
+                NoticeRow.status.key: status,
+                NoticeRow.detail.key: detail,
+                NoticeRow.attempts.key: notice.attempts + 1,
+                NoticeRow.due_at.key: tx.now + retry_pause(notice.attempts, notice_period),
+                NoticeRow.sent_at.key: attempt.at if outcome in HANDED_OVER else None,
+                NoticeRow.leased_until.key: None,
+            }
         )
-        tx.publish(message, key=row.event_id)
+        if attempt.result is SUPERSEDED:
+            continue
+        with tracing(event.traceparent if event else None):
+            _publish(tx, attempt)
+        if outcome == "failed" or (outcome == "deferred" and notice.attempts + 1 == _ATTEMPTS_BEFORE_FALLBACK):
+            failing.append(notice)
+    await tx.execute(sa.update(table_of(NoticeRow)).where(NoticeRow.id == sa.bindparam("notice_id")), updates)
+    await _fall_back(tx, failing, events)
+    counted = [attempt for attempt in attempts if attempt.row.participant and attempt.result is not SUPERSEDED]
+    tx.after_commit.append(lambda: count_attempts(counted))
 
 
-async def _move_on(tx: Transaction, stuck: Sequence[Row], about: dict[str, Row]) -> None:
-    groups: dict[tuple[str, str], list[Row]] = defaultdict(list)
-    for row in stuck:
-        if row.participant and row.revision == about[row.event_id].revision and tx.now < row.expires_at:
-            groups[row.event_id, row.purpose].append(row)
-    for (event_id, purpose), rows in groups.items():
-        event, ids = about[event_id], {row.participant for row in rows}
-        await queue_next_routes(tx, event, purpose, among(routes.c.contact, [row.contact for row in rows]))
-        hopeful = sa.select(notices.c.participant).filter_by(event_id=event_id, revision=event.revision)
-        hopeful = hopeful.where(among(notices.c.participant, ids), notices.c.status != "failed")
-        if lost := ids.difference(await tx.legacy.values(hopeful)):
+def _status_and_detail(result: SendResult, stored_status: str, stored_detail: str) -> tuple[str, str]:
+    if result is SUPERSEDED or (stored_status == "superseded" and result.outcome == "deferred"):
+        return "superseded", stored_detail
+    if stored_status in ("waiting", "superseded"):
+        return STATUS_AFTER[result.outcome], result.printable_detail
+    # The carrier's report has overtaken its reply to the request, and is the later news.
+    return stored_status, stored_detail
+
+
+async def record_carrier_report(tx: Transaction, notice_id: int, result: SendResult) -> None:
+    """Store a carrier's report on a notice that it took. Reports can repeat, and come in any order."""
+    await lock_queue(tx)
+    final_statuses = ["sent"] if result.outcome == "delivered" else ["sent", "failed"]
+    notice = await tx.first(
+        sa.update(NoticeRow)
+        .where(NoticeRow.id == notice_id, NoticeRow.status.not_in(final_statuses))
+        .values({NoticeRow.status: STATUS_AFTER[result.outcome], NoticeRow.detail: result.printable_detail})
+        .returning(NoticeRow)
+    )
+    if notice is None:
+        return
+    _publish(tx, DeliveryAttempt(notice, result, tx.now))
+    if result.outcome == "failed":
+        await _fall_back(tx, [notice], await load_events(tx, [notice.event_id]))
+
+
+def _publish(tx: Transaction, attempt: DeliveryAttempt[NoticeRow]) -> None:
+    notice, result = attempt.row, attempt.result
+    if result.outcome == "failed" or (result.outcome == "deferred" and notice.attempts == 0):
+        log.warning(
+            "notice not sent",
+            event_id=notice.event_id,
+            participant=notice.participant,
+            channel=notice.channel,
+            detail=result.printable_detail,
+        )
+    if notice.participant and notice.event_id:
+        message = DeliveryAttempted(
+            event_id=notice.event_id,
+            revision=notice.revision,
+            participant=notice.participant,
+            channel=notice.channel,
+            address=notice.address,
+            purpose="" if notice.purpose == "notice" else notice.purpose,
+            outcome=result.outcome,
+            detail=result.printable_detail,
+            at=attempt.at,
+        )
+        tx.publish(message, key=notice.event_id)
+
+
+async def _fall_back(tx: Transaction, failing: Sequence[NoticeRow], events: Mapping[str | None, EventRow]) -> None:
+    """Try each contact's next route, and tell operators of the participants for which every message has failed."""
+    still_current = defaultdict(list)
+    for notice in failing:
+        if notice.participant and notice.revision == events[notice.event_id].revision and tx.now < notice.expires_at:
+            still_current[notice.event_id, notice.purpose].append(notice)
+    for (event_id, purpose), notices in still_current.items():
+        event, participants = events[event_id], {notice.participant for notice in notices if notice.participant}
+        await queue_next_routes(tx, event, purpose, among(RouteRow.contact, [notice.contact for notice in notices]))
+        reachable = sa.select(NoticeRow.participant).where(
+            NoticeRow.event_id == event.id,
+            NoticeRow.revision == event.revision,
+            among(NoticeRow.participant, participants),
+            NoticeRow.status != "failed",
+        )
+        if unreached := participants.difference(await tx.all(reachable)):
             advice = "Every message to these participants has failed. Unless a VEN has answered, phone them now."
-            await alert_operators(tx, event, lost, "Not reached", advice)
+            await alert_operators(tx, event, unreached, "Not reached", advice)

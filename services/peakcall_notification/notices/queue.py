@@ -1,104 +1,119 @@
-"""The notices that are still to be sent. They are queued in the transaction that makes them due."""
+"""Queue an event's notices, in the transaction that makes them due. One statement queues them for every contact."""
 
-from collections.abc import Collection
-from datetime import datetime, timedelta
-from typing import Any
+from datetime import timedelta
 
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import distinct_on
+from sqlalchemy.orm import aliased
 
-from peakcall_notification.notices.fixed_texts import about_event
-from peakcall_notification.tables import events, notices, participants, recipients, routes
-from peakcall_runtime.db.filters import among
-from peakcall_runtime.db.legacy import Row
+from peakcall_notification.tables.copies import RouteRow
+from peakcall_notification.tables.events import EventRow, RecipientRow
+from peakcall_notification.tables.notices import NoticeRow
+from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.observability.logs import log
 
-_ALWAYS_WORTH_SENDING = timedelta(hours=1)
-_OF_ROUTE = ("participant", "contact", "name", "channel", "address", "lane")
-_SAME_ROUTE = [notices.c[name] == routes.c[name] for name in ("participant", "channel", "address")]
+SHORTEST_LIFE = timedelta(hours=1)
+"""A message is tried for at least this long, even if its event ends sooner."""
 
-
-async def queue_notices(tx: Transaction, event: Row) -> None:
-    """One that is on its way is not tried again, and its successor waits until it is back."""
-    await tx.lock(notices.name)
-    await tx.execute(notices.update().filter_by(event_id=event.id, status="waiting").values(status="superseded"))
-    if not (event.status == "cancelled" and tx.now < event.notify_at):
-        tests_all = event.kind == "communication_test" and event.revision == 1
-        await queue_routes(tx, event, "notice", sa.true() if tests_all else routes.c.at_once)
+_IS_ON_ROUTE = sa.and_(
+    NoticeRow.participant == RouteRow.participant,
+    NoticeRow.channel == RouteRow.channel,
+    NoticeRow.address == RouteRow.address,
+)
 
 
-async def queue_routes(tx: Transaction, event: Row, purpose: str, *conditions: sa.ColumnElement[bool]) -> None:
-    """Each of these routes, but an address that two contacts share only once."""
-    same_place = routes.c.participant, routes.c.channel, sa.func.lower(routes.c.address)
-    query = routes.select().where(*conditions).ext(distinct_on(*same_place))
-    await _queue(tx, event, purpose, query.order_by(*same_place, routes.c.contact))
+async def lock_queue(tx: Transaction) -> None:
+    """Every transaction that changes a queued notice takes this lock first, as the worker does."""
+    await tx.lock(NoticeRow.__tablename__)
 
 
-async def queue_next_routes(tx: Transaction, event: Row, purpose: str, *conditions: sa.ColumnElement[bool]) -> None:
-    """For each of these contacts, the first route that this news has not yet taken."""
-    query = routes.select().where(*conditions, ~_is_taken(event, purpose)).ext(distinct_on(routes.c.contact))
-    await _queue(tx, event, purpose, query.order_by(routes.c.contact, routes.c.rank))
+async def queue_notices(tx: Transaction, event: EventRow) -> None:
+    """Replace the event's waiting notices with those of its latest revision.
+
+    A notice that is being sent is not tried again, and its successor waits for its result.
+    """
+    await lock_queue(tx)
+    await _supersede(tx, NoticeRow.event_id == event.id)
+    if event.status == "cancelled" and tx.now < event.notify_at:
+        return
+    if event.kind == "communication_test" and event.revision == 1:
+        await queue_routes(tx, event, "notice")
+    else:
+        await queue_routes(tx, event, "notice", RouteRow.at_once)
 
 
-async def follow_contacts(tx: Transaction, participant: str) -> None:
-    """A new address gets the events that are still open, and one that is gone gets nothing more."""
-    await tx.lock(notices.name)
-    waiting = notices.update().filter_by(participant=participant, status="waiting")
-    await tx.execute(waiting.where(~sa.exists().where(*_SAME_ROUTE)).values(status="superseded"))
-    called = events.select().join(recipients, recipients.c.event_id == events.c.id)
-    is_open = events.c.status.in_(["advisory", "scheduled"]), events.c.end > tx.now
-    for event in await tx.legacy.all(called.where(recipients.c.participant == participant, *is_open)):
-        own = routes.c.participant == participant
-        await queue_routes(tx, event, "notice", own, routes.c.at_once, ~_is_taken(event, "notice"))
+async def queue_routes(
+    tx: Transaction, event: EventRow, purpose: str, *conditions: sa.ColumnExpressionArgument[bool]
+) -> None:
+    """Queue a notice on each route that meets the conditions. An address that two contacts share gets only one."""
+    destination = RouteRow.participant, RouteRow.channel, sa.func.lower(RouteRow.address)
+    routes = sa.select(RouteRow).where(*conditions).ext(distinct_on(*destination))
+    await _queue(tx, event, purpose, routes.order_by(*destination, RouteRow.contact))
 
 
-def _is_taken(event: Row, purpose: str) -> sa.Exists:
-    """Whether this news has gone by a route, or is about to."""
-    purposes = [purpose] if purpose in ("start", "stop") else ["notice", "reminder"]
-    same_news = notices.c.event_id == event.id, notices.c.revision == event.revision, notices.c.purpose.in_(purposes)
-    return sa.exists().where(*same_news, *_SAME_ROUTE, notices.c.status != "superseded")
+async def queue_next_routes(
+    tx: Transaction, event: EventRow, purpose: str, *conditions: sa.ColumnExpressionArgument[bool]
+) -> None:
+    """For each contact that meets the conditions, queue a notice on the first route that this news has not used."""
+    routes = sa.select(RouteRow).where(*conditions, ~_is_route_used(event, purpose)).ext(distinct_on(RouteRow.contact))
+    await _queue(tx, event, purpose, routes.order_by(RouteRow.contact, RouteRow.rank))
 
 
-async def _queue(tx: Transaction, event: Row, purpose: str, query: sa.Select[*tuple[Any, ...]]) -> None:
-    chosen = query.join(recipients, recipients.c.participant == routes.c.participant)
-    ways = chosen.where(recipients.c.event_id == event.id).subquery()
-    due_at = max(tx.now, event.notify_at)
-    shared = {
-        "event_id": event.id,
-        "revision": event.revision,
-        "purpose": purpose,
-        "due_at": due_at,
-        "first_due_at": due_at,
-        "expires_at": max(
-            event.confirm_by if event.status == "advisory" else event.end, due_at + _ALWAYS_WORTH_SENDING
-        ),
-        "clock_offset": tx.clock_offset if due_at == tx.now else None,
-    }
-    values = [sa.literal(value, notices.c[name].type) for name, value in shared.items()]
-    # Everyone's first contact goes before anyone's second.
-    rows = sa.select(*(ways.c[name] for name in _OF_ROUTE), *values).order_by(ways.c.role.desc(), ways.c.participant)
-    await tx.execute(notices.insert().from_select([*_OF_ROUTE, *shared], rows))
-    tx.wakes_jobs = True
-
-
-async def queue_for_operators(tx: Transaction, text: str, expires_at: datetime, event: Row | None = None) -> None:
-    """With an `event`, a new revision makes the message needless."""
-    if not tx.settings.operator_emails:
-        log.warning("no operator is told: PEAKCALL_OPERATOR_EMAILS is not set", subject=text.partition("\n")[0])
-    about = {"event_id": event.id, "revision": event.revision} if event else {}
-    shared = {"name": "", "purpose": "operator", "channel": "email", "lane": "operators", "text": text, **about}
-    new = notices.insert().values(**shared, expires_at=expires_at, due_at=tx.now, clock_offset=tx.clock_offset)
-    await tx.execute(new, [{"address": address} for address in tx.settings.operator_emails])
-    tx.wakes_jobs = True
-
-
-async def alert_operators(tx: Transaction, event: Row, ids: Collection[str], problem: str, advice: str) -> None:
-    query = (
-        sa.select(participants, recipients.c.committed_kw)
-        .join_from(participants, recipients, recipients.c.participant == participants.c.id)
-        .where(recipients.c.event_id == event.id, among(participants.c.id, ids))
+async def requeue_for_new_contacts(tx: Transaction, participant: str) -> None:
+    """A new address gets the events that are still open, and an address that is gone gets nothing more."""
+    await lock_queue(tx)
+    await _supersede(tx, NoticeRow.participant == participant, ~sa.exists().where(_IS_ON_ROUTE))
+    open_events = (
+        sa.select(EventRow)
+        .join(RecipientRow, RecipientRow.event_id == EventRow.id)
+        .where(RecipientRow.participant == participant, EventRow.is_standing(), EventRow.end > tx.now)
     )
-    if people := await tx.legacy.all(query.order_by(recipients.c.committed_kw.desc(), participants.c.id)):
-        text = about_event("unanswered.txt", tx.settings, event, people=people, problem=problem, advice=advice)
-        await queue_for_operators(tx, text, max(event.end, tx.now + _ALWAYS_WORTH_SENDING), event)
+    for event in await tx.all(open_events):
+        is_unused = ~_is_route_used(event, "notice")
+        await queue_routes(tx, event, "notice", RouteRow.participant == participant, RouteRow.at_once, is_unused)
+
+
+async def _supersede(tx: Transaction, *conditions: sa.ColumnElement[bool]) -> None:
+    waiting = sa.update(NoticeRow).where(*conditions, NoticeRow.status == "waiting")
+    await tx.execute(waiting.values({NoticeRow.status: "superseded"}))
+
+
+def _is_route_used(event: EventRow, purpose: str) -> sa.Exists:
+    """Whether this news has gone by a route, or is about to. A notice and its reminders are the same news."""
+    purposes = [purpose] if purpose in ("start", "stop") else ["notice", "reminder"]
+    return sa.exists().where(
+        NoticeRow.event_id == event.id,
+        NoticeRow.revision == event.revision,
+        NoticeRow.purpose.in_(purposes),
+        _IS_ON_ROUTE,
+        NoticeRow.status != "superseded",
+    )
+
+
+async def _queue(tx: Transaction, event: EventRow, purpose: str, routes: sa.Select[RouteRow]) -> None:
+    of_recipients = routes.join(RecipientRow, RecipientRow.participant == RouteRow.participant)
+    route = aliased(RouteRow, of_recipients.where(RecipientRow.event_id == event.id).subquery())
+    from_route: Values = {
+        NoticeRow.participant: route.participant,
+        NoticeRow.contact: route.contact,
+        NoticeRow.name: route.name,
+        NoticeRow.channel: route.channel,
+        NoticeRow.address: route.address,
+        NoticeRow.lane: route.lane,
+    }
+    due_at = max(tx.now, event.notify_at)
+    stale_at = event.lapses_after if event.status == "advisory" else event.end
+    shared: Values = {
+        NoticeRow.event_id: event.id,
+        NoticeRow.revision: event.revision,
+        NoticeRow.purpose: purpose,
+        NoticeRow.due_at: due_at,
+        NoticeRow.first_due_at: due_at,
+        NoticeRow.expires_at: max(stale_at, due_at + SHORTEST_LIFE),
+        NoticeRow.clock_offset: tx.clock_offset if due_at == tx.now else None,
+    }
+    constants = [sa.literal(value, column.type) for column, value in shared.items()]
+    # Every primary contact goes before any alternate.
+    notices = sa.select(*from_route.values(), *constants).order_by(route.role.desc(), route.participant)
+    await tx.execute(sa.insert(NoticeRow).from_select([*from_route, *shared], notices, include_defaults=False))
+    tx.wakes_jobs = True

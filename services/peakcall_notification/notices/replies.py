@@ -1,26 +1,27 @@
-"""A person's answer by phone: the words of a text, or a key."""
+"""A person's answer by phone: the words of a text, or a key that is pressed in a call."""
 
 import re
 from datetime import timedelta
 
+import sqlalchemy as sa
+
 from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived
-from peakcall_notification.notices.outcomes import events_of, record_report
-from peakcall_notification.notices.wording import reply_code
-from peakcall_notification.notices.worker import occasion_of
-from peakcall_notification.tables import events, notices
-from peakcall_rules.basics.phrases import say_kind
-from peakcall_runtime.db.legacy import Row
+from peakcall_notification.notices.outcomes import load_events, record_carrier_report
+from peakcall_notification.notices.wording import EventSummary, reply_code
+from peakcall_notification.tables.events import STANDING_STATUSES, EventRow
+from peakcall_notification.tables.notices import NoticeRow
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.worker import SendResult
 
-_WORDS = {
+_ANSWERS_BY_WORD = {
     **dict.fromkeys(("yes", "y", "accept", "1"), "accepted"),
     **dict.fromkeys(("no", "n", "decline", "2"), "declined"),
     "started": "started",
     "stopped": "stopped",
 }
-_PURPOSES = {"started": ("start",), "stopped": ("stop",)}
-# Twilio answers these itself.
+_START_STOP_ANSWERS = {"start": "started", "stop": "stopped"}
+"""The answer that acknowledges a notice of each of these purposes."""
+# Twilio answers these words itself.
 _CARRIER_WORDS = {
     "stop",
     "stopall",
@@ -35,59 +36,89 @@ _CARRIER_WORDS = {
     "help",
     "info",
 }
-_REMEMBERED = timedelta(days=7)
+_REPLY_WINDOW = timedelta(days=7)
+"""A text is matched with notices that expired up to this long ago."""
+_LONGEST_REPLY = 100
 _CALL_US = "Call the control room if you need to."
 
 
 def read_reply(text: str) -> tuple[str, str | None] | None:
-    """The answer and its code. Anything more, such as `yes but not until 3`, is for a person to read."""
-    match = re.fullmatch(r"\W*([a-z]+|[12](?!\d))\W*(\d{4})?\W*", text[:100].lower(), re.ASCII)
-    return (_WORDS[match[1]], match[2]) if match and match[1] in _WORDS and len(text) <= 100 else None
+    """Return the answer and its code. Anything more, such as `yes but not until 3`, is for a person to read."""
+    if len(text) > _LONGEST_REPLY:
+        return None
+    match = re.fullmatch(r"\W*([a-z]+|[12](?!\d))\W*(\d{4})?\W*", text.lower(), re.ASCII)
+    if match is None or match[1] not in _ANSWERS_BY_WORD:
+        return None
+    return _ANSWERS_BY_WORD[match[1]], match[2]
 
 
-def _is_open(tx: Transaction, event: Row) -> bool:
-    return event.status in ("advisory", "scheduled") and tx.now < max(event.end, event.answer_by)
-
-
-async def take_text(tx: Transaction, phone: str, text: str) -> str | None:
-    """Returns what to text back."""
+async def record_text_reply(tx: Transaction, phone: str, text: str) -> str | None:
+    """Return what to text back, if anything."""
     if text.strip().lower() in _CARRIER_WORDS:
         return None
-    if (reply := read_reply(text)) is None:
+    reply = read_reply(text)
+    if reply is None:
         return f"That was not recorded. Send only the word and the code that the notice gives. {_CALL_US}"
     answer, code = reply
-    query = notices.select().filter_by(channel="sms", address=phone).where(notices.c.expires_at > tx.now - _REMEMBERED)
-    has_left = notices.c.status.in_(["queued", "sent"]) | notices.c.leased_until.is_not(None)
-    sent = await tx.legacy.all(query.where(has_left).order_by(notices.c.id.desc()).limit(1000))
-    fitting = [row for row in sent if row.purpose in _PURPOSES.get(answer, ("notice", "reminder"))]
-    if code:
-        fitting = [row for row in fitting if reply_code(row.id) == code]
+    query = sa.select(NoticeRow).where(
+        NoticeRow.channel == "sms",
+        NoticeRow.address == phone,
+        NoticeRow.expires_at > tx.now - _REPLY_WINDOW,
+        NoticeRow.status.in_(["queued", "sent"]) | NoticeRow.leased_until.is_not(None),
+    )
+    sent = await tx.all(query.order_by(NoticeRow.id.desc()).limit(1000))
+    fitting = [notice for notice in sent if _is_answer_to(notice, answer) and code in (None, reply_code(notice.id))]
     if not fitting:
         return f"That was not recorded: no notice to this number fits it. {_CALL_US}"
-    about = await events_of(tx, fitting)
-    still_open = {(row.event_id, row.participant) for row in fitting if _is_open(tx, about[row.event_id])}
-    if not code and (len(still_open) > 1 or fitting[0] is not sent[0]):
+    events = await load_events(tx, (notice.event_id for notice in fitting))
+    still_open = {(notice.event_id, notice.participant) for notice in fitting if _is_open(tx, events[notice.event_id])}
+    newest = fitting[0]
+    if not code and (len(still_open) > 1 or newest is not sent[0]):
         return "That was not recorded, since it fits several notices. Send it again with the notice's code."
-    return await _take(tx, fitting[0], about[fitting[0].event_id], answer)
+    return await _record_answer(tx, newest, events[newest.event_id], answer)
 
 
-async def take_key(tx: Transaction, notice: Row, key: str) -> str | None:
-    """Returns what to say, or None for a key that means nothing."""
-    event = await tx.legacy.one(events.select().where(events.c.id == notice.event_id))
-    milestone = next((answer for answer, purposes in _PURPOSES.items() if notice.purpose in purposes), None)
-    answer = ({"1": milestone} if milestone else {"1": "accepted", "2": "declined"}).get(key)
-    return answer and await _take(tx, notice, event, answer)
+async def record_key_press(tx: Transaction, notice: NoticeRow, key: str) -> str | None:
+    """Return what to say, or None for a key that means nothing."""
+    if notice.purpose in _START_STOP_ANSWERS:
+        answers = {"1": _START_STOP_ANSWERS[notice.purpose]}
+    else:
+        answers = {"1": "accepted", "2": "declined"}
+    if key not in answers:
+        return None
+    event = await tx.one(sa.select(EventRow).where(EventRow.id == notice.event_id))
+    return await _record_answer(tx, notice, event, answers[key])
 
 
-async def _take(tx: Transaction, notice: Row, event: Row, answer: str) -> str:
-    await record_report(tx, notice.id, SendResult("delivered", "The person replied."))
-    what = f"the {event.program_name} {say_kind(event.kind)}"
-    if notice.revision == event.revision and not occasion_of(event).asks and answer not in _PURPOSES:
+def _is_answer_to(notice: NoticeRow, answer: str) -> bool:
+    if notice.purpose in _START_STOP_ANSWERS:
+        return answer == _START_STOP_ANSWERS[notice.purpose]
+    return answer in ("accepted", "declined")
+
+
+def _is_open(tx: Transaction, event: EventRow) -> bool:
+    return event.status in STANDING_STATUSES and tx.now < max(event.end, event.answer_by)
+
+
+async def _record_answer(tx: Transaction, notice: NoticeRow, event: EventRow, answer: str) -> str:
+    """Any reply proves delivery, and is an answer if the notice is still current. Return what to tell the person."""
+    await record_carrier_report(tx, notice.id, SendResult("delivered", "The person replied."))
+    summary = EventSummary.of(event)
+    what, is_choice = f"the {summary.title}", answer in ("accepted", "declined")
+    if is_choice and notice.revision == event.revision and not summary.asks_for_answer:
         answer = "received"
-    elif event.status in ("cancelled", "lapsed") or not (answer in _PURPOSES or _is_open(tx, event)):
+    elif event.status not in STANDING_STATUSES or (is_choice and not _is_open(tx, event)):
         return f"That was not recorded: {what} is {'over' if event.status == 'scheduled' else event.status}."
-    elif notice.revision < event.asked_at_revision and answer not in _PURPOSES:
+    elif is_choice and notice.revision is not None and notice.revision < event.asked_at_revision:
         return f"That was not recorded: {what} has changed since. Please answer the newest notice."
-    place = {name: getattr(notice, name) for name in ("event_id", "participant", "channel", "address")}
-    tx.publish(AnswerReceived(**place, revision=event.revision, answer=answer, at=tx.now), key=event.id)
+    message = AnswerReceived(
+        event_id=event.id,
+        revision=event.revision,
+        participant=notice.participant,
+        channel=notice.channel,
+        address=notice.address,
+        answer=answer,
+        at=tx.now,
+    )
+    tx.publish(message, key=event.id)
     return f"Thank you. Recorded for {what}: {answer}."

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
+from typing import Literal, Self
 from zoneinfo import ZoneInfo
 
+from peakcall_notification.tables.events import STANDING_STATUSES, EventRow
 from peakcall_rules.basics.phrases import say_kind, say_moment, say_number, say_span
 
 Purpose = Literal["notice", "reminder", "start", "stop"]
@@ -14,8 +15,8 @@ _MOST_NAMED = 200
 
 
 @dataclass(frozen=True)
-class Occasion:
-    """One revision of an event. The fields are columns of `events`."""
+class EventSummary:
+    """What a notice needs to know of one revision of an event. A preview makes one without a stored event."""
 
     id: str
     revision: int
@@ -30,29 +31,50 @@ class Occasion:
     confirm_by: datetime | None
     reason: str | None
 
+    @classmethod
+    def of(cls, event: EventRow) -> Self:
+        return cls(
+            id=event.id,
+            revision=event.revision,
+            program_name=event.program_name,
+            timezone=event.timezone,
+            kind=event.kind,
+            status=event.status,
+            change=event.change,
+            start=event.start,
+            end=event.end,
+            answer_by=event.answer_by,
+            confirm_by=event.confirm_by,
+            reason=event.reason,
+        )
+
     @property
-    def asks(self) -> bool:
-        """For a choice. A cancellation or an early end only tells."""
-        return self.status in ("advisory", "scheduled") and self.change != "ended"
+    def title(self) -> str:
+        return f"{self.program_name} {say_kind(self.kind)}"
+
+    @property
+    def asks_for_answer(self) -> bool:
+        """Whether the participant is to accept or decline. A cancellation or an early end only informs."""
+        return self.status in STANDING_STATUSES and self.change != "ended"
 
 
 @dataclass(frozen=True)
 class Addressee:
-    participant: str
-    contact: str
+    participant_name: str
+    contact_name: str
     committed_kw: float
     enrollments: list[str]
     sites: list[str] | None
     link: str
-    code: str
-    """Tells a reply by SMS which notice it answers."""
+    reply_code: str
+    """A reply by SMS gives this code, to say which notice it answers."""
 
 
 def reply_code(notice_id: int) -> str:
     return f"{notice_id % 9000 + 1000}"
 
 
-def words(event: Occasion, utility: str, purpose: Purpose, channel: Channel, to: Addressee) -> dict[str, str]:
+def template_values(event: EventSummary, utility: str, purpose: str, channel: str, to: Addressee) -> dict[str, str]:
     """Every time is local to the program, and names its zone."""
     zone = ZoneInfo(event.timezone)
     values = {
@@ -64,40 +86,42 @@ def words(event: Occasion, utility: str, purpose: Purpose, channel: Channel, to:
         "purpose": purpose,
         "event": event.id,
         "revision": str(event.revision),
-        "what": f"{event.program_name} {say_kind(event.kind)}",
+        "what": event.title,
         "when": say_span(event.start, event.end, zone),
         "start": say_moment(event.start, zone),
         "end": say_moment(event.end, zone),
         "answer_by": say_moment(event.answer_by, zone),
         "confirm_by": say_moment(event.confirm_by, zone) if event.confirm_by else "",
         "reason": event.reason or "",
-        "participant": to.participant,
-        "contact": to.contact,
+        "participant": to.participant_name,
+        "contact": to.contact_name,
         "kw": say_number(to.committed_kw),
         "enrollments": _listed(to.enrollments),
         "sites": _listed(to.sites or []),
         "link": to.link,
     }
-    headline, instruction = (text.format_map(values) for text in _message(event, purpose))
+    headline, instruction = (text.format_map(values) for text in _headline_and_instruction(event, purpose))
     return values | {
         "headline": f"No answer yet. {headline}" if purpose == "reminder" else headline,
         "instruction": instruction,
-        "how_to_answer": _how_to_answer(event, purpose, channel).format(**values, code=to.code),
+        "how_to_answer": _how_to_answer(event, purpose, channel).format(**values, code=to.reply_code),
     }
 
 
 def _listed(names: list[str]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + " and more" * (len(names) > _MOST_NAMED)
+    listed = ", ".join(names[:_MOST_NAMED])
+    return f"{listed} and more" if len(names) > _MOST_NAMED else listed
 
 
-def _message(event: Occasion, purpose: Purpose) -> tuple[str, str]:
+def _headline_and_instruction(event: EventSummary, purpose: str) -> tuple[str, str]:
+    """Both texts have fields, which `template_values` fills."""
     if purpose == "start":
         return "Started: {what}, {when}", "It started {start}. Reduce load by {kw} kW until {end}."
     if purpose == "stop":
         return "Stopped: {what}, {when}", "It stopped {end}. Load may return."
     if event.status == "advisory":
         return (
-            f"{'Moved advisory' if event.change == 'moved' else 'Advisory'}: {{what}}, {{when}}",
+            "Moved advisory: {what}, {when}" if event.change == "moved" else "Advisory: {what}, {when}",
             "It is likely, {when}. Do not reduce load yet. It will be confirmed or cancelled by {confirm_by}.",
         )
     if event.status == "cancelled":
@@ -108,23 +132,26 @@ def _message(event: Occasion, purpose: Purpose) -> tuple[str, str]:
         return "Ends early: {what}, at {end}", "It ends early, at {end}. Load may return then."
     if event.kind == "communication_test":
         return "Please answer: {what}", "This tests only that notices reach you. No load relief is needed."
-    is_new = event.change in ("called", "widened")
     verb = "If you accept, reduce" if event.kind == "discretionary" else "Reduce"
-    return (
-        f"{'Dispatch' if is_new else event.change.capitalize()}: {{what}}, {{when}}",
-        f"{'' if is_new else f'It is {event.change}. '}{verb} load by {{kw}} kW, {{when}}.",
-    )
+    instruction = verb + " load by {kw} kW, {when}."
+    if event.change in ("called", "widened"):
+        return "Dispatch: {what}, {when}", instruction
+    return event.change.capitalize() + ": {what}, {when}", f"It is {event.change}. {instruction}"
 
 
-def _how_to_answer(event: Occasion, purpose: Purpose, channel: Channel) -> str:
+def _how_to_answer(event: EventSummary, purpose: str, channel: str) -> str:
     if purpose in ("start", "stop"):
         if channel == "voice":
             return f"Press 1 to acknowledge the {purpose}."
         word = {"start": "STARTED", "stop": "STOPPED"}[purpose]
         return f"Reply {word} {{code}}." if channel == "sms" else f"Please acknowledge the {purpose}:\n{{link}}"
     if channel == "voice":
-        return "Press 1 to accept, or 2 to decline." if event.asks else "Press 1 to confirm that you heard this."
-    if not event.asks:
+        return (
+            "Press 1 to accept, or 2 to decline."
+            if event.asks_for_answer
+            else "Press 1 to confirm that you heard this."
+        )
+    if not event.asks_for_answer:
         return ""
     if channel == "sms":
         return "Reply YES {code} to accept or NO {code} to decline, by {answer_by}."

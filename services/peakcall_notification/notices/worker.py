@@ -1,91 +1,162 @@
 """Put each due notice into words, and hand it to its channel."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from datetime import datetime
 from functools import partial
 
+import orjson
 import sqlalchemy as sa
 
-from peakcall_notification.channels.calendar import Entry
-from peakcall_notification.channels.email import compose
-from peakcall_notification.channels.smtp import MailServer
-from peakcall_notification.channels.twilio import Twilio
-from peakcall_notification.channels.webhook import post_notice
-from peakcall_notification.notices.outcomes import SUPERSEDED, events_of, record_trips
-from peakcall_notification.notices.templates import built_in, fill
-from peakcall_notification.notices.wording import Addressee, Occasion, reply_code, words
-from peakcall_notification.tables import notices, participants, recipients, templates
+from peakcall_notification.channels.calendar import CalendarEntry, CalendarStatus
+from peakcall_notification.channels.email import compose, mark_if_sandbox
+from peakcall_notification.channels.webhook import post_signed
+from peakcall_notification.channels.worker import ChannelWorker
+from peakcall_notification.notices.outcomes import SUPERSEDED, load_events, record_attempts
+from peakcall_notification.notices.templates import built_in_template, fill_template
+from peakcall_notification.notices.wording import Addressee, EventSummary, reply_code, template_values
+from peakcall_notification.tables.copies import ParticipantRow
+from peakcall_notification.tables.events import EventRow, RecipientRow
+from peakcall_notification.tables.notices import NoticeRow, TemplateRow
+from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.filters import among
-from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.callbacks import CallbackPolicy
 from peakcall_runtime.delivery.signing import AnswerLink
-from peakcall_runtime.delivery.worker import Send, SendResult, without_sending
-from peakcall_runtime.legacy.worker import DeliveryAttempt, DeliveryWorker
+from peakcall_runtime.delivery.worker import DeliveryAttempt, Send, SendResult, without_sending
 from peakcall_runtime.service import Runtime
 
+_CALENDAR_STATUSES: dict[str, CalendarStatus] = {"advisory": "TENTATIVE", "scheduled": "CONFIRMED"}
+_WEBHOOK_TYPES = {"reminder": "event.unanswered", "start": "event.started", "stop": "event.stopped"}
 
-def occasion_of(event: Row) -> Occasion:
-    return Occasion(**{field.name: getattr(event, field.name) for field in fields(Occasion)})
 
-
-class Dispatcher(DeliveryWorker):
-    mail: MailServer
-    twilio: Twilio
-    """The service sets both as it starts."""
-
+class NoticeWorker(ChannelWorker[NoticeRow]):
     def __init__(self) -> None:
-        super().__init__(notices)
+        super().__init__(NoticeRow)
 
     async def send_notices(self, runtime: Runtime) -> bool:
-        has_more = await self.work(runtime)
-        if self.is_idle:
-            await self.mail.hang_up()
-        return has_more
+        """The job, under the name that the log gives it."""
+        return await self.work(runtime)
 
-    def predecessors(self, earlier: sa.FromClause) -> sa.ColumnElement[bool]:
-        same = [earlier.c[name] == notices.c[name] for name in ("event_id", "participant", "address")]
-        return sa.and_(*same, earlier.c.revision < notices.c.revision)
-
-    async def record(self, tx: Transaction, trips: Sequence[DeliveryAttempt]) -> None:
-        await record_trips(tx, trips)
-
-    async def prepare(self, tx: Transaction, rows: Sequence[Row]) -> list[Send]:
-        about = await events_of(tx, rows)
-        query = (
-            sa.select(recipients, participants.c.name)
-            .join_from(recipients, participants, recipients.c.participant == participants.c.id)
-            .where(among(recipients.c.event_id, about), among(participants.c.id, {row.participant for row in rows}))
+    def predecessors(self, earlier: type[NoticeRow]) -> sa.ColumnElement[bool]:
+        return sa.and_(
+            earlier.event_id == NoticeRow.event_id,
+            earlier.participant == NoticeRow.participant,
+            earlier.address == NoticeRow.address,
+            earlier.revision < NoticeRow.revision,
         )
-        called = {(each.event_id, each.participant): each for each in await tx.legacy.all(query)}
-        sources = {(each.program, each.channel): each.text for each in await tx.legacy.all(templates.select())}
-        occasions = {name: occasion_of(event) for name, event in about.items()}
+
+    async def record(self, tx: Transaction, attempts: Sequence[DeliveryAttempt[NoticeRow]]) -> None:
+        await record_attempts(tx, attempts)
+
+    async def prepare(self, tx: Transaction, rows: Sequence[NoticeRow]) -> list[Send]:
+        settings = tx.settings
+        events = await load_events(tx, (notice.event_id for notice in rows))
+        summaries = {event.id: EventSummary.of(event) for event in events.values()}
+        calendar_entries = {event.id: _calendar_entry(settings, event) for event in events.values()}
+        recipients = await _load_recipients(tx, rows)
+        templates = {(row.program, row.channel): row.text for row in await tx.all(sa.select(TemplateRow))}
         utilities = {program.id: program.utility for program in tx.programs}
-        reach, settings = await CallbackPolicy.load(tx), tx.settings
+        policy = await CallbackPolicy.load(tx)
 
-        def errand(row: Row) -> Send:
-            event, now = about.get(row.event_id), self.time_of(tx, row)
-            if event and event.revision > row.revision:
+        def prepare_one(notice: NoticeRow) -> Send:
+            event, now = events.get(notice.event_id), self.time_of(tx, notice)
+            if event and notice.revision is not None and notice.revision < event.revision:
                 return without_sending(SUPERSEDED)
-            if now > row.expires_at:
-                return without_sending(
-                    SendResult("failed", f"It went stale before it could be sent. {row.detail}".strip())
-                )
-            if event is None or row.participant is None:
-                return lambda: self.mail.send(row.address, compose(settings, row, row.text, now))
-            own, occasion = called[event.id, row.participant], occasions[event.id]
-            link = AnswerLink(event.id, row.participant, row.address).url(settings)
-            to = Addressee(own.name, row.name, own.committed_kw, own.enrollments, own.sites, link, reply_code(row.id))
-            values = words(occasion, utilities.get(event.program, "your utility"), row.purpose, row.channel, to)
-            if row.channel == "webhook":
-                return partial(post_notice, reach, settings, row, event, to, values)
-            text = fill(sources.get((event.program, row.channel)) or built_in(row.channel), values)
-            if row.channel == "sms":
-                return partial(self.twilio.text, row, text, row.expires_at - now)
-            if row.channel == "voice":
-                return partial(self.twilio.call, row, text)
-            has_entry = row.purpose == "notice" and event.kind != "communication_test"
-            entry = Entry(occasion, event.revised_at, settings.sandbox) if has_entry else None
-            return lambda: self.mail.send(row.address, compose(settings, row, text, now, entry))
+            if now > notice.expires_at:
+                detail = f"It went stale before it could be sent. {notice.detail}".strip()
+                return without_sending(SendResult("failed", detail))
+            if event is None or notice.participant is None:
+                return partial(self._send_mail, settings, notice, notice.text or "", now)
 
-        return [errand(row) for row in rows]
+            name, committed_kw, enrollments, sites = recipients[event.id, notice.participant]
+            link = AnswerLink(event.id, notice.participant, notice.address).url(settings)
+            addressee = Addressee(name, notice.name, committed_kw, enrollments, sites, link, reply_code(notice.id))
+            utility = utilities.get(event.program, "your utility")
+            values = template_values(summaries[event.id], utility, notice.purpose, notice.channel, addressee)
+            if notice.channel == "webhook":
+                body = _webhook_body(settings, notice, event, addressee, f"{values['what']}: {values['instruction']}")
+                return partial(post_signed, policy, settings, notice.id, notice.participant, notice.address, body)
+
+            template = templates.get((event.program, notice.channel)) or built_in_template(notice.channel)
+            text = fill_template(template, values)
+            if notice.channel == "sms":
+                return partial(self.twilio.send_text, notice.address, text, notice.expires_at - now, notice.id)
+            if notice.channel == "voice":
+                return partial(self.twilio.place_call, notice.address, text, notice.id)
+            entry = calendar_entries[event.id] if notice.purpose == "notice" else None
+            return partial(self._send_mail, settings, notice, text, now, entry)
+
+        return [prepare_one(notice) for notice in rows]
+
+    async def _send_mail(
+        self, settings: Settings, notice: NoticeRow, text: str, now: datetime, entry: CalendarEntry | None = None
+    ) -> SendResult:
+        message = compose(settings, notice.id, text, now, name=notice.name, address=notice.address, entry=entry)
+        return await self.mail.send(notice.address, message)
+
+
+async def _load_recipients(
+    tx: Transaction, notices: Sequence[NoticeRow]
+) -> dict[tuple[str, str], tuple[str, float, list[str], list[str] | None]]:
+    """By event and participant: the participant's name, and the kW, enrollments and sites that are called."""
+    query = (
+        sa.select(
+            RecipientRow.event_id,
+            RecipientRow.participant,
+            ParticipantRow.name,
+            RecipientRow.committed_kw,
+            RecipientRow.enrollments,
+            RecipientRow.sites,
+        )
+        .join_from(RecipientRow, ParticipantRow, RecipientRow.participant == ParticipantRow.id)
+        .where(among(RecipientRow.event_id, {notice.event_id for notice in notices if notice.event_id}))
+        .where(among(ParticipantRow.id, {notice.participant for notice in notices}))
+    )
+    return {
+        (event_id, participant): (name, committed_kw, enrollments, sites)
+        for event_id, participant, name, committed_kw, enrollments, sites in await tx.rows(query)
+    }
+
+
+def _calendar_entry(settings: Settings, event: EventRow) -> CalendarEntry | None:
+    if event.kind == "communication_test":
+        return None
+    title = EventSummary.of(event).title
+    if event.status == "advisory":
+        title += " (advisory)"
+    return CalendarEntry(
+        event_id=event.id,
+        revision=event.revision,
+        revised_at=event.revised_at,
+        title=mark_if_sandbox(settings, title),
+        status=_CALENDAR_STATUSES.get(event.status, "CANCELLED"),
+        start=event.start,
+        end=event.end,
+    )
+
+
+def _webhook_body(settings: Settings, notice: NoticeRow, event: EventRow, addressee: Addressee, text: str) -> bytes:
+    """The body does not depend on when it is sent, so that a retry is the same message."""
+    zone = event.zone
+    happened_at = {"start": event.start, "stop": event.end}.get(notice.purpose, event.revised_at)
+    data = {
+        "id": event.id,
+        "revision": event.revision,
+        "program": event.program,
+        "kind": event.kind,
+        "reason": event.reason,
+        "status": event.status_at(happened_at),
+        "start": event.start.astimezone(zone),
+        "end": event.end.astimezone(zone),
+        "answer_by": event.answer_by.astimezone(zone),
+        "confirm_by": event.confirm_by.astimezone(zone) if event.confirm_by else None,
+        "participant": notice.participant,
+        "enrollments": addressee.enrollments,
+        "sites": addressee.sites,
+        "committed_kw": addressee.committed_kw,
+        "text": text,
+        "answer_url": addressee.link,
+        "sandbox": settings.sandbox,
+    }
+    message_type = _WEBHOOK_TYPES.get(notice.purpose, f"event.{event.change}")
+    return orjson.dumps({"type": message_type, "timestamp": happened_at, "data": data})

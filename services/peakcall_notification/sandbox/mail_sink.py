@@ -6,19 +6,20 @@ from contextlib import asynccontextmanager
 
 from aiosmtpd.smtp import SMTP, Envelope, Session
 
-from peakcall_notification.tables import caught
+from peakcall_notification.tables.sandbox import SandboxMessageRow
 from peakcall_runtime.service import Runtime
 
 
-class _Keeper:
+class _StoringHandler:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
 
     async def handle_DATA(self, _server: SMTP, _session: Session, envelope: Envelope) -> str:
         try:
             async with self._runtime.background() as tx:
-                rows = [{"to": to, "raw": envelope.original_content} for to in envelope.rcpt_tos]
-                await tx.execute(caught.insert().values(at=tx.now, channel="email"), rows)
+                raw = envelope.original_content or b""
+                messages = [SandboxMessageRow(at=tx.now, channel="email", to=to, raw=raw) for to in envelope.rcpt_tos]
+                await tx.insert_all(SandboxMessageRow, messages)
         except Exception:
             return "451 The sandbox cannot store mail right now"
         return "250 Caught by the sandbox"
@@ -26,9 +27,11 @@ class _Keeper:
 
 @asynccontextmanager
 async def mail_sink(runtime: Runtime) -> AsyncIterator[int]:
-    """Gives the port that it listens on."""
+    """Run the server, and yield the port that it listens on."""
     loop = asyncio.get_running_loop()
-    server = await loop.create_server(lambda: SMTP(_Keeper(runtime), hostname="sandbox", loop=loop), "127.0.0.1", 0)
+    server = await loop.create_server(
+        lambda: SMTP(_StoringHandler(runtime), hostname="sandbox", loop=loop), "127.0.0.1", 0
+    )
     try:
         yield server.sockets[0].getsockname()[1]
     finally:

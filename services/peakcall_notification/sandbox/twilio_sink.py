@@ -9,11 +9,11 @@ import aiohttp
 import orjson
 from aiohttp import web
 
-from peakcall_notification.channels.twilio import Account
-from peakcall_notification.tables import caught
+from peakcall_notification.channels.twilio import TwilioAccount
+from peakcall_notification.tables.sandbox import SandboxMessageRow
 from peakcall_runtime.service import Runtime
 
-# The numbers that Twilio's test credentials refuse.
+# Twilio's test credentials refuse these numbers, with these errors.
 _REFUSED = {
     ("Messages", "+15005550001"): (21211, "The 'To' number is not a valid phone number."),
     ("Messages", "+15005550004"): (21610, "Attempt to send to unsubscribed recipient."),
@@ -23,8 +23,8 @@ _REFUSED = {
 }
 
 
-async def call_back(runtime: Runtime, url: str, form: dict[str, str]) -> bytes:
-    account = Account.of(runtime.settings)
+async def post_signed_callback(runtime: Runtime, url: str, form: dict[str, str]) -> bytes:
+    account = TwilioAccount.of(runtime.settings)
     assert account
     form = {**form, "AccountSid": account.sid}
     async with (
@@ -36,29 +36,31 @@ async def call_back(runtime: Runtime, url: str, form: dict[str, str]) -> bytes:
 
 @asynccontextmanager
 async def twilio_sink(runtime: Runtime) -> AsyncIterator[str]:
-    """Gives its address. A text is delivered at once; a call rings until the sandbox's user replies to it."""
-    account, reports = Account.of(runtime.settings), set[asyncio.Task[None]]()
+    """Run the stand-in, and yield its URL. A text is delivered at once; a call rings until someone replies to it."""
+    account, reports = TwilioAccount.of(runtime.settings), set[asyncio.Task[None]]()
     assert account
 
     async def report_delivered(form: dict[str, str]) -> None:
         with suppress(aiohttp.ClientError, OSError):
-            await call_back(runtime, form["StatusCallback"], {"MessageSid": form["Sid"], "MessageStatus": "delivered"})
+            await post_signed_callback(
+                runtime, form["StatusCallback"], {"MessageSid": form["Sid"], "MessageStatus": "delivered"}
+            )
 
     async def create(request: web.Request) -> web.Response:
         if request.headers.get("Authorization") != account.authorization:
             return web.json_response({"code": 20003, "message": "Authenticate", "status": 401}, status=401)
-        resource, form = (
-            request.match_info["resource"],
-            {key: str(value) for key, value in (await request.post()).items()},
-        )
+        resource = request.match_info["resource"]
+        form = {key: str(value) for key, value in (await request.post()).items()}
         if refusal := _REFUSED.get((resource, form["To"])):
-            return web.json_response({"code": refusal[0], "message": refusal[1], "status": 400}, status=400)
+            code, message = refusal
+            return web.json_response({"code": code, "message": message, "status": 400}, status=400)
         channel, prefix = ("sms", "SM") if resource == "Messages" else ("voice", "CA")
         form["Sid"] = prefix + secrets.token_hex(16)
         async with runtime.background() as tx:
-            await tx.execute(caught.insert().values(at=tx.now, channel=channel, to=form["To"], raw=orjson.dumps(form)))
+            await tx.insert(SandboxMessageRow(at=tx.now, channel=channel, to=form["To"], raw=orjson.dumps(form)))
         if channel == "sms":
-            reports.add(task := asyncio.create_task(report_delivered(form)))
+            task = asyncio.create_task(report_delivered(form))
+            reports.add(task)
             task.add_done_callback(reports.discard)
         return web.json_response({"sid": form["Sid"], "status": "queued"}, status=201)
 

@@ -1,0 +1,136 @@
+"""Which events a caller may see, and what the API shows of them."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import datetime
+
+import sqlalchemy as sa
+
+from peakcall_core.findings import Finding, some_of
+from peakcall_notification.events.audience import Recipient
+from peakcall_notification.events.models import EventView, Notice, Revision
+from peakcall_notification.tables.copies import VenAbsenceRow, VenRow
+from peakcall_notification.tables.events import EventRow, RecipientRow, RevisionRow
+from peakcall_notification.tables.notices import NoticeRow
+from peakcall_rules.events import Prices
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.problems import not_found
+from peakcall_runtime.web.auth import Caller
+
+
+def visible_events(caller: Caller, now: datetime) -> sa.Select[EventRow]:
+    """Staff see every event. A participant sees an event that calls it, once the event's notices are due."""
+    if caller.participant is None:
+        return sa.select(EventRow)
+    calling_ids = sa.select(RecipientRow.event_id).where(RecipientRow.participant == caller.participant)
+    was_cancelled_unsent = (EventRow.status == "cancelled") & (EventRow.revised_at < EventRow.notify_at)
+    return sa.select(EventRow).where(EventRow.id.in_(calling_ids), EventRow.notify_at <= now, ~was_cancelled_unsent)
+
+
+async def find_event(tx: Transaction, caller: Caller, event_id: str, *, for_update: bool = False) -> EventRow:
+    query = visible_events(caller, tx.now).where(EventRow.id == event_id)
+    event = await tx.first(query.with_for_update() if for_update else query)
+    if event is None:
+        raise not_found("event", event_id)
+    return event
+
+
+def status_column(now: datetime) -> sa.ColumnElement[str]:
+    """An event's status by the clock, for a list to sort and search by."""
+    by_clock = sa.case((EventRow.end <= now, "completed"), (EventRow.start <= now, "active"), else_=EventRow.status)
+    return sa.case((EventRow.status == "scheduled", by_clock), else_=EventRow.status)
+
+
+async def event_views(tx: Transaction, caller: Caller, events: Sequence[EventRow]) -> list[EventView]:
+    query = sa.select(
+        RecipientRow.event_id,
+        RecipientRow.participant,
+        RecipientRow.enrollments,
+        RecipientRow.sites,
+        RecipientRow.committed_kw,
+    ).where(among(RecipientRow.event_id, [event.id for event in events]), caller.own(RecipientRow.participant))
+    recipients = defaultdict(list)
+    for event_id, participant, enrollments, sites, committed_kw in await tx.rows(query):
+        recipients[event_id].append(Recipient(participant, enrollments, sites, committed_kw))
+    return [_event_view(event, recipients[event.id], caller, tx.now) for event in events]
+
+
+def _event_view(event: EventRow, recipients: list[Recipient], caller: Caller, now: datetime) -> EventView:
+    """`recipients` holds only the recipients that the caller may see."""
+    zone = event.zone
+    # An event's warnings are for the control room, and can name other participants' enrollments.
+    warnings = [] if caller.participant else event.warnings
+    return EventView(
+        id=event.id,
+        program=event.program,
+        kind=event.kind,
+        status=event.status_at(now),
+        revision=event.revision,
+        start=event.start.astimezone(zone),
+        end=event.end.astimezone(zone),
+        called_at=event.called_at.astimezone(zone),
+        notice_deadline=event.notice_deadline.astimezone(zone) if event.notice_deadline else None,
+        confirm_by=event.confirm_by.astimezone(zone) if event.confirm_by else None,
+        enrollments=sorted(name for recipient in recipients for name in recipient.enrollments),
+        sites=sorted(site for recipient in recipients for site in recipient.sites or ()) or None,
+        committed_kw=round(sum(recipient.committed_kw for recipient in recipients), 6),
+        change=event.change,
+        notify_at=event.notify_at.astimezone(zone),
+        prices=Prices.model_validate(event.prices),
+        linked_to=event.linked_to,
+        reason=event.reason,
+        late=event.late,
+        warnings=[Finding(warning["code"], warning["message"]) for warning in warnings],
+    )
+
+
+async def ven_warnings(tx: Transaction, event: EventRow) -> list[Finding]:
+    """Name the VENs that would miss an open event, with the largest participants first."""
+    if event.status_at(tx.now) not in ("advisory", "scheduled", "active"):
+        return []
+    called = (
+        sa.select(VenRow.id, VenRow.participant)
+        .join(RecipientRow, RecipientRow.participant == VenRow.participant)
+        .where(RecipientRow.event_id == event.id)
+        .order_by(RecipientRow.committed_kw.desc(), VenRow.id)
+    )
+    absent = sa.select(VenAbsenceRow.ven_id).where(
+        VenAbsenceRow.start < event.end, VenAbsenceRow.end > event.start, VenAbsenceRow.program.in_(["", event.program])
+    )
+    warnings = []
+    for code, query, trouble in (
+        ("silent_ven", called.where(VenRow.silent), "are silent, and may not get it"),
+        ("ven_unavailable", called.where(VenRow.id.in_(absent)), "have opted out of this time"),
+    ):
+        if names := [f"{ven_id} ({participant})" for ven_id, participant in await tx.rows(query)]:
+            warnings.append(Finding(code, f"These VENs {trouble}: {some_of(names)}."))
+    return warnings
+
+
+def revision_view(row: RevisionRow) -> Revision:
+    return Revision(
+        revision=row.revision,
+        change=row.change,
+        status=row.status,
+        start=row.start,
+        end=row.end,
+        at=row.at,
+        by=row.by,
+        reason=row.reason,
+    )
+
+
+def notice_view(row: NoticeRow) -> Notice:
+    return Notice(
+        revision=row.revision,
+        participant=row.participant,
+        name=row.name,
+        purpose=row.purpose,
+        channel=row.channel,
+        address=row.address,
+        status=row.status,
+        attempts=row.attempts,
+        sent_at=row.sent_at,
+        detail=row.detail,
+    )

@@ -1,0 +1,90 @@
+"""E-mail to the utility's operators, about something that needs a person."""
+
+from collections.abc import Collection, Sequence
+from datetime import datetime, timedelta
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import sqlalchemy as sa
+
+from peakcall_notification.notices.fixed_texts import render
+from peakcall_notification.notices.queue import SHORTEST_LIFE
+from peakcall_notification.notices.wording import EventSummary
+from peakcall_notification.tables.copies import ParticipantRow, StoredContact
+from peakcall_notification.tables.events import EventRow, RecipientRow
+from peakcall_notification.tables.notices import NoticeRow
+from peakcall_rules.basics.phrases import say_span
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.observability.logs import log
+
+
+class SilentVen(NamedTuple):
+    """One line of `templates/silent.txt`."""
+
+    id: str
+    participant: str
+    last_contact: datetime | None
+
+
+class _ParticipantToPhone(NamedTuple):
+    """One entry of `templates/unanswered.txt`."""
+
+    id: str
+    name: str
+    contacts: list[StoredContact]
+    committed_kw: float
+
+
+async def alert_operators(
+    tx: Transaction, event: EventRow, participant_ids: Collection[str], problem: str, advice: str
+) -> None:
+    """List these participants of the event with their contacts, largest kW first."""
+    query = (
+        sa.select(ParticipantRow.id, ParticipantRow.name, ParticipantRow.contacts, RecipientRow.committed_kw)
+        .join_from(ParticipantRow, RecipientRow, RecipientRow.participant == ParticipantRow.id)
+        .where(RecipientRow.event_id == event.id, among(ParticipantRow.id, participant_ids))
+        .order_by(RecipientRow.committed_kw.desc(), ParticipantRow.id)
+    )
+    if people := [_ParticipantToPhone(*row) for row in await tx.rows(query)]:
+        text = _render_about(tx, "unanswered.txt", event, people=people, problem=problem, advice=advice)
+        await queue_for_operators(tx, text, max(event.end, tx.now + SHORTEST_LIFE), event)
+
+
+async def remind_to_confirm(tx: Transaction, advisory: EventRow) -> None:
+    text = _render_about(tx, "reminder.txt", advisory, confirm_by=advisory.lapses_after)
+    await queue_for_operators(tx, text, advisory.lapses_after, advisory)
+
+
+async def alert_silent_vens(tx: Transaction, vens: Sequence[SilentVen]) -> None:
+    text = render("silent.txt", tx.settings, ZoneInfo("UTC"), vens=vens)
+    await queue_for_operators(tx, text, tx.now + timedelta(days=1))
+
+
+async def queue_for_operators(tx: Transaction, text: str, expires_at: datetime, event: EventRow | None = None) -> None:
+    """A message about an `event` is dropped if the event is revised before the message leaves."""
+    if not tx.settings.operator_emails:
+        log.warning("no operator is told: PEAKCALL_OPERATOR_EMAILS is not set", subject=text.partition("\n")[0])
+    messages = [
+        NoticeRow(
+            event_id=event.id if event else None,
+            revision=event.revision if event else None,
+            purpose="operator",
+            channel="email",
+            lane="operators",
+            name="",
+            address=address,
+            text=text,
+            due_at=tx.now,
+            expires_at=expires_at,
+            clock_offset=tx.clock_offset,
+        )
+        for address in tx.settings.operator_emails
+    ]
+    await tx.insert_all(NoticeRow, messages)
+    tx.wakes_jobs = True
+
+
+def _render_about(tx: Transaction, template: str, event: EventRow, **values: object) -> str:
+    what, when = EventSummary.of(event).title, say_span(event.start, event.end, event.zone)
+    return render(template, tx.settings, event.zone, event_id=event.id, what=what, when=when, **values)

@@ -1,0 +1,49 @@
+"""The queue of notices, and the programs' own templates."""
+
+from datetime import datetime
+
+import sqlalchemy as sa
+from sqlalchemy.orm import Mapped, mapped_column
+
+from peakcall_notification.tables.base import NotificationRecord
+from peakcall_runtime.db.records import Key
+from peakcall_runtime.delivery.worker import QueueRow, due_index
+
+
+class NoticeRow(NotificationRecord, QueueRow):
+    """One message to one address.
+
+    A participant's notice of an event is put into words when it is sent. Any other message, such as an alert to
+    operators, has no `participant` and brings its own `text`.
+    """
+
+    __tablename__ = "notices"
+    __table_args__ = (
+        due_index("notices"),
+        sa.Index("notices_by_participant", "event_id", "participant"),
+        sa.Index("notices_by_phone", "address", postgresql_where=sa.text("channel = 'sms'")),
+    )
+
+    event_id: Mapped[Key | None] = mapped_column(default=None)
+    """This is no foreign key, since that would lock the event after the queue, and a revision locks it before."""
+    revision: Mapped[int | None] = mapped_column(default=None)
+    purpose: Mapped[str]
+    """A `Purpose` for a participant's notice of an event. Otherwise `operator` or `letter`."""
+    participant: Mapped[Key | None] = mapped_column(default=None)
+    contact: Mapped[Key | None] = mapped_column(default=None)
+    text: Mapped[str | None] = mapped_column(default=None)
+    name: Mapped[str]
+    channel: Mapped[str]
+    address: Mapped[str]
+    expires_at: Mapped[datetime]
+    sent_at: Mapped[datetime | None] = mapped_column(default=None)
+    first_due_at: Mapped[datetime | None] = mapped_column(default=None)
+    """The latency of a participant's notice counts from here, since each retry moves `due_at`."""
+
+
+class TemplateRow(NotificationRecord):
+    __tablename__ = "templates"
+
+    program: Mapped[Key] = mapped_column(primary_key=True)
+    channel: Mapped[Key] = mapped_column(primary_key=True)
+    text: Mapped[str]
