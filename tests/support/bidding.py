@@ -9,11 +9,13 @@ from tests.support.world import codes, refusal
 
 
 def bidder(world, name):
-    """Gives its id, and its own client."""
-    own = world.id(name)
-    contacts = [{"name": role, "role": role, "email": f"{role}@{own}.example.com"} for role in ("primary", "alternate")]
-    world.api.post("/participants", {"id": own, "name": name.title(), "contacts": contacts})
-    return own, world.as_participant(own)
+    """Makes a participant, and returns its id and a client with its token."""
+    participant = world.id(name)
+    contacts = [
+        {"name": role, "role": role, "email": f"{role}@{participant}.example.com"} for role in ("primary", "alternate")
+    ]
+    world.api.post("/participants", {"id": participant, "name": name.title(), "contacts": contacts})
+    return participant, world.as_participant(participant)
 
 
 def staff(world, role):
@@ -37,34 +39,38 @@ def send_file(client, route, content, **fields):
 
 
 def reasons(call, *arguments, **options):
+    """Returns the sorted codes of the violations for which the call is refused."""
     return codes(refusal(call, *arguments, **options).problem["violations"])
 
 
-def letter(world, participant, subject):
+def await_email(world, participant, subject):
     def caught():
         return next(
             (each for each in world.mail(f"primary@{participant}.example.com") if subject in each["subject"]), None
         )
 
-    return wait_until(f"the letter {subject}", caught)
+    return wait_until(f"the e-mail {subject}", caught)
 
 
 @cache
 def _procurement_paths(url):
     paths = httpx.get(f"{url}/openapi.json", trust_env=False, timeout=60).json()["paths"]
-    own = [path for path, each in paths.items() if "Procurement" in each.get("get", {}).get("tags", ())]
-    return [path.removeprefix("/api/v1") for path in own if "template" not in path]
+    tagged = [path for path, each in paths.items() if "Procurement" in each.get("get", {}).get("tags", ())]
+    return [path.removeprefix("/api/v1") for path in tagged if "template" not in path]
 
 
 def all_readable(world, client, *ids):
-    """The text of every reply, or refusal, that the procurement routes give for these ids."""
+    """Returns the text of every reply, or refusal, that the procurement routes give for these ids."""
     asked = {path.replace("{id}", name) for path in _procurement_paths(world.stack.url) for name in ids}
     assert len(asked) > 8
     return "\n".join(client.http.get(path).text for path in sorted(asked))
 
 
 def logged(world):
-    return "\n".join(path.read_text(errors="replace") for path in world.stack.folder.rglob("*.log"))
+    """Returns all that the system has logged. An empty log would prove nothing, so it is an error."""
+    text = "\n".join(path.read_text(errors="replace") for path in world.stack.folder.rglob("*.log"))
+    assert text.strip()
+    return text
 
 
 def amounts(statement):

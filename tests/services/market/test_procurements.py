@@ -1,14 +1,15 @@
 import io
 
 import openpyxl
+import pytest
 
 from tests.support import load
 from tests.support.bidding import (
     admit,
     all_readable,
     amounts,
+    await_email,
     bidder,
-    letter,
     logged,
     qualify,
     reasons,
@@ -16,6 +17,8 @@ from tests.support.bidding import (
     staff,
 )
 from tests.support.world import AUTO, TERM, World, refusal
+
+pytestmark = pytest.mark.services("market", "notification")
 
 
 def issue(world):
@@ -69,8 +72,9 @@ def test_a_proposal_is_final_and_sealed_until_the_close_and_never_shown_to_a_riv
     assert list(acme.items("/contracts")) == []
 
 
-def test_an_award_that_is_accepted_whole_is_enrolled_and_paid_at_its_rate(sandbox, world):
-    vintage, *_ = (next(sandbox.years) for _ in range(3))
+@pytest.mark.services("market", "notification", "ingest", "settlement")
+def test_an_award_that_is_accepted_whole_is_enrolled_and_paid_at_its_rate(stack, world):
+    vintage, *_ = (next(stack.years) for _ in range(3))
     path = issue(world)
     (acme_id, acme), (dear_id, dear), (slow_id, slow) = (bidder(world, name) for name in ("acme", "dear", "slow"))
     book = openpyxl.load_workbook(io.BytesIO(acme.http.get(f"{path}/template").content))
@@ -102,13 +106,13 @@ def test_an_award_that_is_accepted_whole_is_enrolled_and_paid_at_its_rate(sandbo
     assert "above the ceiling" in str(refusal(world.api.post, f"{path}/award", too_dear))
     award = {"overrule": [ruling | {"proposal": slow_proposal}], "accept_by": world.at("12:00", day=2)}
     assert world.api.post(f"{path}/award", award) == world.api.post(f"{path}/award", award)
-    letter(world, dear_id, "was not chosen")
+    await_email(world, dear_id, "was not chosen")
     assert [each["outcomes"][0]["reason"] for each in dear.items(f"{path}/proposals")] == [
         "Its rate is above the ceiling."
     ]
 
     [offer], [ignored] = acme.items("/offers"), slow.items("/offers")
-    assert "Term-DLM: 60 kW at $95.00/kW" in letter(world, acme_id, "You have won")["body"]
+    assert "Term-DLM: 60 kW at $95.00/kW" in await_email(world, acme_id, "You have won")["body"]
     accept = f"/offers/{offer['id']}/accept"
     assert "taken whole or not at all" in str(refusal(acme.post, accept, {"contracts": [offer["contracts"][0]["id"]]}))
     term, auto = acme.post(accept)["contracts"]
@@ -132,7 +136,7 @@ def test_an_award_that_is_accepted_whole_is_enrolled_and_paid_at_its_rate(sandbo
         meter_minutes=15,
         vintage_year=vintage,
     )
-    with World(sandbox, vintage) as summer:
+    with World(stack, vintage) as summer:
         summer.call(program=AUTO)
         summer.api.advance_to(summer.at("19:00"))
         summer.api.upload("meters.csv", load.csv(summer.readings(site, 95)))

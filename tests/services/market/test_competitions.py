@@ -1,12 +1,14 @@
 from datetime import timedelta
 
+import pytest
+
 from tests.support import load
 from tests.support.bidding import (
     admit,
     all_readable,
     amounts,
+    await_email,
     bidder,
-    letter,
     logged,
     qualify,
     reasons,
@@ -15,17 +17,19 @@ from tests.support.bidding import (
 )
 from tests.support.world import PICLO, codes, refusal
 
+pytestmark = pytest.mark.services("market", "notification")
+
 
 def provider(world, name, *assets_kw, area="riverside", utility="Eversource"):
-    own, client = bidder(world, name)
+    participant, client = bidder(world, name)
     qualify(world, client, PICLO, ["company_application"], utility=utility)
     for n, kw in enumerate(assets_kw, start=1):
-        admit(world, client, PICLO, f"{own}-{n}", kw, utility=utility, area=world.id(area))
-    return own, client
+        admit(world, client, PICLO, f"{participant}-{n}", kw, utility=utility, area=world.id(area))
+    return participant, client
 
 
 def announce(world, opens_at):
-    """For service from a week after the Tuesday, when bidding closes."""
+    """Bidding closes on the Tuesday, and service starts a week later."""
     terms = {
         "id": world.id("summer"),
         "program": PICLO,
@@ -57,7 +61,7 @@ def test_providers_with_assets_there_are_invited_and_their_bids_are_sealed(world
 
     world.api.advance_to(world.at("12:00", day=-1))
     rival_id, rival = provider(world, "rival", 100)
-    assert "afternoons: 2" in letter(world, acme_id, "Invitation to bid")["body"]
+    assert "afternoons: 2" in await_email(world, acme_id, "Invitation to bid")["body"]
     assert [each["participant"] for each in world.api.items(f"{path}/invitations")] == [acme_id, rival_id]
     assert reasons(elsewhere.post, "/competition-bids", bid) == ["asset_not_qualified"]
     assert acme.post("/competition-bids", bid) == acme.post("/competition-bids", bid)
@@ -78,15 +82,16 @@ def test_providers_with_assets_there_are_invited_and_their_bids_are_sealed(world
 
     world.api.advance_to(world.at("17:01"))
     assert refusal(acme.send, "DELETE", f"/competition-bids/{bid['id']}").code == "bidding_closed"
-    assert [each["bid"] and each["bid"]["rate"] for each in operator.items(f"{path}/bids")] == ["321.47", None]
+    assert [each["bid"]["rate"] if each["bid"] else None for each in operator.items(f"{path}/bids")] == ["321.47", None]
     assert "needs one" in str(refusal(operator.post, f"{path}/award", {"bids": []}))
     [lost] = operator.post(f"{path}/award", {"bids": [], "reason": "The work was deferred."})["items"]
     assert (lost["status"], lost["offer"]) == ("lost", None)
-    assert "The work was deferred." in letter(world, acme_id, "was not chosen")["body"]
+    assert "The work was deferred." in await_email(world, acme_id, "was not chosen")["body"]
     assert "321.47" not in all_readable(world, rival, name)
     assert '"321.47' not in logged(world)
 
 
+@pytest.mark.services("market", "notification", "ingest", "settlement")
 def test_the_cheapest_bids_become_contracts_whose_windows_bind_dispatch(world):
     (acme_id, acme), (_, dear) = provider(world, "acme", 100, 60), provider(world, "dear", 200)
     name = announce(world, world.api.now())

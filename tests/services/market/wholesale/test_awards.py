@@ -1,0 +1,66 @@
+from datetime import timedelta
+
+import pytest
+
+from tests.services.market.wholesale.scenes import (
+    PGE,
+    at,
+    nominated,
+    open_august,
+    span,
+)
+from tests.support.bidding import reasons
+from tests.support.world import codes, refusal
+
+pytestmark = pytest.mark.services("market", "notification")
+
+
+def test_bids_keep_to_their_limits_and_awards_become_events(world):
+    month, day = open_august(world)
+    enrolled, acme = nominated(world, "acme", 200, month)
+    resource = enrolled.enrollment
+    new, newcomer = nominated(world, "new", 200, month, enrolled_on=f"{world.year}-07-01")
+    route, real_time = (
+        f"/resources/{resource}/bids",
+        span(day, "10:00", "11:00", market="real_time", kw=100, price=1000),
+    )
+    wrong = [
+        span(day, kw=201, price=44),
+        span(day + timedelta(days=31), kw=0, price=0),
+        span(day, "9:30", kw=50, price=50),
+    ]
+    assert reasons(acme.post, route, {"bids": wrong}) == ["bad_value", "below_floor", "not_nominated", "outside_limits"]
+    assert reasons(newcomer.post, f"/resources/{new.enrollment}/bids", {"bids": [real_time]}) == ["not_eligible"]
+    acme.post(route, {"bids": [real_time, span(day, "12:00", "21:00", kw=200, price=45)]})
+    acme.post(route, {"bids": [span(day, "20:00", "21:00", kw=0, price=0)]})
+    assert len(list(world.api.items(route))) == 9
+    assert refusal(newcomer.get, route).status == 404
+
+    def award(*rows, **more):
+        listed = [{"resource": resource, "kw": 150, **row} for row in rows]
+        return world.api.post("/awards", {"program": PGE, "awards": listed, **more})
+
+    world.api.advance_to(at(day, "9:50"))
+    assert reasons(award, span(day, "12:30", "13:30")) == ["bad_value"]
+    assert codes(award(span(day, "20:00", "21:00", kw="0.15"), dry_run=True)["warnings"]) == [
+        "award_too_small",
+        "award_without_bid",
+    ]
+    made = award(span(day, "12:00", "17:00"), span(day, "18:00", "19:00"), span(day, "9:00", "10:00"))["items"]
+    assert [(each["status"], len(each["parts"])) for each in made] == [
+        ("refused", 1),
+        ("called", 4),
+        ("called", 1),
+        ("called", 1),
+    ]
+    assert "before it starts" in made[0]["refusal"]
+    assert codes(world.api.get(f"/events/{made[1]['id']}")["warnings"]) == ["late_award"]
+    [dispatch] = award(span(day, "10:05", "10:20", market="real_time", kw=100))["items"]
+    assert world.api.get(f"/events/{dispatch['id']}")["kind"] == "real_time"
+    assert list(newcomer.items("/awards")) == []
+
+    for kw in (0, 100):
+        assert reasons(award, span(day, "18:00", "19:00", kw=kw)) == ["award_differs"]
+    world.api.post(f"/events/{made[3]['id']}/cancel")
+    assert award(span(day, "18:00", "19:00"))["items"] == []
+    assert [each["status"] for each in award(span(day, "18:00", "19:00", kw=100))["items"]] == ["called"]
