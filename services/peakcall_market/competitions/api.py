@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from pydantic import BaseModel
 from sqlalchemy.dialects.postgresql import insert
 
-from peakcall_market.sealing import is_open
+from peakcall_market.sealed_bids import is_open
 from peakcall_market.tables import assets, competitions, invitations
 from peakcall_rules.admission.requirements import period_objections
 from peakcall_rules.basics.fields import Id

@@ -10,7 +10,7 @@ from peakcall_core.findings import some_of
 from peakcall_market.competitions.api import NewCompetition, competition_view, find_competition
 from peakcall_market.competitions.bids import CompetitionBid, qualified_assets
 from peakcall_market.offers import Awarding, make_offer
-from peakcall_market.sealing import lock_out_bids, require_closed
+from peakcall_market.sealed_bids import lock_out_bids, require_closed
 from peakcall_market.tables import competition_bids, competitions
 from peakcall_rules.basics.calendars import at_clock
 from peakcall_rules.basics.fields import Id, Remark

@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field
 from peakcall_core.findings import Finding
 from peakcall_market.competitions.api import Competition, NewCompetition, competition_view, find_competition
 from peakcall_market.offers import require_bidder, status_of
-from peakcall_market.sealing import is_open, is_sealed_for, lock_out_bids
+from peakcall_market.sealed_bids import is_open, is_sealed_for, lock_out_bids
 from peakcall_market.tables import assets, competition_bids, competitions, enrollments, offers
 from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
 from peakcall_rules.basics.fields import Id, Period

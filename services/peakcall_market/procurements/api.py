@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from peakcall_market.sealing import is_open
+from peakcall_market.sealed_bids import is_open
 from peakcall_market.tables import procurements
 from peakcall_rules.admission.contracts import season_starting_in
 from peakcall_rules.basics.calendars import at_clock

@@ -12,7 +12,7 @@ from pydantic_core import to_jsonable_python
 
 from peakcall_market.offers import Awarding, make_offer
 from peakcall_market.procurements.api import NewProcurement, find_procurement, service_starts
-from peakcall_market.sealing import lock_out_bids, require_closed
+from peakcall_market.sealed_bids import lock_out_bids, require_closed
 from peakcall_market.tables import procurements, proposals
 from peakcall_rules.admission.contracts import contract_period
 from peakcall_rules.basics.fields import Id, Remark, Strict

@@ -13,7 +13,7 @@ from pydantic_core import to_json
 from peakcall_core.findings import Finding
 from peakcall_market.offers import require_bidder
 from peakcall_market.procurements.api import NewProcurement, find_procurement
-from peakcall_market.sealing import is_open, is_sealed_for, lock_out_bids
+from peakcall_market.sealed_bids import is_open, is_sealed_for, lock_out_bids
 from peakcall_market.tables import procurements, proposals
 from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
 from peakcall_rules.basics.fields import Id, did_you_mean

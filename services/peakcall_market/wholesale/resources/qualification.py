@@ -7,8 +7,8 @@ from sqlalchemy.dialects.postgresql import insert
 from peakcall_contracts.convert import instant
 from peakcall_contracts.v1.market_pb2 import NominationRecorded
 from peakcall_contracts.v1.results_pb2 import StatementUpdated
-from peakcall_market.resources.records import Resource
 from peakcall_market.tables import capacity_tests, enrollments, lowerings, nominations, steps
+from peakcall_market.wholesale.resources.resource import Resource
 from peakcall_runtime.db.transaction import Transaction
 
 _LEAST_KW = 0.001

@@ -7,11 +7,11 @@ from fastapi import Path
 from pydantic import BaseModel, Field
 from sqlalchemy.dialects.postgresql import insert
 
-from peakcall_market.resources.awards import awarded_stretches
-from peakcall_market.resources.bids import day_ahead_bids
-from peakcall_market.resources.capacity import limit_nominations, nominate, qualified_kw, steps_left
-from peakcall_market.resources.records import Resource, find_resource, resource_rows
 from peakcall_market.tables import capacity_tests, enrollments, lowerings, steps
+from peakcall_market.wholesale.awards.recording import awarded_stretches
+from peakcall_market.wholesale.bids.recording import day_ahead_bids
+from peakcall_market.wholesale.resources.qualification import limit_nominations, nominate, qualified_kw, steps_left
+from peakcall_market.wholesale.resources.resource import Resource, find_resource, resource_rows
 from peakcall_rules.basics.calendars import ONE_DAY, Month, at_clock, month_of, next_month
 from peakcall_rules.basics.fields import Id, Kilowatts, Remark, Strict, did_you_mean
 from peakcall_rules.basics.reasons import Reason

@@ -15,10 +15,10 @@ from peakcall_contracts.convert import instant, is_withdrawn
 from peakcall_contracts.v1.events_pb2 import EventRequestAnswered, EventRevised
 from peakcall_contracts.v1.requests_pb2 import EventRequested
 from peakcall_core.findings import Finding
-from peakcall_market.resources.files import timed_rows
-from peakcall_market.resources.pricing import Part, parts_of, prices_for, reprice, standing_parts
-from peakcall_market.resources.records import Resource, resource_rows, wholesale_rules
 from peakcall_market.tables import awards, energy_bids
+from peakcall_market.wholesale.awards.pricing import Part, parts_of, prices_for, reprice, standing_parts
+from peakcall_market.wholesale.inputs import timed_rows
+from peakcall_market.wholesale.resources.resource import Resource, resource_rows, wholesale_rules
 from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_rules.basics.fields import Id
 from peakcall_rules.basics.money import exact

@@ -11,13 +11,13 @@ from fastapi import Form
 from pydantic import BaseModel, Field, model_validator
 
 from peakcall_core.findings import Finding, some_of
-from peakcall_market.resources.api import MonthInPath
-from peakcall_market.resources.awards import STANDING, Award, MarketFile, OfProgram, call_for, outcomes
-from peakcall_market.resources.bids import day_ahead_bids
-from peakcall_market.resources.files import timed_rows
-from peakcall_market.resources.pricing import PRICE_NAMES, Part, prices_for, reprice
-from peakcall_market.resources.records import Resource, resource_rows, wholesale_rules
 from peakcall_market.tables import awards, enrollments, net_benefits, prices, sites
+from peakcall_market.wholesale.awards.pricing import PRICE_NAMES, Part, prices_for, reprice
+from peakcall_market.wholesale.awards.recording import STANDING, Award, MarketFile, OfProgram, call_for, outcomes
+from peakcall_market.wholesale.bids.recording import day_ahead_bids
+from peakcall_market.wholesale.inputs import timed_rows
+from peakcall_market.wholesale.resources.api import MonthInPath
+from peakcall_market.wholesale.resources.resource import Resource, resource_rows, wholesale_rules
 from peakcall_rules.basics.calendars import ONE_DAY, Month
 from peakcall_rules.basics.fields import Id, Instant, Name, refuse
 from peakcall_rules.basics.money import exact

@@ -8,9 +8,9 @@ from peakcall_contracts.v1.registry_pb2 import (
     SiteRecorded,
 )
 from peakcall_contracts.v1.results_pb2 import StatementUpdated
-from peakcall_market.resources.awards import follow_event, keep_answer
-from peakcall_market.resources.capacity import keep_tests
 from peakcall_market.tables import assets, contracts, enrollments, participants, sites
+from peakcall_market.wholesale.awards.recording import follow_event, keep_answer
+from peakcall_market.wholesale.resources.qualification import keep_tests
 from peakcall_rules.basics.reasons import as_key
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.inbox import Handlers

@@ -14,9 +14,9 @@ from sqlalchemy.dialects.postgresql import insert
 from peakcall_contracts.convert import to_message
 from peakcall_contracts.v1.market_pb2 import BidsRecorded
 from peakcall_core.findings import Finding, some_of
-from peakcall_market.resources.files import timed_rows
-from peakcall_market.resources.records import Resource, find_resource
 from peakcall_market.tables import bid_versions, energy_bids, net_benefits
+from peakcall_market.wholesale.inputs import timed_rows
+from peakcall_market.wholesale.resources.resource import Resource, find_resource
 from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
 from peakcall_rules.basics.calendars import ONE_DAY, at_clock
 from peakcall_rules.basics.fields import Id, Instant

@@ -1,1 +1,0 @@
-"""Resources in a wholesale market."""
