@@ -1,18 +1,19 @@
 from pathlib import Path
 
 from peakcall_contracts.topics import EVENTS, RESULTS
-from peakcall_market import offers, tables
-from peakcall_market.competitions import api as competitions
-from peakcall_market.competitions import awards as competition_awards
-from peakcall_market.competitions import bids as competition_bids
-from peakcall_market.procurements import api as procurements
-from peakcall_market.procurements import awards as procurement_awards
-from peakcall_market.procurements import proposals
-from peakcall_market.registry_copies.handlers import HANDLERS
-from peakcall_market.wholesale.awards import recording
-from peakcall_market.wholesale.bids import recording
-from peakcall_market.wholesale.prices import recording
-from peakcall_market.wholesale.resources import api as resources
+from peakcall_market import tables
+from peakcall_market.competitions import api as competitions_api
+from peakcall_market.competitions.invitations import send_due_invitations
+from peakcall_market.offers import api as offers_api
+from peakcall_market.procurements import api as procurements_api
+from peakcall_market.registry_copies import handlers as registry_handlers
+from peakcall_market.wholesale.awards import api as awards_api
+from peakcall_market.wholesale.awards import handlers as award_handlers
+from peakcall_market.wholesale.bids import api as bids_api
+from peakcall_market.wholesale.months import api as months_api
+from peakcall_market.wholesale.prices import api as prices_api
+from peakcall_market.wholesale.resources import api as resources_api
+from peakcall_market.wholesale.resources import handlers as resource_handlers
 from peakcall_runtime.service import Job, Service
 
 
@@ -22,11 +23,16 @@ def service() -> Service:
         metadata=tables.metadata,
         migrations=Path(__file__).parent / "migrations",
         routers=[
-            *(each.router for each in (procurements, procurement_awards, proposals)),
-            *(each.router for each in (competitions, competition_bids, competition_awards, offers)),
-            *(each.router for each in (resources, recording, recording, recording)),
+            procurements_api.router,
+            competitions_api.router,
+            offers_api.router,
+            resources_api.router,
+            months_api.router,
+            bids_api.router,
+            awards_api.router,
+            prices_api.router,
         ],
-        handlers=HANDLERS,
+        handlers={**registry_handlers.HANDLERS, **resource_handlers.HANDLERS, **award_handlers.HANDLERS},
         relies_on=[EVENTS, RESULTS],
-        jobs=[Job(competitions.invite_due, every_seconds=1)],
+        jobs=[Job(send_due_invitations, every_seconds=1)],
     )

@@ -2,29 +2,34 @@
 
 from datetime import datetime
 
+from pydantic_core import to_jsonable_python
+
 from peakcall_runtime.db.clock import real_time
-from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import Caller
 
 
-def is_open(row: Row, now: datetime) -> bool:
+def is_before_close(closes_at: datetime, now: datetime) -> bool:
     """A bid in the closing time's own second is in time."""
-    return bool(now.replace(microsecond=0) <= row.closes_at)
+    return now.replace(microsecond=0) <= closes_at
 
 
-def is_sealed_for(caller: Caller, bid: Row, row: Row, now: datetime) -> bool:
-    """Also for the bidder's other tokens, since an admin can make one."""
-    return is_open(row, now) and caller.id != bid.credential
+def is_sealed_for(caller: Caller, sent_by_credential: str, closes_at: datetime, now: datetime) -> bool:
+    """Until the close, a bid is sealed even for the bidder's other tokens, since an admin can make such a token."""
+    return is_before_close(closes_at, now) and caller.id != sent_by_credential
 
 
-def require_closed(row: Row, now: datetime) -> None:
-    if is_open(row, now):
-        raise Problem(409, "sealed", f"The bids are sealed until {row.request['closes_at']}.")
+def require_closed(closes_at: datetime, now: datetime) -> None:
+    """The refusal shows `closes_at` with the UTC offset that it has here."""
+    if is_before_close(closes_at, now):
+        raise Problem(409, "sealed", f"The bids are sealed until {to_jsonable_python(closes_at)}.")
 
 
-async def lock_out_bids(tx: Transaction, row: Row) -> None:
-    """Whoever reads the bids first waits for those on their way, and whoever bids reads the clock after that."""
-    await tx.lock(f"bidding/{row.id}")
+async def lock_bidding(tx: Transaction, procurement_or_competition_id: str) -> None:
+    """Take the lock that readers and bidders share, and then read the clock again.
+
+    A reader thus waits for the bids that are on their way, and a bidder that waited for a reader sees the close.
+    """
+    await tx.lock(f"bidding/{procurement_or_competition_id}")
     tx.now = real_time() + tx.clock_offset

@@ -1,1 +1,1 @@
-"""Competitions for relief in one area, which qualified assets are bid into."""
+"""Competitions for relief in one area, in which providers bid their qualified assets."""

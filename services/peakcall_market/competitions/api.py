@@ -1,89 +1,58 @@
-"""Competitions, and the invitations to those who have qualified assets in their areas."""
-
-from datetime import datetime
-from typing import Literal
-from urllib.parse import quote
+from typing import Annotated
+from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
-from pydantic import BaseModel
-from sqlalchemy.dialects.postgresql import insert
+from fastapi import Form, Response
 
-from peakcall_market.sealed_bids import is_open
-from peakcall_market.tables import assets, competitions, invitations
-from peakcall_rules.admission.requirements import period_objections
+from peakcall_market.competitions.announcing import create_competition, find_competition
+from peakcall_market.competitions.awards import award_bids
+from peakcall_market.competitions.bids import place_bids, withdraw_own_bid
+from peakcall_market.competitions.invitations import invite_providers
+from peakcall_market.competitions.models import (
+    AssetBidFile,
+    Competition,
+    CompetitionAward,
+    CompetitionBid,
+    Invitation,
+    NewAssetBid,
+    NewCompetition,
+    PlacedBids,
+)
+from peakcall_market.competitions.tables import CompetitionBidRow, CompetitionRow, InvitationRow
+from peakcall_market.competitions.views import bid_view, competition_view, invitation_view, is_hidden_from
+from peakcall_market.sealed_bids import lock_bidding
+from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
 from peakcall_rules.basics.fields import Id
-from peakcall_rules.basics.phrases import say_moment, say_money, say_number
-from peakcall_rules.basics.reasons import as_key
-from peakcall_rules.markets.competitions import CompetitionTerms
-from peakcall_runtime.db.legacy import Row
-from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.delivery.participant_mail import email_participant
-from peakcall_runtime.legacy.creates import find_repeat
-from peakcall_runtime.legacy.lookups import find_row, insert_row
-from peakcall_runtime.legacy.paging import Browsing, Paging
+from peakcall_rules.forms.columns import columns_of
+from peakcall_rules.markets.competitions import AssetBid
 from peakcall_runtime.problems import invalid_field
-from peakcall_runtime.service import Runtime
-from peakcall_runtime.web.auth import Operator, Reader, Staff
-from peakcall_runtime.web.creates import OptionalId
+from peakcall_runtime.web.auth import AdminOrParticipant, Operator, Reader, Staff
 from peakcall_runtime.web.dependencies import CurrentRuntime
-from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Page
+from peakcall_runtime.web.forms import as_filled
+from peakcall_runtime.web.http import api_router, attachment
+from peakcall_runtime.web.paging import Browsing, Page, Paging
 
 router = api_router("Procurement")
 
-
-class NewCompetition(CompetitionTerms):
-    id: OptionalId
-
-
-class Competition(NewCompetition):
-    status: Literal["announced", "open", "closed", "awarded"]
-
-
-class Invitation(BaseModel):
-    participant: str
-    at: datetime
-
-
-def competition_view(row: Row, now: datetime) -> Competition:
-    bidding = "announced" if now < row.opens_at else "open" if is_open(row, now) else "closed"
-    return Competition(**row.request, status="awarded" if row.awarded_at else bidding)
-
-
-async def find_competition(tx: Transaction, competition_id: str) -> Row:
-    return await find_row(tx, competitions, "competition", competition_id)
+_MAX_BIDS_IN_FILE = 2000
 
 
 @router.post("/competitions", status_code=201)
 async def announce_competition(body: NewCompetition, runtime: CurrentRuntime, _: Operator) -> Competition:
-    program = runtime.programs[body.program]
     async with runtime.transaction() as tx:
-        if (row := await find_repeat(tx, competitions, "competition", body.id, body)) is None:
-            admission = program.on(body.period.start).admission
-            utilities = (admission.company.utilities if admission.company else []) or [program.utility]
-            if admission.joins != "assets":
-                raise invalid_field("program", f"{program.name} has no competitions.")
-            if as_key(body.utility) not in map(as_key, utilities):
-                raise invalid_field("utility", f"it must be {' or '.join(utilities)}.")
-            if body.closes_at <= tx.now:
-                raise invalid_field("closes_at", "it must be in the future.")
-            for _place, cause in period_objections(program, body.period):
-                raise invalid_field("period", cause)
-            values = body.model_dump(include={"id", "program", "opens_at", "closes_at"}) | {
-                "request": body.model_dump(mode="json")
-            }
-            row = await insert_row(tx, competitions, **values, utility=as_key(body.utility), area=as_key(body.area))
-            await _invite(tx)
-        return competition_view(row, tx.now)
+        return competition_view(await create_competition(tx, body), tx.now)
 
 
 @router.get("/competitions")
 async def list_competitions(runtime: CurrentRuntime, _: Reader, paging: Browsing) -> Page[Competition]:
+    pages = paging.by(
+        id=CompetitionRow.id, closes_at=CompetitionRow.closes_at, name=CompetitionRow.request["name"].astext
+    )
     async with runtime.transaction() as tx:
-        rows, cursor = await paging.by("id", "closes_at", name=competitions.c.request["name"].astext).fetch(
-            tx, competitions.select(), competitions.c.closes_at, competitions.c.id
+        competitions, cursor = await pages.fetch(
+            tx, sa.select(CompetitionRow), CompetitionRow.closes_at, CompetitionRow.id
         )
-        return Page(items=[competition_view(row, tx.now) for row in rows], next=cursor)
+        return Page(items=[competition_view(competition, tx.now) for competition in competitions], next=cursor)
 
 
 @router.get("/competitions/{id}")
@@ -94,40 +63,73 @@ async def get_competition(id: Id, runtime: CurrentRuntime, _: Reader) -> Competi
 
 @router.get("/competitions/{id}/invitations")
 async def list_invitations(id: Id, runtime: CurrentRuntime, _: Staff, paging: Paging) -> Page[Invitation]:
+    query = sa.select(InvitationRow).where(InvitationRow.competition == id)
     async with runtime.transaction() as tx:
         await find_competition(tx, id)
-        await _invite(tx)
-        return await paging.of(
-            tx, Invitation, invitations.select().filter_by(competition=id), invitations.c.participant
-        )
+        await invite_providers(tx)
+        return await paging.of(tx, invitation_view, query, InvitationRow.participant)
 
 
-async def invite_due(runtime: Runtime) -> bool:
-    async with runtime.background() as tx:
-        await _invite(tx)
-    return False
+@router.post("/competition-bids", status_code=201)
+async def place_bid(
+    body: NewAssetBid, response: Response, runtime: CurrentRuntime, caller: AdminOrParticipant
+) -> CompetitionBid:
+    response.status_code = 200 if body.dry_run else 201
+    async with runtime.transaction() as tx:
+        [bid] = await place_bids(tx, caller, as_filled("", [body]), [body.id], dry_run=body.dry_run)
+        return bid
 
 
-async def _invite(tx: Transaction) -> None:
-    """When it opens, and while it is open for a provider that qualifies later."""
-    c = competitions.c
-    same_place = sa.and_(*(assets.c[name] == c[name] for name in ("program", "utility", "area")), assets.c.kw > 0)
-    fitting = sa.select(c.id, assets.c.participant, sa.literal(tx.now)).join_from(competitions, assets, same_place)
-    fitting = fitting.where(c.opens_at <= tx.now, c.closes_at > tx.now).distinct().order_by(c.id, assets.c.participant)
-    new = insert(invitations).from_select(["competition", "participant", "at"], fitting).on_conflict_do_nothing()
-    for invited in await tx.legacy.all(new.returning(invitations)):
-        terms = NewCompetition(**(await find_competition(tx, invited.competition)).request)
-        dates = f"from {terms.period.start} to {terms.period.end}"
-        wanted = f"{terms.utility} seeks {say_number(terms.capacity_kw)} kW in {terms.area}, {dates}."
-        windows = "\n".join(f"{each.id}: {each}" for each in terms.service_windows)
-        guide = f" The guide price is {say_money(terms.guide_price)}/kW." if terms.guide_price else ""
-        closing = f"Bidding closes {say_moment(terms.closes_at, tx.programs[terms.program].zone)}.{guide}"
-        email_participant(
-            tx,
-            invited.participant,
-            f"Invitation to bid: {terms.name}",
-            wanted,
-            windows,
-            closing,
-            see=f"/competitions/{quote(terms.id)}",
-        )
+@router.post("/competition-bid-files", status_code=201)
+async def place_bids_by_file(
+    form: Annotated[AssetBidFile, Form(media_type="multipart/form-data")],
+    response: Response,
+    runtime: CurrentRuntime,
+    caller: AdminOrParticipant,
+) -> PlacedBids:
+    """The file has a row for each bid, and its bids may be in different competitions."""
+    response.status_code = 200 if form.dry_run else 201
+    filled = await form.rows(AssetBid, ZoneInfo("UTC"))
+    if len(filled.rows) > _MAX_BIDS_IN_FILE:
+        raise invalid_field("file", f"it may hold {_MAX_BIDS_IN_FILE:,} bids.")
+    bid_ids = [f"{form.id[:90]}.{index + 1}" for index in range(len(filled.rows))]
+    async with runtime.transaction() as tx:
+        bids = await place_bids(tx, caller, filled, bid_ids, dry_run=form.dry_run)
+        return PlacedBids(items=bids, warnings=filled.warnings)
+
+
+@router.get("/competition-bid-template", response_class=Response)
+async def get_competition_bid_template(_: Reader) -> Response:
+    workbook = blank_form("A row for each bid", list(columns_of(AssetBid).values()), ["Bids"])
+    return attachment("competition-bids.xlsx", XLSX_MEDIA_TYPE, workbook)
+
+
+@router.delete("/competition-bids/{id}", status_code=204)
+async def withdraw_bid(id: Id, runtime: CurrentRuntime, caller: AdminOrParticipant) -> None:
+    """A bidder can withdraw its bid until the close."""
+    async with runtime.transaction() as tx:
+        await withdraw_own_bid(tx, caller, id)
+
+
+@router.get("/competitions/{id}/bids")
+async def list_competition_bids(
+    id: Id, runtime: CurrentRuntime, caller: Reader, paging: Paging
+) -> Page[CompetitionBid]:
+    query = sa.select(CompetitionBidRow).where(
+        CompetitionBidRow.competition == id, caller.own(CompetitionBidRow.participant)
+    )
+    async with runtime.transaction() as tx:
+        competition = await find_competition(tx, id)
+        await lock_bidding(tx, id)
+        bids, cursor = await paging.fetch(tx, query, CompetitionBidRow.submitted_at, CompetitionBidRow.id)
+    views = [bid_view(bid, is_hidden=is_hidden_from(caller, bid, competition, tx.now)) for bid in bids]
+    return Page(items=views, next=cursor)
+
+
+@router.post("/competitions/{id}/award")
+async def award_competition(
+    id: Id, runtime: CurrentRuntime, _: Operator, body: CompetitionAward | None = None
+) -> Page[CompetitionBid]:
+    """Each winner gets an offer. A winner's contract can be dispatched only in the windows that it bid for."""
+    async with runtime.transaction() as tx:
+        return Page(items=await award_bids(tx, id, body or CompetitionAward()))

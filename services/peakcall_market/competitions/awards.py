@@ -1,97 +1,101 @@
 """Choosing a competition's winners, once it has closed."""
 
 from collections.abc import Sequence
-from typing import Any
 from urllib.parse import quote
 
-from pydantic import Field
+import sqlalchemy as sa
 
 from peakcall_core.findings import some_of
-from peakcall_market.competitions.api import NewCompetition, competition_view, find_competition
-from peakcall_market.competitions.bids import CompetitionBid, qualified_assets
-from peakcall_market.offers import Awarding, make_offer
-from peakcall_market.sealed_bids import lock_out_bids, require_closed
-from peakcall_market.tables import competition_bids, competitions
+from peakcall_market.competitions.announcing import find_competition
+from peakcall_market.competitions.assets import qualified_kw_by_asset
+from peakcall_market.competitions.models import CompetitionAward, CompetitionBid, NewCompetition
+from peakcall_market.competitions.tables import CompetitionBidRow, CompetitionRow
+from peakcall_market.competitions.views import bid_view
+from peakcall_market.offers.contract_terms import CompetitionContractTerms, PledgedSite
+from peakcall_market.offers.lifecycle import make_offer
+from peakcall_market.sealed_bids import lock_bidding, require_closed
 from peakcall_rules.basics.calendars import at_clock
-from peakcall_rules.basics.fields import Id, Remark
-from peakcall_rules.markets.competitions import award_cheapest
-from peakcall_runtime.db.legacy import Row
+from peakcall_rules.markets.competitions import AssetBid, award_cheapest
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, invalid_field
-from peakcall_runtime.web.auth import Operator
-from peakcall_runtime.web.dependencies import CurrentRuntime
-from peakcall_runtime.web.forms import DryRun
-from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Page
-
-router = api_router("Procurement")
 
 
-class CompetitionAward(Awarding, DryRun):
-    bids: list[Id] | None = Field(
-        None, max_length=10_000, description="The winners. Absent: the cheapest that fill each window."
+async def award_bids(tx: Transaction, competition_id: str, award: CompetitionAward) -> list[CompetitionBid]:
+    """A competition is awarded once. A later request is refused if it names other winners."""
+    await find_competition(tx, competition_id)
+    await lock_bidding(tx, competition_id)
+    # The competition is read again under its lock, since another request may have awarded it meanwhile.
+    competition = await find_competition(tx, competition_id)
+    terms = competition.parse_terms()
+    require_closed(terms.closes_at, tx.now)
+    rows = await tx.all(
+        sa.select(CompetitionBidRow)
+        .where(CompetitionBidRow.competition == competition_id, CompetitionBidRow.status != "withdrawn")
+        .order_by(CompetitionBidRow.seq)
     )
-    reason: Remark | None = Field(None, description="For a choice of your own. Shown to the bidders.")
+    entries = [bid_view(row) for row in rows]
+    if competition.awarded_at is None:
+        _choose_winners(terms, entries, award)
+        if not award.dry_run:
+            await _conclude_competition(tx, competition, entries, award)
+    elif award.bids is not None and set(award.bids) != {entry.id for entry in entries if entry.status == "awarded"}:
+        raise Problem(409, "already_awarded", "It has been awarded, and its offers are out.")
+    return entries
 
 
-@router.post("/competitions/{id}/award")
-async def award_competition(
-    id: Id, runtime: CurrentRuntime, _: Operator, body: CompetitionAward | None = None
-) -> Page[CompetitionBid]:
-    """Each winner gets an offer. Its contract can be dispatched only in the windows that it bid for."""
-    body = body or CompetitionAward()
-    async with runtime.transaction() as tx:
-        await lock_out_bids(tx, await find_competition(tx, id))
-        terms = competition_view(row := await find_competition(tx, id), tx.now)
-        require_closed(row, tx.now)
-        standing = competition_bids.select().filter_by(competition=id).where(competition_bids.c.status != "withdrawn")
-        bids = [
-            CompetitionBid(**each._mapping) for each in await tx.legacy.all(standing.order_by(competition_bids.c.seq))
-        ]
-        if row.awarded_at is None:
-            _judge(terms, bids, body)
-            if not body.dry_run:
-                await _conclude(tx, row, terms, bids, body)
-        elif body.bids is not None and set(body.bids) != {each.id for each in bids if each.status == "awarded"}:
-            raise Problem(409, "already_awarded", "It has been awarded, and its offers are out.")
-    return Page(items=bids)
-
-
-def _judge(terms: NewCompetition, bids: Sequence[CompetitionBid], body: CompetitionAward) -> None:
-    if unknown := set(body.bids or ()).difference(each.id for each in bids):
-        raise invalid_field("bids", f"{some_of(sorted(unknown))} is no standing bid in this competition.")
-    if body.bids is not None and not body.reason:
+def _choose_winners(terms: NewCompetition, entries: Sequence[CompetitionBid], award: CompetitionAward) -> None:
+    """Set each entry's status and reason, by price or as the award names the winners."""
+    if award.bids is None:
+        verdicts = award_cheapest(terms, [entry.bid for entry in entries if entry.bid])
+        for entry, verdict in zip(entries, verdicts, strict=True):
+            entry.status = "awarded" if verdict.code == "awarded" else "lost"
+            entry.reason = verdict.message
+        return
+    if unknown_ids := set(award.bids).difference(entry.id for entry in entries):
+        raise invalid_field("bids", f"{some_of(sorted(unknown_ids))} is no standing bid in this competition.")
+    if not award.reason:
         raise invalid_field("reason", "a choice of your own needs one.")
-    for each, verdict in zip(bids, award_cheapest(terms, [each.bid for each in bids if each.bid]), strict=True):
-        wins = verdict.code == "awarded" if body.bids is None else each.id in body.bids
-        each.status, each.reason = "awarded" if wins else "lost", verdict.message if body.bids is None else body.reason
+    for entry in entries:
+        entry.status = "awarded" if entry.id in award.bids else "lost"
+        entry.reason = award.reason
 
 
-async def _conclude(
-    tx: Transaction, row: Row, terms: NewCompetition, bids: Sequence[CompetitionBid], body: CompetitionAward
+async def _conclude_competition(
+    tx: Transaction, competition: CompetitionRow, entries: Sequence[CompetitionBid], award: CompetitionAward
 ) -> None:
-    accept_by = body.deadline(tx.now, at_clock(terms.period.start, 0, tx.programs[terms.program].zone))
-    for each in bids:
-        assert each.bid
-        if each.status == "awarded":
-            kw = await qualified_assets(tx, each.participant, row)
-            contract: dict[str, Any] = terms.model_dump(include={"program", "area", "min_run_minutes"}) | {
-                "period": terms.period,
-                "kw": each.bid.kw,
-                "rate": each.bid.rate,
-                "service_windows": [window for window in terms.service_windows if window.id in each.bid.windows],
-                "sites": [{"id": site, "pledged_kw": kw.get(site, 0)} for site in each.bid.assets],
-            }
-            each.offer = await make_offer(tx, each.participant, row.id, terms.name, [contract], accept_by)
-        else:
-            subject = f"Your bid {each.id} in {terms.name} was not chosen"
-            email_participant(
-                tx, each.participant, subject, str(each.reason), see=f"/competitions/{quote(row.id)}/bids"
+    """Store each bid's outcome, and send its bidder an offer or the news that it has lost."""
+    terms = competition.parse_terms()
+    accept_by = award.offer_deadline(tx.now, at_clock(terms.period.start, 0, tx.programs[terms.program].zone))
+    for entry in entries:
+        assert entry.bid
+        if entry.status == "awarded":
+            qualified_kw = await qualified_kw_by_asset(tx, entry.participant, competition)
+            contract = _contract_terms(terms, entry.bid, qualified_kw)
+            entry.offer = await make_offer(
+                tx, entry.participant, [contract], source_id=terms.id, source_name=terms.name, accept_by=accept_by
             )
-        await tx.execute(
-            competition_bids.update()
-            .filter_by(id=each.id)
-            .values(each.model_dump(include={"status", "reason", "offer"}))
-        )
-    await tx.execute(competitions.update().filter_by(id=row.id).values(awarded_at=tx.now))
+        else:
+            subject = f"Your bid {entry.id} in {terms.name} was not chosen"
+            path = f"/competitions/{quote(terms.id)}/bids"
+            email_participant(tx, entry.participant, subject, str(entry.reason), see=path)
+        outcome = {
+            CompetitionBidRow.status: entry.status,
+            CompetitionBidRow.reason: entry.reason,
+            CompetitionBidRow.offer: entry.offer,
+        }
+        await tx.execute(sa.update(CompetitionBidRow).where(CompetitionBidRow.id == entry.id).values(outcome))
+    await tx.update(CompetitionRow, competition.id, {CompetitionRow.awarded_at: tx.now})
+
+
+def _contract_terms(terms: NewCompetition, bid: AssetBid, qualified_kw: dict[str, float]) -> CompetitionContractTerms:
+    return CompetitionContractTerms(
+        program=terms.program,
+        period=terms.period,
+        kw=bid.kw,
+        rate=bid.rate,
+        area=terms.area,
+        service_windows=[window for window in terms.service_windows if window.id in bid.windows],
+        min_run_minutes=terms.min_run_minutes,
+        sites=[PledgedSite(id=site, pledged_kw=qualified_kw.get(site, 0)) for site in bid.assets],
+    )

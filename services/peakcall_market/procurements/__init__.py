@@ -1,1 +1,1 @@
-"""Requests for proposals, for contracts of several seasons."""
+"""Requests for sealed proposals, whose winners get contracts of several seasons."""

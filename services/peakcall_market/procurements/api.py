@@ -1,113 +1,128 @@
-"""Issuing a request for proposals, and reading it."""
+from functools import partial
+from typing import Annotated
 
-from datetime import datetime
-from decimal import Decimal
-from typing import Literal
+import sqlalchemy as sa
+from fastapi import Form, Response
 
-from pydantic import BaseModel, Field
-
-from peakcall_market.sealed_bids import is_open
-from peakcall_market.tables import procurements
-from peakcall_rules.admission.contracts import season_starting_in
-from peakcall_rules.basics.calendars import at_clock
-from peakcall_rules.basics.fields import Id, Instant, Name, Price, Strict
-from peakcall_rules.markets.proposals import Lot, terms_of
-from peakcall_runtime.db.legacy import Row
-from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.legacy.creates import find_repeat
-from peakcall_runtime.legacy.lookups import find_row, insert_row
-from peakcall_runtime.legacy.paging import Browsing
-from peakcall_runtime.problems import at_field, invalid_field, refused
-from peakcall_runtime.web.auth import Caller, Operator, Reader
-from peakcall_runtime.web.creates import OptionalId
+from peakcall_market.procurements.awards import award_proposals, find_closed_procurement, judge_bids
+from peakcall_market.procurements.checks import sheet_defaults
+from peakcall_market.procurements.issuing import create_procurement, find_procurement, programs_on_offer
+from peakcall_market.procurements.models import (
+    JudgedBid,
+    NewProcurement,
+    NewProposal,
+    Procurement,
+    ProcurementAward,
+    Proposal,
+    ProposalFile,
+)
+from peakcall_market.procurements.proposals import submit_proposal
+from peakcall_market.procurements.tables import ProcurementRow, ProposalRow
+from peakcall_market.procurements.views import procurement_view, proposal_view
+from peakcall_market.sealed_bids import is_sealed_for, lock_bidding
+from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
+from peakcall_rules.basics.fields import Id
+from peakcall_rules.forms.columns import columns_of
+from peakcall_rules.markets.proposals import ProposedBid
+from peakcall_runtime.web.auth import AdminOrParticipant, Operator, Reader, Staff
 from peakcall_runtime.web.dependencies import CurrentRuntime
-from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Page
+from peakcall_runtime.web.forms import as_filled
+from peakcall_runtime.web.http import api_router, attachment
+from peakcall_runtime.web.paging import Browsing, Page, Paging
 
 router = api_router("Procurement")
 
 
-class NewProcurement(Strict):
-    id: OptionalId
-    name: Name
-    vintage_year: int = Field(ge=1990, le=2098, description="Its contracts' first season.")
-    closes_at: Instant
-    benefit_per_kw: Price = Field(
-        description="$/kW a season, before each program's value_factor. Bidders are not shown it."
-    )
-    lots: list[Lot] = Field(min_length=1, max_length=20)
-
-
-class LotView(BaseModel):
-    program: str
-    area: str | None
-    max_kw: int | None
-    ceiling: Decimal | None
-
-
-class Procurement(BaseModel):
-    id: str
-    name: str
-    utility: str
-    vintage_year: int
-    closes_at: datetime
-    status: Literal["open", "closed", "awarded"]
-    benefit_per_kw: Decimal | None
-    lots: list[LotView]
-
-
-async def find_procurement(tx: Transaction, procurement_id: str) -> tuple[Row, NewProcurement]:
-    row = await find_row(tx, procurements, "procurement", procurement_id)
-    return row, NewProcurement(**row.request)
-
-
-def _view(row: Row, now: datetime, caller: Caller) -> Procurement:
-    values = row.request | {
-        "utility": row.utility,
-        "status": "awarded" if row.awarded_at else "open" if is_open(row, now) else "closed",
-    }
-    if caller.participant:
-        values |= {"benefit_per_kw": None, "lots": [each | {"ceiling": None} for each in values["lots"]]}
-    return Procurement(**values)
-
-
-def service_starts(tx: Transaction, terms: NewProcurement) -> datetime:
-    programs = [tx.programs[lot.program] for lot in terms.lots]
-    return min(at_clock(season_starting_in(each, terms.vintage_year).start, 0, each.zone) for each in programs)
-
-
 @router.post("/procurements", status_code=201)
 async def issue_procurement(body: NewProcurement, runtime: CurrentRuntime, caller: Operator) -> Procurement:
-    programs = [runtime.programs[lot.program] for lot in body.lots]
     async with runtime.transaction() as tx:
-        if (row := await find_repeat(tx, procurements, "procurement", body.id, body)) is None:
-            unfit = [n for n, each in enumerate(programs) if not terms_of(each, body.vintage_year).procurement]
-            if unfit:
-                raise refused(
-                    "invalid_request",
-                    [at_field(["lots", n, "program"], "it is not bought by proposals.") for n in unfit],
-                )
-            if len({each.utility for each in programs}) > 1 or len({each.id for each in programs}) < len(programs):
-                raise invalid_field("lots", "they must be one utility's programs, each once.")
-            if not tx.now < body.closes_at < service_starts(tx, body):
-                raise invalid_field("closes_at", "it must be in the future, and before the vintage year's season.")
-            values = body.model_dump(include={"id", "vintage_year", "closes_at"}) | {
-                "request": body.model_dump(mode="json")
-            }
-            row = await insert_row(tx, procurements, **values, utility=programs[0].utility)
-        return _view(row, tx.now, caller)
+        return procurement_view(await create_procurement(tx, body), tx.now, caller)
 
 
 @router.get("/procurements")
 async def list_procurements(runtime: CurrentRuntime, caller: Reader, paging: Browsing) -> Page[Procurement]:
+    pages = paging.by(
+        id=ProcurementRow.id, closes_at=ProcurementRow.closes_at, name=ProcurementRow.request["name"].astext
+    )
     async with runtime.transaction() as tx:
-        rows, cursor = await paging.by("id", "closes_at", name=procurements.c.request["name"].astext).fetch(
-            tx, procurements.select(), procurements.c.closes_at, procurements.c.id
+        procurements, cursor = await pages.fetch(
+            tx, sa.select(ProcurementRow), ProcurementRow.closes_at, ProcurementRow.id
         )
-        return Page(items=[_view(row, tx.now, caller) for row in rows], next=cursor)
+        return Page(items=[procurement_view(procurement, tx.now, caller) for procurement in procurements], next=cursor)
 
 
 @router.get("/procurements/{id}")
 async def get_procurement(id: Id, runtime: CurrentRuntime, caller: Reader) -> Procurement:
     async with runtime.transaction() as tx:
-        return _view((await find_procurement(tx, id))[0], tx.now, caller)
+        return procurement_view(await find_procurement(tx, id), tx.now, caller)
+
+
+@router.get("/procurements/{id}/evaluation")
+async def evaluate_procurement(id: Id, runtime: CurrentRuntime, _: Staff) -> Page[JudgedBid]:
+    """The evaluation can be read after the close. Until the award, its verdicts are what the rules recommend."""
+    async with runtime.transaction() as tx:
+        procurement = await find_closed_procurement(tx, id)
+        return Page(items=await judge_bids(tx, procurement.parse_terms()))
+
+
+@router.post("/procurements/{id}/award")
+async def award_procurement(
+    id: Id, runtime: CurrentRuntime, caller: Operator, body: ProcurementAward | None = None
+) -> Page[JudgedBid]:
+    """Each bidder is told, and each winner gets one offer for all its awards. Awarding again changes nothing."""
+    async with runtime.transaction() as tx:
+        procurement = await find_closed_procurement(tx, id)
+        return Page(items=await award_proposals(tx, caller, procurement, body or ProcurementAward()))
+
+
+@router.post("/procurements/{id}/proposals", status_code=201)
+async def propose(
+    id: Id, body: NewProposal, response: Response, runtime: CurrentRuntime, caller: AdminOrParticipant
+) -> Proposal:
+    """A proposal is final, so try it as a dry run first."""
+    response.status_code = 200 if body.dry_run else 201
+    async with runtime.transaction() as tx:
+        return await submit_proposal(tx, caller, id, body, as_filled("bids", body.bids))
+
+
+@router.post("/procurements/{id}/proposal-files", status_code=201)
+async def propose_by_file(
+    id: Id,
+    form: Annotated[ProposalFile, Form(media_type="multipart/form-data")],
+    response: Response,
+    runtime: CurrentRuntime,
+    caller: AdminOrParticipant,
+) -> Proposal:
+    """The proposal is a workbook with a sheet for each program, or a table with a `program` column."""
+    response.status_code = 200 if form.dry_run else 201
+    async with runtime.transaction() as tx:
+        procurement = await find_procurement(tx, id)
+    programs = programs_on_offer(runtime.programs, procurement.parse_terms())
+    filled = await form.rows(ProposedBid, programs[0].zone, partial(sheet_defaults, runtime.programs, programs))
+    async with runtime.transaction() as tx:
+        return await submit_proposal(tx, caller, id, form, filled)
+
+
+@router.get("/procurements/{id}/template", response_class=Response)
+async def get_proposal_template(id: Id, runtime: CurrentRuntime, _: Reader) -> Response:
+    async with runtime.transaction() as tx:
+        terms = (await find_procurement(tx, id)).parse_terms()
+    columns = [columns_of(ProposedBid)[name] for name in ("aggregation", "kw", "rate", "years")]
+    sheets = [program.name for program in programs_on_offer(runtime.programs, terms)]
+    workbook = blank_form(f"{terms.name}: a row for each aggregation", columns, sheets)
+    return attachment(f"{id}.xlsx", XLSX_MEDIA_TYPE, workbook)
+
+
+@router.get("/procurements/{id}/proposals")
+async def list_proposals(id: Id, runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Proposal]:
+    """Until the close, only the token that sent a proposal sees its bids. Every other token sees only its receipt."""
+    query = sa.select(ProposalRow).where(ProposalRow.procurement == id, caller.own(ProposalRow.participant))
+    async with runtime.transaction() as tx:
+        procurement = await find_procurement(tx, id)
+        await lock_bidding(tx, id)
+
+        def view(proposal: ProposalRow) -> Proposal:
+            is_sealed = is_sealed_for(caller, proposal.credential, procurement.closes_at, tx.now)
+            return proposal_view(proposal, is_sealed=is_sealed)
+
+        return await paging.of(tx, view, query, ProposalRow.submitted_at, ProposalRow.id)

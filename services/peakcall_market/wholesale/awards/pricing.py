@@ -1,69 +1,76 @@
 """An award's prices: at each moment, what was published for its sub-LAP, or for all, or else what came with it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from decimal import Decimal
-from typing import Any
 
-from pydantic import BaseModel
+import sqlalchemy as sa
 
 from peakcall_contracts.v1.requests_pb2 import EventRequested
-from peakcall_market.tables import awards, prices
-from peakcall_rules.basics.calendars import ONE_DAY
+from peakcall_market.wholesale.awards.models import Part
+from peakcall_market.wholesale.awards.parts import parts_until_end
+from peakcall_market.wholesale.tables import (
+    ALL_SUB_LAPS,
+    PRICE_NAMES,
+    AwardRow,
+    HourlyPrices,
+    PriceRow,
+    is_active_award,
+    price_overlaps,
+)
 from peakcall_rules.markets.intervals import ValuedInterval, hourly_means, overlaid
 from peakcall_rules.markets.wholesale import Market
-from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.web.creates import new_id
 
-PRICE_NAMES = ("day_ahead_price", "real_time_price", "loss_factor")
+
+def decimal_strings(values: Iterable[Decimal]) -> list[str]:
+    """The strings have no exponent and no trailing zeros, so equal values give equal strings."""
+    return [f"{value.normalize():f}" for value in values]
 
 
-class Part(BaseModel):
-    """An hour of an award, or less."""
-
-    start: datetime
-    end: datetime
-    kw: Decimal
-    price: Decimal | None
-
-
-def parts_of(award: Row) -> list[Part]:
-    return [Part(**each) for each in award.parts]
-
-
-def standing_parts(award: Row) -> list[Part]:
-    """An event that ended early ends its award."""
-    return [
-        each.model_copy(update={"end": min(each.end, award.end)}) for each in parts_of(award) if each.start < award.end
-    ]
-
-
-async def prices_for(
+async def hourly_prices(
     tx: Transaction, program_id: str, sub_lap: str, market: Market, parts: Sequence[Part]
-) -> dict[str, list[str]]:
-    """For each hour. A price that does not yet cover the whole award is left out."""
-    start, end, c, found = parts[0].start, parts[-1].end, prices.c, {}
-    query = prices.select().filter_by(program=program_id).where(c.sub_lap.in_([sub_lap, ""]))
-    rows = await tx.legacy.all(query.where(c.start > start - 2 * ONE_DAY, c.start < end, c.end > start))
+) -> HourlyPrices:
+    """Return each hour's mean prices. A price that does not yet cover all of the parts is left out."""
+    start, end = parts[0].start, parts[-1].end
+    published = await tx.all(
+        sa.select(PriceRow).where(
+            PriceRow.program == program_id, PriceRow.sub_lap.in_([sub_lap, ALL_SUB_LAPS]), price_overlaps(start, end)
+        )
+    )
+    given_with_award = [ValuedInterval(part.start, part.end, part.price) for part in parts if part.price is not None]
+    prices = HourlyPrices()
     for name in PRICE_NAMES:
-        own = [ValuedInterval(each.start, each.end, each.price) for each in parts if each.price is not None]
-        known = own if name == f"{market}_price" else []
-        for place in ("", sub_lap):
-            published = (row for row in rows if (row.name, row.sub_lap) == (name, place))
-            known = overlaid(known, [ValuedInterval(row.start, row.end, row.value) for row in published])
-        if means := hourly_means(known, start, end):
-            found[name] = [f"{each.normalize():f}" for each in means]
-    return found
+        intervals = given_with_award if name == f"{market}_price" else []
+        for scope in (ALL_SUB_LAPS, sub_lap):
+            rows = (row for row in published if (row.name, row.sub_lap) == (name, scope))
+            intervals = overlaid(intervals, [ValuedInterval(row.start, row.end, row.value) for row in rows])
+        if means := hourly_means(intervals, start, end):
+            prices[name] = decimal_strings(means)
+    return prices
 
 
-async def reprice(tx: Transaction, award: Row, by: str) -> bool:
-    """Passes any change on to its event, and says whether there was one."""
-    if not (parts := standing_parts(award)):
+async def reprice_award(tx: Transaction, award: AwardRow, by: str) -> bool:
+    """Send any change in the award's prices to its event, and say whether there was one. `by` is the caller's name."""
+    parts = parts_until_end(award)
+    if not parts:
         return False
-    priced: dict[str, Any] = await prices_for(tx, award.program, award.sub_lap, award.market, parts)
-    if priced == award.priced:
+    prices = await hourly_prices(tx, award.program, award.sub_lap, award.market, parts)
+    if prices == award.priced:
         return False
-    await tx.execute(awards.update().filter_by(id=award.id).values(priced=priced))
-    tx.publish(EventRequested(request_id=new_id(), action="price", event_id=award.id, by=by, **priced), key=award.id)
+    await tx.execute(sa.update(AwardRow).where(AwardRow.id == award.id).values({AwardRow.priced: prices}))
+    tx.publish(EventRequested(request_id=new_id(), action="price", event_id=award.id, by=by, **prices), key=award.id)
     return True
+
+
+async def reprice_awards_between(
+    tx: Transaction, program_id: str, start: datetime, end: datetime, by: str
+) -> list[str]:
+    """Return the ids of the awards whose prices changed."""
+    awards = await tx.all(
+        sa.select(AwardRow)
+        .where(AwardRow.program == program_id, is_active_award(), AwardRow.start < end, AwardRow.end > start)
+        .order_by(AwardRow.start, AwardRow.id)
+    )
+    return [award.id for award in awards if await reprice_award(tx, award, by)]

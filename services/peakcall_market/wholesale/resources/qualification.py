@@ -1,76 +1,40 @@
-"""What a resource has qualified for, and the nominations that this limits."""
+"""The steps that a resource has left to take, and the kW that it has qualified for."""
 
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 
-from sqlalchemy.dialects.postgresql import insert
+import sqlalchemy as sa
 
-from peakcall_contracts.convert import instant
-from peakcall_contracts.v1.market_pb2 import NominationRecorded
-from peakcall_contracts.v1.results_pb2 import StatementUpdated
-from peakcall_market.tables import capacity_tests, enrollments, lowerings, nominations, steps
 from peakcall_market.wholesale.resources.resource import Resource
+from peakcall_market.wholesale.tables import CapacityTestRow, LoweringRow, StepRow
 from peakcall_runtime.db.transaction import Transaction
-
-_LEAST_KW = 0.001
 
 
 async def steps_left(tx: Transaction, resource: Resource) -> list[str]:
-    """One that staff enrolled with its qualified kW has none."""
-    done = {row.step for row in await tx.legacy.all(steps.select().filter_by(resource=resource.id))}
-    needed = resource.rules(resource.program.day_of(tx.now)).steps if resource.enrollment.qualified_kw is None else []
-    return [name for name in needed if name not in done]
+    """The steps are in order. A resource that staff enrolled with its qualified kW has none to take."""
+    if resource.enrollment.qualified_kw is not None:
+        return []
+    completed = await tx.all(sa.select(StepRow.step).where(StepRow.resource == resource.id))
+    return [step for step in resource.rules_on(resource.program.day_of(tx.now)).steps if step not in completed]
 
 
-async def qualified_kw(tx: Transaction, resource: Resource) -> float | None:
-    """Its latest test's, or less if the administrator has lowered it since."""
-    tests = capacity_tests.select().filter_by(resource=resource.id).where(capacity_tests.c.kw.is_not(None))
-    test = await tx.legacy.first(tests.order_by(capacity_tests.c.at.desc()))
-    kw, since = (test.kw, test.at) if test else (resource.enrollment.qualified_kw, datetime.fromtimestamp(0, UTC))
+async def current_qualified_kw(tx: Transaction, resource: Resource) -> float | None:
+    """Return the result of the resource's latest test, or less if staff have lowered it since.
+
+    Until a test has a result, the kW that the resource was enrolled with stand in for it. The result is None if
+    there are none, or if the resource has steps left.
+    """
+    latest_test = await tx.first(
+        sa.select(CapacityTestRow)
+        .where(CapacityTestRow.resource == resource.id, CapacityTestRow.kw.is_not(None))
+        .order_by(CapacityTestRow.at.desc())
+    )
+    if latest_test:
+        kw, since = latest_test.kw, latest_test.at
+    else:
+        kw, since = resource.enrollment.qualified_kw, datetime.fromtimestamp(0, UTC)
     if kw is None or await steps_left(tx, resource):
         return None
-    lowered = await tx.legacy.all(lowerings.select().filter_by(resource=resource.id).where(lowerings.c.at > since))
-    return float(min([kw, *(each.kw for each in lowered)]))
-
-
-async def nominate(tx: Transaction, resource: Resource, month: date, kw: float, qualified: float) -> None:
-    values = {"kw": kw, "qualified_kw": qualified}
-    new = insert(nominations).values(resource=resource.id, month=month, version=1, **values)
-    new = new.on_conflict_do_update(
-        index_elements=["resource", "month"], set_={**values, "version": nominations.c.version + 1}
+    lowered_kw = await tx.all(
+        sa.select(LoweringRow.kw).where(LoweringRow.resource == resource.id, LoweringRow.at > since)
     )
-    version = await tx.legacy.value(new.returning(nominations.c.version))
-    tx.publish(
-        NominationRecorded(
-            enrollment=resource.id, version=version, on=str(month), committed_kw=kw, qualified_kw=qualified
-        ),
-        key=resource.id,
-    )
-
-
-async def limit_nominations(tx: Transaction, resource: Resource) -> None:
-    """Months that have begun stay as they were. So do later ones when the figure rises: their bids rest on it."""
-    if (limit := await qualified_kw(tx, resource)) is None:
-        return
-    later = (
-        nominations.select()
-        .filter_by(resource=resource.id)
-        .where(nominations.c.month > resource.program.day_of(tx.now))
-    )
-    for row in await tx.legacy.all(later.where(nominations.c.qualified_kw > limit)):
-        await nominate(tx, resource, row.month, max(min(row.kw, limit), _LEAST_KW), limit)
-
-
-async def keep_tests(tx: Transaction, message: StatementUpdated) -> None:
-    tests = [
-        each
-        for each in message.events
-        if each.kind == "test" and tx.programs[message.program].at(instant(each.end)).wholesale
-    ]
-    for each in tests:
-        values = {"at": instant(each.end), "kw": max(each.performance_kw, 0) if each.measured else None}
-        await tx.legacy.keep_newer(
-            capacity_tests, resource=message.enrollment, event_id=each.id, version=message.version, **values
-        )
-    if tests and (row := await tx.legacy.get(enrollments, message.enrollment)):
-        await tx.lock(f"resource/{row.id}")
-        await limit_nominations(tx, await Resource.of(tx, row))
+    return float(min([kw, *lowered_kw]))

@@ -1,0 +1,45 @@
+from typing import Annotated
+
+import sqlalchemy as sa
+from fastapi import Form
+
+from peakcall_market.wholesale.awards.models import Award, NewAwards, TakenAwards
+from peakcall_market.wholesale.awards.parts import award_view
+from peakcall_market.wholesale.awards.recording import record_awarded_hours
+from peakcall_market.wholesale.inputs import MarketFile, read_timed_rows
+from peakcall_market.wholesale.tables import AwardRow
+from peakcall_rules.basics.fields import Id
+from peakcall_rules.markets.wholesale import AwardedHours
+from peakcall_runtime.db.filters import matching
+from peakcall_runtime.web.auth import Operator, Reader
+from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.forms import as_filled
+from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.paging import Page, Paging
+
+router = api_router("Wholesale market")
+
+
+@router.post("/awards")
+async def record_awards(body: NewAwards, runtime: CurrentRuntime, caller: Operator) -> TakenAwards:
+    """The reply has the new awards. An award whose event breaks the program's rules is kept as `refused`."""
+    program = runtime.programs[body.program]
+    return await record_awarded_hours(runtime, caller, program, as_filled("awards", body.awards), dry_run=body.dry_run)
+
+
+@router.post("/award-files")
+async def record_award_file(
+    form: Annotated[MarketFile, Form(media_type="multipart/form-data")], runtime: CurrentRuntime, caller: Operator
+) -> TakenAwards:
+    program = runtime.programs[form.program]
+    filled = await read_timed_rows(form, AwardedHours, program.zone)
+    return await record_awarded_hours(runtime, caller, program, filled, dry_run=form.dry_run)
+
+
+@router.get("/awards")
+async def list_awards(
+    runtime: CurrentRuntime, caller: Reader, paging: Paging, resource: Id | None = None
+) -> Page[Award]:
+    query = sa.select(AwardRow).where(caller.own(AwardRow.participant), matching({AwardRow.resource: resource}))
+    async with runtime.transaction() as tx:
+        return await paging.of(tx, award_view, query, AwardRow.start, AwardRow.id)

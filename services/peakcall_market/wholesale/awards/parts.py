@@ -1,0 +1,56 @@
+"""Reading a stored award and its parts."""
+
+from datetime import datetime
+
+import sqlalchemy as sa
+
+from peakcall_market.wholesale.awards.models import Award, Part
+from peakcall_market.wholesale.tables import AwardRow, is_active_award
+from peakcall_rules.markets.intervals import ValuedInterval
+from peakcall_rules.markets.wholesale import Market
+from peakcall_runtime.db.transaction import Transaction
+
+
+def parts_of(award: AwardRow) -> list[Part]:
+    """Return the parts as they were awarded, even if the event ended early."""
+    return [Part.model_validate(part) for part in award.parts]
+
+
+def parts_until_end(award: AwardRow) -> list[Part]:
+    """An event that ended early ends its award, and so cuts the award's parts short."""
+    return [
+        Part(start=part.start, end=min(part.end, award.end), kw=part.kw, price=part.price)
+        for part in parts_of(award)
+        if part.start < award.end
+    ]
+
+
+def award_view(award: AwardRow) -> Award:
+    return Award(
+        id=award.id,
+        resource=award.resource,
+        market=award.market,
+        start=award.start,
+        end=award.end,
+        parts=parts_of(award),
+        status=award.status,
+        refusal=award.refusal,
+    )
+
+
+async def awarded_intervals(
+    tx: Transaction, resource_id: str, market: Market, start: datetime, end: datetime
+) -> list[ValuedInterval]:
+    """Return the kW of each part of the resource's active awards that overlap this time."""
+    query = sa.select(AwardRow).where(
+        AwardRow.resource == resource_id,
+        AwardRow.market == market,
+        is_active_award(),
+        AwardRow.start < end,
+        AwardRow.end > start,
+    )
+    return [
+        ValuedInterval(part.start, part.end, part.kw)
+        for award in await tx.all(query)
+        for part in parts_until_end(award)
+    ]

@@ -1,0 +1,34 @@
+from datetime import datetime
+
+from pydantic import BaseModel, Field
+
+from peakcall_rules.basics.calendars import Month
+from peakcall_rules.basics.fields import Kilowatts, Remark, Strict
+
+
+class CapacityTest(BaseModel):
+    event_id: str
+    at: datetime
+    kw: float | None = Field(description="Null until the test's readings come.")
+
+
+class Nomination(BaseModel):
+    month: Month
+    kw: float
+    qualified_kw: float | None
+
+
+class ResourceView(BaseModel):
+    id: str
+    participant: str
+    program: str
+    residential: bool
+    needs: list[str] = Field(description="What is left before the resource can nominate, in order.")
+    qualified_kw: float | None
+    capacity_tests: list[CapacityTest]
+    nominations: list[Nomination]
+
+
+class Lowering(Strict):
+    kw: Kilowatts
+    reason: Remark
