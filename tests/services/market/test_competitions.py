@@ -1,7 +1,11 @@
+import io
 from datetime import timedelta
 
+import openpyxl
 import pytest
 
+from peakcall_contracts.v1.letters_pb2 import LetterWritten
+from tests.services.market.scenes import announce, send_asset
 from tests.support import load
 from tests.support.bidding import (
     admit,
@@ -26,29 +30,6 @@ def provider(world, name, *assets_kw, area="riverside", utility="Eversource"):
     for n, kw in enumerate(assets_kw, start=1):
         admit(world, client, PICLO, f"{participant}-{n}", kw, utility=utility, area=world.id(area))
     return participant, client
-
-
-def announce(world, opens_at):
-    """Bidding closes on the Tuesday, and service starts a week later."""
-    terms = {
-        "id": world.id("summer"),
-        "program": PICLO,
-        "name": "Riverside substation",
-        "utility": "eversource",
-        "area": world.id("Riverside"),
-        "capacity_kw": 150,
-        "period": {"start": world.tuesday + timedelta(days=7), "end": f"{world.year}-08-31"},
-        "service_windows": [
-            {"id": "mornings", "start": "07:00", "end": "10:00"},
-            {"id": "afternoons", "start": "14:00", "end": "18:00"},
-        ],
-        "expected_dispatches": 5,
-        "min_run_minutes": 120,
-        "guide_price": 50,
-        "opens_at": opens_at,
-        "closes_at": world.at("17:00"),
-    }
-    return world.api.post("/competitions", terms)["id"]
 
 
 def test_providers_with_assets_there_are_invited_and_their_bids_are_sealed(world):
@@ -129,3 +110,56 @@ def test_the_cheapest_bids_become_contracts_whose_windows_bind_dispatch(world):
     kw, day = load.shedding(500, (world.at("14:00", 7), world.at("18:00", 7), 90)), world.tuesday + timedelta(days=7)
     world.api.upload("meters.csv", load.csv(load.rows(f"{acme_id}-1", day - timedelta(days=21), day, kw)))
     assert amounts(world.statement(afternoons)) == {"performance": "8550.00"}
+
+
+@pytest.mark.services("market")
+def test_the_job_invites_a_provider_once_however_many_assets_it_has(world, bus):
+    acme_id, _ = bidder(world, "acme")
+    for site in ("roof", "yard"):
+        send_asset(world, acme_id, site, 50)
+    send_asset(world, "gone", "cellar", 0)
+    announce(world, world.at("12:00", day=-1))
+    world.stack.run_jobs(housekeeping=True)
+    assert bus.sent(LetterWritten) == []
+
+    world.api.advance_to(world.at("12:00", day=-1))
+    world.stack.run_jobs(housekeeping=True)
+    bus.repeat_all()
+    world.stack.run_jobs(housekeeping=True)
+    [invitation] = bus.sent(LetterWritten)
+    assert (invitation.participant, invitation.subject) == (acme_id, "Invitation to bid: Riverside substation")
+    assert "The guide price is $50.00/kW." in invitation.body
+
+
+@pytest.mark.one_process
+@pytest.mark.services("market")
+def test_competitions_are_checked_repeated_safely_and_listed_by_name(world):
+    now, later = world.api.now(), world.at("12:00")
+    assert "has no competitions" in str(refusal(announce, world, now, program="rge-term-dlm"))
+    assert "utility: it must be" in str(refusal(announce, world, now, utility="Another"))
+    assert "in the future" in str(
+        refusal(announce, world, world.at("7:00", day=-1), closes_at=world.at("8:00", day=-1))
+    )
+    assert announce(world, now) == announce(world, now)
+    assert refusal(announce, world, later).status == 409
+    announce(world, later, id="second", name="Harbor feeder")
+
+    listed = [(each["name"], each["status"]) for each in world.api.items("/competitions", sort="name", limit=1)]
+    assert listed == [("Harbor feeder", "announced"), ("Riverside substation", "open")]
+    assert [each["id"] for each in world.api.items("/competitions", q="harbor")] == ["second"]
+
+
+@pytest.mark.services("market")
+def test_the_template_takes_bids_in_several_competitions_but_each_asset_once(world, bus):
+    acme_id, acme = bidder(world, "acme")
+    send_asset(world, acme_id, "roof", 100)
+    first, second = announce(world, world.api.now()), announce(world, world.api.now(), id="second")
+    book = openpyxl.load_workbook(io.BytesIO(acme.http.get("/competition-bid-template").content))
+    for competition in (first, second, "nowhere"):
+        book["Bids"].append([competition, None, None, 100, 90])
+    book.save(content := io.BytesIO())
+
+    for dry_run in (True, False):
+        mistakes = reasons(send_file, acme, "/competition-bid-files", content.getvalue(), dry_run=dry_run)
+        assert mistakes == ["asset_taken", "unknown_competition"]
+    assert list(acme.items(f"/competitions/{first}/bids")) == []

@@ -16,15 +16,15 @@ from tests.support.bidding import (
     send_file,
     staff,
 )
-from tests.support.world import AUTO, TERM, World, refusal
+from tests.support.world import AUTO, PICLO, TERM, World, refusal
 
 pytestmark = pytest.mark.services("market", "notification")
 
 
-def issue(world):
+def issue(world, **changes):
     lots = [{"program": TERM, "ceiling": "181.37"}, {"program": AUTO, "ceiling": 200}]
     terms = {"vintage_year": world.year + 1, "closes_at": world.at("17:00"), "benefit_per_kw": "150.00", "lots": lots}
-    world.api.post("/procurements", {"id": world.id("rfp"), "name": "Peak relief", **terms})
+    world.api.post("/procurements", {"id": world.id("rfp"), "name": "Peak relief", **terms, **changes})
     return f"/procurements/{world.id('rfp')}"
 
 
@@ -141,3 +141,38 @@ def test_an_award_that_is_accepted_whole_is_enrolled_and_paid_at_its_rate(stack,
         summer.api.advance_to(summer.at("19:00"))
         summer.api.upload("meters.csv", load.csv(summer.readings(site, 95)))
         assert amounts(summer.statement(auto["enrollments"][0])) == {"reservation": "16150.00", "performance": "190.00"}
+
+
+@pytest.mark.one_process
+@pytest.mark.services("market")
+def test_a_procurement_is_checked_and_only_staff_see_its_ceilings_and_benefit(world):
+    assert "not bought by proposals" in str(refusal(issue, world, lots=[{"program": PICLO, "ceiling": 1}]))
+    assert "each once" in str(refusal(issue, world, lots=[{"program": TERM, "ceiling": 1}] * 2))
+    assert "in the future" in str(refusal(issue, world, closes_at=world.at("8:00", day=-1)))
+    assert issue(world) == issue(world)
+    assert refusal(issue, world, name="Another").status == 409
+
+    _, acme = bidder(world, "acme")
+    [for_staff], [for_bidder] = world.api.items("/procurements", q="peak"), acme.items("/procurements", sort="name")
+    assert (for_staff["status"], for_staff["closes_at"]) == ("open", world.at("17:00").isoformat())
+    assert (for_staff["benefit_per_kw"], [lot["ceiling"] for lot in for_staff["lots"]]) == ("150.00", ["181.37", "200"])
+    assert (for_bidder["benefit_per_kw"], [lot["ceiling"] for lot in for_bidder["lots"]]) == (None, [None, None])
+
+
+@pytest.mark.one_process
+@pytest.mark.services("market")
+def test_an_award_cannot_be_overruled_afterward(world):
+    path, (_, acme) = issue(world), bidder(world, "acme")
+    proposal = acme.post(f"{path}/proposals", {"bids": [bid(90)]})["id"]
+    sealed = refusal(world.api.get, f"{path}/evaluation")
+    assert sealed.problem["detail"] == f"The bids are sealed until {world.at('17:00').isoformat()}."
+    world.api.advance_to(world.at("17:01"))
+    awarded = world.api.post(f"{path}/award")
+
+    ruling = {"proposal": proposal, "program": TERM, "aggregation": 1, "reason": "On second thought."}
+    assert world.api.post(f"{path}/award", {"overrule": [ruling | {"is_awarded": True}]}) == awarded
+    assert (
+        refusal(world.api.post, f"{path}/award", {"overrule": [ruling | {"is_awarded": False}]}).code
+        == "already_awarded"
+    )
+    assert (world.api.get(path)["status"], len(list(acme.items("/offers")))) == ("awarded", 1)

@@ -2,13 +2,9 @@ from datetime import timedelta
 
 import pytest
 
-from tests.services.market.wholesale.scenes import (
-    PGE,
-    at,
-    nominated,
-    open_august,
-    span,
-)
+from peakcall_contracts.topics import EVENTS
+from peakcall_contracts.v1.events_pb2 import EventRequestAnswered, EventRevised
+from tests.services.market.wholesale.scenes import PGE, at, nominated, open_august, span
 from tests.support.bidding import reasons
 from tests.support.world import codes, refusal
 
@@ -64,3 +60,37 @@ def test_bids_keep_to_their_limits_and_awards_become_events(world):
     world.api.post(f"/events/{made[3]['id']}/cancel")
     assert award(span(day, "18:00", "19:00"))["items"] == []
     assert [each["status"] for each in award(span(day, "18:00", "19:00", kw=100))["items"]] == ["called"]
+
+
+def test_an_award_follows_its_events_latest_revision_in_any_order(world, bus):
+    month, day = open_august(world)
+    enrolled, acme = nominated(world, "acme", 200, month)
+    rows = [span(day + timedelta(days=n), resource=enrolled.enrollment, kw=150) for n in range(2)]
+    ended, cancelled = (award["id"] for award in world.api.post("/awards", {"program": PGE, "awards": rows})["items"])
+
+    with bus.held(EVENTS, to="market", shuffle=1, twice=True):
+        for revision, end in ((3, "16:00"), (2, "15:00")):
+            bus.send(
+                EventRevised(id=ended, revision=revision, status="scheduled", change="ended", end=at(day, end)),
+                key=ended,
+            )
+        world.api.post(f"/events/{cancelled}/cancel")
+        bus.send(EventRequestAnswered(request_id=f"award/{cancelled}", status=200), key=cancelled)
+    awards = list(acme.items("/awards", resource=enrolled.enrollment))
+    assert [(award["id"], award["status"]) for award in awards] == [(ended, "called"), (cancelled, "cancelled")]
+    assert awards[0]["end"] == f"{day}T23:00:00Z"
+
+
+@pytest.mark.one_process
+@pytest.mark.services("market")
+def test_awards_for_no_resource_or_for_one_hour_twice_are_refused(world):
+    month, day = open_august(world)
+    enrolled, _ = nominated(world, "acme", 200, month)
+    hours = span(day, resource=enrolled.enrollment, kw=150)
+    rows = [
+        hours,
+        span(day, "15:00", "16:00", resource=enrolled.enrollment, kw=100),
+        hours | {"resource": enrolled.site},
+    ]
+    assert reasons(world.api.post, "/awards", {"program": PGE, "awards": rows}) == ["listed_twice", "unknown_resource"]
+    assert list(world.api.items("/awards")) == []
