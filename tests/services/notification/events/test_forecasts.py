@@ -4,7 +4,7 @@ import pytest
 
 from peakcall_cli.client import wait_until
 from tests.support.events import violations
-from tests.support.world import TERM
+from tests.support.world import TERM, refusal
 
 pytestmark = pytest.mark.services("notification")
 
@@ -26,3 +26,12 @@ def test_a_forecast_of_93_percent_permits_an_advisory_and_97_prompts_for_one(wor
     assert [(f["event"], f["call"]) for f in world.api.items("/forecasts") if f["date"] == str(world.tuesday)] == [
         (event, None)
     ]
+
+
+@pytest.mark.one_process
+def test_a_repeated_forecast_is_stored_once_and_its_id_cannot_be_reused(world):
+    body = {"id": "monday", "program": TERM, "date": world.tuesday, "forecast_mw": 950, "season_peak_mw": 1000}
+    posted = world.api.post("/forecasts", body)
+    assert world.api.post("/forecasts", body) == posted
+    assert refusal(world.api.post, "/forecasts", body | {"forecast_mw": 990}).code == "id_taken"
+    assert list(world.api.items("/forecasts")) == [posted]
