@@ -1,8 +1,9 @@
 from pathlib import Path
 
-from peakcall_acknowledgement import api, page, stream, tables
+from peakcall_acknowledgement import stream, tables
 from peakcall_acknowledgement.activity import forget_old_activity
-from peakcall_acknowledgement.escalation import take_due_steps
+from peakcall_acknowledgement.answers import api, page
+from peakcall_acknowledgement.escalation.due_steps import take_due_steps
 from peakcall_acknowledgement.handlers import HANDLERS
 from peakcall_runtime.service import Job, Service
 

@@ -14,8 +14,8 @@ from pydantic import BaseModel, Field
 from starlette.responses import StreamingResponse
 
 from peakcall_acknowledgement.activity import KEPT_DAYS
+from peakcall_acknowledgement.answers.states import find_event, totals
 from peakcall_acknowledgement.tables import activity
-from peakcall_acknowledgement.tracker import find_event, totals
 from peakcall_contracts.topics import DELIVERIES, EVENTS, VENS
 from peakcall_rules.basics.fields import Id
 from peakcall_runtime.db.connection import is_outage

@@ -4,14 +4,15 @@ from pathlib import Path
 
 from peakcall_runtime.service import Job, Runtime, Service
 from peakcall_vtn import tables
+from peakcall_vtn.admin import api
 from peakcall_vtn.handlers import HANDLERS
 from peakcall_vtn.housekeeping import forget_old_records
 from peakcall_vtn.oadr2.endpoint import Endpoint
-from peakcall_vtn.oadr3 import business, events, reports, resources, subscriptions, tokens
-from peakcall_vtn.oadr3 import vens as oadr3_vens
+from peakcall_vtn.oadr3.api import business_logic as business
+from peakcall_vtn.oadr3.api import events, reports, resources, subscriptions, tokens
+from peakcall_vtn.oadr3.api import vens as oadr3_vens
 from peakcall_vtn.oadr3.pushes import Pusher
-from peakcall_vtn.quiet import QUIET
-from peakcall_vtn.vens import api
+from peakcall_vtn.vens.empty_polls import QUIET
 from peakcall_vtn.vens.status import seconds_between_looks, watch_vens
 
 

@@ -10,8 +10,8 @@ from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.handlers import keep_credential, move_clock
 from peakcall_runtime.messaging.inbox import Handlers
+from peakcall_vtn.formats import object_id
 from peakcall_vtn.oadr3.pushes import queue_event
-from peakcall_vtn.quiet import stir
 from peakcall_vtn.tables import (
     events,
     held_readings,
@@ -23,9 +23,9 @@ from peakcall_vtn.tables import (
     sites,
     vens,
 )
-from peakcall_vtn.telemetry import release_readings
+from peakcall_vtn.telemetry.sites import release_readings
+from peakcall_vtn.vens.empty_polls import stir
 from peakcall_vtn.vens.status import announce_status, store_contacts
-from peakcall_vtn.wire import object_id
 
 _AFTER_EARLY_END = timedelta(hours=24)
 

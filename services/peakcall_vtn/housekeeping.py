@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from peakcall_runtime.service import Runtime
 from peakcall_vtn.tables import held_readings, nonces, objects, opts, pushes, request_answers
-from peakcall_vtn.telemetry import HELD_DAYS
+from peakcall_vtn.telemetry.sites import HELD_DAYS
 
 
 async def forget_old_records(runtime: Runtime) -> bool:

@@ -11,10 +11,10 @@ from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.http import MAX_PUBLIC_BYTES
 from peakcall_vtn.http_protocol import HAS_LEFT, Headers
 from peakcall_vtn.oadr2 import codes
+from peakcall_vtn.oadr2.batching import Desk
 from peakcall_vtn.oadr2.codes import RefusalError
-from peakcall_vtn.oadr2.desk import Desk
 from peakcall_vtn.oadr2.writing import envelope, reply
-from peakcall_vtn.quiet import QUIET
+from peakcall_vtn.vens.empty_polls import QUIET
 
 _PATHS = {
     f"/openadr2/simple/2.0b/{service}{slash}"

@@ -9,8 +9,8 @@ from lxml import etree
 from openleadr.messaging import XML_SCHEMA
 
 from peakcall_core.findings import quoted
+from peakcall_vtn.formats import read_length, read_time
 from peakcall_vtn.oadr2.codes import INVALID_DATA, RefusalError
-from peakcall_vtn.wire import read_length, read_time
 
 T = TypeVar("T")
 

@@ -22,11 +22,11 @@ from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.config.tls import fingerprint_of
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_vtn.formats import read_time
 from peakcall_vtn.oadr2.codes import NOT_AUTHORIZED, RefusalError
 from peakcall_vtn.oadr2.reading import Node, unwrapped
 from peakcall_vtn.tables import nonces
 from peakcall_vtn.vens.records import Ven
-from peakcall_vtn.wire import read_time
 
 _OADR = "http://openadr.org/oadr-2.0b/2012/07"
 _PROPERTIES = f"{_OADR}/xmldsig-properties"

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StrictBool, S
 from pydantic.alias_generators import to_camel
 
 from peakcall_runtime.delivery.callbacks import CallbackUrl
-from peakcall_vtn.wire import read_length, read_time, write_time
+from peakcall_vtn.formats import read_length, read_time, write_time
 
 NOW = "0001-01-01T00:00:00Z"
 """The specifications' way to write a start of "now"."""

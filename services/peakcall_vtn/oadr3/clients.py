@@ -14,8 +14,8 @@ from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.legacy.tables import credentials
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import hash_token
-from peakcall_vtn.quiet import QUIET
 from peakcall_vtn.tables import vens
+from peakcall_vtn.vens.empty_polls import QUIET
 from peakcall_vtn.vens.records import VALID_VENS, Ven, lock_vens
 
 V30, V31 = "3.0.1", "3.1.0"

@@ -19,13 +19,13 @@ from peakcall_runtime.delivery.callbacks import CallbackPolicy
 from peakcall_runtime.delivery.worker import Send, SendResult, retry_pause, without_sending
 from peakcall_runtime.legacy.tables import credentials
 from peakcall_runtime.legacy.worker import DeliveryAttempt, DeliveryWorker
+from peakcall_vtn.events.ven_events import Offer, load_offers
+from peakcall_vtn.formats import object_id
 from peakcall_vtn.oadr3.bodies import VERBS
 from peakcall_vtn.oadr3.clients import V30
 from peakcall_vtn.oadr3.views import Json, event_view, offer_view
-from peakcall_vtn.offers import Offer, load_offers
 from peakcall_vtn.tables import events, hooks, pushes, recipients, vens
 from peakcall_vtn.vens.records import lock_vens
-from peakcall_vtn.wire import object_id
 
 _OBJECTS_STAY_NEWS = timedelta(hours=1)
 _STATUSES = {"delivered": "sent", "deferred": "waiting", "failed": "failed"}

@@ -8,10 +8,10 @@ from peakcall_contracts.convert import instant, is_withdrawn
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.clock import real_time
+from peakcall_vtn.events.ven_events import Offer, level, priority, set_points
+from peakcall_vtn.formats import object_id, wire_id, write_time
 from peakcall_vtn.oadr3.clients import V30
-from peakcall_vtn.offers import Offer, level, priority, set_points
 from peakcall_vtn.vens.records import Ven
-from peakcall_vtn.wire import object_id, wire_id, write_time
 
 Json = dict[str, Any]
 ACKNOWLEDGEMENT = "ACKNOWLEDGEMENT"

@@ -13,9 +13,9 @@ from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.legacy.tables import credentials
 from peakcall_runtime.service import Runtime
-from peakcall_vtn.quiet import QUIET
 from peakcall_vtn.tables import vens
 from peakcall_vtn.vens.absences import absences_of
+from peakcall_vtn.vens.empty_polls import QUIET
 
 _STARTED = time.monotonic()
 

@@ -13,14 +13,14 @@ from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_core.findings import quoted
 from peakcall_rules.basics.phrases import say_kind
 from peakcall_runtime.web.creates import new_id
+from peakcall_vtn.events.ven_events import Offer, in_order, is_active, level, load_offers, priority, set_points
+from peakcall_vtn.formats import own_id, wire_id
 from peakcall_vtn.oadr2 import codes
 from peakcall_vtn.oadr2.codes import RefusalError
 from peakcall_vtn.oadr2.reading import Node
-from peakcall_vtn.oadr2.turn import Turn
+from peakcall_vtn.oadr2.request import Turn
 from peakcall_vtn.oadr2.writing import write
-from peakcall_vtn.offers import Offer, in_order, is_active, level, load_offers, priority, set_points
 from peakcall_vtn.tables import events
-from peakcall_vtn.wire import own_id, wire_id
 
 ANSWERS = {"optin": "accepted", "optout": "declined"}
 _MOST_SITES_NAMED = 200

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_vtn.events.ven_events import Offer
 from peakcall_vtn.oadr2.reading import Node
 from peakcall_vtn.oadr2.writing import reply
-from peakcall_vtn.offers import Offer
 from peakcall_vtn.vens.records import Ven
 
 

@@ -10,15 +10,15 @@ from peakcall_core.findings import quoted
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_vtn.events.ven_events import Offer
+from peakcall_vtn.formats import later, object_id, read_length, read_time
+from peakcall_vtn.oadr3.api.events import ProgramFilter, find_offer
 from peakcall_vtn.oadr3.bodies import NOW, IntervalPeriod, Label, PayloadDescriptor, ReportBody, ReportedResource
 from peakcall_vtn.oadr3.clients import Client
-from peakcall_vtn.oadr3.events import ProgramFilter, find_offer
 from peakcall_vtn.oadr3.routing import Calling, Window, guarded_router
 from peakcall_vtn.oadr3.store import Shelf
 from peakcall_vtn.oadr3.views import ACKNOWLEDGEMENT, OVERRIDE, Json
-from peakcall_vtn.offers import Offer
-from peakcall_vtn.telemetry import Quantity, Reading, report_readings
-from peakcall_vtn.wire import later, object_id, read_length, read_time
+from peakcall_vtn.telemetry.sites import Quantity, Reading, report_readings
 
 router = guarded_router()
 

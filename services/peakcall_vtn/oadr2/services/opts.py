@@ -6,16 +6,16 @@ from typing import Any
 import sqlalchemy as sa
 
 from peakcall_core.findings import quoted
+from peakcall_vtn.events.ven_events import Offer
+from peakcall_vtn.formats import END_OF_TIME, later
 from peakcall_vtn.oadr2 import codes
 from peakcall_vtn.oadr2.codes import RefusalError
-from peakcall_vtn.oadr2.events import ANSWERS, answered_offer, market_context
 from peakcall_vtn.oadr2.reading import Node
-from peakcall_vtn.oadr2.turn import Turn
-from peakcall_vtn.offers import Offer
-from peakcall_vtn.quiet import stir
+from peakcall_vtn.oadr2.request import Turn
+from peakcall_vtn.oadr2.services.events import ANSWERS, answered_offer, market_context
 from peakcall_vtn.tables import opts
+from peakcall_vtn.vens.empty_polls import stir
 from peakcall_vtn.vens.status import announce_status
-from peakcall_vtn.wire import END_OF_TIME, later
 
 MOST_TIMES = 500
 

@@ -9,6 +9,7 @@ from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, not_found
 from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_vtn.formats import write_time
 from peakcall_vtn.oadr3.bodies import Label, VenBody
 from peakcall_vtn.oadr3.clients import Client
 from peakcall_vtn.oadr3.pushes import queue_change
@@ -16,7 +17,6 @@ from peakcall_vtn.oadr3.routing import Calling, Targets, Window, guarded_router
 from peakcall_vtn.oadr3.views import Json, ven_view
 from peakcall_vtn.tables import vens
 from peakcall_vtn.vens.records import VALID_VENS, Ven
-from peakcall_vtn.wire import write_time
 
 router = guarded_router()
 

@@ -14,14 +14,14 @@ from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field, not_found
 from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_vtn.events.ven_events import Offer, load_offers, rank
+from peakcall_vtn.formats import object_id, wire_id
 from peakcall_vtn.oadr3.bodies import Label
 from peakcall_vtn.oadr3.clients import Client
 from peakcall_vtn.oadr3.routing import Calling, Targets, Window, guarded_router
 from peakcall_vtn.oadr3.views import Json, event_view, offer_view, program_view, ven_name
-from peakcall_vtn.offers import Offer, load_offers, rank
 from peakcall_vtn.tables import events, objects, sites
 from peakcall_vtn.vens.records import Ven
-from peakcall_vtn.wire import object_id, wire_id
 
 router = guarded_router()
 

@@ -5,10 +5,7 @@ import sqlalchemy as sa
 from fastapi import Query, Response
 from pydantic import Field
 
-from peakcall_acknowledgement.proof import Proof, proofs
-from peakcall_acknowledgement.reachability import REACHED, Reachability, reachability
-from peakcall_acknowledgement.tables import participants, recipients
-from peakcall_acknowledgement.tracker import (
+from peakcall_acknowledgement.answers.states import (
     Acknowledgement,
     Reply,
     Totals,
@@ -19,6 +16,9 @@ from peakcall_acknowledgement.tracker import (
     take_answer,
     totals,
 )
+from peakcall_acknowledgement.proofs.evidence import Proof, proofs
+from peakcall_acknowledgement.proofs.reachability import REACHED, Reachability, reachability
+from peakcall_acknowledgement.tables import participants, recipients
 from peakcall_contracts.convert import told_at
 from peakcall_contracts.topics import DELIVERIES, EVENTS
 from peakcall_contracts.v1.events_pb2 import EventRevised

@@ -14,9 +14,9 @@ from peakcall_runtime.delivery.callbacks import CallbackPolicy, lane_of
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_vtn.oadr3.api.events import ProgramFilter, require_program
 from peakcall_vtn.oadr3.bodies import VERBS, Label, ObjectOperation, ObjectType, SubscriptionBody
 from peakcall_vtn.oadr3.clients import V30, V31, Client
-from peakcall_vtn.oadr3.events import ProgramFilter, require_program
 from peakcall_vtn.oadr3.pushes import bearer, queue_held_events
 from peakcall_vtn.oadr3.routing import Calling, Window, guarded_router
 from peakcall_vtn.oadr3.store import Shelf

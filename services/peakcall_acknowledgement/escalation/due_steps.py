@@ -6,10 +6,10 @@ from datetime import timedelta
 import sqlalchemy as sa
 
 from peakcall_acknowledgement.activity import is_newly_revised, note
-from peakcall_acknowledgement.proof import judge_notices
+from peakcall_acknowledgement.answers.states import MILESTONES, choices, find_event, owes_milestones, takes_answers
+from peakcall_acknowledgement.proofs.evidence import judge_notices
 from peakcall_acknowledgement.schedule import judge_shortly
 from peakcall_acknowledgement.tables import answers, escalations, events, judgments, steps
-from peakcall_acknowledgement.tracker import MILESTONES, choices, find_event, owes_milestones, takes_answers
 from peakcall_contracts.convert import instant
 from peakcall_contracts.topics import DELIVERIES, EVENTS
 from peakcall_contracts.v1.acknowledgements_pb2 import FollowUpDue, NoticesJudged

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Form
 from jinja2 import Environment, PackageLoader
 from starlette.responses import HTMLResponse
 
-from peakcall_acknowledgement.tracker import (
+from peakcall_acknowledgement.answers.states import (
     Reply,
     acknowledgements,
     find_event,

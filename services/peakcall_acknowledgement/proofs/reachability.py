@@ -8,8 +8,8 @@ from typing import Literal
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
+from peakcall_acknowledgement.answers.states import by_participant
 from peakcall_acknowledgement.tables import answers, deliveries, recipients
-from peakcall_acknowledgement.tracker import by_participant
 from peakcall_contracts.convert import instant
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_runtime.db.filters import among

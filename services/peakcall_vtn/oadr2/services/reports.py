@@ -13,16 +13,16 @@ from peakcall_core.findings import quoted
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.web.creates import new_id
+from peakcall_vtn.events.ven_events import RESEND_AFTER
+from peakcall_vtn.formats import later
 from peakcall_vtn.oadr2 import codes
 from peakcall_vtn.oadr2.codes import RefusalError
 from peakcall_vtn.oadr2.reading import Node
-from peakcall_vtn.oadr2.turn import Turn
+from peakcall_vtn.oadr2.request import Turn
 from peakcall_vtn.oadr2.writing import write
-from peakcall_vtn.offers import RESEND_AFTER
-from peakcall_vtn.quiet import stir
 from peakcall_vtn.tables import report_requests
-from peakcall_vtn.telemetry import Quantity, Reading, report_readings
-from peakcall_vtn.wire import later
+from peakcall_vtn.telemetry.sites import Quantity, Reading, report_readings
+from peakcall_vtn.vens.empty_polls import stir
 
 _WANTED_SECONDS = 60
 _MOST_TIMES_ASKED = 3

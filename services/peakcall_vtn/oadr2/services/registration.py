@@ -4,12 +4,12 @@ from datetime import timedelta
 
 from peakcall_core.findings import quoted
 from peakcall_runtime.web.creates import new_id
+from peakcall_vtn.events.ven_events import RESEND_AFTER
 from peakcall_vtn.oadr2 import codes
 from peakcall_vtn.oadr2.codes import RefusalError
-from peakcall_vtn.oadr2.turn import Turn
+from peakcall_vtn.oadr2.request import Turn
 from peakcall_vtn.oadr2.writing import write
-from peakcall_vtn.offers import RESEND_AFTER
-from peakcall_vtn.quiet import stir
+from peakcall_vtn.vens.empty_polls import stir
 
 
 def _accepted(turn: Turn, **values: object) -> str:

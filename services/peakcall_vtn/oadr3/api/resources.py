@@ -11,11 +11,11 @@ from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field, not_found
 from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_vtn.oadr3.api.vens import find_ven, without_nul
 from peakcall_vtn.oadr3.bodies import Label, ResourceBody
 from peakcall_vtn.oadr3.clients import V30, V31
 from peakcall_vtn.oadr3.routing import Calling, Targets, Window, guarded_router
 from peakcall_vtn.oadr3.store import Shelf
-from peakcall_vtn.oadr3.vens import find_ven, without_nul
 from peakcall_vtn.oadr3.views import Json
 from peakcall_vtn.tables import objects
 

@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
+from peakcall_acknowledgement.answers.states import by_participant, names_of
 from peakcall_acknowledgement.tables import answers, deliveries, escalations, recipients, revisions
-from peakcall_acknowledgement.tracker import by_participant, names_of
 from peakcall_contracts.convert import instant, instant_or_none
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_rules.notice.timeliness import Judgment, NoticeVerdict, Version, judge_duty, notice_duties, worst_verdict

@@ -16,13 +16,13 @@ from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.creates import new_id
 from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_vtn.formats import END_OF_TIME, later, object_id, read_length, read_time
+from peakcall_vtn.oadr3.api.events import find_event, require_program, whole_view
 from peakcall_vtn.oadr3.bodies import NOW, EventBody, IntervalPeriod, Label, ValuesMap
 from peakcall_vtn.oadr3.clients import Client
-from peakcall_vtn.oadr3.events import find_event, require_program, whole_view
 from peakcall_vtn.oadr3.routing import Calling, guarded_router
 from peakcall_vtn.oadr3.views import Json
 from peakcall_vtn.tables import events, request_answers
-from peakcall_vtn.wire import END_OF_TIME, later, object_id, read_length, read_time
 
 router = guarded_router()
 

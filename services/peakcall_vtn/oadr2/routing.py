@@ -3,10 +3,11 @@
 from collections.abc import Awaitable, Callable
 
 from peakcall_core.findings import quoted
-from peakcall_vtn.oadr2 import codes, events, opts, registration, reports
+from peakcall_vtn.formats import END_OF_TIME
+from peakcall_vtn.oadr2 import codes
 from peakcall_vtn.oadr2.codes import RefusalError
-from peakcall_vtn.oadr2.turn import Turn
-from peakcall_vtn.wire import END_OF_TIME
+from peakcall_vtn.oadr2.request import Turn
+from peakcall_vtn.oadr2.services import events, opts, registration, reports
 
 
 async def _poll(turn: Turn) -> str:

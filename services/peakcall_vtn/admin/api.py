@@ -22,11 +22,11 @@ from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page
-from peakcall_vtn.oadr2.reports import Point
-from peakcall_vtn.quiet import stir
+from peakcall_vtn.oadr2.services.reports import Point
 from peakcall_vtn.tables import held_readings, messages, report_requests, resource_sites, vens
-from peakcall_vtn.telemetry import HELD_DAYS, map_resources
+from peakcall_vtn.telemetry.sites import HELD_DAYS, map_resources
 from peakcall_vtn.vens.absences import Absence, absences_of
+from peakcall_vtn.vens.empty_polls import stir
 from peakcall_vtn.vens.records import VALID_VENS, Ven, lock_vens
 from peakcall_vtn.vens.status import store_contacts
 

@@ -17,17 +17,17 @@ from peakcall_runtime.observability.logs import log
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import hash_token, ven_token
+from peakcall_vtn.events.ven_events import Offer, load_offers
 from peakcall_vtn.http_protocol import SHORT_BODY_BYTES
 from peakcall_vtn.oadr2 import codes
 from peakcall_vtn.oadr2.codes import RefusalError
-from peakcall_vtn.oadr2.conversation import answer
 from peakcall_vtn.oadr2.reading import Node, read_request
+from peakcall_vtn.oadr2.request import Turn
+from peakcall_vtn.oadr2.routing import answer
 from peakcall_vtn.oadr2.signatures import sign, verified
-from peakcall_vtn.oadr2.turn import Turn
 from peakcall_vtn.oadr2.writing import envelope, reply
-from peakcall_vtn.offers import Offer, load_offers
-from peakcall_vtn.quiet import QUIET, Credential, EmptyPoll
 from peakcall_vtn.tables import events, vens
+from peakcall_vtn.vens.empty_polls import QUIET, Credential, EmptyPoll
 from peakcall_vtn.vens.records import Ven, lock_vens
 
 _BATCH = 200
