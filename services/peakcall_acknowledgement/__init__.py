@@ -1,1 +1,1 @@
-"""Who was told, who answered, and who is overdue."""
+"""The acknowledgement service tracks who was told of an event, who answered, and who is overdue."""

@@ -1,10 +1,14 @@
+"""The parts of the acknowledgement service: its routes, handlers and jobs."""
+
 from pathlib import Path
 
 from peakcall_acknowledgement import stream, tables
 from peakcall_acknowledgement.activity import forget_old_activity
-from peakcall_acknowledgement.answers import api, page
+from peakcall_acknowledgement.answers import api as answers_api
+from peakcall_acknowledgement.answers import page
 from peakcall_acknowledgement.escalation.due_steps import take_due_steps
 from peakcall_acknowledgement.handlers import HANDLERS
+from peakcall_acknowledgement.proofs import api as proofs_api
 from peakcall_runtime.service import Job, Service
 
 
@@ -13,7 +17,7 @@ def service() -> Service:
         name="acknowledgement",
         metadata=tables.metadata,
         migrations=Path(__file__).parent / "migrations",
-        routers=[api.router, stream.router, page.router],
+        routers=[answers_api.router, proofs_api.router, stream.router, page.router],
         handlers=HANDLERS,
         jobs=[Job(take_due_steps, every_seconds=0.25), Job(forget_old_activity, every_seconds=3600)],
     )

@@ -1,93 +1,143 @@
-"""No foreign keys: topics are not ordered against each other, so an answer can come before its event."""
+"""The tables have no foreign keys. Topics are not ordered against each other, so an answer can precede its event."""
+
+from datetime import datetime
+from typing import Any, Literal
 
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import JSON
+from sqlalchemy.orm import Mapped, mapped_column
 
-from peakcall_runtime.legacy.tables import Instant, Key, required
+from peakcall_runtime.db.records import Key, Record
 
 metadata = sa.MetaData()
 
-participants = sa.Table(
-    "participants",
-    metadata,
-    sa.Column("id", Key, primary_key=True),
-    required("version", sa.Integer),
-    required("name", sa.Text),
-)
-
-# The lock that has its name is held by whatever changes an event's record.
-events = sa.Table(
-    "events",
-    metadata,
-    sa.Column("id", Key, primary_key=True),
-    required("revision", sa.Integer),
-    # The EventRevised message, less its recipients.
-    required("message", sa.LargeBinary),
-)
-
-revisions = sa.Table(
-    "revisions",
-    metadata,
-    sa.Column("id", Key, primary_key=True),
-    sa.Column("revision", sa.Integer, primary_key=True),
-    required("message", sa.LargeBinary),
-)
-
-recipients = sa.Table(
-    "recipients",
-    metadata,
-    sa.Column("event_id", Key, primary_key=True),
-    sa.Column("participant", Key, primary_key=True),
-    required("committed_kw", sa.Double),
-)
+ActivityType = Literal["event", "delivery", "answer", "escalation", "deadline", "ven"]
 
 
-def _contacts(name: str, *texts: str) -> sa.Table:
-    return sa.Table(
-        name,
-        metadata,
-        sa.Column("seq", sa.BigInteger, sa.Identity(), primary_key=True),
-        required("event_id", Key),
-        required("revision", sa.Integer),
-        required("participant", Key),
-        required("at", Instant),
-        *(required(each, sa.Text) for each in texts),
-        sa.Index(f"{name}_by_participant", "event_id", "participant"),
-    )
+class AcknowledgementRecord(Record):
+    __abstract__ = True
+    metadata = metadata
 
 
-deliveries = _contacts("deliveries", "channel", "address", "purpose", "outcome", "detail")
-answers = _contacts("answers", "channel", "address", "answer")
-escalations = _contacts("escalations", "step")
+class ParticipantRow(AcknowledgementRecord):
+    __tablename__ = "participants"
 
-# What is still to be done for each event's latest revision.
-steps = sa.Table(
-    "steps",
-    metadata,
-    sa.Column("seq", sa.BigInteger, sa.Identity(), primary_key=True),
-    required("event_id", Key, index=True),
-    required("step", sa.Text),
-    required("due_at", Instant, index=True),
-)
+    id: Mapped[Key] = mapped_column(primary_key=True)
+    version: Mapped[int]
+    name: Mapped[str]
 
-# Each event's last NoticesJudged. The digest is empty if nobody was late.
-judgments = sa.Table(
-    "judgments",
-    metadata,
-    sa.Column("id", Key, primary_key=True),
-    required("version", sa.Integer),
-    required("digest", sa.Text),
-)
 
-activity = sa.Table(
-    "activity",
-    metadata,
-    sa.Column("id", sa.BigInteger, sa.Identity(), primary_key=True),
-    required("type", sa.Text),
-    required("at", Instant),
-    sa.Column("event_id", Key),
-    sa.Column("participant", Key),
-    required("data", JSON),
-    # In real time, also in a sandbox.
-    required("noted_at", Instant, server_default=sa.func.now()),
-)
+class EventRow(AcknowledgementRecord):
+    """An event's latest revision."""
+
+    __tablename__ = "events"
+
+    id: Mapped[Key] = mapped_column(primary_key=True)
+    revision: Mapped[int]
+    message: Mapped[bytes]
+    """The EventRevised message, without its recipients."""
+
+
+class RevisionRow(AcknowledgementRecord):
+    """Every revision of an event is kept, since a proof of notice lists them all."""
+
+    __tablename__ = "revisions"
+
+    id: Mapped[Key] = mapped_column(primary_key=True)
+    revision: Mapped[int] = mapped_column(primary_key=True)
+    message: Mapped[bytes]
+    """The EventRevised message, without its recipients."""
+
+
+class RecipientRow(AcknowledgementRecord):
+    """A participant that an event's latest revision calls."""
+
+    __tablename__ = "recipients"
+
+    event_id: Mapped[Key] = mapped_column(primary_key=True)
+    participant: Mapped[Key] = mapped_column(primary_key=True)
+    committed_kw: Mapped[float]
+
+
+class HistoryRow(AcknowledgementRecord):
+    """The columns of anything that happened to one participant about one revision of an event."""
+
+    __abstract__ = True
+
+    seq: Mapped[int] = mapped_column(sa.BigInteger, sa.Identity(), primary_key=True, init=False)
+    event_id: Mapped[Key]
+    revision: Mapped[int]
+    participant: Mapped[Key]
+    at: Mapped[datetime]
+
+
+def _participant_index(table_name: str) -> sa.Index:
+    return sa.Index(f"{table_name}_by_participant", "event_id", "participant")
+
+
+class DeliveryRow(HistoryRow):
+    """An attempt to deliver a notice, whether or not it succeeded."""
+
+    __tablename__ = "deliveries"
+    __table_args__ = (_participant_index("deliveries"),)
+
+    channel: Mapped[str]
+    address: Mapped[str]
+    purpose: Mapped[str]
+    outcome: Mapped[str]
+    detail: Mapped[str]
+
+
+class AnswerRow(HistoryRow):
+    __tablename__ = "answers"
+    __table_args__ = (_participant_index("answers"),)
+
+    channel: Mapped[str]
+    address: Mapped[str]
+    answer: Mapped[str]
+    """The answer is accepted, declined, started or stopped; or received, which only confirms receipt."""
+
+
+class EscalationRow(HistoryRow):
+    """A follow-up that a participant's silence caused."""
+
+    __tablename__ = "escalations"
+    __table_args__ = (_participant_index("escalations"),)
+
+    step: Mapped[str]
+
+
+class StepRow(AcknowledgementRecord):
+    """Something that is still to be done for an event's latest revision."""
+
+    __tablename__ = "steps"
+
+    seq: Mapped[int] = mapped_column(sa.BigInteger, sa.Identity(), primary_key=True, init=False)
+    event_id: Mapped[Key] = mapped_column(index=True)
+    step: Mapped[str]
+    due_at: Mapped[datetime] = mapped_column(index=True)
+
+
+class JudgmentRow(AcknowledgementRecord):
+    """The last NoticesJudged message that was published for an event."""
+
+    __tablename__ = "judgments"
+
+    id: Mapped[Key] = mapped_column(primary_key=True)
+    version: Mapped[int]
+    digest: Mapped[str]
+    """The digest is empty if no notice was late."""
+
+
+class ActivityRow(AcknowledgementRecord):
+    __tablename__ = "activity"
+
+    id: Mapped[int] = mapped_column(sa.BigInteger, sa.Identity(), primary_key=True, init=False)
+    type: Mapped[ActivityType] = mapped_column(sa.Text)
+    at: Mapped[datetime]
+    event_id: Mapped[Key | None]
+    participant: Mapped[Key | None]
+    data: Mapped[dict[str, Any]] = mapped_column(JSON)
+    """The fields depend on the type. Readers get them as they are stored."""
+    noted_at: Mapped[datetime] = mapped_column(server_default=sa.func.now(), init=False)
+    """This instant is real time, also in a sandbox."""

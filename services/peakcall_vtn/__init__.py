@@ -1,1 +1,1 @@
-"""The OpenADR server, or virtual top node: it serves events to VENs and takes their answers."""
+"""The OpenADR server, or virtual top node (VTN). It serves events to virtual end nodes (VENs), and takes answers."""

@@ -1,46 +1,47 @@
+"""The parts of the VTN: its routes, handlers and jobs."""
+
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
 
 from peakcall_runtime.service import Job, Runtime, Service
 from peakcall_vtn import tables
-from peakcall_vtn.admin import api
+from peakcall_vtn.admin import api as admin_api
 from peakcall_vtn.handlers import HANDLERS
 from peakcall_vtn.housekeeping import forget_old_records
-from peakcall_vtn.oadr2.endpoint import Endpoint
-from peakcall_vtn.oadr3.api import business_logic as business
-from peakcall_vtn.oadr3.api import events, reports, resources, subscriptions, tokens
-from peakcall_vtn.oadr3.api import vens as oadr3_vens
-from peakcall_vtn.oadr3.pushes import Pusher
-from peakcall_vtn.vens.empty_polls import QUIET
-from peakcall_vtn.vens.status import seconds_between_looks, watch_vens
+from peakcall_vtn.oadr2.endpoint import Oadr2Endpoint
+from peakcall_vtn.oadr3.api import business_logic, events, programs, reports, resources, subscriptions, tokens, vens
+from peakcall_vtn.oadr3.push_worker import PushWorker
+from peakcall_vtn.vens.empty_polls import EMPTY_POLLS
+from peakcall_vtn.vens.status import SilenceWatch, seconds_between_checks
 
 
 def service() -> Service:
-    pusher = Pusher()
+    push_worker, silence_watch = PushWorker(), SilenceWatch()
 
     @asynccontextmanager
     async def lifespan(_: Runtime) -> AsyncIterator[None]:
+        EMPTY_POLLS.clear()
+        silence_watch.start()
         try:
             yield
         finally:
-            await pusher.stop()
+            await push_worker.stop()
 
+    route_modules = (admin_api, tokens, programs, events, business_logic, reports, subscriptions, vens, resources)
     return Service(
         name="vtn",
         metadata=tables.metadata,
         migrations=Path(__file__).parent / "migrations",
-        routers=[
-            each.router for each in (api, tokens, events, business, reports, subscriptions, oadr3_vens, resources)
-        ],
+        routers=[module.router for module in route_modules],
         handlers=HANDLERS,
         jobs=[
-            Job(watch_vens, every_seconds=seconds_between_looks),
-            Job(pusher.work),
+            Job(silence_watch.watch_vens, every_seconds=seconds_between_checks),
+            Job(push_worker.work),
             Job(forget_old_records, every_seconds=3600),
         ],
-        listeners=[QUIET.listen],
+        listeners=[EMPTY_POLLS.listen],
         lifespan=lifespan,
-        front=Endpoint,
+        front=Oadr2Endpoint,
         is_public=True,
     )

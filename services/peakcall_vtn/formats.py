@@ -1,4 +1,4 @@
-"""Ids, times and lengths as both versions of OpenADR write them."""
+"""Ids, times and durations as both versions of OpenADR write them."""
 
 import hashlib
 import re
@@ -13,19 +13,19 @@ from peakcall_meterdata.limits import YEARS
 END_OF_TIME = datetime(YEARS[-1], 12, 31, tzinfo=UTC)
 
 
-def wire_id(event: EventRevised) -> str:
-    """With the program after it, so that no VEN's parser can take an id such as 007 for a number."""
+def openadr_event_id(event: EventRevised) -> str:
+    """The program follows the id, so that no VEN's parser can take an id such as 007 for a number."""
     return f"{event.id}/{event.program}"
 
 
-def own_id(wire: str) -> str:
-    return wire.partition("/")[0]
+def peakcall_event_id(openadr_id: str) -> str:
+    return openadr_id.partition("/")[0]
 
 
 def object_id(name: str) -> str:
     """OpenADR 3 ids have only letters, digits, _ and -. Any other id goes by its hash."""
-    is_fit = re.fullmatch(r"[A-Za-z0-9-][A-Za-z0-9_-]*", name)
-    return name if is_fit else f"_{hashlib.sha256(name.encode()).hexdigest()[:32]}"
+    is_allowed = re.fullmatch(r"[A-Za-z0-9-][A-Za-z0-9_-]*", name)
+    return name if is_allowed else f"_{hashlib.sha256(name.encode()).hexdigest()[:32]}"
 
 
 def read_time(text: str) -> datetime:
@@ -43,19 +43,19 @@ def write_time(moment: datetime) -> str:
     return moment.astimezone(UTC).isoformat().replace("+00:00", "Z")
 
 
-def read_length(text: str) -> timedelta:
+def read_duration(text: str) -> timedelta:
     """Months and years are only ever a way to say "long", so they count as 30 and 365 days."""
     try:
-        length = isodate.parse_duration(text[:60])
-        if isinstance(length, isodate.Duration):
-            length = length.tdelta + timedelta(days=float(length.years * 365 + length.months * 30))
-        if length >= timedelta():
-            return timedelta(seconds=length.total_seconds())
+        duration = isodate.parse_duration(text[:60])
+        if isinstance(duration, isodate.Duration):
+            duration = duration.tdelta + timedelta(days=float(duration.years * 365 + duration.months * 30))
+        if duration >= timedelta():
+            return timedelta(seconds=duration.total_seconds())
     except (ValueError, ArithmeticError):
         pass
     raise ValueError(f"{quoted(text)} is not a duration like PT15M.")
 
 
-def later(start: datetime, length: timedelta) -> datetime:
-    """P9999Y is legal, and past Python's dates."""
-    return start + min(length, max(END_OF_TIME - start, timedelta()))
+def add_duration(start: datetime, duration: timedelta) -> datetime:
+    """The result stops at END_OF_TIME, since P9999Y is a legal duration and ends past Python's dates."""
+    return start + min(duration, max(END_OF_TIME - start, timedelta()))

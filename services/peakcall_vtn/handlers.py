@@ -1,54 +1,55 @@
+"""What the VTN does with each message that it reads."""
+
 from datetime import timedelta
 
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql import insert
 
-from peakcall_contracts.convert import instant, to_row, told_at, without_recipients
+from peakcall_contracts.convert import instant, told_at, without_recipients
 from peakcall_contracts.v1.events_pb2 import EventRequestAnswered, EventRevised, SetPointsScheduled
 from peakcall_contracts.v1.registry_pb2 import ClockMoved, CredentialRecorded, SiteRecorded
-from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.handlers import keep_credential, move_clock
 from peakcall_runtime.messaging.inbox import Handlers
+from peakcall_vtn.events.tables import EventRow, RecipientRow
 from peakcall_vtn.formats import object_id
 from peakcall_vtn.oadr3.pushes import queue_event
-from peakcall_vtn.tables import (
-    events,
-    held_readings,
-    objects,
-    opts,
-    recipients,
-    request_answers,
-    resource_sites,
-    sites,
-    vens,
-)
-from peakcall_vtn.telemetry.sites import release_readings
-from peakcall_vtn.vens.empty_polls import stir
+from peakcall_vtn.oadr3.tables import ObjectRow, RequestAnswerRow
+from peakcall_vtn.telemetry.sites import release_readings_of_sites
+from peakcall_vtn.telemetry.tables import ResourceSiteRow, SiteRow
+from peakcall_vtn.vens.empty_polls import invalidate_empty_polls
 from peakcall_vtn.vens.status import announce_status, store_contacts
+from peakcall_vtn.vens.tables import OptRow, VenRow
 
-_AFTER_EARLY_END = timedelta(hours=24)
+_SERVED_AFTER_EARLY_END = timedelta(hours=24)
+"""An event that ends early is served for a while longer, so that a VEN that was away still hears of the end."""
 
 
 async def keep_event(tx: Transaction, message: EventRevised) -> None:
-    row = {
-        "id": message.id,
-        "object_id": object_id(message.id),
-        "revision": message.revision,
-        "program": message.program,
-        "served_from": told_at(message),
-        # One that ends early is served a while longer, so that a VEN that was away still hears of it.
-        "served_until": instant(message.end) + (_AFTER_EARLY_END if message.change == "ended" else timedelta()),
-    }
-    if await tx.legacy.keep_newer(events, "revision", **row, message=without_recipients(message)):
-        called = [
-            {"participant": each.participant, "committed_kw": each.committed_kw, "sites": list(each.sites) or None}
-            for each in message.recipients
-        ]
-        await tx.legacy.replace(recipients, called, event_id=message.id)
-        await queue_event(tx, message.id)
-        for each in message.recipients:
-            stir(tx, each.participant)
+    end = instant(message.end)
+    event = EventRow(
+        id=message.id,
+        object_id=object_id(message.id),
+        revision=message.revision,
+        program=message.program,
+        served_from=told_at(message),
+        served_until=end + _SERVED_AFTER_EARLY_END if message.change == "ended" else end,
+        message=without_recipients(message),
+    )
+    if not await tx.keep_newer(EventRow.revision, event):
+        return
+    recipients: list[Values] = [
+        {
+            RecipientRow.participant: recipient.participant,
+            RecipientRow.committed_kw: recipient.committed_kw,
+            RecipientRow.sites: list(recipient.sites) or None,
+        }
+        for recipient in message.recipients
+    ]
+    await tx.replace(RecipientRow.event_id, message.id, recipients)
+    await queue_event(tx, message.id)
+    for recipient in message.recipients:
+        invalidate_empty_polls(tx, recipient.participant)
 
 
 async def keep_set_points(tx: Transaction, message: SetPointsScheduled) -> None:
@@ -56,43 +57,41 @@ async def keep_set_points(tx: Transaction, message: SetPointsScheduled) -> None:
 
 
 async def keep_ven(tx: Transaction, message: CredentialRecorded) -> None:
+    """The message may be about any credential. A revoked one loses its subscriptions, also if it is an operator's."""
     await keep_credential(tx, message)
     if message.ven_id:
-        row = {"id": message.id, "object_id": object_id(message.id), "participant": message.participant}
-        await tx.execute(insert(vens).values(**row, created_at=tx.now).on_conflict_do_nothing())
-    if not message.HasField("revoked_at"):
-        return
-    await tx.execute(objects.delete().filter_by(owner=message.id, type="SUBSCRIPTION"))
-    if message.ven_id:
-        await tx.execute(vens.update().filter_by(id=message.id).values(silent=False, fingerprint=None, signs=False))
-        for table in (opts, resource_sites):
-            await tx.execute(table.delete().filter_by(ven_id=message.id))
-        await announce_status(tx, [message.id])
-        stir(tx, message.participant)
+        ven = VenRow(id=message.id, object_id=object_id(message.id), participant=message.participant, created_at=tx.now)
+        await tx.insert_all(VenRow, [ven], skip_existing=True)
+    if message.HasField("revoked_at"):
+        await tx.execute(sa.delete(ObjectRow).where(ObjectRow.owner == message.id, ObjectRow.type == "SUBSCRIPTION"))
+        if message.ven_id:
+            await _retire_ven(tx, message.id, message.participant)
+
+
+async def _retire_ven(tx: Transaction, ven_id: str, participant: str) -> None:
+    await tx.update(VenRow, ven_id, {VenRow.silent: False, VenRow.fingerprint: None, VenRow.signs: False})
+    await tx.execute(sa.delete(OptRow).where(OptRow.ven_id == ven_id))
+    await tx.execute(sa.delete(ResourceSiteRow).where(ResourceSiteRow.ven_id == ven_id))
+    await announce_status(tx, [ven_id])
+    invalidate_empty_polls(tx, participant)
 
 
 async def keep_site(tx: Transaction, message: SiteRecorded) -> None:
-    tx.legacy.keep_newer_later(sites, id=message.id, version=message.version, participant=message.participant)
-    tx.gather(_release_held, message.id)
-
-
-async def _release_held(tx: Transaction, site_ids: list[str]) -> None:
-    query = sa.select(vens.c.id, vens.c.participant, sites.c.id).join_from(
-        held_readings, vens, vens.c.id == held_readings.c.ven_id
-    )
-    query = query.join(sites, (sites.c.id == held_readings.c.resource) & (sites.c.participant == vens.c.participant))
-    for ven_id, participant, site in await tx.legacy.all(query.where(among(sites.c.id, site_ids)).distinct()):
-        await release_readings(tx, ven_id, participant, [site])
+    site: Values = {SiteRow.id: message.id, SiteRow.version: message.version, SiteRow.participant: message.participant}
+    tx.keep_newer_later(SiteRow.version, site)
+    tx.gather(release_readings_of_sites, message.id)
 
 
 async def follow_clock(tx: Transaction, message: ClockMoved) -> None:
+    # Contacts are stored first, so that they are dated by the clock as it was when they happened.
     await store_contacts(tx)
     await move_clock(tx, message)
-    stir(tx)
+    invalidate_empty_polls(tx)
 
 
 async def keep_request_answer(tx: Transaction, message: EventRequestAnswered) -> None:
-    await tx.legacy.upsert(request_answers, [to_row(message)])
+    answer = RequestAnswerRow(request_id=message.request_id, status=message.status, problem=message.problem)
+    await tx.upsert(RequestAnswerRow, [answer])
 
 
 HANDLERS: Handlers = {

@@ -1,25 +1,27 @@
-"""Drop what is kept only for a while."""
+"""Delete the rows that are kept only for a while."""
 
 from datetime import timedelta
 
 import sqlalchemy as sa
 
 from peakcall_runtime.service import Runtime
-from peakcall_vtn.tables import held_readings, nonces, objects, opts, pushes, request_answers
-from peakcall_vtn.telemetry.sites import HELD_DAYS
+from peakcall_vtn.oadr2.tables import NonceRow
+from peakcall_vtn.oadr3.tables import ObjectRow, PushRow, RequestAnswerRow
+from peakcall_vtn.telemetry.tables import HELD_DAYS, HeldReadingRow
+from peakcall_vtn.vens.tables import OptRow
 
 
 async def forget_old_records(runtime: Runtime) -> bool:
-    hour, weeks, real_now = timedelta(hours=1), timedelta(days=HELD_DAYS), sa.func.now()
+    hour, retention, real_now = timedelta(hours=1), timedelta(days=HELD_DAYS), sa.func.now()
     async with runtime.background() as tx:
-        await tx.lock(pushes.name)
+        await tx.lock(PushRow.__tablename__)
         for statement in (
-            pushes.delete().where(pushes.c.expires_at < tx.now - weeks),
-            nonces.delete().where(nonces.c.signed_at < real_now - hour),
-            request_answers.delete().where(request_answers.c.answered_at < real_now - hour),
-            held_readings.delete().where(held_readings.c.held_at < real_now - weeks),
-            opts.delete().where(opts.c.expires_at < tx.now - weeks),
-            objects.delete().where(objects.c.type == "REPORT", objects.c.modified_at < tx.now - weeks),
+            sa.delete(PushRow).where(PushRow.expires_at < tx.now - retention),
+            sa.delete(NonceRow).where(NonceRow.signed_at < real_now - hour),
+            sa.delete(RequestAnswerRow).where(RequestAnswerRow.answered_at < real_now - hour),
+            sa.delete(HeldReadingRow).where(HeldReadingRow.held_at < real_now - retention),
+            sa.delete(OptRow).where(OptRow.expires_at < tx.now - retention),
+            sa.delete(ObjectRow).where(ObjectRow.type == "REPORT", ObjectRow.modified_at < tx.now - retention),
         ):
             await tx.execute(statement)
     return False

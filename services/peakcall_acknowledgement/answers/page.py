@@ -1,4 +1,4 @@
-"""The page behind a notice's link. Opening it changes nothing, since mail scanners open links."""
+"""The page behind a notice's link. Opening the page changes nothing, since mail scanners open links."""
 
 from functools import partial
 from typing import Annotated, Any
@@ -8,14 +8,10 @@ from fastapi import APIRouter, Form
 from jinja2 import Environment, PackageLoader
 from starlette.responses import HTMLResponse
 
-from peakcall_acknowledgement.answers.states import (
-    Reply,
-    acknowledgements,
-    find_event,
-    find_recipient,
-    take_answer,
-    takes_answers,
-)
+from peakcall_acknowledgement.answers.models import Reply
+from peakcall_acknowledgement.answers.recording import take_answer
+from peakcall_acknowledgement.answers.states import load_acknowledgements, takes_answers
+from peakcall_acknowledgement.events import find_event, find_recipient
 from peakcall_contracts.convert import instant
 from peakcall_contracts.topics import DELIVERIES, EVENTS, REGISTRY
 from peakcall_rules.basics.phrases import say_kind, say_moment, say_number, say_span
@@ -31,7 +27,7 @@ _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; style-src 'unsafe-inline'; form-action 'self'; frame-ancestors 'none'"
     ),
-    # The address is the credential.
+    # The page's address is its credential, and must not leak.
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-store",
 }
@@ -40,17 +36,19 @@ _HEADERS = {
 @router.get("/answer/{token}")
 async def open_answer_page(token: str, runtime: CurrentRuntime) -> HTMLResponse:
     """The signed link in a notice is its own credential."""
-    return await _page(runtime, token, None)
+    return await _answer_page(runtime, token, None)
 
 
 @router.post("/answer/{token}")
 async def press_answer_button(
     token: str, runtime: CurrentRuntime, answer: Annotated[Reply, Form()], revision: Annotated[int, Form()]
 ) -> HTMLResponse:
-    return await _page(runtime, token, (answer, revision))
+    return await _answer_page(runtime, token, (answer, revision))
 
 
-async def _page(runtime: Runtime, token: str, pressed: tuple[Reply, int] | None) -> HTMLResponse:
+async def _answer_page(runtime: Runtime, token: str, pressed: tuple[Reply, int] | None) -> HTMLResponse:
+    """`pressed` has the reply of the button that was pressed, and the revision that the page showed."""
+
     def render(status: int, **values: Any) -> HTMLResponse:
         text = _TEMPLATES.get_template("answer.html").render(sandbox=runtime.settings.sandbox, **values)
         return HTMLResponse(text, status, _HEADERS)
@@ -66,11 +64,12 @@ async def _page(runtime: Runtime, token: str, pressed: tuple[Reply, int] | None)
             return render(503, error="The event is not here yet. Try again in a minute, or call the control room.")
         status, error = 200, None
         if pressed:
+            reply, revision = pressed
             try:
-                await take_answer(tx, event, pressed[1], link.participant, pressed[0], "link", link.address)
+                await take_answer(tx, event, revision, link.participant, reply, "link", link.address)
             except Problem as refusal:
                 status, error = refusal.status_code, f"Your answer was not recorded. {refusal.detail}"
-        [standing] = await acknowledgements(tx, event, [recipient])
+        [acknowledgement] = await load_acknowledgements(tx, event, [recipient])
     zone = ZoneInfo(event.timezone)
     return render(
         status,
@@ -80,8 +79,8 @@ async def _page(runtime: Runtime, token: str, pressed: tuple[Reply, int] | None)
         when=say_span(instant(event.start), instant(event.end), zone),
         confirm_by=instant(event.confirm_by),
         moment=partial(say_moment, zone=zone),
-        name=standing.name,
+        name=acknowledgement.name,
         kw=say_number(recipient.committed_kw),
-        standing=standing,
+        acknowledgement=acknowledgement,
         is_open=takes_answers(event, tx.now),
     )

@@ -1,79 +1,29 @@
-"""Where each participant stands on an event."""
+"""Work out each participant's state on an event: pending, accepted, declined or overdue."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import Literal, get_args
+from typing import cast, get_args
 
 import sqlalchemy as sa
-from pydantic import BaseModel, Field
 
-from peakcall_acknowledgement.handlers import record_answer
-from peakcall_acknowledgement.tables import answers, deliveries, escalations, events, participants, recipients
+from peakcall_acknowledgement.answers.models import (
+    Acknowledgement,
+    Answer,
+    Choice,
+    Milestone,
+    State,
+    StateTotal,
+    Totals,
+)
+from peakcall_acknowledgement.events import history_by_participant, participant_names
+from peakcall_acknowledgement.tables import AnswerRow, DeliveryRow, EscalationRow, RecipientRow
 from peakcall_contracts.convert import instant, is_withdrawn
-from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from peakcall_runtime.db.filters import among
-from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import Caller
 
-Choice = Literal["accepted", "declined"]
-Reply = Literal["accepted", "declined", "started", "stopped"]
-State = Literal["pending", "accepted", "declined", "overdue"]
-MILESTONES = {"start": "started", "stop": "stopped"}
-
-
-class Answer(BaseModel):
-    answer: Choice
-    revision: int
-    channel: str
-    address: str
-    at: datetime
-
-
-class Milestone(BaseModel):
-    state: Literal["not_due", "pending", "acknowledged", "overdue"]
-    due_by: datetime
-    at: datetime | None
-    channel: str | None
-
-
-class Acknowledgement(BaseModel):
-    participant: str
-    name: str
-    state: State
-    revision: int = Field(description="The revision that `state` is about. A change of times asks for a new answer.")
-    committed_kw: float
-    answer_by: datetime
-    delivered_at: datetime | None = Field(description="When this revision first reached it, by any channel.")
-    delivered_by: list[str] = Field(description="The channels by which it has.")
-    last_answer: Answer | None = Field(description="Its latest answer, which may be to an earlier revision.")
-    cancellation_received: bool
-    escalated_to: str | None = Field(description="The last step that its silence on this revision has caused.")
-    start: Milestone | None = Field(description="Where the program has the start and the stop acknowledged.")
-    stop: Milestone | None
-
-
-class StateTotal(BaseModel):
-    participants: int = 0
-    committed_kw: float = 0
-
-
-class Totals(StateTotal):
-    event_id: str
-    revision: int
-    states: dict[State, StateTotal]
-
-
-async def find_event(tx: Transaction, event_id: str) -> EventRevised | None:
-    row = await tx.legacy.get(events, event_id)
-    return EventRevised.FromString(row.message) if row else None
-
-
-async def find_recipient(tx: Transaction, event_id: str, participant: str) -> Row | None:
-    return await tx.legacy.first(recipients.select().filter_by(event_id=event_id, participant=participant))
+MILESTONE_REPLIES = {"start": "started", "stop": "stopped"}
+"""Some programs have an event's start and stop acknowledged. Each of these milestones has its own reply."""
 
 
 def takes_answers(event: EventRevised, now: datetime) -> bool:
@@ -81,113 +31,86 @@ def takes_answers(event: EventRevised, now: datetime) -> bool:
 
 
 def owes_milestones(event: EventRevised, choice: str | None) -> bool:
+    """Whether a participant that made this choice must acknowledge the event's start and stop."""
     takes_part = choice == "accepted" if event.kind == "discretionary" else choice != "declined"
     return event.HasField("start_stop_minutes") and event.status == "scheduled" and takes_part
 
 
-def _check_milestone(event: EventRevised, reply: Reply, now: datetime) -> None:
-    if not owes_milestones(event, "accepted"):
-        raise Problem(409, "not_asked_for", f"Event {event.id} has no start or stop to acknowledge.")
-    if now < instant(event.start if reply == "started" else event.end):
-        raise Problem(409, "too_early", f"Event {event.id} has not {reply} yet.")
+def _revision_to_answer(event: EventRevised) -> int:
+    """A cancellation freezes the state as it was. The reply that acknowledges a cancellation is not participation."""
+    return event.revision - 1 if is_withdrawn(event) else event.revision
 
 
-async def take_answer(
-    tx: Transaction, event: EventRevised, revision: int, participant: str, reply: Reply, channel: str, address: str
-) -> None:
-    if reply in MILESTONES.values():
-        _check_milestone(event, reply, tx.now)
-    elif not takes_answers(event, tx.now):
-        why = event.status if is_withdrawn(event) else "over"
-        raise Problem(409, "event_closed", f"Event {event.id} is {why}, and takes no more answers.")
-    if revision != event.revision:
-        message = f"The event has changed, and is now at revision {event.revision}. Read it, and answer again."
-        raise Problem(409, "stale_revision", message)
-    place = {"event_id": event.id, "participant": participant, "channel": channel, "address": address}
-    await record_answer(tx, AnswerReceived(**place, revision=revision, answer=reply, at=tx.now))
-    await tx.flush()
-
-
-def _answered_revision(event: EventRevised) -> int:
-    """A cancellation freezes the state as it was. The reply that acknowledges it is not participation."""
-    return event.revision - is_withdrawn(event)
-
-
-def _silence(event: EventRevised, now: datetime) -> State:
+def _unanswered_state(event: EventRevised, now: datetime) -> State:
     until = instant(event.revised_at) if is_withdrawn(event) or event.change == "ended" else now
     return "overdue" if until > instant(event.answer_by) else "pending"
 
 
-def choices(event: EventRevised) -> sa.Subquery:
-    """Each recipient, with the `answer` that stands, if any."""
-    c = answers.c
-    standing = c.revision.between(event.asked_at_revision, _answered_revision(event))
+def current_choice(event: EventRevised) -> sa.Label[Choice | None]:
+    """A column for a query of the event's recipients: the choice that stands, or null if there is none."""
     latest = (
-        sa.select(c.answer)
-        .where(c.event_id == event.id, c.participant == recipients.c.participant)
-        .where(c.answer.in_(get_args(Choice)), standing)
-        .order_by(c.revision.desc(), c.at.desc(), c.seq.desc())
+        sa.select(AnswerRow.answer)
+        .where(
+            AnswerRow.event_id == event.id,
+            AnswerRow.participant == RecipientRow.participant,
+            AnswerRow.answer.in_(get_args(Choice)),
+            AnswerRow.revision.between(event.asked_at_revision, _revision_to_answer(event)),
+        )
+        .order_by(AnswerRow.revision.desc(), AnswerRow.at.desc(), AnswerRow.seq.desc())
         .limit(1)
+        .correlate(RecipientRow)
     )
-    return sa.select(recipients, latest.label("answer")).where(recipients.c.event_id == event.id).subquery()
+    return cast("sa.Label[Choice | None]", latest.label("choice"))
 
 
-async def totals(tx: Transaction, event: EventRevised, caller: Caller) -> Totals:
-    chosen, states = choices(event), {state: StateTotal() for state in get_args(State)}
-    query = sa.select(chosen.c.answer, sa.func.count(), sa.func.sum(chosen.c.committed_kw)).group_by(chosen.c.answer)
-    for answer, count, kw in await tx.legacy.all(query.where(caller.own(chosen.c.participant))):
-        states[answer or _silence(event, tx.now)] = StateTotal(participants=count, committed_kw=round(kw, 6))
+async def total_by_state(tx: Transaction, event: EventRevised, caller: Caller) -> Totals:
+    choice_column = current_choice(event)
+    query = (
+        sa.select(choice_column, sa.func.count(), sa.func.sum(RecipientRow.committed_kw))
+        .where(RecipientRow.event_id == event.id, caller.own(RecipientRow.participant))
+        .group_by(choice_column.name)
+    )
+    states = {state: StateTotal() for state in get_args(State)}
+    for choice, count, kw in await tx.rows(query):
+        states[choice or _unanswered_state(event, tx.now)] = StateTotal(participants=count, committed_kw=round(kw, 6))
     return Totals(
         event_id=event.id,
-        revision=_answered_revision(event),
-        participants=sum(each.participants for each in states.values()),
-        committed_kw=round(sum(each.committed_kw for each in states.values()), 6),
+        revision=_revision_to_answer(event),
+        participants=sum(total.participants for total in states.values()),
+        committed_kw=round(sum(total.committed_kw for total in states.values()), 6),
         states=states,
     )
 
 
-async def by_participant(
-    tx: Transaction, table: sa.Table, event: EventRevised, ids: Sequence[str]
-) -> dict[str, list[Row]]:
-    """In order of revision, and then of time."""
-    found: dict[str, list[Row]] = defaultdict(list)
-    query = table.select().where(table.c.event_id == event.id, among(table.c.participant, ids))
-    for row in await tx.legacy.all(query.order_by(table.c.revision, table.c.at, table.c.seq)):
-        found[row.participant].append(row)
-    return found
-
-
-async def names_of(tx: Transaction, ids: Sequence[str]) -> dict[str, str]:
-    """A participant that the registry has yet to announce goes by its id."""
-    named = await tx.legacy.all(participants.select().where(among(participants.c.id, ids)))
-    return dict(zip(ids, ids, strict=True)) | {row.id: row.name for row in named}
-
-
-async def acknowledgements(tx: Transaction, event: EventRevised, called: Sequence[Row]) -> list[Acknowledgement]:
-    ids = [each.participant for each in called]
-    found = [await by_participant(tx, table, event, ids) for table in (answers, deliveries, escalations)]
-    names = await names_of(tx, ids)
+async def load_acknowledgements(
+    tx: Transaction, event: EventRevised, recipients: Sequence[RecipientRow]
+) -> list[Acknowledgement]:
+    ids = [recipient.participant for recipient in recipients]
+    answers = await history_by_participant(tx, AnswerRow, event, ids)
+    deliveries = await history_by_participant(tx, DeliveryRow, event, ids)
+    escalations = await history_by_participant(tx, EscalationRow, event, ids)
+    names = await participant_names(tx, ids)
     return [
-        _standing(event, each, names[each.participant], tx.now, *(rows[each.participant] for rows in found))
-        for each in called
+        _acknowledgement(event, recipient, names[id], tx.now, answers[id], deliveries[id], escalations[id])
+        for id, recipient in zip(ids, recipients, strict=True)
     ]
 
 
-def _standing(
+def _acknowledgement(
     event: EventRevised,
-    recipient: Row,
+    recipient: RecipientRow,
     participant_name: str,
     now: datetime,
-    given: Sequence[Row],
-    attempts: Sequence[Row],
-    raised: Sequence[Row],
+    answers: Sequence[AnswerRow],
+    deliveries: Sequence[DeliveryRow],
+    escalations: Sequence[EscalationRow],
 ) -> Acknowledgement:
-    revision, asked = _answered_revision(event), event.asked_at_revision
-    chosen = [each for each in given if each.answer in get_args(Choice) and each.revision <= revision]
-    last = Answer(**chosen[-1]._mapping) if chosen else None
-    state = last.answer if last and last.revision >= asked else _silence(event, now)
-    delivered = [each for each in attempts if each.revision >= asked and each.outcome == "delivered"]
-    climbed = [each.step for each in raised if each.revision >= asked and each.step not in MILESTONES]
+    revision, asked_at_revision = _revision_to_answer(event), event.asked_at_revision
+    last = _last_choice(answers, revision)
+    state = last.answer if last and last.revision >= asked_at_revision else _unanswered_state(event, now)
+    delivered = [row for row in deliveries if row.revision >= asked_at_revision and row.outcome == "delivered"]
+    steps = [row.step for row in escalations if row.revision >= asked_at_revision and row.step not in MILESTONE_REPLIES]
+    has_milestones = owes_milestones(event, state)
     return Acknowledgement(
         participant=recipient.participant,
         name=participant_name,
@@ -196,19 +119,29 @@ def _standing(
         committed_kw=recipient.committed_kw,
         answer_by=instant(event.answer_by),
         delivered_at=delivered[0].at if delivered else None,
-        delivered_by=list(dict.fromkeys(each.channel for each in delivered)),
+        delivered_by=list(dict.fromkeys(row.channel for row in delivered)),
         last_answer=last,
-        cancellation_received=is_withdrawn(event) and any(each.revision == event.revision for each in given),
-        escalated_to=climbed[-1] if climbed else None,
-        **{name: _milestone(event, name, given, now) if owes_milestones(event, state) else None for name in MILESTONES},
+        cancellation_received=is_withdrawn(event) and any(row.revision == event.revision for row in answers),
+        escalated_to=steps[-1] if steps else None,
+        start=_milestone(event, "start", answers, now) if has_milestones else None,
+        stop=_milestone(event, "stop", answers, now) if has_milestones else None,
     )
 
 
-def _milestone(event: EventRevised, name: str, given: Sequence[Row], now: datetime) -> Milestone:
+def _last_choice(answers: Sequence[AnswerRow], up_to_revision: int) -> Answer | None:
+    for row in reversed(answers):
+        if row.answer in get_args(Choice) and row.revision <= up_to_revision:
+            choice = cast(Choice, row.answer)
+            return Answer(answer=choice, revision=row.revision, channel=row.channel, address=row.address, at=row.at)
+    return None
+
+
+def _milestone(event: EventRevised, name: str, answers: Sequence[AnswerRow], now: datetime) -> Milestone:
     moment = instant(event.start if name == "start" else event.end)
     due_by = moment + timedelta(minutes=event.start_stop_minutes)
-    if done := next((each for each in given if each.answer == MILESTONES[name]), None):
-        return Milestone(state="acknowledged", due_by=due_by, at=done.at, channel=done.channel)
+    for row in answers:
+        if row.answer == MILESTONE_REPLIES[name]:
+            return Milestone(state="acknowledged", due_by=due_by, at=row.at, channel=row.channel)
     if now < moment:
         return Milestone(state="not_due", due_by=due_by, at=None, channel=None)
     return Milestone(state="overdue" if now > due_by else "pending", due_by=due_by, at=None, channel=None)

@@ -1,11 +1,9 @@
-"""The events that a VEN should hold, what it has been sent, and what it has answered."""
+"""The events that a VEN should hold, with what the VEN has been sent and what it has answered."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from itertools import pairwise
-from typing import Any
 
 import sqlalchemy as sa
 
@@ -15,43 +13,18 @@ from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_contracts.v1.vens_pb2 import SetPointsFetched, SetPointsOverridden
 from peakcall_core.findings import some_of
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_vtn.tables import events, exchanges, recipients
+from peakcall_vtn.events.tables import EventRow, ExchangeRow, RecipientRow
 from peakcall_vtn.vens.records import Ven
 
 RESEND_AFTER = timedelta(seconds=20)
-_PRIORITIES = {"test": 2, "communication_test": 0}
-_EXCHANGE = ("sent_revision", "sent_at", "answered_revision", "answer", "opted", "is_owed")
-
-
-def priority(event: EventRevised) -> int:
-    """1 is the highest, and 0 the lowest."""
-    return _PRIORITIES.get(event.kind, 1)
-
-
-def level(event: EventRevised) -> int:
-    """An advisory is at level 0, so that a VEN never sheds for an event that was not confirmed."""
-    return int(event.status == "scheduled" and event.kind != "communication_test")
-
-
-def set_points(event: EventRevised) -> list[tuple[datetime, datetime, float]]:
-    """A thermostat schedule's intervals, each with its offset in °F."""
-    edges = [*(instant(each.start) for each in event.set_points), instant(event.end)]
-    return [(start, end, each.offset_f) for (start, end), each in zip(pairwise(edges), event.set_points, strict=True)]
-
-
-def is_active(event: EventRevised, now: datetime) -> bool:
-    return not is_withdrawn(event) and instant(event.start) <= now < instant(event.end)
-
-
-def rank(event: EventRevised, now: datetime) -> tuple[bool, float, datetime, str]:
-    """Active events by priority and start, and then the rest by start."""
-    active = is_active(event, now)
-    return not active, (priority(event) or float("inf")) if active else 0, instant(event.start), event.id
 
 
 @dataclass
-class Offer:
+class VenEvent:
+    """One event as it stands for one VEN. The fields that have defaults are stored in an `ExchangeRow`."""
+
     ven: Ven
     event: EventRevised
     committed_kw: float
@@ -63,7 +36,7 @@ class Offer:
     answered_revision: int | None = None
     answer: str | None = None
     opted: bool | None = None
-    is_owed: bool = False
+    must_resend: bool = False
 
     @property
     def is_answered(self) -> bool:
@@ -75,111 +48,158 @@ class Offer:
 
     def is_done(self, now: datetime) -> bool:
         """A cancellation stays until it is answered. VENs do not answer an event that is over."""
-        return self.is_answered if is_withdrawn(self.event) else self.is_sent and instant(self.event.end) <= now
+        if is_withdrawn(self.event):
+            return self.is_answered
+        return self.is_sent and instant(self.event.end) <= now
 
-    def news_at(self, now: datetime) -> datetime | None:
-        """When a poll should bring it. A VEN polls again at once after an event, but a reply can be lost."""
+    def next_send_at(self, now: datetime) -> datetime | None:
+        """When a poll should next bring the event, if ever.
+
+        An unanswered event is sent again, since a reply can be lost. The pause is needed because a VEN polls again
+        at once after it gets an event.
+        """
         if self.is_done(now):
             return None
-        if self.is_owed:
+        if self.must_resend:
             return self.served_from
         if self.is_answered:
             return None
         return self.sent_at + RESEND_AFTER if self.is_sent and self.sent_at else self.served_from
 
-    def about(self, at: datetime) -> dict[str, Any]:
-        place = {"event_id": self.event.id, "revision": self.event.revision, "participant": self.ven.participant}
-        return {**place, "channel": "openadr", "address": self.ven.id, "at": at}
-
-    def _of_homes(self, at: datetime) -> dict[str, Any]:
-        return {"event_id": self.event.linked_to, "participant": self.ven.participant, "ven_id": self.ven.id, "at": at}
-
-    def record_overrides(self, tx: Transaction, sites: Sequence[str]) -> None:
-        """Raises a ValueError for one that is not among the signal's homes."""
-        if not self.event.set_points:
-            raise ValueError("only a thermostat schedule can be overridden.")
-        if unknown := sorted(set(sites).difference(self.sites or ())):
-            raise ValueError(f"{some_of(unknown)} has no thermostat in this schedule.")
-        tx.publish(SetPointsOverridden(**self._of_homes(tx.now), sites=sites), key=self.ven.id)
-
     def save(self, tx: Transaction) -> None:
         tx.gather(_save, self)
 
-    def record_sent(self, tx: Transaction, how: str, at: datetime | None = None) -> None:
-        if not self.is_sent and self.event.set_points:
-            fetched = SetPointsFetched(
-                **self._of_homes(at or tx.now), signal_id=self.event.id, cancelled=is_withdrawn(self.event)
-            )
-            tx.publish(fetched, key=self.ven.id)
-        elif not self.is_sent:
-            tx.publish(
-                DeliveryAttempted(**self.about(at or tx.now), outcome="delivered", detail=how), key=self.event.id
-            )
-        self.sent_revision, self.sent_at, self.is_owed = self.event.revision, tx.now, False
+    def publish_attempt(self, tx: Transaction, revision: int, outcome: str, detail: str, at: datetime) -> None:
+        attempt = DeliveryAttempted(
+            event_id=self.event.id,
+            revision=revision,
+            participant=self.ven.participant,
+            channel="openadr",
+            address=self.ven.id,
+            outcome=outcome,
+            detail=detail,
+            at=at,
+        )
+        tx.publish(attempt, key=self.event.id)
+
+    def record_sent(self, tx: Transaction, detail: str, at: datetime | None = None) -> None:
+        """Only the first sending of each revision is published as its delivery."""
+        if not self.is_sent:
+            if self.event.set_points:
+                self._publish_set_points_fetched(tx, at or tx.now)
+            else:
+                self.publish_attempt(tx, self.event.revision, "delivered", detail, at or tx.now)
+        self.sent_revision, self.sent_at, self.must_resend = self.event.revision, tx.now, False
         self.save(tx)
 
     def record_answer(self, tx: Transaction, answer: str, *, opted: bool = False) -> None:
-        """VENs answer every event in every list again. Only a change is news, or it would undo a person's answer."""
+        """VENs answer every event in every list again. A repeat is no new answer, or it would undo a person's."""
         if is_withdrawn(self.event):
             answer = "received"
         if self.is_answered and (answer == "received" or (self.opted and not opted)):
             return
-        # An early end or a wider audience asks nothing new, so the same answer to it is only receipt.
-        asked_before = (self.answered_revision or 0) >= self.event.asked_at_revision
-        is_repeat = asked_before and not opted and (answer == self.answer or bool(self.opted))
+        # An early end or a wider audience asks nothing new, so the same answer to such a revision is only receipt.
+        has_answered_before = (self.answered_revision or 0) >= self.event.asked_at_revision
+        is_repeat = has_answered_before and not opted and (answer == self.answer or bool(self.opted))
         if not (is_repeat and self.is_answered) and not self.event.set_points:
-            said = "received" if is_repeat else answer
-            tx.publish(AnswerReceived(**self.about(tx.now), answer=said), key=self.event.id)
+            self._publish_answer(tx, "received" if is_repeat else answer)
         self.answered_revision = self.event.revision
         if not is_repeat:
             self.answer, self.opted = answer, opted
         self.save(tx)
 
+    def record_overrides(self, tx: Transaction, sites: Sequence[str]) -> None:
+        """Raises ValueError unless the event is a thermostat schedule, and every site is among its homes."""
+        if not self.event.set_points:
+            raise ValueError("only a thermostat schedule can be overridden.")
+        if unknown := sorted(set(sites).difference(self.sites or ())):
+            raise ValueError(f"{some_of(unknown)} has no thermostat in this schedule.")
+        overridden = SetPointsOverridden(
+            event_id=self.event.linked_to, participant=self.ven.participant, ven_id=self.ven.id, sites=sites, at=tx.now
+        )
+        tx.publish(overridden, key=self.ven.id)
 
-async def _save(tx: Transaction, offers: list[Offer]) -> None:
-    changed = {(each.ven.id, each.event.id): each for each in offers}
-    rows = [
-        {"ven_id": ven_id, "event_id": event_id, **{name: getattr(offer, name) for name in _EXCHANGE}}
-        for (ven_id, event_id), offer in changed.items()
+    def _publish_answer(self, tx: Transaction, answer: str) -> None:
+        received = AnswerReceived(
+            event_id=self.event.id,
+            revision=self.event.revision,
+            participant=self.ven.participant,
+            channel="openadr",
+            address=self.ven.id,
+            answer=answer,
+            at=tx.now,
+        )
+        tx.publish(received, key=self.event.id)
+
+    def _publish_set_points_fetched(self, tx: Transaction, at: datetime) -> None:
+        fetched = SetPointsFetched(
+            event_id=self.event.linked_to,
+            participant=self.ven.participant,
+            ven_id=self.ven.id,
+            signal_id=self.event.id,
+            cancelled=is_withdrawn(self.event),
+            at=at,
+        )
+        tx.publish(fetched, key=self.ven.id)
+
+
+async def _save(tx: Transaction, changed: list[VenEvent]) -> None:
+    latest = {(ven_event.ven.id, ven_event.event.id): ven_event for ven_event in changed}
+    rows: list[Values] = [
+        {
+            ExchangeRow.ven_id: ven_id,
+            ExchangeRow.event_id: event_id,
+            ExchangeRow.sent_revision: ven_event.sent_revision,
+            ExchangeRow.sent_at: ven_event.sent_at,
+            ExchangeRow.answered_revision: ven_event.answered_revision,
+            ExchangeRow.answer: ven_event.answer,
+            ExchangeRow.opted: ven_event.opted,
+            ExchangeRow.is_owed: ven_event.must_resend,
+        }
+        for (ven_id, event_id), ven_event in latest.items()
     ]
-    await tx.legacy.upsert(exchanges, rows)
+    await tx.upsert(ExchangeRow, rows)
 
 
-async def load_offers(
+async def load_ven_events(
     tx: Transaction, vens: Sequence[Ven], *conditions: sa.ColumnElement[bool]
-) -> dict[str, list[Offer]]:
-    """By VEN id, for VENs that are locked. It includes events whose notice is still held."""
-    query = sa.select(recipients, events.c.message, events.c.served_from, events.c.served_until)
-    query = query.join_from(recipients, events, events.c.id == recipients.c.event_id)
-    theirs = among(recipients.c.participant, {ven.participant for ven in vens})
-    called, parsed = defaultdict(list), {}
-    for row in await tx.legacy.all(query.where(theirs, events.c.served_from.is_not(None), *conditions)):
-        called[row.participant].append(row)
-        if row.event_id not in parsed:
-            parsed[row.event_id] = EventRevised.FromString(row.message)
-    passed = {}
-    if parsed:
-        known = sa.select(exchanges.c.ven_id, exchanges.c.event_id, *(exchanges.c[name] for name in _EXCHANGE))
-        known = known.where(among(exchanges.c.ven_id, [ven.id for ven in vens]), among(exchanges.c.event_id, parsed))
-        passed = {(row.ven_id, row.event_id): row[2:] for row in await tx.legacy.all(known)}
-    return {
-        ven.id: [
-            Offer(
-                ven,
-                parsed[row.event_id],
-                row.committed_kw,
-                row.sites,
-                row.served_from,
-                row.served_until,
-                *passed.get((ven.id, row.event_id), ()),
-            )
-            for row in called[ven.participant]
-        ]
-        for ven in vens
-    }
+) -> dict[str, list[VenEvent]]:
+    """Give each VEN's events by its id, with those whose notice is not due yet. The VENs must be locked."""
+    vens_of: dict[str, list[Ven]] = defaultdict(list)
+    for ven in vens:
+        vens_of[ven.participant].append(ven)
+    query = (
+        sa.select(
+            RecipientRow.participant,
+            RecipientRow.event_id,
+            RecipientRow.committed_kw,
+            RecipientRow.sites,
+            EventRow.message,
+            EventRow.served_from,
+            EventRow.served_until,
+        )
+        .join_from(RecipientRow, EventRow, EventRow.id == RecipientRow.event_id)
+        .where(among(RecipientRow.participant, vens_of), EventRow.served_from.is_not(None), *conditions)
+    )
+    events: dict[str, EventRevised] = {}
+    by_ven: dict[str, list[VenEvent]] = {ven.id: [] for ven in vens}
+    for participant, event_id, committed_kw, sites, message, served_from, served_until in await tx.rows(query):
+        assert served_from
+        if event_id not in events:
+            events[event_id] = EventRevised.FromString(message)
+        for ven in vens_of[participant]:
+            by_ven[ven.id].append(VenEvent(ven, events[event_id], committed_kw, sites, served_from, served_until))
+    if events:
+        await _restore_exchanges(tx, by_ven, events)
+    return by_ven
 
 
-def in_order(offers: Sequence[Offer], now: datetime) -> list[Offer]:
-    """Those to list now."""
-    listed = (each for each in offers if each.served_from <= now and not each.is_done(now))
-    return sorted(listed, key=lambda each: rank(each.event, now))
+async def _restore_exchanges(tx: Transaction, by_ven: dict[str, list[VenEvent]], event_ids: Iterable[str]) -> None:
+    query = sa.select(ExchangeRow).where(among(ExchangeRow.ven_id, by_ven), among(ExchangeRow.event_id, event_ids))
+    exchanges = {(row.ven_id, row.event_id): row for row in await tx.all(query)}
+    for ven_id, ven_events in by_ven.items():
+        for ven_event in ven_events:
+            if row := exchanges.get((ven_id, ven_event.event.id)):
+                ven_event.sent_revision, ven_event.sent_at = row.sent_revision, row.sent_at
+                ven_event.answered_revision, ven_event.answer = row.answered_revision, row.answer
+                ven_event.opted, ven_event.must_resend = row.opted, row.is_owed

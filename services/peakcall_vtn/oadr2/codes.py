@@ -14,6 +14,8 @@ OTHER = 469
 
 
 class RefusalError(Exception):
+    """A request is refused with this code and description."""
+
     def __init__(self, code: int, description: str) -> None:
         super().__init__(description)
         self.code = code

@@ -1,4 +1,4 @@
-"""The 2.0b endpoint, as plain ASGI: most requests are empty polls, and the framework would cost more than they do."""
+"""The 2.0b endpoint. It is plain ASGI, since most requests are empty polls, which cost less than the framework."""
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
@@ -9,12 +9,12 @@ from peakcall_runtime.messaging.shared_catch_up import SharedCatchUp
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.http import MAX_PUBLIC_BYTES
-from peakcall_vtn.http_protocol import HAS_LEFT, Headers
+from peakcall_vtn.http_protocol import HAS_DISCONNECTED, Headers
 from peakcall_vtn.oadr2 import codes
-from peakcall_vtn.oadr2.batching import Desk
+from peakcall_vtn.oadr2.batching import RequestBatcher
 from peakcall_vtn.oadr2.codes import RefusalError
-from peakcall_vtn.oadr2.writing import envelope, reply
-from peakcall_vtn.vens.empty_polls import QUIET
+from peakcall_vtn.oadr2.writing import envelope, write_reply
+from peakcall_vtn.vens.empty_polls import EMPTY_POLLS
 
 _PATHS = {
     f"/openadr2/simple/2.0b/{service}{slash}"
@@ -30,18 +30,20 @@ _MORE_HEADERS = {
 }
 
 
-class Endpoint:
+class Oadr2Endpoint:
+    """This wrapper answers the 2.0b paths itself, and passes every other request to the app."""
+
     def __init__(self, app: ASGIApp, runtime: Runtime) -> None:
         self._app, self._settings, self._rate_limit = app, runtime.settings, runtime.rate_limit
-        self._freshness = SharedCatchUp(runtime.bus, REGISTRY, EVENTS)
-        self._desk = Desk(runtime)
+        self._catch_up = SharedCatchUp(runtime.bus, REGISTRY, EVENTS)
+        self._batcher = RequestBatcher(runtime)
 
-    def may_remember(self, target: bytes) -> bool:
+    def may_be_cached(self, target: bytes) -> bool:
         return target == b"/OpenADR2/Simple/2.0b/OadrPoll"
 
-    def recall(self, headers: Headers, body: bytes, fingerprint: str | None) -> bytes | None:
+    def cached_reply(self, headers: Headers, body: bytes, fingerprint: str | None) -> bytes | None:
         credential = dict(headers).get(b"authorization", b""), fingerprint
-        return QUIET.reply_to(credential, body) if self._freshness.is_current() else None
+        return EMPTY_POLLS.reply_to(credential, body) if self._catch_up.is_current() else None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http" or scope["path"].lower() not in _PATHS:
@@ -61,7 +63,7 @@ class Endpoint:
         if scope["method"] != "POST":
             return self._refuse(405, codes.NOT_ALLOWED, "OpenADR requests are sent by POST.")
         if not any(credential):
-            # Under 401, because some HTTP clients send their password only once they are challenged.
+            # The status is 401, because some HTTP clients send their password only once they are challenged.
             advice = "Send the VEN's token as a bearer header or a Basic password, or connect with its certificate."
             return self._refuse(401, codes.NOT_AUTHORIZED, advice)
         body, size, has_more = b"", int(headers.get(b"content-length", 0)), True
@@ -71,17 +73,19 @@ class Endpoint:
             size = max(size, len(body))
         if size > MAX_PUBLIC_BYTES:
             return self._refuse(413, codes.INVALID_DATA, f"A request may be at most {MAX_PUBLIC_BYTES >> 20} MiB.")
-        if not self._freshness.is_current():
-            await self._freshness.wait()
-        if remembered := QUIET.reply_to(credential, body):
-            return 200, remembered
+        if not self._catch_up.is_current():
+            await self._catch_up.wait()
+        if cached := EMPTY_POLLS.reply_to(credential, body):
+            return 200, cached
         try:
             # The credential is not checked yet, and could be of any length.
             self._rate_limit.count(hash(credential))
             is_poll = "oadrpoll" in scope["path"].lower()
-            return 200, await self._desk.serve(credential, body, scope["state"][HAS_LEFT] if is_poll else None)
+            return 200, await self._batcher.serve(
+                credential, body, scope["state"][HAS_DISCONNECTED] if is_poll else None
+            )
         except Problem as problem:
             return self._refuse(problem.status_code, codes.OTHER, problem.detail)
 
     def _refuse(self, status: int, code: int, description: str) -> tuple[int, bytes]:
-        return status, envelope(reply(self._settings, None, RefusalError(code, description)))
+        return status, envelope(write_reply(self._settings, None, RefusalError(code, description)))

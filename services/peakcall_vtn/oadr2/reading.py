@@ -9,7 +9,7 @@ from lxml import etree
 from openleadr.messaging import XML_SCHEMA
 
 from peakcall_core.findings import quoted
-from peakcall_vtn.formats import read_length, read_time
+from peakcall_vtn.formats import read_duration, read_time
 from peakcall_vtn.oadr2.codes import INVALID_DATA, RefusalError
 
 T = TypeVar("T")
@@ -22,6 +22,8 @@ _PARSER = etree.XMLParser(
 
 @dataclass(frozen=True)
 class Node:
+    """An XML element whose descendants are looked up by local name. A bad value raises RefusalError."""
+
     element: etree._Element
 
     @property
@@ -33,14 +35,14 @@ class Node:
         return (self.element.text or "").strip()
 
     def all(self, name: str) -> list["Node"]:
-        return [Node(each) for each in self.element.iterdescendants(f"{{*}}{name}")]
+        return [Node(element) for element in self.element.iterdescendants(f"{{*}}{name}")]
 
     def text(self, name: str, *, outside: str | None = None) -> str | None:
-        """The one value of the elements so named, leaving out any under an element named `outside`."""
+        """Give the one value of the elements with this name, leaving out any under an element named `outside`."""
         values = {
-            each.value
-            for each in self.all(name)
-            if outside is None or next(each.element.iterancestors(f"{{*}}{outside}"), None) is None
+            node.value
+            for node in self.all(name)
+            if outside is None or next(node.element.iterancestors(f"{{*}}{outside}"), None) is None
         } - {""}
         if len(values) > 1:
             raise RefusalError(INVALID_DATA, f"{self.name} gives {len(values)} different values of {name}.")
@@ -63,37 +65,37 @@ class Node:
         return _parsed(name, self.text(name), float)
 
     def time(self, name: str) -> datetime | None:
-        return _parsed(name, self._own(name), read_time)
+        return _parsed(name, self._text_outside_intervals(name), read_time)
 
     def length(self, name: str) -> timedelta | None:
-        return _parsed(name, self._own(name), read_length)
+        return _parsed(name, self._text_outside_intervals(name), read_duration)
 
-    def _own(self, name: str) -> str | None:
-        """The text under the first element so named, leaving out those of its intervals."""
-        for each in self.element.iterchildren():
-            if (child := Node(each)).name == name:
-                return "".join(map(str, each.itertext())).strip() or None
-            if child.name not in ("intervals", "interval") and (inner := child._own(name)):
+    def _text_outside_intervals(self, name: str) -> str | None:
+        """Give the text under the first element with this name that is not inside an interval."""
+        for child in map(Node, self.element.iterchildren()):
+            if child.name == name:
+                return "".join(map(str, child.element.itertext())).strip() or None
+            if child.name not in ("intervals", "interval") and (inner := child._text_outside_intervals(name)):
                 return inner
         return None
 
     @property
     def is_success(self) -> bool:
-        return all(each.value.startswith("2") for each in self.all("responseCode") if each.value)
+        return all(node.value.startswith("2") for node in self.all("responseCode") if node.value)
 
     @property
     def request_id(self) -> str:
-        return next((each.value for each in self.all("requestID") if each.value), "")[:_LONGEST_VALUE]
+        return next((node.value for node in self.all("requestID") if node.value), "")[:_LONGEST_VALUE]
 
     @property
     def deviation(self) -> str | None:
-        """The first way in which the whole document breaks the schema."""
+        """The first way in which the whole document breaks the schema, or None if it is valid."""
         document = self.element.getroottree()
         if not XML_SCHEMA.validate(document):
             return f"{self.name}: {XML_SCHEMA.error_log[0].message}"
         if document.getroot() is self.element:
             return f"{self.name}: it is not wrapped in oadrPayload."
-        if any(not each.value.endswith("Z") for each in self.all("date-time")):
+        if any(not node.value.endswith("Z") for node in self.all("date-time")):
             return f"{self.name}: a time has no Z, and is taken as UTC."
         return None
 
@@ -106,19 +108,19 @@ def _parsed(name: str, text: str | None, parse: Callable[[str], T]) -> T | None:
 
 
 def read_request(body: bytes) -> Node:
-    """The message itself, without its wrappers."""
+    """Parse a request, and give the message inside its wrappers."""
     try:
         root = etree.fromstring(body.lstrip(), _PARSER)
     except etree.XMLSyntaxError as error:
         raise RefusalError(INVALID_DATA, f"The request is not well-formed XML: {quoted(error.msg)}.") from error
     if root.getroottree().docinfo.internalDTD is not None:
         raise RefusalError(INVALID_DATA, "A request may not have a DTD.")
-    return unwrapped(Node(root))
+    return unwrap(Node(root))
 
 
-def unwrapped(node: Node) -> Node:
+def unwrap(node: Node) -> Node:
     while node.name in ("oadrPayload", "oadrSignedObject"):
-        inside = [child for each in node.element if (child := Node(each)).name != "Signature"]
+        inside = [child for child in map(Node, node.element) if child.name != "Signature"]
         if len(inside) != 1:
             raise RefusalError(INVALID_DATA, f"{node.name} holds {len(inside)} messages, and must hold one.")
         node = inside[0]

@@ -4,20 +4,22 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_vtn.events.ven_events import Offer
+from peakcall_vtn.events.ven_events import VenEvent
 from peakcall_vtn.oadr2.reading import Node
-from peakcall_vtn.oadr2.writing import reply
+from peakcall_vtn.oadr2.writing import write_reply
 from peakcall_vtn.vens.records import Ven
 
 
 @dataclass
-class Turn:
+class VenRequest:
     tx: Transaction
     ven: Ven
-    request: Node
-    offers: list[Offer]
-    quiet_until: datetime | None = None
-    """Set by an empty poll: the same poll stays empty until then, unless something changes."""
+    message: Node
+    ven_events: list[VenEvent]
+    """The VEN's events that are still served."""
+    empty_until: datetime | None = None
+    """An empty poll sets this. The same poll stays empty until then, unless something changes."""
 
     def ok(self, **values: object) -> str:
-        return reply(self.tx.settings, self.request, None, **{"ven_id": self.ven.id, **values})
+        """Write the reply that grants the request. `values` go to its template."""
+        return write_reply(self.tx.settings, self.message, None, **{"ven_id": self.ven.id, **values})

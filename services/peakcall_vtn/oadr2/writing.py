@@ -1,4 +1,4 @@
-"""Replies, from openleadr's templates, with the escaping that it leaves off."""
+"""Write replies from openleadr's templates, with the escaping that openleadr leaves off."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from peakcall_vtn.oadr2.reading import Node
 
 _TEMPLATES = TEMPLATES.overlay(autoescape=True, auto_reload=False)
 _PROFILES = [{"profile_name": "2.0b", "transports": [{"transport_name": "simpleHttp"}]}]
-_REPLIES = {
+_REPLY_NAMES = {
     "oadrQueryRegistration": "oadrCreatedPartyRegistration",
     "oadrCreatePartyRegistration": "oadrCreatedPartyRegistration",
     "oadrCancelPartyRegistration": "oadrCanceledPartyRegistration",
@@ -24,19 +24,19 @@ _REPLIES = {
 
 
 def write(message: str, request_id: str, code: int = OK, description: str = "OK", **values: Any) -> str:
-    """The oadrSignedObject that holds `message`."""
+    """Write the oadrSignedObject that holds the message with this name. `values` go to its template."""
     response = {"response_code": code, "response_description": description, "request_id": request_id}
     values = {"response": response, "request_id": request_id, **values}
     return str(_TEMPLATES.get_template(f"{message}.xml").render(values))
 
 
-def reply(settings: Settings, request: Node | None, refusal: RefusalError | None = None, **values: object) -> str:
-    """The kind of message that answers `request`, whether it is granted or refused."""
+def write_reply(settings: Settings, request: Node | None, refusal: RefusalError | None = None, **values: object) -> str:
+    """Write the kind of message that answers `request`, whether it is granted or refused."""
     code, description = (refusal.code, str(refusal)) if refusal else (OK, "OK")
     opt_ids = request.all("optID") if request else []
-    usual = {"vtn_id": settings.vtn_id, "profiles": _PROFILES, "opt_id": opt_ids[0].value if opt_ids else ""}
-    name = _REPLIES.get(request.name, "oadrResponse") if request else "oadrResponse"
-    return write(name, request.request_id if request else "", code, description, **{**usual, **values})
+    defaults = {"vtn_id": settings.vtn_id, "profiles": _PROFILES, "opt_id": opt_ids[0].value if opt_ids else ""}
+    name = _REPLY_NAMES.get(request.name, "oadrResponse") if request else "oadrResponse"
+    return write(name, request.request_id if request else "", code, description, **{**defaults, **values})
 
 
 def envelope(signed_object: str, signature: str | None = None) -> bytes:

@@ -1,34 +1,35 @@
 """What clients write, in either version. Unknown keys are left out, as the specifications allow them."""
 
+from datetime import datetime
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StrictBool, StrictInt
 from pydantic.alias_generators import to_camel
 
 from peakcall_runtime.delivery.callbacks import CallbackUrl
-from peakcall_vtn.formats import read_length, read_time, write_time
+from peakcall_vtn.formats import read_duration, read_time, write_time
 
 NOW = "0001-01-01T00:00:00Z"
-"""The specifications' way to write a start of "now"."""
+"""The specifications write a start of "now" like this."""
 
 ObjectType = Literal["PROGRAM", "EVENT", "REPORT", "SUBSCRIPTION", "VEN", "RESOURCE"]
 VERBS = {"READ": "GET", "CREATE": "POST", "UPDATE": "PUT", "DELETE": "DELETE"}
-"""3.1's name for each operation, and 3.0's."""
+"""Each key is an operation's name in 3.1, and its value is the name in 3.0."""
 
 
-def _start(text: str) -> str:
+def _normalized_start(text: str) -> str:
     return NOW if text.startswith(("0001-01-01", "0000-00-00")) else write_time(read_time(text))
 
 
-def _duration(text: str) -> str:
-    read_length(text)
+def _checked_duration(text: str) -> str:
+    read_duration(text)
     return text
 
 
 Text = Annotated[str, Field(max_length=4096, pattern=r"^[^\x00]*$")]
 Label = Annotated[str, Field(min_length=1, max_length=128, pattern=r"^[^\x00]*$")]
 ObjectId = Annotated[str, Field(max_length=128, pattern=r"^[A-Za-z0-9_-]+$")]
-Whole = Annotated[StrictInt, Field(gt=-(1 << 63), lt=1 << 63)]
+Int64 = Annotated[StrictInt, Field(gt=-(1 << 63), lt=1 << 63)]
 
 
 class Body(BaseModel):
@@ -45,19 +46,24 @@ class Point(Body):
 
 class ValuesMap(Body):
     type: Label
-    values: list[StrictBool | Whole | float | Text | Point]
+    values: list[StrictBool | Int64 | float | Text | Point]
 
 
 Target = ValuesMap | Label
 
 
 class IntervalPeriod(Body):
-    start: Annotated[Text, AfterValidator(_start)] | None = None
-    duration: Annotated[Text, AfterValidator(_duration)] | None = None
+    start: Annotated[Text, AfterValidator(_normalized_start)] | None = None
+    duration: Annotated[Text, AfterValidator(_checked_duration)] | None = None
+
+    @property
+    def fixed_start(self) -> datetime | None:
+        """The start, unless it is missing or means "now"."""
+        return None if self.start is None or self.start == NOW else read_time(self.start)
 
 
 class Interval(Body):
-    id: Whole
+    id: Int64
     interval_period: IntervalPeriod | None = None
     payloads: list[ValuesMap]
 
@@ -65,7 +71,7 @@ class Interval(Body):
 class EventBody(Body):
     program_id: ObjectId
     event_name: Text | None = None
-    duration: Annotated[Text, AfterValidator(_duration)] | None = None
+    duration: Annotated[Text, AfterValidator(_checked_duration)] | None = None
     targets: list[Target] | None = None
     interval_period: IntervalPeriod | None = None
     intervals: list[Interval] | None = None
@@ -109,14 +115,14 @@ class SubscriptionBody(Body):
     targets: list[Target] | None = Field(None, max_length=100)
 
 
-class Described(Body):
+class _WithAttributes(Body):
     attributes: list[ValuesMap] | None = Field(None, max_length=100)
 
 
-class VenBody(Described):
+class VenBody(_WithAttributes):
     ven_name: Label
 
 
-class ResourceBody(Described):
+class ResourceBody(_WithAttributes):
     resource_name: Label
     ven_id: ObjectId | None = None

@@ -8,15 +8,13 @@ import jwt
 import sqlalchemy as sa
 
 from peakcall_runtime.config.settings import Settings
-from peakcall_runtime.db.legacy import Row
-from peakcall_runtime.db.tables import is_automation
+from peakcall_runtime.db.tables import CredentialRow, is_automation
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.legacy.tables import credentials
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import hash_token
-from peakcall_vtn.tables import vens
-from peakcall_vtn.vens.empty_polls import QUIET
-from peakcall_vtn.vens.records import VALID_VENS, Ven, lock_vens
+from peakcall_vtn.vens.empty_polls import EMPTY_POLLS
+from peakcall_vtn.vens.records import Ven, find_ven, lock_vens
+from peakcall_vtn.vens.tables import VenRow
 
 V30, V31 = "3.0.1", "3.1.0"
 TOKEN_SECONDS = 3600
@@ -30,22 +28,22 @@ class Client:
     name: str
     role: str
     ven: Ven | None
-    """As it was before the request. None for business logic."""
+    """The VEN as it was before the request, or None if the client is business logic."""
     version: str
     scopes: tuple[str, ...]
 
-    def need(self, scope: str) -> None:
+    def require_scope(self, scope: str) -> None:
         if scope not in self.scopes:
             raise Problem(403, "forbidden", f"This needs the scope {scope}; yours are {' '.join(self.scopes)}.")
 
-    def own(self, column: sa.ColumnElement[Any]) -> sa.ColumnElement[bool]:
-        """A filter on a column of credential ids. Business logic reads everything."""
+    def own(self, column: sa.SQLColumnExpression[str]) -> sa.ColumnElement[bool]:
+        """This condition on a column of credential ids keeps a VEN to its own rows. Business logic reads everything."""
         return column == self.id if self.ven else sa.true()
 
     async def lock_ven(self, tx: Transaction) -> Ven:
-        if not (found := await lock_vens(tx, vens.c.id == self.id)):
+        if not (vens := await lock_vens(tx, VenRow.id == self.id)):
             raise Problem(403, "forbidden", "Only a VEN may do this.")
-        return found[0]
+        return vens[0]
 
     def access_token(self, settings: Settings) -> str:
         claims = {
@@ -57,20 +55,20 @@ class Client:
         return jwt.encode(claims, settings.secret.get_secret_value(), "HS256")
 
 
-def scopes_for(version: str, *, is_ven: bool) -> tuple[str, ...]:
+def _all_scopes(version: str, *, is_ven: bool) -> tuple[str, ...]:
     reading = ("read_targets", "read_ven_objects") if is_ven and version == V31 else ("read_all",)
     return *reading, "write_reports" if is_ven else "write_events", "write_subscriptions", "write_vens"
 
 
-async def identify(tx: Transaction, token: str, version: str, fingerprint: str | None) -> Client:
+async def identify_client(tx: Transaction, token: str, version: str, fingerprint: str | None) -> Client:
     """`token` is an access token, or the credential's own."""
     claims = _claims(token, tx.settings)
-    shown = credentials.c.id == claims["sub"] if claims else credentials.c.token_hash == hash_token(token)
-    credential = await tx.legacy.first(credentials.select().where(shown, is_automation()))
+    is_shown = CredentialRow.id == claims["sub"] if claims else CredentialRow.token_hash == hash_token(token)
+    credential = await tx.first(sa.select(CredentialRow).where(is_shown, is_automation()))
     if credential is None:
         raise Problem(401, "unauthenticated", "This token is unknown, has expired, or was revoked.")
-    ven = await _admit(tx, credential, version, fingerprint)
-    scopes = claims["scope"].split() if claims else scopes_for(version, is_ven=ven is not None)
+    ven = await _admit_ven(tx, credential, version, fingerprint)
+    scopes = claims["scope"].split() if claims else _all_scopes(version, is_ven=ven is not None)
     return Client(credential.id, credential.name, credential.role, ven, version, tuple(scopes))
 
 
@@ -81,15 +79,15 @@ def _claims(token: str, settings: Settings) -> dict[str, Any] | None:
         return None
 
 
-async def _admit(tx: Transaction, credential: Row, version: str, fingerprint: str | None) -> Ven | None:
+async def _admit_ven(tx: Transaction, credential: CredentialRow, version: str, fingerprint: str | None) -> Ven | None:
+    """Check the caller's certificate, and note the contact. The result is None for business logic."""
     if credential.role in _BUSINESS_ROLES:
         return None
-    if (row := await tx.legacy.first(VALID_VENS.where(vens.c.id == credential.id))) is None:
+    if (ven := await find_ven(tx, VenRow.id == credential.id)) is None:
         raise Problem(403, "forbidden", f"OpenADR 3 is for VENs and operators; this token's role is {credential.role}.")
-    ven = Ven(*row)
-    if objection := ven.objection_to(fingerprint):
+    if objection := ven.certificate_objection(fingerprint):
         raise Problem(401, "unauthenticated", objection)
     if ven.protocol != version:
-        await tx.execute(vens.update().filter_by(id=ven.id).values(protocol=version))
-    QUIET.heard[ven.id] = time.time()
+        await tx.update(VenRow, ven.id, {VenRow.protocol: version})
+    EMPTY_POLLS.unstored_contacts[ven.id] = time.time()
     return ven

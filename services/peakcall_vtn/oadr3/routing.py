@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, TypeVar
 
+import sqlalchemy as sa
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
@@ -13,18 +14,20 @@ from fastapi.routing import APIRoute
 from peakcall_contracts.topics import EVENTS, REGISTRY
 from peakcall_core.findings import InputError, quoted
 from peakcall_runtime.config.tls import CLIENT_FINGERPRINT
+from peakcall_runtime.db.filters import among
 from peakcall_runtime.messaging.audit import audit_request
 from peakcall_runtime.messaging.shared_catch_up import SharedCatchUp
 from peakcall_runtime.problems import Problem, as_problem
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import bearer_token
-from peakcall_vtn.oadr3.clients import V30, V31, Client, identify
-from peakcall_vtn.tables import vens
+from peakcall_vtn.oadr3.bodies import Label
+from peakcall_vtn.oadr3.clients import V30, V31, Client, identify_client
 from peakcall_vtn.vens.records import lock_vens
+from peakcall_vtn.vens.tables import VenRow
 
 T = TypeVar("T")
 BASE = "/openadr3/{version}"
-_SECRET = re.compile(rb'("bearerToken"\s*:\s*)"(?:[^"\\]|\\.)*"?')
+_BEARER_TOKEN_FIELD = re.compile(rb'("bearerToken"\s*:\s*)"(?:[^"\\]|\\.)*"?')
 
 
 def version_of(request: Request) -> str:
@@ -35,22 +38,22 @@ def version_of(request: Request) -> str:
 
 
 @cache
-def _freshness(runtime: Runtime) -> SharedCatchUp:
+def _shared_catch_up(runtime: Runtime) -> SharedCatchUp:
     return SharedCatchUp(runtime.bus, REGISTRY, EVENTS)
 
 
-async def client_with(request: Request, token: str) -> Client:
+async def authenticate_client(request: Request, token: str) -> Client:
     runtime: Runtime = request.app.state.runtime
-    await _freshness(runtime).wait()
+    await _shared_catch_up(runtime).wait()
     async with runtime.background() as tx:
-        client = await identify(tx, token, version_of(request), request.scope["state"].get(CLIENT_FINGERPRINT))
+        client = await identify_client(tx, token, version_of(request), request.scope["state"].get(CLIENT_FINGERPRINT))
     if client.ven:
         runtime.rate_limit.count(client.id)
     return client
 
 
-class _Route(APIRoute):
-    """Checks the caller before the body is read, and keeps what a VEN wrote for the operator to see."""
+class _GuardedRoute(APIRoute):
+    """This route checks the caller before the body is read, and keeps what a VEN wrote for the operator to see."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
@@ -59,7 +62,7 @@ class _Route(APIRoute):
             version_of(request)
             if not (token := bearer_token(request.headers.get("authorization", ""))):
                 raise Problem(401, "unauthenticated", "Send the token from auth/token, as Authorization: Bearer TOKEN.")
-            request.state.client = client = await client_with(request, token)
+            request.state.client = client = await authenticate_client(request, token)
             if client.ven is None:
                 audit_request(request, client.name, client.role, client.id)
             request.state.is_worth_keeping, deviation = request.method != "GET", None
@@ -73,23 +76,23 @@ class _Route(APIRoute):
                     problem = Problem(400, problem.body.code, deviation, violations=problem.body.violations)
                 response = problem.response()
             if client.ven and (request.state.is_worth_keeping or deviation):
-                await _keep_exchange(request, client, body, bytes(response.body), deviation)
+                await _keep_message(request, client, body, bytes(response.body), deviation)
             return response
 
         return guarded
 
 
-async def _keep_exchange(request: Request, client: Client, body: bytes, reply: bytes, deviation: str | None) -> None:
+async def _keep_message(request: Request, client: Client, body: bytes, reply: bytes, deviation: str | None) -> None:
     name = f"{request.method} {request.scope['raw_path'].decode('latin-1')}"
     async with request.app.state.runtime.background() as tx:
-        for ven in await lock_vens(tx, vens.c.id == client.id):
-            ven.keep_message(tx, name, *(_SECRET.sub(rb'\1"hidden"', each) for each in (body, reply)))
+        for ven in await lock_vens(tx, VenRow.id == client.id):
+            ven.keep_message(tx, name, *(_BEARER_TOKEN_FIELD.sub(rb'\1"hidden"', text) for text in (body, reply)))
             if deviation:
-                ven.deviates(tx, f"{name}: {deviation}")
+                ven.record_deviation(tx, f"{name}: {deviation}")
 
 
 def guarded_router(version: str = "{version}") -> APIRouter:
-    return APIRouter(prefix=BASE.format(version=version), route_class=_Route, include_in_schema=False)
+    return APIRouter(prefix=BASE.format(version=version), route_class=_GuardedRoute, include_in_schema=False)
 
 
 async def _client(request: Request) -> Client:
@@ -97,11 +100,11 @@ async def _client(request: Request) -> Client:
     return client
 
 
-Calling = Annotated[Client, Depends(_client)]
+CurrentClient = Annotated[Client, Depends(_client)]
 
 
 @dataclass
-class _Window:
+class _SkipAndLimit:
     skip: Annotated[int, Query(ge=0, lt=1 << 31)] = 0
     limit: Annotated[int, Query(ge=0, le=50)] = 50
 
@@ -109,7 +112,7 @@ class _Window:
         return items[self.skip : self.skip + self.limit]
 
 
-Window = Annotated[_Window, Depends()]
+SkipAndLimit = Annotated[_SkipAndLimit, Depends()]
 
 
 async def _targets(request: Request) -> set[str]:
@@ -118,4 +121,13 @@ async def _targets(request: Request) -> set[str]:
 
 
 Targets = Annotated[set[str], Depends(_targets)]
-"""Empty where the list is not filtered."""
+"""The set is empty if the list is not filtered."""
+
+ProgramFilter = Annotated[Label | None, Query(alias="programID")]
+
+
+def has_name_among(name: sa.SQLColumnExpression[Any], targets: set[str]) -> sa.ColumnElement[bool]:
+    """The condition of a list's `Targets`. PostgreSQL takes no NUL in a text, so a target with one matches nothing."""
+    if not targets:
+        return sa.true()
+    return among(name, [target for target in targets if "\0" not in target])

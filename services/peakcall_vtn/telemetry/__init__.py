@@ -1,0 +1,1 @@
+"""The readings that VENs report, on their way to the ingest service."""

@@ -1,13 +1,15 @@
-"""When a VEN has said that it is unavailable."""
+"""The times for which a VEN has said, in its opt schedules, that it is unavailable."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 
+import sqlalchemy as sa
+
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_vtn.tables import opts
+from peakcall_vtn.vens.tables import OptRow
 
 
 @dataclass(frozen=True, order=True)
@@ -15,28 +17,29 @@ class Absence:
     start: datetime
     end: datetime
     program: str
-    """Empty for every program."""
+    """The program is empty if the absence is from every program."""
 
 
 def absences_left(schedules: Iterable[tuple[bool, Absence]]) -> list[Absence]:
-    """Each time is opted into, or out of. A later optIn takes its time out of the optOuts that it covers."""
-    away: list[Absence] = []
-    for opts_in, time in schedules:
+    """Each span is opted into (True) or out of, oldest first. An optIn takes its span out of earlier optOuts."""
+    absences: list[Absence] = []
+    for opts_in, span in schedules:
         if not opts_in:
-            away.append(time)
+            absences.append(span)
             continue
-        hit = [each for each in away if time.program in ("", each.program)]
-        parts = [replace(each, end=min(each.end, time.start)) for each in hit]
-        parts += [replace(each, start=max(each.start, time.end)) for each in hit]
-        away = [each for each in away if time.program not in ("", each.program)]
-        away += [part for part in parts if part.start < part.end]
-    return sorted(set(away))
+        affected = [absence for absence in absences if span.program in ("", absence.program)]
+        before = [replace(absence, end=min(absence.end, span.start)) for absence in affected]
+        after = [replace(absence, start=max(absence.start, span.end)) for absence in affected]
+        absences = [absence for absence in absences if span.program not in ("", absence.program)]
+        absences += [part for part in (*before, *after) if part.start < part.end]
+    return sorted(set(absences))
 
 
 async def absences_of(tx: Transaction, ven_ids: Collection[str]) -> dict[str, list[Absence]]:
+    """Give each VEN's absences that are not over yet."""
     schedules: dict[str, list[tuple[bool, Absence]]] = defaultdict(list)
-    query = opts.select().where(among(opts.c.ven_id, ven_ids), opts.c.expires_at > tx.now)
-    for opt in await tx.legacy.all(query.order_by(opts.c.seq)):
-        times = zip(opt.starts, opt.ends, strict=True)
-        schedules[opt.ven_id] += [(opt.opts_in, Absence(start, end, opt.program)) for start, end in times]
-    return {name: [each for each in absences_left(schedules[name]) if each.end > tx.now] for name in ven_ids}
+    query = sa.select(OptRow).where(among(OptRow.ven_id, ven_ids), OptRow.expires_at > tx.now)
+    for opt in await tx.all(query.order_by(OptRow.seq)):
+        spans = zip(opt.starts, opt.ends, strict=True)
+        schedules[opt.ven_id] += [(opt.opts_in, Absence(start, end, opt.program)) for start, end in spans]
+    return {id: [absence for absence in absences_left(schedules[id]) if absence.end > tx.now] for id in ven_ids}

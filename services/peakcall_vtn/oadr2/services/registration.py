@@ -1,4 +1,4 @@
-"""EiRegisterParty. A VEN's id is allotted beforehand, so one that never registers is served too."""
+"""EiRegisterParty. A VEN's id is allotted beforehand, so a VEN that never registers is served too."""
 
 from datetime import timedelta
 
@@ -7,66 +7,66 @@ from peakcall_runtime.web.creates import new_id
 from peakcall_vtn.events.ven_events import RESEND_AFTER
 from peakcall_vtn.oadr2 import codes
 from peakcall_vtn.oadr2.codes import RefusalError
-from peakcall_vtn.oadr2.request import Turn
+from peakcall_vtn.oadr2.request import VenRequest
 from peakcall_vtn.oadr2.writing import write
-from peakcall_vtn.vens.empty_polls import stir
+from peakcall_vtn.vens.empty_polls import invalidate_empty_polls
 
 
-def _accepted(turn: Turn, **values: object) -> str:
-    settings = turn.tx.settings
+def _accepted(request: VenRequest, **values: object) -> str:
+    settings = request.tx.settings
     period = timedelta(seconds=settings.poll_seconds(settings.sandbox))
-    return turn.ok(registration_id=turn.ven.registration_id, requested_oadr_poll_freq=period, **values)
+    return request.ok(registration_id=request.ven.registration_id, requested_oadr_poll_freq=period, **values)
 
 
-async def query(turn: Turn) -> str:
-    return _accepted(turn, ven_id=turn.ven.id if turn.ven.registration_id else None)
+async def query_registration(request: VenRequest) -> str:
+    return _accepted(request, ven_id=request.ven.id if request.ven.registration_id else None)
 
 
-async def register(turn: Turn) -> str:
-    """With its registrationID it registers again. Without, it has lost its memory, and is sent its events anew."""
-    request, ven = turn.request, turn.ven
-    transport, profile = request.text("oadrTransportName") or "simpleHttp", request.text("oadrProfileName") or "2.0b"
-    if transport.lower() != "simplehttp" or (request.text("oadrHttpPullModel") or "").lower() in ("false", "0"):
+async def create_registration(request: VenRequest) -> str:
+    """A VEN that registers without its registrationID has lost its memory, and is sent its events anew."""
+    message, ven = request.message, request.ven
+    transport, profile = message.text("oadrTransportName") or "simpleHttp", message.text("oadrProfileName") or "2.0b"
+    if transport.lower() != "simplehttp" or (message.text("oadrHttpPullModel") or "").lower() in ("false", "0"):
         raise RefusalError(codes.NOT_ALLOWED, "The VTN serves simple HTTP, by pull only.")
     if profile.lower() != "2.0b":
         raise RefusalError(codes.NOT_COMPLIANT, f"The VTN serves the profile 2.0b, and not {quoted(profile)}.")
-    claimed = request.text("registrationID")
-    if claimed and ven.registration_id and claimed != ven.registration_id:
+    claimed_id = message.text("registrationID")
+    if claimed_id and ven.registration_id and claimed_id != ven.registration_id:
         raise RefusalError(codes.INVALID_ID, "This is not the VEN's registrationID. Register without one.")
-    if not claimed:
-        for offer in turn.offers:
-            if offer.is_sent:
-                offer.is_owed = True
-                offer.save(turn.tx)
-    _set_registration(turn, ven.registration_id or new_id())
-    return _accepted(turn)
+    if not claimed_id:
+        for ven_event in request.ven_events:
+            if ven_event.is_sent:
+                ven_event.must_resend = True
+                ven_event.save(request.tx)
+    _set_registration(request, ven.registration_id or new_id())
+    return _accepted(request)
 
 
-async def cancel(turn: Turn) -> str:
-    registration_id = turn.request.require("registrationID")
-    if registration_id != turn.ven.registration_id:
+async def cancel_registration(request: VenRequest) -> str:
+    registration_id = request.message.require("registrationID")
+    if registration_id != request.ven.registration_id:
         raise RefusalError(codes.INVALID_ID, "This is not the VEN's registrationID.")
-    _set_registration(turn, None)
-    return turn.ok(registration_id=registration_id)
+    _set_registration(request, None)
+    return request.ok(registration_id=registration_id)
 
 
-async def canceled(turn: Turn) -> str:
-    if turn.ven.order != "cancel" and not turn.ven.cancelled:
+async def canceled_registration(request: VenRequest) -> str:
+    if request.ven.order != "cancel" and not request.ven.cancelled:
         raise RefusalError(codes.OUT_OF_SEQUENCE, "The VTN has not cancelled this registration.")
-    _set_registration(turn, None)
-    return turn.ok()
+    _set_registration(request, None)
+    return request.ok()
 
 
-def give_order(turn: Turn) -> str:
-    """It is given again, after a pause, until the VEN complies."""
-    ven = turn.ven
-    ven.order_due_at = turn.tx.now + RESEND_AFTER
+def give_order(request: VenRequest) -> str:
+    """An operator's order is given again, after a pause, until the VEN complies."""
+    ven = request.ven
+    ven.order_due_at = request.tx.now + RESEND_AFTER
     name = "oadrRequestReregistration" if ven.order == "reregister" else "oadrCancelPartyRegistration"
     return write(name, new_id(), ven_id=ven.id, registration_id=ven.registration_id)
 
 
-def _set_registration(turn: Turn, registration_id: str | None) -> None:
-    ven = turn.ven
+def _set_registration(request: VenRequest, registration_id: str | None) -> None:
+    ven = request.ven
     ven.registration_id, ven.cancelled = registration_id, registration_id is None
     ven.order = ven.order_due_at = ven.reports_due_at = None
-    stir(turn.tx, ven.participant)
+    invalidate_empty_polls(request.tx, ven.participant)

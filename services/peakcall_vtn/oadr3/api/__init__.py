@@ -1,0 +1,1 @@
+"""The OpenADR 3 routes, with one module for each kind of object."""

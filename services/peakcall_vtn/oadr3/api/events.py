@@ -1,146 +1,118 @@
-"""Reading programs and events. A VEN's fetch is the delivery of what it gets."""
+"""Reading events. A VEN's fetch is the delivery of the events that it gets."""
 
+from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import Annotated, Any
+from typing import TypeVar
 
 import sqlalchemy as sa
-from fastapi import Query, Request
+from fastapi import Request
 
 from peakcall_contracts.convert import instant, is_withdrawn
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from peakcall_core.findings import quoted
-from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.problems import invalid_field, not_found
+from peakcall_runtime.problems import not_found
 from peakcall_runtime.web.dependencies import CurrentRuntime
-from peakcall_vtn.events.ven_events import Offer, load_offers, rank
-from peakcall_vtn.formats import object_id, wire_id
+from peakcall_vtn.events.signals import listing_order
+from peakcall_vtn.events.tables import EventRow
+from peakcall_vtn.events.ven_events import VenEvent, load_ven_events
+from peakcall_vtn.formats import openadr_event_id
 from peakcall_vtn.oadr3.bodies import Label
 from peakcall_vtn.oadr3.clients import Client
-from peakcall_vtn.oadr3.routing import Calling, Targets, Window, guarded_router
-from peakcall_vtn.oadr3.views import Json, event_view, offer_view, program_view, ven_name
-from peakcall_vtn.tables import events, objects, sites
+from peakcall_vtn.oadr3.lookups import find_program, find_ven_event, require_event
+from peakcall_vtn.oadr3.routing import CurrentClient, ProgramFilter, SkipAndLimit, Targets, guarded_router
+from peakcall_vtn.oadr3.store import RESOURCE_NAME
+from peakcall_vtn.oadr3.tables import ObjectRow
+from peakcall_vtn.oadr3.views import Json, business_event_view, ven_event_view, ven_name
+from peakcall_vtn.telemetry.tables import SiteRow
 from peakcall_vtn.vens.records import Ven
 
 router = guarded_router()
 
-ProgramFilter = Annotated[Label | None, Query(alias="programID")]
+T = TypeVar("T")
 _LISTED_AFTER_END = timedelta(days=35)
-
-
-def find_program(tx: Transaction, program_id: str) -> Program | None:
-    return next((program for program in tx.programs if object_id(program.id) == program_id), None)
-
-
-def require_program(tx: Transaction, program_id: str) -> Program:
-    """For a body's `programID`."""
-    if (program := find_program(tx, program_id)) is None:
-        raise invalid_field("programID", f"there is no program {quoted(program_id)}.")
-    return program
-
-
-async def find_offer(tx: Transaction, ven: Ven, event_id: str) -> Offer | None:
-    offers = await load_offers(tx, [ven], events.c.object_id == event_id, events.c.served_from <= tx.now)
-    return next(iter(offers[ven.id]), None)
-
-
-async def find_event(tx: Transaction, event_id: str) -> Row:
-    if (row := await tx.legacy.first(events.select().filter_by(object_id=event_id))) is None:
-        raise not_found("event", event_id)
-    return row
-
-
-def whole_view(row: Row, version: str) -> Json:
-    """As business logic sees it."""
-    return event_view(EventRevised.FromString(row.message), version, row.targets or {})
-
-
-@router.get("/programs")
-async def list_programs(runtime: CurrentRuntime, client: Calling, window: Window, targets: Targets) -> list[Json]:
-    """A program is for every VEN, so a filter on a VEN's own name lets all through."""
-    everything = not targets or (client.ven and targets & {client.id, ven_name(client.ven)})
-    found = [each for each in runtime.programs if everything or targets & {each.id, each.name}]
-    return [program_view(each, client.version) for each in window.of(found)]
-
-
-@router.get("/programs/{id}")
-async def get_program(id: Label, runtime: CurrentRuntime, client: Calling) -> Json:
-    async with runtime.transaction() as tx:
-        if (program := find_program(tx, id)) is None:
-            raise not_found("program", id)
-    return program_view(program, client.version)
 
 
 @router.get("/events")
 async def list_events(
     request: Request,
     runtime: CurrentRuntime,
-    client: Calling,
-    window: Window,
+    client: CurrentClient,
+    page: SkipAndLimit,
     targets: Targets,
     program_id: ProgramFilter = None,
     active: bool = False,
 ) -> list[Json]:
-    """Those that are over come last, so that the first page never hides a dispatch."""
+    """Events that are over come last, so that the first page never hides a dispatch."""
     async with runtime.transaction() as tx:
-        wanted = [events.c.served_until > tx.now - _LISTED_AFTER_END]
+        conditions = [EventRow.served_until > tx.now - _LISTED_AFTER_END]
         if program_id is not None:
             program = find_program(tx, program_id)
-            wanted.append(events.c.program == program.id if program else sa.false())
+            conditions.append(EventRow.program == program.id if program else sa.false())
         if client.ven is None:
-            found = [
-                (EventRevised.FromString(row.message), row)
-                for row in await tx.legacy.all(events.select().where(*wanted))
-            ]
-            found = [(e, row) for e, row in found if not e.set_points]
-            found = [
-                (e, row) for e, row in found if not targets or targets & _names(e).union(*(row.targets or {}).values())
-            ]
-            return [whole_view(row, client.version) for row in window.of(_listed(found, tx.now, active))]
+            rows = _in_order(await _events_for_business_logic(tx, conditions, targets), tx.now, active)
+            return [business_event_view(row, client.version) for row in page.of(rows)]
         ven = await client.lock_ven(tx)
-        offers = (await load_offers(tx, [ven], events.c.served_from <= tx.now, *wanted))[ven.id]
+        ven_events = (await load_ven_events(tx, [ven], EventRow.served_from <= tx.now, *conditions))[ven.id]
         if targets:
-            offers = await _matching(tx, ven, offers, targets)
-        page = window.of(_listed([(offer.event, offer) for offer in offers], tx.now, active))
-        return [_deliver(request, tx, client, offer) for offer in page]
+            ven_events = await _filter_by_targets(tx, ven, ven_events, targets)
+        ven_events = _in_order([(ven_event.event, ven_event) for ven_event in ven_events], tx.now, active)
+        return [_deliver(request, tx, client, ven_event) for ven_event in page.of(ven_events)]
 
 
 @router.get("/events/{id}")
-async def get_event(id: Label, request: Request, runtime: CurrentRuntime, client: Calling) -> Json:
+async def get_event(id: Label, request: Request, runtime: CurrentRuntime, client: CurrentClient) -> Json:
     async with runtime.transaction() as tx:
         if client.ven is None:
-            return whole_view(await find_event(tx, id), client.version)
-        if (offer := await find_offer(tx, await client.lock_ven(tx), id)) is None:
+            return business_event_view(await require_event(tx, id), client.version)
+        if (ven_event := await find_ven_event(tx, await client.lock_ven(tx), id)) is None:
             raise not_found("event", id)
-        return _deliver(request, tx, client, offer)
+        return _deliver(request, tx, client, ven_event)
 
 
-def _deliver(request: Request, tx: Transaction, client: Client, offer: Offer) -> Json:
-    if not offer.is_sent and tx.now < offer.served_until:
-        offer.record_sent(tx, f"Fetched by OpenADR {client.version}.")
+def _deliver(request: Request, tx: Transaction, client: Client, ven_event: VenEvent) -> Json:
+    if not ven_event.is_sent and tx.now < ven_event.served_until:
+        ven_event.record_sent(tx, f"Fetched by OpenADR {client.version}.")
         request.state.is_worth_keeping = True
-    return offer_view(offer, client.version)
+    return ven_event_view(ven_event, client.version)
 
 
-def _listed(found: list[tuple[EventRevised, Any]], now: datetime, only_current: bool) -> list[Any]:
-    current = [pair for pair in found if instant(pair[0].end) > now]
-    over = [] if only_current else [pair for pair in found if instant(pair[0].end) <= now]
-    current.sort(key=lambda pair: (is_withdrawn(pair[0]), rank(pair[0], now)))
+def _in_order(pairs: list[tuple[EventRevised, T]], now: datetime, only_current: bool) -> list[T]:
+    """Each pair is an event and the item to list for it. Of the events that are over, the latest comes first."""
+    current = [(event, item) for event, item in pairs if instant(event.end) > now]
+    over = [] if only_current else [(event, item) for event, item in pairs if instant(event.end) <= now]
+    current.sort(key=lambda pair: (is_withdrawn(pair[0]), listing_order(pair[0], now)))
     over.sort(key=lambda pair: (instant(pair[0].end), pair[0].id), reverse=True)
     return [item for _, item in (*current, *over)]
 
 
-def _names(event: EventRevised) -> set[str]:
-    return {wire_id(event), event.program}
+def _target_names(event: EventRevised) -> set[str]:
+    return {openadr_event_id(event), event.program}
 
 
-async def _matching(tx: Transaction, ven: Ven, offers: list[Offer], targets: set[str]) -> list[Offer]:
+async def _events_for_business_logic(
+    tx: Transaction, conditions: Sequence[sa.ColumnElement[bool]], targets: set[str]
+) -> list[tuple[EventRevised, EventRow]]:
+    """Thermostat schedules are left out, since they follow from the events that are listed."""
+    pairs = []
+    for row in await tx.all(sa.select(EventRow).where(*conditions)):
+        event = EventRevised.FromString(row.message)
+        names = _target_names(event).union(*(row.targets or {}).values())
+        if not event.set_points and (not targets or targets & names):
+            pairs.append((event, row))
+    return pairs
+
+
+async def _filter_by_targets(
+    tx: Transaction, ven: Ven, ven_events: list[VenEvent], targets: set[str]
+) -> list[VenEvent]:
     """An event that names no site is for all of the VEN's sites and resources."""
     if targets & {ven.id, ven_name(ven), ven.participant}:
-        return offers
-    resources = sa.select(objects.c.body["resourceName"].astext).filter_by(owner=ven.id, type="RESOURCE")
-    own = await tx.legacy.values(
-        resources.union(sa.select(sites.c.id.collate("default")).filter_by(participant=ven.participant))
-    )
-    return [offer for offer in offers if targets & _names(offer.event).union(offer.sites or own)]
+        return ven_events
+    resources = sa.select(RESOURCE_NAME).where(ObjectRow.owner == ven.id, ObjectRow.type == "RESOURCE")
+    sites = sa.select(SiteRow.id.collate("default")).where(SiteRow.participant == ven.participant)
+    all_names: list[str] = await tx.all(resources.union(sites))
+    return [
+        ven_event
+        for ven_event in ven_events
+        if targets & _target_names(ven_event.event).union(ven_event.sites or all_names)
+    ]

@@ -2,114 +2,116 @@
 
 from typing import Annotated
 
-import sqlalchemy as sa
 from fastapi import APIRouter, Query
 
 from peakcall_core.findings import quoted
-from peakcall_runtime.db.filters import among
-from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field, not_found
 from peakcall_runtime.web.dependencies import CurrentRuntime
-from peakcall_vtn.oadr3.api.vens import find_ven, without_nul
 from peakcall_vtn.oadr3.bodies import Label, ResourceBody
 from peakcall_vtn.oadr3.clients import V30, V31
-from peakcall_vtn.oadr3.routing import Calling, Targets, Window, guarded_router
-from peakcall_vtn.oadr3.store import Shelf
+from peakcall_vtn.oadr3.lookups import require_ven
+from peakcall_vtn.oadr3.routing import CurrentClient, SkipAndLimit, Targets, guarded_router, has_name_among
+from peakcall_vtn.oadr3.store import RESOURCE_NAME, ObjectStore, lock_objects_of
+from peakcall_vtn.oadr3.tables import ObjectRow
 from peakcall_vtn.oadr3.views import Json
-from peakcall_vtn.tables import objects
 
-_nested, _flat = guarded_router(V30), guarded_router(V31)
+_v30_router, _v31_router = guarded_router(V30), guarded_router(V31)
 
 ResourceName = Annotated[Label | None, Query(alias="resourceName")]
-_RESOURCE_NAME = objects.c.body["resourceName"].astext
 
 
-@_nested.get("/vens/{ven_id}/resources")
+@_v30_router.get("/vens/{ven_id}/resources")
 async def list_resources_of_ven(
-    ven_id: Label, runtime: CurrentRuntime, client: Calling, window: Window, targets: Targets, name: ResourceName = None
+    ven_id: Label,
+    runtime: CurrentRuntime,
+    client: CurrentClient,
+    page: SkipAndLimit,
+    targets: Targets,
+    name: ResourceName = None,
 ) -> list[Json]:
     async with runtime.transaction() as tx:
-        await find_ven(tx, client, ven_id)
-    return await list_resources(runtime, client, window, targets, name, ven_id)
+        await require_ven(tx, client, ven_id)
+    return await list_resources(runtime, client, page, targets, name, ven_id)
 
 
-@_flat.get("/resources")
+@_v31_router.get("/resources")
 async def list_resources(
     runtime: CurrentRuntime,
-    client: Calling,
-    window: Window,
+    client: CurrentClient,
+    page: SkipAndLimit,
     targets: Targets,
     name: ResourceName = None,
     ven_id: Annotated[Label | None, Query(alias="venID")] = None,
 ) -> list[Json]:
-    named = among(_RESOURCE_NAME, without_nul(targets)) if targets else sa.true()
+    is_targeted = has_name_among(RESOURCE_NAME, targets)
     async with runtime.transaction() as tx:
-        return await Shelf(tx, client, "RESOURCE").search(window, named, resourceName=name, venID=ven_id)
+        return await ObjectStore(tx, client, "RESOURCE").search(page, is_targeted, resourceName=name, venID=ven_id)
 
 
-@_nested.post("/vens/{ven_id}/resources", status_code=201)
-@_flat.post("/resources", status_code=201)
+@_v30_router.post("/vens/{ven_id}/resources", status_code=201)
+@_v31_router.post("/resources", status_code=201)
 async def create_resource(
-    body: ResourceBody, runtime: CurrentRuntime, client: Calling, ven_id: Label | None = None
+    body: ResourceBody, runtime: CurrentRuntime, client: CurrentClient, ven_id: Label | None = None
 ) -> Json:
-    client.need("write_vens")
-    if not (ven_id := ven_id or body.ven_id or (client.ven.object_id if client.ven else None)):
+    client.require_scope("write_vens")
+    ven_id = ven_id or body.ven_id or (client.ven.object_id if client.ven else None)
+    if not ven_id:
         raise invalid_field("venID", "it is required.")
     async with runtime.transaction() as tx:
-        shelf, ven = Shelf(tx, client, "RESOURCE"), await find_ven(tx, client, ven_id)
-        await _claim_name(tx, ven.id, body.resource_name)
-        return shelf.view(await shelf.add(body.as_json() | {"venID": ven_id}, ven.id))
+        store, ven = ObjectStore(tx, client, "RESOURCE"), await require_ven(tx, client, ven_id)
+        await _check_name_is_free(tx, ven.id, body.resource_name)
+        return store.view(await store.add(body.as_json() | {"venID": ven_id}, ven.id))
 
 
-@_nested.get("/vens/{ven_id}/resources/{id}")
-@_flat.get("/resources/{id}")
-async def get_resource(id: Label, runtime: CurrentRuntime, client: Calling, ven_id: Label | None = None) -> Json:
+@_v30_router.get("/vens/{ven_id}/resources/{id}")
+@_v31_router.get("/resources/{id}")
+async def get_resource(id: Label, runtime: CurrentRuntime, client: CurrentClient, ven_id: Label | None = None) -> Json:
     async with runtime.transaction() as tx:
-        shelf = Shelf(tx, client, "RESOURCE")
-        return shelf.view(await _find_resource(shelf, id, ven_id))
+        store = ObjectStore(tx, client, "RESOURCE")
+        return store.view(await _find_resource(store, id, ven_id))
 
 
-@_nested.put("/vens/{ven_id}/resources/{id}")
-@_flat.put("/resources/{id}")
+@_v30_router.put("/vens/{ven_id}/resources/{id}")
+@_v31_router.put("/resources/{id}")
 async def change_resource(
-    id: Label, body: ResourceBody, runtime: CurrentRuntime, client: Calling, ven_id: Label | None = None
+    id: Label, body: ResourceBody, runtime: CurrentRuntime, client: CurrentClient, ven_id: Label | None = None
 ) -> Json:
-    client.need("write_vens")
+    client.require_scope("write_vens")
     async with runtime.transaction() as tx:
-        shelf = Shelf(tx, client, "RESOURCE")
-        row = await _find_resource(shelf, id, ven_id)
+        store = ObjectStore(tx, client, "RESOURCE")
+        row = await _find_resource(store, id, ven_id)
         if body.ven_id not in (None, row.body["venID"]):
             raise invalid_field("venID", "a resource stays with its VEN.")
         if body.resource_name != row.body["resourceName"]:
-            await _claim_name(tx, row.owner, body.resource_name)
-        return shelf.view(await shelf.replace(row, body.as_json() | {"venID": row.body["venID"]}))
+            await _check_name_is_free(tx, row.owner, body.resource_name)
+        return store.view(await store.replace(row, body.as_json() | {"venID": row.body["venID"]}))
 
 
-@_nested.delete("/vens/{ven_id}/resources/{id}")
-@_flat.delete("/resources/{id}")
-async def delete_resource(id: Label, runtime: CurrentRuntime, client: Calling, ven_id: Label | None = None) -> Json:
-    client.need("write_vens")
+@_v30_router.delete("/vens/{ven_id}/resources/{id}")
+@_v31_router.delete("/resources/{id}")
+async def delete_resource(
+    id: Label, runtime: CurrentRuntime, client: CurrentClient, ven_id: Label | None = None
+) -> Json:
+    client.require_scope("write_vens")
     async with runtime.transaction() as tx:
-        shelf = Shelf(tx, client, "RESOURCE")
-        return shelf.view(await shelf.remove(await _find_resource(shelf, id, ven_id)))
+        store = ObjectStore(tx, client, "RESOURCE")
+        return store.view(await store.remove(await _find_resource(store, id, ven_id)))
 
 
-async def _find_resource(shelf: Shelf, resource_id: str, ven_id: str | None) -> Row:
-    row = await shelf.get(resource_id)
+async def _find_resource(store: ObjectStore, resource_id: str, ven_id: str | None) -> ObjectRow:
+    row = await store.get(resource_id)
     if ven_id not in (None, row.body["venID"]):
         raise not_found("resource", resource_id)
     return row
 
 
-async def _claim_name(tx: Transaction, owner: str, name: str) -> None:
-    await tx.lock(f"objects/{owner}")
-    if await tx.legacy.first(
-        sa.select(objects.c.id).filter_by(owner=owner, type="RESOURCE").where(_RESOURCE_NAME.in_([name]))
-    ):
+async def _check_name_is_free(tx: Transaction, owner: str, name: str) -> None:
+    await lock_objects_of(tx, owner)
+    if await tx.exists(ObjectRow.owner == owner, ObjectRow.type == "RESOURCE", RESOURCE_NAME.in_([name])):
         raise Problem(409, "name_taken", f"This VEN already has a resource {quoted(name)}.")
 
 
 router = APIRouter()
-router.include_router(_nested)
-router.include_router(_flat)
+router.include_router(_v30_router)
+router.include_router(_v31_router)

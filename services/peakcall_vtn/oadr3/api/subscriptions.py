@@ -8,24 +8,22 @@ import sqlalchemy as sa
 from fastapi import Query
 from yarl import URL
 
-from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.callbacks import CallbackPolicy, lane_of
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.dependencies import CurrentRuntime
-from peakcall_vtn.oadr3.api.events import ProgramFilter, require_program
-from peakcall_vtn.oadr3.bodies import VERBS, Label, ObjectOperation, ObjectType, SubscriptionBody
+from peakcall_vtn.oadr3.bodies import VERBS, Label, ObjectOperation, ObjectType, SubscriptionBody, ValuesMap
 from peakcall_vtn.oadr3.clients import V30, V31, Client
-from peakcall_vtn.oadr3.pushes import bearer, queue_held_events
-from peakcall_vtn.oadr3.routing import Calling, Window, guarded_router
-from peakcall_vtn.oadr3.store import Shelf
+from peakcall_vtn.oadr3.lookups import require_program
+from peakcall_vtn.oadr3.push_worker import bearer_header
+from peakcall_vtn.oadr3.pushes import queue_unannounced_events
+from peakcall_vtn.oadr3.routing import CurrentClient, ProgramFilter, SkipAndLimit, guarded_router
+from peakcall_vtn.oadr3.store import ObjectStore
+from peakcall_vtn.oadr3.tables import HookRow, ObjectRow
 from peakcall_vtn.oadr3.views import Json
-from peakcall_vtn.tables import hooks, objects
 
 router = guarded_router()
-
-_KIND = "SUBSCRIPTION"
 
 
 @router.get("/notifiers")
@@ -36,100 +34,112 @@ async def list_notifiers() -> Json:
 @router.get("/subscriptions")
 async def list_subscriptions(
     runtime: CurrentRuntime,
-    client: Calling,
-    window: Window,
+    client: CurrentClient,
+    page: SkipAndLimit,
     program_id: ProgramFilter = None,
     client_name: Annotated[Label | None, Query(alias="clientName")] = None,
     kinds: Annotated[list[ObjectType] | None, Query(alias="objects")] = None,
 ) -> list[Json]:
-    wanted = objects.c.id.in_(sa.select(hooks.c.subscription_id).where(hooks.c.type.in_(kinds))) if kinds else sa.true()
+    wanted: sa.ColumnElement[bool] = sa.true()
+    if kinds:
+        wanted = ObjectRow.id.in_(sa.select(HookRow.subscription_id).where(HookRow.type.in_(kinds)))
     async with runtime.transaction() as tx:
-        return await Shelf(tx, client, _KIND).search(window, wanted, programID=program_id, clientName=client_name)
+        return await ObjectStore(tx, client, "SUBSCRIPTION").search(
+            page, wanted, programID=program_id, clientName=client_name
+        )
 
 
 @router.get("/subscriptions/{id}")
-async def get_subscription(id: Label, runtime: CurrentRuntime, client: Calling) -> Json:
+async def get_subscription(id: Label, runtime: CurrentRuntime, client: CurrentClient) -> Json:
     async with runtime.transaction() as tx:
-        shelf = Shelf(tx, client, _KIND)
-        return shelf.view(await shelf.get(id))
+        store = ObjectStore(tx, client, "SUBSCRIPTION")
+        return store.view(await store.get(id))
 
 
 @router.post("/subscriptions", status_code=201)
-async def create_subscription(body: SubscriptionBody, runtime: CurrentRuntime, client: Calling) -> Json:
-    await _check(runtime, client, body)
+async def create_subscription(body: SubscriptionBody, runtime: CurrentRuntime, client: CurrentClient) -> Json:
+    await _check_subscription(runtime, client, body)
     async with runtime.transaction() as tx:
-        shelf = Shelf(tx, client, _KIND)
-        row = await shelf.add(body.as_json())
-        await _hook_up(tx, client, row, body)
-        return shelf.view(row)
+        store = ObjectStore(tx, client, "SUBSCRIPTION")
+        row = await store.add(body.as_json())
+        await _store_hooks(tx, client, row, body)
+        return store.view(row)
 
 
 @router.put("/subscriptions/{id}")
-async def change_subscription(id: Label, body: SubscriptionBody, runtime: CurrentRuntime, client: Calling) -> Json:
+async def change_subscription(
+    id: Label, body: SubscriptionBody, runtime: CurrentRuntime, client: CurrentClient
+) -> Json:
     async with runtime.transaction() as tx:
-        if (row := await Shelf(tx, client, _KIND).get(id)).owner != client.id:
+        row = await ObjectStore(tx, client, "SUBSCRIPTION").get(id)
+        if row.owner != client.id:
             raise Problem(403, "forbidden", "Only its owner may change a subscription.")
-    await _check(runtime, client, body)
+    await _check_subscription(runtime, client, body)
     async with runtime.transaction() as tx:
-        shelf = Shelf(tx, client, _KIND)
-        row = await shelf.replace(row, body.as_json())
-        await _hook_up(tx, client, row, body)
-        return shelf.view(row)
+        store = ObjectStore(tx, client, "SUBSCRIPTION")
+        row = await store.replace(row, body.as_json())
+        await _store_hooks(tx, client, row, body)
+        return store.view(row)
 
 
 @router.delete("/subscriptions/{id}")
-async def delete_subscription(id: Label, runtime: CurrentRuntime, client: Calling) -> Json:
-    client.need("write_subscriptions")
+async def delete_subscription(id: Label, runtime: CurrentRuntime, client: CurrentClient) -> Json:
+    client.require_scope("write_subscriptions")
     async with runtime.transaction() as tx:
-        shelf = Shelf(tx, client, _KIND)
-        return shelf.view(await shelf.remove(await shelf.get(id)))
+        store = ObjectStore(tx, client, "SUBSCRIPTION")
+        return store.view(await store.remove(await store.get(id)))
 
 
-async def _check(runtime: Runtime, client: Client, body: SubscriptionBody) -> None:
-    client.need("write_subscriptions")
-    if any(isinstance(target, str) == (client.version == V30) for target in body.targets or ()):
+async def _check_subscription(runtime: Runtime, client: Client, body: SubscriptionBody) -> None:
+    client.require_scope("write_subscriptions")
+    target_type = ValuesMap if client.version == V30 else str
+    if not all(isinstance(target, target_type) for target in body.targets or ()):
         raise invalid_field("targets", f"they are strings in {V31}, and have a type and values in {V30}.")
     async with runtime.transaction() as tx:
         if body.program_id is None and client.version == V30:
             raise invalid_field("programID", f"{V30} requires it.")
         if body.program_id:
             require_program(tx, body.program_id)
-        reach = await CallbackPolicy.load(tx)
-    callbacks = {(each.callback_url, each.bearer_token): each for each in body.object_operations}.values()
-    for objection in await asyncio.gather(*(_objection(reach, client, each) for each in callbacks)):
+        policy = await CallbackPolicy.load(tx)
+    callbacks = {(entry.callback_url, entry.bearer_token): entry for entry in body.object_operations}.values()
+    for objection in await asyncio.gather(*(_callback_objection(policy, client, entry) for entry in callbacks)):
         if objection:
             raise invalid_field("callbackUrl", objection)
 
 
-async def _objection(reach: CallbackPolicy, client: Client, wanted: ObjectOperation) -> str | None:
-    if (objection := await reach.objection(wanted.callback_url)) or client.version == V30:
+async def _callback_objection(policy: CallbackPolicy, client: Client, wanted: ObjectOperation) -> str | None:
+    """Say why the callback cannot be used, if it cannot. In 3.1 it must also echo a challenge."""
+    objection = await policy.objection(wanted.callback_url)
+    if objection or client.version == V30:
         return objection
     echo = secrets.token_hex(16)
     url = URL(wanted.callback_url).update_query(echo=echo)
-    attempt, content = await reach.request("GET", str(url), bearer(wanted.bearer_token))
-    if attempt.outcome != "delivered":
-        return f"the GET that checks it failed. {attempt.printable_detail}"
-    return (
-        None if content.strip().strip(b'"') == echo.encode() else "it must answer a GET of ?echo=TEXT with that text."
-    )
+    result, content = await policy.request("GET", str(url), bearer_header(wanted.bearer_token))
+    if result.outcome != "delivered":
+        return f"the GET that checks it failed. {result.printable_detail}"
+    if content.strip().strip(b'"') != echo.encode():
+        return "it must answer a GET of ?echo=TEXT with that text."
+    return None
 
 
-async def _hook_up(tx: Transaction, client: Client, row: Row, body: SubscriptionBody) -> None:
-    """A hook keeps its id when its subscription changes, so that what is waiting for it goes to the new address."""
-    shared = {"owner": client.id, "participant": client.ven and client.ven.participant, "version": client.version}
-    rows = [
-        {
-            "id": f"{row.id}/{place}/{kind}",
-            "program_object_id": body.program_id,
-            "type": kind,
-            "operations": [name for name, verb in VERBS.items() if {name, verb} & {*wanted.operations}],
-            "url": wanted.callback_url,
-            "lane": lane_of(wanted.callback_url),
-            "token": wanted.bearer_token,
-            **shared,
-        }
-        for place, wanted in enumerate(body.object_operations)
-        for kind in set(wanted.objects)
+async def _store_hooks(tx: Transaction, client: Client, row: ObjectRow, body: SubscriptionBody) -> None:
+    """A hook keeps its id when its subscription changes, so that the pushes that wait for it go to the new address."""
+    hooks = [
+        HookRow(
+            id=f"{row.id}/{index}/{kind}",
+            subscription_id=row.id,
+            owner=client.id,
+            participant=client.ven.participant if client.ven else None,
+            version=client.version,
+            program_object_id=body.program_id,
+            type=kind,
+            operations=[name for name, verb in VERBS.items() if name in entry.operations or verb in entry.operations],
+            url=entry.callback_url,
+            lane=lane_of(entry.callback_url),
+            token=entry.bearer_token,
+        )
+        for index, entry in enumerate(body.object_operations)
+        for kind in set(entry.objects)
     ]
-    await tx.legacy.replace(hooks, rows, subscription_id=row.id)
-    await queue_held_events(tx, row.id)
+    await tx.replace(HookRow.subscription_id, row.id, hooks)
+    await queue_unannounced_events(tx, row.id)

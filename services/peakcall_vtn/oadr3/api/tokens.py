@@ -10,7 +10,7 @@ from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import basic_credentials
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_vtn.oadr3.clients import TOKEN_SECONDS
-from peakcall_vtn.oadr3.routing import BASE, client_with, version_of
+from peakcall_vtn.oadr3.routing import BASE, authenticate_client, version_of
 
 router = APIRouter(prefix=BASE, include_in_schema=False)
 
@@ -42,14 +42,15 @@ async def issue_token(request: Request, runtime: CurrentRuntime) -> JSONResponse
         return _refusal("unsupported_grant_type", "The grant_type must be client_credentials.")
     try:
         # An access token has dots. It must not pass for the secret, or it could renew itself forever.
-        client = await client_with(request, secret.replace(".", " "))
+        client = await authenticate_client(request, secret.replace(".", " "))
     except Problem as problem:
         return _refusal("invalid_client", problem.detail, challenge=basic is not None)
     # Basic should have its parts URL-encoded, and many clients leave that out.
     if client.id not in (client_id, unquote_plus(client_id)):
         return _refusal("invalid_client", "This secret belongs to another client_id.", challenge=basic is not None)
-    asked = [scope for scope in form.get("scope", "").split() if scope.startswith(("read_", "write_"))]
-    if asked:
-        client = replace(client, scopes=tuple(s for s in client.scopes if s in asked or s.startswith("read_")))
+    asked_scopes = [scope for scope in form.get("scope", "").split() if scope.startswith(("read_", "write_"))]
+    if asked_scopes:
+        scopes = tuple(scope for scope in client.scopes if scope in asked_scopes or scope.startswith("read_"))
+        client = replace(client, scopes=scopes)
     granted = {"token_type": "Bearer", "expires_in": TOKEN_SECONDS, "scope": " ".join(client.scopes)}
     return JSONResponse({"access_token": client.access_token(runtime.settings), **granted}, headers=_NO_STORE)

@@ -1,0 +1,74 @@
+"""Check a participant's answer against the event, and store it."""
+
+from datetime import datetime
+
+from peakcall_acknowledgement.activity import log_activity
+from peakcall_acknowledgement.answers.models import Reply
+from peakcall_acknowledgement.answers.states import MILESTONE_REPLIES, owes_milestones, takes_answers
+from peakcall_acknowledgement.schedule import rejudge_if_late
+from peakcall_acknowledgement.tables import AnswerRow
+from peakcall_contracts.convert import instant, is_withdrawn, to_row
+from peakcall_contracts.v1.acknowledgements_pb2 import AcknowledgementRecorded
+from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived
+from peakcall_contracts.v1.events_pb2 import EventRevised
+from peakcall_runtime.db.records import Values
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.problems import Problem
+
+
+async def take_answer(
+    tx: Transaction, event: EventRevised, revision: int, participant: str, reply: Reply, channel: str, address: str
+) -> None:
+    """Store an answer that was given to this service directly, or refuse it."""
+    if reply in MILESTONE_REPLIES.values():
+        _check_milestone(event, reply, tx.now)
+    elif not takes_answers(event, tx.now):
+        why = event.status if is_withdrawn(event) else "over"
+        raise Problem(409, "event_closed", f"Event {event.id} is {why}, and takes no more answers.")
+    if revision != event.revision:
+        message = f"The event has changed, and is now at revision {event.revision}. Read it, and answer again."
+        raise Problem(409, "stale_revision", message)
+    answer = AnswerReceived(
+        event_id=event.id,
+        revision=revision,
+        participant=participant,
+        channel=channel,
+        address=address,
+        answer=reply,
+        at=tx.now,
+    )
+    await record_answer(tx, answer)
+    await tx.flush()
+
+
+def _check_milestone(event: EventRevised, reply: Reply, now: datetime) -> None:
+    if not owes_milestones(event, "accepted"):
+        raise Problem(409, "not_asked_for", f"Event {event.id} has no start or stop to acknowledge.")
+    if now < instant(event.start if reply == "started" else event.end):
+        raise Problem(409, "too_early", f"Event {event.id} has not {reply} yet.")
+
+
+async def record_answer(tx: Transaction, message: AnswerReceived) -> None:
+    """The answer is not checked here, since its event may not have arrived yet."""
+    tx.gather(_store_answers, message)
+
+
+async def _store_answers(tx: Transaction, messages: list[AnswerReceived]) -> None:
+    await rejudge_if_late(tx, {message.event_id for message in messages})
+    rows: list[Values] = [
+        {
+            AnswerRow.event_id: message.event_id,
+            AnswerRow.revision: message.revision,
+            AnswerRow.participant: message.participant,
+            AnswerRow.at: instant(message.at),
+            AnswerRow.channel: message.channel,
+            AnswerRow.address: message.address,
+            AnswerRow.answer: message.answer,
+        }
+        for message in messages
+    ]
+    await tx.insert_all(AnswerRow, rows)
+    for message in messages:
+        fields = to_row(message)
+        log_activity(tx, "answer", fields)
+        tx.publish(AcknowledgementRecorded(**fields), key=message.event_id)

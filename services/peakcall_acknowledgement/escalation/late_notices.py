@@ -1,0 +1,38 @@
+"""Tell the other services which participants were told of an event late, or never."""
+
+import hashlib
+from datetime import timedelta
+
+from peakcall_acknowledgement.activity import is_newly_revised
+from peakcall_acknowledgement.proofs.verdicts import judge_notices
+from peakcall_acknowledgement.schedule import rejudge_shortly
+from peakcall_acknowledgement.tables import JudgmentRow
+from peakcall_contracts.v1.acknowledgements_pb2 import NoticesJudged
+from peakcall_contracts.v1.events_pb2 import EventRevised
+from peakcall_runtime.db.transaction import Transaction
+
+_SANDBOX_GRACE = timedelta(seconds=30)
+
+
+async def flag_late_notices(tx: Transaction, event: EventRevised) -> None:
+    """A message is published only if the late notices differ from those in the event's last message."""
+    by_participant = await judge_notices(tx, event)
+    flagged_verdicts = {"late", "not_delivered"}
+    verdicts = (judgment.verdict for judgments in by_participant.values() for judgment in judgments)
+    # A sandbox's clock can jump past the deadline while the first attempt is still on its way.
+    if tx.settings.sandbox and "not_delivered" in verdicts and await is_newly_revised(tx, event.id, _SANDBOX_GRACE):
+        flagged_verdicts.remove("not_delivered")
+        await rejudge_shortly(tx, event.id)
+    message = NoticesJudged(event_id=event.id)
+    for participant, judgments in by_participant.items():
+        for judgment in judgments:
+            if judgment.verdict in flagged_verdicts:
+                message.late.add(
+                    participant=participant, rule=judgment.rule, deadline=judgment.deadline, told_at=judgment.told_at
+                )
+    digest = hashlib.sha256(message.SerializeToString()).hexdigest() if message.late else ""
+    previous = await tx.get(JudgmentRow, event.id)
+    if digest != (previous.digest if previous else ""):
+        message.version = previous.version + 1 if previous else 1
+        await tx.upsert(JudgmentRow, [JudgmentRow(id=event.id, version=message.version, digest=digest)])
+        tx.publish(message, key=event.id)
