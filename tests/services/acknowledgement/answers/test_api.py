@@ -31,3 +31,18 @@ def test_an_extension_is_to_be_answered_before_it_begins(world):
     world.api.advance_to(world.at("14:30"))
     world.api.post(f"/events/{event}/extend", {"end": world.at("17:00")})
     assert datetime.fromisoformat(world.standing(event, own)["answer_by"]) == world.at("16:00")
+
+
+@pytest.mark.one_process
+def test_urgency_puts_the_silent_first_and_then_those_who_declined(world):
+    commitments = {"willing": 400, "unwilling": 300, "small": 100, "large": 200}
+    ids = {name: world.enroll(name, committed_kw=kw).participant for name, kw in commitments.items()}
+    path = f"/events/{world.call()}/acknowledgements"
+    for name, answer in (("willing", "accepted"), ("unwilling", "declined")):
+        world.api.post(path, {"participant": ids[name], "answer": answer})
+
+    def names(**query):
+        return [item["name"] for item in world.api.items(path, limit=3, **query)]
+
+    assert names(sort="urgency") == ["Large", "Small", "Unwilling", "Willing"]
+    assert names(sort="-committed_kw", q="willing") == ["Willing", "Unwilling"]

@@ -24,3 +24,13 @@ def test_an_opt_schedule_marks_it_unavailable(world):
     assert ven.send("EiOpt", "oadrCreateOpt", "<optID>x</optID><optType>optOut</optType>").code == 459
     other = "<optID>x</optID><optType>optOut</optType><eiTarget><venID>other</venID></eiTarget>"
     assert ven.send("EiOpt", "oadrCreateOpt", other).code == 462
+
+
+@pytest.mark.one_process
+def test_an_event_is_sent_again_when_its_opt_is_cancelled(world):
+    ven, event = RawVen(world, world.ven(world.enroll("a").participant)), world.call()
+    ven.poll()
+    ven.opt(event, 0, "optOut")
+    assert ven.poll().name == "oadrResponse"
+    ven.send("EiOpt", "oadrCancelOpt", "<optID>o1</optID>")
+    assert ven.poll().events == [(event, 0, "far")]

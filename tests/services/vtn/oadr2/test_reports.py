@@ -73,3 +73,27 @@ def test_telemetry_fills_a_gap_until_the_meters_readings_come(world):
     assert wait_until("the telemetry", lambda: relief() == (80, True))
     world.api.upload("day.csv", csv(world.readings(own.site, shed_kw=95)))
     assert relief() == (95, False)
+
+
+@pytest.mark.one_process
+def test_an_offer_gets_the_id_that_released_versions_gave_it(world):
+    """A VEN goes on reporting under its id across an upgrade."""
+    ven = RawVen(world, world.ven(world.enroll("a").participant))
+    assert ven.offer(point("load", "plant", "W", "k"), point("volts", "plant", "V", "none")) == "rb731374ff8c62923b28c"
+
+
+@pytest.mark.one_process
+def test_a_report_is_asked_for_three_times_in_all_and_a_refusal_is_recorded(world):
+    ven = RawVen(world, world.ven(world.enroll("a").participant))
+    ven.offer(point("load", "plant", "W", "k"))
+    replies = []
+    for clock in ("9:01", "9:02", "9:03"):
+        world.api.advance_to(world.at(clock, day=-1))
+        replies.append(ven.poll().name)
+    assert replies == ["oadrCreateReport", "oadrCreateReport", "oadrResponse"]
+    ven.send("EiReport", "oadrCreatedReport", "<responseCode>461</responseCode>")
+    details = world.api.get(f"/vens/{ven.id}")
+    assert (details["reports"][0]["status"], details["deviation"]) == (
+        "refused",
+        "It refused to report, with code 461.",
+    )

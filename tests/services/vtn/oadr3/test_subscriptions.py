@@ -42,3 +42,20 @@ def test_a_subscriber_is_told_of_each_revision_and_that_is_delivery(world, versi
         check(version, {"$ref": "#/components/schemas/event"}, each.json["object"])
     ven.send("PUT", f"/subscriptions/{subscription['id']}", subscription | {"clientName": "other"})
     assert ven.send("DELETE", f"/subscriptions/{subscription['id']}")["clientName"] == "other"
+
+
+@pytest.mark.one_process
+def test_business_logic_is_told_of_a_vens_resources_and_another_ven_is_not(world):
+    ven, rival = (Client3.ven(world, V31, world.enroll(name).participant) for name in "ab")
+    logic_receiver, rival_receiver = world.enter_context(Receiver()), world.enter_context(Receiver())
+    for client, receiver in ((Client3.business(world, V31), logic_receiver), (rival, rival_receiver)):
+        wanted = {"objects": ["RESOURCE"], "operations": ["CREATE", "DELETE"], "callbackUrl": receiver.url}
+        client.send("POST", "/subscriptions", {"clientName": "gw", "objectOperations": [wanted]})
+
+    path = f"/resources/{ven.send('POST', '/resources', {'resourceName': 'chiller'})['id']}"
+    logic_receiver.posts(1)
+    ven.send("PUT", path, {"resourceName": "pump"})
+    ven.send("DELETE", path)
+    told = [(post.json["operation"], post.json["object"]["resourceName"]) for post in logic_receiver.posts(2)]
+    assert told == [("CREATE", "chiller"), ("DELETE", "pump")]
+    assert [request.method for request in rival_receiver.requests] == ["GET"]

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from tests.support.stacks import query
 from tests.support.world import refusal
 
 pytestmark = pytest.mark.services("notification", "acknowledgement")
@@ -43,3 +44,17 @@ def test_the_stream_resumes_where_it_was_left_and_totals_kw_by_state(world):
     own = list(world.as_participant(small).items("/activity", event=event))
     assert {each["data"]["participant"] for each in own} == {small}
     assert refusal(world.api.get, "/activity", after=10**12).code == "place_lost"
+
+
+@pytest.mark.one_process
+def test_old_entries_are_forgotten_but_for_the_newest(world):
+    participant = world.enroll("a").participant
+    world.set_contacts(participant, None)
+    path = f"/events/{world.call()}/acknowledgements"
+    for answer in ("accepted", "declined"):
+        world.api.post(path, {"participant": participant, "answer": answer})
+    first, *_, newest = world.api.items("/activity")
+    query(world.stack, "UPDATE acknowledgement.activity SET noted_at = now() - interval '31 days'")
+    world.stack.run_jobs(housekeeping=True)
+    assert list(world.api.items("/activity")) == [newest]
+    assert refusal(world.api.get, "/activity", after=first["id"]).code == "place_lost"
