@@ -1,1 +1,5 @@
-"""Performance and statements, kept current as events end and readings come."""
+"""Turns readings into statements, and keeps the statements current as events end and readings come.
+
+Messages are copied in `inputs/`. `recompute/` settles whatever they made stale, and `statements/` takes the results
+from provisional to invoiced.
+"""

@@ -1,20 +1,22 @@
 from pathlib import Path
 
 from peakcall_runtime.service import Job, Service
-from peakcall_settlement import live_relief, tables
+from peakcall_settlement import live_relief
 from peakcall_settlement.gaps import estimates, missing_data
-from peakcall_settlement.inputs.handlers import HANDLERS
-from peakcall_settlement.inputs.staleness import with_program_files
+from peakcall_settlement.inputs.handlers import HANDLERS as INPUT_HANDLERS
 from peakcall_settlement.recompute.job import refresh_statements
+from peakcall_settlement.recompute.program_files import keep_program_files
 from peakcall_settlement.reports import exports, season_totals
 from peakcall_settlement.statements import api, evidence, reconciliations, workflow
-from peakcall_settlement.variance_tests.job import test_variances
+from peakcall_settlement.tables.base import metadata
+from peakcall_settlement.variance_tests.handlers import HANDLERS as VARIANCE_HANDLERS
+from peakcall_settlement.variance_tests.job import run_next_variance_test
 
 
 def service() -> Service:
     return Service(
         name="settlement",
-        metadata=tables.metadata,
+        metadata=metadata,
         migrations=Path(__file__).parent / "migrations",
         routers=[
             api.router,
@@ -27,7 +29,8 @@ def service() -> Service:
             missing_data.router,
             estimates.router,
         ],
-        handlers=HANDLERS,
-        jobs=[Job(refresh_statements), Job(refresh_statements), Job(test_variances)],
-        lifespan=with_program_files,
+        handlers={**INPUT_HANDLERS, **VARIANCE_HANDLERS},
+        # Two jobs refresh statements, so that one can use the database while the other computes.
+        jobs=[Job(refresh_statements), Job(refresh_statements), Job(run_next_variance_test)],
+        lifespan=keep_program_files,
     )

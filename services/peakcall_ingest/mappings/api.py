@@ -1,43 +1,36 @@
-"""What is saved for a sender: how its files are read, and which sites its meters belong to."""
+"""The routes that list the meters that no site has, and map them to sites."""
 
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Annotated
 
+import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from peakcall_core.findings import quoted
-from peakcall_ingest.mappings.held_readings import release
-from peakcall_ingest.readings.store import WRITING
-from peakcall_ingest.senders.ids import SenderId, is_own, participant_of, sender_of
-from peakcall_ingest.tables import held_days, mappings, senders, sites, unknown_meters
+from peakcall_ingest.mappings.held_readings import is_held_for, release_for_new_mappings_and_sites
+from peakcall_ingest.readings.store import READINGS_LOCK
+from peakcall_ingest.senders.ids import SenderId, is_visible_sender, participant_of, sender_of
+from peakcall_ingest.tables.mappings import HeldDayRow, MappingRow, UnknownMeterRow
+from peakcall_ingest.tables.sites import SiteRow
 from peakcall_rules.basics.fields import Id, Name, Strict
-from peakcall_rules.read_options import OptionFields
-from peakcall_runtime.db.legacy import Row
-from peakcall_runtime.legacy.creates import find_repeat
-from peakcall_runtime.legacy.lookups import insert_row, matching
-from peakcall_runtime.legacy.paging import Browsing, Paging
+from peakcall_runtime.db.filters import matching
 from peakcall_runtime.problems import Problem, invalid_field, not_found
 from peakcall_runtime.web.auth import Reader, Uploader
-from peakcall_runtime.web.creates import OptionalId
+from peakcall_runtime.web.creates import OptionalId, find_repeat
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Page
+from peakcall_runtime.web.paging import Browsing, Page, Paging
 
 router = api_router("Meter data")
 
 
-class Sender(BaseModel):
-    id: str
-    options: dict[str, object]
-
-
 class UnknownMeter(BaseModel):
     sender: str
-    source: str = Field(description="Give it as a mapping's `source`.")
+    source: str = Field(description="Give this as a mapping's `source`.")
     first_start: datetime
     last_end: datetime
-    upload_id: str = Field(description="The latest that held it.")
+    upload_id: str = Field(description="The latest upload that held the meter.")
 
 
 class NewMapping(Strict):
@@ -47,7 +40,8 @@ class NewMapping(Strict):
     site: Id
     meter: Annotated[str, Field(max_length=100, pattern=r"^[^/\x00-\x1f]*$")] | None = Field(
         None,
-        description="Its name within the site. Meters with different names are summed. Absent: the site's only one.",
+        description="The meter's name within the site. Meters with different names are summed. "
+        "Without a name, it is the site's only meter.",
     )
 
 
@@ -59,44 +53,45 @@ class Mapping(BaseModel):
     meter: str
 
 
-@router.get("/senders")
-async def list_senders(runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Sender]:
-    async with runtime.transaction() as tx:
-        return await paging.of(tx, Sender, senders.select().where(is_own(caller, senders.c.id)), senders.c.id)
+def _unknown_meter_view(row: UnknownMeterRow) -> UnknownMeter:
+    return UnknownMeter(
+        sender=row.sender,
+        source=row.source,
+        first_start=row.first_start,
+        last_end=row.last_end,
+        upload_id=row.upload_id,
+    )
 
 
-@router.put("/senders/{id}")
-async def save_options(id: SenderId, body: OptionFields, runtime: CurrentRuntime, caller: Uploader) -> Sender:
-    """They apply to each of its meter files from now on, wherever the upload gives none of its own."""
-    body.options()
-    if body.site:
-        raise invalid_field("site", "it would apply to every file. Give it with each upload, or map the meter.")
-    sender = Sender(id=sender_of(caller, id), options=body.model_dump(exclude_none=True))
-    async with runtime.transaction() as tx:
-        await tx.legacy.upsert(senders, [sender.model_dump()])
-    return sender
+def _mapping_view(row: MappingRow) -> Mapping:
+    return Mapping(id=row.id, sender=row.sender, source=row.source, site=row.site, meter=row.meter)
 
 
 @router.get("/unknown-meters")
 async def list_unknown_meters(runtime: CurrentRuntime, caller: Reader, paging: Browsing) -> Page[UnknownMeter]:
-    """Their readings are kept, and count once they are mapped."""
-    query = unknown_meters.select().where(is_own(caller, unknown_meters.c.sender))
+    """An unknown meter's readings are kept, and count once the meter is mapped."""
+    query = sa.select(UnknownMeterRow).where(is_visible_sender(caller, UnknownMeterRow.sender))
+    order = UnknownMeterRow.sender, UnknownMeterRow.site, UnknownMeterRow.meter
+    browsing = paging.by(sender=UnknownMeterRow.sender, source=UnknownMeterRow.source)
     async with runtime.transaction() as tx:
-        return await paging.by("sender", "source").of(tx, UnknownMeter, query, *unknown_meters.primary_key.columns)
+        return await browsing.of(tx, _unknown_meter_view, query, *order)
 
 
 @router.delete("/unknown-meters", status_code=204)
 async def discard_unknown_meter(
     source: Name, runtime: CurrentRuntime, caller: Uploader, sender: SenderId | None = None
 ) -> None:
-    """Drop its waiting readings. The files that they came in are kept."""
-    own = {"sender": sender_of(caller, sender), "source": source}
+    """Drop the meter's waiting readings. The files that they came in are kept."""
+    discard = sa.delete(UnknownMeterRow).where(
+        UnknownMeterRow.sender == sender_of(caller, sender), UnknownMeterRow.source == source
+    )
     async with runtime.transaction() as tx:
-        await tx.lock(WRITING)
-        if not (gone := await tx.legacy.all(unknown_meters.delete().filter_by(**own).returning(unknown_meters))):
+        await tx.lock(READINGS_LOCK)
+        discarded = await tx.all(discard.returning(UnknownMeterRow))
+        if not discarded:
             raise not_found("unknown meter", source)
-        for row in gone:
-            await tx.execute(held_days.delete().filter_by(sender=row.sender, site=row.site, meter=row.meter))
+        for meter in discarded:
+            await tx.execute(sa.delete(HeldDayRow).where(is_held_for(meter)))
 
 
 @router.post("/meter-mappings", status_code=201)
@@ -104,32 +99,39 @@ async def map_meter(body: NewMapping, runtime: CurrentRuntime, caller: Uploader)
     """The meter's waiting readings, and those in the sender's later files, become the site's."""
     sender = sender_of(caller, body.sender)
     async with runtime.transaction() as tx:
-        row = await find_repeat(tx, mappings, "mapping", body.id, body)
-        if row and row.sender != sender:
-            raise Problem(409, "id_taken", f"The id {quoted(body.id)} is taken. Use another.")
-        if row is None:
-            site = await tx.legacy.get(sites, body.site)
-            if site is None or participant_of(sender) not in (None, site.participant):
-                raise invalid_field("site", f"there is no site {quoted(body.site)} that this sender may use.")
-            await tx.lock(mappings.name)
-            related = (mappings.c.site == body.site) | matching(mappings, sender=sender, source=body.source)
-            _refuse_clashes(body, sender, await tx.legacy.all(mappings.select().where(related)))
-            values = body.model_dump() | {"sender": sender, "meter": body.meter or "", "request": body.model_dump()}
-            row = await insert_row(tx, mappings, **values)
-            # If a file is being read, the job does this after it.
-            if await tx.lock(WRITING, wait=False):
-                await release(tx)
-    return Mapping(**row._mapping)
+        if repeat := await find_repeat(tx, MappingRow, "mapping", body.id, body):
+            if repeat.sender != sender:
+                raise Problem(409, "id_taken", f"The id {quoted(body.id)} is taken. Use another.")
+            return _mapping_view(repeat)
+        site = await tx.get(SiteRow, body.site)
+        if site is None or participant_of(sender) not in (None, site.participant):
+            raise invalid_field("site", f"there is no site {quoted(body.site)} that this sender may use.")
+        await tx.lock(MappingRow.__tablename__)
+        is_related = (MappingRow.site == body.site) | (
+            (MappingRow.sender == sender) & (MappingRow.source == body.source)
+        )
+        _refuse_clashes(body, sender, await tx.all(sa.select(MappingRow).where(is_related)))
+        mapping = await tx.insert(
+            MappingRow(
+                id=body.id,
+                sender=sender,
+                source=body.source,
+                site=body.site,
+                meter=body.meter or "",
+                request=body.model_dump(),
+            )
+        )
+        # While a file is being read, the lock is taken, and the job releases the readings afterward.
+        if await tx.lock(READINGS_LOCK, wait=False):
+            await release_for_new_mappings_and_sites(tx)
+        return _mapping_view(mapping)
 
 
-def _refuse_clashes(body: NewMapping, sender: str, others: Sequence[Row]) -> None:
+def _refuse_clashes(body: NewMapping, sender: str, others: Sequence[MappingRow]) -> None:
     for other in others:
         if (other.sender, other.source) == (sender, body.source):
-            raise Problem(
-                409,
-                "already_mapped",
-                f"{quoted(body.source)} is mapped to {other.site}. Delete the mapping {other.id} first.",
-            )
+            message = f"{quoted(body.source)} is mapped to {other.site}. Delete the mapping {other.id} first."
+            raise Problem(409, "already_mapped", message)
         if body.meter is None and other.source != body.source:
             advice = f'Give `meter`: a new name if the two are summed, or "{other.meter}" if this one replaces it.'
             raise Problem(409, "meter_needed", f"{body.site} already has the meter {quoted(other.source)}. {advice}")
@@ -139,15 +141,15 @@ def _refuse_clashes(body: NewMapping, sender: str, others: Sequence[Row]) -> Non
 async def list_mappings(
     runtime: CurrentRuntime, caller: Reader, paging: Paging, site: Id | None = None
 ) -> Page[Mapping]:
-    query = mappings.select().where(is_own(caller, mappings.c.sender), matching(mappings, site=site))
+    query = sa.select(MappingRow).where(is_visible_sender(caller, MappingRow.sender), matching({MappingRow.site: site}))
     async with runtime.transaction() as tx:
-        return await paging.of(tx, Mapping, query, mappings.c.id)
+        return await paging.of(tx, _mapping_view, query, MappingRow.id)
 
 
 @router.delete("/meter-mappings/{id}", status_code=204)
 async def delete_mapping(id: Id, runtime: CurrentRuntime, caller: Uploader) -> None:
-    """Readings that it has already given to the site stay there, until they are corrected."""
+    """Readings that the mapping has already given to the site stay there, until they are corrected."""
+    delete = sa.delete(MappingRow).where(MappingRow.id == id, is_visible_sender(caller, MappingRow.sender))
     async with runtime.transaction() as tx:
-        own = mappings.delete().where(mappings.c.id == id, is_own(caller, mappings.c.sender))
-        if await tx.legacy.first(own.returning(mappings.c.id)) is None:
+        if await tx.first(delete.returning(MappingRow.id)) is None:
             raise not_found("mapping", id)

@@ -1,83 +1,138 @@
-"""Readings of meters that are no site's. They wait for a mapping, or for a site with their id."""
+"""Hold the readings of meters that are no site's, and release them once there is a mapping or a site with their id."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from datetime import datetime
 from itertools import groupby
+from operator import itemgetter
 
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import insert
 
-from peakcall_ingest.mappings.routing import mapped
-from peakcall_ingest.readings.store import WRITING, Writer, learn, packed_rows
-from peakcall_ingest.senders.ids import may_reach
-from peakcall_ingest.tables import flags, held_days, mappings, sites, unknown_meters, uploads
+from peakcall_ingest.mappings.routing import mapped_meter
+from peakcall_ingest.readings.store import READINGS_LOCK, packed_days, store_readings, update_meter_history
+from peakcall_ingest.senders.ids import may_send_for
+from peakcall_ingest.tables.mappings import HeldDayRow, MappingRow, UnknownMeterRow
+from peakcall_ingest.tables.sites import SiteRow
+from peakcall_ingest.tables.uploads import FlagRow, UploadRow
 from peakcall_meterdata.parsing.intervals.summaries import MeterSummary
 from peakcall_meterdata.series.days import DayBlock, Meter, MeterDay, blocks_of, unpack
 from peakcall_runtime.db.filters import among
-from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.records import Values, by_column_name, table_of
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.service import Runtime
 
-_AT_ONCE = 100
-_unknown = unknown_meters.c
+_RELEASED_AT_ONCE = 100
+_HELD_COLUMNS = (
+    HeldDayRow.sender,
+    HeldDayRow.site,
+    HeldDayRow.meter,
+    HeldDayRow.upload_seq,
+    HeldDayRow.day,
+    HeldDayRow.kwh,
+)
 
 
-async def hold_days(tx: Transaction, upload: Row, block: DayBlock) -> None:
-    rows = [(upload.sender, *meter, upload.seq, day, kwh) for meter, day, kwh in packed_rows(block)]
-    await tx.legacy.copy(held_days.name, ["sender", "site", "meter", "upload_seq", "day", "kwh"], rows)
+async def hold_days(tx: Transaction, upload: UploadRow, block: DayBlock) -> None:
+    sender, seq = upload.sender, upload.seq
+    await tx.copy(_HELD_COLUMNS, [(sender, *meter, seq, day, kwh) for meter, day, kwh in packed_days(block)])
 
 
-async def note_unknown(tx: Transaction, upload: Row, found: Sequence[tuple[Meter, MeterSummary]]) -> None:
-    new = insert(unknown_meters).values(sender=upload.sender, upload_id=upload.id)
-    widened = {
-        "first_start": sa.func.least(_unknown.first_start, new.excluded.first_start),
-        "last_end": sa.func.greatest(_unknown.last_end, new.excluded.last_end),
-        **{name: new.excluded[name] for name in ("interval_seconds", "upload_id")},
-    }
-    rows = [
-        {"site": meter.site, "meter": meter.name, "source": meter.id, "interval_seconds": each.interval_minutes * 60}
-        | {name: datetime.fromisoformat(getattr(each, name)) for name in ("first_start", "last_end")}
-        for meter, each in found
+async def keep_unknown_meters(tx: Transaction, upload: UploadRow, summaries: Mapping[Meter, MeterSummary]) -> None:
+    """A meter that is listed already has its span widened."""
+    rows: list[Values] = [
+        {
+            UnknownMeterRow.sender: upload.sender,
+            UnknownMeterRow.site: meter.site,
+            UnknownMeterRow.meter: meter.name,
+            UnknownMeterRow.source: meter.id,
+            UnknownMeterRow.interval_seconds: summary.interval_minutes * 60,
+            UnknownMeterRow.first_start: datetime.fromisoformat(summary.first_start),
+            UnknownMeterRow.last_end: datetime.fromisoformat(summary.last_end),
+            UnknownMeterRow.upload_id: upload.id,
+        }
+        for meter, summary in summaries.items()
     ]
-    await tx.execute(new.on_conflict_do_update(index_elements=unknown_meters.primary_key.columns, set_=widened), rows)
+    table = table_of(UnknownMeterRow)
+    new = insert(table)
+    widened = {
+        UnknownMeterRow.first_start: sa.func.least(
+            UnknownMeterRow.first_start, new.excluded[UnknownMeterRow.first_start.key]
+        ),
+        UnknownMeterRow.last_end: sa.func.greatest(
+            UnknownMeterRow.last_end, new.excluded[UnknownMeterRow.last_end.key]
+        ),
+        UnknownMeterRow.interval_seconds: new.excluded[UnknownMeterRow.interval_seconds.key],
+        UnknownMeterRow.upload_id: new.excluded[UnknownMeterRow.upload_id.key],
+    }
+    upsert = new.on_conflict_do_update(index_elements=table.primary_key.columns, set_=widened)
+    await tx.execute(upsert, [by_column_name(row) for row in rows])
+
+
+def is_held_for(unknown: UnknownMeterRow) -> sa.ColumnElement[bool]:
+    return sa.and_(
+        HeldDayRow.sender == unknown.sender, HeldDayRow.site == unknown.site, HeldDayRow.meter == unknown.meter
+    )
 
 
 async def release_held_readings(runtime: Runtime) -> bool:
     async with runtime.background() as tx:
-        return await tx.lock(WRITING, wait=False) and await release(tx)
+        if not await tx.lock(READINGS_LOCK, wait=False):
+            return False
+        return await release_for_new_mappings_and_sites(tx)
 
 
-async def release(tx: Transaction) -> bool:
-    """For some of the new mappings and sites, under the lock WRITING. Whether there were any."""
-    new_mappings, new_sites = [await _take_new(tx, table) for table in (mappings, sites)]
-    by_mapping = sa.select(unknown_meters, mappings.c.site.label("to_site"), mappings.c.meter.label("to_meter"))
-    by_mapping = by_mapping.join(
-        mappings, (mappings.c.sender == _unknown.sender) & (mappings.c.source == _unknown.source)
-    )
-    by_site = sa.select(unknown_meters, _unknown.site.label("to_site"), _unknown.meter.label("to_meter"))
-    by_site = by_site.join(sites, sites.c.id == _unknown.site).where(may_reach(_unknown.sender, sites.c.participant))
-    for query, table, ids in ((by_mapping, mappings, new_mappings), (by_site, sites, new_sites)):
-        for row in await tx.legacy.all(query.where(among(table.c.id, ids))) if ids else ():
-            await _release(tx, row, mapped(Meter(row.site, row.meter), row.to_site, row.to_meter))
+async def release_for_new_mappings_and_sites(tx: Transaction) -> bool:
+    """Take up some of the new mappings and sites, and say whether there were any. The caller holds `READINGS_LOCK`."""
+    new_mappings, new_sites = await _take_new(tx, MappingRow), await _take_new(tx, SiteRow)
+    if new_mappings:
+        now_mapped = (
+            sa.select(UnknownMeterRow, MappingRow.site, MappingRow.meter)
+            .join(
+                MappingRow,
+                (MappingRow.sender == UnknownMeterRow.sender) & (MappingRow.source == UnknownMeterRow.source),
+            )
+            .where(among(MappingRow.id, new_mappings))
+        )
+        for unknown, site, name in await tx.rows(now_mapped):
+            await _release(tx, unknown, mapped_meter(Meter(unknown.site, unknown.meter), site, name))
+    if new_sites:
+        now_registered = (
+            sa.select(UnknownMeterRow)
+            .join(SiteRow, SiteRow.id == UnknownMeterRow.site)
+            .where(among(SiteRow.id, new_sites), may_send_for(UnknownMeterRow.sender, SiteRow.participant))
+        )
+        for unknown in await tx.all(now_registered):
+            await _release(tx, unknown, Meter(unknown.site, unknown.meter))
     return bool(new_mappings or new_sites)
 
 
-async def _take_new(tx: Transaction, table: sa.Table) -> list[str]:
-    some = sa.select(table.c.id).where(table.c.is_new).limit(_AT_ONCE)
-    return await tx.legacy.values(table.update().where(table.c.id.in_(some)).values(is_new=False).returning(table.c.id))
+async def _take_new(tx: Transaction, kind: type[MappingRow] | type[SiteRow]) -> list[str]:
+    some_new = sa.select(kind.id).where(kind.is_new).limit(_RELEASED_AT_ONCE)
+    return await tx.all(sa.update(kind).where(kind.id.in_(some_new)).values({kind.is_new: False}).returning(kind.id))
 
 
-async def _release(tx: Transaction, unknown: Row, meter: Meter) -> None:
-    """Upload by upload, so that corrections land in their order."""
-    own = {"sender": unknown.sender, "site": unknown.site, "meter": unknown.meter}
-    held = await tx.legacy.all(
-        held_days.delete().filter_by(**own).returning(held_days.c.upload_seq, held_days.c.day, held_days.c.kwh)
+async def _release(tx: Transaction, unknown: UnknownMeterRow, target: Meter) -> None:
+    """The readings are stored upload by upload, so that corrections land in their order."""
+    held_days = await tx.rows(
+        sa.delete(HeldDayRow)
+        .where(is_held_for(unknown))
+        .returning(HeldDayRow.upload_seq, HeldDayRow.day, HeldDayRow.kwh)
     )
-    for seq, days in groupby(sorted(held), lambda row: row.upload_seq):
-        upload_id = await tx.legacy.value(sa.select(uploads.c.id).filter_by(seq=seq))
-        for block in blocks_of(MeterDay(meter, row.day, unpack(row.kwh)) for row in days):
-            await Writer(tx, upload_id).store(block)
-        flagged = flags.update().filter_by(upload_id=upload_id, site=unknown.site, meter=unknown.meter, is_held=True)
-        await tx.execute(flagged.values(site=meter.site, meter=meter.name, is_held=False))
-    await learn(tx, {meter: unknown.interval_seconds}, {})
-    await tx.execute(unknown_meters.delete().filter_by(**own))
+    for upload_seq, days in groupby(sorted(held_days), itemgetter(0)):
+        upload_id = await tx.first(sa.select(UploadRow.id).where(UploadRow.seq == upload_seq))
+        for block in blocks_of(MeterDay(target, day, unpack(kwh)) for _, day, kwh in days):
+            await store_readings(tx, block, upload_id)
+        await tx.execute(
+            sa.update(FlagRow)
+            .where(FlagRow.upload_id == upload_id, FlagRow.is_held)
+            .where(FlagRow.site == unknown.site, FlagRow.meter == unknown.meter)
+            .values({FlagRow.site: target.site, FlagRow.meter: target.name, FlagRow.is_held: False})
+        )
+    await update_meter_history(tx, {target: unknown.interval_seconds}, {})
+    await tx.execute(
+        sa.delete(UnknownMeterRow).where(
+            UnknownMeterRow.sender == unknown.sender,
+            UnknownMeterRow.site == unknown.site,
+            UnknownMeterRow.meter == unknown.meter,
+        )
+    )

@@ -1,4 +1,4 @@
-"""Which site's meter each of a file's meters is."""
+"""Work out which site's meter each of a file's meters is."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
@@ -8,87 +8,104 @@ import sqlalchemy as sa
 
 from peakcall_core.findings import Finding, InputError, some_of
 from peakcall_ingest.senders.ids import participant_of
-from peakcall_ingest.tables import mappings, meters, sites
+from peakcall_ingest.tables.mappings import MappingRow
+from peakcall_ingest.tables.readings import MeterRow
+from peakcall_ingest.tables.sites import SiteRow
 from peakcall_meterdata.quality.validation import TypicalDay
 from peakcall_meterdata.reader import MeterHistory
 from peakcall_meterdata.series.days import ALL_SITES, TEMPERATURE_METER, Meter
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 
-_AT_ONCE = 10_000
+_METERS_AT_ONCE = 10_000
 
 
 @dataclass
-class Routes:
-    to: dict[Meter, Meter] = field(default_factory=dict)
-    held: dict[Meter, Meter] = field(default_factory=dict)
-    """Those that no site has, with the name under which each waits."""
-    seconds: dict[Meter, int] = field(default_factory=dict)
-    usual: dict[Meter, TypicalDay] = field(default_factory=dict)
-    summed: list[str] = field(default_factory=list)
+class MeterRoutes:
+    """Where a file's readings go. The keys are meters as the file names them."""
 
-    def known(self, now: float) -> MeterHistory:
-        return MeterHistory(self.seconds, self.usual, int(now))
+    targets: dict[Meter, Meter] = field(default_factory=dict)
+    held: dict[Meter, Meter] = field(default_factory=dict)
+    """A meter that no site has is held under this name."""
+    interval_seconds: dict[Meter, int] = field(default_factory=dict)
+    typical_days: dict[Meter, TypicalDay] = field(default_factory=dict)
+    sites_gaining_a_meter: list[str] = field(default_factory=list)
+
+    def history(self, now: float) -> MeterHistory:
+        """`now` is in seconds since 1970."""
+        return MeterHistory(self.interval_seconds, self.typical_days, int(now))
 
     @property
     def warnings(self) -> list[Finding]:
-        found = []
+        warnings = []
         if self.held:
             names = some_of([meter.id for meter in islice(self.held.values(), 5)], len(self.held))
             advice = "Their readings wait until they are mapped, or until a site has that id."
-            found.append(Finding("unknown_meter", f"These are no site's: {names}. {advice}"))
-        if self.summed:
+            warnings.append(Finding("unknown_meter", f"These are no site's: {names}. {advice}"))
+        if self.sites_gaining_a_meter:
+            names = some_of(self.sites_gaining_a_meter)
             advice = "A site's meters are summed, so this is wrong if the new one only replaces an old one."
-            found.append(Finding("several_meters", f"{some_of(self.summed)} had other meters before. {advice}"))
-        return found
+            warnings.append(Finding("several_meters", f"{names} had other meters before. {advice}"))
+        return warnings
 
 
-def mapped(source: Meter, site: str, name: str) -> Meter:
+def mapped_meter(source: Meter, site: str, name: str) -> Meter:
+    """Temperatures stay temperatures, whatever name the mapping gives."""
     return Meter(site, TEMPERATURE_METER if source.name == TEMPERATURE_METER else name)
 
 
 async def find_routes(
-    tx: Transaction, sender: str, named: Sequence[Meter], unnamed: Collection[Meter], upload_id: str
-) -> Routes:
-    """A mapping outranks a site's id."""
-    routes, participant, foreign = Routes(), participant_of(sender), list[str]()
-    for first in range(0, len(named), _AT_ONCE):
-        some = named[first : first + _AT_ONCE]
-        own = mappings.select().where(mappings.c.sender == sender, among(mappings.c.source, {each.id for each in some}))
-        known = {row.source: row for row in await tx.legacy.all(own)}
-        reached = {meter.site for meter in some} | {row.site for row in known.values()}
-        query = sa.select(sites.c.id, sites.c.participant).where(among(sites.c.id, reached))
-        owners: dict[str, str | None] = {row.id: row.participant for row in await tx.legacy.all(query)}
-        for meter in some:
-            if meter.id in known and meter not in unnamed:
-                routes.to[meter] = mapped(meter, known[meter.id].site, known[meter.id].meter)
+    tx: Transaction, sender: str, meters: Sequence[Meter], unnamed: Collection[Meter], upload_id: str
+) -> MeterRoutes:
+    """A mapping outranks a site's id. `unnamed` are the meters that have only their file's name to go by."""
+    routes, participant, foreign_sites = MeterRoutes(), participant_of(sender), list[str]()
+    for first in range(0, len(meters), _METERS_AT_ONCE):
+        batch = meters[first : first + _METERS_AT_ONCE]
+        mappings = await _mappings_by_source(tx, sender, batch)
+        sites = {meter.site for meter in batch} | {target.site for target in mappings.values()}
+        owners = dict(await tx.rows(sa.select(SiteRow.id, SiteRow.participant).where(among(SiteRow.id, sites))))
+        for meter in batch:
+            if meter.id in mappings and meter not in unnamed:
+                routes.targets[meter] = mapped_meter(meter, *mappings[meter.id])
             elif meter.site in owners or meter == Meter(ALL_SITES, TEMPERATURE_METER):
-                routes.to[meter] = meter
+                routes.targets[meter] = meter
+            elif meter in unnamed:
+                # The next usage.csv may be another meter's, so a mapping of this file's meter must not apply to it.
+                routes.held[meter] = Meter(f"{meter.site[:60]} ({upload_id[:36]})")
             else:
-                # The next usage.csv may be another meter's, so a mapping of this one must not apply to it.
-                routes.held[meter] = Meter(f"{meter.site[:60]} ({upload_id[:36]})") if meter in unnamed else meter
-        routed = [meter for meter in some if meter in routes.to]
-        # A mapping is checked too, since its site may have passed to another participant.
-        targets = (routes.to[meter].site for meter in routed)
-        foreign += [site for site in targets if participant not in (None, owners.get(site))]
-        await _recall(tx, routes, routed)
-    if foreign:
-        message = f"These are not sites of {participant}: {some_of(foreign)}. No reading in the file was stored."
+                routes.held[meter] = meter
+        routed = [meter for meter in batch if meter in routes.targets]
+        # A mapped meter is checked too, since its site may have passed to another participant.
+        target_sites = (routes.targets[meter].site for meter in routed)
+        foreign_sites += [site for site in target_sites if participant not in (None, owners.get(site))]
+        await _add_history(tx, routes, routed)
+    if foreign_sites:
+        message = f"These are not sites of {participant}: {some_of(foreign_sites)}. No reading in the file was stored."
         raise InputError(message, "not_your_site")
     return routes
 
 
-async def _recall(tx: Transaction, routes: Routes, some: Sequence[Meter]) -> None:
-    rows = await tx.legacy.all(meters.select().where(among(meters.c.site, {routes.to[meter].site for meter in some})))
-    stored, metered = (
-        {Meter(row.site, row.meter): row for row in rows},
-        {row.site for row in rows if "/" not in row.meter},
+async def _mappings_by_source(tx: Transaction, sender: str, meters: Sequence[Meter]) -> dict[str, Meter]:
+    query = sa.select(MappingRow.source, MappingRow.site, MappingRow.meter).where(
+        MappingRow.sender == sender, among(MappingRow.source, {meter.id for meter in meters})
     )
-    for meter in some:
-        if (row := stored.get(own := routes.to[meter])) is None:
-            routes.summed += [own.site] * (own.site in metered and own == meter and own.name != TEMPERATURE_METER)
-            continue
-        if row.interval_seconds:
-            routes.seconds[meter] = row.interval_seconds
-        if row.usual_kw:
-            routes.usual[meter] = TypicalDay(row.usual_kw, row.usual_low_kw)
+    return {source: Meter(site, name) for source, site, name in await tx.rows(query)}
+
+
+async def _add_history(tx: Transaction, routes: MeterRoutes, meters: Sequence[Meter]) -> None:
+    """Add to `routes` what earlier files showed of these meters and their sites."""
+    query = sa.select(
+        MeterRow.site, MeterRow.meter, MeterRow.interval_seconds, MeterRow.usual_kw, MeterRow.usual_low_kw
+    ).where(among(MeterRow.site, {routes.targets[meter].site for meter in meters}))
+    history = {Meter(site, name): (seconds, kw, low_kw) for site, name, seconds, kw, low_kw in await tx.rows(query)}
+    metered_sites = {meter.site for meter in history if "/" not in meter.name}
+    for meter in meters:
+        target = routes.targets[meter]
+        if target in history:
+            interval_seconds, usual_kw, usual_low_kw = history[target]
+            if interval_seconds:
+                routes.interval_seconds[meter] = interval_seconds
+            if usual_kw and usual_low_kw is not None:
+                routes.typical_days[meter] = TypicalDay(usual_kw, usual_low_kw)
+        elif target == meter and target.site in metered_sites and target.name != TEMPERATURE_METER:
+            routes.sites_gaining_a_meter.append(target.site)

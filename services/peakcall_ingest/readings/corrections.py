@@ -9,18 +9,20 @@ import numpy as np
 import sqlalchemy as sa
 from pydantic import BaseModel
 
-from peakcall_ingest.readings.series import Cursor
-from peakcall_ingest.tables import batches, meter_days, sites
+from peakcall_ingest.readings.series import TimeCursor
+from peakcall_ingest.tables.readings import BatchRow, MeterDayRow, is_real_meter
+from peakcall_ingest.tables.sites import SiteRow
 from peakcall_meterdata.series.days import DAY_SECONDS, split_slots, unpack
 from peakcall_rules.basics.fields import Id, Instant
-from peakcall_runtime.db.legacy import Row
-from peakcall_runtime.legacy.creates import find_own
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import find_own
 from peakcall_runtime.web.paging import Page
 
 router = api_router("Meter data")
+
+_DAYS_PER_PAGE = 7
 
 
 class Correction(BaseModel):
@@ -40,33 +42,47 @@ async def list_corrections(
     caller: Reader,
     start: Instant | None = None,
     end: Instant | None = None,
-    cursor: Cursor = None,
+    cursor: TimeCursor = None,
 ) -> Page[Correction]:
-    """Each reading that a later one replaced, with both values, for the UTC days of these times."""
-    c = meter_days.c
-    own = [
-        c.site == id,
-        ~c.meter.startswith("/"),
-        c.day >= (cursor or (int(start.timestamp()) // DAY_SECONDS if start else 0)),
-    ]
-    own += [c.day < end.timestamp() / DAY_SECONDS] if end else []
-    changed = sa.select(c.day).where(*own).group_by(c.day).having(sa.func.count() > sa.func.count(c.meter.distinct()))
+    """List each reading that a later one replaced, with both values, for the UTC days of these times."""
+    first_day = cursor or (int(start.timestamp()) // DAY_SECONDS if start else 0)
+    conditions = [MeterDayRow.site == id, is_real_meter(MeterDayRow.meter), MeterDayRow.day >= first_day]
+    if end:
+        conditions.append(MeterDayRow.day < end.timestamp() / DAY_SECONDS)
+    days_with_several_versions = (
+        sa.select(MeterDayRow.day)
+        .where(*conditions)
+        .group_by(MeterDayRow.day)
+        .having(sa.func.count() > sa.func.count(MeterDayRow.meter.distinct()))
+        .order_by(MeterDayRow.day)
+    )
     async with runtime.transaction() as tx:
-        await find_own(tx, caller, sites, "site", id)
-        days = await tx.legacy.values(changed.order_by(c.day).limit(8))
-        query = sa.select(meter_days, batches.c.known_at, batches.c.upload_id).join(batches, batches.c.id == c.version)
-        rows = await tx.legacy.all(query.where(*own, c.day.in_(days[:7])).order_by(c.day, c.meter, c.version))
-    return Page(items=list(_corrections(rows)), next=str(days[7]) if days[7:] else None)
+        await find_own(tx, caller, SiteRow, "site", id)
+        days = await tx.all(days_with_several_versions.limit(_DAYS_PER_PAGE + 1))
+        versions = await tx.rows(
+            sa.select(MeterDayRow, BatchRow)
+            .join(BatchRow, BatchRow.id == MeterDayRow.version)
+            .where(*conditions, MeterDayRow.day.in_(days[:_DAYS_PER_PAGE]))
+            .order_by(MeterDayRow.day, MeterDayRow.meter, MeterDayRow.version)
+        )
+    return Page(items=list(_corrections(versions)), next=str(days[-1]) if len(days) > _DAYS_PER_PAGE else None)
 
 
-def _corrections(rows: Sequence[Row]) -> Iterator[Correction]:
-    for _, versions in groupby(rows, lambda row: (row.day, row.meter)):
-        for older, newer in pairwise(versions):
+def _corrections(versions: Sequence[tuple[MeterDayRow, BatchRow]]) -> Iterator[Correction]:
+    """The versions must be in order of day, meter and version."""
+    for _, versions_of_day in groupby(versions, lambda pair: (pair[0].day, pair[0].meter)):
+        for (older, _), (newer, batch) in pairwise(versions_of_day):
             slots = lcm(len(older.kwh), len(newer.kwh)) // 8
-            old, new = (split_slots(unpack(row.kwh), slots) for row in (older, newer))
-            for slot in np.flatnonzero(np.abs(old - new) > 1e-9).tolist():
-                start, end = (
-                    datetime.fromtimestamp((newer.day * slots + n) * (DAY_SECONDS // slots), UTC)
-                    for n in (slot, slot + 1)
+            slot_seconds = DAY_SECONDS // slots
+            old_kwh, new_kwh = (split_slots(unpack(row.kwh), slots) for row in (older, newer))
+            for slot in np.flatnonzero(np.abs(old_kwh - new_kwh) > 1e-9).tolist():
+                start = (newer.day * slots + slot) * slot_seconds
+                yield Correction(
+                    meter=newer.meter,
+                    start=datetime.fromtimestamp(start, UTC),
+                    end=datetime.fromtimestamp(start + slot_seconds, UTC),
+                    old_kwh=old_kwh[slot],
+                    new_kwh=new_kwh[slot],
+                    known_at=batch.known_at,
+                    upload_id=batch.upload_id,
                 )
-                yield Correction(**newer._mapping, start=start, end=end, old_kwh=old[slot], new_kwh=new[slot])

@@ -1,13 +1,36 @@
+"""The requests and replies of the uploads' routes."""
+
 from datetime import datetime
-from typing import Any, Literal
+from typing import Annotated
 
 from pydantic import BaseModel, Field
 
 from peakcall_core.findings import Finding, InputError
+from peakcall_ingest.senders.ids import SenderId
+from peakcall_ingest.tables.uploads import UploadChannel, UploadStatus
+from peakcall_meterdata.errors import MeterFileError
 from peakcall_meterdata.parsing.intervals.summaries import MeterSummary
 from peakcall_meterdata.parsing.scan import Understood
+from peakcall_rules.basics.fields import Id, Instant, Strict
 
 METERS_SHOWN = 10_000
+
+
+class Reading(Strict):
+    site: Id = Field(description="A site's id, or a name that is mapped to one.")
+    meter: Id | None = None
+    start: Instant
+    end: Instant | None = Field(
+        None, description="Give the end for all readings or for none. Without it, their spacing is their length."
+    )
+    kwh: float | None = Field(description="Net: negative is export. Null is a gap.", strict=True, allow_inf_nan=False)
+
+
+class NewReadings(Strict):
+    id: Id | None = None
+    sender: SenderId | None = None
+    interval_minutes: int | None = None
+    readings: Annotated[list[Reading], Field(min_length=1, max_length=100_000)]
 
 
 class UploadError(BaseModel):
@@ -18,24 +41,26 @@ class UploadError(BaseModel):
     part: str | None = Field(description="The file in a zip, or the sheet.")
 
 
-def describe_error(error: InputError) -> dict[str, Any]:
-    return {"code": error.code, "message": str(error)} | {
-        name: getattr(error, name, None) for name in ("line", "column", "part")
-    }
+def upload_error(error: InputError) -> UploadError:
+    if isinstance(error, MeterFileError):
+        return UploadError(code=error.code, message=str(error), line=error.line, column=error.column, part=error.part)
+    return UploadError(code=error.code, message=str(error), line=None, column=None, part=None)
 
 
-class Outcome(BaseModel):
+class FileReport(BaseModel):
     errors: list[UploadError] = Field([], description="A rejected file stores no readings.")
     warnings: list[Finding] = []
     understood: list[Understood] = []
     meter_count: int = 0
-    meters: list[MeterSummary] = Field([], description=f"The first {METERS_SHOWN:,}; in a list of uploads, none.")
+    meters: list[MeterSummary] = Field(
+        [], description=f"The first {METERS_SHOWN:,} meters. A list of uploads has none."
+    )
 
 
-class Upload(Outcome):
+class Upload(FileReport):
     id: str
-    status: Literal["processing", "accepted", "rejected"]
-    via: Literal["file", "json", "topic"]
+    status: UploadStatus
+    via: UploadChannel
     sender: str
     filename: str
     bytes: int

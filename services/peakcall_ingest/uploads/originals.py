@@ -1,4 +1,4 @@
-"""Each file as it came, compressed, in parts."""
+"""Keep each file as it came, compressed and in parts, and read it back."""
 
 import asyncio
 import errno
@@ -7,13 +7,12 @@ import io
 from bisect import bisect_right
 from collections.abc import AsyncIterator
 from dataclasses import asdict, dataclass
-from itertools import count
-from typing import IO, Any, Literal
+from typing import IO, Any
 
 import sqlalchemy as sa
 import zstandard
 
-from peakcall_ingest.tables import originals, uploads
+from peakcall_ingest.tables.uploads import OriginalPartRow, UploadChannel, UploadRow
 from peakcall_meterdata.options import ReadOptions
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import id_taken
@@ -22,80 +21,99 @@ from peakcall_runtime.web.creates import new_id
 _PART_BYTES = 8 << 20
 
 
-@dataclass(frozen=True)
-class Arrival:
-    via: Literal["file", "json", "topic"]
+@dataclass(frozen=True, kw_only=True)
+class IncomingUpload:
+    """Everything about an upload but its content."""
+
+    id: str | None
+    via: UploadChannel
     sender: str
     sent_by: str
     participant: str | None
     options: ReadOptions
-    filename: str = ""
+    filename: str
     weather: bool = False
-    id: str | None = None
 
 
-class Packer:
-    """Takes a file piece by piece, and has its digest and its parts ready when the last has come."""
+class OriginalWriter:
+    """Takes a file piece by piece, so that its digest and its compressed parts are ready when the last piece comes."""
 
     def __init__(self, spool: IO[bytes]) -> None:
         self._spool, self._digest, self._compressor = spool, hashlib.sha256(), zstandard.ZstdCompressor(1)
-        self._sizes: list[int] = []
-        self.bytes = 0
+        self._compressed_sizes: list[int] = []
+        self.size_bytes = 0
 
     def add(self, piece: bytes) -> None:
         for start in range(0, len(piece), _PART_BYTES):
-            self._digest.update(part := memoryview(piece)[start : start + _PART_BYTES])
-            self._sizes.append(self._spool.write(self._compressor.compress(part)))
-        self.bytes += len(piece)
+            part = memoryview(piece)[start : start + _PART_BYTES]
+            self._digest.update(part)
+            self._compressed_sizes.append(self._spool.write(self._compressor.compress(part)))
+        self.size_bytes += len(piece)
 
-    def fingerprint(self, arrival: Arrival) -> str:
+    def fingerprint(self, incoming: IncomingUpload) -> str:
         digest = self._digest.copy()
-        digest.update(repr((arrival.options, arrival.weather, arrival.sender)).encode())
+        digest.update(repr((incoming.options, incoming.weather, incoming.sender)).encode())
         return digest.hexdigest()
 
-    async def parts(self) -> AsyncIterator[bytes]:
+    async def numbered_parts(self) -> AsyncIterator[tuple[int, bytes]]:
         self._spool.seek(0)
-        for size in self._sizes:
-            yield await asyncio.to_thread(self._spool.read, size)
+        for number, size in enumerate(self._compressed_sizes):
+            yield number, await asyncio.to_thread(self._spool.read, size)
 
 
-async def keep_original(tx: Transaction, arrival: Arrival, packer: Packer) -> tuple[str, bool]:
-    """Returns the upload's id, and whether it is new."""
-    fingerprint = packer.fingerprint(arrival)
-    await tx.lock(f"upload/{arrival.id or fingerprint}")
-    same = (uploads.c.fingerprint == fingerprint) & (uploads.c.status != "rejected")
-    if earlier := await tx.legacy.first(uploads.select().where(uploads.c.id == arrival.id if arrival.id else same)):
+async def keep_original(tx: Transaction, incoming: IncomingUpload, original: OriginalWriter) -> tuple[str, bool]:
+    """Store the upload for the job to process, unless it came before. Return its id, and whether it is new."""
+    fingerprint = original.fingerprint(incoming)
+    await tx.lock(f"upload/{incoming.id or fingerprint}")
+    if incoming.id:
+        is_same_upload = UploadRow.id == incoming.id
+    else:
+        is_same_upload = (UploadRow.fingerprint == fingerprint) & (UploadRow.status != "rejected")
+    if earlier := await tx.first(sa.select(UploadRow).where(is_same_upload)):
         if earlier.fingerprint != fingerprint:
             raise id_taken("upload", earlier.id)
         return earlier.id, False
-    values = asdict(arrival) | {"id": (upload_id := arrival.id or new_id()), "fingerprint": fingerprint}
-    await tx.execute(uploads.insert().values(**values, bytes=packer.bytes, received_at=tx.now))
-    numbers = count()
-    async for content in packer.parts():
-        await tx.execute(originals.insert().values(upload_id=upload_id, part=next(numbers), content=content))
-    tx.wakes_jobs, tx.subject = True, upload_id
-    return upload_id, True
-
-
-async def stored_part(tx: Transaction, upload_id: str, part: int) -> bytes | None:
-    content: bytes | None = await tx.legacy.value(
-        sa.select(originals.c.content).filter_by(upload_id=upload_id, part=part)
+    upload = await tx.insert(
+        UploadRow(
+            id=incoming.id or new_id(),
+            participant=incoming.participant,
+            sender=incoming.sender,
+            sent_by=incoming.sent_by,
+            via=incoming.via,
+            filename=incoming.filename,
+            bytes=original.size_bytes,
+            fingerprint=fingerprint,
+            options=asdict(incoming.options),
+            weather=incoming.weather,
+            received_at=tx.now,
+        )
     )
-    return content
+    async for number, content in original.numbered_parts():
+        # `insert` would have the database send each large part back.
+        await tx.insert_all(OriginalPartRow, [OriginalPartRow(upload_id=upload.id, part=number, content=content)])
+    tx.wakes_jobs, tx.subject = True, upload.id
+    return upload.id, True
 
 
-class Original(io.RawIOBase):
-    """A stored file to read and seek in. Its parts stay compressed, in `spool`, until they are read."""
+async def stored_part(tx: Transaction, upload_id: str, number: int) -> bytes | None:
+    """Return the compressed part, or None after the last one. Parts count from 0."""
+    is_part = (OriginalPartRow.upload_id == upload_id) & (OriginalPartRow.part == number)
+    return await tx.first(sa.select(OriginalPartRow.content).where(is_part))
+
+
+class OriginalReader(io.RawIOBase):
+    """A stored file to read and seek in, after `fetch`. Its parts stay compressed in `spool` until they are read."""
 
     def __init__(self, spool: IO[bytes]) -> None:
         self._spool, self._position = spool, 0
-        self._starts, self._stored_starts = [0], [0]
-        self._open: tuple[int, bytes] = -1, b""
+        # Each list has the offset of every part, and then the whole length.
+        self._file_offsets, self._spool_offsets = [0], [0]
+        self._open_part, self._open_content = -1, b""
 
     async def fetch(self, tx: Transaction, upload_id: str) -> None:
-        while content := await stored_part(tx, upload_id, len(self._starts) - 1):
-            self._stored_starts.append(self._stored_starts[-1] + await asyncio.to_thread(self._spool.write, content))
-            self._starts.append(self._starts[-1] + zstandard.frame_content_size(content))
+        while content := await stored_part(tx, upload_id, len(self._file_offsets) - 1):
+            self._spool_offsets.append(self._spool_offsets[-1] + await asyncio.to_thread(self._spool.write, content))
+            self._file_offsets.append(self._file_offsets[-1] + zstandard.frame_content_size(content))
 
     def readable(self) -> bool:
         return True
@@ -103,19 +121,22 @@ class Original(io.RawIOBase):
     def seekable(self) -> bool:
         return True
 
-    def seek(self, offset: int, whence: int = 0) -> int:
-        if (position := offset + (0, self._position, self._starts[-1])[whence]) < 0:
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        origin = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self._file_offsets[-1]}[whence]
+        if origin + offset < 0:
             raise OSError(errno.EINVAL, "before the start of the file")
-        self._position = position
-        return position
+        self._position = origin + offset
+        return self._position
 
     def readinto(self, buffer: Any) -> int:
-        if self._position >= self._starts[-1]:
+        if self._position >= self._file_offsets[-1]:
             return 0
-        if (part := bisect_right(self._starts, self._position) - 1) != self._open[0]:
-            self._spool.seek(first := self._stored_starts[part])
-            self._open = part, zstandard.decompress(self._spool.read(self._stored_starts[part + 1] - first))
-        piece = memoryview(self._open[1])[self._position - self._starts[part] :][: len(buffer)]
+        part = bisect_right(self._file_offsets, self._position) - 1
+        if part != self._open_part:
+            start, end = self._spool_offsets[part : part + 2]
+            self._spool.seek(start)
+            self._open_part, self._open_content = part, zstandard.decompress(self._spool.read(end - start))
+        piece = memoryview(self._open_content)[self._position - self._file_offsets[part] :][: len(buffer)]
         buffer[: len(piece)] = piece
         self._position += len(piece)
         return len(piece)

@@ -3,7 +3,6 @@
 import asyncio
 import tempfile
 from contextlib import closing
-from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Literal
 
@@ -12,9 +11,10 @@ from fastapi import Request
 from pydantic import BaseModel, Field
 
 from peakcall_core.findings import InputError
-from peakcall_ingest.mappings.routing import Routes, find_routes
-from peakcall_ingest.uploads.models import METERS_SHOWN, FlagView, Outcome, UploadError, describe_error
-from peakcall_ingest.uploads.receiving import FORM, receive
+from peakcall_ingest.mappings.routing import MeterRoutes, find_routes
+from peakcall_ingest.uploads.models import METERS_SHOWN, FileReport, FlagView, upload_error
+from peakcall_ingest.uploads.receiving import OPENAPI_FORM, incoming_upload, receive_form
+from peakcall_meterdata.quality.validation import QualityFlag
 from peakcall_meterdata.reader import FileReader
 from peakcall_meterdata.series.days import DAY_SECONDS, DayBlock, Meter
 from peakcall_runtime.web.auth import Uploader
@@ -23,8 +23,8 @@ from peakcall_runtime.web.http import api_router
 
 router = api_router("Meter data")
 
-_SAMPLE = 24
-_MOST_FLAGS = 200
+_READINGS_SHOWN = 24
+_FLAGS_SHOWN = 200
 _ONE_AT_A_TIME = asyncio.Lock()
 
 
@@ -34,52 +34,64 @@ class SampleReading(BaseModel):
     kwh: float
 
 
-class Preview(Outcome):
-    status: Literal["accepted", "rejected"] = Field(description="What an upload of it would come to.")
-    sites: dict[str, str | None] = Field({}, description="Where each of `meters` would go. Null would wait.")
-    readings: list[SampleReading] = Field([], description="The first meter's first ones.")
-    flags: list[FlagView] = Field([], description=f"The first {_MOST_FLAGS}.")
+class Preview(FileReport):
+    status: Literal["accepted", "rejected"] = Field(description="What an upload of the file would come to.")
+    sites: dict[str, str | None] = Field(
+        {}, description="Where each of `meters` would go. Null means that its readings would wait."
+    )
+    readings: list[SampleReading] = Field([], description="The first meter's first readings.")
+    flags: list[FlagView] = Field([], description=f"The first {_FLAGS_SHOWN} flags.")
 
 
-@router.post("/meter-data/previews", openapi_extra=FORM)
+@router.post("/meter-data/previews", openapi_extra=OPENAPI_FORM)
 async def preview_meter_data(request: Request, runtime: CurrentRuntime, caller: Uploader) -> Preview:
     with tempfile.TemporaryFile() as file:
-        fields, filename = await receive(request, file.write)
+        fields, filename = await receive_form(request, file.write)
         async with runtime.transaction() as tx:
-            arrival = await fields.arrival(tx, caller, via="file")
+            incoming = await incoming_upload(tx, caller, fields, "file", filename)
         try:
             async with _ONE_AT_A_TIME:
-                with closing(await asyncio.to_thread(FileReader, file, arrival.options, filename)) as reader:
+                with closing(await asyncio.to_thread(FileReader, file, incoming.options, filename)) as reader:
                     async with runtime.transaction() as tx:
-                        routes = await find_routes(tx, arrival.sender, reader.meters, reader.unnamed, "preview")
-                    return await asyncio.to_thread(_look, reader, routes, tx.now)
+                        routes = await find_routes(tx, incoming.sender, reader.meters, reader.unnamed, "preview")
+                    return await asyncio.to_thread(_read_preview, reader, routes, tx.now)
         except InputError as error:
-            return Preview(status="rejected", errors=[UploadError(**describe_error(error))])
+            return Preview(status="rejected", errors=[upload_error(error)])
 
 
-def _look(reader: FileReader, routes: Routes, now: datetime) -> Preview:
+def _read_preview(reader: FileReader, routes: MeterRoutes, now: datetime) -> Preview:
     preview = Preview(status="accepted")
-    for part in reader.parts(routes.known(now.timestamp())):
-        preview.meter_count += len(part.meters)
-        preview.meters += part.meters[: METERS_SHOWN - len(preview.meters)]
-        preview.readings = preview.readings or _first_readings(part.block)
-        preview.flags += [
-            FlagView.model_validate({**asdict(flag), "site": flag.meter.site, "meter": flag.meter.name})
-            for flag in part.flags[: _MOST_FLAGS - len(preview.flags)]
-        ]
-    found = {each.id: routes.to.get(Meter(each.site, each.meter or "")) for each in preview.meters}
-    preview.sites = {name: meter.id if meter else None for name, meter in found.items()}
+    for batch in reader.parts(routes.history(now.timestamp())):
+        preview.meter_count += len(batch.meters)
+        preview.meters += batch.meters[: METERS_SHOWN - len(preview.meters)]
+        preview.readings = preview.readings or _first_readings(batch.block)
+        preview.flags += [_flag_view(flag) for flag in batch.flags[: _FLAGS_SHOWN - len(preview.flags)]]
+    for summary in preview.meters:
+        target = routes.targets.get(Meter(summary.site, summary.meter or ""))
+        preview.sites[summary.id] = target.id if target else None
     preview.warnings, preview.understood = reader.warnings + routes.warnings, reader.understood
     return preview
 
 
+def _flag_view(flag: QualityFlag) -> FlagView:
+    return FlagView(
+        site=flag.meter.site,
+        meter=flag.meter.name,
+        start=datetime.fromtimestamp(flag.start, UTC),
+        end=datetime.fromtimestamp(flag.end, UTC),
+        code=flag.code,
+        message=flag.message,
+    )
+
+
 def _first_readings(block: DayBlock) -> list[SampleReading]:
-    own = block.take(block.meter_index == block.meter_index[0]).take(slice(_SAMPLE))
+    first_meter = block.meter_index[0]
+    days = block.take(block.meter_index == first_meter).take(slice(_READINGS_SHOWN))
     return [
         SampleReading(
-            meter=block.meters[block.meter_index[0]].id,
-            start=datetime.fromtimestamp(int(own.day[row]) * DAY_SECONDS + slot * own.slot_seconds, UTC),
-            kwh=own.kwh[row, slot],
+            meter=block.meters[first_meter].id,
+            start=datetime.fromtimestamp(int(days.day[row]) * DAY_SECONDS + slot * days.slot_seconds, UTC),
+            kwh=days.kwh[row, slot],
         )
-        for row, slot in np.argwhere(~np.isnan(own.kwh))[:_SAMPLE].tolist()
+        for row, slot in np.argwhere(~np.isnan(days.kwh))[:_READINGS_SHOWN].tolist()
     ]

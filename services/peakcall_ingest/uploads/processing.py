@@ -1,4 +1,4 @@
-"""Read stored uploads one at a time, in the order that they came, so that a correction lands last."""
+"""The job that reads stored uploads one at a time, in the order that they came, so that a correction lands last."""
 
 import asyncio
 import io
@@ -7,7 +7,6 @@ from collections.abc import AsyncGenerator, Iterator
 from contextlib import aclosing, closing
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any
 
 import numpy as np
 import orjson
@@ -15,115 +14,141 @@ import sqlalchemy as sa
 from pydantic_core import to_jsonable_python
 
 from peakcall_core.findings import InputError
-from peakcall_ingest.mappings.held_readings import hold_days, note_unknown, release
-from peakcall_ingest.mappings.routing import Routes, find_routes
-from peakcall_ingest.readings.store import WRITING, Writer, learn
-from peakcall_ingest.tables import batches, flags, totals, uploads
-from peakcall_ingest.uploads.models import describe_error
-from peakcall_ingest.uploads.originals import Original
+from peakcall_ingest.mappings.held_readings import hold_days, keep_unknown_meters, release_for_new_mappings_and_sites
+from peakcall_ingest.mappings.routing import MeterRoutes, find_routes
+from peakcall_ingest.readings.store import READINGS_LOCK, store_readings, update_meter_history
+from peakcall_ingest.tables.readings import BatchRow
+from peakcall_ingest.tables.uploads import FlagRow, MeterSummaryRow, UploadRow
+from peakcall_ingest.uploads.models import upload_error
+from peakcall_ingest.uploads.originals import OriginalReader
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.quality.validation import QualityFlag
 from peakcall_meterdata.reader import FileReader, MeterBatch
 from peakcall_meterdata.series.days import DayBlock, Meter
 from peakcall_runtime.db.clock import real_time
-from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.records import Values
+from peakcall_runtime.db.tables import OutboxRow
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.legacy.tables import outbox
 from peakcall_runtime.service import Runtime
 
 _MAX_ATTEMPTS = 8
+_NEXT_UPLOAD = sa.select(UploadRow).where(UploadRow.status == "processing").order_by(UploadRow.seq).limit(1)
+_SUMMARY_COLUMNS = (MeterSummaryRow.upload_id, MeterSummaryRow.place, MeterSummaryRow.summary)
+_FLAG_COLUMNS = (
+    FlagRow.upload_id,
+    FlagRow.site,
+    FlagRow.meter,
+    FlagRow.is_held,
+    FlagRow.start,
+    FlagRow.end,
+    FlagRow.code,
+    FlagRow.message,
+)
 
 
 async def process_next_upload(runtime: Runtime) -> bool:
     async with runtime.background() as tx:
-        waiting = uploads.select().where(uploads.c.status == "processing").order_by(uploads.c.seq).limit(1)
-        if await tx.legacy.first(waiting) is None:
+        if await tx.first(_NEXT_UPLOAD) is None:
             return False
-        await tx.lock(WRITING)
-        # Readings that were waiting are older than this file's, and must not land on top of them.
-        if await release(tx) or (upload := await tx.legacy.first(waiting)) is None:
+        await tx.lock(READINGS_LOCK)
+        # Readings that were held are older than this file's, and must not land on top of them.
+        if await release_for_new_mappings_and_sites(tx):
             return True
-        update = uploads.update().where(uploads.c.id == upload.id)
-        # Committed apart, so that a file that brings the process down cannot hold up the rest forever.
+        upload = await tx.first(_NEXT_UPLOAD)
+        if upload is None:
+            return True
+        # The attempt is committed on its own, so that a file that brings the process down cannot block the rest.
         async with runtime.background() as counting:
-            await counting.execute(update.values(attempts=upload.attempts + 1))
+            await counting.update(UploadRow, upload.id, {UploadRow.attempts: upload.attempts + 1})
         try:
             async with tx.savepoint():
-                outcome = await _accept(tx, upload)
+                outcome = await _read_and_store(tx, upload)
         except InputError as error:
-            outcome = {"status": "rejected", "errors": [describe_error(error)]}
-        await tx.execute(update.values(outcome))
+            outcome = {UploadRow.status: "rejected", UploadRow.errors: [upload_error(error).model_dump()]}
+        await tx.update(UploadRow, upload.id, outcome)
     return True
 
 
-async def _accept(tx: Transaction, upload: Row) -> dict[str, Any]:
+async def _read_and_store(tx: Transaction, upload: UploadRow) -> Values:
+    """Return the changes that mark the upload as accepted. A file that cannot be used raises `InputError`."""
     if upload.attempts >= _MAX_ATTEMPTS:
         raise InputError("The service failed each time that it read this file. Its log has the cause.", "failed")
     with tempfile.TemporaryFile() as spool:
-        await (original := Original(spool)).fetch(tx, upload.id)
+        original = OriginalReader(spool)
+        await original.fetch(tx, upload.id)
         file, options = io.BufferedReader(original), ReadOptions(**upload.options)
         reader = await asyncio.to_thread(FileReader, file, options, upload.filename, weather=upload.weather)
-    meter_count, before = 0, await tx.legacy.value(sa.select(sa.func.coalesce(sa.func.max(batches.c.id), 0)))
+    version_before = await tx.one(sa.select(sa.func.coalesce(sa.func.max(BatchRow.id), 0)))
+    meter_count = 0
     with closing(reader):
         routes = await find_routes(tx, upload.sender, reader.meters, reader.unnamed, upload.id)
-        async with aclosing(_ahead(reader.parts(routes.known(upload.received_at.timestamp())))) as parts:
-            async for part in parts:
-                await _store(tx, upload, routes, part, meter_count)
-                meter_count += len(part.meters)
-    # Nobody could see these readings before now.
-    own = batches.update().where(batches.c.id > before, batches.c.upload_id == upload.id)
-    await tx.execute(own.values(known_at=real_time() + tx.clock_offset))
+        async with aclosing(_read_ahead(reader.parts(routes.history(upload.received_at.timestamp())))) as batches:
+            async for batch in batches:
+                await _store_batch(tx, upload, routes, batch, meter_count)
+                meter_count += len(batch.meters)
+    # The readings count as known from now, and not from when reading began, since nobody could see them before.
+    new_versions = sa.update(BatchRow).where(BatchRow.id > version_before, BatchRow.upload_id == upload.id)
+    await tx.execute(new_versions.values({BatchRow.known_at: real_time() + tx.clock_offset}))
     return {
-        "status": "accepted",
-        "meter_count": 0 if upload.weather else meter_count,
-        "warnings": to_jsonable_python(reader.warnings + routes.warnings),
-        "understood": to_jsonable_python(reader.understood),
-        "last_message": await tx.legacy.value(sa.select(sa.func.max(outbox.c.seq))),
+        UploadRow.status: "accepted",
+        UploadRow.meter_count: 0 if upload.weather else meter_count,
+        UploadRow.warnings: to_jsonable_python(reader.warnings + routes.warnings),
+        UploadRow.understood: to_jsonable_python(reader.understood),
+        UploadRow.last_message: await tx.one(sa.select(sa.func.max(OutboxRow.seq))),
     }
 
 
-async def _ahead(parts: Iterator[MeterBatch]) -> AsyncGenerator[MeterBatch, None]:
-    """Each is worked out in a thread, while the one before it is stored."""
-    coming = asyncio.ensure_future(asyncio.to_thread(next, parts, None))
+async def _read_ahead(batches: Iterator[MeterBatch]) -> AsyncGenerator[MeterBatch, None]:
+    """Each batch is read in a thread while the one before it is being stored."""
+    next_batch = asyncio.ensure_future(asyncio.to_thread(next, batches, None))
     try:
-        while part := await coming:
-            coming = asyncio.ensure_future(asyncio.to_thread(next, parts, None))
-            yield part
+        while batch := await next_batch:
+            next_batch = asyncio.ensure_future(asyncio.to_thread(next, batches, None))
+            yield batch
     finally:
-        await asyncio.gather(coming, return_exceptions=True)
+        await asyncio.gather(next_batch, return_exceptions=True)
+
+
+async def _store_batch(
+    tx: Transaction, upload: UploadRow, routes: MeterRoutes, batch: MeterBatch, first_place: int
+) -> None:
+    """`first_place` is the number of the file's meters that came before this batch."""
+    upload_id, targets, held = upload.id, routes.targets, routes.held
+    if routed_block := _renamed(batch.block, targets):
+        await store_readings(tx, routed_block, upload_id)
+    if held_block := _renamed(batch.block, held):
+        await hold_days(tx, upload, held_block)
+    summaries = {Meter(summary.site, summary.meter or ""): summary for summary in batch.meters}
+    await keep_unknown_meters(
+        tx, upload, {held[meter]: summary for meter, summary in summaries.items() if meter in held}
+    )
+    await update_meter_history(
+        tx,
+        {targets[meter]: summary.interval_minutes * 60 for meter, summary in summaries.items() if meter in targets},
+        {targets[meter]: typical_day for meter, typical_day in batch.usual.items() if meter in targets},
+    )
+    if batch.meters and not upload.weather:
+        numbered = enumerate(batch.meters, first_place)
+        await tx.copy(
+            _SUMMARY_COLUMNS, [(upload_id, place, orjson.dumps(summary).decode()) for place, summary in numbered]
+        )
+    if batch.flags:
+        await tx.copy(_FLAG_COLUMNS, [_flag_row(upload_id, routes, flag) for flag in batch.flags])
 
 
 def _renamed(block: DayBlock, names: dict[Meter, Meter]) -> DayBlock | None:
-    """The rows of those meters that have a name in `names`."""
+    """Return the rows of the meters that are keys of `names`, under their new names; or None if there are none."""
     is_named = np.array([meter in names for meter in block.meters])
     if not is_named.any():
         return None
-    own = block if is_named.all() else block.take(is_named[block.meter_index])
+    kept = block if is_named.all() else block.take(is_named[block.meter_index])
     meters = [names[meter] for meter in block.meters if meter in names]
-    return replace(own, meters=meters, meter_index=(np.cumsum(is_named) - 1)[own.meter_index])
+    return replace(kept, meters=meters, meter_index=(np.cumsum(is_named) - 1)[kept.meter_index])
 
 
-async def _store(tx: Transaction, upload: Row, routes: Routes, part: MeterBatch, first_place: int) -> None:
-    if block := _renamed(part.block, routes.to):
-        await Writer(tx, upload.id).store(block)
-    if block := _renamed(part.block, routes.held):
-        await hold_days(tx, upload, block)
-    summed = {Meter(each.site, each.meter or ""): each for each in part.meters}
-    await note_unknown(
-        tx, upload, [(routes.held[meter], each) for meter, each in summed.items() if meter in routes.held]
-    )
-    seconds = {routes.to[meter]: each.interval_minutes * 60 for meter, each in summed.items() if meter in routes.to}
-    await learn(tx, seconds, {routes.to[meter]: usual for meter, usual in part.usual.items() if meter in routes.to})
-    if part.meters and not upload.weather:
-        rows = [(upload.id, place, orjson.dumps(each).decode()) for place, each in enumerate(part.meters, first_place)]
-        await tx.legacy.copy(totals.name, totals.c.keys(), rows)
-    if part.flags:
-        await tx.legacy.copy(
-            flags.name, flags.c.keys()[1:], [_flag_row(upload.id, routes, flag) for flag in part.flags]
-        )
-
-
-def _flag_row(upload_id: str, routes: Routes, flag: QualityFlag) -> tuple[object, ...]:
-    meter = routes.to.get(flag.meter) or routes.held[flag.meter]
-    times = (datetime.fromtimestamp(each, UTC) for each in (flag.start, flag.end))
-    return upload_id, *meter, flag.meter in routes.held, *times, flag.code, flag.message
+def _flag_row(upload_id: str, routes: MeterRoutes, flag: QualityFlag) -> tuple[object, ...]:
+    """The values are in the order of `_FLAG_COLUMNS`."""
+    is_held = flag.meter in routes.held
+    meter = routes.held[flag.meter] if is_held else routes.targets[flag.meter]
+    start, end = datetime.fromtimestamp(flag.start, UTC), datetime.fromtimestamp(flag.end, UTC)
+    return upload_id, meter.site, meter.name, is_held, start, end, flag.code, flag.message

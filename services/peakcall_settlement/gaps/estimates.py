@@ -16,27 +16,24 @@ from peakcall_meterdata.series.gap_filling import ESTIMATE_METER_PREFIX, without
 from peakcall_rules.basics.fields import Id, Instant, Strict, refuse
 from peakcall_rules.basics.holidays import holiday_on
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.legacy.creates import find_own, find_repeat
-from peakcall_runtime.legacy.lookups import find_row, update_row
-from peakcall_runtime.legacy.paging import Browsing
 from peakcall_runtime.problems import Problem
-from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Analyst, Caller, OperatorOrAnalyst, Reader
-from peakcall_runtime.web.creates import OptionalId
+from peakcall_runtime.web.creates import OptionalId, find_repeat
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Page
-from peakcall_settlement.inputs.facts import unusual_days
+from peakcall_runtime.web.lookups import find_own, find_row
+from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_settlement.inputs.facts import event_and_excluded_days
 from peakcall_settlement.inputs.readings import StoredReadings
-from peakcall_settlement.tables import enrolled_sites, enrollments, estimates, meter_days
+from peakcall_settlement.tables.gaps import EstimateRow, EstimateStatus
+from peakcall_settlement.tables.inputs import EnrolledSiteRow, EnrollmentRow, MeterDayRow
 
 router = api_router("Meter data")
 
-_LONGEST = timedelta(days=62)
-_PATIENCE_SECONDS = 3
-Status = Literal["proposed", "accepted", "rejected"]
+_LONGEST_SPAN = timedelta(days=62)
+_WAIT_SECONDS = 3
 
 
 class NewEstimate(Strict):
@@ -46,9 +43,9 @@ class NewEstimate(Strict):
     end: Instant
 
     @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if not timedelta() < self.end - self.start <= _LONGEST:
-            raise refuse(f"it must be after the start, by at most {_LONGEST.days} days.", "end")
+    def _check_span(self) -> Self:
+        if not timedelta() < self.end - self.start <= _LONGEST_SPAN:
+            raise refuse(f"it must be after the start, by at most {_LONGEST_SPAN.days} days.", "end")
         return self
 
 
@@ -57,7 +54,9 @@ class Run(BaseModel):
     start: datetime
     end: datetime
     interval_minutes: int
-    method: Literal["straight_line", "like_days", "none"] = Field(description="`none` has too few like days.")
+    method: Literal["straight_line", "like_days", "none"] = Field(
+        description="`none` means that there are too few like days."
+    )
     source_days: list[date]
     on_event_day: bool
     kwh: list[float]
@@ -66,7 +65,7 @@ class Run(BaseModel):
 class Estimate(BaseModel):
     id: str
     site: str
-    status: Status
+    status: EstimateStatus
     runs: list[Run]
     proposed_by: str
     proposed_at: datetime
@@ -74,148 +73,169 @@ class Estimate(BaseModel):
     decided_at: datetime | None
 
 
-def _runs(
-    readings: StoredReadings, asked: NewEstimate, days: range, program: Program, events: set[date], excluded: set[date]
-) -> list[Run]:
-    """From real readings alone, and never from another estimate."""
-    blocks, holidays, zone = (
-        without_substitutes(readings.as_stored([asked.site])),
-        program.at(asked.start).holidays,
-        program.zone,
+def _view(row: EstimateRow) -> Estimate:
+    return Estimate(
+        id=row.id,
+        site=row.site,
+        status=row.status,
+        runs=[Run.model_validate(run) for run in row.runs],
+        proposed_by=row.proposed_by,
+        proposed_at=row.proposed_at,
+        decided_by=row.decided_by,
+        decided_at=row.decided_at,
     )
-
-    def is_working(day: date) -> bool:
-        return day.weekday() < 5 and not holiday_on(day, holidays)
-
-    runs = []
-    for meter, slots in sorted(slots_by_meter(blocks).items()):
-        if meter.site == asked.site and meter.name != TEMPERATURE_METER:
-            series = MeterSeries(
-                days.start * DAY_SECONDS, DAY_SECONDS // slots, joined_days(blocks, meter, days, slots)
-            )
-            span = int(asked.start.timestamp()), int(asked.end.timestamp())
-            for each in estimate_gaps(
-                series, *span, zone, is_working, lambda day: day not in events and day not in excluded
-            ):
-                start, end = (datetime.fromtimestamp(edge, zone) for edge in (each.start, each.end))
-                about = {
-                    "meter": meter.name,
-                    "interval_minutes": series.slot // 60,
-                    "on_event_day": start.date() in events,
-                }
-                runs.append(Run.model_validate(vars(each) | about | {"start": start, "end": end}))
-    return runs
 
 
 @router.post("/estimates", status_code=201)
 async def propose_estimate(body: NewEstimate, runtime: CurrentRuntime, caller: OperatorOrAnalyst) -> Estimate:
-    """For each gap between these times. Nothing counts until an analyst accepts it."""
+    """Estimate each of the site's gaps between these times. Nothing counts until an analyst accepts the estimate."""
     await runtime.bus.catch_up(EVENTS, TELEMETRY)
     async with runtime.transaction() as tx:
-        if repeat := await find_repeat(tx, estimates, "estimate", body.id, body):
-            return Estimate(**repeat._mapping)
-        owner = await _enrollment_of(tx, body)
+        if repeat := await find_repeat(tx, EstimateRow, "estimate", body.id, body):
+            return _view(repeat)
+        participant, program_id = await _participant_and_program(tx, body)
         if body.end > tx.now:
             raise Problem(422, "in_the_future", "end: only the past can be estimated.")
-        program = runtime.programs[owner.program]
-        first, last = (int(edge.timestamp()) // DAY_SECONDS for edge in (body.start, body.end))
-        days = range(first - SEARCH_DAYS - 1, last + SEARCH_DAYS + 2)
-        unusual = await unusual_days(tx, program, body.site)
-        runs = await asyncio.to_thread(_runs, StoredReadings(runtime.engine, days), body, days, program, *unusual)
+        program = runtime.programs[program_id]
+        first_day, last_day = (int(edge.timestamp()) // DAY_SECONDS for edge in (body.start, body.end))
+        days = range(first_day - SEARCH_DAYS - 1, last_day + SEARCH_DAYS + 2)
+        event_days, excluded_days = await event_and_excluded_days(tx, program, body.site)
+        readings = StoredReadings(runtime.engine, days)
+        runs = await asyncio.to_thread(_estimate_runs, readings, body, days, program, event_days, excluded_days)
         if not any(run.kwh for run in runs):
-            why = (
-                "it has fewer than three like days"
-                if runs
-                else "its meters have no gap then, or it has no readings at all"
-            )
-            raise Problem(422, "nothing_to_estimate", f"Nothing can be estimated for {body.site}: {why}.")
-        about = {
-            "id": body.id,
-            "site": body.site,
-            "participant": owner.participant,
-            "request": body.model_dump(mode="json"),
-        }
-        new = estimates.insert().values(
-            **about, status="proposed", runs=to_jsonable_python(runs), proposed_by=caller.name, proposed_at=tx.now
+            if runs:
+                cause = "it has fewer than three like days"
+            else:
+                cause = "its meters have no gap then, or it has no readings at all"
+            raise Problem(422, "nothing_to_estimate", f"Nothing can be estimated for {body.site}: {cause}.")
+        estimate = EstimateRow(
+            id=body.id,
+            site=body.site,
+            participant=participant,
+            status="proposed",
+            runs=to_jsonable_python(runs),
+            proposed_by=caller.name,
+            proposed_at=tx.now,
+            request=body.model_dump(mode="json"),
         )
-        return Estimate(**(await tx.legacy.one(new.returning(estimates)))._mapping)
+        return _view(await tx.insert(estimate))
 
 
-async def _enrollment_of(tx: Transaction, body: NewEstimate) -> Row:
-    """Its program gives the site's zone and holidays."""
-    query = enrollments.select().join(enrolled_sites, enrolled_sites.c.enrollment == enrollments.c.id)
-    has_begun = enrollments.c.period["start"].astext <= str(body.end.date())
-    order = (
-        enrolled_sites.c.is_enrolled.desc(),
-        has_begun.desc(),
-        enrollments.c.period["start"].astext.desc(),
-        enrollments.c.id,
+async def _participant_and_program(tx: Transaction, request: NewEstimate) -> tuple[str, str]:
+    """The site's latest enrollment that has begun is preferred. Its program gives the site's zone and holidays."""
+    period_start = EnrollmentRow.period["start"].astext
+    has_begun = period_start <= str(request.end.date())
+    row = await tx.first_row(
+        sa.select(EnrollmentRow.participant, EnrollmentRow.program)
+        .join(EnrolledSiteRow, EnrolledSiteRow.enrollment == EnrollmentRow.id)
+        .where(EnrolledSiteRow.site == request.site)
+        .order_by(EnrolledSiteRow.is_enrolled.desc(), has_begun.desc(), period_start.desc(), EnrollmentRow.id)
     )
-    if (row := await tx.legacy.first(query.where(enrolled_sites.c.site == body.site).order_by(*order))) is None:
-        raise Problem(
-            422, "not_enrolled", f"site: {body.site} is in no enrollment, so its zone and event days are unknown."
-        )
+    if row is None:
+        message = f"site: {request.site} is in no enrollment, so its zone and event days are unknown."
+        raise Problem(422, "not_enrolled", message)
     return row
+
+
+def _estimate_runs(
+    readings: StoredReadings,
+    request: NewEstimate,
+    days: range,
+    program: Program,
+    event_days: set[date],
+    excluded_days: set[date],
+) -> list[Run]:
+    """A gap is estimated from real readings alone, and never from another estimate."""
+    blocks = without_substitutes(readings.as_stored([request.site]))
+    holidays = program.at(request.start).holidays
+    start, end = int(request.start.timestamp()), int(request.end.timestamp())
+
+    def is_working_day(day: date) -> bool:
+        return day.weekday() < 5 and not holiday_on(day, holidays)
+
+    def is_ordinary_day(day: date) -> bool:
+        return day not in event_days and day not in excluded_days
+
+    runs = []
+    for meter, slots in sorted(slots_by_meter(blocks).items()):
+        if meter.site != request.site or meter.name == TEMPERATURE_METER:
+            continue
+        series = MeterSeries(days.start * DAY_SECONDS, DAY_SECONDS // slots, joined_days(blocks, meter, days, slots))
+        for gap in estimate_gaps(series, start, end, program.zone, is_working_day, is_ordinary_day):
+            gap_start = datetime.fromtimestamp(gap.start, program.zone)
+            runs.append(
+                Run(
+                    meter=meter.name,
+                    start=gap_start,
+                    end=datetime.fromtimestamp(gap.end, program.zone),
+                    interval_minutes=series.slot // 60,
+                    method=gap.method,
+                    source_days=gap.source_days,
+                    on_event_day=gap_start.date() in event_days,
+                    kwh=gap.kwh,
+                )
+            )
+    return runs
 
 
 @router.get("/estimates")
 async def list_estimates(
-    runtime: CurrentRuntime, caller: Reader, paging: Browsing, site: Id | None = None, status: Status | None = None
+    runtime: CurrentRuntime,
+    caller: Reader,
+    paging: Browsing,
+    site: Id | None = None,
+    status: EstimateStatus | None = None,
 ) -> Page[Estimate]:
-    wanted = {name: value for name, value in {"site": site, "status": status}.items() if value}
+    query = sa.select(EstimateRow).where(
+        matching({EstimateRow.site: site, EstimateRow.status: status}), caller.own(EstimateRow.participant)
+    )
+    browsing = paging.by(site=EstimateRow.site, status=EstimateRow.status, proposed_at=EstimateRow.proposed_at)
     async with runtime.transaction() as tx:
-        rows, cursor = await paging.by("site", "status", "proposed_at").fetch(
-            tx, estimates.select().filter_by(**wanted).where(caller.own(estimates.c.participant)), estimates.c.seq
-        )
-    return Page(items=[Estimate(**row._mapping) for row in rows], next=cursor)
+        return await browsing.of(tx, _view, query, EstimateRow.seq)
 
 
 @router.get("/estimates/{id}")
 async def get_estimate(id: Id, runtime: CurrentRuntime, caller: Reader) -> Estimate:
     async with runtime.transaction() as tx:
-        return Estimate(**(await find_own(tx, caller, estimates, "estimate", id))._mapping)
+        return _view(await find_own(tx, caller, EstimateRow, "estimate", id))
 
 
 @router.post("/estimates/{id}/accept")
 async def accept_estimate(id: Id, runtime: CurrentRuntime, caller: Analyst) -> Estimate:
-    """It then counts until real readings come."""
+    """An accepted estimate counts until real readings come."""
     async with runtime.transaction() as tx:
-        estimate, is_new = await _decide(tx, caller, id, "accepted")
-        before = await _newest_version(tx, estimate.site)
-        if is_new:
-            runs = [
-                run.model_dump(include={"meter", "start", "interval_minutes", "kwh"})
-                for run in estimate.runs
-                if run.kwh
-            ]
-            tx.publish(EstimateAccepted(id=id, site=estimate.site, runs=runs), key=estimate.site)
-    if is_new:
-        await _await_return(runtime, estimate.site, before)
+        estimate, is_newly_decided = await _decide(tx, caller, id, "accepted")
+        if not is_newly_decided:
+            return estimate
+        is_estimated = (MeterDayRow.site == estimate.site) & MeterDayRow.meter.startswith(ESTIMATE_METER_PREFIX)
+        version_before = await tx.first(sa.select(sa.func.max(MeterDayRow.version)).where(is_estimated)) or 0
+        runs = [
+            run.model_dump(include={"meter", "start", "interval_minutes", "kwh"}) for run in estimate.runs if run.kwh
+        ]
+        tx.publish(EstimateAccepted(id=id, site=estimate.site, runs=runs), key=estimate.site)
+    # Ingest stores the estimate with the readings and publishes it. The caller's next request should find it counted.
+    newer_days = sa.select(MeterDayRow.version).where(is_estimated, MeterDayRow.version > version_before)
+    await runtime.wait_for(newer_days, _WAIT_SECONDS)
     return estimate
 
 
 @router.post("/estimates/{id}/reject")
 async def reject_estimate(id: Id, runtime: CurrentRuntime, caller: Analyst) -> Estimate:
     async with runtime.transaction() as tx:
-        return (await _decide(tx, caller, id, "rejected"))[0]
+        estimate, _ = await _decide(tx, caller, id, "rejected")
+        return estimate
 
 
-async def _decide(tx: Transaction, caller: Caller, estimate_id: str, status: Status) -> tuple[Estimate, bool]:
-    row = await find_row(tx, estimates, "estimate", estimate_id, for_update=True)
+async def _decide(tx: Transaction, caller: Caller, estimate_id: str, status: EstimateStatus) -> tuple[Estimate, bool]:
+    """Return the estimate, and whether this call decided it. The same decision may be repeated."""
+    row = await find_row(tx, EstimateRow, "estimate", estimate_id, for_update=True)
     if row.status == status:
-        return Estimate(**row._mapping), False
+        return _view(row), False
     if row.status != "proposed":
         raise Problem(409, "already_decided", f"The estimate was {row.status} by {row.decided_by}.")
-    row = await update_row(tx, estimates, estimate_id, status=status, decided_by=caller.name, decided_at=tx.now)
-    return Estimate(**row._mapping), True
-
-
-async def _newest_version(tx: Transaction, site: str) -> int:
-    query = sa.select(sa.func.max(meter_days.c.version)).filter_by(site=site)
-    return int(await tx.legacy.value(query.where(meter_days.c.meter.startswith(ESTIMATE_METER_PREFIX))) or 0)
-
-
-async def _await_return(runtime: Runtime, site: str, before: int) -> None:
-    """Ingest keeps it with the readings and publishes it. The caller's next request should find it counted."""
-    newer = sa.select(meter_days.c.version).filter_by(site=site).where(meter_days.c.version > before)
-    await runtime.wait_for(newer.where(meter_days.c.meter.startswith(ESTIMATE_METER_PREFIX)), _PATIENCE_SECONDS)
+    decided = await tx.update(
+        EstimateRow,
+        estimate_id,
+        {EstimateRow.status: status, EstimateRow.decided_by: caller.name, EstimateRow.decided_at: tx.now},
+    )
+    return _view(decided), True

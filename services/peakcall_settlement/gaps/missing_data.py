@@ -1,10 +1,9 @@
-"""The missing intervals that keep sites from being measured."""
+"""The worklist of missing intervals that keep sites from being measured."""
 
 import asyncio
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime
-from typing import Any, Literal
+from typing import Literal
 
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
@@ -14,22 +13,22 @@ from peakcall_rules.basics.fields import Id
 from peakcall_rules.settlement.blockers import Gap, find_gaps
 from peakcall_rules.settlement.facts import Facts
 from peakcall_rules.settlement.measure_relief import days_needed
-from peakcall_runtime.db.filters import among
-from peakcall_runtime.db.legacy import Row
-from peakcall_runtime.legacy.paging import Browsing
+from peakcall_runtime.db.filters import among, matching
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Page
+from peakcall_runtime.web.paging import Browsing, Page
 from peakcall_settlement.inputs.facts import gather_facts
 from peakcall_settlement.inputs.readings import StoredReadings
-from peakcall_settlement.inputs.staleness import let_settle
-from peakcall_settlement.tables import blockers, enrollments
+from peakcall_settlement.inputs.staleness import wait_for_statements
+from peakcall_settlement.tables.gaps import BlockerRow
+from peakcall_settlement.tables.inputs import EnrollmentRow
 
 router = api_router("Meter data")
 
 _MOST_GAPS = 50
-_LARGEST_FIRST = (-blockers.c.kw).label("rank")
+_LARGEST_FIRST = (-BlockerRow.kw, BlockerRow.enrollment, BlockerRow.event_id, BlockerRow.site)
 
 
 class MissingInterval(BaseModel):
@@ -44,66 +43,96 @@ class MissingData(BaseModel):
     participant: str
     event_id: str
     cause: Literal["missing_data", "no_baseline"] = Field(
-        description="A gap on the event's day, or in the days before."
+        description="The gap is on the event's day, or in the days before."
     )
     kw_at_stake: float = Field(description="The site's share of its enrollment's commitment.")
     missing_minutes: int
-    intervals: list[MissingInterval] = Field(description=f"The latest {_MOST_GAPS}. Empty if no load is what it lacks.")
+    intervals: list[MissingInterval] = Field(
+        description=f"The latest {_MOST_GAPS} gaps. The list is empty if the site lacks something other than load."
+    )
 
 
 @router.get("/missing-data")
 async def list_missing_data(
     runtime: CurrentRuntime, caller: Reader, paging: Browsing, enrollment: Id | None = None, event: Id | None = None
 ) -> Page[MissingData]:
-    """Each site and event that counts for nothing until readings or estimates come, with the most kW first."""
-    wanted = [caller.own(enrollments.c.participant), enrollments.c.id == enrollment if enrollment else sa.true()]
-    await let_settle(runtime, *wanted)
-    query = sa.select(blockers, enrollments.c.participant, _LARGEST_FIRST)
-    query = query.join(enrollments, enrollments.c.id == blockers.c.enrollment).where(*wanted)
+    """List each site and event that counts for nothing until readings or estimates come, with the most kW first."""
+    is_wanted = caller.own(EnrollmentRow.participant) & matching({EnrollmentRow.id: enrollment})
+    await wait_for_statements(runtime, is_wanted)
+    query = (
+        sa.select(BlockerRow, EnrollmentRow.participant)
+        .join(EnrollmentRow, EnrollmentRow.id == BlockerRow.enrollment)
+        .where(is_wanted, matching({BlockerRow.event_id: event}))
+    )
     async with runtime.transaction() as tx:
-        query = query.where(blockers.c.event_id == event) if event else query
-        rows, cursor = await paging.by("site", "participant", "event_id", "cause", kw_at_stake=blockers.c.kw).fetch(
-            tx, query, _LARGEST_FIRST, *blockers.primary_key.columns
-        )
-        named = {row.site for row in rows}
-        owners = await tx.legacy.all(_with_only(named).where(among(enrollments.c.id, {row.enrollment for row in rows})))
-        gathered = {facts.enrollments[0].id: facts for facts in await gather_facts(tx, owners, only=named)}
-    gaps: dict[Row, list[Gap]] = defaultdict(list)
-    for name, facts in gathered.items():
+        rows, cursor = await paging.by(
+            site=BlockerRow.site,
+            participant=EnrollmentRow.participant,
+            event_id=BlockerRow.event_id,
+            cause=BlockerRow.cause,
+            kw_at_stake=BlockerRow.kw,
+        ).fetch_rows(tx, query, *_LARGEST_FIRST)
+        blockers = [blocker for blocker, _ in rows]
+        sites = {blocker.site for blocker in blockers}
+        enrollments = await _enrollments_cut_to_sites(tx, {blocker.enrollment for blocker in blockers}, sites)
+        all_facts = await gather_facts(tx, enrollments, only_sites=sites)
+    gaps: dict[BlockerRow, list[Gap]] = {}
+    for row, facts in zip(enrollments, all_facts, strict=True):
         readings = StoredReadings(runtime.engine, days_needed(facts, facts.events))
-        gaps |= await asyncio.to_thread(_gaps, facts, readings, [row for row in rows if row.enrollment == name])
-    items = [
-        MissingData(
-            **row._mapping,
-            kw_at_stake=row.kw,
-            missing_minutes=round(sum(gap.end.timestamp() - gap.start.timestamp() for gap in gaps[row]) / 60),
-            intervals=[MissingInterval(**gap._asdict()) for gap in gaps[row][:_MOST_GAPS]],
-        )
-        for row in rows
-    ]
+        its_blockers = [blocker for blocker in blockers if blocker.enrollment == row.id]
+        gaps |= await asyncio.to_thread(_find_gaps, facts, readings, its_blockers)
+    items = [_missing_data(blocker, participant, gaps.get(blocker, [])) for blocker, participant in rows]
     return Page(items=items, next=cursor)
 
 
-def _with_only(sites: set[str]) -> sa.Select[*tuple[Any, ...]]:
-    """Enrollments, with their other sites cut out in the database, since a large one is slow to read whole."""
-    terms = enrollments.c.terms
-    stays = sa.func.jsonb_array_elements(terms["sites"]).table_valued(sa.column("value", JSONB))
-    kept = sa.select(sa.func.jsonb_agg(stays.c.value)).where(among(stays.c.value["id"].astext, sites)).scalar_subquery()
-    cut = terms.op("-", return_type=JSONB)(sa.literal("sites", sa.Text))
-    whole = cut.concat(sa.func.jsonb_build_object("sites", sa.func.coalesce(kept, sa.func.jsonb_build_array())))
-    return sa.select(*(each for each in enrollments.c if each is not terms), whole.label("terms"))
-
-
-def _gaps(facts: Facts, readings: StoredReadings, rows: Sequence[Row]) -> dict[Row, list[Gap]]:
-    [enrollment], events, named = (
-        facts.enrollments,
-        {event.id: event for event in facts.events},
-        {row.site for row in rows},
+def _missing_data(blocker: BlockerRow, participant: str, gaps: Sequence[Gap]) -> MissingData:
+    return MissingData(
+        site=blocker.site,
+        enrollment=blocker.enrollment,
+        participant=participant,
+        event_id=blocker.event_id,
+        cause=blocker.cause,
+        kw_at_stake=blocker.kw,
+        missing_minutes=round(sum(gap.end.timestamp() - gap.start.timestamp() for gap in gaps) / 60),
+        intervals=[MissingInterval(site=gap.site, start=gap.start, end=gap.end) for gap in gaps[:_MOST_GAPS]],
     )
-    sites = [site for site in enrollment.sites if site.id in named]
-    blocks, still = readings(enrollment.metered_sites(sites)), {site.id for site in sites}
+
+
+async def _enrollments_cut_to_sites(
+    tx: Transaction, ids: Collection[str], sites: Collection[str]
+) -> list[EnrollmentRow]:
+    """The database cuts the other sites out of the terms, since a large enrollment is slow to read whole."""
+    listed_sites = sa.func.jsonb_array_elements(EnrollmentRow.terms["sites"]).table_valued(sa.column("value", JSONB))
+    [site] = listed_sites.columns
+    kept = sa.select(sa.func.jsonb_agg(site)).where(among(site["id"].astext, sites)).scalar_subquery()
+    other_terms = EnrollmentRow.terms.op("-", return_type=JSONB)(sa.literal("sites", sa.Text))
+    cut_terms = other_terms.concat(
+        sa.func.jsonb_build_object("sites", sa.func.coalesce(kept, sa.func.jsonb_build_array()))
+    )
+    query = sa.select(
+        EnrollmentRow.id,
+        EnrollmentRow.version,
+        EnrollmentRow.participant,
+        EnrollmentRow.program,
+        EnrollmentRow.period,
+        sa.type_coerce(cut_terms, JSONB),
+    )
+    return [
+        EnrollmentRow(id=id, version=version, participant=participant, program=program, period=period, terms=terms)
+        for id, version, participant, program, period, terms in await tx.rows(query.where(among(EnrollmentRow.id, ids)))
+    ]
+
+
+def _find_gaps(facts: Facts, readings: StoredReadings, blockers: Sequence[BlockerRow]) -> dict[BlockerRow, list[Gap]]:
+    """A blocker is left out if its event or its site has left the facts since the enrollment was settled."""
+    [enrollment] = facts.enrollments
+    events = {event.id: event for event in facts.events}
+    blocked_ids = {blocker.site for blocker in blockers}
+    sites = [site for site in enrollment.sites if site.id in blocked_ids]
+    enrolled_ids = {site.id for site in sites}
+    blocks = readings(enrollment.metered_sites(sites))
     return {
-        row: find_gaps(facts, events[row.event_id], row.site, blocks)
-        for row in rows
-        if row.event_id in events and row.site in still
+        blocker: find_gaps(facts, events[blocker.event_id], blocker.site, blocks)
+        for blocker in blockers
+        if blocker.event_id in events and blocker.site in enrolled_ids
     }

@@ -1,13 +1,14 @@
 """Gather from the database what a case file would hold for each enrollment."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date, timedelta
 from math import ceil
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
+from sqlalchemy.orm import aliased
 
 from peakcall_rules.basics.fields import Period
 from peakcall_rules.enrollment.models import Enrollment, ManualAdjustment
@@ -15,143 +16,227 @@ from peakcall_rules.events import OTHER_EVENT, ExcludedDay, LateNotice, PastEven
 from peakcall_rules.programs.program import Program
 from peakcall_rules.settlement.facts import Facts
 from peakcall_runtime.db.filters import among
-from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_settlement.tables import (
-    adjustments,
-    bid_days,
-    called,
-    choices,
-    enrolled_sites,
-    enrollments,
-    events,
-    excluded_days,
-    late_notices,
-    ordered_adjustments,
-    prices,
-    statements,
+from peakcall_settlement.tables.inputs import (
+    BidDayRow,
+    CalledEnrollmentRow,
+    ChoiceRow,
+    EnrolledSiteRow,
+    EnrollmentRow,
+    EventPricesRow,
+    EventRow,
+    ExcludedDayRow,
+    LateNoticeRow,
+    OrderedAdjustmentRow,
 )
+from peakcall_settlement.tables.statements import AdjustmentRow, StatementRow
+from peakcall_settlement.tables.stored_json import BidJson
 
-_TIMES = ("deadline", "told_at")
-_TOOK_PLACE = sa.and_(events.c.status == "scheduled", events.c.kind != "communication_test")
+T = TypeVar("T")
 
-
-def _counts_for(participant: Any) -> sa.ColumnElement[bool]:
-    accepted = choices.select().where(choices.c.event_id == events.c.id, choices.c.participant == participant)
-    return (events.c.kind != "discretionary") | accepted.where(choices.c.accepted).exists()
+_TOOK_PLACE = sa.and_(EventRow.status == "scheduled", EventRow.kind != "communication_test")
 
 
-def _was_in(stays: sa.FromClause) -> sa.ColumnElement[bool]:
-    """Whether the site was in that enrollment on the event's day."""
-    day = sa.cast(sa.func.timezone(events.c.timezone, events.c.start), sa.Date)
-    return (stays.c.joined_on <= day) & (day < stays.c.left_on)
+class _ProgramEvent(NamedTuple):
+    """An event of an enrollment's program, which may or may not have called the enrollment."""
+
+    event: EventRow
+    was_called: bool
+    called_sites: list[str] | None
+    hourly_prices: dict[str, list[str]] | None
 
 
 async def gather_facts(
-    tx: Transaction, rows: Sequence[Row], running: str | None = None, only: Collection[str] | None = None
+    tx: Transaction,
+    enrollments: Sequence[EnrollmentRow],
+    *,
+    running_event: str | None = None,
+    only_sites: Collection[str] | None = None,
 ) -> list[Facts]:
-    """`rows` are enrollments. Events count once they have ended, and `running` before. `only` limits the sites."""
-    ids, participants = [row.id for row in rows], {row.participant for row in rows}
-    bids = await _grouped(tx, bid_days.select(), bid_days.c.enrollment, ids, bid_days.c.day)
-    late = await _grouped(tx, late_notices.select(), late_notices.c.participant, participants, late_notices.c.deadline)
-    own_events, other_events = await _own_events(tx, rows, running), await _other_events(tx, ids, only)
-    made = await _adjustments(tx, ids)
-    declared = await tx.legacy.all(excluded_days.select().order_by(excluded_days.c.date, excluded_days.c.id))
-    skipped = {name: await _days_called_by_others(tx, tx.programs[name]) for name in {row.program for row in rows}}
+    """Return each enrollment's facts, in order. An event counts once it has ended, and `running_event` before that.
+
+    With `only_sites`, events under other enrollments are looked up for those sites alone.
+    """
+    ids = [row.id for row in enrollments]
+    bid_days = await _bid_days(tx, ids)
+    late_notices = await _late_notices(tx, {row.participant for row in enrollments})
+    program_events = await _program_events(tx, ids, running_event)
+    days_called_elsewhere = await _days_called_under_other_enrollments(tx, ids, only_sites)
+    adjustments = await _adjustments(tx, ids)
+    declared_days = await tx.all(sa.select(ExcludedDayRow).order_by(ExcludedDayRow.date, ExcludedDayRow.id))
+    skipped_days = {
+        program_id: await _days_called_by_other_programs(tx, tx.programs[program_id])
+        for program_id in {row.program for row in enrollments}
+    }
     facts = []
-    for row in rows:
-        program, period = tx.programs[row.program], Period(**row.period)
-        all_bids = [*row.terms.get("bids", ()), *(bid for day in bids[row.id] for bid in day.bids)]
-        enrollment = Enrollment(**row.terms | {"bids": all_bids})
-        own = _past_events(program, period, enrollment, own_events[row.id], late[row.participant])
-        excluded = _declared_days(program, enrollment, declared) + other_events[row.id] + skipped[program.id]
-        facts.append(Facts(program, period, [enrollment], own, excluded, made[row.id]))
+    for row in enrollments:
+        program, period = tx.programs[row.program], Period.model_validate(row.period)
+        bids = [*row.terms.get("bids", ()), *(bid for day in bid_days[row.id] for bid in day)]
+        enrollment = Enrollment.model_validate(row.terms | {"bids": bids})
+        events = _past_events(program, period, enrollment, program_events[row.id], late_notices[row.participant])
+        excluded_days = [
+            *_declared_days(program, enrollment, declared_days),
+            *days_called_elsewhere[row.id],
+            *skipped_days[program.id],
+        ]
+        facts.append(Facts(program, period, [enrollment], events, excluded_days, adjustments[row.id]))
     return facts
 
 
-async def _grouped(
-    tx: Transaction, query: sa.Select[*tuple[Any, ...]], by: sa.Column[Any], keys: Collection[str], *order: Any
-) -> dict[str, list[Row]]:
-    groups: dict[str, list[Row]] = defaultdict(list)
-    for row in await tx.legacy.all(query.add_columns(by.label("owner")).where(among(by, keys)).order_by(*order)):
-        groups[row.owner].append(row)
+async def event_and_excluded_days(tx: Transaction, program: Program, site: str) -> tuple[set[date], set[date]]:
+    """Return the days of events that have called the site in any program, and the days that are excluded for it."""
+    spans = await tx.rows(
+        sa.select(EventRow.start, EventRow.end)
+        .join(CalledEnrollmentRow, CalledEnrollmentRow.event_id == EventRow.id)
+        .join(EnrolledSiteRow, EnrolledSiteRow.enrollment == CalledEnrollmentRow.enrollment)
+        .where(EnrolledSiteRow.site == site, EnrolledSiteRow.is_enrolled, _TOOK_PLACE)
+        .where(_call_includes(EnrolledSiteRow), _was_enrolled_on_event_day(EnrolledSiteRow))
+    )
+    declared_days = await tx.all(
+        sa.select(ExcludedDayRow).where(sa.func.coalesce(ExcludedDayRow.program == program.id, True))
+    )
+    event_days = {program.day_of(edge) for start, end in spans for edge in (start, end - timedelta(seconds=1))}
+    return event_days, {day.date for day in declared_days if not day.sites or site in day.sites}
+
+
+def _counts_for_participant() -> sa.ColumnElement[bool]:
+    """A discretionary request counts for an enrollment only if its participant accepted."""
+    accepted = sa.exists().where(
+        ChoiceRow.event_id == EventRow.id, ChoiceRow.participant == EnrollmentRow.participant, ChoiceRow.accepted
+    )
+    return (EventRow.kind != "discretionary") | accepted
+
+
+def _was_enrolled_on_event_day(enrolled_site: type[EnrolledSiteRow]) -> sa.ColumnElement[bool]:
+    day = sa.cast(sa.func.timezone(EventRow.timezone, EventRow.start), sa.Date)
+    return (enrolled_site.joined_on <= day) & (day < enrolled_site.left_on)
+
+
+def _call_includes(enrolled_site: type[EnrolledSiteRow]) -> sa.ColumnElement[bool]:
+    return CalledEnrollmentRow.sites.is_(None) | (enrolled_site.site == sa.any_(CalledEnrollmentRow.sites))
+
+
+def _grouped(pairs: Iterable[tuple[str, T]]) -> defaultdict[str, list[T]]:
+    groups = defaultdict(list)
+    for key, item in pairs:
+        groups[key].append(item)
     return groups
 
 
+async def _bid_days(tx: Transaction, ids: Sequence[str]) -> dict[str, list[list[BidJson]]]:
+    query = sa.select(BidDayRow.enrollment, BidDayRow.bids).where(among(BidDayRow.enrollment, ids))
+    return _grouped(await tx.rows(query.order_by(BidDayRow.day)))
+
+
+async def _late_notices(tx: Transaction, participants: Collection[str]) -> dict[str, list[LateNoticeRow]]:
+    query = sa.select(LateNoticeRow).where(among(LateNoticeRow.participant, participants))
+    return _grouped((notice.participant, notice) for notice in await tx.all(query.order_by(LateNoticeRow.deadline)))
+
+
 async def _adjustments(tx: Transaction, ids: Sequence[str]) -> dict[str, list[ManualAdjustment]]:
-    """Analysts' own, and then those that the registry ordered."""
-    typed = await _grouped(tx, adjustments.select().join(statements), statements.c.enrollment, ids, adjustments.c.seq)
-    c = ordered_adjustments.c
-    ordered = await _grouped(tx, sa.select(c.adjustment), c.enrollment, ids, c.id)
-    return {
-        own: [
-            ManualAdjustment(
-                enrollment=own, on=each.statement_id.rpartition(".")[2], amount=each.amount, reason=each.reason
-            )
-            for each in typed[own]
-        ]
-        + [ManualAdjustment(**each.adjustment) for each in ordered[own]]
-        for own in ids
-    }
-
-
-async def _own_events(tx: Transaction, rows: Sequence[Row], running: str | None) -> dict[str, list[Row]]:
-    """For each enrollment, its program's events, with their `enrollment` set where they called it."""
-    was_called = (called.c.event_id == events.c.id) & (called.c.enrollment == enrollments.c.id)
-    query = (
-        sa.select(events, called.c.enrollment, called.c.sites, prices.c.hourly)
-        .join_from(enrollments, events, events.c.program == enrollments.c.program)
-        .outerjoin(called, was_called)
-        .outerjoin(prices, prices.c.id == events.c.id)
-        .where(_TOOK_PLACE, _counts_for(enrollments.c.participant))
-        .where((events.c.end <= tx.now) | (events.c.id == running))
+    """Analysts' adjustments come first, and then those that the registry ordered."""
+    entered = await tx.rows(
+        sa.select(StatementRow.enrollment, AdjustmentRow)
+        .join_from(AdjustmentRow, StatementRow)
+        .where(among(StatementRow.enrollment, ids))
+        .order_by(AdjustmentRow.seq)
     )
-    return await _grouped(tx, query, enrollments.c.id, [row.id for row in rows], events.c.start, events.c.id)
+    ordered = await tx.all(
+        sa.select(OrderedAdjustmentRow)
+        .where(among(OrderedAdjustmentRow.enrollment, ids))
+        .order_by(OrderedAdjustmentRow.id)
+    )
+    adjustments = defaultdict(list)
+    for enrollment, row in entered:
+        period_start = row.statement_id.rpartition(".")[2]
+        adjustments[enrollment].append(
+            ManualAdjustment(enrollment=enrollment, on=period_start, amount=row.amount, reason=row.reason)
+        )
+    for order in ordered:
+        adjustments[order.enrollment].append(ManualAdjustment.model_validate(order.adjustment))
+    return adjustments
+
+
+async def _program_events(
+    tx: Transaction, ids: Sequence[str], running_event: str | None
+) -> dict[str, list[_ProgramEvent]]:
+    call = CalledEnrollmentRow
+    rows = await tx.rows(
+        sa.select(
+            EnrollmentRow.id, EventRow, call.enrollment.is_not(None), call.sites, sa.Nullable(EventPricesRow.hourly)
+        )
+        .join_from(EnrollmentRow, EventRow, EventRow.program == EnrollmentRow.program)
+        .outerjoin(call, (call.event_id == EventRow.id) & (call.enrollment == EnrollmentRow.id))
+        .outerjoin(EventPricesRow, EventPricesRow.id == EventRow.id)
+        .where(among(EnrollmentRow.id, ids), _TOOK_PLACE, _counts_for_participant())
+        .where((EventRow.end <= tx.now) | (EventRow.id == running_event))
+        .order_by(EventRow.start, EventRow.id)
+    )
+    return _grouped(
+        (enrollment, _ProgramEvent(event, was_called, sites, prices))
+        for enrollment, event, was_called, sites, prices in rows
+    )
 
 
 def _past_events(
-    program: Program, period: Period, enrollment: Enrollment, rows: Sequence[Row], judged_late: Sequence[Row]
+    program: Program,
+    period: Period,
+    enrollment: Enrollment,
+    program_events: Sequence[_ProgramEvent],
+    late_notices: Sequence[LateNoticeRow],
 ) -> list[PastEvent]:
-    late: dict[str, list[LateNotice]] = defaultdict(list)
-    for each in judged_late:
-        times = {name: at and at.astimezone(program.zone) for name, at in each._asdict().items() if name in _TIMES}
-        late[each.event_id].append(LateNotice(enrollment=enrollment.id, rule=each.rule, **times))
-    own, sites = [], {site.id for site in enrollment.sites}
-    for event in rows:
+    late_by_event = _grouped((row.event_id, _late_notice(program, enrollment, row)) for row in late_notices)
+    past_events, sites = [], {site.id for site in enrollment.sites}
+    for event, was_called, only_sites, hourly_prices in program_events:
         day = program.day_of(event.start)
-        # An event that it missed by joining late or leaving early bears on its statement too.
-        missed = not event.narrowed and not enrollment.takes_part_on(day)
-        if period.holds(day) and (event.enrollment or missed):
-            excused = sites.intersection(event.excused_sites)
-            called_sites = excused.union(sites.intersection(event.sites)) if event.sites else sites
-            if sites and not called_sites:
-                # It called none of those that matter.
-                continue
-            past = PastEvent(
+        # An event that the enrollment missed by joining late or leaving early bears on its statement too.
+        was_missed = not event.narrowed and not enrollment.takes_part_on(day)
+        if not period.holds(day) or not (was_called or was_missed):
+            continue
+        excused = sites.intersection(event.excused_sites)
+        called_sites = excused.union(sites.intersection(only_sites)) if only_sites else sites
+        if sites and not called_sites:
+            # The event called only sites that are not among this enrollment's.
+            continue
+        past_events.append(
+            PastEvent(
                 id=event.id,
                 kind=event.kind,
                 start=event.start.astimezone(program.zone),
                 end=event.end.astimezone(program.zone),
                 sites=None if called_sites == sites else sorted(called_sites),
                 excused_sites=sorted(excused),
-                late_notices=late[event.id] if event.enrollment else [],
-                accepted_by=[enrollment.id] * (event.kind == "discretionary"),
-                **_fitted(event.hourly or {}, event.end - event.start),
+                late_notices=late_by_event[event.id] if was_called else [],
+                accepted_by=[enrollment.id] if event.kind == "discretionary" else [],
+                **_prices_for_length(hourly_prices or {}, event.end - event.start),
             )
-            own.append(past)
-    return own
+        )
+    return past_events
 
 
-def _fitted(hourly: dict[str, list[str]], length: timedelta) -> dict[str, Any]:
-    """Prices may be from before the event was cut short or extended. An added hour has no award."""
+def _late_notice(program: Program, enrollment: Enrollment, row: LateNoticeRow) -> LateNotice:
+    return LateNotice(
+        enrollment=enrollment.id,
+        rule=row.rule,
+        deadline=row.deadline.astimezone(program.zone),
+        told_at=row.told_at.astimezone(program.zone) if row.told_at else None,
+    )
+
+
+def _prices_for_length(hourly_prices: dict[str, list[str]], length: timedelta) -> dict[str, Any]:
+    """Prices may be from before the event was cut short or extended. An added hour has the last price and no award."""
     hours = ceil(length / timedelta(hours=1))
-    return {
-        name: values[0] if len(values) == 1 else (values + ["0" if name == "award_kw" else values[-1]] * hours)[:hours]
-        for name, values in hourly.items()
-    }
+    prices: dict[str, str | list[str]] = {}
+    for name, values in hourly_prices.items():
+        if len(values) == 1:
+            prices[name] = values[0]
+        else:
+            added_hour = "0" if name == "award_kw" else values[-1]
+            prices[name] = (values + [added_hour] * hours)[:hours]
+    return prices
 
 
-def _declared_days(program: Program, enrollment: Enrollment, declared: Sequence[Row]) -> list[ExcludedDay]:
+def _declared_days(program: Program, enrollment: Enrollment, declared: Sequence[ExcludedDayRow]) -> list[ExcludedDay]:
     sites = set(enrollment.metered_sites())
     return [
         ExcludedDay(date=day.date, reason=day.reason, sites=sorted(sites.intersection(day.sites)) or None)
@@ -160,55 +245,39 @@ def _declared_days(program: Program, enrollment: Enrollment, declared: Sequence[
     ]
 
 
-async def _days_called_by_others(tx: Transaction, program: Program) -> list[ExcludedDay]:
-    names = {name for _, terms in program.dated_terms for name in terms.skip_days_called_by}
-    query = events.select().where(events.c.program.in_(names), _TOOK_PLACE, events.c.start <= tx.now)
+async def _days_called_by_other_programs(tx: Transaction, program: Program) -> list[ExcludedDay]:
+    others = {other for _, terms in program.dated_terms for other in terms.skip_days_called_by}
+    if not others:
+        return []
+    query = sa.select(EventRow).where(EventRow.program.in_(others), _TOOK_PLACE, EventRow.start <= tx.now)
     return [
         ExcludedDay(date=program.day_of(event.start), reason=f"{event.program} event")
-        for event in (await tx.legacy.all(query.order_by(events.c.start, events.c.id)) if names else ())
+        for event in await tx.all(query.order_by(EventRow.start, EventRow.id))
         if event.program in program.at(event.start).skip_days_called_by
     ]
 
 
-async def _other_events(
-    tx: Transaction, ids: Sequence[str], only: Collection[str] | None
+async def _days_called_under_other_enrollments(
+    tx: Transaction, ids: Sequence[str], only_sites: Collection[str] | None
 ) -> dict[str, list[ExcludedDay]]:
-    """Events that called an enrollment's sites under another, in any program."""
-    ours, theirs = enrolled_sites.alias(), enrolled_sites.alias()
-    elsewhere = sa.and_(theirs.c.site == ours.c.site, theirs.c.enrollment != ours.c.enrollment, theirs.c.is_enrolled)
+    """For each enrollment, find the days on which its sites were called under another enrollment, in any program."""
+    here, elsewhere = aliased(EnrolledSiteRow), aliased(EnrolledSiteRow)
+    same_site = sa.and_(elsewhere.site == here.site, elsewhere.enrollment != here.enrollment, elsewhere.is_enrolled)
     query = (
-        sa.select(events.c.start, events.c.timezone, ours.c.enrollment, ours.c.site)
-        .join_from(ours, theirs, elsewhere)
-        .join(enrollments, enrollments.c.id == theirs.c.enrollment)
-        .join(called, called.c.enrollment == theirs.c.enrollment)
-        .join(events, events.c.id == called.c.event_id)
-        .where(among(ours.c.enrollment, ids), _TOOK_PLACE, events.c.start <= tx.now)
-        .where(_was_in(theirs), sa.true() if only is None else among(ours.c.site, only))
-        .where(
-            _counts_for(enrollments.c.participant), called.c.sites.is_(None) | (ours.c.site == sa.any_(called.c.sites))
-        )
+        sa.select(EventRow.start, EventRow.timezone, here.enrollment, here.site)
+        .join_from(here, elsewhere, same_site)
+        .join(EnrollmentRow, EnrollmentRow.id == elsewhere.enrollment)
+        .join(CalledEnrollmentRow, CalledEnrollmentRow.enrollment == elsewhere.enrollment)
+        .join(EventRow, EventRow.id == CalledEnrollmentRow.event_id)
+        .where(among(here.enrollment, ids), _TOOK_PLACE, EventRow.start <= tx.now)
+        .where(_was_enrolled_on_event_day(elsewhere), _counts_for_participant(), _call_includes(here))
     )
-    sites: dict[str, dict[date, set[str]]] = {own: defaultdict(set) for own in ids}
-    for start, timezone, own, site in await tx.legacy.all(query):
-        sites[own][start.astimezone(ZoneInfo(timezone)).date()].add(site)
+    if only_sites is not None:
+        query = query.where(among(here.site, only_sites))
+    sites_by_day: dict[str, dict[date, set[str]]] = {enrollment: defaultdict(set) for enrollment in ids}
+    for start, timezone, enrollment, site in await tx.rows(query):
+        sites_by_day[enrollment][start.astimezone(ZoneInfo(timezone)).date()].add(site)
     return {
-        own: [ExcludedDay(date=day, reason=OTHER_EVENT, sites=sorted(days[day])) for day in sorted(days)]
-        for own, days in sites.items()
+        enrollment: [ExcludedDay(date=day, reason=OTHER_EVENT, sites=sorted(days[day])) for day in sorted(days)]
+        for enrollment, days in sites_by_day.items()
     }
-
-
-async def unusual_days(tx: Transaction, program: Program, site: str) -> tuple[set[date], set[date]]:
-    """The days of events that have called the site, in any program; and the days excluded for it."""
-    query = sa.select(events.c.start, events.c.end).join(called, called.c.event_id == events.c.id)
-    query = query.join(enrolled_sites, enrolled_sites.c.enrollment == called.c.enrollment)
-    is_called = called.c.sites.is_(None) | (enrolled_sites.c.site == sa.any_(called.c.sites))
-    spans = await tx.legacy.all(
-        query.where(
-            enrolled_sites.c.site == site, enrolled_sites.c.is_enrolled, is_called, _TOOK_PLACE, _was_in(enrolled_sites)
-        )
-    )
-    declared = await tx.legacy.all(
-        excluded_days.select().where(sa.func.coalesce(excluded_days.c.program == program.id, True))
-    )
-    event_days = {program.day_of(edge) for start, end in spans for edge in (start, end - timedelta(seconds=1))}
-    return event_days, {day.date for day in declared if not day.sites or site in day.sites}

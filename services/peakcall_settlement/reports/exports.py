@@ -1,4 +1,4 @@
-"""A statement as files."""
+"""The routes that give a statement as a document, as a case that can be settled offline, or as an invoice."""
 
 import asyncio
 from collections.abc import Callable
@@ -9,76 +9,80 @@ from fastapi import Query, Response
 
 from peakcall_reports.formats import FORMATS, TableName
 from peakcall_reports.statement_pdf import invoice_pdf
-from peakcall_rules.basics.fields import Period
 from peakcall_rules.cases.export import export_case, facts_for_period
 from peakcall_rules.settlement.measure_relief import SITES_AT_ONCE
 from peakcall_rules.settlement.settle import days_read
-from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router, attachment
 from peakcall_settlement.inputs.readings import StoredReadings
-from peakcall_settlement.statements.api import as_json, let_this_settle
 from peakcall_settlement.statements.models import StatementId, VersionNumber
-from peakcall_settlement.statements.versions import facts_used, find_version
+from peakcall_settlement.statements.replies import versions_as_json
+from peakcall_settlement.statements.versions import find_version, inputs_used, period_of, wait_for_statement
+from peakcall_settlement.tables.statements import StatementVersionRow
 
 router = api_router("Statements")
 
 
-def _file(*media_types: str) -> dict[str, Any]:
-    content = {each: {"schema": {"type": "string", "format": "binary"}} for each in media_types}
+def _returns_file(*media_types: str) -> dict[str, Any]:
+    """Return the arguments that describe a route's reply as a file of one of these types."""
+    content = {media_type: {"schema": {"type": "string", "format": "binary"}} for media_type in media_types}
     return {"response_class": Response, "responses": {200: {"content": content}}}
 
 
-async def _attachment(row: Row, suffix: str, media_type: str, make: Callable[[], bytes]) -> Response:
-    return attachment(f"{row.id}.v{row.version}.{suffix}", media_type, await asyncio.to_thread(make))
+async def _attachment(row: StatementVersionRow, suffix: str, media_type: str, write: Callable[[], bytes]) -> Response:
+    return attachment(f"{row.statement_id}.v{row.version}.{suffix}", media_type, await asyncio.to_thread(write))
 
 
-@router.get("/statements/{id}/export", **_file(*(each.media_type for each in FORMATS.values())))
+@router.get("/statements/{id}/export", **_returns_file(*(writer.media_type for writer in FORMATS.values())))
 async def export_statement(
     id: StatementId,
     runtime: CurrentRuntime,
     caller: Reader,
     format: Literal["pdf", "xlsx", "csv"] = "pdf",
-    table: Annotated[TableName, Query(description="For CSV, which holds one table.")] = "lines",
+    table: Annotated[TableName, Query(description="A CSV file holds only this one table.")] = "lines",
     version: VersionNumber = None,
 ) -> Response:
-    await let_this_settle(runtime, caller, id)
+    await wait_for_statement(runtime, caller, id)
     async with runtime.transaction() as tx:
-        row = await find_version(tx, caller, id, version)
-        [shown] = await as_json(tx, [row], sites=True)
-    chosen = FORMATS[format]
-    return await _attachment(row, format, chosen.media_type, lambda: chosen.write([orjson.loads(shown)], table))
+        exported = await find_version(tx, caller, id, version)
+        [document] = await versions_as_json(tx, [exported], with_sites=True)
+    writer = FORMATS[format]
+    return await _attachment(
+        exported.row, format, writer.media_type, lambda: writer.write([orjson.loads(document)], table)
+    )
 
 
-@router.get("/statements/{id}/case", **_file("application/zip"))
+@router.get("/statements/{id}/case", **_returns_file("application/zip"))
 async def export_statement_as_case(
     id: StatementId, runtime: CurrentRuntime, caller: Reader, version: VersionNumber = None
 ) -> Response:
-    """The facts, program file and readings that this version used. `peakcall settle` on it gives the same result."""
-    await let_this_settle(runtime, caller, id)
+    """Get the facts, program file and readings that this version used. `peakcall settle` gives the same from them."""
+    await wait_for_statement(runtime, caller, id)
     async with runtime.transaction() as tx:
-        row = await find_version(tx, caller, id, version)
-        facts, reading_ids = await facts_used(tx, row)
-    facts = facts_for_period(facts, Period(**row.summary["period"]))
+        _, row = await find_version(tx, caller, id, version)
+        facts, reading_ids = await inputs_used(tx, row)
+    facts = facts_for_period(facts, period_of(row))
     readings = StoredReadings(runtime.engine, days_read(facts), reading_ids)
     sites = list(dict.fromkeys(facts.enrollments[0].metered_sites()))
     parts = (readings(sites[first : first + SITES_AT_ONCE]) for first in range(0, len(sites), SITES_AT_ONCE))
     return await _attachment(row, "case.zip", "application/zip", lambda: export_case(facts, parts))
 
 
-@router.get("/statements/{id}/invoice", **_file("application/pdf"))
+@router.get("/statements/{id}/invoice", **_returns_file("application/pdf"))
 async def export_invoice(
     id: StatementId, runtime: CurrentRuntime, caller: Reader, version: VersionNumber = None
 ) -> Response:
-    """Without a `version`, that of the version last issued."""
+    """Get a final version's invoice. Without a `version`, the version that was last issued is meant."""
     async with runtime.transaction() as tx:
-        row = await find_version(tx, caller, id, version)
-        row = await find_version(tx, caller, id, version or row.issued_version)
-        [shown] = await as_json(tx, [row], sites=False)
+        statement, _ = await find_version(tx, caller, id, version)
+        invoiced = await find_version(tx, caller, id, version or statement.issued_version)
+        [document] = await versions_as_json(tx, [invoiced], with_sites=False)
+    row = invoiced.row
     if row.invoice is None:
         raise Problem(409, "not_final", f"Version {row.version} is {row.status}. Only a final one has an invoice.")
+    invoice = dict(row.invoice)
     return await _attachment(
-        row, "invoice.pdf", "application/pdf", lambda: invoice_pdf(orjson.loads(shown), row.invoice)
+        row, "invoice.pdf", "application/pdf", lambda: invoice_pdf(orjson.loads(document), invoice)
     )

@@ -1,22 +1,27 @@
 """Statements added up by program and season."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 
-import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from peakcall_rules.basics.fields import Period
+from peakcall_rules.programs.program import Program
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page
-from peakcall_settlement.inputs.staleness import let_settle
-from peakcall_settlement.statements.models import Status
-from peakcall_settlement.tables import enrollments, statement_versions, statements
+from peakcall_settlement.inputs.staleness import wait_for_statements
+from peakcall_settlement.statements.versions import LATEST_VERSIONS
+from peakcall_settlement.tables.inputs import EnrollmentRow
+from peakcall_settlement.tables.statements import StatementRow, StatementStatus, StatementVersionRow
+from peakcall_settlement.tables.stored_json import SummaryJson
 
 router = api_router("Statements")
+
+_NO_MONEY = Decimal("0.00")
 
 
 class EventTotal(BaseModel):
@@ -32,43 +37,49 @@ class SeasonTotal(BaseModel):
     total: Decimal
     missed: Decimal
     lines: dict[str, Decimal]
-    statements: dict[Status, int]
+    statements: dict[StatementStatus, int]
     events: list[EventTotal]
 
 
 @router.get("/season-totals")
 async def list_season_totals(runtime: CurrentRuntime, caller: Reader) -> Page[SeasonTotal]:
-    """Of each statement's latest version, with the newest season first."""
-    await let_settle(runtime, caller.own(enrollments.c.participant))
-    c = statement_versions.c
-    query = sa.select(statements.c.program, c.status, c.summary).join_from(statements, statement_versions)
+    """Add up each statement's latest version. The newest season comes first."""
+    await wait_for_statements(runtime, caller.own(EnrollmentRow.participant))
+    query = LATEST_VERSIONS.with_only_columns(
+        StatementRow.program, StatementVersionRow.status, StatementVersionRow.summary
+    )
     async with runtime.transaction() as tx:
-        rows = await tx.legacy.all(query.where(c.version == statements.c.version, caller.own(statements.c.participant)))
-    groups, programs = defaultdict(list), {each.id: each for each in runtime.programs}
-    for row in rows:
-        day, program = date.fromisoformat(row.summary["period"]["start"]), programs.get(row.program)
-        season = program.season_of(day) if program and program.on(day).season else None
-        season = season or Period(start=date(day.year, 1, 1), end=date(day.year, 12, 31))
-        groups[row.program, season].append(row)
+        rows = await tx.rows(query.where(caller.own(StatementRow.participant)))
+    programs = {program.id: program for program in runtime.programs}
+    by_season = defaultdict(list)
+    for program_id, status, summary in rows:
+        season = _season(programs.get(program_id), date.fromisoformat(summary["period"]["start"]))
+        by_season[program_id, season].append((status, summary))
+    totals = [_add_up(program_id, season, statements) for (program_id, season), statements in by_season.items()]
+    return Page(items=sorted(totals, key=lambda total: (-total.season.start.toordinal(), total.program)))
 
-    items = []
-    for (name, season), own in groups.items():
-        lines, events = defaultdict[str, Decimal](Decimal), dict[str, EventTotal]()
-        for summary in (row.summary for row in own):
-            for line in summary["lines"]:
-                lines[line["kind"]] += Decimal(line["amount"])
-            for event in summary["events"]:
-                summed = events.setdefault(event["id"], EventTotal(id=event["id"], start=event["start"]))
-                summed.committed_kw = round(summed.committed_kw + event["committed_kw"], 6)
-                summed.performance_kw = round(summed.performance_kw + event["performance_kw"], 6)
-        total = SeasonTotal(
-            program=name,
-            season=season,
-            total=sum(lines.values(), Decimal("0.00")),
-            missed=sum((Decimal(each["amount"]) for row in own for each in row.summary["missed"]), Decimal("0.00")),
-            lines=lines,
-            statements=Counter(row.status for row in own),
-            events=sorted(events.values(), key=lambda each: each.start),
-        )
-        items.append(total)
-    return Page(items=sorted(items, key=lambda each: (-each.season.start.toordinal(), each.program)))
+
+def _season(program: Program | None, day: date) -> Period:
+    season = program.season_of(day) if program and program.on(day).season else None
+    return season or Period(start=date(day.year, 1, 1), end=date(day.year, 12, 31))
+
+
+def _add_up(program_id: str, season: Period, statements: Sequence[tuple[StatementStatus, SummaryJson]]) -> SeasonTotal:
+    lines, events, missed = defaultdict[str, Decimal](Decimal), dict[str, EventTotal](), _NO_MONEY
+    for _, summary in statements:
+        missed += sum(Decimal(item["amount"]) for item in summary["missed"])
+        for line in summary["lines"]:
+            lines[line["kind"]] += Decimal(line["amount"])
+        for event in summary["events"]:
+            total = events.setdefault(event["id"], EventTotal(id=event["id"], start=event["start"]))
+            total.committed_kw = round(total.committed_kw + event["committed_kw"], 6)
+            total.performance_kw = round(total.performance_kw + event["performance_kw"], 6)
+    return SeasonTotal(
+        program=program_id,
+        season=season,
+        total=sum(lines.values(), _NO_MONEY),
+        missed=missed,
+        lines=lines,
+        statements=Counter(status for status, _ in statements),
+        events=sorted(events.values(), key=lambda total: total.start),
+    )

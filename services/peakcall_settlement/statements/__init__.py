@@ -1,1 +1,1 @@
-"""Statements: their versions, their way from provisional to final, exports, and reconciliation."""
+"""Stored statements: their versions and evidence, their way from provisional to invoiced, and reconciliation."""

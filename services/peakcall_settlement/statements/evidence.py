@@ -1,9 +1,9 @@
 """A statement's evidence in parts: one event's sites a page at a time, one site, and what differs in two versions."""
 
 import asyncio
+from operator import attrgetter
 from typing import Annotated, Any, Literal
 
-import orjson
 from fastapi import Query
 from pydantic import BaseModel
 
@@ -16,8 +16,9 @@ from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page, Search
 from peakcall_settlement.statements.models import StatementId, VersionNumber
-from peakcall_settlement.statements.versions import SITE_BRIEF, find_version, stored, unpacked
-from peakcall_settlement.tables import statement_versions
+from peakcall_settlement.statements.site_index import IndexedSite, indexed_sites
+from peakcall_settlement.statements.versions import find_version, read_packed, unpack_json
+from peakcall_settlement.tables.statements import StatementVersionRow
 
 router = api_router("Statements")
 
@@ -31,13 +32,13 @@ class SiteBrief(BaseModel):
     performance_kw: float
 
 
-def _briefs(index: bytes, event: str, q: str | None, sort: str) -> list[Any]:
-    if (packed := unpacked(index).get(event)) is None:
-        raise not_found("event in this statement named", event)
-    rows, wanted, column = orjson.loads(packed), (q or "").strip().lower(), SITE_BRIEF.index(sort.lstrip("-"))
-    if wanted:
-        rows = [row for row in rows if wanted in f"{row[0]} {row[1]} {row[2]}".lower()]
-    return sorted(rows, key=lambda row: row[column], reverse=sort.startswith("-"))
+def _search_and_sort(packed_index: bytes, event_id: str, search: str | None, sort: _Sort) -> list[IndexedSite]:
+    sites = indexed_sites(packed_index, event_id)
+    if sites is None:
+        raise not_found("event in this statement named", event_id)
+    if text := (search or "").strip().lower():
+        sites = [site for site in sites if text in f"{site.id} {site.status} {site.baseline}".lower()]
+    return sorted(sites, key=attrgetter(sort.removeprefix("-")), reverse=sort.startswith("-"))
 
 
 @router.get("/statements/{id}/events/{event}/sites")
@@ -52,26 +53,32 @@ async def list_settled_sites(
     cursor: Annotated[int, Query(ge=0, description="The `next` of the page before.")] = 0,
     limit: Annotated[int, Query(ge=1, le=1000)] = 200,
 ) -> Page[SiteBrief]:
-    """Give `version`, so that every page is of the same one."""
+    """List the event's sites. Give `version`, so that every page is of the same version."""
     async with runtime.transaction() as tx:
-        row = await find_version(tx, caller, id, version)
-        index = await stored(tx, id, row.version, statement_versions.c.site_index)
-    rows, end = await asyncio.to_thread(_briefs, index, event, q, sort), cursor + limit
-    items = [SiteBrief(**dict(zip(SITE_BRIEF, each, strict=True))) for each in rows[cursor:end]]
-    return Page(items=items, next=str(end) if end < len(rows) else None)
+        _, row = await find_version(tx, caller, id, version)
+        packed_index = await read_packed(tx, StatementVersionRow.site_index, id, row.version)
+    sites = await asyncio.to_thread(_search_and_sort, packed_index, event, q, sort)
+    end = cursor + limit
+    items = [
+        SiteBrief(id=site.id, status=site.status, baseline=site.baseline, performance_kw=site.performance_kw)
+        for site in sites[cursor:end]
+    ]
+    return Page(items=items, next=str(end) if end < len(sites) else None)
 
 
 @router.get("/statements/{id}/events/{event}/sites/{site}", response_model=SiteResult)
 async def get_settled_site(
     id: StatementId, event: Id, site: Id, runtime: CurrentRuntime, caller: Reader, version: VersionNumber = None
 ) -> Any:
-    """Its baseline, its load, and the days that were used and skipped."""
+    """Show the site's baseline, its load, and the days that were used and skipped."""
     async with runtime.transaction() as tx:
-        row = await find_version(tx, caller, id, version)
-        body = await stored(tx, id, row.version, statement_versions.c.body)
-    events = (await asyncio.to_thread(unpacked, body))["events"]
-    if found := next((own for e in events if e["id"] == event for own in e["sites"] if own["id"] == site), None):
-        return found
+        _, row = await find_version(tx, caller, id, version)
+        body = await read_packed(tx, StatementVersionRow.body, id, row.version)
+    for event_result in (await asyncio.to_thread(unpack_json, body))["events"]:
+        if event_result["id"] == event:
+            for site_result in event_result["sites"]:
+                if site_result["id"] == site:
+                    return site_result
     raise not_found("site in this event named", site)
 
 
@@ -83,8 +90,8 @@ async def compare_versions(
     version: VersionNumber = None,
     against: Annotated[int, Query(ge=1, le=10**9)] = 1,
 ) -> TrueUp:
-    """What changed from the version `against`, down to the site."""
+    """Show what changed since the version `against`, down to the site."""
     async with runtime.transaction() as tx:
-        rows = [await find_version(tx, caller, id, each) for each in (against, version)]
-        old, new = [await stored(tx, id, row.version, statement_versions.c.body) for row in rows]
-    return await asyncio.to_thread(lambda: true_up(against, unpacked(old), unpacked(new)))
+        versions = [await find_version(tx, caller, id, number) for number in (against, version)]
+        old, new = [await read_packed(tx, StatementVersionRow.body, id, row.version) for _, row in versions]
+    return await asyncio.to_thread(lambda: true_up(against, unpack_json(old), unpack_json(new)))

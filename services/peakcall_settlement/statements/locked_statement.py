@@ -1,150 +1,181 @@
-"""The steps that change a statement's standing: its status, disputes, adjustments and invoices."""
+"""A statement, locked while one caller changes its status, disputes it, adjusts it or invoices it."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
 
 import sqlalchemy as sa
 from fastapi import Response
-from pydantic import Field
 from sqlalchemy.dialects.postgresql import insert
 
-from peakcall_rules.basics.fields import Name, Period, Remark, Strict
+from peakcall_rules.basics.fields import Period
 from peakcall_rules.basics.money import ZERO, cents, exact
 from peakcall_rules.basics.phrases import say_money
-from peakcall_rules.enrollment.models import Amount, Enrollment, Payee
+from peakcall_rules.enrollment.models import Enrollment, Payee
 from peakcall_rules.programs.program import Program
 from peakcall_rules.statements.billing import split_among_payees
-from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.legacy.creates import find_repeat
 from peakcall_runtime.problems import Problem, at_field, id_taken, refused
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller
-from peakcall_runtime.web.creates import OptionalId
+from peakcall_runtime.web.creates import find_repeat
 from peakcall_settlement.inputs.staleness import mark_stale
-from peakcall_settlement.statements.api import as_json, json_response
-from peakcall_settlement.statements.models import Invoice, Step
-from peakcall_settlement.statements.versions import announce, find_version
-from peakcall_settlement.tables import (
-    adjustments,
-    disputes,
-    enrollments,
-    invoice_numbers,
-    statement_versions,
-    statements,
+from peakcall_settlement.statements.models import Invoice, NewAdjustment, NewDispute, Seen, Step
+from peakcall_settlement.statements.replies import json_response, versions_as_json
+from peakcall_settlement.statements.versions import find_version, period_of, publish_version
+from peakcall_settlement.tables.inputs import EnrollmentRow
+from peakcall_settlement.tables.statements import (
+    AdjustmentRow,
+    DisputeRow,
+    InvoiceNumberRow,
+    StatementRow,
+    StatementStatus,
+    StatementVersionRow,
 )
 
 
-class Seen(Strict):
-    version: int | None = Field(None, description="The version that you read. Any other is then refused.")
-
-
-class NewDispute(Seen):
-    id: OptionalId
-    line: Name = Field(description="The line's kind.")
-    reason: Remark
-
-
-class NewAdjustment(Strict):
-    id: OptionalId
-    amount: Amount
-    reason: Remark
-
-
 @dataclass
-class Desk:
-    """One statement, locked for one caller's step."""
-
+class LockedStatement:
     tx: Transaction
     caller: Caller
     program: Program
-    row: Row
+    statement: StatementRow
+    selected: StatementVersionRow
+    """The methods act on this version. It is the latest, until `select_issued` is called."""
 
     @property
     def period(self) -> Period:
-        return Period(**self.row.summary["period"])
+        return period_of(self.selected)
 
-    async def turn_to_issued(self, seen: Seen | None) -> None:
-        if self.row.issued_version is None:
+    async def select_issued(self, seen: Seen | None = None) -> None:
+        if self.statement.issued_version is None:
             raise Problem(409, "not_issued", "This statement is provisional. An analyst must issue it first.")
-        self.row = await find_version(self.tx, self.caller, self.row.id, self.row.issued_version)
+        await self._load(self.statement.issued_version)
         self.require_seen(seen)
 
     def require_seen(self, seen: Seen | None) -> None:
-        if seen and seen.version not in (None, self.row.version):
-            raise Problem(
-                409, "stale_version", f"This step is now for version {self.row.version}. Read that one first."
-            )
+        """Refuse a caller who names another version than the selected one."""
+        if seen and seen.version not in (None, self.selected.version):
+            message = f"This step is now for version {self.selected.version}. Read that one first."
+            raise Problem(409, "stale_version", message)
 
-    def require(self, verb: str, *allowed: str) -> None:
-        if self.row.status not in allowed:
-            message = f"Version {self.row.version} is {self.row.status}, and cannot be {verb}."
-            raise Problem(409, f"statement_{self.row.status}", message)
+    def require_status(self, *allowed: StatementStatus, to_be: str) -> None:
+        """`to_be` names the step in the refusal, as in "cannot be disputed"."""
+        if self.selected.status not in allowed:
+            message = f"Version {self.selected.version} is {self.selected.status}, and cannot be {to_be}."
+            raise Problem(409, f"statement_{self.selected.status}", message)
 
     async def has_open_disputes(self) -> bool:
-        return bool(await self.tx.legacy.first(disputes.select().filter_by(statement_id=self.row.id, resolution=None)))
+        return await self.tx.exists(DisputeRow.statement_id == self.statement.id, DisputeRow.resolution.is_(None))
 
-    async def set_status(self, status: Any, **values: Any) -> None:
-        if status != self.row.status:
-            steps = [*self.row.steps, Step(status=status, by=self.caller.name, at=self.tx.now).model_dump(mode="json")]
-            update = statement_versions.update().filter_by(statement_id=self.row.id, version=self.row.version)
-            await self.tx.execute(update.values(status=status, steps=steps, **values))
-            self.row = await find_version(self.tx, self.caller, self.row.id, self.row.version)
-            announce(self.tx, self.row._mapping)
-
-    async def adjust(self, body: NewAdjustment) -> None:
-        tx, terms = self.tx, self.program.on(self.period.start)
-        if earlier := await find_repeat(tx, adjustments, "adjustment", body.id, body):
-            if earlier.statement_id != self.row.id:
-                raise id_taken("adjustment", body.id)
+    async def set_status(self, status: StatementStatus, invoice: Invoice | None = None) -> None:
+        """Record the step and publish the version, unless the version has this status already."""
+        if status == self.selected.status:
             return
-        if terms.billing.adjust_within_rate and terms.payment and body.amount > 0:
-            enrollment = Enrollment(
-                **await tx.legacy.value(sa.select(enrollments.c.terms).filter_by(id=self.row.enrollment))
+        step = Step(status=status, by=self.caller.name, at=self.tx.now).model_dump(mode="json")
+        update = (
+            sa.update(StatementVersionRow)
+            .where(StatementVersionRow.statement_id == self.statement.id)
+            .where(StatementVersionRow.version == self.selected.version)
+            .values({StatementVersionRow.status: status, StatementVersionRow.steps: [*self.selected.steps, step]})
+        )
+        if invoice:
+            update = update.values({StatementVersionRow.invoice: invoice.model_dump(mode="json")})
+        await self.tx.execute(update)
+        await self._load(self.selected.version)
+        publish_version(self.tx, self.statement, self.selected)
+
+    async def add_dispute(self, dispute: NewDispute) -> None:
+        await self.tx.insert(
+            DisputeRow(
+                id=dispute.id,
+                statement_id=self.statement.id,
+                by=self.caller.name,
+                at=self.tx.now,
+                version=self.selected.version,
+                line=dispute.line,
+                reason=dispute.reason,
+                request=dispute.model_dump(mode="json"),
             )
-            limit = cents((terms.payment.rate_for(enrollment) or ZERO) * exact(enrollment.committed_kw))
-            earned = sum(Decimal(line["amount"]) for line in self.row.summary["lines"] if line["kind"] != "adjustment")
-            made = await tx.legacy.values(sa.select(adjustments.c.amount).filter_by(statement_id=self.row.id))
-            if earned + sum(made) + body.amount > max(limit, earned):
-                cause = f"it would take the total above the agreed rate's {say_money(limit)}."
-                raise refused("above_agreed_rate", [at_field(["amount"], cause, "above_agreed_rate")])
-        await self.record(adjustments, body, amount=body.amount, reason=body.reason)
-        await mark_stale(tx, enrollments.c.id == self.row.enrollment)
-        tx.wakes_jobs = True
+        )
 
-    async def record(self, table: sa.Table, body: NewAdjustment | NewDispute, **values: Any) -> None:
-        made = {"statement_id": self.row.id, "by": self.caller.name, "at": self.tx.now}
-        await self.tx.execute(table.insert().values(id=body.id, request=body.model_dump(mode="json"), **made, **values))
+    async def add_adjustment(self, adjustment: NewAdjustment) -> None:
+        """The adjustment's line appears in the next version, once the enrollment has been settled again."""
+        if earlier := await find_repeat(self.tx, AdjustmentRow, "adjustment", adjustment.id, adjustment):
+            if earlier.statement_id != self.statement.id:
+                raise id_taken("adjustment", adjustment.id)
+            return
+        await self._require_within_agreed_rate(adjustment.amount)
+        await self.tx.insert(
+            AdjustmentRow(
+                id=adjustment.id,
+                statement_id=self.statement.id,
+                by=self.caller.name,
+                at=self.tx.now,
+                amount=adjustment.amount,
+                reason=adjustment.reason,
+                request=adjustment.model_dump(mode="json"),
+            )
+        )
+        await mark_stale(self.tx, EnrollmentRow.id == self.statement.enrollment)
+        self.tx.wakes_jobs = True
 
-    async def invoice(self) -> Invoice:
-        tx, summary, today = self.tx, self.row.summary, self.program.day_of(self.tx.now)
-        earlier = await tx.legacy.values(sa.select(statement_versions.c.invoice).filter_by(statement_id=self.row.id))
-        before = cents(sum((Decimal(each["amount"]) for each in earlier if each), ZERO))
-        amount = Decimal(summary["total"]) - before
-        counted = insert(invoice_numbers).values(id="invoices", last=1)
-        counted = counted.on_conflict_do_update(index_elements=["id"], set_={"last": invoice_numbers.c.last + 1})
+    async def _require_within_agreed_rate(self, amount: Decimal) -> None:
+        terms = self.program.on(self.period.start)
+        if not (terms.billing.adjust_within_rate and terms.payment and amount > 0):
+            return
+        enrollment = Enrollment.model_validate(
+            await self.tx.one(sa.select(EnrollmentRow.terms).where(EnrollmentRow.id == self.statement.enrollment))
+        )
+        limit = cents((terms.payment.rate_for(enrollment) or ZERO) * exact(enrollment.committed_kw))
+        earned = sum(Decimal(line["amount"]) for line in self.selected.summary["lines"] if line["kind"] != "adjustment")
+        earlier_amounts = await self.tx.all(
+            sa.select(AdjustmentRow.amount).where(AdjustmentRow.statement_id == self.statement.id)
+        )
+        if earned + sum(earlier_amounts) + amount > max(limit, earned):
+            cause = f"it would take the total above the agreed rate's {say_money(limit)}."
+            raise refused("above_agreed_rate", [at_field(["amount"], cause, "above_agreed_rate")])
+
+    async def new_invoice(self) -> Invoice:
+        """Take the next invoice number. The invoice is for the total, less what earlier versions were invoiced for."""
+        summary, today = self.selected.summary, self.program.day_of(self.tx.now)
+        earlier = await self.tx.all(
+            sa.select(StatementVersionRow.invoice).where(StatementVersionRow.statement_id == self.statement.id)
+        )
+        invoiced_before = cents(sum((Decimal(invoice["amount"]) for invoice in earlier if invoice), ZERO))
+        amount = Decimal(summary["total"]) - invoiced_before
         due_on = self.program.on(self.period.start).billing.invoice_due_on(self.period, amount, today)
-        payees = [Payee(name=each["name"], percent=each["percent"]) for each in summary["payees"]]
+        payees = [Payee(name=share["name"], percent=share["percent"]) for share in summary["payees"]]
         return Invoice(
-            number=f"PC-{await tx.legacy.value(counted.returning(invoice_numbers.c.last)):06}",
+            number=f"PC-{await _next_invoice_number(self.tx):06}",
             dated=today,
             due_on=due_on,
             amount=amount,
-            invoiced_before=before,
-            payees=split_among_payees(amount, payees or [Payee(name=self.row.participant)]),
+            invoiced_before=invoiced_before,
+            payees=split_among_payees(amount, payees or [Payee(name=self.statement.participant)]),
         )
 
-    async def reply(self, status: int = 200) -> Response:
-        row = await find_version(self.tx, self.caller, self.row.id, self.row.version)
-        return json_response((await as_json(self.tx, [row], sites=False))[0], status)
+    async def reply(self, http_status: int = 200) -> Response:
+        version = await find_version(self.tx, self.caller, self.statement.id, self.selected.version)
+        [document] = await versions_as_json(self.tx, [version], with_sites=False)
+        return json_response(document, http_status)
+
+    async def _load(self, number: int) -> None:
+        self.statement, self.selected = await find_version(self.tx, self.caller, self.statement.id, number)
 
 
 @asynccontextmanager
-async def at_desk(runtime: Runtime, caller: Caller, statement_id: str) -> AsyncIterator[Desk]:
+async def lock_statement(runtime: Runtime, caller: Caller, statement_id: str) -> AsyncIterator[LockedStatement]:
     async with runtime.transaction() as tx:
-        await tx.legacy.get(statements, statement_id, for_update=True)
-        row = await find_version(tx, caller, statement_id, None)
-        yield Desk(tx, caller, runtime.programs[row.program], row)
+        await tx.get(StatementRow, statement_id, for_update=True)
+        statement, latest = await find_version(tx, caller, statement_id)
+        yield LockedStatement(tx, caller, runtime.programs[statement.program], statement, latest)
+
+
+async def _next_invoice_number(tx: Transaction) -> int:
+    first = insert(InvoiceNumberRow).values({InvoiceNumberRow.id: "invoices", InvoiceNumberRow.last: 1})
+    counted_up = first.on_conflict_do_update(
+        index_elements=[InvoiceNumberRow.id], set_={InvoiceNumberRow.last: InvoiceNumberRow.last + 1}
+    )
+    return await tx.one(counted_up.returning(InvoiceNumberRow.last))

@@ -1,23 +1,51 @@
+"""The requests and replies of the statements' routes."""
+
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import Path, Query
 from pydantic import BaseModel, Field
 
 from peakcall_core.findings import Finding
+from peakcall_rules.basics.fields import Name, Remark, Strict
+from peakcall_rules.enrollment.models import Amount
 from peakcall_rules.statements.models import Share, Statement
 from peakcall_rules.statements.true_up import TrueUp
+from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.paging import Page
+from peakcall_settlement.tables.statements import StatementStatus
 
-Status = Literal["provisional", "issued", "disputed", "agreed", "final", "superseded"]
 StatementId = Annotated[str, Path(max_length=200, pattern=r"^[^\x00]+$")]
-VersionNumber = Annotated[int | None, Query(ge=1, le=10**9, description="Absent: the latest.")]
+VersionNumber = Annotated[int | None, Query(ge=1, le=10**9, description="Without it, the latest version is meant.")]
+
+
+class Seen(Strict):
+    version: int | None = Field(None, description="The version that you read. Any other is then refused.")
+
+
+class NewDispute(Seen):
+    id: OptionalId
+    line: Name = Field(description="The line's kind.")
+    reason: Remark
+
+
+class Resolution(Strict):
+    resolution: Remark
+    adjustment: Amount | None = Field(
+        None, description="An amount adds a line, in a new version that is then to be issued."
+    )
+
+
+class NewAdjustment(Strict):
+    id: OptionalId
+    amount: Amount
+    reason: Remark
 
 
 class Step(BaseModel):
-    status: Status
+    status: StatementStatus
     by: str
     at: datetime
 
@@ -46,7 +74,7 @@ class Invoice(BaseModel):
 class StatementView(Statement):
     id: str
     participant: str
-    status: Status
+    status: StatementStatus
     version: int
     latest_version: int
     issued_version: int | None

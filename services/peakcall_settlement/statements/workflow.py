@@ -1,28 +1,28 @@
-"""A statement's way from provisional to final: issued, agreed or disputed by line, and invoiced."""
+"""The routes that take a statement from provisional to final: issued, agreed or disputed by line, and invoiced."""
 
 from fastapi import Response
-from pydantic import Field
 
-from peakcall_rules.basics.fields import Id, Remark, Strict, did_you_mean
-from peakcall_rules.enrollment.models import Amount
-from peakcall_runtime.legacy.creates import find_repeat
+from peakcall_rules.basics.fields import Id, did_you_mean
 from peakcall_runtime.problems import Problem, at_field, id_taken, not_found, refused
 from peakcall_runtime.web.auth import AdminOrParticipant, Analyst
+from peakcall_runtime.web.creates import find_repeat
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_settlement.statements.api import let_this_settle
-from peakcall_settlement.statements.locked_statement import NewAdjustment, NewDispute, Seen, at_desk
-from peakcall_settlement.statements.models import StatementId, StatementView
-from peakcall_settlement.tables import disputes, statements
+from peakcall_settlement.statements.locked_statement import lock_statement
+from peakcall_settlement.statements.models import (
+    NewAdjustment,
+    NewDispute,
+    Resolution,
+    Seen,
+    StatementId,
+    StatementView,
+)
+from peakcall_settlement.statements.versions import wait_for_statement
+from peakcall_settlement.tables.statements import DisputeRow, StatementRow, StatementStatus
 
 router = api_router("Statements")
 
-_OPEN = ("issued", "disputed", "agreed")
-
-
-class Resolution(Strict):
-    resolution: Remark
-    adjustment: Amount | None = Field(None, description="Adds a line, in a new version that is then to be issued.")
+_ISSUED_BUT_NOT_FINAL: tuple[StatementStatus, ...] = ("issued", "disputed", "agreed")
 
 
 @router.post("/statements/{id}/issue", response_model=StatementView)
@@ -30,21 +30,23 @@ async def issue_statement(
     id: StatementId, runtime: CurrentRuntime, caller: Analyst, body: Seen | None = None
 ) -> Response:
     """Issue the latest version, once its period is over. From then on its figures never change."""
-    is_current = await let_this_settle(runtime, caller, id)
-    async with at_desk(runtime, caller, id) as desk:
-        desk.require_seen(body)
-        if (latest := desk.row).status == "provisional":
-            if desk.program.day_of(desk.tx.now) <= desk.period.end:
-                raise Problem(409, "period_open", f"Its period runs through {desk.period.end}. Issue it after that.")
+    is_current = await wait_for_statement(runtime, caller, id)
+    async with lock_statement(runtime, caller, id) as locked:
+        locked.require_seen(body)
+        latest = locked.selected
+        if latest.status == "provisional":
+            if locked.program.day_of(locked.tx.now) <= locked.period.end:
+                raise Problem(409, "period_open", f"Its period runs through {locked.period.end}. Issue it after that.")
             if not is_current:
                 raise Problem(409, "not_current", "Newer facts are still being taken in. Try again shortly.")
-            if latest.issued_version:
-                await desk.turn_to_issued(None)
-                await desk.set_status("superseded" if desk.row.status in _OPEN else desk.row.status)
-                desk.row = latest
-            await desk.tx.execute(statements.update().filter_by(id=id).values(issued_version=latest.version))
-            await desk.set_status("disputed" if await desk.has_open_disputes() else "issued")
-        return await desk.reply()
+            if locked.statement.issued_version:
+                await locked.select_issued()
+                if locked.selected.status in _ISSUED_BUT_NOT_FINAL:
+                    await locked.set_status("superseded")
+                locked.selected = latest
+            await locked.tx.update(StatementRow, id, {StatementRow.issued_version: latest.version})
+            await locked.set_status("disputed" if await locked.has_open_disputes() else "issued")
+        return await locked.reply()
 
 
 @router.post("/statements/{id}/agree", response_model=StatementView)
@@ -52,85 +54,88 @@ async def agree_to_statement(
     id: StatementId, runtime: CurrentRuntime, caller: AdminOrParticipant, body: Seen | None = None
 ) -> Response:
     """The participant accepts the issued version."""
-    async with at_desk(runtime, caller, id) as desk:
-        await desk.turn_to_issued(body)
-        desk.require("agreed to", "issued", "agreed")
-        await desk.set_status("agreed")
-        return await desk.reply()
+    async with lock_statement(runtime, caller, id) as locked:
+        await locked.select_issued(body)
+        locked.require_status("issued", "agreed", to_be="agreed to")
+        await locked.set_status("agreed")
+        return await locked.reply()
 
 
 @router.post("/statements/{id}/disputes", status_code=201, response_model=StatementView)
 async def dispute_line(
     id: StatementId, body: NewDispute, runtime: CurrentRuntime, caller: AdminOrParticipant
 ) -> Response:
-    """Dispute one line of the issued version. It cannot become final until the dispute is resolved."""
-    async with at_desk(runtime, caller, id) as desk:
-        await desk.turn_to_issued(body)
-        if (earlier := await find_repeat(desk.tx, disputes, "dispute", body.id, body)) is None:
-            desk.require("disputed", *_OPEN)
-            if body.line not in (kinds := {line["kind"] for line in desk.row.summary["lines"]}):
-                raise refused(
-                    "unknown_line", [at_field(["line"], f"it has no such line. {did_you_mean(body.line, kinds)}")]
-                )
-            await desk.record(disputes, body, version=desk.row.version, line=body.line, reason=body.reason)
-            await desk.set_status("disputed")
+    """Dispute one line of the issued version. The version cannot become final until the dispute is resolved."""
+    async with lock_statement(runtime, caller, id) as locked:
+        await locked.select_issued(body)
+        earlier = await find_repeat(locked.tx, DisputeRow, "dispute", body.id, body)
+        if earlier is None:
+            locked.require_status(*_ISSUED_BUT_NOT_FINAL, to_be="disputed")
+            kinds = {line["kind"] for line in locked.selected.summary["lines"]}
+            if body.line not in kinds:
+                cause = f"it has no such line. {did_you_mean(body.line, kinds)}"
+                raise refused("unknown_line", [at_field(["line"], cause)])
+            await locked.add_dispute(body)
+            await locked.set_status("disputed")
         elif earlier.statement_id != id:
             raise id_taken("dispute", body.id)
-        return await desk.reply(201)
+        return await locked.reply(201)
 
 
 @router.post("/statements/{id}/disputes/{dispute}/resolve", response_model=StatementView)
 async def resolve_dispute(
     id: StatementId, dispute: Id, body: Resolution, runtime: CurrentRuntime, caller: Analyst
 ) -> Response:
-    async with at_desk(runtime, caller, id) as desk:
-        row = await desk.tx.legacy.get(disputes, dispute)
+    async with lock_statement(runtime, caller, id) as locked:
+        row = await locked.tx.get(DisputeRow, dispute)
         if row is None or row.statement_id != id:
             raise not_found("dispute", dispute)
         if row.resolution is None:
-            update = disputes.update().filter_by(id=dispute)
-            await desk.tx.execute(update.values(resolution=body.resolution, resolved_by=caller.name))
+            await locked.tx.update(
+                DisputeRow, dispute, {DisputeRow.resolution: body.resolution, DisputeRow.resolved_by: caller.name}
+            )
             if body.adjustment:
-                await desk.adjust(NewAdjustment.model_validate({"amount": body.adjustment, "reason": body.resolution}))
+                adjustment = NewAdjustment.model_validate({"amount": body.adjustment, "reason": body.resolution})
+                await locked.add_adjustment(adjustment)
         elif row.resolution != body.resolution:
             raise Problem(409, "dispute_resolved", "This dispute already has another resolution.")
-        await desk.turn_to_issued(None)
-        if desk.row.status == "disputed" and not await desk.has_open_disputes():
-            await desk.set_status("issued")
-    await let_this_settle(runtime, caller, id)
-    async with at_desk(runtime, caller, id) as desk:
-        return await desk.reply()
+        await locked.select_issued()
+        if locked.selected.status == "disputed" and not await locked.has_open_disputes():
+            await locked.set_status("issued")
+    await wait_for_statement(runtime, caller, id)
+    async with lock_statement(runtime, caller, id) as locked:
+        return await locked.reply()
 
 
 @router.post("/statements/{id}/adjustments", status_code=201, response_model=StatementView)
 async def adjust_statement(id: StatementId, body: NewAdjustment, runtime: CurrentRuntime, caller: Analyst) -> Response:
-    """Add a line, with its reason, in a new version. To take one back, add its opposite."""
-    async with at_desk(runtime, caller, id) as desk:
-        await desk.adjust(body)
-    await let_this_settle(runtime, caller, id)
-    async with at_desk(runtime, caller, id) as desk:
-        return await desk.reply(201)
+    """Add a line, with its reason, in a new version. To take an adjustment back, add its opposite."""
+    async with lock_statement(runtime, caller, id) as locked:
+        await locked.add_adjustment(body)
+    await wait_for_statement(runtime, caller, id)
+    async with lock_statement(runtime, caller, id) as locked:
+        return await locked.reply(201)
 
 
 @router.post("/statements/{id}/finalize", response_model=StatementView)
 async def finalize_statement(
     id: StatementId, runtime: CurrentRuntime, caller: Analyst, body: Seen | None = None
 ) -> Response:
-    """Make the issued version final, and invoice it. After an earlier invoice, this one is for the difference.
+    """Make the issued version final, and invoice it. After an earlier invoice, the new one is for the difference.
 
     If a newer version is waiting, issue that first, or name the older `version` to invoice it all the same.
     """
-    is_current = await let_this_settle(runtime, caller, id)
-    async with at_desk(runtime, caller, id) as desk:
-        await desk.turn_to_issued(body)
-        desk.require("made final", "issued", "agreed", "final")
-        if desk.row.status == "issued" and desk.program.on(desk.period.start).billing.agree_before_invoice:
-            raise Problem(409, "not_agreed", f"In {desk.program.name}, the participant must agree before the invoice.")
-        if desk.row.status != "final":
-            if (desk.row.version < desk.row.latest_version or not is_current) and not (body and body.version):
-                message = (
-                    f"There are newer figures. Issue them, or send version {desk.row.version} to invoice that one."
-                )
+    is_current = await wait_for_statement(runtime, caller, id)
+    async with lock_statement(runtime, caller, id) as locked:
+        await locked.select_issued(body)
+        locked.require_status("issued", "agreed", "final", to_be="made final")
+        issued, program = locked.selected, locked.program
+        if issued.status == "issued" and program.on(locked.period.start).billing.agree_before_invoice:
+            raise Problem(409, "not_agreed", f"In {program.name}, the participant must agree before the invoice.")
+        if issued.status != "final":
+            has_newer_figures = issued.version < locked.statement.version or not is_current
+            if has_newer_figures and not (body and body.version):
+                message = f"There are newer figures. Issue them, or send version {issued.version} to invoice that one."
                 raise Problem(409, "newer_version", message)
-            await desk.set_status("final", invoice=(await desk.invoice()).model_dump(mode="json"))
-        return await desk.reply()
+            await locked.set_status("final", await locked.new_invoice())
+        return await locked.reply()

@@ -1,0 +1,1 @@
+"""Ingest's tables as typed records, in one module for each feature."""

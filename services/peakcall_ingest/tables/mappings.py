@@ -1,0 +1,56 @@
+"""Meter mappings, and the meters and readings that wait for a mapping or for their site."""
+
+from datetime import datetime
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.orm import Mapped, mapped_column
+
+from peakcall_ingest.tables.base import IngestRecord
+from peakcall_runtime.db.records import Key
+
+
+class MappingRow(IngestRecord):
+    __tablename__ = "mappings"
+    __table_args__ = (
+        sa.UniqueConstraint("sender", "source", name="mappings_by_source"),
+        sa.Index("mappings_new", "id", postgresql_where=sa.text("is_new")),
+    )
+
+    id: Mapped[Key] = mapped_column(primary_key=True)
+    sender: Mapped[Key]
+    source: Mapped[Key]
+    """The source is the meter's id in the sender's files."""
+    site: Mapped[Key] = mapped_column(index=True)
+    meter: Mapped[Key]
+    is_new: Mapped[bool] = mapped_column(server_default="true", init=False)
+    """A mapping is new until the readings that were held for it have been released."""
+    request: Mapped[dict[str, Any]]
+
+
+class UnknownMeterRow(IngestRecord):
+    """A meter that waits to be mapped, or for its site to be registered. It is named as in the sender's files."""
+
+    __tablename__ = "unknown_meters"
+
+    sender: Mapped[Key] = mapped_column(primary_key=True)
+    site: Mapped[Key] = mapped_column(primary_key=True, index=True)
+    meter: Mapped[Key] = mapped_column(primary_key=True)
+    source: Mapped[Key] = mapped_column(index=True)
+    interval_seconds: Mapped[int]
+    first_start: Mapped[datetime]
+    last_end: Mapped[datetime]
+    upload_id: Mapped[Key]
+
+
+class HeldDayRow(IngestRecord):
+    """One UTC day of an unknown meter's readings, as one upload gave it."""
+
+    __tablename__ = "held_days"
+
+    sender: Mapped[Key] = mapped_column(primary_key=True)
+    site: Mapped[Key] = mapped_column(primary_key=True)
+    meter: Mapped[Key] = mapped_column(primary_key=True)
+    upload_seq: Mapped[int] = mapped_column(primary_key=True)
+    day: Mapped[int] = mapped_column(primary_key=True)
+    kwh: Mapped[bytes]

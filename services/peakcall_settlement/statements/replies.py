@@ -1,0 +1,61 @@
+"""A version as the JSON of a `StatementView`. The stored JSON is passed through, since it can be too large to parse."""
+
+import asyncio
+import zlib
+from collections.abc import Sequence
+
+import orjson
+import sqlalchemy as sa
+from fastapi import Response
+
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_settlement.statements.models import Dispute
+from peakcall_settlement.statements.versions import FoundVersion, read_packed
+from peakcall_settlement.tables.statements import DisputeRow, StatementVersionRow
+
+
+async def versions_as_json(tx: Transaction, versions: Sequence[FoundVersion], *, with_sites: bool) -> list[bytes]:
+    query = sa.select(DisputeRow).where(among(DisputeRow.statement_id, [statement.id for statement, _ in versions]))
+    disputes = await tx.all(query.order_by(DisputeRow.seq))
+    documents = []
+    for statement, version in versions:
+        standing = {
+            "id": statement.id,
+            "participant": statement.participant,
+            "status": version.status,
+            "version": version.version,
+            "latest_version": statement.version,
+            "issued_version": statement.issued_version,
+            "computed_at": version.computed_at,
+            "trace_ids": version.trace_ids,
+            "steps": version.steps,
+            "true_up": version.true_up,
+            "invoice": version.invoice,
+            "disputes": [_dispute(row).model_dump() for row in disputes if row.statement_id == statement.id],
+        }
+        if with_sites:
+            body = await read_packed(tx, StatementVersionRow.body, statement.id, version.version)
+            figures = await asyncio.to_thread(zlib.decompress, body)
+        else:
+            figures = orjson.dumps(version.summary)
+        # Two JSON objects become one when the braces between them give way to a comma.
+        documents.append(orjson.dumps(standing)[:-1] + b"," + figures[1:])
+    return documents
+
+
+def json_response(content: bytes, status: int = 200) -> Response:
+    return Response(content, status, media_type="application/json")
+
+
+def _dispute(row: DisputeRow) -> Dispute:
+    return Dispute(
+        id=row.id,
+        version=row.version,
+        line=row.line,
+        reason=row.reason,
+        by=row.by,
+        at=row.at,
+        resolution=row.resolution,
+        resolved_by=row.resolved_by,
+    )

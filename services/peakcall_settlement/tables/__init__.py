@@ -1,0 +1,1 @@
+"""Settlement's tables as typed records, in one module for each feature."""
