@@ -1,6 +1,8 @@
 import pytest
 
 from peakcall_cli.client import wait_until
+from peakcall_contracts.topics import REGISTRY
+from tests.support.load import csv, rows
 from tests.support.meter_files import ZONE, day, feed, scaled, table, workbook
 from tests.support.readings import kwh
 from tests.support.world import codes, refusal
@@ -59,3 +61,27 @@ def test_a_file_that_names_no_meter_is_never_taken_for_the_last_such_file(world)
     world.api.send("DELETE", "/unknown-meters", params={"sender": world.id("s"), "source": f"usage ({later['id']})"})
     world.api.upload("usage.xlsx", second, site=acme.site, **sender)
     assert kwh(world, acme.site)[0] == 11.5
+
+
+@pytest.mark.one_process
+def test_a_deleted_mapping_leaves_its_readings_and_later_files_wait_again(world):
+    site = world.enroll("a").site
+    mapping = {"id": "m", "source": "0042", "site": site}
+    assert world.api.post("/meter-mappings", mapping) == world.api.post("/meter-mappings", mapping)
+    assert refusal(world.api.post, "/meter-mappings", mapping | {"id": "other"}).code == "already_mapped"
+    assert [item["id"] for item in world.api.items("/meter-mappings", site=site)] == ["m"]
+    world.api.upload("first.csv", csv(rows("0042", world.tuesday, world.tuesday, 40)))
+
+    world.api.send("DELETE", "/meter-mappings/m")
+    assert refusal(world.api.send, "DELETE", "/meter-mappings/m").status == 404
+    later = world.api.upload("second.csv", csv(rows("0042", world.tuesday, world.tuesday, 80)))
+    assert ("unknown_meter" in codes(later["warnings"]), kwh(world, site)) == (True, [40] * 24)
+
+
+def test_a_file_and_its_correction_land_in_order_when_their_site_comes_late_and_twice(world, bus):
+    with bus.held(REGISTRY, to="ingest", shuffle=1, twice=True):
+        site = world.enroll("a").site
+        for kw in (40, 80):
+            upload = world.api.upload("day.csv", csv(rows(site, world.tuesday, world.tuesday, kw)))
+            assert "unknown_meter" in codes(upload["warnings"])
+    assert (kwh(world, site), list(world.api.items("/unknown-meters"))) == ([80] * 24, [])

@@ -1,4 +1,6 @@
-"""Readings that another system writes to a real broker."""
+"""Readings that another system writes to the metering topic."""
+
+import pytest
 
 from peakcall_cli.client import wait_until
 from peakcall_contracts.topics import METERING
@@ -6,8 +8,11 @@ from peakcall_contracts.v1.metering_pb2 import ReadingsMetered
 from tests.support import bus
 from tests.support.readings import kwh
 
+pytestmark = pytest.mark.services("ingest")
+
 
 def test_a_metering_system_writes_to_its_topic(world):
+    world.stack.expects_parked = True
     acme = world.enroll("a")
     for minutes, clock, values in ((60, "14:00", [5, 6, float("nan"), 8]), (7, "0:00", [1]), (30, "15:00", [1, 2])):
         message = ReadingsMetered(site=acme.site, start=world.at(clock), interval_minutes=minutes, kwh=values)

@@ -76,3 +76,14 @@ def test_a_wrong_unit_is_flagged_against_earlier_files(world):
     assert [each["code"] for each in world.as_participant(acme.participant).items("/flags", site=acme.site)] == [
         "scale_changed"
     ]
+
+
+@pytest.mark.one_process
+def test_a_repeated_file_is_the_same_upload_and_its_id_takes_no_other_file(world):
+    site = world.enroll("a").site
+    file = csv(load.rows(site, world.tuesday, world.tuesday, 40))
+    world.api.upload("day.csv", file, id="first")
+    again = world.api.send("POST", "/meter-data", files={"file": file})
+    assert (again["id"], again["warnings"][-1]["code"]) == ("first", "already_received")
+    assert refusal(world.api.upload, "day.csv", file + b"\n", id="first").code == "id_taken"
+    assert [upload["id"] for upload in world.api.items("/meter-data", q="day", sort="-received_at")] == ["first"]

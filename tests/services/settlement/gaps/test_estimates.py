@@ -57,3 +57,34 @@ def test_an_event_day_is_no_source_for_another_days_estimate(world):
     [run] = world.api.post("/estimates", asked)["runs"]
     assert (run["method"], set(run["kwh"])) == ("like_days", {125})
     assert run["source_days"] == [str(world.tuesday - timedelta(n)) for n in (5, 4, 1)]
+
+
+@pytest.mark.one_process
+def test_an_estimate_can_be_proposed_again_and_once_rejected_stays_so(world):
+    acme, rival = world.enroll("a", AUTO), world.enroll("b", AUTO)
+    world.api.advance_to(world.at("0:00", day=2))
+    world.api.upload("load.csv", csv(world.readings(acme.site, 0)))
+    request = {"id": "gap", "site": acme.site, "start": world.at("14:00", day=1), "end": world.at("18:00", day=1)}
+    assert world.api.post("/estimates", request) == world.api.post("/estimates", request)
+    assert refusal(world.api.post, "/estimates", request | {"id": "x", "site": "nowhere"}).code == "not_enrolled"
+
+    rejected = world.api.post("/estimates/gap/reject")
+    assert refusal(world.api.post, "/estimates/gap/accept").code == "already_decided"
+    assert list(world.api.items("/estimates", status="rejected", sort="proposed_at")) == [rejected]
+    assert list(world.api.items("/estimates", status="proposed")) == []
+    assert world.as_participant(acme.participant).get("/estimates/gap") == rejected
+    assert refusal(world.as_participant(rival.participant).get, "/estimates/gap").status == 404
+
+
+@pytest.mark.one_process
+def test_the_worklist_is_paged_with_the_most_kw_first_or_in_another_order(world):
+    small, big = world.enroll("a", AUTO, committed_kw=100), world.enroll("b", AUTO, committed_kw=300)
+    world.call(program=AUTO)
+    world.api.advance_to(world.at("19:00"))
+
+    def sites(**query):
+        return [item["site"] for item in world.api.items("/missing-data", limit=1, **query)]
+
+    assert sites() == [big.site, small.site]
+    assert sites(sort="kw_at_stake") == sites(sort="participant") == [small.site, big.site]
+    assert sites(enrollment=small.enrollment) == sites(q=small.site) == [small.site]
