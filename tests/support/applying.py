@@ -43,7 +43,8 @@ def filled_template(api, program, forms):
     names = [cell.value.removesuffix(" *") for cell in book["Sites"][1]]
     for each in forms:
         book["Sites"].append([each.get(name) for name in names])
-    book.save(content := io.BytesIO())
+    content = io.BytesIO()
+    book.save(content)
     return content.getvalue()
 
 
@@ -57,12 +58,12 @@ def reasons(refused):
 
 
 class Spring(World):
-    """It starts on March 1. What would go on into later years, which other tests have, is ended with it."""
+    """A world that starts on March 1. Closing it ends what would go on into the years that other tests use."""
 
     def __init__(self, stack, year):
-        # World's own would move the clock to July.
+        # World's constructor would move the clock to July.
         ExitStack.__init__(self)
-        self.stack, self.year = stack, year
+        self.stack, self.year, self._id_suffix = stack, year, year
         self.api = self.enter_context(stack.client())
         self.tuesday = next(day for n in range(15, 22) if (day := date(year, 7, n)).weekday() == 1)
         self.go_to("03-01")
@@ -74,10 +75,11 @@ class Spring(World):
         self.api.advance_to(load.local(self.day(month_day, years_on), clock))
 
     def aggregator(self, name, qualified_for=None, **qualification):
-        """Gives its client."""
+        """Makes a participant, and returns its client."""
         contacts = [{"name": "Pat", "role": "primary", "email": f"primary@{self.id(name)}.example.com"}]
         self.api.post("/participants", {"id": self.id(name), "name": name.title(), "contacts": contacts})
-        self.callback(self._leave, own := self.as_participant(self.id(name)))
+        own = self.as_participant(self.id(name))
+        self.callback(self._leave, own)
         if qualified_for:
             body = {"program": qualified_for, **(qualification or {"paid_by": "check", "forms": RGE_FORMS})}
             self.api.post(f"/qualifications/{own.post('/qualifications', body)['id']}/approve")
@@ -87,11 +89,11 @@ class Spring(World):
         return own.post("/applications", {"program": program, **form(self.id(site), **changes)})
 
     def approve(self, application, **body):
-        """Gives the enrollment's id."""
+        """Returns the enrollment's id."""
         return self.api.post(f"/applications/{application['id']}/approve", body)["enrollment"]
 
     def win(self, own, *kw, program=TERM, years_on=0):
-        """A contract for each of `kw`, at $100 for three years. It takes a day, and gives all that `own` has."""
+        """Wins a contract for each of `kw`, at $100 for three years, in a day. Returns all the client's contracts."""
         vintage, closes_at = self.year + years_on, self.api.now() + timedelta(days=1)
         terms = {"name": "Peak relief", "vintage_year": vintage, "closes_at": closes_at, "benefit_per_kw": 200}
         procurement = self.api.post("/procurements", {"lots": [{"program": program, "ceiling": 200}], **terms})

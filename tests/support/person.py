@@ -46,7 +46,7 @@ class Person:
         return self._send(self.page.xpath("//main//form[not(@role)]")[0], values)
 
     def click(self, label, beside=""):
-        """A link or a button; in the row that has the words `beside`."""
+        """Follows a link or presses a button, in the row that has the words `beside`."""
         found = [
             each
             for each in self.page.xpath("//main//a | //button")
@@ -58,7 +58,7 @@ class Person:
         return self._send(next(found[0].iterancestors("form")), {})
 
     def do(self, label, beside="", /, **values):
-        """Opens a form, and sends it. It must be taken."""
+        """Opens a form, and sends it. The console must accept the form."""
         self.click(label, beside).submit(**values)
         assert self.reply.is_success, self.text
         return self
@@ -67,7 +67,11 @@ class Person:
         return [words(cell) for cell in self.page.xpath("//tbody//td[@data-heading=$heading]", heading=heading)]
 
     def cookies(self):
-        """For a real browser."""
+        """The session's cookies, in the form that a real browser takes."""
         return [
             {"name": each.name, "value": each.value, "url": str(self.http.base_url)} for each in self.http.cookies.jar
         ]
+
+
+def sign_in(world, email, password=PASSWORD, at="/sign-in"):
+    return Person(world).open(at).submit(email=email, password=password)

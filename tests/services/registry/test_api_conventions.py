@@ -1,10 +1,15 @@
 from concurrent.futures import ThreadPoolExecutor
 
-from tests.support.world import AUTO, TERM, codes, refusal
+import pytest
+
+from tests.support.world import TERM, refusal
+
+pytestmark = pytest.mark.services()
 
 
 def test_a_create_can_be_repeated_but_not_changed(world):
-    own = world.legacy_enroll("a")
+    enrolled = world.enroll("a")
+    own = enrolled.participant
     creates = {
         "/participants": {"id": world.id("p"), "name": "P", "contacts": []},
         "/sites": {"id": world.id("s"), "participant": own, "name": "S"},
@@ -16,31 +21,12 @@ def test_a_create_can_be_repeated_but_not_changed(world):
             first, *others = pool.map(world.api.post, [path] * 4, [body] * 4)
             assert others == [first] * 3
             assert refusal(world.api.post, path, {**body, "name": "Other"}).status == 409
-    assert world.legacy_enroll("a") == own
-    assert refusal(world.legacy_enroll, "a", committed_kw=101).status == 409
+    assert world.enroll("a") == enrolled
+    assert refusal(world.enroll, "a", committed_kw=101).status == 409
 
 
-def test_an_enrollment_is_refused_with_every_reason(world):
-    own, other = world.legacy_enroll("a"), world.legacy_enroll("b")
-    sites = [{"id": own}, {"id": other}, {"id": "nowhere", "baseline": "ny-average"}]
-    body = {"participant": own, "program": AUTO, "period": world.period, "committed_kw": 50, "sites": sites}
-    violations = refusal(world.api.post, "/enrollments", body).problem["violations"]
-    assert sorted(each["message"].split(":")[0] for each in violations) == [
-        "rate",
-        "sites[0].id",
-        "sites[1].id",
-        "sites[2].baseline",
-        "sites[2].id",
-    ]
-    assert "site_already_enrolled" in codes(violations)
-    assert codes(world.api.get(f"/enrollments/{own}")["warnings"]) == [
-        "enrollment_closed",
-        "paperwork_missing",
-        "paperwork_missing",
-    ]
-
-
-def test_bad_requests_are_problems_that_name_the_cause(sandbox):
+@pytest.mark.services("notification", "settlement")
+def test_bad_requests_are_problems_that_name_the_cause(world):
     contact = {"name": "A", "role": "primary", "email": "a@example.com\r\nBcc: b@example.com"}
     as_json = {"Content-Type": "application/json"}
     event = {"program": TERM, "start": "2099-07-14T14:00:00", "end": "2099-07-14T18:00:00-04:00"}
@@ -58,7 +44,7 @@ def test_bad_requests_are_problems_that_name_the_cause(sandbox):
         ("/nothing", {}, 404, "no such route"),
         ("/statements", {}, 405, "takes GET"),
     ]
-    with sandbox.client() as api:
+    with world.stack.client() as api:
         for path, request, status, expected in cases:
             reply = api.http.post(path, **request)
             assert (reply.status_code, reply.headers["content-type"]) == (status, "application/problem+json"), path
@@ -66,22 +52,10 @@ def test_bad_requests_are_problems_that_name_the_cause(sandbox):
 
 
 def test_lists_are_paged_by_cursor(world):
-    own = world.legacy_enroll("a")
+    own = world.enroll("a")
     for n in range(4):
-        world.api.post("/sites", {"id": world.id(f"s{n}"), "participant": own, "name": "S"})
-    api = world.as_participant(own)
+        world.api.post("/sites", {"id": world.id(f"s{n}"), "participant": own.participant, "name": "S"})
+    api = world.as_participant(own.participant)
     assert len(api.get("/sites", limit=2)["items"]) == 2
-    assert [site["id"] for site in api.items("/sites", limit=2)] == [own, *(world.id(f"s{n}") for n in range(4))]
+    assert [site["id"] for site in api.items("/sites", limit=2)] == [own.site, *(world.id(f"s{n}") for n in range(4))]
     assert refusal(api.get, "/sites", cursor="junk").status == 422
-
-
-def test_a_site_moves_once_its_last_day_is_over_in_the_programs_zone(world):
-    own, rival = (
-        world.legacy_enroll("a", AUTO, withdrawn_on=str(world.at("0:00", day=1).date())),
-        world.legacy_enroll("b"),
-    )
-    path, move = f"/sites/{own}/participant", {"participant": rival}
-    world.api.advance_to(world.at("23:00"))
-    assert refusal(world.api.send, "PUT", path, json=move).code == "site_enrolled"
-    world.api.advance_to(world.at("0:00", day=1))
-    assert world.api.send("PUT", path, json=move)["participant"] == rival

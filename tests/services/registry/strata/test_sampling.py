@@ -1,9 +1,13 @@
 from datetime import date
 
+import pytest
+
 from peakcall_cli.client import wait_until
 from tests.support.homes import SCR
 from tests.support.load import csv, local, rows, shedding
 from tests.support.world import refusal
+
+pytestmark = pytest.mark.services("notification", "ingest", "settlement")
 
 
 class Batches:

@@ -1,17 +1,14 @@
 import pytest
 
 from peakcall_cli.client import wait_until
-from tests.support.applying import DAILY, PGE, TARGETED, WINTER, Spring, filled_template, form, reasons, send_batch
+from tests.support.applying import DAILY, PGE, TARGETED, WINTER, filled_template, form, reasons, send_batch
 from tests.support.load import csv
 from tests.support.world import PICLO, codes, refusal
 
-
-@pytest.fixture
-def spring(sandbox):
-    with Spring(sandbox, next(sandbox.years)) as spring:
-        yield spring
+pytestmark = pytest.mark.services("notification")
 
 
+@pytest.mark.services("notification", "acknowledgement", "ingest", "settlement")
 def test_a_workbook_is_checked_reviewed_and_approved_and_its_sites_are_called_and_paid(spring):
     api, own, (a, b, c) = spring.api, spring.aggregator("acme"), map(spring.id, "abc")
     wrong = [form(a, state="NY", payee=None), form(b, pledged_kw="lots"), form(c, account_number=f"00a {a}")]

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from peakcall_cli.client import wait_until
-from tests.support.applying import RGE_FORMS, Spring, form, reasons
+from tests.support.applying import RGE_FORMS, form, reasons
 from tests.support.load import csv
 from tests.support.world import AUTO, TERM, codes, refusal
 
@@ -18,10 +18,7 @@ GENERATOR = {
 }
 
 
-@pytest.fixture
-def spring(sandbox):
-    with Spring(sandbox, next(sandbox.years)) as spring:
-        yield spring
+pytestmark = pytest.mark.services("market")
 
 
 def kw_by_season(api, contract):
@@ -33,6 +30,7 @@ def sites_by_season(api, contract):
     return [[site["id"] for site in api.get(f"/enrollments/{each['enrollment']}")["sites"]] for each in seasons]
 
 
+@pytest.mark.services("market", "notification", "acknowledgement", "ingest", "settlement")
 def test_an_award_is_dispatched_and_paid_at_its_rate_with_the_sites_that_it_had_on_the_day(spring):
     api, own, (a, b, c) = spring.api, spring.aggregator("acme"), map(spring.id, "abc")
     first, second = spring.win(own, 100, 50, program=AUTO)

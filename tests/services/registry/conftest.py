@@ -1,0 +1,9 @@
+import pytest
+
+from tests.support.applying import Spring
+
+
+@pytest.fixture
+def spring(stack):
+    with Spring(stack, next(stack.years)) as spring:
+        yield spring
