@@ -1,18 +1,10 @@
 from pathlib import Path
 
 from peakcall_contracts.topics import MARKET, RESULTS
-from peakcall_registry import (
-    audit,
-    credentials,
-    excluded_days,
-    participants,
-    programs,
-    qualifications,
-    sandbox,
-    sites,
-    tables,
-    webhooks,
-)
+from peakcall_registry import sandbox, tables
+from peakcall_registry.access import audit, users, webhooks
+from peakcall_registry.access import sign_in as signing_in
+from peakcall_registry.access import tokens as credentials
 from peakcall_registry.applications import api as applications
 from peakcall_registry.applications import assets, review
 from peakcall_registry.contracts import api as contracts
@@ -21,11 +13,14 @@ from peakcall_registry.enrollments import api as enrollments
 from peakcall_registry.enrollments import changes, refunds, shutdowns
 from peakcall_registry.enrollments.rollover import roll_over_due
 from peakcall_registry.handlers import HANDLERS
+from peakcall_registry.participants import api as participants
+from peakcall_registry.participants import qualifications
+from peakcall_registry.programs import api as programs
+from peakcall_registry.programs import excluded_days
+from peakcall_registry.sites import api as sites
 from peakcall_registry.strata import api as strata
 from peakcall_registry.strata import draws, reports, variance
-from peakcall_registry.strata.admitting import retest_due
-from peakcall_registry.users import api as users
-from peakcall_registry.users import signing_in
+from peakcall_registry.strata.homes import retest_due
 from peakcall_runtime.service import Job, Service
 
 

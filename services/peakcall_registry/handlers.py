@@ -3,11 +3,11 @@ from datetime import date
 from peakcall_contracts.v1.audit_pb2 import ChangeMade
 from peakcall_contracts.v1.market_pb2 import ContractSigned, NominationRecorded
 from peakcall_contracts.v1.results_pb2 import StatementUpdated, VarianceTested
-from peakcall_registry.audit import keep_change
+from peakcall_registry.access.audit import keep_change
 from peakcall_registry.contracts.fees import keep_result
-from peakcall_registry.contracts.signing import keep_contract
-from peakcall_registry.enrollments.records import Record, save
-from peakcall_registry.strata.admitting import keep_test
+from peakcall_registry.contracts.store import keep_contract
+from peakcall_registry.enrollments.store import Record, save
+from peakcall_registry.strata.homes import keep_test
 from peakcall_registry.tables import ENROLLING, enrollments, nominations
 from peakcall_rules.enrollment.models import Commitment
 from peakcall_runtime.db.transaction import Transaction

@@ -12,8 +12,8 @@ from pydantic_core import to_json, to_jsonable_python
 
 from peakcall_registry.applications.models import ApplicationBatch, ApplicationView, Status
 from peakcall_registry.applications.screening import OPEN, Candidate, screen
-from peakcall_registry.participants import require_participant
-from peakcall_registry.sites import account_key
+from peakcall_registry.participants.api import require_participant
+from peakcall_registry.sites.api import account_key
 from peakcall_registry.tables import ENROLLING, applications, batches, homes
 from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
 from peakcall_rules.admission.deadlines import closing_day, last_day_to_correct

@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 from sqlalchemy.dialects.postgresql import insert
 
 from peakcall_contracts.v1.registry_pb2 import AssetQualified
-from peakcall_registry.qualifications import utility_named
+from peakcall_registry.participants.qualifications import utility_named
 from peakcall_registry.tables import ENROLLING, assets
 from peakcall_rules.basics.fields import Id
 from peakcall_rules.enrollment.application import Application

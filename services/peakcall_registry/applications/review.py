@@ -11,13 +11,13 @@ from pydantic import Field
 
 from peakcall_core.findings import some_of
 from peakcall_registry.applications.api import application_view, batch_view
+from peakcall_registry.applications.approval import join_alone, join_contract, join_pool, stay
 from peakcall_registry.applications.assets import qualify_assets
-from peakcall_registry.applications.joining import join_alone, join_contract, join_pool, stay
 from peakcall_registry.applications.models import ApplicationBatch, ApplicationView
 from peakcall_registry.applications.screening import Candidate, screen
 from peakcall_registry.decisions import Grounds, Remarks, decision
-from peakcall_registry.sites import Site, record_sites
-from peakcall_registry.strata.admitting import add_homes
+from peakcall_registry.sites.api import Site, record_sites
+from peakcall_registry.strata.homes import add_homes
 from peakcall_registry.tables import ENROLLING, applications, batches
 from peakcall_rules.basics.fields import Id, Price
 from peakcall_rules.enrollment.application import Application

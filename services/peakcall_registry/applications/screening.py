@@ -10,9 +10,9 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from peakcall_registry.enrollments.records import pool_of, rival_stays, rivals_of
-from peakcall_registry.qualifications import approving_utilities, utility_named
-from peakcall_registry.sites import account_key
+from peakcall_registry.enrollments.store import pool_of, rival_stays, rivals_of
+from peakcall_registry.participants.qualifications import approving_utilities, utility_named
+from peakcall_registry.sites.api import account_key
 from peakcall_registry.tables import applications, assets, contracts, enrolled_sites, enrollments, participants, sites
 from peakcall_rules.admission.deadlines import first_day
 from peakcall_rules.admission.eligibility import application_reasons

@@ -1,6 +1,6 @@
 """Reading contracts."""
 
-from peakcall_registry.contracts.signing import Contract, contract_view
+from peakcall_registry.contracts.store import Contract, contract_view
 from peakcall_registry.tables import contracts
 from peakcall_rules.basics.fields import Id
 from peakcall_runtime.legacy.creates import find_own

@@ -9,8 +9,8 @@ from pydantic import Field
 
 from peakcall_core.findings import Finding
 from peakcall_registry.contracts.fees import Fee, fee_view, overdue
-from peakcall_registry.contracts.signing import kw_of, take_off
-from peakcall_registry.enrollments.records import Record, seasons_of
+from peakcall_registry.contracts.store import kw_of, take_off
+from peakcall_registry.enrollments.store import Record, seasons_of
 from peakcall_registry.tables import ENROLLING, contracts, enrollments, fees, season_results
 from peakcall_rules.admission.contracts import (
     CancellationGround,

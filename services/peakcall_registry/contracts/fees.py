@@ -9,10 +9,10 @@ from pydantic import BaseModel, Field
 from sqlalchemy.dialects.postgresql import insert
 
 from peakcall_contracts.v1.results_pb2 import StatementUpdated
-from peakcall_registry.contracts.signing import take_off
+from peakcall_registry.contracts.store import take_off
 from peakcall_registry.decisions import Grounds
-from peakcall_registry.enrollments.records import order_adjustment, seasons_of
-from peakcall_registry.participants import Participant, find_participant, set_bar
+from peakcall_registry.enrollments.store import order_adjustment, seasons_of
+from peakcall_registry.participants.api import Participant, find_participant, set_bar
 from peakcall_registry.tables import ENROLLING, enrollments, fees, season_results
 from peakcall_rules.admission.contracts import season_after
 from peakcall_rules.basics.fields import Id, Strict

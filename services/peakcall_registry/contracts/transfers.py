@@ -7,10 +7,10 @@ from pydantic import BaseModel, Field
 
 from peakcall_core.findings import some_of
 from peakcall_registry.contracts.exits import Part, contract_rules, free_kw
-from peakcall_registry.contracts.signing import sign, take_off
-from peakcall_registry.enrollments.records import Record
-from peakcall_registry.qualifications import approving_utilities
-from peakcall_registry.sites import hand_over
+from peakcall_registry.contracts.store import sign, take_off
+from peakcall_registry.enrollments.store import Record
+from peakcall_registry.participants.qualifications import approving_utilities
+from peakcall_registry.sites.api import hand_over
 from peakcall_registry.tables import ENROLLING, contracts, participants, transfers
 from peakcall_rules.admission.deadlines import open_season
 from peakcall_rules.basics.calendars import ONE_DAY, at_clock

@@ -9,8 +9,8 @@ from pydantic import Field
 from sqlalchemy.dialects.postgresql import JSONB
 
 from peakcall_core.findings import Finding
-from peakcall_registry.enrollments.records import EnrollmentView, Record, create, rival_stays, view
-from peakcall_registry.participants import require_participant
+from peakcall_registry.enrollments.store import EnrollmentView, Record, create, rival_stays, view
+from peakcall_registry.participants.api import require_participant
 from peakcall_registry.tables import ENROLLING, enrolled_sites, enrollments, sites
 from peakcall_rules.admission.requirements import enrollment_objections, missing_paperwork, period_objections
 from peakcall_rules.basics.fields import Day, Id

@@ -9,10 +9,10 @@ from typing import Literal
 from pydantic import Field, ValidationError
 
 from peakcall_core.findings import Finding, some_of
-from peakcall_registry.applications.joining import recommit
-from peakcall_registry.enrollments.records import EnrollmentView, Record, save, seasons_of, view, without
-from peakcall_registry.sites import Site, record_sites
-from peakcall_registry.strata.admitting import lose_homes
+from peakcall_registry.applications.approval import recommit
+from peakcall_registry.enrollments.store import EnrollmentView, Record, save, seasons_of, view, without
+from peakcall_registry.sites.api import Site, record_sites
+from peakcall_registry.strata.homes import lose_homes
 from peakcall_registry.tables import ENROLLING, applications, enrollments, sites
 from peakcall_rules.admission.deadlines import closing_day, last_day_to_correct
 from peakcall_rules.admission.requirements import enrollment_objections

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from peakcall_core.findings import Finding
 from peakcall_registry.decisions import Decided, Grounds, Remarks, decide
-from peakcall_registry.enrollments.records import enrollment_holding, order_adjustment
+from peakcall_registry.enrollments.store import enrollment_holding, order_adjustment
 from peakcall_registry.tables import ENROLLING, refunds, sites
 from peakcall_rules.admission.allowances import metering_refund
 from peakcall_rules.basics.fields import Id, Name, Strict

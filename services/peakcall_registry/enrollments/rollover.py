@@ -3,7 +3,7 @@
 import sqlalchemy as sa
 
 from peakcall_meterdata.limits import YEARS
-from peakcall_registry.enrollments.records import Record, create, save
+from peakcall_registry.enrollments.store import Record, create, save
 from peakcall_registry.tables import ENROLLING, enrollments
 from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_rules.basics.fields import Period

@@ -8,8 +8,8 @@ import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from peakcall_core.findings import Finding
-from peakcall_registry.enrollments.records import enrollment_holding
-from peakcall_registry.excluded_days import DeclaredDay, declare
+from peakcall_registry.enrollments.store import enrollment_holding
+from peakcall_registry.programs.excluded_days import DeclaredDay, declare
 from peakcall_registry.tables import ENROLLING, shutdowns, sites
 from peakcall_rules.admission.allowances import shutdown_season, shutdown_violations
 from peakcall_rules.basics.fields import Day, Id, Strict

@@ -3,7 +3,7 @@
 import sqlalchemy as sa
 from fastapi import Response
 
-from peakcall_registry.strata.admitting import PRESENT, Stratum, state_of
+from peakcall_registry.strata.homes import PRESENT, Stratum, state_of
 from peakcall_registry.tables import applications, homes, strata
 from peakcall_reports.spreadsheets import as_csv
 from peakcall_rules.basics.fields import Id

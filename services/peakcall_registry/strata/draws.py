@@ -7,8 +7,8 @@ import sqlalchemy as sa
 from fastapi import Form
 from pydantic import BaseModel, Field, model_validator
 
-from peakcall_registry.enrollments.records import pool_of, save
-from peakcall_registry.strata.admitting import PRESENT, admit, sampling_rules, state_of
+from peakcall_registry.enrollments.store import pool_of, save
+from peakcall_registry.strata.homes import PRESENT, admit, sampling_rules, state_of
 from peakcall_registry.tables import ENROLLING, draws, homes, strata
 from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_rules.basics.fields import Id, Name, Strict, refuse

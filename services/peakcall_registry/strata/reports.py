@@ -6,7 +6,7 @@ import numpy as np
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
-from peakcall_registry.strata.admitting import Stratum, state_of
+from peakcall_registry.strata.homes import Stratum, state_of
 from peakcall_registry.strata.variance import VarianceTestView
 from peakcall_registry.tables import applications, homes, strata, variance_tests
 from peakcall_rules.basics.calendars import Month, at_clock, next_month

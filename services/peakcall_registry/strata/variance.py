@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from peakcall_registry.strata.admitting import request_test, state_of
+from peakcall_registry.strata.homes import request_test, state_of
 from peakcall_registry.tables import strata, variance_tests
 from peakcall_rules.basics.calendars import Month, next_month
 from peakcall_rules.basics.fields import Id, Strict

@@ -12,9 +12,9 @@ from pydantic import BaseModel, Field
 from peakcall_contracts.v1.registry_pb2 import VarianceTestRequested
 from peakcall_contracts.v1.results_pb2 import VarianceTested
 from peakcall_meterdata.ids import as_id
-from peakcall_registry.applications.joining import join_pool
+from peakcall_registry.applications.approval import join_pool
 from peakcall_registry.applications.screening import Candidate
-from peakcall_registry.enrollments.records import Record
+from peakcall_registry.enrollments.store import Record
 from peakcall_registry.tables import ENROLLING, applications, homes, strata, variance_tests
 from peakcall_rules.basics.calendars import ONE_DAY, at_clock, next_month
 from peakcall_rules.enrollment.models import EnrolledSite

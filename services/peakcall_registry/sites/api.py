@@ -8,7 +8,7 @@ from pydantic import Field
 
 from peakcall_contracts.convert import to_message
 from peakcall_contracts.v1.registry_pb2 import SiteRecorded
-from peakcall_registry.participants import require_participant
+from peakcall_registry.participants.api import require_participant
 from peakcall_registry.tables import ENROLLING, assets, enrolled_sites, enrollments, sites
 from peakcall_rules.basics.addresses import Email, Phone
 from peakcall_rules.basics.fields import Id, Name, Strict

@@ -5,12 +5,12 @@ from typing import Annotated
 from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
-from peakcall_registry.credentials import revoke
+from peakcall_registry.access import passwords
+from peakcall_registry.access.oidc import provider
+from peakcall_registry.access.sessions import Session, begin_session, end_sessions
+from peakcall_registry.access.tokens import revoke
+from peakcall_registry.access.users import NewUser, add_user, require_no_admin
 from peakcall_registry.tables import sign_in_links, users
-from peakcall_registry.users import passwords
-from peakcall_registry.users.api import NewUser, add_user, require_no_admin
-from peakcall_registry.users.oidc import provider
-from peakcall_registry.users.sessions import Session, begin_session, end_sessions
 from peakcall_rules.basics.addresses import Email
 from peakcall_rules.basics.fields import Name, Strict
 from peakcall_runtime.db.clock import real_time

@@ -3,7 +3,7 @@
 from pydantic import BaseModel, Field, IPvAnyNetwork
 
 from peakcall_contracts.v1.registry_pb2 import NetworksAllowed
-from peakcall_registry.participants import find_participant
+from peakcall_registry.participants.api import find_participant
 from peakcall_rules.basics.fields import Id, Strict
 from peakcall_runtime.delivery.signing import webhook_secret
 from peakcall_runtime.legacy.tables import allowed_networks

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from pydantic import BaseModel
 
 from peakcall_contracts.v1.registry_pb2 import CredentialRecorded
-from peakcall_registry.credentials import record, revoke
+from peakcall_registry.access.tokens import record, revoke
 from peakcall_registry.tables import users
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.legacy import Row

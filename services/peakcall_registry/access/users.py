@@ -7,9 +7,9 @@ from typing import Literal
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
-from peakcall_registry.participants import require_participant
+from peakcall_registry.access.sessions import end_sessions, sessions_of
+from peakcall_registry.participants.api import require_participant
 from peakcall_registry.tables import sign_in_links, users
-from peakcall_registry.users.sessions import end_sessions, sessions_of
 from peakcall_rules.basics.addresses import Email
 from peakcall_rules.basics.fields import Id, Name, Strict
 from peakcall_runtime.db.clock import real_time

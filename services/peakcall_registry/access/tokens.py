@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field
 
 from peakcall_contracts.v1.registry_pb2 import CredentialRecorded
 from peakcall_core.findings import Finding, quoted
-from peakcall_registry.participants import find_participant
+from peakcall_registry.participants.api import find_participant
 from peakcall_registry.tables import issued_tokens
 from peakcall_rules.basics.fields import Id, Instant, Name, Strict
 from peakcall_runtime.db.clock import real_time

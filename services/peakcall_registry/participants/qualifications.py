@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from pydantic import Field
 
 from peakcall_registry.decisions import Decided, Grounds, Remarks, decide
-from peakcall_registry.participants import require_participant
+from peakcall_registry.participants.api import require_participant
 from peakcall_registry.tables import qualifications
 from peakcall_rules.basics.fields import Id, Name, Remark, Strict, did_you_mean
 from peakcall_rules.basics.reasons import as_key

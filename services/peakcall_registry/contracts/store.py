@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field
 from peakcall_contracts.convert import to_values
 from peakcall_contracts.v1.market_pb2 import ContractSigned
 from peakcall_contracts.v1.registry_pb2 import ContractRecorded
-from peakcall_registry.enrollments.records import Record, create, save
+from peakcall_registry.enrollments.store import Record, create, save
 from peakcall_registry.tables import ENROLLING, contracts, enrollments
 from peakcall_rules.basics.fields import Period
 from peakcall_runtime.db.legacy import Row

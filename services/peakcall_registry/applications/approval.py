@@ -10,7 +10,7 @@ from math import fsum
 import sqlalchemy as sa
 
 from peakcall_registry.applications.screening import Candidate
-from peakcall_registry.enrollments.records import Record, create, create_all, pool_of, save, seasons_of
+from peakcall_registry.enrollments.store import Record, create, create_all, pool_of, save, seasons_of
 from peakcall_registry.tables import enrollments, participants
 from peakcall_rules.basics.calendars import ONE_DAY, next_month
 from peakcall_rules.basics.fields import Period

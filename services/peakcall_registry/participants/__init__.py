@@ -1,0 +1,1 @@
+"""Participants, the people who are told about their events, and their qualifications with utilities."""

@@ -1,0 +1,1 @@
+"""The programs that this system runs, and the days that their baselines skip."""
