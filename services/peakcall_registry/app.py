@@ -1,18 +1,23 @@
+"""Wires the registry's routes, handlers and jobs into one service."""
+
 from pathlib import Path
 
 from peakcall_contracts.topics import MARKET, RESULTS
-from peakcall_registry import sandbox, tables
-from peakcall_registry.access import audit, users, webhooks
-from peakcall_registry.access import sign_in as signing_in
-from peakcall_registry.access import tokens as credentials
+from peakcall_contracts.v1.audit_pb2 import ChangeMade
+from peakcall_contracts.v1.market_pb2 import ContractSigned, NominationRecorded
+from peakcall_contracts.v1.results_pb2 import StatementUpdated, VarianceTested
+from peakcall_registry import sandbox
+from peakcall_registry.access import audit, sign_in, tokens, users, webhooks
+from peakcall_registry.access.credentials import with_first_admin
 from peakcall_registry.applications import api as applications
 from peakcall_registry.applications import assets, review
 from peakcall_registry.contracts import api as contracts
 from peakcall_registry.contracts import exits, fees, transfers
+from peakcall_registry.contracts.handlers import keep_contract, keep_season_result
 from peakcall_registry.enrollments import api as enrollments
 from peakcall_registry.enrollments import changes, refunds, shutdowns
+from peakcall_registry.enrollments.handlers import keep_nomination
 from peakcall_registry.enrollments.rollover import roll_over_due
-from peakcall_registry.handlers import HANDLERS
 from peakcall_registry.participants import api as participants
 from peakcall_registry.participants import qualifications
 from peakcall_registry.programs import api as programs
@@ -20,14 +25,15 @@ from peakcall_registry.programs import excluded_days
 from peakcall_registry.sites import api as sites
 from peakcall_registry.strata import api as strata
 from peakcall_registry.strata import draws, reports, variance
-from peakcall_registry.strata.homes import retest_due
+from peakcall_registry.strata.handlers import keep_variance_test
+from peakcall_registry.tables.base import metadata
 from peakcall_runtime.service import Job, Service
 
 
 def service() -> Service:
     return Service(
         name="registry",
-        metadata=tables.metadata,
+        metadata=metadata,
         migrations=Path(__file__).parent / "migrations",
         routers=[
             programs.router,
@@ -35,16 +41,40 @@ def service() -> Service:
             sites.router,
             enrollments.router,
             excluded_days.router,
-            credentials.router,
+            tokens.router,
             webhooks.router,
-            *(each.router for each in (qualifications, applications, review, assets, changes, shutdowns, refunds)),
-            *(each.router for each in (exits, contracts, fees, transfers)),
-            *(each.router for each in (strata, draws, variance, reports)),
-            *(each.router for each in (users, signing_in, audit)),
+            qualifications.router,
+            applications.router,
+            review.router,
+            assets.router,
+            changes.router,
+            shutdowns.router,
+            refunds.router,
+            exits.router,
+            contracts.router,
+            fees.router,
+            transfers.router,
+            strata.router,
+            draws.router,
+            variance.router,
+            reports.router,
+            users.router,
+            sign_in.router,
+            audit.router,
         ],
         sandbox_routers=[sandbox.router],
-        handlers=HANDLERS,
+        handlers={
+            ChangeMade: audit.keep_audit_entry,
+            ContractSigned: keep_contract,
+            NominationRecorded: keep_nomination,
+            StatementUpdated: keep_season_result,
+            VarianceTested: keep_variance_test,
+        },
         relies_on=[MARKET, RESULTS],
-        jobs=[Job(run, every_seconds=1) for run in (roll_over_due, transfers.hand_over_sites, retest_due)],
-        lifespan=credentials.with_first_admin,
+        jobs=[
+            Job(roll_over_due, every_seconds=1),
+            Job(transfers.hand_over_sites, every_seconds=1),
+            Job(variance.retest_due, every_seconds=1),
+        ],
+        lifespan=with_first_admin,
     )

@@ -1,17 +1,19 @@
 """Staff approve or reject what a participant submits, once."""
 
 from datetime import datetime
+from typing import TypeVar
 
-import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
+from peakcall_registry.tables.participants import DecidedRow, SubmissionRow, SubmissionStatus
 from peakcall_rules.basics.fields import Remark, Strict
-from peakcall_runtime.db.legacy import Row
+from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.legacy.creates import find_own
-from peakcall_runtime.legacy.lookups import update_row
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import Caller
+from peakcall_runtime.web.lookups import find_own
+
+Submission = TypeVar("Submission", bound=SubmissionRow)
 
 
 class Remarks(Strict):
@@ -28,17 +30,23 @@ class Decided(BaseModel):
     reason: str | None = None
 
 
-def decision(tx: Transaction, caller: Caller, status: str, body: Remarks | None) -> dict[str, object]:
-    return {"status": status, "decided_by": caller.name, "decided_at": tx.now, "reason": body and body.reason}
+def decision_values(tx: Transaction, caller: Caller, kind: type[DecidedRow], remarks: Remarks | None) -> Values:
+    return {kind.decided_by: caller.name, kind.decided_at: tx.now, kind.reason: remarks.reason if remarks else None}
 
 
-async def decide(
-    tx: Transaction, caller: Caller, table: sa.Table, kind: str, row_id: str, status: str, body: Remarks | None
-) -> tuple[Row, bool]:
-    """Also gives whether the decision is new."""
-    row = await find_own(tx, caller, table, kind, row_id, for_update=True)
+async def decide_submission(
+    tx: Transaction,
+    caller: Caller,
+    kind: type[Submission],
+    noun: str,
+    row_id: str,
+    status: SubmissionStatus,
+    remarks: Remarks | None,
+) -> tuple[Submission, bool]:
+    """Returns the row, and whether the decision is new. The same decision can be repeated."""
+    row = await find_own(tx, caller, kind, noun, row_id, for_update=True)
     if row.status == status:
         return row, False
     if row.status != "submitted":
-        raise Problem(409, "already_decided", f"The {kind} was {row.status} by {row.decided_by}.")
-    return await update_row(tx, table, row_id, **decision(tx, caller, status, body)), True
+        raise Problem(409, "already_decided", f"The {noun} was {row.status} by {row.decided_by}.")
+    return await tx.update(kind, row_id, {kind.status: status, **decision_values(tx, caller, kind, remarks)}), True

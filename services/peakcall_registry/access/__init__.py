@@ -1,1 +1,1 @@
-"""The people who use the console, and how they sign in."""
+"""Who may do what: tokens, users and how they sign in, what webhooks may reach, and the audit log."""

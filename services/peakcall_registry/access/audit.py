@@ -2,18 +2,18 @@
 
 from datetime import datetime
 
+import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from peakcall_contracts.convert import instant
 from peakcall_contracts.topics import AUDIT
 from peakcall_contracts.v1.audit_pb2 import ChangeMade
-from peakcall_registry.tables import audit_log
+from peakcall_registry.tables.access import AuditEntryRow
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.legacy.paging import Browsing
 from peakcall_runtime.web.auth import Admin
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Page
+from peakcall_runtime.web.paging import Browsing, Page
 
 router = api_router("Operations")
 
@@ -30,14 +30,45 @@ class Change(BaseModel):
     subject: str
 
 
-async def keep_change(tx: Transaction, message: ChangeMade) -> None:
-    values = {name: getattr(message, name) for name in Change.model_fields} | {"at": instant(message.at)}
-    await tx.execute(audit_log.insert().values(values))
+def _view(row: AuditEntryRow) -> Change:
+    return Change(
+        at=row.at,
+        by=row.by,
+        role=row.role,
+        credential=row.credential,
+        service=row.service,
+        action=row.action,
+        method=row.method,
+        path=row.path,
+        subject=row.subject,
+    )
+
+
+async def keep_audit_entry(tx: Transaction, message: ChangeMade) -> None:
+    entry = AuditEntryRow(
+        at=instant(message.at),
+        by=message.by,
+        role=message.role,
+        credential=message.credential,
+        service=message.service,
+        action=message.action,
+        method=message.method,
+        path=message.path,
+        subject=message.subject,
+    )
+    await tx.insert_all(AuditEntryRow, [entry])
 
 
 @router.get("/audit-log")
 async def list_changes(runtime: CurrentRuntime, _: Admin, paging: Browsing) -> Page[Change]:
     await runtime.bus.catch_up(AUDIT)
+    ordered = paging.by(
+        at=AuditEntryRow.at,
+        by=AuditEntryRow.by,
+        role=AuditEntryRow.role,
+        action=AuditEntryRow.action,
+        subject=AuditEntryRow.subject,
+        path=AuditEntryRow.path,
+    )
     async with runtime.transaction() as tx:
-        ordered = paging.by("at", "by", "role", "action", "subject", "path")
-        return await ordered.of(tx, Change, audit_log.select(), audit_log.c.seq)
+        return await ordered.of(tx, _view, sa.select(AuditEntryRow), AuditEntryRow.seq)

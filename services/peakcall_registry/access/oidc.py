@@ -1,99 +1,118 @@
-"""OpenID Connect's authorization code flow, with PKCE."""
+"""OpenID Connect's authorization code flow, with PKCE.
 
-import base64
-import hashlib
+Authlib builds the requests and checks the replies and the ID token's claims, and its JOSE library, joserfc, checks the
+signature. The requests go through a plain httpx client, since Authlib's own client has deprecated httpx for httpx2.
+The console checks `state`, against the browser's cookie.
+"""
+
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import quote_plus
+from urllib.parse import parse_qsl, quote_plus
 
 import httpx
-import jwt
+from authlib.common.errors import AuthlibBaseError
+from authlib.oauth2 import OAuth2Client
+from authlib.oauth2.rfc6749.parameters import prepare_token_request
+from authlib.oidc.core import CodeIDToken
+from joserfc import jwt
+from joserfc.errors import JoseError
+from joserfc.jwk import KeySet
+from joserfc.jws import JWSRegistry
 
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.problems import Problem
 
 _ALGORITHMS = ["RS256", "RS384", "RS512", "PS256", "ES256", "ES384", "EdDSA"]
-_CLOCKS_DIFFER_SECONDS = 60
+_CLOCK_SKEW_SECONDS = 60
+
+
+class _SignatureRules(JWSRegistry):
+    # joserfc's default of 512 bytes has no room for a certificate chain.
+    max_header_length = 16_384
 
 
 @dataclass(frozen=True)
 class Identity:
     subject: str
+    """The provider's issuer and its id for the person, with a space between."""
     email: str | None
-    """Absent if the provider gives none, or says that it is not verified."""
+    """This is None if the provider gives no address, or says that the address is not verified."""
 
 
-@dataclass(frozen=True)
 class Provider:
-    settings: Settings
-    http: httpx.AsyncClient
-    metadata: dict[str, Any]
-
-    @property
-    def _redirect_uri(self) -> str:
-        return f"{self.settings.public_url.rstrip('/')}/sign-in/callback"
+    def __init__(self, settings: Settings, http: httpx.AsyncClient, metadata: dict[str, Any]) -> None:
+        assert settings.oidc_client_id
+        assert settings.oidc_client_secret
+        self._http, self._metadata = http, metadata
+        self._client_id, self._secret = settings.oidc_client_id, settings.oidc_client_secret
+        self._oauth = OAuth2Client(
+            session=None,
+            client_id=self._client_id,
+            scope="openid email",
+            redirect_uri=f"{settings.public_url.rstrip('/')}/sign-in/callback",
+            code_challenge_method="S256",
+        )
 
     def authorization_url(self, state: str, nonce: str, verifier: str) -> str:
-        challenge = base64.urlsafe_b64encode(hashlib.sha256(verifier.encode()).digest()).decode().rstrip("=")
-        query = {
-            "response_type": "code",
-            "scope": "openid email",
-            "client_id": self.settings.oidc_client_id,
-            "redirect_uri": self._redirect_uri,
-            "state": state,
-            "nonce": nonce,
-            "code_challenge": challenge,
-            "code_challenge_method": "S256",
-        }
-        return str(httpx.URL(self.metadata["authorization_endpoint"]).copy_merge_params(query))
+        endpoint = self._metadata["authorization_endpoint"]
+        url, _ = self._oauth.create_authorization_url(endpoint, state=state, code_verifier=verifier, nonce=nonce)
+        return str(url)
 
     async def identify(self, code: str, nonce: str, verifier: str) -> Identity:
-        client_id, secret = self.settings.oidc_client_id, self.settings.oidc_client_secret
-        assert client_id
-        assert secret
-        form = {"grant_type": "authorization_code", "code": code, "code_verifier": verifier}
-        reply = await self.http.post(
-            self.metadata["token_endpoint"],
-            data=form | {"redirect_uri": self._redirect_uri},
-            auth=(quote_plus(client_id), quote_plus(secret.get_secret_value())),
-        )
-        tokens = reply.raise_for_status().json()
-        claims = await self._verified(tokens["id_token"])
-        if claims.get("nonce") != nonce or claims.get("azp", client_id) != client_id:
-            raise ValueError("the ID token is for another sign-in")
-        if "email" not in claims and (url := self.metadata.get("userinfo_endpoint")):
-            more = (await self.http.get(url, headers={"Authorization": f"Bearer {tokens['access_token']}"})).json()
-            claims |= more if more.get("sub") == claims["sub"] else {}
+        tokens = await self._exchange_code(code, verifier)
+        claims = await self._verified_claims(tokens["id_token"], nonce)
+        userinfo_url = self._metadata.get("userinfo_endpoint")
+        if "email" not in claims and userinfo_url:
+            reply = await self._http.get(userinfo_url, headers={"Authorization": f"Bearer {tokens['access_token']}"})
+            userinfo = reply.json()
+            if userinfo.get("sub") == claims["sub"]:
+                claims |= userinfo
         is_trusted = claims.get("email") and claims.get("email_verified", True) in (True, "true")
         return Identity(f"{claims['iss']} {claims['sub']}", str(claims["email"]).lower() if is_trusted else None)
 
-    async def _verified(self, token: str) -> dict[str, Any]:
-        keys = jwt.PyJWKSet.from_dict((await self.http.get(self.metadata["jwks_uri"])).raise_for_status().json())
-        key_id = jwt.get_unverified_header(token).get("kid")
-        return jwt.decode(
-            token,
-            (keys[key_id] if key_id else keys.keys[0]).key,
-            _ALGORITHMS,
-            audience=self.settings.oidc_client_id,
-            issuer=self.metadata["issuer"],
-            leeway=_CLOCKS_DIFFER_SECONDS,
-            options={"require": ["exp", "iat", "sub"]},
+    async def _exchange_code(self, code: str, verifier: str) -> dict[str, Any]:
+        form = prepare_token_request(
+            "authorization_code", redirect_uri=self._oauth.redirect_uri, code=code, code_verifier=verifier
         )
+        # RFC 6749 has the id and the secret form-encoded within HTTP Basic, which Authlib does not do.
+        basic = (quote_plus(self._client_id), quote_plus(self._secret.get_secret_value()))
+        reply = await self._http.post(self._metadata["token_endpoint"], data=dict(parse_qsl(form)), auth=basic)
+        return dict(self._oauth.parse_response_token(reply.raise_for_status()))
+
+    async def _verified_claims(self, id_token: str, nonce: str) -> dict[str, Any]:
+        keys = KeySet.import_key_set((await self._http.get(self._metadata["jwks_uri"])).raise_for_status().json())
+        token = jwt.decode(
+            id_token,
+            # A token that names no key is checked with the provider's first.
+            lambda signed: keys if signed.headers().get("kid") else keys.keys[0],
+            registry=_SignatureRules(algorithms=_ALGORITHMS, strict_check_header=False),
+        )
+        # Authlib's own `client_id` parameter would accept another audience, given a matching `azp`.
+        expected = {
+            "iss": {"essential": True, "value": self._metadata["issuer"]},
+            "aud": {"essential": True, "value": self._client_id},
+            "azp": {"validate": lambda _, party: party == self._client_id},
+            "nonce": {"essential": True, "validate": lambda _, returned: returned == nonce},
+        }
+        CodeIDToken(token.claims, token.header, expected).validate(leeway=_CLOCK_SKEW_SECONDS)
+        return token.claims
 
 
 @asynccontextmanager
-async def provider(settings: Settings) -> AsyncIterator[Provider]:
+async def discover_provider(settings: Settings) -> AsyncIterator[Provider]:
+    """Any failure of the provider, also inside the block, becomes the refusal `provider_failed`."""
     if not settings.oidc_issuer:
         raise Problem(404, "not_found", "OpenID Connect is not set up here.")
     issuer = settings.oidc_issuer.rstrip("/")
     try:
+        # Without TLS, a proxy from the environment could read the secret and the tokens.
         async with httpx.AsyncClient(timeout=10, trust_env=issuer.startswith("https")) as http:
             metadata = (await http.get(f"{issuer}/.well-known/openid-configuration")).raise_for_status().json()
             if metadata["issuer"].rstrip("/") != issuer:
                 raise ValueError(f"it calls itself {metadata['issuer']}")
             yield Provider(settings, http, metadata)
-    except (httpx.HTTPError, jwt.PyJWTError, KeyError, TypeError, ValueError) as error:
+    except (httpx.HTTPError, AuthlibBaseError, JoseError, KeyError, TypeError, ValueError) as error:
         cause = str(error).splitlines()[0] if str(error) else type(error).__name__
         raise Problem(502, "provider_failed", f"Signing in at {issuer} failed: {cause}.") from error

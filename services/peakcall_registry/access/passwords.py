@@ -1,4 +1,4 @@
-"""Hashing passwords, and limiting guesses."""
+"""Hash and check passwords, and limit guesses."""
 
 import asyncio
 import secrets
@@ -12,7 +12,7 @@ from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
 from sqlalchemy.dialects.postgresql import insert
 
-from peakcall_registry.tables import sign_in_attempts
+from peakcall_registry.tables.access import SignInAttemptRow
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
@@ -20,13 +20,13 @@ from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.web.auth import hash_token
 
 _SHORTEST = 12
-_WINDOW = timedelta(minutes=15)
+_ATTEMPT_WINDOW = timedelta(minutes=15)
 _hasher = PasswordHasher()
-_at_once = asyncio.Semaphore(2)
-"""Each takes 64 MiB."""
+_hashing_slots = asyncio.Semaphore(2)
+"""Each hash takes 64 MiB while it runs."""
 
 
-def _normal(password: str) -> bytes:
+def _normalized(password: str) -> bytes:
     return unicodedata.normalize("NFKC", password).encode(errors="replace")
 
 
@@ -34,47 +34,52 @@ async def hash_password(password: str, email: str) -> str:
     if len(password) < _SHORTEST or len(set(password)) < 5 or password.lower() == email:
         cause = f"it needs {_SHORTEST} characters or more, 5 of them different, and cannot be the e-mail address."
         raise invalid_field("password", cause)
-    async with _at_once:
-        return await asyncio.to_thread(_hasher.hash, _normal(password))
+    async with _hashing_slots:
+        return await asyncio.to_thread(_hasher.hash, _normalized(password))
 
 
 @cache
-def _nobodys() -> str:
+def _dummy_hash() -> str:
     return _hasher.hash(secrets.token_bytes())
 
 
-async def is_password(password: str, hashed: str | None) -> bool:
-    """It takes as long for an unknown address, so that time tells nothing."""
+async def verify_password(password: str, hashed: str | None) -> bool:
+    """The check takes as long without a hash, so that its time does not tell whether an account exists."""
     try:
-        async with _at_once:
-            return await asyncio.to_thread(lambda: _hasher.verify(hashed or _nobodys(), _normal(password)))
+        async with _hashing_slots:
+            return await asyncio.to_thread(lambda: _hasher.verify(hashed or _dummy_hash(), _normalized(password)))
     except VerificationError:
         return False
 
 
-def _limits(email: str, address: str) -> dict[str, int]:
-    """The tightest is for one account from one place, so that a stranger cannot easily lock an operator out."""
-    return {hash_token(repr(key)): most for key, most in (((email, address), 5), (email, 50), ([address], 200))}
+def _attempt_limits(email: str, address: str) -> dict[str, int]:
+    """The most failures allowed, by the id of their counter.
+
+    The first and tightest is for one account from one address, so that a stranger cannot easily lock an operator out.
+    """
+    return {hash_token(repr((email, address))): 5, hash_token(repr(email)): 50, hash_token(repr([address])): 200}
 
 
 async def count_attempt(tx: Transaction, email: str, address: str) -> None:
-    """It counts as a failure until `forgive`, so that guesses sent at once are all counted."""
-    c, now, limits = sign_in_attempts.c, real_time(), _limits(email, address)
-    await tx.lock(sign_in_attempts.name)
-    await tx.execute(sign_in_attempts.delete().where(c.since < now - _WINDOW))
-    new = insert(sign_in_attempts).values([{"id": key, "failures": 1, "since": now} for key in limits])
-    counted = new.on_conflict_do_update(index_elements=[c.id], set_={"failures": c.failures + 1})
-    if over := [
-        row.since for row in await tx.legacy.all(counted.returning(sign_in_attempts)) if row.failures > limits[row.id]
-    ]:
-        minutes = ceil((max(over) + _WINDOW - now).total_seconds() / 60)
+    """An attempt counts as a failure until `clear_attempt`, so that guesses sent at once are all counted."""
+    now, limits = real_time(), _attempt_limits(email, address)
+    await tx.lock(SignInAttemptRow.__tablename__)
+    await tx.execute(sa.delete(SignInAttemptRow).where(SignInAttemptRow.since < now - _ATTEMPT_WINDOW))
+    new = [{SignInAttemptRow.id: key, SignInAttemptRow.failures: 1, SignInAttemptRow.since: now} for key in limits]
+    one_more = {SignInAttemptRow.failures: SignInAttemptRow.failures + 1}
+    upsert = (
+        insert(SignInAttemptRow).values(new).on_conflict_do_update(index_elements=[SignInAttemptRow.id], set_=one_more)
+    )
+    counters = await tx.all(upsert.returning(SignInAttemptRow))
+    if exceeded_since := [counter.since for counter in counters if counter.failures > limits[counter.id]]:
+        minutes = ceil((max(exceeded_since) + _ATTEMPT_WINDOW - now).total_seconds() / 60)
         raise Problem(429, "too_many_attempts", f"Too many wrong passwords. Try again in {minutes} min.")
 
 
-async def forgive(tx: Transaction, email: str, address: str) -> None:
-    c, (here, *wider) = sign_in_attempts.c, _limits(email, address)
-    await tx.lock(sign_in_attempts.name)
-    await tx.execute(sign_in_attempts.delete().filter_by(id=here))
-    await tx.execute(
-        sign_in_attempts.update().where(among(c.id, wider)).values(failures=sa.func.greatest(c.failures - 1, 0))
-    )
+async def clear_attempt(tx: Transaction, email: str, address: str) -> None:
+    """A right password resets the tightest counter, and takes its own attempt off the wider ones."""
+    tightest, *wider = _attempt_limits(email, address)
+    await tx.lock(SignInAttemptRow.__tablename__)
+    await tx.execute(sa.delete(SignInAttemptRow).where(SignInAttemptRow.id == tightest))
+    one_fewer = {SignInAttemptRow.failures: sa.func.greatest(SignInAttemptRow.failures - 1, 0)}
+    await tx.execute(sa.update(SignInAttemptRow).where(among(SignInAttemptRow.id, wider)).values(one_fewer))

@@ -3,20 +3,19 @@
 import secrets
 from datetime import datetime, timedelta
 
+import sqlalchemy as sa
 from pydantic import BaseModel
 
 from peakcall_contracts.v1.registry_pb2 import CredentialRecorded
-from peakcall_registry.access.tokens import record, revoke
-from peakcall_registry.tables import users
+from peakcall_registry.access.credentials import revoke_credential, save_credential
+from peakcall_registry.tables.access import UserRow
 from peakcall_runtime.db.clock import real_time
-from peakcall_runtime.db.legacy import Row
-from peakcall_runtime.db.tables import SESSION_PREFIX, is_valid_credential
+from peakcall_runtime.db.tables import SESSION_PREFIX, CredentialRow, is_valid_credential
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.legacy.tables import credentials
 from peakcall_runtime.web.auth import hash_token
 
-_LASTS = timedelta(hours=16)
-"""Longer than a control room's shift."""
+_LIFETIME = timedelta(hours=16)
+"""A session outlasts a control room's shift."""
 
 
 class Session(BaseModel):
@@ -24,15 +23,14 @@ class Session(BaseModel):
     expires_at: datetime
 
 
-def sessions_of(user_id: str) -> str:
-    """How their ids begin."""
+def session_id_prefix(user_id: str) -> str:
     return f"{SESSION_PREFIX}{user_id}/"
 
 
-async def begin_session(tx: Transaction, user: Row) -> Session:
-    session = Session(token=f"pc_{secrets.token_urlsafe(32)}", expires_at=real_time() + _LASTS)
+async def begin_session(tx: Transaction, user: UserRow) -> Session:
+    session = Session(token=f"pc_{secrets.token_urlsafe(32)}", expires_at=real_time() + _LIFETIME)
     credential = CredentialRecorded(
-        id=sessions_of(user.id) + secrets.token_hex(6),
+        id=session_id_prefix(user.id) + secrets.token_hex(6),
         version=1,
         token_hash=hash_token(session.token),
         role=user.role,
@@ -40,12 +38,12 @@ async def begin_session(tx: Transaction, user: Row) -> Session:
         participant=user.participant,
         expires_at=session.expires_at,
     )
-    await record(tx, credential)
-    await tx.execute(users.update().filter_by(id=user.id).values(signed_in_at=tx.now))
+    await save_credential(tx, credential)
+    await tx.update(UserRow, user.id, {UserRow.signed_in_at: tx.now})
     return session
 
 
 async def end_sessions(tx: Transaction, user_id: str) -> None:
-    own = credentials.c.id.startswith(sessions_of(user_id), autoescape=True)
-    for row in await tx.legacy.all(credentials.select().where(own, is_valid_credential())):
-        await revoke(tx, row)
+    is_users = CredentialRow.id.startswith(session_id_prefix(user_id), autoescape=True)
+    for row in await tx.all(sa.select(CredentialRow).where(is_users, is_valid_credential())):
+        await revoke_credential(tx, row)

@@ -1,12 +1,16 @@
 """What webhooks need: the secrets that sign them, and the private networks that they may reach."""
 
+from ipaddress import ip_network
+
+import sqlalchemy as sa
 from pydantic import BaseModel, Field, IPvAnyNetwork
 
 from peakcall_contracts.v1.registry_pb2 import NetworksAllowed
-from peakcall_registry.participants.api import find_participant
+from peakcall_registry.participants.models import contacts_of
+from peakcall_registry.participants.store import find_participant
 from peakcall_rules.basics.fields import Id, Strict
+from peakcall_runtime.db.tables import AllowedNetworksRow
 from peakcall_runtime.delivery.signing import webhook_secret
-from peakcall_runtime.legacy.tables import allowed_networks
 from peakcall_runtime.messaging.handlers import keep_networks
 from peakcall_runtime.web.auth import Admin, AdminOrParticipant
 from peakcall_runtime.web.dependencies import CurrentRuntime
@@ -28,25 +32,25 @@ class Networks(Strict):
 @router.get("/participants/{id}/webhooks")
 async def list_webhooks(id: Id, runtime: CurrentRuntime, caller: AdminOrParticipant) -> Page[Webhook]:
     async with runtime.transaction() as tx:
-        contacts = (await find_participant(tx, id, caller)).contacts
-    urls = dict.fromkeys(url for contact in contacts if (url := contact.get("webhook_url")))
+        contacts = contacts_of(await find_participant(tx, id, caller))
+    urls = dict.fromkeys(contact.webhook_url for contact in contacts if contact.webhook_url)
     return Page(items=[Webhook(url=url, secret=webhook_secret(runtime.settings, id, url)) for url in urls])
 
 
 @router.get("/webhook-networks")
 async def get_webhook_networks(runtime: CurrentRuntime, _: Admin) -> Networks:
     async with runtime.transaction() as tx:
-        row = await tx.legacy.first(allowed_networks.select())
-    return Networks(networks=row.networks if row else [])
+        networks = await tx.first(sa.select(AllowedNetworksRow.networks))
+    return Networks(networks=[ip_network(network) for network in networks or ()])
 
 
 @router.put("/webhook-networks")
 async def set_webhook_networks(body: Networks, runtime: CurrentRuntime, _: Admin) -> Networks:
     """Replace the private networks that webhooks and OpenADR 3 subscriptions may reach."""
     async with runtime.transaction() as tx:
-        await tx.lock(allowed_networks.name)
-        row = await tx.legacy.first(allowed_networks.select())
-        message = NetworksAllowed(version=row.version + 1 if row else 1, networks=map(str, body.networks))
+        await tx.lock(AllowedNetworksRow.__tablename__)
+        version = await tx.first(sa.select(AllowedNetworksRow.version)) or 0
+        message = NetworksAllowed(version=version + 1, networks=map(str, body.networks))
         await keep_networks(tx, message)
         tx.publish(message, key="networks")
     return body

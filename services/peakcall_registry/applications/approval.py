@@ -1,67 +1,171 @@
-"""Put approved sites into their enrollments."""
+"""An approval checks each application again, registers its site, and enrolls the site as its program says."""
 
 import asyncio
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
-from math import fsum
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from peakcall_registry.applications.screening import Candidate
-from peakcall_registry.enrollments.store import Record, create, create_all, pool_of, save, seasons_of
-from peakcall_registry.tables import enrollments, participants
-from peakcall_rules.basics.calendars import ONE_DAY, next_month
-from peakcall_rules.basics.fields import Period
+from peakcall_registry.applications.assets import qualify_assets
+from peakcall_registry.applications.models import Candidate
+from peakcall_registry.applications.screening import screen
+from peakcall_registry.applications.store import update_applications
+from peakcall_registry.enrollments.models import EnrollmentTerms
+from peakcall_registry.enrollments.pools import add_to_pool, require_rate
+from peakcall_registry.enrollments.queries import seasons_of
+from peakcall_registry.enrollments.store import add_enrollment, add_enrollments, save_enrollment
+from peakcall_registry.sites.models import Site
+from peakcall_registry.sites.store import save_sites
+from peakcall_registry.strata.homes import add_homes
+from peakcall_registry.tables.applications import ApplicationRow
+from peakcall_registry.tables.base import Json
+from peakcall_registry.tables.enrollments import EnrollmentRow
+from peakcall_registry.tables.participants import ParticipantRow
 from peakcall_rules.enrollment.application import Application
-from peakcall_rules.enrollment.models import Commitment, EnrolledSite, Payee
+from peakcall_rules.enrollment.models import EnrolledSite, Payee
+from peakcall_rules.forms.reader import FilledForm, RowLocation
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.filters import among
-from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.legacy.creates import readable_unused_id
-from peakcall_runtime.problems import invalid_field
+from peakcall_runtime.web.creates import readable_unused_id
+from peakcall_runtime.web.forms import refuse_mistakes
 
-_LEAST_KW, _MOST_KW = 0.001, 1e8
+_SITE_FIELDS = Site.model_fields.keys() & Application.model_fields.keys()
 
 
-def stay(form: Application, day: date) -> EnrolledSite:
+class StoredForm(NamedTuple):
+    """The columns of an application that a decision needs. A large batch is slow to load as whole records."""
+
+    id: str
+    site: str
+    form: Json
+    applied_on: date
+    first_day: date
+
+
+async def load_forms(tx: Transaction, *conditions: sa.ColumnElement[bool]) -> list[StoredForm]:
+    query = sa.select(
+        ApplicationRow.id, ApplicationRow.site, ApplicationRow.form, ApplicationRow.applied_on, ApplicationRow.first_day
+    )
+    return [StoredForm(*row) for row in await tx.rows(query.where(*conditions).order_by(ApplicationRow.seq))]
+
+
+async def approve_forms(
+    tx: Transaction, program: Program, participant: str, forms: Sequence[StoredForm], rate: Decimal | None
+) -> None:
+    """The applications must already have the status approved. Those that cannot join yet are set to waiting."""
+    candidates = await asyncio.to_thread(lambda: [_as_candidate(stored) for stored in forms])
+    filled = FilledForm[Application]()
+    await screen(tx, program, participant, candidates, filled)
+    refuse_mistakes(filled, "application_refused")
+    await save_sites(tx, [_as_site(candidate.form, participant) for candidate in candidates])
+    if program.at(tx.now).sampling:
+        homes = {candidate.id: candidate.form for candidate in candidates}
+        await update_applications(tx, list(homes), {ApplicationRow.status: "waiting"})
+        await add_homes(tx, program, participant, homes, rate)
+        return
+    waiting = {
+        candidate.id
+        for candidate in candidates
+        if any(reason.code == "permit_pending" for reason in candidate.warnings)
+    }
+    await update_applications(tx, list(waiting), {ApplicationRow.status: "waiting", ApplicationRow.rate: rate})
+    ready = [candidate for candidate in candidates if candidate.id not in waiting]
+    enrollment_ids = await _enroll(tx, program, participant, ready, rate)
+    changes = [
+        {
+            "application_id": candidate.id,
+            ApplicationRow.first_day.key: candidate.first_day,
+            ApplicationRow.enrollment.key: enrollment_ids.get(candidate.id),
+        }
+        for candidate in candidates
+    ]
+    await tx.execute(sa.update(ApplicationRow).where(ApplicationRow.id == sa.bindparam("application_id")), changes)
+
+
+def _as_candidate(stored: StoredForm) -> Candidate:
+    form = Application.model_validate(stored.form)
+    return Candidate(stored.id, RowLocation(item=stored.id), form, stored.applied_on, stored.first_day)
+
+
+def _as_site(form: Application, participant: str) -> Site:
+    """The form has been validated, so the site need not be."""
+    fields = {name: getattr(form, name) for name in _SITE_FIELDS}
+    return Site.model_construct(id=form.site, participant=participant, name=form.customer, **fields)
+
+
+def _as_enrolled_site(form: Application, day: date) -> EnrolledSite:
     technology = None if form.technology == "curtailment" else form.technology
     return EnrolledSite(
         id=form.site, pledged_kw=form.total_kw, baseline=form.baseline, technology=technology, joined_on=day
     )
 
 
-def require_rate(program: Program, record: Record) -> None:
-    payment = program.on(record.period.start).payment
-    for _, cause in payment.objections(record) if payment else ():
-        raise invalid_field("rate", cause)
-
-
-async def join_alone(
+async def _enroll(
     tx: Transaction, program: Program, participant: str, candidates: Sequence[Candidate], rate: Decimal | None
 ) -> dict[str, str]:
-    """Gives each application's own new enrollment."""
-    owner = await tx.legacy.one(participants.select().filter_by(id=participant))
-    records = await asyncio.to_thread(lambda: [_own_record(program, owner, each, rate) for each in candidates])
-    wanted = [each.id for each in records]
-    taken = set(await tx.legacy.values(sa.select(enrollments.c.id).where(among(enrollments.c.id, wanted))))
-    clashing = taken | {name for name, count in Counter(wanted).items() if count > 1}
-    await create_all(tx, [each for each in records if each.id not in clashing], "application")
-    for n, record in enumerate(records):
-        if record.id in clashing:
-            records[n] = record.but(id=await readable_unused_id(tx, enrollments, record.id))
-            await create(tx, records[n], "application")
-    return {each.id: record.id for each, record in zip(candidates, records, strict=True)}
+    """Returns each application's enrollment, by the application's id. An asset has none."""
+    joins = program.at(tx.now).admission.joins
+    if joins == "assets":
+        await qualify_assets(tx, program, participant, [candidate.form for candidate in candidates])
+        return {}
+    if joins == "own":
+        return await _enroll_separately(tx, program, participant, candidates, rate)
+    by_contract = defaultdict(list)
+    for candidate in candidates:
+        by_contract[candidate.contract].append(candidate)
+    enrollment_ids: dict[str, str] = {}
+    for contract, group in by_contract.items():
+        sites = [_as_enrolled_site(candidate.form, candidate.first_day) for candidate in group if candidate.first_day]
+        if contract:
+            enrollment_id = await _add_to_contract(tx, contract, sites)
+        else:
+            residential = group[0].form.customer_class == "residential"
+            enrollment_id = await add_to_pool(tx, program, participant, sites, rate, residential=residential)
+        enrollment_ids |= {candidate.id: enrollment_id for candidate in group}
+    return enrollment_ids
 
 
-def _own_record(program: Program, owner: Row, candidate: Candidate, rate: Decimal | None) -> Record:
+async def _add_to_contract(tx: Transaction, contract: str, sites: Sequence[EnrolledSite]) -> str:
+    """Returns the enrollment of the first season that the sites join."""
+    seasons = await seasons_of(tx, contract, min(site.joined_on or date.min for site in sites))
+    for season in seasons:
+        joining = [site for site in sites if (site.joined_on or date.min) <= season.period.end]
+        await save_enrollment(tx, season.replace(sites=[*season.sites, *joining]))
+    return seasons[0].id
+
+
+async def _enroll_separately(
+    tx: Transaction, program: Program, participant: str, candidates: Sequence[Candidate], rate: Decimal | None
+) -> dict[str, str]:
+    """Each site gets an enrollment of its own. All are stored in bulk, except any whose usual id is taken."""
+    owner = await tx.one(sa.select(ParticipantRow).where(ParticipantRow.id == participant))
+    enrollments = await asyncio.to_thread(
+        lambda: [_single_site_terms(program, owner, candidate, rate) for candidate in candidates]
+    )
+    wanted = [terms.id for terms in enrollments]
+    clashing = set(await tx.all(sa.select(EnrollmentRow.id).where(among(EnrollmentRow.id, wanted))))
+    clashing |= {enrollment_id for enrollment_id, count in Counter(wanted).items() if count > 1}
+    await add_enrollments(tx, [terms for terms in enrollments if terms.id not in clashing], "application")
+    enrollment_ids = {}
+    for candidate, terms in zip(candidates, enrollments, strict=True):
+        if terms.id in clashing:
+            terms = terms.replace(id=await readable_unused_id(tx, EnrollmentRow.id, terms.id))
+            await add_enrollment(tx, terms, "application")
+        enrollment_ids[candidate.id] = terms.id
+    return enrollment_ids
+
+
+def _single_site_terms(
+    program: Program, owner: ParticipantRow, candidate: Candidate, rate: Decimal | None
+) -> EnrollmentTerms:
     form, day = candidate.form, candidate.first_day
     assert day
     season = program.season_from(day)
-    share = {"customer": Decimal(100), "split": form.customer_percent}.get(form.payee or "") or 0
-    record = Record(
+    terms = EnrollmentTerms(
         id=f"{form.site[:50]}-{program.id}-{season.start.year}"[-90:].strip(),
         participant=owner.id,
         program=program.id,
@@ -72,73 +176,21 @@ def _own_record(program: Program, owner: Row, candidate: Candidate, rate: Decima
         residential=form.customer_class == "residential",
         enrolled_on=day if day > season.start else None,
         sites=[EnrolledSite(id=form.site, pledged_kw=form.total_kw, baseline=form.baseline)],
-        payees=[
-            Payee(name=who, percent=part)
-            for who, part in ((owner.name, 100 - share), (form.customer, share))
-            if part and share
-        ],
+        payees=_payees(owner, form),
     )
     # A batch's one rate is for those of its sites for which the program has none.
     payment = program.on(season.start).payment
-    record = record if payment and payment.rate_for(record) is not None else record.but(rate=rate)
-    require_rate(program, record)
-    return record
+    if not payment or payment.rate_for(terms) is None:
+        terms = terms.replace(rate=rate)
+    require_rate(program, terms)
+    return terms
 
 
-async def join_contract(tx: Transaction, contract: str, stays: Sequence[EnrolledSite]) -> str:
-    """Gives the first season's enrollment."""
-    seasons = await seasons_of(tx, contract, min(site.joined_on or date.min for site in stays))
-    for each in seasons:
-        joining = [site for site in stays if (site.joined_on or date.min) <= each.period.end]
-        await save(tx, each.but(sites=[*each.sites, *joining]))
-    return seasons[0].id
-
-
-async def join_pool(
-    tx: Transaction,
-    program: Program,
-    participant: str,
-    stays: Sequence[EnrolledSite],
-    rate: Decimal | None,
-    *,
-    residential: bool,
-) -> str:
-    day = min(site.joined_on or date.min for site in stays)
-    if pool := await pool_of(tx, participant, program):
-        day = max(day, pool.period.start)
-        await save(tx, recommit(program, pool.but(sites=[*pool.sites, *stays]), day))
-        return pool.id
-    season = program.season_from(day)
-    record = Record(
-        id=await readable_unused_id(tx, enrollments, participant[:50], program.id),
-        participant=participant,
-        program=program.id,
-        period=Period(start=max(season.start, day.replace(day=1)), end=season.end),
-        rolls_over=program.on(day).admission.rolls_over,
-        committed_kw=_pledged(stays),
-        rate=rate,
-        residential=residential,
-        enrolled_on=day,
-        sites=list(stays),
-    )
-    require_rate(program, record)
-    await create(tx, record, "application")
-    return record.id
-
-
-def recommit(program: Program, pool: Record, day: date) -> Record:
-    """Unless it nominates or has a contract, it owes the pledges of the sites that it has as each month starts."""
-    terms = program.on(day)
-    if terms.wholesale or terms.admission.joins not in ("pool", "own"):
-        return pool
-    edges = {each for site in pool.sites for each in (site.joined_on, site.left_on) if each and each >= day}
-    kept = [each for each in pool.commitments if each.on < day]
-    for month in sorted({next_month(each - ONE_DAY) for each in (day, *edges)}):
-        kept.append(Commitment(on=month, committed_kw=_pledged(pool.as_on(month).sites)))
-    return pool.but(commitments=kept)
-
-
-def _pledged(stays: Sequence[EnrolledSite]) -> float:
-    if (kw := round(fsum(site.pledged_kw for site in stays), 6)) > _MOST_KW:
-        raise invalid_field("pledged_kw", f"the sites' pledges sum to more than {_MOST_KW:,.0f} kW.")
-    return max(kw, _LEAST_KW)
+def _payees(owner: ParticipantRow, form: Application) -> list[Payee]:
+    """An empty list means that the participant is paid everything."""
+    if form.payee == "customer":
+        return [Payee(name=form.customer, percent=Decimal(100))]
+    if form.payee == "split" and form.customer_percent:
+        percent = form.customer_percent
+        return [Payee(name=owner.name, percent=100 - percent), Payee(name=form.customer, percent=percent)]
+    return []

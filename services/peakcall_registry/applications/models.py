@@ -1,13 +1,39 @@
+"""An application while it is being checked, and as the API gives it."""
+
+from dataclasses import dataclass, field
 from datetime import date
-from typing import Literal
 
 from pydantic import BaseModel, Field
 
 from peakcall_core.findings import Finding
 from peakcall_registry.decisions import Decided
+from peakcall_registry.tables.applications import ApplicationRow, ApplicationStatus, BatchRow
+from peakcall_registry.tables.base import Json, StoredFinding, to_findings
+from peakcall_rules.basics.reasons import Reason
 from peakcall_rules.enrollment.application import Application
+from peakcall_rules.forms.reader import RowLocation
 
-Status = Literal["submitted", "returned", "waiting", "approved", "rejected", "withdrawn"]
+OPEN_STATUSES = ("submitted", "returned", "waiting")
+
+
+@dataclass
+class Candidate:
+    """An application that is being screened."""
+
+    id: str
+    place: RowLocation
+    form: Application
+    applied_on: date
+    first_day: date | None = None
+    """Screening sets this. An application that is on record starts with the day that was planned for it."""
+    contract: str | None = None
+    warnings: list[Reason] = field(default_factory=list)
+
+    def stored_form(self) -> Json:
+        return self.form.model_dump(mode="json", include=set(Application.model_fields), exclude_defaults=True)
+
+    def stored_warnings(self) -> list[StoredFinding]:
+        return [{"code": reason.code, "message": f"{reason.field}: {reason.cause}"} for reason in self.warnings]
 
 
 class ApplicationView(Decided):
@@ -15,9 +41,11 @@ class ApplicationView(Decided):
     batch: str | None
     participant: str
     program: str
-    status: Status = Field(description="`waiting` is approved, and waits for a permit or for its stratum's sample.")
+    status: ApplicationStatus = Field(
+        description="`waiting` is approved, and waits for a permit or for its stratum's sample."
+    )
     applied_on: date
-    first_day: date = Field(description="The first that it can take part, if it is approved in time.")
+    first_day: date = Field(description="The first day that the site can take part, if it is approved in time.")
     enrollment: str | None = None
     form: Application
     warnings: list[Finding]
@@ -27,5 +55,33 @@ class ApplicationBatch(BaseModel):
     id: str
     participant: str
     program: str
-    statuses: dict[Status, int] = Field(description="How many of its applications have each.")
+    statuses: dict[ApplicationStatus, int] = Field(description="How many of the batch's applications have each status.")
     warnings: list[Finding]
+
+
+def application_view(row: ApplicationRow) -> ApplicationView:
+    return ApplicationView(
+        id=row.id,
+        batch=row.batch,
+        participant=row.participant,
+        program=row.program,
+        status=row.status,
+        applied_on=row.applied_on,
+        first_day=row.first_day,
+        enrollment=row.enrollment,
+        form=Application.model_validate(row.form),
+        warnings=to_findings(row.warnings),
+        decided_by=row.decided_by,
+        decided_at=row.decided_at,
+        reason=row.reason,
+    )
+
+
+def batch_view(row: BatchRow, statuses: dict[ApplicationStatus, int]) -> ApplicationBatch:
+    return ApplicationBatch(
+        id=row.id,
+        participant=row.participant,
+        program=row.program,
+        statuses=statuses,
+        warnings=to_findings(row.warnings),
+    )

@@ -1,200 +1,153 @@
-"""Every reason against some applications: those of the form itself, and those that take the registry to see."""
+"""Find every reason against some applications: in the forms themselves, and in what the registry has on record."""
 
 import asyncio
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from functools import cache
-from typing import Any
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from peakcall_registry.enrollments.store import pool_of, rival_stays, rivals_of
+from peakcall_registry.applications.conflicts import Conflict, Conflicts, find_conflicts
+from peakcall_registry.applications.models import Candidate
+from peakcall_registry.enrollments.queries import pool_of
 from peakcall_registry.participants.qualifications import approving_utilities, utility_named
-from peakcall_registry.sites.api import account_key
-from peakcall_registry.tables import applications, assets, contracts, enrolled_sites, enrollments, participants, sites
+from peakcall_registry.sites.models import account_key
+from peakcall_registry.tables.contracts import ContractRow
+from peakcall_registry.tables.enrollments import EnrollmentRow
+from peakcall_registry.tables.participants import ParticipantRow
+from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.admission.deadlines import first_day
 from peakcall_rules.admission.eligibility import application_reasons
-from peakcall_rules.basics.fields import Period
 from peakcall_rules.basics.reasons import Reason, as_key
 from peakcall_rules.enrollment.application import Application
 from peakcall_rules.enrollment.terms import Admission
-from peakcall_rules.forms.reader import FilledForm, RowLocation
+from peakcall_rules.forms.reader import FilledForm
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.filters import among
-from peakcall_runtime.db.legacy import Row
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem
 
-OPEN = ("submitted", "returned", "waiting")
-
-
-@dataclass
-class Candidate:
-    id: str
-    place: RowLocation
-    form: Application
-    applied_on: date
-    first_day: date | None = None
-    """As it was planned, for one that is on record."""
-    contract: str | None = None
-    warnings: list[Reason] = field(default_factory=list)
-
 
 async def screen(
-    tx: Transaction, program: Program, participant: str, candidates: Sequence[Candidate], found: FilledForm[Any]
+    tx: Transaction,
+    program: Program,
+    participant: str,
+    candidates: Sequence[Candidate],
+    filled: FilledForm[Application],
 ) -> None:
-    """Notes the reasons in `found`, and sets each candidate's first day and contract."""
-    if reason := await tx.legacy.value(sa.select(participants.c.barred_for).filter_by(id=participant)):
-        raise Problem(422, "participant_barred", f"{participant} is barred from enrolling: {reason}")
-    known = await _Known.load(tx, program, participant, candidates)
+    """Note the reasons in `filled`, and set each candidate's first day, contract and warnings."""
+    if barred_for := await tx.first(sa.select(ParticipantRow.barred_for).where(ParticipantRow.id == participant)):
+        raise Problem(422, "participant_barred", f"{participant} is barred from enrolling: {barred_for}")
+    site_ids = [candidate.form.site for candidate in candidates]
+    screener = _Screener(
+        program=program,
+        participant=participant,
+        today=program.day_of(tx.now),
+        conflicts=await find_conflicts(tx, program, participant, candidates),
+        site_owners=dict(await tx.rows(sa.select(SiteRow.id, SiteRow.participant).where(among(SiteRow.id, site_ids)))),
+        contracts=await _contract_spans(tx, program, participant),
+        shared_values=await _shared_values(tx, program, participant),
+        approving_utilities=await approving_utilities(tx, participant),
+        pool_opens_on=await _pool_opens_on(tx, program, participant),
+    )
 
-    def work() -> None:
-        for each in candidates:
-            for reason in known.reasons(each):
-                found.note(each.place, reason)
-                each.warnings += [reason] * (not reason.refuses)
+    def note_reasons() -> None:
+        for candidate in candidates:
+            for reason in screener.reasons(candidate):
+                filled.note(candidate.place, reason)
+                if not reason.refuses:
+                    candidate.warnings.append(reason)
 
-    await asyncio.to_thread(work)
+    await asyncio.to_thread(note_reasons)
+
+
+class _ContractSpan(NamedTuple):
+    contract: ContractRow
+    start: date
+    end: date
 
 
 @dataclass
-class _Known:
+class _Screener:
+    """What the registry knows that bears on the candidates. It is read once, however many candidates there are."""
+
     program: Program
     participant: str
     today: date
-    utilities: Collection[str]
-    owners: dict[str, str]
-    contracts: Sequence[Row]
-    claims: dict[tuple[str, str | None], list[tuple[date, Reason]]]
-    """By site or account: what holds it, until when."""
-    alike: dict[str, str]
-    not_before: date | None
+    conflicts: Conflicts
+    site_owners: dict[str, str]
+    contracts: Sequence[_ContractSpan]
+    shared_values: dict[str, str]
+    """The values that all of a resource's sites must share, by field."""
+    approving_utilities: Collection[str]
+    pool_opens_on: date | None
     """A participant has one pool at a time, so a site waits for its start, or for a withdrawn one's end."""
 
     def __post_init__(self) -> None:
-        self._first_day = cache(lambda wanted: first_day(self.program, _latest(wanted, self.not_before), self.today))
+        self._first_day = cache(lambda wanted: first_day(self.program, _latest(wanted, self.pool_opens_on), self.today))
         self._season = cache(self.program.season_from)
-
-    @classmethod
-    async def load(
-        cls, tx: Transaction, program: Program, participant: str, candidates: Sequence[Candidate]
-    ) -> "_Known":
-        ids, today = [each.form.site for each in candidates], program.day_of(tx.now)
-        accounts = {account_key(each.form.account_number) for each in candidates} - {None}
-        claims: dict[tuple[str, str | None], list[tuple[date, Reason]]] = defaultdict(list)
-
-        def claim(row: Row, until: date, code: str, what: str) -> None:
-            where = what if row.participant == participant else "with another participant"
-            claims["site", row.site].append((until, Reason("site", code, f"it is already {where}.")))
-            # Each utility numbers its own accounts.
-            is_same_utility = tx.programs[row.program].utility == program.utility
-            if row.account and is_same_utility and row.site not in passed_over:
-                claims["account", row.account].append(
-                    (until, Reason("account_number", code, f"it is already {where}."))
-                )
-
-        c = applications.c
-        apart = among(c.form["technology"].astext, program.on(today).admission.metered_apart)
-        sharing = sa.select(c.site).where(apart, among(c.account, accounts), c.status.in_((*OPEN, "approved")))
-        passed_over = {*ids, *await tx.legacy.values(sharing)}
-        either = among(enrolled_sites.c.site, ids) | among(sites.c.account, accounts)
-        for row in (row for rows in (await rival_stays(tx, program, today, either)).values() for row in rows):
-            claim(row, row.last_day, "site_already_enrolled", f"in enrollment {row.enrollment} ({row.program})")
-        pending = sa.select(c.id, c.site, c.account, c.participant, c.program).where(
-            c.status.in_(OPEN), among(c.program, rivals_of(tx, program, today))
-        )
-        own = {each.id for each in candidates}
-        for row in await tx.legacy.all(pending.where(among(c.site, ids) | among(c.account, accounts))):
-            if row.id not in own:
-                claim(row, date.max, "already_applied", f"in application {row.id}")
-        qualified = sa.select(assets.c.site, assets.c.participant, assets.c.program, sites.c.account).join(
-            sites, sites.c.id == assets.c.site
-        )
-        for row in await tx.legacy.all(
-            qualified.where(
-                assets.c.program == program.id,
-                assets.c.kw > 0,
-                among(assets.c.site, ids) | among(sites.c.account, accounts),
-            )
-        ):
-            claim(row, date.max, "already_applied", "a qualified asset")
-        owners = {
-            row.id: row.participant
-            for row in await tx.legacy.all(sa.select(sites.c.id, sites.c.participant).where(among(sites.c.id, ids)))
-        }
-        seasons = sa.select(
-            contracts,
-            sa.func.min(enrollments.c.starts_on).label("start"),
-            sa.func.max(enrollments.c.last_day).label("end"),
-        )
-        seasons = seasons.join(enrollments, enrollments.c.series == contracts.c.id).group_by(contracts.c.id)
-        seasons = seasons.where(enrollments.c.last_day >= enrollments.c.starts_on)
-        held = await tx.legacy.all(
-            seasons.where(contracts.c.participant == participant, contracts.c.program == program.id)
-        )
-        alike = await _shared_values(tx, program, participant)
-        utilities, not_before = await approving_utilities(tx, participant), await _pool_opens(tx, program, participant)
-        return cls(program, participant, today, utilities, owners, held, claims, alike, not_before)
 
     def reasons(self, candidate: Candidate) -> Iterator[Reason]:
         form, program = candidate.form, self.program
         wanted = candidate.first_day or form.starts_on
-        contract = None
+        span = None
         if program.on(self.today).admission.joins == "contract":
-            contract, cause = self._contract(form, self._first_day(wanted))
-            if cause:
-                yield cause
-        day = candidate.first_day = self._first_day(_latest(wanted, contract.start if contract else None))
-        candidate.contract = contract.id if contract else None
-        season: Period = self._season(day)
+            span, reason = self._match_contract(form, self._first_day(wanted))
+            if reason:
+                yield reason
+        day = candidate.first_day = self._first_day(_latest(wanted, span.start if span else None))
+        candidate.contract = span.contract.id if span else None
+        season = self._season(day)
         admission = program.on(season.start).admission
         yield from application_reasons(program, form, season, candidate.applied_on)
-        yield from self._company(admission, form)
-        if self.owners.get(form.site, self.participant) != self.participant:
-            yield Reason(
-                "site", "site_taken", "this id is another participant's. Staff can move a site that changes aggregator."
-            )
-        account = None if form.technology in admission.metered_apart else account_key(form.account_number)
-        for key, name in ((("site", form.site), "site"), (("account", account), "account_number")):
-            if key[1]:
-                claims = self.claims[key]
-                yield from dict.fromkeys(reason for until, reason in claims if until >= day)
-                # Only the first row claims it, or a column filled with one value would take quadratic time.
-                if not claims or claims[-1][1].code != "listed_twice":
-                    where = f"row {candidate.place.row}" if candidate.place.row else f"application {candidate.id}"
-                    claims.append((date.max, Reason(name, "listed_twice", f"it is also in {where}.")))
-        for name in (name for name in admission.alike if getattr(form, name)):
-            if as_key(usual := self.alike.setdefault(name, getattr(form, name))) != as_key(getattr(form, name)):
-                yield Reason(name, "not_alike", f"all of a resource's sites share one, and the others have {usual}.")
+        yield from self._company_reasons(admission, form)
+        if self.site_owners.get(form.site, self.participant) != self.participant:
+            cause = "this id is another participant's. Staff can move a site that changes aggregator."
+            yield Reason("site", "site_taken", cause)
+        yield from self._conflict_reasons(candidate, "site", form.site, day)
+        account = account_key(form.account_number)
+        if account and form.technology not in admission.metered_apart:
+            yield from self._conflict_reasons(candidate, "account_number", account, day)
+        for name in admission.alike:
+            if value := getattr(form, name):
+                shared = self.shared_values.setdefault(name, value)
+                if as_key(shared) != as_key(value):
+                    cause = f"all of a resource's sites share one, and the others have {shared}."
+                    yield Reason(name, "not_alike", cause)
 
-    def _company(self, admission: Admission, form: Application) -> Iterator[Reason]:
-        utility = admission.company and utility_named(self.program, admission.company, form.utility)
-        if utility and utility not in self.utilities:
-            yield Reason(
-                "", "company_not_qualified", f"{utility} must approve {self.participant} first. See /qualifications."
-            )
+    def _conflict_reasons(self, candidate: Candidate, name: str, value: str, day: date) -> Iterator[Reason]:
+        """The candidate then holds the value itself, against the candidates that follow it."""
+        conflicts = self.conflicts[name, value]
+        yield from dict.fromkeys(reason for until, reason in conflicts if until >= day)
+        # Only the first row is added, or a column filled with one value would take quadratic time.
+        if not conflicts or conflicts[-1].reason.code != "listed_twice":
+            where = f"row {candidate.place.row}" if candidate.place.row else f"application {candidate.id}"
+            conflicts.append(Conflict(date.max, Reason(name, "listed_twice", f"it is also in {where}.")))
 
-    def _contract(self, form: Application, day: date) -> tuple[Row | None, Reason | None]:
-        running = [each for each in self.contracts if each.end >= day]
+    def _company_reasons(self, admission: Admission, form: Application) -> Iterator[Reason]:
+        utility = utility_named(self.program, admission.company, form.utility) if admission.company else None
+        if utility and utility not in self.approving_utilities:
+            cause = f"{utility} must approve {self.participant} first. See /qualifications."
+            yield Reason("", "company_not_qualified", cause)
+
+    def _match_contract(self, form: Application, day: date) -> tuple[_ContractSpan | None, Reason | None]:
+        running = [span for span in self.contracts if span.end >= day]
         fitting = [
-            each
-            for each in running
-            if each.aggregation == form.aggregation and form.vintage_year in (None, each.vintage_year)
+            span
+            for span in running
+            if span.contract.aggregation == form.aggregation and form.vintage_year in (None, span.contract.vintage_year)
         ]
         if len(fitting) > 1:
-            return None, Reason(
-                "vintage_year",
-                "field_missing",
-                f"aggregation {form.aggregation} has several vintages, so it is needed.",
-            )
+            cause = f"aggregation {form.aggregation} has several vintages, so it is needed."
+            return None, Reason("vintage_year", "field_missing", cause)
         if not fitting:
-            have = ", ".join(f"{each.aggregation} of {each.vintage_year}" for each in running) or "none"
-            return None, Reason(
-                "aggregation", "no_contract", f"there is no such contract in {self.program.name}. Yours are: {have}."
-            )
-        if (area := fitting[0].area) and as_key(area) != as_key(form.area or ""):
+            listed = ", ".join(f"{span.contract.aggregation} of {span.contract.vintage_year}" for span in running)
+            cause = f"there is no such contract in {self.program.name}. Yours are: {listed or 'none'}."
+            return None, Reason("aggregation", "no_contract", cause)
+        area = fitting[0].contract.area
+        if area and as_key(area) != as_key(form.area or ""):
             return fitting[0], Reason("area", "outside_area", f"the contract is for sites in {area}.")
         return fitting[0], None
 
@@ -203,21 +156,38 @@ def _latest(*days: date | None) -> date | None:
     return max(filter(None, days), default=None)
 
 
-async def _pool_opens(tx: Transaction, program: Program, participant: str) -> date | None:
-    """Homes are dated by their sample instead."""
-    if (terms := program.at(tx.now)).admission.joins != "pool" or terms.sampling:
+async def _contract_spans(tx: Transaction, program: Program, participant: str) -> list[_ContractSpan]:
+    """The participant's contracts, each with the first and last days of the seasons that it still has."""
+    query = (
+        sa.select(ContractRow, sa.func.min(EnrollmentRow.starts_on), sa.func.max(EnrollmentRow.last_day))
+        .join_from(ContractRow, EnrollmentRow, EnrollmentRow.series == ContractRow.id)
+        .where(ContractRow.participant == participant, ContractRow.program == program.id)
+        .where(EnrollmentRow.last_day >= EnrollmentRow.starts_on)
+        .group_by(ContractRow.id)
+    )
+    return [_ContractSpan(*row) for row in await tx.rows(query)]
+
+
+async def _pool_opens_on(tx: Transaction, program: Program, participant: str) -> date | None:
+    """Homes get None, since their sample decides when they join."""
+    rules = program.at(tx.now)
+    if rules.admission.joins != "pool" or rules.sampling:
         return None
-    c = enrollments.c
-    edge = sa.func.coalesce(c.terms["withdrawn_on"].astext, c.terms["enrolled_on"].astext, c.starts_on.cast(sa.Text))
-    days = await tx.legacy.values(sa.select(edge).where(c.participant == participant, c.program == program.id))
-    return _latest(*map(date.fromisoformat, days))
+    terms = EnrollmentRow.terms
+    day = sa.func.coalesce(
+        terms["withdrawn_on"].astext, terms["enrolled_on"].astext, EnrollmentRow.starts_on.cast(sa.Text)
+    )
+    query = sa.select(day).where(EnrollmentRow.participant == participant, EnrollmentRow.program == program.id)
+    return _latest(*map(date.fromisoformat, await tx.all(query)))
 
 
 async def _shared_values(tx: Transaction, program: Program, participant: str) -> dict[str, str]:
-    names, today = program.at(tx.now).admission.alike, program.day_of(tx.now)
-    if not names or (pool := await pool_of(tx, participant, program)) is None:
+    """What the pool's sites have in the fields that the program wants alike."""
+    names = program.at(tx.now).admission.alike
+    pool = await pool_of(tx, participant, program) if names else None
+    if pool is None:
         return {}
     peer = next((site.id for site in pool.sites if site.left_on is None and site.out_of_market_on is None), "")
-    details = await tx.legacy.value(sa.select(sites.c.details).filter_by(id=peer)) or {}
-    details["customer_class"] = "residential" if pool.as_on(today).residential else "commercial"
+    details = await tx.first(sa.select(SiteRow.details).where(SiteRow.id == peer)) or {}
+    details["customer_class"] = "residential" if pool.residential else "commercial"
     return {name: details[name] for name in names if name in details}

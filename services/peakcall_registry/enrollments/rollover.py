@@ -3,45 +3,53 @@
 import sqlalchemy as sa
 
 from peakcall_meterdata.limits import YEARS
-from peakcall_registry.enrollments.store import Record, create, save
-from peakcall_registry.tables import ENROLLING, enrollments
+from peakcall_registry.enrollments.models import EnrollmentTerms
+from peakcall_registry.enrollments.store import add_enrollment, save_enrollment
+from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, EnrollmentRow
 from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_rules.basics.fields import Period
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.legacy.creates import readable_unused_id
 from peakcall_runtime.service import Runtime
+from peakcall_runtime.web.creates import readable_unused_id
 
 
 async def roll_over_due(runtime: Runtime) -> bool:
     async with runtime.transaction() as tx:
-        if not await tx.legacy.first(sa.select(enrollments.c.id).where(enrollments.c.rolls_over_at <= tx.now).limit(1)):
+        is_due = EnrollmentRow.rolls_over_at <= tx.now
+        if not await tx.exists(is_due):
             return False
-        await tx.lock(ENROLLING)
-        await roll_over(tx)
+        await tx.lock(ENROLLMENT_LOCK)
+        for row in await tx.all(sa.select(EnrollmentRow).where(is_due).limit(100)):
+            await _roll_over(tx, row)
     return True
 
 
-async def roll_over(tx: Transaction) -> None:
-    for row in await tx.legacy.all(enrollments.select().where(enrollments.c.rolls_over_at <= tx.now).limit(100)):
-        record, program = Record(**row.terms), tx.programs[row.program]
-        if record.period.end.year + 2 not in YEARS:
-            await save(tx, record.but(rolls_over=False))
-            continue
-        season = program.season_from(record.period.end + ONE_DAY)
-        if program.on(season.start).season is None:
-            await save(tx, record.but(period=Period(start=record.period.start, end=season.end)))
-            continue
-        await save(tx, record.but(rolls_over=False))
-        # The utility's fault for missing data is admitted for one season.
-        afresh = {"missing_data_fault": "participant"}
-        if staying := [site.model_copy(update=afresh) for site in record.sites if site.is_in_on(season.start)]:
-            name = await readable_unused_id(
-                tx,
-                enrollments,
-                row.series.removesuffix(f"-{row.series[-4:]}" * row.series[-4:].isdigit()),
-                season.start.year,
-            )
-            following = record.committed_on(season.start).but(
-                id=name, period=season, sites=staying, commitments=[], bids=[]
-            )
-            await create(tx, following.but(enrolled_on=None), row.origin, row.series)
+async def _roll_over(tx: Transaction, row: EnrollmentRow) -> None:
+    terms, program = EnrollmentTerms.model_validate(row.terms), tx.programs[row.program]
+    if terms.period.end.year + 2 not in YEARS:
+        await save_enrollment(tx, terms.replace(rolls_over=False))
+        return
+    season = program.season_from(terms.period.end + ONE_DAY)
+    if program.on(season.start).season is None:
+        await save_enrollment(tx, terms.replace(period=Period(start=terms.period.start, end=season.end)))
+        return
+    await save_enrollment(tx, terms.replace(rolls_over=False))
+    # The utility's fault for missing data is admitted for one season.
+    usual_fault = {"missing_data_fault": "participant"}
+    sites = [site.model_copy(update=usual_fault) for site in terms.sites if site.is_in_on(season.start)]
+    if not sites:
+        return
+    successor = terms.committed_on(season.start).replace(
+        id=await readable_unused_id(tx, EnrollmentRow.id, _without_year(row.series), season.start.year),
+        period=season,
+        sites=sites,
+        commitments=[],
+        bids=[],
+        enrolled_on=None,
+    )
+    await add_enrollment(tx, successor, row.origin, series=row.series)
+
+
+def _without_year(series: str) -> str:
+    year = series[-4:]
+    return series.removesuffix(f"-{year}") if year.isdigit() else series

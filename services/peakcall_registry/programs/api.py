@@ -1,4 +1,4 @@
-"""The programs that this system runs."""
+"""Read the programs."""
 
 from pydantic import BaseModel, Field
 
@@ -19,13 +19,18 @@ class ProgramView(BaseModel):
     name: str
     utility: str
     timezone: str
-    version: str = Field(description="As statements name it.")
+    version: str = Field(description="The version that statements name.")
     file: str = Field(description="The program's YAML.")
 
 
-def _view(each: Program) -> ProgramView:
+def _view(program: Program) -> ProgramView:
     return ProgramView(
-        id=each.id, name=each.name, utility=each.utility, timezone=each.zone.key, version=each.version, file=each.text
+        id=program.id,
+        name=program.name,
+        utility=program.utility,
+        timezone=program.zone.key,
+        version=program.version,
+        file=program.text,
     )
 
 

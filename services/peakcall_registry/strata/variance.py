@@ -1,21 +1,25 @@
-"""Variance tests, which say how large a stratum's sample must be."""
+"""Variance tests, which say how large a stratum's sample must be. Settlement runs them, since it has the readings."""
 
-from datetime import datetime
-from typing import Literal
+from datetime import date, datetime
 
-from pydantic import BaseModel
+import sqlalchemy as sa
 
-from peakcall_registry.strata.homes import request_test, state_of
-from peakcall_registry.tables import strata, variance_tests
-from peakcall_rules.basics.calendars import Month, next_month
+from peakcall_contracts.v1.registry_pb2 import VarianceTestRequested
+from peakcall_registry.strata.models import VarianceTestView, variance_test_view
+from peakcall_registry.strata.status import sampling_rules, stratum_status
+from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK
+from peakcall_registry.tables.strata import HOME_IS_PRESENT, HomeRow, StratumRow, VarianceTestRow
+from peakcall_rules.basics.calendars import ONE_DAY, Month, at_clock, next_month
 from peakcall_rules.basics.fields import Id, Strict
-from peakcall_runtime.legacy.creates import find_own
-from peakcall_runtime.legacy.paging import Paging
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field
+from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Reader, Uploader
+from peakcall_runtime.web.creates import new_id
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.paging import Page
+from peakcall_runtime.web.lookups import find_own
+from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Small customers")
 
@@ -24,45 +28,66 @@ class NewVarianceTest(Strict):
     month: Month
 
 
-class VarianceTestView(BaseModel):
-    id: str
-    stratum: str
-    month: Month
-    at: datetime
-    status: Literal["requested", "done", "failed"]
-    sample_size: int | None
-    homes: int | None
-    hours: int | None
-    remarks: list[str]
+async def _request_test(tx: Transaction, stratum: StratumRow, month: date) -> str:
+    """Returns the test's id."""
+    is_sampled = HomeRow.sampled_on.is_not(None)
+    sample = await tx.all(sa.select(HomeRow.site).where(HomeRow.stratum == stratum.id, HOME_IS_PRESENT, is_sampled))
+    test = await tx.insert(VarianceTestRow(id=new_id(), stratum=stratum.id, month=month, at=tx.now, status="requested"))
+    request = VarianceTestRequested(id=test.id, program=stratum.program, month=str(month), sites=sorted(sample))
+    tx.publish(request, key=test.id)
+    return test.id
 
 
-@router.post("/strata/{id}/variance-tests", status_code=201)
-async def test_variance(id: Id, body: NewVarianceTest, runtime: CurrentRuntime, caller: Uploader) -> VarianceTestView:
-    """On the sample's stored readings. A participant can test only the month that has just ended."""
+# The route's name is its operation id, and its action in the audit log.
+@router.post("/strata/{id}/variance-tests", status_code=201, name="test_variance")
+async def run_variance_test(
+    id: Id, body: NewVarianceTest, runtime: CurrentRuntime, caller: Uploader
+) -> VarianceTestView:
+    """Test the sample's stored readings. A participant can test only the month that has just ended."""
     async with runtime.transaction() as tx:
-        stratum = await find_own(tx, caller, strata, "stratum", id)
+        stratum = await find_own(tx, caller, StratumRow, "stratum", id)
         this_month = runtime.programs[stratum.program].day_of(tx.now).replace(day=1)
         if body.month >= this_month or (caller.participant and next_month(body.month) != this_month):
             raise invalid_field("month", "it must be over; and for a participant, it must be last month.")
-        if not (await state_of(tx, stratum)).sampled:
+        if not (await stratum_status(tx, stratum)).sampled:
             raise Problem(409, "no_sample", "No home of this stratum has been drawn yet.")
-        own = variance_tests.select().filter_by(id=await request_test(tx, stratum, body.month))
-    await runtime.wait_for(own.where(variance_tests.c.status != "requested"), 60)
+        test_id = await _request_test(tx, stratum, body.month)
+    test = sa.select(VarianceTestRow).where(VarianceTestRow.id == test_id)
+    await runtime.wait_for(test.where(VarianceTestRow.status != "requested"), 60)
     await runtime.bus.published()
     async with runtime.transaction() as tx:
-        return VarianceTestView(**(await tx.legacy.one(own))._mapping)
+        return variance_test_view(await tx.one(test))
 
 
 @router.get("/strata/{id}/variance-tests")
 async def list_variance_tests(
     id: Id, runtime: CurrentRuntime, caller: Reader, paging: Paging
 ) -> Page[VarianceTestView]:
+    query = sa.select(VarianceTestRow).where(VarianceTestRow.stratum == id)
     async with runtime.transaction() as tx:
-        await find_own(tx, caller, strata, "stratum", id)
-        return await paging.of(
-            tx,
-            VarianceTestView,
-            variance_tests.select().filter_by(stratum=id),
-            variance_tests.c.at,
-            variance_tests.c.id,
-        )
+        await find_own(tx, caller, StratumRow, "stratum", id)
+        return await paging.of(tx, variance_test_view, query, VarianceTestRow.at, VarianceTestRow.id)
+
+
+async def schedule_retest_check(tx: Transaction, stratum: StratumRow, at: datetime | None = None) -> None:
+    """The default is the end of this month."""
+    program = tx.programs[stratum.program]
+    month_end = at_clock(next_month(program.day_of(tx.now)), 0, program.zone)
+    await tx.update(StratumRow, stratum.id, {StratumRow.check_at: at or month_end})
+
+
+async def retest_due(runtime: Runtime) -> bool:
+    """At each month's end, a stratum that has changed enough is tested again on that month's readings."""
+    async with runtime.background() as tx:
+        is_due = StratumRow.check_at <= tx.now
+        if not await tx.exists(is_due):
+            return False
+        await tx.lock(ENROLLMENT_LOCK)
+        for stratum in await tx.all(sa.select(StratumRow).where(is_due)):
+            await schedule_retest_check(tx, stratum)
+            status = await stratum_status(tx, stratum)
+            if status.tested_at and sampling_rules(tx, stratum).needs_retest(status.gained, status.lost):
+                today = tx.programs[stratum.program].day_of(tx.now)
+                last_month = (today.replace(day=1) - ONE_DAY).replace(day=1)
+                await _request_test(tx, stratum, last_month)
+    return False

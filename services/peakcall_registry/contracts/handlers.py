@@ -1,0 +1,72 @@
+"""The market's awards become contracts, and settlement's statements say how their seasons went."""
+
+from datetime import date
+from decimal import Decimal
+
+from peakcall_contracts.convert import to_values
+from peakcall_contracts.v1.market_pb2 import ContractSigned
+from peakcall_contracts.v1.registry_pb2 import ContractRecorded
+from peakcall_contracts.v1.results_pb2 import StatementUpdated
+from peakcall_registry.contracts.store import NewSeason, add_contract
+from peakcall_registry.tables.contracts import ContractRow, FeeRow, SeasonResultRow
+from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK
+from peakcall_rules.basics.fields import Period
+from peakcall_runtime.db.transaction import Transaction
+
+
+async def keep_contract(tx: Transaction, message: ContractSigned) -> None:
+    await tx.lock(ENROLLMENT_LOCK)
+    if await tx.exists(ContractRow.id == message.id):
+        return
+    values = to_values(message)
+    period = Period.model_validate(values["period"])
+    contract = ContractRow(
+        id=message.id,
+        participant=message.participant,
+        program=message.program,
+        source=message.source,
+        vintage_year=period.start.year,
+        aggregation=message.aggregation if message.HasField("aggregation") else None,
+        area=message.area if message.HasField("area") else None,
+        kw=message.kw,
+        rate=Decimal(message.rate),
+        signed_at=tx.now,
+    )
+    seasons = [
+        NewSeason(
+            period=season,
+            committed_kw=message.kw,
+            sites=values["sites"],
+            service_windows=values["service_windows"],
+            min_run_minutes=values.get("min_run_minutes"),
+        )
+        for season in tx.programs[message.program].seasons(period)
+    ]
+    enrollment_ids = await add_contract(tx, contract, seasons)
+    tx.publish(ContractRecorded(id=message.id, enrollments=enrollment_ids), key=message.id)
+
+
+async def keep_season_result(tx: Transaction, message: StatementUpdated) -> None:
+    """A negative invoice becomes a debt among the participant's fees."""
+    last_day = date.fromisoformat(message.period.end)
+    if tx.programs[message.program].on(last_day).contracts is None:
+        return
+    result = SeasonResultRow(
+        id=message.id,
+        version=message.version,
+        enrollment=message.enrollment,
+        last_day=last_day,
+        is_negative=any(line.kind == "reservation" and Decimal(line.amount) < 0 for line in message.lines),
+    )
+    tx.keep_newer_later(SeasonResultRow.version, result)
+    if message.HasField("invoice") and Decimal(message.invoice.amount) < 0:
+        debt = FeeRow(
+            id=message.invoice.number,
+            participant=message.participant,
+            program=message.program,
+            kind="statement_debt",
+            amount=-Decimal(message.invoice.amount),
+            arithmetic=f"Invoice {message.invoice.number}, for statement {message.id}",
+            due_on=date.fromisoformat(message.invoice.due_on),
+        )
+        await tx.insert_all(FeeRow, [debt], skip_existing=True)

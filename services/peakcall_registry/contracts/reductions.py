@@ -1,0 +1,64 @@
+"""Take kW off a contract's seasons, as an exit, a cancellation and a transfer all do."""
+
+from datetime import date
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from peakcall_registry.enrollments.models import EnrollmentTerms
+from peakcall_registry.enrollments.queries import seasons_of
+from peakcall_registry.enrollments.store import save_enrollment
+from peakcall_registry.tables.contracts import ContractRow, FeeRow
+from peakcall_rules.basics.phrases import say_number
+from peakcall_rules.enrollment.terms import ContractRules
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.problems import Problem, invalid_field
+
+IS_UNPAID_EXIT = sa.and_(FeeRow.kind == "early_exit", FeeRow.paid_on.is_(None), FeeRow.replaced_by.is_(None))
+
+
+class Reduction(NamedTuple):
+    season: EnrollmentTerms
+    kw: float
+
+
+def require_contract_rules(tx: Transaction, contract: ContractRow) -> ContractRules:
+    program = tx.programs[contract.program]
+    rules = program.at(tx.now).contracts
+    if rules is None:
+        raise Problem(409, "not_in_program", f"{program.name} has no early exit, cancellation or transfer.")
+    return rules
+
+
+def _contracted_kw(season: EnrollmentTerms) -> float:
+    return season.committed_kw if season.last_day >= season.period.start else 0
+
+
+async def plan_reductions(
+    tx: Transaction, contract: ContractRow, since: date, wanted_kw: float | None
+) -> list[Reduction]:
+    """Each season from `since` on that has kW left, with the kW to take. An unpaid exit's kW are not taken again."""
+    exits = await tx.all(sa.select(FeeRow).where(FeeRow.contract == contract.id, IS_UNPAID_EXIT))
+    available = []
+    for season in await seasons_of(tx, contract.id, since):
+        exiting_kw = sum(fee.kw or 0 for fee in exits if fee.from_day and fee.from_day <= season.period.start)
+        kw = round(_contracted_kw(season) - exiting_kw, 6)
+        if kw > 0:
+            available.append(Reduction(season, kw))
+    if not available:
+        raise Problem(409, "nothing_left", f"The contract has no kW left from {since} on.")
+    first = available[0]
+    if wanted_kw and wanted_kw > first.kw:
+        raise invalid_field(
+            "kw", f"the contract has {say_number(first.kw)} kW left for {first.season.period.start.year}."
+        )
+    return [Reduction(season, min(kw, wanted_kw or kw)) for season, kw in available]
+
+
+async def reduce_season(tx: Transaction, season: EnrollmentTerms, kw: float) -> None:
+    """A season with no kW left is withdrawn before it starts."""
+    left_kw = round(_contracted_kw(season) - kw, 6)
+    if left_kw >= 0.001:
+        await save_enrollment(tx, season.replace(committed_kw=left_kw))
+    else:
+        await save_enrollment(tx, season.replace(withdrawn_on=season.period.start))

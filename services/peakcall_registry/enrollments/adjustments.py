@@ -1,0 +1,23 @@
+"""Have settlement add a line, such as a refund, to an enrollment's statement."""
+
+from decimal import Decimal
+
+import sqlalchemy as sa
+
+from peakcall_contracts.v1.registry_pb2 import AdjustmentOrdered
+from peakcall_registry.enrollments.models import EnrollmentTerms
+from peakcall_registry.tables.enrollments import EnrollmentRow
+from peakcall_runtime.db.transaction import Transaction
+
+
+async def order_adjustment(
+    tx: Transaction, adjustment_id: str, enrollment_id: str, amount: Decimal, reason: str
+) -> None:
+    """The line goes on today's statement, or on the enrollment's first or last if today is outside them."""
+    stored = await tx.one(sa.select(EnrollmentRow.terms).where(EnrollmentRow.id == enrollment_id))
+    terms = EnrollmentTerms.model_validate(stored)
+    program = tx.programs[terms.program]
+    periods = program.statement_periods(terms.period)
+    on = next((period for period in periods if period.end >= program.day_of(tx.now)), periods[-1]).start
+    order = AdjustmentOrdered(id=adjustment_id, enrollment=terms.id, on=str(on), amount=str(amount), reason=reason)
+    tx.publish(order, key=terms.id)

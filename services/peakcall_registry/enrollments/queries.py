@@ -1,0 +1,122 @@
+"""Read enrollments, and find the enrollments that a site is in."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+from itertools import starmap
+from typing import NamedTuple
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import JSONB
+
+from peakcall_registry.enrollments.models import EnrollmentTerms, EnrollmentView
+from peakcall_registry.tables.base import Json, StoredFinding, to_findings
+from peakcall_registry.tables.enrollments import EnrolledSiteRow, EnrollmentRow, Origin
+from peakcall_registry.tables.sites import SiteRow
+from peakcall_rules.admission.requirements import exclude_each_other
+from peakcall_rules.programs.program import Program
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.problems import not_found
+from peakcall_runtime.web.auth import Caller
+
+ViewColumns = tuple[Json, Json | None, str, Origin, int, list[StoredFinding]]
+
+
+class Membership(NamedTuple):
+    site: str
+    enrollment: str
+    first_day: date
+    last_day: date
+    program: str
+    participant: str
+    account: str | None
+
+
+def select_views(*, with_sites: bool = True) -> sa.Select[*ViewColumns]:
+    """The query whose rows `enrollment_view` takes. Without their sites, large pools are quick to read."""
+    terms: sa.SQLColumnExpression[Json] = EnrollmentRow.terms
+    request: sa.SQLColumnExpression[Json | None] = EnrollmentRow.request
+    if not with_sites:
+        no_sites = sa.cast({"sites": []}, JSONB)
+        terms = EnrollmentRow.terms.op("||", return_type=JSONB)(no_sites)
+        request = EnrollmentRow.request.op("||", return_type=JSONB)(no_sites)
+    return sa.select(
+        terms, request, EnrollmentRow.series, EnrollmentRow.origin, EnrollmentRow.version, EnrollmentRow.warnings
+    )
+
+
+def enrollment_view(columns: ViewColumns) -> EnrollmentView:
+    terms, request, series, origin, version, warnings = columns
+    given = {name: request[name] for name in ("paperwork", "applied_on")} if request else {}
+    return EnrollmentView(
+        **terms, **given, series=series, origin=origin, version=version, warnings=to_findings(warnings)
+    )
+
+
+async def find_enrollment_view(
+    tx: Transaction, caller: Caller, enrollment_id: str, *, with_sites: bool = True
+) -> EnrollmentView:
+    query = select_views(with_sites=with_sites).where(EnrollmentRow.id == enrollment_id)
+    columns = await tx.first_row(query.where(caller.own(EnrollmentRow.participant)))
+    if columns is None:
+        raise not_found("enrollment", enrollment_id)
+    return enrollment_view(columns)
+
+
+async def seasons_of(tx: Transaction, series: str, since: date = date.min) -> list[EnrollmentTerms]:
+    """The series' enrollments that end on or after `since`, oldest first."""
+    query = sa.select(EnrollmentRow.terms).where(EnrollmentRow.series == series).order_by(EnrollmentRow.starts_on)
+    seasons = map(EnrollmentTerms.model_validate, await tx.all(query))
+    return [season for season in seasons if season.period.end >= since]
+
+
+async def pool_of(tx: Transaction, participant: str, program: Program) -> EnrollmentTerms | None:
+    """The participant's latest enrollment in the program that has neither ended nor been withdrawn."""
+    query = sa.select(EnrollmentRow.terms).where(
+        EnrollmentRow.participant == participant,
+        EnrollmentRow.program == program.id,
+        EnrollmentRow.last_day >= program.day_of(tx.now),
+        ~EnrollmentRow.terms.has_key("withdrawn_on"),
+    )
+    terms = await tx.first(query.order_by(EnrollmentRow.starts_on.desc()).limit(1))
+    return EnrollmentTerms.model_validate(terms) if terms else None
+
+
+def conflicting_programs(tx: Transaction, program: Program, day: date) -> list[str]:
+    """The ids of this program, and of the programs that a site cannot be in beside it."""
+    return [other.id for other in tx.programs if exclude_each_other(other, program, day)]
+
+
+async def conflicting_memberships(
+    tx: Transaction, program: Program, day: date, which_sites: sa.ColumnElement[bool]
+) -> dict[str, list[Membership]]:
+    """Each site's memberships from `day` on, in this program and in the programs that exclude it."""
+    query = _select_memberships(day, conflicting_programs(tx, program, day)).where(which_sites)
+    by_site = defaultdict(list)
+    for membership in starmap(Membership, await tx.rows(query)):
+        by_site[membership.site].append(membership)
+    return by_site
+
+
+async def memberships_of(tx: Transaction, site: str, day: date, programs: Sequence[str]) -> list[Membership]:
+    """The site's memberships in these programs on `day` or later, earliest first."""
+    query = _select_memberships(day, programs).where(EnrolledSiteRow.site == site)
+    return list(starmap(Membership, await tx.rows(query.order_by(EnrolledSiteRow.first_day, EnrollmentRow.id))))
+
+
+def _select_memberships(day: date, programs: Sequence[str]) -> sa.Select[str, str, date, date, str, str, str | None]:
+    return (
+        sa.select(
+            EnrolledSiteRow.site,
+            EnrolledSiteRow.enrollment,
+            EnrolledSiteRow.first_day,
+            EnrolledSiteRow.last_day,
+            EnrollmentRow.program,
+            EnrollmentRow.participant,
+            SiteRow.account,
+        )
+        .join_from(EnrolledSiteRow, EnrollmentRow, EnrollmentRow.id == EnrolledSiteRow.enrollment)
+        .join(SiteRow, SiteRow.id == EnrolledSiteRow.site)
+        .where(among(EnrollmentRow.program, programs), EnrolledSiteRow.last_day >= day)
+    )

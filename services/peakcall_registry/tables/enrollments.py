@@ -1,0 +1,77 @@
+"""Enrollments, and what is reported or claimed for their sites."""
+
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Literal
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import JSONB
+from sqlalchemy.orm import Mapped, mapped_column
+
+from peakcall_registry.tables.base import Json, OptionalRequest, RegistryRecord, StoredFinding
+from peakcall_registry.tables.participants import OwnedRow, SubmissionRow
+from peakcall_runtime.db.records import Key
+
+ENROLLMENT_LOCK = "enrolling"
+"""Every change to an enrollment takes this lock first, so that no two can both pass the checks on a site."""
+
+Origin = Literal["staff", "application", "contract"]
+
+
+class EnrollmentRow(OwnedRow):
+    __tablename__ = "enrollments"
+
+    version: Mapped[int]
+    program: Mapped[str]
+    series: Mapped[Key] = mapped_column(index=True)
+    """The id that all seasons of the enrollment share: its contract's, or its first season's."""
+    origin: Mapped[Origin] = mapped_column(sa.Text)
+    starts_on: Mapped[date]
+    last_day: Mapped[date]
+    """The period's last day, or the day before the withdrawal."""
+    rolls_over_at: Mapped[datetime | None] = mapped_column(index=True)
+    terms: Mapped[Json]
+    """An `EnrollmentTerms`."""
+    warnings: Mapped[list[StoredFinding]] = mapped_column(JSONB)
+    request: Mapped[OptionalRequest] = mapped_column(default=None)
+
+
+class EnrolledSiteRow(RegistryRecord):
+    """A membership: one unbroken run of days that a site spends in an enrollment. These rows index the terms."""
+
+    __tablename__ = "enrolled_sites"
+
+    site: Mapped[Key] = mapped_column(primary_key=True)
+    enrollment: Mapped[Key] = mapped_column(primary_key=True, index=True)
+    first_day: Mapped[date] = mapped_column(primary_key=True)
+    last_day: Mapped[date]
+    """This is `date.max` for a membership that will roll over."""
+
+
+class NominationRow(RegistryRecord):
+    """The version of a month's nomination that has been applied."""
+
+    __tablename__ = "nominations"
+
+    enrollment: Mapped[Key] = mapped_column(primary_key=True)
+    month: Mapped[Key] = mapped_column(primary_key=True)
+    version: Mapped[int]
+
+
+class ShutdownRow(OwnedRow):
+    __tablename__ = "shutdowns"
+
+    site: Mapped[Key] = mapped_column(index=True)
+    dates: Mapped[list[date]] = mapped_column(sa.ARRAY(sa.Date))
+    reported_at: Mapped[datetime]
+    request: Mapped[OptionalRequest]
+
+
+class RefundRow(SubmissionRow):
+    __tablename__ = "refunds"
+
+    site: Mapped[Key] = mapped_column(index=True)
+    meter: Mapped[str]
+    enrollment: Mapped[Key]
+    cost: Mapped[Decimal]
+    amount: Mapped[Decimal]

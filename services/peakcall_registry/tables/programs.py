@@ -1,0 +1,14 @@
+"""Excluded days. The programs themselves are files."""
+
+from sqlalchemy.orm import Mapped, mapped_column
+
+from peakcall_registry.tables.base import Json, RegistryRecord
+from peakcall_runtime.db.records import Key
+
+
+class ExcludedDayRow(RegistryRecord):
+    __tablename__ = "excluded_days"
+
+    id: Mapped[Key] = mapped_column(primary_key=True)
+    request: Mapped[Json]
+    """A `DeclaredDay`."""
