@@ -1,4 +1,4 @@
-"""These have a system of their own, with an OpenID provider, and at first with nobody who can sign in."""
+"""These tests start `peakcall up` for themselves, with an OpenID provider, and with nobody who can sign in."""
 
 import re
 from itertools import count

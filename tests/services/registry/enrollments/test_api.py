@@ -23,3 +23,18 @@ def test_an_enrollment_is_refused_with_every_reason(world):
         "paperwork_missing",
         "paperwork_missing",
     ]
+
+
+@pytest.mark.one_process
+def test_an_enrollment_is_read_without_its_sites_and_its_sites_are_paged_apart(world):
+    own, rival = world.enroll("a"), world.enroll("b")
+    sites = [{"id": name, "pledged_kw": kw} for name, kw in (("x", 20), ("y", 100), ("z", 3))]
+    for site in sites:
+        world.api.post("/sites", {"id": site["id"], "participant": own.participant, "name": "S"})
+    terms = {"program": AUTO, "period": world.period, "committed_kw": 123, "rate": 100, "sites": sites}
+    whole = world.api.post("/enrollments", {"id": "big", "participant": own.participant, **terms})
+    assert world.api.get("/enrollments/big", sites=False) == whole | {"sites": []}
+    assert list(world.api.items("/enrollments", sites=False, program=AUTO)) == [whole | {"sites": []}]
+    for sort, order in (("", "xyz"), ("-pledged_kw", "yxz")):
+        assert [site["id"] for site in world.api.items("/enrollments/big/sites", limit=2, sort=sort)] == list(order)
+    assert refusal(world.as_participant(rival.participant).get, "/enrollments/big/sites").status == 404

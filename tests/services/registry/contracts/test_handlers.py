@@ -1,0 +1,46 @@
+import pytest
+
+from peakcall_contracts.v1.market_pb2 import ContractSigned
+from peakcall_contracts.v1.registry_pb2 import ContractRecorded
+from peakcall_contracts.v1.results_pb2 import StatementUpdated
+from tests.support.world import TERM, refusal
+
+pytestmark = pytest.mark.services()
+
+
+def signed(spring, name):
+    period = {"start": spring.day("05-01"), "end": spring.day("09-30", 1)}
+    terms = {"program": TERM, "source": "procurement", "period": period, "kw": 100, "rate": "100", "aggregation": 1}
+    return ContractSigned(id=name, participant=spring.id("acme"), **terms)
+
+
+def test_a_contract_is_signed_once_and_a_second_of_its_vintage_is_renumbered(spring):
+    own, bus = spring.aggregator("acme"), spring.stack.bus
+    with bus.held(shuffle=1, twice=True):
+        for name in ("first", "second", "first"):
+            bus.send(signed(spring, name), key=name)
+    contracts = list(own.items("/contracts"))
+    assert sorted((each["aggregation"], len(each["seasons"])) for each in contracts) == [(1, 2), (2, 2)]
+    assert sorted(message.id for message in bus.sent(ContractRecorded)) == ["first", "second"]
+
+
+def test_a_late_older_statement_does_not_count_and_a_repeated_invoice_is_one_debt(spring):
+    own, bus = spring.aggregator("acme"), spring.stack.bus
+    bus.send(signed(spring, "contract"), key="contract")
+    enrollment = own.get("/contracts/contract")["seasons"][0]["enrollment"]
+
+    def send_statement(version, amount, **more):
+        period = {"start": spring.day("05-01"), "end": spring.day("09-30")}
+        whose = {"participant": spring.id("acme"), "enrollment": enrollment, "program": TERM, "period": period}
+        lines = [{"kind": "reservation", "amount": amount}]
+        bus.send(StatementUpdated(id="statement", version=version, lines=lines, **whose, **more), key=enrollment)
+
+    spring.go_to("10-01")
+    path, cancellation = "/contracts/contract/cancellations", {"ground": "negative_factor", "reason": "No relief."}
+    send_statement(2, "500.00")
+    send_statement(1, "-500.00")
+    assert refusal(spring.api.post, path, cancellation).status == 422
+    for _ in range(2):
+        send_statement(3, "-40.00", invoice={"number": "I-1", "amount": "-40.00", "due_on": spring.day("12-01")})
+    assert [(each["id"], each["amount"], each["status"]) for each in own.items("/fees")] == [("I-1", "40.00", "due")]
+    assert spring.api.post(path, cancellation)["kind"] == "cancellation"
