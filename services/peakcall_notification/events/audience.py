@@ -153,7 +153,8 @@ def _leave_out_other_windows(audience: Audience, program_window: Window, request
     }
     named_windows = set(windows.values()) if request.enrollments else set()
     audience.window = named_windows.pop() if len(named_windows) == 1 else program_window
-    others = {name for name, window in windows.items() if window != audience.window}
+    # Nearly every enrollment has the very same object, and comparing two models is slow.
+    others = {name for name, window in windows.items() if window is not audience.window and window != audience.window}
     audience.leave_out(others, "other_call_window", "Their call window is another, so they need an event of their own.")
 
 
@@ -206,9 +207,11 @@ def _keep_to_contracts(audience: Audience, program: Program, request: NewEvent) 
         if not (enrollment.service_windows or enrollment.min_run_minutes):
             continue
         windows = [ServiceWindow.model_validate(window) for window in enrollment.service_windows]
-        found = list(dispatch_violations(windows, enrollment.min_run_minutes, request.start, request.end, program.zone))
-        if found:
-            misfits[enrollment.id] = found
+        violations = list(
+            dispatch_violations(windows, enrollment.min_run_minutes, request.start, request.end, program.zone)
+        )
+        if violations:
+            misfits[enrollment.id] = violations
     if request.enrollments or len(misfits) == len(audience.enrollments):
         for name, violations in misfits.items():
             audience.violations += [Finding(each.code, f"{name}: {each.message}") for each in violations]

@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import sqlalchemy as sa
 
 from peakcall_core.findings import Finding, some_of
-from peakcall_notification.events.audience import Recipient
 from peakcall_notification.events.models import EventView, Notice, Revision
 from peakcall_notification.tables.copies import VenAbsenceRow, VenRow
 from peakcall_notification.tables.events import EventRow, RecipientRow, RevisionRow
@@ -42,22 +42,29 @@ def status_column(now: datetime) -> sa.ColumnElement[str]:
     return sa.case((EventRow.status == "scheduled", by_clock), else_=EventRow.status)
 
 
+@dataclass
+class _Called:
+    """What an event calls, added up over the recipients that the caller may see."""
+
+    enrollments: list[str] = field(default_factory=list)
+    sites: list[str] = field(default_factory=list)
+    committed_kw: float = 0
+
+
 async def event_views(tx: Transaction, caller: Caller, events: Sequence[EventRow]) -> list[EventView]:
-    query = sa.select(
-        RecipientRow.event_id,
-        RecipientRow.participant,
-        RecipientRow.enrollments,
-        RecipientRow.sites,
-        RecipientRow.committed_kw,
-    ).where(among(RecipientRow.event_id, [event.id for event in events]), caller.own(RecipientRow.participant))
-    recipients = defaultdict(list)
-    for event_id, participant, enrollments, sites, committed_kw in await tx.rows(query):
-        recipients[event_id].append(Recipient(participant, enrollments, sites, committed_kw))
-    return [_event_view(event, recipients[event.id], caller, tx.now) for event in events]
+    query = sa.select(RecipientRow.event_id, RecipientRow.enrollments, RecipientRow.sites, RecipientRow.committed_kw)
+    is_wanted = among(RecipientRow.event_id, [event.id for event in events])
+    rows = await tx.rows(query.where(is_wanted, caller.own(RecipientRow.participant)))
+    called_by_event: dict[str, _Called] = defaultdict(_Called)
+    for event_id, enrollments, sites, committed_kw in rows:
+        called = called_by_event[event_id]
+        called.enrollments += enrollments
+        called.sites += sites or ()
+        called.committed_kw += committed_kw
+    return [_event_view(event, called_by_event[event.id], caller, tx.now) for event in events]
 
 
-def _event_view(event: EventRow, recipients: list[Recipient], caller: Caller, now: datetime) -> EventView:
-    """`recipients` holds only the recipients that the caller may see."""
+def _event_view(event: EventRow, called: _Called, caller: Caller, now: datetime) -> EventView:
     zone = event.zone
     # An event's warnings are for the control room, and can name other participants' enrollments.
     warnings = [] if caller.participant else event.warnings
@@ -72,9 +79,9 @@ def _event_view(event: EventRow, recipients: list[Recipient], caller: Caller, no
         called_at=event.called_at.astimezone(zone),
         notice_deadline=event.notice_deadline.astimezone(zone) if event.notice_deadline else None,
         confirm_by=event.confirm_by.astimezone(zone) if event.confirm_by else None,
-        enrollments=sorted(name for recipient in recipients for name in recipient.enrollments),
-        sites=sorted(site for recipient in recipients for site in recipient.sites or ()) or None,
-        committed_kw=round(sum(recipient.committed_kw for recipient in recipients), 6),
+        enrollments=sorted(called.enrollments),
+        sites=sorted(called.sites) or None,
+        committed_kw=round(called.committed_kw, 6),
         change=event.change,
         notify_at=event.notify_at.astimezone(zone),
         prices=Prices.model_validate(event.prices),
