@@ -15,7 +15,7 @@ import yaml
 from pydantic import SecretStr
 
 from peakcall_cli.stack import SERVICES
-from peakcall_console.directory import merge
+from peakcall_console.openapi import merge
 from peakcall_contracts.topics import METERING, TOPICS
 from peakcall_runtime.app import create_app
 from peakcall_runtime.config.settings import Settings

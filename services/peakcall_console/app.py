@@ -1,3 +1,5 @@
+"""The front door's app: the pages, the API's documentation, and a proxy for every other path."""
+
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path

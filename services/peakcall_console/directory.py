@@ -1,29 +1,21 @@
 """Which service answers which route, learned from the services' own OpenAPI documents."""
 
 import asyncio
-import json
 import re
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib.metadata import version
 from typing import Any
 
 import httpx
 
+from peakcall_console.openapi import Document, merge
 from peakcall_runtime.observability.logs import log
-from peakcall_runtime.problems import Problem, ProblemBody
-
-_DESCRIPTION = """\
-Call demand-response events, follow the answers, send meter data and read statements.
-
-Send `Authorization: Bearer TOKEN`. A refusal is `application/problem+json`, with a `code`, and with
-`violations` where rules were broken. Instants are ISO 8601 with an offset, and money is a decimal string.
-"""
+from peakcall_runtime.problems import Problem
 
 
 @dataclass(frozen=True)
-class _Route:
+class _KnownRoute:
     method: str
     pattern: re.Pattern[str]
     service: str
@@ -33,22 +25,23 @@ class Directory:
     def __init__(self, client: httpx.AsyncClient, urls: Mapping[str, str], remembered_seconds: float = 60) -> None:
         self._client, self._remembered_seconds = client, remembered_seconds
         self.urls = urls
-        self._documents: dict[str, dict[str, Any]] = {}
-        self._routes: list[_Route] = []
+        self._documents: dict[str, Document] = {}
+        self._routes: list[_KnownRoute] = []
         self._asked_all_at = time.monotonic()
         self.roles: dict[tuple[str, str], list[str]] = {}
-        """Those who may use each method and path, as the documents write them."""
+        """The roles that may use each route, by its method and its path as the documents write it."""
         self.answered_by: dict[str, str] = {}
         """For each service whose address another one answers at, the name of that other."""
 
     async def learn(self, *, again: bool = False) -> list[str]:
-        """Ask the services that have not been heard from. Returns those that are still silent.
+        """Asks each service that has not been heard from for its document, and returns the names of the silent ones.
 
-        `again` asks them all, at most once a minute, since one may have been upgraded.
+        With `again`, every service is asked, at most once a minute, since a service may have been upgraded.
         """
-        if again := again and time.monotonic() - self._asked_all_at >= self._remembered_seconds:
+        ask_all = again and time.monotonic() - self._asked_all_at >= self._remembered_seconds
+        if ask_all:
             self._asked_all_at = time.monotonic()
-        await asyncio.gather(*(self._learn(name) for name in self.urls if again or name not in self._documents))
+        await asyncio.gather(*(self._learn(name) for name in self.urls if ask_all or name not in self._documents))
         return [name for name in self.urls if name not in self._documents]
 
     async def _learn(self, service: str) -> None:
@@ -107,7 +100,7 @@ class Directory:
         for name, document in self._documents.items():
             for path, operations in document["paths"].items():
                 pattern = re.compile("[^/]+".join(map(re.escape, re.split(r"\{\w+\}", path))))
-                self._routes += [_Route(method.upper(), pattern, name) for method in operations]
+                self._routes += [_KnownRoute(method.upper(), pattern, name) for method in operations]
                 for method, operation in operations.items():
                     self.roles[method.upper(), path] = operation.get("security", [{}])[0].get("token", [])
 
@@ -124,9 +117,12 @@ class Directory:
         raise Problem(404, "not_found", "There is no such route. /docs lists them.")
 
     def _find(self, method: str, path: str) -> str | None:
-        return next((r.service for r in self._routes if r.method == method and r.pattern.fullmatch(path)), None)
+        for route in self._routes:
+            if route.method == method and route.pattern.fullmatch(path):
+                return route.service
+        return None
 
-    async def document(self) -> dict[str, Any]:
+    async def document(self) -> Document:
         if silent := await self.learn(again=True):
             raise self._unavailable(silent)
         return merge({name: self._documents[name] for name in self.urls})
@@ -134,34 +130,3 @@ class Directory:
 
 def unavailable(services: list[str]) -> Problem:
     return Problem(503, "unavailable", f"There is no answer from {', '.join(services)}. Try again shortly.")
-
-
-def _kept_apart(document: dict[str, Any], service: str, taken: Mapping[str, Any]) -> dict[str, Any]:
-    """A schema whose name another service uses for something else gets its own service's name before it."""
-    while True:
-        schemas = document.get("components", {}).get("schemas", {})
-        if not (name := next((name for name, own in schemas.items() if taken.get(name, own) != own), None)):
-            return document
-        old, new = (f'"#/components/schemas/{each}"' for each in (name, service.title() + name))
-        document = json.loads(json.dumps(document).replace(old, new))
-        document["components"]["schemas"][service.title() + name] = document["components"]["schemas"].pop(name)
-
-
-def merge(documents: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
-    problem = ProblemBody.model_json_schema(ref_template="#/components/schemas/{model}")
-    components: dict[str, dict[str, Any]] = {"schemas": {**problem.pop("$defs"), ProblemBody.__name__: problem}}
-    paths: dict[str, dict[str, Any]] = {}
-    for service, own in documents.items():
-        document = _kept_apart(own, service, components["schemas"])
-        for path, operations in document["paths"].items():
-            paths.setdefault(path, {}).update(operations)
-        for section, entries in document.get("components", {}).items():
-            components.setdefault(section, {}).update(entries)
-    tags = dict.fromkeys(tag for each in paths.values() for operation in each.values() for tag in operation["tags"])
-    return {
-        "openapi": "3.1.0",
-        "info": {"title": "peakcall", "version": version("peakcall"), "description": _DESCRIPTION},
-        "tags": [{"name": tag} for tag in sorted(tags, key=lambda tag: tag in ("Sandbox", "Operations"))],
-        "paths": paths,
-        "components": components,
-    }

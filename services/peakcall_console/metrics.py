@@ -12,37 +12,43 @@ from starlette.responses import Response
 
 from peakcall_console.directory import unavailable
 from peakcall_console.web.console import Console
+from peakcall_contracts.api.routes import GET_ME
 from peakcall_runtime.observability.metrics import metrics_response
-from peakcall_runtime.problems import Problem
+from peakcall_runtime.problems import Problem, ProblemBody
 from peakcall_runtime.web.http import API
 
-_PATIENCE_SECONDS = 6
+_TIMEOUT_SECONDS = 6
 _Headers = list[tuple[bytes, bytes]]
 
 
 async def gather_metrics(request: Request) -> Response:
     console: Console = request.app.state.console
-    headers, urls = [each for each in request.headers.raw if each[0] == b"authorization"], console.directory.urls
-    if (role := await _role(console, headers)) != "admin":
+    urls = console.directory.urls
+    headers = [(name, value) for name, value in request.headers.raw if name == b"authorization"]
+    role = await _role(console, headers)
+    if role != "admin":
         raise Problem(403, "forbidden", f"This needs the role admin; yours is {role}.")
-    found = await asyncio.gather(*(_scrape(console, url, headers) for url in urls.values()))
-    return metrics_response({**dict(zip(urls, found, strict=True)), "console": REGISTRY.collect()})
+    scraped = await asyncio.gather(*(_scrape(console, url, headers) for url in urls.values()))
+    return metrics_response({**dict(zip(urls, scraped, strict=True)), "console": REGISTRY.collect()})
 
 
 async def _role(console: Console, headers: _Headers) -> str:
-    """Any service can say, so that the metrics outlast the one that has failed."""
+    """Asks each service in turn for the caller's role, so that the metrics can be read while a service is down."""
     for url in console.directory.urls.values():
         with suppress(httpx.HTTPError):
-            reply = await console.client.get(f"{url}{API}/me", headers=headers, timeout=_PATIENCE_SECONDS)
+            reply = await console.client.get(f"{url}{API}{GET_ME.path}", headers=headers, timeout=_TIMEOUT_SECONDS)
             if reply.status_code == 401:
-                raise Problem(401, "unauthenticated", reply.json()["detail"])
-            return str(reply.raise_for_status().json()["role"])
+                raise Problem(401, "unauthenticated", ProblemBody.model_validate_json(reply.content).detail)
+            return GET_ME.parse(reply.raise_for_status().content).role
     raise unavailable(list(console.directory.urls))
 
 
 async def _scrape(console: Console, url: str, headers: _Headers) -> list[Metric]:
-    found: list[Metric] = []
+    families: list[Metric] = []
     with suppress(httpx.HTTPError):
-        reply = await console.client.get(f"{url}/metrics", headers=headers, timeout=_PATIENCE_SECONDS)
-        found += text_string_to_metric_families(reply.raise_for_status().text)
-    return [GaugeMetricFamily("peakcall_service_up", "Whether it answered the console.", int(bool(found))), *found]
+        reply = await console.client.get(f"{url}/metrics", headers=headers, timeout=_TIMEOUT_SECONDS)
+        families += text_string_to_metric_families(reply.raise_for_status().text)
+    return [
+        GaugeMetricFamily("peakcall_service_up", "Whether it answered the console.", int(bool(families))),
+        *families,
+    ]

@@ -32,12 +32,14 @@ async def forward(client: httpx.AsyncClient, directory: Directory, request: Requ
         extensions={"target": target},
     )
     try:
-        return passed_back(await client.send(outgoing, stream=True))
+        return stream_back(await client.send(outgoing, stream=True))
     except httpx.TransportError as error:
         raise unavailable([service]) from error
 
 
-def passed_back(reply: httpx.Response) -> StreamingResponse:
+def stream_back(reply: httpx.Response) -> StreamingResponse:
+    """Streams a service's reply to the caller, without the headers that belong to one connection."""
+
     async def body() -> AsyncIterator[bytes]:
         try:
             async for chunk in reply.aiter_raw():

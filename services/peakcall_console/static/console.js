@@ -1,8 +1,8 @@
-// Pages work without this. It keeps them current, checks forms as they are filled in, and runs the countdowns.
+// Pages work without this script. The script keeps them current, checks forms as they are filled in, and runs the countdowns.
 "use strict";
 
 const REFRESH_MS = 3000;
-const PATIENCE_MS = 10000;
+const TIMEOUT_MS = 10000;
 const PREVIEW_BYTES = 64 << 20;
 const one = (selector, root = document) => root.querySelector(selector);
 const all = (selector, root = document) => [...root.querySelectorAll(selector)];
@@ -15,17 +15,19 @@ function setClock(page) {
   if (now) clockAhead = Date.parse(now) - Date.now();
 }
 
-function length(seconds) {
+function duration(seconds) {
   const [days, hours, minutes] = [seconds / 86400, (seconds / 3600) % 24, (seconds / 60) % 60].map(Math.floor);
-  const two = (number) => String(number).padStart(2, "0");
-  return days ? `${days} d ${hours} h` : hours ? `${hours} h ${two(minutes)} min` : `${minutes} min ${two(seconds % 60)} s`;
+  const twoDigits = (number) => String(number).padStart(2, "0");
+  if (days) return `${days} d ${hours} h`;
+  if (hours) return `${hours} h ${twoDigits(minutes)} min`;
+  return `${minutes} min ${twoDigits(seconds % 60)} s`;
 }
 
 function countDown() {
-  for (const each of all("[data-until]")) {
-    const seconds = Math.trunc((Date.parse(each.dataset.until) - Date.now() - clockAhead) / 1000);
-    each.textContent = seconds >= 0 ? `in ${length(seconds)}` : `${length(-seconds)} ago`;
-    each.classList.toggle("soon", seconds >= 0 && seconds < 900);
+  for (const countdown of all("[data-until]")) {
+    const seconds = Math.trunc((Date.parse(countdown.dataset.until) - Date.now() - clockAhead) / 1000);
+    countdown.textContent = seconds >= 0 ? `in ${duration(seconds)}` : `${duration(-seconds)} ago`;
+    countdown.classList.toggle("soon", seconds >= 0 && seconds < 900);
   }
 }
 
@@ -44,11 +46,12 @@ function patch(old, fresh) {
   [...old.childNodes].forEach((child, n) => patch(child, children[n]));
 }
 
-let heardAt = new Date();
-function sayLost(cause) {
+let refreshedAt = new Date();
+// An empty cause hides the banner.
+function showOutage(cause) {
   const banner = one("#lost");
-  const since = heardAt.toLocaleTimeString("en-US", { timeZoneName: "short" });
-  const text = cause && `${cause} What you see is from ${since}, and may be out of date.`;
+  const since = refreshedAt.toLocaleTimeString("en-US", { timeZoneName: "short" });
+  const text = cause ? `${cause} What you see is from ${since}, and may be out of date.` : "";
   if (banner.textContent !== text) banner.textContent = text;
   banner.hidden = !cause;
   document.body.classList.toggle("stale", Boolean(cause));
@@ -56,9 +59,9 @@ function sayLost(cause) {
 
 async function refresh() {
   try {
-    const reply = await fragment(location.href, { signal: AbortSignal.timeout(PATIENCE_MS) });
-    if (reply.status === 401) return sayLost("Your session has ended. Reload the page to sign in again.");
-    if (!reply.ok) return sayLost("peakcall is not answering. Trying again.");
+    const reply = await fragment(location.href, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+    if (reply.status === 401) return showOutage("Your session has ended. Reload the page to sign in again.");
+    if (!reply.ok) return showOutage("peakcall is not answering. Trying again.");
     const page = new DOMParser().parseFromString(await reply.text(), "text/html");
     for (const part of all("[data-live]")) {
       const fresh = page.getElementById(part.id);
@@ -66,27 +69,28 @@ async function refresh() {
     }
     setClock(page);
     countDown();
-    heardAt = new Date();
-    sayLost("");
+    refreshedAt = new Date();
+    showOutage("");
   } catch {
-    sayLost("Connection lost. Trying again.");
+    showOutage("Connection lost. Trying again.");
   } finally {
     if (one("[data-refresh]")) setTimeout(refresh, REFRESH_MS);
   }
 }
 
-let asking;
+let latestRequest;
 async function showResult(url, options) {
-  asking?.abort();
-  const own = (asking = new AbortController());
+  latestRequest?.abort();
+  const request = new AbortController();
+  latestRequest = request;
   const result = one("#result");
   result.setAttribute("aria-busy", "true");
   try {
-    const reply = await fragment(url, { ...options, signal: own.signal });
+    const reply = await fragment(url, { ...options, signal: request.signal });
     if (!reply.ok) throw new Error(reply.statusText);
     result.innerHTML = await reply.text();
   } catch {
-    if (own.signal.aborted) return;
+    if (request.signal.aborted) return;
     result.innerHTML = '<div class="notes bad" role="alert"><p>This could not be checked. The connection is lost, or your session has ended.</p></div>';
   }
   result.removeAttribute("aria-busy");
@@ -103,7 +107,9 @@ function checkAsItIsFilledIn(form) {
 
 function previewAsItIsChosen(form) {
   const preview = () => showResult(form.dataset.preview, { method: "POST", body: new FormData(form) });
-  form.addEventListener("change", () => form.elements.file.files[0]?.size <= PREVIEW_BYTES && preview());
+  form.addEventListener("change", () => {
+    if (form.elements.file.files[0]?.size <= PREVIEW_BYTES) preview();
+  });
   one("[data-shows-preview]", form).addEventListener("click", (click) => {
     click.preventDefault();
     if (form.reportValidity()) preview();
@@ -112,10 +118,10 @@ function previewAsItIsChosen(form) {
 
 function offerTheme(button) {
   const root = document.documentElement;
-  const other = () => ((root.dataset.theme ?? (matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "")) === "dark" ? "light" : "dark");
-  const label = () => (button.textContent = other() === "dark" ? "Dark" : "Light");
+  const isDark = () => (root.dataset.theme ? root.dataset.theme === "dark" : matchMedia("(prefers-color-scheme: dark)").matches);
+  const label = () => (button.textContent = isDark() ? "Light" : "Dark");
   button.addEventListener("click", () => {
-    root.dataset.theme = other();
+    root.dataset.theme = isDark() ? "light" : "dark";
     document.cookie = `peakcall-theme=${root.dataset.theme}; path=/; max-age=31536000; samesite=lax`;
     label();
   });
@@ -128,7 +134,7 @@ function foldMenu(button) {
   button.hidden = false;
 }
 
-// A form also carries an id that makes a repeat harmless. This spares the second request.
+// A form also carries an id that makes a repeat harmless. Ignoring a double click spares the second request.
 const sent = new WeakMap();
 document.addEventListener("submit", (submit) => {
   if (submit.target.getAttribute("method") !== "post") return;

@@ -62,7 +62,7 @@ class Visit:
         self.role = ""
         self.participant: str | None = None
         self.programs: dict[str, Program] = {}
-        self.zone = self.console.settings.timezone or ZoneInfo("UTC")
+        self.zone: ZoneInfo = self.console.settings.timezone or ZoneInfo("UTC")
         self._outages: list[str] = []
 
     async def identify(self) -> None:

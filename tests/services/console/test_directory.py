@@ -4,7 +4,8 @@ import httpx
 import pytest
 from fastapi import FastAPI
 
-from peakcall_console.directory import Directory, merge
+from peakcall_console.directory import Directory
+from peakcall_console.openapi import merge
 from peakcall_runtime.problems import Problem
 
 
