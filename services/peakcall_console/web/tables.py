@@ -1,6 +1,7 @@
 """Tables, and their columns. The API searches, sorts and pages a list, so its length does not matter here.
 
-Annotate a list of columns, as in `columns: Columns[Site] = [...]`, and mypy checks each column's function.
+Assign a list of columns to an annotated variable, as in `columns: Columns[Site] = [...]`, and mypy checks each
+column's function. In a list that is returned directly, mypy can let a lambda's wrong attribute pass.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence

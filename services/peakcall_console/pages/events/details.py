@@ -30,13 +30,14 @@ _MOST_SITES_NAMED = 20
 
 
 def event_columns(visit: Visit) -> Columns[EventView]:
-    return [
+    columns: Columns[EventView] = [
         Column("When", lambda event: display.link(event_times(visit, event), "/events/{}", event.id), "start"),
         tables.program(visit),
         tables.titled("Kind", lambda event: event.kind, "kind"),
         tables.badge("Status", lambda event: event.status, "status"),
         tables.tenths("Called kW", lambda event: event.committed_kw),
     ]
+    return columns
 
 
 @router.get("/events")

@@ -62,13 +62,14 @@ def _award_columns(zone: ZoneInfo) -> Columns[Award]:
         kw = f"{display.number(part.kw)} kW"
         return f"{kw} at {display.money(part.price)}" if part.price else kw
 
-    return [
+    columns: Columns[Award] = [
         Column("When", when),
         tables.id_link("Resource", lambda award: award.resource, "resources"),
         tables.titled("Market", lambda award: award.market),
         Column("Awarded", lambda award: display.joined(map(describe, award.parts), "<br>")),
         Column("Status", lambda award: display.two_lines(display.badge(award.status), award.refusal)),
     ]
+    return columns
 
 
 def _show_awards(visit: Visit, awards: TakenAwards) -> Blocks:

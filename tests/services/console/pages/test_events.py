@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from tests.support.person import Person
-from tests.support.world import AUTO, PICLO
+from tests.support.world import AUTO, PICLO, TERM
 
 pytestmark = pytest.mark.services("notification", "acknowledgement", "settlement", "vtn", "ingest")
 
@@ -40,3 +40,18 @@ def test_an_event_is_moved_confirmed_answered_by_phone_extended_and_ended(world)
     assert world.api.get(f"/events/{quick}")["end"] == world.at("16:30").isoformat()
     spring = {"program": PICLO, "date": "2037-03-08", "start": "02:30", "end": "04:00"}
     assert "the clocks skip 02:30" in operator.open("/call").submit(**spring).text
+
+
+@pytest.mark.one_process
+def test_a_call_is_refused_put_right_confirmed_and_made_once(world):
+    world.enroll("acme", committed_kw=300)
+    operator, today = Person.signed_in(world, "operator"), world.tuesday - timedelta(days=1)
+    operator.open("/call").submit(program=TERM, date=today)
+    assert (operator.reply.status_code, "Term-DLM needs 21 h of notice" in operator.text) == (422, True)
+    operator.click("Use the earliest legal time").submit(reason="A heat wave")
+    assert "1 participant is told at once, as an advisory that you must confirm later" in operator.text
+    assert (operator.column("Participant"), operator.column("kW")) == (["Acme"], ["300.0"])
+    form = dict(operator.page.xpath("//main//form")[0].form_values())
+    assert "The event is called." in operator.submit().text
+    assert operator.http.post("/call", data=form).url == operator.reply.url
+    assert [event["reason"] for event in world.api.items("/events")] == ["A heat wave"]
