@@ -65,10 +65,10 @@ def _has_fallback(field: _Schema) -> bool:
 def _reply_schemas(document: _Schema) -> dict[tuple[str, str, str], str | None]:
     """Gives the name of each operation's reply schema, by operation id, method and path. A file has no schema."""
     names = {}
-    for path, operations in document["paths"].items():
+    for path, operations in sorted(document["paths"].items()):
         if not path.startswith(API):
             continue
-        for method, operation in operations.items():
+        for method, operation in sorted(operations.items()):
             [reply] = [reply for status, reply in operation["responses"].items() if status.startswith("2")]
             schema = reply.get("content", {}).get("application/json", {}).get("schema")
             name = schema["$ref"].removeprefix(_REFERENCE) if schema else None
