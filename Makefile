@@ -2,15 +2,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: install demo test test-slow test-deployed test-outside faults lint bench fuzz proto screenshot
+.PHONY: install demo test test-system test-kafka test-slow test-deployed test-outside faults lint bench fuzz proto screenshot
 
 install: .venv/.installed
 
 demo: install
 	$(BIN)/peakcall demo
 
+WORKERS ?= 2
 test: .venv/.test-tools
-	$(BIN)/pytest --ignore tests/outside --ignore tests/slow --ignore tests/deployed
+	$(BIN)/pytest --numprocesses $(WORKERS) tests/libs tests/harness tests/services tests/test_documents.py
+
+test-system: .venv/.test-tools
+	$(BIN)/pytest tests/system
+
+test-kafka: .venv/.test-tools
+	.ci/with-kafka $(BIN)/pytest --processes tests/libs/runtime tests/services tests/system
 
 test-slow: .venv/.test-tools
 	$(BIN)/pytest tests/slow

@@ -71,21 +71,6 @@ class World(ExitStack):
         self.api.post("/enrollments", enrollment | terms)
         return ids
 
-    def legacy_enroll(self, name, program=TERM, committed_kw=100, title=None, **terms):
-        """A participant, its one site and its enrollment all get the id that is returned."""
-        own = self.id(name)
-        contacts = [
-            {"name": role.title(), "role": role, "email": f"{role}@{own}.example.com"}
-            for role in ("primary", "alternate")
-        ]
-        self.api.post("/participants", {"id": own, "name": title or name.title(), "contacts": contacts})
-        self.api.post("/sites", {"id": own, "participant": own, "name": "Plant"})
-        terms = {"committed_kw": committed_kw, "rate": 100, "sites": [{"id": own, "pledged_kw": committed_kw}], **terms}
-        self.api.post(
-            "/enrollments", {"id": own, "participant": own, "program": program, "period": self.period, **terms}
-        )
-        return own
-
     def set_contacts(self, participant, primary, alternate=None):
         """Each is what a contact has beside its name and e-mail address."""
         contacts = [

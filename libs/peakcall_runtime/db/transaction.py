@@ -15,7 +15,6 @@ from peakcall_contracts.topics import MAX_MESSAGE_BYTES, topic_of
 from peakcall_rules.programs.catalog import Catalog
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.clock import real_time
-from peakcall_runtime.db.legacy import Legacy
 from peakcall_runtime.db.queries import Queries, upsert_statement
 from peakcall_runtime.db.records import Record, Values, by_column_name, record_of
 from peakcall_runtime.db.tables import OutboxRow
@@ -30,7 +29,6 @@ class Transaction(Queries):
         self, connection: AsyncConnection, clock_offset: timedelta, settings: Settings, programs: Catalog
     ) -> None:
         super().__init__(connection)
-        self.legacy = Legacy(self)
         self.settings, self.programs = settings, programs
         self.clock_offset = clock_offset
         self.now = real_time() + clock_offset

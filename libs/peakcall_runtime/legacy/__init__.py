@@ -1,1 +1,0 @@
-"""The untyped queries, until every service has typed records."""
