@@ -43,7 +43,7 @@ def pytest_collection_modifyitems(config, items):
 
 
 def runs_on_processes(item):
-    needs_a_system = {"stack", "sandbox"} & set(item.fixturenames)
+    needs_a_system = {"stack", "sandbox"} & set(item.fixturenames) or item.path.parent.name == "system"
     return bool(needs_a_system) and "bus" not in item.fixturenames and not item.get_closest_marker("one_process")
 
 
