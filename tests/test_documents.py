@@ -25,3 +25,14 @@ def test_asyncapi_gives_every_field_of_every_message_on_a_topic(topic):
             if (kind := field.message_type) and not kind.full_name.startswith("google.protobuf."):
                 # A schema stands alone, so it must define each type that it uses. A map's entry is implied.
                 assert kind.GetOptions().map_entry or f"message {kind.name} {{" in schema, field.full_name
+
+
+def test_every_path_that_the_docs_name_exists():
+    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+    named = {
+        path
+        for page in pages
+        for path in re.findall(r"`((?:libs|services|tests|proto|scripts)/[\w./]+)`", page.read_text())
+    }
+    assert "libs/peakcall_rules/notice/deadlines.py" in named
+    assert [path for path in sorted(named) if not (ROOT / path).exists()] == []

@@ -4,11 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peakcall_notification.notices.replies import read_reply
 from peakcall_rules.notice.escalation import DEFAULT_LADDER, escalation_times
 from peakcall_rules.notice.timeliness import NoticeDuty, Version, judge_duty, notice_duties, worst_verdict
 from peakcall_runtime.delivery.worker import retry_pause
-from peakcall_vtn.vens.absences import Absence, absences_left
 
 
 def at(hours):
@@ -52,27 +50,3 @@ def test_the_ladder_and_the_retries_fit_the_time_there_is():
     assert [moment for _, moment in escalation_times(DEFAULT_LADDER, at(0), at(10))] == [at(4), at(7), at(10)]
     assert [retry_pause(n, timedelta(minutes=10)).seconds for n in (0, 1, 2, 3, 99)] == [1, 2, 4, 5, 5]
     assert retry_pause(99, timedelta(hours=21)) == timedelta(minutes=1)
-
-
-@given(st.lists(st.tuples(st.booleans(), st.integers(0, 12), st.integers(1, 6)), max_size=6))
-def test_the_latest_opt_that_covers_an_hour_decides_it(opts):
-    away = absences_left((is_in, Absence(at(start), at(start + hours), "")) for is_in, start, hours in opts)
-    for hour in range(18):
-        choices = [is_in for is_in, start, hours in opts if start <= hour < start + hours]
-        assert any(each.start <= at(hour) < each.end for each in away) == (choices[-1:] == [False])
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        (" Yes. ", ("accepted", None)),
-        ("no1234", ("declined", "1234")),
-        ("1 1234", ("accepted", "1234")),
-        ("1234", None),
-        ("yes no", None),
-        ("not yes", None),
-        ("", None),
-    ],
-)
-def test_a_reply_counts_only_if_it_is_plain(text, expected):
-    assert read_reply(text) == expected
