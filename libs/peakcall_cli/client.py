@@ -4,7 +4,9 @@ import json
 import time
 from collections.abc import Callable, Iterator
 from datetime import datetime
+from functools import cache
 from pathlib import Path
+from ssl import SSLContext
 from typing import IO, Any, Self, TypeVar
 from urllib.parse import quote
 
@@ -48,6 +50,12 @@ def segment(name: str) -> str:
     return quote(name, safe="")
 
 
+@cache
+def shared_tls_context() -> SSLContext:
+    """httpx's default context, made once. Reading its certificates takes longer than many requests do."""
+    return httpx.create_ssl_context(trust_env=False)
+
+
 class Client:
     """Calls a running system's API with one token. Paths are relative to /api/v1, and a refusal raises ApiError."""
 
@@ -55,7 +63,13 @@ class Client:
         self.url = url.rstrip("/").removesuffix("/api/v1")
         try:
             headers = {"Authorization": f"Bearer {token}"}
-            self.http = httpx.Client(base_url=f"{self.url}/api/v1", headers=headers, timeout=120, trust_env=False)
+            self.http = httpx.Client(
+                base_url=f"{self.url}/api/v1",
+                headers=headers,
+                timeout=120,
+                trust_env=False,
+                verify=shared_tls_context(),
+            )
         except httpx.InvalidURL as error:
             raise InputError(f"{url} is not an address: {error}.") from None
 

@@ -8,6 +8,7 @@ whenever the test waits for something.
 """
 
 import asyncio
+import gc
 import os
 import secrets
 import socket
@@ -25,7 +26,7 @@ from peakcall_runtime.app import create_app
 from peakcall_runtime.concurrency.tasks import end_tasks
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.clock import real_time
-from peakcall_runtime.db.connection import migrate
+from peakcall_runtime.db.connection import connect, migrate
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.rate_limit import RateLimit
 from tests.harness.jobs import JobRunner, SteppedRuntime
@@ -51,6 +52,8 @@ def one_process_harness(folder, clock_start):
         else:
             url = cleanup.enter_context(empty_database(folder / "database", name))
         sql(url, f"ALTER DATABASE {name} SET synchronous_commit = off")
+        cleanup.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(50_000, 20, 20)
         loop = LoopThread()
         cleanup.callback(loop.close)
         harness = Harness(loop, folder, url, clock_start)
@@ -177,6 +180,8 @@ class Harness:
         for name in names:
             runtime = self.runtimes[name] = SteppedRuntime(import_module(f"peakcall_{name}.app").service(), settings)
             runtime.bus = DirectBus(name, self)
+            # This database is never restarted, and a ping costs three round trips in every transaction.
+            runtime.engine = connect(settings.database_url.get_secret_value(), name, ping_first=False)
             await migrate(runtime.engine, name, runtime.service.migrations)
             await self._serve(name, _Observed(self, name, create_app(runtime)), lifespan="off")
             self._console_settings.service_urls[name] = self.urls[name]
@@ -189,6 +194,8 @@ class Harness:
         async with httpx.AsyncClient(trust_env=False, timeout=60) as http:
             for _ in range(20):
                 if (readiness := await http.get(f"{self.url}/readyz")).is_success:
+                    # The apps live as long as the process, so the collector need not keep walking them.
+                    gc.freeze()
                     return
         raise AssertionError(readiness.text)
 

@@ -5,6 +5,8 @@ import secrets
 import httpx
 from lxml import html
 
+from peakcall_cli.client import shared_tls_context
+
 PASSWORD = "correct horse battery"
 
 
@@ -15,7 +17,7 @@ def words(element):
 class Person:
     def __init__(self, world):
         options = {"follow_redirects": True, "trust_env": False, "timeout": 30, "headers": {"Accept": "text/html"}}
-        self.http = world.enter_context(httpx.Client(base_url=world.stack.url, **options))
+        self.http = world.enter_context(httpx.Client(base_url=world.stack.url, verify=shared_tls_context(), **options))
 
     @classmethod
     def signed_in(cls, world, role, participant=None, name=None):

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import httpx
 import pytest
 
-from peakcall_cli.client import ApiError, segment, wait_until
+from peakcall_cli.client import ApiError, segment, shared_tls_context, wait_until
 from tests.support import load
 
 TERM, AUTO, PICLO = "rge-term-dlm", "rge-auto-dlm", "piclo-flex-ct"
@@ -36,7 +36,7 @@ class World(ExitStack):
         super().__init__()
         self.stack, self.year = stack, year
         self.api = self.enter_context(stack.client())
-        self.web = self.enter_context(httpx.Client(trust_env=False, timeout=30))
+        self.web = self.enter_context(httpx.Client(trust_env=False, timeout=30, verify=shared_tls_context()))
         self.tuesday = next(day for n in range(15, 22) if (day := date(year, 7, n)).weekday() == 1)
         self.period = {"start": f"{year}-05-01", "end": f"{year}-09-30"}
         self.api.advance_to(self.at("9:00", day=-1))

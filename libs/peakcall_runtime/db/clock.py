@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import cached_property
 
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
@@ -21,5 +22,9 @@ class Clock:
     async def offset(self, connection: AsyncConnection) -> timedelta:
         if not self.sandbox:
             return timedelta()
-        offset = sa.func.greatest(sa.func.max(ClockMoveRow.offset_seconds), self.first_offset_seconds)
-        return timedelta(seconds=(await connection.execute(sa.select(offset))).scalar_one())
+        return timedelta(seconds=(await connection.execute(self._offset_query)).scalar_one())
+
+    @cached_property
+    def _offset_query(self) -> sa.Select[float]:
+        """Every transaction in a sandbox runs this query, so it is built once."""
+        return sa.select(sa.func.greatest(sa.func.max(ClockMoveRow.offset_seconds), self.first_offset_seconds))

@@ -38,8 +38,11 @@ class _Connection(asyncpg.Connection):  # type: ignore[misc]
                     tcp.setsockopt(socket.IPPROTO_TCP, option, value)
 
 
-def connect(url: str, schema: str) -> AsyncEngine:
-    """`url` is in libpq's form, which asyncpg reads itself, `sslmode` and all."""
+def connect(url: str, schema: str, *, ping_first: bool = True) -> AsyncEngine:
+    """`url` is in libpq's form, which asyncpg reads itself, `sslmode` and all.
+
+    With `ping_first`, a pooled connection is tested before each use, so that a restart of the server fails no request.
+    """
     dsn = url.replace("postgresql+asyncpg://", "postgresql://", 1)
     settings = {"search_path": schema, "application_name": f"peakcall-{schema}", "jit": "off"}
     settings |= {name: str(value) for (name, _), value in _KEEPALIVE.items()}
@@ -48,7 +51,7 @@ def connect(url: str, schema: str) -> AsyncEngine:
         async_creator=lambda: asyncpg.connect(dsn, timeout=10, server_settings=settings, connection_class=_Connection),
         pool_size=8,
         max_overflow=4,
-        pool_pre_ping=True,
+        pool_pre_ping=ping_first,
         hide_parameters=True,
         json_serializer=lambda value: orjson.dumps(value).decode(),
         json_deserializer=orjson.loads,

@@ -6,7 +6,7 @@ from peakcall_contracts.topics import DELIVERIES, EVENTS, REGISTRY
 from peakcall_contracts.v1.acknowledgements_pb2 import AcknowledgementRecorded, FollowUpDue
 from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from tests.support.world import AUTO, refusal
+from tests.support.world import AUTO
 
 pytestmark = pytest.mark.services("notification", "acknowledgement")
 
@@ -23,7 +23,7 @@ def test_an_answer_that_comes_before_its_event_counts(world, bus):
     with bus.held(EVENTS, to="acknowledgement"):
         event = world.call()
         send_answer(bus, event, participant, "accepted", world.at("9:01", day=-1))
-        assert refusal(world.api.get, f"/events/{event}/totals").status == 503
+        assert world.api.http.get(f"/events/{event}/totals").status_code == 503
     assert world.states(event) == {participant: "accepted"}
 
 
