@@ -7,7 +7,7 @@ from typing import Any
 from uuid import uuid4
 
 from peakcall_cli.client import ApiError, Client, segment, wait_until
-from peakcall_cli.terminal import Progress, RefusedError
+from peakcall_cli.terminal import ProgressBars, RefusedError
 from peakcall_core.findings import InputError
 from peakcall_rules.basics.documents import read_bytes
 from peakcall_rules.cases.case import Case
@@ -41,7 +41,7 @@ def replay_case(api: Client, case: Case) -> dict[str, Any]:
             f"Start a new sandbox, with --clock {first}."
         )
     _enroll(api, facts)
-    with Progress() as progress:
+    with ProgressBars() as progress:
         count = progress.counter("Calling events")
         for done, (due, action, event) in enumerate(steps):
             count(done, len(steps))

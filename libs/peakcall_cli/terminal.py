@@ -11,7 +11,7 @@ class RefusedError(Exception):
     """The input was understood, and the answer is no."""
 
 
-class Progress:
+class ProgressBars:
     """Shows progress bars on standard error, if that is a terminal, and removes them when the work is done."""
 
     def __enter__(self) -> Self:

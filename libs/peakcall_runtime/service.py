@@ -84,7 +84,7 @@ class Runtime:
 
     @asynccontextmanager
     async def background(self) -> AsyncIterator[Transaction]:
-        """A transaction for work that no caller waits on."""
+        """A transaction that ends at its commit, without waiting for its messages to be published."""
         async with self.engine.begin() as connection:
             tx = Transaction(connection, await self.clock.offset(connection), self.settings, self.programs)
             yield tx

@@ -12,7 +12,7 @@ from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 
-JUDGE, JUDGE_AGAIN, OVERDUE = "judge", "judge_again", "overdue"
+JUDGE_NOTICES, JUDGE_AGAIN, OVERDUE = "judge", "judge_again", "overdue"
 """These steps contact nobody. Every other step is a follow-up with the participants that are silent."""
 
 _SECOND = timedelta(seconds=1)
@@ -21,7 +21,7 @@ _SECOND = timedelta(seconds=1)
 def _steps_of(event: EventRevised) -> Iterator[tuple[str, datetime]]:
     for field in ("notice_deadline", "confirm_by"):
         if deadline := instant_or_none(event, field):
-            yield JUDGE, deadline + _SECOND
+            yield JUDGE_NOTICES, deadline + _SECOND
     if is_withdrawn(event):
         return
     yield from ((step.to, instant(step.at)) for step in event.ladder)
@@ -47,6 +47,7 @@ async def rejudge_if_late(tx: Transaction, event_ids: Collection[str]) -> None:
     """A delivery or an answer can clear or date a late notice. A flood of them is judged once a second."""
     await lock_events(tx)
     is_planned = sa.exists().where(StepRow.event_id == JudgmentRow.id, StepRow.step == JUDGE_AGAIN)
+    # A judgment's digest is empty if nobody was late.
     new_steps = sa.select(JudgmentRow.id, sa.literal(JUDGE_AGAIN), sa.literal(tx.now + _SECOND)).where(
         among(JudgmentRow.id, event_ids), JudgmentRow.digest != "", ~is_planned
     )

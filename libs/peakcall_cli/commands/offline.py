@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, get_args
 import typer
 
 from peakcall_cli.commands.options import CaseFile, Json, load_catalog, parse_instant_option
-from peakcall_cli.terminal import Progress, print_json
+from peakcall_cli.terminal import ProgressBars, print_json
 from peakcall_core.findings import InputError
 from peakcall_meterdata.options import Clock, DateOrder, DecimalMark, Direction, ReadOptions, Role, Stamps, Unit
 
@@ -92,7 +92,7 @@ def settle(
     for path in export or []:
         if path.suffix.lower() not in (".pdf", ".xlsx", ".csv"):
             raise InputError(f"--export: {path} must end in .pdf, .xlsx or .csv.")
-    with Progress() as progress, open_case(case_file, load_catalog()) as case:
+    with ProgressBars() as progress, open_case(case_file, load_catalog()) as case:
         readings, warnings = case.read_meters(progress.counter("Reading files"))
         source = progress.source(readings, sum(len(enrollment.sites) for enrollment in case.facts.enrollments))
         result = {"statements": rules.settle(case.facts, source), "warnings": warnings + list(case.doubts(readings))}

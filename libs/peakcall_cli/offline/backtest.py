@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
-from peakcall_cli.terminal import Progress
+from peakcall_cli.terminal import ProgressBars
 from peakcall_core.findings import InputError, quoted
 from peakcall_meterdata.options import ReadOptions, zone_named
 from peakcall_rules.baselines.backtest import BacktestPlan, backtest, median_scores
@@ -40,7 +40,7 @@ def run_backtest(
     data_files = [DataFile(path, options) for path in files] + [
         DataFile(path, options, weather=True) for path in weather
     ]
-    with Progress() as progress:
+    with ProgressBars() as progress:
         blocks, warnings = read_files(data_files, progress.counter("Reading files"))
         sites = backtest(blocks, known_methods(programs), plan, progress.counter("Testing days"))
     return dict(to_jsonable_python({"sites": sites, "medians": median_scores(sites), "warnings": warnings}))

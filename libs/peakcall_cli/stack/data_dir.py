@@ -14,7 +14,7 @@ _FORMAT = 1
 
 
 @dataclass(frozen=True)
-class Identity:
+class StackIdentity:
     """The contents of stack.json: what a restarted stack must keep in order to be the same stack."""
 
     format: int
@@ -48,15 +48,17 @@ class DataDir:
         except BlockingIOError:
             raise InputError(f"another `peakcall up` is using {path}. Stop it, or give another --data-dir.") from None
 
-    def identity(self, sandbox: bool, clock: datetime | None) -> Identity:
+    def identity(self, sandbox: bool, clock: datetime | None) -> StackIdentity:
         """Reads or makes stack.json. On a restart, `clock` can only move a sandbox's time forward."""
         file = self.path / "stack.json"
         offset = (clock - datetime.now(UTC)).total_seconds() if clock else None
         if not file.exists():
-            identity = Identity(_FORMAT, sandbox, offset or 0, secrets.token_urlsafe(32), secrets.token_urlsafe(32))
+            identity = StackIdentity(
+                _FORMAT, sandbox, offset or 0, secrets.token_urlsafe(32), secrets.token_urlsafe(32)
+            )
         else:
             try:
-                identity = Identity(**json.loads(file.read_text()))
+                identity = StackIdentity(**json.loads(file.read_text()))
             except (ValueError, TypeError):
                 raise InputError(f"{file} is damaged, or from a newer peakcall. Restore it from a backup.") from None
             if identity.sandbox != sandbox:

@@ -20,7 +20,7 @@ import httpx
 from peakcall_cli.client import Client
 from peakcall_cli.stack import READY_MESSAGE, SERVICES
 from peakcall_cli.stack.broker import embedded_broker
-from peakcall_cli.stack.data_dir import DataDir, Identity, write_private
+from peakcall_cli.stack.data_dir import DataDir, StackIdentity, write_private
 from peakcall_cli.stack.ports import LOOPBACK, bind_ports, port_of, reserve_ports
 from peakcall_cli.stack.postgres import describe_external, embedded_postgres, find_postgres
 from peakcall_cli.stack.supervisor import Child, Supervisor
@@ -136,7 +136,9 @@ def _url(listener: socket.socket, scheme: str = "http") -> str:
     return f"{scheme}://{host}:{port_of(listener)}"
 
 
-def _database(folder: DataDir, identity: Identity, settings: SiteSettings) -> tuple[list[Child], dict[str, str], str]:
+def _database(
+    folder: DataDir, identity: StackIdentity, settings: SiteSettings
+) -> tuple[list[Child], dict[str, str], str]:
     """The embedded server unless the environment names another, the settings that reach it, and its description."""
     if url := os.environ.get("PEAKCALL_DATABASE_URL"):
         return [], {}, describe_external(url)

@@ -11,7 +11,7 @@ from peakcall_rules.basics.calendars import ONE_DAY, SATURDAY, at_clock
 from peakcall_rules.basics.holidays import holiday_on
 from peakcall_rules.basics.phrases import say_clock, say_kind, say_length, say_moment, say_span
 from peakcall_rules.notice.kinds import Kind, KindRules, Length, Window
-from peakcall_rules.notice.program_view import ProgramView
+from peakcall_rules.notice.program_view import ProgramNoticeRules
 
 _SEARCH_DAYS = 740
 
@@ -46,7 +46,7 @@ class NoticeCheck:
 
 
 def check_notice(
-    program: ProgramView,
+    program: ProgramNoticeRules,
     kind: Kind,
     start: datetime,
     end: datetime,
@@ -81,13 +81,13 @@ def check_notice(
     return NoticeCheck(not violations, deadline, confirm_by, violations, list(call.warnings(rules, start)), earliest)
 
 
-def is_program_day(program: ProgramView, day: date) -> bool:
+def is_program_day(program: ProgramNoticeRules, day: date) -> bool:
     return not any(_calendar_violations(program, day))
 
 
 @dataclass(frozen=True)
 class _ProposedCall:
-    program: ProgramView
+    program: ProgramNoticeRules
     kind: Kind
     at: datetime
     history: Sequence[ExistingEvent]
@@ -209,7 +209,7 @@ class _ProposedCall:
         return Span(*(at_clock(day, minutes, self.program.zone).astimezone(UTC) for minutes in (opens, closes)))
 
 
-def _calendar_violations(program: ProgramView, day: date) -> Iterator[Finding]:
+def _calendar_violations(program: ProgramNoticeRules, day: date) -> Iterator[Finding]:
     terms = program.on(day)
     named = f"{day:%B} {day.day}"
     if terms.season and not terms.season.around(day):

@@ -25,7 +25,7 @@ class TermsView(Protocol):
     def kinds(self) -> Mapping[Kind, KindRules]: ...
 
 
-class ProgramView(Protocol):
+class ProgramNoticeRules(Protocol):
     @property
     def name(self) -> str: ...
     @property

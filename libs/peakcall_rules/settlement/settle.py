@@ -97,6 +97,7 @@ def _late_notices(facts: Facts, enrollment_id: str, event: PastEvent) -> Iterato
 
 
 def _event_result(relief: Relief, score: EventScore) -> EventResult:
+    # Adding zero turns the −0.0 that rounding can give into 0.0.
     for site, kw in zip(relief.evidence, (score.site_kw.round(SHOWN_PLACES) + 0.0).tolist(), strict=True):
         site.performance_kw = kw
     for flags, note in score.notes:

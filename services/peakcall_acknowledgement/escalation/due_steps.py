@@ -6,7 +6,7 @@ from peakcall_acknowledgement.activity import log_activity
 from peakcall_acknowledgement.escalation.follow_ups import follow_up
 from peakcall_acknowledgement.escalation.late_notices import flag_late_notices
 from peakcall_acknowledgement.events import find_event, lock_events
-from peakcall_acknowledgement.schedule import JUDGE, JUDGE_AGAIN, OVERDUE
+from peakcall_acknowledgement.schedule import JUDGE_AGAIN, JUDGE_NOTICES, OVERDUE
 from peakcall_acknowledgement.tables import StepRow
 from peakcall_contracts.topics import DELIVERIES, EVENTS
 from peakcall_runtime.service import Runtime
@@ -25,7 +25,7 @@ async def take_due_steps(runtime: Runtime) -> bool:
         for event_id, step in dict.fromkeys((row.event_id, row.step) for row in due):
             event = await find_event(tx, event_id)
             assert event
-            if step in (JUDGE, JUDGE_AGAIN):
+            if step in (JUDGE_NOTICES, JUDGE_AGAIN):
                 await flag_late_notices(tx, event)
             elif step == OVERDUE:
                 log_activity(tx, "deadline", {"event_id": event.id, "revision": event.revision})

@@ -74,7 +74,7 @@ class Figures(Block):
 
 
 @dataclass(frozen=True)
-class Facts(Block):
+class LabeledValues(Block):
     """A card of labeled values. A label whose value is empty is left out."""
 
     title: str

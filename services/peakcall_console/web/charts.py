@@ -16,7 +16,7 @@ _MOST_TIME_STEPS = 6
 _MOST_BAR_LABELS = 7
 
 
-class Step(NamedTuple):
+class PowerInterval(NamedTuple):
     """The mean power over one interval."""
 
     start: datetime
@@ -110,7 +110,7 @@ class _Overlap(NamedTuple):
         return (self.end - self.start).total_seconds()
 
 
-def _line(steps: Sequence[Step], time: _TimeAxis, power: _KwAxis) -> str:
+def _line(steps: Sequence[PowerInterval], time: _TimeAxis, power: _KwAxis) -> str:
     """Each reading is a mean over its interval, so it is drawn level. A gap in the readings stays a gap."""
     path, last_end = [], None
     for step in steps:
@@ -137,7 +137,12 @@ def _summary(overlaps: Sequence[_Overlap]) -> str:
 
 
 def load_chart(
-    title: str, baseline: Sequence[Step], load: Sequence[Step], start: datetime, end: datetime, zone: ZoneInfo
+    title: str,
+    baseline: Sequence[PowerInterval],
+    load: Sequence[PowerInterval],
+    start: datetime,
+    end: datetime,
+    zone: ZoneInfo,
 ) -> LoadChart | None:
     """Draws load against baseline around the event from `start` to `end`. Without any step there is no chart."""
     steps = [*baseline, *load]

@@ -34,7 +34,7 @@ class _SignatureRules(JWSRegistry):
 
 
 @dataclass(frozen=True)
-class Identity:
+class ProviderIdentity:
     subject: str
     """The provider's issuer and its id for the person, with a space between."""
     email: str | None
@@ -60,7 +60,7 @@ class Provider:
         url, _ = self._oauth.create_authorization_url(endpoint, state=state, code_verifier=verifier, nonce=nonce)
         return str(url)
 
-    async def identify(self, code: str, nonce: str, verifier: str) -> Identity:
+    async def identify(self, code: str, nonce: str, verifier: str) -> ProviderIdentity:
         tokens = await self._exchange_code(code, verifier)
         claims = await self._verified_claims(tokens["id_token"], nonce)
         userinfo_url = self._metadata.get("userinfo_endpoint")
@@ -70,7 +70,9 @@ class Provider:
             if userinfo.get("sub") == claims["sub"]:
                 claims |= userinfo
         is_trusted = claims.get("email") and claims.get("email_verified", True) in (True, "true")
-        return Identity(f"{claims['iss']} {claims['sub']}", str(claims["email"]).lower() if is_trusted else None)
+        return ProviderIdentity(
+            f"{claims['iss']} {claims['sub']}", str(claims["email"]).lower() if is_trusted else None
+        )
 
     async def _exchange_code(self, code: str, verifier: str) -> dict[str, Any]:
         form = prepare_token_request(

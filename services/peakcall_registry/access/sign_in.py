@@ -7,7 +7,7 @@ from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
 from peakcall_registry.access.credentials import revoke_credential
-from peakcall_registry.access.oidc import Identity, discover_provider
+from peakcall_registry.access.oidc import ProviderIdentity, discover_provider
 from peakcall_registry.access.passwords import clear_attempt, count_attempt, hash_password, verify_password
 from peakcall_registry.access.sessions import Session, begin_session, end_sessions
 from peakcall_registry.access.users import NewUser, add_user, require_no_admin
@@ -131,7 +131,7 @@ async def sign_in_by_provider(body: OidcFlow, request: Request, runtime: Current
         return await _begin_audited_session(request, tx, user)
 
 
-async def _user_with_identity(tx: Transaction, identity: Identity) -> UserRow | None:
+async def _user_with_identity(tx: Transaction, identity: ProviderIdentity) -> UserRow | None:
     """An e-mail address finds a user once for each provider. From then on only the same subject is that user."""
     users = sa.select(UserRow).with_for_update()
     if user := await tx.first(users.where(UserRow.subject == identity.subject)):

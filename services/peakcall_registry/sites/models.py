@@ -28,6 +28,7 @@ class Site(Strict):
     account_number: Name | None = None
     address: Name | None = None
     load_serving_entity: Name | None = None
+    # A sub-load aggregation point: the zone in which California's ISO prices the site.
     sub_lap: Name | None = None
     email: Email | None = Field(None, description="Where a home's own notices go.")
     phone: Phone | None = None

@@ -23,7 +23,7 @@ _BUSINESS_ROLES = ("admin", "operator")
 
 
 @dataclass(frozen=True)
-class Client:
+class OpenAdr3Client:
     id: str
     name: str
     role: str
@@ -60,7 +60,7 @@ def _all_scopes(version: str, *, is_ven: bool) -> tuple[str, ...]:
     return *reading, "write_reports" if is_ven else "write_events", "write_subscriptions", "write_vens"
 
 
-async def identify_client(tx: Transaction, token: str, version: str, fingerprint: str | None) -> Client:
+async def identify_client(tx: Transaction, token: str, version: str, fingerprint: str | None) -> OpenAdr3Client:
     """`token` is an access token, or the credential's own."""
     claims = _claims(token, tx.settings)
     is_shown = CredentialRow.id == claims["sub"] if claims else CredentialRow.token_hash == hash_token(token)
@@ -69,7 +69,7 @@ async def identify_client(tx: Transaction, token: str, version: str, fingerprint
         raise Problem(401, "unauthenticated", "This token is unknown, has expired, or was revoked.")
     ven = await _admit_ven(tx, credential, version, fingerprint)
     scopes = claims["scope"].split() if claims else _all_scopes(version, is_ven=ven is not None)
-    return Client(credential.id, credential.name, credential.role, ven, version, tuple(scopes))
+    return OpenAdr3Client(credential.id, credential.name, credential.role, ven, version, tuple(scopes))
 
 
 def _claims(token: str, settings: Settings) -> dict[str, Any] | None:

@@ -9,7 +9,7 @@ from peakcall_runtime.problems import invalid_field, not_found
 from peakcall_vtn.events.tables import EventRow
 from peakcall_vtn.events.ven_events import VenEvent, load_ven_events
 from peakcall_vtn.formats import object_id
-from peakcall_vtn.oadr3.clients import Client
+from peakcall_vtn.oadr3.clients import OpenAdr3Client
 from peakcall_vtn.vens.records import Ven, find_ven
 from peakcall_vtn.vens.tables import VenRow
 
@@ -37,7 +37,7 @@ async def find_ven_event(tx: Transaction, ven: Ven, event_id: str) -> VenEvent |
     return next(iter(by_ven[ven.id]), None)
 
 
-async def require_ven(tx: Transaction, client: Client, ven_id: str) -> Ven:
+async def require_ven(tx: Transaction, client: OpenAdr3Client, ven_id: str) -> Ven:
     if (ven := await find_ven(tx, VenRow.object_id == ven_id, client.own(VenRow.id))) is None:
         raise not_found("VEN", ven_id)
     return ven

@@ -9,7 +9,7 @@ from peakcall_runtime.problems import invalid_field
 from peakcall_vtn.formats import add_duration, read_duration
 from peakcall_vtn.oadr3.bodies import IntervalPeriod, PayloadDescriptor, ReportBody, ReportedResource, ValuesMap
 from peakcall_vtn.oadr3.views import ACKNOWLEDGEMENT, OVERRIDE
-from peakcall_vtn.telemetry.readings import Quantity, Reading
+from peakcall_vtn.telemetry.readings import Quantity, ReportedReading
 
 _ANSWERS = {"OPT_IN": "accepted", "OPT_OUT": "declined", "RECEIVED": "received"}
 _DEFAULT_UNITS = {"USAGE": "KWH", "READING": "KWH", "DEMAND": "KW"}
@@ -44,7 +44,7 @@ def read_overridden_sites(report: ReportBody) -> set[str]:
     return {resource_name for resource_name, payload in _payloads(report, OVERRIDE) if any(payload.values)}
 
 
-def read_readings(report: ReportBody) -> list[Reading]:
+def read_readings(report: ReportBody) -> list[ReportedReading]:
     descriptors = {descriptor.payload_type: descriptor for descriptor in report.payload_descriptors or ()}
     return [reading for resource in report.resources for reading in _readings_of(resource, descriptors)]
 
@@ -58,7 +58,7 @@ def _payloads(report: ReportBody, payload_type: str) -> Iterator[tuple[str, Valu
                     yield resource.resource_name, payload
 
 
-def _readings_of(resource: ReportedResource, descriptors: dict[str, PayloadDescriptor]) -> Iterator[Reading]:
+def _readings_of(resource: ReportedResource, descriptors: dict[str, PayloadDescriptor]) -> Iterator[ReportedReading]:
     """An interval with no start follows the one before it. Several values divide an interval evenly."""
     default = resource.interval_period or IntervalPeriod()
     start = default.fixed_start
@@ -78,7 +78,9 @@ def _readings_of(resource: ReportedResource, descriptors: dict[str, PayloadDescr
             for index, value in enumerate(payload.values):
                 if isinstance(value, bool) or not isinstance(value, int | float):
                     raise invalid_field(payload.type, f"{quoted(value)} is not a number.")
-                yield Reading(resource.resource_name, quantity, add_duration(start, step * index), step, value * factor)
+                yield ReportedReading(
+                    resource.resource_name, quantity, add_duration(start, step * index), step, value * factor
+                )
         if start:
             start = add_duration(start, duration)
 

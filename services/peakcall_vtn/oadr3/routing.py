@@ -21,7 +21,7 @@ from peakcall_runtime.problems import Problem, as_problem
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import bearer_token
 from peakcall_vtn.oadr3.bodies import Label
-from peakcall_vtn.oadr3.clients import V30, V31, Client, identify_client
+from peakcall_vtn.oadr3.clients import V30, V31, OpenAdr3Client, identify_client
 from peakcall_vtn.vens.records import lock_vens
 from peakcall_vtn.vens.tables import VenRow
 
@@ -42,7 +42,7 @@ def _shared_catch_up(runtime: Runtime) -> SharedCatchUp:
     return SharedCatchUp(runtime.bus, REGISTRY, EVENTS)
 
 
-async def authenticate_client(request: Request, token: str) -> Client:
+async def authenticate_client(request: Request, token: str) -> OpenAdr3Client:
     runtime: Runtime = request.app.state.runtime
     await _shared_catch_up(runtime).wait()
     async with runtime.background() as tx:
@@ -82,7 +82,9 @@ class _GuardedRoute(APIRoute):
         return guarded
 
 
-async def _keep_message(request: Request, client: Client, body: bytes, reply: bytes, deviation: str | None) -> None:
+async def _keep_message(
+    request: Request, client: OpenAdr3Client, body: bytes, reply: bytes, deviation: str | None
+) -> None:
     name = f"{request.method} {request.scope['raw_path'].decode('latin-1')}"
     async with request.app.state.runtime.background() as tx:
         for ven in await lock_vens(tx, VenRow.id == client.id):
@@ -95,12 +97,12 @@ def guarded_router(version: str = "{version}") -> APIRouter:
     return APIRouter(prefix=BASE.format(version=version), route_class=_GuardedRoute, include_in_schema=False)
 
 
-async def _client(request: Request) -> Client:
-    client: Client = request.state.client
+async def _client(request: Request) -> OpenAdr3Client:
+    client: OpenAdr3Client = request.state.client
     return client
 
 
-CurrentClient = Annotated[Client, Depends(_client)]
+CurrentClient = Annotated[OpenAdr3Client, Depends(_client)]
 
 
 @dataclass

@@ -6,7 +6,7 @@ from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, not_found
 from peakcall_runtime.web.creates import new_id
-from peakcall_vtn.oadr3.clients import Client
+from peakcall_vtn.oadr3.clients import OpenAdr3Client
 from peakcall_vtn.oadr3.pushes import queue_change
 from peakcall_vtn.oadr3.routing import SkipAndLimit
 from peakcall_vtn.oadr3.tables import ObjectRow, StoredType
@@ -23,7 +23,7 @@ async def lock_objects_of(tx: Transaction, owner: str) -> None:
 class ObjectStore:
     """The objects of one type that one client may see. Each change is announced to subscribers."""
 
-    def __init__(self, tx: Transaction, client: Client, kind: StoredType) -> None:
+    def __init__(self, tx: Transaction, client: OpenAdr3Client, kind: StoredType) -> None:
         self._tx, self._client, self._kind = tx, client, kind
         self._visible = sa.select(ObjectRow).where(ObjectRow.type == kind, client.own(ObjectRow.owner))
         if kind == "SUBSCRIPTION":

@@ -17,7 +17,7 @@ _LARGEST_VALUE = 1e12
 
 
 @dataclass(frozen=True, slots=True)
-class Reading:
+class ReportedReading:
     resource: str
     quantity: Quantity
     start: datetime
@@ -35,7 +35,7 @@ class Reading:
         return None
 
 
-async def report_readings(tx: Transaction, ven: Ven, readings: Iterable[Reading]) -> None:
+async def report_readings(tx: Transaction, ven: Ven, readings: Iterable[ReportedReading]) -> None:
     """A flawed reading is left out, and is recorded as the VEN's deviation."""
     series: dict[tuple[str, str], TelemetryReported] = {}
     resource_by_flaw = {}

@@ -8,7 +8,7 @@ from starlette.responses import Response
 
 from peakcall_console.web import display, tables
 from peakcall_console.web.actions import Action
-from peakcall_console.web.blocks import Facts
+from peakcall_console.web.blocks import LabeledValues
 from peakcall_console.web.forms import Field, local_time
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, Columns, listing
@@ -41,7 +41,7 @@ _REPLY = Action(
     routes.REPLY_TO_MESSAGE,
     "The reply is heard",
     [Field("text", "Words, or a key", hint="Empty sends a call to voicemail.", optional=True)],
-    result=lambda _, heard: [Facts("In return", {"They are told": heard.text})],
+    result=lambda _, heard: [LabeledValues("In return", {"They are told": heard.text})],
 )
 
 

@@ -6,7 +6,7 @@ from starlette.responses import Response
 
 from peakcall_console.web import display, tables
 from peakcall_console.web.actions import Action, Blocks
-from peakcall_console.web.blocks import Facts, note
+from peakcall_console.web.blocks import LabeledValues, note
 from peakcall_console.web.forms import Field, titled_choices
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, Columns, listing
@@ -21,7 +21,7 @@ router = page_router()
 
 def show_token_once(_: Visit, issued: IssuedToken | IssuedVen) -> Blocks:
     pairs = {"ID": issued.id, "Token": display.code(issued.token)}
-    return [note("warn", "Copy the token now. It is not shown again."), Facts("The credential", pairs)]
+    return [note("warn", "Copy the token now. It is not shown again."), LabeledValues("The credential", pairs)]
 
 
 _ADD = Action(

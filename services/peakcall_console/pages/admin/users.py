@@ -6,7 +6,7 @@ from starlette.responses import Response
 
 from peakcall_console.web import display, tables
 from peakcall_console.web.actions import Action, Blocks, target_id
-from peakcall_console.web.blocks import Facts, note
+from peakcall_console.web.blocks import LabeledValues, note
 from peakcall_console.web.forms import Field, FormValues, titled_choices
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, Columns, listing
@@ -27,7 +27,7 @@ def _show_link(visit: Visit, link: SignInLink) -> Blocks:
     pairs = {"Link": display.code(link.url), "Works until": display.moment(link.expires_at, visit.zone)}
     return [
         note("warn", "Give it to this person alone. It works once, and is not shown again."),
-        Facts("To set a password", pairs),
+        LabeledValues("To set a password", pairs),
     ]
 
 

@@ -12,11 +12,7 @@ from peakcall_console.pages.events.answers import answer_list
 from peakcall_console.pages.events.progress import EventProgress
 from peakcall_console.web import display, tables
 from peakcall_console.web.api import url
-from peakcall_console.web.blocks import (
-    Facts,
-    SideBySide,
-    messages,
-)
+from peakcall_console.web.blocks import LabeledValues, SideBySide, messages
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, Columns, Table, listing, table
 from peakcall_console.web.visit import SignedIn, Visit
@@ -84,7 +80,7 @@ async def _timeline(visit: Visit, event: EventView) -> Table | None:
     return table("Timeline", entries, columns)
 
 
-def _details(visit: Visit, event: EventView) -> Facts:
+def _details(visit: Visit, event: EventView) -> LabeledValues:
     sites = event.sites or []
     named_sites = ", ".join(sites[:_MOST_SITES_NAMED])
     change = f"{event.change} late" if event.late else event.change
@@ -100,7 +96,7 @@ def _details(visit: Visit, event: EventView) -> Facts:
         proof = display.button("Proof of notice", url("/events/{}/proofs/{}", event.id, visit.participant))
     else:
         proof = display.download("Proofs of notice, PDF", routes.LIST_PROOFS, event.id, format="pdf", limit=1000)
-    return Facts("Details", pairs, [display.button("Messages", url("/events/{}/messages", event.id)), proof])
+    return LabeledValues("Details", pairs, [display.button("Messages", url("/events/{}/messages", event.id)), proof])
 
 
 @router.get("/events/{id}")

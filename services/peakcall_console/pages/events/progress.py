@@ -14,7 +14,7 @@ from peakcall_console.pages.events.actions import CONFIRM, event_times, event_ti
 from peakcall_console.pages.events.answers import answer_buttons, answer_prompt
 from peakcall_console.web import display
 from peakcall_console.web.blocks import Figure, Figures, View
-from peakcall_console.web.charts import LoadChart, Step, load_chart
+from peakcall_console.web.charts import LoadChart, PowerInterval, load_chart
 from peakcall_console.web.visit import Visit
 from peakcall_contracts.api import routes
 from peakcall_contracts.api.replies import Acknowledgement, EventView, ReliefSoFar, Totals
@@ -56,8 +56,8 @@ class _Relief:
     sites: int
     sites_reporting: int
     readings_through: datetime | None
-    baseline: list[Step]
-    load: list[Step]
+    baseline: list[PowerInterval]
+    load: list[PowerInterval]
 
     @classmethod
     def summed(cls, enrollments: Sequence[ReliefSoFar]) -> Self:
@@ -73,8 +73,8 @@ class _Relief:
             sites=sum(enrollment.sites for enrollment in enrollments),
             sites_reporting=sum(enrollment.sites_reporting for enrollment in enrollments),
             readings_through=max(ends, default=None),
-            baseline=sorted(Step(start, start + _STEP_LENGTH, kw) for start, kw in baseline_kw.items()),
-            load=sorted(Step(start, start + _STEP_LENGTH, kw) for start, kw in load_kw.items()),
+            baseline=sorted(PowerInterval(start, start + _STEP_LENGTH, kw) for start, kw in baseline_kw.items()),
+            load=sorted(PowerInterval(start, start + _STEP_LENGTH, kw) for start, kw in load_kw.items()),
         )
 
     def figure(self, zone: ZoneInfo) -> Figure:

@@ -9,7 +9,7 @@ from peakcall_console.pages.market.sealed_bids import ACCEPT_BY, KW, NONE_OPENED
 from peakcall_console.web import display, tables
 from peakcall_console.web.actions import Action, program_field, warnings_of
 from peakcall_console.web.api import url
-from peakcall_console.web.blocks import Facts
+from peakcall_console.web.blocks import LabeledValues
 from peakcall_console.web.forms import DRY_RUN, FILE_FIELDS, Field, FormValues
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, Columns, Table, listing
@@ -125,7 +125,7 @@ def _may_bid(visit: Visit, competition: Competition) -> bool:
     return competition.status == "open" and bool(visit.participant)
 
 
-def _terms(competition: Competition, zone: ZoneInfo) -> Facts:
+def _terms(competition: Competition, zone: ZoneInfo) -> LabeledValues:
     windows = [f"{window.id}: {window.start} to {window.end}, {zone.key}" for window in competition.service_windows]
     pairs = {
         "Where": f"{competition.area}, {competition.utility}",
@@ -136,7 +136,7 @@ def _terms(competition: Competition, zone: ZoneInfo) -> Facts:
         "Guide price": display.money(competition.guide_price),
         "Opens": display.moment(competition.opens_at, zone),
     }
-    return Facts("Terms", pairs)
+    return LabeledValues("Terms", pairs)
 
 
 async def _bid_list(visit: Visit, competition: Competition) -> Table | None:

@@ -10,7 +10,7 @@ from starlette.responses import Response
 from peakcall_console.web import display, tables
 from peakcall_console.web.actions import Blocks
 from peakcall_console.web.api import url
-from peakcall_console.web.blocks import Facts, SideBySide, View, messages, note, refusal_notes
+from peakcall_console.web.blocks import LabeledValues, SideBySide, View, messages, note, refusal_notes
 from peakcall_console.web.forms import FILE_OPTIONS, Field, titled_choices
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, Columns, Table, table
@@ -74,7 +74,7 @@ def _meters(visit: Visit, file: Upload | IngestPreview) -> Table | None:
     return table(title, shown, columns)
 
 
-def _layout(part: Understood) -> Facts:
+def _layout(part: Understood) -> LabeledValues:
     uses = [f"{heading}: {use}" for heading, use in part.columns.items()]
     pairs = {
         "Part": part.part,
@@ -85,7 +85,7 @@ def _layout(part: Understood) -> Facts:
         "Time zone": part.timezone,
         "Date order": part.date_order,
     }
-    return Facts("How it is read", pairs)
+    return LabeledValues("How it is read", pairs)
 
 
 def how_it_was_read(visit: Visit, file: Upload | IngestPreview) -> Blocks:

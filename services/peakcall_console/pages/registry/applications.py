@@ -8,7 +8,7 @@ from starlette.responses import Response
 from peakcall_console.pages.registry import application_actions as actions
 from peakcall_console.web import display, tables
 from peakcall_console.web.actions import Action
-from peakcall_console.web.blocks import Facts, SideBySide, messages, note
+from peakcall_console.web.blocks import LabeledValues, SideBySide, messages, note
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, Columns, Table, listing, table
 from peakcall_console.web.visit import SignedIn, Visit
@@ -109,7 +109,7 @@ def _offered_actions(visit: Visit, application: ApplicationView) -> list[Action[
     return []
 
 
-def _summary(visit: Visit, application: ApplicationView) -> Facts:
+def _summary(visit: Visit, application: ApplicationView) -> LabeledValues:
     batch, decided_by = application.batch, application.decided_by
     pairs = {
         "Participant": display.id_link(application.participant, "participants"),
@@ -122,14 +122,14 @@ def _summary(visit: Visit, application: ApplicationView) -> Facts:
         else None,
         "Enrollment": display.id_link(application.enrollment, "enrollments"),
     }
-    return Facts("The application", pairs)
+    return LabeledValues("The application", pairs)
 
 
 @router.get("/applications/{id}")
 async def show_application(id: str, visit: SignedIn) -> Response:
     application = await visit.api.get(routes.GET_APPLICATION, id)
     answers = actions.form_answers(application, yes="Yes", no="No")
-    form = Facts("Its form", {display.title(name): answer for name, answer in answers.items()})
+    form = LabeledValues("Its form", {display.title(name): answer for name, answer in answers.items()})
     offered = _offered_actions(visit, application)
     return visit.page(
         application.form.customer,

@@ -11,10 +11,7 @@ from peakcall_console.web.actions import (
     Action,
     warnings_of,
 )
-from peakcall_console.web.blocks import (
-    Facts,
-    messages,
-)
+from peakcall_console.web.blocks import LabeledValues, messages
 from peakcall_console.web.forms import (
     Field,
 )
@@ -124,7 +121,7 @@ async def _enrolled_site_list(visit: Visit, enrollment_id: str) -> Table | None:
     return await listing(visit, "Sites", routes.LIST_ENROLLED_SITES, columns, empty, ids=[enrollment_id])
 
 
-def _terms(visit: Visit, enrollment: EnrollmentView) -> Facts:
+def _terms(visit: Visit, enrollment: EnrollmentView) -> LabeledValues:
     pairs = {
         "Participant": display.id_link(enrollment.participant, "participants"),
         "Program": display.link(visit.program_name(enrollment.program), "/programs/{}", enrollment.program),
@@ -139,7 +136,7 @@ def _terms(visit: Visit, enrollment: EnrollmentView) -> Facts:
         "Payees": display.joined(f"{payee.name} {payee.percent}%" for payee in enrollment.payees),
         "Made by": display.title(enrollment.origin),
     }
-    return Facts("Terms", pairs)
+    return LabeledValues("Terms", pairs)
 
 
 @router.get("/enrollments/{id}")

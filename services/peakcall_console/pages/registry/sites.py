@@ -8,7 +8,7 @@ from starlette.responses import Response
 from peakcall_console.web import display, tables
 from peakcall_console.web.actions import Action
 from peakcall_console.web.api import url
-from peakcall_console.web.blocks import Facts
+from peakcall_console.web.blocks import LabeledValues
 from peakcall_console.web.forms import Field
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, Columns, Table, listing, table
@@ -81,5 +81,5 @@ async def show_site(id: str, visit: SignedIn) -> Response:
     details = {display.title(name): value for name, value in site.model_dump(mode="json", exclude={"name"}).items()}
     details["Participant"] = display.id_link(site.participant, "participants")
     return visit.page(
-        site.name, Facts("Details", details), await _recent_readings(visit, site), trail=[("Sites", "/sites")]
+        site.name, LabeledValues("Details", details), await _recent_readings(visit, site), trail=[("Sites", "/sites")]
     )

@@ -10,14 +10,7 @@ from peakcall_console.pages.statements.actions import DISPUTE, RECONCILE, RESOLV
 from peakcall_console.pages.statements.lists import TRAIL
 from peakcall_console.web import display, tables
 from peakcall_console.web.api import url
-from peakcall_console.web.blocks import (
-    Facts,
-    Figure,
-    Figures,
-    Notes,
-    SideBySide,
-    messages,
-)
+from peakcall_console.web.blocks import Figure, Figures, LabeledValues, Notes, SideBySide, messages
 from peakcall_console.web.charts import BarChart, EventRelief, bar_chart
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, Columns, Table, table
@@ -172,7 +165,7 @@ def _versions(visit: Visit, statement: StatementView, versions: list[StatementVi
     return table("Versions", shown, columns)
 
 
-def _exports(statement: StatementView) -> Facts:
+def _exports(statement: StatementView) -> LabeledValues:
     def export(text: str, **query: str) -> Markup:
         return display.download(text, routes.EXPORT_STATEMENT, statement.id, version=statement.version, **query)
 
@@ -188,7 +181,7 @@ def _exports(statement: StatementView) -> Facts:
         pairs["Invoice"] = display.download(
             statement.invoice.number, routes.EXPORT_INVOICE, statement.id, version=statement.version
         )
-    return Facts("Exports", pairs)
+    return LabeledValues("Exports", pairs)
 
 
 def _reconciliations(visit: Visit, statement: StatementView, reconciliations: list[ReconciliationView]) -> Table | None:

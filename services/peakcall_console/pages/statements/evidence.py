@@ -13,7 +13,7 @@ from peakcall_console.pages.statements.lists import TRAIL
 from peakcall_console.web import display, tables
 from peakcall_console.web.api import url
 from peakcall_console.web.blocks import Figure, Figures, View, messages
-from peakcall_console.web.charts import Step, load_chart
+from peakcall_console.web.charts import PowerInterval, load_chart
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, Columns, Table, listing, table
 from peakcall_console.web.visit import SignedIn, Trail, Visit
@@ -47,9 +47,13 @@ def _trail(statement: StatementView) -> Trail:
     return [*TRAIL, (statement.enrollment, url("/statements/{}", statement.id, version=statement.version))]
 
 
-def _steps(event: EventResult, hourly_kw: Sequence[float | None]) -> list[Step]:
+def _steps(event: EventResult, hourly_kw: Sequence[float | None]) -> list[PowerInterval]:
     edges = [*event.hours, event.end]
-    return [Step(start, end, kw) for start, end, kw in zip(edges, edges[1:], hourly_kw, strict=False) if kw is not None]
+    return [
+        PowerInterval(start, end, kw)
+        for start, end, kw in zip(edges, edges[1:], hourly_kw, strict=False)
+        if kw is not None
+    ]
 
 
 class _Hour(NamedTuple):
@@ -142,7 +146,9 @@ async def show_settled_event(id: str, event_id: str, visit: SignedIn, version: i
     )
 
 
-async def _load_around(visit: Visit, statement: StatementView, event: EventResult, site: SiteResult) -> list[Step]:
+async def _load_around(
+    visit: Visit, statement: StatementView, event: EventResult, site: SiteResult
+) -> list[PowerInterval]:
     """Gives the settled load during the event, and around it the readings as known when this version was computed."""
     try:
         series = await visit.api.get(
@@ -153,7 +159,9 @@ async def _load_around(visit: Visit, statement: StatementView, event: EventResul
             as_of=statement.computed_at.isoformat(),
             minutes=15,
         )
-        readings = [Step(reading.start, reading.end, reading.kw) for reading in series.items if reading.kw is not None]
+        readings = [
+            PowerInterval(reading.start, reading.end, reading.kw) for reading in series.items if reading.kw is not None
+        ]
     except Problem:
         # The site may have passed to another participant since.
         readings = []

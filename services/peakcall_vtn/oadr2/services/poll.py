@@ -3,7 +3,7 @@
 from peakcall_vtn.formats import END_OF_TIME
 from peakcall_vtn.oadr2.request import VenRequest
 from peakcall_vtn.oadr2.services.events import distribute_events
-from peakcall_vtn.oadr2.services.registration import give_order
+from peakcall_vtn.oadr2.services.registration import send_registration_order
 from peakcall_vtn.oadr2.services.reports import ask_again_for_reports
 
 
@@ -15,7 +15,7 @@ async def answer_poll(request: VenRequest) -> str:
     if events_due_at <= now:
         return distribute_events(request)
     if ven.order_due_at and ven.order_due_at <= now:
-        return give_order(request)
+        return send_registration_order(request)
     if ven.reports_due_at and ven.reports_due_at <= now:
         create_report = await ask_again_for_reports(request)
         if create_report:

@@ -57,7 +57,7 @@ async def canceled_registration(request: VenRequest) -> str:
     return request.ok()
 
 
-def give_order(request: VenRequest) -> str:
+def send_registration_order(request: VenRequest) -> str:
     """An operator's order is given again, after a pause, until the VEN complies."""
     ven = request.ven
     ven.order_due_at = request.tx.now + RESEND_AFTER

@@ -20,7 +20,7 @@ from peakcall_vtn.oadr2.reading import Node
 from peakcall_vtn.oadr2.request import VenRequest
 from peakcall_vtn.oadr2.tables import ReportRequestRow
 from peakcall_vtn.oadr2.writing import write
-from peakcall_vtn.telemetry.readings import Reading, report_readings
+from peakcall_vtn.telemetry.readings import ReportedReading, report_readings
 from peakcall_vtn.vens.empty_polls import invalidate_empty_polls
 
 _WANTED_PERIOD_SECONDS = 60
@@ -84,7 +84,7 @@ async def update_report(request: VenRequest) -> str:
         .values({ReportRequestRow.status: status, ReportRequestRow.last_report: tx.now})
     )
     report_requests = {row.id: row for row in await tx.all(update.returning(ReportRequestRow))}
-    readings: list[Reading] = []
+    readings: list[ReportedReading] = []
     refusals = []
     for report in reports:
         try:
@@ -160,7 +160,7 @@ def _specifier_payload(point: StoredPoint) -> dict[str, str]:
     return {"r_id": point["r_id"], "reading_type": point["reading_type"] if is_valid else "x-notApplicable"}
 
 
-def _read_readings(request: VenRequest, report: Node, row: ReportRequestRow) -> Iterator[Reading]:
+def _read_readings(request: VenRequest, report: Node, row: ReportRequestRow) -> Iterator[ReportedReading]:
     """An interval with no start follows the last one with the same rID. An interval with no duration lasts a period."""
     tx, ven = request.tx, request.ven
     points = {point["r_id"]: Point(**point) for point in row.points}
@@ -183,7 +183,9 @@ def _read_readings(request: VenRequest, report: Node, row: ReportRequestRow) -> 
                     ven.record_deviation(tx, f"An interval of {quoted(r_id)} was left out: it has several values.")
                 elif values:
                     # Adding zero turns a reported -0 into 0.
-                    yield Reading(point.resource, point.quantity, start, duration, values.pop() * point.factor + 0.0)
+                    yield ReportedReading(
+                        point.resource, point.quantity, start, duration, values.pop() * point.factor + 0.0
+                    )
     for r_id in sorted(unknown_r_ids)[:3]:
         ven.record_deviation(tx, f"It reported the rID {quoted(r_id)}, which that report does not offer.")
 

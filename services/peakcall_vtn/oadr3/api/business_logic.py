@@ -14,7 +14,7 @@ from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_vtn.events.tables import EventRow
 from peakcall_vtn.formats import object_id
 from peakcall_vtn.oadr3.bodies import EventBody, Label
-from peakcall_vtn.oadr3.clients import Client
+from peakcall_vtn.oadr3.clients import OpenAdr3Client
 from peakcall_vtn.oadr3.event_requests import event_id_from_name, read_event_request, read_targets
 from peakcall_vtn.oadr3.lookups import require_event
 from peakcall_vtn.oadr3.routing import CurrentClient, guarded_router
@@ -73,7 +73,7 @@ async def cancel_event(id: Label, runtime: CurrentRuntime, client: CurrentClient
         return business_event_view(await require_event(tx, id), client.version)
 
 
-async def _submit(runtime: Runtime, client: Client, request: EventRequested) -> None:
+async def _submit(runtime: Runtime, client: OpenAdr3Client, request: EventRequested) -> None:
     """Publish the request, and wait for the notification service's answer. Its refusal is raised as it came."""
     request.MergeFrom(EventRequested(request_id=new_id(), by=client.name, expires_at=real_time() + _REQUEST_LIFETIME))
     async with runtime.transaction() as tx:

@@ -17,7 +17,7 @@ from peakcall_vtn.events.tables import EventRow
 from peakcall_vtn.events.ven_events import VenEvent, load_ven_events
 from peakcall_vtn.formats import openadr_event_id
 from peakcall_vtn.oadr3.bodies import Label
-from peakcall_vtn.oadr3.clients import Client
+from peakcall_vtn.oadr3.clients import OpenAdr3Client
 from peakcall_vtn.oadr3.lookups import find_program, find_ven_event, require_event
 from peakcall_vtn.oadr3.routing import CurrentClient, ProgramFilter, SkipAndLimit, Targets, guarded_router
 from peakcall_vtn.oadr3.store import RESOURCE_NAME
@@ -69,7 +69,7 @@ async def get_event(id: Label, request: Request, runtime: CurrentRuntime, client
         return _deliver(request, tx, client, ven_event)
 
 
-def _deliver(request: Request, tx: Transaction, client: Client, ven_event: VenEvent) -> Json:
+def _deliver(request: Request, tx: Transaction, client: OpenAdr3Client, ven_event: VenEvent) -> Json:
     if not ven_event.is_sent and tx.now < ven_event.served_until:
         ven_event.record_sent(tx, f"Fetched by OpenADR {client.version}.")
         request.state.is_worth_keeping = True

@@ -11,7 +11,7 @@ from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_vtn.events.ven_events import VenEvent
 from peakcall_vtn.formats import object_id
 from peakcall_vtn.oadr3.bodies import Label, ReportBody
-from peakcall_vtn.oadr3.clients import Client
+from peakcall_vtn.oadr3.clients import OpenAdr3Client
 from peakcall_vtn.oadr3.lookups import find_ven_event
 from peakcall_vtn.oadr3.report_payloads import ReportedAnswer, read_answer, read_overridden_sites, read_readings
 from peakcall_vtn.oadr3.routing import CurrentClient, ProgramFilter, SkipAndLimit, guarded_router
@@ -70,7 +70,9 @@ async def delete_report(id: Label, runtime: CurrentRuntime, client: CurrentClien
         return store.view(await store.remove(await store.get(id)))
 
 
-async def _take_report(tx: Transaction, client: Client, report: ReportBody, previous: ReportBody | None = None) -> Json:
+async def _take_report(
+    tx: Transaction, client: OpenAdr3Client, report: ReportBody, previous: ReportBody | None = None
+) -> Json:
     """Act on what the report says that its previous form did not, and give the body to store."""
     client.require_scope("write_reports")
     ven = await client.lock_ven(tx)

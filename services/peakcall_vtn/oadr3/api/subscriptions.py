@@ -14,7 +14,7 @@ from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_vtn.oadr3.bodies import VERBS, Label, ObjectOperation, ObjectType, SubscriptionBody, ValuesMap
-from peakcall_vtn.oadr3.clients import V30, V31, Client
+from peakcall_vtn.oadr3.clients import V30, V31, OpenAdr3Client
 from peakcall_vtn.oadr3.lookups import require_program
 from peakcall_vtn.oadr3.push_worker import bearer_header
 from peakcall_vtn.oadr3.pushes import queue_unannounced_events
@@ -90,7 +90,7 @@ async def delete_subscription(id: Label, runtime: CurrentRuntime, client: Curren
         return store.view(await store.remove(await store.get(id)))
 
 
-async def _check_subscription(runtime: Runtime, client: Client, body: SubscriptionBody) -> None:
+async def _check_subscription(runtime: Runtime, client: OpenAdr3Client, body: SubscriptionBody) -> None:
     client.require_scope("write_subscriptions")
     target_type = ValuesMap if client.version == V30 else str
     if not all(isinstance(target, target_type) for target in body.targets or ()):
@@ -107,7 +107,7 @@ async def _check_subscription(runtime: Runtime, client: Client, body: Subscripti
             raise invalid_field("callbackUrl", objection)
 
 
-async def _callback_objection(policy: CallbackPolicy, client: Client, wanted: ObjectOperation) -> str | None:
+async def _callback_objection(policy: CallbackPolicy, client: OpenAdr3Client, wanted: ObjectOperation) -> str | None:
     """Say why the callback cannot be used, if it cannot. In 3.1 it must also echo a challenge."""
     objection = await policy.objection(wanted.callback_url)
     if objection or client.version == V30:
@@ -122,7 +122,7 @@ async def _callback_objection(policy: CallbackPolicy, client: Client, wanted: Ob
     return None
 
 
-async def _store_hooks(tx: Transaction, client: Client, row: ObjectRow, body: SubscriptionBody) -> None:
+async def _store_hooks(tx: Transaction, client: OpenAdr3Client, row: ObjectRow, body: SubscriptionBody) -> None:
     """A hook keeps its id when its subscription changes, so that the pushes that wait for it go to the new address."""
     hooks = [
         HookRow(
