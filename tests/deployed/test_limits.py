@@ -25,7 +25,7 @@ def test_a_participant_is_held_to_its_rate_and_neither_another_nor_the_control_r
             assert "after a burst of 20" in refusal.json()["detail"]
     assert first_refusal(world, f"{url}/api/v1/vens", world.stack.token) is None
 
-    ven = RawVen(world, world.ven(one), url=f"{url}/OpenADR2/Simple/2.0b")
+    ven = RawVen(world, world.ven(one.participant), url=f"{url}/OpenADR2/Simple/2.0b")
     assert {ven.poll().status for _ in range(MANY)} == {200}
     assert any(ven.request_events().status == 429 for _ in range(MANY))
 
