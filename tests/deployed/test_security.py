@@ -123,7 +123,7 @@ def test_the_logs_hold_no_secrets(world):
 def test_a_secret_in_a_librarys_error_is_hidden():
     program = """
 import logging, os
-from peakcall_runtime.logs import configure_logging
+from peakcall_runtime.observability.logs import configure_logging
 configure_logging("test")
 error = ValueError(f"postgresql://app:hunter2@db/x, {os.environ['PEAKCALL_SMTP_PASSWORD']}")
 logging.getLogger("library").error("failed", exc_info=error)
