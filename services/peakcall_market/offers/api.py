@@ -23,8 +23,10 @@ async def accept_offer(
     """Each of the offer's contracts is signed, and gets an enrollment for each season, at the rate that was bid."""
     async with runtime.transaction() as tx:
         offer = await answer_offer(tx, caller, id, "accepted")
-    last_contract = offer.parse_contracts()[-1]
-    await runtime.wait_for(sa.select(ContractRow.id).where(ContractRow.id == last_contract.id))
+    # Each contract comes back under its own key, so the last one may not be the last to arrive.
+    contract_ids = [contract.id for contract in offer.parse_contracts()]
+    recorded = sa.select(sa.func.count()).where(among(ContractRow.id, contract_ids))
+    await runtime.wait_for(recorded.having(sa.func.count() == len(contract_ids)))
     async with runtime.transaction() as tx:
         return await _offer_view(tx, offer)
 
