@@ -5,7 +5,7 @@ from peakcall_contracts.v1.registry_pb2 import ContractRecorded
 from peakcall_contracts.v1.results_pb2 import StatementUpdated
 from tests.support.world import TERM, refusal
 
-pytestmark = pytest.mark.services()
+pytestmark = [pytest.mark.services(), pytest.mark.one_process]
 
 
 def signed(spring, name):

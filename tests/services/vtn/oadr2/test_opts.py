@@ -2,7 +2,9 @@ from datetime import datetime
 
 import pytest
 
+from peakcall_cli.client import wait_until
 from tests.support.oadr2 import RawVen
+from tests.support.stacks import query
 from tests.support.world import AUTO, codes
 
 pytestmark = pytest.mark.services("notification", "vtn")
@@ -14,6 +16,10 @@ def test_an_opt_schedule_marks_it_unavailable(world):
     ven.schedule("back", "optIn", world.at("0:00", day=1), "PT0S")
     [away] = world.api.get(f"/vens/{ven.id}")["absences"]
     assert [datetime.fromisoformat(away[each]) for each in ("start", "end")] == [world.at("0:00"), world.at("24:00")]
+
+    # A call does not wait for news of VENs, so the test waits until notification has the VTN's latest version.
+    is_copied = "SELECT FROM notification.vens JOIN vtn.vens v USING (id) WHERE id = $1 AND version = status_version"
+    wait_until("notification's copy of the VEN", lambda: query(world.stack, is_copied, ven.id))
 
     def is_warned_of(name, **when):
         return "ven_unavailable" in codes(world.api.post("/events", world.event(name, AUTO, **when))["warnings"])
