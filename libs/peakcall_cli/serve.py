@@ -48,6 +48,15 @@ def build_app(name: str) -> ASGIApp:
     return app.create_app(Runtime(import_module(f"peakcall_{name}.app").service(), settings.Settings.load()))
 
 
+def server_options(name: str) -> dict[str, Any]:
+    """uvicorn's options for the service."""
+    if name == "vtn":
+        from peakcall_vtn.http_protocol import VtnProtocol
+
+        return _OPTIONS | {"http": VtnProtocol}
+    return _OPTIONS.copy()
+
+
 def allow_many_connections() -> None:
     """Raises the limit on open files from the usual 1,024, since each VEN keeps a connection open.
 
@@ -107,11 +116,7 @@ def run_service(name: str, listener: socket.socket, tls_listener: socket.socket 
     configure_logging(name)
     allow_many_connections()
     app = build_app(name)
-    settings, options = SiteSettings.load(), _OPTIONS.copy()
-    if name == "vtn":
-        from peakcall_vtn.http_protocol import VtnProtocol
-
-        options["http"] = VtnProtocol
+    settings, options = SiteSettings.load(), server_options(name)
     if name == "console" and settings.trusted_proxies:
         options |= {"proxy_headers": True, "forwarded_allow_ips": settings.trusted_proxies}
     servers = [_SocketServer(app, listener, **options)]

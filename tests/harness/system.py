@@ -21,7 +21,11 @@ import httpx
 import uvicorn
 
 from peakcall_cli.client import Client
+from peakcall_cli.serve import server_options
 from peakcall_cli.stack import SERVICES
+from peakcall_console.app import create_app as create_console_app
+from peakcall_console.web.cache import AnswerCache
+from peakcall_console.web.console import ConsoleSettings
 from peakcall_runtime.app import create_app
 from peakcall_runtime.concurrency.tasks import end_tasks
 from peakcall_runtime.config.settings import Settings
@@ -154,6 +158,7 @@ class Harness:
         if missing := [name for name in dict.fromkeys(names) if name not in self.runtimes]:
             await self._start(missing, settings)
         await self._empty_tables()
+        self.console_app.state.console.cache = AnswerCache()
         joined = {name: self.runtimes[name] for name in names}
         self.bus = Messages(self._loop, joined, shuffle_seed)
         self._jobs = JobRunner(list(joined.values()), self.bus)
@@ -206,20 +211,12 @@ class Harness:
         return await self._database.fetch(self._emptying)
 
     async def _start_console(self):
-        from peakcall_console.app import create_app
-        from peakcall_console.web.console import ConsoleSettings
-
         self._console_settings = ConsoleSettings(service_urls={}, public_url=self.url, sandbox=True)
-        self.console_app = create_app(self._console_settings)
+        self.console_app = create_console_app(self._console_settings)
         await self._serve("console", self.console_app)
 
     async def _serve(self, name, app, **options):
-        if name == "vtn":
-            from peakcall_vtn.http_protocol import VtnProtocol
-
-            options["http"] = VtnProtocol
-        options |= {"log_config": None, "access_log": False, "ws": "none", "interface": "asgi3", "proxy_headers": False}
-        server = uvicorn.Server(uvicorn.Config(app, timeout_keep_alive=75, timeout_graceful_shutdown=1, **options))
+        server = uvicorn.Server(uvicorn.Config(app, interface="asgi3", **server_options(name), **options))
         self._servers.append((server, in_own_task(server.serve([self._listeners[name]]))))
 
 

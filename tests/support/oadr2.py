@@ -49,11 +49,11 @@ class RawVen:
         return self.send("EiEvent", "oadrRequestEvent", inner)
 
     def answer(self, event, number, choice, code=200):
-        inner = f"<eventResponse><responseCode>{code}</responseCode>{_opt(event, number, choice)}</eventResponse>"
+        inner = f"<eventResponse><responseCode>{code}</responseCode>{event_opt(event, number, choice)}</eventResponse>"
         return self.send("EiEvent", "oadrCreatedEvent", inner)
 
     def opt(self, event, number, choice):
-        return self.send("EiOpt", "oadrCreateOpt", f"<optID>o1</optID>{_opt(event, number, choice)}")
+        return self.send("EiOpt", "oadrCreateOpt", f"<optID>o1</optID>{event_opt(event, number, choice)}")
 
     def register(self, inner=""):
         return self.send("EiRegisterParty", "oadrCreatePartyRegistration", inner)
@@ -92,6 +92,6 @@ def _time(start, duration=None):
     return text + (f"<duration><duration>{duration}</duration></duration>" if duration else "")
 
 
-def _opt(event, number, choice):
+def event_opt(event, number, choice):
     qualified = f"<eventID>{event}</eventID><modificationNumber>{number}</modificationNumber>"
     return f"<qualifiedEventID>{qualified}</qualifiedEventID><optType>{choice}</optType>"

@@ -1,6 +1,6 @@
 """Call an event, if the program's rules allow it."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -13,9 +13,10 @@ from peakcall_notification.events.models import NewEvent
 from peakcall_notification.events.revisions import announce, set_prices
 from peakcall_notification.events.states import status_when_called
 from peakcall_notification.notices.deadlines import answer_deadline, notice_deadlines
-from peakcall_notification.tables.events import EventRow, RecipientRow, StoredFinding
+from peakcall_notification.tables.events import EventRow, RecipientRow
 from peakcall_rules.notice.check import ExistingEvent, NoticeCheck, check_notice
 from peakcall_rules.programs.program import Program
+from peakcall_runtime.db.stored_findings import to_stored
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.observability.tracing import traceparent
 from peakcall_runtime.problems import refused
@@ -66,7 +67,7 @@ async def call(
             linked_to=linked_to,
             late=False,
             traceparent=traceparent(),
-            warnings=stored_findings(verdict.warnings),
+            warnings=to_stored(verdict.warnings),
             request=None if linked_to else request.model_dump(mode="json"),
         )
     )
@@ -128,10 +129,6 @@ async def standing_events(
         if shared_sites is None or shared_sites:
             events.append(ExistingEvent(event_id, kind, start, end, shared_sites))
     return events
-
-
-def stored_findings(findings: Iterable[Finding]) -> list[StoredFinding]:
-    return [StoredFinding(code=finding.code, message=finding.message) for finding in findings]
 
 
 def _notify_at(tx: Transaction, request: NewEvent) -> datetime:

@@ -19,7 +19,7 @@ from peakcall_notification.events.audience import (
     recipient_values,
     select_audience,
 )
-from peakcall_notification.events.calls import call, check_notice_rules, lock_program, standing_events, stored_findings
+from peakcall_notification.events.calls import call, check_notice_rules, lock_program, standing_events
 from peakcall_notification.events.forecasts import forecast_violations
 from peakcall_notification.events.models import EarlyEnd, Extension, Move, NewEvent, Why, Widening
 from peakcall_notification.events.revisions import revise
@@ -31,6 +31,7 @@ from peakcall_rules.events import MAX_EVENT_LENGTH
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.records import Values
+from peakcall_runtime.db.stored_findings import to_stored
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field, refused
 
@@ -159,7 +160,7 @@ def _asking_again(
     start = start or event.start
     told_at = max(tx.now, notify_at or event.notify_at)
     answer_by = answer_deadline(tx.programs[event.program], event.kind, start, max(start, event.end), told_at)
-    new_warnings = [warning for warning in stored_findings(warnings) if warning not in event.warnings]
+    new_warnings = [warning for warning in to_stored(warnings) if warning not in event.warnings]
     return {
         EventRow.asked_at_revision: event.revision + 1,
         EventRow.answer_by: answer_by,

@@ -14,6 +14,7 @@ from peakcall_notification.tables.events import EventRow, RecipientRow, Revision
 from peakcall_notification.tables.notices import NoticeRow
 from peakcall_rules.events import Prices
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.stored_findings import to_findings
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import not_found
 from peakcall_runtime.web.auth import Caller
@@ -88,7 +89,7 @@ def _event_view(event: EventRow, called: _Called, caller: Caller, now: datetime)
         linked_to=event.linked_to,
         reason=event.reason,
         late=event.late,
-        warnings=[Finding(warning["code"], warning["message"]) for warning in warnings],
+        warnings=to_findings(warnings),
     )
 
 

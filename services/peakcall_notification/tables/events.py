@@ -2,7 +2,7 @@
 
 import datetime as dt
 from datetime import datetime
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
@@ -12,6 +12,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 from peakcall_notification.tables.base import NotificationRecord
 from peakcall_rules.notice.kinds import Kind
 from peakcall_runtime.db.records import Key
+from peakcall_runtime.db.stored_findings import StoredFinding
 
 StoredStatus = Literal["advisory", "scheduled", "cancelled", "lapsed"]
 Status = Literal["advisory", "scheduled", "active", "completed", "cancelled", "lapsed"]
@@ -19,11 +20,6 @@ Status = Literal["advisory", "scheduled", "active", "completed", "cancelled", "l
 
 STANDING_STATUSES: tuple[StoredStatus, ...] = ("advisory", "scheduled")
 """An event stands unless it was cancelled or has lapsed."""
-
-
-class StoredFinding(TypedDict):
-    code: str
-    message: str
 
 
 class EventRow(NotificationRecord):

@@ -24,7 +24,6 @@ from peakcall_registry.applications.store import count_statuses, find_applicatio
 from peakcall_registry.participants.store import require_participant
 from peakcall_registry.sites.models import account_key
 from peakcall_registry.tables.applications import ApplicationRow, ApplicationStatus, BatchRow
-from peakcall_registry.tables.base import to_stored
 from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK
 from peakcall_registry.tables.strata import HOME_IS_PRESENT, HomeRow
 from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
@@ -37,6 +36,7 @@ from peakcall_rules.forms.reader import FilledForm, RowLocation
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.filters import among, matching
 from peakcall_runtime.db.records import Values
+from peakcall_runtime.db.stored_findings import to_stored
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, id_taken, invalid_field
 from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader

@@ -8,10 +8,11 @@ from pydantic import BaseModel, Field
 from peakcall_core.findings import Finding
 from peakcall_registry.decisions import Decided
 from peakcall_registry.tables.applications import ApplicationRow, ApplicationStatus, BatchRow
-from peakcall_registry.tables.base import Json, StoredFinding, to_findings
+from peakcall_registry.tables.base import Json
 from peakcall_rules.basics.reasons import Reason
 from peakcall_rules.enrollment.application import Application
 from peakcall_rules.forms.reader import RowLocation
+from peakcall_runtime.db.stored_findings import StoredFinding, to_findings
 
 OPEN_STATUSES = ("submitted", "returned", "waiting")
 

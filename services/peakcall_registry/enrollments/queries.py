@@ -10,12 +10,13 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import JSONB
 
 from peakcall_registry.enrollments.models import EnrollmentTerms, EnrollmentView
-from peakcall_registry.tables.base import Json, StoredFinding, to_findings
+from peakcall_registry.tables.base import Json
 from peakcall_registry.tables.enrollments import EnrolledSiteRow, EnrollmentRow, Origin
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.admission.requirements import exclude_each_other
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.stored_findings import StoredFinding, to_findings
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import not_found
 from peakcall_runtime.web.auth import Caller

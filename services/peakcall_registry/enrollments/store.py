@@ -9,12 +9,13 @@ from peakcall_contracts.convert import to_message
 from peakcall_contracts.v1.registry_pb2 import EnrollmentRecorded
 from peakcall_core.findings import Finding
 from peakcall_registry.enrollments.models import EnrollmentTerms
-from peakcall_registry.tables.base import Json, to_stored
+from peakcall_registry.tables.base import Json
 from peakcall_registry.tables.enrollments import EnrolledSiteRow, EnrollmentRow, Origin
 from peakcall_rules.basics.calendars import ONE_DAY, at_clock
 from peakcall_rules.enrollment.models import MAX_SITES
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.records import Values
+from peakcall_runtime.db.stored_findings import to_stored
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem
 

@@ -8,9 +8,10 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.orm import Mapped, mapped_column
 
-from peakcall_registry.tables.base import Json, RegistryRecord, StoredFinding
+from peakcall_registry.tables.base import Json, RegistryRecord
 from peakcall_registry.tables.participants import DecidedRow, OwnedRow
 from peakcall_runtime.db.records import Key
+from peakcall_runtime.db.stored_findings import StoredFinding
 
 ApplicationStatus = Literal["submitted", "returned", "waiting", "approved", "rejected", "withdrawn"]
 

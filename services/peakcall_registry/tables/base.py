@@ -1,13 +1,11 @@
 """What all the registry's tables share."""
 
-from collections.abc import Iterable
-from typing import Annotated, Any, TypedDict
+from typing import Annotated, Any
 
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.orm import mapped_column
 
-from peakcall_core.findings import Finding
 from peakcall_runtime.db.records import Record
 
 metadata = sa.MetaData()
@@ -19,19 +17,6 @@ OptionalRequest = Annotated[Json | None, mapped_column(JSONB(none_as_null=True))
 """The body of the request that made a row. It is null if no caller asked for the row by its id."""
 
 
-class StoredFinding(TypedDict):
-    code: str
-    message: str
-
-
 class RegistryRecord(Record):
     __abstract__ = True
     metadata = metadata
-
-
-def to_stored(findings: Iterable[Finding]) -> list[StoredFinding]:
-    return [{"code": finding.code, "message": finding.message} for finding in findings]
-
-
-def to_findings(stored: Iterable[StoredFinding]) -> list[Finding]:
-    return [Finding(finding["code"], finding["message"]) for finding in stored]

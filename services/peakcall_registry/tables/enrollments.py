@@ -8,9 +8,10 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.orm import Mapped, mapped_column
 
-from peakcall_registry.tables.base import Json, OptionalRequest, RegistryRecord, StoredFinding
+from peakcall_registry.tables.base import Json, OptionalRequest, RegistryRecord
 from peakcall_registry.tables.participants import OwnedRow, SubmissionRow
 from peakcall_runtime.db.records import Key
+from peakcall_runtime.db.stored_findings import StoredFinding
 
 ENROLLMENT_LOCK = "enrolling"
 """Every change to an enrollment takes this lock first, so that no two can both pass the checks on a site."""

@@ -6,7 +6,7 @@ from standardwebhooks import Webhook
 from peakcall_cli.client import wait_until
 from peakcall_cli.demo.vens import VenFleet
 from tests.support.homes import Homes
-from tests.support.oadr2 import RawVen, _opt
+from tests.support.oadr2 import RawVen, event_opt
 from tests.support.oadr3 import V31, Client3
 from tests.support.world import refusal
 
@@ -80,7 +80,7 @@ def test_vens_get_the_schedule_and_report_overrides(world):
 
     def opt_out(home):
         target = f"<eiTarget><resourceID>{home}</resourceID></eiTarget>"
-        return old.send("EiOpt", "oadrCreateOpt", f"<optID>o</optID>{_opt(signal, 0, 'optOut')}{target}").code
+        return old.send("EiOpt", "oadrCreateOpt", f"<optID>o</optID>{event_opt(signal, 0, 'optOut')}{target}").code
 
     assert (opt_out(homes.heated), opt_out(homes.cooled[0])) == (462, 200)
     [offsets] = (each for each in new.get("/events") if "~" in each["eventName"])
