@@ -15,16 +15,16 @@ from pathlib import Path
 
 from peakcall_cli.client import segment, wait_until
 from peakcall_cli.stack import SERVICES
-from tests.support.applying import PGE, TARGETED, Spring
-from tests.support.bidding import admit, bidder, qualify
-from tests.support.homes import Homes
-from tests.support.load import csv, rows
-from tests.support.oadr2 import RawVen
-from tests.support.oadr3 import V31, Client3
-from tests.support.person import PASSWORD, Person
-from tests.support.servers import postgres_tool
-from tests.support.stacks import new_stack, query, setting
-from tests.support.world import PICLO, TERM, Enrolled, World
+from tests.support.clients.oadr2 import RawVen
+from tests.support.clients.oadr3 import V31, Client3
+from tests.support.clients.person import PASSWORD, Person
+from tests.support.inputs.load import csv, rows
+from tests.support.running.servers import postgres_tool
+from tests.support.running.stacks import new_stack, query, setting
+from tests.support.scenes.applying import PGE, TARGETED, Spring
+from tests.support.scenes.bidding import admit, bidder, qualify
+from tests.support.scenes.homes import Homes
+from tests.support.scenes.world import PICLO, TERM, Enrolled, World
 
 FOLDER = Path(__file__).parents[1] / "tests" / "deployed" / "stored"
 YEAR = 2060

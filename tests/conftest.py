@@ -8,9 +8,9 @@ from hypothesis import settings
 
 from peakcall_cli.stack import SERVICES
 from tests.harness.system import one_process_harness
-from tests.support.browser import chromium, new_page
-from tests.support.stacks import new_stack
-from tests.support.world import World
+from tests.support.clients.browser import chromium, new_page
+from tests.support.running.stacks import new_stack
+from tests.support.scenes.world import World
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -7,10 +7,10 @@ import pytest
 from peakcall_cli.client import wait_until
 from peakcall_cli.stack import SERVICES
 from peakcall_cli.stack.launch import LaunchedStack, plain_environment
-from tests.support.load import csv
-from tests.support.servers import empty_database, postgres_tool, sandbox_on
-from tests.support.stacks import query, setting
-from tests.support.world import World, refusal
+from tests.support.inputs.load import csv
+from tests.support.running.servers import empty_database, postgres_tool, sandbox_on
+from tests.support.running.stacks import query, setting
+from tests.support.scenes.world import World, refusal
 
 YEAR = 2036
 

@@ -20,9 +20,9 @@ from peakcall_cli.client import Client, wait_until
 from peakcall_cli.stack.launch import plain_environment
 from peakcall_cli.stack.ports import LOOPBACK, reserve_ports
 from peakcall_cli.stack.supervisor import Child
-from tests.support.kubernetes import resources
-from tests.support.servers import broker, empty_database, running
-from tests.support.world import TERM
+from tests.support.running.kubernetes import resources
+from tests.support.running.servers import broker, empty_database, running
+from tests.support.scenes.world import TERM
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from peakcall_cli.stack.launch import plain_environment
-from tests.support.load import csv
-from tests.support.stacks import new_stack
-from tests.support.world import TERM, World
+from tests.support.inputs.load import csv
+from tests.support.running.stacks import new_stack
+from tests.support.scenes.world import TERM, World
 
 ROOT = Path(__file__).parents[2]
 YEAR = 2036

@@ -15,9 +15,9 @@ from pydantic_core import to_jsonable_python
 from peakcall_core.findings import InputError
 from peakcall_runtime.config.settings import Settings, SiteSettings
 from peakcall_runtime.messaging.broker import connect_broker
-from tests.support.oadr2 import RawVen
-from tests.support.stacks import new_stack, setting
-from tests.support.world import AUTO
+from tests.support.clients.oadr2 import RawVen
+from tests.support.running.stacks import new_stack, setting
+from tests.support.scenes.world import AUTO
 
 AUTHORITY = trustme.CA()
 KAFKA = {

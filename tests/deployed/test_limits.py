@@ -1,9 +1,9 @@
 """Limits on rates, in processes that have lower ones."""
 
-from tests.support.oadr2 import RawVen
-from tests.support.person import PASSWORD, Person
-from tests.support.stacks import replica
-from tests.support.world import AUTO
+from tests.support.clients.oadr2 import RawVen
+from tests.support.clients.person import PASSWORD, Person
+from tests.support.running.stacks import replica
+from tests.support.scenes.world import AUTO
 
 MANY = 200
 

@@ -15,7 +15,7 @@ import yaml
 from peakcall_cli.stack import SERVICES
 from peakcall_console.web.console import ConsoleSettings
 from peakcall_runtime.config.settings import Settings
-from tests.support.kubernetes import KUBERNETES, rendered, resources
+from tests.support.running.kubernetes import KUBERNETES, rendered, resources
 
 ROOT = Path(__file__).parents[2]
 KUSTOMIZATION = yaml.safe_load((KUBERNETES / "kustomization.yaml").read_text())

@@ -11,9 +11,9 @@ from prometheus_client.parser import text_string_to_metric_families
 from peakcall_cli.client import wait_until
 from peakcall_cli.stack import SERVICES
 from peakcall_contracts.topics import DELIVERIES
-from tests.support import bus
-from tests.support.stacks import holding, setting
-from tests.support.world import AUTO
+from tests.support.running import bus
+from tests.support.running.stacks import holding, setting
+from tests.support.scenes.world import AUTO
 
 FOLDER = Path(__file__).parents[2] / "deploy" / "monitoring"
 

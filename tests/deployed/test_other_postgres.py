@@ -4,9 +4,9 @@ from pathlib import Path
 
 from peakcall_cli.stack.launch import LaunchedStack, plain_environment
 from peakcall_cli.stack.postgres import find_postgres, installed_postgres
-from tests.support.load import csv
-from tests.support.stacks import query
-from tests.support.world import World
+from tests.support.inputs.load import csv
+from tests.support.running.stacks import query
+from tests.support.scenes.world import World
 
 
 def test_a_system_on_the_other_postgres_migrates_and_takes_an_event_to_its_statement(tmp_path):

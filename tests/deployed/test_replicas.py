@@ -14,10 +14,10 @@ from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
 from peakcall_cli.client import Client, wait_until
 from peakcall_contracts.topics import RESULTS, read_by
 from peakcall_contracts.v1.results_pb2 import StatementUpdated
-from tests.support import bus
-from tests.support.load import csv
-from tests.support.stacks import new_stack, query, replica, setting
-from tests.support.world import AUTO
+from tests.support.inputs.load import csv
+from tests.support.running import bus
+from tests.support.running.stacks import new_stack, query, replica, setting
+from tests.support.scenes.world import AUTO
 
 pytestmark = pytest.mark.skipif("PEAKCALL_KAFKA_BOOTSTRAP" not in os.environ, reason="it needs Apache Kafka")
 DOUBLED = ("notification", "acknowledgement", "ingest", "settlement")

@@ -10,9 +10,9 @@ import requests
 import schemathesis
 from hypothesis import HealthCheck, Phase, given, seed, settings
 
-from tests.support.load import csv
-from tests.support.stacks import new_stack
-from tests.support.world import AUTO, World
+from tests.support.inputs.load import csv
+from tests.support.running.stacks import new_stack
+from tests.support.scenes.world import AUTO, World
 
 EXAMPLES, SEED = int(os.environ.get("FUZZ_EXAMPLES", 3)), int(os.environ.get("FUZZ_SEED", 1))
 

@@ -12,13 +12,13 @@ from peakcall_cli.stack.ports import LOOPBACK, bind_ports
 from peakcall_contracts.topics import EVENTS
 from peakcall_runtime.config.secret_strength import weakness
 from peakcall_runtime.web.http import MAX_JSON_BYTES, MAX_PUBLIC_BYTES
-from tests.support import bus
-from tests.support.command import peakcall
-from tests.support.oadr2 import RawVen
-from tests.support.oadr3 import V31, Client3
-from tests.support.receiver import Receiver
-from tests.support.stacks import query, setting
-from tests.support.world import AUTO, refusal
+from tests.support.clients.oadr2 import RawVen
+from tests.support.clients.oadr3 import V31, Client3
+from tests.support.running import bus
+from tests.support.running.command import peakcall
+from tests.support.running.receiver import Receiver
+from tests.support.running.stacks import query, setting
+from tests.support.scenes.world import AUTO, refusal
 
 BARE = plain_environment()
 

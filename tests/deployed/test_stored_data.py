@@ -13,12 +13,12 @@ import pytest
 
 from peakcall_cli.client import segment, wait_until
 from peakcall_cli.stack import SERVICES
-from tests.support.command import peakcall_json
-from tests.support.load import csv
-from tests.support.oadr2 import RawVen
-from tests.support.person import Person
-from tests.support.servers import empty_database, sandbox_on
-from tests.support.world import TERM, World
+from tests.support.clients.oadr2 import RawVen
+from tests.support.clients.person import Person
+from tests.support.inputs.load import csv
+from tests.support.running.command import peakcall_json
+from tests.support.running.servers import empty_database, sandbox_on
+from tests.support.scenes.world import TERM, World
 
 FOLDER = Path(__file__).parent / "stored"
 VERSIONS = sorted(each.name.removesuffix(".sql.xz") for each in FOLDER.glob("*.sql.xz"))

@@ -6,12 +6,12 @@ from pydantic_core import to_jsonable_python
 from peakcall_cli.client import wait_until
 from peakcall_contracts.topics import DELIVERIES, EVENTS, RESULTS
 from peakcall_runtime.observability.tracing import trace_id
-from tests.support import bus
-from tests.support.load import csv
-from tests.support.receiver import Receiver
-from tests.support.spans import spans_of
-from tests.support.stacks import new_stack
-from tests.support.world import World
+from tests.support.inputs.load import csv
+from tests.support.running import bus
+from tests.support.running.receiver import Receiver
+from tests.support.running.spans import spans_of
+from tests.support.running.stacks import new_stack
+from tests.support.scenes.world import World
 
 TRACE, SPAN = "4bf92f3577b34da6a3ce929d0e0e4736", "00f067aa0ba902b7"
 

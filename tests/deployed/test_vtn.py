@@ -12,9 +12,9 @@ from openleadr.utils import certificate_fingerprint
 
 from peakcall_cli.client import wait_until
 from peakcall_cli.demo.vens import VenFleet
-from tests.support.oadr2 import RawVen, point
-from tests.support.stacks import holding, new_stack, query, replica, telemetry
-from tests.support.world import AUTO, refusal
+from tests.support.clients.oadr2 import RawVen, point
+from tests.support.running.stacks import holding, new_stack, query, replica, telemetry
+from tests.support.scenes.world import AUTO, refusal
 
 AUTHORITY = trustme.CA(key_type=trustme.KeyType.RSA)
 

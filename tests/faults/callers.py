@@ -14,8 +14,8 @@ from lxml import etree
 from pydantic_core import to_jsonable_python
 
 from peakcall_rules.basics.calendars import ONE_DAY, month_of
-from tests.support.load import NEW_YORK, csv, local, rows
-from tests.support.oadr2 import RawVen
+from tests.support.clients.oadr2 import RawVen
+from tests.support.inputs.load import NEW_YORK, csv, local, rows
 
 PROGRAM, FIRST_DAY = "piclo-flex-ct", date(2041, 4, 1)
 WITH_VENS, BY_API = ("north", "south"), "west"

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from peakcall_cli.stack import SERVICES
 from tests.faults.callers import PARTICIPANTS, PHONES, WITH_VENS, site_of
-from tests.support.command import peakcall_json
+from tests.support.running.command import peakcall_json
 
 _EVENT_AND_REVISION = re.compile(r"(e\d{4}), revision (\d+)")
 

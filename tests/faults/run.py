@@ -23,7 +23,7 @@ from tests.faults.callers import FIRST_DAY, PARTICIPANTS, WITH_VENS, Callers, Ga
 from tests.faults.checker import check, message_counts
 from tests.faults.cluster import Cluster
 from tests.faults.injection import inject, schedule
-from tests.support.load import local
+from tests.support.inputs.load import local
 
 
 def _is_ready(cluster):

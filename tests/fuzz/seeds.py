@@ -5,7 +5,7 @@ import json
 
 from peakcall_rules.programs.catalog import BUNDLED
 from tests.libs.meterdata.parsing import test_clock_changes, test_green_button, test_layouts
-from tests.support.meter_files import FALL, SPRING, day, feed, scaled, table, workbook, zipped
+from tests.support.inputs.meter_files import FALL, SPRING, day, feed, scaled, table, workbook, zipped
 
 CASE = """\
 program: rge-term-dlm

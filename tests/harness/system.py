@@ -37,8 +37,8 @@ from tests.harness.jobs import JobRunner, SteppedRuntime
 from tests.harness.logs import logging_to
 from tests.harness.loop import LoopThread, in_own_task
 from tests.harness.messages import DirectBus, Messages
-from tests.support.servers import empty_database
-from tests.support.stacks import sql, temporary_database
+from tests.support.running.servers import empty_database
+from tests.support.running.stacks import sql, temporary_database
 
 _WAITING_AFTER_SECONDS = 0.15
 """A test that has neither begun nor ended a request for this long is taken to be waiting for something."""

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from peakcall_contracts.topics import DELIVERIES, EVENTS, REGISTRY
 from peakcall_contracts.v1.registry_pb2 import EnrollmentRecorded, ParticipantRecorded, SiteRecorded
 from tests.harness.messages import Sent, shuffled_across_keys
-from tests.support.stacks import query
-from tests.support.world import refusal
+from tests.support.running.stacks import query
+from tests.support.scenes.world import refusal
 
 pytestmark = pytest.mark.services("acknowledgement")
 

@@ -9,9 +9,9 @@ import yaml
 
 from peakcall_rules.programs.catalog import Catalog
 from tests.outside.agreement import differences
-from tests.support.command import peakcall_json, replay
-from tests.support.outside import SHARED
-from tests.support.stacks import new_stack
+from tests.support.inputs.outside import SHARED
+from tests.support.running.command import peakcall_json, replay
+from tests.support.running.stacks import new_stack
 
 FOLDER = Path(os.environ.get("CASES_DIR") or SHARED / "cases")
 CASES = [FOLDER / program.id for program in Catalog() if (FOLDER / program.id).is_dir()]

@@ -6,7 +6,7 @@ import pytest
 
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.reader import read_meter_file
-from tests.support.outside import SHARED
+from tests.support.inputs.outside import SHARED
 
 FOLDER = SHARED / "data" / "formats"
 FILES = json.loads((FOLDER / "expected.json").read_text()) if FOLDER.exists() else []

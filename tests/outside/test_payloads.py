@@ -5,10 +5,10 @@ import re
 import pytest
 
 from peakcall_cli.client import wait_until
-from tests.support.oadr2 import RawVen, point
-from tests.support.outside import SHARED
-from tests.support.stacks import telemetry
-from tests.support.world import AUTO
+from tests.support.clients.oadr2 import RawVen, point
+from tests.support.inputs.outside import SHARED
+from tests.support.running.stacks import telemetry
+from tests.support.scenes.world import AUTO
 
 FILES = sorted((SHARED / "data" / "openadr" / "payloads").glob("*.xml"))
 SERVICES = {

@@ -2,9 +2,9 @@ import os
 import re
 from pathlib import Path
 
-from tests.support.command import peakcall, replay
-from tests.support.load import csv, local, rows, shedding
-from tests.support.stacks import new_stack
+from tests.support.inputs.load import csv, local, rows, shedding
+from tests.support.running.command import peakcall, replay
+from tests.support.running.stacks import new_stack
 
 DOCS = Path(__file__).parents[2] / "docs" / "programs"
 

@@ -2,7 +2,7 @@ import os
 
 import psutil
 
-from tests.support.command import peakcall
+from tests.support.running.command import peakcall
 
 
 def test_the_demo_tells_the_whole_story_on_a_stack_of_its_own_and_cleans_up(tmp_path):

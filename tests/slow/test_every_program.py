@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from tests.support.command import peakcall
+from tests.support.running.command import peakcall
 
 # How each begins, and a line that its statements pay. The first program's demo has a test of its own.
 STORIES = {

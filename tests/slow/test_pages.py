@@ -9,10 +9,10 @@ import pytest
 
 from peakcall_cli.client import segment
 from peakcall_cli.stack import SERVICES
-from tests.support.browser import needs_browser, serious_faults
-from tests.support.console_pages import FORMULA, LINKED_PAGES, SCRIPT, crawl, set_the_scene
-from tests.support.load import local
-from tests.support.person import Person
+from tests.support.clients.browser import needs_browser, serious_faults
+from tests.support.clients.console_pages import FORMULA, LINKED_PAGES, SCRIPT, crawl, set_the_scene
+from tests.support.clients.person import Person
+from tests.support.inputs.load import local
 
 # With `--processes`, a test that has settings gets a sandbox of its own, so that the lists hold only this scene.
 pytestmark = [pytest.mark.services(*SERVICES), pytest.mark.settings(OPERATOR_EMAILS="control@example.com")]

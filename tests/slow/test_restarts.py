@@ -15,12 +15,12 @@ from peakcall_cli.client import wait_until
 from peakcall_cli.demo.vens import VenFleet
 from peakcall_cli.stack.supervisor import is_alive
 from peakcall_runtime.messaging.bus import CATCH_UP_SECONDS
-from tests.support.command import peakcall
-from tests.support.homes import Homes
-from tests.support.load import csv
-from tests.support.oadr2 import RawVen
-from tests.support.stacks import family, holding, new_stack, query
-from tests.support.world import AUTO, World, codes
+from tests.support.clients.oadr2 import RawVen
+from tests.support.inputs.load import csv
+from tests.support.running.command import peakcall
+from tests.support.running.stacks import family, holding, new_stack, query
+from tests.support.scenes.homes import Homes
+from tests.support.scenes.world import AUTO, World, codes
 
 embedded_broker = pytest.mark.skipif("PEAKCALL_KAFKA_BOOTSTRAP" in os.environ, reason="the broker is not ours to stop")
 embedded_database = pytest.mark.skipif("PEAKCALL_DATABASE_URL" in os.environ, reason="the database is not ours to stop")

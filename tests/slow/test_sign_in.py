@@ -7,9 +7,9 @@ import httpx
 import pytest
 from oidc_provider_mock import User, run_server_in_thread
 
-from tests.support.person import PASSWORD, Person, sign_in
-from tests.support.stacks import new_stack, query, replica
-from tests.support.world import refusal
+from tests.support.clients.person import PASSWORD, Person, sign_in
+from tests.support.running.stacks import new_stack, query, replica
+from tests.support.scenes.world import refusal
 
 ACCOUNTS = [
     User(sub="pat", claims={"email": "Pat@example.com", "email_verified": True}),

@@ -10,10 +10,10 @@ from lxml import etree
 
 from peakcall_cli.client import wait_until
 from peakcall_cli.stack.ports import bind_ports, port_of
-from tests.support.receiver import Receiver
-from tests.support.stacks import new_stack
-from tests.support.twilio import Twilio
-from tests.support.world import TERM, codes, refusal
+from tests.support.running.receiver import Receiver
+from tests.support.running.stacks import new_stack
+from tests.support.running.twilio import Twilio
+from tests.support.scenes.world import TERM, codes, refusal
 
 
 class Mailbox:

@@ -1,6 +1,6 @@
 from peakcall_cli.client import wait_until
 from peakcall_cli.stack import SERVICES
-from tests.support.stacks import query
+from tests.support.running.stacks import query
 
 
 def test_outboxes_empty_once_every_reader_has_applied_them(sandbox):

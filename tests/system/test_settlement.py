@@ -3,10 +3,10 @@
 from peakcall_cli.client import wait_until
 from peakcall_contracts.topics import RESULTS
 from peakcall_contracts.v1.results_pb2 import StatementUpdated
-from tests.support import bus
-from tests.support.load import csv
-from tests.support.statements import correct
-from tests.support.world import AUTO
+from tests.support.inputs.load import csv
+from tests.support.running import bus
+from tests.support.scenes.statements import correct
+from tests.support.scenes.world import AUTO
 
 
 def test_each_version_of_a_statement_is_published(world):

@@ -2,8 +2,8 @@ import socket
 
 import pytest
 
-from tests.support.command import peakcall, peakcall_json
-from tests.support.load import csv, local, rows, shedding
+from tests.support.inputs.load import csv, local, rows, shedding
+from tests.support.running.command import peakcall, peakcall_json
 
 EVENT = ["--start", "2027-07-13T14:00:00-04:00", "--end", "2027-07-13T18:00:00-04:00"]
 

@@ -4,9 +4,9 @@ import pypdf
 import pytest
 
 from peakcall_rules.programs.catalog import Catalog
-from tests.support.command import peakcall, peakcall_json
-from tests.support.load import csv, rows
-from tests.support.meter_files import feed, scaled
+from tests.support.inputs.load import csv, rows
+from tests.support.inputs.meter_files import feed, scaled
+from tests.support.running.command import peakcall, peakcall_json
 
 DOCS = Path(__file__).parents[3] / "docs" / "programs"
 

@@ -10,7 +10,7 @@ from peakcall_core.findings import InputError
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.reader import read_meter_file
 from peakcall_meterdata.series.days import Meter
-from tests.support.load import csv, rows
+from tests.support.inputs.load import csv, rows
 
 CLEAN = """\
 site,start,kwh

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from tests.support.stacks import query
-from tests.support.world import refusal
+from tests.support.running.stacks import query
+from tests.support.scenes.world import refusal
 
 pytestmark = pytest.mark.services("notification", "acknowledgement")
 

@@ -6,7 +6,7 @@ from peakcall_contracts.topics import DELIVERIES, EVENTS, REGISTRY
 from peakcall_contracts.v1.acknowledgements_pb2 import AcknowledgementRecorded, FollowUpDue
 from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from tests.support.world import AUTO
+from tests.support.scenes.world import AUTO
 
 pytestmark = pytest.mark.services("notification", "acknowledgement")
 

@@ -5,7 +5,7 @@ import re
 
 import httpx
 
-from tests.support.browser import chromium, needs_browser, new_page
+from tests.support.clients.browser import chromium, needs_browser, new_page
 
 
 def test_one_openapi_document_covers_every_service_and_resolves(stack):

@@ -2,10 +2,10 @@
 
 from playwright.sync_api import expect
 
-from tests.support.browser import needs_browser, serious_faults
-from tests.support.load import csv, local
-from tests.support.person import PASSWORD, Person
-from tests.support.world import AUTO
+from tests.support.clients.browser import needs_browser, serious_faults
+from tests.support.clients.person import PASSWORD, Person
+from tests.support.inputs.load import csv, local
+from tests.support.scenes.world import AUTO
 
 pytestmark = needs_browser
 expect.set_options(timeout=20_000)

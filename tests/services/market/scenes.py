@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from peakcall_contracts.v1.registry_pb2 import AssetQualified, ParticipantRecorded
-from tests.support.world import PICLO
+from tests.support.scenes.world import PICLO
 
 
 def announce(world, opens_at, **changes):

@@ -6,8 +6,8 @@ import pytest
 
 from peakcall_contracts.v1.letters_pb2 import LetterWritten
 from tests.services.market.scenes import announce, send_asset
-from tests.support import load
-from tests.support.bidding import (
+from tests.support.inputs import load
+from tests.support.scenes.bidding import (
     admit,
     all_readable,
     amounts,
@@ -19,7 +19,7 @@ from tests.support.bidding import (
     send_file,
     staff,
 )
-from tests.support.world import PICLO, codes, refusal
+from tests.support.scenes.world import PICLO, codes, refusal
 
 pytestmark = pytest.mark.services("market", "notification")
 

@@ -4,8 +4,8 @@ import pytest
 
 from peakcall_contracts.v1.market_pb2 import ContractSigned
 from tests.services.market.scenes import announce, send_asset, send_barring
-from tests.support.bidding import admit, bidder, qualify, reasons
-from tests.support.world import PICLO, refusal
+from tests.support.scenes.bidding import admit, bidder, qualify, reasons
+from tests.support.scenes.world import PICLO, refusal
 
 pytestmark = pytest.mark.services("market")
 

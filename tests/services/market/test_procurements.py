@@ -3,8 +3,8 @@ import io
 import openpyxl
 import pytest
 
-from tests.support import load
-from tests.support.bidding import (
+from tests.support.inputs import load
+from tests.support.scenes.bidding import (
     admit,
     all_readable,
     amounts,
@@ -16,7 +16,7 @@ from tests.support.bidding import (
     send_file,
     staff,
 )
-from tests.support.world import AUTO, PICLO, TERM, World, refusal
+from tests.support.scenes.world import AUTO, PICLO, TERM, World, refusal
 
 pytestmark = pytest.mark.services("market", "notification")
 

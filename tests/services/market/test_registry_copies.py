@@ -3,8 +3,8 @@ import pytest
 from peakcall_contracts.topics import REGISTRY
 from tests.services.market.scenes import announce, send_asset, send_barring
 from tests.services.market.wholesale.scenes import PGE, publish, span
-from tests.support.bidding import bidder
-from tests.support.world import codes, refusal
+from tests.support.scenes.bidding import bidder
+from tests.support.scenes.world import codes, refusal
 
 pytestmark = pytest.mark.services("market")
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.applying import Spring
+from tests.support.scenes.applying import Spring
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.support.world import TERM, refusal
+from tests.support.scenes.world import TERM, refusal
 
 pytestmark = pytest.mark.services()
 

@@ -1,8 +1,8 @@
 import yaml
 
-from tests.support.command import peakcall, peakcall_json, replay
-from tests.support.load import csv
-from tests.support.world import TERM
+from tests.support.inputs.load import csv
+from tests.support.running.command import peakcall, peakcall_json, replay
+from tests.support.scenes.world import TERM
 
 
 def test_replay_prints_what_settle_prints(world, tmp_path):

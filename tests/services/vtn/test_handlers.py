@@ -7,9 +7,9 @@ from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived, DeliveryAttempt
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_contracts.v1.reports_pb2 import TelemetryReported
 from peakcall_contracts.v1.vens_pb2 import VenStatusChanged
-from tests.support.oadr2 import RawVen, point
-from tests.support.stacks import query
-from tests.support.world import AUTO, refusal
+from tests.support.clients.oadr2 import RawVen, point
+from tests.support.running.stacks import query
+from tests.support.scenes.world import AUTO, refusal
 
 pytestmark = pytest.mark.services("notification", "vtn")
 

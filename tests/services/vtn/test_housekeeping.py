@@ -1,7 +1,7 @@
 import pytest
 
-from tests.support.oadr2 import RawVen, point
-from tests.support.stacks import query
+from tests.support.clients.oadr2 import RawVen, point
+from tests.support.running.stacks import query
 
 pytestmark = [pytest.mark.services("vtn"), pytest.mark.one_process]
 

@@ -3,7 +3,7 @@ from datetime import timedelta, timezone
 import pytest
 
 from peakcall_core.findings import InputError
-from tests.support.meter_files import FALL, SPRING, ZONE, codes, day, expected, placed, read, table
+from tests.support.inputs.meter_files import FALL, SPRING, ZONE, codes, day, expected, placed, read, table
 
 STANDARD = timezone(timedelta(hours=-5))
 

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from peakcall_core.findings import InputError
-from tests.support.meter_files import FALL, codes, day, expected, feed, placed, read, scaled
+from tests.support.inputs.meter_files import FALL, codes, day, expected, feed, placed, read, scaled
 
 WATT_HOURS = {"uom": 72, "powerOfTenMultiplier": 0, "flowDirection": 1}
 GAS = {"uom": 169, "commodity": 7, "powerOfTenMultiplier": 3}

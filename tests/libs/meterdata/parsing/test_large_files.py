@@ -13,7 +13,7 @@ from peakcall_meterdata.parsing import spool
 from peakcall_meterdata.parsing.formats import archives
 from peakcall_meterdata.parsing.intervals import rows
 from peakcall_meterdata.parsing.tables import sheet_walker
-from tests.support.meter_files import ZONE, day, expected, placed, read, table, zipped
+from tests.support.inputs.meter_files import ZONE, day, expected, placed, read, table, zipped
 
 INTERVALS = day("2027-11-01", 15, days=14)
 

@@ -7,7 +7,7 @@ from datetime import UTC, timedelta
 import pytest
 
 from peakcall_core.findings import InputError
-from tests.support.meter_files import ZONE, codes, day, expected, placed, read, table, workbook, zipped
+from tests.support.inputs.meter_files import ZONE, codes, day, expected, placed, read, table, workbook, zipped
 
 QUARTERS, SECOND, MINUTE = day(minutes=15), timedelta(seconds=1), timedelta(minutes=1)
 HOURS = ",".join(str(v) for *_, v in day())

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.support.meter_files import ZONE, codes, day, expected, placed, read, table
+from tests.support.inputs.meter_files import ZONE, codes, day, expected, placed, read, table
 
 WEEK = [(start, end, 20 + n % 5 + 10 * (8 < start.hour < 18)) for n, (start, end, _) in enumerate(day(days=7))]
 

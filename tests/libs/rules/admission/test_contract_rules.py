@@ -13,10 +13,10 @@ from peakcall_rules.admission.contracts import (
     season_starting_in,
 )
 from peakcall_rules.programs.catalog import Catalog
-from tests.support.applying import WINTER
-from tests.support.load import local, rows, shedding
-from tests.support.settling import event, statement
-from tests.support.world import AUTO, TERM
+from tests.support.inputs.load import local, rows, shedding
+from tests.support.inputs.settling import event, statement
+from tests.support.scenes.applying import WINTER
+from tests.support.scenes.world import AUTO, TERM
 
 PROGRAM = Catalog()[TERM]
 RULES = PROGRAM.on(date(2027, 1, 1)).contracts

@@ -10,9 +10,9 @@ from peakcall_rules.admission.eligibility import application_reasons
 from peakcall_rules.admission.requirements import exclude_each_other
 from peakcall_rules.enrollment.application import Application
 from peakcall_rules.programs.catalog import Catalog
-from tests.support.applying import DAILY, PGE, TARGETED, WINTER, form
-from tests.support.settling import edited
-from tests.support.world import AUTO, PICLO, TERM
+from tests.support.inputs.settling import edited
+from tests.support.scenes.applying import DAILY, PGE, TARGETED, WINTER, form
+from tests.support.scenes.world import AUTO, PICLO, TERM
 
 PROGRAMS = Catalog()
 GENERATOR = {

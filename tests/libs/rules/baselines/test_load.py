@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from peakcall_meterdata.reader import read_meter_file
 from peakcall_rules.baselines.load import LoadTable
-from tests.support.load import csv, local, rows
+from tests.support.inputs.load import csv, local, rows
 
 DAY = "2027-07-13"
 MIDNIGHT = int(local(DAY, "0:00").timestamp())

@@ -4,8 +4,8 @@ from datetime import date
 
 import pytest
 
-from tests.support.load import local, rows
-from tests.support.settling import days, event, statement
+from tests.support.inputs.load import local, rows
+from tests.support.inputs.settling import days, event, statement
 
 TUESDAY = "2027-07-13"
 ADJUSTED = [{"id": "a", "baseline": "ny-weather-adjusted"}]

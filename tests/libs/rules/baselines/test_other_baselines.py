@@ -14,9 +14,9 @@ from peakcall_rules.baselines.methods.regression import _fit, temperature_parts
 from peakcall_rules.basics.documents import read_document
 from peakcall_rules.programs.catalog import BUNDLED
 from peakcall_rules.settlement.settle import settle
-from tests.support import settling
-from tests.support.load import local, rows, shedding
-from tests.support.settling import days, edited, event
+from tests.support.inputs import settling
+from tests.support.inputs.load import local, rows, shedding
+from tests.support.inputs.settling import days, edited, event
 
 EVENT = event("2027-07-13", "15:00", "18:00")
 FIRST, LAST = "2027-04-10", "2027-07-17"

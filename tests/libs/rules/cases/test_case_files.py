@@ -3,7 +3,7 @@ import pytest
 from peakcall_core.findings import InputError
 from peakcall_rules.cases.case import read_case
 from peakcall_rules.programs.catalog import Catalog
-from tests.support.settling import edited
+from tests.support.inputs.settling import edited
 
 CASE = """\
 program: rge-term-dlm

@@ -14,8 +14,8 @@ from peakcall_reports.blank_forms import blank_form
 from peakcall_rules.enrollment.application import Application
 from peakcall_rules.forms import reader
 from peakcall_rules.forms.columns import columns_of
-from tests.support.load import NEW_YORK
-from tests.support.meter_files import workbook
+from tests.support.inputs.load import NEW_YORK
+from tests.support.inputs.meter_files import workbook
 
 
 def read(content, **options):

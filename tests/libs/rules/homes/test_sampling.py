@@ -12,9 +12,9 @@ from peakcall_rules.basics.calendars import month_of
 from peakcall_rules.homes.sampling import compare_sample, draw_sample, extrapolate, variance_test
 from peakcall_rules.homes.terms import SamplingRules
 from peakcall_rules.settlement.live_relief import relief_so_far
-from tests.support.command import peakcall, peakcall_json
-from tests.support.load import csv, local, rows, shedding
-from tests.support.settling import amounts, edited, event, facts, statement
+from tests.support.inputs.load import csv, local, rows, shedding
+from tests.support.inputs.settling import amounts, edited, event, facts, statement
+from tests.support.running.command import peakcall, peakcall_json
 
 RULES = SamplingRules()
 JULY = month_of(date(2027, 7, 1))

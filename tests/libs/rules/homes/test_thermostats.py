@@ -4,7 +4,7 @@ import pytest
 
 from peakcall_rules.homes.thermostats import Schedule, planning_kw
 from peakcall_rules.programs.catalog import Catalog
-from tests.support.load import local
+from tests.support.inputs.load import local
 
 RULES = Catalog()["nyiso-scr"].on(date(2027, 7, 1)).thermostats
 JULY = date(2027, 7, 20)

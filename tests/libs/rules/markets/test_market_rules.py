@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from peakcall_rules.markets import competitions, proposals
 from peakcall_rules.notice.service_windows import ServiceWindow, dispatch_violations
 from peakcall_rules.programs.catalog import Catalog
-from tests.support.load import NEW_YORK, local
+from tests.support.inputs.load import NEW_YORK, local
 
 TERM, AUTO = "rge-term-dlm", "rge-auto-dlm"
 

@@ -13,7 +13,7 @@ from peakcall_rules.enrollment.models import Enrollment
 from peakcall_rules.markets import wholesale
 from peakcall_rules.markets.intervals import TimedRow, ValuedInterval, hourly_means, overlaid, runs_of
 from peakcall_rules.programs.catalog import Catalog
-from tests.support.load import local
+from tests.support.inputs.load import local
 
 PROGRAM, JULY = Catalog()["pge-ssp2"], date(2027, 7, 1)
 RULES, FLOORS = PROGRAM.on(JULY).wholesale, wholesale.NetBenefits(on_peak=45, off_peak=35)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from peakcall_rules.basics.holidays import holiday_on
 from peakcall_rules.notice.check import ExistingEvent, check_notice
 from peakcall_rules.programs.catalog import Catalog
-from tests.support.load import local
-from tests.support.settling import edited
+from tests.support.inputs.load import local
+from tests.support.inputs.settling import edited
 
 PROGRAMS = Catalog()
 TARGETED, DAILY, WINTER = (f"connectedsolutions-{name}" for name in ("targeted", "daily", "winter"))

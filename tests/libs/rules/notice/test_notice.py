@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from peakcall_core.findings import InputError
 from peakcall_rules.notice.check import ExistingEvent, check_notice
 from peakcall_rules.programs.catalog import Catalog
-from tests.support.load import local
+from tests.support.inputs.load import local
 
 TERM, AUTO = Catalog()["rge-term-dlm"], Catalog()["rge-auto-dlm"]
 TUESDAY = "2027-07-13"

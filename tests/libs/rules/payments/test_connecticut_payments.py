@@ -6,8 +6,8 @@ from peakcall_rules.admission.requirements import enrollment_objections
 from peakcall_rules.basics.fields import Period
 from peakcall_rules.enrollment.models import Enrollment
 from peakcall_rules.programs.catalog import Catalog
-from tests.support.load import local, rows, shedding
-from tests.support.settling import SUMMER, amounts, days, event, missed, statement, statements
+from tests.support.inputs.load import local, rows, shedding
+from tests.support.inputs.settling import SUMMER, amounts, days, event, missed, statement, statements
 
 PICLO, TARGETED, DAILY = "piclo-flex-ct", "connectedsolutions-targeted", "connectedsolutions-daily"
 TUESDAY = event("2027-07-13", "15:00", "18:00")

@@ -3,8 +3,8 @@ from decimal import Decimal
 import pytest
 
 from peakcall_rules.basics.fields import Period
-from tests.support.load import local, rows, shedding
-from tests.support.settling import amounts, edited, event, statement, statements
+from tests.support.inputs.load import local, rows, shedding
+from tests.support.inputs.settling import amounts, edited, event, statement, statements
 
 TERM, AUTO = "rge-term-dlm", "rge-auto-dlm"
 FIRST, SECOND = event("2027-07-13"), event("2027-07-20")

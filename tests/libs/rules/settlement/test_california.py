@@ -13,8 +13,8 @@ from peakcall_rules.cases.export import facts_for_period
 from peakcall_rules.settlement.reconciliation.compare import reconcile
 from peakcall_rules.settlement.reconciliation.their_file import read_their_file
 from peakcall_rules.settlement.settle import settle
-from tests.support import load, settling
-from tests.support.settling import amounts, days, missed
+from tests.support.inputs import load, settling
+from tests.support.inputs.settling import amounts, days, missed
 
 ZONE = ZoneInfo("America/Los_Angeles")
 JULY = Period(start="2027-07-01", end="2027-07-31")

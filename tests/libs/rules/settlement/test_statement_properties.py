@@ -15,8 +15,8 @@ from peakcall_rules.cases.export import export_case
 from peakcall_rules.programs.catalog import Catalog
 from peakcall_rules.settlement import measure_relief
 from peakcall_rules.settlement.settle import settle
-from tests.support.load import local, rows, shedding
-from tests.support.settling import event, facts, missed, statement
+from tests.support.inputs.load import local, rows, shedding
+from tests.support.inputs.settling import event, facts, missed, statement
 
 PAYING = [program for program in Catalog() if program.on(date.max).payment]
 each_program = pytest.mark.parametrize("program", PAYING, ids=lambda program: program.id)

@@ -10,7 +10,7 @@ from alembic.migration import MigrationContext
 from peakcall_cli.stack import SERVICES
 from peakcall_runtime.db import tables
 from peakcall_runtime.db.connection import connect
-from tests.support.stacks import setting
+from tests.support.running.stacks import setting
 
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=pytest.mark.services(name)) for name in SERVICES])

@@ -2,9 +2,9 @@ import pytest
 
 from peakcall_contracts.topics import DELIVERIES, EVENTS
 from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived
-from tests.support import bus
-from tests.support.stacks import query
-from tests.support.world import refusal
+from tests.support.running import bus
+from tests.support.running.stacks import query
+from tests.support.scenes.world import refusal
 
 pytestmark = pytest.mark.services("notification", "acknowledgement")
 

@@ -11,8 +11,8 @@ from fastapi import APIRouter
 
 from peakcall_runtime.observability.tracing import start_export, stop_export, trace_id, traceparent, tracing
 from peakcall_runtime.web.http import new_http_app
-from tests.support.receiver import Receiver
-from tests.support.spans import attributes, spans_of
+from tests.support.running.receiver import Receiver
+from tests.support.running.spans import attributes, spans_of
 
 TRACE, SPAN = "4bf92f3577b34da6a3ce929d0e0e4736", "00f067aa0ba902b7"
 

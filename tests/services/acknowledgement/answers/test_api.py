@@ -2,7 +2,7 @@ from datetime import datetime
 
 import pytest
 
-from tests.support.world import PICLO, refusal
+from tests.support.scenes.world import PICLO, refusal
 
 pytestmark = pytest.mark.services("notification", "acknowledgement")
 

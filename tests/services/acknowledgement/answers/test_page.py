@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.browser import chromium, needs_browser, new_page
+from tests.support.clients.browser import chromium, needs_browser, new_page
 
 pytestmark = pytest.mark.services("notification", "acknowledgement")
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.world import PICLO, refusal
+from tests.support.scenes.world import PICLO, refusal
 
 pytestmark = pytest.mark.services("notification", "acknowledgement")
 

@@ -4,11 +4,11 @@ import pytest
 from pypdf import PdfReader
 
 from peakcall_cli.client import wait_until
-from tests.support.load import csv
-from tests.support.oadr2 import RawVen
-from tests.support.receiver import held_receiver
-from tests.support.stacks import query
-from tests.support.world import AUTO, codes, refusal
+from tests.support.clients.oadr2 import RawVen
+from tests.support.inputs.load import csv
+from tests.support.running.receiver import held_receiver
+from tests.support.running.stacks import query
+from tests.support.scenes.world import AUTO, codes, refusal
 
 pytestmark = pytest.mark.services("notification", "vtn", "acknowledgement", "ingest", "settlement")
 

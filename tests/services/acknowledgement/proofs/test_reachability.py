@@ -1,7 +1,7 @@
 import pytest
 
 from peakcall_cli.client import wait_until
-from tests.support.world import TERM
+from tests.support.scenes.world import TERM
 
 pytestmark = pytest.mark.services("notification", "acknowledgement")
 

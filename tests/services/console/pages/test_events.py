@@ -4,8 +4,8 @@ from datetime import timedelta
 
 import pytest
 
-from tests.support.person import Person
-from tests.support.world import AUTO, PICLO, TERM
+from tests.support.clients.person import Person
+from tests.support.scenes.world import AUTO, PICLO, TERM
 
 pytestmark = pytest.mark.services("notification", "acknowledgement", "settlement", "vtn", "ingest")
 

@@ -3,8 +3,8 @@
 import pytest
 
 from peakcall_cli.client import segment
-from tests.support.console_pages import LINKED_PAGES, crawl, set_the_scene
-from tests.support.person import Person
+from tests.support.clients.console_pages import LINKED_PAGES, crawl, set_the_scene
+from tests.support.clients.person import Person
 
 pytestmark = pytest.mark.one_process
 

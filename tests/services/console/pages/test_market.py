@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.support.person import Person
-from tests.support.world import PICLO, TERM
+from tests.support.clients.person import Person
+from tests.support.scenes.world import PICLO, TERM
 
 
 def test_a_provider_qualifies_applies_bids_and_signs(world):

@@ -3,9 +3,9 @@
 import re
 from datetime import timedelta
 
-from tests.support.oadr2 import RawVen
-from tests.support.person import PASSWORD, Person
-from tests.support.world import refusal
+from tests.support.clients.oadr2 import RawVen
+from tests.support.clients.person import PASSWORD, Person
+from tests.support.scenes.world import refusal
 
 
 def test_an_admin_adds_a_participant_whose_own_person_keeps_its_contacts_and_vens(world):

@@ -1,9 +1,9 @@
 """The forms of meter data and statements, in a browser that runs no script."""
 
 from peakcall_cli.client import wait_until
-from tests.support.load import csv, local
-from tests.support.person import Person
-from tests.support.world import AUTO
+from tests.support.clients.person import Person
+from tests.support.inputs.load import csv, local
+from tests.support.scenes.world import AUTO
 
 
 def test_an_analyst_maps_a_meter_estimates_a_gap_and_takes_a_statement_to_its_invoice(world):

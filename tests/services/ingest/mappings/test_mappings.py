@@ -2,10 +2,10 @@ import pytest
 
 from peakcall_cli.client import wait_until
 from peakcall_contracts.topics import REGISTRY
-from tests.support.load import csv, rows
-from tests.support.meter_files import ZONE, day, feed, scaled, table, workbook
-from tests.support.readings import kwh
-from tests.support.world import codes, refusal
+from tests.support.inputs.load import csv, rows
+from tests.support.inputs.meter_files import ZONE, day, feed, scaled, table, workbook
+from tests.support.scenes.readings import kwh
+from tests.support.scenes.world import codes, refusal
 
 pytestmark = pytest.mark.services("ingest")
 

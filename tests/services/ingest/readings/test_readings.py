@@ -3,10 +3,10 @@ from datetime import datetime, timedelta
 import pytest
 
 from peakcall_cli.client import wait_until
-from tests.support import load
-from tests.support.load import csv
-from tests.support.readings import kwh, series
-from tests.support.stacks import query
+from tests.support.inputs import load
+from tests.support.inputs.load import csv
+from tests.support.running.stacks import query
+from tests.support.scenes.readings import kwh, series
 
 pytestmark = pytest.mark.services("ingest")
 

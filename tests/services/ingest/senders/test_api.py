@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.world import refusal
+from tests.support.scenes.world import refusal
 
 pytestmark = [pytest.mark.services("ingest"), pytest.mark.one_process]
 

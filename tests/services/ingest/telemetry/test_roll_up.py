@@ -2,8 +2,8 @@ import pytest
 
 from peakcall_contracts.v1.reports_pb2 import TelemetryReported
 from peakcall_contracts.v1.telemetry_pb2 import ReadingsStored
-from tests.support.readings import kwh
-from tests.support.stacks import query
+from tests.support.running.stacks import query
+from tests.support.scenes.readings import kwh
 
 pytestmark = pytest.mark.services("ingest")
 

@@ -5,8 +5,8 @@ import pytest
 from peakcall_cli.client import wait_until
 from peakcall_contracts.topics import METERING
 from peakcall_contracts.v1.metering_pb2 import ReadingsMetered
-from tests.support import bus
-from tests.support.readings import kwh
+from tests.support.running import bus
+from tests.support.scenes.readings import kwh
 
 pytestmark = pytest.mark.services("ingest")
 

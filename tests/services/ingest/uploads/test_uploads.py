@@ -3,12 +3,12 @@ from datetime import timedelta
 
 import pytest
 
-from tests.support import load
-from tests.support.load import csv
-from tests.support.meter_files import ZONE, day, table
-from tests.support.readings import kwh
-from tests.support.stacks import query
-from tests.support.world import codes, refusal
+from tests.support.inputs import load
+from tests.support.inputs.load import csv
+from tests.support.inputs.meter_files import ZONE, day, table
+from tests.support.running.stacks import query
+from tests.support.scenes.readings import kwh
+from tests.support.scenes.world import codes, refusal
 
 pytestmark = pytest.mark.services("ingest")
 

@@ -3,8 +3,8 @@
 from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
-from tests.support import load
-from tests.support.bidding import amounts
+from tests.support.inputs import load
+from tests.support.scenes.bidding import amounts
 
 PGE, PACIFIC = "pge-ssp2", ZoneInfo("America/Los_Angeles")
 

@@ -5,8 +5,8 @@ import pytest
 from peakcall_contracts.topics import EVENTS
 from peakcall_contracts.v1.events_pb2 import EventRequestAnswered, EventRevised
 from tests.services.market.wholesale.scenes import PGE, at, nominated, open_august, span
-from tests.support.bidding import reasons
-from tests.support.world import codes, refusal
+from tests.support.scenes.bidding import reasons
+from tests.support.scenes.world import codes, refusal
 
 pytestmark = pytest.mark.services("market", "notification")
 

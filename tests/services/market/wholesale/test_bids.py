@@ -5,7 +5,7 @@ import pytest
 
 from peakcall_contracts.v1.market_pb2 import BidsRecorded
 from tests.services.market.wholesale.scenes import at, nominated, open_august, span
-from tests.support.bidding import send_file
+from tests.support.scenes.bidding import send_file
 
 pytestmark = pytest.mark.services("market")
 

@@ -13,8 +13,8 @@ from tests.services.market.wholesale.scenes import (
     put,
     span,
 )
-from tests.support.bidding import reasons
-from tests.support.world import refusal
+from tests.support.scenes.bidding import reasons
+from tests.support.scenes.world import refusal
 
 pytestmark = pytest.mark.services("market", "notification")
 

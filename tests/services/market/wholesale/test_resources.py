@@ -16,8 +16,8 @@ from tests.services.market.wholesale.scenes import (
     put,
     span,
 )
-from tests.support.bidding import admit, bidder, qualify, reasons, send_file
-from tests.support.world import codes, refusal
+from tests.support.scenes.bidding import admit, bidder, qualify, reasons, send_file
+from tests.support.scenes.world import codes, refusal
 
 pytestmark = pytest.mark.services("market", "notification")
 

@@ -6,8 +6,8 @@ import pytest
 from icalendar import Calendar
 from standardwebhooks import Webhook, WebhookVerificationError
 
-from tests.support.receiver import Receiver
-from tests.support.world import AUTO
+from tests.support.running.receiver import Receiver
+from tests.support.scenes.world import AUTO
 
 pytestmark = pytest.mark.services("notification")
 

@@ -5,7 +5,7 @@ import pytest
 from peakcall_contracts.topics import REGISTRY, VENS
 from peakcall_contracts.v1.registry_pb2 import EnrollmentRecorded, ParticipantRecorded, SiteRecorded
 from peakcall_contracts.v1.vens_pb2 import VenStatusChanged
-from tests.support.world import AUTO, codes
+from tests.support.scenes.world import AUTO, codes
 
 pytestmark = pytest.mark.services("notification")
 

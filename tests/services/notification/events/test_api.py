@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.world import AUTO, TERM, codes, refusal
+from tests.support.scenes.world import AUTO, TERM, codes, refusal
 
 pytestmark = [pytest.mark.services("notification"), pytest.mark.one_process]
 

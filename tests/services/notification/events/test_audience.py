@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.support.events import violations
-from tests.support.world import AUTO, codes
+from tests.support.scenes.events import violations
+from tests.support.scenes.world import AUTO, codes
 
 pytestmark = pytest.mark.services("notification")
 

@@ -3,8 +3,8 @@
 import pytest
 
 from peakcall_cli.client import wait_until
-from tests.support.events import violations
-from tests.support.world import TERM, refusal
+from tests.support.scenes.events import violations
+from tests.support.scenes.world import TERM, refusal
 
 pytestmark = pytest.mark.services("notification")
 

@@ -8,7 +8,7 @@ import pytest
 from peakcall_contracts.topics import REQUESTS
 from peakcall_contracts.v1.events_pb2 import EventPriced, EventRequestAnswered, EventRevised
 from peakcall_contracts.v1.requests_pb2 import EventRequested
-from tests.support.world import AUTO, TERM
+from tests.support.scenes.world import AUTO, TERM
 
 pytestmark = pytest.mark.services("notification")
 

@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from peakcall_cli.client import wait_until
-from tests.support.events import status, violations
-from tests.support.oadr2 import RawVen
-from tests.support.world import AUTO, codes, refusal
+from tests.support.clients.oadr2 import RawVen
+from tests.support.scenes.events import status, violations
+from tests.support.scenes.world import AUTO, codes, refusal
 
 pytestmark = pytest.mark.services("notification")
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from tests.support.events import status
-from tests.support.homes import SCR
-from tests.support.world import refusal
+from tests.support.scenes.events import status
+from tests.support.scenes.homes import SCR
+from tests.support.scenes.world import refusal
 
 pytestmark = [pytest.mark.services("notification"), pytest.mark.one_process]
 

@@ -5,10 +5,10 @@ from standardwebhooks import Webhook
 
 from peakcall_cli.client import wait_until
 from peakcall_cli.demo.vens import VenFleet
-from tests.support.homes import Homes
-from tests.support.oadr2 import RawVen, event_opt
-from tests.support.oadr3 import V31, Client3
-from tests.support.world import refusal
+from tests.support.clients.oadr2 import RawVen, event_opt
+from tests.support.clients.oadr3 import V31, Client3
+from tests.support.scenes.homes import Homes
+from tests.support.scenes.world import refusal
 
 pytestmark = pytest.mark.services("notification")
 

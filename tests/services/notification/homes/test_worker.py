@@ -4,7 +4,7 @@ import pytest
 from aiosmtpd.smtp import SMTP
 
 from peakcall_cli.client import wait_until
-from tests.support.homes import Homes
+from tests.support.scenes.homes import Homes
 
 pytestmark = [pytest.mark.services("notification"), pytest.mark.one_process]
 

@@ -7,7 +7,7 @@ import pytest
 from peakcall_contracts.v1.acknowledgements_pb2 import FollowUpDue
 from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived
 from peakcall_contracts.v1.letters_pb2 import LetterWritten
-from tests.support.world import AUTO
+from tests.support.scenes.world import AUTO
 
 pytestmark = pytest.mark.services("notification")
 

@@ -3,8 +3,8 @@
 import pytest
 
 from peakcall_cli.client import wait_until
-from tests.support.receiver import Receiver, held_receiver
-from tests.support.world import AUTO
+from tests.support.running.receiver import Receiver, held_receiver
+from tests.support.scenes.world import AUTO
 
 pytestmark = pytest.mark.services("notification")
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.world import AUTO, TERM, refusal
+from tests.support.scenes.world import AUTO, TERM, refusal
 
 pytestmark = pytest.mark.services("notification")
 

@@ -1,5 +1,5 @@
-from tests.support.person import Person
-from tests.support.world import AUTO
+from tests.support.clients.person import Person
+from tests.support.scenes.world import AUTO
 
 
 def test_a_change_is_in_the_audit_log_under_its_makers_name_and_a_refusal_or_a_check_is_not(world):

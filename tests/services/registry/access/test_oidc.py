@@ -10,7 +10,7 @@ import jwt
 import pytest
 from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
 
-from tests.support.receiver import Receiver
+from tests.support.running.receiver import Receiver
 
 pytestmark = [pytest.mark.services(), pytest.mark.one_process]
 

@@ -1,8 +1,8 @@
 import re
 from dataclasses import astuple
 
-from tests.support.load import csv
-from tests.support.world import AUTO, codes, refusal
+from tests.support.inputs.load import csv
+from tests.support.scenes.world import AUTO, codes, refusal
 
 ROLES = ("operator", "analyst", "viewer", "participant", "ven")
 

@@ -1,8 +1,8 @@
 import pytest
 
-from tests.support.person import PASSWORD, Person, sign_in
-from tests.support.stacks import query
-from tests.support.world import AUTO, refusal
+from tests.support.clients.person import PASSWORD, Person, sign_in
+from tests.support.running.stacks import query
+from tests.support.scenes.world import AUTO, refusal
 
 
 def test_five_wrong_passwords_stop_the_sixth_try_whether_or_not_the_account_exists(world):

@@ -1,7 +1,7 @@
 import pytest
 
-from tests.support.person import PASSWORD, Person
-from tests.support.world import refusal
+from tests.support.clients.person import PASSWORD, Person
+from tests.support.scenes.world import refusal
 
 pytestmark = [pytest.mark.services(), pytest.mark.one_process]
 

@@ -1,9 +1,9 @@
 import pytest
 
 from peakcall_cli.client import wait_until
-from tests.support.applying import DAILY, PGE, TARGETED, WINTER, filled_template, form, reasons, send_batch
-from tests.support.load import csv
-from tests.support.world import PICLO, codes, refusal
+from tests.support.inputs.load import csv
+from tests.support.scenes.applying import DAILY, PGE, TARGETED, WINTER, filled_template, form, reasons, send_batch
+from tests.support.scenes.world import PICLO, codes, refusal
 
 pytestmark = pytest.mark.services("notification")
 

@@ -3,9 +3,9 @@ from datetime import date
 import pytest
 
 from peakcall_cli.client import wait_until
-from tests.support.applying import RGE_FORMS, form, reasons
-from tests.support.load import csv
-from tests.support.world import AUTO, TERM, codes, refusal
+from tests.support.inputs.load import csv
+from tests.support.scenes.applying import RGE_FORMS, form, reasons
+from tests.support.scenes.world import AUTO, TERM, codes, refusal
 
 GENERATOR = {
     "generator_fuel": "natural_gas",

@@ -3,7 +3,7 @@ import pytest
 from peakcall_contracts.v1.market_pb2 import ContractSigned
 from peakcall_contracts.v1.registry_pb2 import ContractRecorded
 from peakcall_contracts.v1.results_pb2 import StatementUpdated
-from tests.support.world import TERM, refusal
+from tests.support.scenes.world import TERM, refusal
 
 pytestmark = [pytest.mark.services(), pytest.mark.one_process]
 

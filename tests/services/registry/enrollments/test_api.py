@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.world import AUTO, codes, refusal
+from tests.support.scenes.world import AUTO, codes, refusal
 
 pytestmark = pytest.mark.services()
 

@@ -1,8 +1,8 @@
 import pytest
 
 from peakcall_contracts.v1.registry_pb2 import ParticipantRecorded
-from tests.support.applying import RGE_FORMS
-from tests.support.world import TERM, refusal
+from tests.support.scenes.applying import RGE_FORMS
+from tests.support.scenes.world import TERM, refusal
 
 pytestmark = [pytest.mark.services(), pytest.mark.one_process]
 

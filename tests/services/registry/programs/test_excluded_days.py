@@ -1,7 +1,7 @@
 import pytest
 
 from peakcall_contracts.v1.registry_pb2 import DayExcluded
-from tests.support.world import refusal
+from tests.support.scenes.world import refusal
 
 pytestmark = pytest.mark.services()
 

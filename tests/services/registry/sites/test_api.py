@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.world import AUTO, refusal
+from tests.support.scenes.world import AUTO, refusal
 
 pytestmark = pytest.mark.services()
 

@@ -5,7 +5,7 @@ import pytest
 from peakcall_cli.client import wait_until
 from peakcall_contracts.v1.registry_pb2 import VarianceTestRequested
 from peakcall_contracts.v1.results_pb2 import VarianceTested
-from tests.support.home_batches import HomeBatches
+from tests.support.scenes.home_batches import HomeBatches
 
 pytestmark = pytest.mark.services()
 

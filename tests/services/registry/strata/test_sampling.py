@@ -3,10 +3,10 @@ from datetime import date
 import pytest
 
 from peakcall_cli.client import wait_until
-from tests.support.home_batches import HomeBatches
-from tests.support.homes import SCR
-from tests.support.load import local
-from tests.support.world import refusal
+from tests.support.inputs.load import local
+from tests.support.scenes.home_batches import HomeBatches
+from tests.support.scenes.homes import SCR
+from tests.support.scenes.world import refusal
 
 pytestmark = pytest.mark.services("notification", "ingest", "settlement")
 

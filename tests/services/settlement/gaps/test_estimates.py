@@ -2,11 +2,11 @@ from datetime import timedelta
 
 import pytest
 
-from tests.support import load
-from tests.support.command import peakcall_json
-from tests.support.load import csv
-from tests.support.readings import series
-from tests.support.world import AUTO, codes, refusal
+from tests.support.inputs import load
+from tests.support.inputs.load import csv
+from tests.support.running.command import peakcall_json
+from tests.support.scenes.readings import series
+from tests.support.scenes.world import AUTO, codes, refusal
 
 pytestmark = pytest.mark.services("notification", "ingest", "settlement")
 

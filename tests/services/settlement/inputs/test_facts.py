@@ -2,9 +2,9 @@ from datetime import timedelta
 
 import pytest
 
-from tests.support import load
-from tests.support.load import csv
-from tests.support.world import AUTO, PICLO, TERM, codes, refusal
+from tests.support.inputs import load
+from tests.support.inputs.load import csv
+from tests.support.scenes.world import AUTO, PICLO, TERM, codes, refusal
 
 pytestmark = pytest.mark.services("notification", "ingest", "settlement")
 

@@ -7,9 +7,9 @@ from peakcall_contracts.v1.acknowledgements_pb2 import AcknowledgementRecorded, 
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_contracts.v1.registry_pb2 import AdjustmentOrdered, EnrollmentRecorded
 from peakcall_contracts.v1.telemetry_pb2 import ReadingsStored
-from tests.support.load import csv
-from tests.support.statements import correct, settled
-from tests.support.world import AUTO, codes
+from tests.support.inputs.load import csv
+from tests.support.scenes.statements import correct, settled
+from tests.support.scenes.world import AUTO, codes
 
 pytestmark = pytest.mark.services("notification", "ingest", "settlement")
 

@@ -1,7 +1,7 @@
 import pytest
 
-from tests.support.load import csv
-from tests.support.world import AUTO, codes, refusal
+from tests.support.inputs.load import csv
+from tests.support.scenes.world import AUTO, codes, refusal
 
 pytestmark = pytest.mark.services("notification", "ingest", "settlement")
 

@@ -3,9 +3,9 @@ import gzip
 import pytest
 
 from peakcall_cli.client import wait_until
-from tests.support.load import csv
-from tests.support.stacks import query
-from tests.support.world import AUTO, codes
+from tests.support.inputs.load import csv
+from tests.support.running.stacks import query
+from tests.support.scenes.world import AUTO, codes
 
 pytestmark = pytest.mark.services("notification", "ingest", "settlement")
 

@@ -4,7 +4,7 @@ import io
 import openpyxl
 import pytest
 
-from tests.support.statements import download, pdf_text, settled
+from tests.support.scenes.statements import download, pdf_text, settled
 
 pytestmark = pytest.mark.services("notification", "ingest", "settlement")
 

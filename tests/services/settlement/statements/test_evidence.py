@@ -1,8 +1,8 @@
 import pytest
 
-from tests.support.load import csv
-from tests.support.statements import correct, settled
-from tests.support.world import AUTO, refusal
+from tests.support.inputs.load import csv
+from tests.support.scenes.statements import correct, settled
+from tests.support.scenes.world import AUTO, refusal
 
 pytestmark = [pytest.mark.services("notification", "ingest", "settlement"), pytest.mark.one_process]
 

@@ -1,8 +1,8 @@
 import pytest
 
-from tests.support.command import peakcall_json
-from tests.support.statements import correct, download, pdf_text, settled
-from tests.support.world import PICLO, codes, refusal
+from tests.support.running.command import peakcall_json
+from tests.support.scenes.statements import correct, download, pdf_text, settled
+from tests.support.scenes.world import PICLO, codes, refusal
 
 pytestmark = pytest.mark.services("notification", "ingest", "settlement")
 

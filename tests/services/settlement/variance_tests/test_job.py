@@ -2,7 +2,7 @@ import pytest
 
 from peakcall_contracts.v1.registry_pb2 import VarianceTestRequested
 from peakcall_contracts.v1.results_pb2 import VarianceTested
-from tests.support.world import AUTO
+from tests.support.scenes.world import AUTO
 
 pytestmark = pytest.mark.services("settlement")
 

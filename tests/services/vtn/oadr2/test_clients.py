@@ -5,8 +5,8 @@ from pyoadr_ven import OpenADRVenAgent, database
 
 from peakcall_cli.client import wait_until
 from peakcall_cli.demo.vens import VenFleet
-from tests.support.command import peakcall, peakcall_json
-from tests.support.world import AUTO
+from tests.support.running.command import peakcall, peakcall_json
+from tests.support.scenes.world import AUTO
 
 pytestmark = pytest.mark.services("notification", "vtn", "acknowledgement")
 

@@ -1,7 +1,7 @@
 import pytest
 
-from tests.support.oadr2 import RawVen
-from tests.support.world import AUTO
+from tests.support.clients.oadr2 import RawVen
+from tests.support.scenes.world import AUTO
 
 pytestmark = pytest.mark.services("notification", "vtn", "acknowledgement")
 

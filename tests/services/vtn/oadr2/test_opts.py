@@ -3,9 +3,9 @@ from datetime import datetime
 import pytest
 
 from peakcall_cli.client import wait_until
-from tests.support.oadr2 import RawVen
-from tests.support.stacks import query
-from tests.support.world import AUTO, codes
+from tests.support.clients.oadr2 import RawVen
+from tests.support.running.stacks import query
+from tests.support.scenes.world import AUTO, codes
 
 pytestmark = pytest.mark.services("notification", "vtn")
 

@@ -1,7 +1,7 @@
 import pytest
 
-from tests.support.oadr2 import RawVen
-from tests.support.world import refusal
+from tests.support.clients.oadr2 import RawVen
+from tests.support.scenes.world import refusal
 
 pytestmark = pytest.mark.services("notification", "vtn")
 

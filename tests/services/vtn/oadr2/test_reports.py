@@ -4,10 +4,10 @@ import pytest
 
 from peakcall_cli.client import wait_until
 from peakcall_cli.demo.vens import VenFleet
-from tests.support.load import csv, rows
-from tests.support.oadr2 import RawVen, point
-from tests.support.stacks import telemetry
-from tests.support.world import AUTO, codes, refusal
+from tests.support.clients.oadr2 import RawVen, point
+from tests.support.inputs.load import csv, rows
+from tests.support.running.stacks import telemetry
+from tests.support.scenes.world import AUTO, codes, refusal
 
 pytestmark = pytest.mark.services("vtn", "ingest")
 

@@ -1,8 +1,8 @@
 import pytest
 
-from tests.support.oadr2 import RawVen
-from tests.support.oadr3 import V30, V31, VERSIONS, Client3, payloads
-from tests.support.world import AUTO, TERM, codes
+from tests.support.clients.oadr2 import RawVen
+from tests.support.clients.oadr3 import V30, V31, VERSIONS, Client3, payloads
+from tests.support.scenes.world import AUTO, TERM, codes
 
 pytestmark = pytest.mark.services("notification", "vtn", "acknowledgement")
 

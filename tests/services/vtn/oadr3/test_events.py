@@ -6,9 +6,9 @@ from toadr3 import OAuthScopeConfig, ToadrClient
 from toadr3.models import Report
 
 from peakcall_cli.client import wait_until
-from tests.support.oadr3 import V30, V31, VERSIONS, Client3, payloads
-from tests.support.receiver import Receiver
-from tests.support.world import AUTO, TERM
+from tests.support.clients.oadr3 import V30, V31, VERSIONS, Client3, payloads
+from tests.support.running.receiver import Receiver
+from tests.support.scenes.world import AUTO, TERM
 
 pytestmark = pytest.mark.services("notification", "vtn", "acknowledgement")
 

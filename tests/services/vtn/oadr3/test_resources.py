@@ -1,9 +1,9 @@
 import pytest
 
 from peakcall_cli.client import wait_until
-from tests.support.oadr3 import V30, VERSIONS, Client3
-from tests.support.stacks import telemetry
-from tests.support.world import AUTO
+from tests.support.clients.oadr3 import V30, VERSIONS, Client3
+from tests.support.running.stacks import telemetry
+from tests.support.scenes.world import AUTO
 
 pytestmark = pytest.mark.services("notification", "vtn", "ingest")
 

@@ -3,9 +3,9 @@ import json
 import pytest
 
 from peakcall_cli.client import wait_until
-from tests.support.oadr3 import V30, V31, VERSIONS, Client3, check, payloads
-from tests.support.receiver import Receiver
-from tests.support.world import TERM
+from tests.support.clients.oadr3 import V30, V31, VERSIONS, Client3, check, payloads
+from tests.support.running.receiver import Receiver
+from tests.support.scenes.world import TERM
 
 pytestmark = pytest.mark.services("notification", "vtn", "acknowledgement")
 

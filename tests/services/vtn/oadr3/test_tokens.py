@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.oadr3 import V31, VERSIONS, Client3
+from tests.support.clients.oadr3 import V31, VERSIONS, Client3
 
 pytestmark = pytest.mark.services("vtn")
 

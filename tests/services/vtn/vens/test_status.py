@@ -3,8 +3,8 @@ from datetime import datetime, timedelta
 import pytest
 
 from peakcall_cli.client import wait_until
-from tests.support.oadr2 import RawVen
-from tests.support.world import AUTO, codes
+from tests.support.clients.oadr2 import RawVen
+from tests.support.scenes.world import AUTO, codes
 
 pytestmark = pytest.mark.services("notification", "vtn")
 

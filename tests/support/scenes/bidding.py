@@ -5,7 +5,7 @@ from functools import cache
 import httpx
 
 from peakcall_cli.client import wait_until
-from tests.support.world import codes, refusal
+from tests.support.scenes.world import codes, refusal
 
 
 def bidder(world, name):

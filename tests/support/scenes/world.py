@@ -9,7 +9,7 @@ import httpx
 import pytest
 
 from peakcall_cli.client import ApiError, segment, shared_tls_context, wait_until
-from tests.support import load
+from tests.support.inputs import load
 
 TERM, AUTO, PICLO = "rge-term-dlm", "rge-auto-dlm", "piclo-flex-ct"
 

@@ -1,7 +1,7 @@
 """An aggregator that applies for homes by the file, and uploads their readings."""
 
-from tests.support.homes import SCR
-from tests.support.load import csv, local, rows, shedding
+from tests.support.inputs.load import csv, local, rows, shedding
+from tests.support.scenes.homes import SCR
 
 
 class HomeBatches:

@@ -1,6 +1,6 @@
 """Short ways to read an event's status and a refused call's violations."""
 
-from tests.support.world import codes, refusal
+from tests.support.scenes.world import codes, refusal
 
 
 def status(world, event):

@@ -9,7 +9,7 @@ import openpyxl
 
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.reader import read_meter_file
-from tests.support.load import NEW_YORK, local
+from tests.support.inputs.load import NEW_YORK, local
 
 ZONE = {"timezone": "America/New_York"}
 SUMMER, SPRING, FALL = "2027-07-13", "2027-03-14", "2027-11-07"

@@ -3,4 +3,4 @@
 import os
 from pathlib import Path
 
-SHARED = Path(os.environ.get("SHARED_DIR") or Path(__file__).parents[3] / "shared")
+SHARED = Path(os.environ.get("SHARED_DIR") or Path(__file__).parents[4] / "shared")

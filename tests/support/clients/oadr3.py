@@ -6,7 +6,7 @@ from functools import cache
 import yaml
 from jsonschema import Draft4Validator
 
-from tests.support.outside import SHARED
+from tests.support.inputs.outside import SHARED
 
 V30, V31 = VERSIONS = "3.0.1", "3.1.0"
 _FILES = {V30: "openadr-3.0.1.yaml", V31: "openadr-3.1.yaml"}

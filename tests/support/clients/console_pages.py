@@ -5,8 +5,8 @@ from collections import Counter, deque
 
 from peakcall_cli.client import segment
 from peakcall_console.pages.routers import ROUTERS
-from tests.support.load import csv
-from tests.support.world import AUTO, PICLO, TERM, Enrolled
+from tests.support.inputs.load import csv
+from tests.support.scenes.world import AUTO, PICLO, TERM, Enrolled
 
 SCRIPT, FORMULA = "<script>alert(1)<\\script>\"'><img src=x onerror=alert(2)>", "=1+1"
 ROUTES = [route for router in ROUTERS for route in router.routes if "GET" in route.methods]

@@ -11,7 +11,7 @@ from peakcall_rules.programs.catalog import BUNDLED, Catalog
 from peakcall_rules.programs.program import parse_program
 from peakcall_rules.settlement.facts import Facts
 from peakcall_rules.settlement.settle import settle
-from tests.support.load import NEW_YORK, csv, local
+from tests.support.inputs.load import NEW_YORK, csv, local
 
 SUMMER = Period(start=date(2027, 5, 1), end=date(2027, 9, 30))
 

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
-from tests.support.stacks import setting
+from tests.support.running.stacks import setting
 
 
 def _name(stack, topic):

@@ -6,8 +6,8 @@ from datetime import date, timedelta
 
 import openpyxl
 
-from tests.support import load
-from tests.support.world import TERM, World
+from tests.support.inputs import load
+from tests.support.scenes.world import TERM, World
 
 TARGETED, DAILY, WINTER = (f"connectedsolutions-{name}" for name in ("targeted", "daily", "winter"))
 PGE = "pge-ssp2"

@@ -9,7 +9,7 @@ import httpx
 from twilio.request_validator import RequestValidator
 
 from peakcall_cli.client import wait_until
-from tests.support.receiver import Receiver
+from tests.support.running.receiver import Receiver
 
 ACCOUNT, TOKEN, NUMBER = "AC" + "1" * 32, "2" * 32, "+15005550006"
 

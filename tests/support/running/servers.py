@@ -16,7 +16,7 @@ from peakcall_cli.stack.launch import LaunchedStack, plain_environment
 from peakcall_cli.stack.ports import LOOPBACK, reserve_ports
 from peakcall_cli.stack.postgres import embedded_postgres
 from peakcall_cli.stack.supervisor import Supervisor
-from tests.support.stacks import sql
+from tests.support.running.stacks import sql
 
 
 @contextmanager

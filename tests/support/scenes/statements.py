@@ -4,8 +4,8 @@ import io
 
 import pypdf
 
-from tests.support.load import csv
-from tests.support.world import AUTO
+from tests.support.inputs.load import csv
+from tests.support.scenes.world import AUTO
 
 
 def settled(world, program=AUTO, shed_kw=95, **terms):

@@ -1,7 +1,7 @@
 """An aggregator of homes, whose thermostats take their commands from a webhook."""
 
 from peakcall_cli.client import wait_until
-from tests.support.receiver import Receiver
+from tests.support.running.receiver import Receiver
 
 SCR = "nyiso-scr"
 
