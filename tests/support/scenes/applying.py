@@ -63,7 +63,7 @@ class Spring(World):
     def __init__(self, stack, year):
         # World's constructor would move the clock to July.
         ExitStack.__init__(self)
-        self.stack, self.year, self._id_suffix = stack, year, year
+        self.stack, self.year = stack, year
         self.api = self.enter_context(stack.client())
         self.tuesday = next(day for n in range(15, 22) if (day := date(year, 7, n)).weekday() == 1)
         self.go_to("03-01")
