@@ -10,8 +10,12 @@ demo: install
 	$(BIN)/peakcall demo
 
 WORKERS ?= 2
+PYTEST := $(BIN)/pytest --numprocesses $(WORKERS)
+# The tests of such a file share a running system, so one worker takes the whole file.
+PYTEST_BY_FILE := $(PYTEST) --dist loadfile
+
 test: .venv/.test-tools
-	$(BIN)/pytest --numprocesses $(WORKERS) tests/libs tests/harness tests/services tests/test_documents.py
+	$(PYTEST) --dist worksteal tests/libs tests/harness tests/services tests/test_documents.py
 
 test-system: .venv/.test-tools
 	$(BIN)/pytest tests/system
@@ -20,10 +24,10 @@ test-kafka: .venv/.test-tools
 	.ci/with-kafka $(BIN)/pytest --processes tests/libs/runtime tests/services tests/system
 
 test-slow: .venv/.test-tools
-	$(BIN)/pytest tests/slow
+	$(PYTEST_BY_FILE) tests/slow
 
 test-deployed: .venv/.test-tools .venv/.deploy-tools
-	.ci/with-kafka $(BIN)/pytest tests/deployed
+	.ci/with-kafka $(PYTEST_BY_FILE) tests/deployed
 
 FAULTS ?= 200
 FAULT_SEED ?= 1
@@ -31,7 +35,7 @@ faults: .venv/.test-tools
 	$(BIN)/python -m tests.faults.run --faults $(FAULTS) --seed $(FAULT_SEED) --seconds 3.5
 
 test-outside: .venv/.test-tools
-	$(BIN)/pytest tests/outside
+	$(PYTEST) tests/outside
 
 lint: .venv/.lint-tools
 	$(BIN)/ruff check .
@@ -47,6 +51,7 @@ bench: .venv/.bench-tools
 	$(BIN)/python -m benchmarks.empty_polls
 	$(BIN)/python -m benchmarks.ingest
 	$(BIN)/python -m benchmarks.console_lists
+	$(BIN)/python -m benchmarks.tracing
 	$(BIN)/python -m benchmarks.season
 	$(BIN)/python -m benchmarks.scale
 

@@ -9,7 +9,7 @@ from aiosmtpd.controller import Controller
 from lxml import etree
 
 from peakcall_cli.client import wait_until
-from peakcall_cli.stack.ports import bind_ports, port_of
+from peakcall_cli.stack.ports import reserve_ports
 from tests.support.running.receiver import Receiver
 from tests.support.running.stacks import new_stack
 from tests.support.running.twilio import Twilio
@@ -42,8 +42,7 @@ def twilio():
 
 @pytest.fixture(scope="module")
 def live(tmp_path_factory, twilio):
-    with bind_ports("127.0.0.1", 0, 1)[0] as free:
-        port = port_of(free)
+    [port] = reserve_ports(1)
     settings = {"SMTP_PORT": port, "MAIL_FROM": "DR <dr@example.com>", **twilio.settings}
     with pytest.MonkeyPatch.context() as patch, AUTHORITY.cert_pem.tempfile() as trusted:
         patch.setenv("SSL_CERT_FILE", trusted)

@@ -10,6 +10,7 @@ import jwt
 import pytest
 from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
 
+from peakcall_cli.client import shared_tls_context
 from tests.support.running.receiver import Receiver
 
 pytestmark = [pytest.mark.services(), pytest.mark.one_process]
@@ -72,7 +73,8 @@ def sign_in(world, provider):
     world.api.post("/users", {"id": "pat", "name": "Pat", "email": "pat@example.com", "role": "viewer"})
 
     def through_provider(*, state=None, **authorization):
-        with httpx.Client(base_url=world.stack.url, trust_env=False, timeout=30) as browser:
+        options = {"verify": shared_tls_context(), "trust_env": False, "timeout": 30}
+        with httpx.Client(base_url=world.stack.url, **options) as browser:
             redirect = browser.get("/sign-in/provider")
             if not redirect.is_redirect:
                 return redirect.status_code

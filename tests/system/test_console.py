@@ -1,4 +1,4 @@
-"""The main work, in a real browser."""
+"""The console's main work, in a real browser. Its pages refresh themselves in real time."""
 
 from playwright.sync_api import expect
 
