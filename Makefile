@@ -14,8 +14,10 @@ PYTEST := $(BIN)/pytest --numprocesses $(WORKERS)
 # The tests of such a file share a running system, so one worker takes the whole file.
 PYTEST_BY_FILE := $(PYTEST) --dist loadfile
 
+IN_ONE_PROCESS := tests/libs tests/harness tests/services tests/test_documents.py
+
 test: .venv/.test-tools
-	$(PYTEST) --dist worksteal tests/libs tests/harness tests/services tests/test_documents.py
+	$(PYTEST) --dist worksteal -m 'not slow' $(IN_ONE_PROCESS)
 
 test-system: .venv/.test-tools
 	$(BIN)/pytest tests/system
@@ -24,6 +26,7 @@ test-kafka: .venv/.test-tools
 	.ci/with-kafka $(BIN)/pytest --processes tests/libs/runtime tests/services tests/system
 
 test-slow: .venv/.test-tools
+	$(PYTEST) -m slow $(IN_ONE_PROCESS)
 	$(PYTEST_BY_FILE) tests/slow
 
 test-deployed: .venv/.test-tools .venv/.deploy-tools

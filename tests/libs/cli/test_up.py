@@ -9,6 +9,7 @@ from peakcall_cli.stack.up import _wait_until_ready
 from peakcall_core.findings import InputError
 
 
+@pytest.mark.slow
 def test_a_service_that_keeps_exiting_stops_the_start_with_its_cause(tmp_path):
     supervisor, [port] = Supervisor(DataDir(tmp_path)), reserve_ports(1)
     command = [sys.executable, "-S", "-c", "raise SystemExit('peakcall: cannot listen')"]

@@ -4,6 +4,7 @@ import json
 import re
 
 import httpx
+import pytest
 
 from tests.support.clients.browser import chromium, needs_browser, new_page
 
@@ -19,6 +20,7 @@ def test_one_openapi_document_covers_every_service_and_resolves(stack):
 
 
 @needs_browser
+@pytest.mark.slow
 def test_the_docs_page_works_with_nothing_from_outside(stack):
     with chromium() as browser, new_page(browser) as page:
         page.goto(f"{stack.url}/docs")

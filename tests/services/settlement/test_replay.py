@@ -1,3 +1,4 @@
+import pytest
 import yaml
 
 from tests.support.inputs.load import csv
@@ -5,6 +6,7 @@ from tests.support.running.command import peakcall, peakcall_json, replay
 from tests.support.scenes.world import TERM
 
 
+@pytest.mark.slow
 def test_replay_prints_what_settle_prints(world, tmp_path):
     a, b = world.id("a"), world.id("b")
     (tmp_path / "load.csv").write_bytes(csv(world.readings(a, 70), world.readings(b, 33.3)))

@@ -21,6 +21,7 @@ ADMIN_PAGES = {"/users", "/audit-log", "/parked-messages"}
     ],
     ids=["admin", "viewer", "participant"],
 )
+@pytest.mark.slow
 def test_a_role_is_offered_its_pages_and_each_of_them_opens(world, role, not_offered):
     ids = set_the_scene(world)
     person = Person.signed_in(world, role, ids.participant if role == "participant" else None)

@@ -7,6 +7,7 @@ from tests.support.clients.person import Person
 pytestmark = pytest.mark.services("notification", "vtn", "ingest")
 
 
+@pytest.mark.slow
 def test_a_list_is_searched_sorted_and_paged_without_losing_a_row(world):
     participant = world.enroll("many").participant
     areas = {f"{participant}-{n:03}": (None, "east", "West", "50%_")[n % 4] for n in range(104)}

@@ -1,6 +1,8 @@
 import re
 from dataclasses import astuple
 
+import pytest
+
 from tests.support.inputs.load import csv
 from tests.support.scenes.world import AUTO, codes, refusal
 
@@ -16,6 +18,7 @@ def operations(world):
                 yield method.upper(), path.removeprefix("/api/v1"), requirement["token"]
 
 
+@pytest.mark.slow
 def test_every_route_refuses_strangers_and_roles_that_it_does_not_list(world):
     own = world.enroll("a").participant
     tokens = {role: world.api.post("/tokens", {"role": role})["token"] for role in ROLES[:3]}
@@ -33,6 +36,7 @@ def test_every_route_refuses_strangers_and_roles_that_it_does_not_list(world):
             assert (status == 403, status < 500) == (role not in allowed, True), (method, template, role)
 
 
+@pytest.mark.slow
 def test_a_participant_reads_nothing_of_anothers_by_any_route(world):
     own, rival = world.enroll("own", AUTO), world.enroll("rival", AUTO)
     shared, secret = world.call("shared", AUTO), world.call("rivals", AUTO, day=1, enrollments=[rival.enrollment])

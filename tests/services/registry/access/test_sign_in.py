@@ -5,6 +5,7 @@ from tests.support.running.stacks import query
 from tests.support.scenes.world import AUTO, refusal
 
 
+@pytest.mark.slow
 def test_five_wrong_passwords_stop_the_sixth_try_whether_or_not_the_account_exists(world):
     known = Person.signed_in(world, "viewer").email
     assert [sign_in(world, known, guess).reply.status_code for guess in ("a", "b", "c", "d", PASSWORD)] == [401] * 4 + [

@@ -63,6 +63,7 @@ def test_pyoadr_ven_receives_an_event_and_its_first_answer_is_only_receipt(world
     assert world.states(event) == {own: "accepted"}
 
 
+@pytest.mark.slow
 def test_peakcall_ven_answers_for_a_fleet_and_names_a_bad_token(world, tmp_path):
     ids = [world.enroll(name, AUTO).participant for name in "ab"]
     tokens, event = tmp_path / "vens.csv", world.call(program=AUTO)

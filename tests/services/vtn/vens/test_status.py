@@ -9,6 +9,7 @@ from tests.support.scenes.world import AUTO, codes
 pytestmark = pytest.mark.services("notification", "vtn")
 
 
+@pytest.mark.slow
 def test_operators_are_warned_of_a_silent_ven_before_an_event_needs_it(world):
     own = world.enroll("a", AUTO).participant
     ven = RawVen(world, world.ven(own))
