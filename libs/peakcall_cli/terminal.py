@@ -50,7 +50,10 @@ class ProgressBars:
 def print_json(document: Any) -> None:
     from pydantic_core import to_json
 
-    sys.stdout.buffer.write(to_json(document, indent=2 if sys.stdout.isatty() else None))
+    unwritten = memoryview(to_json(document, indent=2 if sys.stdout.isatty() else None))
+    # Under PYTHONUNBUFFERED, a write that a signal interrupts takes only a part.
+    while unwritten:
+        unwritten = unwritten[sys.stdout.buffer.write(unwritten) :]
     sys.stdout.buffer.write(b"\n")
     sys.stdout.buffer.flush()
 
