@@ -27,7 +27,7 @@ _OPTIONS: dict[str, Any] = {
     "server_header": False,
     "proxy_headers": False,
     "ws": "none",
-    # This is longer than a client keeps an idle connection, so that none is closed just as it is reused.
+    # The server keeps an idle connection longer than a client does, so that none is closed just as it is reused.
     "timeout_keep_alive": 75,
     "timeout_graceful_shutdown": 3,
 }
@@ -88,7 +88,7 @@ class _MainServer(uvicorn.Server):
         self.failure: InputError | None = None
 
     async def main_loop(self) -> None:
-        # This is not left to uvicorn: where listen() finds the port taken, uvloop closes the socket and raises nothing.
+        # The sockets listen here and not in uvicorn, since uvloop raises nothing when it finds the port taken.
         try:
             for server in self._socket_servers:
                 listen(server.listener)

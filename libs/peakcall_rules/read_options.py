@@ -35,7 +35,7 @@ else:
 class OptionFields(_EveryOption):
     """The meter reader's options, as untrusted input. What a file states about itself wins over most of them."""
 
-    # These three are repeated only to limit what a sender may give.
+    # `site`, `columns` and `directions` are repeated only to limit what a sender may give.
     site: Id | None = None
     columns: Annotated[dict[Name, Role], Field(max_length=1000), BeforeValidator(_from_json)] | None = None
     directions: Annotated[dict[Name, Direction], Field(max_length=100), BeforeValidator(_from_json)] | None = None

@@ -21,7 +21,7 @@ class _KnownRoute:
     service: str
 
 
-class Directory:
+class ServiceDirectory:
     def __init__(self, client: httpx.AsyncClient, urls: Mapping[str, str], remembered_seconds: float = 60) -> None:
         self._client, self._remembered_seconds = client, remembered_seconds
         self.urls = urls
@@ -69,7 +69,7 @@ class Directory:
             report = {**reply.json(), "ready": reply.is_success}
         except (httpx.HTTPError, ValueError, TypeError):
             return {"ready": False}
-        # Version 0.1.0 gives no name here. Its document's title is checked when its routes are learned.
+        # A replica of version 0.1.0 gives no name here, so only its document's title is checked.
         if "service" in report and not self._confirm_name(service, report["service"]):
             return self._not_ready(service)
         return report

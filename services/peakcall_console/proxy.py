@@ -6,7 +6,7 @@ import httpx
 from starlette.requests import Request
 from starlette.responses import StreamingResponse
 
-from peakcall_console.directory import Directory, unavailable
+from peakcall_console.directory import ServiceDirectory, unavailable
 
 _REQUEST_HEADERS = (
     b"accept",
@@ -19,7 +19,7 @@ _REQUEST_HEADERS = (
 _HOP_HEADERS = {"connection", "date", "keep-alive", "server", "transfer-encoding"}
 
 
-async def forward(client: httpx.AsyncClient, directory: Directory, request: Request) -> StreamingResponse:
+async def forward(client: httpx.AsyncClient, directory: ServiceDirectory, request: Request) -> StreamingResponse:
     scope = request.scope
     service = await directory.service_for(request.method, scope["path"])
     target = scope["raw_path"] + (b"?" + scope["query_string"] if scope["query_string"] else b"")

@@ -13,8 +13,8 @@ from peakcall_contracts.v1.requests_pb2 import EventRequested
 from peakcall_contracts.v1.vens_pb2 import SetPointsFetched, SetPointsOverridden, VenStatusChanged
 from peakcall_notification.channels.smtp import MailClient
 from peakcall_notification.channels.twilio import TwilioClient
-from peakcall_notification.copies.registry import keep_enrollment, keep_participant, keep_site
-from peakcall_notification.copies.vens import keep_ven
+from peakcall_notification.copies.registry_handlers import keep_enrollment, keep_participant, keep_site
+from peakcall_notification.copies.ven_handlers import keep_ven
 from peakcall_notification.events import api as events_api
 from peakcall_notification.events import forecasts
 from peakcall_notification.events.advisories import watch_advisories

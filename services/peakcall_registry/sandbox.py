@@ -5,7 +5,7 @@ from peakcall_core.findings import Finding
 from peakcall_rules.basics.fields import Instant, Strict
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.messaging.handlers import move_clock
-from peakcall_runtime.messaging.shared_catch_up import outlast_leases
+from peakcall_runtime.messaging.shared_catch_up import wait_for_catch_up_leases
 from peakcall_runtime.problems import refused
 from peakcall_runtime.web.auth import Operator, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
@@ -35,5 +35,5 @@ async def set_clock(body: ClockReading, runtime: CurrentRuntime, _: Operator) ->
         moved = ClockMoved(offset_seconds=(body.now - real_time()).total_seconds())
         await move_clock(tx, moved)
         tx.publish(moved, key="clock")
-    await outlast_leases()
+    await wait_for_catch_up_leases()
     return body

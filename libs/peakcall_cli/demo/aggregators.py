@@ -71,7 +71,7 @@ def meter_file(
         heat[_HISTORY_DAYS:] = 1.02
         kw = pledged_kw * (1.5 + 2 * busy * heat[np.arange(count) // 96] + random.normal(0, 0.03, count))
         if aggregator.has_batteries:
-            kw = pledged_kw * (hour < 3) * random.uniform(0.05, 0.1, count)
+            kw = np.where(hour < 3, pledged_kw, 0) * random.uniform(0.05, 0.1, count)
         kw -= in_event * pledged_kw * aggregator.delivered_share
         lines += [
             f"{site},{stamp},{value / 4:.3f}"

@@ -8,6 +8,7 @@ import numpy as np
 from peakcall_meterdata import limits
 from peakcall_meterdata.ids import as_id
 from peakcall_meterdata.options import ReadOptions
+from peakcall_meterdata.parsing.channel_numbers import ENERGY, POWER
 from peakcall_meterdata.parsing.notes import Notes
 from peakcall_meterdata.parsing.spool import Spool
 from peakcall_meterdata.parsing.values.clock_changes import FileClocks
@@ -16,10 +17,6 @@ from peakcall_meterdata.parsing.values.numbers import NumberReader
 from peakcall_meterdata.series.arrays import Floats, Ints
 from peakcall_meterdata.series.days import ALL_SITES, TEMPERATURE_METER, Meter
 
-IMPORT, EXPORT, NET = range(3)
-ENERGY, POWER, REGISTER = range(3)
-CHANNELS = 16
-"""The channel numbers that a meter has. A channel is a direction × 4 + a form (energy, power or register)."""
 UNITS = {
     "kWh": (ENERGY, 1.0),
     "Wh": (ENERGY, 0.001),

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from peakcall_meterdata.parsing.channel_numbers import meter_and_direction_of
 from peakcall_meterdata.parsing.intervals.rows import ReadingRows
-from peakcall_meterdata.series.arrays import Floats, Ints, run_starts
+from peakcall_meterdata.series.arrays import Floats, Ints, run_starts, series_time_key
 from peakcall_meterdata.series.days import DAY_SECONDS, HOUR_SECONDS, DayBlock, Meter
 
 _SPIKE_RATIO = 1.8
@@ -156,10 +157,10 @@ def check_registers(intervals: ReadingRows, registers: ReadingRows) -> Iterator[
     """
     if len(registers) < 2:
         return
-    key = (intervals.series >> 2 << 33) + intervals.start
+    key = series_time_key(meter_and_direction_of(intervals.series), intervals.start)
     kwh, seconds = (np.append(0, np.cumsum(column[np.argsort(key)])) for column in (intervals.value, intervals.seconds))
     key, moved = np.sort(key), np.diff(registers.value)
-    register_key = (registers.series >> 2 << 33) + registers.start
+    register_key = series_time_key(meter_and_direction_of(registers.series), registers.start)
     tolerance = 0.01 * np.abs(moved) + (0.02 if (registers.value % 1).any() else 1)
     fits = []
     for shift in (0, 1, -1):

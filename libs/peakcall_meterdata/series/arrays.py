@@ -18,3 +18,8 @@ def run_starts(*columns: np.ndarray) -> Ints:
     """The first row, and each row at which any of the columns changes."""
     changes = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
     return np.flatnonzero(np.append(len(columns[0]) > 0, changes))
+
+
+def series_time_key(series: Ints, instants: Ints) -> Ints:
+    """One number that sorts by series, and then by an instant in seconds since 1970."""
+    return (series << 33) + instants

@@ -22,7 +22,7 @@ _Fields = list[Annotated[str, AfterValidator(_form_field)]]
 
 
 class Company(Strict):
-    """A participant is approved before its sites are."""
+    """What a participant must give to qualify for the program, which it does before its sites apply."""
 
     forms: list[Id] = Field([])
     forms_by_payment: dict[Id, list[Id]] = Field({})

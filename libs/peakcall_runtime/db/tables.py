@@ -84,7 +84,7 @@ def is_valid_credential() -> sa.ColumnElement[bool]:
     return CredentialRow.revoked_at.is_(None) & sa.func.coalesce(CredentialRow.expires_at > sa.func.now(), True)
 
 
-def is_automation() -> sa.ColumnElement[bool]:
+def is_valid_system_token() -> sa.ColumnElement[bool]:
     """Whether a credential is a valid token that a system holds, and not a person's session."""
     return is_valid_credential() & ~CredentialRow.id.startswith(SESSION_PREFIX)
 

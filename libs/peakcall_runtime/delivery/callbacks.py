@@ -44,7 +44,7 @@ def _check_url(text: str) -> str:
 CallbackUrl = Annotated[str, Field(max_length=2000), AfterValidator(_check_url)]
 
 
-def lane_of(url: str) -> str:
+def url_origin(url: str) -> str:
     return str(URL(url).origin())
 
 

@@ -47,7 +47,7 @@ Send = Callable[[], Awaitable[SendResult]]
 """Sends one row's message. It must not use the database."""
 
 
-def without_sending(result: SendResult) -> Send:
+def send_with_known_result(result: SendResult) -> Send:
     """The `Send` of a row whose result is known already, such as one that has expired."""
 
     async def send() -> SendResult:

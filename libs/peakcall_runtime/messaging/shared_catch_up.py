@@ -13,7 +13,8 @@ from peakcall_runtime.messaging.bus import Bus
 _LEASE_SECONDS = 0.03
 
 
-async def outlast_leases() -> None:
+async def wait_for_catch_up_leases() -> None:
+    """Afterward no reader trusts a catch-up that it made before this call."""
     await asyncio.sleep(_LEASE_SECONDS)
 
 

@@ -34,7 +34,7 @@ class FilledFile(DryRun):
         return await asyncio.to_thread(read_form, await self.file.read(), model, zone, options, defaults)
 
 
-def as_filled(name: str, items: Sequence[T]) -> FilledForm[T]:
+def form_from_json_items(name: str, items: Sequence[T]) -> FilledForm[T]:
     """Treat a JSON body's items as a form's rows. `name` is their key in the body, or empty if the body is one item."""
     return FilledForm([(RowLocation(item=f"{name}[{n}]" if name else ""), item) for n, item in enumerate(items)])
 

@@ -4,7 +4,7 @@ from urllib.parse import urlsplit
 
 import httpx
 
-from peakcall_console.directory import Directory
+from peakcall_console.directory import ServiceDirectory
 from peakcall_console.web.cache import AnswerCache
 from peakcall_runtime.config.settings import SiteSettings
 
@@ -19,7 +19,7 @@ class Console:
     def __init__(self, settings: ConsoleSettings, client: httpx.AsyncClient) -> None:
         self.settings = settings
         self.client = client
-        self.directory = Directory(client, settings.service_urls)
+        self.directory = ServiceDirectory(client, settings.service_urls)
         self.cache = AnswerCache()
         self.is_secure = settings.public_url.startswith("https:")
 

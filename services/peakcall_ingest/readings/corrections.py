@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from pydantic import BaseModel
 
 from peakcall_ingest.readings.series import TimeCursor
-from peakcall_ingest.tables.readings import BatchRow, MeterDayRow, is_real_meter
+from peakcall_ingest.tables.readings import MeterDayRow, ReadingsBatchRow, is_real_meter
 from peakcall_ingest.tables.sites import SiteRow
 from peakcall_meterdata.series.days import DAY_SECONDS, split_slots, unpack
 from peakcall_rules.basics.fields import Id, Instant
@@ -60,15 +60,15 @@ async def list_corrections(
         await find_own(tx, caller, SiteRow, "site", id)
         days = await tx.all(days_with_several_versions.limit(_DAYS_PER_PAGE + 1))
         versions = await tx.rows(
-            sa.select(MeterDayRow, BatchRow)
-            .join(BatchRow, BatchRow.id == MeterDayRow.version)
+            sa.select(MeterDayRow, ReadingsBatchRow)
+            .join(ReadingsBatchRow, ReadingsBatchRow.id == MeterDayRow.version)
             .where(*conditions, MeterDayRow.day.in_(days[:_DAYS_PER_PAGE]))
             .order_by(MeterDayRow.day, MeterDayRow.meter, MeterDayRow.version)
         )
     return Page(items=list(_corrections(versions)), next=str(days[-1]) if len(days) > _DAYS_PER_PAGE else None)
 
 
-def _corrections(versions: Sequence[tuple[MeterDayRow, BatchRow]]) -> Iterator[Correction]:
+def _corrections(versions: Sequence[tuple[MeterDayRow, ReadingsBatchRow]]) -> Iterator[Correction]:
     """The versions must be in order of day, meter and version."""
     for _, versions_of_day in groupby(versions, lambda pair: (pair[0].day, pair[0].meter)):
         for (older, _), (newer, batch) in pairwise(versions_of_day):

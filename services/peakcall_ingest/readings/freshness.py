@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from fastapi import Query
 from pydantic import BaseModel, Field
 
-from peakcall_ingest.tables.readings import BatchRow, MeterRow, is_real_meter
+from peakcall_ingest.tables.readings import MeterRow, ReadingsBatchRow, is_real_meter
 from peakcall_ingest.tables.sites import SiteRow
 from peakcall_meterdata.series.telemetry import TELEMETRY_METER
 from peakcall_runtime.web.auth import Reader
@@ -52,9 +52,9 @@ async def list_freshness(
     metered_until, telemetry_until, last_version = site_meters.columns
     latest = sa.func.greatest(metered_until, telemetry_until)
     query = (
-        sa.select(SiteRow, metered_until, telemetry_until, latest, sa.Nullable(BatchRow.known_at))
+        sa.select(SiteRow, metered_until, telemetry_until, latest, sa.Nullable(ReadingsBatchRow.known_at))
         .join_from(SiteRow, site_meters, sa.true())
-        .outerjoin(BatchRow, BatchRow.id == last_version)
+        .outerjoin(ReadingsBatchRow, ReadingsBatchRow.id == last_version)
         .where(caller.own(SiteRow.participant))
     )
     if metered:

@@ -12,7 +12,7 @@ from fastapi import Query
 from pydantic import BaseModel, Field
 from sqlalchemy.dialects.postgresql import distinct_on
 
-from peakcall_ingest.tables.readings import BatchRow, MeterDayRow, MeterRow, is_real_meter
+from peakcall_ingest.tables.readings import MeterDayRow, MeterRow, ReadingsBatchRow, is_real_meter
 from peakcall_ingest.tables.sites import SiteRow
 from peakcall_meterdata.options import zone_named
 from peakcall_meterdata.series.days import DAY_SECONDS, TEMPERATURE_METER, DayBlock, Meter, MeterDay, blocks_of, unpack
@@ -115,10 +115,10 @@ async def _known_readings(
     tx: Transaction, site: str, days: range, as_of: datetime | None
 ) -> tuple[list[DayBlock], list[str]]:
     """Return the latest version of each of the site's days, and the names of the site's real meters."""
-    was_known = sa.true() if as_of is None else BatchRow.known_at <= as_of
+    was_known = sa.true() if as_of is None else ReadingsBatchRow.known_at <= as_of
     latest_days = await tx.rows(
         sa.select(MeterDayRow.meter, MeterDayRow.day, MeterDayRow.kwh)
-        .join(BatchRow, BatchRow.id == MeterDayRow.version)
+        .join(ReadingsBatchRow, ReadingsBatchRow.id == MeterDayRow.version)
         .where(MeterDayRow.site == site, MeterDayRow.meter != TEMPERATURE_METER, was_known)
         .where(MeterDayRow.day.between(days.start, days.stop - 1))
         .ext(distinct_on(MeterDayRow.meter, MeterDayRow.day))
@@ -126,7 +126,7 @@ async def _known_readings(
     )
     real_meters = await tx.all(
         sa.select(MeterRow.meter)
-        .join(BatchRow, BatchRow.id == MeterRow.first_version)
+        .join(ReadingsBatchRow, ReadingsBatchRow.id == MeterRow.first_version)
         .where(MeterRow.site == site, is_real_meter(MeterRow.meter), was_known)
     )
     blocks = blocks_of(MeterDay(Meter(site, meter), day, unpack(kwh)) for meter, day, kwh in latest_days)

@@ -6,7 +6,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from peakcall_contracts.v1.telemetry_pb2 import ReadingsStored
-from peakcall_ingest.tables.readings import BatchRow, MeterDayRow, MeterRow
+from peakcall_ingest.tables.readings import MeterDayRow, MeterRow, ReadingsBatchRow
 from peakcall_meterdata.quality.validation import TypicalDay
 from peakcall_meterdata.series.days import DAY_SECONDS, DayBlock, Meter, MeterDay, blocks_of, overlay, pack, unpack
 from peakcall_runtime.db.transaction import Transaction
@@ -119,7 +119,7 @@ async def _new_and_corrected_days(tx: Transaction, block: DayBlock) -> list[DayB
 
 
 async def _write_version(tx: Transaction, block: DayBlock, upload_id: str | None) -> None:
-    version = (await tx.insert(BatchRow(upload_id=upload_id, known_at=tx.now))).id
+    version = (await tx.insert(ReadingsBatchRow(upload_id=upload_id, known_at=tx.now))).id
     rows = [(*meter, day, version, kwh) for meter, day, kwh in packed_days(block)]
     await tx.copy(_DAY_COLUMNS, rows)
     await _widen_meters(tx, block, version)

@@ -30,7 +30,7 @@ def is_real_meter(name: sa.SQLColumnExpression[str]) -> sa.ColumnElement[bool]:
     return ~name.startswith("/")
 
 
-class BatchRow(IngestRecord):
+class ReadingsBatchRow(IngestRecord):
     """Readings that became known together. The batch's id is their version."""
 
     __tablename__ = "batches"

@@ -17,7 +17,7 @@ from peakcall_core.findings import InputError
 from peakcall_ingest.mappings.held_readings import hold_days, keep_unknown_meters, release_for_new_mappings_and_sites
 from peakcall_ingest.mappings.routing import MeterRoutes, find_routes
 from peakcall_ingest.readings.store import READINGS_LOCK, store_readings, update_meter_history
-from peakcall_ingest.tables.readings import BatchRow
+from peakcall_ingest.tables.readings import ReadingsBatchRow
 from peakcall_ingest.tables.uploads import FlagRow, MeterSummaryRow, UploadRow
 from peakcall_ingest.uploads.models import upload_error
 from peakcall_ingest.uploads.originals import OriginalReader
@@ -78,7 +78,7 @@ async def _read_and_store(tx: Transaction, upload: UploadRow) -> Values:
         await original.fetch(tx, upload.id)
         file, options = io.BufferedReader(original), ReadOptions(**upload.options)
         reader = await asyncio.to_thread(FileReader, file, options, upload.filename, weather=upload.weather)
-    version_before = await tx.one(sa.select(sa.func.coalesce(sa.func.max(BatchRow.id), 0)))
+    version_before = await tx.one(sa.select(sa.func.coalesce(sa.func.max(ReadingsBatchRow.id), 0)))
     meter_count = 0
     with closing(reader):
         routes = await find_routes(tx, upload.sender, reader.meters, reader.unnamed, upload.id)
@@ -87,8 +87,10 @@ async def _read_and_store(tx: Transaction, upload: UploadRow) -> Values:
                 await _store_batch(tx, upload, routes, batch, meter_count)
                 meter_count += len(batch.meters)
     # The readings count as known from now, and not from when reading began, since nobody could see them before.
-    new_versions = sa.update(BatchRow).where(BatchRow.id > version_before, BatchRow.upload_id == upload.id)
-    await tx.execute(new_versions.values({BatchRow.known_at: real_time() + tx.clock_offset}))
+    new_versions = sa.update(ReadingsBatchRow).where(
+        ReadingsBatchRow.id > version_before, ReadingsBatchRow.upload_id == upload.id
+    )
+    await tx.execute(new_versions.values({ReadingsBatchRow.known_at: real_time() + tx.clock_offset}))
     return {
         UploadRow.status: "accepted",
         UploadRow.meter_count: 0 if upload.weather else meter_count,

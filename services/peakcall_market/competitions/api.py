@@ -28,7 +28,7 @@ from peakcall_rules.markets.competitions import AssetBid
 from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.web.auth import AdminOrParticipant, Operator, Reader, Staff
 from peakcall_runtime.web.dependencies import CurrentRuntime
-from peakcall_runtime.web.forms import as_filled
+from peakcall_runtime.web.forms import form_from_json_items
 from peakcall_runtime.web.http import api_router, attachment
 from peakcall_runtime.web.paging import Browsing, Page, Paging
 
@@ -76,7 +76,7 @@ async def place_bid(
 ) -> CompetitionBid:
     response.status_code = 200 if body.dry_run else 201
     async with runtime.transaction() as tx:
-        [bid] = await place_bids(tx, caller, as_filled("", [body]), [body.id], dry_run=body.dry_run)
+        [bid] = await place_bids(tx, caller, form_from_json_items("", [body]), [body.id], dry_run=body.dry_run)
         return bid
 
 

@@ -26,7 +26,7 @@ from peakcall_rules.forms.columns import columns_of
 from peakcall_rules.markets.proposals import ProposedBid
 from peakcall_runtime.web.auth import AdminOrParticipant, Operator, Reader, Staff
 from peakcall_runtime.web.dependencies import CurrentRuntime
-from peakcall_runtime.web.forms import as_filled
+from peakcall_runtime.web.forms import form_from_json_items
 from peakcall_runtime.web.http import api_router, attachment
 from peakcall_runtime.web.paging import Browsing, Page, Paging
 
@@ -82,7 +82,7 @@ async def propose(
     """A proposal is final, so try it as a dry run first."""
     response.status_code = 200 if body.dry_run else 201
     async with runtime.transaction() as tx:
-        return await submit_proposal(tx, caller, id, body, as_filled("bids", body.bids))
+        return await submit_proposal(tx, caller, id, body, form_from_json_items("bids", body.bids))
 
 
 @router.post("/procurements/{id}/proposal-files", status_code=201)

@@ -51,7 +51,7 @@ class CapacityTestRow(MarketRecord):
     """The result is null while the test has no readings."""
 
 
-class LoweringRow(MarketRecord):
+class KwLoweringRow(MarketRecord):
     """A cut that staff made to a resource's qualified kW. The cut holds until the resource's next test."""
 
     __tablename__ = "lowerings"

@@ -41,7 +41,7 @@ from peakcall_rules.basics.fields import Id, Instant
 from peakcall_rules.events import Prices
 from peakcall_runtime.db.filters import among, matching
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.messaging.shared_catch_up import outlast_leases
+from peakcall_runtime.messaging.shared_catch_up import wait_for_catch_up_leases
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, Operator, OperatorOrAnalyst, OperatorOrParticipant, Reader, Staff
 from peakcall_runtime.web.creates import find_repeat
@@ -247,7 +247,7 @@ async def _with_bus_warnings(runtime: Runtime, request: Request, view: EventView
     """Wait until the committed revision is published, and warn if the bus kept anything from getting through."""
     if not await runtime.bus.published():
         view.warnings.append(_BUS_DOWN)
-    await outlast_leases()
+    await wait_for_catch_up_leases()
     if not request.state.registry_is_current:
         view.warnings.append(_REGISTRY_BEHIND)
     return view

@@ -19,12 +19,12 @@ from peakcall_rules.notice.service_windows import ServiceWindow, dispatch_violat
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.records import Values
-from peakcall_runtime.db.tables import CredentialRow, is_automation
+from peakcall_runtime.db.tables import CredentialRow, is_valid_system_token
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import at_field
 
 
-# An event can call tens of thousands, so these three are tuples, which are quicker to load than records.
+# An event can call tens of thousands, so what it calls is held in tuples, which are quicker to load than records.
 class CalledEnrollment(NamedTuple):
     id: str
     participant: str
@@ -159,7 +159,7 @@ def _leave_out_other_windows(audience: Audience, program_window: Window, request
 
 
 async def _leave_out_ineligible(tx: Transaction, audience: Audience, eligibility: EventEligibility, kind: Kind) -> None:
-    automated = set(await tx.all(sa.select(CredentialRow.participant).where(is_automation())))
+    automated = set(await tx.all(sa.select(CredentialRow.participant).where(is_valid_system_token())))
     objections = {
         enrollment.id: eligibility.objections(
             enrollment.residential, enrollment.participant in automated, enrollment.participating_since, audience.day

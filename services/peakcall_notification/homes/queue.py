@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import sqlalchemy as sa
 
-from peakcall_notification.tables.copies import RouteRow, SiteRow
+from peakcall_notification.tables.copies import ContactRouteRow, SiteRow
 from peakcall_notification.tables.homes import HomeMessageRow, OverrideRow, ThermostatRunRow, ThermostatSignalRow
 from peakcall_rules.homes.thermostats import ThermostatStep
 from peakcall_runtime.db.filters import among
@@ -49,8 +49,10 @@ async def queue_commands(
     tx: Transaction, run: RunKey, step: ThermostatStep, homes: Sequence[str], mode: str, offset_f: float, end: datetime
 ) -> None:
     """Each of the participant's webhooks gets the command. A restore is still tried long after the event's `end`."""
-    routes = sa.select(RouteRow.address, RouteRow.lane).distinct()
-    webhooks = await tx.rows(routes.where(RouteRow.participant == run.participant, RouteRow.channel == "webhook"))
+    routes = sa.select(ContactRouteRow.address, ContactRouteRow.lane).distinct()
+    webhooks = await tx.rows(
+        routes.where(ContactRouteRow.participant == run.participant, ContactRouteRow.channel == "webhook")
+    )
     shared: Values = {
         HomeMessageRow.purpose: step,
         HomeMessageRow.channel: "webhook",

@@ -14,7 +14,7 @@ from peakcall_notification.homes.queue import RunKey, queue_commands, queue_home
 from peakcall_notification.homes.signals import publish_new_signals, publish_schedule
 from peakcall_notification.notices.fixed_texts import render
 from peakcall_notification.notices.operator_alerts import alert_operators
-from peakcall_notification.tables.copies import RouteRow, SiteRow
+from peakcall_notification.tables.copies import ContactRouteRow, SiteRow
 from peakcall_notification.tables.events import EventRow, RecipientRow
 from peakcall_notification.tables.homes import HomeMessageRow, OverrideRow, ThermostatRunRow
 from peakcall_rules.basics.phrases import say_number
@@ -134,7 +134,9 @@ class _Run:
 
     async def _alert_if_unreachable(self) -> None:
         participant = self.key.participant
-        has_webhook = sa.exists().where(RouteRow.participant == participant, RouteRow.channel == "webhook")
+        has_webhook = sa.exists().where(
+            ContactRouteRow.participant == participant, ContactRouteRow.channel == "webhook"
+        )
         has_ven = sa.exists().where(
             CredentialRow.participant == participant, CredentialRow.role == "ven", is_valid_credential()
         )

@@ -20,7 +20,7 @@ from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.records import Values, by_column_name, table_of
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.callbacks import CallbackPolicy
-from peakcall_runtime.delivery.worker import DeliveryAttempt, Send, SendResult, retry_pause, without_sending
+from peakcall_runtime.delivery.worker import DeliveryAttempt, Send, SendResult, retry_pause, send_with_known_result
 from peakcall_runtime.service import Runtime
 
 _STALE = SendResult("failed", "It went stale before it could be sent.")
@@ -60,7 +60,7 @@ class HomeMessageWorker(ChannelWorker[HomeMessageRow]):
         def prepare_one(row: HomeMessageRow) -> Send:
             now = self.time_of(tx, row)
             if now > row.expires_at:
-                return without_sending(_STALE)
+                return send_with_known_result(_STALE)
             if row.channel == "webhook":
                 body = _command_body(tx.settings, row, events[row.event_id])
                 return partial(post_signed, policy, tx.settings, row.id, row.participant, row.address, body)

@@ -8,7 +8,7 @@ from peakcall_contracts.v1.acknowledgements_pb2 import FollowUpDue
 from peakcall_contracts.v1.letters_pb2 import LetterWritten
 from peakcall_notification.notices.operator_alerts import alert_operators
 from peakcall_notification.notices.queue import lock_queue, queue_next_routes, queue_routes
-from peakcall_notification.tables.copies import ParticipantRow, RouteRow
+from peakcall_notification.tables.copies import ContactRouteRow, ParticipantRow
 from peakcall_notification.tables.events import EventRow
 from peakcall_notification.tables.notices import NoticeRow
 from peakcall_runtime.db.filters import among
@@ -28,15 +28,19 @@ async def follow_up(tx: Transaction, message: FollowUpDue) -> None:
     event = await tx.get(EventRow, message.event_id)
     if event is None or event.revision != message.revision:
         return
-    is_theirs = among(RouteRow.participant, message.participants)
+    is_theirs = among(ContactRouteRow.participant, message.participants)
     match message.step:
         case "another_channel":
-            await queue_next_routes(tx, event, "reminder", is_theirs, RouteRow.role == "primary")
+            await queue_next_routes(tx, event, "reminder", is_theirs, ContactRouteRow.role == "primary")
         case "alternate":
-            await queue_next_routes(tx, event, "reminder", is_theirs, RouteRow.role == "alternate", ~RouteRow.at_once)
-            await queue_routes(tx, event, "reminder", is_theirs, RouteRow.role == "alternate", RouteRow.at_once)
+            await queue_next_routes(
+                tx, event, "reminder", is_theirs, ContactRouteRow.role == "alternate", ~ContactRouteRow.at_once
+            )
+            await queue_routes(
+                tx, event, "reminder", is_theirs, ContactRouteRow.role == "alternate", ContactRouteRow.at_once
+            )
         case "start" | "stop":
-            await queue_routes(tx, event, message.step, is_theirs, RouteRow.at_once)
+            await queue_routes(tx, event, message.step, is_theirs, ContactRouteRow.at_once)
         case step:
             await alert_operators(tx, event, message.participants, *_PROBLEM_AND_ADVICE[step])
 

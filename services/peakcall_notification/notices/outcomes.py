@@ -11,7 +11,7 @@ from peakcall_notification.channels.worker import HANDED_OVER, STATUS_AFTER
 from peakcall_notification.notices.metrics import count_attempts
 from peakcall_notification.notices.operator_alerts import alert_operators
 from peakcall_notification.notices.queue import lock_queue, queue_next_routes
-from peakcall_notification.tables.copies import RouteRow
+from peakcall_notification.tables.copies import ContactRouteRow
 from peakcall_notification.tables.events import EventRow
 from peakcall_notification.tables.notices import NoticeRow
 from peakcall_runtime.db.filters import among
@@ -124,7 +124,9 @@ async def _fall_back(tx: Transaction, failing: Sequence[NoticeRow], events: Mapp
             still_current[notice.event_id, notice.purpose].append(notice)
     for (event_id, purpose), notices in still_current.items():
         event, participants = events[event_id], {notice.participant for notice in notices if notice.participant}
-        await queue_next_routes(tx, event, purpose, among(RouteRow.contact, [notice.contact for notice in notices]))
+        await queue_next_routes(
+            tx, event, purpose, among(ContactRouteRow.contact, [notice.contact for notice in notices])
+        )
         reachable = sa.select(NoticeRow.participant).where(
             NoticeRow.event_id == event.id,
             NoticeRow.revision == event.revision,

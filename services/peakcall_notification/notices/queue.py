@@ -6,7 +6,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import distinct_on
 from sqlalchemy.orm import aliased
 
-from peakcall_notification.tables.copies import RouteRow
+from peakcall_notification.tables.copies import ContactRouteRow
 from peakcall_notification.tables.events import EventRow, RecipientRow
 from peakcall_notification.tables.notices import NoticeRow
 from peakcall_runtime.db.records import Values
@@ -16,9 +16,9 @@ SHORTEST_LIFE = timedelta(hours=1)
 """A message is tried for at least this long, even if its event ends sooner."""
 
 _IS_ON_ROUTE = sa.and_(
-    NoticeRow.participant == RouteRow.participant,
-    NoticeRow.channel == RouteRow.channel,
-    NoticeRow.address == RouteRow.address,
+    NoticeRow.participant == ContactRouteRow.participant,
+    NoticeRow.channel == ContactRouteRow.channel,
+    NoticeRow.address == ContactRouteRow.address,
 )
 
 
@@ -39,24 +39,28 @@ async def queue_notices(tx: Transaction, event: EventRow) -> None:
     if event.kind == "communication_test" and event.revision == 1:
         await queue_routes(tx, event, "notice")
     else:
-        await queue_routes(tx, event, "notice", RouteRow.at_once)
+        await queue_routes(tx, event, "notice", ContactRouteRow.at_once)
 
 
 async def queue_routes(
     tx: Transaction, event: EventRow, purpose: str, *conditions: sa.ColumnExpressionArgument[bool]
 ) -> None:
     """Queue a notice on each route that meets the conditions. An address that two contacts share gets only one."""
-    destination = RouteRow.participant, RouteRow.channel, sa.func.lower(RouteRow.address)
-    routes = sa.select(RouteRow).where(*conditions).ext(distinct_on(*destination))
-    await _queue(tx, event, purpose, routes.order_by(*destination, RouteRow.contact))
+    destination = ContactRouteRow.participant, ContactRouteRow.channel, sa.func.lower(ContactRouteRow.address)
+    routes = sa.select(ContactRouteRow).where(*conditions).ext(distinct_on(*destination))
+    await _queue(tx, event, purpose, routes.order_by(*destination, ContactRouteRow.contact))
 
 
 async def queue_next_routes(
     tx: Transaction, event: EventRow, purpose: str, *conditions: sa.ColumnExpressionArgument[bool]
 ) -> None:
     """For each contact that meets the conditions, queue a notice on the first route that this news has not used."""
-    routes = sa.select(RouteRow).where(*conditions, ~_is_route_used(event, purpose)).ext(distinct_on(RouteRow.contact))
-    await _queue(tx, event, purpose, routes.order_by(RouteRow.contact, RouteRow.rank))
+    routes = (
+        sa.select(ContactRouteRow)
+        .where(*conditions, ~_is_route_used(event, purpose))
+        .ext(distinct_on(ContactRouteRow.contact))
+    )
+    await _queue(tx, event, purpose, routes.order_by(ContactRouteRow.contact, ContactRouteRow.rank))
 
 
 async def requeue_for_new_contacts(tx: Transaction, participant: str) -> None:
@@ -70,7 +74,9 @@ async def requeue_for_new_contacts(tx: Transaction, participant: str) -> None:
     )
     for event in await tx.all(open_events):
         is_unused = ~_is_route_used(event, "notice")
-        await queue_routes(tx, event, "notice", RouteRow.participant == participant, RouteRow.at_once, is_unused)
+        await queue_routes(
+            tx, event, "notice", ContactRouteRow.participant == participant, ContactRouteRow.at_once, is_unused
+        )
 
 
 async def _supersede(tx: Transaction, *conditions: sa.ColumnElement[bool]) -> None:
@@ -90,9 +96,9 @@ def _is_route_used(event: EventRow, purpose: str) -> sa.Exists:
     )
 
 
-async def _queue(tx: Transaction, event: EventRow, purpose: str, routes: sa.Select[RouteRow]) -> None:
-    of_recipients = routes.join(RecipientRow, RecipientRow.participant == RouteRow.participant)
-    route = aliased(RouteRow, of_recipients.where(RecipientRow.event_id == event.id).subquery())
+async def _queue(tx: Transaction, event: EventRow, purpose: str, routes: sa.Select[ContactRouteRow]) -> None:
+    of_recipients = routes.join(RecipientRow, RecipientRow.participant == ContactRouteRow.participant)
+    route = aliased(ContactRouteRow, of_recipients.where(RecipientRow.event_id == event.id).subquery())
     from_route: Values = {
         NoticeRow.participant: route.participant,
         NoticeRow.contact: route.contact,

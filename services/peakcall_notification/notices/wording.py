@@ -114,7 +114,7 @@ def _listed(names: list[str]) -> str:
 
 
 def _headline_and_instruction(event: EventSummary, purpose: str) -> tuple[str, str]:
-    """Both texts have fields, which `template_values` fills."""
+    """The headline and the instruction have fields, which `template_values` fills."""
     if purpose == "start":
         return "Started: {what}, {when}", "It started {start}. Reduce load by {kw} kW until {end}."
     if purpose == "stop":

@@ -22,7 +22,7 @@ from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.callbacks import CallbackPolicy
 from peakcall_runtime.delivery.signing import AnswerLink
-from peakcall_runtime.delivery.worker import DeliveryAttempt, Send, SendResult, without_sending
+from peakcall_runtime.delivery.worker import DeliveryAttempt, Send, SendResult, send_with_known_result
 from peakcall_runtime.service import Runtime
 
 _CALENDAR_STATUSES: dict[str, CalendarStatus] = {"advisory": "TENTATIVE", "scheduled": "CONFIRMED"}
@@ -61,10 +61,10 @@ class NoticeWorker(ChannelWorker[NoticeRow]):
         def prepare_one(notice: NoticeRow) -> Send:
             event, now = events.get(notice.event_id), self.time_of(tx, notice)
             if event and notice.revision is not None and notice.revision < event.revision:
-                return without_sending(SUPERSEDED)
+                return send_with_known_result(SUPERSEDED)
             if now > notice.expires_at:
                 detail = f"It went stale before it could be sent. {notice.detail}".strip()
-                return without_sending(SendResult("failed", detail))
+                return send_with_known_result(SendResult("failed", detail))
             if event is None or notice.participant is None:
                 return partial(self._send_mail, settings, notice, notice.text or "", now)
 

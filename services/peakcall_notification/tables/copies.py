@@ -30,7 +30,7 @@ class ParticipantRow(NotificationRecord):
     contacts: Mapped[list[StoredContact]] = mapped_column(JSONB)
 
 
-class RouteRow(NotificationRecord):
+class ContactRouteRow(NotificationRecord):
     """One way to reach one contact: a channel and an address."""
 
     __tablename__ = "routes"

@@ -25,7 +25,7 @@ class NoticeRow(NotificationRecord, QueueRow):
     )
 
     event_id: Mapped[Key | None] = mapped_column(default=None)
-    """This is no foreign key, since that would lock the event after the queue, and a revision locks it before."""
+    """A foreign key here would lock the event after the queue, while a revision locks the event first."""
     revision: Mapped[int | None] = mapped_column(default=None)
     purpose: Mapped[str]
     """A `Purpose` for a participant's notice of an event. Otherwise `operator` or `letter`."""

@@ -18,7 +18,7 @@ from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.tables import SESSION_PREFIX, CredentialRow
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.audit import audit_request
-from peakcall_runtime.messaging.shared_catch_up import outlast_leases
+from peakcall_runtime.messaging.shared_catch_up import wait_for_catch_up_leases
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.web.auth import hash_token
 from peakcall_runtime.web.creates import new_id
@@ -156,4 +156,4 @@ async def sign_out(body: SecretKey, runtime: CurrentRuntime) -> None:
     async with runtime.transaction() as tx:
         if row := await tx.first(session.with_for_update()):
             await revoke_credential(tx, row)
-    await outlast_leases()
+    await wait_for_catch_up_leases()

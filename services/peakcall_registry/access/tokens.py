@@ -17,7 +17,7 @@ from peakcall_rules.basics.fields import Id, Instant, Name, Strict
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.tables import CredentialRow, is_valid_credential
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.messaging.shared_catch_up import outlast_leases
+from peakcall_runtime.messaging.shared_catch_up import wait_for_catch_up_leases
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.web.auth import Admin, AdminOrParticipant, StaffRole, hash_token
 from peakcall_runtime.web.creates import OptionalId, find_repeat
@@ -155,4 +155,4 @@ async def revoke_token(id: Id, runtime: CurrentRuntime, caller: AdminOrParticipa
     """Revoke a token. A VEN's token has the VEN's id."""
     async with runtime.transaction() as tx:
         await revoke_credential(tx, await find_own(tx, caller, CredentialRow, "token", id, for_update=True))
-    await outlast_leases()
+    await wait_for_catch_up_leases()

@@ -15,7 +15,7 @@ from peakcall_rules.basics.fields import Id, Name, Strict
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.messaging.shared_catch_up import outlast_leases
+from peakcall_runtime.messaging.shared_catch_up import wait_for_catch_up_leases
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.web.auth import Admin, StaffRole, hash_token
 from peakcall_runtime.web.creates import OptionalId, find_repeat
@@ -134,7 +134,7 @@ async def change_user(id: Id, body: UserDetails, runtime: CurrentRuntime, caller
             UserRow.disabled: body.disabled,
         }
         row = await tx.update(UserRow, id, changes)
-    await outlast_leases()
+    await wait_for_catch_up_leases()
     return _view(row)
 
 

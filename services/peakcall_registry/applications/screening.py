@@ -118,7 +118,7 @@ class _Screener:
                     yield Reason(name, "not_alike", cause)
 
     def _conflict_reasons(self, candidate: Candidate, name: str, value: str, day: date) -> Iterator[Reason]:
-        """The candidate then holds the value itself, against the candidates that follow it."""
+        """Yields the conflicts over the value, and records the candidate as its holder for those that follow."""
         conflicts = self.conflicts[name, value]
         yield from dict.fromkeys(reason for until, reason in conflicts if until >= day)
         # Only the first row is added, or a column filled with one value would take quadratic time.

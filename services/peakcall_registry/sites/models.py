@@ -1,11 +1,4 @@
-"""A site's fields.
-
-To add a field, declare it in `Site`. The API then takes, stores and returns it, with no migration. Two more steps are
-optional, and each works by giving a field the same name:
-
-- Other services get the field once `SiteRecorded`, in proto/, has it.
-- An approval copies the field from the application once `peakcall_rules.enrollment.application.Application` has it.
-"""
+"""A site's fields. "Add a field to a site", in docs/contributing.md, has the steps for a new one."""
 
 from typing import Literal
 

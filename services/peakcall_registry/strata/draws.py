@@ -25,7 +25,7 @@ from peakcall_runtime.problems import Problem, id_taken, invalid_field
 from peakcall_runtime.web.auth import Caller, Operator, Reader
 from peakcall_runtime.web.creates import OptionalId, find_repeat
 from peakcall_runtime.web.dependencies import CurrentRuntime
-from peakcall_runtime.web.forms import DryRun, FilledFile, as_filled, refuse_mistakes
+from peakcall_runtime.web.forms import DryRun, FilledFile, form_from_json_items, refuse_mistakes
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_own
 from peakcall_runtime.web.paging import Page, Paging
@@ -70,7 +70,7 @@ def _view(row: DrawRow) -> Draw:
 @router.post("/strata/{id}/draws", status_code=201)
 async def record_draw(id: Id, body: NewDraw, runtime: CurrentRuntime, caller: Operator) -> Draw:
     """The homes join the sample. Only staff draw, since a participant could try seeds until one suited it."""
-    filled = as_filled("sites", [DrawnHome(site=site) for site in body.sites or ()])
+    filled = form_from_json_items("sites", [DrawnHome(site=site) for site in body.sites or ()])
     async with runtime.transaction() as tx:
         return await _draw(tx, caller, id, body, filled)
 

@@ -27,7 +27,7 @@ def signal_level(event: EventRevised) -> int:
 
 
 def set_point_intervals(event: EventRevised) -> list[SetPointInterval]:
-    """Only a thermostat schedule has any."""
+    """Only a thermostat schedule has set points."""
     edges = [*(instant(set_point.start) for set_point in event.set_points), instant(event.end)]
     return [
         SetPointInterval(start, end, set_point.offset_f)

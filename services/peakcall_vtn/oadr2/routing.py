@@ -10,7 +10,7 @@ from peakcall_vtn.oadr2.services import events, opts, poll, registration, report
 
 
 async def _acknowledge(request: VenRequest) -> str:
-    """These messages need no action, but an error that one reports is kept for the operator to see."""
+    """Answers a message that needs no action. An error that it reports is kept for the operator to see."""
     message = request.message
     if not message.is_success:
         error = [node.value for name in ("responseCode", "responseDescription") for node in message.all(name)[:1]]

@@ -8,7 +8,7 @@ import jwt
 import sqlalchemy as sa
 
 from peakcall_runtime.config.settings import Settings
-from peakcall_runtime.db.tables import CredentialRow, is_automation
+from peakcall_runtime.db.tables import CredentialRow, is_valid_system_token
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import hash_token
@@ -64,7 +64,7 @@ async def identify_client(tx: Transaction, token: str, version: str, fingerprint
     """`token` is an access token, or the credential's own."""
     claims = _claims(token, tx.settings)
     is_shown = CredentialRow.id == claims["sub"] if claims else CredentialRow.token_hash == hash_token(token)
-    credential = await tx.first(sa.select(CredentialRow).where(is_shown, is_automation()))
+    credential = await tx.first(sa.select(CredentialRow).where(is_shown, is_valid_system_token()))
     if credential is None:
         raise Problem(401, "unauthenticated", "This token is unknown, has expired, or was revoked.")
     ven = await _admit_ven(tx, credential, version, fingerprint)

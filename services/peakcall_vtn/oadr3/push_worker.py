@@ -19,7 +19,7 @@ from peakcall_runtime.delivery.worker import (
     Send,
     SendResult,
     retry_pause,
-    without_sending,
+    send_with_known_result,
 )
 from peakcall_vtn.events.tables import EventRow
 from peakcall_vtn.events.ven_events import VenEvent, load_ven_events
@@ -61,7 +61,7 @@ class PushWorker(DeliveryWorker[PushRow]):
         def send_of(row: PushRow) -> Send:
             hook = hooks.get(row.hook_id)
             if hook is None:
-                return without_sending(_NOT_WANTED)
+                return send_with_known_result(_NOT_WANTED)
             body = row.body or _event_notification(
                 hook,
                 events[row.object_id],
@@ -69,10 +69,10 @@ class PushWorker(DeliveryWorker[PushRow]):
                 was_sent_before=(hook.id, row.object_id) in sent_before,
             )
             if body is None:
-                return without_sending(_NOT_WANTED)
+                return send_with_known_result(_NOT_WANTED)
             if self.time_of(tx, row) > row.expires_at:
                 detail = f"It went stale before it could be sent. {row.detail}".strip()
-                return without_sending(SendResult("failed", detail))
+                return send_with_known_result(SendResult("failed", detail))
             return partial(_post, policy, hook, body)
 
         return [send_of(row) for row in rows]

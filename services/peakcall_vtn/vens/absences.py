@@ -20,7 +20,7 @@ class Absence:
     """The program is empty if the absence is from every program."""
 
 
-def absences_left(schedules: Iterable[tuple[bool, Absence]]) -> list[Absence]:
+def absences_after_opt_ins(schedules: Iterable[tuple[bool, Absence]]) -> list[Absence]:
     """Each span is opted into (True) or out of, oldest first. An optIn takes its span out of earlier optOuts."""
     absences: list[Absence] = []
     for opts_in, span in schedules:
@@ -42,4 +42,6 @@ async def absences_of(tx: Transaction, ven_ids: Collection[str]) -> dict[str, li
     for opt in await tx.all(query.order_by(OptRow.seq)):
         spans = zip(opt.starts, opt.ends, strict=True)
         schedules[opt.ven_id] += [(opt.opts_in, Absence(start, end, opt.program)) for start, end in spans]
-    return {id: [absence for absence in absences_left(schedules[id]) if absence.end > tx.now] for id in ven_ids}
+    return {
+        id: [absence for absence in absences_after_opt_ins(schedules[id]) if absence.end > tx.now] for id in ven_ids
+    }

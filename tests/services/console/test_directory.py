@@ -4,7 +4,7 @@ import httpx
 import pytest
 from fastapi import FastAPI
 
-from peakcall_console.directory import Directory
+from peakcall_console.directory import ServiceDirectory
 from peakcall_console.openapi import merge
 from peakcall_runtime.problems import Problem
 
@@ -17,7 +17,7 @@ def after_an_upgrade(remembered_seconds):
 
     async def run():
         async with httpx.AsyncClient(transport=transport) as client:
-            directory = Directory(client, {"registry": "http://127.0.0.1"}, remembered_seconds)
+            directory = ServiceDirectory(client, {"registry": "http://127.0.0.1"}, remembered_seconds)
             await directory.learn()
             transport.app = new
             return await directory.service_for("GET", "/added/1")

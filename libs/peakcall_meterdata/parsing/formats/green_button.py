@@ -11,8 +11,16 @@ import numpy as np
 from peakcall_core.findings import quoted
 from peakcall_meterdata.errors import MeterFileError, NoTableError
 from peakcall_meterdata.ids import as_id
+from peakcall_meterdata.parsing.channel_numbers import (
+    ENERGY,
+    EXPORT,
+    IMPORT,
+    NET,
+    REGISTER,
+    channel_number,
+)
 from peakcall_meterdata.parsing.formats.atom_feed import Feed, Links
-from peakcall_meterdata.parsing.scan import ENERGY, EXPORT, IMPORT, NET, REGISTER, UNITS, Scan, Understood
+from peakcall_meterdata.parsing.scan import UNITS, Scan, Understood
 from peakcall_meterdata.parsing.values.numbers import MAX_MAGNITUDE
 from peakcall_meterdata.series.days import HOUR_SECONDS
 
@@ -126,7 +134,14 @@ def _add_collection(
             scan.origin(understood.part or "", "IntervalReading", "start"),
         )
         scan.add(
-            meter, _DIRECTIONS[flow] * 4 + form, start, scan.clocks.number(UTC), seconds, kwh, line[is_interval], origin
+            meter,
+            channel_number(_DIRECTIONS[flow], form),
+            start,
+            scan.clocks.number(UTC),
+            seconds,
+            kwh,
+            line[is_interval],
+            origin,
         )
 
 

@@ -4,9 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from peakcall_meterdata.parsing.channel_numbers import (
+    CHANNELS,
+    ENERGY,
+    EXPORT,
+    IMPORT,
+    NET,
+    POWER,
+    REGISTER,
+    channel_number,
+    direction_of,
+    form_of,
+    meter_and_direction_of,
+)
 from peakcall_meterdata.parsing.intervals.rows import ReadingRows
 from peakcall_meterdata.parsing.notes import Notes
-from peakcall_meterdata.parsing.scan import CHANNELS, ENERGY, EXPORT, IMPORT, NET, POWER, REGISTER
 from peakcall_meterdata.series.arrays import Bools, Floats, Ints, run_starts
 from peakcall_meterdata.series.days import HOUR_SECONDS
 
@@ -21,12 +33,13 @@ class NetFlows:
 
 def as_energy(rows: ReadingRows, notes: Notes) -> tuple[ReadingRows, ReadingRows]:
     """The intervals in kWh, and the registers that they can be checked against. A register alone gives intervals."""
-    form = rows.series & 3
+    form = form_of(rows.series)
     if not form.any():
         return rows, rows.take(slice(0))
     rows = replace(rows, value=np.where(form == POWER, rows.value * rows.seconds / HOUR_SECONDS, rows.value))
     intervals, registers = rows.take(form != REGISTER), rows.take(form == REGISTER)
-    is_alone = ~np.isin(registers.series >> 2, intervals.series[run_starts(intervals.series)] >> 2)
+    with_intervals = meter_and_direction_of(intervals.series[run_starts(intervals.series)])
+    is_alone = ~np.isin(meter_and_direction_of(registers.series), with_intervals)
     if is_alone.any():
         intervals = intervals.joined([_differences(registers.take(is_alone), notes)]).in_order(notes)
     return intervals, registers.take(~is_alone)
@@ -37,7 +50,7 @@ def _differences(registers: ReadingRows, notes: Notes) -> ReadingRows:
     rows = replace(registers.take(slice(-1)), seconds=np.diff(registers.start), value=np.diff(registers.value).round(9))
     rows = rows.take(np.diff(registers.series) == 0)
     is_interval = HOUR_SECONDS % rows.seconds == 0
-    falls = (rows.value < 0) & (rows.series % CHANNELS >> 2 != NET)
+    falls = (rows.value < 0) & (direction_of(rows.series) != NET)
     if not is_interval.any():
         raise registers.error(0, "bad_interval", "the register is not read every hour or more often.")
     if falls.sum() > 1 + len(rows) // 10:
@@ -53,7 +66,7 @@ def _differences(registers: ReadingRows, notes: Notes) -> ReadingRows:
 def combine_channels(rows: ReadingRows, notes: Notes) -> NetFlows:
     channel = rows.series % CHANNELS
     by_meter = replace(rows, series=rows.series - channel)
-    if channel.min() == channel.max() and channel[0] >> 2 != EXPORT:
+    if channel.min() == channel.max() and direction_of(channel[0]) != EXPORT:
         return NetFlows(by_meter, np.maximum(rows.value, 0), np.maximum(-rows.value, 0))
     order = np.argsort(by_meter.key, kind="stable")
     by_meter, channel = by_meter.take(order), channel[order]
@@ -66,7 +79,7 @@ def combine_channels(rows: ReadingRows, notes: Notes) -> NetFlows:
         """One direction's values. Energy outranks power, which may be a peak and not a mean."""
         values = np.full(len(merged), np.nan)
         for form in (REGISTER, POWER, ENERGY):
-            in_channel = channel == direction * 4 + form
+            in_channel = channel == channel_number(direction, form)
             values[row[in_channel]] = by_meter.value[in_channel]
         return values
 

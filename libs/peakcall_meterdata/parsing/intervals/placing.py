@@ -6,9 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from peakcall_meterdata.options import Stamps
+from peakcall_meterdata.parsing.channel_numbers import (
+    CHANNELS,
+    REGISTER,
+    form_of,
+)
 from peakcall_meterdata.parsing.intervals.lengths import infer_seconds
 from peakcall_meterdata.parsing.intervals.rows import ReadingRows, encode_places
-from peakcall_meterdata.parsing.scan import CHANNELS, REGISTER, Scan
+from peakcall_meterdata.parsing.scan import Scan
 from peakcall_meterdata.series.arrays import Ints
 from peakcall_meterdata.series.days import DAY_SECONDS, HOUR_SECONDS, Meter
 
@@ -33,7 +38,8 @@ class IntervalPlacer:
             self._meters, self._origins, series, wall, seconds.astype(np.int64), value, encode_places(origin, line)
         )
         # Rows are placed together if they agree in the stamp's side, in having a length, and in being a register's.
-        style = self._sides.take(origin) * 4 + (seconds != 0) * np.int8(2) + (channel % 4 == REGISTER)
+        # A style packs those three into one number: the side × 4, plus 2 for a length, plus 1 for a register.
+        style = self._sides.take(origin) * 4 + (seconds != 0) * np.int8(2) + (form_of(channel) == REGISTER)
         styles = [int(style[0])] if style.min() == style.max() else np.unique(style).tolist()
         placed = []
         for number in styles:

@@ -8,9 +8,12 @@ from itertools import pairwise
 import numpy as np
 
 from peakcall_meterdata.errors import MeterFileError
+from peakcall_meterdata.parsing.channel_numbers import (
+    CHANNELS,
+)
 from peakcall_meterdata.parsing.notes import Notes
-from peakcall_meterdata.parsing.scan import CHANNELS, Origin
-from peakcall_meterdata.series.arrays import Bools, Floats, Ints, run_starts
+from peakcall_meterdata.parsing.scan import Origin
+from peakcall_meterdata.series.arrays import Bools, Floats, Ints, run_starts, series_time_key
 from peakcall_meterdata.series.days import DAY_SECONDS, DayBlock, Meter
 
 _BLOCK_SLOTS = 1_000_000
@@ -44,7 +47,7 @@ class ReadingRows:
     @property
     def key(self) -> Ints:
         """One number for each row, which sorts by series and then by start."""
-        return (self.series << 33) + self.start
+        return series_time_key(self.series, self.start)
 
     def take(self, which: Ints | Bools | slice) -> "ReadingRows":
         if isinstance(which, np.ndarray) and which.dtype == bool and which.all():
@@ -131,7 +134,7 @@ class ReadingRows:
             # A reading can run past midnight, into a day that the next block holds.
             keep = len(rows)
             if stop < len(self) and self.series[stop] == self.series[stop - 1]:
-                keep = int(np.searchsorted(rows.key, (self.series[stop] << 33) + day[stop] * DAY_SECONDS))
+                keep = int(np.searchsorted(rows.key, series_time_key(self.series[stop], day[stop] * DAY_SECONDS)))
             carried = rows.take(slice(keep, None))
             yield rows.take(slice(keep))._block(slot)
 

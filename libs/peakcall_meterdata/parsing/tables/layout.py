@@ -155,7 +155,7 @@ def _named_id(columns: Sequence[Column], role: str) -> Column | None:
     def rank(column: Column) -> tuple[int, ...]:
         words = column.heading.words
         narrowness = min((v.SITES.index(word) for word in words if word in v.SITES), default=len(v.SITES))
-        return "name" in words, narrowness * (role == "site"), "number" not in words, "uid" in words
+        return "name" in words, (narrowness if role == "site" else 0), "number" not in words, "uid" in words
 
     def fits(heading: v.Phrase) -> bool:
         is_id = not heading.unit and not heading.without(v.ID_WORDS, v.METERS, set(v.SITES))

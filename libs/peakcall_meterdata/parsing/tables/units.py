@@ -5,7 +5,13 @@ from functools import partial
 import numpy as np
 
 from peakcall_meterdata.errors import MeterFileError
-from peakcall_meterdata.parsing.scan import IMPORT, POWER, REGISTER, UNITS, Scan
+from peakcall_meterdata.parsing.channel_numbers import (
+    IMPORT,
+    POWER,
+    REGISTER,
+    channel_number,
+)
+from peakcall_meterdata.parsing.scan import UNITS, Scan
 from peakcall_meterdata.parsing.tables.labels import Label, LabelPurpose, read_label
 from peakcall_meterdata.parsing.tables.layout import Layout
 from peakcall_meterdata.parsing.tables.titles import Titles
@@ -51,7 +57,7 @@ class UnitReader:
                 f"{np.nanmax(np.abs(values[absurd.argmax()])):g} is not an air temperature. Leave a missing one blank."
             )
             raise cells.error(int(absurd.argmax()), quantity.column.at, cause)
-        return fahrenheit, np.array([[IMPORT * 4 + POWER]]), np.array([[True]])
+        return fahrenheit, np.array([[channel_number(IMPORT, POWER)]]), np.array([[True]])
 
     def _in_kwh_or_kw(self, cells: Cells, values: Floats, filled: Bools, titles: Titles) -> tuple[Floats, Ints, Bools]:
         quantities, options = self._layout.quantities, self._scan.options
@@ -99,7 +105,7 @@ class UnitReader:
         direction = np.where(direction == _UNSTATED, titles.direction or IMPORT, direction)
         form = np.where([[quantity.is_register for quantity in quantities]], REGISTER, _FORMS[np.maximum(unit, 0)])
         factor = _FACTORS[unit]
-        return values if (factor == 1).all() else values * factor, direction * 4 + form, kept
+        return values if (factor == 1).all() else values * factor, channel_number(direction, form), kept
 
 
 def _unit_number(unit: str | None) -> int:

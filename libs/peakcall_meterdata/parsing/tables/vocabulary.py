@@ -4,7 +4,12 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from peakcall_meterdata.parsing.scan import EXPORT, IMPORT, NET, UNITS, StampSide
+from peakcall_meterdata.parsing.channel_numbers import (
+    EXPORT,
+    IMPORT,
+    NET,
+)
+from peakcall_meterdata.parsing.scan import UNITS, StampSide
 
 
 def _words(text: str) -> frozenset[str]:

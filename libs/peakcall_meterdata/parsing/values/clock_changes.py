@@ -10,7 +10,7 @@ from peakcall_meterdata.options import Clock
 from peakcall_meterdata.parsing.notes import Notes
 from peakcall_meterdata.parsing.values.timestamps import EPOCH
 from peakcall_meterdata.parsing.values.zones import ClockChanges, clock_changes_of
-from peakcall_meterdata.series.arrays import Bools, Floats, Ints
+from peakcall_meterdata.series.arrays import Bools, Floats, Ints, series_time_key
 from peakcall_meterdata.series.days import DAY_SECONDS
 
 ZONE_BITS = 10
@@ -144,7 +144,7 @@ class FileClocks:
         if not is_placeholder.any():
             return instants, None
         # A zero that only holds the place of a skipped time is dropped, if a real reading has the same instant.
-        key = (series << 33) + instants
+        key = series_time_key(series, instants)
         is_placeholder[is_placeholder] = np.isin(key[is_placeholder], key[~is_placeholder & ~np.isnan(value)])
         return instants, ~is_placeholder
 

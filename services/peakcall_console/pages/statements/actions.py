@@ -16,7 +16,7 @@ _AMOUNT_HINT = "In dollars. Negative takes money back."
 
 
 async def _describe_statement(visit: Visit) -> Blocks:
-    """Also shows the line that is being disputed, or the dispute that is being resolved."""
+    """Describes the statement, and the line that is being disputed or the dispute that is being resolved."""
     statement = await visit.api.get(
         routes.GET_STATEMENT, target_id(visit), version=visit.query.get("version"), sites=False
     )

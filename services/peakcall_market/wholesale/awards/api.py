@@ -13,7 +13,7 @@ from peakcall_rules.markets.wholesale import AwardedHours
 from peakcall_runtime.db.filters import matching
 from peakcall_runtime.web.auth import Operator, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
-from peakcall_runtime.web.forms import as_filled
+from peakcall_runtime.web.forms import form_from_json_items
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page, Paging
 
@@ -24,7 +24,9 @@ router = api_router("Wholesale market")
 async def record_awards(body: NewAwards, runtime: CurrentRuntime, caller: Operator) -> TakenAwards:
     """The reply has the new awards. An award whose event breaks the program's rules is kept as `refused`."""
     program = runtime.programs[body.program]
-    return await record_awarded_hours(runtime, caller, program, as_filled("awards", body.awards), dry_run=body.dry_run)
+    return await record_awarded_hours(
+        runtime, caller, program, form_from_json_items("awards", body.awards), dry_run=body.dry_run
+    )
 
 
 @router.post("/award-files")

@@ -15,7 +15,7 @@ from peakcall_rules.markets.wholesale import EnergyBid
 from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.web.auth import OperatorOrParticipant, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
-from peakcall_runtime.web.forms import FilledFile, as_filled
+from peakcall_runtime.web.forms import FilledFile, form_from_json_items
 from peakcall_runtime.web.http import api_router, attachment
 from peakcall_runtime.web.paging import Page, Paging
 
@@ -28,7 +28,7 @@ async def submit_energy_bids(
 ) -> TakenBids:
     """Each bid is for whole hours."""
     async with runtime.transaction() as tx:
-        return await record_energy_bids(tx, caller, id, as_filled("bids", body.bids), dry_run=body.dry_run)
+        return await record_energy_bids(tx, caller, id, form_from_json_items("bids", body.bids), dry_run=body.dry_run)
 
 
 @router.post("/resources/{id}/bid-files")

@@ -25,7 +25,7 @@ from peakcall_rules.markets.wholesale import (
     real_time_reasons,
     unqualified_days,
 )
-from peakcall_runtime.db.tables import CredentialRow, is_automation
+from peakcall_runtime.db.tables import CredentialRow, is_valid_system_token
 from peakcall_runtime.db.transaction import Transaction
 
 
@@ -58,7 +58,7 @@ async def load_bid_limits(tx: Transaction, resource: Resource) -> BidLimits:
         resource=resource,
         max_kw_on=cache(partial(max_bid_kw, resource.enrollment)),
         floor_prices_by_month={row.month: NetBenefits(on_peak=row.on_peak, off_peak=row.off_peak) for row in months},
-        is_automated=await tx.exists(CredentialRow.participant == resource.participant, is_automation()),
+        is_automated=await tx.exists(CredentialRow.participant == resource.participant, is_valid_system_token()),
     )
 
 

@@ -18,7 +18,7 @@ from peakcall_rules.basics.fields import Id, Instant
 from peakcall_rules.markets.wholesale import NetBenefits
 from peakcall_runtime.web.auth import OperatorOrAnalyst, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
-from peakcall_runtime.web.forms import as_filled
+from peakcall_runtime.web.forms import form_from_json_items
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page, Paging
 
@@ -48,7 +48,7 @@ async def list_net_benefits(program: Id, runtime: CurrentRuntime, _: Reader, pag
 async def record_prices(body: NewPrices, runtime: CurrentRuntime, caller: OperatorOrAnalyst) -> TakenPrices:
     """Prices may be for any multiple of 5 minutes, and come before or after the events. An hour takes their mean."""
     program = runtime.programs[body.program]
-    filled = as_filled("prices", body.prices)
+    filled = form_from_json_items("prices", body.prices)
     return await record_published_prices(runtime, caller, program, filled, dry_run=body.dry_run)
 
 

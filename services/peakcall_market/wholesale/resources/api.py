@@ -5,7 +5,7 @@ from peakcall_market.wholesale.resources.models import CapacityTest, Lowering, N
 from peakcall_market.wholesale.resources.nominations import limit_nominations
 from peakcall_market.wholesale.resources.qualification import current_qualified_kw, steps_left
 from peakcall_market.wholesale.resources.resource import Resource, find_resource, load_resource, select_resources
-from peakcall_market.wholesale.tables import CapacityTestRow, LoweringRow, StepRow
+from peakcall_market.wholesale.tables import CapacityTestRow, KwLoweringRow, StepRow
 from peakcall_rules.basics.fields import Id, did_you_mean
 from peakcall_rules.markets.wholesale import min_nomination_kw
 from peakcall_runtime.db.transaction import Transaction
@@ -57,7 +57,7 @@ async def lower_qualified_kw(id: Id, body: Lowering, runtime: CurrentRuntime, ca
         if qualified_kw is None or body.kw > qualified_kw:
             raise invalid_field("kw", "only a capacity test can give or raise it.")
         if body.kw < qualified_kw:
-            await tx.insert(LoweringRow(resource=id, at=tx.now, kw=body.kw, by=caller.name, reason=body.reason))
+            await tx.insert(KwLoweringRow(resource=id, at=tx.now, kw=body.kw, by=caller.name, reason=body.reason))
             await limit_nominations(tx, resource)
             subject = f"The qualified capacity of {id} is now {body.kw:g} kW"
             email_participant(tx, resource.participant, subject, body.reason, see="/resources")

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import sqlalchemy as sa
 
 from peakcall_market.wholesale.resources.resource import Resource
-from peakcall_market.wholesale.tables import CapacityTestRow, LoweringRow, StepRow
+from peakcall_market.wholesale.tables import CapacityTestRow, KwLoweringRow, StepRow
 from peakcall_runtime.db.transaction import Transaction
 
 
@@ -35,6 +35,6 @@ async def current_qualified_kw(tx: Transaction, resource: Resource) -> float | N
     if kw is None or await steps_left(tx, resource):
         return None
     lowered_kw = await tx.all(
-        sa.select(LoweringRow.kw).where(LoweringRow.resource == resource.id, LoweringRow.at > since)
+        sa.select(KwLoweringRow.kw).where(KwLoweringRow.resource == resource.id, KwLoweringRow.at > since)
     )
     return float(min([kw, *lowered_kw]))

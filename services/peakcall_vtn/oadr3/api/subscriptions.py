@@ -9,7 +9,7 @@ from fastapi import Query
 from yarl import URL
 
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.delivery.callbacks import CallbackPolicy, lane_of
+from peakcall_runtime.delivery.callbacks import CallbackPolicy, url_origin
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.dependencies import CurrentRuntime
@@ -135,7 +135,7 @@ async def _store_hooks(tx: Transaction, client: OpenAdr3Client, row: ObjectRow, 
             type=kind,
             operations=[name for name, verb in VERBS.items() if name in entry.operations or verb in entry.operations],
             url=entry.callback_url,
-            lane=lane_of(entry.callback_url),
+            lane=url_origin(entry.callback_url),
             token=entry.bearer_token,
         )
         for index, entry in enumerate(body.object_operations)

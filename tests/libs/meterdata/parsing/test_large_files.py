@@ -41,7 +41,7 @@ def test_pieces_change_nothing(chance: random.Random, encoding, line_end):
     note = chance.choice(["", "é", '"two\nlines"', '5" pipe'])
     pairs = [(site, each) for site in ("Café", "b", "c") for each in INTERVALS]
     lines = [
-        f"{site};{s:{spelling} %R};{str(v).replace('.', mark)};{note * (s.hour == 3)}"
+        f"{site};{s:{spelling} %R};{str(v).replace('.', mark)};{note if s.hour == 3 else ''}"
         for site, (s, _, v) in sorted(pairs, key=lambda pair: pair[1][0].timestamp() * by_time)
     ]
     for extra in ("", ";;;", "site;start;kwh;note"):

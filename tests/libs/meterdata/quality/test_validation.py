@@ -3,7 +3,7 @@ import pytest
 
 from tests.support.inputs.meter_files import ZONE, codes, day, expected, placed, read, table
 
-WEEK = [(start, end, 20 + n % 5 + 10 * (8 < start.hour < 18)) for n, (start, end, _) in enumerate(day(days=7))]
+WEEK = [(start, end, 20 + n % 5 + (10 if 8 < start.hour < 18 else 0)) for n, (start, end, _) in enumerate(day(days=7))]
 
 
 def changed(first, last, change):

@@ -32,7 +32,7 @@ def found(program, applied_on="2027-03-01", **fields):
     program = PROGRAMS[program] if isinstance(program, str) else program
     season = program.season_from(date(2027, 6, 15))
     against = application_reasons(program, Application(**form("a", **fields)), season, date.fromisoformat(applied_on))
-    return [f"{each.field} {each.code}{'?' * (not each.refuses)}" for each in against]
+    return [f"{each.field} {each.code}{'' if each.refuses else '?'}" for each in against]
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_a_generator_needs_its_details_clean_exhaust_and_a_permit(program, chang
     ],
 )
 def test_an_excluded_program_is_known_however_it_is_typed(program, other, expected):
-    assert found(program, other_programs=[other]) == [f"other_programs {expected}"] * bool(expected)
+    assert found(program, other_programs=[other]) == ([f"other_programs {expected}"] if expected else [])
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,9 @@ def temperature_f(moment):
 
 def building_kw(moment):
     is_open = moment.weekday() < 5 and 8 <= moment.hour < 19
-    return (300 + 6 * max(temperature_f(moment) - 65, 0) if is_open else 80) - 50 * (EVENT.start <= moment < EVENT.end)
+    return (300 + 6 * max(temperature_f(moment) - 65, 0) if is_open else 80) - (
+        50 if EVENT.start <= moment < EVENT.end else 0
+    )
 
 
 def test_temperature_splits_into_additive_parts():
@@ -70,7 +72,7 @@ def test_without_weather_the_regression_gives_no_baseline_and_says_so():
 
 
 def test_the_adjusted_regression_follows_the_days_other_hours():
-    readings = rows("a", FIRST, LAST, lambda t: building_kw(t) + 20 * (t.date() == date(2027, 7, 13)))
+    readings = rows("a", FIRST, LAST, lambda t: building_kw(t) + (20 if t.date() == date(2027, 7, 13) else 0))
     [site] = measured({"method": "regression", "adjustment": {"kind": "add"}}, readings, weather=temperature_f).sites
     assert (site.adjustment.value, site.performance_kw) == (pytest.approx(20, abs=0.01), pytest.approx(50, abs=0.01))
 
@@ -140,4 +142,7 @@ def test_the_fitted_method_learns_a_sites_own_habit_and_ignores_the_last_hour():
     fitted = baseline_kw({"method": "fitted"}, kw)
     added = baseline_kw({**LIBRARY["plain-10-in-10"], "adjustment": {"kind": "add", "hours_before": [2]}}, kw)
     assert abs(fitted - kw(EVENT.start)) < abs(added - kw(EVENT.start)) / 2
-    assert baseline_kw({"method": "fitted"}, lambda t: kw(t) + 900 * (t >= EVENT.start - timedelta(hours=1))) == fitted
+    assert (
+        baseline_kw({"method": "fitted"}, lambda t: kw(t) + (900 if t >= EVENT.start - timedelta(hours=1) else 0))
+        == fitted
+    )

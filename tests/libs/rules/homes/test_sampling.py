@@ -165,7 +165,12 @@ def test_relief_so_far_is_scaled_up_from_the_sample_too():
     sites = [{"id": f"h{n}", "sampled": n < 3} for n in range(10)]
     loads = {"h0": 0.5, "h1": 1.1}
     lines = [
-        rows(home, "2027-06-15", "2027-07-20", lambda t, kw=kw: None if t >= now else 5 - kw * (t >= running.start))
+        rows(
+            home,
+            "2027-06-15",
+            "2027-07-20",
+            lambda t, kw=kw: None if t >= now else 5 - (kw if t >= running.start else 0),
+        )
         for home, kw in loads.items()
     ]
     known, blocks = facts("nyiso-scr", [running], *lines, sites=sites, period=JULY)

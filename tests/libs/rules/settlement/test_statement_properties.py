@@ -105,7 +105,7 @@ def test_money_missed_is_split_by_cause_and_adds_up_to_full_delivery():
 def test_an_event_for_some_sites_is_judged_on_their_share_and_is_no_event_day_for_the_rest():
     feeder, everyone = event("2027-07-08", sites=["a"]), event("2027-07-13")
     readings = [
-        rows(name, "2027-06-01", "2027-07-13", shedding(500, (feeder.start, feeder.end, 30 * (name == "a"))))
+        rows(name, "2027-06-01", "2027-07-13", shedding(500, (feeder.start, feeder.end, 30 if name == "a" else 0)))
         for name in "ab"
     ]
     sites = [{"id": "a", "pledged_kw": 30}, {"id": "b", "pledged_kw": 70}]
@@ -118,6 +118,6 @@ def test_storage_that_charges_in_the_call_window_on_a_program_day_is_flagged():
     charging = {
         local(day, clock) for day, clock in (("2027-07-07", "15:00"), ("2027-07-10", "15:00"), ("2027-07-08", "3:00"))
     }
-    readings = rows("a", "2027-07-01", "2027-07-12", lambda t: 80 * (t in charging))
+    readings = rows("a", "2027-07-01", "2027-07-12", lambda t: 80 if t in charging else 0)
     [warning] = statement("rge-term-dlm", [], readings, technology="battery").warnings
     assert warning.message == "Site a charged in the call window on 2027-07-07."

@@ -10,17 +10,17 @@ from peakcall_contracts.v1.registry_pb2 import EnrollmentRecorded, ParticipantRe
 from peakcall_notification.notices.queue import requeue_for_new_contacts
 from peakcall_notification.tables.copies import (
     CommitmentRow,
+    ContactRouteRow,
     EnrolledSiteRow,
     EnrollmentRow,
     ParticipantRow,
-    RouteRow,
     SiteRow,
 )
 from peakcall_rules.basics.fields import Period
 from peakcall_rules.enrollment.models import Enrollment
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.delivery.callbacks import lane_of
+from peakcall_runtime.delivery.callbacks import url_origin
 
 
 async def keep_participant(tx: Transaction, message: ParticipantRecorded) -> None:
@@ -31,7 +31,7 @@ async def keep_participant(tx: Transaction, message: ParticipantRecorded) -> Non
         ParticipantRow.contacts: [to_values(contact) for contact in message.contacts],
     }
     if await tx.keep_newer(ParticipantRow.version, participant):
-        await tx.replace(RouteRow.participant, message.id, list(_routes(message)))
+        await tx.replace(ContactRouteRow.participant, message.id, list(_routes(message)))
         if message.version > 1:
             await requeue_for_new_contacts(tx, message.id)
 
@@ -42,14 +42,14 @@ def _routes(participant: ParticipantRecorded) -> Iterator[Values]:
         for rank, channel in enumerate([*first_channels, *contact.fallback_channels]):
             address = {"email": contact.email, "webhook": contact.webhook_url}.get(channel, contact.phone)
             yield {
-                RouteRow.contact: f"{participant.id}/{place:02}",
-                RouteRow.rank: rank,
-                RouteRow.role: contact.role,
-                RouteRow.name: contact.name,
-                RouteRow.channel: channel,
-                RouteRow.address: address,
-                RouteRow.lane: lane_of(address) if channel == "webhook" else channel,
-                RouteRow.at_once: channel in first_channels,
+                ContactRouteRow.contact: f"{participant.id}/{place:02}",
+                ContactRouteRow.rank: rank,
+                ContactRouteRow.role: contact.role,
+                ContactRouteRow.name: contact.name,
+                ContactRouteRow.channel: channel,
+                ContactRouteRow.address: address,
+                ContactRouteRow.lane: url_origin(address) if channel == "webhook" else channel,
+                ContactRouteRow.at_once: channel in first_channels,
             }
 
 
