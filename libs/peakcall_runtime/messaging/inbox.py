@@ -24,6 +24,13 @@ Handlers = Mapping[type[Message], Handler]
 
 _REMEMBERED = timedelta(days=30)
 _KNOWN_TYPES = {kind.full_name for topic in TOPICS for kind in topic.messages.message_types_by_name.values()}
+# The ids are one array, since SQLAlchemy compiles a statement with many rows of values anew each time.
+_REMEMBER_NEW = (
+    insert(InboxRow)
+    .from_select([InboxRow.id], sa.select(sa.func.unnest(sa.bindparam("ids", type_=sa.ARRAY(sa.Text)))))
+    .on_conflict_do_nothing()
+    .returning(InboxRow.id)
+)
 
 
 @dataclass(frozen=True)
@@ -56,8 +63,7 @@ class Inbox:
             return
         try:
             async with self._begin() as tx:
-                remember = insert(InboxRow).values([{InboxRow.id: each.id} for each in wanted]).on_conflict_do_nothing()
-                new = set(await tx.all(remember.returning(InboxRow.id)))
+                new = set(await tx.connection.scalars(_REMEMBER_NEW, {"ids": [each.id for each in wanted]}))
                 for envelope in wanted:
                     if envelope.id in new:
                         new.remove(envelope.id)
