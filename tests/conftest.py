@@ -1,3 +1,4 @@
+import gc
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 from itertools import count
@@ -11,6 +12,9 @@ from tests.harness.system import one_process_harness
 from tests.support.clients.browser import chromium, new_page
 from tests.support.running.stacks import new_stack
 from tests.support.scenes.world import World
+
+# As in a service's own process, the collector runs less often than Python would have it.
+gc.set_threshold(50_000, 20, 20)
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")

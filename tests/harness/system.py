@@ -56,8 +56,6 @@ def one_process_harness(folder, clock_start):
         else:
             url = cleanup.enter_context(empty_database(folder / "database", name))
         sql(url, f"ALTER DATABASE {name} SET synchronous_commit = off")
-        cleanup.callback(gc.set_threshold, *gc.get_threshold())
-        gc.set_threshold(50_000, 20, 20)
         loop = LoopThread()
         cleanup.callback(loop.close)
         harness = Harness(loop, folder, url, clock_start)
