@@ -14,16 +14,16 @@ PYTEST := $(BIN)/pytest --numprocesses $(WORKERS)
 # The tests of such a file share a running system, so one worker takes the whole file.
 PYTEST_BY_FILE := $(PYTEST) --dist loadfile
 
-IN_ONE_PROCESS := tests/libs tests/harness tests/services tests/test_documents.py
+IN_ONE_PROCESS := tests/libs tests/harness tests/services tests/test_dependencies.py tests/test_documents.py
 
 test: .venv/.test-tools
 	$(PYTEST) --dist worksteal -m 'not slow' $(IN_ONE_PROCESS)
 
 test-system: .venv/.test-tools
-	$(BIN)/pytest tests/system
+	$(PYTEST_BY_FILE) tests/system
 
 test-kafka: .venv/.test-tools
-	.ci/with-kafka $(BIN)/pytest --processes tests/libs/runtime tests/services tests/system
+	.ci/with-kafka $(PYTEST_BY_FILE) --processes tests/libs/runtime tests/services tests/system
 
 test-slow: .venv/.test-tools
 	$(PYTEST) -m slow $(IN_ONE_PROCESS)
