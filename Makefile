@@ -23,7 +23,7 @@ test-system: .venv/.test-tools
 	$(PYTEST_BY_FILE) tests/system
 
 test-kafka: .venv/.test-tools
-	.ci/with-kafka $(PYTEST_BY_FILE) --processes tests/libs/runtime tests/services tests/system
+	.ci/with-kafka $(BIN)/pytest --processes tests/libs/runtime tests/services tests/system
 
 test-slow: .venv/.test-tools
 	$(PYTEST) -m slow $(IN_ONE_PROCESS)
