@@ -1,4 +1,3 @@
-import gc
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 from itertools import count
@@ -7,14 +6,15 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from peakcall_cli.serve import collect_garbage_less_often
 from peakcall_cli.stack import SERVICES
 from tests.harness.system import one_process_harness
 from tests.support.clients.browser import chromium, new_page
 from tests.support.running.stacks import new_stack
 from tests.support.scenes.world import World
 
-# As in a service's own process, the collector runs less often than Python would have it.
-gc.set_threshold(50_000, 20, 20)
+# The services run in this process, so it is tuned as their own would be.
+collect_garbage_less_often()
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")

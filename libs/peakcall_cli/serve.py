@@ -57,12 +57,16 @@ def server_options(name: str) -> dict[str, Any]:
     return _OPTIONS.copy()
 
 
+def collect_garbage_less_often() -> None:
+    gc.set_threshold(50_000, 20, 20)
+
+
 def allow_many_connections() -> None:
     """Raises the limit on open files from the usual 1,024, since each VEN keeps a connection open.
 
     The garbage collector is also made to run less often, or it would keep walking those connections' objects.
     """
-    gc.set_threshold(50_000, 20, 20)
+    collect_garbage_less_often()
     _, hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard_limit, hard_limit))
