@@ -11,14 +11,7 @@ import numpy as np
 from peakcall_core.findings import quoted
 from peakcall_meterdata.errors import MeterFileError, NoTableError
 from peakcall_meterdata.ids import as_id
-from peakcall_meterdata.parsing.channel_numbers import (
-    ENERGY,
-    EXPORT,
-    IMPORT,
-    NET,
-    REGISTER,
-    channel_number,
-)
+from peakcall_meterdata.parsing.channel_numbers import ENERGY, EXPORT, IMPORT, NET, REGISTER, channel_number
 from peakcall_meterdata.parsing.formats.atom_feed import Feed, Links
 from peakcall_meterdata.parsing.scan import UNITS, Scan, Understood
 from peakcall_meterdata.parsing.values.numbers import MAX_MAGNITUDE

@@ -6,11 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from peakcall_meterdata.options import Stamps
-from peakcall_meterdata.parsing.channel_numbers import (
-    CHANNELS,
-    REGISTER,
-    form_of,
-)
+from peakcall_meterdata.parsing.channel_numbers import CHANNELS, REGISTER, form_of
 from peakcall_meterdata.parsing.intervals.lengths import infer_seconds
 from peakcall_meterdata.parsing.intervals.rows import ReadingRows, encode_places
 from peakcall_meterdata.parsing.scan import Scan

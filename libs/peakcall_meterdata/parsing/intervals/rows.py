@@ -8,9 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from peakcall_meterdata.errors import MeterFileError
-from peakcall_meterdata.parsing.channel_numbers import (
-    CHANNELS,
-)
+from peakcall_meterdata.parsing.channel_numbers import CHANNELS
 from peakcall_meterdata.parsing.notes import Notes
 from peakcall_meterdata.parsing.scan import Origin
 from peakcall_meterdata.series.arrays import Bools, Floats, Ints, run_starts, series_time_key

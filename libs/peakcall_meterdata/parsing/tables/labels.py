@@ -6,11 +6,7 @@ from typing import Literal
 
 from peakcall_core.findings import quoted
 from peakcall_meterdata.options import Direction
-from peakcall_meterdata.parsing.channel_numbers import (
-    EXPORT,
-    IMPORT,
-    NET,
-)
+from peakcall_meterdata.parsing.channel_numbers import EXPORT, IMPORT, NET
 from peakcall_meterdata.parsing.tables import vocabulary as v
 from peakcall_meterdata.parsing.tables.columns import Column
 

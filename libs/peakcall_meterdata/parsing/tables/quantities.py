@@ -9,12 +9,7 @@ from itertools import pairwise
 from peakcall_core.findings import quoted
 from peakcall_meterdata.errors import MeterFileError
 from peakcall_meterdata.ids import as_id
-from peakcall_meterdata.parsing.channel_numbers import (
-    EXPORT,
-    IMPORT,
-    NET,
-    POWER,
-)
+from peakcall_meterdata.parsing.channel_numbers import EXPORT, IMPORT, NET, POWER
 from peakcall_meterdata.parsing.scan import UNITS
 from peakcall_meterdata.parsing.tables import vocabulary as v
 from peakcall_meterdata.parsing.tables.columns import Column

@@ -5,12 +5,7 @@ from functools import partial
 import numpy as np
 
 from peakcall_meterdata.errors import MeterFileError
-from peakcall_meterdata.parsing.channel_numbers import (
-    IMPORT,
-    POWER,
-    REGISTER,
-    channel_number,
-)
+from peakcall_meterdata.parsing.channel_numbers import IMPORT, POWER, REGISTER, channel_number
 from peakcall_meterdata.parsing.scan import UNITS, Scan
 from peakcall_meterdata.parsing.tables.labels import Label, LabelPurpose, read_label
 from peakcall_meterdata.parsing.tables.layout import Layout

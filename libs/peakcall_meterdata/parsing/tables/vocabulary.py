@@ -4,11 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from peakcall_meterdata.parsing.channel_numbers import (
-    EXPORT,
-    IMPORT,
-    NET,
-)
+from peakcall_meterdata.parsing.channel_numbers import EXPORT, IMPORT, NET
 from peakcall_meterdata.parsing.scan import UNITS, StampSide
 
 
