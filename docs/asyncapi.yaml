@@ -88,6 +88,20 @@ channels:
     messages:
       ReadingsStored:
         $ref: '#/components/messages/ReadingsStored'
+  meters:
+    address: '{prefix}.meters.v1'
+    description: 'Topic peakcall.meters.v1: what a reader of peakcall.telemetry.v1 must know beside the readings themselves.
+      Each message holds a whole record, and the highest version stands. Read by settlement.'
+    parameters:
+      prefix:
+        $ref: '#/components/parameters/prefix'
+    messages:
+      MeterRecorded:
+        $ref: '#/components/messages/MeterRecorded'
+      ReviewRecorded:
+        $ref: '#/components/messages/ReviewRecorded'
+      UploadProgressed:
+        $ref: '#/components/messages/UploadProgressed'
   results:
     address: '{prefix}.results.v1'
     description: Topic peakcall.results.v1, keyed by enrollment id. Read by registry, market.
@@ -195,6 +209,10 @@ operations:
     action: send
     channel:
       $ref: '#/channels/telemetry'
+  send_meters:
+    action: send
+    channel:
+      $ref: '#/channels/meters'
   send_results:
     action: send
     channel:
@@ -884,6 +902,84 @@ components:
             repeated int32 days = 6;
             // Row after row: net kWh in equal slots that fill the day, as little-endian float64. NaN is a gap.
             bytes kwh = 7;
+            // Empty, or one for each row: the sum of what holds for some of the row's readings.
+            // 1: a participant's readings fill what the meter of record lacks.
+            // 2: the utility's file gives them as estimates.
+            // 4: an analyst accepted a participant's readings in place of the record's.
+            repeated uint32 marks = 8;
+          }
+    MeterRecorded:
+      name: peakcall.v1.MeterRecorded
+      description: A meter's dates of service, keyed by its site. Outside them the meter adds nothing to the site's load,
+        and leaves no gap in it. A meter of which this was never said is always in service.
+      headers:
+        $ref: '#/components/schemas/Headers'
+      payload:
+        schemaFormat: application/vnd.google.protobuf;version=3
+        schema: |
+          syntax = "proto3";
+          package peakcall.v1;
+          import "google/protobuf/timestamp.proto";
+
+          message MeterRecorded {
+            string site = 1;
+            // As in ReadingsStored.
+            string meter = 2;
+            int64 version = 3;
+            optional google.protobuf.Timestamp in_service_from = 4;
+            // The first instant at which it is no longer in service.
+            optional google.protobuf.Timestamp in_service_until = 5;
+            // It is no part of the site at any time, as when its only upload was withdrawn.
+            bool removed = 6;
+          }
+    ReviewRecorded:
+      name: peakcall.v1.ReviewRecorded
+      description: Readings that a person must decide on, keyed by their site.
+      headers:
+        $ref: '#/components/schemas/Headers'
+      payload:
+        schemaFormat: application/vnd.google.protobuf;version=3
+        schema: |
+          syntax = "proto3";
+          package peakcall.v1;
+          import "google/protobuf/timestamp.proto";
+
+          message ReviewRecorded {
+            string id = 1;
+            int64 version = 2;
+            string site = 3;
+            string meter = 4;
+            // participant_readings, new_meter or impossible_reading
+            string cause = 5;
+            // waiting, until it is decided or no longer needed. A reader takes any other status as closed.
+            string status = 6;
+            // From the start of the first reading to the end of the last.
+            google.protobuf.Timestamp start = 7;
+            google.protobuf.Timestamp end = 8;
+            // The readings count while they wait. That is so for those that counted before an upgrade.
+            bool counts = 9;
+            // One sentence for people, which names the site.
+            string summary = 10;
+          }
+    UploadProgressed:
+      name: peakcall.v1.UploadProgressed
+      description: An upload was received, or is finished. Keyed by its id.
+      headers:
+        $ref: '#/components/schemas/Headers'
+      payload:
+        schemaFormat: application/vnd.google.protobuf;version=3
+        schema: |
+          syntax = "proto3";
+          package peakcall.v1;
+          import "google/protobuf/timestamp.proto";
+
+          message UploadProgressed {
+            string id = 1;
+            int64 version = 2;
+            // processing, until every message that the upload leads to is on the broker. A reader takes any other status as finished.
+            string status = 3;
+            // Set where a participant sent it, so that it can hold only that participant's sites.
+            optional string participant = 4;
           }
     StatementUpdated:
       name: peakcall.v1.StatementUpdated
@@ -931,7 +1027,7 @@ components:
             }
             string id = 1;
             int32 version = 2;
-            // provisional, issued, disputed, agreed or final
+            // provisional, issued, disputed, agreed or final; or void, with no lines and no events, once it no longer stands
             string status = 3;
             string enrollment = 4;
             string participant = 5;

@@ -13,6 +13,7 @@ from peakcall_contracts.v1 import (
     letters_pb2,
     market_pb2,
     metering_pb2,
+    meters_pb2,
     registry_pb2,
     reports_pb2,
     requests_pb2,
@@ -42,6 +43,7 @@ EVENTS = Topic("events", events_pb2.DESCRIPTOR, ("vtn", "acknowledgement", "sett
 DELIVERIES = Topic("deliveries", deliveries_pb2.DESCRIPTOR, ("acknowledgement",))
 ACKNOWLEDGEMENTS = Topic("acknowledgements", acknowledgements_pb2.DESCRIPTOR, ("notification", "settlement"))
 TELEMETRY = Topic("telemetry", telemetry_pb2.DESCRIPTOR, ("settlement",))
+METERS = Topic("meters", meters_pb2.DESCRIPTOR, ("settlement",))
 RESULTS = Topic("results", results_pb2.DESCRIPTOR, ("registry", "market"))
 VENS = Topic("vens", vens_pb2.DESCRIPTOR, ("notification", "acknowledgement"))
 REPORTS = Topic("reports", reports_pb2.DESCRIPTOR, ("ingest",))
@@ -57,6 +59,7 @@ TOPICS = (
     DELIVERIES,
     ACKNOWLEDGEMENTS,
     TELEMETRY,
+    METERS,
     RESULTS,
     VENS,
     REPORTS,

@@ -10,7 +10,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class ReadingsStored(_message.Message):
-    __slots__ = ("version", "upload_id", "known_at", "sites", "meters", "days", "kwh")
+    __slots__ = ("version", "upload_id", "known_at", "sites", "meters", "days", "kwh", "marks")
     VERSION_FIELD_NUMBER: _ClassVar[int]
     UPLOAD_ID_FIELD_NUMBER: _ClassVar[int]
     KNOWN_AT_FIELD_NUMBER: _ClassVar[int]
@@ -18,6 +18,7 @@ class ReadingsStored(_message.Message):
     METERS_FIELD_NUMBER: _ClassVar[int]
     DAYS_FIELD_NUMBER: _ClassVar[int]
     KWH_FIELD_NUMBER: _ClassVar[int]
+    MARKS_FIELD_NUMBER: _ClassVar[int]
     version: int
     upload_id: str
     known_at: _timestamp_pb2.Timestamp
@@ -25,4 +26,5 @@ class ReadingsStored(_message.Message):
     meters: _containers.RepeatedScalarFieldContainer[str]
     days: _containers.RepeatedScalarFieldContainer[int]
     kwh: bytes
-    def __init__(self, version: _Optional[int] = ..., upload_id: _Optional[str] = ..., known_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., sites: _Optional[_Iterable[str]] = ..., meters: _Optional[_Iterable[str]] = ..., days: _Optional[_Iterable[int]] = ..., kwh: _Optional[bytes] = ...) -> None: ...
+    marks: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, version: _Optional[int] = ..., upload_id: _Optional[str] = ..., known_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., sites: _Optional[_Iterable[str]] = ..., meters: _Optional[_Iterable[str]] = ..., days: _Optional[_Iterable[int]] = ..., kwh: _Optional[bytes] = ..., marks: _Optional[_Iterable[int]] = ...) -> None: ...

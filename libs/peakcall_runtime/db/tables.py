@@ -64,6 +64,16 @@ class ParkedRow(RuntimeRecord):
     parked_at: Mapped[datetime]
 
 
+class RepublishingRow(RuntimeRecord):
+    """A kind of record that this service has yet to publish again."""
+
+    __tablename__ = "republishing"
+
+    name: Mapped[Key] = mapped_column(primary_key=True)
+    after: Mapped[str] = mapped_column(server_default="")
+    """The key of the last record that has been published."""
+
+
 class CredentialRow(RuntimeRecord):
     """A token or a session. The registry owns credentials, and every other service keeps a copy."""
 

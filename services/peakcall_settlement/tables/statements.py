@@ -12,7 +12,7 @@ from peakcall_runtime.db.records import Key
 from peakcall_settlement.tables.base import SettlementRecord
 from peakcall_settlement.tables.stored_json import InvoiceJson, StepJson, SummaryJson
 
-StatementStatus = Literal["provisional", "issued", "disputed", "agreed", "final", "superseded"]
+StatementStatus = Literal["provisional", "issued", "disputed", "agreed", "final", "superseded", "void"]
 
 
 class ProgramFileRow(SettlementRecord):
