@@ -32,6 +32,7 @@ from peakcall_meterdata.quality.validation import (
     QualityFlag,
     TypicalDay,
     check_days,
+    check_impossible,
     check_registers,
     check_rows,
 )
@@ -50,6 +51,8 @@ class MeterHistory:
     usual: Mapping[Meter, TypicalDay] = field(default_factory=dict)
     now: int | None = None
     """The time in seconds since 1970. Later readings are flagged."""
+    peak_kw: Mapping[Meter, float] = field(default_factory=dict)
+    """Each meter's usual peak, by which a reading is impossible. Without it, the file's own readings give the peak."""
 
 
 @dataclass(frozen=True)
@@ -109,7 +112,10 @@ class FileReader:
                 continue
             flows = combine_channels(rows, scan.notes)
             meters = summarize(flows)
-            flags = [] if scan.weather else [*check_rows(flows.rows, known.now), *check_registers(rows, registers)]
+            flags: list[QualityFlag] = []
+            if not scan.weather:
+                flags += check_impossible(flows.rows, known.peak_kw)
+                flags += [*check_rows(flows.rows, known.now), *check_registers(rows, registers)]
             for summary in meters:
                 if summary.missing_intervals:
                     template = "{count} intervals are missing, at {names}."

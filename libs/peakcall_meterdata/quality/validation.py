@@ -8,6 +8,7 @@ import numpy as np
 
 from peakcall_meterdata.parsing.channel_numbers import meter_and_direction_of
 from peakcall_meterdata.parsing.intervals.rows import ReadingRows
+from peakcall_meterdata.quality.impossible import impossible_rows
 from peakcall_meterdata.series.arrays import Floats, Ints, run_starts, series_time_key
 from peakcall_meterdata.series.days import DAY_SECONDS, HOUR_SECONDS, DayBlock, Meter
 
@@ -20,6 +21,9 @@ _LEAST_DAYS = 3
 _PLACEHOLDERS = [999, 9999, 99_999, 999_999, 999.9, 9999.9, 999.99, 9999.99, 999.999, 9999.999]
 
 FLAG_SUMMARIES = {
+    "impossible_reading": (
+        "{names}: {count} readings are over 1,000 times the site's usual peak. Each is a gap until it is accepted."
+    ),
     "spike": "{names}: {count} days have a spike.",
     "zero_run": "{names}: {count} runs of zeros, at a meter that usually varies.",
     "flat_line": "{names}: {count} runs of one value, at a meter that usually varies.",
@@ -75,6 +79,11 @@ def check_rows(rows: ReadingRows, now: int | None) -> Iterator[QualityFlag]:
         for n in np.flatnonzero(rows.start[last] > now).tolist():
             row = first[n] + int(np.searchsorted(rows.start[first[n] : last[n] + 1], now, "right"))
             yield _flag(rows, row, last[n], "future_readings", "These times had not come when the file did.")
+
+
+def check_impossible(rows: ReadingRows, earlier_peaks_kw: Mapping[Meter, float]) -> Iterator[QualityFlag]:
+    for reading in impossible_rows(rows, earlier_peaks_kw):
+        yield QualityFlag(reading.meter, reading.start, reading.end, "impossible_reading", reading.message)
 
 
 def _flag_constant_runs(rows: ReadingRows, equals_next: np.ndarray, first: Ints) -> Iterator[QualityFlag]:
