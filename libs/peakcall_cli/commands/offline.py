@@ -87,15 +87,17 @@ def settle(
 ) -> None:
     """Settle a case file, with the same code as the settlement service."""
     from peakcall_rules.cases.case import open_case
+    from peakcall_rules.cases.impossible_readings import with_impossible_warnings
     from peakcall_rules.settlement import settle as rules
 
     for path in export or []:
         if path.suffix.lower() not in (".pdf", ".xlsx", ".csv"):
             raise InputError(f"--export: {path} must end in .pdf, .xlsx or .csv.")
     with ProgressBars() as progress, open_case(case_file, load_catalog()) as case:
-        readings, warnings = case.read_meters(progress.counter("Reading files"))
-        source = progress.source(readings, sum(len(enrollment.sites) for enrollment in case.facts.enrollments))
-        result = {"statements": rules.settle(case.facts, source), "warnings": warnings + list(case.doubts(readings))}
+        readings = case.readings(progress.counter("Reading files"))
+        source = progress.source(readings.blocks, sum(len(enrollment.sites) for enrollment in case.facts.enrollments))
+        statements = with_impossible_warnings(rules.settle(case.facts, source), case.facts, readings.impossible)
+        result = {"statements": statements, "warnings": [*readings.warnings, *case.doubts(readings.blocks)]}
     for path in export or []:
         from pydantic_core import to_jsonable_python
 

@@ -29,6 +29,8 @@ class DaySelection:
         self.days = days
         self.names = ["used"]
         self.codes = np.zeros((site_count, len(days)), dtype=np.int16)
+        self.notes: list[tuple[Bools, Finding]] = []
+        """Each warning about the choice comes with flags for the rows that it concerns."""
 
     @property
     def used(self) -> Bools:

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
+from peakcall_core.findings import Finding
 from peakcall_meterdata.series.arrays import Bools, Floats, Ints
 from peakcall_rules.baselines.base import DaySelection
 from peakcall_rules.baselines.history import EVENT_DAY, History
@@ -18,6 +19,11 @@ Skip = Literal["holidays", "event_days", "excluded_days", "days_before_events"]
 
 # Days that tie on paper must tie here, whatever order their readings were added in.
 _TIE_PLACES = 7
+_THRESHOLD_FROM_MEDIAN = Finding(
+    "low_usage_threshold",
+    "The highest hour of the lookback, which may be a spike, put the low-usage threshold above too many days. "
+    "The threshold comes from the median of the days' highest hours instead.",
+)
 
 
 class DayRule(Strict):
@@ -36,7 +42,10 @@ class DayRule(Strict):
     same_day_of_week: bool = False
     skip: list[Skip] = Field(["holidays", "event_days", "excluded_days"])
     low_usage_share: float | None = Field(None, ge=0, le=1)
-    """A day is skipped if its mean is below this share of the highest hour in the whole lookback."""
+    """A day is skipped if its mean is below this share of the highest hour in the whole lookback.
+
+    Where that leaves too few days, it is this share of the median of the days' highest hours.
+    """
 
     @model_validator(mode="after")
     def _consistent(self) -> "DayRule":
@@ -51,6 +60,10 @@ class DayRule(Strict):
     def wanted(self) -> int:
         """The number of days wanted. Matching by weather takes any days there are, and wants only those it keeps."""
         return self.keep if self.keep and self.keep_by == "closest_temperature" else self.days
+
+    @property
+    def _least_days(self) -> float:
+        return self.min_days or self.wanted / 2
 
     def choose(
         self, history: History, hours: Hours, days: Sequence[date], alike: Sequence[bool], past_kw: Floats
@@ -77,8 +90,7 @@ class DayRule(Strict):
             selection.skip_sites("day_before_event", before_event)
         selection.skip("missing_data", has_gap(past_kw))
         if self.low_usage_share is not None:
-            threshold_kw = (self.low_usage_share * np.fmax.reduce(event_kw, axis=(1, 2))).round(_TIE_PLACES)
-            selection.skip("low_usage", mean_kw < threshold_kw[:, None])
+            self._skip_low_usage(selection, self.low_usage_share, event_kw, mean_kw)
         distance, reason = -mean_kw, "not_among_highest"
         if self.keep_by == "closest_temperature":
             distance, reason = _temperature_distance(history, hours, days, len(past_kw)), "not_among_closest"
@@ -89,10 +101,20 @@ class DayRule(Strict):
             selection.codes[
                 spare_event_days & (_rank(-mean_kw, spare_event_days) < (self.top_up_to - usable_count)[:, None])
             ] = 0
-        selection.skip("too_few_days", (selection.used.sum(axis=1) < (self.min_days or self.wanted / 2))[:, None])
+        selection.skip("too_few_days", (selection.used.sum(axis=1) < self._least_days)[:, None])
         if self.keep:
             selection.skip(reason, _rank(distance, selection.used) >= self.keep)
         return selection, usable_count
+
+    def _skip_low_usage(self, selection: DaySelection, share: float, event_kw: Floats, mean_kw: Floats) -> None:
+        day_peaks_kw, usable = np.fmax.reduce(event_kw, axis=2), selection.used
+        is_low = mean_kw < (share * np.fmax.reduce(day_peaks_kw, axis=1, keepdims=True)).round(_TIE_PLACES)
+        days_left = (usable & ~is_low).sum(axis=1)
+        if (too_few := (days_left < self._least_days) & (usable & is_low).any(axis=1)).any():
+            median_kw = np.nanmedian(day_peaks_kw[too_few], axis=1, keepdims=True)
+            is_low[too_few] = mean_kw[too_few] < (share * median_kw).round(_TIE_PLACES)
+            selection.notes.append(((usable & ~is_low).sum(axis=1) > days_left, _THRESHOLD_FROM_MEDIAN))
+        selection.skip("low_usage", is_low)
 
     def mean(self, past_kw: Floats, used: Bools) -> Floats:
         """Return the mean of the used days as sites × hours, with NaN for a site that uses no day."""

@@ -11,10 +11,12 @@ from datetime import timedelta
 from pathlib import Path
 
 from peakcall_core.findings import Finding, InputError, some_of
+from peakcall_meterdata.quality.impossible import ImpossibleReading
 from peakcall_meterdata.series.days import DayBlock
 from peakcall_rules.basics.documents import Document, read_document
 from peakcall_rules.basics.fields import did_you_mean
 from peakcall_rules.cases.data_files import DataFile, read_files
+from peakcall_rules.cases.impossible_readings import set_aside_impossible
 from peakcall_rules.cases.schema import CaseFile, FileEntry, case_objections
 from peakcall_rules.notice.check import check_notice
 from peakcall_rules.notice.kinds import MAX_NOTICE_MINUTES
@@ -25,12 +27,29 @@ _MAX_UNZIPPED_BYTES = 64 << 30
 
 
 @dataclass(frozen=True)
+class CaseReadings:
+    blocks: list[DayBlock]
+    warnings: list[Finding]
+    impossible: list[ImpossibleReading]
+    """These readings are gaps in `blocks`."""
+
+
+@dataclass(frozen=True)
 class Case:
     facts: Facts
     files: list[DataFile]
+    accept_impossible_readings: bool = False
+
+    def readings(self, progress: Callable[[int, int], None] | None = None) -> CaseReadings:
+        blocks, warnings = read_files(self.files, progress)
+        if self.accept_impossible_readings:
+            return CaseReadings(blocks, warnings, [])
+        blocks, impossible = set_aside_impossible(blocks)
+        return CaseReadings(blocks, warnings, impossible)
 
     def read_meters(self, progress: Callable[[int, int], None] | None = None) -> tuple[list[DayBlock], list[Finding]]:
-        return read_files(self.files, progress)
+        readings = self.readings(progress)
+        return readings.blocks, readings.warnings
 
     def doubts(self, blocks: Sequence[DayBlock]) -> Iterator[Finding]:
         """Warn of what a case allows but is usually a mistake: a site with no data, an event off its hours."""
@@ -87,7 +106,8 @@ def read_case(path: Path, catalog: Catalog) -> Case:
     ]
     facts = Facts(program, file.period, enrollments, file.events, file.excluded_days, file.adjustments)
     files = _find_files(document, "meter_files", file.meter_files, path.parent)
-    return Case(facts, files + _find_files(document, "weather_files", file.weather_files, path.parent))
+    files += _find_files(document, "weather_files", file.weather_files, path.parent)
+    return Case(facts, files, file.accept_impossible_readings)
 
 
 def _find_files(document: Document, key: str, entries: list[FileEntry], folder: Path) -> list[DataFile]:

@@ -65,7 +65,8 @@ def export_case(facts: Facts, readings: Iterable[list[DayBlock]]) -> bytes:
                 files[key].append(f"{key.removesuffix('_files')}-{len(files[key]) + 1}.csv")
                 archive.writestr(files[key][-1], table.write_csv(datetime_format="%Y-%m-%dT%H:%MZ"))
         archive.writestr("program.yaml", facts.program.text)
-        case = {"program": "program.yaml", **files, **case_document(facts)}
+        # These are the readings that counted, so any impossible one among them has been accepted.
+        case = {"program": "program.yaml", **files, "accept_impossible_readings": True, **case_document(facts)}
         dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
         text = yaml.dump(case, Dumper=dumper, sort_keys=False, default_flow_style=None, allow_unicode=True)
         archive.writestr("case.yaml", text)

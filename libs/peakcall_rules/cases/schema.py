@@ -35,6 +35,8 @@ class CaseFile(Strict):
     events: list[PastEvent] = Field([])
     loss_factor: LossFactor | None = None
     adjustments: list[ManualAdjustment] = Field([])
+    accept_impossible_readings: bool = False
+    """Without this, a reading over 1,000 times its site's usual peak counts as a gap."""
 
 
 def case_objections(file: CaseFile, program: Program) -> Iterator[Objection]:

@@ -10,6 +10,7 @@ from peakcall_meterdata.series.arrays import Floats
 from peakcall_rules.baselines.base import BaseBaselineMethod, Baselines, DaySelection, days_before
 from peakcall_rules.baselines.day_rule import DayRule
 from peakcall_rules.baselines.history import History
+from peakcall_rules.baselines.spikes import spike_note
 from peakcall_rules.basics.calendars import SATURDAY
 from peakcall_rules.basics.holidays import HolidayCalendar
 from peakcall_rules.basics.hours import Hours
@@ -49,7 +50,9 @@ class GeneratorOutput(BaseBaselineMethod):
         load_kw = history.load_kw(hours)
         output_kw = _counted_output_kw(generators.load_kw(hours), load_kw)
         baseline_kw = load_kw + output_kw - rule.mean(past_kw, selection.used)
-        return Baselines(baseline_kw, load_kw, history.gaps(output_kw, len(hours)), selection)
+        # A generator may run only in events, so its output on the event's day is not judged.
+        notes = [*selection.notes, spike_note(past_kw, selection.used, np.zeros_like(load_kw))]
+        return Baselines(baseline_kw, load_kw, history.gaps(output_kw, len(hours)), selection, notes=notes)
 
     def _rule(self, day: date) -> DayRule:
         return self.weekday if day.weekday() < SATURDAY else self.weekend

@@ -10,6 +10,7 @@ from peakcall_core.findings import Finding
 from peakcall_meterdata.series.days import HOUR_SECONDS
 from peakcall_rules.baselines.base import BaseBaselineMethod, Baselines, DaySelection
 from peakcall_rules.baselines.history import History
+from peakcall_rules.baselines.spikes import spike_note
 from peakcall_rules.basics.fields import Instant
 from peakcall_rules.basics.holidays import HolidayCalendar
 from peakcall_rules.basics.hours import Hours
@@ -43,4 +44,5 @@ class AverageCoincidentLoad(BaseBaselineMethod):
         )
         note = Finding("peak_hours_missing", "Some of the system's peak hours have no reading.")
         result.notes.append((np.isnan(peak_kw).sum(axis=1) > 0, note))
+        result.notes.append(spike_note(peak_kw[:, :, None], peak_kw > 0, load_kw))
         return result

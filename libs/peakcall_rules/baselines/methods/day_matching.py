@@ -13,6 +13,7 @@ from peakcall_rules.baselines.adjustment import Adjustment, adjust
 from peakcall_rules.baselines.base import AppliedAdjustment, BaseBaselineMethod, Baselines, days_before
 from peakcall_rules.baselines.day_rule import DayRule
 from peakcall_rules.baselines.history import History
+from peakcall_rules.baselines.spikes import spike_note
 from peakcall_rules.basics.calendars import SATURDAY, SUNDAY
 from peakcall_rules.basics.fields import refuse
 from peakcall_rules.basics.holidays import HolidayCalendar, holiday_on
@@ -65,6 +66,8 @@ class DayMatching(BaseBaselineMethod):
         result = Baselines(mean_kw[:, :count], load_kw[:, :count], gap, selection)
         few = Finding("few_baseline_days", f"Fewer than the {rule.wanted} days sought were usable.")
         result.notes.append(((usable_count < rule.wanted) & ~gap & selection.used.any(axis=1), few))
+        result.notes += [(flags & ~gap, note) for flags, note in selection.notes]
+        result.notes.append(spike_note(past_kw, selection.used, load_kw))
 
         if self.adjustment:
             usual_kw, actual_kw = (pool(kw[:, count:]).mean(axis=1) for kw in (mean_kw, load_kw))

@@ -14,6 +14,7 @@ from peakcall_meterdata.series.arrays import Floats
 from peakcall_meterdata.series.days import HOUR_SECONDS
 from peakcall_rules.baselines.base import BaseBaselineMethod, Baselines, DaySelection, days_before
 from peakcall_rules.baselines.history import History
+from peakcall_rules.baselines.spikes import spike_note
 from peakcall_rules.basics.calendars import SATURDAY
 from peakcall_rules.basics.holidays import HolidayCalendar, holiday_on
 from peakcall_rules.basics.hours import Hours, has_gap
@@ -66,7 +67,8 @@ class Fitted(BaseBaselineMethod):
             known_kw = np.nan_to_num(past_kw[rows])
             fit = self._fit(known_kw[:, :, count:], known_kw[:, :, :count], weights[rows], load_kw[rows, count:])
             kw[rows], cv_rmse[rows] = fit
-        return Baselines(kw, load_kw[:, :count], history.gaps(load_kw, count), selection, fit={"cv_rmse": cv_rmse})
+        gap, notes = history.gaps(load_kw, count), [spike_note(past_kw, selection.used, load_kw)]
+        return Baselines(kw, load_kw[:, :count], gap, selection, fit={"cv_rmse": cv_rmse}, notes=notes)
 
     def _fit(self, early_kw: Floats, event_kw: Floats, weights: Floats, today_kw: Floats) -> tuple[Floats, Floats]:
         """Return each site's prediction, and its error on the fitted days. Past loads are sites × days × hours."""

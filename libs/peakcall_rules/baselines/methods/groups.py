@@ -14,6 +14,7 @@ from peakcall_meterdata.series.arrays import Floats
 from peakcall_rules.baselines.base import BaseBaselineMethod, Baselines, DaySelection, days_before
 from peakcall_rules.baselines.history import EVENT_DAY, History
 from peakcall_rules.baselines.methods.day_matching import DayMatching
+from peakcall_rules.baselines.spikes import spike_note
 from peakcall_rules.basics.holidays import HolidayCalendar
 from peakcall_rules.basics.hours import Hours, has_gap
 from peakcall_rules.enrollment.models import EnrolledSite, Enrollment
@@ -71,6 +72,9 @@ class ControlGroup(BaseBaselineMethod):
         )
         note = Finding("control_group_invalid", "The control group is too small, or does not track these sites.")
         result.notes.append((np.full(len(history), not valid), note))
+        # A spike on an earlier day fails the test of tracking. One on the event's day would go unnoticed.
+        [is_spiked], spiked = spike_note(control[None], used[None], _mean_of_sites(control_kw[usable])[None])
+        result.notes.append((np.full(len(history), valid and is_spiked), spiked))
         return result
 
 

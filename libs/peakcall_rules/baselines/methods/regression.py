@@ -12,6 +12,7 @@ from peakcall_meterdata.series.arrays import Bools, Floats, Ints
 from peakcall_rules.baselines.adjustment import AdjustmentLimits, adjust
 from peakcall_rules.baselines.base import BaseBaselineMethod, Baselines, DaySelection, days_before
 from peakcall_rules.baselines.history import History
+from peakcall_rules.baselines.spikes import spike_note
 from peakcall_rules.basics.holidays import HolidayCalendar
 from peakcall_rules.basics.hours import Hours, has_gap
 
@@ -70,8 +71,9 @@ class Regression(BaseBaselineMethod):
         outside = shares.sum(axis=0) == 0
         lacks_weather = has_gap(today_f[:, ~outside]) | ((~has_gap(past_f)).sum(axis=1) < self.min_days)
         result.notes.append((lacks_weather & has_gap(event_kw), _NO_WEATHER))
+        day_kw = history.load_kw(clock) if self.adjustment else load_kw
+        result.notes.append(spike_note(past_kw, selection.used, day_kw))
         if self.adjustment:
-            day_kw = history.load_kw(clock)
             known = outside & ~np.isnan(day_kw + clock_kw)
             count = np.where(known.any(axis=1), known.sum(axis=1), np.nan)
             usual_kw, actual_kw = (np.where(known, kw, 0).sum(axis=1) / count for kw in (clock_kw, day_kw))

@@ -55,8 +55,37 @@ def test_a_tie_goes_to_the_more_recent_day():
 
 
 def test_the_low_usage_threshold_comes_from_any_day_even_a_sunday():
-    assert site(by_day(jun20=401)).status == "no_baseline"
-    assert site(by_day(jun20=400)).status == "measured"
+    assert site(by_day(jun20=400, jul09=99)).skipped_days[date(2027, 7, 9)] == "low_usage"
+    assert site(by_day(jun20=396, jul09=99)).skipped_days[date(2027, 7, 9)] == "not_among_highest"
+
+
+def with_spike(day, time="15:00"):
+    """200 kW, which falls to 100 in the event, with one reading 100 times too large."""
+
+    def kw(start):
+        usual = 100 if local(TUESDAY, "14:00") <= start < local(TUESDAY, "18:00") else 200
+        return usual * 100 if start == local(day, time) else usual
+
+    return kw
+
+
+@pytest.mark.parametrize("day", ["2027-07-10", "2027-07-07"], ids=["a Saturday", "an excluded day"])
+def test_a_spike_that_would_leave_no_baseline_gives_way_to_the_median_with_a_warning(day):
+    readings = rows("a", "2027-05-01", "2027-07-20", with_spike(day))
+    result = statement("rge-term-dlm", [event(TUESDAY)], readings, excluded=[{"date": "2027-07-07"}])
+    assert (result.total, [warning.code for warning in result.warnings]) == (10_200, ["low_usage_threshold"])
+
+
+def test_the_median_threshold_still_skips_a_day_of_low_usage():
+    found = site(by_day(jun20=10_000, jul09=24.9, jul08=25))
+    assert [found.skipped_days[date(2027, 7, day)] for day in (9, 8)] == ["low_usage", "not_among_highest"]
+
+
+@pytest.mark.parametrize(
+    ("day", "time"), [("2027-07-08", "15:00"), ("2027-07-08", "10:00"), (TUESDAY, "10:00"), (TUESDAY, "15:00")]
+)
+def test_a_spike_that_the_result_rests_on_counts_with_a_warning(day, time):
+    assert "spiked_reading" in [warning.code for warning in site(with_spike(day, time), sites=ADJUSTED).warnings]
 
 
 def test_five_days_make_a_baseline_with_a_warning_and_four_make_none():

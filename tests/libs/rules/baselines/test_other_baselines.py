@@ -146,3 +146,11 @@ def test_the_fitted_method_learns_a_sites_own_habit_and_ignores_the_last_hour():
         baseline_kw({"method": "fitted"}, lambda t: kw(t) + (900 if t >= EVENT.start - timedelta(hours=1) else 0))
         == fitted
     )
+
+
+@pytest.mark.parametrize("method", ["regression", "fitted", "caiso-residential"])
+@pytest.mark.parametrize("times", [1, 100])
+def test_a_spike_on_a_day_that_the_baseline_uses_is_named(method, times):
+    readings = rows("a", FIRST, LAST, lambda t: building_kw(t) * (times if t == local("2027-07-08", "16:00") else 1))
+    [site] = measured(dict(LIBRARY.get(method, {"method": method})), readings, weather=temperature_f).sites
+    assert [each.code for each in site.warnings] == (["spiked_reading"] if times > 1 else [])
