@@ -418,6 +418,8 @@ components:
             repeated Commitment commitments = 20;
             repeated ServiceWindow service_windows = 21;
             optional int32 min_run_minutes = 22;
+            // The day on which it was first entered. Absent for one that version 0.1.0 stored.
+            optional string recorded_on = 23;
           }
     ContractRecorded:
       name: peakcall.v1.ContractRecorded

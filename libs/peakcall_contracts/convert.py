@@ -8,6 +8,7 @@ from google.protobuf.message import Message
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from peakcall_contracts.v1.events_pb2 import EventRevised
+from peakcall_contracts.v1.registry_pb2 import EnrollmentRecorded
 
 M = TypeVar("M", bound=Message)
 
@@ -33,6 +34,12 @@ def to_row(message: Message) -> dict[str, Any]:
     """A flat message's fields, as a table with the same columns takes them."""
     values = {name: getattr(message, name) for name in message.DESCRIPTOR.fields_by_name}
     return {name: instant(value) if isinstance(value, Timestamp) else value for name, value in values.items()}
+
+
+def enrollment_terms(message: EnrollmentRecorded) -> dict[str, Any]:
+    """The enrollment as a case file would hold it, without what only the registry's record of it has."""
+    of_the_record = ("version", "participant", "program", "period", "recorded_on")
+    return {name: value for name, value in to_values(message).items() if name not in of_the_record}
 
 
 def is_withdrawn(event: EventRevised) -> bool:

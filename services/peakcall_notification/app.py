@@ -19,6 +19,7 @@ from peakcall_notification.events import api as events_api
 from peakcall_notification.events import forecasts
 from peakcall_notification.events.advisories import watch_advisories
 from peakcall_notification.events.handlers import answer_event_request
+from peakcall_notification.events.revisions import publish_events_again
 from peakcall_notification.homes import api as homes_api
 from peakcall_notification.homes.handlers import record_ven_fetch, record_ven_overrides
 from peakcall_notification.homes.runs import advance_runs
@@ -32,6 +33,7 @@ from peakcall_notification.sandbox.mail_sink import mail_sink
 from peakcall_notification.sandbox.twilio_sink import twilio_sink
 from peakcall_notification.tables.base import metadata
 from peakcall_runtime.messaging.inbox import Handlers
+from peakcall_runtime.republishing import republishing_job
 from peakcall_runtime.service import Job, Runtime, Service
 
 HANDLERS: Handlers = {
@@ -77,6 +79,7 @@ def service() -> Service:
             Job(notice_worker.send_notices),
             Job(advance_runs, every_seconds=0.2),
             Job(home_worker.send_home_messages),
+            republishing_job("events", publish_events_again),
         ],
         lifespan=lifespan,
     )

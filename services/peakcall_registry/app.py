@@ -18,6 +18,7 @@ from peakcall_registry.enrollments import api as enrollments
 from peakcall_registry.enrollments import changes, refunds, shutdowns
 from peakcall_registry.enrollments.handlers import keep_nomination
 from peakcall_registry.enrollments.rollover import roll_over_due
+from peakcall_registry.enrollments.store import publish_enrollments_again
 from peakcall_registry.participants import api as participants
 from peakcall_registry.participants import qualifications
 from peakcall_registry.programs import api as programs
@@ -27,6 +28,7 @@ from peakcall_registry.strata import api as strata
 from peakcall_registry.strata import draws, reports, variance
 from peakcall_registry.strata.handlers import keep_variance_test
 from peakcall_registry.tables.base import metadata
+from peakcall_runtime.republishing import republishing_job
 from peakcall_runtime.service import Job, Service
 
 
@@ -75,6 +77,7 @@ def service() -> Service:
             Job(roll_over_due, every_seconds=1),
             Job(transfers.hand_over_sites, every_seconds=1),
             Job(variance.retest_due, every_seconds=1),
+            republishing_job("enrollments", publish_enrollments_again),
         ],
         lifespan=with_first_admin,
     )

@@ -1,4 +1,4 @@
-from peakcall_contracts.convert import to_values
+from peakcall_contracts.convert import enrollment_terms
 from peakcall_contracts.v1.registry_pb2 import (
     AssetQualified,
     ContractRecorded,
@@ -46,16 +46,13 @@ async def keep_asset(tx: Transaction, message: AssetQualified) -> None:
 async def keep_enrollment(tx: Transaction, message: EnrollmentRecorded) -> None:
     if not _has_wholesale_market_or_competitions(tx.programs[message.program]):
         return
-    fields = to_values(message)
-    terms = {
-        name: value for name, value in fields.items() if name not in ("version", "participant", "program", "period")
-    }
+    terms = enrollment_terms(message)
     row = EnrollmentRow(
         id=message.id,
         version=message.version,
         participant=message.participant,
         program=message.program,
-        period=fields["period"],
+        period={"start": message.period.start, "end": message.period.end},
         terms=terms,
     )
     await tx.keep_newer(EnrollmentRow.version, row)

@@ -5,7 +5,7 @@ from datetime import date
 
 import sqlalchemy as sa
 
-from peakcall_contracts.convert import to_values
+from peakcall_contracts.convert import enrollment_terms, to_values
 from peakcall_contracts.v1.registry_pb2 import EnrollmentRecorded, ParticipantRecorded, SiteRecorded
 from peakcall_notification.notices.queue import requeue_for_new_contacts
 from peakcall_notification.tables.copies import (
@@ -70,10 +70,8 @@ async def keep_site(tx: Transaction, message: SiteRecorded) -> None:
 
 
 async def keep_enrollment(tx: Transaction, message: EnrollmentRecorded) -> None:
-    terms = to_values(message)
-    period = Period.model_validate(terms.pop("period"))
-    del terms["version"], terms["participant"], terms["program"]
-    enrollment = Enrollment.model_validate(terms)
+    period = Period(start=message.period.start, end=message.period.end)
+    enrollment = Enrollment.model_validate(enrollment_terms(message))
     row = EnrollmentRow(
         id=enrollment.id,
         version=message.version,

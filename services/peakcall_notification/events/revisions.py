@@ -3,6 +3,8 @@
 Prices change no notice, so they have a version of their own and make no revision.
 """
 
+import sqlalchemy as sa
+
 from peakcall_contracts.v1.events_pb2 import EventPriced, EventRevised
 from peakcall_notification.events.audience import Recipient, load_recipients
 from peakcall_notification.events.states import Change
@@ -65,6 +67,26 @@ async def set_prices(tx: Transaction, event: EventRow, given: Prices) -> EventRo
     hourly = {name: values if isinstance(values, list) else [values] for name, values in prices.items()}
     tx.publish(EventPriced(id=event.id, version=version, **hourly), key=event.id)
     return event
+
+
+async def publish_events_again(tx: Transaction, after: str) -> str | None:
+    """Publish every revision of the events whose history bears on money. Readers have them, so nobody is told."""
+    has_history = (EventRow.status == "cancelled") | (EventRow.kind == "discretionary")
+    query = sa.select(EventRow).where(EventRow.id > after, has_history, EventRow.revision > 1)
+    event = await tx.first(query.order_by(EventRow.id).limit(1))
+    if event is None:
+        return None
+    message = _revision_message(tx, event, await load_recipients(tx, event.id))
+    history = sa.select(RevisionRow).where(RevisionRow.event_id == event.id, RevisionRow.revision < event.revision)
+    for row in await tx.all(history.order_by(RevisionRow.revision)):
+        earlier = EventRevised()
+        earlier.CopyFrom(message)
+        earlier.revision, earlier.change, earlier.status = row.revision, row.change, row.status
+        for field, moment in ((earlier.start, row.start), (earlier.end, row.end), (earlier.revised_at, row.at)):
+            field.FromDatetime(moment)
+        tx.publish(earlier, key=event.id)
+    tx.publish(message, key=event.id)
+    return event.id
 
 
 def _revision_message(tx: Transaction, event: EventRow, recipients: list[Recipient]) -> EventRevised:

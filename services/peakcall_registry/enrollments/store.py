@@ -20,6 +20,7 @@ from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem
 
 _EXTENDED_AHEAD = 90 * ONE_DAY
+_PUBLISHED_AGAIN_AT_ONCE = 20
 
 
 async def add_enrollment(
@@ -34,7 +35,7 @@ async def add_enrollment(
     """An enrollment without a `series` starts one."""
     row = _new_row(tx, terms, origin, series or terms.id, warnings)
     await tx.insert_all(EnrollmentRow, [{**row, EnrollmentRow.request: request}])
-    await _index_and_publish(tx, [(terms, row[EnrollmentRow.terms])], version=1)
+    await _index_and_publish(tx, [(terms, row)])
 
 
 async def add_enrollments(tx: Transaction, enrollments: Sequence[EnrollmentTerms], origin: Origin) -> None:
@@ -43,16 +44,28 @@ async def add_enrollments(tx: Transaction, enrollments: Sequence[EnrollmentTerms
         return
     rows = [_new_row(tx, terms, origin, terms.id, ()) for terms in enrollments]
     await tx.insert_all(EnrollmentRow, rows)
-    stored = [(terms, row[EnrollmentRow.terms]) for terms, row in zip(enrollments, rows, strict=True)]
-    await _index_and_publish(tx, stored, version=1)
+    await _index_and_publish(tx, list(zip(enrollments, rows, strict=True)))
 
 
 async def save_enrollment(tx: Transaction, terms: EnrollmentTerms) -> None:
     values = _values_from_terms(tx, terms)
-    update = sa.update(EnrollmentRow).where(EnrollmentRow.id == terms.id).returning(EnrollmentRow.version)
-    version = await tx.one(update.values({**values, EnrollmentRow.version: EnrollmentRow.version + 1}))
+    update = (
+        sa.update(EnrollmentRow)
+        .where(EnrollmentRow.id == terms.id)
+        .values({**values, EnrollmentRow.version: EnrollmentRow.version + 1})
+    )
+    version, recorded_on = await tx.one_row(update.returning(EnrollmentRow.version, EnrollmentRow.recorded_on))
     await tx.execute(sa.delete(EnrolledSiteRow).where(EnrolledSiteRow.enrollment == terms.id))
-    await _index_and_publish(tx, [(terms, values[EnrollmentRow.terms])], version)
+    row: Values = {**values, EnrollmentRow.version: version, EnrollmentRow.recorded_on: recorded_on}
+    await _index_and_publish(tx, [(terms, row)])
+
+
+async def publish_enrollments_again(tx: Transaction, after: str) -> str | None:
+    query = sa.select(EnrollmentRow).where(EnrollmentRow.id > after).order_by(EnrollmentRow.id)
+    rows = await tx.all(query.limit(_PUBLISHED_AGAIN_AT_ONCE))
+    for row in rows:
+        _publish(tx, row.terms, row.version, row.recorded_on)
+    return rows[-1].id if rows else None
 
 
 def _new_row(
@@ -63,6 +76,7 @@ def _new_row(
         EnrollmentRow.version: 1,
         EnrollmentRow.series: series,
         EnrollmentRow.origin: origin,
+        EnrollmentRow.recorded_on: tx.programs[terms.program].day_of(tx.now),
         EnrollmentRow.warnings: to_stored(warnings),
         **_values_from_terms(tx, terms),
     }
@@ -91,8 +105,8 @@ def _rolls_over_at(program: Program, terms: EnrollmentTerms) -> datetime | None:
     return at_clock(day, 0, program.zone)
 
 
-async def _index_and_publish(tx: Transaction, stored: Sequence[tuple[EnrollmentTerms, Json]], version: int) -> None:
-    """Each enrollment comes with its stored JSON, which is costly to make again for a large pool."""
+async def _index_and_publish(tx: Transaction, stored: Sequence[tuple[EnrollmentTerms, Values]]) -> None:
+    """Each enrollment comes with its row, whose JSON is costly to make again for a large pool."""
     memberships = []
     for terms, _ in stored:
         for site in terms.sites:
@@ -101,6 +115,13 @@ async def _index_and_publish(tx: Transaction, stored: Sequence[tuple[EnrollmentT
                 memberships.append((site.id, terms.id, first_day, last_day))
     columns = (EnrolledSiteRow.site, EnrolledSiteRow.enrollment, EnrolledSiteRow.first_day, EnrolledSiteRow.last_day)
     await tx.copy(columns, memberships)
-    for terms, as_json in stored:
-        values = {name: value for name, value in as_json.items() if name != "rolls_over"}
-        tx.publish(to_message(EnrollmentRecorded, values | {"version": version}), key=terms.id)
+    for _, row in stored:
+        _publish(tx, row[EnrollmentRow.terms], row[EnrollmentRow.version], row[EnrollmentRow.recorded_on])
+
+
+def _publish(tx: Transaction, terms: Json, version: int, recorded_on: date | None) -> None:
+    values = {name: value for name, value in terms.items() if name != "rolls_over"}
+    message = to_message(EnrollmentRecorded, values | {"version": version})
+    if recorded_on:
+        message.recorded_on = recorded_on.isoformat()
+    tx.publish(message, key=message.id)

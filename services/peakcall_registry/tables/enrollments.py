@@ -35,6 +35,8 @@ class EnrollmentRow(OwnedRow):
     """An `EnrollmentTerms`."""
     warnings: Mapped[list[StoredFinding]] = mapped_column(JSONB)
     request: Mapped[OptionalRequest] = mapped_column(default=None)
+    recorded_on: Mapped[date | None] = mapped_column(default=None)
+    """The day on which the enrollment was first entered. Version 0.1.0 did not keep it."""
 
 
 class EnrolledSiteRow(RegistryRecord):

@@ -7,7 +7,7 @@ from itertools import chain
 import sqlalchemy as sa
 from sqlalchemy.orm import aliased
 
-from peakcall_contracts.convert import instant, instant_or_none, is_withdrawn, to_values
+from peakcall_contracts.convert import enrollment_terms, instant, instant_or_none, is_withdrawn, to_values
 from peakcall_contracts.v1.acknowledgements_pb2 import AcknowledgementRecorded, NoticesJudged
 from peakcall_contracts.v1.events_pb2 import EventPriced, EventRevised
 from peakcall_contracts.v1.market_pb2 import BidsRecorded
@@ -51,9 +51,7 @@ _KEEP_DAYS = sa.text("""
 
 
 async def keep_enrollment(tx: Transaction, message: EnrollmentRecorded) -> None:
-    terms = to_values(message)
-    for field in ("version", "participant", "program", "period"):
-        del terms[field]
+    terms = enrollment_terms(message)
     enrollment = EnrollmentRow(
         id=message.id,
         version=message.version,
