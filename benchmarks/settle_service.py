@@ -45,12 +45,15 @@ async def fill(url: str, sites: int, sites_per_enrollment: int) -> None:
         await connection.execute("INSERT INTO called (event_id, enrollment) VALUES ('e1', $1)", terms["id"])
     await connection.execute(
         """INSERT INTO events
-           (id, revision, program, timezone, kind, status, start, "end", narrowed, excused_sites, due_at)
-           VALUES ('e1', 2, 'rge-term-dlm', $1, 'event', 'scheduled', $2, $3, false, '{}', $3)""",
+           (id, revision, program, timezone, kind, status, start, "end", narrowed, excused_sites)
+           VALUES ('e1', 2, 'rge-term-dlm', $1, 'event', 'scheduled', $2, $3, false, '{}')""",
         ZONE.key,
         at(DAY, 14),
         at(DAY, 18),
     )
+    revision = "INSERT INTO event_revisions VALUES ('e1', 2, true, false, $1, $2)"
+    await connection.execute(revision, at(DAY, 14), at(DAY, 18))
+    await connection.execute("INSERT INTO changes (kind, subject, due_at) VALUES ('event', 'e1', $1)", at(DAY, 18))
     await connection.execute("VACUUM ANALYZE")
     await connection.execute("CHECKPOINT")
     await connection.close()

@@ -3,7 +3,7 @@ from pathlib import Path
 from peakcall_runtime.service import Job, Service
 from peakcall_settlement import live_relief
 from peakcall_settlement.gaps import estimates, missing_data
-from peakcall_settlement.inputs.handlers import HANDLERS as INPUT_HANDLERS
+from peakcall_settlement.inputs import event_handlers, reading_handlers, registry_handlers
 from peakcall_settlement.recompute.job import refresh_statements
 from peakcall_settlement.recompute.program_files import keep_program_files
 from peakcall_settlement.reports import exports, season_totals
@@ -29,7 +29,12 @@ def service() -> Service:
             missing_data.router,
             estimates.router,
         ],
-        handlers={**INPUT_HANDLERS, **VARIANCE_HANDLERS},
+        handlers={
+            **registry_handlers.HANDLERS,
+            **event_handlers.HANDLERS,
+            **reading_handlers.HANDLERS,
+            **VARIANCE_HANDLERS,
+        },
         # Two jobs refresh statements, so that one can use the database while the other computes.
         jobs=[Job(refresh_statements), Job(refresh_statements), Job(run_next_variance_test)],
         lifespan=keep_program_files,

@@ -29,6 +29,9 @@ class FilledBlocks:
     """The sites in which an estimate fills a gap."""
     reported: set[str] = field(default_factory=set)
     """The sites in which telemetry fills a gap."""
+    estimated_days: set[tuple[str, int]] = field(default_factory=set)
+    """Each site of `estimated`, with each UTC day on which that is so."""
+    reported_days: set[tuple[str, int]] = field(default_factory=set)
 
 
 def without_substitutes(blocks: Sequence[DayBlock]) -> list[DayBlock]:
@@ -67,6 +70,8 @@ def fill_gaps(blocks: Sequence[DayBlock]) -> FilledBlocks:
         without_substitutes(blocks) + corrections,
         estimated={meter_day.meter.site for meter_day in estimated},
         reported={meter_day.meter.site for meter_day in reported},
+        estimated_days={(meter_day.meter.site, meter_day.day) for meter_day in estimated},
+        reported_days={(meter_day.meter.site, meter_day.day) for meter_day in reported},
     )
 
 

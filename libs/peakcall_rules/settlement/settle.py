@@ -1,7 +1,8 @@
 """Turn facts and readings into statements. The command line and the settlement service both end here."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import product
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from peakcall_meterdata.series.days import DayBlock
 from peakcall_rules.basics.fields import Period
 from peakcall_rules.basics.money import ZERO, cents
 from peakcall_rules.basics.phrases import say_length, say_moment
+from peakcall_rules.enrollment.models import Enrollment
 from peakcall_rules.events import PastEvent
 from peakcall_rules.payments.base import EventScore, PaymentInputs
 from peakcall_rules.payments.relief import Relief, sum_over_sites
@@ -17,6 +19,7 @@ from peakcall_rules.programs.program import Program
 from peakcall_rules.settlement.battery_charging import charging_warnings, days_watched, watched_windows
 from peakcall_rules.settlement.evidence import SHOWN_PLACES
 from peakcall_rules.settlement.facts import Facts, ReadingSource
+from peakcall_rules.settlement.implausible_relief import implausible_relief
 from peakcall_rules.settlement.measure_relief import days_needed, measure_relief
 from peakcall_rules.settlement.missed_money import money_missed
 from peakcall_rules.statements.billing import split_among_payees
@@ -25,23 +28,54 @@ from peakcall_rules.statements.models import EventResult, Line, Statement
 
 def settle(facts: Facts, readings: Sequence[DayBlock] | ReadingSource) -> list[Statement]:
     """Return a statement for each enrollment and each season or month."""
-    program = facts.program
     source: ReadingSource = readings if callable(readings) else lambda _: readings
-    periods = program.statement_periods(facts.period)
-    require_payment(program, periods)
-    reliefs = measure_relief(facts, source, sorted(facts.events, key=lambda event: (event.start, event.id)))
-    statements = []
-    for enrollment in facts.enrollments:
-        for period in periods:
-            period_reliefs = [relief for relief in reliefs[enrollment.id] if period.holds(relief.hours.day)]
-            is_adjusted = any(
-                adjustment.enrollment == enrollment.id and period.holds(adjustment.on)
-                for adjustment in facts.adjustments
-            )
-            if period_reliefs or is_adjusted or program.on(period.start).billing.statements != "months_with_events":
-                inputs = PaymentInputs(enrollment.committed_on(period.start), period, program.zone, period_reliefs)
-                statements.append(_statement(facts, inputs, source))
+    require_payment(facts.program, facts.program.statement_periods(facts.period))
+    return statements_from(facts, measure_relief(facts, source, in_order(facts.events)), source)
+
+
+def in_order(events: Iterable[PastEvent]) -> list[PastEvent]:
+    return sorted(events, key=lambda event: (event.start, event.id))
+
+
+def statements_from(facts: Facts, reliefs: Mapping[str, Sequence[Relief]], source: ReadingSource) -> list[Statement]:
+    """`reliefs` has each enrollment's measured events, in order. The source is asked only about batteries' charging."""
+    program, statements = facts.program, []
+    for enrollment, period in product(facts.enrollments, program.statement_periods(facts.period)):
+        period_reliefs = [relief for relief in reliefs[enrollment.id] if period.holds(relief.hours.day)]
+        adjustments = [
+            Line("adjustment", cents(adjustment.amount), adjustment.reason)
+            for adjustment in facts.adjustments
+            if adjustment.enrollment == enrollment.id and period.holds(adjustment.on)
+        ]
+        committed = enrollment.committed_on(period.start)
+        if enrollment.has_left_before(period):
+            if adjustments:
+                statements.append(statement_without_payment(program, committed, period, adjustments))
+        elif period_reliefs or adjustments or program.on(period.start).billing.statements != "months_with_events":
+            inputs = PaymentInputs(committed, period, program.zone, period_reliefs)
+            statements.append(_statement(facts, inputs, adjustments, source))
     return statements
+
+
+def statement_without_payment(
+    program: Program, enrollment: Enrollment, period: Period, adjustments: Sequence[Line] = ()
+) -> Statement:
+    """Return the statement of a period in which the enrollment has no part. Only its adjustments stand."""
+    amount = cents(sum((line.amount for line in adjustments), ZERO))
+    return Statement(
+        enrollment=enrollment.id,
+        program=program.id,
+        program_version=program.version,
+        period=period,
+        committed_kw=enrollment.committed_kw,
+        total=amount,
+        due_on=program.on(period.start).billing.due_on(period, amount),
+        lines=list(adjustments),
+        payees=split_among_payees(amount, enrollment.payees),
+        missed=[],
+        events=[],
+        warnings=[],
+    )
 
 
 def require_payment(program: Program, periods: Sequence[Period]) -> None:
@@ -57,19 +91,16 @@ def days_read(facts: Facts) -> set[int]:
     return days_needed(facts, facts.events) | days_watched(windows)
 
 
-def _statement(facts: Facts, inputs: PaymentInputs, source: ReadingSource) -> Statement:
+def _statement(facts: Facts, inputs: PaymentInputs, adjustments: list[Line], source: ReadingSource) -> Statement:
     program, enrollment, period = facts.program, inputs.enrollment, inputs.period
     terms = program.on(period.start)
     assert terms.payment
     payment = terms.payment.pay(inputs)
     events = [_event_result(relief, score) for relief, score in zip(inputs.reliefs, payment.scores, strict=True)]
-    lines = payment.lines + [
-        Line("adjustment", cents(adjustment.amount), adjustment.reason)
-        for adjustment in facts.adjustments
-        if adjustment.enrollment == enrollment.id and period.holds(adjustment.on)
-    ]
+    lines = payment.lines + adjustments
     amount = cents(sum((line.amount for line in lines), ZERO))
-    warnings = [warning for event in events for warning in _summarize_warnings(event)]
+    warnings = list(filter(None, map(implausible_relief, inputs.reliefs)))
+    warnings += [warning for event in events for warning in _summarize_warnings(event)]
     warnings += [warning for relief in inputs.reliefs for warning in _late_notices(facts, enrollment.id, relief.event)]
     return Statement(
         enrollment=enrollment.id,

@@ -28,7 +28,8 @@ from peakcall_runtime.web.paging import Browsing, Page
 from peakcall_settlement.inputs.facts import event_and_excluded_days
 from peakcall_settlement.inputs.readings import StoredReadings
 from peakcall_settlement.tables.gaps import EstimateRow, EstimateStatus
-from peakcall_settlement.tables.inputs import EnrolledSiteRow, EnrollmentRow, MeterDayRow
+from peakcall_settlement.tables.inputs import EnrolledSiteRow, EnrollmentRow
+from peakcall_settlement.tables.readings import MeterDayRow
 
 router = api_router("Meter data")
 

@@ -21,7 +21,7 @@ from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Browsing, Page
 from peakcall_settlement.inputs.facts import gather_facts
 from peakcall_settlement.inputs.readings import StoredReadings
-from peakcall_settlement.inputs.staleness import wait_for_statements
+from peakcall_settlement.stale.waiting import wait_for_statements
 from peakcall_settlement.tables.gaps import BlockerRow
 from peakcall_settlement.tables.inputs import EnrollmentRow
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from math import ceil
 from typing import Any, NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
@@ -24,6 +24,7 @@ from peakcall_settlement.tables.inputs import (
     EnrolledSiteRow,
     EnrollmentRow,
     EventPricesRow,
+    EventRevisionRow,
     EventRow,
     ExcludedDayRow,
     LateNoticeRow,
@@ -34,7 +35,7 @@ from peakcall_settlement.tables.stored_json import BidJson
 
 T = TypeVar("T")
 
-_TOOK_PLACE = sa.and_(EventRow.status == "scheduled", EventRow.kind != "communication_test")
+TOOK_PLACE = sa.and_(EventRow.status == "scheduled", EventRow.kind != "communication_test")
 
 
 class _ProgramEvent(NamedTuple):
@@ -44,6 +45,8 @@ class _ProgramEvent(NamedTuple):
     was_called: bool
     called_sites: list[str] | None
     hourly_prices: dict[str, list[str]] | None
+    end: datetime
+    """This is the event's end, unless the participant accepted a request for less."""
 
 
 async def gather_facts(
@@ -89,7 +92,7 @@ async def event_and_excluded_days(tx: Transaction, program: Program, site: str) 
         sa.select(EventRow.start, EventRow.end)
         .join(CalledEnrollmentRow, CalledEnrollmentRow.event_id == EventRow.id)
         .join(EnrolledSiteRow, EnrolledSiteRow.enrollment == CalledEnrollmentRow.enrollment)
-        .where(EnrolledSiteRow.site == site, EnrolledSiteRow.is_enrolled, _TOOK_PLACE)
+        .where(EnrolledSiteRow.site == site, EnrolledSiteRow.is_enrolled, TOOK_PLACE)
         .where(_call_includes(EnrolledSiteRow), _was_enrolled_on_event_day(EnrolledSiteRow))
     )
     declared_days = await tx.all(
@@ -100,11 +103,37 @@ async def event_and_excluded_days(tx: Transaction, program: Program, site: str) 
 
 
 def _counts_for_participant() -> sa.ColumnElement[bool]:
-    """A discretionary request counts for an enrollment only if its participant accepted."""
-    accepted = sa.exists().where(
-        ChoiceRow.event_id == EventRow.id, ChoiceRow.participant == EnrollmentRow.participant, ChoiceRow.accepted
+    """A discretionary request counts for an enrollment only if its participant accepted it after its last move."""
+    was_moved_since = sa.exists().where(
+        EventRevisionRow.event_id == ChoiceRow.event_id, EventRevisionRow.is_move, ~_was_made_before_choice()
     )
+    accepted = sa.exists().where(_is_participants_choice(), ChoiceRow.accepted, ~was_moved_since)
     return (EventRow.kind != "discretionary") | accepted
+
+
+def _end_for_participant() -> sa.ColumnElement[datetime]:
+    """An extension of a discretionary request binds only a participant that has accepted it too."""
+    accepted_end = (
+        sa.select(EventRevisionRow.end)
+        .join(ChoiceRow, ChoiceRow.event_id == EventRevisionRow.event_id)
+        .where(_is_participants_choice(), _was_made_before_choice())
+        .order_by(EventRevisionRow.revision.desc())
+        .limit(1)
+    )
+    is_request = EventRow.kind == "discretionary"
+    return sa.case((is_request, sa.func.least(EventRow.end, accepted_end.scalar_subquery())), else_=EventRow.end)
+
+
+def _is_participants_choice() -> sa.ColumnElement[bool]:
+    return (ChoiceRow.event_id == EventRow.id) & (ChoiceRow.participant == EnrollmentRow.participant)
+
+
+def _was_made_before_choice() -> sa.ColumnElement[bool]:
+    """Whether a revision is the one that was answered, or an earlier one. With no revision, a choice goes by time."""
+    return sa.case(
+        (ChoiceRow.revision > 0, EventRevisionRow.revision <= ChoiceRow.revision),
+        else_=sa.func.coalesce(EventRevisionRow.at <= ChoiceRow.at, True),
+    )
 
 
 def _was_enrolled_on_event_day(enrolled_site: type[EnrolledSiteRow]) -> sa.ColumnElement[bool]:
@@ -163,18 +192,23 @@ async def _program_events(
     call = CalledEnrollmentRow
     rows = await tx.rows(
         sa.select(
-            EnrollmentRow.id, EventRow, call.enrollment.is_not(None), call.sites, sa.Nullable(EventPricesRow.hourly)
+            EnrollmentRow.id,
+            EventRow,
+            call.enrollment.is_not(None),
+            call.sites,
+            sa.Nullable(EventPricesRow.hourly),
+            _end_for_participant(),
         )
         .join_from(EnrollmentRow, EventRow, EventRow.program == EnrollmentRow.program)
         .outerjoin(call, (call.event_id == EventRow.id) & (call.enrollment == EnrollmentRow.id))
         .outerjoin(EventPricesRow, EventPricesRow.id == EventRow.id)
-        .where(among(EnrollmentRow.id, ids), _TOOK_PLACE, _counts_for_participant())
+        .where(among(EnrollmentRow.id, ids), TOOK_PLACE, _counts_for_participant())
         .where((EventRow.end <= tx.now) | (EventRow.id == running_event))
         .order_by(EventRow.start, EventRow.id)
     )
     return _grouped(
-        (enrollment, _ProgramEvent(event, was_called, sites, prices))
-        for enrollment, event, was_called, sites, prices in rows
+        (enrollment, _ProgramEvent(event, was_called, sites, prices, end))
+        for enrollment, event, was_called, sites, prices, end in rows
     )
 
 
@@ -187,11 +221,11 @@ def _past_events(
 ) -> list[PastEvent]:
     late_by_event = _grouped((row.event_id, _late_notice(program, enrollment, row)) for row in late_notices)
     past_events, sites = [], {site.id for site in enrollment.sites}
-    for event, was_called, only_sites, hourly_prices in program_events:
+    for event, was_called, only_sites, hourly_prices, end in program_events:
         day = program.day_of(event.start)
         # An event that the enrollment missed by joining late or leaving early bears on its statement too.
         was_missed = not event.narrowed and not enrollment.takes_part_on(day)
-        if not period.holds(day) or not (was_called or was_missed):
+        if not period.holds(day) or not (was_called or was_missed) or end <= event.start:
             continue
         excused = sites.intersection(event.excused_sites)
         called_sites = excused.union(sites.intersection(only_sites)) if only_sites else sites
@@ -203,12 +237,12 @@ def _past_events(
                 id=event.id,
                 kind=event.kind,
                 start=event.start.astimezone(program.zone),
-                end=event.end.astimezone(program.zone),
+                end=end.astimezone(program.zone),
                 sites=None if called_sites == sites else sorted(called_sites),
                 excused_sites=sorted(excused),
                 late_notices=late_by_event[event.id] if was_called else [],
                 accepted_by=[enrollment.id] if event.kind == "discretionary" else [],
-                **_prices_for_length(hourly_prices or {}, event.end - event.start),
+                **_prices_for_length(hourly_prices or {}, end - event.start),
             )
         )
     return past_events
@@ -249,7 +283,7 @@ async def _days_called_by_other_programs(tx: Transaction, program: Program) -> l
     others = {other for _, terms in program.dated_terms for other in terms.skip_days_called_by}
     if not others:
         return []
-    query = sa.select(EventRow).where(EventRow.program.in_(others), _TOOK_PLACE, EventRow.start <= tx.now)
+    query = sa.select(EventRow).where(EventRow.program.in_(others), TOOK_PLACE, EventRow.end <= tx.now)
     return [
         ExcludedDay(date=program.day_of(event.start), reason=f"{event.program} event")
         for event in await tx.all(query.order_by(EventRow.start, EventRow.id))
@@ -269,7 +303,7 @@ async def _days_called_under_other_enrollments(
         .join(EnrollmentRow, EnrollmentRow.id == elsewhere.enrollment)
         .join(CalledEnrollmentRow, CalledEnrollmentRow.enrollment == elsewhere.enrollment)
         .join(EventRow, EventRow.id == CalledEnrollmentRow.event_id)
-        .where(among(here.enrollment, ids), _TOOK_PLACE, EventRow.start <= tx.now)
+        .where(among(here.enrollment, ids), TOOK_PLACE, EventRow.end <= tx.now)
         .where(_was_enrolled_on_event_day(elsewhere), _counts_for_participant(), _call_includes(here))
     )
     if only_sites is not None:

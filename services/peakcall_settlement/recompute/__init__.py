@@ -1,1 +1,1 @@
-"""Where readings become money: each stale enrollment is settled again, and a changed result is a new version."""
+"""Where readings become money: measure the events that have changed, settle, and store each new figure."""

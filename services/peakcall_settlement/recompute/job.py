@@ -1,13 +1,15 @@
 """The job that settles stale enrollments again, a batch at a time."""
 
 import asyncio
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import timedelta
-from itertools import starmap
 
 import sqlalchemy as sa
 
-from peakcall_contracts.topics import TELEMETRY
+from peakcall_contracts.topics import METERS, TELEMETRY
+from peakcall_rules.basics.fields import Period
 from peakcall_rules.settlement.measure_relief import SITES_AT_ONCE
 from peakcall_rules.settlement.settle import days_read
 from peakcall_runtime.db.connection import is_outage
@@ -17,12 +19,17 @@ from peakcall_runtime.observability.logs import log
 from peakcall_runtime.service import Runtime
 from peakcall_settlement.inputs.facts import gather_facts
 from peakcall_settlement.inputs.readings import StoredReadings
-from peakcall_settlement.inputs.staleness import claim_marks, clear_marks, drop_needless_marks, mark_due_events
+from peakcall_settlement.recompute.doubts import gather_circumstances
+from peakcall_settlement.recompute.measure import Measurer
 from peakcall_settlement.recompute.new_versions import keep_new_versions
-from peakcall_settlement.recompute.settle import SettledEnrollment, settle_enrollment
+from peakcall_settlement.recompute.settle import EnrollmentInputs, SettledEnrollment, settle_enrollment
+from peakcall_settlement.stale.marks import claim_marks, clear_marks, drop_needless_marks
+from peakcall_settlement.stale.reach import mark_what_changes_reach
+from peakcall_settlement.statements.versions import LATEST_VERSIONS
 from peakcall_settlement.tables.gaps import BlockerRow
 from peakcall_settlement.tables.inputs import EnrolledSiteRow, EnrollmentRow
-from peakcall_settlement.tables.staleness import LastDayReadRow, StaleMarkRow
+from peakcall_settlement.tables.staleness import MeasurementRow, SettledRow, StaleMarkRow
+from peakcall_settlement.tables.statements import StatementRow, StatementVersionRow
 
 _RETRY_AFTER = timedelta(minutes=1)
 _ENROLLMENTS_AT_ONCE = 50
@@ -39,12 +46,14 @@ async def refresh_statements(runtime: Runtime) -> bool:
         .limit(4 * _ENROLLMENTS_AT_ONCE)
     )
     async with runtime.background() as tx:
-        await mark_due_events(tx, runtime.programs)
+        await mark_what_changes_reach(tx)
         await drop_needless_marks(tx)
         site_counts = await tx.rows(due)
     if site_counts:
         # A large upload comes as many messages, and is better settled once than after each.
-        await runtime.bus.catch_up(TELEMETRY, seconds=30)
+        await runtime.bus.catch_up(TELEMETRY, METERS, seconds=30)
+        async with runtime.background() as tx:
+            await mark_what_changes_reach(tx)
     refreshed = [await _refresh(runtime, batch) for batch in _batches(site_counts)]
     return any(refreshed)
 
@@ -86,22 +95,54 @@ async def _settle_batch(runtime: Runtime, ids: Sequence[str]) -> bool:
         marks = await claim_marks(tx, ids)
         if not marks:
             return False
-        query = sa.select(EnrollmentRow).where(among(EnrollmentRow.id, marks)).order_by(EnrollmentRow.id)
-        enrollments = await tx.all(query)
-        inputs = [
-            (enrollment, facts, StoredReadings(runtime.engine, days_read(facts)))
-            for enrollment, facts in zip(enrollments, await gather_facts(tx, enrollments), strict=True)
-            if facts.program.on(facts.period.start).payment
-        ]
-        await _keep_results(tx, await asyncio.to_thread(lambda: list(starmap(settle_enrollment, inputs))))
+        inputs = await _gather_inputs(runtime, tx, marks)
+        await _keep_results(tx, await asyncio.to_thread(lambda: list(map(settle_enrollment, inputs))))
         await clear_marks(tx, marks)
     return True
 
 
+async def _gather_inputs(
+    runtime: Runtime, tx: Transaction, marks: Mapping[str, StaleMarkRow]
+) -> list[EnrollmentInputs]:
+    """An enrollment in a program that has notice rules only is left out."""
+    rows = await tx.all(sa.select(EnrollmentRow).where(among(EnrollmentRow.id, marks)).order_by(EnrollmentRow.id))
+    circumstances = await gather_circumstances(tx, rows)
+    measurements, periods = defaultdict(list), defaultdict(list)
+    for measurement in await tx.all(sa.select(MeasurementRow).where(among(MeasurementRow.enrollment, marks))):
+        measurements[measurement.enrollment].append(measurement)
+    stored_periods = LATEST_VERSIONS.with_only_columns(StatementRow.enrollment, StatementVersionRow.summary["period"])
+    for enrollment, period in await tx.rows(stored_periods.where(among(StatementRow.enrollment, marks))):
+        periods[enrollment].append(Period.model_validate(period))
+    return [
+        EnrollmentInputs(
+            row=row,
+            facts=facts,
+            circumstances=circumstances[row.id],
+            measurer=Measurer(runtime.engine, facts, row.version, measurements[row.id], marks[row.id]),
+            charging_readings=StoredReadings(runtime.engine, days_read(replace(facts, events=[]))),
+            stored_periods=periods[row.id],
+        )
+        for row, facts in zip(rows, await gather_facts(tx, rows), strict=True)
+        if facts.program.on(facts.period.start).payment
+    ]
+
+
 async def _keep_results(tx: Transaction, results: Sequence[SettledEnrollment]) -> None:
     await keep_new_versions(tx, [draft for result in results for draft in result.drafts])
-    last_days = [LastDayReadRow(enrollment=result.id, last_day=result.last_day_read) for result in results]
-    await tx.upsert(LastDayReadRow, last_days)
+    settled = [
+        SettledRow(enrollment=result.id, last_day=result.last_day_read, program_version=result.program_version)
+        for result in results
+    ]
+    await tx.upsert(SettledRow, settled)
+    await tx.upsert(MeasurementRow, [row for result in results for row in result.measured.new_rows])
+    # Nothing would tell a measurement that no longer counts of a later change to its readings.
+    in_use = [f"{result.id} {event_id}" for result in results for event_id in result.measured.rows]
+    await tx.execute(
+        sa.delete(MeasurementRow).where(
+            among(MeasurementRow.enrollment, [result.id for result in results]),
+            ~among(MeasurementRow.enrollment + " " + MeasurementRow.event_id, in_use),
+        )
+    )
     await tx.execute(sa.delete(BlockerRow).where(among(BlockerRow.enrollment, [result.id for result in results])))
     if blockers := [blocker for result in results for blocker in result.blockers]:
         await tx.copy(_BLOCKER_COLUMNS, blockers)

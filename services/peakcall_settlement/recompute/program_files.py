@@ -3,11 +3,13 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
+import sqlalchemy as sa
+
 from peakcall_runtime.service import Runtime
-from peakcall_settlement.inputs.staleness import mark_stale
-from peakcall_settlement.statements.versions import LATEST_VERSIONS
+from peakcall_settlement.stale.marks import mark_stale
 from peakcall_settlement.tables.inputs import EnrollmentRow
-from peakcall_settlement.tables.statements import ProgramFileRow, StatementRow, StatementVersionRow
+from peakcall_settlement.tables.staleness import SettledRow
+from peakcall_settlement.tables.statements import ProgramFileRow
 
 
 @asynccontextmanager
@@ -17,8 +19,6 @@ async def keep_program_files(runtime: Runtime) -> AsyncIterator[None]:
         for program in runtime.programs:
             file = ProgramFileRow(id=program.version, text=program.text)
             await tx.insert_all(ProgramFileRow, [file], skip_existing=True)
-            under_another_file = LATEST_VERSIONS.with_only_columns(StatementRow.enrollment).where(
-                StatementVersionRow.program_version != program.version
-            )
+            under_another_file = sa.select(SettledRow.enrollment).where(SettledRow.program_version != program.version)
             await mark_stale(tx, EnrollmentRow.program == program.id, EnrollmentRow.id.in_(under_another_file))
     yield

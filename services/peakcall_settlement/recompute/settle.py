@@ -2,22 +2,48 @@
 
 import hashlib
 import zlib
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from pydantic_core import to_json, to_jsonable_python
 
 from peakcall_core.findings import Finding, some_of
+from peakcall_rules.basics.fields import Period
 from peakcall_rules.cases.export import case_document
 from peakcall_rules.settlement.blockers import Blocker, find_blockers
 from peakcall_rules.settlement.facts import Facts
-from peakcall_rules.settlement.settle import settle
+from peakcall_rules.settlement.settle import require_payment, statement_without_payment, statements_from
 from peakcall_rules.statements.models import Statement
-from peakcall_settlement.inputs.readings import StoredReadings
+from peakcall_settlement.inputs.readings import StoredReadings, pack_ids, unpack_ids
+from peakcall_settlement.recompute.doubts import Circumstances, find_doubts
+from peakcall_settlement.recompute.measure import Measured, Measurer
 from peakcall_settlement.statements.site_index import pack_site_index
 from peakcall_settlement.statements.versions import pack_json
 from peakcall_settlement.tables.inputs import EnrollmentRow
+from peakcall_settlement.tables.staleness import MeasurementRow
 from peakcall_settlement.tables.stored_json import SummaryJson
+
+_STAND_INS = {
+    "uses_estimates": "Where the meters of {} have gaps, estimates that an analyst accepted stand in.",
+    "uses_utility_estimates": "Some readings of {} are the utility's estimates.",
+    "uses_telemetry": "Where the meters of {} have gaps, the participant's own telemetry stands in.",
+    "uses_participant_readings": "Where the utility has no readings of {}, the participant's own stand in.",
+    "uses_accepted_readings": "An analyst accepted the participant's readings of {} in place of the utility's.",
+}
+_NO_EVENTS = Finding("no_events", "No event or test counts in this period, so no relief has been measured.")
+
+
+@dataclass(frozen=True)
+class EnrollmentInputs:
+    row: EnrollmentRow
+    facts: Facts
+    circumstances: Circumstances
+    measurer: Measurer
+    charging_readings: StoredReadings
+    """These are the readings of the days on which the enrollment's batteries should not charge."""
+    stored_periods: Sequence[Period]
+    """These periods have a statement already."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +52,8 @@ class DraftVersion:
 
     statement_id: str
     enrollment: EnrollmentRow
+    is_void: bool
+    doubts: list[Finding]
     digest: str
     summary: SummaryJson
     body: bytes
@@ -38,43 +66,76 @@ class DraftVersion:
 @dataclass(frozen=True)
 class SettledEnrollment:
     id: str
+    program_version: str
     drafts: list[DraftVersion]
+    measured: Measured
     blockers: list[Blocker]
     last_day_read: int
 
 
-def settle_enrollment(enrollment: EnrollmentRow, facts: Facts, readings: StoredReadings) -> SettledEnrollment:
+def settle_enrollment(inputs: EnrollmentInputs) -> SettledEnrollment:
     """Call this off the event loop. Both settling and packing are slow for a large enrollment."""
-    statements = settle(facts, readings)
-    warnings = list(_filled_gap_warnings(readings))
+    facts, charging = inputs.facts, inputs.charging_readings
+    require_payment(facts.program, facts.program.statement_periods(facts.period))
+    measured = inputs.measurer.measure()
+    statements = statements_from(facts, {inputs.row.id: measured.reliefs}, charging)
+    packed_facts = pack_json(case_document(facts))
+    event_ids = (unpack_ids(row.reading_ids) for row in measured.rows.values())
+    reading_ids = pack_ids([*event_ids, *charging.ids_read(charging.days)])
+
+    drafts = []
     for statement in statements:
-        if statement.events:
-            statement.warnings.extend(warnings)
-    packed_facts, reading_ids = pack_json(case_document(facts)), readings.packed_ids()
+        measurements = [measured.rows[event.id] for event in statement.events]
+        statement.warnings[:0] = _stand_in_warnings(measurements) if measurements else [_NO_EVENTS]
+        first_day_read = min((row.first_day for row in measurements), default=None)
+        doubts = find_doubts(facts, statement, inputs.circumstances, first_day_read)
+        drafts.append(_draft(inputs.row, statement, packed_facts, reading_ids, doubts))
+    standing = {statement.period.start for statement in statements}
+    for period in inputs.stored_periods:
+        if period.start not in standing:
+            void = _draft(inputs.row, _void_statement(facts, period), packed_facts, pack_ids([]), [])
+            drafts.append(replace(void, is_void=True))
     return SettledEnrollment(
-        id=enrollment.id,
-        drafts=[_draft(enrollment, statement, packed_facts, reading_ids) for statement in statements],
+        id=inputs.row.id,
+        program_version=facts.program.version,
+        drafts=drafts,
+        measured=measured,
         blockers=list(find_blockers(facts, statements)),
-        last_day_read=max(readings.days, default=0),
+        last_day_read=max([0, *charging.days, *(row.last_day for row in measured.rows.values())]),
     )
 
 
-def _filled_gap_warnings(readings: StoredReadings) -> Iterator[Finding]:
-    for code, sites, substitute in (
-        ("uses_estimates", readings.estimated_sites, "estimates that an analyst accepted stand in"),
-        ("uses_telemetry", readings.telemetry_sites, "the participant's own telemetry stands in"),
-    ):
-        if sites:
-            yield Finding(code, f"Where the meters of {some_of(sorted(sites))} have gaps, {substitute}.")
+def _stand_in_warnings(measurements: Sequence[MeasurementRow]) -> Iterator[Finding]:
+    sites: dict[str, set[str]] = defaultdict(set)
+    for measurement in measurements:
+        for code, its_sites in measurement.stand_ins.items():
+            sites[code].update(its_sites)
+    for code, sentence in _STAND_INS.items():
+        if code in sites:
+            yield Finding(code, sentence.format(some_of(sorted(sites[code]))))
 
 
-def _draft(enrollment: EnrollmentRow, statement: Statement, packed_facts: bytes, reading_ids: bytes) -> DraftVersion:
+def _void_statement(facts: Facts, period: Period) -> Statement:
+    [enrollment] = facts.enrollments
+    if enrollment.has_left_before(period):
+        cause = "the enrollment was withdrawn or transferred before it took part in this period"
+    else:
+        cause = "nothing is left to settle in this period"
+    statement = statement_without_payment(facts.program, enrollment, period)
+    return replace(statement, warnings=[Finding("void", f"This statement no longer stands: {cause}.")])
+
+
+def _draft(
+    enrollment: EnrollmentRow, statement: Statement, packed_facts: bytes, reading_ids: bytes, doubts: list[Finding]
+) -> DraftVersion:
     body = to_json(statement)
     without_sites = replace(statement, events=[replace(event, sites=[]) for event in statement.events])
     return DraftVersion(
         statement_id=f"{statement.enrollment}.{statement.period.start}",
         enrollment=enrollment,
-        # The digest leaves out the program's version, so that an edit that changes no figure makes no new version.
+        is_void=False,
+        doubts=doubts,
+        # The digest leaves out the program's version, so that an edit that changes nothing here stores nothing.
         digest=hashlib.sha256(body.replace(statement.program_version.encode(), b"", 1)).hexdigest(),
         summary=to_jsonable_python(without_sites),
         body=zlib.compress(body, 1),

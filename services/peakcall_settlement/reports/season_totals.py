@@ -13,7 +13,7 @@ from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page
-from peakcall_settlement.inputs.staleness import wait_for_statements
+from peakcall_settlement.stale.waiting import wait_for_statements
 from peakcall_settlement.statements.versions import LATEST_VERSIONS
 from peakcall_settlement.tables.inputs import EnrollmentRow
 from peakcall_settlement.tables.statements import StatementRow, StatementStatus, StatementVersionRow

@@ -12,7 +12,7 @@ from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Browsing, Page, Paging
-from peakcall_settlement.inputs.staleness import wait_for_statements
+from peakcall_settlement.stale.waiting import wait_for_statements
 from peakcall_settlement.statements.models import StatementId, StatementPage, StatementView, VersionNumber
 from peakcall_settlement.statements.replies import json_response, versions_as_json
 from peakcall_settlement.statements.versions import (

@@ -20,7 +20,7 @@ from peakcall_runtime.problems import Problem, at_field, id_taken, refused
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller
 from peakcall_runtime.web.creates import find_repeat
-from peakcall_settlement.inputs.staleness import mark_stale
+from peakcall_settlement.stale.marks import mark_stale
 from peakcall_settlement.statements.models import Invoice, NewAdjustment, NewDispute, Seen, Step
 from peakcall_settlement.statements.replies import json_response, versions_as_json
 from peakcall_settlement.statements.versions import find_version, period_of, publish_version

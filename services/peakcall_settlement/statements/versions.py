@@ -19,7 +19,7 @@ from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import not_found
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller
-from peakcall_settlement.inputs.staleness import wait_for_statements
+from peakcall_settlement.stale.waiting import wait_for_statements
 from peakcall_settlement.tables.inputs import EnrollmentRow
 from peakcall_settlement.tables.statements import ProgramFileRow, StatementRow, StatementVersionRow
 

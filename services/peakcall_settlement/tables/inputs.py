@@ -3,7 +3,6 @@
 import datetime as dt
 from typing import Any
 
-import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -22,6 +21,7 @@ class EnrollmentRow(SettlementRecord):
     period: Mapped[PeriodJson] = mapped_column(JSONB)
     terms: Mapped[dict[str, Any]]
     """The terms are an `Enrollment`, written as in a case file."""
+    recorded_on: Mapped[dt.date | None] = mapped_column(default=None)
 
 
 class EnrolledSiteRow(SettlementRecord):
@@ -70,6 +70,8 @@ class ExcludedDayRow(SettlementRecord):
 
 
 class EventRow(SettlementRecord):
+    """An event as it is settled. One that was cancelled while it ran is `scheduled` here, and ends then."""
+
     __tablename__ = "events"
 
     id: Mapped[Key] = mapped_column(primary_key=True)
@@ -84,8 +86,19 @@ class EventRow(SettlementRecord):
     excused_sites: Mapped[list[str]]
     traceparent: Mapped[str | None]
     """The trace is that of the request that called or last revised the event."""
-    due_at: Mapped[dt.datetime | None] = mapped_column(index=True)
-    """The statements that the event bears on go stale at this instant. It is null once they have been marked."""
+
+
+class EventRevisionRow(SettlementRecord):
+    __tablename__ = "event_revisions"
+
+    event_id: Mapped[Key] = mapped_column(primary_key=True)
+    revision: Mapped[int] = mapped_column(primary_key=True)
+    is_scheduled: Mapped[bool]
+    is_move: Mapped[bool]
+    start: Mapped[dt.datetime]
+    end: Mapped[dt.datetime]
+    at: Mapped[dt.datetime | None]
+    """Version 0.1.0 did not keep when a revision was made."""
 
 
 class CalledEnrollmentRow(SettlementRecord):
@@ -115,6 +128,8 @@ class ChoiceRow(SettlementRecord):
     participant: Mapped[Key] = mapped_column(primary_key=True)
     accepted: Mapped[bool]
     at: Mapped[dt.datetime]
+    revision: Mapped[int] = mapped_column(server_default="0")
+    """This is the revision that was answered. Version 0.1.0 did not keep it, and then it is 0."""
 
 
 class NoticeJudgmentRow(SettlementRecord):
@@ -134,25 +149,3 @@ class LateNoticeRow(SettlementRecord):
     rule: Mapped[Key] = mapped_column(primary_key=True)
     deadline: Mapped[dt.datetime]
     told_at: Mapped[dt.datetime | None]
-
-
-class MeterDayRow(SettlementRecord):
-    """One version of a meter's UTC day. The table is append-only, so that a statement can name the rows it used."""
-
-    __tablename__ = "meter_days"
-
-    site: Mapped[Key] = mapped_column(primary_key=True)
-    meter: Mapped[Key] = mapped_column(primary_key=True)
-    day: Mapped[int] = mapped_column(primary_key=True)
-    version: Mapped[int] = mapped_column(sa.BigInteger, primary_key=True)
-    id: Mapped[int] = mapped_column(sa.BigInteger, sa.Identity(), init=False)
-    kwh: Mapped[bytes]
-
-
-class MeterRow(SettlementRecord):
-    __tablename__ = "meters"
-
-    site: Mapped[Key] = mapped_column(primary_key=True)
-    meter: Mapped[Key] = mapped_column(primary_key=True)
-    any_day: Mapped[int]
-    """This day of the meter is always read, so that a meter that has gone silent is a gap and is not overlooked."""

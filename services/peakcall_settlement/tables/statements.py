@@ -9,6 +9,7 @@ from sqlalchemy.dialects.postgresql import JSON, JSONB
 from sqlalchemy.orm import Mapped, mapped_column
 
 from peakcall_runtime.db.records import Key
+from peakcall_runtime.db.stored_findings import StoredFinding
 from peakcall_settlement.tables.base import SettlementRecord
 from peakcall_settlement.tables.stored_json import InvoiceJson, StepJson, SummaryJson
 
@@ -36,7 +37,11 @@ class StatementRow(SettlementRecord):
     participant: Mapped[Key] = mapped_column(index=True)
     program: Mapped[str]
     digest: Mapped[str]
-    """The digest is of the latest version's figures."""
+    """The digest is of the statement as it was last worked out, with its wording."""
+    doubts: Mapped[list[StoredFinding]] = mapped_column(JSONB, server_default="[]", default_factory=list)
+    """These are the causes for which the amount is in doubt now. Issuing it then takes a deliberate step."""
+    later_warnings: Mapped[list[StoredFinding]] = mapped_column(JSONB, server_default="[]", default_factory=list)
+    """These warnings arose after the latest version was issued, and changed no figure."""
     issued_version: Mapped[int | None] = mapped_column(init=False)
     """Agreement, disputes and the invoice are about this version, which is the latest that was issued."""
 

@@ -2,6 +2,8 @@
 
 from typing import TypedDict
 
+from peakcall_runtime.db.stored_findings import StoredFinding
+
 
 class PeriodJson(TypedDict):
     start: str
@@ -65,6 +67,7 @@ class SummaryJson(TypedDict):
     payees: list[ShareJson]
     missed: list[MissedJson]
     events: list[EventJson]
+    warnings: list[StoredFinding]
 
 
 class StepJson(TypedDict):
