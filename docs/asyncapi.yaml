@@ -1375,4 +1375,6 @@ components:
             string path = 8;
             // The id of what was changed, where it is known.
             string subject = 9;
+            // changed, which an empty one also means; disclosed, for a secret or a sealed bid that was shown; or refused.
+            string outcome = 10;
           }

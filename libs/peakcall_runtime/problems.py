@@ -42,6 +42,14 @@ class Problem(HTTPException):
         return Response(self.body.model_dump_json(exclude_unset=True), self.status_code, headers, MEDIA_TYPE)
 
 
+class AuditedRefusal(Problem):
+    """A refusal that goes into the audit log, although the request's transaction is rolled back."""
+
+    def __init__(self, status: int, code: str, detail: str, *, subject: str) -> None:
+        super().__init__(status, code, detail)
+        self.subject = subject
+
+
 def not_found(kind: str, name: str) -> Problem:
     """Another participant's record gets this refusal too, so that ids cannot be probed."""
     return Problem(404, "not_found", f"There is no {kind} {quoted(name)}.")

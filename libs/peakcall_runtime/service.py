@@ -21,12 +21,13 @@ from peakcall_runtime.db.clock import Clock
 from peakcall_runtime.db.connection import connect, is_outage, migrate
 from peakcall_runtime.db.tables import SESSION_PREFIX, CredentialRow
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.messaging.audit import record_change
+from peakcall_runtime.messaging.audit import audit_outcome, record_change
 from peakcall_runtime.messaging.bus import Bus
 from peakcall_runtime.messaging.handlers import SHARED_HANDLERS
 from peakcall_runtime.messaging.inbox import Handlers, Inbox, forget_old_messages
 from peakcall_runtime.messaging.outbox import Relay
 from peakcall_runtime.observability.logs import log
+from peakcall_runtime.problems import AuditedRefusal
 from peakcall_runtime.rate_limit import RateLimit
 
 _IDLE_SECONDS = 1.0
@@ -104,8 +105,13 @@ class Runtime:
     @asynccontextmanager
     async def transaction(self) -> AsyncIterator[Transaction]:
         """A transaction for a request. It ends once its messages are published, unless the bus is down."""
-        async with self.background() as tx:
-            yield tx
+        try:
+            async with self.background() as tx:
+                yield tx
+        except AuditedRefusal as refusal:
+            async with self.transaction():
+                audit_outcome("refused", refusal.subject)
+            raise
         if tx.published_count:
             await self.bus.published()
 

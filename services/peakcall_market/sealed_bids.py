@@ -6,6 +6,7 @@ from pydantic_core import to_jsonable_python
 
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.audit import audit_outcome
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import Caller
 
@@ -18,6 +19,12 @@ def is_before_close(closes_at: datetime, now: datetime) -> bool:
 def is_sealed_for(caller: Caller, sent_by_credential: str, closes_at: datetime, now: datetime) -> bool:
     """Until the close, a bid is sealed even for the bidder's other tokens, since an admin can make such a token."""
     return is_before_close(closes_at, now) and caller.id != sent_by_credential
+
+
+def audit_sealed_read(subject: str, closes_at: datetime, now: datetime) -> None:
+    """Record that a bid is shown before the close, since whoever made the bidder's token may have kept a copy of it."""
+    if is_before_close(closes_at, now):
+        audit_outcome("disclosed", subject)
 
 
 def require_closed(closes_at: datetime, now: datetime) -> None:

@@ -18,7 +18,7 @@ from tests.support.clients.person import Person
 from tests.support.inputs.load import csv
 from tests.support.running.command import peakcall_json
 from tests.support.running.servers import empty_database, sandbox_on
-from tests.support.scenes.world import TERM, World
+from tests.support.scenes.world import TERM, World, refusal
 
 FOLDER = Path(__file__).parent / "stored"
 VERSIONS = sorted(each.name.removesuffix(".sql.xz") for each in FOLDER.glob("*.sql.xz"))
@@ -79,6 +79,15 @@ def test_tokens_passwords_and_links_still_work(stored):
     person = Person(stored).open("/sign-in").submit(email=kept["email"], password=kept["password"])
     assert "Acme" in person.open("/participants").text
     assert "Term-DLM" in stored.web.get(stored.stack.url + urlsplit(kept["link"]).path).raise_for_status().text
+
+
+def test_a_stored_token_is_given_again_only_to_the_maker_that_the_audit_log_names(stored):
+    path, kept = f"/participants/{stored.kept['participant']}/tokens", stored.kept["token"]
+    with stored.stack.client(kept) as own:
+        bodies = [{"id": each["id"]} for each in own.items("/tokens") if each["role"] == "participant"]
+    with stored.stack.client(stored.api.post("/tokens", {"role": "admin"})["token"]) as second_admin:
+        assert {refusal(second_admin.post, path, body).status for body in bodies} == {409}
+    assert kept in [stored.api.post(path, body)["token"] for body in bodies]
 
 
 def test_the_final_statement_is_worked_out_again_from_its_stored_case(stored, tmp_path):

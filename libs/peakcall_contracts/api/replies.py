@@ -188,6 +188,7 @@ class Change(Reply):
     method: str
     path: str
     subject: str
+    outcome: str
 
 
 class ChangePage(Reply):

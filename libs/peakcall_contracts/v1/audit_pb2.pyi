@@ -9,7 +9,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class ChangeMade(_message.Message):
-    __slots__ = ("at", "by", "role", "credential", "service", "action", "method", "path", "subject")
+    __slots__ = ("at", "by", "role", "credential", "service", "action", "method", "path", "subject", "outcome")
     AT_FIELD_NUMBER: _ClassVar[int]
     BY_FIELD_NUMBER: _ClassVar[int]
     ROLE_FIELD_NUMBER: _ClassVar[int]
@@ -19,6 +19,7 @@ class ChangeMade(_message.Message):
     METHOD_FIELD_NUMBER: _ClassVar[int]
     PATH_FIELD_NUMBER: _ClassVar[int]
     SUBJECT_FIELD_NUMBER: _ClassVar[int]
+    OUTCOME_FIELD_NUMBER: _ClassVar[int]
     at: _timestamp_pb2.Timestamp
     by: str
     role: str
@@ -28,4 +29,5 @@ class ChangeMade(_message.Message):
     method: str
     path: str
     subject: str
-    def __init__(self, at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., by: _Optional[str] = ..., role: _Optional[str] = ..., credential: _Optional[str] = ..., service: _Optional[str] = ..., action: _Optional[str] = ..., method: _Optional[str] = ..., path: _Optional[str] = ..., subject: _Optional[str] = ...) -> None: ...
+    outcome: str
+    def __init__(self, at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., by: _Optional[str] = ..., role: _Optional[str] = ..., credential: _Optional[str] = ..., service: _Optional[str] = ..., action: _Optional[str] = ..., method: _Optional[str] = ..., path: _Optional[str] = ..., subject: _Optional[str] = ..., outcome: _Optional[str] = ...) -> None: ...

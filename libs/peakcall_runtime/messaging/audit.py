@@ -1,13 +1,19 @@
-"""A request's first write also records who made it, in the same commit. No route has to remember to."""
+"""A request's first write also records who made it, in the same commit. No route has to remember to.
+
+A request that shows a secret, or is refused one, is recorded although it changes nothing.
+"""
 
 from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import Literal
 
 import sqlalchemy as sa
 from starlette.requests import Request
 
 from peakcall_contracts.v1.audit_pb2 import ChangeMade
 from peakcall_runtime.db.transaction import Transaction
+
+Outcome = Literal["changed", "disclosed", "refused"]
 
 
 @dataclass
@@ -16,6 +22,8 @@ class _AuditedRequest:
     by: str
     role: str
     credential: str
+    outcome: Outcome = "changed"
+    subject: str | None = None
     is_recorded: bool = False
 
 
@@ -23,7 +31,7 @@ _audited: ContextVar[_AuditedRequest | None] = ContextVar("audited", default=Non
 
 
 def audit_request(request: Request, by: str, role: str, credential: str) -> None:
-    _audited.set(None if request.method in ("GET", "HEAD") else _AuditedRequest(request, by, role, credential))
+    _audited.set(_AuditedRequest(request, by, role, credential))
 
 
 def forget_audited_request() -> None:
@@ -31,14 +39,19 @@ def forget_audited_request() -> None:
     _audited.set(None)
 
 
+def audit_outcome(outcome: Outcome, subject: str) -> None:
+    """Have the request's next commit record it with this outcome, even if nothing else is written."""
+    if audited := _audited.get():
+        audited.outcome, audited.subject = outcome, subject
+
+
 async def record_change(tx: Transaction, service: str) -> None:
-    """Publish the audit entry, just before the commit, if this is the request's first transaction that wrote."""
+    """Publish the audit entry just before the commit, in the request's first transaction that wrote or disclosed."""
     if (audited := _audited.get()) is None or audited.is_recorded:
         return
-    # A transaction has an id only once it has written, or locked a row.
-    if not tx.published_count and not await tx.one(sa.select(sa.func.pg_current_xact_id_if_assigned().is_not(None))):
-        return
     request = audited.request
+    if audited.outcome == "changed" and (request.method in ("GET", "HEAD") or not await _has_written(tx)):
+        return
     change = ChangeMade(
         at=tx.now,
         by=audited.by,
@@ -48,7 +61,13 @@ async def record_change(tx: Transaction, service: str) -> None:
         action=request.scope["route"].name,
         method=request.method,
         path=request.scope["path"].replace("\0", "")[:500],
-        subject=str(request.path_params.get("id") or tx.subject or "").replace("\0", "")[:200],
+        subject=str(audited.subject or request.path_params.get("id") or tx.subject or "").replace("\0", "")[:200],
+        outcome=audited.outcome,
     )
     tx.publish(change, key=audited.credential)
     tx.after_commit.append(lambda: setattr(audited, "is_recorded", True))
+
+
+async def _has_written(tx: Transaction) -> bool:
+    """A transaction has an id only once it has written, or locked a row."""
+    return bool(tx.published_count or await tx.one(sa.select(sa.func.pg_current_xact_id_if_assigned().is_not(None))))

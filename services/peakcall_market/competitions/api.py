@@ -20,7 +20,7 @@ from peakcall_market.competitions.models import (
 )
 from peakcall_market.competitions.tables import CompetitionBidRow, CompetitionRow, InvitationRow
 from peakcall_market.competitions.views import bid_view, competition_view, invitation_view, is_hidden_from
-from peakcall_market.sealed_bids import lock_bidding
+from peakcall_market.sealed_bids import audit_sealed_read, lock_bidding
 from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
 from peakcall_rules.basics.fields import Id
 from peakcall_rules.forms.columns import columns_of
@@ -122,7 +122,9 @@ async def list_competition_bids(
         competition = await find_competition(tx, id)
         await lock_bidding(tx, id)
         bids, cursor = await paging.fetch(tx, query, CompetitionBidRow.submitted_at, CompetitionBidRow.id)
-    views = [bid_view(bid, is_hidden=is_hidden_from(caller, bid, competition, tx.now)) for bid in bids]
+        views = [bid_view(bid, is_hidden=is_hidden_from(caller, bid, competition, tx.now)) for bid in bids]
+        if any(view.bid for view in views):
+            audit_sealed_read(id, competition.closes_at, tx.now)
     return Page(items=views, next=cursor)
 
 

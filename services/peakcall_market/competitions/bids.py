@@ -12,7 +12,7 @@ from peakcall_market.competitions.assets import periods_overlap, qualified_kw_by
 from peakcall_market.competitions.models import Competition, CompetitionBid
 from peakcall_market.competitions.tables import CompetitionBidRow, CompetitionRow
 from peakcall_market.competitions.views import bid_view, competition_view, is_hidden_from
-from peakcall_market.sealed_bids import is_before_close, lock_bidding
+from peakcall_market.sealed_bids import audit_sealed_read, is_before_close, lock_bidding
 from peakcall_rules.basics.phrases import say_moment
 from peakcall_rules.basics.reasons import Reason, as_key
 from peakcall_rules.forms.reader import FilledForm
@@ -47,9 +47,11 @@ async def place_bids(
         request = bid.model_dump(mode="json", include=set(AssetBid.model_fields))
         if earlier := await tx.get(CompetitionBidRow, bid_id):
             # Telling another token that its request is a repeat would confirm a guess at the bid.
-            is_hidden = is_hidden_from(caller, earlier, await find_competition(tx, earlier.competition), tx.now)
+            bid_in = await find_competition(tx, earlier.competition)
+            is_hidden = is_hidden_from(caller, earlier, bid_in, tx.now)
             if is_hidden or (earlier.participant, earlier.request) != (participant, request):
                 raise id_taken("bid", bid_id)
+            audit_sealed_read(bid_in.id, bid_in.closes_at, tx.now)
             placed_bids.append(bid_view(earlier))
             continue
         assets = assets_by_competition.get(bid.competition) or await _lock_and_load(tx, participant, bid.competition)

@@ -19,7 +19,7 @@ from peakcall_market.procurements.models import (
 from peakcall_market.procurements.proposals import submit_proposal
 from peakcall_market.procurements.tables import ProcurementRow, ProposalRow
 from peakcall_market.procurements.views import procurement_view, proposal_view
-from peakcall_market.sealed_bids import is_sealed_for, lock_bidding
+from peakcall_market.sealed_bids import audit_sealed_read, is_sealed_for, lock_bidding
 from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
 from peakcall_rules.basics.fields import Id
 from peakcall_rules.forms.columns import columns_of
@@ -123,6 +123,8 @@ async def list_proposals(id: Id, runtime: CurrentRuntime, caller: Reader, paging
 
         def view(proposal: ProposalRow) -> Proposal:
             is_sealed = is_sealed_for(caller, proposal.credential, procurement.closes_at, tx.now)
+            if not is_sealed:
+                audit_sealed_read(id, procurement.closes_at, tx.now)
             return proposal_view(proposal, is_sealed=is_sealed)
 
         return await paging.of(tx, view, query, ProposalRow.submitted_at, ProposalRow.id)

@@ -10,7 +10,7 @@ from peakcall_market.procurements.issuing import find_procurement
 from peakcall_market.procurements.models import NewProposal, Proposal, ProposalFile
 from peakcall_market.procurements.tables import ProcurementRow, ProposalRow
 from peakcall_market.procurements.views import proposal_view
-from peakcall_market.sealed_bids import is_before_close, is_sealed_for, lock_bidding
+from peakcall_market.sealed_bids import audit_sealed_read, is_before_close, is_sealed_for, lock_bidding
 from peakcall_rules.forms.reader import FilledForm
 from peakcall_rules.markets.proposals import ProposedBid
 from peakcall_runtime.db.transaction import Transaction
@@ -37,6 +37,7 @@ async def submit_proposal(
     if earlier and not is_sealed_for(caller, earlier.credential, procurement.closes_at, tx.now):
         is_repeat = (earlier.participant, earlier.procurement, earlier.bids) == (participant, procurement.id, bids)
         if is_repeat:
+            audit_sealed_read(procurement.id, procurement.closes_at, tx.now)
             return proposal_view(earlier, is_sealed=False)
     await _require_first_proposal(tx, participant, procurement)
     if earlier:

@@ -28,6 +28,7 @@ class Change(BaseModel):
     method: str
     path: str
     subject: str
+    outcome: str = Field(description="changed; disclosed, if a secret or a sealed bid was shown; or refused.")
 
 
 def _view(row: AuditEntryRow) -> Change:
@@ -41,6 +42,7 @@ def _view(row: AuditEntryRow) -> Change:
         method=row.method,
         path=row.path,
         subject=row.subject,
+        outcome=row.outcome,
     )
 
 
@@ -55,6 +57,7 @@ async def keep_audit_entry(tx: Transaction, message: ChangeMade) -> None:
         method=message.method,
         path=message.path,
         subject=message.subject,
+        outcome=message.outcome or "changed",
     )
     await tx.insert_all(AuditEntryRow, [entry])
 
@@ -69,6 +72,7 @@ async def list_changes(runtime: CurrentRuntime, _: Admin, paging: Browsing) -> P
         action=AuditEntryRow.action,
         subject=AuditEntryRow.subject,
         path=AuditEntryRow.path,
+        outcome=AuditEntryRow.outcome,
     )
     async with runtime.transaction() as tx:
         return await ordered.of(tx, _view, sa.select(AuditEntryRow), AuditEntryRow.seq)

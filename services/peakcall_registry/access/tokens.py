@@ -19,8 +19,8 @@ from peakcall_runtime.db.tables import CredentialRow, is_valid_credential
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.shared_catch_up import wait_for_catch_up_leases
 from peakcall_runtime.problems import Problem, invalid_field
-from peakcall_runtime.web.auth import Admin, AdminOrParticipant, StaffRole, hash_token
-from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.auth import Admin, AdminOrParticipant, Caller, StaffRole, hash_token
+from peakcall_runtime.web.creates import OptionalId, find_secret_repeat
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_own
@@ -75,9 +75,9 @@ def _view(row: CredentialRow) -> Credential:
     )
 
 
-async def _issue(tx: Transaction, grant: _Grant) -> IssuedToken:
-    """The token comes from a stored salt and the secret, so that a repeated request gets it again."""
-    repeat = await find_repeat(tx, IssuedTokenRow, "token or VEN", grant.id, grant)
+async def _issue(tx: Transaction, caller: Caller, grant: _Grant) -> IssuedToken:
+    """The token comes from a stored salt and the secret, so that its maker gets it again by repeating the request."""
+    repeat = await find_secret_repeat(tx, caller, IssuedTokenRow, "token or VEN", grant.id, grant)
     if repeat and await tx.exists(CredentialRow.id == grant.id, ~is_valid_credential()):
         raise Problem(409, "token_ended", f"The token {quoted(grant.id)} has expired or was revoked. Use another id.")
     salt = repeat.salt if repeat else secrets.token_bytes(32)
@@ -86,7 +86,8 @@ async def _issue(tx: Transaction, grant: _Grant) -> IssuedToken:
     if repeat is None:
         if grant.expires_at and grant.expires_at <= real_time():
             raise invalid_field("expires_at", "it has passed. It is in real time, also in a sandbox.")
-        await tx.insert(IssuedTokenRow(id=grant.id, salt=salt, issued_at=tx.now, request=grant.model_dump(mode="json")))
+        request = grant.model_dump(mode="json")
+        await tx.insert(IssuedTokenRow(id=grant.id, salt=salt, issued_at=tx.now, request=request, made_by=caller.id))
         message = CredentialRecorded(
             id=grant.id,
             version=1,
@@ -102,9 +103,9 @@ async def _issue(tx: Transaction, grant: _Grant) -> IssuedToken:
 
 
 @router.post("/tokens", status_code=201)
-async def create_staff_token(body: NewStaffToken, runtime: CurrentRuntime, _: Admin) -> IssuedToken:
+async def create_staff_token(body: NewStaffToken, runtime: CurrentRuntime, caller: Admin) -> IssuedToken:
     async with runtime.transaction() as tx:
-        return await _issue(tx, _Grant(**body.model_dump()))
+        return await _issue(tx, caller, _Grant(**body.model_dump()))
 
 
 @router.post("/participants/{id}/tokens", status_code=201)
@@ -115,7 +116,7 @@ async def create_participant_token(
     grant = _Grant(**(body.model_dump() if body else {}), role="participant", participant=id)
     async with runtime.transaction() as tx:
         await find_participant(tx, id, caller)
-        return await _issue(tx, grant)
+        return await _issue(tx, caller, grant)
 
 
 @router.post("/participants/{id}/vens", status_code=201)
@@ -130,7 +131,7 @@ async def create_ven(id: Id, body: NewToken, runtime: CurrentRuntime, caller: Ad
         warnings.append(Finding("ambiguous_id", message))
     async with runtime.transaction() as tx:
         await find_participant(tx, id, caller)
-        issued = await _issue(tx, grant)
+        issued = await _issue(tx, caller, grant)
     return IssuedVen(id=issued.id, token=issued.token, expires_at=issued.expires_at, ven_id=grant.id, warnings=warnings)
 
 

@@ -11,6 +11,7 @@ from peakcall_registry.participants.store import find_participant
 from peakcall_rules.basics.fields import Id, Strict
 from peakcall_runtime.db.tables import AllowedNetworksRow
 from peakcall_runtime.delivery.signing import webhook_secret
+from peakcall_runtime.messaging.audit import audit_outcome
 from peakcall_runtime.messaging.handlers import keep_networks
 from peakcall_runtime.web.auth import Admin, AdminOrParticipant
 from peakcall_runtime.web.dependencies import CurrentRuntime
@@ -33,7 +34,9 @@ class Networks(Strict):
 async def list_webhooks(id: Id, runtime: CurrentRuntime, caller: AdminOrParticipant) -> Page[Webhook]:
     async with runtime.transaction() as tx:
         contacts = contacts_of(await find_participant(tx, id, caller))
-    urls = dict.fromkeys(contact.webhook_url for contact in contacts if contact.webhook_url)
+        urls = dict.fromkeys(contact.webhook_url for contact in contacts if contact.webhook_url)
+        if urls:
+            audit_outcome("disclosed", id)
     return Page(items=[Webhook(url=url, secret=webhook_secret(runtime.settings, id, url)) for url in urls])
 
 

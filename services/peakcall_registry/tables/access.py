@@ -16,6 +16,8 @@ class IssuedTokenRow(RegistryRecord):
     salt: Mapped[bytes]
     issued_at: Mapped[datetime]
     request: Mapped[Json]
+    made_by: Mapped[str | None]
+    """The id of the credential that made the token. Nobody gets the secret again if that is not known."""
 
 
 class UserRow(RegistryRecord):
@@ -66,3 +68,4 @@ class AuditEntryRow(RegistryRecord):
     method: Mapped[str]
     path: Mapped[str]
     subject: Mapped[str]
+    outcome: Mapped[str] = mapped_column(server_default="changed")

@@ -13,6 +13,7 @@ from tests.support.scenes.bidding import (
     amounts,
     await_email,
     bidder,
+    disclosures,
     logged,
     qualify,
     reasons,
@@ -64,6 +65,8 @@ def test_providers_with_assets_there_are_invited_and_their_bids_are_sealed(world
     world.api.advance_to(world.at("17:01"))
     assert refusal(acme.send, "DELETE", f"/competition-bids/{bid['id']}").code == "bidding_closed"
     assert [each["bid"]["rate"] if each["bid"] else None for each in operator.items(f"{path}/bids")] == ["321.47", None]
+    # The bidder read its own bid twice, and the rival read the one that it withdrew.
+    assert disclosures(world, name) == ["place_bid", "list_competition_bids", "list_competition_bids"]
     assert "needs one" in str(refusal(operator.post, f"{path}/award", {"bids": []}))
     [lost] = operator.post(f"{path}/award", {"bids": [], "reason": "The work was deferred."})["items"]
     assert (lost["status"], lost["offer"]) == ("lost", None)

@@ -10,6 +10,7 @@ from tests.support.scenes.bidding import (
     amounts,
     await_email,
     bidder,
+    disclosures,
     logged,
     qualify,
     reasons,
@@ -65,6 +66,7 @@ def test_a_proposal_is_final_and_sealed_until_the_close_and_never_shown_to_a_riv
     assert "123.47" not in seen
     assert acme_id not in seen
     assert "181.37" not in seen
+    assert disclosures(world, name) == ["propose", "list_proposals"]
     assert '"123.47' not in logged(world)
     assert refusal(rival.post, f"/offers/{offer['id']}/accept").status == 404
     assert acme.post(f"/offers/{offer['id']}/decline")["status"] == "declined"

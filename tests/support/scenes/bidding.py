@@ -66,6 +66,11 @@ def all_readable(world, client, *ids):
     return "\n".join(client.http.get(path).text for path in sorted(asked))
 
 
+def disclosures(world, subject):
+    """Returns the audit log's actions that showed a secret or a sealed bid of this subject."""
+    return [each["action"] for each in world.api.items("/audit-log", q=subject) if each["outcome"] == "disclosed"]
+
+
 def logged(world):
     """Returns all that the system has logged. An empty log would prove nothing, so it is an error."""
     text = "\n".join(path.read_text(errors="replace") for path in world.stack.folder.rglob("*.log"))

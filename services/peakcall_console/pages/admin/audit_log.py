@@ -20,6 +20,7 @@ async def list_changes(visit: SignedIn) -> Response:
         tables.titled("Role", lambda change: change.role, "role"),
         tables.titled("Did", lambda change: change.action, "action"),
         Column("To", lambda change: change.subject, "subject"),
+        tables.titled("Outcome", lambda change: change.outcome, "outcome"),
     ]
     changes = await listing(visit, "Changes", routes.LIST_CHANGES, columns, "Nothing has been changed yet.", sort="-")
     return visit.page("Audit log", changes)
