@@ -49,6 +49,17 @@ class CapacityTestRow(MarketRecord):
     at: Mapped[datetime]
     kw: Mapped[float | None]
     """The result is null while the test has no readings."""
+    statement: Mapped[Key | None]
+    """The statement that gave the result. It is null for a result that version 0.1.0 stored."""
+
+
+class StatementVersionRow(MarketRecord):
+    """The latest version heard of a resource's statement, which may have no tests."""
+
+    __tablename__ = "statement_versions"
+
+    id: Mapped[Key] = mapped_column(primary_key=True)
+    version: Mapped[int]
 
 
 class KwLoweringRow(MarketRecord):
@@ -69,7 +80,10 @@ class NominationRow(MarketRecord):
     resource: Mapped[Key] = mapped_column(primary_key=True)
     month: Mapped[date] = mapped_column(primary_key=True)
     version: Mapped[int]
+    asked_kw: Mapped[float]
+    qualified_kw_when_asked: Mapped[float]
     kw: Mapped[float]
+    """The kW that count. These and `qualified_kw` are what `apply_caps` last worked out, and were published."""
     qualified_kw: Mapped[float]
 
 
@@ -131,6 +145,7 @@ class AwardRow(MarketRecord):
     market: Mapped[Market] = mapped_column(sa.Text)
     start: Mapped[datetime] = mapped_column(index=True)
     end: Mapped[datetime]
+    """The start and the end follow the award's event. The parts keep the times that were awarded."""
     parts: Mapped[list[dict[str, Any]]] = mapped_column(JSONB)
     """Each part is the JSON form of a `Part`, which `parts_of` parses."""
     status: Mapped[AwardStatus] = mapped_column(sa.Text)
@@ -144,6 +159,11 @@ class AwardRow(MarketRecord):
 def is_active_award() -> sa.ColumnElement[bool]:
     """The condition that an award has been neither refused nor cancelled."""
     return AwardRow.status.in_(["requested", "called"])
+
+
+def awarded_start() -> sa.ColumnElement[datetime]:
+    """The start that was awarded, wherever the award's event has been moved."""
+    return sa.cast(AwardRow.parts[0]["start"].astext, sa.DateTime(timezone=True))
 
 
 def price_overlaps(start: datetime, end: datetime) -> sa.ColumnElement[bool]:

@@ -215,7 +215,8 @@ async def _floor_prices(visit: Visit, resource: ResourceView) -> Table | None:
 def _nominations_and_tests(resource: ResourceView, zone: ZoneInfo) -> SideBySide:
     nominations: Columns[Nomination] = [
         Column("Month", lambda nomination: nomination.month),
-        tables.tenths("kW", lambda nomination: nomination.kw),
+        tables.tenths("Nominated kW", lambda nomination: nomination.asked_kw),
+        tables.tenths("kW that count", lambda nomination: nomination.kw),
     ]
     tests: Columns[CapacityTest] = [
         tables.id_link("Test", lambda test: test.event_id, "events"),

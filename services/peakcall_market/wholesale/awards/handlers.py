@@ -1,4 +1,4 @@
-"""An award follows its event: called or refused, and then perhaps cancelled or ended early."""
+"""An award follows its event: called or refused, and then perhaps moved, cancelled or ended early."""
 
 import orjson
 import sqlalchemy as sa
@@ -6,7 +6,10 @@ import sqlalchemy as sa
 from peakcall_contracts.convert import instant, is_withdrawn
 from peakcall_contracts.v1.events_pb2 import EventRequestAnswered, EventRevised
 from peakcall_market.wholesale.awards.events import CALL_REQUEST_PREFIX
+from peakcall_market.wholesale.awards.parts import parts_of
+from peakcall_market.wholesale.awards.pricing import reprice_award
 from peakcall_market.wholesale.tables import AwardRow, is_active_award
+from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.inbox import Handlers
 
@@ -24,14 +27,26 @@ async def keep_call_answer(tx: Transaction, message: EventRequestAnswered) -> No
 
 
 async def follow_event(tx: Transaction, message: EventRevised) -> None:
-    update = sa.update(AwardRow).where(
-        AwardRow.id == message.id, is_active_award(), AwardRow.revision < message.revision
-    )
+    """The latest revision alone decides. An event that is extended adds no awarded hours."""
+    is_behind = sa.and_(AwardRow.id == message.id, is_active_award(), AwardRow.revision < message.revision)
+    if not await tx.exists(is_behind):
+        return
+    await tx.lock(AwardRow.__tablename__)
+    award = await tx.first(sa.select(AwardRow).where(is_behind))
+    if award is None:
+        return
+    parts, start = parts_of(award), instant(message.start)
+    end = min(instant(message.end), start + (parts[-1].end - parts[0].start))
+    changes: Values = {AwardRow.revision: message.revision, AwardRow.start: start, AwardRow.end: end}
+    if is_withdrawn(message) and instant(message.revised_at) <= start:
+        await tx.update(AwardRow, award.id, {**changes, AwardRow.status: "cancelled"})
+        return
     if is_withdrawn(message):
-        await tx.execute(update.values({AwardRow.status: "cancelled", AwardRow.revision: message.revision}))
-    elif message.change == "ended":
-        end = sa.func.least(AwardRow.end, instant(message.end))
-        await tx.execute(update.values({AwardRow.end: end, AwardRow.revision: message.revision}))
+        # An event that is cancelled while it runs is settled up to that moment, so it still needs its prices.
+        changes[AwardRow.end] = min(end, instant(message.revised_at))
+    followed = await tx.update(AwardRow, award.id, changes)
+    if followed.start != award.start or followed.end > award.end:
+        await reprice_award(tx, followed, by="peakcall")
 
 
 HANDLERS: Handlers = {EventRequestAnswered: keep_call_answer, EventRevised: follow_event}

@@ -29,7 +29,7 @@ class Award(BaseModel):
     market: Market
     start: datetime
     end: datetime
-    parts: list[Part]
+    parts: list[Part] = Field(description="As awarded. `start` and `end` follow the event, if that is changed.")
     status: AwardStatus
     refusal: str | None = Field(None, description="Why the award's event could not be called.")
 

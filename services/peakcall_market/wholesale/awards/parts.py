@@ -12,16 +12,18 @@ from peakcall_runtime.db.transaction import Transaction
 
 
 def parts_of(award: AwardRow) -> list[Part]:
-    """Return the parts as they were awarded, even if the event ended early."""
+    """Return the parts as they were awarded, even if the event was moved or ended early."""
     return [Part.model_validate(part) for part in award.parts]
 
 
-def parts_until_end(award: AwardRow) -> list[Part]:
-    """An event that ended early ends its award, and so cuts the award's parts short."""
+def parts_as_called(award: AwardRow) -> list[Part]:
+    """Return the parts at their event's times: moved with it, and cut short if it ended early."""
+    awarded = parts_of(award)
+    shift = award.start - awarded[0].start
     return [
-        Part(start=part.start, end=min(part.end, award.end), kw=part.kw, price=part.price)
-        for part in parts_of(award)
-        if part.start < award.end
+        Part(start=part.start + shift, end=min(part.end + shift, award.end), kw=part.kw, price=part.price)
+        for part in awarded
+        if part.start + shift < award.end
     ]
 
 
@@ -52,5 +54,5 @@ async def awarded_intervals(
     return [
         ValuedInterval(part.start, part.end, part.kw)
         for award in await tx.all(query)
-        for part in parts_until_end(award)
+        for part in parts_as_called(award)
     ]

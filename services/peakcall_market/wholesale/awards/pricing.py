@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from peakcall_contracts.v1.requests_pb2 import EventRequested
 from peakcall_market.wholesale.awards.models import Part
-from peakcall_market.wholesale.awards.parts import parts_until_end
+from peakcall_market.wholesale.awards.parts import parts_as_called
 from peakcall_market.wholesale.tables import (
     ALL_SUB_LAPS,
     PRICE_NAMES,
@@ -53,7 +53,7 @@ async def hourly_prices(
 
 async def reprice_award(tx: Transaction, award: AwardRow, by: str) -> bool:
     """Send any change in the award's prices to its event, and say whether there was one. `by` is the caller's name."""
-    parts = parts_until_end(award)
+    parts = parts_as_called(award)
     if not parts:
         return False
     prices = await hourly_prices(tx, award.program, award.sub_lap, award.market, parts)

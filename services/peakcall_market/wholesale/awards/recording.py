@@ -10,7 +10,7 @@ from pydantic_core import to_jsonable_python
 from peakcall_market.registry_copies.tables import EnrollmentRow
 from peakcall_market.wholesale.awards.events import create_awards, wait_for_calls
 from peakcall_market.wholesale.awards.models import Award, Part, TakenAwards
-from peakcall_market.wholesale.awards.parts import parts_of, parts_until_end
+from peakcall_market.wholesale.awards.parts import parts_as_called, parts_of
 from peakcall_market.wholesale.awards.pricing import reprice_award
 from peakcall_market.wholesale.resources.resource import (
     Resource,
@@ -18,7 +18,7 @@ from peakcall_market.wholesale.resources.resource import (
     require_wholesale_rules,
     select_resources,
 )
-from peakcall_market.wholesale.tables import AwardRow, EnergyBidRow
+from peakcall_market.wholesale.tables import AwardRow, EnergyBidRow, awarded_start
 from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_rules.basics.money import exact
 from peakcall_rules.basics.reasons import Reason
@@ -90,7 +90,7 @@ async def _earlier_awards(
             AwardRow.resource == resource.id,
             AwardRow.market == market,
             AwardRow.status != "refused",
-            AwardRow.start.between(start - ONE_DAY, end),
+            AwardRow.start.between(start - ONE_DAY, end) | awarded_start().between(start - ONE_DAY, end),
         )
     )
 
@@ -105,7 +105,7 @@ async def _new_parts(
 ) -> list[Part]:
     """A part that came before at the same kW is skipped, even if it was cancelled, so that a file can be sent again."""
     sent_before = {(part.start, part.end, part.kw) for award in earlier_awards for part in parts_of(award)}
-    active_parts = [part for award in earlier_awards if award.status != "cancelled" for part in parts_until_end(award)]
+    active_parts = [part for award in earlier_awards if award.status != "cancelled" for part in parts_as_called(award)]
     bids = sa.select(EnergyBidRow.start, EnergyBidRow.kw).where(
         EnergyBidRow.resource == resource.id,
         EnergyBidRow.market == market,

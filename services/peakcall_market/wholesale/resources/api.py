@@ -2,7 +2,7 @@ import sqlalchemy as sa
 
 from peakcall_market.registry_copies.tables import EnrollmentRow
 from peakcall_market.wholesale.resources.models import CapacityTest, Lowering, Nomination, ResourceView
-from peakcall_market.wholesale.resources.nominations import limit_nominations
+from peakcall_market.wholesale.resources.nominations import apply_caps, nominations_of
 from peakcall_market.wholesale.resources.qualification import current_qualified_kw, steps_left
 from peakcall_market.wholesale.resources.resource import Resource, find_resource, load_resource, select_resources
 from peakcall_market.wholesale.tables import CapacityTestRow, KwLoweringRow, StepRow
@@ -56,9 +56,10 @@ async def lower_qualified_kw(id: Id, body: Lowering, runtime: CurrentRuntime, ca
         qualified_kw = await current_qualified_kw(tx, resource)
         if qualified_kw is None or body.kw > qualified_kw:
             raise invalid_field("kw", "only a capacity test can give or raise it.")
+        # A figure that equals the test's result is kept too, since later readings can raise that result.
+        await tx.insert(KwLoweringRow(resource=id, at=tx.now, kw=body.kw, by=caller.name, reason=body.reason))
         if body.kw < qualified_kw:
-            await tx.insert(KwLoweringRow(resource=id, at=tx.now, kw=body.kw, by=caller.name, reason=body.reason))
-            await limit_nominations(tx, resource)
+            await apply_caps(tx, resource)
             subject = f"The qualified capacity of {id} is now {body.kw:g} kW"
             email_participant(tx, resource.participant, subject, body.reason, see="/resources")
         return await _resource_view(tx, await find_resource(tx, caller, id))
@@ -74,6 +75,7 @@ async def _resource_view(tx: Transaction, resource: Resource) -> ResourceView:
     rules = resource.rules_on(resource.program.day_of(tx.now))
     if (qualified_kw or 0) < min_nomination_kw(rules, enrollment, qualified_kw):
         needs.append("capacity_test")
+    asked_kw = {nomination.month: nomination.asked_kw for nomination in await nominations_of(tx, resource)}
     return ResourceView(
         id=resource.id,
         participant=resource.participant,
@@ -84,7 +86,10 @@ async def _resource_view(tx: Transaction, resource: Resource) -> ResourceView:
         capacity_tests=[CapacityTest(event_id=test.event_id, at=test.at, kw=test.kw) for test in tests],
         nominations=[
             Nomination(
-                month=commitment.on.replace(day=1), kw=commitment.committed_kw, qualified_kw=commitment.qualified_kw
+                month=commitment.on.replace(day=1),
+                kw=commitment.committed_kw,
+                asked_kw=asked_kw.get(commitment.on, commitment.committed_kw),
+                qualified_kw=commitment.qualified_kw,
             )
             for commitment in sorted(enrollment.commitments, key=lambda commitment: commitment.on)
         ],

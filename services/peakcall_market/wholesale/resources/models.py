@@ -14,7 +14,8 @@ class CapacityTest(BaseModel):
 
 class Nomination(BaseModel):
     month: Month
-    kw: float
+    kw: float = Field(description="The kW that count: `asked_kw`, or less while the qualified kW cap them.")
+    asked_kw: float
     qualified_kw: float | None
 
 

@@ -82,9 +82,8 @@ async def load_resource(tx: Transaction, row: EnrollmentRow) -> Resource:
     )
 
 
-async def lock_and_load_resource(tx: Transaction, row: EnrollmentRow) -> Resource:
-    await tx.lock(f"resource/{row.id}")
-    return await load_resource(tx, row)
+async def lock_resource(tx: Transaction, resource_id: str) -> None:
+    await tx.lock(f"resource/{resource_id}")
 
 
 async def find_resource(tx: Transaction, caller: Caller, resource_id: str) -> Resource:
@@ -94,4 +93,5 @@ async def find_resource(tx: Transaction, caller: Caller, resource_id: str) -> Re
     )
     if row is None:
         raise not_found("resource", resource_id)
-    return await lock_and_load_resource(tx, row)
+    await lock_resource(tx, row.id)
+    return await load_resource(tx, row)

@@ -1,10 +1,12 @@
-from datetime import timedelta
+import random
+from datetime import datetime, timedelta
 
 import pytest
 
+from peakcall_cli.client import wait_until
 from peakcall_contracts.topics import EVENTS
 from peakcall_contracts.v1.events_pb2 import EventRequestAnswered, EventRevised
-from tests.services.market.wholesale.scenes import PGE, at, nominated, open_august, span
+from tests.services.market.wholesale.scenes import PGE, at, nominated, open_august, publish, span
 from tests.support.scenes.bidding import reasons
 from tests.support.scenes.world import codes, refusal
 
@@ -71,7 +73,7 @@ def test_an_award_follows_its_events_latest_revision_in_any_order(world, bus):
     with bus.held(EVENTS, to="market", shuffle=1, twice=True):
         for revision, end in ((3, "16:00"), (2, "15:00")):
             bus.send(
-                EventRevised(id=ended, revision=revision, status="scheduled", change="ended", end=at(day, end)),
+                EventRevised(id=ended, revision=revision, status="scheduled", change="ended", **span(day, end=end)),
                 key=ended,
             )
         world.api.post(f"/events/{cancelled}/cancel")
@@ -79,6 +81,55 @@ def test_an_award_follows_its_events_latest_revision_in_any_order(world, bus):
     awards = list(acme.items("/awards", resource=enrolled.enrollment))
     assert [(award["id"], award["status"]) for award in awards] == [(ended, "called"), (cancelled, "cancelled")]
     assert awards[0]["end"] == f"{day}T23:00:00Z"
+
+
+def test_a_moved_award_takes_the_prices_of_its_new_hours_and_is_not_called_again(world):
+    month, day = open_august(world)
+    enrolled, acme = nominated(world, "acme", 200, month)
+    sent = {"program": PGE, "awards": [span(day, "14:00", "16:00", resource=enrolled.enrollment, kw=150, price=60)]}
+    [award], later = world.api.post("/awards", sent)["items"], day + timedelta(days=3)
+    publish(world, span(later, "17:00", "19:00", day_ahead_price=90))
+    world.api.post(f"/events/{award['id']}/move", {"start": at(later, "17:00")})
+
+    def prices(name):
+        return [float(price) for price in world.api.get(f"/events/{award['id']}")["prices"][name] or ()]
+
+    wait_until("the new hours' prices", lambda: prices("day_ahead_price") == [90, 90])
+    assert world.api.post("/awards", sent)["items"] == []
+    assert publish(world, span(day, real_time_price=999))["priced"] == []
+
+    # The hours before a cancellation are settled, so their prices must still reach the event.
+    world.api.advance_to(at(later, "18:30"))
+    world.api.post(f"/events/{award['id']}/cancel")
+    assert publish(world, span(later, "17:00", "19:00", real_time_price=40))["priced"] == [award["id"]]
+    wait_until("the real-time prices", lambda: prices("real_time_price") == [40, 40])
+    assert [each["status"] for each in acme.items("/awards")] == ["called"]
+
+
+def test_any_order_of_an_events_revisions_gives_the_award_of_the_last_alone(world, bus):
+    month, first_day = open_august(world)
+    enrolled, acme = nominated(world, "acme", 200, month)
+    generator, expected = random.Random(13), []
+    days = [first_day + timedelta(days=n) for n in range(6)]
+    rows = [span(day, resource=enrolled.enrollment, kw=150) for day in days]
+    awards = [award["id"] for award in world.api.post("/awards", {"program": PGE, "awards": rows})["items"]]
+    for award, day in zip(awards, days, strict=True):
+        revisions = []
+        for number in range(2, 6):
+            start, hours = at(day, f"{generator.randint(12, 16)}:00"), generator.randint(2, 5)
+            times = {"start": start, "end": start + timedelta(hours=hours)}
+            revisions.append(EventRevised(id=award, revision=number, status="scheduled", **times))
+        status, hours = "called", min(hours, 4)
+        if hours_in := generator.choice([0, -1, 1]):
+            revisions[-1].MergeFrom(EventRevised(status="cancelled", revised_at=start + timedelta(hours=hours_in)))
+            status, hours = ("called", 1) if hours_in > 0 else ("cancelled", hours)
+        expected.append((status, start, start + timedelta(hours=hours)))
+        for revision in generator.sample(revisions * 2, 8):
+            bus.send(revision, key=award)
+    instant = datetime.fromisoformat
+    assert [
+        (each["status"], instant(each["start"]), instant(each["end"])) for each in acme.items("/awards")
+    ] == expected
 
 
 @pytest.mark.one_process

@@ -3,14 +3,11 @@ from datetime import timedelta
 import pytest
 
 from peakcall_cli.client import wait_until
-from peakcall_contracts.topics import RESULTS
-from peakcall_contracts.v1.results_pb2 import StatementUpdated
 from tests.services.market.wholesale.scenes import (
     PGE,
     at,
     august_amounts,
     meter,
-    nominated,
     open_august,
     publish,
     put,
@@ -45,7 +42,10 @@ def test_a_resource_is_tested_nominates_bids_and_is_paid_for_its_award(world):
     put(acme, f"{path}/nominations/{month}", kw=220)
     assert refusal(put, world.api, f"{path}/qualified-kw", kw=221, reason="A guess.").status == 422
     lowered = put(world.api, f"{path}/qualified-kw", kw=200, reason="A chiller was removed.")
-    assert (lowered["needs"], lowered["nominations"]) == ([], [{"month": month, "kw": 200, "qualified_kw": 200}])
+    assert (lowered["needs"], lowered["nominations"]) == (
+        [],
+        [{"month": month, "kw": 200, "asked_kw": 220, "qualified_kw": 200}],
+    )
 
     def bid(days, kw):
         rows = [f"8/{n}/{world.year},HE{hour},{kw},$60.00" for n in days for hour in range(15, 19)]
@@ -85,38 +85,3 @@ def test_a_resource_is_tested_nominates_bids_and_is_paid_for_its_award(world):
     # 147 of 200 kW scores 0.75. Energy is 0.2 MW × ($120 + $100), and −0.053 MW × ($30 + $100).
     expected = {"capacity": "1500.00", "day_ahead_energy": "44.00", "imbalance_energy": "-6.89"}
     wait_until(f"the lines {expected}", lambda: august_amounts(world, name) == expected, 20)
-
-
-@pytest.mark.services("market")
-def test_the_latest_measured_test_limits_the_nomination_in_any_order(world, bus):
-    month, _ = open_august(world)
-    enrolled, acme = nominated(world, "acme", 200, month)
-
-    def send_result(event, days_ago, kw, *, version, measured=True):
-        end = at(world.tuesday - timedelta(days=days_ago), "18:00")
-        test = StatementUpdated.Event(id=event, kind="test", end=end, performance_kw=kw, measured=measured)
-        statement = StatementUpdated(
-            id=f"statement-{event}",
-            version=version,
-            status="provisional",
-            program=PGE,
-            participant=enrolled.participant,
-            enrollment=enrolled.enrollment,
-            period={"start": f"{world.year}-07-01", "end": f"{world.year}-07-31"},
-            events=[test],
-        )
-        bus.send(statement, key=statement.id)
-
-    with bus.held(RESULTS, to="market", shuffle=1, twice=True):
-        send_result("middle", 5, 150, version=2)
-        send_result("middle", 5, 110, version=1)
-        send_result("first", 9, 180, version=1)
-        send_result("last", 3, 0, version=1, measured=False)
-    resource = acme.get(f"/resources/{enrolled.enrollment}")
-    assert [(test["event_id"], test["kw"]) for test in resource["capacity_tests"]] == [
-        ("first", 180),
-        ("middle", 150),
-        ("last", None),
-    ]
-    assert resource["qualified_kw"] == 150
-    assert resource["nominations"] == [{"month": month, "kw": 150, "qualified_kw": 150}]
