@@ -14,8 +14,8 @@ from peakcall_registry.applications import assets, review
 from peakcall_registry.contracts import api as contracts
 from peakcall_registry.contracts import exits, fees, transfers
 from peakcall_registry.contracts.handlers import keep_contract, keep_season_result
+from peakcall_registry.enrollments import accounts, changes, refunds, reinstatement, shutdowns
 from peakcall_registry.enrollments import api as enrollments
-from peakcall_registry.enrollments import changes, refunds, shutdowns
 from peakcall_registry.enrollments.handlers import keep_nomination
 from peakcall_registry.enrollments.rollover import roll_over_due
 from peakcall_registry.enrollments.store import publish_enrollments_again
@@ -50,6 +50,8 @@ def service() -> Service:
             review.router,
             assets.router,
             changes.router,
+            reinstatement.router,
+            accounts.router,
             shutdowns.router,
             refunds.router,
             exits.router,

@@ -13,6 +13,7 @@ from peakcall_registry.applications.assets import qualify_assets
 from peakcall_registry.applications.models import Candidate
 from peakcall_registry.applications.screening import screen
 from peakcall_registry.applications.store import update_applications
+from peakcall_registry.enrollments.duplicates import ALREADY_ENROLLED, stored_duplicates
 from peakcall_registry.enrollments.models import EnrollmentTerms
 from peakcall_registry.enrollments.pools import add_to_pool, require_rate
 from peakcall_registry.enrollments.queries import seasons_of
@@ -24,12 +25,14 @@ from peakcall_registry.tables.applications import ApplicationRow
 from peakcall_registry.tables.base import Json
 from peakcall_registry.tables.enrollments import EnrollmentRow
 from peakcall_registry.tables.participants import ParticipantRow
+from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.enrollment.application import Application
 from peakcall_rules.enrollment.models import EnrolledSite, Payee
 from peakcall_rules.forms.reader import FilledForm, RowLocation
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.problems import at_field, refused
 from peakcall_runtime.web.creates import readable_unused_id
 from peakcall_runtime.web.forms import refuse_mistakes
 
@@ -66,6 +69,7 @@ async def approve_forms(
         homes = {candidate.id: candidate.form for candidate in candidates}
         await update_applications(tx, list(homes), {ApplicationRow.status: "waiting"})
         await add_homes(tx, program, participant, homes, rate)
+        await _refuse_shared_accounts(tx, program, candidates)
         return
     waiting = {
         candidate.id
@@ -75,6 +79,7 @@ async def approve_forms(
     await update_applications(tx, list(waiting), {ApplicationRow.status: "waiting", ApplicationRow.rate: rate})
     ready = [candidate for candidate in candidates if candidate.id not in waiting]
     enrollment_ids = await _enroll(tx, program, participant, ready, rate)
+    await _refuse_shared_accounts(tx, program, candidates)
     changes = [
         {
             "application_id": candidate.id,
@@ -84,6 +89,14 @@ async def approve_forms(
         for candidate in candidates
     ]
     await tx.execute(sa.update(ApplicationRow).where(ApplicationRow.id == sa.bindparam("application_id")), changes)
+
+
+async def _refuse_shared_accounts(tx: Transaction, program: Program, candidates: Sequence[Candidate]) -> None:
+    """Screening sees only the forms. A known site keeps its account if a form has none, and has other enrollments."""
+    sites = among(SiteRow.id, [candidate.form.site for candidate in candidates])
+    if duplicates := await stored_duplicates(tx, sites, program.day_of(tx.now)):
+        violations = [at_field(["account_number"], duplicate.cause(), ALREADY_ENROLLED) for duplicate in duplicates]
+        raise refused("application_refused", violations)
 
 
 def _as_candidate(stored: StoredForm) -> Candidate:

@@ -3,6 +3,10 @@
 import sqlalchemy as sa
 
 from peakcall_registry.contracts.models import Contract, ContractSeason
+from peakcall_registry.contracts.reductions import contracted_kw
+from peakcall_registry.contracts.store import find_contract
+from peakcall_registry.enrollments.queries import enrollment_view, select_views
+from peakcall_registry.enrollments.seasons import by_season
 from peakcall_registry.tables.contracts import ContractRow
 from peakcall_registry.tables.enrollments import EnrollmentRow
 from peakcall_rules.basics.fields import Id
@@ -10,16 +14,15 @@ from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import find_own
 from peakcall_runtime.web.paging import Browsing, Page
 
 router = api_router("Contracts")
 
 
 async def _view(tx: Transaction, row: ContractRow) -> Contract:
-    terms, takes_place = EnrollmentRow.terms, EnrollmentRow.last_day >= EnrollmentRow.starts_on
-    query = sa.select(EnrollmentRow.id, terms["period"], terms["committed_kw"], takes_place)
-    rows = await tx.rows(query.where(EnrollmentRow.series == row.id).order_by(EnrollmentRow.starts_on))
+    without_sites = select_views(with_sites=False).where(EnrollmentRow.series == row.id)
+    enrollments = map(enrollment_view, await tx.rows(without_sites.order_by(EnrollmentRow.starts_on)))
+    seasons = [season for terms in enrollments for season in by_season(tx.programs[row.program], terms)]
     return Contract(
         id=row.id,
         participant=row.participant,
@@ -31,8 +34,8 @@ async def _view(tx: Transaction, row: ContractRow) -> Contract:
         kw=row.kw,
         rate=row.rate,
         seasons=[
-            ContractSeason(enrollment=enrollment, period=period, committed_kw=kw if has_days else 0)
-            for enrollment, period, kw, has_days in rows
+            ContractSeason(enrollment=season.id, period=season.period, committed_kw=contracted_kw(season))
+            for season in seasons
         ],
     )
 
@@ -48,5 +51,6 @@ async def list_contracts(runtime: CurrentRuntime, caller: Reader, paging: Browsi
 
 @router.get("/contracts/{id}")
 async def get_contract(id: Id, runtime: CurrentRuntime, caller: Reader) -> Contract:
+    """In a program with early exits, the `series` of an enrollment that staff made is a contract's id too."""
     async with runtime.transaction() as tx:
-        return await _view(tx, await find_own(tx, caller, ContractRow, "contract", id))
+        return await _view(tx, await find_contract(tx, caller, id))

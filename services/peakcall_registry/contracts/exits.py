@@ -17,6 +17,8 @@ from peakcall_registry.contracts.reductions import (
     reduce_season,
     require_contract_rules,
 )
+from peakcall_registry.contracts.store import find_contract
+from peakcall_registry.enrollments.seasons import separate_seasons
 from peakcall_registry.tables.contracts import ContractRow, FeeKind, FeeRow, SeasonResultRow
 from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, EnrollmentRow
 from peakcall_rules.admission.contracts import (
@@ -40,7 +42,6 @@ from peakcall_runtime.web.creates import find_repeat
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import DryRun
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import find_own
 
 router = api_router("Contracts")
 
@@ -95,7 +96,7 @@ async def declare_exit(
     A dry run answers 200.
     """
     async with runtime.transaction() as tx:
-        contract = await find_own(tx, caller, ContractRow, "contract", id)
+        contract = await find_contract(tx, caller, id)
         await tx.lock(ENROLLMENT_LOCK)
         if fee := await _find_repeated_fee(tx, contract, body):
             return fee_view(tx, fee)
@@ -112,6 +113,7 @@ async def declare_exit(
         if body.dry_run:
             response.status_code = 200
         else:
+            await separate_seasons(tx, id, asked.start)
             await tx.insert(fee)
         return fee_view(tx, fee)
 
@@ -123,7 +125,7 @@ async def cancel_contract(id: Id, body: Cancellation, runtime: CurrentRuntime, c
     Cancelling all that is left also takes the kW of unpaid exits, and its fee replaces theirs.
     """
     async with runtime.transaction() as tx:
-        contract = await find_own(tx, caller, ContractRow, "contract", id)
+        contract = await find_contract(tx, caller, id)
         await tx.lock(ENROLLMENT_LOCK)
         if fee := await _find_repeated_fee(tx, contract, body):
             return fee_view(tx, fee)
@@ -133,7 +135,9 @@ async def cancel_contract(id: Id, body: Cancellation, runtime: CurrentRuntime, c
         if body.kw is None:
             unpaid_exits = sa.update(FeeRow).where(FeeRow.contract == id, IS_UNPAID_EXIT)
             await tx.execute(unpaid_exits.values({FeeRow.replaced_by: body.id}))
-        reductions = await plan_reductions(tx, contract, season_after(program, today).start, body.kw)
+        since = season_after(program, today).start
+        await separate_seasons(tx, id, since)
+        reductions = await plan_reductions(tx, contract, since, body.kw)
         due_on = cancellation_fee_due(program, rules, body.ground, today)
         fee = _new_fee(contract, body, rules, reductions, "cancellation", due_on)
         await tx.insert(fee)

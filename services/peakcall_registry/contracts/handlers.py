@@ -7,7 +7,8 @@ from peakcall_contracts.convert import to_values
 from peakcall_contracts.v1.market_pb2 import ContractSigned
 from peakcall_contracts.v1.registry_pb2 import ContractRecorded
 from peakcall_contracts.v1.results_pb2 import StatementUpdated
-from peakcall_registry.contracts.store import NewSeason, add_contract
+from peakcall_registry.contracts.store import add_contract
+from peakcall_registry.enrollments.models import EnrollmentTerms
 from peakcall_registry.tables.contracts import ContractRow, FeeRow, SeasonResultRow
 from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK
 from peakcall_rules.basics.fields import Period
@@ -33,7 +34,11 @@ async def keep_contract(tx: Transaction, message: ContractSigned) -> None:
         signed_at=tx.now,
     )
     seasons = [
-        NewSeason(
+        EnrollmentTerms(
+            id=message.id,
+            participant=message.participant,
+            program=message.program,
+            rate=contract.rate,
             period=season,
             committed_kw=message.kw,
             sites=values["sites"],

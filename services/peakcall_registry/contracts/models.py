@@ -21,7 +21,7 @@ class Contract(BaseModel):
     id: str
     participant: str
     program: str
-    source: str = Field(description="The procurement or the competition.")
+    source: str = Field(description="The procurement or the competition, or `staff` for an enrollment that staff made.")
     vintage_year: int
     aggregation: int | None
     area: str | None

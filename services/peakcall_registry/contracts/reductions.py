@@ -7,12 +7,15 @@ import sqlalchemy as sa
 
 from peakcall_registry.enrollments.models import EnrollmentTerms
 from peakcall_registry.enrollments.queries import seasons_of
+from peakcall_registry.enrollments.seasons import by_season
 from peakcall_registry.enrollments.store import save_enrollment
 from peakcall_registry.tables.contracts import ContractRow, FeeRow
 from peakcall_rules.basics.phrases import say_number
 from peakcall_rules.enrollment.terms import ContractRules
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field
+
+_LEAST_KW = 0.001
 
 IS_UNPAID_EXIT = sa.and_(FeeRow.kind == "early_exit", FeeRow.paid_on.is_(None), FeeRow.replaced_by.is_(None))
 
@@ -30,8 +33,8 @@ def require_contract_rules(tx: Transaction, contract: ContractRow) -> ContractRu
     return rules
 
 
-def _contracted_kw(season: EnrollmentTerms) -> float:
-    return season.committed_kw if season.last_day >= season.period.start else 0
+def contracted_kw(season: EnrollmentTerms) -> float:
+    return season.committed_kw if season.last_day >= season.first_day else 0
 
 
 async def plan_reductions(
@@ -40,13 +43,17 @@ async def plan_reductions(
     """Each season from `since` on that has kW left, with the kW to take. An unpaid exit's kW are not taken again."""
     exits = await tx.all(sa.select(FeeRow).where(FeeRow.contract == contract.id, IS_UNPAID_EXIT))
     available = []
-    for season in await seasons_of(tx, contract.id, since):
+    program = tx.programs[contract.program]
+    seasons = [season for terms in await seasons_of(tx, contract.id, since) for season in by_season(program, terms)]
+    for season in seasons:
         exiting_kw = sum(fee.kw or 0 for fee in exits if fee.from_day and fee.from_day <= season.period.start)
-        kw = round(_contracted_kw(season) - exiting_kw, 6)
-        if kw > 0:
+        kw = round(contracted_kw(season) - exiting_kw, 6)
+        if kw > 0 and season.period.end >= since:
             available.append(Reduction(season, kw))
     if not available:
-        raise Problem(409, "nothing_left", f"The contract has no kW left from {since} on.")
+        raise Problem(
+            409, "nothing_left", f"The contract has no kW left from {since} on. Earlier seasons stand."
+        )
     first = available[0]
     if wanted_kw and wanted_kw > first.kw:
         raise invalid_field(
@@ -56,9 +63,14 @@ async def plan_reductions(
 
 
 async def reduce_season(tx: Transaction, season: EnrollmentTerms, kw: float) -> None:
-    """A season with no kW left is withdrawn before it starts."""
-    left_kw = round(_contracted_kw(season) - kw, 6)
-    if left_kw >= 0.001:
-        await save_enrollment(tx, season.replace(committed_kw=left_kw))
-    else:
-        await save_enrollment(tx, season.replace(withdrawn_on=season.period.start))
+    """A season with no kW left is withdrawn before it starts. The season must have an enrollment of its own."""
+    [season] = by_season(tx.programs[season.program], season)
+    left_kw = round(contracted_kw(season) - kw, 6)
+    if left_kw < _LEAST_KW:
+        await save_enrollment(tx, season.replace(withdrawn_on=season.first_day))
+        return
+    commitments = [
+        change.model_copy(update={"committed_kw": max(round(change.committed_kw - kw, 6), _LEAST_KW)})
+        for change in season.commitments
+    ]
+    await save_enrollment(tx, season.replace(committed_kw=left_kw, commitments=commitments))

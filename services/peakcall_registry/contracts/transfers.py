@@ -8,7 +8,10 @@ from pydantic import BaseModel, Field
 from peakcall_core.findings import some_of
 from peakcall_registry.contracts.models import ContractPart
 from peakcall_registry.contracts.reductions import Reduction, plan_reductions, reduce_season, require_contract_rules
-from peakcall_registry.contracts.store import NewSeason, add_contract
+from peakcall_registry.contracts.store import add_contract, find_contract, load_contract
+from peakcall_registry.enrollments.duplicates import duplicates_in, refuse_duplicates
+from peakcall_registry.enrollments.models import EnrollmentTerms
+from peakcall_registry.enrollments.seasons import separate_seasons
 from peakcall_registry.participants.qualifications import approving_utilities
 from peakcall_registry.sites.store import change_owner
 from peakcall_registry.tables.contracts import ContractRow, TransferRow, TransferStatus
@@ -28,7 +31,6 @@ from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader
 from peakcall_runtime.web.creates import find_repeat, new_id
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import find_own
 from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Contracts")
@@ -70,7 +72,7 @@ def _view(row: TransferRow) -> Transfer:
 async def _plan_transfer(
     tx: Transaction, contract: ContractRow, body: NewTransfer
 ) -> tuple[list[Reduction], list[str]]:
-    """Returns the kW and the sites that would pass. After enrollment closes, a transfer waits for the season's end."""
+    """Returns the kW and the sites that would pass."""
     program = tx.programs[contract.program]
     require_contract_rules(tx, contract)
     recipient = await tx.get(ParticipantRow, body.recipient)
@@ -78,7 +80,7 @@ async def _plan_transfer(
     if recipient is None or not is_approved or recipient.barred_for or recipient.id == contract.participant:
         cause = f"it must be another aggregator, that {program.utility} has approved."
         raise refused("transfer_refused", [at_field(["recipient"], cause, "company_not_qualified")])
-    reductions = await plan_reductions(tx, contract, open_season(program, program.day_of(tx.now)).start, body.kw)
+    reductions = await plan_reductions(tx, contract, _first_day(tx, contract), body.kw)
     enrolled = {site.id for season, _ in reductions for site in season.sites}
     named = set(body.sites or ())
     if unknown := named - enrolled:
@@ -93,7 +95,7 @@ async def propose_transfer(
 ) -> Transfer:
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLMENT_LOCK)
-        contract = await find_own(tx, caller, ContractRow, "contract", id)
+        contract = await find_contract(tx, caller, id)
         if row := await find_repeat(tx, TransferRow, "transfer", body.id, body):
             if row.contract != id:
                 raise id_taken("transfer", body.id)
@@ -135,26 +137,52 @@ async def accept_transfer(id: Id, runtime: CurrentRuntime, caller: OperatorOrPar
         if not caller.may_see(row.recipient):
             raise Problem(409, "not_the_recipient", f"It is for {row.recipient} to accept.")
         if row.status == "proposed":
-            row = await _carry_out(tx, row)
+            row = await _carry_out(tx, caller, row)
             await _hand_over_due(tx)
     return _view(row)
 
 
-async def _carry_out(tx: Transaction, transfer: TransferRow) -> TransferRow:
-    contract = await tx.one(sa.select(ContractRow).where(ContractRow.id == transfer.contract))
+def _first_day(tx: Transaction, contract: ContractRow) -> date:
+    """After enrollment closes, a transfer waits for the season's end."""
+    program = tx.programs[contract.program]
+    return open_season(program, program.day_of(tx.now)).start
+
+
+def _season_of_recipient(
+    reduction: Reduction, contract: ContractRow, recipient: str, moving: set[str]
+) -> EnrollmentTerms:
+    """The recipient is held to the giver's terms, such as its hours. It names its own payees."""
+    season, kw = reduction
+    sites = [site for site in season.sites if site.id in moving]
+    return season.replace(
+        participant=recipient,
+        rate=contract.rate,
+        committed_kw=kw,
+        sites=sites,
+        commitments=[],
+        payees=[],
+        rolls_over=False,
+    )
+
+
+async def _carry_out(tx: Transaction, caller: Caller, transfer: TransferRow) -> TransferRow:
+    contract = await load_contract(tx, transfer.contract)
+    assert contract
+    await separate_seasons(tx, contract.id, _first_day(tx, contract))
     reductions, sites = await _plan_transfer(tx, contract, NewTransfer.model_validate(transfer.request))
-    moving, new_seasons = set(sites), []
+    moving = set(sites)
+    new_seasons = [_season_of_recipient(each, contract, transfer.recipient, moving) for each in reductions]
     for season, kw in reductions:
-        moved = [site for site in season.sites if site.id in moving]
-        new_seasons.append(NewSeason(period=season.period, committed_kw=kw, sites=moved))
         await reduce_season(tx, season.replace(sites=[site for site in season.sites if site.id not in moving]), kw)
+    for season in new_seasons:
+        refuse_duplicates("transfer_refused", await duplicates_in(tx, season.replace(id=new_id())), caller)
     new_contract = ContractRow(
         id=new_id(),
         participant=transfer.recipient,
         program=contract.program,
         source=contract.source,
         vintage_year=contract.vintage_year,
-        aggregation=contract.aggregation,
+        aggregation=contract.aggregation or 1,
         area=contract.area,
         kw=reductions[0].kw,
         rate=contract.rate,
@@ -165,11 +193,12 @@ async def _carry_out(tx: Transaction, transfer: TransferRow) -> TransferRow:
     program, from_day = tx.programs[contract.program], new_seasons[0].period.start
     current = program.season_from(program.day_of(tx.now))
     hands_over_at = at_clock(current.end + ONE_DAY, 0, program.zone) if current.end < from_day else tx.now
+    generators = [site.generator_site for season in new_seasons for site in season.sites if site.generator_site]
     changes: Values = {
         TransferRow.status: "accepted",
         TransferRow.new_contract: new_contract.id,
         TransferRow.kw: new_contract.kw,
-        TransferRow.sites: sites,
+        TransferRow.sites: sorted({*sites, *generators}),
         TransferRow.from_day: from_day,
         TransferRow.hands_over_at: hands_over_at,
     }

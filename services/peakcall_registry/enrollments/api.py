@@ -7,15 +7,17 @@ from fastapi import Query
 from sqlalchemy.dialects.postgresql import JSONB
 
 from peakcall_core.findings import Finding
-from peakcall_registry.enrollments.models import EnrollmentView, NewEnrollment
+from peakcall_registry.enrollments.duplicates import ALREADY_ENROLLED, duplicates_in, stored_duplicates
+from peakcall_registry.enrollments.models import EnrollmentTerms, EnrollmentView, NewEnrollment
 from peakcall_registry.enrollments.queries import (
-    conflicting_memberships,
+    conflicting_programs,
     enrollment_view,
     find_enrollment_view,
     select_views,
 )
 from peakcall_registry.enrollments.store import add_enrollment
 from peakcall_registry.participants.store import require_participant
+from peakcall_registry.tables.applications import ApplicationRow
 from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, EnrolledSiteRow, EnrollmentRow
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.admission.requirements import enrollment_objections, missing_paperwork, period_objections
@@ -32,6 +34,8 @@ from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Browsing, Page
 
 router = api_router("Registry")
+
+_MOST_DUPLICATE_WARNINGS = 20
 
 WithSites = Annotated[bool, Query(description="False leaves `sites` empty.")]
 
@@ -50,14 +54,28 @@ async def _site_violations(tx: Transaction, body: NewEnrollment, program: Progra
         for site in metered
         if site not in owned
     ]
-    conflicts = await conflicting_memberships(tx, program, body.period.start, among(EnrolledSiteRow.site, owned))
-    for place, site in enumerate(body.sites):
-        first, last = body.membership_days(site)
-        for other in conflicts.get(site.id, ()):
-            if other.first_day <= last and first <= other.last_day:
-                cause = f"site {site.id} is already in enrollment {other.enrollment} ({other.program}) for these dates."
-                violations.append(at_field(["sites", place, "id"], cause, "site_already_enrolled"))
-    return violations
+    owned_terms = body.replace(sites=[site for site in body.sites if site.id in owned])
+    causes = [(duplicate.membership.site, duplicate.cause()) for duplicate in await duplicates_in(tx, owned_terms)]
+    causes += await _waiting_to_join(tx, owned_terms, program)
+    return violations + [at_field(["sites", position[site], "id"], cause, ALREADY_ENROLLED) for site, cause in causes]
+
+
+async def _waiting_to_join(tx: Transaction, terms: EnrollmentTerms, program: Program) -> list[tuple[str, str]]:
+    """Each site that is an approved home, or has one's account. Such a home joins with no further check."""
+    today = program.day_of(tx.now)
+    if terms.last_day < today and not terms.rolls_over:
+        return []
+    programs = [name for name in conflicting_programs(tx, program, today) if tx.programs[name].on(today).sampling]
+    same_utility = [name for name in programs if tx.programs[name].utility == program.utility]
+    waiting = sa.select(SiteRow.id, ApplicationRow.id).where(
+        among(SiteRow.id, [site.id for site in terms.sites]), ApplicationRow.status == "waiting"
+    )
+    by_site = waiting.where(ApplicationRow.site == SiteRow.id, among(ApplicationRow.program, programs))
+    by_account = waiting.where(ApplicationRow.account == SiteRow.account, among(ApplicationRow.program, same_utility))
+    return [
+        (site, f"site {site} or its account is approved in application {application}, and is waiting to join.")
+        for site, application in await tx.rows(by_site.union(by_account))
+    ]
 
 
 async def _check_enrollment(tx: Transaction, body: NewEnrollment, program: Program) -> list[Finding]:
@@ -112,8 +130,12 @@ async def list_enrollments(
 
 @router.get("/enrollments/{id}")
 async def get_enrollment(id: Id, runtime: CurrentRuntime, caller: Reader, sites: WithSites = True) -> EnrollmentView:
+    """The `warnings` also name the sites whose account is enrolled as another site too."""
     async with runtime.transaction() as tx:
-        return await find_enrollment_view(tx, caller, id, with_sites=sites)
+        view = await find_enrollment_view(tx, caller, id, with_sites=sites)
+        duplicates = await stored_duplicates(tx, EnrolledSiteRow.enrollment == id)
+    view.warnings.extend(duplicate.finding(caller) for duplicate in duplicates[:_MOST_DUPLICATE_WARNINGS])
+    return view
 
 
 @router.get("/enrollments/{id}/sites")

@@ -20,9 +20,10 @@ from peakcall_registry.tables.applications import ApplicationRow
 from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, EnrollmentRow
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_registry.tables.strata import HOME_IS_PRESENT, HomeRow, StratumRow
+from peakcall_rules.admission.contracts import first_season_to_exit
 from peakcall_rules.admission.deadlines import closing_day, last_day_to_correct
 from peakcall_rules.admission.requirements import enrollment_objections
-from peakcall_rules.basics.calendars import ONE_DAY
+from peakcall_rules.basics.calendars import ONE_DAY, last_before
 from peakcall_rules.basics.documents import explain_error
 from peakcall_rules.basics.fields import Day, Id, Kilowatts, Name, Strict
 from peakcall_rules.basics.reasons import as_key
@@ -116,18 +117,43 @@ async def _editing(runtime: Runtime, caller: Caller, enrollment_id: str) -> Asyn
 async def withdraw(
     id: Id, runtime: CurrentRuntime, caller: OperatorOrParticipant, body: Dated | None = None
 ) -> EnrollmentView:
-    """End the enrollment, and its rolling over. In some programs, withdrawing in season forfeits its payment."""
+    """End the enrollment, and its rolling over. In some programs, withdrawing in season forfeits its payment.
+
+    In a program that has early exits, they are a participant's only way out, however its enrollment was made.
+    """
     async with _editing(runtime, caller, id) as editor:
-        has_early_exit = editor.program.on(editor.today).contracts is not None
-        if editor.row.origin == "contract" and (caller.participant or has_early_exit):
-            way = "Declare an early exit" if has_early_exit else "Ask the utility"
-            raise Problem(409, "under_contract", f"It is bound by contract {editor.row.series}. {way}.")
+        _refuse_if_bound(editor, body.on if body else None)
         day = editor.effective_day(body or Dated())
         for season in editor.seasons:
             if day < (season.withdrawn_on or date.max):
                 await editor.check_and_save(season.replace(withdrawn_on=max(day, season.enrolled_on or day)))
                 await editor.remove_homes({site.id for site in season.sites})
         return await editor.view()
+
+
+def _refuse_if_bound(editor: _Editor, asked_day: date | None) -> None:
+    """Staff may withdraw what staff made. A participant may only stop that from rolling over into another season."""
+    program, series = editor.program, editor.row.series
+    rules = program.on(editor.today).contracts
+    if editor.row.origin == "contract":
+        is_bound = bool(editor.caller.participant or rules)
+    else:
+        day = asked_day or editor.today + ONE_DAY
+        takes_days = day <= editor.seasons[-1].period.end or program.season_from(day).start < day
+        is_bound = bool(editor.caller.participant and rules and takes_days)
+    if not is_bound:
+        return
+    bound = f"The enrollment is bound by contract {series}"
+    if rules is None:
+        raise Problem(409, "under_contract", f"{bound}. Ask the utility.")
+    season = first_season_to_exit(program, rules, editor.today)
+    way = (
+        f"The way out is an early exit, with its fee: POST /contracts/{series}/exits. The first season that can be "
+        f"given up starts on {season.start}, if the exit is declared by {last_before(season.start, rules.exit_by)}."
+    )
+    if editor.seasons[-1].period.end < season.start:
+        way += " This contract ends before that season, so it must be served, unless the utility agrees to end it."
+    raise Problem(409, "under_contract", f"{bound}, and cannot be withdrawn. {way}", contract=series)
 
 
 @router.post("/enrollments/{id}/departures")
@@ -140,16 +166,27 @@ async def remove_sites(
         if unknown := leaving.difference(site.id for season in editor.seasons for site in season.sites):
             raise invalid_field("sites", f"{some_of(sorted(unknown))} is not in this enrollment.")
         for season in editor.seasons:
-            if editor.row.origin != "application":
-                changed = _without_sites(season, leaving, day)
-            elif editor.program.on(day).admission.joins == "own":
+            if _is_withdrawal(editor, season, leaving, day):
                 withdrawn_on = min(max(day, season.enrolled_on or day), season.withdrawn_on or date.max)
                 changed = season.replace(withdrawn_on=withdrawn_on)
+            elif editor.row.origin != "application":
+                changed = _without_sites(season, leaving, day)
             else:
                 changed = with_pledged_commitments(editor.program, _without_sites(season, leaving, day), day)
             await editor.check_and_save(changed)
         await editor.remove_homes(leaving)
         return await editor.view()
+
+
+def _is_withdrawal(editor: _Editor, season: EnrollmentTerms, leaving: set[str], day: date) -> bool:
+    """Where a site has its own enrollment, taking the last one out is withdrawing, and forfeits what that forfeits."""
+    rules = editor.program.on(day)
+    if rules.admission.joins != "own":
+        return False
+    if editor.row.origin == "application":
+        return True
+    is_emptied = all(site.id in leaving or (site.left_on or date.max) <= day for site in season.sites)
+    return bool(editor.caller.participant) and editor.row.origin == "staff" and not rules.contracts and is_emptied
 
 
 def _without_sites(season: EnrollmentTerms, leaving: set[str], day: date) -> EnrollmentTerms:

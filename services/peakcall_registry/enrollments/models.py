@@ -20,12 +20,16 @@ class EnrollmentTerms(Enrollment):
     rolls_over: bool = Field(False, description="The enrollment goes on in each later season, until it is withdrawn.")
 
     @property
+    def first_day(self) -> date:
+        return max(self.period.start, self.enrolled_on or date.min)
+
+    @property
     def last_day(self) -> date:
         return min(self.period.end, (self.withdrawn_on or date.max) - ONE_DAY)
 
     def membership_days(self, site: EnrolledSite) -> tuple[date, date]:
         """The site's first and last days, counting the seasons that the enrollment will roll over into."""
-        first = max(self.period.start, self.enrolled_on or date.min, site.joined_on or date.min)
+        first = max(self.first_day, site.joined_on or date.min)
         early_ends = [day - ONE_DAY for day in (self.withdrawn_on, site.left_on) if day]
         return first, min([date.max if self.rolls_over else self.period.end, *early_ends])
 

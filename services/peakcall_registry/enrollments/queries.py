@@ -33,6 +33,9 @@ class Membership(NamedTuple):
     participant: str
     account: str | None
 
+    def overlaps(self, other: "Membership") -> bool:
+        return max(self.first_day, other.first_day) <= min(self.last_day, other.last_day)
+
 
 def select_views(*, with_sites: bool = True) -> sa.Select[*ViewColumns]:
     """The query whose rows `enrollment_view` takes. Without their sites, large pools are quick to read."""
@@ -93,7 +96,7 @@ async def conflicting_memberships(
     tx: Transaction, program: Program, day: date, which_sites: sa.ColumnElement[bool]
 ) -> dict[str, list[Membership]]:
     """Each site's memberships from `day` on, in this program and in the programs that exclude it."""
-    query = _select_memberships(day, conflicting_programs(tx, program, day)).where(which_sites)
+    query = select_memberships(day, conflicting_programs(tx, program, day)).where(which_sites)
     by_site = defaultdict(list)
     for membership in starmap(Membership, await tx.rows(query)):
         by_site[membership.site].append(membership)
@@ -102,11 +105,11 @@ async def conflicting_memberships(
 
 async def memberships_of(tx: Transaction, site: str, day: date, programs: Sequence[str]) -> list[Membership]:
     """The site's memberships in these programs on `day` or later, earliest first."""
-    query = _select_memberships(day, programs).where(EnrolledSiteRow.site == site)
+    query = select_memberships(day, programs).where(EnrolledSiteRow.site == site)
     return list(starmap(Membership, await tx.rows(query.order_by(EnrolledSiteRow.first_day, EnrollmentRow.id))))
 
 
-def _select_memberships(day: date, programs: Sequence[str]) -> sa.Select[str, str, date, date, str, str, str | None]:
+def select_memberships(day: date, programs: Sequence[str]) -> sa.Select[str, str, date, date, str, str, str | None]:
     return (
         sa.select(
             EnrolledSiteRow.site,

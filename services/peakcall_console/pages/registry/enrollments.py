@@ -9,17 +9,21 @@ from peakcall_console.pages.statements.lists import statement_list
 from peakcall_console.web import display, tables
 from peakcall_console.web.actions import (
     Action,
+    program_names,
     warnings_of,
 )
 from peakcall_console.web.blocks import LabeledValues, messages
 from peakcall_console.web.forms import (
+    REASON,
     Field,
 )
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, Columns, Table, listing
 from peakcall_console.web.visit import SignedIn, Visit
 from peakcall_contracts.api import routes
-from peakcall_contracts.api.replies import Contract, EnrolledSite, EnrollmentView, Fee
+from peakcall_contracts.api.replies import Contract, DuplicateAccount, EnrolledSite, EnrollmentView, Fee
+from peakcall_core.findings import Finding
+from peakcall_rules.basics.phrases import say_money
 
 router = page_router()
 
@@ -33,6 +37,36 @@ _WITHDRAW = Action(
     explanation="It is called no more. In some programs, leaving during a season forfeits that season's payment.",
     style="danger",
     warnings=warnings_of,
+)
+_REINSTATE = Action(
+    "reinstate-enrollment",
+    "Reinstate the enrollment",
+    routes.REINSTATE,
+    "The enrollment is reinstated.",
+    [REASON],
+    explanation="This takes the withdrawal back, and its statements are worked out again. The participant is told.",
+)
+
+
+def _fee_quote(fee: Fee) -> list[Finding]:
+    owed = f"The fee is {say_money(fee.amount)} ({fee.arithmetic}), due on {fee.due_on}."
+    return [Finding("exit_fee", f"{owed} Once it is paid, the kW come off from {fee.from_day}.")]
+
+
+_DECLARE_EXIT = Action(
+    "declare-exit",
+    "Declare an early exit",
+    routes.DECLARE_EXIT,
+    "The exit is declared.",
+    [
+        Field("kw", "kW", "number", "Without a figure, all that is left.", optional=True),
+        Field("first_year", kind="number", hint="Without one, the coming season.", optional=True),
+        Field("dry_run", "Only quote the fee, and store nothing", "check"),
+    ],
+    explanation="This gives up kW for the seasons that have not started, for a fee.",
+    style="danger",
+    creates=True,
+    warnings=_fee_quote,
 )
 _REMOVE_SITE = Action(
     "remove-site",
@@ -97,9 +131,28 @@ async def _fee_list(visit: Visit) -> Table | None:
     return await listing(visit, "Fees", routes.LIST_FEES, columns, prefix="fee_")
 
 
+async def _duplicate_accounts(visit: Visit) -> Table | None:
+    def site_in(site: str, enrollment: str) -> Markup:
+        return display.two_lines(display.id_link(site, "sites"), display.id_link(enrollment, "enrollments"))
+
+    if not visit.may(routes.LIST_DUPLICATE_ACCOUNTS):
+        return None
+    columns: Columns[DuplicateAccount] = [
+        Column("Account", lambda duplicate: duplicate.account_number),
+        Column("Site and enrollment", lambda duplicate: site_in(duplicate.site, duplicate.enrollment)),
+        Column("Also as", lambda duplicate: site_in(duplicate.other_site, duplicate.other_enrollment)),
+        Column("From", lambda duplicate: display.day(duplicate.first_day)),
+        Column("To", lambda duplicate: display.day(duplicate.last_day)),
+    ]
+    duplicates = await visit.api.items(routes.LIST_DUPLICATE_ACCOUNTS)
+    return tables.table("Accounts that are enrolled twice", duplicates, columns)
+
+
 @router.get("/enrollments")
 async def list_enrollments(visit: SignedIn) -> Response:
-    lists = await asyncio.gather(enrollment_list(visit, "All enrollments"), _contract_list(visit), _fee_list(visit))
+    lists = await asyncio.gather(
+        _duplicate_accounts(visit), enrollment_list(visit, "All enrollments"), _contract_list(visit), _fee_list(visit)
+    )
     return visit.page("Enrollments", *lists)
 
 
@@ -139,6 +192,17 @@ def _terms(visit: Visit, enrollment: EnrollmentView) -> LabeledValues:
     return LabeledValues("Terms", pairs)
 
 
+def _buttons(visit: Visit, enrollment: EnrollmentView) -> list[Markup | None]:
+    if enrollment.withdrawn_on:
+        return [_REINSTATE.button(visit, "Reinstate", _id=enrollment.id)]
+    has_exit = enrollment.program in program_names(visit, lambda terms: terms.contracts)
+    is_bound = has_exit and (visit.participant or enrollment.origin == "contract") and not enrollment.rolls_over
+    return [
+        _DECLARE_EXIT.button(visit, "Early exit", _id=enrollment.series) if has_exit else None,
+        None if is_bound else _WITHDRAW.button(visit, "Withdraw", _id=enrollment.id),
+    ]
+
+
 @router.get("/enrollments/{id}")
 async def show_enrollment(id: str, visit: SignedIn) -> Response:
     enrollment, sites, statements = await asyncio.gather(
@@ -153,5 +217,5 @@ async def show_enrollment(id: str, visit: SignedIn) -> Response:
         *(statements or ()),
         sites,
         trail=[("Enrollments", "/enrollments")],
-        buttons=[] if enrollment.withdrawn_on else [_WITHDRAW.button(visit, "Withdraw", _id=id)],
+        buttons=_buttons(visit, enrollment),
     )

@@ -34,6 +34,13 @@ ADD_SITE = Action(
     ],
     next_page=lambda site: url("/sites/{}", site.id),
 )
+_CORRECT_ACCOUNT = Action(
+    "correct-account-number",
+    "Correct the account number",
+    routes.CORRECT_ACCOUNT_NUMBER,
+    "The account number is corrected.",
+    [Field("account_number")],
+)
 
 
 async def site_list(visit: Visit, title: str, *buttons: object, participant: str | None = None) -> Table | None:
@@ -81,5 +88,9 @@ async def show_site(id: str, visit: SignedIn) -> Response:
     details = {display.title(name): value for name, value in site.model_dump(mode="json", exclude={"name"}).items()}
     details["Participant"] = display.id_link(site.participant, "participants")
     return visit.page(
-        site.name, LabeledValues("Details", details), await _recent_readings(visit, site), trail=[("Sites", "/sites")]
+        site.name,
+        LabeledValues("Details", details),
+        await _recent_readings(visit, site),
+        trail=[("Sites", "/sites")],
+        buttons=[_CORRECT_ACCOUNT.button(visit, _id=id, account_number=site.account_number or "")],
     )

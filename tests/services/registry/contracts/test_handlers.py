@@ -1,3 +1,5 @@
+import random
+
 import pytest
 
 from peakcall_contracts.v1.market_pb2 import ContractSigned
@@ -44,3 +46,24 @@ def test_a_late_older_statement_does_not_count_and_a_repeated_invoice_is_one_deb
         send_statement(3, "-40.00", invoice={"number": "I-1", "amount": "-40.00", "due_on": spring.day("12-01")})
     assert [(each["id"], each["amount"], each["status"]) for each in own.items("/fees")] == [("I-1", "40.00", "due")]
     assert spring.api.post(path, cancellation)["kind"] == "cancellation"
+
+
+def test_any_order_of_a_statements_versions_leaves_the_ground_that_the_last_alone_gives(spring):
+    own, bus = spring.aggregator("acme"), spring.stack.bus
+    period = {"start": spring.day("05-01"), "end": spring.day("09-30")}
+    spring.go_to("10-01")
+    for seed in range(8):
+        generator, contract = random.Random(seed), f"contract-{seed}"
+        bus.send(signed(spring, contract), key=contract)
+        enrollment = own.get(f"/contracts/{contract}")["seasons"][0]["enrollment"]
+        whose = {"participant": spring.id("acme"), "enrollment": enrollment, "program": TERM, "period": period}
+        amounts, messages = generator.choices(["-500.00", "500.00", None], k=3), []
+        for version, amount in enumerate(amounts, 1):
+            lines = [{"kind": "reservation", "amount": amount}] if amount else []
+            for status in ("provisional", "issued") if amount else ("void", "void"):
+                messages.append(StatementUpdated(id=enrollment, version=version, status=status, lines=lines, **whose))
+        for message in generator.sample(messages, len(messages)):
+            bus.send(message, key=enrollment)
+        body = {"ground": "negative_factor", "reason": "No relief."}
+        reply = spring.api.http.post(f"/contracts/{contract}/cancellations", json=body)
+        assert reply.status_code == (201 if amounts[-1] == "-500.00" else 422), seed
