@@ -325,6 +325,21 @@ class DrawPage(Reply):
     next: str | None = None
 
 
+class DuplicateAccount(Reply):
+    account_number: str
+    site: str
+    enrollment: str
+    other_site: str
+    other_enrollment: str
+    first_day: date_aliased
+    last_day: date_aliased | None
+
+
+class DuplicateAccountPage(Reply):
+    items: list[DuplicateAccount]
+    next: str | None = None
+
+
 class EnrolledSite(Reply):
     id: str
     pledged_kw: float = 0
@@ -584,6 +599,7 @@ class Networks(Reply):
 class Nomination(Reply):
     month: str
     kw: float
+    asked_kw: float
     qualified_kw: float | None
 
 

@@ -51,9 +51,7 @@ async def plan_reductions(
         if kw > 0 and season.period.end >= since:
             available.append(Reduction(season, kw))
     if not available:
-        raise Problem(
-            409, "nothing_left", f"The contract has no kW left from {since} on. Earlier seasons stand."
-        )
+        raise Problem(409, "nothing_left", f"The contract has no kW left from {since} on. Earlier seasons stand.")
     first = available[0]
     if wanted_kw and wanted_kw > first.kw:
         raise invalid_field(

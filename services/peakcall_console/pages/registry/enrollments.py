@@ -23,7 +23,6 @@ from peakcall_console.web.visit import SignedIn, Visit
 from peakcall_contracts.api import routes
 from peakcall_contracts.api.replies import Contract, DuplicateAccount, EnrolledSite, EnrollmentView, Fee
 from peakcall_core.findings import Finding
-from peakcall_rules.basics.phrases import say_money
 
 router = page_router()
 
@@ -49,7 +48,7 @@ _REINSTATE = Action(
 
 
 def _fee_quote(fee: Fee) -> list[Finding]:
-    owed = f"The fee is {say_money(fee.amount)} ({fee.arithmetic}), due on {fee.due_on}."
+    owed = f"The fee is {display.money(fee.amount)} ({fee.arithmetic}), due on {fee.due_on}."
     return [Finding("exit_fee", f"{owed} Once it is paid, the kW come off from {fee.from_day}.")]
 
 

@@ -38,12 +38,13 @@ async def follow_event(tx: Transaction, message: EventRevised) -> None:
     parts, start = parts_of(award), instant(message.start)
     end = min(instant(message.end), start + (parts[-1].end - parts[0].start))
     changes: Values = {AwardRow.revision: message.revision, AwardRow.start: start, AwardRow.end: end}
-    if is_withdrawn(message) and instant(message.revised_at) <= start:
-        await tx.update(AwardRow, award.id, {**changes, AwardRow.status: "cancelled"})
-        return
     if is_withdrawn(message):
-        # An event that is cancelled while it runs is settled up to that moment, so it still needs its prices.
-        changes[AwardRow.end] = min(end, instant(message.revised_at))
+        cancelled_at = instant(message.revised_at).replace(second=0, microsecond=0)
+        if cancelled_at <= start:
+            await tx.update(AwardRow, award.id, {**changes, AwardRow.status: "cancelled"})
+            return
+        # An event that is cancelled while it runs is settled up to that minute, so it still needs its prices.
+        changes = {**changes, AwardRow.end: min(end, cancelled_at)}
     followed = await tx.update(AwardRow, award.id, changes)
     if followed.start != award.start or followed.end > award.end:
         await reprice_award(tx, followed, by="peakcall")
