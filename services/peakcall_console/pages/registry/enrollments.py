@@ -44,6 +44,7 @@ _REINSTATE = Action(
     "The enrollment is reinstated.",
     [REASON],
     explanation="This takes the withdrawal back, and its statements are worked out again. The participant is told.",
+    warnings=warnings_of,
 )
 
 
