@@ -29,6 +29,8 @@ channels:
         $ref: '#/components/messages/AssetQualified'
       AdjustmentOrdered:
         $ref: '#/components/messages/AdjustmentOrdered'
+      FeeRecorded:
+        $ref: '#/components/messages/FeeRecorded'
       VarianceTestRequested:
         $ref: '#/components/messages/VarianceTestRequested'
       DayExcluded:
@@ -104,7 +106,7 @@ channels:
         $ref: '#/components/messages/UploadProgressed'
   results:
     address: '{prefix}.results.v1'
-    description: Topic peakcall.results.v1, keyed by enrollment id. Read by registry, market.
+    description: Topic peakcall.results.v1, keyed by enrollment id unless a message says otherwise. Read by registry, market.
     parameters:
       prefix:
         $ref: '#/components/parameters/prefix'
@@ -113,6 +115,8 @@ channels:
         $ref: '#/components/messages/StatementUpdated'
       VarianceTested:
         $ref: '#/components/messages/VarianceTested'
+      BalanceChanged:
+        $ref: '#/components/messages/BalanceChanged'
   vens:
     address: '{prefix}.vens.v1'
     description: Topic peakcall.vens.v1, keyed by VEN id. Read by notification, acknowledgement.
@@ -477,6 +481,43 @@ components:
             string on = 3;
             string amount = 4;
             string reason = 5;
+          }
+    FeeRecorded:
+      name: peakcall.v1.FeeRecorded
+      description: A participant owes a fee, or staff have recorded in the registry that a fee or a debt is settled. Keyed
+        by its id.
+      headers:
+        $ref: '#/components/schemas/Headers'
+      payload:
+        schemaFormat: application/vnd.google.protobuf;version=3
+        schema: |
+          syntax = "proto3";
+          package peakcall.v1;
+          import "google/protobuf/timestamp.proto";
+
+          message FeeRecorded {
+            message Offset {
+              // The id of the AdjustmentOrdered that takes the amount from a statement.
+              string adjustment = 1;
+              string enrollment = 2;
+              string amount = 3;
+            }
+            // A debt's id is its invoice's number.
+            string id = 1;
+            int32 version = 2;
+            string participant = 3;
+            string program = 4;
+            optional string contract = 5;
+            // early_exit, cancellation or statement_debt
+            string kind = 6;
+            // Positive, and owed by the participant.
+            string amount = 7;
+            string arithmetic = 8;
+            string due_on = 9;
+            optional string paid_on = 10;
+            optional Offset offset = 11;
+            // The cancellation whose fee is owed instead.
+            optional string replaced_by = 12;
           }
     VarianceTestRequested:
       name: peakcall.v1.VarianceTestRequested
@@ -1063,6 +1104,39 @@ components:
             int32 homes = 3;
             int32 hours = 4;
             repeated string remarks = 5;
+          }
+    BalanceChanged:
+      name: peakcall.v1.BalanceChanged
+      description: The ledger has a new invoice or fee, or a new payment, offset or reversal for one. Keyed by its reference.
+      headers:
+        $ref: '#/components/schemas/Headers'
+      payload:
+        schemaFormat: application/vnd.google.protobuf;version=3
+        schema: |
+          syntax = "proto3";
+          package peakcall.v1;
+          import "google/protobuf/timestamp.proto";
+
+          message BalanceChanged {
+            // The invoice's number, or the fee's id.
+            string reference = 1;
+            int32 version = 2;
+            string participant = 3;
+            string program = 4;
+            // Absent for a fee.
+            optional string statement = 5;
+            string currency = 6;
+            // What the invoice or the fee is for. Positive is owed to the participant.
+            string amount = 7;
+            // What is left of it, with the same sign.
+            string outstanding = 8;
+            string due_on = 9;
+            // The day of the latest payment or offset that stands.
+            optional string last_paid_on = 10;
+            // The fee itself was reversed.
+            bool is_reversed = 11;
+            // The latest FeeRecorded with this id that the ledger has taken in, or 0.
+            int32 fee_version = 12;
           }
     VenStatusChanged:
       name: peakcall.v1.VenStatusChanged

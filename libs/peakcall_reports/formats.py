@@ -9,7 +9,7 @@ from peakcall_reports.spreadsheets import as_csv, as_workbook
 from peakcall_reports.statement_pdf import statement_pdf
 from peakcall_reports.statement_tables import TABLES, Json
 
-TableName = Literal["lines", "payees", "missed", "events", "strata", "sites", "hours"]
+TableName = Literal["lines", "payees", "ledger", "missed", "events", "strata", "sites", "hours"]
 
 
 @dataclass(frozen=True)

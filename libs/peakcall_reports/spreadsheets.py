@@ -10,7 +10,7 @@ import xlsxwriter
 from peakcall_reports.statement_tables import TABLES, Json, Row
 
 _SHEET_ROWS = 1_048_576
-_WIDE_COLUMNS = {"detail", "explanation", "figures", "baseline_days", "skipped_days", "warnings"}
+_WIDE_COLUMNS = {"detail", "standing", "explanation", "figures", "baseline_days", "skipped_days", "warnings"}
 
 
 def as_csv(rows: Iterable[Row]) -> bytes:

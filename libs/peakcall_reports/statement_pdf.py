@@ -8,10 +8,13 @@ from itertools import pairwise
 
 from reportlab.platypus import Flowable, KeepTogether, PageBreak, Spacer
 
+from peakcall_reports.amount_owed import owed_of, say_owed, shares_of
 from peakcall_reports.pdf_layout import build_pdf, paragraph, table
 from peakcall_reports.plots import Plot
 from peakcall_reports.statement_tables import Json
 from peakcall_rules.basics.phrases import say_kind, say_money, say_number, say_stratum
+from peakcall_rules.statements.billing import say_direction
+from peakcall_rules.statements.models import Share
 
 _MAX_SITES = 50
 
@@ -46,10 +49,10 @@ def invoice_pdf(statement: Json, invoice: Json) -> bytes:
         Spacer(0, 10),
         table(
             [("Line", 0.2), ("Arithmetic", 0.62), (">Amount", 0.18)],
-            [*rows, ("amount due", "", say_money(amount))],
+            [*rows, ("amount due", say_direction(amount), say_money(amount))],
             total=True,
         ),
-        *_payees(invoice["payees"]),
+        *_payees(shares_of(invoice["payees"])),
     ]
     return build_pdf(title, story)
 
@@ -63,22 +66,39 @@ def _about(statement: Json) -> Iterator[Flowable]:
     yield paragraph(f"{version}Program file {statement['program_version']}.", "muted")
 
 
-def _payees(shares: Sequence[Json]) -> Iterator[Flowable]:
+def _payees(shares: Sequence[Share]) -> Iterator[Flowable]:
     if shares:
         yield paragraph("Payees", "heading")
-        rows = [(share["name"], f"{share['percent']}%", _money(share["amount"])) for share in shares]
+        rows = [(share.name, f"{share.percent}%", say_money(share.amount)) for share in shares]
         yield table([("Payee", 0.64), (">Share", 0.18), (">Amount", 0.18)], rows)
+
+
+def _ledger(entries: Sequence[Json]) -> Iterator[Flowable]:
+    if entries:
+        yield paragraph("Ledger", "heading")
+        rows = [
+            (entry["dated"], entry["reference"], _words(entry["kind"]), entry["payee"], _money(entry["amount"]))
+            for entry in entries
+        ]
+        yield table([("Date", 0.16), ("Invoice", 0.16), ("Kind", 0.16), ("Payee", 0.34), (">Amount", 0.18)], rows)
 
 
 def _statement(statement: Json) -> Iterator[Flowable]:
     yield paragraph("Statement", "title")
     yield from _about(statement)
+    if statement.get("status") == "void":
+        yield paragraph("This statement is void. It no longer stands, and counts in no total.", "strong")
     yield Spacer(0, 10)
-    owed = "by" if Decimal(statement["total"]) < 0 else "to"
+    owed = owed_of(statement)
     rows = [(_words(line["kind"]), line["arithmetic"], _money(line["amount"])) for line in statement["lines"]]
-    rows.append(("total", f"Owed {owed} the participant, by {statement['due_on']}", _money(statement["total"])))
+    if owed.invoiced_before:
+        rows.append(("total", "", _money(statement["total"])))
+        rows.append(("less earlier invoices", "", say_money(-owed.invoiced_before)))
+    rows.append(("amount due" if owed.invoiced_before else "total", say_owed(owed), say_money(owed.amount)))
     yield table([("Line", 0.2), ("Arithmetic", 0.62), (">Amount", 0.18)], rows, total=True)
-    yield from _payees(statement["payees"])
+    if statement["payees"]:
+        yield from _payees(owed.payees)
+    yield from _ledger(statement.get("ledger", []))
     if true_up := statement.get("true_up"):
         yield paragraph(f"True-up against version {true_up['against_version']}: {_money(true_up['amount'])}", "heading")
         yield from (paragraph(change["message"]) for change in true_up["changes"])

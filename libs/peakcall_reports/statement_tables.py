@@ -4,6 +4,10 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
+from peakcall_reports.amount_owed import owed_of, say_owed, total_shares
+from peakcall_rules.basics.phrases import say_money
+from peakcall_rules.statements.billing import CURRENCY, say_direction
+
 Json = dict[str, Any]
 Row = Sequence[str | float | Decimal | None]
 _KEY = ("enrollment", "period_start", "period_end")
@@ -25,14 +29,39 @@ def lines(statements: Sequence[Json]) -> Iterator[Row]:
     for statement in statements:
         for line in statement["lines"]:
             yield (*_key(statement), line["kind"], Decimal(line["amount"]), line["arithmetic"])
-        yield (*_key(statement), "total", Decimal(statement["total"]), f"due on {statement['due_on']}")
+        detail = f"due on {statement['due_on']}"
+        if (owed := owed_of(statement)).invoiced_before:
+            detail = f"{say_money(owed.invoiced_before)} was invoiced before. {say_owed(owed)}"
+        elif owed.due_on:
+            detail = f"due on {owed.due_on}"
+        yield (*_key(statement), "total", Decimal(statement["total"]), detail)
 
 
 def payees(statements: Sequence[Json]) -> Iterator[Row]:
-    yield (*_KEY, "payee", "percent", "amount")
+    """`amount` is the payee's share of the total, and `owed` its share of this version's invoice."""
+    yield (*_KEY, "payee", "percent", "amount", "owed", "direction")
     for statement in statements:
-        for share in statement["payees"]:
-            yield (*_key(statement), share["name"], float(share["percent"]), Decimal(share["amount"]))
+        owed_shares = owed_of(statement).payees
+        for share, of_total in zip(owed_shares, total_shares(statement, owed_shares), strict=True):
+            amounts = (of_total, share.amount, say_direction(share.amount))
+            yield (*_key(statement), share.name, float(share.percent), *amounts)
+
+
+def ledger(statements: Sequence[Json]) -> Iterator[Row]:
+    """The statement's rows up to this version. A version without an invoice adds the rows that it would get."""
+    yield (*_KEY, "version", "reference", "kind", "dated", "due_on", "payee", "currency", "amount", "standing")
+    for statement in statements:
+        owed, entries, version = owed_of(statement), statement.get("ledger", []), statement.get("version")
+        for entry in entries:
+            standing = entry["description"]
+            if entry["due_on"]:
+                standing = say_owed(owed) if entry["version"] == version else "Invoiced before"
+            values = (entry[name] for name in ("version", "reference", "kind", "dated", "due_on", "payee", "currency"))
+            yield (*_key(statement), *values, Decimal(entry["amount"]), standing)
+        if not statement.get("invoice"):
+            for share in owed.payees:
+                values_to_be = (version, None, "not_invoiced", None, owed.due_on, share.name, CURRENCY, share.amount)
+                yield (*_key(statement), *values_to_be, say_owed(owed))
 
 
 def missed(statements: Sequence[Json]) -> Iterator[Row]:
@@ -88,4 +117,4 @@ def hours(statements: Sequence[Json]) -> Iterator[Row]:
             yield (*key, *values)
 
 
-TABLES = {table.__name__: table for table in (lines, payees, missed, events, strata, sites, hours)}
+TABLES = {table.__name__: table for table in (lines, payees, missed, events, strata, sites, hours, ledger)}

@@ -5,14 +5,14 @@ from pathlib import Path
 from peakcall_contracts.topics import MARKET, RESULTS
 from peakcall_contracts.v1.audit_pb2 import ChangeMade
 from peakcall_contracts.v1.market_pb2 import ContractSigned, NominationRecorded
-from peakcall_contracts.v1.results_pb2 import StatementUpdated, VarianceTested
+from peakcall_contracts.v1.results_pb2 import BalanceChanged, StatementUpdated, VarianceTested
 from peakcall_registry import sandbox
 from peakcall_registry.access import audit, sign_in, tokens, users, webhooks
 from peakcall_registry.access.credentials import with_first_admin
 from peakcall_registry.applications import api as applications
 from peakcall_registry.applications import assets, review
 from peakcall_registry.contracts import api as contracts
-from peakcall_registry.contracts import exits, fees, transfers
+from peakcall_registry.contracts import exits, fees, ledger, transfers
 from peakcall_registry.contracts.handlers import keep_contract, keep_season_result
 from peakcall_registry.enrollments import accounts, changes, refunds, reinstatement, shutdowns
 from peakcall_registry.enrollments import api as enrollments
@@ -68,6 +68,7 @@ def service() -> Service:
         ],
         sandbox_routers=[sandbox.router],
         handlers={
+            BalanceChanged: ledger.keep_balance,
             ChangeMade: audit.keep_audit_entry,
             ContractSigned: keep_contract,
             NominationRecorded: keep_nomination,
@@ -79,6 +80,7 @@ def service() -> Service:
             Job(roll_over_due, every_seconds=1),
             Job(transfers.hand_over_sites, every_seconds=1),
             Job(variance.retest_due, every_seconds=1),
+            republishing_job("fees", ledger.publish_some_fees),
             republishing_job("enrollments", publish_enrollments_again),
         ],
         lifespan=with_first_admin,

@@ -1,9 +1,14 @@
 from pathlib import Path
 
+from peakcall_runtime.republishing import republishing_job
 from peakcall_runtime.service import Job, Service
 from peakcall_settlement import live_relief
 from peakcall_settlement.gaps import estimates, missing_data
 from peakcall_settlement.inputs import event_handlers, reading_handlers, registry_handlers
+from peakcall_settlement.ledger import api as ledger
+from peakcall_settlement.ledger import payments
+from peakcall_settlement.ledger.accounts import publish_some_balances
+from peakcall_settlement.ledger.handlers import HANDLERS as LEDGER_HANDLERS
 from peakcall_settlement.recompute.job import refresh_statements
 from peakcall_settlement.recompute.program_files import keep_program_files
 from peakcall_settlement.reports import exports, season_totals
@@ -25,6 +30,8 @@ def service() -> Service:
             season_totals.router,
             exports.router,
             reconciliations.router,
+            ledger.router,
+            payments.router,
             live_relief.router,
             missing_data.router,
             estimates.router,
@@ -33,9 +40,15 @@ def service() -> Service:
             **registry_handlers.HANDLERS,
             **event_handlers.HANDLERS,
             **reading_handlers.HANDLERS,
+            **LEDGER_HANDLERS,
             **VARIANCE_HANDLERS,
         },
         # Two jobs refresh statements, so that one can use the database while the other computes.
-        jobs=[Job(refresh_statements), Job(refresh_statements), Job(run_next_variance_test)],
+        jobs=[
+            Job(refresh_statements),
+            Job(refresh_statements),
+            Job(run_next_variance_test),
+            republishing_job("balances", publish_some_balances),
+        ],
         lifespan=keep_program_files,
     )

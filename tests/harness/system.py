@@ -192,7 +192,8 @@ class Harness:
         tables = await self._database.fetch(f"{listing} AND tablename <> 'alembic_version'", list(self.runtimes))
         # One statement, so that foreign keys are checked only when all the tables are empty.
         deletes = ", ".join(f"t{place} AS (DELETE FROM {table})" for place, (table,) in enumerate(tables))
-        self._emptying = f"WITH {deletes} SELECT"
+        # As a replica, the session fires no trigger, and so can empty the append-only ledger.
+        self._emptying = f"SET LOCAL session_replication_role = replica; WITH {deletes} SELECT"
         # The front door learns the new services' routes when it is asked whether they are ready.
         async with httpx.AsyncClient(trust_env=False, timeout=60) as http:
             for _ in range(20):
@@ -205,8 +206,8 @@ class Harness:
     async def _empty_tables(self):
         # A request that the test before left running can still hold a row.
         with suppress(asyncpg.DeadlockDetectedError):
-            return await self._database.fetch(self._emptying)
-        return await self._database.fetch(self._emptying)
+            return await self._database.execute(self._emptying)
+        return await self._database.execute(self._emptying)
 
     async def _start_console(self):
         self._console_settings = ConsoleSettings(service_urls={}, public_url=self.url, sandbox=True)

@@ -144,6 +144,20 @@ class AuditEntryPage(Reply):
     next: str | None = None
 
 
+class Balance(Reply):
+    participant: str
+    payee: str
+    currency: str
+    owed_to_participant: str
+    owed_by_participant: str
+    balance: str
+
+
+class BalancePage(Reply):
+    items: list[Balance]
+    next: str | None = None
+
+
 class Bid(Reply):
     start: datetime
     end: datetime
@@ -309,6 +323,7 @@ class Dispute(Reply):
     at: datetime
     resolution: str | None
     resolved_by: str | None
+    adjustment: str | None
 
 
 class Draw(Reply):
@@ -386,6 +401,7 @@ class Fee(Reply):
     contract: str | None
     kind: str
     amount: str
+    outstanding: str
     arithmetic: str
     kw: float | None
     from_day: date_aliased | None
@@ -496,6 +512,33 @@ class Judgment(Reply):
     from_revision: int
     told_at: datetime | None
     verdict: str
+
+
+class LedgerEntry(Reply):
+    id: str
+    source: str
+    kind: str
+    reference: str
+    participant: str
+    program: str
+    payee: str
+    currency: str
+    amount: str
+    outstanding: str
+    description: str
+    dated: date_aliased
+    due_on: date_aliased | None
+    statement: str | None
+    version: int | None
+    reverses: str | None
+    reversed_by: str | None
+    by: str
+    at: datetime
+
+
+class LedgerEntryPage(Reply):
+    items: list[LedgerEntry]
+    next: str | None = None
 
 
 class Line(Reply):
@@ -889,6 +932,9 @@ class SeasonTotal(Reply):
     program: str
     season: Period
     total: str
+    invoiced: str
+    to_invoice: str
+    outstanding: str
     missed: str
     lines: dict[str, str]
     statements: dict[str, int]
@@ -1592,6 +1638,15 @@ class OfferedReport(Reply):
     points: list[Point]
 
 
+class Owed(Reply):
+    amount: str
+    direction: str
+    invoiced_before: str
+    due_on: date_aliased | None
+    payees: list[Share]
+    outstanding: str | None
+
+
 class Participant(Reply):
     id: str
     name: str
@@ -1692,6 +1747,7 @@ class StatementView(Reply):
     true_up: TrueUp | None
     disputes: list[Dispute]
     invoice: Invoice | None
+    owed: Owed
 
 
 class StatementViewPage(Reply):

@@ -239,6 +239,43 @@ class AdjustmentOrdered(_message.Message):
     reason: str
     def __init__(self, id: _Optional[str] = ..., enrollment: _Optional[str] = ..., on: _Optional[str] = ..., amount: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
 
+class FeeRecorded(_message.Message):
+    __slots__ = ("id", "version", "participant", "program", "contract", "kind", "amount", "arithmetic", "due_on", "paid_on", "offset", "replaced_by")
+    class Offset(_message.Message):
+        __slots__ = ("adjustment", "enrollment", "amount")
+        ADJUSTMENT_FIELD_NUMBER: _ClassVar[int]
+        ENROLLMENT_FIELD_NUMBER: _ClassVar[int]
+        AMOUNT_FIELD_NUMBER: _ClassVar[int]
+        adjustment: str
+        enrollment: str
+        amount: str
+        def __init__(self, adjustment: _Optional[str] = ..., enrollment: _Optional[str] = ..., amount: _Optional[str] = ...) -> None: ...
+    ID_FIELD_NUMBER: _ClassVar[int]
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
+    PROGRAM_FIELD_NUMBER: _ClassVar[int]
+    CONTRACT_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    AMOUNT_FIELD_NUMBER: _ClassVar[int]
+    ARITHMETIC_FIELD_NUMBER: _ClassVar[int]
+    DUE_ON_FIELD_NUMBER: _ClassVar[int]
+    PAID_ON_FIELD_NUMBER: _ClassVar[int]
+    OFFSET_FIELD_NUMBER: _ClassVar[int]
+    REPLACED_BY_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    version: int
+    participant: str
+    program: str
+    contract: str
+    kind: str
+    amount: str
+    arithmetic: str
+    due_on: str
+    paid_on: str
+    offset: FeeRecorded.Offset
+    replaced_by: str
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., program: _Optional[str] = ..., contract: _Optional[str] = ..., kind: _Optional[str] = ..., amount: _Optional[str] = ..., arithmetic: _Optional[str] = ..., due_on: _Optional[str] = ..., paid_on: _Optional[str] = ..., offset: _Optional[_Union[FeeRecorded.Offset, _Mapping]] = ..., replaced_by: _Optional[str] = ...) -> None: ...
+
 class VarianceTestRequested(_message.Message):
     __slots__ = ("id", "program", "month", "sites")
     ID_FIELD_NUMBER: _ClassVar[int]

@@ -105,3 +105,31 @@ class VarianceTested(_message.Message):
     hours: int
     remarks: _containers.RepeatedScalarFieldContainer[str]
     def __init__(self, id: _Optional[str] = ..., sample_size: _Optional[int] = ..., homes: _Optional[int] = ..., hours: _Optional[int] = ..., remarks: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class BalanceChanged(_message.Message):
+    __slots__ = ("reference", "version", "participant", "program", "statement", "currency", "amount", "outstanding", "due_on", "last_paid_on", "is_reversed", "fee_version")
+    REFERENCE_FIELD_NUMBER: _ClassVar[int]
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
+    PROGRAM_FIELD_NUMBER: _ClassVar[int]
+    STATEMENT_FIELD_NUMBER: _ClassVar[int]
+    CURRENCY_FIELD_NUMBER: _ClassVar[int]
+    AMOUNT_FIELD_NUMBER: _ClassVar[int]
+    OUTSTANDING_FIELD_NUMBER: _ClassVar[int]
+    DUE_ON_FIELD_NUMBER: _ClassVar[int]
+    LAST_PAID_ON_FIELD_NUMBER: _ClassVar[int]
+    IS_REVERSED_FIELD_NUMBER: _ClassVar[int]
+    FEE_VERSION_FIELD_NUMBER: _ClassVar[int]
+    reference: str
+    version: int
+    participant: str
+    program: str
+    statement: str
+    currency: str
+    amount: str
+    outstanding: str
+    due_on: str
+    last_paid_on: str
+    is_reversed: bool
+    fee_version: int
+    def __init__(self, reference: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., program: _Optional[str] = ..., statement: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[str] = ..., outstanding: _Optional[str] = ..., due_on: _Optional[str] = ..., last_paid_on: _Optional[str] = ..., is_reversed: _Optional[bool] = ..., fee_version: _Optional[int] = ...) -> None: ...

@@ -13,6 +13,9 @@ from peakcall_rules.basics.money import ZERO, cents
 from peakcall_rules.enrollment.models import Payee
 from peakcall_rules.statements.models import Share
 
+CURRENCY = "USD"
+"""Every program's rates are in dollars."""
+
 
 class Due(Strict):
     """A due date: the next given month and day after a statement's period, or a number of days after the period."""
@@ -60,6 +63,12 @@ class Billing(Strict):
     def invoice_due_on(self, period: Period, amount: Decimal, today: date) -> date:
         due_on = self.due_on(period, amount)
         return due_on if today <= due_on else today + self.late_invoice_days * ONE_DAY
+
+
+def say_direction(amount: Decimal) -> str:
+    if not amount:
+        return "Nothing is owed"
+    return "Owed by the participant" if amount < 0 else "Owed to the participant"
 
 
 def split_among_payees(amount: Decimal, payees: Sequence[Payee]) -> list[Share]:

@@ -7,7 +7,7 @@ from peakcall_console.pages.events import details as event_details
 from peakcall_console.pages.market import bids, competitions, procurements, wholesale
 from peakcall_console.pages.meter_data import missing_data, upload_form, uploads
 from peakcall_console.pages.registry import applications, enrollments, participants, sites, vens
-from peakcall_console.pages.statements import comparison, evidence
+from peakcall_console.pages.statements import comparison, evidence, ledger
 from peakcall_console.pages.statements import details as statement_details
 from peakcall_console.pages.statements import lists as statement_lists
 
@@ -24,6 +24,7 @@ ROUTERS = [
     statement_details.router,
     evidence.router,
     comparison.router,
+    ledger.router,
     participants.router,
     sites.router,
     enrollments.router,

@@ -35,6 +35,7 @@ def menu(may: Callable[[Route[object]], bool], participant: str | None) -> dict[
         ],
         "Settlement": [
             MenuEntry("Statements", "/statements"),
+            MenuEntry("Ledger", "/ledger"),
             MenuEntry("Seasons", "/seasons"),
             MenuEntry("Meter data", "/meter-data"),
             MenuEntry("Missing data", "/missing-data"),

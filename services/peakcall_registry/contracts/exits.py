@@ -1,5 +1,6 @@
 """End a contract early: by the participant's own declaration, or by the utility for cause."""
 
+import re
 from collections.abc import Sequence
 from datetime import date
 
@@ -9,6 +10,7 @@ from pydantic import Field
 
 from peakcall_core.findings import Finding
 from peakcall_registry.contracts.fees import fee_view, has_overdue_fee
+from peakcall_registry.contracts.ledger import publish_change
 from peakcall_registry.contracts.models import ContractPart, Fee
 from peakcall_registry.contracts.reductions import (
     IS_UNPAID_EXIT,
@@ -81,6 +83,8 @@ def _new_fee(
 
 async def _find_repeated_fee(tx: Transaction, contract: ContractRow, body: ContractPart) -> FeeRow | None:
     """Exits and cancellations share their ids, so a fee of the other kind, or of another contract, is a clash."""
+    if re.fullmatch(r"PC-\d{6,}", body.id):
+        raise invalid_field("id", "ids of this form are kept for invoices.")
     earlier = await tx.get(FeeRow, body.id)
     if earlier and (earlier.contract != contract.id or set(earlier.request or ()) != set(type(body).model_fields)):
         raise id_taken("fee", body.id)
@@ -115,6 +119,7 @@ async def declare_exit(
         else:
             await separate_seasons(tx, id, asked.start)
             await tx.insert(fee)
+            await publish_change(tx, fee.id)
         return fee_view(tx, fee)
 
 
@@ -134,13 +139,15 @@ async def cancel_contract(id: Id, body: Cancellation, runtime: CurrentRuntime, c
         await _require_ground(tx, contract, body.ground, today)
         if body.kw is None:
             unpaid_exits = sa.update(FeeRow).where(FeeRow.contract == id, IS_UNPAID_EXIT)
-            await tx.execute(unpaid_exits.values({FeeRow.replaced_by: body.id}))
+            for replaced in await tx.all(unpaid_exits.values({FeeRow.replaced_by: body.id}).returning(FeeRow.id)):
+                await publish_change(tx, replaced)
         since = season_after(program, today).start
         await separate_seasons(tx, id, since)
         reductions = await plan_reductions(tx, contract, since, body.kw)
         due_on = cancellation_fee_due(program, rules, body.ground, today)
         fee = _new_fee(contract, body, rules, reductions, "cancellation", due_on)
         await tx.insert(fee)
+        await publish_change(tx, fee.id)
         for season, kw in reductions:
             await reduce_season(tx, season, kw)
         owed = f"The fee is {say_money(fee.amount)} ({fee.arithmetic}), due on {fee.due_on}."

@@ -1,22 +1,23 @@
 """What participants owe under contracts, and what the utility may do about an unpaid amount."""
 
+from decimal import Decimal
 from functools import partial
 
 import sqlalchemy as sa
 from pydantic import Field
 
+from peakcall_registry.contracts.ledger import mark_paid, publish_change
 from peakcall_registry.contracts.models import Fee, FeeStatus
-from peakcall_registry.contracts.reductions import reduce_season
 from peakcall_registry.decisions import Grounds
 from peakcall_registry.enrollments.adjustments import order_adjustment
-from peakcall_registry.enrollments.queries import seasons_of
 from peakcall_registry.participants.models import Participant, participant_view
 from peakcall_registry.participants.store import find_participant, revise_participant
 from peakcall_registry.tables.contracts import FeeRow
 from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, EnrollmentRow
 from peakcall_registry.tables.participants import ParticipantRow
-from peakcall_rules.admission.contracts import season_after
 from peakcall_rules.basics.fields import Id, Strict
+from peakcall_rules.basics.money import ZERO, cents
+from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, invalid_field
@@ -36,9 +37,15 @@ class Offset(Strict):
 def _status(tx: Transaction, fee: FeeRow) -> FeeStatus:
     if fee.replaced_by:
         return "replaced"
+    if fee.is_reversed:
+        return "reversed"
     if fee.paid_on:
         return "paid"
     return "overdue" if tx.programs[fee.program].day_of(tx.now) > fee.due_on else "due"
+
+
+def _outstanding(fee: FeeRow) -> Decimal:
+    return cents(ZERO if fee.paid_on or fee.replaced_by or fee.is_reversed else fee.amount - fee.paid_amount)
 
 
 def fee_view(tx: Transaction, fee: FeeRow) -> Fee:
@@ -48,6 +55,7 @@ def fee_view(tx: Transaction, fee: FeeRow) -> Fee:
         contract=fee.contract,
         kind=fee.kind,
         amount=fee.amount,
+        outstanding=_outstanding(fee),
         arithmetic=fee.arithmetic,
         kw=fee.kw,
         from_day=fee.from_day,
@@ -64,14 +72,9 @@ async def has_overdue_fee(tx: Transaction, participant: str, *conditions: sa.Col
     return any(_status(tx, fee) == "overdue" for fee in fees)
 
 
-async def _mark_paid(tx: Transaction, fee: FeeRow, offset_against: str | None = None) -> Fee:
-    """An exit that is paid late takes nothing from a season that has started."""
-    program = tx.programs[fee.program]
-    today = program.day_of(tx.now)
-    if fee.kind == "early_exit" and fee.contract and fee.from_day and fee.kw:
-        for season in await seasons_of(tx, fee.contract, max(fee.from_day, season_after(program, today).start)):
-            await reduce_season(tx, season, fee.kw)
-    return fee_view(tx, await tx.update(FeeRow, fee.id, {FeeRow.paid_on: today, FeeRow.offset_against: offset_against}))
+async def _mark_paid(tx: Transaction, fee: FeeRow) -> Fee:
+    await mark_paid(tx, fee, tx.programs[fee.program].day_of(tx.now))
+    return fee_view(tx, await publish_change(tx, fee.id))
 
 
 @router.post("/fees/{id}/paid")
@@ -82,6 +85,8 @@ async def record_payment(id: Id, runtime: CurrentRuntime, caller: OperatorOrAnal
         fee = await find_own(tx, caller, FeeRow, "fee", id)
         if fee.replaced_by:
             raise Problem(409, "fee_replaced", f"The contract was cancelled, and {fee.replaced_by} is owed instead.")
+        if fee.is_reversed:
+            raise Problem(409, "fee_reversed", "This fee was reversed in the ledger, and is not owed.")
         return fee_view(tx, fee) if fee.paid_on else await _mark_paid(tx, fee)
 
 
@@ -99,8 +104,15 @@ async def offset_fee(id: Id, body: Offset, runtime: CurrentRuntime, caller: Anal
         if not await tx.exists(EnrollmentRow.id == body.enrollment, EnrollmentRow.participant == fee.participant):
             raise invalid_field("enrollment", f"{fee.participant} has no such enrollment.")
         reason = f"Offset of {id}, due on {fee.due_on}: {fee.arithmetic}"
-        await order_adjustment(tx, f"offset/{id}", body.enrollment, -fee.amount, reason)
-        return await _mark_paid(tx, fee, offset_against=body.enrollment)
+        # A fee can be offset again once an earlier offset has been reversed.
+        adjustment_id, amount = f"offset/{id}/{fee.version}", _outstanding(fee)
+        await order_adjustment(tx, adjustment_id, body.enrollment, -amount, reason)
+        offset: Values = {
+            FeeRow.offset_against: body.enrollment,
+            FeeRow.offset_adjustment: adjustment_id,
+            FeeRow.offset_amount: amount,
+        }
+        return await _mark_paid(tx, await tx.update(FeeRow, id, offset))
 
 
 @router.get("/fees")

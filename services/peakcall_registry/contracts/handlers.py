@@ -9,7 +9,7 @@ from peakcall_contracts.v1.registry_pb2 import ContractRecorded
 from peakcall_contracts.v1.results_pb2 import StatementUpdated
 from peakcall_registry.contracts.store import add_contract
 from peakcall_registry.enrollments.models import EnrollmentTerms
-from peakcall_registry.tables.contracts import ContractRow, FeeRow, SeasonResultRow
+from peakcall_registry.tables.contracts import ContractRow, SeasonResultRow
 from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK
 from peakcall_rules.basics.fields import Period
 from peakcall_runtime.db.transaction import Transaction
@@ -52,7 +52,6 @@ async def keep_contract(tx: Transaction, message: ContractSigned) -> None:
 
 
 async def keep_season_result(tx: Transaction, message: StatementUpdated) -> None:
-    """A negative invoice becomes a debt among the participant's fees."""
     last_day = date.fromisoformat(message.period.end)
     if tx.programs[message.program].on(last_day).contracts is None:
         return
@@ -64,14 +63,3 @@ async def keep_season_result(tx: Transaction, message: StatementUpdated) -> None
         is_negative=any(line.kind == "reservation" and Decimal(line.amount) < 0 for line in message.lines),
     )
     tx.keep_newer_later(SeasonResultRow.version, result)
-    if message.HasField("invoice") and Decimal(message.invoice.amount) < 0:
-        debt = FeeRow(
-            id=message.invoice.number,
-            participant=message.participant,
-            program=message.program,
-            kind="statement_debt",
-            amount=-Decimal(message.invoice.amount),
-            arithmetic=f"Invoice {message.invoice.number}, for statement {message.id}",
-            due_on=date.fromisoformat(message.invoice.due_on),
-        )
-        await tx.insert_all(FeeRow, [debt], skip_existing=True)

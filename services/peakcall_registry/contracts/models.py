@@ -35,7 +35,7 @@ class ContractPart(Strict):
     kw: float | None = Field(None, ge=0.001, le=1e8, description="Absent: all that is left.")
 
 
-FeeStatus = Literal["due", "overdue", "paid", "replaced"]
+FeeStatus = Literal["due", "overdue", "paid", "replaced", "reversed"]
 
 
 class Fee(BaseModel):
@@ -44,6 +44,7 @@ class Fee(BaseModel):
     contract: str | None
     kind: FeeKind
     amount: Decimal = Field(description="Owed by the participant.")
+    outstanding: Decimal = Field(description="What is left to pay, after the payments in the ledger.")
     arithmetic: str
     kw: float | None
     from_day: date | None

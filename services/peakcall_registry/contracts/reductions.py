@@ -17,7 +17,13 @@ from peakcall_runtime.problems import Problem, invalid_field
 
 _LEAST_KW = 0.001
 
-IS_UNPAID_EXIT = sa.and_(FeeRow.kind == "early_exit", FeeRow.paid_on.is_(None), FeeRow.replaced_by.is_(None))
+IS_UNPAID_EXIT = sa.and_(
+    FeeRow.kind == "early_exit",
+    FeeRow.paid_on.is_(None),
+    FeeRow.replaced_by.is_(None),
+    ~FeeRow.took_kw,
+    ~FeeRow.is_reversed,
+)
 
 
 class Reduction(NamedTuple):

@@ -45,6 +45,16 @@ class FeeRow(OwnedRow):
     kw: Mapped[float | None] = mapped_column(default=None)
     """What an exit or a cancellation takes off the contract, from the season that starts on `from_day`."""
     from_day: Mapped[date | None] = mapped_column(default=None)
+    took_kw: Mapped[bool] = mapped_column(server_default="false", default=False)
+    """An exit's kW come off once, and stay off if its payment is reversed."""
+    offset_adjustment: Mapped[Key | None] = mapped_column(default=None)
+    offset_amount: Mapped[Decimal | None] = mapped_column(default=None)
+    version: Mapped[int] = mapped_column(server_default="1", default=0)
+    """This counts the times that the registry has published a change. A debt starts in the ledger, at 0."""
+    ledger_version: Mapped[int] = mapped_column(server_default="0", default=0)
+    """This is the version of the ledger's balance that `paid_amount` and `is_reversed` were copied from."""
+    paid_amount: Mapped[Decimal] = mapped_column(server_default="0", default=Decimal(0))
+    is_reversed: Mapped[bool] = mapped_column(server_default="false", default=False)
     request: Mapped[OptionalRequest] = mapped_column(default=None)
 
 

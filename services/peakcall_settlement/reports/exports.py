@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 import orjson
 from fastapi import Query, Response
+from pydantic_core import to_jsonable_python
 
 from peakcall_reports.formats import FORMATS, TableName
 from peakcall_reports.statement_pdf import invoice_pdf
@@ -17,9 +18,11 @@ from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router, attachment
 from peakcall_settlement.inputs.readings import StoredReadings
+from peakcall_settlement.ledger.entries import find_entries
 from peakcall_settlement.statements.models import StatementId, VersionNumber
 from peakcall_settlement.statements.replies import versions_as_json
 from peakcall_settlement.statements.versions import find_version, inputs_used, period_of, wait_for_statement
+from peakcall_settlement.tables.ledger import LedgerRow
 from peakcall_settlement.tables.statements import StatementVersionRow
 
 router = api_router("Statements")
@@ -48,9 +51,11 @@ async def export_statement(
     async with runtime.transaction() as tx:
         exported = await find_version(tx, caller, id, version)
         [document] = await versions_as_json(tx, [exported], with_sites=True)
+        entries = await find_entries(tx, LedgerRow.statement_id == id, LedgerRow.version <= exported.row.version)
+    ledger = {"ledger": to_jsonable_python(entries)}
     writer = FORMATS[format]
     return await _attachment(
-        exported.row, format, writer.media_type, lambda: writer.write([orjson.loads(document)], table)
+        exported.row, format, writer.media_type, lambda: writer.write([orjson.loads(document) | ledger], table)
     )
 
 
@@ -79,10 +84,7 @@ async def export_invoice(
         statement, _ = await find_version(tx, caller, id, version)
         invoiced = await find_version(tx, caller, id, version or statement.issued_version)
         [document] = await versions_as_json(tx, [invoiced], with_sites=False)
-    row = invoiced.row
-    if row.invoice is None:
+    row, view = invoiced.row, orjson.loads(document)
+    if view["invoice"] is None:
         raise Problem(409, "not_final", f"Version {row.version} is {row.status}. Only a final one has an invoice.")
-    invoice = dict(row.invoice)
-    return await _attachment(
-        row, "invoice.pdf", "application/pdf", lambda: invoice_pdf(orjson.loads(document), invoice)
-    )
+    return await _attachment(row, "invoice.pdf", "application/pdf", lambda: invoice_pdf(view, view["invoice"]))

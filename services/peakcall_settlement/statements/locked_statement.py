@@ -1,5 +1,6 @@
 """A statement, locked while one caller changes its status, disputes it, adjusts it or invoices it."""
 
+from collections import Counter
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
@@ -7,28 +8,26 @@ from decimal import Decimal
 
 import sqlalchemy as sa
 from fastapi import Response
-from sqlalchemy.dialects.postgresql import insert
 
 from peakcall_rules.basics.fields import Period
 from peakcall_rules.basics.money import ZERO, cents, exact
 from peakcall_rules.basics.phrases import say_money
-from peakcall_rules.enrollment.models import Enrollment, Payee
+from peakcall_rules.enrollment.models import Enrollment
 from peakcall_rules.programs.program import Program
-from peakcall_rules.statements.billing import split_among_payees
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, at_field, id_taken, refused
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller
 from peakcall_runtime.web.creates import find_repeat
+from peakcall_settlement.ledger.invoices import statement_ledger, write_invoice
 from peakcall_settlement.stale.marks import mark_stale
-from peakcall_settlement.statements.models import Invoice, NewAdjustment, NewDispute, Seen, Step
+from peakcall_settlement.statements.models import NewAdjustment, NewDispute, Seen, Step
 from peakcall_settlement.statements.replies import json_response, versions_as_json
 from peakcall_settlement.statements.versions import find_version, period_of, publish_version
 from peakcall_settlement.tables.inputs import EnrollmentRow
 from peakcall_settlement.tables.statements import (
     AdjustmentRow,
     DisputeRow,
-    InvoiceNumberRow,
     StatementRow,
     StatementStatus,
     StatementVersionRow,
@@ -48,8 +47,16 @@ class LockedStatement:
     def period(self) -> Period:
         return period_of(self.selected)
 
+    @property
+    def stage(self) -> StatementStatus:
+        """How far the version has come. A void version keeps its status while it goes through the steps."""
+        if self.selected.status != "void":
+            return self.selected.status
+        return Step.model_validate(self.selected.steps[-1]).status if self.selected.steps else "provisional"
+
     async def select_issued(self, seen: Seen | None = None) -> None:
         if self.statement.issued_version is None:
+            await self.require_standing(to_be="agreed to, disputed or made final")
             raise Problem(409, "not_issued", "This statement is provisional. An analyst must issue it first.")
         await self._load(self.statement.issued_version)
         self.require_seen(seen)
@@ -62,29 +69,60 @@ class LockedStatement:
 
     def require_status(self, *allowed: StatementStatus, to_be: str) -> None:
         """`to_be` names the step in the refusal, as in "cannot be disputed"."""
-        if self.selected.status not in allowed:
-            message = f"Version {self.selected.version} is {self.selected.status}, and cannot be {to_be}."
-            raise Problem(409, f"statement_{self.selected.status}", message)
+        if self.stage not in allowed:
+            message = f"Version {self.selected.version} is {self.stage}, and cannot be {to_be}."
+            raise Problem(409, f"statement_{self.stage}", message)
+
+    async def latest(self) -> StatementVersionRow:
+        return (await find_version(self.tx, self.caller, self.statement.id)).row
+
+    async def require_standing(self, *, to_be: str) -> None:
+        """Refuse if the statement is void."""
+        if (await self.latest()).status == "void":
+            raise Problem(409, "statement_void", f"This statement no longer stands, and cannot be {to_be}.")
+
+    async def require_not_voided(self, *, to_be: str) -> None:
+        """Refuse if the selected version has been followed by a void one."""
+        if self.selected.version < self.statement.version:
+            await self.require_standing(to_be=to_be)
+
+    async def require_standing_or_invoiced(self, *, to_be: str) -> None:
+        """A void version matters only while there is an invoice to take back."""
+        if self.selected.status == "void":
+            ledger = await statement_ledger(self.tx, self.statement)
+            if not ledger.owed(self.selected).invoiced_before:
+                await self.require_standing(to_be=to_be)
+
+    async def lacks_an_adjustment(self) -> bool:
+        """Say whether an analyst's adjustment is not yet a line. One may have come just before the lock was taken."""
+        query = sa.select(AdjustmentRow.amount).where(AdjustmentRow.statement_id == self.statement.id)
+        lines = self.selected.summary["lines"]
+        shown = Counter(Decimal(line["amount"]) for line in lines if line["kind"] == "adjustment")
+        return bool(Counter(await self.tx.all(query)) - shown)
 
     async def has_open_disputes(self) -> bool:
         return await self.tx.exists(DisputeRow.statement_id == self.statement.id, DisputeRow.resolution.is_(None))
 
-    async def set_status(self, status: StatementStatus, invoice: Invoice | None = None) -> None:
-        """Record the step and publish the version, unless the version has this status already."""
-        if status == self.selected.status:
+    async def set_status(self, status: StatementStatus) -> None:
+        """Record the step and publish the version, unless it has taken this step. A final version is invoiced."""
+        if status == self.stage:
             return
         step = Step(status=status, by=self.caller.name, at=self.tx.now).model_dump(mode="json")
         update = (
             sa.update(StatementVersionRow)
             .where(StatementVersionRow.statement_id == self.statement.id)
             .where(StatementVersionRow.version == self.selected.version)
-            .values({StatementVersionRow.status: status, StatementVersionRow.steps: [*self.selected.steps, step]})
+            .values({StatementVersionRow.steps: [*self.selected.steps, step]})
         )
-        if invoice:
-            update = update.values({StatementVersionRow.invoice: invoice.model_dump(mode="json")})
+        if self.selected.status != "void":
+            update = update.values({StatementVersionRow.status: status})
         await self.tx.execute(update)
         await self._load(self.selected.version)
-        publish_version(self.tx, self.statement, self.selected)
+        invoice = None
+        if status == "final":
+            await write_invoice(self.tx, self.statement, self.selected, by=self.caller.name)
+            invoice = (await statement_ledger(self.tx, self.statement)).invoice(self.selected.version)
+        publish_version(self.tx, self.statement, self.selected, invoice)
 
     async def add_dispute(self, dispute: NewDispute) -> None:
         await self.tx.insert(
@@ -106,6 +144,10 @@ class LockedStatement:
             if earlier.statement_id != self.statement.id:
                 raise id_taken("adjustment", adjustment.id)
             return
+        await self.require_standing_or_invoiced(to_be="adjusted")
+        self.require_seen(adjustment)
+        if adjustment.version and await self.lacks_an_adjustment():
+            raise Problem(409, "stale_version", "Another adjustment has just been added. Read the new version first.")
         await self._require_within_agreed_rate(adjustment.amount)
         await self.tx.insert(
             AdjustmentRow(
@@ -137,25 +179,6 @@ class LockedStatement:
             cause = f"it would take the total above the agreed rate's {say_money(limit)}."
             raise refused("above_agreed_rate", [at_field(["amount"], cause, "above_agreed_rate")])
 
-    async def new_invoice(self) -> Invoice:
-        """Take the next invoice number. The invoice is for the total, less what earlier versions were invoiced for."""
-        summary, today = self.selected.summary, self.program.day_of(self.tx.now)
-        earlier = await self.tx.all(
-            sa.select(StatementVersionRow.invoice).where(StatementVersionRow.statement_id == self.statement.id)
-        )
-        invoiced_before = cents(sum((Decimal(invoice["amount"]) for invoice in earlier if invoice), ZERO))
-        amount = Decimal(summary["total"]) - invoiced_before
-        due_on = self.program.on(self.period.start).billing.invoice_due_on(self.period, amount, today)
-        payees = [Payee(name=share["name"], percent=share["percent"]) for share in summary["payees"]]
-        return Invoice(
-            number=f"PC-{await _next_invoice_number(self.tx):06}",
-            dated=today,
-            due_on=due_on,
-            amount=amount,
-            invoiced_before=invoiced_before,
-            payees=split_among_payees(amount, payees or [Payee(name=self.statement.participant)]),
-        )
-
     async def reply(self, http_status: int = 200) -> Response:
         version = await find_version(self.tx, self.caller, self.statement.id, self.selected.version)
         [document] = await versions_as_json(self.tx, [version], with_sites=False)
@@ -171,11 +194,3 @@ async def lock_statement(runtime: Runtime, caller: Caller, statement_id: str) ->
         await tx.get(StatementRow, statement_id, for_update=True)
         statement, latest = await find_version(tx, caller, statement_id)
         yield LockedStatement(tx, caller, runtime.programs[statement.program], statement, latest)
-
-
-async def _next_invoice_number(tx: Transaction) -> int:
-    first = insert(InvoiceNumberRow).values({InvoiceNumberRow.id: "invoices", InvoiceNumberRow.last: 1})
-    counted_up = first.on_conflict_do_update(
-        index_elements=[InvoiceNumberRow.id], set_={InvoiceNumberRow.last: InvoiceNumberRow.last + 1}
-    )
-    return await tx.one(counted_up.returning(InvoiceNumberRow.last))

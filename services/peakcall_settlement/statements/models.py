@@ -1,7 +1,7 @@
 """The requests and replies of the statements' routes."""
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import datetime
 from decimal import Decimal
 from typing import Annotated
 
@@ -11,10 +11,11 @@ from pydantic import BaseModel, Field
 from peakcall_core.findings import Finding
 from peakcall_rules.basics.fields import Name, Remark, Strict
 from peakcall_rules.enrollment.models import Amount
-from peakcall_rules.statements.models import Share, Statement
+from peakcall_rules.statements.models import Statement
 from peakcall_rules.statements.true_up import TrueUp
 from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.paging import Page
+from peakcall_settlement.ledger.models import Invoice, Owed
 from peakcall_settlement.tables.statements import StatementStatus
 
 StatementId = Annotated[str, Path(max_length=200, pattern=r"^[^\x00]+$")]
@@ -38,7 +39,7 @@ class Resolution(Strict):
     )
 
 
-class NewAdjustment(Strict):
+class NewAdjustment(Seen):
     id: OptionalId
     amount: Amount
     reason: Remark
@@ -59,15 +60,7 @@ class Dispute(BaseModel):
     at: datetime
     resolution: str | None
     resolved_by: str | None
-
-
-class Invoice(BaseModel):
-    number: str
-    dated: date
-    due_on: date
-    amount: Decimal = Field(description="The total, less the invoices for this statement's earlier versions.")
-    invoiced_before: Decimal
-    payees: list[Share]
+    adjustment: Decimal | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,6 +77,7 @@ class StatementView(Statement):
     true_up: TrueUp | None
     disputes: list[Dispute]
     invoice: Invoice | None
+    owed: Owed
 
 
 class StatementPage(Page[StatementView]):

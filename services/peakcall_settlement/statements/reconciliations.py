@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 
 import sqlalchemy as sa
 from fastapi import Form, UploadFile
+from pydantic import Field
 from pydantic_core import to_jsonable_python
 
 from peakcall_rules.read_options import OptionFields
@@ -31,6 +32,7 @@ router = api_router("Statements")
 class TheirFile(OptionFields):
     file: UploadFile
     source: Literal["iso", "provider"] = "provider"
+    version: int | None = Field(None, ge=1, le=10**9, description="The version may be named here or in the query.")
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ async def reconcile_statement(
         raise Problem(403, "forbidden", "Only an analyst can put an ISO's statement on record.")
     await wait_for_statement(runtime, caller, id)
     async with runtime.transaction() as tx:
-        _, row = await find_version(tx, caller, id, version)
+        _, row = await find_version(tx, caller, id, version or form.version)
         facts, reading_ids = await inputs_used(tx, row)
     content, options = await form.file.read(), form.options()
     options = replace(options, timezone=options.timezone or facts.program.zone.key)

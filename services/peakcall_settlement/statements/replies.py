@@ -10,6 +10,7 @@ from fastapi import Response
 
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_settlement.ledger.invoices import statement_ledgers
 from peakcall_settlement.statements.models import Dispute
 from peakcall_settlement.statements.versions import FoundVersion, read_packed
 from peakcall_settlement.tables.statements import DisputeRow, StatementVersionRow
@@ -18,8 +19,10 @@ from peakcall_settlement.tables.statements import DisputeRow, StatementVersionRo
 async def versions_as_json(tx: Transaction, versions: Sequence[FoundVersion], *, with_sites: bool) -> list[bytes]:
     query = sa.select(DisputeRow).where(among(DisputeRow.statement_id, [statement.id for statement, _ in versions]))
     disputes = await tx.all(query.order_by(DisputeRow.seq))
+    ledgers = await statement_ledgers(tx, (statement for statement, _ in versions))
     documents = []
     for statement, version in versions:
+        invoice = ledgers[statement.id].invoice(version.version)
         standing = {
             "id": statement.id,
             "participant": statement.participant,
@@ -31,8 +34,9 @@ async def versions_as_json(tx: Transaction, versions: Sequence[FoundVersion], *,
             "trace_ids": version.trace_ids,
             "steps": version.steps,
             "true_up": version.true_up,
-            "invoice": version.invoice,
-            "disputes": [_dispute(row).model_dump() for row in disputes if row.statement_id == statement.id],
+            "invoice": invoice.model_dump(mode="json") if invoice else None,
+            "owed": ledgers[statement.id].owed(version).model_dump(mode="json"),
+            "disputes": [_dispute(row) for row in disputes if row.statement_id == statement.id],
         }
         if with_sites:
             body = await read_packed(tx, StatementVersionRow.body, statement.id, version.version)
@@ -48,8 +52,8 @@ def json_response(content: bytes, status: int = 200) -> Response:
     return Response(content, status, media_type="application/json")
 
 
-def _dispute(row: DisputeRow) -> Dispute:
-    return Dispute(
+def _dispute(row: DisputeRow) -> dict[str, object]:
+    dispute = Dispute(
         id=row.id,
         version=row.version,
         line=row.line,
@@ -58,4 +62,6 @@ def _dispute(row: DisputeRow) -> Dispute:
         at=row.at,
         resolution=row.resolution,
         resolved_by=row.resolved_by,
+        adjustment=row.adjustment,
     )
+    return dispute.model_dump(mode="json") | {"at": row.at}

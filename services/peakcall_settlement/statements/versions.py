@@ -16,9 +16,10 @@ from peakcall_rules.cases.export import facts_from_document
 from peakcall_rules.programs.program import parse_program
 from peakcall_rules.settlement.facts import Facts
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.problems import not_found
+from peakcall_runtime.problems import Problem, not_found
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller
+from peakcall_settlement.ledger.models import Invoice
 from peakcall_settlement.stale.waiting import wait_for_statements
 from peakcall_settlement.tables.inputs import EnrollmentRow
 from peakcall_settlement.tables.statements import ProgramFileRow, StatementRow, StatementVersionRow
@@ -67,6 +68,10 @@ def unpack_json(packed: bytes) -> dict[str, Any]:
 
 async def inputs_used(tx: Transaction, version: StatementVersionRow) -> tuple[Facts, bytes]:
     """Return the version's facts, under the program file of that time, and the packed ids of its readings."""
+    if version.status == "void":
+        raise Problem(
+            409, "statement_void", f"Version {version.version} is void, and has no figures. Name an earlier one."
+        )
     text = await tx.one(sa.select(ProgramFileRow.text).where(ProgramFileRow.id == version.program_version))
     program = parse_program(parse_document(text.encode(), "program.yaml"))
     packed_facts = await read_packed(tx, StatementVersionRow.facts, version.statement_id, version.version)
@@ -74,14 +79,16 @@ async def inputs_used(tx: Transaction, version: StatementVersionRow) -> tuple[Fa
     return facts_from_document(program, unpack_json(packed_facts)), reading_ids
 
 
-def publish_version(tx: Transaction, statement: StatementRow, version: StatementVersionRow) -> None:
+def publish_version(
+    tx: Transaction, statement: StatementRow, version: StatementVersionRow, invoice: Invoice | None = None
+) -> None:
     summary = version.summary
     fields = {
         "id": statement.id,
         "version": version.version,
         "status": version.status,
         "participant": statement.participant,
-        "invoice": version.invoice,
+        "invoice": invoice,
         "computed_at": version.computed_at,
         "enrollment": summary["enrollment"],
         "program": summary["program"],

@@ -1,14 +1,19 @@
 """The routes that take a statement from provisional to final: issued, agreed or disputed by line, and invoiced."""
 
+from decimal import Decimal
+
 from fastapi import Response
 
 from peakcall_rules.basics.fields import Id, did_you_mean
+from peakcall_rules.basics.money import cents
+from peakcall_rules.basics.phrases import say_money
+from peakcall_runtime.db.records import Values
 from peakcall_runtime.problems import Problem, at_field, id_taken, not_found, refused
 from peakcall_runtime.web.auth import AdminOrParticipant, Analyst
 from peakcall_runtime.web.creates import find_repeat
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_settlement.statements.locked_statement import lock_statement
+from peakcall_settlement.statements.locked_statement import LockedStatement, lock_statement
 from peakcall_settlement.statements.models import (
     NewAdjustment,
     NewDispute,
@@ -29,19 +34,23 @@ _ISSUED_BUT_NOT_FINAL: tuple[StatementStatus, ...] = ("issued", "disputed", "agr
 async def issue_statement(
     id: StatementId, runtime: CurrentRuntime, caller: Analyst, body: Seen | None = None
 ) -> Response:
-    """Issue the latest version, once its period is over. From then on its figures never change."""
+    """Issue the latest version, once its period is over. From then on its figures never change.
+
+    A void version is issued only to take back what was invoiced. Its status stays `void`, and `steps` has the rest.
+    """
     is_current = await wait_for_statement(runtime, caller, id)
     async with lock_statement(runtime, caller, id) as locked:
         locked.require_seen(body)
         latest = locked.selected
-        if latest.status == "provisional":
+        if locked.stage == "provisional":
+            await locked.require_standing_or_invoiced(to_be="issued")
             if locked.program.day_of(locked.tx.now) <= locked.period.end:
                 raise Problem(409, "period_open", f"Its period runs through {locked.period.end}. Issue it after that.")
-            if not is_current:
+            if not is_current or await locked.lacks_an_adjustment():
                 raise Problem(409, "not_current", "Newer facts are still being taken in. Try again shortly.")
             if locked.statement.issued_version:
                 await locked.select_issued()
-                if locked.selected.status in _ISSUED_BUT_NOT_FINAL:
+                if locked.stage in _ISSUED_BUT_NOT_FINAL:
                     await locked.set_status("superseded")
                 locked.selected = latest
             await locked.tx.update(StatementRow, id, {StatementRow.issued_version: latest.version})
@@ -56,6 +65,7 @@ async def agree_to_statement(
     """The participant accepts the issued version."""
     async with lock_statement(runtime, caller, id) as locked:
         await locked.select_issued(body)
+        await locked.require_not_voided(to_be="agreed to")
         locked.require_status("issued", "agreed", to_be="agreed to")
         await locked.set_status("agreed")
         return await locked.reply()
@@ -91,16 +101,21 @@ async def resolve_dispute(
         if row is None or row.statement_id != id:
             raise not_found("dispute", dispute)
         if row.resolution is None:
-            await locked.tx.update(
-                DisputeRow, dispute, {DisputeRow.resolution: body.resolution, DisputeRow.resolved_by: caller.name}
-            )
+            outcome: Values = {
+                DisputeRow.resolution: body.resolution,
+                DisputeRow.resolved_by: caller.name,
+                DisputeRow.adjustment: cents(body.adjustment) if body.adjustment else None,
+            }
+            await locked.tx.update(DisputeRow, dispute, outcome)
             if body.adjustment:
                 adjustment = NewAdjustment.model_validate({"amount": body.adjustment, "reason": body.resolution})
                 await locked.add_adjustment(adjustment)
-        elif row.resolution != body.resolution:
-            raise Problem(409, "dispute_resolved", "This dispute already has another resolution.")
+        elif (row.resolution, row.adjustment or 0) != (body.resolution, body.adjustment or 0):
+            amount = f"an adjustment of {say_money(row.adjustment)}" if row.adjustment else "no adjustment"
+            message = f"{row.resolved_by} has resolved this dispute, with {amount}. To change that, add an adjustment."
+            raise Problem(409, "dispute_resolved", message)
         await locked.select_issued()
-        if locked.selected.status == "disputed" and not await locked.has_open_disputes():
+        if locked.stage == "disputed" and not await locked.has_open_disputes():
             await locked.set_status("issued")
     await wait_for_statement(runtime, caller, id)
     async with lock_statement(runtime, caller, id) as locked:
@@ -123,19 +138,30 @@ async def finalize_statement(
 ) -> Response:
     """Make the issued version final, and invoice it. After an earlier invoice, the new one is for the difference.
 
-    If a newer version is waiting, issue that first, or name the older `version` to invoice it all the same.
+    If a newer version is waiting, issue that first. Only if it pays the same can the older `version` be named instead.
     """
     is_current = await wait_for_statement(runtime, caller, id)
     async with lock_statement(runtime, caller, id) as locked:
         await locked.select_issued(body)
-        locked.require_status("issued", "agreed", "final", to_be="made final")
-        issued, program = locked.selected, locked.program
-        if issued.status == "issued" and program.on(locked.period.start).billing.agree_before_invoice:
-            raise Problem(409, "not_agreed", f"In {program.name}, the participant must agree before the invoice.")
-        if issued.status != "final":
-            has_newer_figures = issued.version < locked.statement.version or not is_current
-            if has_newer_figures and not (body and body.version):
-                message = f"There are newer figures. Issue them, or send version {issued.version} to invoice that one."
-                raise Problem(409, "newer_version", message)
-            await locked.set_status("final", await locked.new_invoice())
+        if locked.stage != "final":
+            await locked.require_not_voided(to_be="made final")
+            locked.require_status("issued", "agreed", to_be="made final")
+            program = locked.program
+            if locked.stage == "issued" and program.on(locked.period.start).billing.agree_before_invoice:
+                raise Problem(409, "not_agreed", f"In {program.name}, the participant must agree before the invoice.")
+            await _require_not_overtaken(locked, is_named=bool(body and body.version))
+            if not is_current or await locked.lacks_an_adjustment():
+                raise Problem(409, "newer_version", "Newer facts are still being taken in. Try again shortly.")
+            await locked.set_status("final")
         return await locked.reply()
+
+
+async def _require_not_overtaken(locked: LockedStatement, *, is_named: bool) -> None:
+    issued, latest = locked.selected, await locked.latest()
+    if latest.version == issued.version:
+        return
+    pays_the_same = all(issued.summary[key] == latest.summary[key] for key in ("total", "payees"))
+    if not (pays_the_same and is_named):
+        message = f"Version {latest.version} is newer, and comes to {say_money(Decimal(latest.summary['total']))}."
+        way_out = f"Issue it, or send version {issued.version}, which pays the same." if pays_the_same else "Issue it."
+        raise Problem(409, "newer_version", f"{message} {way_out}")

@@ -11,7 +11,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 from peakcall_runtime.db.records import Key
 from peakcall_runtime.db.stored_findings import StoredFinding
 from peakcall_settlement.tables.base import SettlementRecord
-from peakcall_settlement.tables.stored_json import InvoiceJson, StepJson, SummaryJson
+from peakcall_settlement.tables.stored_json import StepJson, SummaryJson
 
 StatementStatus = Literal["provisional", "issued", "disputed", "agreed", "final", "superseded", "void"]
 
@@ -70,7 +70,8 @@ class StatementVersionRow(SettlementRecord):
     """Each event's id maps to the trace id of its call."""
     true_up: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
     """This is a `TrueUp` against the version that was last issued."""
-    invoice: Mapped[InvoiceJson | None] = mapped_column(JSON(none_as_null=True), default=None)
+    invoice: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True), deferred=True, init=False)
+    """Invoices are in the ledger. Only a replica of release 0.1.0 reads this column, and a trigger refuses writes."""
     steps: Mapped[list[StepJson]] = mapped_column(JSONB, server_default="[]", init=False)
     """Each step is a change of status, with who made it and when."""
 
@@ -103,6 +104,8 @@ class DisputeRow(_StatementEntryRow):
     reason: Mapped[str]
     resolution: Mapped[str | None] = mapped_column(default=None)
     resolved_by: Mapped[str | None] = mapped_column(default=None)
+    adjustment: Mapped[Decimal | None] = mapped_column(default=None)
+    """This is the amount that the resolution added to the statement."""
     request: Mapped[dict[str, Any]]
 
 
@@ -115,12 +118,3 @@ class ReconciliationRow(_StatementEntryRow):
     """The other party's file is kept as it came. A query for this record leaves it out."""
     result: Mapped[dict[str, Any]] = mapped_column(JSON)
     """The result is a `Reconciliation`."""
-
-
-class InvoiceNumberRow(SettlementRecord):
-    """The table's one row is counted up in the transaction that makes an invoice, so that numbers have no gaps."""
-
-    __tablename__ = "invoice_numbers"
-
-    id: Mapped[Key] = mapped_column(primary_key=True)
-    last: Mapped[int]

@@ -74,12 +74,3 @@ class StepJson(TypedDict):
     status: str
     by: str
     at: str
-
-
-class InvoiceJson(TypedDict):
-    number: str
-    dated: str
-    due_on: str
-    amount: str
-    invoiced_before: str
-    payees: list[ShareJson]

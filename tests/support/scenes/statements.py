@@ -1,17 +1,22 @@
 """Short ways to get a statement from a running system, and to read its files."""
 
+import asyncio
 import io
 
+import asyncpg
 import pypdf
 
 from tests.support.inputs.load import csv
-from tests.support.scenes.world import AUTO
+from tests.support.running.stacks import setting
+from tests.support.scenes.world import AUTO, TERM
 
 
 def settled(world, program=AUTO, shed_kw=95, **terms):
     """An enrollment whose season is over, and the path of its statement."""
     acme = world.enroll("a", program, **terms)
-    world.call(program=program)
+    event = world.call(program=program)
+    if program == TERM:
+        world.api.post(f"/events/{event}/confirm")
     world.api.upload("load.csv", csv(world.readings(acme.site, shed_kw)))
     world.api.advance_to(world.at("12:00", day=80))
     return acme, f"/statements/{world.statement(acme.enrollment)['id']}"
@@ -28,3 +33,19 @@ def pdf_text(content):
 def correct(world, site):
     """Add 20 kWh of relief."""
     world.api.upload("fix.csv", csv([f"{site},{world.at('15:00').isoformat()},81.25"]))
+
+
+def finalize(world, path):
+    world.api.post(f"{path}/issue", {})
+    return world.api.post(f"{path}/finalize")
+
+
+def run_sql(world, statement, *arguments):
+    async def run():
+        connection = await asyncpg.connect(setting(world.stack, "DATABASE_URL"))
+        try:
+            return await connection.fetch(statement, *arguments)
+        finally:
+            await connection.close()
+
+    return asyncio.run(run())

@@ -127,6 +127,8 @@ async def _fee_list(visit: Visit) -> Table | None:
         Column("Due", lambda fee: display.day(fee.due_on)),
         tables.badge("Status", lambda fee: fee.status),
         tables.money("Amount", lambda fee: fee.amount),
+        tables.money("Outstanding", lambda fee: fee.outstanding),
+        tables.buttons(lambda fee: [display.link("Ledger", "/ledger", reference=fee.id)]),
     ]
     return await listing(visit, "Fees", routes.LIST_FEES, columns, prefix="fee_")
 

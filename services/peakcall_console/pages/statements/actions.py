@@ -1,5 +1,7 @@
 """A statement's steps from provisional to final."""
 
+from decimal import Decimal
+
 from markupsafe import Markup
 
 from peakcall_console.web import display
@@ -25,6 +27,11 @@ async def _describe_statement(visit: Visit) -> Blocks:
             statement.enrollment, display.period(statement.period), statement.version, display.money(statement.total)
         )
     ]
+    if Decimal(statement.owed.invoiced_before):
+        before, owed = display.money(statement.owed.invoiced_before), display.money(abs(Decimal(statement.owed.amount)))
+        paragraphs.append(
+            Markup("{} was invoiced before. {}: <b>{}</b>.").format(before, statement.owed.direction, owed)
+        )
     dispute = next((dispute for dispute in statement.disputes if dispute.id == visit.query.get("_dispute")), None)
     disputed_kind = dispute.line if dispute else visit.query.get("line")
     paragraphs += [
@@ -41,7 +48,7 @@ def _reconciliation_fields(visit: Visit) -> list[Field]:
     sources = {"provider": "The provider's"}
     if not visit.participant:
         sources["iso"] = "The ISO's"
-    return [FILE, Field("source", "Whose figures", choices=sources)]
+    return [FILE, Field("source", "Whose figures", choices=sources), _VERSION]
 
 
 _ISSUE = Action(
@@ -82,7 +89,7 @@ _ADJUST = Action(
     "Add an adjustment",
     routes.ADJUST_STATEMENT,
     "The adjustment is in a new version.",
-    [Field("amount", kind="number", hint=_AMOUNT_HINT), REASON],
+    [Field("amount", kind="number", hint=_AMOUNT_HINT), REASON, _VERSION],
     creates=True,
     preamble=_describe_statement,
     warnings=warnings_of,
@@ -117,20 +124,27 @@ RECONCILE = Action(
     "Their figures are compared with ours.",
     _reconciliation_fields,
     explanation="Send another party's baseline, load or relief by interval. The cause of each difference is named.",
+    preamble=_describe_statement,
     warnings=warnings_of,
 )
 
 
-def workflow_buttons(visit: Visit, statement: StatementView) -> list[Markup | None]:
-    is_latest = statement.version == statement.latest_version
+def workflow_buttons(visit: Visit, statement: StatementView, latest: StatementView) -> list[Markup | None]:
+    is_latest, is_void = statement.version == latest.version, latest.status == "void"
+    if is_void and not (is_latest and Decimal(statement.owed.amount)):
+        return []
+    stage = statement.status
+    if stage == "void":
+        stage = statement.steps[-1].status if statement.steps else "provisional"
     is_over = statement.period.end < visit.now.astimezone(visit.program_zone(statement.program)).date()
+    pays_as_latest = (statement.total, statement.payees) == (latest.total, latest.payees)
     buttons = []
     if is_latest:
-        buttons.append(_ADJUST.button(visit, "Adjust", _id=statement.id))
-    if statement.status == "provisional" and is_latest and is_over:
+        buttons.append(_ADJUST.button(visit, "Adjust", _id=statement.id, version=statement.version))
+    if stage == "provisional" and is_latest and is_over:
         buttons.append(_ISSUE.button(visit, "Issue", _id=statement.id, version=statement.version))
-    if statement.status == "issued" and visit.participant:
+    if stage == "issued" and visit.participant:
         buttons.append(_AGREE.button(visit, "Agree", _id=statement.id, version=statement.version))
-    if statement.status in ("issued", "agreed"):
+    if stage in ("issued", "agreed") and pays_as_latest:
         buttons.append(_FINALIZE.button(visit, "Finalize", _id=statement.id, version=statement.version))
     return buttons

@@ -7,6 +7,7 @@ from markupsafe import Markup
 from starlette.responses import Response
 
 from peakcall_console.pages.statements.actions import DISPUTE, RECONCILE, RESOLVE, workflow_buttons
+from peakcall_console.pages.statements.ledger import ledger_list
 from peakcall_console.pages.statements.lists import TRAIL
 from peakcall_console.web import display, tables
 from peakcall_console.web.api import url
@@ -22,6 +23,7 @@ router = page_router()
 
 _LATEST_VERSIONS_SHOWN = 5
 _MOST_MESSAGES = 10
+_CSV_TABLES = ("lines", "payees", "ledger", "events", "sites", "hours")
 
 
 def _version_link(statement: StatementView, version: int) -> Markup:
@@ -43,18 +45,46 @@ def _version_notes(statement: StatementView) -> Notes:
     return Notes("plain", lines)
 
 
+def _void_notes(latest: StatementView) -> Notes:
+    if latest.status != "void":
+        return Notes("warn", [])
+    lines = ["This statement is void. It counts in no total."]
+    if Decimal(latest.owed.amount) and not latest.invoice:
+        lines.append(f"It was invoiced before. Issuing and finalizing version {latest.version} takes that back.")
+    return Notes("warn", lines)
+
+
 def _figures(statement: StatementView) -> Figures:
-    direction = "by" if statement.total.startswith("-") else "to"
+    owed, invoice = statement.owed, statement.invoice
     missed = sum((Decimal(missed.amount) for missed in statement.missed), Decimal(0))
     events = display.counted(len(statement.events), "event")
+    if Decimal(owed.invoiced_before):
+        label = f"True-up {invoice.number}" if invoice else "True-up to invoice"
+        amounts = [
+            Figure(label, display.money(abs(Decimal(owed.amount))), note=owed.direction),
+            Figure(
+                "Total", display.money(statement.total), note=f"{display.money(owed.invoiced_before)} invoiced before"
+            ),
+        ]
+    else:
+        amounts = [Figure("Total", display.money(owed.amount), note=owed.direction)]
     return Figures(
         [
-            Figure("Total", display.money(statement.total), note=f"Owed {direction} the participant"),
-            Figure("Due", display.day(statement.due_on)),
+            *amounts,
+            Figure("Due", display.day(owed.due_on if Decimal(owed.amount) else None), note=_payment_note(statement)),
             Figure("Committed", display.number(statement.committed_kw), "kW", events),
             Figure("Money missed", display.money(missed)),
         ]
     )
+
+
+def _payment_note(statement: StatementView) -> str:
+    if not Decimal(statement.owed.amount):
+        return ""
+    if statement.owed.outstanding is None:
+        return "Not invoiced yet"
+    left = abs(Decimal(statement.owed.outstanding))
+    return f"{display.money(left)} outstanding" if left else "Paid in full"
 
 
 def _disputes(visit: Visit, statement: StatementView) -> Table | None:
@@ -62,11 +92,10 @@ def _disputes(visit: Visit, statement: StatementView) -> Table | None:
         return display.two_lines(dispute.reason, display.joined([dispute.by, display.moment(dispute.at, visit.zone)]))
 
     def resolution(dispute: Dispute) -> Markup:
-        return (
-            display.two_lines(dispute.resolution, dispute.resolved_by)
-            if dispute.resolution
-            else display.badge("pending")
-        )
+        if not dispute.resolution:
+            return display.badge("pending")
+        adjusted = f"adjusted by {display.money(dispute.adjustment)}" if dispute.adjustment else None
+        return display.two_lines(dispute.resolution, display.joined([dispute.resolved_by, adjusted]))
 
     def buttons(dispute: Dispute) -> list[Markup | None]:
         if dispute.resolution:
@@ -134,9 +163,9 @@ def _payees(statement: StatementView) -> Table | None:
     columns: Columns[Share] = [
         Column("Payee", lambda share: share.name),
         tables.number("Percent", lambda share: share.percent),
-        tables.money("Amount", lambda share: share.amount),
+        tables.money("Amount owed", lambda share: share.amount),
     ]
-    return table("Payees", statement.payees, columns)
+    return table("Payees", statement.owed.payees if statement.payees else [], columns)
 
 
 def _versions(visit: Visit, statement: StatementView, versions: list[StatementView]) -> Table | None:
@@ -169,14 +198,15 @@ def _exports(statement: StatementView) -> LabeledValues:
     def export(text: str, **query: str) -> Markup:
         return display.download(text, routes.EXPORT_STATEMENT, statement.id, version=statement.version, **query)
 
-    csv_files = [export(name.title(), format="csv", table=name) for name in ("lines", "events", "sites", "hours")]
+    csv_files = [export(name.title(), format="csv", table=name) for name in _CSV_TABLES]
     pairs = {
         "Statement": display.joined([export("PDF", format="pdf"), export("Workbook", format="xlsx")], " "),
         "CSV": display.joined(csv_files, " "),
-        "To recompute it": display.download(
-            "Case file", routes.EXPORT_STATEMENT_AS_CASE, statement.id, version=statement.version
-        ),
     }
+    if statement.status != "void":
+        pairs["To recompute it"] = display.download(
+            "Case file", routes.EXPORT_STATEMENT_AS_CASE, statement.id, version=statement.version
+        )
     if statement.invoice:
         pairs["Invoice"] = display.download(
             statement.invoice.number, routes.EXPORT_INVOICE, statement.id, version=statement.version
@@ -202,19 +232,27 @@ def _reconciliations(visit: Visit, statement: StatementView, reconciliations: li
         tables.money("To make whole", lambda row: row.make_whole),
     ]
     empty = "None. Reconcile sets an ISO's or a provider's figures beside these."
-    return table("Reconciliations", reconciliations, columns, empty, [RECONCILE.button(visit, _id=statement.id)])
+    if statement.status == "void":
+        return table("Reconciliations", reconciliations, columns)
+    button = RECONCILE.button(visit, _id=statement.id, version=statement.version)
+    return table("Reconciliations", reconciliations, columns, empty, [button])
 
 
 @router.get("/statements/{id}")
 async def show_statement(id: str, visit: SignedIn, version: int | None = None) -> Response:
-    statement, versions, reconciliations = await asyncio.gather(
+    statement, versions, reconciliations, ledger = await asyncio.gather(
         visit.api.get(routes.GET_STATEMENT, id, version=version, sites=False),
         visit.api.items(routes.LIST_VERSIONS, id),
         visit.api.items(routes.LIST_RECONCILIATIONS, id),
+        ledger_list(visit, "Ledger", "", statement=id),
     )
+    latest = statement
+    if statement.version != statement.latest_version:
+        latest = await visit.api.get(routes.GET_STATEMENT, id, sites=False)
     steps = "".join(f"; {step.status} by {step.by}" for step in statement.steps)
     return visit.page(
         statement.enrollment,
+        _void_notes(latest),
         _version_notes(statement),
         messages(statement.warnings[:_MOST_MESSAGES]),
         _figures(statement),
@@ -224,6 +262,7 @@ async def show_statement(id: str, visit: SignedIn, version: int | None = None) -
         _events(visit, statement),
         _money_missed(statement),
         _payees(statement),
+        ledger,
         SideBySide([_versions(visit, statement, versions), _exports(statement)]),
         _reconciliations(visit, statement, reconciliations),
         trail=TRAIL,
@@ -231,5 +270,5 @@ async def show_statement(id: str, visit: SignedIn, version: int | None = None) -
         lead=Markup("{}, {}. Version {}{}").format(
             visit.program_name(statement.program), display.period(statement.period), statement.version, steps
         ),
-        buttons=workflow_buttons(visit, statement),
+        buttons=workflow_buttons(visit, statement, latest),
     )

@@ -33,6 +33,7 @@ async def statement_list(visit: Visit, title: str, **filters: str | None) -> Blo
         tables.badge("Status", lambda statement: statement.status, "status"),
         tables.number("Events", lambda statement: len(statement.events)),
         tables.money("Total", lambda statement: statement.total, "total"),
+        tables.money("To invoice", lambda statement: None if statement.invoice else statement.owed.amount),
     ]
     query = ListQuery.of(visit, "statement_")
     page = await visit.api.get(routes.LIST_STATEMENTS, sites=False, **filters, **query.parameters)
@@ -82,6 +83,8 @@ async def list_seasons(visit: SignedIn) -> Response:
         Column("Lines", lines),
         tables.money("Missed", lambda total: total.missed),
         tables.money("Total", lambda total: total.total),
+        tables.money("To invoice", lambda total: total.to_invoice),
+        tables.money("Invoiced and unpaid", lambda total: total.outstanding),
     ]
     charts = [_season_chart(visit, total) for total in totals if total.events]
     return visit.page("Seasons", table("Totals by program", totals, columns, _NONE_YET), *charts[:_MOST_CHARTS])

@@ -115,6 +115,7 @@ def test_a_site_names_its_vintage_where_there_are_two_and_is_corrected_until_7_b
     assert codes(refusal(own.send, "PUT", path, json=corrected).problem["violations"]) == ["corrections_closed"]
 
 
+@pytest.mark.services("market", "settlement")
 def test_an_exit_takes_its_kw_off_once_paid_and_an_unpaid_one_can_cost_the_contract(spring):
     api, own, rival = spring.api, spring.aggregator("acme", TERM), spring.aggregator("rival")
     first, second = (each["id"] for each in spring.win(own, 100, 50))
@@ -155,6 +156,32 @@ def test_an_exit_takes_its_kw_off_once_paid_and_an_unpaid_one_can_cost_the_contr
     assert kw_by_season(own, second) == [50, 0, 0]
     assert sorted(each["status"] for each in own.items("/fees")) == ["due", "paid", "replaced"]
     assert refusal(api.post, f"/fees/{unpaid['id']}/paid").code == "fee_replaced"
+    # $800 was paid, and the cancellation's $1,000 stands in place of the unpaid exit's.
+    assert sorted(row["kind"] for row in own.items("/ledger")) == ["fee", "fee", "fee", "payment", "reversal"]
+    assert [balance["owed_by_participant"] for balance in own.items("/balances")] == ["1000.00"]
+
+
+@pytest.mark.services("market", "settlement")
+def test_an_exit_paid_in_the_ledger_takes_its_kw_off_once_and_a_reversed_one_takes_none(spring):
+    api, own = spring.api, spring.aggregator("acme", TERM)
+    [contract] = (each["id"] for each in spring.win(own, 100))
+    spring.go_to("10-15")
+    assert refusal(own.post, f"/contracts/{contract}/exits", {"id": "PC-000009"}).status == 422
+    mistake = own.post(f"/contracts/{contract}/exits")
+    [row] = api.items("/ledger", reference=mistake["id"])
+    api.post(f"/ledger/{row['id']}/reverse", {"reason": "They meant 40 kW."})
+    assert refusal(api.post, f"/fees/{mistake['id']}/paid").code == "fee_reversed"
+
+    fee = own.post(f"/contracts/{contract}/exits", {"kw": 40})
+    api.post("/payments", {"reference": fee["id"], "amount": "300"})
+    assert kw_by_season(own, contract) == [100, 100, 100]
+    rest = api.post("/payments", {"reference": fee["id"], "amount": "500"})
+    assert kw_by_season(own, contract) == [100, 60, 60]
+    api.post(f"/ledger/{rest['id']}/reverse", {"reason": "The check bounced."})
+    assert sorted((each["status"], each["outstanding"]) for each in own.items("/fees"))[0] == ("due", "500.00")
+    api.post(f"/fees/{fee['id']}/paid")
+    assert kw_by_season(own, contract) == [100, 60, 60]
+    assert [row["amount"] for row in api.items("/ledger", reference=fee["id"])][-2:] == ["-500.00", "500.00"]
 
 
 def test_a_transfer_goes_to_an_approved_aggregator_and_after_april_1_waits_for_the_seasons_end(spring):

@@ -4,7 +4,7 @@ import pytest
 
 from peakcall_contracts.v1.market_pb2 import ContractSigned
 from peakcall_contracts.v1.registry_pb2 import ContractRecorded
-from peakcall_contracts.v1.results_pb2 import StatementUpdated
+from peakcall_contracts.v1.results_pb2 import BalanceChanged, StatementUpdated
 from tests.support.scenes.world import TERM, refusal
 
 pytestmark = [pytest.mark.services(), pytest.mark.one_process]
@@ -31,19 +31,22 @@ def test_a_late_older_statement_does_not_count_and_a_repeated_invoice_is_one_deb
     bus.send(signed(spring, "contract"), key="contract")
     enrollment = own.get("/contracts/contract")["seasons"][0]["enrollment"]
 
-    def send_statement(version, amount, **more):
+    def send_statement(version, amount):
         period = {"start": spring.day("05-01"), "end": spring.day("09-30")}
         whose = {"participant": spring.id("acme"), "enrollment": enrollment, "program": TERM, "period": period}
         lines = [{"kind": "reservation", "amount": amount}]
-        bus.send(StatementUpdated(id="statement", version=version, lines=lines, **whose, **more), key=enrollment)
+        bus.send(StatementUpdated(id="statement", version=version, lines=lines, **whose), key=enrollment)
 
     spring.go_to("10-01")
     path, cancellation = "/contracts/contract/cancellations", {"ground": "negative_factor", "reason": "No relief."}
     send_statement(2, "500.00")
     send_statement(1, "-500.00")
     assert refusal(spring.api.post, path, cancellation).status == 422
-    for _ in range(2):
-        send_statement(3, "-40.00", invoice={"number": "I-1", "amount": "-40.00", "due_on": spring.day("12-01")})
+    send_statement(3, "-40.00")
+    invoice = {"reference": "I-1", "participant": spring.id("acme"), "program": TERM, "statement": "statement"}
+    for version, outstanding in ((3, "-40.00"), (2, "0.00"), (3, "-40.00")):
+        amounts = {"amount": "-40.00", "outstanding": outstanding, "due_on": spring.day("12-01")}
+        bus.send(BalanceChanged(version=version, **invoice, **amounts), key="I-1")
     assert [(each["id"], each["amount"], each["status"]) for each in own.items("/fees")] == [("I-1", "40.00", "due")]
     assert spring.api.post(path, cancellation)["kind"] == "cancellation"
 

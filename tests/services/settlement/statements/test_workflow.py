@@ -1,7 +1,8 @@
 import pytest
 
+from tests.support.clients.person import Person
 from tests.support.running.command import peakcall_json
-from tests.support.scenes.statements import correct, download, pdf_text, settled
+from tests.support.scenes.statements import correct, download, finalize, pdf_text, settled
 from tests.support.scenes.world import PICLO, codes, refusal
 
 pytestmark = pytest.mark.services("notification", "ingest", "settlement")
@@ -75,3 +76,23 @@ def test_piclo_needs_agreement_caps_adjustments_and_shows_the_providers_figures(
     assert [event["hours"][0][side]["performance_kw"] for side in ("ours", "theirs")] == [90, 110]
     world.api.post(f"{path}/issue")
     assert refusal(world.api.post, f"{path}/finalize").code == "not_agreed"
+
+
+def test_a_resolution_is_neither_invoiced_around_nor_dropped(world):
+    acme, path = settled(world)
+    api, issued = world.api, {"version": world.api.post(f"{path}/issue")["version"]}
+    dispute = {"id": world.id("dispute"), "line": "performance", "reason": "The meter ran fast."}
+    world.as_participant(acme.participant).post(f"{path}/disputes", dispute)
+    resolve, resolution = f"{path}/disputes/{dispute['id']}/resolve", {"resolution": "It did.", "adjustment": "500"}
+    assert api.post(resolve, resolution) == api.post(resolve, resolution | {"adjustment": "500.00"})
+    for amount in ("700", None):
+        assert "$500.00" in str(refusal(api.post, resolve, resolution | {"adjustment": amount}))
+    assert refusal(api.post, f"{path}/finalize", issued).code == "newer_version"
+    # A second analyst, whose page does not show the $500 yet, would add it again.
+    assert refusal(api.post, f"{path}/adjustments", {"amount": 500, "reason": "It did.", **issued}).status == 409
+
+    analyst = Person.signed_in(world, "analyst").open(f"{path}?version={issued['version']}")
+    theirs = "start,performance_kw\n" + "".join(f"{world.at(f'{h}:00').isoformat()},95\n" for h in range(14, 18))
+    analyst.do("Reconcile", file=("theirs.csv", theirs.encode()))
+    assert [each["version"] for each in api.items(f"{path}/reconciliations")] == [issued["version"]]
+    assert finalize(world, path)["invoice"]["amount"] == "10190.00"
