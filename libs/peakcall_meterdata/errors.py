@@ -1,6 +1,11 @@
 """The errors that reading a meter file raises."""
 
-from peakcall_core.findings import InputError
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from polars.exceptions import PanicException
+
+from peakcall_core.findings import InputError, quoted, storable
 
 
 class MeterFileError(InputError):
@@ -10,6 +15,7 @@ class MeterFileError(InputError):
         self, code: str, cause: str, line: int | None = None, column: str | None = None, part: str | None = None
     ) -> None:
         """`part` is a file in a zip, or a workbook's sheet."""
+        cause, column, part = storable(cause), column and storable(column), part and storable(part)
         line_label = f"line {line}" if line else None
         column_label = f"column {column}" if column else None
         place = ", ".join(filter(None, [part, line_label, column_label]))
@@ -27,3 +33,19 @@ class NoTableError(MeterFileError):
 
 class ReadAgain(Exception):
     """The reader must start again, since the file has shown that the assumed date order or decimal mark is wrong."""
+
+
+@contextmanager
+def refusing_unreadable() -> Iterator[None]:
+    """Turn a failure of the reader into a refusal of the file, since the same bytes would fail in the same way again.
+
+    A failure of the disk or of memory is not the file's, and is raised as it is.
+    """
+    try:
+        yield
+    except (InputError, ReadAgain, OSError, MemoryError):
+        raise
+    except (Exception, PanicException) as error:
+        failure = f"{type(error).__name__} {quoted(error)}"
+        advice = "Save it again as a plain CSV table, or report the fault with the file."
+        raise MeterFileError("unreadable", f"the reader failed on this file, with {failure}. {advice}") from error

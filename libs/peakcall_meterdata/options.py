@@ -61,5 +61,6 @@ class ReadOptions:
 def zone_named(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError) as error:
-        raise InputError(f"{quoted(name)} is not a time zone. Use a name like America/New_York.") from error
+    # zoneinfo takes the name for a path, and then for a package, and lets the errors of both through.
+    except (ZoneInfoNotFoundError, ValueError, OSError, TypeError, ImportError, RecursionError):
+        raise InputError(f"{quoted(name)} is not a time zone. Use a name like America/New_York.") from None

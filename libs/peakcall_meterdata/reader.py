@@ -13,7 +13,8 @@ from typing import IO
 
 from peakcall_core.findings import Finding, some_of
 from peakcall_meterdata import limits
-from peakcall_meterdata.errors import MeterFileError, NoTableError, ReadAgain
+from peakcall_meterdata.accounts import AccountMeter
+from peakcall_meterdata.errors import MeterFileError, NoTableError, ReadAgain, refusing_unreadable
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.parsing.formats.archives import ArchiveMember, Unpacker
 from peakcall_meterdata.parsing.formats.decoding import Decoder
@@ -75,15 +76,17 @@ class FileReader:
         while True:
             self._scan = Scan(options, weather, dates, numbers)
             try:
-                self._scan_all(stream, name)
+                with refusing_unreadable():
+                    self._scan_all(stream, name)
                 break
             except BaseException as error:
                 self.close()
                 if not isinstance(error, ReadAgain):
                     raise
-        self.meters = list(self._scan.meters)
+        self.meters, self.accounts = _named_by_account(list(self._scan.meters), self._scan.accounts)
         self.unnamed = self._scan.unnamed
         if options.site and len(self.meters) == 1:
+            self.accounts = {}
             self.meters = [Meter(options.site, self.meters[0].name if weather else "")]
         elif options.site and any(meter.site != options.site for meter in self.meters):
             self.close()
@@ -103,6 +106,10 @@ class FileReader:
         return self._scan.understood
 
     def parts(self, known: MeterHistory) -> Iterator[MeterBatch]:
+        with refusing_unreadable():
+            yield from self._parts(known)
+
+    def _parts(self, known: MeterHistory) -> Iterator[MeterBatch]:
         scan, placer = self._scan, IntervalPlacer(self._scan, self.meters, known.seconds)
         slots, meters_with_readings = 0, set[Meter]()
         for spooled in scan.spool.parts():
@@ -190,6 +197,16 @@ class FileReader:
         return passed_over
 
 
+def _named_by_account(
+    meters: list[Meter], accounts: Mapping[Meter, AccountMeter]
+) -> tuple[list[Meter], dict[Meter, AccountMeter]]:
+    """Where accounts share a label, each of their meters takes its account's name, whichever came first in the file."""
+    shared = {owned.label for meter, owned in accounts.items() if meter != owned.label}
+    names = {label: accounts[label].qualified for label in shared}
+    renamed = {names.get(meter, meter): owned for meter, owned in accounts.items()}
+    return [names.get(meter, meter) for meter in meters], renamed
+
+
 def _stem(name: str) -> str:
     return PurePosixPath(name.replace("\\", "/").removesuffix(".gz")).stem
 
@@ -200,6 +217,8 @@ class MeterFile:
     blocks: list[DayBlock]
     warnings: list[Finding]
     understood: list[Understood]
+    accounts: dict[Meter, AccountMeter] = field(default_factory=dict)
+    """The meters whose label another customer's file may have too."""
 
     def intervals(self) -> dict[Meter, int]:
         """Each meter's latest interval in seconds, to read a later correction by."""
@@ -222,4 +241,4 @@ def read_meter_file(
             meters += part.meters
             if keep_readings:
                 blocks.append(part.block)
-        return MeterFile(meters, blocks, reader.warnings, reader.understood)
+        return MeterFile(meters, blocks, reader.warnings, reader.understood, reader.accounts)

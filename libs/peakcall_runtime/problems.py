@@ -11,12 +11,15 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 
-from peakcall_core.findings import Finding, InputError, quoted
+from peakcall_core.findings import Finding, InputError, quoted, storable
 from peakcall_rules.basics.documents import Location, dotted_path, explain_error
 from peakcall_runtime.observability.logs import log
 
 MEDIA_TYPE = "application/problem+json"
+UNSTORABLE_TEXT = "a control character (NUL) or half of a surrogate pair, which no text may hold"
 _MAX_VIOLATIONS = 50
+_UNSTORABLE_STATES = ("22021", "22P05")
+"""PostgreSQL's codes for a NUL in text and in JSON."""
 _RETRY = {"Retry-After": "2"}
 
 
@@ -32,6 +35,7 @@ class ProblemBody(BaseModel):
 
 class Problem(HTTPException):
     def __init__(self, status: int, code: str, detail: str, **more: Any) -> None:
+        detail = storable(detail)
         super().__init__(status, detail)
         self.body = ProblemBody(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, **more)
 
@@ -61,7 +65,7 @@ def refused(code: str, violations: Sequence[Finding], **more: Any) -> Problem:
 
 
 def at_field(location: Location, cause: str, code: str = "invalid_field") -> Finding:
-    return Finding(code, f"{dotted_path(location) or 'body'}: {cause}")
+    return Finding(code, storable(f"{dotted_path(location) or 'body'}: {cause}"))
 
 
 def invalid_field(name: str, cause: str) -> Problem:
@@ -80,14 +84,27 @@ def as_problem(error: Exception) -> Problem:
         case HTTPException():
             return Problem(error.status_code, HTTPStatus(error.status_code).name.lower(), f"{error.detail}.")
         case InputError():
-            return refused(error.code, [Finding(error.code, str(error))])
+            return refused(error.code, [Finding(error.code, storable(str(error)))])
         case RequestValidationError():
             return refused("invalid_request", [_violation(each) for each in error.errors()[:_MAX_VIOLATIONS]])
         case ClientDisconnect():
             return Problem(400, "incomplete_request", "The connection closed before the request was complete.")
+    if _is_from_unstorable_text(error):
+        return refused("invalid_request", [Finding("invalid_field", f"The request holds {UNSTORABLE_TEXT}.")])
     reference = uuid4().hex[:12]
     log.error("request failed", reference=reference, exc_info=error)
     return Problem(500, "internal_error", f"The request failed. The service's log has the cause, under {reference}.")
+
+
+def _is_from_unstorable_text(error: BaseException | None) -> bool:
+    """Whether the database or an encoder refused text that came in a path, a query, a header or a file."""
+    while error is not None:
+        if getattr(error, "sqlstate", None) in _UNSTORABLE_STATES:
+            return True
+        if isinstance(error, UnicodeEncodeError) and error.reason == "surrogates not allowed":
+            return True
+        error = error.__cause__
+    return False
 
 
 def _violation(error: Any) -> Finding:

@@ -14,7 +14,7 @@ import numpy as np
 
 from peakcall_core.findings import Finding, quoted
 from peakcall_meterdata import limits
-from peakcall_meterdata.errors import MeterFileError, ReadAgain
+from peakcall_meterdata.errors import MeterFileError, ReadAgain, refusing_unreadable
 from peakcall_meterdata.ids import check_id
 from peakcall_meterdata.options import ReadOptions, zone_named
 from peakcall_meterdata.parsing.formats.archives import Unpacker
@@ -45,7 +45,7 @@ class NamedTable:
         """`work` runs again if its dates or numbers turn out to be written another way."""
         dates, numbers = DateReader(options.date_order), NumberReader(options.decimal)
         while True:
-            with suppress(ReadAgain):
+            with suppress(ReadAgain), refusing_unreadable():
                 return work(NamedReader(self, Scan(options, False, dates, numbers)))
 
 
@@ -101,6 +101,7 @@ class NamedReader:
         return self._table.warnings + self._scan.notes.findings()
 
 
+@refusing_unreadable()
 def read_named_table(
     data: bytes, required: Sequence[Collection[str]], most_rows: int, encoding: str | None = None
 ) -> NamedTable:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from peakcall_core.findings import Finding, some_of
+from peakcall_core.findings import Finding, some_of, storable
 
 _MOST_OF_A_CODE = 10
 
@@ -42,7 +42,11 @@ class Notes:
         return [
             Finding(
                 code,
-                template.format(names=some_of(note.names, note.name_count), count=f"{note.count:,}", first=note.first),
+                storable(
+                    template.format(
+                        names=some_of(note.names, note.name_count), count=f"{note.count:,}", first=note.first
+                    )
+                ),
             )
             for code, notes in self._notes.items()
             for template, note in notes.items()

@@ -5,7 +5,9 @@ from typing import Literal
 
 import numpy as np
 
+from peakcall_core.findings import storable
 from peakcall_meterdata import limits
+from peakcall_meterdata.accounts import AccountMeter, is_unique_label
 from peakcall_meterdata.ids import as_id
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.parsing.channel_numbers import ENERGY, POWER
@@ -75,14 +77,22 @@ class Scan:
     understood: list[Understood] = field(default_factory=list)
     tables: int = 0
     other_rows: int = 0
+    accounts: dict[Meter, AccountMeter] = field(default_factory=dict)
+    """The meters whose label is not unique by itself, and for which the file gives an account."""
 
     def __post_init__(self) -> None:
         self.clocks = FileClocks(self.options.clock, self.notes)
         self.spool = Spool([np.int8, np.int32, np.int16, np.int32, np.float64, np.uint32, np.int32])
 
-    def meter(self, site: str, name: str = "") -> int:
-        """The meter's number in this scan. A new meter gets the next one."""
-        number = self.meters.setdefault(Meter(site, TEMPERATURE_METER if self.weather else name), len(self.meters))
+    def meter(self, site: str, name: str = "", account: str | None = None) -> int:
+        """The meter's number in this scan. A new meter gets the next one, as does a label under a second account."""
+        meter = Meter(site, TEMPERATURE_METER if self.weather else name)
+        if account and not self.weather and not is_unique_label(meter.id):
+            owned = AccountMeter(meter, account)
+            if self.accounts.setdefault(meter, owned) != owned:
+                meter = owned.qualified
+                self.accounts[meter] = owned
+        number = self.meters.setdefault(meter, len(self.meters))
         if number >= limits.METERS:
             raise limits.too_many_meters()
         return number
@@ -99,6 +109,8 @@ class Scan:
     def report(self, understood: Understood) -> Understood:
         """Record how a table was read. Like tables are reported once, so this may return an earlier record."""
         self.tables += 1
+        understood.part = understood.part and storable(understood.part)
+        understood.columns = {storable(name): storable(role) for name, role in understood.columns.items()}
         if self.tables > limits.TABLES:
             raise limits.too_large(f"the file has more than {limits.TABLES:,} tables")
         for earlier in self.understood:

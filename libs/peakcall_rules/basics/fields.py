@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
 
-from peakcall_core.findings import quoted
+from peakcall_core.findings import quoted, storable
 from peakcall_meterdata.ids import check_id
 from peakcall_meterdata.limits import YEARS
 
@@ -34,7 +34,8 @@ class Strict(BaseModel):
             known = cls.__pydantic_fields__
             for key in data:
                 if key not in known:
-                    context = {"key": key, "shown": quoted(key), "hint": did_you_mean(str(key), known)}
+                    name = storable(key) if isinstance(key, str) else key
+                    context = {"key": name, "shown": quoted(key), "hint": did_you_mean(str(key), known)}
                     raise PydanticCustomError("unknown_key", "unknown key {shown}. {hint}", context)
         return data
 

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from peakcall_core.findings import Finding, InputError, quoted
 from peakcall_meterdata import limits
-from peakcall_meterdata.errors import MeterFileError, ReadAgain
+from peakcall_meterdata.errors import MeterFileError, ReadAgain, refusing_unreadable
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.parsing.formats.archives import Unpacker
 from peakcall_meterdata.parsing.formats.decoding import Decoder
@@ -88,6 +88,7 @@ class _Table:
     defaults: Mapping[str, Any]
 
 
+@refusing_unreadable()
 def read_form(
     data: bytes,
     model: type[T],

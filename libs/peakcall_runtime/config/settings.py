@@ -9,9 +9,14 @@ from pydantic import AfterValidator, BeforeValidator, Field, FilePath, SecretStr
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from peakcall_core.findings import InputError
+from peakcall_meterdata.options import zone_named
 from peakcall_rules.basics.documents import explain_error
 from peakcall_rules.basics.fields import refuse
 from peakcall_runtime.config.secret_strength import weakness
+
+
+def _zone(value: object) -> object:
+    return zone_named(value) if isinstance(value, str) else value
 
 
 def _split_commas(value: object) -> object:
@@ -75,7 +80,7 @@ class SiteSettings(FromEnvironment):
     )
     oidc_client_id: str | None = None
     oidc_client_secret: SecretStr | None = None
-    timezone: ZoneInfo | None = None
+    timezone: Annotated[ZoneInfo | None, BeforeValidator(_zone)] = None
 
     vtn_id: str = "PEAKCALL"
     vtn_certificate: FilePath | None = None

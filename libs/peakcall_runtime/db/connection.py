@@ -12,6 +12,8 @@ from alembic import command
 from alembic.config import Config
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
 
+from peakcall_core.findings import InputError
+
 _SHARED_MIGRATIONS = Path(__file__).parent.parent / "migrations"
 # SQLSTATE classes: connection, rollback (deadlock), resources, operator intervention, system.
 _PASSING_STATES = ("08", "40", "53", "57", "58")
@@ -61,7 +63,8 @@ def connect(url: str, schema: str, *, ping_first: bool = True) -> AsyncEngine:
 def is_outage(error: BaseException) -> bool:
     """Whether the same work may succeed later, through no change of its own."""
     cause: BaseException | None = error
-    while cause is not None:
+    # Input that was refused stays refused, whatever error showed it to be bad.
+    while cause is not None and not isinstance(cause, InputError):
         if isinstance(cause, OSError | sa.exc.TimeoutError) or getattr(cause, "connection_invalidated", False):
             return True
         if str(getattr(cause, "sqlstate", "")).startswith(_PASSING_STATES):

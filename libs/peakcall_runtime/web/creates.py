@@ -69,8 +69,8 @@ async def find_secret_repeat(
         return None
     if row.made_by != caller.id:
         detail = (
-            f"The {noun} {quoted(row_id)} already exists, and its secret goes only to the token or session that made it. "
-            "Use another id."
+            f"The {noun} {quoted(row_id)} already exists, and its secret goes only to the token or session "
+            "that made it. Use another id."
         )
         raise AuditedRefusal(409, "id_taken", detail, subject=row_id)
     audit_outcome("disclosed", row_id)

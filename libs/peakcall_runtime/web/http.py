@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable
 from importlib.metadata import version
 from typing import Any
 
-from fastapi import APIRouter, FastAPI, Request
+from fastapi import APIRouter, Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from opentelemetry.trace import Span, SpanKind
 from starlette.datastructures import Headers, MutableHeaders
@@ -18,6 +18,7 @@ from peakcall_runtime.db.connection import is_outage
 from peakcall_runtime.messaging.audit import forget_audited_request
 from peakcall_runtime.observability.tracing import HEADER, mark_failed, traceparent, tracing
 from peakcall_runtime.problems import MEDIA_TYPE, Problem, ProblemBody, as_problem
+from peakcall_runtime.web.storable_text import require_storable_text
 
 API = "/api/v1"
 FORMS = "/do/"
@@ -50,6 +51,7 @@ def new_http_app(title: str, guard: Guard | None = None, upload_paths: tuple[str
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
+        dependencies=[Depends(require_storable_text)],
         generate_unique_id_function=lambda route: route.name,
         # FastAPI's own spans hold each request's path and query, and so would hold answer links.
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},

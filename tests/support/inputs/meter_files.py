@@ -111,3 +111,11 @@ def feed(*channels, point="54460"):
 
 def scaled(factor, intervals=None):
     return [(start, end, kwh * factor) for start, end, kwh in intervals or day()]
+
+
+def customer_download(account, readings, service="Service 1"):
+    """A file from a utility's web site, with the account above the table. Each reading is its start and its kWh."""
+    titles = ["Name,A CUSTOMER", f"Account Number,{account}", f"Service,{service}", ""]
+    return "\n".join(
+        [*titles, "TYPE,START,USAGE (kWh)", *(f"Electric usage,{at},{kwh}" for at, kwh in readings)]
+    ).encode()

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from peakcall_core.findings import quoted
+from peakcall_meterdata.accounts import account_in
 from peakcall_meterdata.errors import MeterFileError, NoTableError
 from peakcall_meterdata.ids import as_id
 from peakcall_meterdata.parsing.channel_numbers import ENERGY, EXPORT, IMPORT, NET, REGISTER, channel_number
@@ -144,6 +145,6 @@ def _meter_number(scan: Scan, href: str, name: str) -> int:
     if not match:
         return scan.unnamed_meter(name)
     if len(match[2]) >= 5:
-        return scan.meter(as_id(match[2]))
+        return scan.meter(as_id(match[2]), account=account_in(match[1] or ""))
     meter = as_id(f"{match[1]}-{match[2]}" if match[1] not in (None, "resource") else match[2])
     return scan.meter(meter) if re.search(r"[0-9A-Za-z]{4}", meter) else scan.unnamed_meter(f"{name}-{match[2]}")

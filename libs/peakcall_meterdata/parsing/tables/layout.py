@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from peakcall_core.findings import quoted
+from peakcall_meterdata.accounts import is_unique_label
 from peakcall_meterdata.errors import NoTableError
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.parsing.tables import vocabulary as v
@@ -22,6 +23,8 @@ from peakcall_meterdata.parsing.tables.time_columns import (
 from peakcall_meterdata.parsing.tables.time_headings import SECONDS_BY_SLOT_COUNT, slots_in
 from peakcall_meterdata.parsing.values.timestamps import is_dated, moment_or_none
 
+OWN_SITE_HEADINGS = (("site",), ("site", "id"))
+"""A column with one of these headings holds peakcall's own ids of sites."""
 _LEAST_DATED_HEADINGS = 4
 
 
@@ -36,6 +39,8 @@ class Layout:
     labels: dict[Column, LabelPurpose]
     duration: Column | None
     zone: Column | None
+    account: Column | None = None
+    """The column that tells apart customers whose meters have the same label."""
 
     @property
     def shape(self) -> str:
@@ -91,7 +96,7 @@ def find_layout(columns: Sequence[Column], options: ReadOptions, weather: bool) 
         cause = f"no column of {headings} holds {wanted}."
         advice = f"Head it {example}, or set the columns option (--column NAME=value)."
         raise NoTableError("missing_column", f"{cause} {advice}")
-    return Layout(columns, timing, quantities, site, meter, labels, duration, zone)
+    return Layout(columns, timing, quantities, site, meter, labels, duration, zone, _account(columns, site or meter))
 
 
 def _wide_layout(columns: Sequence[Column], options: ReadOptions) -> tuple[TimeColumns | None, list[Quantity]] | None:
@@ -176,6 +181,22 @@ def _named_id(columns: Sequence[Column], role: str) -> Column | None:
         if not column.role and fits(column.heading) and holds_ids(column) and not _is_row_id(column)
     ]
     return next((column for column in columns if column.role == role), min(named, key=rank, default=None))
+
+
+def _account(columns: Sequence[Column], label: Column | None) -> Column | None:
+    """A column of peakcall's own site ids needs no account, and neither does one of a utility's ids."""
+    if label is None or label.heading.words in OWN_SITE_HEADINGS or all(map(is_unique_label, label.texts)):
+        return None
+    accounts = [
+        column
+        for column in columns
+        if column is not label
+        and not column.role
+        and column.heading.has(v.ACCOUNTS)
+        and not column.heading.unit
+        and not column.heading.without(v.ID_WORDS - {"name", "usage"}, set(v.SITES))
+    ]
+    return min(accounts, key=lambda column: column.heading.has({"customer"}), default=None)
 
 
 def _is_row_id(column: Column) -> bool:

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 
+from peakcall_meterdata.accounts import account_in
 from peakcall_meterdata.parsing.scan import Scan, StampSide
 from peakcall_meterdata.parsing.tables import vocabulary as v
 from peakcall_meterdata.parsing.values.numbers import is_number
@@ -27,6 +28,8 @@ class Titles:
     zone: tzinfo | None = None
     side: StampSide = "open"
     is_electric: bool = True
+    account: str | None = None
+    """The account lasts until another is named, since one account may head several meters' tables."""
 
     @property
     def name(self) -> str | None:
@@ -37,7 +40,7 @@ class Titles:
 
     def read(self, cells: list[str], scan: Scan) -> bool:
         """Take in a row. Returns whether it says anything of the readings."""
-        before, filled = repr(self), [cell[:300] for cell in cells[:40] if cell]
+        before, filled = repr(self), [cell[:300] for cell in cells if cell][:40]
         pairs = [
             (key, value.strip())
             for key, _, value in (re.sub(r"[=#] ?(?=\w)", ":", c).partition(":") for c in filled)
@@ -61,6 +64,10 @@ class Titles:
         phrase = v.phrase(value)
         naming = next((word for word in _NAMING if word in key.words), None)
         if naming and not key.without(v.ID_WORDS, set(_NAMING), {"for", "serial"}) and not key.unit:
+            # A customer's number stands in only where no account is named.
+            is_account = key.has({"account", "acct"}) or (key.has(v.ACCOUNTS) and "account" not in self.names)
+            if is_account and not key.has({"name"}):
+                self.account = account_in(value) or self.account
             if naming in ("site", "meter") or (
                 any(map(str.isdigit, value)) and not key.has({"name"}) and len(value.split()) < 3
             ):

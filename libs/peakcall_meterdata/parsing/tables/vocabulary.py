@@ -54,6 +54,7 @@ SITES = (
     *("account", "acct", "customer"),
 )
 """The words for a site, with the narrowest first."""
+ACCOUNTS = _words("account acct customer")
 ID_WORDS = _words(
     "id ids number num no nbr nr code uid uuid key ref reference identifier name utility agreement delivery usage"
 )
