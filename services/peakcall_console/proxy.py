@@ -13,6 +13,7 @@ _REQUEST_HEADERS = (
     b"authorization",
     b"content-length",
     b"content-type",
+    b"if-match",
     b"last-event-id",
     b"x-twilio-signature",
 )

@@ -1,5 +1,6 @@
 """Staff approve or reject what a participant submits, once."""
 
+from collections.abc import Callable
 from datetime import datetime
 from typing import TypeVar
 
@@ -12,6 +13,7 @@ from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import Caller
 from peakcall_runtime.web.lookups import find_own
+from peakcall_runtime.web.revisions import Reviewable, require_unchanged
 
 Submission = TypeVar("Submission", bound=SubmissionRow)
 
@@ -42,9 +44,11 @@ async def decide_submission(
     row_id: str,
     status: SubmissionStatus,
     remarks: Remarks | None,
+    view: Callable[[Submission], Reviewable],
 ) -> tuple[Submission, bool]:
     """Returns the row, and whether the decision is new. The same decision can be repeated."""
     row = await find_own(tx, caller, kind, noun, row_id, for_update=True)
+    require_unchanged(noun, view(row))
     if row.status == status:
         return row, False
     if row.status != "submitted":

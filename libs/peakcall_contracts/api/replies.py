@@ -20,6 +20,11 @@ class Absence(Reply):
     program: str
 
 
+class AcknowledgementFinding(Reply):
+    code: str
+    message: str
+
+
 class Activity(Reply):
     id: int
     type: str
@@ -30,6 +35,7 @@ class Activity(Reply):
 class ActivityPage(Reply):
     items: list[Activity]
     next: str | None = None
+    warnings: list[AcknowledgementFinding] = Field(default_factory=list)
     last_id: int
 
 
@@ -121,11 +127,6 @@ class AssetBid(Reply):
     rate: str
 
 
-class AssetPage(Reply):
-    items: list[Asset]
-    next: str | None = None
-
-
 class AuditEntry(Reply):
     at: datetime
     event_id: str
@@ -139,11 +140,6 @@ class AuditEntry(Reply):
     detail: str = ""
 
 
-class AuditEntryPage(Reply):
-    items: list[AuditEntry]
-    next: str | None = None
-
-
 class Balance(Reply):
     participant: str
     payee: str
@@ -151,11 +147,6 @@ class Balance(Reply):
     owed_to_participant: str
     owed_by_participant: str
     balance: str
-
-
-class BalancePage(Reply):
-    items: list[Balance]
-    next: str | None = None
 
 
 class Bid(Reply):
@@ -187,11 +178,6 @@ class CaughtMessage(Reply):
     calendar: str | None = None
 
 
-class CaughtMessagePage(Reply):
-    items: list[CaughtMessage]
-    next: str | None = None
-
-
 class Change(Reply):
     at: datetime
     by: str
@@ -203,11 +189,6 @@ class Change(Reply):
     path: str
     subject: str
     outcome: str
-
-
-class ChangePage(Reply):
-    items: list[Change]
-    next: str | None = None
 
 
 class Charge(Reply):
@@ -240,11 +221,7 @@ class CompetitionBid(Reply):
     reason: str | None = None
     offer: str | None = None
     bid: AssetBid | None
-
-
-class CompetitionBidPage(Reply):
-    items: list[CompetitionBid]
-    next: str | None = None
+    etag: str
 
 
 class Contact(Reply):
@@ -267,11 +244,6 @@ class Correction(Reply):
     upload_id: str | None
 
 
-class CorrectionPage(Reply):
-    items: list[Correction]
-    next: str | None = None
-
-
 class Credential(Reply):
     id: str
     name: str
@@ -281,22 +253,12 @@ class Credential(Reply):
     expires_at: datetime | None
 
 
-class CredentialPage(Reply):
-    items: list[Credential]
-    next: str | None = None
-
-
 class DeclaredDay(Reply):
     date: date_aliased
     reason: str = "excluded"
     sites: list[str] | None = None
     id: str
     program: str | None = None
-
-
-class DeclaredDayPage(Reply):
-    items: list[DeclaredDay]
-    next: str | None = None
 
 
 class DeliveryAttempt(Reply):
@@ -335,11 +297,6 @@ class Draw(Reply):
     at: datetime
 
 
-class DrawPage(Reply):
-    items: list[Draw]
-    next: str | None = None
-
-
 class DuplicateAccount(Reply):
     account_number: str
     site: str
@@ -348,11 +305,6 @@ class DuplicateAccount(Reply):
     other_enrollment: str
     first_day: date_aliased
     last_day: date_aliased | None
-
-
-class DuplicateAccountPage(Reply):
-    items: list[DuplicateAccount]
-    next: str | None = None
 
 
 class EnrolledSite(Reply):
@@ -368,11 +320,6 @@ class EnrolledSite(Reply):
     joined_on: date_aliased | None = None
     left_on: date_aliased | None = None
     out_of_market_on: date_aliased | None = None
-
-
-class EnrolledSitePage(Reply):
-    items: list[EnrolledSite]
-    next: str | None = None
 
 
 class Escalation(Reply):
@@ -410,11 +357,7 @@ class Fee(Reply):
     paid_on: date_aliased | None = None
     offset_against: str | None = None
     replaced_by: str | None = None
-
-
-class FeePage(Reply):
-    items: list[Fee]
-    next: str | None = None
+    etag: str
 
 
 class Figures(Reply):
@@ -433,11 +376,6 @@ class FlagView(Reply):
     upload_id: str | None = None
 
 
-class FlagViewPage(Reply):
-    items: list[FlagView]
-    next: str | None = None
-
-
 class Freshness(Reply):
     site: str
     participant: str
@@ -445,11 +383,6 @@ class Freshness(Reply):
     telemetry_until: datetime | None
     age_minutes: float | None
     received_at: datetime | None
-
-
-class FreshnessPage(Reply):
-    items: list[Freshness]
-    next: str | None = None
 
 
 class GivenAnswer(Reply):
@@ -480,11 +413,6 @@ class HourlyBid(Reply):
     submitted_at: datetime
 
 
-class HourlyBidPage(Reply):
-    items: list[HourlyBid]
-    next: str | None = None
-
-
 class IngestFinding(Reply):
     code: str
     message: str
@@ -493,11 +421,6 @@ class IngestFinding(Reply):
 class Invitation(Reply):
     participant: str
     at: datetime
-
-
-class InvitationPage(Reply):
-    items: list[Invitation]
-    next: str | None = None
 
 
 class IssuedToken(Reply):
@@ -536,11 +459,6 @@ class LedgerEntry(Reply):
     at: datetime
 
 
-class LedgerEntryPage(Reply):
-    items: list[LedgerEntry]
-    next: str | None = None
-
-
 class Line(Reply):
     kind: str
     amount: str
@@ -572,6 +490,7 @@ class Mapping(Reply):
 class MappingPage(Reply):
     items: list[Mapping]
     next: str | None = None
+    warnings: list[IngestFinding] = Field(default_factory=list)
 
 
 class MarketFinding(Reply):
@@ -603,6 +522,7 @@ class MeterSummary(Reply):
 class MeterSummaryPage(Reply):
     items: list[MeterSummary]
     next: str | None = None
+    warnings: list[IngestFinding] = Field(default_factory=list)
 
 
 class Milestone(Reply):
@@ -633,6 +553,7 @@ class MonthsNetBenefits(Reply):
 class MonthsNetBenefitsPage(Reply):
     items: list[MonthsNetBenefits]
     next: str | None = None
+    warnings: list[MarketFinding] = Field(default_factory=list)
 
 
 class Networks(Reply):
@@ -659,11 +580,6 @@ class Notice(Reply):
     detail: str
 
 
-class NoticePage(Reply):
-    items: list[Notice]
-    next: str | None = None
-
-
 class NotificationFinding(Reply):
     code: str
     message: str
@@ -675,11 +591,6 @@ class ParkedMessage(Reply):
     type: str
     error: str
     parked_at: datetime
-
-
-class ParkedMessagePage(Reply):
-    items: list[ParkedMessage]
-    next: str | None = None
 
 
 class Part(Reply):
@@ -722,6 +633,7 @@ class Preview(Reply):
 class PreviewPage(Reply):
     items: list[Preview]
     next: str | None = None
+    warnings: list[NotificationFinding] = Field(default_factory=list)
 
 
 class Prices(Reply):
@@ -740,11 +652,13 @@ class Procurement(Reply):
     status: str
     benefit_per_kw: str | None
     lots: list[LotView]
+    etag: str
 
 
 class ProcurementPage(Reply):
     items: list[Procurement]
     next: str | None = None
+    warnings: list[MarketFinding] = Field(default_factory=list)
 
 
 class ProgramView(Reply):
@@ -754,11 +668,6 @@ class ProgramView(Reply):
     timezone: str
     version: str
     file: str
-
-
-class ProgramViewPage(Reply):
-    items: list[ProgramView]
-    next: str | None = None
 
 
 class Progress(Reply):
@@ -791,11 +700,7 @@ class Qualification(Reply):
     submitted_at: datetime
     paid_by: str | None
     forms: dict[str, str]
-
-
-class QualificationPage(Reply):
-    items: list[Qualification]
-    next: str | None = None
+    etag: str
 
 
 class RawMessage(Reply):
@@ -803,11 +708,6 @@ class RawMessage(Reply):
     name: str
     request: str
     reply: str
-
-
-class RawMessagePage(Reply):
-    items: list[RawMessage]
-    next: str | None = None
 
 
 class Reachability(Reply):
@@ -820,6 +720,7 @@ class Reachability(Reply):
 class ReachabilityPage(Reply):
     items: list[Reachability]
     next: str | None = None
+    warnings: list[AcknowledgementFinding] = Field(default_factory=list)
 
 
 class Reached(Reply):
@@ -840,11 +741,7 @@ class Refund(Reply):
     cost: str
     amount: str
     status: str
-
-
-class RefundPage(Reply):
-    items: list[Refund]
-    next: str | None = None
+    etag: str
 
 
 class RegistryFinding(Reply):
@@ -865,11 +762,6 @@ class ReliefSoFar(Reply):
     steps: list[LoadStep]
 
 
-class ReliefSoFarPage(Reply):
-    items: list[ReliefSoFar]
-    next: str | None = None
-
-
 class ResourceMonth(Reply):
     resource: str
     month: str
@@ -877,6 +769,7 @@ class ResourceMonth(Reply):
     qualified_kw: float | None
     is_outside_market: bool
     requirement: Progress
+    etag: str
 
 
 class ResourceView(Reply):
@@ -888,11 +781,13 @@ class ResourceView(Reply):
     qualified_kw: float | None
     capacity_tests: list[CapacityTest]
     nominations: list[Nomination]
+    etag: str
 
 
 class ResourceViewPage(Reply):
     items: list[ResourceView]
     next: str | None = None
+    warnings: list[MarketFinding] = Field(default_factory=list)
 
 
 class Revision(Reply):
@@ -909,6 +804,7 @@ class Revision(Reply):
 class RevisionPage(Reply):
     items: list[Revision]
     next: str | None = None
+    warnings: list[NotificationFinding] = Field(default_factory=list)
 
 
 class Run(Reply):
@@ -941,11 +837,6 @@ class SeasonTotal(Reply):
     events: list[EventTotal]
 
 
-class SeasonTotalPage(Reply):
-    items: list[SeasonTotal]
-    next: str | None = None
-
-
 class Sender(Reply):
     id: str
     options: dict[str, Any]
@@ -954,6 +845,7 @@ class Sender(Reply):
 class SenderPage(Reply):
     items: list[Sender]
     next: str | None = None
+    warnings: list[IngestFinding] = Field(default_factory=list)
 
 
 class ServiceWindow(Reply):
@@ -966,6 +858,12 @@ class ServiceWindow(Reply):
 class SettlementFinding(Reply):
     code: str
     message: str
+
+
+class SettlementParkedMessagePage(Reply):
+    items: list[ParkedMessage]
+    next: str | None = None
+    warnings: list[SettlementFinding] = Field(default_factory=list)
 
 
 class SettlementStep(Reply):
@@ -990,6 +888,7 @@ class Shutdown(Reply):
 class ShutdownPage(Reply):
     items: list[Shutdown]
     next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
 
 
 class SignInLink(Reply):
@@ -1024,11 +923,13 @@ class SiteBrief(Reply):
 class SiteBriefPage(Reply):
     items: list[SiteBrief]
     next: str | None = None
+    warnings: list[SettlementFinding] = Field(default_factory=list)
 
 
 class SitePage(Reply):
     items: list[Site]
     next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
 
 
 class SiteResult(Reply):
@@ -1067,6 +968,7 @@ class Step(Reply):
 class StepPage(Reply):
     items: list[Step]
     next: str | None = None
+    warnings: list[IngestFinding] = Field(default_factory=list)
 
 
 class StoredPrice(Reply):
@@ -1080,6 +982,7 @@ class StoredPrice(Reply):
 class StoredPricePage(Reply):
     items: list[StoredPrice]
     next: str | None = None
+    warnings: list[MarketFinding] = Field(default_factory=list)
 
 
 class Stratum(Reply):
@@ -1102,6 +1005,7 @@ class Stratum(Reply):
 class StratumPage(Reply):
     items: list[Stratum]
     next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
 
 
 class StratumResult(Reply):
@@ -1124,11 +1028,13 @@ class Template(Reply):
     channel: str
     text: str
     built_in: bool
+    etag: str
 
 
 class TemplatePage(Reply):
     items: list[Template]
     next: str | None = None
+    warnings: list[NotificationFinding] = Field(default_factory=list)
 
 
 class ThermostatRun(Reply):
@@ -1148,6 +1054,7 @@ class ThermostatRun(Reply):
 class ThermostatRunPage(Reply):
     items: list[ThermostatRun]
     next: str | None = None
+    warnings: list[NotificationFinding] = Field(default_factory=list)
 
 
 class Totals(Reply):
@@ -1168,11 +1075,13 @@ class Transfer(Reply):
     from_day: date_aliased
     sites: list[str]
     new_contract: str | None
+    etag: str
 
 
 class TransferPage(Reply):
     items: list[Transfer]
     next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
 
 
 class TrueUp(Reply):
@@ -1208,6 +1117,7 @@ class UnknownMeter(Reply):
 class UnknownMeterPage(Reply):
     items: list[UnknownMeter]
     next: str | None = None
+    warnings: list[IngestFinding] = Field(default_factory=list)
 
 
 class UploadError(Reply):
@@ -1226,11 +1136,13 @@ class User(Reply):
     participant: str | None
     disabled: bool
     signed_in_at: datetime | None
+    etag: str
 
 
 class UserPage(Reply):
     items: list[User]
     next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
 
 
 class VarianceTestView(Reply):
@@ -1248,6 +1160,7 @@ class VarianceTestView(Reply):
 class VarianceTestViewPage(Reply):
     items: list[VarianceTestView]
     next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
 
 
 class VenView(Reply):
@@ -1270,11 +1183,6 @@ class VenView(Reply):
     unmapped_resources: list[str]
 
 
-class VenViewPage(Reply):
-    items: list[VenView]
-    next: str | None = None
-
-
 class Verdict(Reply):
     is_awarded: bool
     code: str
@@ -1293,6 +1201,17 @@ class Version(Reply):
     confirm_by: datetime | None
 
 
+class VtnFinding(Reply):
+    code: str
+    message: str
+
+
+class VtnParkedMessagePage(Reply):
+    items: list[ParkedMessage]
+    next: str | None = None
+    warnings: list[VtnFinding] = Field(default_factory=list)
+
+
 class Webhook(Reply):
     url: str
     secret: str
@@ -1301,6 +1220,7 @@ class Webhook(Reply):
 class WebhookPage(Reply):
     items: list[Webhook]
     next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
 
 
 class Window(Reply):
@@ -1322,11 +1242,19 @@ class Acknowledgement(Reply):
     escalated_to: str | None
     start: Milestone | None
     stop: Milestone | None
+    etag: str
 
 
 class AcknowledgementPage(Reply):
     items: list[Acknowledgement]
     next: str | None = None
+    warnings: list[AcknowledgementFinding] = Field(default_factory=list)
+
+
+class AcknowledgementParkedMessagePage(Reply):
+    items: list[ParkedMessage]
+    next: str | None = None
+    warnings: list[AcknowledgementFinding] = Field(default_factory=list)
 
 
 class ApplicationBatch(Reply):
@@ -1335,6 +1263,7 @@ class ApplicationBatch(Reply):
     program: str
     statuses: dict[str, int]
     warnings: list[RegistryFinding]
+    etag: str
 
 
 class ApplicationView(Reply):
@@ -1351,11 +1280,25 @@ class ApplicationView(Reply):
     enrollment: str | None = None
     form: Application
     warnings: list[RegistryFinding]
+    etag: str
 
 
 class ApplicationViewPage(Reply):
     items: list[ApplicationView]
     next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
+class AssetPage(Reply):
+    items: list[Asset]
+    next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
+class AuditEntryPage(Reply):
+    items: list[AuditEntry]
+    next: str | None = None
+    warnings: list[NotificationFinding] = Field(default_factory=list)
 
 
 class Award(Reply):
@@ -1372,6 +1315,13 @@ class Award(Reply):
 class AwardPage(Reply):
     items: list[Award]
     next: str | None = None
+    warnings: list[MarketFinding] = Field(default_factory=list)
+
+
+class BalancePage(Reply):
+    items: list[Balance]
+    next: str | None = None
+    warnings: list[SettlementFinding] = Field(default_factory=list)
 
 
 class BiasReport(Reply):
@@ -1382,6 +1332,18 @@ class BiasReport(Reply):
     share_of_sample: float
     traits: list[Comparison]
     is_biased: bool
+
+
+class CaughtMessagePage(Reply):
+    items: list[CaughtMessage]
+    next: str | None = None
+    warnings: list[NotificationFinding] = Field(default_factory=list)
+
+
+class ChangePage(Reply):
+    items: list[Change]
+    next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
 
 
 class Competition(Reply):
@@ -1399,17 +1361,61 @@ class Competition(Reply):
     closes_at: datetime
     id: str
     status: str
+    etag: str
+
+
+class CompetitionBidPage(Reply):
+    items: list[CompetitionBid]
+    next: str | None = None
+    warnings: list[MarketFinding] = Field(default_factory=list)
 
 
 class CompetitionPage(Reply):
     items: list[Competition]
     next: str | None = None
+    warnings: list[MarketFinding] = Field(default_factory=list)
 
 
 class ContractSeason(Reply):
     enrollment: str
     period: Period
     committed_kw: float
+
+
+class CorrectionPage(Reply):
+    items: list[Correction]
+    next: str | None = None
+    warnings: list[IngestFinding] = Field(default_factory=list)
+
+
+class CredentialPage(Reply):
+    items: list[Credential]
+    next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
+class DeclaredDayPage(Reply):
+    items: list[DeclaredDay]
+    next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
+class DrawPage(Reply):
+    items: list[Draw]
+    next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
+class DuplicateAccountPage(Reply):
+    items: list[DuplicateAccount]
+    next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
+class EnrolledSitePage(Reply):
+    items: list[EnrolledSite]
+    next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
 
 
 class EnrollmentView(Reply):
@@ -1441,11 +1447,13 @@ class EnrollmentView(Reply):
     origin: str
     version: int
     warnings: list[RegistryFinding]
+    etag: str
 
 
 class EnrollmentViewPage(Reply):
     items: list[EnrollmentView]
     next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
 
 
 class Estimate(Reply):
@@ -1457,11 +1465,13 @@ class Estimate(Reply):
     proposed_at: datetime
     decided_by: str | None
     decided_at: datetime | None
+    etag: str
 
 
 class EstimatePage(Reply):
     items: list[Estimate]
     next: str | None = None
+    warnings: list[SettlementFinding] = Field(default_factory=list)
 
 
 class EventCheck(Reply):
@@ -1521,11 +1531,25 @@ class EventView(Reply):
     reason: str | None
     late: bool
     warnings: list[NotificationFinding]
+    etag: str
 
 
 class EventViewPage(Reply):
     items: list[EventView]
     next: str | None = None
+    warnings: list[NotificationFinding] = Field(default_factory=list)
+
+
+class FeePage(Reply):
+    items: list[Fee]
+    next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
+class FlagViewPage(Reply):
+    items: list[FlagView]
+    next: str | None = None
+    warnings: list[IngestFinding] = Field(default_factory=list)
 
 
 class ForecastView(Reply):
@@ -1544,6 +1568,25 @@ class ForecastView(Reply):
 class ForecastViewPage(Reply):
     items: list[ForecastView]
     next: str | None = None
+    warnings: list[NotificationFinding] = Field(default_factory=list)
+
+
+class FreshnessPage(Reply):
+    items: list[Freshness]
+    next: str | None = None
+    warnings: list[IngestFinding] = Field(default_factory=list)
+
+
+class HourlyBidPage(Reply):
+    items: list[HourlyBid]
+    next: str | None = None
+    warnings: list[MarketFinding] = Field(default_factory=list)
+
+
+class IngestParkedMessagePage(Reply):
+    items: list[ParkedMessage]
+    next: str | None = None
+    warnings: list[IngestFinding] = Field(default_factory=list)
 
 
 class IngestPreview(Reply):
@@ -1556,6 +1599,12 @@ class IngestPreview(Reply):
     sites: dict[str, str | None] = Field(default_factory=dict)
     readings: list[SampleReading] = Field(default_factory=list)
     flags: list[FlagView] = Field(default_factory=list)
+
+
+class InvitationPage(Reply):
+    items: list[Invitation]
+    next: str | None = None
+    warnings: list[MarketFinding] = Field(default_factory=list)
 
 
 class Invoice(Reply):
@@ -1585,6 +1634,19 @@ class JudgedBid(Reply):
 class JudgedBidPage(Reply):
     items: list[JudgedBid]
     next: str | None = None
+    warnings: list[MarketFinding] = Field(default_factory=list)
+
+
+class LedgerEntryPage(Reply):
+    items: list[LedgerEntry]
+    next: str | None = None
+    warnings: list[SettlementFinding] = Field(default_factory=list)
+
+
+class MarketParkedMessagePage(Reply):
+    items: list[ParkedMessage]
+    next: str | None = None
+    warnings: list[MarketFinding] = Field(default_factory=list)
 
 
 class MissingData(Reply):
@@ -1601,6 +1663,7 @@ class MissingData(Reply):
 class MissingDataPage(Reply):
     items: list[MissingData]
     next: str | None = None
+    warnings: list[SettlementFinding] = Field(default_factory=list)
 
 
 class MonthlySampleReport(Reply):
@@ -1616,6 +1679,19 @@ class MonthlySampleReport(Reply):
 class MonthlySampleReportPage(Reply):
     items: list[MonthlySampleReport]
     next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
+class NoticePage(Reply):
+    items: list[Notice]
+    next: str | None = None
+    warnings: list[NotificationFinding] = Field(default_factory=list)
+
+
+class NotificationParkedMessagePage(Reply):
+    items: list[ParkedMessage]
+    next: str | None = None
+    warnings: list[NotificationFinding] = Field(default_factory=list)
 
 
 class OfferedContract(Reply):
@@ -1647,17 +1723,31 @@ class Owed(Reply):
     outstanding: str | None
 
 
+class ParkedMessagePage(Reply):
+    items: list[ParkedMessage]
+    next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
 class Participant(Reply):
     id: str
     name: str
     contacts: list[Contact]
     barred_for: str | None
     warnings: list[RegistryFinding]
+    etag: str
 
 
 class ParticipantPage(Reply):
     items: list[Participant]
     next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
+class ProgramViewPage(Reply):
+    items: list[ProgramView]
+    next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
 
 
 class Proof(Reply):
@@ -1688,6 +1778,7 @@ class Proof(Reply):
 class ProofPage(Reply):
     items: list[Proof]
     next: str | None = None
+    warnings: list[AcknowledgementFinding] = Field(default_factory=list)
 
 
 class Proposal(Reply):
@@ -1703,6 +1794,19 @@ class Proposal(Reply):
 class ProposalPage(Reply):
     items: list[Proposal]
     next: str | None = None
+    warnings: list[MarketFinding] = Field(default_factory=list)
+
+
+class QualificationPage(Reply):
+    items: list[Qualification]
+    next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
+class RawMessagePage(Reply):
+    items: list[RawMessage]
+    next: str | None = None
+    warnings: list[VtnFinding] = Field(default_factory=list)
 
 
 class ReconciliationView(Reply):
@@ -1720,6 +1824,25 @@ class ReconciliationView(Reply):
 class ReconciliationViewPage(Reply):
     items: list[ReconciliationView]
     next: str | None = None
+    warnings: list[SettlementFinding] = Field(default_factory=list)
+
+
+class RefundPage(Reply):
+    items: list[Refund]
+    next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
+class ReliefSoFarPage(Reply):
+    items: list[ReliefSoFar]
+    next: str | None = None
+    warnings: list[SettlementFinding] = Field(default_factory=list)
+
+
+class SeasonTotalPage(Reply):
+    items: list[SeasonTotal]
+    next: str | None = None
+    warnings: list[SettlementFinding] = Field(default_factory=list)
 
 
 class StatementView(Reply):
@@ -1753,6 +1876,7 @@ class StatementView(Reply):
 class StatementViewPage(Reply):
     items: list[StatementView]
     next: str | None = None
+    warnings: list[SettlementFinding] = Field(default_factory=list)
 
 
 class TakenAwards(Reply):
@@ -1786,6 +1910,7 @@ class Upload(Reply):
 class UploadPage(Reply):
     items: list[Upload]
     next: str | None = None
+    warnings: list[IngestFinding] = Field(default_factory=list)
 
 
 class VenDetails(Reply):
@@ -1808,6 +1933,13 @@ class VenDetails(Reply):
     unmapped_resources: list[str]
     resources: dict[str, str]
     reports: list[OfferedReport]
+    etag: str
+
+
+class VenViewPage(Reply):
+    items: list[VenView]
+    next: str | None = None
+    warnings: list[VtnFinding] = Field(default_factory=list)
 
 
 class Contract(Reply):
@@ -1821,11 +1953,13 @@ class Contract(Reply):
     kw: float
     rate: str
     seasons: list[ContractSeason]
+    etag: str
 
 
 class ContractPage(Reply):
     items: list[Contract]
     next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
 
 
 class Offer(Reply):
@@ -1836,15 +1970,17 @@ class Offer(Reply):
     accept_by: datetime
     answered_at: datetime | None
     contracts: list[OfferedContract]
+    etag: str
 
 
 class OfferPage(Reply):
     items: list[Offer]
     next: str | None = None
+    warnings: list[MarketFinding] = Field(default_factory=list)
 
 
 class StatementPage(Reply):
     items: list[StatementView]
     next: str | None = None
-    current: bool
     warnings: list[SettlementFinding]
+    current: bool

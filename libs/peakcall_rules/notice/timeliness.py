@@ -19,6 +19,7 @@ class Version:
     revision: int
     change: str
     start: datetime
+    """In the program's zone, so that its date is the event's day."""
     revised_at: datetime
     notice_deadline: datetime | None
     confirm_by: datetime | None
@@ -39,13 +40,17 @@ class Judgment(NoticeDuty):
 
 
 def notice_duties(history: Sequence[Version]) -> list[NoticeDuty]:
-    """Return the deadlines that must be met. `history` is oldest first. An earlier start needs full notice again."""
+    """Return the deadlines that must be met. `history` is oldest first.
+
+    An earlier start, or another day, needs full notice again.
+    """
     last = history[-1]
-    last_moved_earlier = max((new.revision for old, new in pairwise(history) if new.start < old.start), default=1)
-    duties = [NoticeDuty("notice", last.notice_deadline, last_moved_earlier)] if last.notice_deadline else []
+    moves = [new for old, new in pairwise(history) if new.start < old.start or new.start.date() != old.start.date()]
+    noticed_from = moves[-1].revision if moves else 1
+    duties = [NoticeDuty("notice", last.notice_deadline, noticed_from)] if last.notice_deadline else []
     confirmed = [version.revision for version in history if version.change == "confirmed"]
     if last.confirm_by and confirmed:
-        duties.append(NoticeDuty("confirmation", last.confirm_by, max(confirmed[0], last_moved_earlier)))
+        duties.append(NoticeDuty("confirmation", last.confirm_by, max(confirmed[0], noticed_from)))
     if last.change in ("cancelled", "lapsed"):
         return [duty for duty in duties if duty.deadline < last.revised_at]
     return duties

@@ -18,6 +18,7 @@ from peakcall_runtime.db.connection import is_outage
 from peakcall_runtime.messaging.audit import forget_audited_request
 from peakcall_runtime.observability.tracing import HEADER, mark_failed, traceparent, tracing
 from peakcall_runtime.problems import MEDIA_TYPE, Problem, ProblemBody, as_problem
+from peakcall_runtime.web.routing import ApiRoute
 from peakcall_runtime.web.storable_text import require_storable_text
 
 API = "/api/v1"
@@ -34,7 +35,7 @@ Guard = Callable[[Request], Awaitable[None]]
 def api_router(tag: str) -> APIRouter:
     schema = {"$ref": f"#/components/schemas/{ProblemBody.__name__}"}
     refusal = {"description": "A refusal", "content": {MEDIA_TYPE: {"schema": schema}}}
-    return APIRouter(prefix=API, tags=[tag], responses={"4XX": refusal})
+    return APIRouter(prefix=API, tags=[tag], responses={"4XX": refusal}, route_class=ApiRoute)
 
 
 def attachment(name: str, media_type: str, content: bytes) -> Response:

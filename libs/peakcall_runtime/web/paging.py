@@ -11,10 +11,10 @@ from typing import Annotated, Any, Generic, TypeVar, TypeVarTuple
 import pydantic_core
 import sqlalchemy as sa
 from fastapi import Depends, Query
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from sqlalchemy.orm import QueryableAttribute
 
-from peakcall_core.findings import InputError
+from peakcall_core.findings import Finding, InputError
 from peakcall_meterdata.limits import YEARS
 from peakcall_rules.basics.fields import did_you_mean, parse_date, parse_instant
 from peakcall_runtime.db.queries import Queries
@@ -31,6 +31,7 @@ Search = Annotated[
 class Page(BaseModel, Generic[T]):
     items: list[T]
     next: str | None = None
+    warnings: list[Finding] = Field([], description="Such as a filter that the list does not have, and ignored.")
 
 
 @dataclass

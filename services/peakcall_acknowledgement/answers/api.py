@@ -2,25 +2,32 @@
 
 import sqlalchemy as sa
 
-from peakcall_acknowledgement.answers.models import Acknowledgement, NewAnswer, Totals
-from peakcall_acknowledgement.answers.recording import take_answer
-from peakcall_acknowledgement.answers.states import current_choice, load_acknowledgements, total_by_state
+from peakcall_acknowledgement.answers.models import Acknowledgement, NewAnswer, State, Totals
+from peakcall_acknowledgement.answers.recording import lock_answers, take_answer
+from peakcall_acknowledgement.answers.states import current_choice, load_acknowledgements, state_column, total_by_state
 from peakcall_acknowledgement.events import find_recipient, require_visible_event, select_visible_recipients
 from peakcall_acknowledgement.tables import ParticipantRow, RecipientRow
 from peakcall_contracts.topics import DELIVERIES, EVENTS
 from peakcall_rules.basics.fields import Id
+from peakcall_runtime.db.filters import matching
 from peakcall_runtime.problems import invalid_field, not_found
 from peakcall_runtime.web.auth import OperatorOrParticipant, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.revisions import STEP, event_etag_prefix, is_conditional, require_unchanged
 
 router = api_router("Acknowledgements")
 
 
 @router.get("/events/{id}/acknowledgements")
 async def list_acknowledgements(
-    id: Id, runtime: CurrentRuntime, caller: Reader, paging: Browsing
+    id: Id,
+    runtime: CurrentRuntime,
+    caller: Reader,
+    paging: Browsing,
+    participant: Id | None = None,
+    state: State | None = None,
 ) -> Page[Acknowledgement]:
     """`sort=urgency` puts the silent first, then those who declined, each with the most kW first."""
     is_caught_up = await runtime.bus.catch_up(EVENTS, DELIVERIES)
@@ -37,15 +44,21 @@ async def list_acknowledgements(
         query = select_visible_recipients(event.id, caller).outerjoin(
             ParticipantRow, ParticipantRow.id == RecipientRow.participant
         )
+        query = query.where(matching({RecipientRow.participant: participant}))
+        if state:
+            query = query.where(state_column(event, tx.now) == state)
         recipients, cursor = await sortable.fetch(tx, query, RecipientRow.participant)
         return Page(items=await load_acknowledgements(tx, event, recipients), next=cursor)
 
 
-@router.post("/events/{id}/acknowledgements")
+@router.post("/events/{id}/acknowledgements", dependencies=STEP)
 async def answer_event(
     id: Id, body: NewAnswer, runtime: CurrentRuntime, caller: OperatorOrParticipant
 ) -> Acknowledgement:
-    """Accept or decline. A later answer replaces an earlier one."""
+    """Accept or decline. A later answer replaces an earlier one.
+
+    If-Match takes the event's ETag, or the `etag` of the participant's acknowledgement, which an answer changes.
+    """
     participant = body.participant or caller.participant
     if participant is None:
         raise invalid_field("participant", "say whose answer this is.")
@@ -55,6 +68,10 @@ async def answer_event(
         recipient = await find_recipient(tx, id, participant) if caller.may_see(participant) else None
         if recipient is None:
             raise not_found("participant in this event named", participant)
+        await lock_answers(tx, id, participant)
+        if is_conditional():
+            standing = await load_acknowledgements(tx, event, [recipient])
+            require_unchanged("event or its answer", *standing, or_prefix=event_etag_prefix(id, event.revision))
         revision = event.revision if body.revision is None else body.revision
         channel = "api" if caller.participant else "operator"
         await take_answer(tx, event, revision, participant, body.answer, channel, caller.name)

@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from peakcall_rules.basics.fields import Id, Strict
+from peakcall_runtime.web.revisions import Reviewable, etag_of
 
 Choice = Literal["accepted", "declined"]
 Reply = Literal["accepted", "declined", "started", "stopped"]
@@ -33,7 +34,7 @@ class Milestone(BaseModel):
     channel: str | None
 
 
-class Acknowledgement(BaseModel):
+class Acknowledgement(Reviewable):
     participant: str
     name: str
     state: State
@@ -47,6 +48,10 @@ class Acknowledgement(BaseModel):
     escalated_to: str | None = Field(description="The last step that silence on this revision has caused.")
     start: Milestone | None = Field(description="Null unless the program has the start and the stop acknowledged.")
     stop: Milestone | None
+
+    def make_etag(self) -> str:
+        """Deliveries and the clock do not count, since they change nothing that an answer rests on."""
+        return etag_of(self.participant, self.revision, self.last_answer)
 
 
 class StateTotal(BaseModel):

@@ -1,20 +1,24 @@
 """The page behind a notice's link. Opening the page changes nothing, since mail scanners open links."""
 
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
+from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
-from fastapi import APIRouter, Form
+from fastapi import APIRouter, Form, Request
 from jinja2 import Environment, PackageLoader
 from starlette.responses import HTMLResponse
 
 from peakcall_acknowledgement.answers.models import Reply
-from peakcall_acknowledgement.answers.recording import take_answer
+from peakcall_acknowledgement.answers.recording import lock_answers, take_answer
+from peakcall_acknowledgement.answers.stale_presses import choices_made, is_stale
 from peakcall_acknowledgement.answers.states import load_acknowledgements, takes_answers
 from peakcall_acknowledgement.events import find_event, find_recipient
 from peakcall_contracts.convert import instant
 from peakcall_contracts.topics import DELIVERIES, EVENTS, REGISTRY
+from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_rules.basics.phrases import say_kind, say_moment, say_number, say_span
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.signing import AnswerLink
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.service import Runtime
@@ -33,6 +37,12 @@ _HEADERS = {
 }
 
 
+class _Press(NamedTuple):
+    reply: Reply
+    revision: int
+    seen: int | None
+
+
 @router.get("/answer/{token}")
 async def open_answer_page(token: str, runtime: CurrentRuntime) -> HTMLResponse:
     """The signed link in a notice is its own credential."""
@@ -41,14 +51,31 @@ async def open_answer_page(token: str, runtime: CurrentRuntime) -> HTMLResponse:
 
 @router.post("/answer/{token}")
 async def press_answer_button(
-    token: str, runtime: CurrentRuntime, answer: Annotated[Reply, Form()], revision: Annotated[int, Form()]
+    token: str,
+    request: Request,
+    runtime: CurrentRuntime,
+    answer: Annotated[Reply, Form()],
+    revision: Annotated[int, Form(description="The revision of the event that the page showed.")],
+    seen: Annotated[int | None, Form(ge=0, description="How many answers there were when the page was shown.")] = None,
 ) -> HTMLResponse:
-    return await _answer_page(runtime, token, (answer, revision))
+    """A browser is sent back to the page, so that reloading it sends nothing."""
+    page = await _answer_page(runtime, token, _Press(answer, revision, seen))
+    if page.status_code == 200 and (seen is not None or "text/html" in request.headers.get("accept", "")):
+        # The address is relative, since a proxy may serve the page under another.
+        return HTMLResponse(page.body, 303, _HEADERS | {"Location": f"./{quote(token, safe='')}"})
+    return page
 
 
-async def _answer_page(runtime: Runtime, token: str, pressed: tuple[Reply, int] | None) -> HTMLResponse:
-    """`pressed` has the reply of the button that was pressed, and the revision that the page showed."""
+async def _take_press(tx: Transaction, event: EventRevised, link: AnswerLink, press: _Press) -> None:
+    await lock_answers(tx, link.event_id, link.participant)
+    is_current = press.revision == event.revision and takes_answers(event, tx.now)
+    if is_current and is_stale(await choices_made(tx, link), link, press.reply, press.revision, press.seen):
+        message = "A newer answer was given since that page was opened. To replace it, press a button below."
+        raise Problem(409, "stale_revision", message)
+    await take_answer(tx, event, press.revision, link.participant, press.reply, "link", link.address)
 
+
+async def _answer_page(runtime: Runtime, token: str, pressed: _Press | None) -> HTMLResponse:
     def render(status: int, **values: Any) -> HTMLResponse:
         text = _TEMPLATES.get_template("answer.html").render(sandbox=runtime.settings.sandbox, **values)
         return HTMLResponse(text, status, _HEADERS)
@@ -64,17 +91,19 @@ async def _answer_page(runtime: Runtime, token: str, pressed: tuple[Reply, int] 
             return render(503, error="The event is not here yet. Try again in a minute, or call the control room.")
         status, error = 200, None
         if pressed:
-            reply, revision = pressed
             try:
-                await take_answer(tx, event, revision, link.participant, reply, "link", link.address)
+                await _take_press(tx, event, link, pressed)
             except Problem as refusal:
                 status, error = refusal.status_code, f"Your answer was not recorded. {refusal.detail}"
+        # The count is read first, so that it covers no answer that the page does not show.
+        seen = len(await choices_made(tx, link))
         [acknowledgement] = await load_acknowledgements(tx, event, [recipient])
     zone = ZoneInfo(event.timezone)
     return render(
         status,
         error=error,
         event=event,
+        seen=seen,
         what=f"{event.program_name} {say_kind(event.kind)}",
         when=say_span(instant(event.start), instant(event.end), zone),
         confirm_by=instant(event.confirm_by),

@@ -16,6 +16,11 @@ from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem
 
 
+async def lock_answers(tx: Transaction, event_id: str, participant: str) -> None:
+    """Of two people who answer for one participant at once, the second sees the first one's answer."""
+    await tx.lock(f"answers/{event_id}/{participant}")
+
+
 async def take_answer(
     tx: Transaction, event: EventRevised, revision: int, participant: str, reply: Reply, channel: str, address: str
 ) -> None:

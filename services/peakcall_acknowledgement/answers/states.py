@@ -63,6 +63,11 @@ def current_choice(event: EventRevised) -> sa.Label[Choice | None]:
     return cast("sa.Label[Choice | None]", latest.label("choice"))
 
 
+def state_column(event: EventRevised, now: datetime) -> sa.ColumnElement[str]:
+    """A column for a query of the event's recipients."""
+    return sa.func.coalesce(current_choice(event), _unanswered_state(event, now), type_=sa.Text)
+
+
 async def total_by_state(tx: Transaction, event: EventRevised, caller: Caller) -> Totals:
     choice_column = current_choice(event)
     query = (

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
 
@@ -21,7 +22,7 @@ async def load_revisions(tx: Transaction, event: EventRevised) -> list[Version]:
         Version(
             revised.revision,
             revised.change,
-            instant(revised.start),
+            instant(revised.start).astimezone(ZoneInfo(revised.timezone)),
             instant(revised.revised_at),
             instant_or_none(revised, "notice_deadline"),
             instant_or_none(revised, "confirm_by"),

@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
+from markupsafe import Markup
 from starlette.datastructures import UploadFile
 from starlette.responses import Response
 
 from peakcall_console.web import display, forms, security
-from peakcall_console.web.actions import ACTIONS, Action, new_id
+from peakcall_console.web.actions import ACTIONS, Action, Blocks, new_id
 from peakcall_console.web.api import PATH_PARAMETER
-from peakcall_console.web.blocks import Notes, View, messages, note, refusal_notes
+from peakcall_console.web.blocks import Block, Notes, View, messages, note, refusal_notes
 from peakcall_console.web.forms import Field
 from peakcall_console.web.routing import page_router
+from peakcall_console.web.subjects import ETAG, Subject, bare_tag, if_match, tag_read
 from peakcall_console.web.visit import MOST_FLASHED_WARNINGS, SignedIn, Visit
 from peakcall_contracts.api import routes
 from peakcall_runtime.problems import Problem, not_found
@@ -67,16 +69,49 @@ async def _with_participant_choices(visit: Visit, fields: list[Field]) -> list[F
     return [replace(field, choices=choices, hint="") if field.name == "participant" else field for field in fields]
 
 
+async def _review(
+    visit: Visit, subject: Subject[Any], filled: Mapping[str, object], status: int
+) -> tuple[Blocks, Mapping[str, object]]:
+    """Gives the blocks that show the subject as it is now, and the form's values with the tag that it is to send."""
+    tag = tag_read(visit, filled)
+    record = await visit.if_available(f"The {subject.noun}", subject.fetch(visit))
+    if record is None:
+        return (), {**filled, ETAG: tag}
+    warning = None
+    if not tag or status in (409, 412):
+        tag = bare_tag(record)
+        filled = {**filled, **(subject.hidden_values(record) if subject.hidden_values else {})}
+    elif tag != bare_tag(record):
+        way_back = Markup('<a href="{}">Go back</a>').format(_way_back(visit))
+        text = Markup("The {} has changed since you read it. {}, and read it again before you go on.")
+        warning = note("warn", text.format(subject.noun, way_back))
+    return [warning, *subject.describe(visit, record)], {**filled, ETAG: tag}
+
+
 async def _form_page(
     visit: Visit, action: Action[Any], filled: Mapping[str, object], *notes: Notes, status: int = 200
 ) -> Response:
     program = visit.query.get("_program", "")
     fields = await _with_participant_choices(visit, action.fields_for(visit))
+    about: list[Block | None] = []
+    if action.subject:
+        review, filled = await _review(visit, action.subject, filled, status)
+        about += review
+        fields.append(Field(ETAG, kind="hidden"))
+    if action.preamble:
+        about += await visit.if_available("What this changes", action.preamble(visit)) or ()
     form = _ActionForm(action, fields, filled, visit.program_zone(program), _way_back(visit))
-    preamble = await visit.if_available("What this changes", action.preamble(visit)) if action.preamble else None
-    subjects = [visit.program_name(program), visit.query.get("_id"), visit.query.get("_contact")]
-    lead = display.joined(subjects) if any(subjects) and not preamble else None
-    return visit.page(action.label, *notes, *(preamble or ()), form, status=status, lead=lead)
+    names = [visit.program_name(program), visit.query.get("_id")]
+    lead = display.joined(names) if any(names) else None
+    return visit.page(action.label, *notes, *about, form, status=status, lead=lead)
+
+
+def _refusal(action: Action[Any], problem: Problem) -> Notes:
+    """The API's words about a stale revision are for programs."""
+    if action.subject and problem.status_code == 412:
+        cause = f"Nothing was done: the {action.subject.noun} has changed since you read it."
+        return note("bad", f"{cause} Below is how it stands now. If this step is still right, send the form again.")
+    return refusal_notes(problem)
 
 
 @router.get(FORMS + "{name}")
@@ -94,14 +129,18 @@ async def _send(visit: Visit, action: Action[T], form: Mapping[str, Any]) -> T:
     route, zone = action.route, visit.program_zone(form.get("program") or visit.query.get("_program"))
     values = forms.parse(action.fields_for(visit), form, zone)
     ids = [visit.query.get(f"_{name}") or values.pop(name, "") for name in PATH_PARAMETER.findall(route.path)]
+    options: dict[str, Any] = {"timeout": _TIMEOUT_SECONDS}
+    if action.subject:
+        # Even a request that names no revision must not build its body from one and overwrite the next.
+        options["headers"] = if_match(tag_read(visit, form) or bare_tag(await action.subject.fetch(visit)))
     body = await _awaited(action.body(visit, values)) if action.body else values
     file = form.get("file")
     if isinstance(file, UploadFile):
         files = {"file": (file.filename or "file", await file.read())}
-        return await visit.api.send(route, *ids, data=body, files=files, timeout=_TIMEOUT_SECONDS)
+        return await visit.api.send(route, *ids, data=body, files=files, **options)
     if route.method == "DELETE":
-        return await visit.api.send(route, *ids, timeout=_TIMEOUT_SECONDS)
-    return await visit.api.send(route, *ids, json=body, timeout=_TIMEOUT_SECONDS)
+        return await visit.api.send(route, *ids, **options)
+    return await visit.api.send(route, *ids, json=body, **options)
 
 
 async def _outcome(visit: Visit, action: Action[T], form: Mapping[str, Any], reply: T) -> Response:
@@ -109,7 +148,7 @@ async def _outcome(visit: Visit, action: Action[T], form: Mapping[str, Any], rep
     if form.get("dry_run"):
         passed = note("good", "No mistake was found. Nothing is stored yet.")
         return await _form_page(visit, action, form, passed, messages(warnings))
-    objection = action.objection(visit, reply) if action.objection else None
+    objection = action.objection(tag_read(visit, form), reply) if action.objection else None
     if objection:
         return await _form_page(visit, action, form, note("bad", objection), status=422)
     next_page = action.next_page(reply) if action.next_page else _way_back(visit)
@@ -130,5 +169,5 @@ async def take_form(name: str, visit: SignedIn) -> Response:
         except Problem as problem:
             if problem.status_code == 401:
                 raise
-            return await _form_page(visit, action, form, refusal_notes(problem), status=problem.status_code)
+            return await _form_page(visit, action, form, _refusal(action, problem), status=problem.status_code)
     return await _outcome(visit, action, form, reply)

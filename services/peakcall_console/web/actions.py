@@ -11,6 +11,7 @@ from peakcall_console.web import display
 from peakcall_console.web.api import url
 from peakcall_console.web.blocks import Block, HasMessage
 from peakcall_console.web.forms import Field, FormValues
+from peakcall_console.web.subjects import ETAG, HasEtag, Subject, bare_tag
 from peakcall_console.web.visit import Visit
 from peakcall_contracts.api.base import Route
 from peakcall_rules.programs.program import Terms
@@ -45,15 +46,17 @@ class Action(Generic[ReplyT]):
     style: Literal["", "primary", "danger"] = ""
     creates: bool = False
     """Whether the form carries a new id, so that sending it twice makes one record."""
+    subject: Subject[Any] | None = None
+    """The record that the action follows a review of. An action whose route takes If-Match must have one."""
     preamble: Callable[[Visit], Awaitable[Blocks]] | None = None
-    """Gives the blocks above the form, which say what it would change."""
+    """Gives the blocks above the form, which say what it would change beside its subject."""
     initial_values: Callable[[Visit], Awaitable[FormValues]] | None = None
     body: Callable[[Visit, FormValues], FormValues | Awaitable[FormValues]] | None = None
     """Makes the request's body, where the form's values are not the body as they stand."""
     warnings: Callable[[ReplyT], Sequence[HasMessage]] | None = None
     """An action whose reply has warnings must pass `warnings_of`, or the visitor would not see them."""
-    objection: Callable[[Visit, ReplyT], str | None] | None = None
-    """Gives a reason to show the form again although the API accepted the request."""
+    objection: Callable[[str, ReplyT], str | None] | None = None
+    """Gives a reason to show the form again although the API accepted it, from the tag that was read and the reply."""
     result: Callable[[Visit, ReplyT], Blocks | Awaitable[Blocks]] | None = None
     """Gives the blocks of a result that is shown only once, such as a new token."""
     next_page: Callable[[ReplyT], str] | None = None
@@ -68,11 +71,17 @@ class Action(Generic[ReplyT]):
     def is_allowed(self, visit: Visit) -> bool:
         return visit.may(self.allowed_as or self.route)
 
-    def button(self, visit: Visit, label: str = "", style: str | None = None, **values: object) -> Markup | None:
+    def button(
+        self, visit: Visit, label: str = "", style: str | None = None, *, seen: HasEtag | None = None, **values: object
+    ) -> Markup | None:
         """Gives None to a role that may not take the action.
 
         A value whose name starts with `_` goes into the form's address, and any other fills the field of that name.
+        `seen` is the action's subject, as the page with the button shows it.
         """
+        if self.subject:
+            assert seen, f"The button of {self.name} must say which revision its page shows."
+            values[ETAG] = bare_tag(seen)
         if not self.is_allowed(visit):
             return None
         label = label or self.label

@@ -10,27 +10,39 @@ from peakcall_market.competitions.bids import place_bids, withdraw_own_bid
 from peakcall_market.competitions.invitations import invite_providers
 from peakcall_market.competitions.models import (
     AssetBidFile,
+    BidStatus,
     Competition,
     CompetitionAward,
     CompetitionBid,
+    CompetitionStatus,
     Invitation,
     NewAssetBid,
     NewCompetition,
     PlacedBids,
 )
 from peakcall_market.competitions.tables import CompetitionBidRow, CompetitionRow, InvitationRow
-from peakcall_market.competitions.views import bid_view, competition_view, invitation_view, is_hidden_from
+from peakcall_market.competitions.views import (
+    bid_view,
+    competition_view,
+    invitation_view,
+    is_hidden_from,
+    status_column,
+)
 from peakcall_market.sealed_bids import audit_sealed_read, lock_bidding
 from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
 from peakcall_rules.basics.fields import Id
 from peakcall_rules.forms.columns import columns_of
 from peakcall_rules.markets.competitions import AssetBid
+from peakcall_runtime.db.filters import matching
 from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.web.auth import AdminOrParticipant, Operator, Reader, Staff
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import form_from_json_items
 from peakcall_runtime.web.http import api_router, attachment
+from peakcall_runtime.web.lookups import find_own
 from peakcall_runtime.web.paging import Browsing, Page, Paging
+from peakcall_runtime.web.revisions import STEP, reply_with_etag
+from peakcall_runtime.web.routing import ETAG_HEADER
 
 router = api_router("Procurement")
 
@@ -44,14 +56,22 @@ async def announce_competition(body: NewCompetition, runtime: CurrentRuntime, _:
 
 
 @router.get("/competitions")
-async def list_competitions(runtime: CurrentRuntime, _: Reader, paging: Browsing) -> Page[Competition]:
+async def list_competitions(
+    runtime: CurrentRuntime,
+    _: Reader,
+    paging: Browsing,
+    program: Id | None = None,
+    status: CompetitionStatus | None = None,
+) -> Page[Competition]:
     pages = paging.by(
         id=CompetitionRow.id, closes_at=CompetitionRow.closes_at, name=CompetitionRow.request["name"].astext
     )
     async with runtime.transaction() as tx:
-        competitions, cursor = await pages.fetch(
-            tx, sa.select(CompetitionRow), CompetitionRow.closes_at, CompetitionRow.id
-        )
+        query = sa.select(CompetitionRow)
+        query = query.where(matching({CompetitionRow.program: program}))
+        if status:
+            query = query.where(status_column(tx.now) == status)
+        competitions, cursor = await pages.fetch(tx, query, CompetitionRow.closes_at, CompetitionRow.id)
         return Page(items=[competition_view(competition, tx.now) for competition in competitions], next=cursor)
 
 
@@ -104,7 +124,19 @@ async def get_competition_bid_template(_: Reader) -> Response:
     return attachment("competition-bids.xlsx", XLSX_MEDIA_TYPE, workbook)
 
 
-@router.delete("/competition-bids/{id}", status_code=204)
+@router.get("/competition-bids/{id}")
+async def get_competition_bid(id: Id, runtime: CurrentRuntime, caller: Reader) -> CompetitionBid:
+    async with runtime.transaction() as tx:
+        competition = await find_competition(tx, (await find_own(tx, caller, CompetitionBidRow, "bid", id)).competition)
+        await lock_bidding(tx, competition.id)
+        bid = await find_own(tx, caller, CompetitionBidRow, "bid", id)
+        is_hidden = is_hidden_from(caller, bid, competition, tx.now)
+        if not is_hidden:
+            audit_sealed_read(competition.id, competition.closes_at, tx.now)
+    return bid_view(bid, is_hidden=is_hidden)
+
+
+@router.delete("/competition-bids/{id}", status_code=204, dependencies=STEP)
 async def withdraw_bid(id: Id, runtime: CurrentRuntime, caller: AdminOrParticipant) -> None:
     """A bidder can withdraw its bid until the close."""
     async with runtime.transaction() as tx:
@@ -113,11 +145,17 @@ async def withdraw_bid(id: Id, runtime: CurrentRuntime, caller: AdminOrParticipa
 
 @router.get("/competitions/{id}/bids")
 async def list_competition_bids(
-    id: Id, runtime: CurrentRuntime, caller: Reader, paging: Paging
+    id: Id,
+    runtime: CurrentRuntime,
+    caller: Reader,
+    paging: Paging,
+    participant: Id | None = None,
+    status: BidStatus | None = None,
 ) -> Page[CompetitionBid]:
     query = sa.select(CompetitionBidRow).where(
         CompetitionBidRow.competition == id, caller.own(CompetitionBidRow.participant)
     )
+    query = query.where(matching({CompetitionBidRow.participant: participant, CompetitionBidRow.status: status}))
     async with runtime.transaction() as tx:
         competition = await find_competition(tx, id)
         await lock_bidding(tx, id)
@@ -128,10 +166,12 @@ async def list_competition_bids(
     return Page(items=views, next=cursor)
 
 
-@router.post("/competitions/{id}/award")
+@router.post("/competitions/{id}/award", responses={200: ETAG_HEADER}, dependencies=STEP)
 async def award_competition(
     id: Id, runtime: CurrentRuntime, _: Operator, body: CompetitionAward | None = None
 ) -> Page[CompetitionBid]:
     """Each winner gets an offer. A winner's contract can be dispatched only in the windows that it bid for."""
     async with runtime.transaction() as tx:
-        return Page(items=await award_bids(tx, id, body or CompetitionAward()))
+        bids = await award_bids(tx, id, body or CompetitionAward())
+        reply_with_etag(competition_view(await find_competition(tx, id), tx.now).etag)
+        return Page(items=bids)

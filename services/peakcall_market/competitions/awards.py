@@ -10,7 +10,7 @@ from peakcall_market.competitions.announcing import find_competition
 from peakcall_market.competitions.assets import qualified_kw_by_asset
 from peakcall_market.competitions.models import CompetitionAward, CompetitionBid, NewCompetition
 from peakcall_market.competitions.tables import CompetitionBidRow, CompetitionRow
-from peakcall_market.competitions.views import bid_view
+from peakcall_market.competitions.views import bid_view, competition_view
 from peakcall_market.offers.contract_terms import CompetitionContractTerms, PledgedSite
 from peakcall_market.offers.lifecycle import make_offer
 from peakcall_market.sealed_bids import lock_bidding, require_closed
@@ -19,6 +19,7 @@ from peakcall_rules.markets.competitions import AssetBid, award_cheapest
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, invalid_field
+from peakcall_runtime.web.revisions import require_unchanged
 
 
 async def award_bids(tx: Transaction, competition_id: str, award: CompetitionAward) -> list[CompetitionBid]:
@@ -27,6 +28,7 @@ async def award_bids(tx: Transaction, competition_id: str, award: CompetitionAwa
     await lock_bidding(tx, competition_id)
     # The competition is read again under its lock, since another request may have awarded it meanwhile.
     competition = await find_competition(tx, competition_id)
+    require_unchanged("competition", competition_view(competition, tx.now))
     terms = competition.parse_terms()
     require_closed(terms.closes_at, tx.now)
     rows = await tx.all(

@@ -23,6 +23,7 @@ from peakcall_runtime.problems import Problem, id_taken, not_found
 from peakcall_runtime.web.auth import Caller
 from peakcall_runtime.web.forms import refuse_mistakes
 from peakcall_runtime.web.lookups import find_own
+from peakcall_runtime.web.revisions import require_unchanged
 
 
 @dataclass
@@ -95,6 +96,9 @@ async def withdraw_own_bid(tx: Transaction, caller: Caller, bid_id: str) -> None
     await lock_bidding(tx, competition.id)
     if caller.participant is None:
         raise not_found("bid of yours", bid_id)
+    # The bid is read again under the lock, since another request may have changed it meanwhile.
+    bid = await find_own(tx, caller, CompetitionBidRow, "bid", bid_id)
+    require_unchanged("bid", bid_view(bid, is_hidden=True))
     if bid.status != "withdrawn" and not is_before_close(competition.closes_at, tx.now):
         raise Problem(409, "bidding_closed", "Bidding has closed.")
     await tx.update(CompetitionBidRow, bid_id, {CompetitionBidRow.status: "withdrawn"})

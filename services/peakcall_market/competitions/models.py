@@ -10,6 +10,7 @@ from peakcall_rules.markets.competitions import AssetBid, CompetitionTerms
 from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.forms import DryRun, FilledFile
 from peakcall_runtime.web.paging import Page
+from peakcall_runtime.web.revisions import Reviewable, etag_of
 
 CompetitionStatus = Literal["announced", "open", "closed", "awarded"]
 BidStatus = Literal["submitted", "withdrawn", "awarded", "lost"]
@@ -19,7 +20,7 @@ class NewCompetition(CompetitionTerms):
     id: OptionalId
 
 
-class Competition(NewCompetition):
+class Competition(NewCompetition, Reviewable):
     status: CompetitionStatus
 
 
@@ -36,7 +37,7 @@ class AssetBidFile(FilledFile):
     id: OptionalId
 
 
-class CompetitionBid(BaseModel):
+class CompetitionBid(Reviewable):
     id: str
     participant: str
     submitted_at: datetime
@@ -46,6 +47,10 @@ class CompetitionBid(BaseModel):
     bid: AssetBid | None = Field(
         description="Null for all but the token that sent the bid: until the close, or for good if it was withdrawn."
     )
+
+    def make_etag(self) -> str:
+        """The bid's figures never change, and a tag that was made of them would unseal them."""
+        return etag_of(self.id, self.status)
 
 
 class PlacedBids(Page[CompetitionBid]):

@@ -2,6 +2,8 @@
 
 from datetime import datetime
 
+import sqlalchemy as sa
+
 from peakcall_market.competitions.models import Competition, CompetitionBid, CompetitionStatus, Invitation
 from peakcall_market.competitions.tables import CompetitionBidRow, CompetitionRow, InvitationRow
 from peakcall_market.sealed_bids import is_before_close, is_sealed_for
@@ -41,3 +43,13 @@ def _status(competition: CompetitionRow, now: datetime) -> CompetitionStatus:
     if now < competition.opens_at:
         return "announced"
     return "open" if is_before_close(competition.closes_at, now) else "closed"
+
+
+def status_column(now: datetime) -> sa.ColumnElement[str]:
+    """`_status`, for a list to filter by."""
+    return sa.case(
+        (CompetitionRow.awarded_at.is_not(None), "awarded"),
+        (CompetitionRow.opens_at > now, "announced"),
+        (CompetitionRow.closes_at >= now.replace(microsecond=0), "open"),
+        else_="closed",
+    )

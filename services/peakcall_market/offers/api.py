@@ -1,7 +1,7 @@
 import sqlalchemy as sa
 
-from peakcall_market.offers.lifecycle import answer_offer, current_offer_status
-from peakcall_market.offers.models import AllOrNone, Offer
+from peakcall_market.offers.lifecycle import answer_offer, current_offer_status, offer_status_column
+from peakcall_market.offers.models import AllOrNone, Offer, OfferStatus
 from peakcall_market.offers.tables import OfferRow
 from peakcall_market.registry_copies.tables import ContractRow
 from peakcall_rules.basics.fields import Id
@@ -12,11 +12,12 @@ from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_own
 from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.revisions import STEP
 
 router = api_router("Procurement")
 
 
-@router.post("/offers/{id}/accept")
+@router.post("/offers/{id}/accept", dependencies=STEP)
 async def accept_offer(
     id: Id, runtime: CurrentRuntime, caller: AdminOrParticipant, body: AllOrNone | None = None
 ) -> Offer:
@@ -31,7 +32,7 @@ async def accept_offer(
         return await _offer_view(tx, offer)
 
 
-@router.post("/offers/{id}/decline")
+@router.post("/offers/{id}/decline", dependencies=STEP)
 async def decline_offer(
     id: Id, runtime: CurrentRuntime, caller: AdminOrParticipant, body: AllOrNone | None = None
 ) -> Offer:
@@ -41,11 +42,19 @@ async def decline_offer(
 
 @router.get("/offers")
 async def list_offers(
-    runtime: CurrentRuntime, caller: Reader, paging: Browsing, source: Id | None = None
+    runtime: CurrentRuntime,
+    caller: Reader,
+    paging: Browsing,
+    source: Id | None = None,
+    participant: Id | None = None,
+    status: OfferStatus | None = None,
 ) -> Page[Offer]:
     query = sa.select(OfferRow).where(caller.own(OfferRow.participant), matching({OfferRow.source: source}))
+    query = query.where(matching({OfferRow.participant: participant}))
     pages = paging.by(participant=OfferRow.participant, source=OfferRow.source, accept_by=OfferRow.accept_by)
     async with runtime.transaction() as tx:
+        if status:
+            query = query.where(offer_status_column(tx.now) == status)
         offers, cursor = await pages.fetch(tx, query, OfferRow.accept_by, OfferRow.id)
         return Page(items=[await _offer_view(tx, offer) for offer in offers], next=cursor)
 

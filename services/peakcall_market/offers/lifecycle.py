@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Literal
 
+import sqlalchemy as sa
 from pydantic_core import to_jsonable_python
 
 from peakcall_contracts.convert import to_message
 from peakcall_contracts.v1.market_pb2 import ContractSigned
 from peakcall_market.bidders import require_unbarred
 from peakcall_market.offers.contract_terms import ContractTerms
-from peakcall_market.offers.models import OfferStatus
+from peakcall_market.offers.models import OfferStatus, offer_etag
 from peakcall_market.offers.tables import OfferRow
 from peakcall_rules.basics.phrases import say_moment, say_money, say_number
 from peakcall_runtime.db.transaction import Transaction
@@ -19,6 +20,7 @@ from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import Caller
 from peakcall_runtime.web.creates import new_id
 from peakcall_runtime.web.lookups import find_own
+from peakcall_runtime.web.revisions import require_unchanged
 
 
 def current_offer_status(stored_status: OfferStatus, accept_by: datetime, now: datetime) -> OfferStatus:
@@ -26,6 +28,12 @@ def current_offer_status(stored_status: OfferStatus, accept_by: datetime, now: d
     if stored_status == "offered" and now.replace(microsecond=0) > accept_by:
         return "lapsed"
     return stored_status
+
+
+def offer_status_column(now: datetime) -> sa.ColumnElement[str]:
+    """`current_offer_status`, for a list to filter by."""
+    is_overdue = (OfferRow.status == "offered") & (OfferRow.accept_by < now.replace(microsecond=0))
+    return sa.case((is_overdue, "lapsed"), else_=OfferRow.status)
 
 
 async def make_offer(
@@ -69,6 +77,7 @@ async def answer_offer(
     """Accepting an offer signs its contracts. Giving the same answer again changes nothing."""
     offer = await find_own(tx, caller, OfferRow, "offer", offer_id, for_update=True)
     status = current_offer_status(offer.status, offer.accept_by, tx.now)
+    require_unchanged("offer", offer_etag(offer_id, status))
     if status == answer:
         return offer
     if status == "lapsed":

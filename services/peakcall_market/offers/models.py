@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field, model_validator
 
 from peakcall_rules.basics.fields import Instant, Period, Strict, refuse
 from peakcall_runtime.problems import Problem, invalid_field
+from peakcall_runtime.web.revisions import Reviewable, etag_of
 
 OfferStatus = Literal["offered", "accepted", "declined", "lapsed"]
 
@@ -36,7 +37,7 @@ class OfferedContract(BaseModel):
     enrollments: list[str] = Field([], description="An enrollment for each season, once the offer is accepted.")
 
 
-class Offer(BaseModel):
+class Offer(Reviewable):
     id: str
     participant: str
     source: str = Field(description="The procurement or the competition.")
@@ -44,6 +45,14 @@ class Offer(BaseModel):
     accept_by: datetime
     answered_at: datetime | None
     contracts: list[OfferedContract]
+
+    def make_etag(self) -> str:
+        return offer_etag(self.id, self.status)
+
+
+def offer_etag(offer_id: str, status: OfferStatus) -> str:
+    """An offer's terms never change."""
+    return etag_of(offer_id, status)
 
 
 class AllOrNone(Strict):

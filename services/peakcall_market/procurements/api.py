@@ -13,22 +13,26 @@ from peakcall_market.procurements.models import (
     NewProposal,
     Procurement,
     ProcurementAward,
+    ProcurementStatus,
     Proposal,
     ProposalFile,
 )
 from peakcall_market.procurements.proposals import submit_proposal
 from peakcall_market.procurements.tables import ProcurementRow, ProposalRow
-from peakcall_market.procurements.views import procurement_view, proposal_view
+from peakcall_market.procurements.views import procurement_view, proposal_view, status_column
 from peakcall_market.sealed_bids import audit_sealed_read, is_sealed_for, lock_bidding
 from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
 from peakcall_rules.basics.fields import Id
 from peakcall_rules.forms.columns import columns_of
 from peakcall_rules.markets.proposals import ProposedBid
+from peakcall_runtime.db.filters import matching
 from peakcall_runtime.web.auth import AdminOrParticipant, Operator, Reader, Staff
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import form_from_json_items
 from peakcall_runtime.web.http import api_router, attachment
 from peakcall_runtime.web.paging import Browsing, Page, Paging
+from peakcall_runtime.web.revisions import STEP, reply_with_etag, require_unchanged
+from peakcall_runtime.web.routing import ETAG_HEADER
 
 router = api_router("Procurement")
 
@@ -40,14 +44,17 @@ async def issue_procurement(body: NewProcurement, runtime: CurrentRuntime, calle
 
 
 @router.get("/procurements")
-async def list_procurements(runtime: CurrentRuntime, caller: Reader, paging: Browsing) -> Page[Procurement]:
+async def list_procurements(
+    runtime: CurrentRuntime, caller: Reader, paging: Browsing, status: ProcurementStatus | None = None
+) -> Page[Procurement]:
     pages = paging.by(
         id=ProcurementRow.id, closes_at=ProcurementRow.closes_at, name=ProcurementRow.request["name"].astext
     )
     async with runtime.transaction() as tx:
-        procurements, cursor = await pages.fetch(
-            tx, sa.select(ProcurementRow), ProcurementRow.closes_at, ProcurementRow.id
-        )
+        query = sa.select(ProcurementRow)
+        if status:
+            query = query.where(status_column(tx.now) == status)
+        procurements, cursor = await pages.fetch(tx, query, ProcurementRow.closes_at, ProcurementRow.id)
         return Page(items=[procurement_view(procurement, tx.now, caller) for procurement in procurements], next=cursor)
 
 
@@ -65,14 +72,17 @@ async def evaluate_procurement(id: Id, runtime: CurrentRuntime, _: Staff) -> Pag
         return Page(items=await judge_bids(tx, procurement.parse_terms()))
 
 
-@router.post("/procurements/{id}/award")
+@router.post("/procurements/{id}/award", responses={200: ETAG_HEADER}, dependencies=STEP)
 async def award_procurement(
     id: Id, runtime: CurrentRuntime, caller: Operator, body: ProcurementAward | None = None
 ) -> Page[JudgedBid]:
     """Each bidder is told, and each winner gets one offer for all its awards. Awarding again changes nothing."""
     async with runtime.transaction() as tx:
         procurement = await find_closed_procurement(tx, id)
-        return Page(items=await award_proposals(tx, caller, procurement, body or ProcurementAward()))
+        require_unchanged("procurement", procurement_view(procurement, tx.now, caller))
+        judged_bids = await award_proposals(tx, caller, procurement, body or ProcurementAward())
+        reply_with_etag(procurement_view(await find_procurement(tx, id), tx.now, caller).etag)
+        return Page(items=judged_bids)
 
 
 @router.post("/procurements/{id}/proposals", status_code=201)
@@ -114,9 +124,12 @@ async def get_proposal_template(id: Id, runtime: CurrentRuntime, _: Reader) -> R
 
 
 @router.get("/procurements/{id}/proposals")
-async def list_proposals(id: Id, runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Proposal]:
+async def list_proposals(
+    id: Id, runtime: CurrentRuntime, caller: Reader, paging: Paging, participant: Id | None = None
+) -> Page[Proposal]:
     """Until the close, only the token that sent a proposal sees its bids. Every other token sees only its receipt."""
     query = sa.select(ProposalRow).where(ProposalRow.procurement == id, caller.own(ProposalRow.participant))
+    query = query.where(matching({ProposalRow.participant: participant}))
     async with runtime.transaction() as tx:
         procurement = await find_procurement(tx, id)
         await lock_bidding(tx, id)

@@ -10,6 +10,7 @@ from peakcall_rules.basics.fields import Id, Instant, Name, Price, Remark, Stric
 from peakcall_rules.markets.proposals import Lot, ProposedBid, Verdict
 from peakcall_runtime.web.creates import OptionalId
 from peakcall_runtime.web.forms import DryRun, FilledFile
+from peakcall_runtime.web.revisions import Reviewable, etag_of
 
 MAX_BIDS_IN_PROPOSAL = 1000
 
@@ -34,7 +35,7 @@ class LotView(BaseModel):
     ceiling: Decimal | None
 
 
-class Procurement(BaseModel):
+class Procurement(Reviewable):
     id: str
     name: str
     utility: str
@@ -43,6 +44,10 @@ class Procurement(BaseModel):
     status: ProcurementStatus
     benefit_per_kw: Decimal | None
     lots: list[LotView]
+
+    def make_etag(self) -> str:
+        """The ceilings and the benefit are left out, since bidders get the same tag."""
+        return etag_of(self.id, self.closes_at, self.status)
 
 
 class NewProposal(DryRun):

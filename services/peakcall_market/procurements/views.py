@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from datetime import datetime
 
+import sqlalchemy as sa
 from pydantic_core import to_json
 
 from peakcall_core.findings import Finding
@@ -65,3 +66,12 @@ def _status(procurement: ProcurementRow, now: datetime) -> ProcurementStatus:
     if procurement.awarded_at:
         return "awarded"
     return "open" if is_before_close(procurement.closes_at, now) else "closed"
+
+
+def status_column(now: datetime) -> sa.ColumnElement[str]:
+    """`_status`, for a list to filter by."""
+    return sa.case(
+        (ProcurementRow.awarded_at.is_not(None), "awarded"),
+        (ProcurementRow.closes_at >= now.replace(microsecond=0), "open"),
+        else_="closed",
+    )

@@ -19,6 +19,8 @@ from peakcall_notification.events.models import (
     Move,
     NewEvent,
     Notice,
+    NoticeChannel,
+    NoticeStatus,
     Reached,
     Revision,
     Why,
@@ -28,6 +30,7 @@ from peakcall_notification.events.revisions import set_prices
 from peakcall_notification.events.views import (
     event_views,
     find_event,
+    is_calling,
     notice_view,
     revision_view,
     status_column,
@@ -35,11 +38,12 @@ from peakcall_notification.events.views import (
     visible_events,
 )
 from peakcall_notification.tables.copies import ParticipantRow, SiteRow
-from peakcall_notification.tables.events import ChargeRow, EventRow, RevisionRow
+from peakcall_notification.tables.events import ChargeRow, EventRow, RevisionRow, Status
 from peakcall_notification.tables.notices import NoticeRow
 from peakcall_rules.basics.fields import Id, Instant
 from peakcall_rules.events import Prices
-from peakcall_runtime.db.filters import among, matching
+from peakcall_rules.notice.kinds import Kind
+from peakcall_runtime.db.filters import among, matching, within
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.shared_catch_up import wait_for_catch_up_leases
 from peakcall_runtime.service import Runtime
@@ -49,6 +53,7 @@ from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_own
 from peakcall_runtime.web.paging import Browsing, Page, Paging
+from peakcall_runtime.web.revisions import STEP, is_conditional, require_unchanged
 
 router = api_router("Events")
 
@@ -76,7 +81,7 @@ async def call_event(body: NewEvent, request: Request, runtime: CurrentRuntime, 
     return await _with_bus_warnings(runtime, request, view)
 
 
-@router.post("/events/{id}/confirm")
+@router.post("/events/{id}/confirm", dependencies=STEP)
 async def confirm_event(
     id: Id, request: Request, runtime: CurrentRuntime, caller: Operator, body: Why | None = None
 ) -> EventView:
@@ -84,21 +89,24 @@ async def confirm_event(
     return await _change(runtime, request, caller, id, changes.confirm, body or Why())
 
 
-@router.post("/events/{id}/cancel")
+@router.post("/events/{id}/cancel", dependencies=STEP)
 async def cancel_event(
     id: Id, request: Request, runtime: CurrentRuntime, caller: Operator, body: Why | None = None
 ) -> EventView:
-    """Cancel an event that has not ended, and any event that it called. A cancelled event counts for nothing."""
+    """Cancel an event that has not ended, and any event that it called.
+
+    Before its start, it counts for nothing. A running event is settled for the time that it ran.
+    """
     return await _change(runtime, request, caller, id, changes.cancel, body or Why())
 
 
-@router.post("/events/{id}/move")
+@router.post("/events/{id}/move", dependencies=STEP)
 async def move_event(id: Id, body: Move, request: Request, runtime: CurrentRuntime, caller: Operator) -> EventView:
-    """Move an event that has not started. An earlier start needs full notice again."""
+    """Move an event that has not started. An earlier start, or another day, needs full notice again."""
     return await _change(runtime, request, caller, id, changes.move, body)
 
 
-@router.post("/events/{id}/extend")
+@router.post("/events/{id}/extend", dependencies=STEP)
 async def extend_event(
     id: Id, body: Extension, request: Request, runtime: CurrentRuntime, caller: Operator
 ) -> EventView:
@@ -106,7 +114,7 @@ async def extend_event(
     return await _change(runtime, request, caller, id, changes.extend, body)
 
 
-@router.post("/events/{id}/end")
+@router.post("/events/{id}/end", dependencies=STEP)
 async def end_event(
     id: Id, request: Request, runtime: CurrentRuntime, caller: Operator, body: EarlyEnd | None = None
 ) -> EventView:
@@ -114,13 +122,13 @@ async def end_event(
     return await _change(runtime, request, caller, id, changes.end_early, body or EarlyEnd())
 
 
-@router.post("/events/{id}/enrollments")
+@router.post("/events/{id}/enrollments", dependencies=STEP)
 async def widen_event(id: Id, body: Widening, request: Request, runtime: CurrentRuntime, caller: Operator) -> EventView:
     """Call more enrollments, with all their sites. They need full notice."""
     return await _change(runtime, request, caller, id, changes.widen, body)
 
 
-@router.patch("/events/{id}/prices")
+@router.patch("/events/{id}/prices", dependencies=STEP)
 async def price_event(
     id: Id, body: Prices, request: Request, runtime: CurrentRuntime, caller: OperatorOrAnalyst
 ) -> EventView:
@@ -136,10 +144,22 @@ async def list_events(
     ends_after: Instant | None = None,
     ends_before: Instant | None = None,
     program: Id | None = None,
+    status: Status | None = None,
+    kind: Kind | None = None,
+    participant: Id | None = None,
+    enrollment: Id | None = None,
+    starts_after: Instant | None = None,
+    starts_before: Instant | None = None,
 ) -> Page[EventView]:
-    """List events in the order of their start."""
+    """List events in the order of their start. `starts_after` includes an event that starts at that instant."""
     async with runtime.transaction() as tx:
         query = visible_events(caller, tx.now).where(matching({EventRow.program: program}))
+        query = query.where(matching({EventRow.kind: kind}))
+        query = query.where(within(EventRow.start, starts_after, starts_before))
+        if status:
+            query = query.where(status_column(tx.now) == status)
+        if participant or enrollment:
+            query = query.where(is_calling(caller, participant, enrollment))
         if ends_after:
             query = query.where(EventRow.end > ends_after)
         if ends_before:
@@ -172,11 +192,22 @@ async def list_revisions(id: Id, runtime: CurrentRuntime, caller: Staff, paging:
 
 
 @router.get("/events/{id}/notices")
-async def list_notices(id: Id, runtime: CurrentRuntime, caller: Reader, paging: Browsing) -> Page[Notice]:
+async def list_notices(
+    id: Id,
+    runtime: CurrentRuntime,
+    caller: Reader,
+    paging: Browsing,
+    participant: Id | None = None,
+    status: NoticeStatus | None = None,
+    channel: NoticeChannel | None = None,
+) -> Page[Notice]:
     """List each message about the event, with the latest report from its server or carrier."""
     async with runtime.transaction() as tx:
         await find_event(tx, caller, id)
         query = sa.select(NoticeRow).where(NoticeRow.event_id == id, caller.own(NoticeRow.participant))
+        query = query.where(
+            matching({NoticeRow.participant: participant, NoticeRow.status: status, NoticeRow.channel: channel})
+        )
         sortable = paging.by(
             participant=NoticeRow.participant,
             name=NoticeRow.name,
@@ -232,6 +263,8 @@ async def _change(
 ) -> EventView:
     async with runtime.background() as tx:
         event = await find_event(tx, caller, event_id, for_update=True)
+        if is_conditional():
+            require_unchanged("event", *await event_views(tx, caller, [event]))
         event = await change(tx, event, body, caller.name)
         view = await _view_with_ven_warnings(tx, caller, event)
     return await _with_bus_warnings(runtime, request, view)

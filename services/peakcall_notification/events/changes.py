@@ -180,7 +180,7 @@ def _as_request(event: EventRow, start: datetime, end: datetime, enrollments: li
 
 
 async def _check_new_times(tx: Transaction, event: EventRow, start: datetime, end: datetime) -> list[Finding]:
-    """Refuse the times, or return their warnings. Only an earlier start needs new notice; every other rule holds."""
+    """Refuse the times, or return their warnings. Only an earlier start or another day needs new notice."""
     if not start < end <= start + MAX_EVENT_LENGTH:
         raise invalid_field("end", "it must be after the start, by at most 24 hours.")
     program = tx.programs[event.program]
@@ -198,10 +198,11 @@ async def _check_new_times(tx: Transaction, event: EventRow, start: datetime, en
     if site_ids:
         audience.keep_sites([site for site in await audience.load_sites(tx) if site.id in site_ids])
 
-    is_earlier = start < event.start
-    verdict = await check_notice_rules(tx, program, request, audience, tx.now if is_earlier else event.called_at)
-    violations = [violation for violation in verdict.violations if is_earlier or violation.code != "notice_too_short"]
-    if day != program.day_of(event.start):
+    is_other_day = day != program.day_of(event.start)
+    needs_notice = is_other_day or start < event.start
+    verdict = await check_notice_rules(tx, program, request, audience, tx.now if needs_notice else event.called_at)
+    violations = [violation for violation in verdict.violations if needs_notice or violation.code != "notice_too_short"]
+    if is_other_day:
         violations += await forecast_violations(tx, program, event.kind, day)
     violations += selected.violations
     if violations:

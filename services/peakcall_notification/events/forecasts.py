@@ -17,6 +17,7 @@ from peakcall_rules.basics.fields import Day, Id, Strict
 from peakcall_rules.notice.check import Span, is_program_day
 from peakcall_rules.notice.kinds import Kind
 from peakcall_rules.programs.program import Program
+from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.web.auth import Operator, Staff
@@ -83,13 +84,16 @@ async def post_forecast(body: NewForecast, runtime: CurrentRuntime, _: Operator)
 
 
 @router.get("/forecasts")
-async def list_forecasts(runtime: CurrentRuntime, _: Staff, paging: Paging) -> Page[ForecastView]:
+async def list_forecasts(
+    runtime: CurrentRuntime, _: Staff, paging: Paging, program: Id | None = None, date: Day | None = None
+) -> Page[ForecastView]:
     """List the latest forecast of each day."""
     newer = aliased(ForecastRow)
     is_replaced = sa.exists().where(
         newer.program == ForecastRow.program, newer.date == ForecastRow.date, newer.seq > ForecastRow.seq
     )
     query = sa.select(ForecastRow).where(~is_replaced)
+    query = query.where(matching({ForecastRow.program: program, ForecastRow.date: date}))
     async with runtime.transaction() as tx:
         rows, cursor = await paging.fetch(tx, query, ForecastRow.date, ForecastRow.seq)
         return Page(items=[await _view(tx, runtime.programs[row.program], row) for row in rows], next=cursor)

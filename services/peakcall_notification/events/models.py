@@ -12,8 +12,11 @@ from peakcall_rules.events import Event, Prices
 from peakcall_rules.notice.check import Span
 from peakcall_rules.notice.kinds import Kind
 from peakcall_runtime.web.creates import OptionalId
+from peakcall_runtime.web.revisions import Reviewable, etag_of, event_etag_prefix
 
 LARGEST_SHOWN = 100
+NoticeChannel = Literal["email", "sms", "voice", "webhook"]
+NoticeStatus = Literal["waiting", "queued", "sent", "failed", "superseded"]
 _Names = Annotated[list[Name], Field(min_length=1, max_length=10_000), OneOrMore]
 
 
@@ -57,7 +60,7 @@ class Widening(Why):
     enrollments: list[Id] = Field(min_length=1)
 
 
-class EventView(BaseModel):
+class EventView(Reviewable):
     id: str
     program: str
     kind: Kind
@@ -79,6 +82,9 @@ class EventView(BaseModel):
     late: bool = Field(description="Cancelled or ended early after the last notice was due.")
     warnings: list[Finding]
 
+    def make_etag(self) -> str:
+        return etag_of(self.status, self.prices, prefix=event_etag_prefix(self.id, self.revision))
+
 
 class Revision(BaseModel):
     revision: int
@@ -96,11 +102,9 @@ class Notice(BaseModel):
     participant: str | None
     name: str
     purpose: Literal["notice", "reminder", "start", "stop", "operator"]
-    channel: Literal["email", "sms", "voice", "webhook"]
+    channel: NoticeChannel
     address: str
-    status: Literal["waiting", "queued", "sent", "failed", "superseded"] = Field(
-        description="`queued` means that Twilio has the message, and has yet to report on it."
-    )
+    status: NoticeStatus = Field(description="`queued` means that Twilio has the message, and has yet to report on it.")
     attempts: int
     sent_at: datetime | None
     detail: str

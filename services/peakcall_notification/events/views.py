@@ -13,7 +13,7 @@ from peakcall_notification.tables.copies import VenAbsenceRow, VenRow
 from peakcall_notification.tables.events import EventRow, RecipientRow, RevisionRow
 from peakcall_notification.tables.notices import NoticeRow
 from peakcall_rules.events import Prices
-from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.filters import among, matching
 from peakcall_runtime.db.stored_findings import to_findings
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import not_found
@@ -38,9 +38,20 @@ async def find_event(tx: Transaction, caller: Caller, event_id: str, *, for_upda
 
 
 def status_column(now: datetime) -> sa.ColumnElement[str]:
-    """An event's status by the clock, for a list to sort and search by."""
+    """An event's status by the clock, for a list to filter, sort and search by."""
     by_clock = sa.case((EventRow.end <= now, "completed"), (EventRow.start <= now, "active"), else_=EventRow.status)
-    return sa.case((EventRow.status == "scheduled", by_clock), else_=EventRow.status)
+    is_overdue = (EventRow.status == "advisory") & (EventRow.confirm_by < now.replace(microsecond=0))
+    return sa.case((EventRow.status == "scheduled", by_clock), (is_overdue, "lapsed"), else_=EventRow.status)
+
+
+def is_calling(caller: Caller, participant: str | None, enrollment: str | None) -> sa.ColumnElement[bool]:
+    """The condition that an event calls these. A participant learns nothing of whom else an event calls."""
+    recipients = sa.select(RecipientRow.event_id).where(
+        caller.own(RecipientRow.participant), matching({RecipientRow.participant: participant})
+    )
+    if enrollment:
+        recipients = recipients.where(sa.literal(enrollment) == sa.any_(RecipientRow.enrollments))
+    return EventRow.id.in_(recipients)
 
 
 @dataclass

@@ -30,6 +30,7 @@ from peakcall_runtime.web.auth import Operator, Staff
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page
+from peakcall_runtime.web.revisions import STEP, Reviewable, require_unchanged
 
 router = api_router("Notices")
 
@@ -40,7 +41,7 @@ class NewTemplate(Strict):
     text: _Source
 
 
-class Template(BaseModel):
+class Template(Reviewable):
     channel: TemplateChannel
     text: str
     built_in: bool
@@ -89,13 +90,28 @@ async def _templates_in_use(tx: Transaction, program: Program) -> list[Template]
     ]
 
 
+async def _template_in_use(tx: Transaction, program: Program, channel: TemplateChannel) -> Template:
+    return next(template for template in await _templates_in_use(tx, program) if template.channel == channel)
+
+
+async def _lock_template(tx: Transaction, program: Program, channel: TemplateChannel) -> None:
+    await tx.lock(f"template/{program.id}/{channel}")
+    require_unchanged("template", await _template_in_use(tx, program, channel))
+
+
 @router.get("/programs/{id}/templates")
 async def list_templates(id: Id, runtime: CurrentRuntime, _: Staff) -> Page[Template]:
     async with runtime.transaction() as tx:
         return Page(items=await _templates_in_use(tx, _find_program(runtime, id)))
 
 
-@router.put("/programs/{id}/templates/{channel}")
+@router.get("/programs/{id}/templates/{channel}")
+async def get_template(id: Id, channel: TemplateChannel, runtime: CurrentRuntime, _: Staff) -> Template:
+    async with runtime.transaction() as tx:
+        return await _template_in_use(tx, _find_program(runtime, id), channel)
+
+
+@router.put("/programs/{id}/templates/{channel}", dependencies=STEP)
 async def set_template(
     id: Id, channel: TemplateChannel, body: NewTemplate, runtime: CurrentRuntime, _: Operator
 ) -> Template:
@@ -103,15 +119,17 @@ async def set_template(
     program = _find_program(runtime, id)
     _require_valid("text", body.text, channel)
     async with runtime.transaction() as tx:
+        await _lock_template(tx, program, channel)
         await tx.upsert(TemplateRow, [TemplateRow(program=program.id, channel=channel, text=body.text)])
     return Template(channel=channel, text=body.text, built_in=False)
 
 
-@router.delete("/programs/{id}/templates/{channel}", status_code=204)
+@router.delete("/programs/{id}/templates/{channel}", status_code=204, dependencies=STEP)
 async def reset_template(id: Id, channel: TemplateChannel, runtime: CurrentRuntime, _: Operator) -> None:
     """Go back to the built-in template."""
     program = _find_program(runtime, id)
     async with runtime.transaction() as tx:
+        await _lock_template(tx, program, channel)
         await tx.execute(
             sa.delete(TemplateRow).where(TemplateRow.program == program.id, TemplateRow.channel == channel)
         )

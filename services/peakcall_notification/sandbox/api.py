@@ -15,6 +15,7 @@ from peakcall_notification.channels.twilio import callback_url
 from peakcall_notification.sandbox.twilio_sink import post_signed_callback
 from peakcall_notification.tables.sandbox import SandboxMessageRow
 from peakcall_rules.basics.fields import Remark, Strict
+from peakcall_runtime.db.filters import matching
 from peakcall_runtime.problems import Problem, not_found
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Operator
@@ -75,10 +76,15 @@ def _view(row: SandboxMessageRow) -> CaughtMessage:
 
 @router.get("/sandbox/messages")
 async def list_caught_messages(
-    runtime: CurrentRuntime, _: Operator, paging: Browsing, to: Remark | None = None
+    runtime: CurrentRuntime,
+    _: Operator,
+    paging: Browsing,
+    to: Remark | None = None,
+    channel: Literal["email", "sms", "voice"] | None = None,
 ) -> Page[CaughtMessage]:
     """List the e-mail, texts and calls that the sandbox kept, oldest first. Their answer links work."""
     query = sa.select(SandboxMessageRow)
+    query = query.where(matching({SandboxMessageRow.channel: channel}))
     if to:
         # A phone number's plus sign arrives as a space if the caller did not escape it.
         query = query.where(SandboxMessageRow.to == to.replace(" ", "+"))

@@ -9,6 +9,8 @@ from peakcall_contracts.convert import instant
 from peakcall_contracts.topics import AUDIT
 from peakcall_contracts.v1.audit_pb2 import ChangeMade
 from peakcall_registry.tables.access import AuditEntryRow
+from peakcall_rules.basics.fields import Id, Instant, Name
+from peakcall_runtime.db.filters import matching, within
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.web.auth import Admin
 from peakcall_runtime.web.dependencies import CurrentRuntime
@@ -63,8 +65,20 @@ async def keep_audit_entry(tx: Transaction, message: ChangeMade) -> None:
 
 
 @router.get("/audit-log")
-async def list_changes(runtime: CurrentRuntime, _: Admin, paging: Browsing) -> Page[Change]:
+async def list_changes(
+    runtime: CurrentRuntime,
+    _: Admin,
+    paging: Browsing,
+    by: Name | None = None,
+    action: Id | None = None,
+    subject: Name | None = None,
+    start: Instant | None = None,
+    end: Instant | None = None,
+) -> Page[Change]:
     await runtime.bus.catch_up(AUDIT)
+    query = sa.select(AuditEntryRow)
+    query = query.where(matching({AuditEntryRow.by: by, AuditEntryRow.action: action, AuditEntryRow.subject: subject}))
+    query = query.where(within(AuditEntryRow.at, start, end))
     ordered = paging.by(
         at=AuditEntryRow.at,
         by=AuditEntryRow.by,
@@ -75,4 +89,4 @@ async def list_changes(runtime: CurrentRuntime, _: Admin, paging: Browsing) -> P
         outcome=AuditEntryRow.outcome,
     )
     async with runtime.transaction() as tx:
-        return await ordered.of(tx, _view, sa.select(AuditEntryRow), AuditEntryRow.seq)
+        return await ordered.of(tx, _view, query, AuditEntryRow.seq)

@@ -4,6 +4,7 @@ import base64
 import hmac
 import re
 import secrets
+from typing import Literal
 
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
@@ -15,6 +16,7 @@ from peakcall_registry.participants.store import find_participant
 from peakcall_registry.tables.access import IssuedTokenRow
 from peakcall_rules.basics.fields import Id, Instant, Name, Strict
 from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.tables import CredentialRow, is_valid_credential
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.shared_catch_up import wait_for_catch_up_leases
@@ -136,9 +138,16 @@ async def create_ven(id: Id, body: NewToken, runtime: CurrentRuntime, caller: Ad
 
 
 @router.get("/tokens")
-async def list_tokens(runtime: CurrentRuntime, caller: AdminOrParticipant, paging: Browsing) -> Page[Credential]:
+async def list_tokens(
+    runtime: CurrentRuntime,
+    caller: AdminOrParticipant,
+    paging: Browsing,
+    participant: Id | None = None,
+    role: Literal[StaffRole, "participant", "ven"] | None = None,
+) -> Page[Credential]:
     # The ids that hold a slash are those of sessions and of the first admin's token.
     query = sa.select(CredentialRow).where(caller.own(CredentialRow.participant), ~CredentialRow.id.contains("/"))
+    query = query.where(matching({CredentialRow.participant: participant, CredentialRow.role: role}))
     ordered = paging.by(
         id=CredentialRow.id,
         name=CredentialRow.name,

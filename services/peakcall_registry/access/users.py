@@ -13,6 +13,7 @@ from peakcall_registry.tables.access import SignInLinkRow, UserRow
 from peakcall_rules.basics.addresses import Email
 from peakcall_rules.basics.fields import Id, Name, Strict
 from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.shared_catch_up import wait_for_catch_up_leases
@@ -23,6 +24,7 @@ from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_row
 from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.revisions import STEP, Reviewable, etag_of, require_unchanged
 
 router = api_router("Users")
 
@@ -41,7 +43,7 @@ class NewUser(UserDetails):
     email: Email
 
 
-class User(BaseModel):
+class User(Reviewable):
     id: str
     email: str
     name: str
@@ -49,6 +51,9 @@ class User(BaseModel):
     participant: str | None
     disabled: bool
     signed_in_at: datetime | None
+
+    def make_etag(self) -> str:
+        return etag_of(self.id, self.name, self.role, self.participant, self.disabled)
 
 
 class SignInLink(BaseModel):
@@ -117,12 +122,13 @@ async def create_user(body: NewUser, runtime: CurrentRuntime, _: Admin) -> User:
         return _view(await find_repeat(tx, UserRow, "user", body.id, body) or await add_user(tx, body))
 
 
-@router.put("/users/{id}")
+@router.put("/users/{id}", dependencies=STEP)
 async def change_user(id: Id, body: UserDetails, runtime: CurrentRuntime, caller: Admin) -> User:
     """Changing a user's role, or disabling the user, ends their sessions."""
     async with runtime.transaction() as tx:
         await _check_role(tx, body)
         old = await _find_user(tx, id)
+        require_unchanged("user", _view(old))
         if (old.role, old.participant, old.disabled) != (body.role, body.participant, body.disabled):
             if caller.id.startswith(session_id_prefix(id)):
                 raise Problem(409, "own_access", "Another admin must change your own role, or disable you.")
@@ -155,7 +161,16 @@ async def create_first_admin_link(runtime: CurrentRuntime, _: Admin) -> SignInLi
 
 
 @router.get("/users")
-async def list_users(runtime: CurrentRuntime, _: Admin, paging: Browsing) -> Page[User]:
+async def list_users(
+    runtime: CurrentRuntime,
+    _: Admin,
+    paging: Browsing,
+    participant: Id | None = None,
+    role: Literal[StaffRole, "participant"] | None = None,
+    disabled: bool | None = None,
+) -> Page[User]:
+    query = sa.select(UserRow)
+    query = query.where(matching({UserRow.participant: participant, UserRow.role: role, UserRow.disabled: disabled}))
     ordered = paging.by(
         name=UserRow.name,
         email=UserRow.email,
@@ -164,7 +179,7 @@ async def list_users(runtime: CurrentRuntime, _: Admin, paging: Browsing) -> Pag
         signed_in_at=UserRow.signed_in_at,
     )
     async with runtime.transaction() as tx:
-        return await ordered.of(tx, _view, sa.select(UserRow), UserRow.id)
+        return await ordered.of(tx, _view, query, UserRow.id)
 
 
 @router.get("/users/{id}")

@@ -17,6 +17,8 @@ from peakcall_runtime.web.auth import Admin, AdminOrParticipant
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page
+from peakcall_runtime.web.revisions import STEP, etag_of, reply_with_etag, require_unchanged
+from peakcall_runtime.web.routing import ETAG_HEADER
 
 router = api_router("Registry")
 
@@ -40,20 +42,24 @@ async def list_webhooks(id: Id, runtime: CurrentRuntime, caller: AdminOrParticip
     return Page(items=[Webhook(url=url, secret=webhook_secret(runtime.settings, id, url)) for url in urls])
 
 
-@router.get("/webhook-networks")
+@router.get("/webhook-networks", responses={200: ETAG_HEADER})
 async def get_webhook_networks(runtime: CurrentRuntime, _: Admin) -> Networks:
     async with runtime.transaction() as tx:
-        networks = await tx.first(sa.select(AllowedNetworksRow.networks))
-    return Networks(networks=[ip_network(network) for network in networks or ()])
+        stored = await tx.first_row(sa.select(AllowedNetworksRow.version, AllowedNetworksRow.networks))
+    version, networks = stored or (0, [])
+    reply_with_etag(etag_of("networks", version))
+    return Networks(networks=[ip_network(network) for network in networks])
 
 
-@router.put("/webhook-networks")
+@router.put("/webhook-networks", responses={200: ETAG_HEADER}, dependencies=STEP)
 async def set_webhook_networks(body: Networks, runtime: CurrentRuntime, _: Admin) -> Networks:
     """Replace the private networks that webhooks and OpenADR 3 subscriptions may reach."""
     async with runtime.transaction() as tx:
         await tx.lock(AllowedNetworksRow.__tablename__)
         version = await tx.first(sa.select(AllowedNetworksRow.version)) or 0
+        require_unchanged("list of networks", etag_of("networks", version))
         message = NetworksAllowed(version=version + 1, networks=map(str, body.networks))
         await keep_networks(tx, message)
         tx.publish(message, key="networks")
+    reply_with_etag(etag_of("networks", message.version))
     return body

@@ -20,7 +20,7 @@ from peakcall_registry.applications.models import (
     batch_view,
 )
 from peakcall_registry.applications.screening import screen
-from peakcall_registry.applications.store import count_statuses, find_application
+from peakcall_registry.applications.store import find_application, load_batch_view, lock_application
 from peakcall_registry.participants.store import require_participant
 from peakcall_registry.sites.models import account_key
 from peakcall_registry.tables.applications import ApplicationRow, ApplicationStatus, BatchRow
@@ -46,6 +46,7 @@ from peakcall_runtime.web.forms import DryRun, FilledFile, refuse_mistakes
 from peakcall_runtime.web.http import api_router, attachment
 from peakcall_runtime.web.lookups import find_own
 from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.revisions import STEP
 
 router = api_router("Enrollment")
 
@@ -152,7 +153,7 @@ async def apply_by_workbook(
             # The digest covers the participant, so a batch with the same digest is the caller's own.
             if earlier.digest != digest or filled.mistakes:
                 raise id_taken("batch", form.id)
-            return batch_view(earlier, await count_statuses(tx, form.id))
+            return await load_batch_view(tx, earlier)
         ids = [f"{form.id}.{number}" for number in range(1, len(filled.rows) + 1)]
         if taken := await tx.first(sa.select(ApplicationRow.id).where(among(ApplicationRow.id, ids)).limit(1)):
             raise id_taken("application", taken)
@@ -172,13 +173,14 @@ async def apply_by_workbook(
             await tx.insert_all(
                 ApplicationRow, [{**shared, **_submitted_values(candidate)} for candidate in candidates]
             )
+            return await load_batch_view(tx, batch)
     return batch_view(batch, {"submitted": len(candidates)})
 
 
 @router.get("/application-batches/{id}")
 async def get_batch(id: Id, runtime: CurrentRuntime, caller: Reader) -> ApplicationBatch:
     async with runtime.transaction() as tx:
-        return batch_view(await find_own(tx, caller, BatchRow, "batch", id), await count_statuses(tx, id))
+        return await load_batch_view(tx, await find_own(tx, caller, BatchRow, "batch", id))
 
 
 @router.get("/application-template", response_class=Response)
@@ -198,14 +200,13 @@ async def get_application_template(program: Id, runtime: CurrentRuntime, _: Read
     return attachment(f"{chosen.id}-applications.xlsx", XLSX_MEDIA_TYPE, workbook)
 
 
-@router.put("/applications/{id}")
+@router.put("/applications/{id}", dependencies=STEP)
 async def correct_application(
     id: Id, body: Application, runtime: CurrentRuntime, caller: OperatorOrParticipant
 ) -> ApplicationView:
     """Correct an application that is undecided or was returned. It keeps the date of its first submission."""
     async with runtime.transaction() as tx:
-        await tx.lock(ENROLLMENT_LOCK)
-        row = await find_application(tx, caller, id)
+        row = await lock_application(tx, caller, id)
         if row.status not in ("submitted", "returned"):
             message = f"The application is {row.status}. Change its enrollment, or apply again."
             raise Problem(409, "already_decided", message)
@@ -240,12 +241,11 @@ def _reasons_against_correction(
             yield Reason(name, "enrollment_closed", f"it could be changed until {closed_on}.")
 
 
-@router.post("/applications/{id}/withdraw")
+@router.post("/applications/{id}/withdraw", dependencies=STEP)
 async def withdraw_application(id: Id, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> ApplicationView:
     """Withdraw an application whose site has not joined an enrollment."""
     async with runtime.transaction() as tx:
-        await tx.lock(ENROLLMENT_LOCK)
-        row = await find_application(tx, caller, id)
+        row = await lock_application(tx, caller, id)
         if row.status not in (*OPEN_STATUSES, "withdrawn"):
             raise Problem(409, "already_decided", f"The application is {row.status}. A site leaves by its enrollment.")
         home = sa.update(HomeRow).where(HomeRow.application == id, HOME_IS_PRESENT)
@@ -262,12 +262,14 @@ async def list_applications(
     batch: Id | None = None,
     site: Id | None = None,
     status: ApplicationStatus | None = None,
+    participant: Id | None = None,
 ) -> Page[ApplicationView]:
     wanted: Values = {
         ApplicationRow.program: program,
         ApplicationRow.batch: batch,
         ApplicationRow.site: site,
         ApplicationRow.status: status,
+        ApplicationRow.participant: participant,
     }
     query = sa.select(ApplicationRow).where(matching(wanted), caller.own(ApplicationRow.participant))
     ordered = paging.by(

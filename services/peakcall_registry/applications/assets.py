@@ -14,6 +14,7 @@ from peakcall_rules.basics.fields import Id
 from peakcall_rules.enrollment.application import Application
 from peakcall_rules.enrollment.terms import Company
 from peakcall_rules.programs.program import Program
+from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import not_found
@@ -75,8 +76,16 @@ async def qualify_assets(tx: Transaction, program: Program, participant: str, fo
 
 
 @router.get("/assets")
-async def list_assets(runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Asset]:
+async def list_assets(
+    runtime: CurrentRuntime,
+    caller: Reader,
+    paging: Paging,
+    participant: Id | None = None,
+    program: Id | None = None,
+    site: Id | None = None,
+) -> Page[Asset]:
     query = sa.select(AssetRow).where(caller.own(AssetRow.participant), AssetRow.kw > 0)
+    query = query.where(matching({AssetRow.participant: participant, AssetRow.program: program, AssetRow.site: site}))
     async with runtime.transaction() as tx:
         return await paging.of(tx, _view, query, AssetRow.site, AssetRow.program)
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import date
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from peakcall_core.findings import Finding
 from peakcall_registry.decisions import Decided
@@ -13,6 +13,7 @@ from peakcall_rules.basics.reasons import Reason
 from peakcall_rules.enrollment.application import Application
 from peakcall_rules.forms.reader import RowLocation
 from peakcall_runtime.db.stored_findings import StoredFinding, to_findings
+from peakcall_runtime.web.revisions import Reviewable
 
 OPEN_STATUSES = ("submitted", "returned", "waiting")
 
@@ -37,7 +38,7 @@ class Candidate:
         return [{"code": reason.code, "message": f"{reason.field}: {reason.cause}"} for reason in self.warnings]
 
 
-class ApplicationView(Decided):
+class ApplicationView(Decided, Reviewable):
     id: str
     batch: str | None
     participant: str
@@ -52,11 +53,12 @@ class ApplicationView(Decided):
     warnings: list[Finding]
 
 
-class ApplicationBatch(BaseModel):
+class ApplicationBatch(Reviewable):
     id: str
     participant: str
     program: str
     statuses: dict[ApplicationStatus, int] = Field(description="How many of the batch's applications have each status.")
+    forms_digest: str = Field("", exclude=True, description="Makes the ETag change with any of the applications.")
     warnings: list[Finding]
 
 
@@ -78,11 +80,12 @@ def application_view(row: ApplicationRow) -> ApplicationView:
     )
 
 
-def batch_view(row: BatchRow, statuses: dict[ApplicationStatus, int]) -> ApplicationBatch:
+def batch_view(row: BatchRow, statuses: dict[ApplicationStatus, int], forms_digest: str = "") -> ApplicationBatch:
     return ApplicationBatch(
         id=row.id,
         participant=row.participant,
         program=row.program,
         statuses=statuses,
+        forms_digest=forms_digest,
         warnings=to_findings(row.warnings),
     )

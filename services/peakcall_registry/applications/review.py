@@ -7,8 +7,13 @@ from pydantic import Field
 
 from peakcall_core.findings import some_of
 from peakcall_registry.applications.approval import StoredForm, approve_forms, load_forms
-from peakcall_registry.applications.models import ApplicationBatch, ApplicationView, application_view, batch_view
-from peakcall_registry.applications.store import count_statuses, find_application, update_applications
+from peakcall_registry.applications.models import ApplicationBatch, ApplicationView, application_view
+from peakcall_registry.applications.store import (
+    find_application,
+    load_batch_view,
+    lock_application,
+    update_applications,
+)
 from peakcall_registry.decisions import Grounds, Remarks, decision_values
 from peakcall_registry.tables.applications import ApplicationRow, BatchRow
 from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK
@@ -23,6 +28,7 @@ from peakcall_runtime.web.auth import Caller, Operator
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_own
+from peakcall_runtime.web.revisions import STEP, require_unchanged
 
 router = api_router("Enrollment")
 
@@ -63,8 +69,7 @@ async def _decide_one(
     runtime: Runtime, caller: Caller, application_id: str, verdict: _Verdict, body: Remarks | None
 ) -> ApplicationView:
     async with runtime.transaction() as tx:
-        await tx.lock(ENROLLMENT_LOCK)
-        row = await find_application(tx, caller, application_id)
+        row = await lock_application(tx, caller, application_id)
         is_repeat = row.status == verdict or (row.status == "waiting" and verdict == "approved")
         if row.status == "submitted" or (row.status == "returned" and verdict == "rejected"):
             await _decide(tx, caller, row, await load_forms(tx, ApplicationRow.id == row.id), verdict, body)
@@ -79,30 +84,31 @@ async def _decide_batch(
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLMENT_LOCK)
         batch = await find_own(tx, caller, BatchRow, "batch", batch_id)
+        require_unchanged("batch", await load_batch_view(tx, batch))
         undecided = await load_forms(tx, ApplicationRow.batch == batch_id, ApplicationRow.status == "submitted")
         await _decide(tx, caller, batch, undecided, verdict, body)
-        return batch_view(batch, await count_statuses(tx, batch_id))
+        return await load_batch_view(tx, batch)
 
 
-@router.post("/applications/{id}/approve")
+@router.post("/applications/{id}/approve", dependencies=STEP)
 async def approve_application(
     id: Id, runtime: CurrentRuntime, caller: Operator, body: Approval | None = None
 ) -> ApplicationView:
     return await _decide_one(runtime, caller, id, "approved", body)
 
 
-@router.post("/applications/{id}/reject")
+@router.post("/applications/{id}/reject", dependencies=STEP)
 async def reject_application(id: Id, body: Grounds, runtime: CurrentRuntime, caller: Operator) -> ApplicationView:
     return await _decide_one(runtime, caller, id, "rejected", body)
 
 
-@router.post("/applications/{id}/return")
+@router.post("/applications/{id}/return", dependencies=STEP)
 async def return_application(id: Id, body: Grounds, runtime: CurrentRuntime, caller: Operator) -> ApplicationView:
     """Return the application for the participant to correct."""
     return await _decide_one(runtime, caller, id, "returned", body)
 
 
-@router.post("/application-batches/{id}/approve")
+@router.post("/application-batches/{id}/approve", dependencies=STEP)
 async def approve_batch(
     id: Id, runtime: CurrentRuntime, caller: Operator, body: Approval | None = None
 ) -> ApplicationBatch:
@@ -110,17 +116,16 @@ async def approve_batch(
     return await _decide_batch(runtime, caller, id, "approved", body)
 
 
-@router.post("/application-batches/{id}/reject")
+@router.post("/application-batches/{id}/reject", dependencies=STEP)
 async def reject_batch(id: Id, body: Grounds, runtime: CurrentRuntime, caller: Operator) -> ApplicationBatch:
     return await _decide_batch(runtime, caller, id, "rejected", body)
 
 
-@router.post("/applications/{id}/permit")
+@router.post("/applications/{id}/permit", dependencies=STEP)
 async def record_permit(id: Id, runtime: CurrentRuntime, caller: Operator) -> ApplicationView:
     """Record that the generator's permit has been issued, and is on file. An approved site then joins."""
     async with runtime.transaction() as tx:
-        await tx.lock(ENROLLMENT_LOCK)
-        row = await find_application(tx, caller, id)
+        row = await lock_application(tx, caller, id)
         if Application.model_validate(row.form).permit == "applied":
             changes: Values = {
                 ApplicationRow.form: row.form | {"permit": "issued"},

@@ -9,6 +9,7 @@ from fastapi import Response
 from pydantic import Field
 
 from peakcall_core.findings import Finding
+from peakcall_registry.contracts.api import contract_view
 from peakcall_registry.contracts.fees import fee_view, has_overdue_fee
 from peakcall_registry.contracts.ledger import publish_change
 from peakcall_registry.contracts.models import ContractPart, Fee
@@ -44,6 +45,7 @@ from peakcall_runtime.web.creates import find_repeat
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import DryRun
 from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.revisions import STEP, require_unchanged
 
 router = api_router("Contracts")
 
@@ -91,7 +93,7 @@ async def _find_repeated_fee(tx: Transaction, contract: ContractRow, body: Contr
     return await find_repeat(tx, FeeRow, "fee", body.id, body)
 
 
-@router.post("/contracts/{id}/exits", status_code=201)
+@router.post("/contracts/{id}/exits", status_code=201, dependencies=STEP)
 async def declare_exit(
     id: Id, body: NewExit, response: Response, runtime: CurrentRuntime, caller: OperatorOrParticipant
 ) -> Fee:
@@ -104,6 +106,7 @@ async def declare_exit(
         await tx.lock(ENROLLMENT_LOCK)
         if fee := await _find_repeated_fee(tx, contract, body):
             return fee_view(tx, fee)
+        require_unchanged("contract", await contract_view(tx, contract))
         program, rules = tx.programs[contract.program], require_contract_rules(tx, contract)
         today = program.day_of(tx.now)
         asked = season_starting_in(program, body.first_year) if body.first_year else season_after(program, today)
@@ -123,7 +126,7 @@ async def declare_exit(
         return fee_view(tx, fee)
 
 
-@router.post("/contracts/{id}/cancellations", status_code=201)
+@router.post("/contracts/{id}/cancellations", status_code=201, dependencies=STEP)
 async def cancel_contract(id: Id, body: Cancellation, runtime: CurrentRuntime, caller: Operator) -> Fee:
     """Cancel the seasons that have not started, with the early exit fee. The record must show any ground but diesel.
 
@@ -134,6 +137,7 @@ async def cancel_contract(id: Id, body: Cancellation, runtime: CurrentRuntime, c
         await tx.lock(ENROLLMENT_LOCK)
         if fee := await _find_repeated_fee(tx, contract, body):
             return fee_view(tx, fee)
+        require_unchanged("contract", await contract_view(tx, contract))
         program, rules = tx.programs[contract.program], require_contract_rules(tx, contract)
         today = program.day_of(tx.now)
         await _require_ground(tx, contract, body.ground, today)

@@ -11,7 +11,7 @@ from peakcall_registry.contracts.models import Fee, FeeStatus
 from peakcall_registry.decisions import Grounds
 from peakcall_registry.enrollments.adjustments import order_adjustment
 from peakcall_registry.participants.models import Participant, participant_view
-from peakcall_registry.participants.store import find_participant, revise_participant
+from peakcall_registry.participants.store import lock_participant, revise_participant
 from peakcall_registry.tables.contracts import FeeRow
 from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, EnrollmentRow
 from peakcall_registry.tables.participants import ParticipantRow
@@ -26,6 +26,7 @@ from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_own
 from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.revisions import STEP, require_unchanged
 
 router = api_router("Contracts")
 
@@ -77,12 +78,13 @@ async def _mark_paid(tx: Transaction, fee: FeeRow) -> Fee:
     return fee_view(tx, await publish_change(tx, fee.id))
 
 
-@router.post("/fees/{id}/paid")
+@router.post("/fees/{id}/paid", dependencies=STEP)
 async def record_payment(id: Id, runtime: CurrentRuntime, caller: OperatorOrAnalyst) -> Fee:
     """Record that a fee was paid in full. An early exit's kW then come off the contract."""
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLMENT_LOCK)
         fee = await find_own(tx, caller, FeeRow, "fee", id)
+        require_unchanged("fee", fee_view(tx, fee))
         if fee.replaced_by:
             raise Problem(409, "fee_replaced", f"The contract was cancelled, and {fee.replaced_by} is owed instead.")
         if fee.is_reversed:
@@ -90,12 +92,13 @@ async def record_payment(id: Id, runtime: CurrentRuntime, caller: OperatorOrAnal
         return fee_view(tx, fee) if fee.paid_on else await _mark_paid(tx, fee)
 
 
-@router.post("/fees/{id}/offset")
+@router.post("/fees/{id}/offset", dependencies=STEP)
 async def offset_fee(id: Id, body: Offset, runtime: CurrentRuntime, caller: Analyst) -> Fee:
     """Collect an overdue amount from another payment."""
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLMENT_LOCK)
         fee = await find_own(tx, caller, FeeRow, "fee", id)
+        require_unchanged("fee", fee_view(tx, fee))
         if fee.offset_against == body.enrollment:
             return fee_view(tx, fee)
         status = _status(tx, fee)
@@ -122,11 +125,17 @@ async def list_fees(runtime: CurrentRuntime, caller: Reader, paging: Paging) -> 
         return await paging.of(tx, partial(fee_view, tx), query, FeeRow.due_on, FeeRow.id)
 
 
-@router.put("/participants/{id}/bar")
+@router.get("/fees/{id}")
+async def get_fee(id: Id, runtime: CurrentRuntime, caller: Reader) -> Fee:
+    async with runtime.transaction() as tx:
+        return fee_view(tx, await find_own(tx, caller, FeeRow, "fee", id))
+
+
+@router.put("/participants/{id}/bar", dependencies=STEP)
 async def bar_participant(id: Id, body: Grounds, runtime: CurrentRuntime, caller: Operator) -> Participant:
     """Bar a participant that has an overdue amount from applying, bidding, accepting offers and taking transfers."""
     async with runtime.transaction() as tx:
-        row = await find_participant(tx, id, caller)
+        row = await lock_participant(tx, id, caller)
         if not await has_overdue_fee(tx, id):
             raise Problem(409, "not_overdue", f"{id} owes nothing that is past its due date.")
         if row.barred_for is None:
@@ -134,8 +143,8 @@ async def bar_participant(id: Id, body: Grounds, runtime: CurrentRuntime, caller
         return participant_view(await revise_participant(tx, id, {ParticipantRow.barred_for: body.reason}))
 
 
-@router.delete("/participants/{id}/bar")
+@router.delete("/participants/{id}/bar", dependencies=STEP)
 async def lift_bar(id: Id, runtime: CurrentRuntime, caller: Operator) -> Participant:
     async with runtime.transaction() as tx:
-        await find_participant(tx, id, caller)
+        await lock_participant(tx, id, caller)
         return participant_view(await revise_participant(tx, id, {ParticipantRow.barred_for: None}))

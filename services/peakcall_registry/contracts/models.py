@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 from peakcall_registry.tables.contracts import FeeKind
 from peakcall_rules.basics.fields import Period, Strict
 from peakcall_runtime.web.creates import OptionalId
+from peakcall_runtime.web.revisions import Reviewable
 
 
 class ContractSeason(BaseModel):
@@ -17,7 +18,7 @@ class ContractSeason(BaseModel):
     committed_kw: float
 
 
-class Contract(BaseModel):
+class Contract(Reviewable):
     id: str
     participant: str
     program: str
@@ -28,6 +29,7 @@ class Contract(BaseModel):
     kw: float = Field(description="The kW at signing. `seasons` has what is left.")
     rate: Decimal
     seasons: list[ContractSeason]
+    claims: list[str] = Field([], exclude=True, description="Makes the ETag change with an exit or a transfer.")
 
 
 class ContractPart(Strict):
@@ -38,7 +40,7 @@ class ContractPart(Strict):
 FeeStatus = Literal["due", "overdue", "paid", "replaced", "reversed"]
 
 
-class Fee(BaseModel):
+class Fee(Reviewable):
     id: str
     participant: str
     contract: str | None

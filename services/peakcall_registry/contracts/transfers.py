@@ -3,9 +3,10 @@
 from datetime import date
 
 import sqlalchemy as sa
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from peakcall_core.findings import some_of
+from peakcall_registry.contracts.api import contract_view
 from peakcall_registry.contracts.models import ContractPart
 from peakcall_registry.contracts.reductions import Reduction, plan_reductions, reduce_season, require_contract_rules
 from peakcall_registry.contracts.store import add_contract, find_contract, load_contract
@@ -22,6 +23,7 @@ from peakcall_rules.basics.calendars import ONE_DAY, at_clock
 from peakcall_rules.basics.fields import Id
 from peakcall_rules.basics.phrases import say_money, say_number
 from peakcall_rules.enrollment.models import MAX_SITES
+from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
@@ -32,6 +34,7 @@ from peakcall_runtime.web.creates import find_repeat, new_id
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.revisions import STEP, Reviewable, require_unchanged
 
 router = api_router("Contracts")
 
@@ -43,7 +46,7 @@ class NewTransfer(ContractPart):
     )
 
 
-class Transfer(BaseModel):
+class Transfer(Reviewable):
     id: str
     contract: str
     participant: str
@@ -89,7 +92,7 @@ async def _plan_transfer(
     return reductions, sorted(enrolled if body.sites is None and is_whole else named)
 
 
-@router.post("/contracts/{id}/transfers", status_code=201)
+@router.post("/contracts/{id}/transfers", status_code=201, dependencies=STEP)
 async def propose_transfer(
     id: Id, body: NewTransfer, runtime: CurrentRuntime, caller: OperatorOrParticipant
 ) -> Transfer:
@@ -100,6 +103,7 @@ async def propose_transfer(
             if row.contract != id:
                 raise id_taken("transfer", body.id)
             return _view(row)
+        require_unchanged("contract", await contract_view(tx, contract))
         reductions, sites = await _plan_transfer(tx, contract, body)
         row = TransferRow(
             id=body.id,
@@ -118,18 +122,24 @@ async def propose_transfer(
         return _view(await tx.insert(row))
 
 
-async def _find_to_answer(tx: Transaction, caller: Caller, transfer_id: str, answer: TransferStatus) -> TransferRow:
-    """The transfer must be open, or already have this answer."""
-    await tx.lock(ENROLLMENT_LOCK)
+async def _find_transfer(tx: Transaction, caller: Caller, transfer_id: str) -> TransferRow:
     row = await tx.get(TransferRow, transfer_id)
     if row is None or not (caller.may_see(row.recipient) or caller.may_see(row.participant)):
         raise not_found("transfer", transfer_id)
+    return row
+
+
+async def _find_to_answer(tx: Transaction, caller: Caller, transfer_id: str, answer: TransferStatus) -> TransferRow:
+    """The transfer must be open, or already have this answer."""
+    await tx.lock(ENROLLMENT_LOCK)
+    row = await _find_transfer(tx, caller, transfer_id)
+    require_unchanged("transfer", _view(row))
     if row.status not in ("proposed", answer):
         raise Problem(409, "already_decided", f"The transfer was {row.status}.")
     return row
 
 
-@router.post("/transfers/{id}/accept")
+@router.post("/transfers/{id}/accept", dependencies=STEP)
 async def accept_transfer(id: Id, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> Transfer:
     """The recipient gets a contract of its own, at the same rate, for the seasons that are left."""
     async with runtime.transaction() as tx:
@@ -205,7 +215,7 @@ async def _carry_out(tx: Transaction, caller: Caller, transfer: TransferRow) -> 
     return await tx.update(TransferRow, transfer.id, changes)
 
 
-@router.post("/transfers/{id}/decline")
+@router.post("/transfers/{id}/decline", dependencies=STEP)
 async def decline_transfer(id: Id, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> Transfer:
     """Either side may decline a transfer until it is accepted."""
     async with runtime.transaction() as tx:
@@ -214,10 +224,34 @@ async def decline_transfer(id: Id, runtime: CurrentRuntime, caller: OperatorOrPa
 
 
 @router.get("/transfers")
-async def list_transfers(runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Transfer]:
+async def list_transfers(
+    runtime: CurrentRuntime,
+    caller: Reader,
+    paging: Paging,
+    participant: Id | None = None,
+    recipient: Id | None = None,
+    contract: Id | None = None,
+    status: TransferStatus | None = None,
+) -> Page[Transfer]:
     query = sa.select(TransferRow).where(caller.own(TransferRow.participant) | caller.own(TransferRow.recipient))
+    query = query.where(
+        matching(
+            {
+                TransferRow.participant: participant,
+                TransferRow.recipient: recipient,
+                TransferRow.contract: contract,
+                TransferRow.status: status,
+            }
+        )
+    )
     async with runtime.transaction() as tx:
         return await paging.of(tx, _view, query, TransferRow.id)
+
+
+@router.get("/transfers/{id}")
+async def get_transfer(id: Id, runtime: CurrentRuntime, caller: Reader) -> Transfer:
+    async with runtime.transaction() as tx:
+        return _view(await _find_transfer(tx, caller, id))
 
 
 async def _hand_over_due(tx: Transaction) -> None:

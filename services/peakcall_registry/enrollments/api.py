@@ -21,7 +21,7 @@ from peakcall_registry.tables.applications import ApplicationRow
 from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, EnrolledSiteRow, EnrollmentRow
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.admission.requirements import enrollment_objections, missing_paperwork, period_objections
-from peakcall_rules.basics.fields import Id
+from peakcall_rules.basics.fields import Day, Id
 from peakcall_rules.enrollment.models import EnrolledSite
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.filters import among, matching
@@ -114,9 +114,20 @@ async def list_enrollments(
     sites: WithSites = True,
     program: Id | None = None,
     participant: Id | None = None,
+    series: Id | None = None,
+    site: Id | None = None,
+    on: Day | None = None,
 ) -> Page[EnrollmentView]:
+    """`on` keeps the enrollments whose period holds that day, and that were not withdrawn by then."""
     wanted = matching({EnrollmentRow.participant: participant, EnrollmentRow.program: program})
     query = select_views(with_sites=sites).where(caller.own(EnrollmentRow.participant), wanted)
+    query = query.where(matching({EnrollmentRow.series: series}))
+    if site:
+        query = query.where(
+            EnrollmentRow.id.in_(sa.select(EnrolledSiteRow.enrollment).where(EnrolledSiteRow.site == site))
+        )
+    if on:
+        query = query.where(EnrollmentRow.starts_on <= on, EnrollmentRow.last_day >= on)
     ordered = paging.by(
         id=EnrollmentRow.id,
         participant=EnrollmentRow.participant,

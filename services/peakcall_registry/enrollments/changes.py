@@ -37,6 +37,7 @@ from peakcall_runtime.web.auth import Caller, OperatorOrParticipant
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_own
+from peakcall_runtime.web.revisions import STEP, require_unchanged
 
 router = api_router("Enrollment")
 
@@ -110,10 +111,11 @@ async def _editing(runtime: Runtime, caller: Caller, enrollment_id: str) -> Asyn
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLMENT_LOCK)
         row = await find_own(tx, caller, EnrollmentRow, "enrollment", enrollment_id)
+        require_unchanged("enrollment", await find_enrollment_view(tx, caller, enrollment_id, with_sites=False))
         yield _Editor(tx, caller, row, runtime.programs[row.program], await seasons_of(tx, row.series, row.starts_on))
 
 
-@router.post("/enrollments/{id}/withdraw")
+@router.post("/enrollments/{id}/withdraw", dependencies=STEP)
 async def withdraw(
     id: Id, runtime: CurrentRuntime, caller: OperatorOrParticipant, body: Dated | None = None
 ) -> EnrollmentView:
@@ -156,7 +158,7 @@ def _refuse_if_bound(editor: _Editor, asked_day: date | None) -> None:
     raise Problem(409, "under_contract", f"{bound}, and cannot be withdrawn. {way}", contract=series)
 
 
-@router.post("/enrollments/{id}/departures")
+@router.post("/enrollments/{id}/departures", dependencies=STEP)
 async def remove_sites(
     id: Id, body: Departure, runtime: CurrentRuntime, caller: OperatorOrParticipant
 ) -> EnrollmentView:
@@ -200,7 +202,7 @@ def _without_sites(season: EnrollmentTerms, leaving: set[str], day: date) -> Enr
     return season.replace(sites=sites)
 
 
-@router.patch("/enrollments/{id}/sites/{site}")
+@router.patch("/enrollments/{id}/sites/{site}", dependencies=STEP)
 async def change_site(
     id: Id, site: Id, body: SiteChange, runtime: CurrentRuntime, caller: OperatorOrParticipant
 ) -> EnrollmentView:
@@ -284,7 +286,7 @@ def _with_site_changed(
     return season.replace(sites=sites)
 
 
-@router.put("/enrollments/{id}/payees")
+@router.put("/enrollments/{id}/payees", dependencies=STEP)
 async def set_payees(id: Id, body: Payees, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> EnrollmentView:
     """Set the payees of this enrollment and its later seasons. An invoice that has been written stays as it is."""
     async with _editing(runtime, caller, id) as editor:

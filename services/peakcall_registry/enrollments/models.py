@@ -11,6 +11,7 @@ from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_rules.basics.fields import Day, Id, Period
 from peakcall_rules.enrollment.models import MAX_SITES, EnrolledSite, Enrollment
 from peakcall_runtime.web.creates import OptionalId
+from peakcall_runtime.web.revisions import Reviewable, etag_of
 
 
 class EnrollmentTerms(Enrollment):
@@ -45,10 +46,13 @@ class NewEnrollment(EnrollmentTerms):
     applied_on: Day | None = Field(None, description="When the application came, if not today.")
 
 
-class EnrollmentView(EnrollmentTerms):
+class EnrollmentView(EnrollmentTerms, Reviewable):
     paperwork: list[Id] = Field([])
     applied_on: Day | None = None
     series: str = Field(description="The id that all its seasons share: its contract's, or its first season's.")
     origin: Origin
     version: int
     warnings: list[Finding]
+
+    def make_etag(self) -> str:
+        return etag_of(self.id, self.version)

@@ -17,6 +17,7 @@ from peakcall_rules.basics.fields import Id, Name, Strict
 from peakcall_rules.basics.money import ZERO
 from peakcall_rules.basics.phrases import say_money
 from peakcall_rules.basics.reasons import as_key
+from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field, refused
 from peakcall_runtime.web.auth import OperatorOrAnalyst, OperatorOrParticipant, Reader
@@ -25,6 +26,7 @@ from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_own
 from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.revisions import STEP, Reviewable
 
 router = api_router("Enrollment")
 
@@ -36,7 +38,7 @@ class NewRefund(Strict):
     cost: Decimal = Field(gt=0, le=10**7, decimal_places=2)
 
 
-class Refund(Decided):
+class Refund(Decided, Reviewable):
     id: str
     participant: str
     site: str
@@ -106,27 +108,51 @@ async def claim_refund(body: NewRefund, runtime: CurrentRuntime, caller: Operato
         return _view(await tx.insert(row))
 
 
-@router.post("/metering-refunds/{id}/approve")
+@router.post("/metering-refunds/{id}/approve", dependencies=STEP)
 async def approve_refund(
     id: Id, runtime: CurrentRuntime, caller: OperatorOrAnalyst, body: Remarks | None = None
 ) -> Refund:
     async with runtime.transaction() as tx:
-        row, is_new = await decide_submission(tx, caller, RefundRow, "refund", id, "approved", body)
+        row, is_new = await decide_submission(tx, caller, RefundRow, "refund", id, "approved", body, _view)
         if is_new:
             reason = f"Metering refund for meter {row.meter} at {row.site}, which cost {say_money(row.cost)}"
             await order_adjustment(tx, f"refund/{id}", row.enrollment, row.amount, reason)
     return _view(row)
 
 
-@router.post("/metering-refunds/{id}/reject")
+@router.post("/metering-refunds/{id}/reject", dependencies=STEP)
 async def reject_refund(id: Id, body: Grounds, runtime: CurrentRuntime, caller: OperatorOrAnalyst) -> Refund:
     async with runtime.transaction() as tx:
-        row, _ = await decide_submission(tx, caller, RefundRow, "refund", id, "rejected", body)
+        row, _ = await decide_submission(tx, caller, RefundRow, "refund", id, "rejected", body, _view)
     return _view(row)
 
 
 @router.get("/metering-refunds")
-async def list_refunds(runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Refund]:
+async def list_refunds(
+    runtime: CurrentRuntime,
+    caller: Reader,
+    paging: Paging,
+    participant: Id | None = None,
+    status: SubmissionStatus | None = None,
+    site: Id | None = None,
+    enrollment: Id | None = None,
+) -> Page[Refund]:
     query = sa.select(RefundRow).where(caller.own(RefundRow.participant))
+    query = query.where(
+        matching(
+            {
+                RefundRow.participant: participant,
+                RefundRow.status: status,
+                RefundRow.site: site,
+                RefundRow.enrollment: enrollment,
+            }
+        )
+    )
     async with runtime.transaction() as tx:
         return await paging.of(tx, _view, query, RefundRow.id)
+
+
+@router.get("/metering-refunds/{id}")
+async def get_refund(id: Id, runtime: CurrentRuntime, caller: Reader) -> Refund:
+    async with runtime.transaction() as tx:
+        return _view(await find_own(tx, caller, RefundRow, "refund", id))

@@ -14,6 +14,7 @@ from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, ShutdownRow
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.admission.allowances import shutdown_season, shutdown_violations
 from peakcall_rules.basics.fields import Day, Id, Strict
+from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field, refused
 from peakcall_runtime.web.auth import OperatorOrParticipant, Reader
@@ -94,7 +95,10 @@ async def _exclude_days(tx: Transaction, site: str, days: list[date]) -> None:
 
 
 @router.get("/shutdowns")
-async def list_shutdowns(runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Shutdown]:
+async def list_shutdowns(
+    runtime: CurrentRuntime, caller: Reader, paging: Paging, participant: Id | None = None, site: Id | None = None
+) -> Page[Shutdown]:
     query = sa.select(ShutdownRow).where(caller.own(ShutdownRow.participant))
+    query = query.where(matching({ShutdownRow.participant: participant, ShutdownRow.site: site}))
     async with runtime.transaction() as tx:
         return await paging.of(tx, _view, query, ShutdownRow.id)

@@ -11,7 +11,12 @@ from peakcall_registry.participants.models import (
     ParticipantDetails,
     participant_view,
 )
-from peakcall_registry.participants.store import find_participant, publish_participant, revise_participant
+from peakcall_registry.participants.store import (
+    find_participant,
+    lock_participant,
+    publish_participant,
+    revise_participant,
+)
 from peakcall_registry.tables.participants import ParticipantRow
 from peakcall_rules.basics.fields import Id
 from peakcall_runtime.db.records import Values
@@ -23,6 +28,7 @@ from peakcall_runtime.web.creates import find_repeat
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.revisions import STEP
 
 router = api_router("Registry")
 
@@ -58,7 +64,7 @@ async def create_participant(body: NewParticipant, runtime: CurrentRuntime, _: O
     return participant_view(row)
 
 
-@router.put("/participants/{id}")
+@router.put("/participants/{id}", dependencies=STEP)
 async def update_participant(
     id: Id, body: ParticipantDetails, runtime: CurrentRuntime, caller: OperatorOrParticipant
 ) -> Participant:
@@ -66,7 +72,7 @@ async def update_participant(
     await _check_webhooks(runtime, body.contacts)
     changes: Values = {ParticipantRow.name: body.name, ParticipantRow.contacts: body.stored_contacts()}
     async with runtime.transaction() as tx:
-        await find_participant(tx, id, caller)
+        await lock_participant(tx, id, caller)
         return participant_view(await revise_participant(tx, id, changes))
 
 

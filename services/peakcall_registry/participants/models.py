@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import Field, model_validator
 
 from peakcall_core.findings import Finding
 from peakcall_registry.tables.base import Json
@@ -11,6 +11,7 @@ from peakcall_rules.basics.addresses import Email, Phone
 from peakcall_rules.basics.fields import Name, Strict, refuse
 from peakcall_runtime.delivery.callbacks import CallbackUrl
 from peakcall_runtime.web.creates import OptionalId
+from peakcall_runtime.web.revisions import Reviewable
 
 Channel = Literal["email", "sms", "voice", "webhook"]
 _ADDRESS_FIELDS: dict[Channel, str] = {"email": "email", "sms": "phone", "voice": "phone", "webhook": "webhook_url"}
@@ -59,7 +60,7 @@ class NewParticipant(ParticipantDetails):
     id: OptionalId
 
 
-class Participant(BaseModel):
+class Participant(Reviewable):
     id: str
     name: str
     contacts: list[Contact]

@@ -12,6 +12,7 @@ from peakcall_rules.basics.fields import Id, Name, Remark, Strict, did_you_mean
 from peakcall_rules.basics.reasons import as_key
 from peakcall_rules.enrollment.terms import Company
 from peakcall_rules.programs.program import Program
+from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, at_field, invalid_field, refused
@@ -20,7 +21,9 @@ from peakcall_runtime.web.auth import Caller, Operator, OperatorOrParticipant, R
 from peakcall_runtime.web.creates import OptionalId, find_repeat
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import find_own
 from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.revisions import STEP, Reviewable
 
 router = api_router("Enrollment")
 
@@ -34,7 +37,7 @@ class NewQualification(Strict):
     forms: dict[Id, Remark] = Field(max_length=50, description="For each form, where it is on file.")
 
 
-class Qualification(Decided):
+class Qualification(Decided, Reviewable):
     id: str
     participant: str
     utility: str
@@ -130,28 +133,46 @@ async def _decide(
     runtime: Runtime, caller: Caller, row_id: str, status: SubmissionStatus, body: Remarks | None
 ) -> Qualification:
     async with runtime.transaction() as tx:
-        row, is_new = await decide_submission(tx, caller, QualificationRow, "qualification", row_id, status, body)
+        row, is_new = await decide_submission(
+            tx, caller, QualificationRow, "qualification", row_id, status, body, _view
+        )
         if is_new:
             subject = f"Your qualification with {row.utility} is {status}"
             email_participant(tx, row.participant, subject, row.reason or f"{subject}.", see="/qualifications")
     return _view(row)
 
 
-@router.post("/qualifications/{id}/approve")
+@router.post("/qualifications/{id}/approve", dependencies=STEP)
 async def approve_qualification(
     id: Id, runtime: CurrentRuntime, caller: Operator, body: Remarks | None = None
 ) -> Qualification:
     return await _decide(runtime, caller, id, "approved", body)
 
 
-@router.post("/qualifications/{id}/reject")
+@router.post("/qualifications/{id}/reject", dependencies=STEP)
 async def reject_qualification(id: Id, body: Grounds, runtime: CurrentRuntime, caller: Operator) -> Qualification:
     return await _decide(runtime, caller, id, "rejected", body)
 
 
 @router.get("/qualifications")
-async def list_qualifications(runtime: CurrentRuntime, caller: Reader, paging: Browsing) -> Page[Qualification]:
+async def list_qualifications(
+    runtime: CurrentRuntime,
+    caller: Reader,
+    paging: Browsing,
+    participant: Id | None = None,
+    status: SubmissionStatus | None = None,
+    utility: Name | None = None,
+) -> Page[Qualification]:
     query = sa.select(QualificationRow).where(caller.own(QualificationRow.participant))
+    query = query.where(
+        matching(
+            {
+                QualificationRow.participant: participant,
+                QualificationRow.status: status,
+                QualificationRow.utility: utility,
+            }
+        )
+    )
     ordered = paging.by(
         participant=QualificationRow.participant,
         utility=QualificationRow.utility,
@@ -160,3 +181,9 @@ async def list_qualifications(runtime: CurrentRuntime, caller: Reader, paging: B
     )
     async with runtime.transaction() as tx:
         return await ordered.of(tx, _view, query, QualificationRow.id)
+
+
+@router.get("/qualifications/{id}")
+async def get_qualification(id: Id, runtime: CurrentRuntime, caller: Reader) -> Qualification:
+    async with runtime.transaction() as tx:
+        return _view(await find_own(tx, caller, QualificationRow, "qualification", id))

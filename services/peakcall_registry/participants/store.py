@@ -2,19 +2,28 @@
 
 from peakcall_contracts.convert import to_message
 from peakcall_contracts.v1.registry_pb2 import ParticipantRecorded
-from peakcall_registry.participants.models import contacts_of
+from peakcall_registry.participants.models import contacts_of, participant_view
 from peakcall_registry.tables.participants import ParticipantRow
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import at_field, not_found, refused
 from peakcall_runtime.web.auth import Caller
 from peakcall_runtime.web.lookups import find_row
+from peakcall_runtime.web.revisions import require_unchanged
 
 
 async def find_participant(tx: Transaction, participant_id: str, caller: Caller) -> ParticipantRow:
     if not caller.may_see(participant_id):
         raise not_found("participant", participant_id)
     return await find_row(tx, ParticipantRow, "participant", participant_id)
+
+
+async def lock_participant(tx: Transaction, participant_id: str, caller: Caller) -> ParticipantRow:
+    """Begin a change to a participant, which must be as the caller read it."""
+    await tx.lock(f"{ParticipantRow.__tablename__}/{participant_id}")
+    row = await find_participant(tx, participant_id, caller)
+    require_unchanged("participant", participant_view(row))
+    return row
 
 
 async def require_participant(tx: Transaction, participant_id: str) -> None:

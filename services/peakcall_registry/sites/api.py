@@ -8,7 +8,7 @@ from peakcall_registry.sites.store import change_owner, save_sites
 from peakcall_registry.tables.applications import AssetRow
 from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, EnrolledSiteRow, EnrollmentRow
 from peakcall_registry.tables.sites import SiteRow
-from peakcall_rules.basics.fields import Id
+from peakcall_rules.basics.fields import Id, Name
 from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem
@@ -18,6 +18,8 @@ from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_own
 from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.revisions import STEP, etag_of, reply_with_etag, require_unchanged
+from peakcall_runtime.web.routing import ETAG_HEADER
 
 router = api_router("Registry")
 
@@ -34,17 +36,18 @@ async def create_site(body: Site, runtime: CurrentRuntime, _: Operator) -> Site:
     return body
 
 
-@router.put("/sites/{id}/participant")
+@router.put("/sites/{id}/participant", responses={200: ETAG_HEADER}, dependencies=STEP)
 async def move_site(id: Id, body: NewOwner, runtime: CurrentRuntime, caller: Operator) -> Site:
     """Move a site whose customer changes aggregator. Its readings go with it, so its enrollments must have ended."""
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLMENT_LOCK)
         site = await find_own(tx, caller, SiteRow, "site", id)
+        require_unchanged("site", etag_of(Site.model_validate(site.details)))
         await require_participant(tx, body.participant)
         if site.participant != body.participant:
             await _require_unenrolled(tx, id)
         await change_owner(tx, [id], body.participant)
-    return Site.model_validate(site.details | body.model_dump())
+    return _tagged(Site.model_validate(site.details | body.model_dump()))
 
 
 async def _require_unenrolled(tx: Transaction, site_id: str) -> None:
@@ -63,18 +66,26 @@ async def _require_unenrolled(tx: Transaction, site_id: str) -> None:
 
 @router.get("/sites")
 async def list_sites(
-    runtime: CurrentRuntime, caller: Reader, paging: Browsing, participant: Id | None = None
+    runtime: CurrentRuntime, caller: Reader, paging: Browsing, participant: Id | None = None, area: Name | None = None
 ) -> Page[Site]:
     wanted = matching({SiteRow.participant: participant})
     query = sa.select(SiteRow.details).where(caller.own(SiteRow.participant), wanted)
+    if area:
+        query = query.where(SiteRow.details["area"].astext == area)
     details = {name: SiteRow.details[name].astext for name in ("name", "area", "account_number")}
     ordered = paging.by(id=SiteRow.id, participant=SiteRow.participant, **details)
     async with runtime.transaction() as tx:
         return await ordered.of(tx, Site.model_validate, query, SiteRow.id)
 
 
-@router.get("/sites/{id}")
+@router.get("/sites/{id}", responses={200: ETAG_HEADER})
 async def get_site(id: Id, runtime: CurrentRuntime, caller: Reader) -> Site:
     async with runtime.transaction() as tx:
         row = await find_own(tx, caller, SiteRow, "site", id)
-    return Site.model_validate(row.details)
+    return _tagged(Site.model_validate(row.details))
+
+
+def _tagged(site: Site) -> Site:
+    """A site has no `etag` field, since what is read must be fit to send back."""
+    reply_with_etag(etag_of(site))
+    return site

@@ -9,6 +9,7 @@ from peakcall_registry.tables.applications import ApplicationRow
 from peakcall_registry.tables.strata import HOME_IS_PRESENT, HomeRow, StratumRow
 from peakcall_reports.spreadsheets import as_csv
 from peakcall_rules.basics.fields import Id
+from peakcall_runtime.db.filters import matching
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router, attachment
@@ -19,8 +20,11 @@ router = api_router("Small customers")
 
 
 @router.get("/strata")
-async def list_strata(runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Stratum]:
+async def list_strata(
+    runtime: CurrentRuntime, caller: Reader, paging: Paging, participant: Id | None = None, program: Id | None = None
+) -> Page[Stratum]:
     query = sa.select(StratumRow).where(caller.own(StratumRow.participant))
+    query = query.where(matching({StratumRow.participant: participant, StratumRow.program: program}))
     async with runtime.transaction() as tx:
         rows, cursor = await paging.fetch(tx, query, StratumRow.id)
         return Page(items=[await stratum_status(tx, row) for row in rows], next=cursor)

@@ -25,6 +25,7 @@ from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_own, find_row
 from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.revisions import STEP, Reviewable, require_unchanged
 from peakcall_settlement.inputs.facts import event_and_excluded_days
 from peakcall_settlement.inputs.readings import StoredReadings
 from peakcall_settlement.tables.gaps import EstimateRow, EstimateStatus
@@ -63,7 +64,7 @@ class Run(BaseModel):
     kwh: list[float]
 
 
-class Estimate(BaseModel):
+class Estimate(Reviewable):
     id: str
     site: str
     status: EstimateStatus
@@ -186,10 +187,12 @@ async def list_estimates(
     paging: Browsing,
     site: Id | None = None,
     status: EstimateStatus | None = None,
+    participant: Id | None = None,
 ) -> Page[Estimate]:
     query = sa.select(EstimateRow).where(
         matching({EstimateRow.site: site, EstimateRow.status: status}), caller.own(EstimateRow.participant)
     )
+    query = query.where(matching({EstimateRow.participant: participant}))
     browsing = paging.by(site=EstimateRow.site, status=EstimateRow.status, proposed_at=EstimateRow.proposed_at)
     async with runtime.transaction() as tx:
         return await browsing.of(tx, _view, query, EstimateRow.seq)
@@ -201,7 +204,7 @@ async def get_estimate(id: Id, runtime: CurrentRuntime, caller: Reader) -> Estim
         return _view(await find_own(tx, caller, EstimateRow, "estimate", id))
 
 
-@router.post("/estimates/{id}/accept")
+@router.post("/estimates/{id}/accept", dependencies=STEP)
 async def accept_estimate(id: Id, runtime: CurrentRuntime, caller: Analyst) -> Estimate:
     """An accepted estimate counts until real readings come."""
     async with runtime.transaction() as tx:
@@ -220,7 +223,7 @@ async def accept_estimate(id: Id, runtime: CurrentRuntime, caller: Analyst) -> E
     return estimate
 
 
-@router.post("/estimates/{id}/reject")
+@router.post("/estimates/{id}/reject", dependencies=STEP)
 async def reject_estimate(id: Id, runtime: CurrentRuntime, caller: Analyst) -> Estimate:
     async with runtime.transaction() as tx:
         estimate, _ = await _decide(tx, caller, id, "rejected")
@@ -230,6 +233,7 @@ async def reject_estimate(id: Id, runtime: CurrentRuntime, caller: Analyst) -> E
 async def _decide(tx: Transaction, caller: Caller, estimate_id: str, status: EstimateStatus) -> tuple[Estimate, bool]:
     """Return the estimate, and whether this call decided it. The same decision may be repeated."""
     row = await find_row(tx, EstimateRow, "estimate", estimate_id, for_update=True)
+    require_unchanged("estimate", _view(row))
     if row.status == status:
         return _view(row), False
     if row.status != "proposed":

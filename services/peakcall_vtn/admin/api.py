@@ -13,6 +13,7 @@ from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.revisions import STEP, is_conditional, require_unchanged
 from peakcall_vtn.admin.models import RawMessage, VenChanges, VenDetails, VenView
 from peakcall_vtn.admin.views import load_ven_details, load_ven_views
 from peakcall_vtn.telemetry.sites import map_resources
@@ -47,7 +48,7 @@ async def get_ven(id: Id, runtime: CurrentRuntime, caller: Reader) -> VenDetails
         return await _current_details(tx, caller, id)
 
 
-@router.patch("/vens/{id}")
+@router.patch("/vens/{id}", dependencies=STEP)
 async def change_ven(id: Id, body: VenChanges, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> VenDetails:
     given = body.model_fields_set
     async with runtime.transaction() as tx:
@@ -88,13 +89,13 @@ async def list_raw_messages(id: Id, runtime: CurrentRuntime, caller: Reader) -> 
     return Page(items=messages)
 
 
-@router.post("/vens/{id}/reregister")
+@router.post("/vens/{id}/reregister", dependencies=STEP)
 async def request_reregistration(id: Id, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> VenDetails:
     """At its next poll, a 2.0b VEN is asked to register and offer its reports again."""
     return await _place_order(runtime, caller, id, "reregister")
 
 
-@router.post("/vens/{id}/cancel-registration")
+@router.post("/vens/{id}/cancel-registration", dependencies=STEP)
 async def cancel_registration(id: Id, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> VenDetails:
     """At its next poll, a 2.0b VEN is told to stop. It may register again; to bar it, revoke its token."""
     return await _place_order(runtime, caller, id, "cancel")
@@ -129,6 +130,8 @@ async def _require_visible(tx: Transaction, caller: Caller, ven_id: str) -> Ven:
 async def _lock_for_change(tx: Transaction, caller: Caller, ven_id: str) -> Ven:
     if not (vens := await lock_vens(tx, VenRow.id == ven_id, caller.own(VenRow.participant))):
         raise not_found("VEN", ven_id)
+    if is_conditional():
+        require_unchanged("VEN", await load_ven_details(tx, vens[0]))
     invalidate_empty_polls(tx, vens[0].participant)
     return vens[0]
 

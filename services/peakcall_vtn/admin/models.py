@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BaseModel, Field
 
 from peakcall_core.findings import quoted
 from peakcall_rules.basics.fields import Id, Name, Strict
+from peakcall_runtime.web.revisions import Reviewable, etag_of
 from peakcall_vtn.oadr2.points import Point
 from peakcall_vtn.telemetry.tables import HELD_DAYS
 from peakcall_vtn.vens.absences import Absence
@@ -71,9 +72,14 @@ class OfferedReport(BaseModel):
     points: list[Point]
 
 
-class VenDetails(VenView):
+class VenDetails(VenView, Reviewable):
     resources: dict[str, str]
     reports: list[OfferedReport]
+
+    def make_etag(self) -> str:
+        """Only what people set counts, since the rest changes with each poll."""
+        settings = (self.fingerprint, self.signs, self.load_dispatch, self.silent_minutes)
+        return etag_of(self.ven_id, settings, sorted(self.resources.items()))
 
 
 class RawMessage(BaseModel):

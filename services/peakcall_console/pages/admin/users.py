@@ -9,6 +9,7 @@ from peakcall_console.web.actions import Action, Blocks, target_id
 from peakcall_console.web.blocks import LabeledValues, note
 from peakcall_console.web.forms import Field, FormValues, titled_choices
 from peakcall_console.web.routing import page_router
+from peakcall_console.web.subjects import Subject, by_id
 from peakcall_console.web.tables import Column, Columns, listing
 from peakcall_console.web.visit import SignedIn, Visit
 from peakcall_contracts.api import routes
@@ -40,6 +41,17 @@ async def _current_values(visit: Visit) -> FormValues:
     return {"name": user.name, "role": user.role, "participant": user.participant, "disabled": user.disabled}
 
 
+def _describe_user(_: Visit, user: User) -> Blocks:
+    pairs = {
+        "Name": user.name,
+        "Role": display.title(user.role),
+        "Participant": user.participant,
+        "Can sign in": "No" if user.disabled else "Yes",
+    }
+    return [LabeledValues(user.email, pairs)]
+
+
+_USER = Subject("user", by_id(routes.GET_USER), _describe_user)
 _ADD = Action(
     "add-user",
     "Add a user",
@@ -57,6 +69,7 @@ _CHANGE = Action(
     "The user is saved.",
     [Field("name"), *_ACCESS_FIELDS, Field("disabled", "Disabled: cannot sign in", "check")],
     initial_values=_current_values,
+    subject=_USER,
 )
 _NEW_LINK = Action("new-link", "Password link", routes.CREATE_SIGN_IN_LINK, "The link is made", result=_show_link)
 
@@ -69,7 +82,9 @@ async def list_users(visit: SignedIn) -> Response:
         Column("Role", lambda user: display.badge("disabled") if user.disabled else display.title(user.role), "role"),
         tables.participant(visit),
         tables.moment("Last signed in", lambda user: user.signed_in_at, visit.zone, "signed_in_at"),
-        tables.buttons(lambda user: [_CHANGE.button(visit, "Edit", _id=user.id), _NEW_LINK.button(visit, _id=user.id)]),
+        tables.buttons(
+            lambda user: [_CHANGE.button(visit, "Edit", seen=user, _id=user.id), _NEW_LINK.button(visit, _id=user.id)]
+        ),
     ]
     empty = "There are none yet. Add the first."
     users = await listing(visit, "People who can sign in", routes.LIST_USERS, columns, empty, sort="name")

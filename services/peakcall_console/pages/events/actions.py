@@ -6,6 +6,7 @@ from peakcall_console.web import display
 from peakcall_console.web.actions import Action, Blocks, target_id, warnings_of
 from peakcall_console.web.blocks import Notes, note
 from peakcall_console.web.forms import Field, local_time
+from peakcall_console.web.subjects import Subject, bare_tag, by_id
 from peakcall_console.web.visit import Visit
 from peakcall_contracts.api import routes
 from peakcall_contracts.api.replies import EventView
@@ -25,41 +26,42 @@ def event_times(visit: Visit, event: EventView) -> Markup:
     return display.span(event.start, event.end, visit.program_zone(event.program))
 
 
-def _summary(visit: Visit, event: EventView) -> Markup:
-    return Markup("<b>{}</b>, {}, for {} kW.").format(
-        event_title(visit, event.program, event.kind), event_times(visit, event), display.number(event.committed_kw)
+def event_summary(visit: Visit, event: EventView) -> Markup:
+    return Markup("<b>{}</b>, {}, for {} kW. {}").format(
+        event_title(visit, event.program, event.kind),
+        event_times(visit, event),
+        display.number(event.committed_kw),
+        display.badge(event.status),
     )
 
 
-async def describe_event(visit: Visit) -> Blocks:
-    return [note("plain", _summary(visit, await visit.api.get(routes.GET_EVENT, target_id(visit))))]
+_EVENT = Subject("event", by_id(routes.GET_EVENT), lambda visit, event: [note("plain", event_summary(visit, event))])
 
 
-async def _describe_with_linked_events(visit: Visit) -> Blocks:
+async def _linked_events(visit: Visit) -> Blocks:
     coming = await visit.api.items(routes.LIST_EVENTS, ends_after=visit.now.isoformat())
     lines = [
-        Markup("This also applies to the event that it called: {}").format(_summary(visit, event))
+        Markup("This also applies to the event that it called: {}").format(event_summary(visit, event))
         for event in coming
         if event.linked_to == target_id(visit) and is_open(event)
     ]
-    return [*await describe_event(visit), Notes("warn", lines)]
+    return [Notes("warn", lines)]
 
 
-async def _describe_with_program_also_called(visit: Visit) -> Blocks:
+async def _program_also_called(visit: Visit) -> Blocks:
     event = await visit.api.get(routes.GET_EVENT, target_id(visit))
-    blocks = [note("plain", _summary(visit, event))]
     program = visit.programs.get(event.program)
     kinds = program.at(event.start).kinds if program else {}
     rules = next((rules for kind, rules in kinds.items() if kind == event.kind), None)
     if rules and rules.confirmation and rules.confirmation.also_calls:
         other = visit.program_name(rules.confirmation.also_calls)
-        blocks.append(note("warn", f"This also calls {other}, for the same hours."))
-    return blocks
+        return [note("warn", f"This also calls {other}, for the same hours.")]
+    return []
 
 
-def _nothing_changed(visit: Visit, event: EventView) -> str | None:
+def _nothing_changed(tag_read: str, event: EventView) -> str | None:
     """The API accepts an event's present times as a repeat of the last change, and makes no new revision."""
-    if visit.query.get("_revision") == str(event.revision):
+    if tag_read == bare_tag(event):
         return "Nothing changed: those are its times already."
     return None
 
@@ -72,8 +74,9 @@ CONFIRM = Action(
     [_REASON],
     explanation="The advisory becomes a dispatch, and every participant is told now.",
     style="primary",
-    preamble=_describe_with_program_also_called,
+    preamble=_program_also_called,
     warnings=warnings_of,
+    subject=_EVENT,
 )
 _MOVE = Action(
     "move-event",
@@ -81,10 +84,11 @@ _MOVE = Action(
     routes.MOVE_EVENT,
     "The event is moved.",
     [Field("start", "New start", "moment"), Field("end", "New end", "moment"), _REASON],
-    explanation="An earlier start needs full notice again. Participants are asked to answer again.",
-    preamble=_describe_with_linked_events,
+    explanation="An earlier start, or another day, needs full notice again. Participants are asked to answer again.",
+    preamble=_linked_events,
     warnings=warnings_of,
     objection=_nothing_changed,
+    subject=_EVENT,
 )
 _EXTEND = Action(
     "extend-event",
@@ -92,9 +96,9 @@ _EXTEND = Action(
     routes.EXTEND_EVENT,
     "The event is extended.",
     [Field("end", "New end", "moment"), _REASON],
-    preamble=describe_event,
     warnings=warnings_of,
     objection=_nothing_changed,
+    subject=_EVENT,
 )
 _END = Action(
     "end-event",
@@ -104,8 +108,9 @@ _END = Action(
     [Field("end", "End at", "moment", optional=True), _REASON],
     explanation="Without a time, it ends at the next minute. It is settled for the time that it ran.",
     style="danger",
-    preamble=_describe_with_linked_events,
+    preamble=_linked_events,
     warnings=warnings_of,
+    subject=_EVENT,
 )
 _CANCEL = Action(
     "cancel-event",
@@ -113,10 +118,14 @@ _CANCEL = Action(
     routes.CANCEL_EVENT,
     "The event is cancelled.",
     [_REASON],
-    explanation="Every participant is told now, and the event counts for nothing. This cannot be undone.",
+    explanation=(
+        "Every participant is told now. Before its start, the event counts for nothing. "
+        "A running event is settled for the time that it ran. This cannot be undone."
+    ),
     style="danger",
-    preamble=_describe_with_linked_events,
+    preamble=_linked_events,
     warnings=warnings_of,
+    subject=_EVENT,
 )
 
 _OFFERED_BY_STATUS = {
@@ -132,14 +141,15 @@ def call_button(visit: Visit) -> Markup | None:
 
 def control_buttons(visit: Visit, event: EventView) -> list[Markup | None]:
     zone = visit.program_zone(event.program)
-    times = {
-        "start": local_time(event.start, zone),
-        "end": local_time(event.end, zone),
-        "_revision": str(event.revision),
-    }
+    times = {"start": local_time(event.start, zone), "end": local_time(event.end, zone)}
     return [
         action.button(
-            visit, label, _id=event.id, _program=event.program, **(times if action in (_MOVE, _EXTEND) else {})
+            visit,
+            label,
+            seen=event,
+            _id=event.id,
+            _program=event.program,
+            **(times if action in (_MOVE, _EXTEND) else {}),
         )
         for label, action in _OFFERED_BY_STATUS.get(event.status, {}).items()
     ]

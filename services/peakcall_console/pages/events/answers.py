@@ -1,14 +1,17 @@
 """Answers to an event: the buttons with which a participant gives one, and staff's table of them all."""
 
+from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 from markupsafe import Markup
 
-from peakcall_console.pages.events.actions import describe_event, is_open
+from peakcall_console.pages.events.actions import event_summary, is_open
 from peakcall_console.web import display, tables
-from peakcall_console.web.actions import Action
+from peakcall_console.web.actions import Action, Blocks, target_id
 from peakcall_console.web.api import url
+from peakcall_console.web.blocks import Notes, note
 from peakcall_console.web.forms import Field, titled_choices
+from peakcall_console.web.subjects import Subject
 from peakcall_console.web.tables import Column, Columns, Table, listing
 from peakcall_console.web.visit import Visit
 from peakcall_contracts.api import routes
@@ -18,7 +21,55 @@ _REVISION = Field("revision", kind="hidden")
 _OWN_ANSWER_FIELDS = [Field("answer", kind="hidden"), _REVISION]
 _UNANSWERED = ("pending", "overdue")
 
-_ANSWER = Action("answer", "Answer", routes.ANSWER_EVENT, "Your answer is recorded.", _OWN_ANSWER_FIELDS)
+
+@dataclass(frozen=True)
+class _Standing:
+    """An event, and one participant's answer to it."""
+
+    event: EventView
+    acknowledgement: Acknowledgement | None
+    """None where staff's form names no participant."""
+
+    @property
+    def etag(self) -> str:
+        return (self.acknowledgement or self.event).etag
+
+
+async def _fetch_standing(visit: Visit) -> _Standing:
+    event_id, participant = target_id(visit), visit.participant or visit.query.get("participant")
+    event = await visit.api.get(routes.GET_EVENT, event_id)
+    if not participant:
+        return _Standing(event, None)
+    found = await visit.api.items(routes.LIST_ACKNOWLEDGEMENTS, event_id, participant=participant)
+    return _Standing(event, found[0] if found else None)
+
+
+def _describe_standing(visit: Visit, standing: _Standing) -> Blocks:
+    lines = [event_summary(visit, standing.event)]
+    if answer := standing.acknowledgement:
+        lines.append(Markup("The answer of {}: {}").format(answer.name, display.badge(answer.state)))
+    return [Notes("plain", lines)]
+
+
+async def _answer_to_send(visit: Visit) -> Blocks:
+    """The form appears only after a refusal, and its answer is hidden."""
+    answer = str((await visit.request.form()).get("answer", ""))
+    return [note("plain", Markup("This form sends the answer {}").format(display.badge(answer))) if answer else None]
+
+
+_STANDING = Subject(
+    "event or its answer", _fetch_standing, _describe_standing, lambda standing: {"revision": standing.event.revision}
+)
+
+_ANSWER = Action(
+    "answer",
+    "Answer",
+    routes.ANSWER_EVENT,
+    "Your answer is recorded.",
+    _OWN_ANSWER_FIELDS,
+    preamble=_answer_to_send,
+    subject=_STANDING,
+)
 _BACK_OUT = Action(
     "back-out",
     "Decline after all",
@@ -27,7 +78,7 @@ _BACK_OUT = Action(
     _OWN_ANSWER_FIELDS,
     explanation="You have accepted, and the control room is counting on this relief.",
     style="danger",
-    preamble=describe_event,
+    subject=_STANDING,
 )
 _RECORD_PHONED = Action(
     "phoned-answer",
@@ -35,11 +86,11 @@ _RECORD_PHONED = Action(
     routes.ANSWER_EVENT,
     "The answer is recorded.",
     [
-        Field("participant"),
+        Field("participant", kind="hidden"),
         Field("answer", choices=titled_choices("accepted", "declined", "started", "stopped")),
         _REVISION,
     ],
-    preamble=describe_event,
+    subject=_STANDING,
 )
 
 
@@ -65,7 +116,9 @@ def answer_buttons(visit: Visit, event: EventView, acknowledgement: Acknowledgem
     def button(answer: str, label: str) -> Markup | None:
         action = _BACK_OUT if acknowledgement.state == "accepted" and answer == "declined" else _ANSWER
         style = "danger" if answer == "declined" else "primary"
-        return action.button(visit, label, style, _id=event.id, answer=answer, revision=event.revision)
+        return action.button(
+            visit, label, style, seen=acknowledgement, _id=event.id, answer=answer, revision=event.revision
+        )
 
     return [button(answer, label) for answer, label in labels.items()]
 
@@ -103,7 +156,7 @@ async def answer_list(visit: Visit, event: EventView) -> Table | None:
 
     def buttons(row: Acknowledgement) -> list[Markup | None]:
         phoned = _RECORD_PHONED.button(
-            visit, "Record answer", _id=event.id, participant=row.participant, revision=event.revision
+            visit, "Record answer", seen=row, _id=event.id, participant=row.participant, revision=event.revision
         )
         proof = display.button("Proof", url("/events/{}/proofs/{}", event.id, row.participant))
         return [phoned, proof] if is_open(event) else [proof]

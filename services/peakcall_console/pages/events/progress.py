@@ -140,7 +140,7 @@ class EventProgress:
             heading=title if has_heading else None,
             status=event.status,
             times=event_times(visit, event),
-            buttons=[CONFIRM.button(visit, "Confirm", _id=event.id)] if event.status == "advisory" else [],
+            buttons=[CONFIRM.button(visit, "Confirm", seen=event, _id=event.id)] if event.status == "advisory" else [],
             figures=Figures([*self._deadlines(), *self._kw_figures()]),
             shares=self._shares(),
             answer=answer_prompt(visit, event, acknowledgement) if acknowledgement else None,

@@ -12,15 +12,32 @@ from peakcall_console.pages.market.wholesale import resource_list
 from peakcall_console.web import display, tables
 from peakcall_console.web.actions import (
     Action,
+    Blocks,
 )
+from peakcall_console.web.blocks import LabeledValues
 from peakcall_console.web.routing import page_router
+from peakcall_console.web.subjects import Subject, by_id
 from peakcall_console.web.tables import Column, Columns, Table, listing
 from peakcall_console.web.visit import SignedIn, Visit
 from peakcall_contracts.api import routes
-from peakcall_contracts.api.replies import Offer, OfferedContract
+from peakcall_contracts.api.replies import Offer
 
 router = page_router()
 
+
+def _contracts(visit: Visit, offer: Offer) -> Markup:
+    lines = (
+        f"{visit.program_name(contract.program)}: {kw_and_rate(contract)}, until {contract.period.end}"
+        for contract in offer.contracts
+    )
+    return display.joined(lines, "<br>")
+
+
+def _describe_offer(visit: Visit, offer: Offer) -> Blocks:
+    return [LabeledValues("The offer", {"Contracts": _contracts(visit, offer), "Status": display.badge(offer.status)})]
+
+
+_OFFER = Subject("offer", by_id(routes.GET_OFFER), _describe_offer)
 _ACCEPT = Action(
     "accept-offer",
     "Accept",
@@ -28,6 +45,7 @@ _ACCEPT = Action(
     "The contracts are signed.",
     explanation="This signs all of the offer's contracts.",
     style="primary",
+    subject=_OFFER,
 )
 _DECLINE = Action(
     "decline-offer",
@@ -36,21 +54,19 @@ _DECLINE = Action(
     "The offer is declined.",
     explanation="This declines all of its contracts, for good.",
     style="danger",
+    subject=_OFFER,
 )
 
 
 async def _offer_list(visit: Visit) -> Table | None:
-    def describe(contract: OfferedContract) -> str:
-        return f"{visit.program_name(contract.program)}: {kw_and_rate(contract)}, until {contract.period.end}"
-
     def buttons(offer: Offer) -> list[Markup | None]:
         if offer.status == "offered" and visit.participant:
-            return [_DECLINE.button(visit, _id=offer.id), _ACCEPT.button(visit, _id=offer.id)]
+            return [action.button(visit, seen=offer, _id=offer.id) for action in (_DECLINE, _ACCEPT)]
         return []
 
     columns: Columns[Offer] = [
         tables.participant(visit),
-        Column("Contracts", lambda offer: display.joined(map(describe, offer.contracts), "<br>")),
+        Column("Contracts", lambda offer: _contracts(visit, offer)),
         tables.badge("Status", lambda offer: offer.status),
         tables.moment("Accept by", lambda offer: offer.accept_by, visit.zone, "accept_by"),
         tables.buttons(buttons),

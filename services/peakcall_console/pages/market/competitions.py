@@ -5,13 +5,23 @@ from zoneinfo import ZoneInfo
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.pages.market.sealed_bids import ACCEPT_BY, KW, NONE_OPENED, RATE, TRAIL, closing_time, kw_and_rate
+from peakcall_console.pages.market.sealed_bids import (
+    ACCEPT_BY,
+    KW,
+    NONE_OPENED,
+    RATE,
+    TRAIL,
+    closing_time,
+    describe_bidding,
+    kw_and_rate,
+)
 from peakcall_console.web import display, tables
-from peakcall_console.web.actions import Action, program_field, warnings_of
+from peakcall_console.web.actions import Action, Blocks, program_field, warnings_of
 from peakcall_console.web.api import url
 from peakcall_console.web.blocks import LabeledValues
 from peakcall_console.web.forms import DRY_RUN, FILE_FIELDS, Field, FormValues
 from peakcall_console.web.routing import page_router
+from peakcall_console.web.subjects import Subject, by_id
 from peakcall_console.web.tables import Column, Columns, Table, listing
 from peakcall_console.web.visit import SignedIn, Visit
 from peakcall_contracts.api import routes
@@ -43,6 +53,14 @@ def _with_period_and_window(_: Visit, values: FormValues) -> FormValues:
     period = {"start": values.pop("first", None), "end": values.pop("last", None)}
     window = {"id": "daily", "start": values.pop("from", None), "end": values.pop("until", None)}
     return values | {"period": period, "service_windows": [window]}
+
+
+def _figures(entry: CompetitionBid) -> str:
+    return kw_and_rate(entry.bid) if entry.bid else display.badge("sealed")
+
+
+def _describe_bid(_: Visit, entry: CompetitionBid) -> Blocks:
+    return [LabeledValues("The bid", {"Bid": _figures(entry), "Status": display.badge(entry.status)})]
 
 
 _OPEN = Action(
@@ -86,6 +104,7 @@ _WITHDRAW_BID = Action(
     "The bid is withdrawn.",
     explanation="You can bid again until the close.",
     style="danger",
+    subject=Subject("bid", by_id(routes.GET_COMPETITION_BID), _describe_bid),
 )
 _AWARD = Action(
     "award-competition",
@@ -94,7 +113,9 @@ _AWARD = Action(
     "The offers are sent.",
     [ACCEPT_BY],
     explanation="The cheapest whole bids that fill it are sent offers. This cannot be undone.",
+    warnings=warnings_of,
     style="primary",
+    subject=Subject("competition", by_id(routes.GET_COMPETITION), describe_bidding),
 )
 
 
@@ -142,12 +163,12 @@ def _terms(competition: Competition, zone: ZoneInfo) -> LabeledValues:
 async def _bid_list(visit: Visit, competition: Competition) -> Table | None:
     def buttons(entry: CompetitionBid) -> list[Markup | None]:
         if _may_bid(visit, competition) and entry.status == "submitted":
-            return [_WITHDRAW_BID.button(visit, _id=entry.id)]
+            return [_WITHDRAW_BID.button(visit, seen=entry, _id=entry.id)]
         return []
 
     columns: Columns[CompetitionBid] = [
         tables.participant(visit, sort=""),
-        Column("Bid", lambda entry: kw_and_rate(entry.bid) if entry.bid else display.badge("sealed")),
+        Column("Bid", _figures),
         Column("Status", lambda entry: display.two_lines(display.badge(entry.status), entry.reason)),
         tables.moment("Submitted", lambda entry: entry.submitted_at, visit.zone),
         tables.buttons(buttons),
@@ -161,7 +182,7 @@ async def show_competition(id: str, visit: SignedIn) -> Response:
     zone = visit.program_zone(competition.program)
     buttons: list[Markup | None] = []
     if competition.status == "closed":
-        buttons = [_AWARD.button(visit, _id=id)]
+        buttons = [_AWARD.button(visit, seen=competition, _id=id)]
     elif _may_bid(visit, competition):
         buttons = [
             display.download("Template", routes.GET_COMPETITION_BID_TEMPLATE),

@@ -3,12 +3,22 @@
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.pages.market.sealed_bids import ACCEPT_BY, KW, NONE_OPENED, RATE, TRAIL, closing_time, kw_and_rate
+from peakcall_console.pages.market.sealed_bids import (
+    ACCEPT_BY,
+    KW,
+    NONE_OPENED,
+    RATE,
+    TRAIL,
+    closing_time,
+    describe_bidding,
+    kw_and_rate,
+)
 from peakcall_console.web import display, tables
 from peakcall_console.web.actions import Action, program_field, program_names, warnings_of
 from peakcall_console.web.api import url
 from peakcall_console.web.forms import DRY_RUN, FILE_FIELDS, Field, FormValues, take_prefixed
 from peakcall_console.web.routing import page_router
+from peakcall_console.web.subjects import Subject, by_id
 from peakcall_console.web.tables import Column, Columns, Table, listing, table
 from peakcall_console.web.visit import SignedIn, Visit
 from peakcall_contracts.api import routes
@@ -90,7 +100,9 @@ _AWARD = Action(
     "The offers are sent.",
     [ACCEPT_BY],
     explanation="Each winner in the evaluation is sent an offer. This cannot be undone.",
+    warnings=warnings_of,
     style="primary",
+    subject=Subject("request for proposals", by_id(routes.GET_PROCUREMENT), describe_bidding),
 )
 
 
@@ -165,7 +177,7 @@ async def show_procurement(id: str, visit: SignedIn) -> Response:
     procurement = await visit.api.get(routes.GET_PROCUREMENT, id)
     buttons: list[Markup | None] = []
     if procurement.status == "closed":
-        buttons = [_AWARD.button(visit, _id=id)]
+        buttons = [_AWARD.button(visit, seen=procurement, _id=id)]
     elif procurement.status == "open" and visit.participant:
         buttons = [
             display.download("Template", routes.GET_PROPOSAL_TEMPLATE, id),

@@ -5,6 +5,8 @@ from zoneinfo import ZoneInfo
 from markupsafe import Markup
 
 from peakcall_console.web import display
+from peakcall_console.web.actions import Blocks
+from peakcall_console.web.blocks import note
 from peakcall_console.web.forms import Field
 from peakcall_console.web.visit import Visit
 from peakcall_contracts.api.replies import AssetBid, Competition, OfferedContract, Procurement, ProposedBid
@@ -26,3 +28,7 @@ def closing_time(visit: Visit, market: Procurement | Competition, zone: ZoneInfo
         return Markup("It closed {}.").format(closes_at)
     countdown = display.countdown(market.closes_at, visit.now)
     return Markup("It closes {}, {}. Bids are sealed until then.").format(closes_at, countdown)
+
+
+def describe_bidding(_: Visit, bidding: Procurement | Competition) -> Blocks:
+    return [note("plain", Markup("<b>{}</b> {}").format(bidding.name, display.badge(bidding.status)))]

@@ -18,6 +18,7 @@ from peakcall_console.web.actions import (
 from peakcall_console.web.blocks import (
     Figure,
     Figures,
+    LabeledValues,
     SideBySide,
     note,
 )
@@ -27,6 +28,7 @@ from peakcall_console.web.forms import (
     titled_choices,
 )
 from peakcall_console.web.routing import page_router
+from peakcall_console.web.subjects import Subject, by_id
 from peakcall_console.web.tables import Column, Columns, Table, listing, table
 from peakcall_console.web.visit import SignedIn, Visit
 from peakcall_contracts.api import routes
@@ -80,8 +82,32 @@ def _show_awards(visit: Visit, awards: TakenAwards) -> Blocks:
     ]
 
 
-_RECORD_STEP = Action("record-step", "Record the step", routes.RECORD_STEP, "The step is recorded.")
-_NOMINATE = Action("nominate", "Nominate", routes.SET_NOMINATION, "The nomination is recorded.", [_MONTH, KW])
+def _describe_resource(_: Visit, resource: ResourceView) -> Blocks:
+    pairs = {
+        "Qualified kW": display.number(resource.qualified_kw),
+        "Still needs": display.joined(map(display.words, resource.needs)),
+        "Nominated": display.joined(f"{each.month}: {display.number(each.kw)} kW" for each in resource.nominations),
+        "Bids": display.link("See the coming bids", "/resources/{}", resource.id),
+    }
+    return [LabeledValues("The resource", pairs)]
+
+
+_RESOURCE = Subject("resource", by_id(routes.GET_RESOURCE), _describe_resource)
+_RECORD_STEP = Action(
+    "record-step",
+    "Record the step",
+    routes.RECORD_STEP,
+    "The step is recorded.",
+    subject=_RESOURCE,
+)
+_NOMINATE = Action(
+    "nominate",
+    "Nominate",
+    routes.SET_NOMINATION,
+    "The nomination is recorded.",
+    [_MONTH, KW],
+    subject=_RESOURCE,
+)
 _BID = Action(
     "bid-hours",
     "Bid for hours",
@@ -98,6 +124,7 @@ _BID = Action(
     style="primary",
     body=lambda _, bid: {"bids": [bid]},
     warnings=warnings_of,
+    subject=_RESOURCE,
 )
 _BID_BY_FILE = Action(
     "bid-hours-by-file",
@@ -106,6 +133,7 @@ _BID_BY_FILE = Action(
     "The bids are in.",
     FILE_FIELDS,
     warnings=warnings_of,
+    subject=_RESOURCE,
 )
 _SEND_AWARDS = Action(
     "send-awards",
@@ -236,14 +264,16 @@ def _buttons(visit: Visit, resource: ResourceView) -> list[Markup | None]:
     # A capacity test is called like an event, and is not recorded by hand.
     if resource.needs and resource.needs[0] != "capacity_test":
         step = resource.needs[0]
-        buttons.append(_RECORD_STEP.button(visit, f"Record {display.words(step)}", _id=resource.id, _step=step))
+        buttons.append(
+            _RECORD_STEP.button(visit, f"Record {display.words(step)}", seen=resource, _id=resource.id, _step=step)
+        )
     return [
         *buttons,
         _SET_FLOOR_PRICES.button(visit, "Floor prices", _id=resource.program),
         display.download("Template", routes.GET_ENERGY_BID_TEMPLATE),
-        _NOMINATE.button(visit, _id=resource.id, _program=resource.program),
-        _BID_BY_FILE.button(visit, _id=resource.id, _program=resource.program),
-        _BID.button(visit, _id=resource.id, _program=resource.program),
+        _NOMINATE.button(visit, seen=resource, _id=resource.id, _program=resource.program),
+        _BID_BY_FILE.button(visit, seen=resource, _id=resource.id, _program=resource.program),
+        _BID.button(visit, seen=resource, _id=resource.id, _program=resource.program),
     ]
 
 

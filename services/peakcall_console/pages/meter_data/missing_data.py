@@ -9,9 +9,11 @@ from peakcall_console.pages.meter_data.upload_form import upload_button
 from peakcall_console.web import display, tables
 from peakcall_console.web.actions import (
     Action,
+    Blocks,
 )
 from peakcall_console.web.api import url
 from peakcall_console.web.blocks import (
+    LabeledValues,
     note,
 )
 from peakcall_console.web.forms import (
@@ -19,6 +21,7 @@ from peakcall_console.web.forms import (
     local_time,
 )
 from peakcall_console.web.routing import page_router
+from peakcall_console.web.subjects import Subject, by_id
 from peakcall_console.web.tables import Column, Columns, Table, listing, table
 from peakcall_console.web.visit import SignedIn, Visit
 from peakcall_contracts.api import routes
@@ -26,6 +29,13 @@ from peakcall_contracts.api.replies import Estimate, MissingData, Run
 
 router = page_router()
 
+
+def _describe_estimate(_: Visit, estimate: Estimate) -> Blocks:
+    pairs = {"Status": display.badge(estimate.status), "Decided by": estimate.decided_by}
+    return [LabeledValues(f"Estimate for {estimate.site}", pairs)]
+
+
+_ESTIMATE = Subject("estimate", by_id(routes.GET_ESTIMATE), _describe_estimate)
 _PROPOSE = Action(
     "propose-estimate",
     "Propose an estimate",
@@ -36,8 +46,22 @@ _PROPOSE = Action(
     creates=True,
     next_page=lambda estimate: url("/estimates/{}", estimate.id),
 )
-_ACCEPT = Action("accept-estimate", "Accept", routes.ACCEPT_ESTIMATE, "The estimate is accepted.", style="primary")
-_REJECT = Action("reject-estimate", "Reject", routes.REJECT_ESTIMATE, "The estimate is rejected.", style="danger")
+_ACCEPT = Action(
+    "accept-estimate",
+    "Accept",
+    routes.ACCEPT_ESTIMATE,
+    "The estimate is accepted.",
+    style="primary",
+    subject=_ESTIMATE,
+)
+_REJECT = Action(
+    "reject-estimate",
+    "Reject",
+    routes.REJECT_ESTIMATE,
+    "The estimate is rejected.",
+    style="danger",
+    subject=_ESTIMATE,
+)
 
 
 async def _gap_list(visit: Visit) -> Table | None:
@@ -109,6 +133,7 @@ async def show_estimate(id: str, visit: SignedIn) -> Response:
         tables.tenths("kWh", lambda run: sum(run.kwh)),
     ]
     decides_payment = any(run.on_event_day for run in estimate.runs)
+    offered = [_REJECT, _ACCEPT] if estimate.status == "proposed" else []
     lead = f"Proposed by {estimate.proposed_by}"
     if estimate.decided_by:
         lead += f"; {estimate.status} by {estimate.decided_by}"
@@ -119,5 +144,5 @@ async def show_estimate(id: str, visit: SignedIn) -> Response:
         trail=[("Missing data", "/missing-data")],
         state=estimate.status,
         lead=lead,
-        buttons=[_REJECT.button(visit, _id=id), _ACCEPT.button(visit, _id=id)] if estimate.status == "proposed" else [],
+        buttons=[action.button(visit, seen=estimate, _id=id) for action in offered],
     )

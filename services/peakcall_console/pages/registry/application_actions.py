@@ -1,12 +1,16 @@
 """The forms with which a provider applies and staff decide. A program's terms say which fields it asks for."""
 
+from markupsafe import Markup
+
 from peakcall_console.web import display
-from peakcall_console.web.actions import Action, participant_fields, program_field, target_id, warnings_of
+from peakcall_console.web.actions import Action, Blocks, participant_fields, program_field, target_id, warnings_of
 from peakcall_console.web.api import url
+from peakcall_console.web.blocks import LabeledValues, note
 from peakcall_console.web.forms import DRY_RUN, FILE_FIELDS, REASON, Field, FieldKind, FormValues, take_prefixed
+from peakcall_console.web.subjects import Subject, by_id
 from peakcall_console.web.visit import Visit
 from peakcall_contracts.api import routes
-from peakcall_contracts.api.replies import ApplicationView
+from peakcall_contracts.api.replies import ApplicationBatch, ApplicationView, Qualification
 from peakcall_rules.enrollment.application import Application
 from peakcall_rules.forms.columns import columns_of
 from peakcall_rules.programs.program import Terms
@@ -88,6 +92,41 @@ async def _with_other_answers(visit: Visit, values: FormValues) -> FormValues:
     return application.form.model_dump(mode="json", exclude=shown) | values
 
 
+def application_form(application: ApplicationView) -> LabeledValues:
+    answers = form_answers(application, yes="Yes", no="No")
+    return LabeledValues("Its form", {display.title(name): answer for name, answer in answers.items()})
+
+
+def _describe_application(visit: Visit, application: ApplicationView) -> Blocks:
+    summary = Markup("<b>{}</b> applies to {}. {}").format(
+        application.participant, visit.program_name(application.program), display.badge(application.status)
+    )
+    return [note("plain", summary), application_form(application)]
+
+
+def _describe_batch(visit: Visit, batch: ApplicationBatch) -> Blocks:
+    pairs = {
+        "Participant": batch.participant,
+        "Program": visit.program_name(batch.program),
+        "Applications": display.link(
+            ", ".join(f"{count:,} {status}" for status, count in batch.statuses.items()),
+            "/applications",
+            batch=batch.id,
+        ),
+    }
+    return [LabeledValues(f"Workbook {batch.id}", pairs)]
+
+
+def _describe_company(_: Visit, company: Qualification) -> Blocks:
+    documents = {display.title(name): where for name, where in company.forms.items()}
+    pairs = {"Utility": company.utility, "Status": display.badge(company.status), **documents}
+    return [LabeledValues(company.participant, pairs)]
+
+
+_APPLICATION = Subject("application", by_id(routes.GET_APPLICATION), _describe_application)
+_BATCH = Subject("workbook", by_id(routes.GET_BATCH), _describe_batch)
+_COMPANY = Subject("qualification", by_id(routes.GET_QUALIFICATION), _describe_company)
+
 _APPROVAL_FIELDS = [
     Field("rate", "Rate in $ per kW", "number", "Where the program pays a contract's own.", optional=True),
     Field("reason", "Remarks", "remark", optional=True),
@@ -113,6 +152,7 @@ CORRECT = Action(
     initial_values=_submitted_values,
     body=_with_other_answers,
     warnings=warnings_of,
+    subject=_APPLICATION,
 )
 APPROVE = Action(
     "approve-application",
@@ -122,6 +162,7 @@ APPROVE = Action(
     _APPROVAL_FIELDS,
     style="primary",
     warnings=warnings_of,
+    subject=_APPLICATION,
 )
 RETURN = Action(
     "return-application",
@@ -130,6 +171,7 @@ RETURN = Action(
     "It is returned.",
     [REASON],
     warnings=warnings_of,
+    subject=_APPLICATION,
 )
 REJECT = Action(
     "reject-application",
@@ -139,9 +181,15 @@ REJECT = Action(
     [REASON],
     style="danger",
     warnings=warnings_of,
+    subject=_APPLICATION,
 )
 RECORD_PERMIT = Action(
-    "record-permit", "Record its permit", routes.RECORD_PERMIT, "The permit is recorded.", warnings=warnings_of
+    "record-permit",
+    "Record its permit",
+    routes.RECORD_PERMIT,
+    "The permit is recorded.",
+    warnings=warnings_of,
+    subject=_APPLICATION,
 )
 WITHDRAW = Action(
     "withdraw-application",
@@ -151,6 +199,7 @@ WITHDRAW = Action(
     explanation="The site does not join.",
     style="danger",
     warnings=warnings_of,
+    subject=_APPLICATION,
 )
 
 SEND_BATCH = Action(
@@ -172,6 +221,7 @@ APPROVE_BATCH = Action(
     _APPROVAL_FIELDS,
     style="primary",
     warnings=warnings_of,
+    subject=_BATCH,
 )
 REJECT_BATCH = Action(
     "reject-batch",
@@ -181,6 +231,7 @@ REJECT_BATCH = Action(
     [REASON],
     style="danger",
     warnings=warnings_of,
+    subject=_BATCH,
 )
 
 QUALIFY_COMPANY = Action(
@@ -195,7 +246,19 @@ QUALIFY_COMPANY = Action(
     creates=True,
     body=_with_program_and_documents,
 )
-APPROVE_COMPANY = Action("approve-company", "Approve", routes.APPROVE_QUALIFICATION, "The company is approved.")
+APPROVE_COMPANY = Action(
+    "approve-company",
+    "Approve",
+    routes.APPROVE_QUALIFICATION,
+    "The company is approved.",
+    subject=_COMPANY,
+)
 REJECT_COMPANY = Action(
-    "reject-company", "Reject", routes.REJECT_QUALIFICATION, "The company is rejected.", [REASON], style="danger"
+    "reject-company",
+    "Reject",
+    routes.REJECT_QUALIFICATION,
+    "The company is rejected.",
+    [REASON],
+    style="danger",
+    subject=_COMPANY,
 )

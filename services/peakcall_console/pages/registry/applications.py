@@ -51,7 +51,10 @@ async def _company_list(visit: Visit) -> Table | None:
     def buttons(company: Qualification) -> list[Markup | None]:
         if company.status != "submitted":
             return []
-        return [action.button(visit, _id=company.id) for action in (actions.APPROVE_COMPANY, actions.REJECT_COMPANY)]
+        return [
+            action.button(visit, seen=company, _id=company.id)
+            for action in (actions.APPROVE_COMPANY, actions.REJECT_COMPANY)
+        ]
 
     columns: Columns[Qualification] = [
         tables.participant(visit),
@@ -67,10 +70,14 @@ async def _company_list(visit: Visit) -> Table | None:
 
 @router.get("/applications")
 async def list_applications(visit: SignedIn, batch: str | None = None, status: str | None = None) -> Response:
+    # The workbook is read before its rows, so that its tag is never newer than what the page shows.
+    workbook = await visit.api.get(routes.GET_BATCH, batch) if batch else None
     applications, companies = await asyncio.gather(_application_list(visit, batch, status), _company_list(visit))
     buttons = [display.button("Apply", "/apply", "primary") if visit.may(routes.APPLY) else None]
-    if batch and "submitted" in (await visit.api.get(routes.GET_BATCH, batch)).statuses:
-        buttons = [actions.REJECT_BATCH.button(visit, _id=batch), actions.APPROVE_BATCH.button(visit, _id=batch)]
+    if workbook and "submitted" in workbook.statuses:
+        buttons = [
+            action.button(visit, seen=workbook, _id=batch) for action in (actions.REJECT_BATCH, actions.APPROVE_BATCH)
+        ]
     return visit.page("Applications", applications, None if batch else companies, buttons=buttons)
 
 
@@ -128,15 +135,13 @@ def _summary(visit: Visit, application: ApplicationView) -> LabeledValues:
 @router.get("/applications/{id}")
 async def show_application(id: str, visit: SignedIn) -> Response:
     application = await visit.api.get(routes.GET_APPLICATION, id)
-    answers = actions.form_answers(application, yes="Yes", no="No")
-    form = LabeledValues("Its form", {display.title(name): answer for name, answer in answers.items()})
     offered = _offered_actions(visit, application)
     return visit.page(
         application.form.customer,
         note("plain", f"The reviewer wrote: {application.reason}") if application.reason else None,
         messages(application.warnings),
-        SideBySide([_summary(visit, application), form]),
+        SideBySide([_summary(visit, application), actions.application_form(application)]),
         trail=_TRAIL,
         state=application.status,
-        buttons=[action.button(visit, _id=id, _program=application.program) for action in offered],
+        buttons=[action.button(visit, seen=application, _id=id, _program=application.program) for action in offered],
     )

@@ -9,6 +9,7 @@ from peakcall_console.pages.statements.lists import statement_list
 from peakcall_console.web import display, tables
 from peakcall_console.web.actions import (
     Action,
+    Blocks,
     program_names,
     warnings_of,
 )
@@ -18,6 +19,7 @@ from peakcall_console.web.forms import (
     Field,
 )
 from peakcall_console.web.routing import page_router
+from peakcall_console.web.subjects import Subject, by_id
 from peakcall_console.web.tables import Column, Columns, Table, listing
 from peakcall_console.web.visit import SignedIn, Visit
 from peakcall_contracts.api import routes
@@ -26,6 +28,9 @@ from peakcall_core.findings import Finding
 
 router = page_router()
 
+_ENROLLMENT = Subject(
+    "enrollment", by_id(routes.GET_ENROLLMENT, sites=False), lambda visit, enrollment: [_terms(visit, enrollment)]
+)
 _FROM_DAY = Field("on", "From", "date", "Without one, as soon as the program allows.", optional=True)
 _WITHDRAW = Action(
     "withdraw-enrollment",
@@ -36,6 +41,7 @@ _WITHDRAW = Action(
     explanation="It is called no more. In some programs, leaving during a season forfeits that season's payment.",
     style="danger",
     warnings=warnings_of,
+    subject=_ENROLLMENT,
 )
 _REINSTATE = Action(
     "reinstate-enrollment",
@@ -45,7 +51,19 @@ _REINSTATE = Action(
     [REASON],
     explanation="This takes the withdrawal back, and its statements are worked out again. The participant is told.",
     warnings=warnings_of,
+    subject=_ENROLLMENT,
 )
+
+
+def _describe_contract(visit: Visit, contract: Contract) -> Blocks:
+    seasons = (f"{season.period.start.year}: {display.number(season.committed_kw)} kW" for season in contract.seasons)
+    pairs = {
+        "Program": visit.program_name(contract.program),
+        "Rate per kW": display.money(contract.rate),
+        "Seasons": display.joined(seasons),
+        "Fees": display.link("See the exits that are declared", "/enrollments"),
+    }
+    return [LabeledValues("The contract", pairs)]
 
 
 def _fee_quote(fee: Fee) -> list[Finding]:
@@ -67,6 +85,7 @@ _DECLARE_EXIT = Action(
     style="danger",
     creates=True,
     warnings=_fee_quote,
+    subject=Subject("contract", by_id(routes.GET_CONTRACT), _describe_contract),
 )
 _REMOVE_SITE = Action(
     "remove-site",
@@ -77,6 +96,7 @@ _REMOVE_SITE = Action(
     explanation="Events before that day are still settled with it.",
     style="danger",
     warnings=warnings_of,
+    subject=_ENROLLMENT,
 )
 
 
@@ -158,10 +178,12 @@ async def list_enrollments(visit: SignedIn) -> Response:
     return visit.page("Enrollments", *lists)
 
 
-async def _enrolled_site_list(visit: Visit, enrollment_id: str) -> Table | None:
+async def _enrolled_site_list(visit: Visit, enrollment: EnrollmentView) -> Table | None:
     def buttons(site: EnrolledSite) -> list[Markup | None]:
         return (
-            [] if site.left_on else [_REMOVE_SITE.button(visit, "Take out", style="", _id=enrollment_id, sites=site.id)]
+            []
+            if site.left_on
+            else [_REMOVE_SITE.button(visit, "Take out", style="", seen=enrollment, _id=enrollment.id, sites=site.id)]
         )
 
     columns: Columns[EnrolledSite] = [
@@ -173,7 +195,7 @@ async def _enrolled_site_list(visit: Visit, enrollment_id: str) -> Table | None:
         tables.buttons(buttons),
     ]
     empty = Markup("It has no sites yet. {} for them.").format(display.link("Apply", "/applications"))
-    return await listing(visit, "Sites", routes.LIST_ENROLLED_SITES, columns, empty, ids=[enrollment_id])
+    return await listing(visit, "Sites", routes.LIST_ENROLLED_SITES, columns, empty, ids=[enrollment.id])
 
 
 def _terms(visit: Visit, enrollment: EnrollmentView) -> LabeledValues:
@@ -194,22 +216,23 @@ def _terms(visit: Visit, enrollment: EnrollmentView) -> LabeledValues:
     return LabeledValues("Terms", pairs)
 
 
-def _buttons(visit: Visit, enrollment: EnrollmentView) -> list[Markup | None]:
+async def _buttons(visit: Visit, enrollment: EnrollmentView) -> list[Markup | None]:
     if enrollment.withdrawn_on:
-        return [_REINSTATE.button(visit, "Reinstate", _id=enrollment.id)]
+        return [_REINSTATE.button(visit, "Reinstate", seen=enrollment, _id=enrollment.id)]
     has_exit = enrollment.program in program_names(visit, lambda terms: terms.contracts)
     is_bound = has_exit and (visit.participant or enrollment.origin == "contract") and not enrollment.rolls_over
+    contract = await visit.api.get(routes.GET_CONTRACT, enrollment.series) if has_exit else None
     return [
-        _DECLARE_EXIT.button(visit, "Early exit", _id=enrollment.series) if has_exit else None,
-        None if is_bound else _WITHDRAW.button(visit, "Withdraw", _id=enrollment.id),
+        _DECLARE_EXIT.button(visit, "Early exit", seen=contract, _id=enrollment.series) if contract else None,
+        None if is_bound else _WITHDRAW.button(visit, "Withdraw", seen=enrollment, _id=enrollment.id),
     ]
 
 
 @router.get("/enrollments/{id}")
 async def show_enrollment(id: str, visit: SignedIn) -> Response:
-    enrollment, sites, statements = await asyncio.gather(
-        visit.api.get(routes.GET_ENROLLMENT, id, sites=False),
-        _enrolled_site_list(visit, id),
+    enrollment = await visit.api.get(routes.GET_ENROLLMENT, id, sites=False)
+    sites, statements = await asyncio.gather(
+        _enrolled_site_list(visit, enrollment),
         visit.if_available("Statements", statement_list(visit, "Statements", enrollment=id)),
     )
     return visit.page(
@@ -219,5 +242,5 @@ async def show_enrollment(id: str, visit: SignedIn) -> Response:
         *(statements or ()),
         sites,
         trail=[("Enrollments", "/enrollments")],
-        buttons=_buttons(visit, enrollment),
+        buttons=await _buttons(visit, enrollment),
     )

@@ -7,10 +7,10 @@ from peakcall_market.wholesale.awards.models import Award, NewAwards, TakenAward
 from peakcall_market.wholesale.awards.parts import award_view
 from peakcall_market.wholesale.awards.recording import record_awarded_hours
 from peakcall_market.wholesale.inputs import MarketFile, read_timed_rows
-from peakcall_market.wholesale.tables import AwardRow
-from peakcall_rules.basics.fields import Id
-from peakcall_rules.markets.wholesale import AwardedHours
-from peakcall_runtime.db.filters import matching
+from peakcall_market.wholesale.tables import AwardRow, AwardStatus
+from peakcall_rules.basics.fields import Id, Instant
+from peakcall_rules.markets.wholesale import AwardedHours, Market
+from peakcall_runtime.db.filters import matching, within
 from peakcall_runtime.web.auth import Operator, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import form_from_json_items
@@ -40,8 +40,28 @@ async def record_award_file(
 
 @router.get("/awards")
 async def list_awards(
-    runtime: CurrentRuntime, caller: Reader, paging: Paging, resource: Id | None = None
+    runtime: CurrentRuntime,
+    caller: Reader,
+    paging: Paging,
+    resource: Id | None = None,
+    participant: Id | None = None,
+    program: Id | None = None,
+    market: Market | None = None,
+    status: AwardStatus | None = None,
+    start: Instant | None = None,
+    end: Instant | None = None,
 ) -> Page[Award]:
     query = sa.select(AwardRow).where(caller.own(AwardRow.participant), matching({AwardRow.resource: resource}))
+    query = query.where(
+        matching(
+            {
+                AwardRow.participant: participant,
+                AwardRow.program: program,
+                AwardRow.market: market,
+                AwardRow.status: status,
+            }
+        )
+    )
+    query = query.where(within(AwardRow.start, start, end))
     async with runtime.transaction() as tx:
         return await paging.of(tx, award_view, query, AwardRow.start, AwardRow.id)

@@ -7,6 +7,7 @@ from peakcall_market.wholesale.awards.parts import awarded_intervals
 from peakcall_market.wholesale.bids.day_ahead import day_ahead_bids
 from peakcall_market.wholesale.inputs import MonthInPath
 from peakcall_market.wholesale.months.models import NewNomination, ResourceMonth
+from peakcall_market.wholesale.resources.api import resource_view
 from peakcall_market.wholesale.resources.nominations import record_nomination
 from peakcall_market.wholesale.resources.qualification import current_qualified_kw
 from peakcall_market.wholesale.resources.resource import Resource, find_resource, require_wholesale_rules
@@ -20,17 +21,23 @@ from peakcall_runtime.web.auth import OperatorOrParticipant, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import refuse_mistakes
 from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.revisions import STEP, is_conditional, require_unchanged
 
 router = api_router("Wholesale market")
 
 
-@router.put("/resources/{id}/nominations/{month}")
+@router.put("/resources/{id}/nominations/{month}", dependencies=STEP)
 async def set_nomination(
     id: Id, month: MonthInPath, body: NewNomination, runtime: CurrentRuntime, caller: OperatorOrParticipant
 ) -> ResourceMonth:
-    """The nomination becomes that month's committed kW, in notices and on the statement."""
+    """The nomination becomes that month's committed kW, in notices and on the statement.
+
+    If-Match takes the ETag of the month, or that of the resource.
+    """
     async with runtime.transaction() as tx:
         resource = await find_resource(tx, caller, id)
+        if is_conditional():
+            require_unchanged("nomination", await _month_view(tx, resource, month), await resource_view(tx, resource))
         qualified_kw = await current_qualified_kw(tx, resource)
         _check_nomination(resource, month, body.kw, qualified_kw, today=resource.program.day_of(tx.now))
         await record_nomination(tx, resource, month, body.kw, qualified_kw or 0)

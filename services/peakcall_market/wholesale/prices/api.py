@@ -14,8 +14,9 @@ from peakcall_market.wholesale.prices.models import (
 from peakcall_market.wholesale.prices.recording import record_published_prices
 from peakcall_market.wholesale.resources.resource import require_wholesale_rules
 from peakcall_market.wholesale.tables import NetBenefitsRow, PriceRow
-from peakcall_rules.basics.fields import Id, Instant
+from peakcall_rules.basics.fields import Id, Instant, Name
 from peakcall_rules.markets.wholesale import NetBenefits
+from peakcall_runtime.db.filters import matching, within
 from peakcall_runtime.web.auth import OperatorOrAnalyst, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import form_from_json_items
@@ -65,11 +66,17 @@ async def record_price_file(
 
 @router.get("/market-prices")
 async def list_prices(
-    program: Id, runtime: CurrentRuntime, _: Reader, paging: Paging, start: Instant | None = None
+    program: Id,
+    runtime: CurrentRuntime,
+    _: Reader,
+    paging: Paging,
+    start: Instant | None = None,
+    end: Instant | None = None,
+    sub_lap: Name | None = None,
 ) -> Page[StoredPrice]:
     query = sa.select(PriceRow).where(PriceRow.program == program)
-    if start:
-        query = query.where(PriceRow.start >= start)
+    query = query.where(matching({PriceRow.sub_lap: sub_lap}))
+    query = query.where(within(PriceRow.start, start, end))
     async with runtime.transaction() as tx:
         return await paging.of(tx, _price_view, query, PriceRow.start, PriceRow.sub_lap, PriceRow.name)
 

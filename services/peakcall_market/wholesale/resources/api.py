@@ -5,39 +5,44 @@ from peakcall_market.wholesale.resources.models import CapacityTest, Lowering, N
 from peakcall_market.wholesale.resources.nominations import apply_caps, nominations_of
 from peakcall_market.wholesale.resources.qualification import current_qualified_kw, steps_left
 from peakcall_market.wholesale.resources.resource import Resource, find_resource, load_resource, select_resources
-from peakcall_market.wholesale.tables import CapacityTestRow, KwLoweringRow, StepRow
+from peakcall_market.wholesale.tables import CapacityTestRow, EnergyBidRow, KwLoweringRow, StepRow
 from peakcall_rules.basics.fields import Id, did_you_mean
 from peakcall_rules.markets.wholesale import min_nomination_kw
+from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, invalid_field
-from peakcall_runtime.web.auth import Operator, Reader
+from peakcall_runtime.web.auth import Caller, Operator, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.revisions import STEP, is_conditional, require_unchanged
 
 router = api_router("Wholesale market")
 
 
 @router.get("/resources")
-async def list_resources(runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[ResourceView]:
+async def list_resources(
+    runtime: CurrentRuntime, caller: Reader, paging: Paging, participant: Id | None = None, program: Id | None = None
+) -> Page[ResourceView]:
     async with runtime.transaction() as tx:
         query = select_resources(tx).where(caller.own(EnrollmentRow.participant))
+        query = query.where(matching({EnrollmentRow.participant: participant, EnrollmentRow.program: program}))
         rows, cursor = await paging.fetch(tx, query, EnrollmentRow.id)
-        return Page(items=[await _resource_view(tx, await load_resource(tx, row)) for row in rows], next=cursor)
+        return Page(items=[await resource_view(tx, await load_resource(tx, row)) for row in rows], next=cursor)
 
 
 @router.get("/resources/{id}")
 async def get_resource(id: Id, runtime: CurrentRuntime, caller: Reader) -> ResourceView:
     """A resource's capacity test is an event of the kind `test`, and counts as soon as it is settled."""
     async with runtime.transaction() as tx:
-        return await _resource_view(tx, await find_resource(tx, caller, id))
+        return await resource_view(tx, await find_resource(tx, caller, id))
 
 
-@router.put("/resources/{id}/steps/{step}")
+@router.put("/resources/{id}/steps/{step}", dependencies=STEP)
 async def record_step(id: Id, step: Id, runtime: CurrentRuntime, caller: Operator) -> ResourceView:
     async with runtime.transaction() as tx:
-        resource = await find_resource(tx, caller, id)
+        resource = await find_unchanged_resource(tx, caller, id)
         all_steps = resource.rules_on(resource.program.day_of(tx.now)).steps
         if step not in all_steps:
             raise invalid_field("step", f"there is no such step. {did_you_mean(step, all_steps)}")
@@ -45,14 +50,14 @@ async def record_step(id: Id, step: Id, runtime: CurrentRuntime, caller: Operato
         if step in remaining_steps[1:]:
             raise Problem(409, "out_of_order", f"{remaining_steps[0]} comes first.")
         await tx.insert_all(StepRow, [StepRow(resource=id, step=step, by=caller.name, at=tx.now)], skip_existing=True)
-        return await _resource_view(tx, resource)
+        return await resource_view(tx, resource)
 
 
-@router.put("/resources/{id}/qualified-kw")
+@router.put("/resources/{id}/qualified-kw", dependencies=STEP)
 async def lower_qualified_kw(id: Id, body: Lowering, runtime: CurrentRuntime, caller: Operator) -> ResourceView:
     """The lower kW hold until the resource's next test. Nominations for months that have not begun fall with them."""
     async with runtime.transaction() as tx:
-        resource = await find_resource(tx, caller, id)
+        resource = await find_unchanged_resource(tx, caller, id)
         qualified_kw = await current_qualified_kw(tx, resource)
         if qualified_kw is None or body.kw > qualified_kw:
             raise invalid_field("kw", "only a capacity test can give or raise it.")
@@ -62,10 +67,18 @@ async def lower_qualified_kw(id: Id, body: Lowering, runtime: CurrentRuntime, ca
             await apply_caps(tx, resource)
             subject = f"The qualified capacity of {id} is now {body.kw:g} kW"
             email_participant(tx, resource.participant, subject, body.reason, see="/resources")
-        return await _resource_view(tx, await find_resource(tx, caller, id))
+        return await resource_view(tx, await find_resource(tx, caller, id))
 
 
-async def _resource_view(tx: Transaction, resource: Resource) -> ResourceView:
+async def find_unchanged_resource(tx: Transaction, caller: Caller, resource_id: str) -> Resource:
+    """Begin a step on a resource, which must be as the caller read it."""
+    resource = await find_resource(tx, caller, resource_id)
+    if is_conditional():
+        require_unchanged("resource", await resource_view(tx, resource))
+    return resource
+
+
+async def resource_view(tx: Transaction, resource: Resource) -> ResourceView:
     enrollment = resource.enrollment
     qualified_kw = await current_qualified_kw(tx, resource)
     tests = await tx.all(
@@ -76,7 +89,10 @@ async def _resource_view(tx: Transaction, resource: Resource) -> ResourceView:
     if (qualified_kw or 0) < min_nomination_kw(rules, enrollment, qualified_kw):
         needs.append("capacity_test")
     asked_kw = {nomination.month: nomination.asked_kw for nomination in await nominations_of(tx, resource)}
+    bids = sa.select(sa.func.count(), sa.func.max(EnergyBidRow.submitted_at))
+    bid_count, last_bid_at = await tx.one_row(bids.where(EnergyBidRow.resource == resource.id))
     return ResourceView(
+        bids_digest=f"{bid_count} {last_bid_at}",
         id=resource.id,
         participant=resource.participant,
         program=resource.program.id,

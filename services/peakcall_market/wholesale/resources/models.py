@@ -4,6 +4,7 @@ from pydantic import BaseModel, Field
 
 from peakcall_rules.basics.calendars import Month
 from peakcall_rules.basics.fields import Kilowatts, Remark, Strict
+from peakcall_runtime.web.revisions import Reviewable
 
 
 class CapacityTest(BaseModel):
@@ -19,7 +20,7 @@ class Nomination(BaseModel):
     qualified_kw: float | None
 
 
-class ResourceView(BaseModel):
+class ResourceView(Reviewable):
     id: str
     participant: str
     program: str
@@ -28,6 +29,7 @@ class ResourceView(BaseModel):
     qualified_kw: float | None
     capacity_tests: list[CapacityTest]
     nominations: list[Nomination]
+    bids_digest: str = Field("", exclude=True, description="Makes the ETag change with the resource's bids.")
 
 
 class Lowering(Strict):

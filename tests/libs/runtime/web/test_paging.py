@@ -18,3 +18,14 @@ def test_pages_follow_each_other_through_ties_and_nulls_in_either_direction(list
     assert listed(sort="area") == ["s2", "s5", "s3", "s1", "s4"]
     assert listed(sort="-area") == ["s4", "s1", "s3", "s5", "s2"]
     assert listed(sort="-", q="NORTH") == ["s4", "s1"]
+
+
+def test_a_list_names_each_parameter_that_it_ignored(world, listed):
+    page = world.api.get("/sites", colour="red", area=["East", "north"], limit=5)
+    assert [site["id"] for site in page["items"]] == ["s1", "s4"]
+    assert [(warning["code"], warning["message"].split()[0].strip("'\"")) for warning in page["warnings"]] == [
+        ("unknown_filter", "colour"),
+        ("repeated_filter", "area"),
+    ]
+    assert "area, cursor, limit, participant, q, sort" in page["warnings"][0]["message"]
+    assert world.api.get("/sites", area="north", limit=5)["warnings"] == []

@@ -1,6 +1,9 @@
+from functools import partial
+
 import pytest
 
 from tests.support.clients.browser import chromium, needs_browser, new_page
+from tests.support.clients.person import Person
 
 pytestmark = pytest.mark.services("notification", "acknowledgement")
 
@@ -37,3 +40,38 @@ def test_a_person_accepts_on_a_phone(world):
         page.get_by_role("button", name="Accept").click()
         assert "Accepted" in page.get_by_role("status").inner_text()
     assert world.states(event) == {own: "accepted"}
+
+
+def press(person, answer):
+    """Gives the request that the button made, so that a test can send it again as a browser would."""
+    fields = dict(person.page.forms[0].form_values()) | {"answer": answer}
+    again = partial(person.http.post, person.reply.url, data=fields)
+    return again(), again
+
+
+def test_an_old_press_never_replaces_a_newer_answer_but_a_new_press_does(world):
+    own = world.enroll("a").participant
+    event, link = world.call(), world.link(own)
+    first, second = Person(world).open(link), Person(world).open(link)
+    reply, accept_again = press(first, "accepted")
+    assert (reply.request.method, reply.status_code, str(reply.url)) == ("GET", 200, link)
+    assert accept_again().status_code == 200
+
+    world.api.post(f"/events/{event}/acknowledgements", {"participant": own, "answer": "declined"})
+    for refused in (accept_again(), press(second, "accepted")[0]):
+        assert (refused.status_code, "A newer answer" in refused.text, "Declined" in refused.text) == (409, True, True)
+    assert world.web.post(link, data={"answer": "accepted", "revision": 1}).status_code == 409
+    assert world.states(event) == {own: "declined"}
+
+    _, accept_again = press(first.open(link), "accepted")
+    assert world.states(event) == {own: "accepted"}
+    press(first, "declined")
+    assert (accept_again().status_code, world.states(event)) == (409, {own: "declined"})
+
+
+def test_an_answer_from_a_page_of_the_old_times_does_not_count_for_the_moved_event(world):
+    own = world.enroll("a").participant
+    event = world.call()
+    person = Person(world).open(world.link(own))
+    world.api.post(f"/events/{event}/move", {"start": world.at("14:00", day=1)})
+    assert (press(person, "accepted")[0].status_code, world.states(event)) == (409, {own: "pending"})

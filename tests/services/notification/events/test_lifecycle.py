@@ -7,7 +7,7 @@ import pytest
 from peakcall_cli.client import wait_until
 from tests.support.clients.oadr2 import RawVen
 from tests.support.scenes.events import status, violations
-from tests.support.scenes.world import AUTO, codes, refusal
+from tests.support.scenes.world import AUTO, PICLO, codes, refusal
 
 pytestmark = pytest.mark.services("notification")
 
@@ -111,6 +111,33 @@ def test_moving_earlier_needs_full_notice_and_moving_later_does_not(world):
     )
     world.api.advance_to(world.at("14:30"))
     assert refusal(world.api.post, path, {"start": world.at("15:00")}).code == "event_active"
+
+
+def test_moving_to_a_later_day_needs_full_notice(world):
+    world.enroll("a", PICLO)
+    event = world.call(program=PICLO)
+    world.api.advance_to(world.at("13:30"))
+    path = f"/events/{event}/move"
+    assert violations(world.api.post, path, {"start": world.at("13:00", day=1)}) == ["notice_too_short"]
+    assert world.api.post(path, {"start": world.at("14:00", day=1)})["revision"] == 2
+
+
+def test_events_are_filtered_by_their_status_on_the_clock_and_by_whom_they_call(world):
+    acme, rival = world.enroll("acme", AUTO), world.enroll("rival")
+    running, lapsed = world.call("running", AUTO), world.call("lapsed")
+    coming = world.call("coming", AUTO, day=1)
+    world.api.advance_to(world.at("15:00"))
+
+    def listed(client=world.api, **filters):
+        return [
+            event["id"] for event in client.items("/events", **{"starts_after": world.at("0:00").isoformat()} | filters)
+        ]
+
+    assert [listed(status=status) for status in ("active", "lapsed", "scheduled")] == [[running], [lapsed], [coming]]
+    assert (listed(participant=rival.participant), listed(enrollment=acme.enrollment)) == ([lapsed], [running, coming])
+    assert listed(program=AUTO, starts_before=world.at("0:00", day=1).isoformat()) == [running]
+    assert listed(world.as_participant(acme.participant), participant=rival.participant) == []
+    assert "status" in str(refusal(listed, status="over"))
 
 
 @pytest.mark.services("notification", "vtn", "settlement", "acknowledgement")
