@@ -34,6 +34,7 @@ def test_every_list_names_a_filter_that_it_does_not_have(world):
         if method == "GET" and "{" not in path and "Page" in str(operation["responses"]["200"])
     ]
     assert len(lists) > 30
+    required = {"program": "pge-ssp2", "month": f"{world.year}-07", "participant": world.enroll("acme").participant}
     for path in lists:
-        page = world.api.get(path, colour="red", program="pge-ssp2", month=f"{world.year}-07")
+        page = world.api.get(path, colour="red", **required)
         assert any("colour" in warning["message"] for warning in page["warnings"]), path

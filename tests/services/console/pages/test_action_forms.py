@@ -12,7 +12,7 @@ def spring(stack):
         yield spring
 
 
-@pytest.mark.services
+@pytest.mark.services("notification")
 def test_an_application_that_changed_after_it_was_read_is_not_approved_until_it_is_shown(spring):
     own, site = spring.aggregator("acme"), spring.id("mill")
     batch = send_batch(own, TARGETED, filled_template(own, TARGETED, [form(site, pledged_kw=50)]))["id"]
@@ -58,7 +58,7 @@ def test_an_event_is_neither_confirmed_nor_answered_from_a_page_that_is_out_of_d
     assert [len(world.api.get(f"{path}/acknowledgements", state=state)["items"]) for state in states] == [1, 0]
 
 
-@pytest.mark.services("vtn")
+@pytest.mark.services("notification", "vtn")
 def test_no_contact_is_lost_to_one_with_the_same_role_and_address_or_to_a_second_editor(world):
     own = world.enroll("acme").participant
     path, shared = f"/participants/{own}", {"role": "primary", "email": f"primary@{own}.example.com"}
