@@ -13,7 +13,7 @@ NOT_STEPS = {
     "ends something whole, whatever its state": "revoke_token withdraw_asset",
     "stores nothing": "preview_notices",
     "PENDING": """issue_statement agree_to_statement dispute_line resolve_dispute adjust_statement finalize_statement
-        save_options delete_mapping""",
+        save_options delete_mapping reverse_ledger_entry""",
 }
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from fastapi import Depends, Header, Request
 from pydantic import BaseModel, computed_field
@@ -18,6 +18,7 @@ from pydantic_core import to_json
 
 from peakcall_runtime.problems import Problem
 
+Model = TypeVar("Model", bound=BaseModel)
 _LISTED_TAG = re.compile(r'(?:W/)?"[^"]*"|[^,\s]+')
 
 
@@ -112,3 +113,9 @@ def reply_with_etag(tag: str) -> None:
     """Give the reply its ETag header, where the route does not return a `Reviewable`."""
     if revisions := _revisions.get():
         revisions.replied = tag
+
+
+def with_etag(reply: Model) -> Model:
+    """Send `etag_of(reply)` as the header alone, for a model that requests use too, and so can have no `etag` field."""
+    reply_with_etag(etag_of(reply))
+    return reply

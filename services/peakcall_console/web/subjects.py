@@ -8,6 +8,7 @@ from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
+from peakcall_console.web.api import route_url
 from peakcall_console.web.blocks import Block
 from peakcall_console.web.visit import Visit
 from peakcall_contracts.api.base import Route
@@ -22,6 +23,7 @@ class HasEtag(Protocol):
     def etag(self) -> str: ...
 
 
+ReplyT = TypeVar("ReplyT")
 RecordT = TypeVar("RecordT", bound=HasEtag)
 
 
@@ -38,6 +40,19 @@ class Subject(Generic[RecordT]):
 def by_id(route: Route[RecordT], **query: object) -> Callable[[Visit], Awaitable[RecordT]]:
     """Fetches the record whose id is in the form's address."""
     return lambda visit: visit.api.get(route, visit.query.get("_id", ""), **query)
+
+
+@dataclass(frozen=True)
+class Tagged(Generic[ReplyT]):
+    """A reply that has its ETag only in a header."""
+
+    reply: ReplyT
+    etag: str
+
+
+async def get_tagged(visit: Visit, route: Route[ReplyT], record_id: str) -> Tagged[ReplyT]:
+    response = await visit.api.request(route.method, route_url(route, record_id))
+    return Tagged(route.parse(response.content), response.headers["ETag"])
 
 
 def bare_tag(record: HasEtag) -> str:

@@ -21,6 +21,8 @@ from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_own
 from peakcall_runtime.web.paging import Page, Paging
+from peakcall_runtime.web.revisions import STEP, etag_of, require_unchanged, with_etag
+from peakcall_runtime.web.routing import ETAG_HEADER
 
 router = api_router("Registry")
 
@@ -65,14 +67,15 @@ async def list_duplicate_accounts(runtime: CurrentRuntime, _: Staff, paging: Pag
     return Page(items=sorted(map(_view, duplicates), key=lambda item: item.account_number), next=cursor)
 
 
-@router.put("/sites/{id}/account-number")
+@router.put("/sites/{id}/account-number", responses={200: ETAG_HEADER}, dependencies=STEP)
 async def correct_account_number(id: Id, body: NewAccountNumber, runtime: CurrentRuntime, caller: Operator) -> Site:
     """The number is refused if the account would then be enrolled as two sites, today or later."""
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLMENT_LOCK)
         row = await find_own(tx, caller, SiteRow, "site", id)
+        require_unchanged("site", etag_of(Site.model_validate(row.details)))
         site = Site.model_validate(row.details | body.model_dump())
         await save_sites(tx, [site])
         today = min(program.day_of(tx.now) for program in tx.programs)
         refuse_duplicates("account_refused", await stored_duplicates(tx, EnrolledSiteRow.site == id, today), caller)
-    return site
+    return with_etag(site)

@@ -20,16 +20,18 @@ from peakcall_runtime.web.auth import Operator
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_own
+from peakcall_runtime.web.revisions import STEP, require_unchanged
 
 router = api_router("Enrollment")
 
 
-@router.post("/enrollments/{id}/reinstate")
+@router.post("/enrollments/{id}/reinstate", dependencies=STEP)
 async def reinstate(id: Id, body: Grounds, runtime: CurrentRuntime, caller: Operator) -> EnrollmentView:
     """Undo a withdrawal, for this season and the later ones. An event that was called without it does not call it."""
     async with runtime.transaction() as tx:
         await tx.lock(ENROLLMENT_LOCK)
         row = await find_own(tx, caller, EnrollmentRow, "enrollment", id)
+        require_unchanged("enrollment", await find_enrollment_view(tx, caller, id, with_sites=False))
         seasons = await seasons_of(tx, row.series, row.starts_on)
         if seasons[0].withdrawn_on:
             if cause := await _cause_to_refuse(tx, row, seasons[0]):

@@ -18,7 +18,7 @@ from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_own
 from peakcall_runtime.web.paging import Browsing, Page
-from peakcall_runtime.web.revisions import STEP, etag_of, reply_with_etag, require_unchanged
+from peakcall_runtime.web.revisions import STEP, etag_of, require_unchanged, with_etag
 from peakcall_runtime.web.routing import ETAG_HEADER
 
 router = api_router("Registry")
@@ -47,7 +47,7 @@ async def move_site(id: Id, body: NewOwner, runtime: CurrentRuntime, caller: Ope
         if site.participant != body.participant:
             await _require_unenrolled(tx, id)
         await change_owner(tx, [id], body.participant)
-    return _tagged(Site.model_validate(site.details | body.model_dump()))
+    return with_etag(Site.model_validate(site.details | body.model_dump()))
 
 
 async def _require_unenrolled(tx: Transaction, site_id: str) -> None:
@@ -82,10 +82,4 @@ async def list_sites(
 async def get_site(id: Id, runtime: CurrentRuntime, caller: Reader) -> Site:
     async with runtime.transaction() as tx:
         row = await find_own(tx, caller, SiteRow, "site", id)
-    return _tagged(Site.model_validate(row.details))
-
-
-def _tagged(site: Site) -> Site:
-    """A site has no `etag` field, since what is read must be fit to send back."""
-    reply_with_etag(etag_of(site))
-    return site
+    return with_etag(Site.model_validate(row.details))

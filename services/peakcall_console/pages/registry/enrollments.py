@@ -221,7 +221,8 @@ async def _buttons(visit: Visit, enrollment: EnrollmentView) -> list[Markup | No
         return [_REINSTATE.button(visit, "Reinstate", seen=enrollment, _id=enrollment.id)]
     has_exit = enrollment.program in program_names(visit, lambda terms: terms.contracts)
     is_bound = has_exit and (visit.participant or enrollment.origin == "contract") and not enrollment.rolls_over
-    contract = await visit.api.get(routes.GET_CONTRACT, enrollment.series) if has_exit else None
+    can_exit = has_exit and enrollment.origin != "application" and _DECLARE_EXIT.is_allowed(visit)
+    contract = await visit.api.get(routes.GET_CONTRACT, enrollment.series) if can_exit else None
     return [
         _DECLARE_EXIT.button(visit, "Early exit", seen=contract, _id=enrollment.series) if contract else None,
         None if is_bound else _WITHDRAW.button(visit, "Withdraw", seen=enrollment, _id=enrollment.id),

@@ -6,11 +6,12 @@ from markupsafe import Markup
 from starlette.responses import Response
 
 from peakcall_console.web import display, tables
-from peakcall_console.web.actions import Action
+from peakcall_console.web.actions import Action, target_id
 from peakcall_console.web.api import url
 from peakcall_console.web.blocks import LabeledValues
 from peakcall_console.web.forms import Field
 from peakcall_console.web.routing import page_router
+from peakcall_console.web.subjects import Subject, Tagged, get_tagged
 from peakcall_console.web.tables import Column, Columns, Table, listing, table
 from peakcall_console.web.visit import SignedIn, Visit
 from peakcall_contracts.api import replies, routes
@@ -34,12 +35,25 @@ ADD_SITE = Action(
     ],
     next_page=lambda site: url("/sites/{}", site.id),
 )
+
+
+def _details(site: Site) -> LabeledValues:
+    # Every field but the name is listed, so a field that is added to a site is shown without a change here.
+    details = {display.title(name): value for name, value in site.model_dump(mode="json", exclude={"name"}).items()}
+    details["Participant"] = display.id_link(site.participant, "participants")
+    return LabeledValues("Details", details)
+
+
+_SITE: Subject[Tagged[Site]] = Subject(
+    "site", lambda visit: get_tagged(visit, routes.GET_SITE, target_id(visit)), lambda _, site: [_details(site.reply)]
+)
 _CORRECT_ACCOUNT = Action(
     "correct-account-number",
     "Correct the account number",
     routes.CORRECT_ACCOUNT_NUMBER,
     "The account number is corrected.",
     [Field("account_number")],
+    subject=_SITE,
 )
 
 
@@ -83,14 +97,12 @@ async def _recent_readings(visit: Visit, site: Site) -> Table | None:
 
 @router.get("/sites/{id}")
 async def show_site(id: str, visit: SignedIn) -> Response:
-    site = await visit.api.get(routes.GET_SITE, id)
-    # Every field but the name is listed, so a field that is added to a site is shown without a change here.
-    details = {display.title(name): value for name, value in site.model_dump(mode="json", exclude={"name"}).items()}
-    details["Participant"] = display.id_link(site.participant, "participants")
+    seen = await get_tagged(visit, routes.GET_SITE, id)
+    site = seen.reply
     return visit.page(
         site.name,
-        LabeledValues("Details", details),
+        _details(site),
         await _recent_readings(visit, site),
         trail=[("Sites", "/sites")],
-        buttons=[_CORRECT_ACCOUNT.button(visit, _id=id, account_number=site.account_number or "")],
+        buttons=[_CORRECT_ACCOUNT.button(visit, seen=seen, _id=id, account_number=site.account_number or "")],
     )
