@@ -24,6 +24,11 @@ from peakcall_cli.stack.launch import LaunchedStack
 
 TODAY = FIRST_DAY + timedelta(100)
 PROGRAM = "piclo-flex-ct"
+_COUNT_DAYS = 'SELECT sum(("end" - 1) / 86400 - start / 86400 + 1) FROM ingest.contributions'
+_TABLE_BYTES = """
+    SELECT coalesce(sum(pg_total_relation_size(relid)), pg_total_relation_size($1::text::regclass))::bigint
+    FROM pg_partition_tree($1::text::regclass)
+"""
 
 
 def write_file(path: Path, sites: int, days: int) -> int:
@@ -64,7 +69,7 @@ async def upload(stack: LaunchedStack, connection: asyncpg.Connection, path: Pat
             async with http.get(f"{url}/{state['id']}") as reply:
                 state = await reply.json()
     assert state["status"] == "accepted", state["errors"]
-    accepted, days = time.perf_counter(), await connection.fetchval("SELECT count(*) FROM ingest.meter_days")
+    accepted, days = time.perf_counter(), await connection.fetchval(_COUNT_DAYS)
     while await connection.fetchval("SELECT count(*) FROM settlement.meter_days") < days:  # noqa: ASYNC110
         await asyncio.sleep(0.05)
     return stored - began, accepted - began, time.perf_counter() - began
@@ -104,8 +109,8 @@ async def _measure_round(stack: LaunchedStack, api: Client, path: Path, sites: i
     calling.cancel()
     await asyncio.wait([calling])
     assert calling.cancelled(), calling.exception()
-    for table in ("ingest.meter_days", "settlement.meter_days", "ingest.originals"):
-        result[table] = await connection.fetchval("SELECT pg_total_relation_size($1::text::regclass)", table)
+    for table in ("ingest.contributions", "settlement.meter_days", "ingest.originals"):
+        result[table] = await connection.fetchval(_TABLE_BYTES, table)
     await connection.close()
     [memory] = peak_memory(stack, "ingest").values()
     return result | {"dispatch": max(delays), "memory": memory}

@@ -1,14 +1,15 @@
-"""The messages that ingest reads: sites, accepted estimates, telemetry, and readings from a metering system."""
+"""The messages that ingest reads: sites, enrollments, accepted estimates, telemetry, and metered readings."""
 
 from peakcall_contracts.v1.metering_pb2 import ReadingsMetered
-from peakcall_contracts.v1.registry_pb2 import SiteRecorded
+from peakcall_contracts.v1.registry_pb2 import EnrollmentRecorded, SiteRecorded
 from peakcall_contracts.v1.reports_pb2 import EstimateAccepted, TelemetryReported
-from peakcall_ingest.readings.store import store_readings
+from peakcall_ingest.enrollments import keep_enrollment
+from peakcall_ingest.store.substitutes import store_substitutes
 from peakcall_ingest.tables.sites import SiteRow
 from peakcall_ingest.telemetry.handlers import keep_samples
 from peakcall_ingest.uploads.metering_topic import keep_metered_readings
 from peakcall_meterdata.series.arrays import Floats
-from peakcall_meterdata.series.days import Meter, MeterDay, blocks_of, days_of, overlay
+from peakcall_meterdata.series.days import Meter, MeterDay, days_of, overlay
 from peakcall_meterdata.series.gap_filling import ESTIMATE_METER_PREFIX
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.inbox import Handlers
@@ -28,12 +29,12 @@ async def keep_estimate(tx: Transaction, message: EstimateAccepted) -> None:
         meter = Meter(message.site, ESTIMATE_METER_PREFIX + run.meter)
         for _, day, kwh in days_of(meter, run.start.seconds, run.interval_minutes * 60, run.kwh):
             days[meter, day] = overlay(days.get((meter, day), kwh), kwh)
-    for block in blocks_of(MeterDay(meter, day, kwh) for (meter, day), kwh in days.items()):
-        await store_readings(tx, block)
+    await store_substitutes(tx, (MeterDay(meter, day, kwh) for (meter, day), kwh in days.items()))
 
 
 HANDLERS: Handlers = {
     SiteRecorded: keep_site,
+    EnrollmentRecorded: keep_enrollment,
     TelemetryReported: keep_samples,
     EstimateAccepted: keep_estimate,
     ReadingsMetered: keep_metered_readings,

@@ -117,6 +117,8 @@ def test_each_upload_is_read_and_each_statement_is_published_once(world):
 
         wait_until("the statement", lambda statement=statement: statement["version"] in published())
         assert published() == list(range(1, statement["version"] + 1))
-    versions = "SELECT count(*) FROM {}.meter_days WHERE site = ANY($1) GROUP BY site, day"
-    for schema in ("ingest", "settlement"):
-        assert {row[0] for row in query(world.stack, versions.format(schema), [own.site for own in enrolled])} == {1}
+    for copies in (
+        "SELECT count(*) FROM ingest.contributions WHERE site = ANY($1) GROUP BY site, start",
+        "SELECT count(*) FROM settlement.meter_days WHERE site = ANY($1) GROUP BY site, day",
+    ):
+        assert {row[0] for row in query(world.stack, copies, [own.site for own in enrolled])} == {1}

@@ -205,6 +205,13 @@ class Commitment(Reply):
     qualified_kw: float | None = None
 
 
+class ComparedReading(Reply):
+    start: datetime
+    end: datetime
+    kwh: float | None
+    other_kwh: float | None
+
+
 class Comparison(Reply):
     trait: str
     population: float
@@ -251,6 +258,13 @@ class Credential(Reply):
     participant: str | None
     revoked_at: datetime | None
     expires_at: datetime | None
+
+
+class DayInDoubt(Reply):
+    start: datetime
+    end: datetime
+    kwh: float
+    record_kwh: float | None
 
 
 class DeclaredDay(Reply):
@@ -790,6 +804,13 @@ class ResourceViewPage(Reply):
     warnings: list[MarketFinding] = Field(default_factory=list)
 
 
+class ReviewDecision(Reply):
+    verdict: str
+    by: str
+    at: datetime
+    reason: str | None
+
+
 class Revision(Reply):
     revision: int
     change: str
@@ -926,6 +947,25 @@ class SiteBriefPage(Reply):
     warnings: list[SettlementFinding] = Field(default_factory=list)
 
 
+class SiteMeter(Reply):
+    site: str
+    meter: str
+    status: str
+    role: str | None
+    replaces: str | None
+    in_service_from: datetime | None
+    in_service_until: datetime | None
+    counts_from: datetime | None
+    first_start: datetime | None
+    last_end: datetime | None
+
+
+class SiteMeterPage(Reply):
+    items: list[SiteMeter]
+    next: str | None = None
+    warnings: list[IngestFinding] = Field(default_factory=list)
+
+
 class SitePage(Reply):
     items: list[Site]
     next: str | None = None
@@ -963,6 +1003,7 @@ class Step(Reply):
     kw: float | None
     coverage: float
     sources: list[str]
+    from_participant: bool = False
 
 
 class StepPage(Reply):
@@ -1126,6 +1167,13 @@ class UploadError(Reply):
     line: int | None
     column: str | None
     part: str | None
+
+
+class UploadWithdrawal(Reply):
+    withdrawn: bool
+    by: str
+    at: datetime
+    reason: str | None
 
 
 class User(Reply):
@@ -1344,6 +1392,12 @@ class ChangePage(Reply):
     items: list[Change]
     next: str | None = None
     warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
+class ComparedReadingPage(Reply):
+    items: list[ComparedReading]
+    next: str | None = None
+    warnings: list[IngestFinding] = Field(default_factory=list)
 
 
 class Competition(Reply):
@@ -1809,6 +1863,28 @@ class RawMessagePage(Reply):
     warnings: list[VtnFinding] = Field(default_factory=list)
 
 
+class ReadingsReview(Reply):
+    id: str
+    version: int
+    site: str
+    meter: str
+    cause: str
+    status: str
+    counts: bool
+    summary: str
+    start: datetime
+    end: datetime
+    upload_id: str | None
+    days: list[DayInDoubt] = Field(default_factory=list)
+    decisions: list[ReviewDecision] = Field(default_factory=list)
+
+
+class ReadingsReviewPage(Reply):
+    items: list[ReadingsReview]
+    next: str | None = None
+    warnings: list[IngestFinding] = Field(default_factory=list)
+
+
 class ReconciliationView(Reply):
     agrees: bool
     make_whole: str
@@ -1905,6 +1981,8 @@ class Upload(Reply):
     filename: str
     bytes: int
     received_at: datetime
+    withdrawn: bool = False
+    withdrawals: list[UploadWithdrawal] = Field(default_factory=list)
 
 
 class UploadPage(Reply):

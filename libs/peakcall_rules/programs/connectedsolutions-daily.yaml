@@ -33,6 +33,7 @@ terms:
       peak_only_months: [6, 9]
       low_charge: {below_percent: 90, times: 5, report_hours: 24}
   holidays: us-federal
+  own_meter_is_record: [battery]
   default_baseline: cs-10-of-10
   baseline_by_technology: {battery: discharge, thermal: regression}
   baselines:

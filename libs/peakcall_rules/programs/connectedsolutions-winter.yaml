@@ -38,6 +38,7 @@ terms:
       length: {min_minutes: 180, max_minutes: 180, step_minutes: 60}
       most_in_season: 5
   holidays: us-federal
+  own_meter_is_record: [battery]
   default_baseline: cs-10-of-10
   baseline_by_technology: {battery: discharge, thermal: regression}
   baselines:

@@ -24,6 +24,7 @@ terms:
     discretionary: {answer_minutes: 30, start_stop_minutes: 30}
   holidays: us-federal
   skip_days_called_by: [connectedsolutions-targeted, connectedsolutions-daily, connectedsolutions-winter]
+  own_meter_is_record: [curtailment, battery, thermal]
   default_baseline: ct-10-of-10
   baselines:
     ct-10-of-10:

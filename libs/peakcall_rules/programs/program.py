@@ -43,6 +43,8 @@ class Terms(Strict):
     default_baseline: Id | None = None
     baseline_by_technology: dict[Technology, Id] = Field({})
     baselines: dict[Id, BaselineMethod] = Field({})
+    own_meter_is_record: list[Technology] = Field([])
+    """For sites of these technologies the participant's own meter is the record, and the utility's fills its gaps."""
     flag_charging_above_kw: float | None = Field(None, ge=0)
     payment: PaymentMethod | None = None
     billing: Billing = Billing()

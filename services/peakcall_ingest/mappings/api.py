@@ -8,13 +8,17 @@ import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from peakcall_core.findings import quoted
-from peakcall_ingest.mappings.held_readings import is_held_for, release_for_new_mappings_and_sites
-from peakcall_ingest.readings.store import READINGS_LOCK
+from peakcall_ingest.counting.meters import MeterFacts
+from peakcall_ingest.mappings.held_readings import is_held_for, release
 from peakcall_ingest.senders.ids import SenderId, is_visible_sender, participant_of, sender_of
-from peakcall_ingest.tables.mappings import HeldDayRow, MappingRow, UnknownMeterRow
+from peakcall_ingest.store.contributions import IS_NOT_WITHDRAWN
+from peakcall_ingest.store.refold import refolding
+from peakcall_ingest.tables.mappings import MappingRow, UnknownMeterRow
+from peakcall_ingest.tables.readings import ContributionRow
 from peakcall_ingest.tables.sites import SiteRow
 from peakcall_rules.basics.fields import Id, Name, Strict
 from peakcall_runtime.db.filters import matching
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field, not_found
 from peakcall_runtime.web.auth import Reader, Uploader
 from peakcall_runtime.web.creates import OptionalId, find_repeat
@@ -40,8 +44,8 @@ class NewMapping(Strict):
     site: Id
     meter: Annotated[str, Field(max_length=100, pattern=r"^[^/\x00-\x1f]*$")] | None = Field(
         None,
-        description="The meter's name within the site. Meters with different names are summed. "
-        "Without a name, it is the site's only meter.",
+        description="The meter's name within the site. Meters with different names are summed, "
+        "each from its first reading. Without a name, it is the site's only meter.",
     )
 
 
@@ -71,6 +75,7 @@ def _mapping_view(row: MappingRow) -> Mapping:
 async def list_unknown_meters(runtime: CurrentRuntime, caller: Reader, paging: Browsing) -> Page[UnknownMeter]:
     """An unknown meter's readings are kept, and count once the meter is mapped."""
     query = sa.select(UnknownMeterRow).where(is_visible_sender(caller, UnknownMeterRow.sender))
+    query = query.where(sa.exists().where(is_held_for(UnknownMeterRow), IS_NOT_WITHDRAWN))
     order = UnknownMeterRow.sender, UnknownMeterRow.site, UnknownMeterRow.meter
     browsing = paging.by(sender=UnknownMeterRow.sender, source=UnknownMeterRow.source)
     async with runtime.transaction() as tx:
@@ -86,12 +91,11 @@ async def discard_unknown_meter(
         UnknownMeterRow.sender == sender_of(caller, sender), UnknownMeterRow.source == source
     )
     async with runtime.transaction() as tx:
-        await tx.lock(READINGS_LOCK)
         discarded = await tx.all(discard.returning(UnknownMeterRow))
         if not discarded:
             raise not_found("unknown meter", source)
         for meter in discarded:
-            await tx.execute(sa.delete(HeldDayRow).where(is_held_for(meter)))
+            await tx.execute(sa.delete(ContributionRow).where(is_held_for(meter)))
 
 
 @router.post("/meter-mappings", status_code=201)
@@ -121,10 +125,21 @@ async def map_meter(body: NewMapping, runtime: CurrentRuntime, caller: Uploader)
                 request=body.model_dump(),
             )
         )
-        # While a file is being read, the lock is taken, and the job releases the readings afterward.
-        if await tx.lock(READINGS_LOCK, wait=False):
-            await release_for_new_mappings_and_sites(tx)
+        await _declare(tx, mapping, by_staff=caller.participant is None)
+        await release(tx, MappingRow.id == mapping.id, sa.false())
+        tx.wakes_jobs = True
         return _mapping_view(mapping)
+
+
+async def _declare(tx: Transaction, mapping: MappingRow, *, by_staff: bool) -> None:
+    """A mapping that names its meter says that it adds. One that does not takes it for the site's only meter."""
+    if not mapping.meter:
+        return
+    async with refolding(tx, [mapping.site]) as change:
+        meter = change.rules[mapping.site].meters.setdefault(mapping.meter, MeterFacts(mapping.meter))
+        meter.is_mapped = True
+        if by_staff and meter.role is None:
+            meter.role = "adds"
 
 
 def _refuse_clashes(body: NewMapping, sender: str, others: Sequence[MappingRow]) -> None:
@@ -148,7 +163,7 @@ async def list_mappings(
 
 @router.delete("/meter-mappings/{id}", status_code=204)
 async def delete_mapping(id: Id, runtime: CurrentRuntime, caller: Uploader) -> None:
-    """Readings that the mapping has already given to the site stay there, until they are corrected."""
+    """Readings that the mapping has already given to the site stay there, until their upload is withdrawn."""
     delete = sa.delete(MappingRow).where(MappingRow.id == id, is_visible_sender(caller, MappingRow.sender))
     async with runtime.transaction() as tx:
         if await tx.first(delete.returning(MappingRow.id)) is None:

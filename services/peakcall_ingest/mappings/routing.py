@@ -1,5 +1,6 @@
 """Work out which site's meter each of a file's meters is."""
 
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -7,6 +8,7 @@ from itertools import islice
 import sqlalchemy as sa
 
 from peakcall_core.findings import Finding, InputError, some_of
+from peakcall_ingest.counting.meters import is_real
 from peakcall_ingest.senders.ids import participant_of
 from peakcall_ingest.tables.mappings import MappingRow
 from peakcall_ingest.tables.readings import MeterRow
@@ -29,11 +31,16 @@ class MeterRoutes:
     """A meter that no site has is held under this name."""
     interval_seconds: dict[Meter, int] = field(default_factory=dict)
     typical_days: dict[Meter, TypicalDay] = field(default_factory=dict)
-    sites_gaining_a_meter: list[str] = field(default_factory=list)
+    peaks_kw: dict[Meter, float] = field(default_factory=dict)
+    """Each meter's own usual peak."""
+    shares_of_site_peaks_kw: dict[Meter, float] = field(default_factory=dict)
+    """A site's usual peak, shared among its meters in the file, whose sum the reader tests each reading against."""
+    new_meters: list[Meter] = field(default_factory=list)
+    """The meters that would be new at sites that have readings."""
 
     def history(self, now: float) -> MeterHistory:
         """`now` is in seconds since 1970."""
-        return MeterHistory(self.interval_seconds, self.typical_days, int(now))
+        return MeterHistory(self.interval_seconds, self.typical_days, int(now), self.shares_of_site_peaks_kw)
 
     @property
     def warnings(self) -> list[Finding]:
@@ -42,10 +49,6 @@ class MeterRoutes:
             names = some_of([meter.id for meter in islice(self.held.values(), 5)], len(self.held))
             advice = "Their readings wait until they are mapped, or until a site has that id."
             warnings.append(Finding("unknown_meter", f"These are no site's: {names}. {advice}"))
-        if self.sites_gaining_a_meter:
-            names = some_of(self.sites_gaining_a_meter)
-            advice = "A site's meters are summed, so this is wrong if the new one only replaces an old one."
-            warnings.append(Finding("several_meters", f"{names} had other meters before. {advice}"))
         return warnings
 
 
@@ -94,18 +97,27 @@ async def _mappings_by_source(tx: Transaction, sender: str, meters: Sequence[Met
 
 async def _add_history(tx: Transaction, routes: MeterRoutes, meters: Sequence[Meter]) -> None:
     """Add to `routes` what earlier files showed of these meters and their sites."""
+    row, sites = MeterRow, Counter(routes.targets[meter].site for meter in meters)
     query = sa.select(
-        MeterRow.site, MeterRow.meter, MeterRow.interval_seconds, MeterRow.usual_kw, MeterRow.usual_low_kw
-    ).where(among(MeterRow.site, {routes.targets[meter].site for meter in meters}))
-    history = {Meter(site, name): (seconds, kw, low_kw) for site, name, seconds, kw, low_kw in await tx.rows(query)}
-    metered_sites = {meter.site for meter in history if "/" not in meter.name}
+        row.site, row.meter, row.interval_seconds, row.usual_kw, row.usual_low_kw, row.usual_peak_kw, row.first_start
+    )
+    history, site_peaks_kw, metered_sites = {}, defaultdict[str, float](float), set()
+    for site, name, seconds, kw, low_kw, peak_kw, first_start in await tx.rows(query.where(among(row.site, sites))):
+        history[Meter(site, name)] = seconds, kw, low_kw, peak_kw
+        site_peaks_kw[site] += peak_kw or 0
+        if first_start is not None and is_real(name):
+            metered_sites.add(site)
     for meter in meters:
         target = routes.targets[meter]
+        if site_peak_kw := site_peaks_kw.get(target.site):
+            routes.shares_of_site_peaks_kw[meter] = site_peak_kw / (sites[target.site] if target == meter else 1)
         if target in history:
-            interval_seconds, usual_kw, usual_low_kw = history[target]
+            interval_seconds, usual_kw, usual_low_kw, peak_kw = history[target]
             if interval_seconds:
                 routes.interval_seconds[meter] = interval_seconds
             if usual_kw and usual_low_kw is not None:
                 routes.typical_days[meter] = TypicalDay(usual_kw, usual_low_kw)
-        elif target == meter and target.site in metered_sites and target.name != TEMPERATURE_METER:
-            routes.sites_gaining_a_meter.append(target.site)
+            if peak_kw:
+                routes.peaks_kw[meter] = peak_kw
+        elif target.site in metered_sites and is_real(target.name):
+            routes.new_meters.append(target)

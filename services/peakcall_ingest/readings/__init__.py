@@ -1,1 +1,1 @@
-"""Each meter's days of readings: stored in versions, published, and read back as series."""
+"""A site's readings, read back as series, as corrections and by their age."""

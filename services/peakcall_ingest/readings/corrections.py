@@ -1,18 +1,22 @@
 """The readings that later ones replaced."""
 
-from collections.abc import Iterator, Sequence
+import asyncio
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
-from itertools import groupby, pairwise
-from math import lcm
+from itertools import pairwise
+from math import ceil, lcm
 
 import numpy as np
 import sqlalchemy as sa
 from pydantic import BaseModel
 
 from peakcall_ingest.readings.series import TimeCursor
-from peakcall_ingest.tables.readings import MeterDayRow, ReadingsBatchRow, is_real_meter
+from peakcall_ingest.store.contributions import ALL_DAYS, IS_SITES, touches
+from peakcall_ingest.store.history import SiteHistory, read_history
+from peakcall_ingest.tables.readings import ContributionRow, is_real_meter
 from peakcall_ingest.tables.sites import SiteRow
-from peakcall_meterdata.series.days import DAY_SECONDS, split_slots, unpack
+from peakcall_ingest.tables.uploads import UploadRow
+from peakcall_meterdata.series.days import DAY_SECONDS, split_slots
 from peakcall_rules.basics.fields import Id, Instant
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
@@ -44,45 +48,55 @@ async def list_corrections(
     end: Instant | None = None,
     cursor: TimeCursor = None,
 ) -> Page[Correction]:
-    """List each reading that a later one replaced, with both values, for the UTC days of these times."""
+    """List each reading that another took the place of, with both values, for the UTC days of these times.
+
+    A change that came of a decision or of a withdrawal has no `upload_id`.
+    """
     first_day = cursor or (int(start.timestamp()) // DAY_SECONDS if start else 0)
-    conditions = [MeterDayRow.site == id, is_real_meter(MeterDayRow.meter), MeterDayRow.day >= first_day]
-    if end:
-        conditions.append(MeterDayRow.day < end.timestamp() / DAY_SECONDS)
-    days_with_several_versions = (
-        sa.select(MeterDayRow.day)
-        .where(*conditions)
-        .group_by(MeterDayRow.day)
-        .having(sa.func.count() > sa.func.count(MeterDayRow.meter.distinct()))
-        .order_by(MeterDayRow.day)
-    )
+    days = range(first_day, ceil(end.timestamp() / DAY_SECONDS) if end else ALL_DAYS.stop)
+    row = ContributionRow
+    spans = sa.select(row.start, row.end).where(row.site == id, is_real_meter(row.meter), IS_SITES, touches(days))
     async with runtime.transaction() as tx:
         await find_own(tx, caller, SiteRow, "site", id)
-        days = await tx.all(days_with_several_versions.limit(_DAYS_PER_PAGE + 1))
-        versions = await tx.rows(
-            sa.select(MeterDayRow, ReadingsBatchRow)
-            .join(ReadingsBatchRow, ReadingsBatchRow.id == MeterDayRow.version)
-            .where(*conditions, MeterDayRow.day.in_(days[:_DAYS_PER_PAGE]))
-            .order_by(MeterDayRow.day, MeterDayRow.meter, MeterDayRow.version)
-        )
-    return Page(items=list(_corrections(versions)), next=str(days[-1]) if len(days) > _DAYS_PER_PAGE else None)
+        overlapping = [day for day in _days_with_overlaps(await tx.rows(spans.order_by(row.start))) if day in days]
+        shown = overlapping[:_DAYS_PER_PAGE]
+        histories = [await read_history(tx, id, range(day, day + 1)) for day in shown]
+        seqs = {each.arrival.upload for history in histories for each in history.contributions}
+        upload_ids = dict(await tx.rows(sa.select(UploadRow.seq, UploadRow.id).where(UploadRow.seq.in_(seqs))))
+    items = await asyncio.to_thread(list, (each for history in histories for each in _corrections(history, upload_ids)))
+    return Page(items=items, next=str(overlapping[len(shown)]) if len(overlapping) > len(shown) else None)
 
 
-def _corrections(versions: Sequence[tuple[MeterDayRow, ReadingsBatchRow]]) -> Iterator[Correction]:
-    """The versions must be in order of day, meter and version."""
-    for _, versions_of_day in groupby(versions, lambda pair: (pair[0].day, pair[0].meter)):
-        for (older, _), (newer, batch) in pairwise(versions_of_day):
-            slots = lcm(len(older.kwh), len(newer.kwh)) // 8
+def _days_with_overlaps(spans: Iterable[tuple[int, int]]) -> list[int]:
+    """The spans must be in order of their starts."""
+    days, covered_until = set[int](), 0
+    for start, end in spans:
+        if start < covered_until:
+            days.update(range(start // DAY_SECONDS, -(-min(end, covered_until) // DAY_SECONDS)))
+        covered_until = max(covered_until, end)
+    return sorted(days)
+
+
+def _corrections(history: SiteHistory, upload_ids: Mapping[int, str]) -> list[Correction]:
+    """The history must be of one day."""
+    corrections, moments = [], history.moments()
+    for (_, before), (moment, after) in pairwise((moment, history.folded(moment)) for moment in moments):
+        for channel, day in before.keys() & after.keys():
+            older, newer = before[channel, day].kwh, after[channel, day].kwh
+            slots = lcm(len(older), len(newer))
             slot_seconds = DAY_SECONDS // slots
-            old_kwh, new_kwh = (split_slots(unpack(row.kwh), slots) for row in (older, newer))
+            old_kwh, new_kwh = split_slots(older, slots), split_slots(newer, slots)
             for slot in np.flatnonzero(np.abs(old_kwh - new_kwh) > 1e-9).tolist():
-                start = (newer.day * slots + slot) * slot_seconds
-                yield Correction(
-                    meter=newer.meter,
-                    start=datetime.fromtimestamp(start, UTC),
-                    end=datetime.fromtimestamp(start + slot_seconds, UTC),
-                    old_kwh=old_kwh[slot],
-                    new_kwh=new_kwh[slot],
-                    known_at=batch.known_at,
-                    upload_id=batch.upload_id,
+                start = (day * slots + slot) * slot_seconds
+                corrections.append(
+                    Correction(
+                        meter=channel,
+                        start=datetime.fromtimestamp(start, UTC),
+                        end=datetime.fromtimestamp(start + slot_seconds, UTC),
+                        old_kwh=old_kwh[slot],
+                        new_kwh=new_kwh[slot],
+                        known_at=moment,
+                        upload_id=upload_ids.get(moments[moment] or 0),
+                    )
                 )
+    return sorted(corrections, key=lambda correction: correction.meter)

@@ -42,7 +42,7 @@ async def list_freshness(
     is_real, is_telemetry = is_real_meter(MeterRow.meter), MeterRow.meter == TELEMETRY_METER
     site_meters = (
         sa.select(
-            sa.func.min(MeterRow.last_end).filter(is_real).label("metered_until"),
+            sa.func.min(MeterRow.counted_until).filter(is_real).label("metered_until"),
             sa.func.max(MeterRow.last_end).filter(is_telemetry).label("telemetry_until"),
             sa.func.max(MeterRow.last_version).filter(is_real | is_telemetry).label("last_version"),
         )
@@ -58,7 +58,7 @@ async def list_freshness(
         .where(caller.own(SiteRow.participant))
     )
     if metered:
-        query = query.where(SiteRow.id.in_(sa.select(MeterRow.site)))
+        query = query.where(SiteRow.id.in_(sa.select(MeterRow.site).where(MeterRow.last_end > 0)))
     browsing = paging.by(participant=SiteRow.participant, site=SiteRow.id, newest=sa.cast(latest, sa.Double))
     async with runtime.transaction() as tx:
         now = tx.now.timestamp()

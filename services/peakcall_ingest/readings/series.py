@@ -1,24 +1,31 @@
 """A site's stored readings, in steps of any length, for dashboards and analysts."""
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 from itertools import islice, pairwise
+from math import gcd
 from typing import Annotated, Literal
 
 import numpy as np
-import sqlalchemy as sa
 from fastapi import Query
 from pydantic import BaseModel, Field
-from sqlalchemy.dialects.postgresql import distinct_on
 
-from peakcall_ingest.tables.readings import MeterDayRow, MeterRow, ReadingsBatchRow, is_real_meter
+from peakcall_ingest.counting.meters import Service, channels_of, is_real
+from peakcall_ingest.store.history import SiteHistory, read_history
+from peakcall_ingest.store.substitutes import read_substitutes
 from peakcall_ingest.tables.sites import SiteRow
 from peakcall_meterdata.options import zone_named
-from peakcall_meterdata.series.days import DAY_SECONDS, TEMPERATURE_METER, DayBlock, Meter, MeterDay, blocks_of, unpack
-from peakcall_meterdata.series.steps import Source, days_between, load_in_steps
+from peakcall_meterdata.series.arrays import Floats, Ints
+from peakcall_meterdata.series.days import (
+    DAY_SECONDS,
+    HOUR_SECONDS,
+    Meter,
+    MeterDay,
+    blocks_of,
+)
+from peakcall_meterdata.series.steps import LoadSteps, Source, days_between, load_in_steps
 from peakcall_rules.basics.fields import Id, Instant, Name
-from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
@@ -30,6 +37,7 @@ router = api_router("Meter data")
 
 _MOST_STEPS = 10_000
 _MOST_DAYS = 1100
+_DAY_MINUTES = 1440
 _CalendarUnit = Literal["day", "week", "month"]
 TimeCursor = Annotated[int | None, Query(ge=0, lt=1 << 32, description="The `next` of the page before.")]
 
@@ -41,6 +49,9 @@ class Step(BaseModel):
     kw: float | None = Field(description="The mean power over the time that is known.")
     coverage: float = Field(description="The share of the step that is known.")
     sources: list[Source]
+    from_participant: bool = Field(
+        False, description="Some of the readings are a participant's, in the record's place."
+    )
 
 
 @router.get("/sites/{id}/readings")
@@ -69,8 +80,9 @@ async def read_series(
             raise invalid_field("end", "it must be after the start.")
         edges = np.array(list(islice(_step_edges(start, end, minutes, per), _MOST_STEPS + 1)))
         edges = edges[edges <= edges[0] + _MOST_DAYS * DAY_SECONDS]
-        blocks, real_meters = await _known_readings(tx, id, days_between(edges), as_of)
-    load = await asyncio.to_thread(load_in_steps, blocks, id, real_meters, edges)
+        history = await read_history(tx, id, days_between(edges))
+        substitutes = await read_substitutes(tx, id, days_between(edges), as_of)
+    load, participant_seconds = await asyncio.to_thread(_load, id, history, substitutes, as_of, edges)
     items = []
     for index, (step_start, step_end) in enumerate(pairwise(edges.tolist())):
         known_seconds = sum(seconds[index] for seconds in load.seconds.values())
@@ -83,6 +95,7 @@ async def read_series(
                 kw=_rounded(kwh * 3600 / known_seconds) if known_seconds else None,
                 coverage=round(known_seconds / (step_end - step_start), 6),
                 sources=[source for source, seconds in load.seconds.items() if seconds[index]],
+                from_participant=bool(participant_seconds[index] > 0),
             )
         )
     return Page(items=items, next=str(edges[-1]) if edges[-1] < int(end.timestamp()) else None)
@@ -111,23 +124,36 @@ def _step_edges(start: datetime, end: datetime, minutes: int, per: _CalendarUnit
     yield int(end.timestamp())
 
 
-async def _known_readings(
-    tx: Transaction, site: str, days: range, as_of: datetime | None
-) -> tuple[list[DayBlock], list[str]]:
-    """Return the latest version of each of the site's days, and the names of the site's real meters."""
-    was_known = sa.true() if as_of is None else ReadingsBatchRow.known_at <= as_of
-    latest_days = await tx.rows(
-        sa.select(MeterDayRow.meter, MeterDayRow.day, MeterDayRow.kwh)
-        .join(ReadingsBatchRow, ReadingsBatchRow.id == MeterDayRow.version)
-        .where(MeterDayRow.site == site, MeterDayRow.meter != TEMPERATURE_METER, was_known)
-        .where(MeterDayRow.day.between(days.start, days.stop - 1))
-        .ext(distinct_on(MeterDayRow.meter, MeterDayRow.day))
-        .order_by(MeterDayRow.meter, MeterDayRow.day, MeterDayRow.version.desc())
-    )
-    real_meters = await tx.all(
-        sa.select(MeterRow.meter)
-        .join(ReadingsBatchRow, ReadingsBatchRow.id == MeterRow.first_version)
-        .where(MeterRow.site == site, is_real_meter(MeterRow.meter), was_known)
-    )
-    blocks = blocks_of(MeterDay(Meter(site, meter), day, unpack(kwh)) for meter, day, kwh in latest_days)
-    return list(blocks), real_meters
+def _load(
+    site: str, history: SiteHistory, substitutes: list[MeterDay], as_of: datetime | None, edges: Ints
+) -> tuple[LoadSteps, Floats]:
+    """The site's load, and for each step the seconds in which a participant's readings stand for the record."""
+    meters = [meter for meter in history.rules.meters.values() if is_real(meter.name)]
+    if as_of:
+        meters = [meter for meter in meters if meter.first_seen_at and meter.first_seen_at <= as_of]
+    channels, folded = channels_of(meters, history.rules.standings), history.folded(as_of)
+    days = [MeterDay(Meter(site, channel), day, each.kwh) for (channel, day), each in folded.items()]
+    blocks = [*blocks_of(days + substitutes), *blocks_of(_out_of_service(site, channels, days_between(edges)))]
+    minutes = np.zeros((len(days_between(edges)), _DAY_MINUTES), bool)
+    for (_, day), each in folded.items():
+        if each.from_participant is not None:
+            minutes[day - days_between(edges).start] |= np.repeat(each.from_participant, _DAY_MINUTES // len(each.kwh))
+    minute_edges = days_between(edges).start * DAY_SECONDS + 60 * np.arange(minutes.size + 1)
+    participant_seconds = np.diff(np.interp(edges, minute_edges, np.append(0, np.cumsum(minutes) * 60)))
+    return load_in_steps(blocks, site, list(channels), edges), participant_seconds
+
+
+def _out_of_service(site: str, channels: Mapping[str, Service], days: range) -> Iterator[MeterDay]:
+    """Zeros for each channel while it is out of service and another is in, so that it leaves no gap."""
+    dates = [moment for service in channels.values() for moment in service if moment is not None]
+    if not dates:
+        return
+    slot_seconds = max(gcd(HOUR_SECONDS, *dates) // 60, 1) * 60
+    starts = np.arange(days.start * DAY_SECONDS, days.stop * DAY_SECONDS, slot_seconds)
+    in_service = {
+        name: (starts >= (start or 0)) & (starts < (end or np.inf)) for name, (start, end) in channels.items()
+    }
+    has_any = np.any(list(in_service.values()), axis=0)
+    for name, is_in in in_service.items():
+        zeros = np.where(has_any & ~is_in, 0.0, np.nan).reshape(len(days), -1)
+        yield from (MeterDay(Meter(site, name), day, kwh) for day, kwh in zip(days, zeros, strict=True))

@@ -1,4 +1,4 @@
-"""Meter mappings, and the meters and readings that wait for a mapping or for their site."""
+"""Meter mappings, and the meters that wait for a mapping or for their site."""
 
 from datetime import datetime
 from typing import Any
@@ -41,16 +41,3 @@ class UnknownMeterRow(IngestRecord):
     first_start: Mapped[datetime]
     last_end: Mapped[datetime]
     upload_id: Mapped[Key]
-
-
-class HeldDayRow(IngestRecord):
-    """One UTC day of an unknown meter's readings, as one upload gave it."""
-
-    __tablename__ = "held_days"
-
-    sender: Mapped[Key] = mapped_column(primary_key=True)
-    site: Mapped[Key] = mapped_column(primary_key=True)
-    meter: Mapped[Key] = mapped_column(primary_key=True)
-    upload_seq: Mapped[int] = mapped_column(primary_key=True)
-    day: Mapped[int] = mapped_column(primary_key=True)
-    kwh: Mapped[bytes]

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 from peakcall_ingest.tables.base import IngestRecord
 from peakcall_runtime.db.records import Key
 
-UploadChannel = Literal["file", "json", "topic"]
+UploadChannel = Literal["file", "json", "topic", "void"]
 UploadStatus = Literal["processing", "accepted", "rejected"]
 
 
@@ -43,6 +43,35 @@ class UploadRow(IngestRecord):
     meter_count: Mapped[int] = mapped_column(server_default="0", init=False)
     last_message: Mapped[int | None] = mapped_column(sa.BigInteger, init=False)
     """This is the `seq` of the upload's last row in the outbox."""
+    known_at: Mapped[datetime | None] = mapped_column(init=False)
+    """When the first of its readings were stored."""
+    stored_batches: Mapped[int] = mapped_column(server_default="0", init=False)
+    """Each batch of meters is committed on its own, and a later attempt goes on after these."""
+    is_withdrawn: Mapped[bool] = mapped_column(server_default="false", init=False)
+
+
+class WithdrawalRow(IngestRecord):
+    """An upload was withdrawn, or restored. The table is append-only."""
+
+    __tablename__ = "withdrawals"
+
+    id: Mapped[int] = mapped_column(sa.Identity(), primary_key=True, init=False)
+    upload_seq: Mapped[int] = mapped_column(index=True)
+    is_withdrawn: Mapped[bool]
+    by: Mapped[str]
+    by_participant: Mapped[bool]
+    at: Mapped[datetime]
+    reason: Mapped[str | None]
+
+
+class WorkRow(IngestRecord):
+    """Work that was accepted, and whose end settlement has not been told of."""
+
+    __tablename__ = "work"
+
+    id: Mapped[Key] = mapped_column(primary_key=True)
+    """An upload's id, or for other work an id with a slash."""
+    participant: Mapped[Key | None]
 
 
 class OriginalPartRow(IngestRecord):

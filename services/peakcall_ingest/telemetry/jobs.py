@@ -7,10 +7,10 @@ from functools import reduce
 import numpy as np
 import sqlalchemy as sa
 
-from peakcall_ingest.readings.store import store_readings
+from peakcall_ingest.store.substitutes import store_substitutes
 from peakcall_ingest.tables.telemetry import SAMPLES_LOCK, PendingRollUpRow, SampleRow
 from peakcall_meterdata.series.arrays import Floats
-from peakcall_meterdata.series.days import DAY_SECONDS, Meter, MeterDay, blocks_of, overlay
+from peakcall_meterdata.series.days import DAY_SECONDS, Meter, MeterDay, overlay
 from peakcall_meterdata.series.telemetry import MAX_SAMPLE_SECONDS, TELEMETRY_METER, day_of_samples
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
@@ -29,8 +29,7 @@ async def roll_up_samples(runtime: Runtime) -> bool:
         await tx.lock(SAMPLES_LOCK)
         pending = await tx.all(take_some.returning(PendingRollUpRow))
         days = [MeterDay(Meter(row.site, TELEMETRY_METER), row.day, await _rolled_up_kwh(tx, row)) for row in pending]
-        for block in blocks_of(day for day in days if not np.isnan(day.kwh).all()):
-            await store_readings(tx, block)
+        await store_substitutes(tx, (day for day in days if not np.isnan(day.kwh).all()))
     return len(pending) == _DAYS_AT_ONCE
 
 

@@ -15,8 +15,8 @@ from fastapi.responses import StreamingResponse
 
 from peakcall_core.findings import Finding
 from peakcall_ingest.tables.sites import SiteRow
-from peakcall_ingest.tables.uploads import FlagRow, MeterSummaryRow, UploadChannel, UploadRow
-from peakcall_ingest.uploads.models import METERS_SHOWN, FlagView, NewReadings, Upload
+from peakcall_ingest.tables.uploads import FlagRow, MeterSummaryRow, UploadChannel, UploadRow, WithdrawalRow, WorkRow
+from peakcall_ingest.uploads.models import METERS_SHOWN, FlagView, NewReadings, Upload, UploadWithdrawal
 from peakcall_ingest.uploads.originals import IncomingUpload, OriginalWriter, keep_original, stored_part
 from peakcall_ingest.uploads.receiving import OPENAPI_FORM, UploadFields, incoming_upload, receive_form
 from peakcall_meterdata.parsing.intervals.summaries import MeterSummary
@@ -33,7 +33,10 @@ from peakcall_runtime.web.paging import Browsing, Page, Paging
 
 router = api_router("Meter data")
 
-_IS_UNPUBLISHED = sa.exists().where(OutboxRow.seq == UploadRow.last_message, OutboxRow.cluster.is_(None))
+_IS_UNPUBLISHED = sa.or_(
+    sa.exists().where(WorkRow.id == UploadRow.id),
+    sa.exists().where(OutboxRow.seq == UploadRow.last_message, OutboxRow.cluster.is_(None)),
+)
 _UPLOADS = sa.select(UploadRow, _IS_UNPUBLISHED)
 _ALREADY_RECEIVED = Finding(
     "already_received",
@@ -55,6 +58,7 @@ def _view(row: UploadRow, is_unpublished: bool) -> Upload:
         warnings=row.warnings,
         understood=row.understood,
         meter_count=row.meter_count,
+        withdrawn=row.is_withdrawn,
     )
 
 
@@ -85,11 +89,16 @@ async def _find_upload(tx: Transaction, caller: Caller, upload_id: str) -> Uploa
     return _view(*row)
 
 
-async def _find_upload_with_meters(tx: Transaction, caller: Caller, upload_id: str) -> Upload:
+async def find_whole_upload(tx: Transaction, caller: Caller, upload_id: str) -> Upload:
     upload = await _find_upload(tx, caller, upload_id)
     if upload.status == "accepted":
         summaries = await tx.all(_summaries_in(upload_id).order_by(MeterSummaryRow.place).limit(METERS_SHOWN))
         upload.meters = [_meter_summary(summary) for summary in summaries]
+        withdrawals = sa.select(WithdrawalRow).join(UploadRow, UploadRow.seq == WithdrawalRow.upload_seq)
+        upload.withdrawals = [
+            UploadWithdrawal(withdrawn=row.is_withdrawn, by=row.by, at=row.at, reason=row.reason)
+            for row in await tx.all(withdrawals.where(UploadRow.id == upload_id).order_by(WithdrawalRow.id))
+        ]
     return upload
 
 
@@ -131,7 +140,7 @@ async def send_readings(body: NewReadings, runtime: CurrentRuntime, caller: Uplo
 
 async def _keep_upload(tx: Transaction, caller: Caller, incoming: IncomingUpload, original: OriginalWriter) -> Upload:
     upload_id, is_new = await keep_original(tx, incoming, original)
-    upload = await _find_upload_with_meters(tx, caller, upload_id)
+    upload = await find_whole_upload(tx, caller, upload_id)
     if not is_new:
         upload.warnings.append(_ALREADY_RECEIVED)
     return upload
@@ -154,7 +163,7 @@ async def list_uploads(
 @router.get("/meter-data/{id}")
 async def get_upload(id: Id, runtime: CurrentRuntime, caller: Reader) -> Upload:
     async with runtime.transaction() as tx:
-        return await _find_upload_with_meters(tx, caller, id)
+        return await find_whole_upload(tx, caller, id)
 
 
 @router.get("/meter-data/{id}/meters")
@@ -194,7 +203,7 @@ async def list_flags(
     upload: Id | None = None,
     code: Name | None = None,
 ) -> Page[FlagView]:
-    """List the readings that failed a check when they came. They count all the same, until they are corrected."""
+    """List the readings that failed a check when they came. All but the impossible ones count all the same."""
     query = sa.select(FlagRow).where(matching({FlagRow.site: site, FlagRow.upload_id: upload, FlagRow.code: code}))
     if caller.participant:
         own_sites = sa.select(SiteRow.id).where(SiteRow.participant == caller.participant)

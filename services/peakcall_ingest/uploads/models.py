@@ -57,6 +57,13 @@ class FileReport(BaseModel):
     )
 
 
+class UploadWithdrawal(BaseModel):
+    withdrawn: bool = Field(description="False means that the upload was restored.")
+    by: str
+    at: datetime
+    reason: str | None
+
+
 class Upload(FileReport):
     id: str
     status: UploadStatus
@@ -65,6 +72,8 @@ class Upload(FileReport):
     filename: str
     bytes: int
     received_at: datetime
+    withdrawn: bool = Field(False, description="The readings of a withdrawn upload do not count.")
+    withdrawals: list[UploadWithdrawal] = Field([], description="Oldest first. A list of uploads has none.")
 
 
 class FlagView(BaseModel):

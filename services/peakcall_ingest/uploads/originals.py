@@ -12,6 +12,7 @@ from typing import IO, Any
 import sqlalchemy as sa
 import zstandard
 
+from peakcall_ingest.store.progress import begin_work
 from peakcall_ingest.tables.uploads import OriginalPartRow, UploadChannel, UploadRow
 from peakcall_meterdata.options import ReadOptions
 from peakcall_runtime.db.transaction import Transaction
@@ -69,6 +70,7 @@ async def keep_original(tx: Transaction, incoming: IncomingUpload, original: Ori
         is_same_upload = UploadRow.id == incoming.id
     else:
         is_same_upload = (UploadRow.fingerprint == fingerprint) & (UploadRow.status != "rejected")
+        is_same_upload &= ~UploadRow.is_withdrawn
     if earlier := await tx.first(sa.select(UploadRow).where(is_same_upload)):
         if earlier.fingerprint != fingerprint:
             raise id_taken("upload", earlier.id)
@@ -91,7 +93,8 @@ async def keep_original(tx: Transaction, incoming: IncomingUpload, original: Ori
     async for number, content in original.numbered_parts():
         # `insert` would have the database send each large part back.
         await tx.insert_all(OriginalPartRow, [OriginalPartRow(upload_id=upload.id, part=number, content=content)])
-    tx.wakes_jobs, tx.subject = True, upload.id
+    await begin_work(tx, upload.id, upload.participant)
+    tx.subject = upload.id
     return upload.id, True
 
 

@@ -14,6 +14,7 @@ from peakcall_core.findings import InputError
 from peakcall_ingest.mappings.routing import MeterRoutes, find_routes
 from peakcall_ingest.uploads.models import METERS_SHOWN, FileReport, FlagView, upload_error
 from peakcall_ingest.uploads.receiving import OPENAPI_FORM, incoming_upload, receive_form
+from peakcall_ingest.uploads.review_warnings import new_meter_warnings
 from peakcall_meterdata.quality.validation import QualityFlag
 from peakcall_meterdata.reader import FileReader
 from peakcall_meterdata.series.days import DAY_SECONDS, DayBlock, Meter
@@ -69,7 +70,8 @@ def _read_preview(reader: FileReader, routes: MeterRoutes, now: datetime) -> Pre
     for summary in preview.meters:
         target = routes.targets.get(Meter(summary.site, summary.meter or ""))
         preview.sites[summary.id] = target.id if target else None
-    preview.warnings, preview.understood = reader.warnings + routes.warnings, reader.understood
+    preview.warnings = reader.warnings + routes.warnings + new_meter_warnings(routes.new_meters)
+    preview.understood = reader.understood
     return preview
 
 

@@ -17,7 +17,9 @@ from tests.support.running.stacks import setting
 def test_the_migrations_make_the_tables_that_the_code_expects(stack, name):
     def differences(connection: sa.Connection):
         expected = [tables.metadata, import_module(f"peakcall_{name}.app").service().metadata]
-        return compare_metadata(MigrationContext.configure(connection), expected)
+        partitions = set(connection.scalars(sa.text("SELECT relname FROM pg_class WHERE relispartition")))
+        options = {"include_name": lambda name, kind, _: kind != "table" or name not in partitions}
+        return compare_metadata(MigrationContext.configure(connection, opts=options), expected)
 
     async def run():
         engine = connect(setting(stack, "DATABASE_URL"), name)

@@ -5,7 +5,6 @@ import pytest
 from peakcall_cli.client import wait_until
 from tests.support.inputs import load
 from tests.support.inputs.load import csv
-from tests.support.running.stacks import query
 from tests.support.scenes.readings import kwh, series
 
 pytestmark = pytest.mark.services("ingest")
@@ -30,10 +29,8 @@ def test_a_correction_keeps_the_old_value_and_the_past_can_be_read_as_it_was_kno
     assert (change["old_kwh"], change["new_kwh"], change["upload_id"]) == (10, 2, fix["id"])
     assert datetime.fromisoformat(change["start"]) == world.at("14:15")
 
-    count = "SELECT count(*) FROM ingest.meter_days WHERE site = $1"
-    stored = query(world.stack, count, acme.site)
     api.upload("same readings.csv", file.replace(b"14:15:00-04:00,10.0", b"14:15:00-04:00,2"))
-    assert query(world.stack, count, acme.site) == stored
+    assert list(api.items(f"/sites/{acme.site}/corrections")) == [change]
 
 
 def test_series_at_any_resolution_and_freshness(world):

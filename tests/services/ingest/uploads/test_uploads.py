@@ -59,7 +59,7 @@ def test_a_file_that_fails_late_stores_none_of_its_earlier_meters(world):
         "conflicting_duplicate"
     ]
     assert set(kwh(world, sites[0])) == {None}
-    assert not query(world.stack, "SELECT FROM ingest.held_days WHERE site = $1", sites[2])
+    assert not query(world.stack, "SELECT FROM ingest.contributions WHERE site = $1", sites[2])
 
 
 def test_a_wrong_unit_is_flagged_against_earlier_files(world):

@@ -55,4 +55,10 @@ def test_readings_for_days_after_the_last_event_settle_nothing_again_unless_thei
     world.api.upload("both.csv", csv(later, [f"{acme.site},{world.at('15:00').isoformat()},81.25"]))
     assert world.statement(acme.enrollment)["total"] == "10200.00"
     world.api.upload("new.csv", "\n".join(["site,start,kwh,meter", *(f"{each},annex" for each in later)]).encode())
+    assert world.statement(acme.enrollment)["total"] == "10200.00"
+    [review] = world.api.items("/reading-reviews", site=acme.site)
+    world.api.post(f"/reading-reviews/{review['id']}/accept", {"role": "adds"})
+    assert world.statement(acme.enrollment)["total"] == "10200.00"
+    declaration = {"meter": "annex", "in_service_from": world.at("0:00").isoformat()}
+    world.api.send("PUT", f"/sites/{acme.site}/meters", json=declaration)
     assert "missing_data" in codes(world.statement(acme.enrollment)["warnings"])

@@ -1,0 +1,1 @@
+"""A site's meters, and their dates of service."""

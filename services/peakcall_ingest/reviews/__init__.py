@@ -1,0 +1,1 @@
+"""The readings and meters that wait for a person to decide on them."""

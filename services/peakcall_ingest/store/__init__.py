@@ -1,0 +1,1 @@
+"""Keep each upload's readings as they came, and publish what counts."""

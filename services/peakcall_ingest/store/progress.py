@@ -1,0 +1,43 @@
+"""Tell settlement of work that is accepted now and stored later, so that it issues nothing in between."""
+
+import sqlalchemy as sa
+
+from peakcall_contracts.v1.meters_pb2 import UploadProgressed
+from peakcall_ingest.tables.readings import StaleSiteRow
+from peakcall_ingest.tables.uploads import UploadRow, WorkRow
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.tables import OutboxRow
+from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.service import Runtime
+
+_BEGUN, _FINISHED = 1, 2
+_IS_DONE = sa.and_(
+    ~sa.exists().where(UploadRow.id == WorkRow.id, UploadRow.status == "processing"),
+    ~sa.exists().where(StaleSiteRow.work_id == WorkRow.id),
+)
+
+
+async def begin_work(tx: Transaction, work_id: str, participant: str | None) -> None:
+    """The work lasts while an upload with this id is being read, or a stale site names it."""
+    await tx.insert_all(WorkRow, [WorkRow(id=work_id, participant=participant)])
+    tx.publish(UploadProgressed(id=work_id, version=_BEGUN, status="processing", participant=participant), key=work_id)
+
+
+async def announce_finished_work(runtime: Runtime) -> bool:
+    """Topics are not ordered against each other, so the end is published only once the work's messages are."""
+    async with runtime.background() as tx:
+        done = await tx.all(sa.select(WorkRow.id).where(_IS_DONE))
+    if not done or not await runtime.bus.published():
+        return False
+    async with runtime.background() as tx:
+        statuses = dict(await tx.rows(sa.select(UploadRow.id, UploadRow.status).where(among(UploadRow.id, done))))
+        for work in await tx.all(sa.delete(WorkRow).where(among(WorkRow.id, done)).returning(WorkRow)):
+            status = statuses.get(work.id, "finished")
+            message = UploadProgressed(id=work.id, version=_FINISHED, status=status, participant=work.participant)
+            tx.publish(message, key=work.id)
+        await tx.flush()
+        last_message = sa.select(sa.func.max(OutboxRow.seq)).where(OutboxRow.key == UploadRow.id).scalar_subquery()
+        await tx.execute(
+            sa.update(UploadRow).where(among(UploadRow.id, done)).values({UploadRow.last_message: last_message})
+        )
+    return True
