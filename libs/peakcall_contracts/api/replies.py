@@ -471,6 +471,7 @@ class LedgerEntry(Reply):
     reversed_by: str | None
     by: str
     at: datetime
+    etag: str
 
 
 class Line(Reply):
@@ -1935,6 +1936,7 @@ class StatementView(Reply):
     events: list[EventResult]
     warnings: list[SettlementFinding]
     id: str
+    etag: str
     participant: str
     status: str
     version: int

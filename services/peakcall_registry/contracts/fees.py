@@ -12,11 +12,12 @@ from peakcall_registry.decisions import Grounds
 from peakcall_registry.enrollments.adjustments import order_adjustment
 from peakcall_registry.participants.models import Participant, participant_view
 from peakcall_registry.participants.store import lock_participant, revise_participant
-from peakcall_registry.tables.contracts import FeeRow
+from peakcall_registry.tables.contracts import FeeKind, FeeRow
 from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, EnrollmentRow
 from peakcall_registry.tables.participants import ParticipantRow
 from peakcall_rules.basics.fields import Id, Strict
 from peakcall_rules.basics.money import ZERO, cents
+from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
@@ -43,6 +44,18 @@ def _status(tx: Transaction, fee: FeeRow) -> FeeStatus:
     if fee.paid_on:
         return "paid"
     return "overdue" if tx.programs[fee.program].day_of(tx.now) > fee.due_on else "due"
+
+
+def _status_column(tx: Transaction) -> sa.ColumnElement[str]:
+    """`_status`, for a list to filter by."""
+    today = sa.case({program.id: program.day_of(tx.now) for program in tx.programs}, value=FeeRow.program)
+    return sa.case(
+        (FeeRow.replaced_by.is_not(None), "replaced"),
+        (FeeRow.is_reversed, "reversed"),
+        (FeeRow.paid_on.is_not(None), "paid"),
+        (FeeRow.due_on < today, "overdue"),
+        else_="due",
+    )
 
 
 def _outstanding(fee: FeeRow) -> Decimal:
@@ -119,9 +132,25 @@ async def offset_fee(id: Id, body: Offset, runtime: CurrentRuntime, caller: Anal
 
 
 @router.get("/fees")
-async def list_fees(runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Fee]:
+async def list_fees(
+    runtime: CurrentRuntime,
+    caller: Reader,
+    paging: Paging,
+    participant: Id | None = None,
+    program: Id | None = None,
+    contract: Id | None = None,
+    kind: FeeKind | None = None,
+    status: FeeStatus | None = None,
+) -> Page[Fee]:
     query = sa.select(FeeRow).where(caller.own(FeeRow.participant))
+    query = query.where(
+        matching(
+            {FeeRow.participant: participant, FeeRow.program: program, FeeRow.contract: contract, FeeRow.kind: kind}
+        )
+    )
     async with runtime.transaction() as tx:
+        if status:
+            query = query.where(_status_column(tx) == status)
         return await paging.of(tx, partial(fee_view, tx), query, FeeRow.due_on, FeeRow.id)
 
 

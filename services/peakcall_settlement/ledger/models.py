@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from peakcall_rules.basics.fields import Day, Id, Name, Remark, Strict
 from peakcall_rules.statements.models import Share
 from peakcall_runtime.web.creates import OptionalId
+from peakcall_runtime.web.revisions import Reviewable
 from peakcall_settlement.tables.ledger import EntryKind
 
 
@@ -24,7 +25,7 @@ class Reversal(Strict):
     reason: Remark = Field(description="The participant is shown it.")
 
 
-class LedgerEntry(BaseModel):
+class LedgerEntry(Reviewable):
     id: str
     source: str = Field(description="The fact that the row records. No two rows have the same.")
     kind: EntryKind

@@ -11,6 +11,7 @@ from peakcall_runtime.web.creates import find_repeat
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_row
+from peakcall_runtime.web.revisions import STEP, require_unchanged
 from peakcall_settlement.ledger.accounts import Account, lock_account
 from peakcall_settlement.ledger.entries import find_entries
 from peakcall_settlement.ledger.models import LedgerEntry, NewPayment, Reversal
@@ -21,12 +22,16 @@ from peakcall_settlement.tables.ledger import INVOICE_KINDS, LedgerRow
 router = api_router("Ledger")
 
 
-@router.post("/payments", status_code=201)
+@router.post("/payments", status_code=201, dependencies=STEP)
 async def record_ledger_payment(body: NewPayment, runtime: CurrentRuntime, caller: OperatorOrAnalyst) -> LedgerEntry:
-    """Record a payment of all or part of an invoice or a fee. Whichever side owed the amount has paid it."""
+    """Record a payment of all or part of an invoice or a fee. Whichever side owed the amount has paid it.
+
+    If-Match takes the ETag of the invoice's or the fee's row.
+    """
     async with runtime.transaction() as tx:
         if not await find_repeat(tx, LedgerRow, "payment", body.id, body):
             account = await lock_account(tx, body.reference)
+            require_unchanged("invoice or fee", *await find_entries(tx, LedgerRow.reference == body.reference))
             await account.append(_payment_row(account, body, caller.name))
             await account.publish()
         [entry] = await find_entries(tx, LedgerRow.id == body.id)
@@ -59,12 +64,13 @@ def _payee_and_outstanding(account: Account, payee: str | None) -> tuple[str, De
     return payee, outstanding[payee]
 
 
-@router.post("/ledger/{id}/reverse")
+@router.post("/ledger/{id}/reverse", dependencies=STEP)
 async def reverse_ledger_entry(id: Id, body: Reversal, runtime: CurrentRuntime, caller: Analyst) -> LedgerEntry:
     """Add the opposite of a payment, an offset or a fee, and return the new row. A true-up corrects an invoice."""
     async with runtime.transaction() as tx:
         row = await find_row(tx, LedgerRow, "ledger row", id)
         account = await lock_account(tx, row.reference)
+        require_unchanged("ledger row", *await find_entries(tx, LedgerRow.id == id))
         if (reversal := account.reversal_of(row)) is None:
             _require_reversible(account, row)
             reversal = await account.reverse(row, body.reason, by=caller.name)

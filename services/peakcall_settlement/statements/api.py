@@ -12,9 +12,10 @@ from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Browsing, Page, Paging
+from peakcall_runtime.web.routing import ETAG_HEADER
 from peakcall_settlement.stale.waiting import wait_for_statements
 from peakcall_settlement.statements.models import StatementId, StatementPage, StatementView, VersionNumber
-from peakcall_settlement.statements.replies import json_response, versions_as_json
+from peakcall_settlement.statements.replies import json_response, version_response, versions_as_json
 from peakcall_settlement.statements.versions import (
     ALL_VERSIONS,
     LATEST_VERSIONS,
@@ -64,14 +65,13 @@ async def list_statements(
         return _page(items, cursor, current=is_current, warnings=failures)
 
 
-@router.get("/statements/{id}", response_model=StatementView)
+@router.get("/statements/{id}", response_model=StatementView, responses={200: ETAG_HEADER})
 async def get_statement(
     id: StatementId, runtime: CurrentRuntime, caller: Reader, version: VersionNumber = None, sites: _WithSites = True
 ) -> Response:
     await wait_for_statement(runtime, caller, id)
     async with runtime.transaction() as tx:
-        [document] = await versions_as_json(tx, [await find_version(tx, caller, id, version)], with_sites=sites)
-    return json_response(document)
+        return await version_response(tx, await find_version(tx, caller, id, version), with_sites=sites)
 
 
 @router.get("/statements/{id}/versions", response_model=Page[StatementView])
@@ -83,4 +83,6 @@ async def list_versions(id: StatementId, runtime: CurrentRuntime, caller: Reader
         rows, cursor = await paging.fetch_rows(
             tx, ALL_VERSIONS.where(StatementRow.id == id), StatementVersionRow.version
         )
-        return _page(await versions_as_json(tx, [FoundVersion(*row) for row in rows], with_sites=False), cursor)
+        return _page(
+            await versions_as_json(tx, [FoundVersion(*row) for row in rows], with_sites=False), cursor, warnings=[]
+        )

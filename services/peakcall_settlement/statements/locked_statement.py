@@ -19,11 +19,13 @@ from peakcall_runtime.problems import Problem, at_field, id_taken, refused
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller
 from peakcall_runtime.web.creates import find_repeat
+from peakcall_runtime.web.revisions import is_conditional, require_unchanged
 from peakcall_settlement.ledger.invoices import statement_ledger, write_invoice
 from peakcall_settlement.stale.marks import mark_stale
+from peakcall_settlement.statements.etags import statement_etags
 from peakcall_settlement.statements.models import NewAdjustment, NewDispute, Seen, Step
-from peakcall_settlement.statements.replies import json_response, versions_as_json
-from peakcall_settlement.statements.versions import find_version, period_of, publish_version
+from peakcall_settlement.statements.replies import version_response
+from peakcall_settlement.statements.versions import FoundVersion, find_version, period_of, publish_version
 from peakcall_settlement.tables.inputs import EnrollmentRow
 from peakcall_settlement.tables.statements import (
     AdjustmentRow,
@@ -60,6 +62,12 @@ class LockedStatement:
             raise Problem(409, "not_issued", "This statement is provisional. An analyst must issue it first.")
         await self._load(self.statement.issued_version)
         self.require_seen(seen)
+
+    async def require_unchanged(self) -> None:
+        """Refuse a caller whose If-Match is out of date."""
+        if is_conditional():
+            etags = await statement_etags(self.tx, [FoundVersion(self.statement, self.selected)])
+            require_unchanged("statement", etags[self.statement.id])
 
     def require_seen(self, seen: Seen | None) -> None:
         """Refuse a caller who names another version than the selected one."""
@@ -144,6 +152,7 @@ class LockedStatement:
             if earlier.statement_id != self.statement.id:
                 raise id_taken("adjustment", adjustment.id)
             return
+        await self.require_unchanged()
         await self.require_standing_or_invoiced(to_be="adjusted")
         self.require_seen(adjustment)
         if adjustment.version and await self.lacks_an_adjustment():
@@ -181,8 +190,7 @@ class LockedStatement:
 
     async def reply(self, http_status: int = 200) -> Response:
         version = await find_version(self.tx, self.caller, self.statement.id, self.selected.version)
-        [document] = await versions_as_json(self.tx, [version], with_sites=False)
-        return json_response(document, http_status)
+        return await version_response(self.tx, version, with_sites=False, status=http_status)
 
     async def _load(self, number: int) -> None:
         self.statement, self.selected = await find_version(self.tx, self.caller, self.statement.id, number)

@@ -66,6 +66,7 @@ class Dispute(BaseModel):
 @dataclass(frozen=True, slots=True)
 class StatementView(Statement):
     id: str
+    etag: Annotated[str, Field(description="The revision of the statement. Send it as `If-Match` with the next step.")]
     participant: str
     status: StatementStatus
     version: int
@@ -82,4 +83,4 @@ class StatementView(Statement):
 
 class StatementPage(Page[StatementView]):
     current: bool = Field(description="False while there are events or readings still to be taken in.")
-    warnings: list[Finding] = Field(description="Enrollments that could not be settled, and why.")
+    warnings: list[Finding] = Field(description="Enrollments that could not be settled, and filters that were ignored.")

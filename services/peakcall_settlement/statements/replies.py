@@ -2,7 +2,7 @@
 
 import asyncio
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import orjson
 import sqlalchemy as sa
@@ -10,13 +10,28 @@ from fastapi import Response
 
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.web.revisions import reply_with_etag
 from peakcall_settlement.ledger.invoices import statement_ledgers
+from peakcall_settlement.statements.etags import statement_etags
 from peakcall_settlement.statements.models import Dispute
 from peakcall_settlement.statements.versions import FoundVersion, read_packed
 from peakcall_settlement.tables.statements import DisputeRow, StatementVersionRow
 
 
 async def versions_as_json(tx: Transaction, versions: Sequence[FoundVersion], *, with_sites: bool) -> list[bytes]:
+    return await _as_json(tx, versions, await statement_etags(tx, versions), with_sites=with_sites)
+
+
+async def version_response(tx: Transaction, version: FoundVersion, *, with_sites: bool, status: int = 200) -> Response:
+    etags = await statement_etags(tx, [version])
+    reply_with_etag(etags[version.statement.id])
+    [document] = await _as_json(tx, [version], etags, with_sites=with_sites)
+    return json_response(document, status)
+
+
+async def _as_json(
+    tx: Transaction, versions: Sequence[FoundVersion], etags: Mapping[str, str], *, with_sites: bool
+) -> list[bytes]:
     query = sa.select(DisputeRow).where(among(DisputeRow.statement_id, [statement.id for statement, _ in versions]))
     disputes = await tx.all(query.order_by(DisputeRow.seq))
     ledgers = await statement_ledgers(tx, (statement for statement, _ in versions))
@@ -25,6 +40,7 @@ async def versions_as_json(tx: Transaction, versions: Sequence[FoundVersion], *,
         invoice = ledgers[statement.id].invoice(version.version)
         standing = {
             "id": statement.id,
+            "etag": etags[statement.id],
             "participant": statement.participant,
             "status": version.status,
             "version": version.version,

@@ -13,6 +13,8 @@ from peakcall_runtime.web.auth import AdminOrParticipant, Analyst
 from peakcall_runtime.web.creates import find_repeat
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.revisions import STEP
+from peakcall_runtime.web.routing import ETAG_HEADER
 from peakcall_settlement.statements.locked_statement import LockedStatement, lock_statement
 from peakcall_settlement.statements.models import (
     NewAdjustment,
@@ -30,7 +32,7 @@ router = api_router("Statements")
 _ISSUED_BUT_NOT_FINAL: tuple[StatementStatus, ...] = ("issued", "disputed", "agreed")
 
 
-@router.post("/statements/{id}/issue", response_model=StatementView)
+@router.post("/statements/{id}/issue", responses={200: ETAG_HEADER}, response_model=StatementView, dependencies=STEP)
 async def issue_statement(
     id: StatementId, runtime: CurrentRuntime, caller: Analyst, body: Seen | None = None
 ) -> Response:
@@ -40,6 +42,7 @@ async def issue_statement(
     """
     is_current = await wait_for_statement(runtime, caller, id)
     async with lock_statement(runtime, caller, id) as locked:
+        await locked.require_unchanged()
         locked.require_seen(body)
         latest = locked.selected
         if locked.stage == "provisional":
@@ -58,12 +61,13 @@ async def issue_statement(
         return await locked.reply()
 
 
-@router.post("/statements/{id}/agree", response_model=StatementView)
+@router.post("/statements/{id}/agree", responses={200: ETAG_HEADER}, response_model=StatementView, dependencies=STEP)
 async def agree_to_statement(
     id: StatementId, runtime: CurrentRuntime, caller: AdminOrParticipant, body: Seen | None = None
 ) -> Response:
     """The participant accepts the issued version."""
     async with lock_statement(runtime, caller, id) as locked:
+        await locked.require_unchanged()
         await locked.select_issued(body)
         await locked.require_not_voided(to_be="agreed to")
         locked.require_status("issued", "agreed", to_be="agreed to")
@@ -71,7 +75,13 @@ async def agree_to_statement(
         return await locked.reply()
 
 
-@router.post("/statements/{id}/disputes", status_code=201, response_model=StatementView)
+@router.post(
+    "/statements/{id}/disputes",
+    status_code=201,
+    responses={201: ETAG_HEADER},
+    response_model=StatementView,
+    dependencies=STEP,
+)
 async def dispute_line(
     id: StatementId, body: NewDispute, runtime: CurrentRuntime, caller: AdminOrParticipant
 ) -> Response:
@@ -80,6 +90,7 @@ async def dispute_line(
         await locked.select_issued(body)
         earlier = await find_repeat(locked.tx, DisputeRow, "dispute", body.id, body)
         if earlier is None:
+            await locked.require_unchanged()
             locked.require_status(*_ISSUED_BUT_NOT_FINAL, to_be="disputed")
             kinds = {line["kind"] for line in locked.selected.summary["lines"]}
             if body.line not in kinds:
@@ -92,11 +103,17 @@ async def dispute_line(
         return await locked.reply(201)
 
 
-@router.post("/statements/{id}/disputes/{dispute}/resolve", response_model=StatementView)
+@router.post(
+    "/statements/{id}/disputes/{dispute}/resolve",
+    responses={200: ETAG_HEADER},
+    response_model=StatementView,
+    dependencies=STEP,
+)
 async def resolve_dispute(
     id: StatementId, dispute: Id, body: Resolution, runtime: CurrentRuntime, caller: Analyst
 ) -> Response:
     async with lock_statement(runtime, caller, id) as locked:
+        await locked.require_unchanged()
         row = await locked.tx.get(DisputeRow, dispute)
         if row is None or row.statement_id != id:
             raise not_found("dispute", dispute)
@@ -122,7 +139,13 @@ async def resolve_dispute(
         return await locked.reply()
 
 
-@router.post("/statements/{id}/adjustments", status_code=201, response_model=StatementView)
+@router.post(
+    "/statements/{id}/adjustments",
+    status_code=201,
+    responses={201: ETAG_HEADER},
+    response_model=StatementView,
+    dependencies=STEP,
+)
 async def adjust_statement(id: StatementId, body: NewAdjustment, runtime: CurrentRuntime, caller: Analyst) -> Response:
     """Add a line, with its reason, in a new version. To take an adjustment back, add its opposite."""
     async with lock_statement(runtime, caller, id) as locked:
@@ -132,7 +155,7 @@ async def adjust_statement(id: StatementId, body: NewAdjustment, runtime: Curren
         return await locked.reply(201)
 
 
-@router.post("/statements/{id}/finalize", response_model=StatementView)
+@router.post("/statements/{id}/finalize", responses={200: ETAG_HEADER}, response_model=StatementView, dependencies=STEP)
 async def finalize_statement(
     id: StatementId, runtime: CurrentRuntime, caller: Analyst, body: Seen | None = None
 ) -> Response:
@@ -142,6 +165,7 @@ async def finalize_statement(
     """
     is_current = await wait_for_statement(runtime, caller, id)
     async with lock_statement(runtime, caller, id) as locked:
+        await locked.require_unchanged()
         await locked.select_issued(body)
         if locked.stage != "final":
             await locked.require_not_voided(to_be="made final")

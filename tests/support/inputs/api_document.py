@@ -24,3 +24,11 @@ def operations():
 
 def takes_if_match(operation):
     return any(parameter["name"] == "If-Match" for parameter in operation.get("parameters", ()))
+
+
+def required_fields(operation):
+    """The names that the operation's JSON body must have."""
+    schema = operation.get("requestBody", {}).get("content", {}).get("application/json", {}).get("schema", {})
+    if "$ref" not in schema:
+        return []
+    return document()["components"]["schemas"][schema["$ref"].rpartition("/")[2]].get("required", [])

@@ -1,5 +1,6 @@
 """A statement's steps from provisional to final."""
 
+from dataclasses import replace
 from decimal import Decimal
 
 from markupsafe import Markup
@@ -9,6 +10,7 @@ from peakcall_console.web.actions import Action, Blocks, target_id, warnings_of
 from peakcall_console.web.api import url
 from peakcall_console.web.blocks import Notes
 from peakcall_console.web.forms import FILE, REASON, Field
+from peakcall_console.web.subjects import Subject, by_id
 from peakcall_console.web.visit import Visit
 from peakcall_contracts.api import routes
 from peakcall_contracts.api.replies import StatementView
@@ -17,14 +19,15 @@ _VERSION = Field("version", kind="hidden")
 _AMOUNT_HINT = "In dollars. Negative takes money back."
 
 
-async def _describe_statement(visit: Visit) -> Blocks:
+def _describe_statement(visit: Visit, statement: StatementView) -> Blocks:
     """Describes the statement, and the line that is being disputed or the dispute that is being resolved."""
-    statement = await visit.api.get(
-        routes.GET_STATEMENT, target_id(visit), version=visit.query.get("version"), sites=False
-    )
     paragraphs = [
-        Markup("<b>{}</b>, {}. Version {} comes to <b>{}</b>.").format(
-            statement.enrollment, display.period(statement.period), statement.version, display.money(statement.total)
+        Markup("<b>{}</b>, {}. Version {} comes to <b>{}</b>. {}").format(
+            statement.enrollment,
+            display.period(statement.period),
+            statement.version,
+            display.money(statement.total),
+            display.badge(statement.status),
         )
     ]
     if Decimal(statement.owed.invoiced_before):
@@ -39,9 +42,34 @@ async def _describe_statement(visit: Visit) -> Blocks:
         for line in statement.lines
         if line.kind == disputed_kind
     ]
+    if statement.latest_version != statement.version:
+        paragraphs.append(Markup("Version {} is newer.").format(statement.latest_version))
     if dispute:
         paragraphs.append(Markup("{} wrote: {}").format(dispute.by, dispute.reason))
     return [Notes("plain", paragraphs)]
+
+
+async def _describe_named_version(visit: Visit) -> Blocks:
+    version = visit.query.get("version")
+    return _describe_statement(
+        visit, await visit.api.get(routes.GET_STATEMENT, target_id(visit), version=version, sites=False)
+    )
+
+
+async def _fetch_issued(visit: Visit) -> StatementView:
+    latest = await _LATEST.fetch(visit)
+    if latest.issued_version in (None, latest.version):
+        return latest
+    return await visit.api.get(routes.GET_STATEMENT, latest.id, version=latest.issued_version, sites=False)
+
+
+_LATEST = Subject(
+    "statement",
+    by_id(routes.GET_STATEMENT, sites=False),
+    _describe_statement,
+    lambda statement: {"version": statement.version},
+)
+_ISSUED = replace(_LATEST, fetch=_fetch_issued)
 
 
 def _reconciliation_fields(visit: Visit) -> list[Field]:
@@ -59,7 +87,7 @@ _ISSUE = Action(
     [_VERSION],
     explanation="This version's figures never change again, and the participant can agree to them or dispute them.",
     style="primary",
-    preamble=_describe_statement,
+    subject=_LATEST,
     warnings=warnings_of,
 )
 _AGREE = Action(
@@ -70,7 +98,7 @@ _AGREE = Action(
     [_VERSION],
     explanation="You accept this version's figures. The utility then invoices them.",
     style="primary",
-    preamble=_describe_statement,
+    subject=_ISSUED,
     warnings=warnings_of,
 )
 _FINALIZE = Action(
@@ -81,7 +109,7 @@ _FINALIZE = Action(
     [_VERSION],
     explanation="It gets a numbered invoice. Any later change is a true-up.",
     style="primary",
-    preamble=_describe_statement,
+    subject=_ISSUED,
     warnings=warnings_of,
 )
 _ADJUST = Action(
@@ -91,7 +119,7 @@ _ADJUST = Action(
     "The adjustment is in a new version.",
     [Field("amount", kind="number", hint=_AMOUNT_HINT), REASON, _VERSION],
     creates=True,
-    preamble=_describe_statement,
+    subject=_LATEST,
     warnings=warnings_of,
 )
 DISPUTE = Action(
@@ -101,7 +129,7 @@ DISPUTE = Action(
     "Your dispute is recorded.",
     [Field("line", kind="hidden"), Field("reason", "What is wrong", "remark"), _VERSION],
     creates=True,
-    preamble=_describe_statement,
+    subject=_ISSUED,
     warnings=warnings_of,
 )
 RESOLVE = Action(
@@ -113,7 +141,7 @@ RESOLVE = Action(
         Field("resolution", kind="remark", hint="The participant is shown it."),
         Field("adjustment", kind="number", hint=_AMOUNT_HINT, optional=True),
     ],
-    preamble=_describe_statement,
+    subject=_ISSUED,
     warnings=warnings_of,
     next_page=lambda statement: url("/statements/{}", statement.id),
 )
@@ -124,7 +152,7 @@ RECONCILE = Action(
     "Their figures are compared with ours.",
     _reconciliation_fields,
     explanation="Send another party's baseline, load or relief by interval. The cause of each difference is named.",
-    preamble=_describe_statement,
+    preamble=_describe_named_version,
     warnings=warnings_of,
 )
 
@@ -140,11 +168,11 @@ def workflow_buttons(visit: Visit, statement: StatementView, latest: StatementVi
     pays_as_latest = (statement.total, statement.payees) == (latest.total, latest.payees)
     buttons = []
     if is_latest:
-        buttons.append(_ADJUST.button(visit, "Adjust", _id=statement.id, version=statement.version))
+        buttons.append(_ADJUST.button(visit, "Adjust", seen=statement, _id=statement.id, version=statement.version))
     if stage == "provisional" and is_latest and is_over:
-        buttons.append(_ISSUE.button(visit, "Issue", _id=statement.id, version=statement.version))
+        buttons.append(_ISSUE.button(visit, "Issue", seen=statement, _id=statement.id, version=statement.version))
     if stage == "issued" and visit.participant:
-        buttons.append(_AGREE.button(visit, "Agree", _id=statement.id, version=statement.version))
+        buttons.append(_AGREE.button(visit, "Agree", seen=statement, _id=statement.id, version=statement.version))
     if stage in ("issued", "agreed") and pays_as_latest:
-        buttons.append(_FINALIZE.button(visit, "Finalize", _id=statement.id, version=statement.version))
+        buttons.append(_FINALIZE.button(visit, "Finalize", seen=statement, _id=statement.id, version=statement.version))
     return buttons

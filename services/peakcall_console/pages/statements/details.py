@@ -100,7 +100,7 @@ def _disputes(visit: Visit, statement: StatementView) -> Table | None:
     def buttons(dispute: Dispute) -> list[Markup | None]:
         if dispute.resolution:
             return []
-        return [RESOLVE.button(visit, "Resolve", "primary", _id=statement.id, _dispute=dispute.id)]
+        return [RESOLVE.button(visit, "Resolve", "primary", seen=statement, _id=statement.id, _dispute=dispute.id)]
 
     columns: Columns[Dispute] = [
         Column("Line", lambda dispute: f"{display.title(dispute.line)}, version {dispute.version}"),
@@ -114,7 +114,11 @@ def _disputes(visit: Visit, statement: StatementView) -> Table | None:
 def _lines(visit: Visit, statement: StatementView) -> Table | None:
     def buttons(line: Line) -> list[Markup | None]:
         if visit.participant and statement.status in ("issued", "disputed"):
-            return [DISPUTE.button(visit, "Dispute", _id=statement.id, line=line.kind, version=statement.version)]
+            return [
+                DISPUTE.button(
+                    visit, "Dispute", seen=statement, _id=statement.id, line=line.kind, version=statement.version
+                )
+            ]
         return []
 
     columns: Columns[Line] = [

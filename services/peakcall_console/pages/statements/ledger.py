@@ -7,10 +7,11 @@ from markupsafe import Markup
 from starlette.responses import Response
 
 from peakcall_console.web import display, tables
-from peakcall_console.web.actions import Action, Blocks, target_id
+from peakcall_console.web.actions import Action, Blocks
 from peakcall_console.web.blocks import note
 from peakcall_console.web.forms import REASON, Field
 from peakcall_console.web.routing import page_router
+from peakcall_console.web.subjects import Subject, by_id
 from peakcall_console.web.tables import Column, Columns, Table, listing
 from peakcall_console.web.visit import SignedIn, Visit
 from peakcall_contracts.api import routes
@@ -24,19 +25,20 @@ def _kind(entry: LedgerEntry) -> str:
     return "True-up" if entry.kind == "true_up" else display.title(entry.kind)
 
 
-async def _describe_outstanding(visit: Visit) -> Blocks:
-    entry = await visit.api.get(routes.GET_LEDGER_ENTRY, visit.query.get("_entry", ""))
+def _describe_outstanding(_: Visit, entry: LedgerEntry) -> Blocks:
     left = Decimal(entry.outstanding)
     line = Markup("<b>{}</b>, for {}. {}. {}: <b>{}</b>.")
     amount = display.money(abs(left))
     return [note("plain", line.format(entry.reference, entry.payee, entry.description, say_direction(left), amount))]
 
 
-async def _describe_entry(visit: Visit) -> Blocks:
-    entry = await visit.api.get(routes.GET_LEDGER_ENTRY, target_id(visit))
+def _describe_entry(_: Visit, entry: LedgerEntry) -> Blocks:
     line = Markup("{} of <b>{}</b> on {}, for {}. {}")
     amount, day = display.money(abs(Decimal(entry.amount))), display.day(entry.dated)
-    return [note("plain", line.format(_kind(entry), amount, day, entry.reference, entry.description))]
+    return [
+        note("plain", line.format(_kind(entry), amount, day, entry.reference, entry.description)),
+        note("warn", "This row has been reversed.") if entry.reversed_by else None,
+    ]
 
 
 _PAY = Action(
@@ -52,7 +54,7 @@ _PAY = Action(
         Field("payee", kind="hidden"),
     ],
     creates=True,
-    preamble=_describe_outstanding,
+    subject=Subject("outstanding amount", by_id(routes.GET_LEDGER_ENTRY), _describe_outstanding),
 )
 _REVERSE = Action(
     "reverse-entry",
@@ -62,7 +64,7 @@ _REVERSE = Action(
     [REASON],
     explanation="The row stays, and another with the opposite amount is added. The participant is shown the reason.",
     style="danger",
-    preamble=_describe_entry,
+    subject=Subject("row", by_id(routes.GET_LEDGER_ENTRY), _describe_entry),
 )
 
 
@@ -101,7 +103,9 @@ async def _unpaid_list(visit: Visit, **filters: str | None) -> Table | None:
 
     def buttons(entry: LedgerEntry) -> list[Markup | None]:
         amount = abs(Decimal(entry.outstanding))
-        return [_PAY.button(visit, _entry=entry.id, reference=entry.reference, payee=entry.payee, amount=amount)]
+        return [
+            _PAY.button(visit, seen=entry, _id=entry.id, reference=entry.reference, payee=entry.payee, amount=amount)
+        ]
 
     columns: Columns[LedgerEntry] = [
         Column("For", _subject, "reference"),
@@ -128,7 +132,7 @@ async def ledger_list(visit: Visit, title: str, empty: str, **filters: str | Non
 
     def buttons(entry: LedgerEntry) -> list[Markup | None]:
         if entry.kind in ("payment", "offset", "fee") and not entry.reversed_by:
-            return [_REVERSE.button(visit, "Reverse", style="", _id=entry.id)]
+            return [_REVERSE.button(visit, "Reverse", style="", seen=entry, _id=entry.id)]
         return []
 
     columns: Columns[LedgerEntry] = [

@@ -75,3 +75,23 @@ def test_no_contact_is_lost_to_one_with_the_same_role_and_address_or_to_a_second
     second.do("Add a contact", name="Nights", **shared).do("Remove", "Days")
     assert first.click("Remove", "Days").submit().reply.status_code == 409
     assert names() == ["Primary", "Alternate", "Nights"]
+
+
+def test_a_statements_tag_changes_with_its_figures_and_its_status(world):
+    acme = world.enroll("acme")
+    world.api.advance_to(world.at("9:00", day=80))
+    path = f"/statements/{world.statement(acme.enrollment)['id']}"
+    analyst = Person.signed_in(world, "analyst").open(path)
+
+    def step(name, tag, **body):
+        return world.api.http.post(f"{path}/{name}", json=body, headers={"If-Match": tag})
+
+    first = world.api.http.get(path).headers["ETag"]
+    adjusted = step("adjustments", first, amount=500, reason="A meter's refund").headers["ETag"]
+    assert [step(name, first).status_code for name in ("issue", "finalize")] == [412, 412]
+    assert step("adjustments", first, amount=500, reason="A meter's refund").status_code == 412
+    assert (analyst.click("Issue").submit().reply.status_code, "$10,500.00" in analyst.text) == (412, True)
+    assert analyst.submit().reply.is_success
+    assert (world.api.get(path)["status"], step("agree", adjusted).status_code) == ("issued", 412)
+    assert step("finalize", world.statement(acme.enrollment)["etag"]).json()["status"] == "final"
+    assert "colour" in world.api.get("/statements", colour="red")["warnings"][-1]["message"]
