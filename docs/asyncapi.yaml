@@ -559,6 +559,8 @@ components:
             repeated string sites = 5;
             // Absent: every program.
             optional string program = 6;
+            // The exclusion was taken back.
+            bool removed = 7;
           }
     CredentialRecorded:
       name: peakcall.v1.CredentialRecorded

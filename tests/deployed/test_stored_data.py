@@ -72,6 +72,11 @@ def test_the_api_says_what_it_said_when_the_data_was_stored(stored):
         assert as_known_to(old, list(stored.api.items(path))) == old, path
 
 
+def test_a_stored_nomination_is_what_was_asked_for(stored):
+    [resource] = stored.api.items("/resources")
+    assert [(each["kw"], each["asked_kw"]) for each in resource["nominations"]] == [(200, 200)]
+
+
 def test_tokens_passwords_and_links_still_work(stored):
     kept = stored.kept
     with stored.stack.client(kept["token"]) as own:

@@ -15,7 +15,7 @@ NOT_STEPS = {
         test_variance report_overrides reply_to_message reconcile_statement
     """,
     "reports an outside fact, whatever was known before": "report_charge set_net_benefits",
-    "ends something whole, whatever its state": "revoke_token withdraw_asset",
+    "ends something whole, whatever its state": "revoke_token withdraw_asset remove_excluded_day",
     "stores nothing": "preview_notices",
     "PENDING": """save_options delete_mapping""",
 }

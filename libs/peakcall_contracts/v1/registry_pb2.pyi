@@ -289,20 +289,22 @@ class VarianceTestRequested(_message.Message):
     def __init__(self, id: _Optional[str] = ..., program: _Optional[str] = ..., month: _Optional[str] = ..., sites: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class DayExcluded(_message.Message):
-    __slots__ = ("id", "version", "date", "reason", "sites", "program")
+    __slots__ = ("id", "version", "date", "reason", "sites", "program", "removed")
     ID_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     DATE_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
     SITES_FIELD_NUMBER: _ClassVar[int]
     PROGRAM_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
     id: str
     version: int
     date: str
     reason: str
     sites: _containers.RepeatedScalarFieldContainer[str]
     program: str
-    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., date: _Optional[str] = ..., reason: _Optional[str] = ..., sites: _Optional[_Iterable[str]] = ..., program: _Optional[str] = ...) -> None: ...
+    removed: bool
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., date: _Optional[str] = ..., reason: _Optional[str] = ..., sites: _Optional[_Iterable[str]] = ..., program: _Optional[str] = ..., removed: _Optional[bool] = ...) -> None: ...
 
 class CredentialRecorded(_message.Message):
     __slots__ = ("id", "version", "token_hash", "role", "name", "participant", "ven_id", "revoked_at", "expires_at")

@@ -2,12 +2,12 @@
 
 from datetime import date
 
+import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from peakcall_registry.enrollments.duplicates import (
     Duplicate,
     refuse_duplicates,
-    select_shared_accounts,
     stored_duplicates,
 )
 from peakcall_registry.sites.models import Site
@@ -61,8 +61,9 @@ async def list_duplicate_accounts(runtime: CurrentRuntime, _: Staff, paging: Pag
 
     `limit` counts the accounts that are looked at, so a page may be empty and still have a `next`.
     """
+    by_account = sa.select(SiteRow.account).where(SiteRow.account.is_not(None)).group_by(SiteRow.account)
     async with runtime.transaction() as tx:
-        accounts, cursor = await paging.fetch(tx, select_shared_accounts(), SiteRow.account)
+        accounts, cursor = await paging.fetch(tx, by_account.having(sa.func.count() > 1), SiteRow.account)
         duplicates = await stored_duplicates(tx, among(SiteRow.account, accounts))
     return Page(items=sorted(map(_view, duplicates), key=lambda item: item.account_number), next=cursor)
 

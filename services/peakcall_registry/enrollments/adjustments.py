@@ -8,6 +8,7 @@ from peakcall_contracts.v1.registry_pb2 import AdjustmentOrdered
 from peakcall_registry.enrollments.models import EnrollmentTerms
 from peakcall_registry.tables.enrollments import EnrollmentRow
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.problems import Problem
 
 
 async def order_adjustment(
@@ -17,7 +18,10 @@ async def order_adjustment(
     stored = await tx.one(sa.select(EnrollmentRow.terms).where(EnrollmentRow.id == enrollment_id))
     terms = EnrollmentTerms.model_validate(stored)
     program = tx.programs[terms.program]
-    periods = program.statement_periods(terms.period)
+    periods = [period for period in program.statement_periods(terms.period) if not terms.has_left_before(period)]
+    if not periods:
+        message = f"Enrollment {terms.id} was withdrawn before it began, so it has no statement to carry this amount."
+        raise Problem(409, "no_statement", message)
     on = next((period for period in periods if period.end >= program.day_of(tx.now)), periods[-1]).start
     order = AdjustmentOrdered(id=adjustment_id, enrollment=terms.id, on=str(on), amount=str(amount), reason=reason)
     tx.publish(order, key=terms.id)

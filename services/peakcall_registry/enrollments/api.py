@@ -63,9 +63,9 @@ async def _site_violations(tx: Transaction, body: NewEnrollment, program: Progra
 async def _waiting_to_join(tx: Transaction, terms: EnrollmentTerms, program: Program) -> list[tuple[str, str]]:
     """Each site that is an approved home, or has one's account. Such a home joins with no further check."""
     today = program.day_of(tx.now)
-    if terms.last_day < today and not terms.rolls_over:
-        return []
     programs = [name for name in conflicting_programs(tx, program, today) if tx.programs[name].on(today).sampling]
+    if not programs or (terms.last_day < today and not terms.rolls_over):
+        return []
     same_utility = [name for name in programs if tx.programs[name].utility == program.utility]
     waiting = sa.select(SiteRow.id, ApplicationRow.id).where(
         among(SiteRow.id, [site.id for site in terms.sites]), ApplicationRow.status == "waiting"

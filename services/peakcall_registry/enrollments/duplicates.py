@@ -12,6 +12,7 @@ from itertools import chain, starmap
 from typing import NamedTuple
 
 import sqlalchemy as sa
+from sqlalchemy.orm import aliased
 
 from peakcall_core.findings import Finding
 from peakcall_registry.enrollments.models import EnrollmentTerms
@@ -64,17 +65,12 @@ async def duplicates_in(tx: Transaction, terms: EnrollmentTerms) -> list[Duplica
     return same_site + await _sharing_accounts(tx, proposed, list(chain.from_iterable(stored.values())))
 
 
-def select_shared_accounts() -> sa.Select[str | None]:
-    """The accounts that more than one site has."""
-    query = sa.select(SiteRow.account).where(SiteRow.account.is_not(None))
-    return query.group_by(SiteRow.account).having(sa.func.count() > 1)
-
-
 async def stored_duplicates(tx: Transaction, which: sa.ColumnElement[bool], since: date = date.min) -> list[Duplicate]:
     """The stored memberships that meet `which` and share an account with another site's, from `since` on."""
     query = select_memberships(since, [program.id for program in tx.programs])
     query = query.order_by(EnrolledSiteRow.first_day, EnrolledSiteRow.enrollment, EnrolledSiteRow.site)
-    is_shared = SiteRow.account.in_(select_shared_accounts().correlate(None))
+    other = aliased(SiteRow)
+    is_shared = sa.exists().where(other.account == SiteRow.account, other.id != SiteRow.id)
     chosen = list(starmap(Membership, await tx.rows(query.where(which, is_shared))))
     if not chosen:
         return []

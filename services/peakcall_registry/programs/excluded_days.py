@@ -13,11 +13,12 @@ from peakcall_rules.basics.fields import Id
 from peakcall_rules.events import ExcludedDay
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.problems import at_field, refused
+from peakcall_runtime.problems import Problem, at_field, refused
 from peakcall_runtime.web.auth import OperatorOrAnalyst, Staff
 from peakcall_runtime.web.creates import OptionalId, find_repeat
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.lookups import find_row
 from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Registry")
@@ -51,13 +52,27 @@ async def exclude_day(body: DeclaredDay, runtime: CurrentRuntime, _: OperatorOrA
         # The lookup refuses a program that does not exist.
         runtime.programs[body.program]
     async with runtime.transaction() as tx:
-        if await find_repeat(tx, ExcludedDayRow, "excluded day", body.id, body) is None:
+        row = await find_repeat(tx, ExcludedDayRow, "excluded day", body.id, body)
+        if row is None:
             await _require_sites(tx, body.sites or [])
             await save_excluded_day(tx, body)
+        elif row.removed:
+            raise Problem(409, "id_taken", f"Excluded day {body.id} was taken back. Exclude it under another id.")
     return body
+
+
+@router.delete("/excluded-days/{id}", status_code=204)
+async def remove_excluded_day(id: Id, runtime: CurrentRuntime, _: OperatorOrAnalyst) -> None:
+    """Baselines may use the day again. A statement whose figures change gets a new version, even after it is final."""
+    async with runtime.transaction() as tx:
+        row = await find_row(tx, ExcludedDayRow, "excluded day", id, for_update=True)
+        if not row.removed:
+            await tx.update(ExcludedDayRow, id, {ExcludedDayRow.removed: True})
+            tx.publish(to_message(DayExcluded, {**row.request, "version": 2, "removed": True}), key=id)
 
 
 @router.get("/excluded-days")
 async def list_excluded_days(runtime: CurrentRuntime, _: Staff, paging: Paging) -> Page[DeclaredDay]:
+    query = sa.select(ExcludedDayRow.request).where(~ExcludedDayRow.removed)
     async with runtime.transaction() as tx:
-        return await paging.of(tx, DeclaredDay.model_validate, sa.select(ExcludedDayRow.request), ExcludedDayRow.id)
+        return await paging.of(tx, DeclaredDay.model_validate, query, ExcludedDayRow.id)

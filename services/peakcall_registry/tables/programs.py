@@ -12,3 +12,4 @@ class ExcludedDayRow(RegistryRecord):
     id: Mapped[Key] = mapped_column(primary_key=True)
     request: Mapped[Json]
     """A `DeclaredDay`."""
+    removed: Mapped[bool] = mapped_column(server_default="false", default=False)

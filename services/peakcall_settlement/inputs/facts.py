@@ -66,7 +66,9 @@ async def gather_facts(
     program_events = await _program_events(tx, ids, running_event)
     days_called_elsewhere = await _days_called_under_other_enrollments(tx, ids, only_sites)
     adjustments = await _adjustments(tx, ids)
-    declared_days = await tx.all(sa.select(ExcludedDayRow).order_by(ExcludedDayRow.date, ExcludedDayRow.id))
+    declared_days = await tx.all(
+        sa.select(ExcludedDayRow).where(~ExcludedDayRow.removed).order_by(ExcludedDayRow.date, ExcludedDayRow.id)
+    )
     skipped_days = {
         program_id: await _days_called_by_other_programs(tx, tx.programs[program_id])
         for program_id in {row.program for row in enrollments}
@@ -96,7 +98,9 @@ async def event_and_excluded_days(tx: Transaction, program: Program, site: str) 
         .where(_call_includes(EnrolledSiteRow), _was_enrolled_on_event_day(EnrolledSiteRow))
     )
     declared_days = await tx.all(
-        sa.select(ExcludedDayRow).where(sa.func.coalesce(ExcludedDayRow.program == program.id, True))
+        sa.select(ExcludedDayRow).where(
+            ~ExcludedDayRow.removed, sa.func.coalesce(ExcludedDayRow.program == program.id, True)
+        )
     )
     event_days = {program.day_of(edge) for start, end in spans for edge in (start, end - timedelta(seconds=1))}
     return event_days, {day.date for day in declared_days if not day.sites or site in day.sites}

@@ -81,6 +81,7 @@ async def keep_excluded_day(tx: Transaction, message: DayExcluded) -> None:
         date=date.fromisoformat(message.date),
         reason=message.reason,
         sites=list(message.sites),
+        removed=message.removed,
     )
     await tx.lock("excluded days")
     before = await tx.get(ExcludedDayRow, message.id)

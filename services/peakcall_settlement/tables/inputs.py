@@ -67,6 +67,7 @@ class ExcludedDayRow(SettlementRecord):
     date: Mapped[dt.date]
     reason: Mapped[str]
     sites: Mapped[list[str]]
+    removed: Mapped[bool] = mapped_column(server_default="false", default=False)
 
 
 class EventRow(SettlementRecord):

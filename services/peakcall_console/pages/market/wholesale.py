@@ -24,6 +24,7 @@ from peakcall_console.web.blocks import (
 )
 from peakcall_console.web.forms import (
     FILE_FIELDS,
+    REASON,
     Field,
     titled_choices,
 )
@@ -106,6 +107,23 @@ _NOMINATE = Action(
     routes.SET_NOMINATION,
     "The nomination is recorded.",
     [_MONTH, KW],
+    subject=_RESOURCE,
+)
+_LOWER_KW = Action(
+    "lower-qualified-kw",
+    "Lower the qualified kW",
+    routes.LOWER_QUALIFIED_KW,
+    "The qualified kW are lowered.",
+    [KW, REASON],
+    explanation="This holds until the next test, and caps the nominations of months that have not begun.",
+    subject=_RESOURCE,
+)
+_RESTORE_KW = Action(
+    "restore-qualified-kw",
+    "Restore the tested kW",
+    routes.RESTORE_QUALIFIED_KW,
+    "The tested kW are restored.",
+    explanation="This takes back any lowering since the latest test, and restores the nominations that it cut.",
     subject=_RESOURCE,
 )
 _BID = Action(
@@ -240,7 +258,7 @@ async def _floor_prices(visit: Visit, resource: ResourceView) -> Table | None:
     return table("Floor prices, per MWh", floors[-_FLOOR_MONTHS_SHOWN:], columns)
 
 
-def _nominations_and_tests(resource: ResourceView, zone: ZoneInfo) -> SideBySide:
+def _nominations_and_tests(visit: Visit, resource: ResourceView, zone: ZoneInfo) -> SideBySide:
     nominations: Columns[Nomination] = [
         Column("Month", lambda nomination: nomination.month),
         tables.tenths("Nominated kW", lambda nomination: nomination.asked_kw),
@@ -251,10 +269,16 @@ def _nominations_and_tests(resource: ResourceView, zone: ZoneInfo) -> SideBySide
         tables.moment("When", lambda test: test.at, zone),
         tables.tenths("kW", lambda test: test.kw),
     ]
+    buttons = []
+    if resource.qualified_kw is not None:
+        buttons = [
+            _LOWER_KW.button(visit, "Lower kW", _id=resource.id),
+            _RESTORE_KW.button(visit, "Restore kW", _id=resource.id),
+        ]
     return SideBySide(
         [
             table("Nominations", resource.nominations, nominations, "None yet."),
-            table("Capacity tests", resource.capacity_tests, tests, "None yet."),
+            table("Capacity tests", resource.capacity_tests, tests, "None yet.", buttons),
         ]
     )
 
@@ -289,7 +313,7 @@ async def show_resource(id: str, visit: SignedIn) -> Response:
         id,
         note("warn", f"It still needs: {needs}.") if needs else None,
         this_month,
-        _nominations_and_tests(resource, zone),
+        _nominations_and_tests(visit, resource, zone),
         bids,
         awards,
         await _floor_prices(visit, resource),

@@ -166,8 +166,8 @@ async def _duplicate_accounts(visit: Visit) -> Table | None:
         Column("From", lambda duplicate: display.day(duplicate.first_day)),
         Column("To", lambda duplicate: display.day(duplicate.last_day)),
     ]
-    duplicates = await visit.api.items(routes.LIST_DUPLICATE_ACCOUNTS)
-    return tables.table("Accounts that are enrolled twice", duplicates, columns)
+    duplicates = await visit.if_available("Duplicate accounts", visit.api.items(routes.LIST_DUPLICATE_ACCOUNTS))
+    return tables.table("Accounts that are enrolled twice", duplicates or (), columns)
 
 
 @router.get("/enrollments")

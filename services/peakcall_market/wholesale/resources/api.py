@@ -70,6 +70,19 @@ async def lower_qualified_kw(id: Id, body: Lowering, runtime: CurrentRuntime, ca
         return await resource_view(tx, await find_resource(tx, caller, id))
 
 
+@router.delete("/resources/{id}/qualified-kw", dependencies=STEP)
+async def restore_qualified_kw(id: Id, runtime: CurrentRuntime, caller: Operator) -> ResourceView:
+    """Take back the lowerings since the resource's latest test. The nominations that they cut are restored."""
+    async with runtime.transaction() as tx:
+        resource = await find_unchanged_resource(tx, caller, id)
+        has_later_result = sa.exists().where(
+            CapacityTestRow.resource == id, CapacityTestRow.kw.is_not(None), CapacityTestRow.at >= KwLoweringRow.at
+        )
+        await tx.execute(sa.delete(KwLoweringRow).where(KwLoweringRow.resource == id, ~has_later_result))
+        await apply_caps(tx, resource)
+        return await resource_view(tx, await find_resource(tx, caller, id))
+
+
 async def find_unchanged_resource(tx: Transaction, caller: Caller, resource_id: str) -> Resource:
     """Begin a step on a resource, which must be as the caller read it."""
     resource = await find_resource(tx, caller, resource_id)

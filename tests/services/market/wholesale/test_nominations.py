@@ -6,6 +6,7 @@ import pytest
 from peakcall_cli.client import wait_until
 from peakcall_contracts.v1.results_pb2 import StatementUpdated
 from tests.services.market.wholesale.scenes import PGE, at, meter, nominated, put, span
+from tests.support.running.stacks import query
 from tests.support.scenes.bidding import await_email, bidder
 
 pytestmark = pytest.mark.services("market")
@@ -93,10 +94,25 @@ def test_any_order_of_statements_gives_the_tests_and_caps_of_their_last_versions
         assert commitments(world, enrolled.enrollment) == expected, seed
 
 
-def test_a_lowering_to_a_provisional_result_holds_when_the_result_rises(world, bus):
+def test_a_lowering_to_a_provisional_result_holds_until_it_is_taken_back(world, bus):
     enrolled, _ = nominated(world, "acme", 200, f"{world.year}-08")
     july, tested = date(world.year, 7, 1), date(world.year, 7, 2)
     send_statement(bus, enrolled, july, 1, {tested: 110})
     put(world.api, f"/resources/{enrolled.enrollment}/qualified-kw", kw=110, reason="One site has closed.")
     send_statement(bus, enrolled, july, 2, {tested: 220})
     assert commitments(world, enrolled.enrollment) == [(110, 110)]
+    assert world.api.send("DELETE", f"/resources/{enrolled.enrollment}/qualified-kw")["qualified_kw"] == 220
+    assert commitments(world, enrolled.enrollment) == [(200, 200)]
+
+
+def test_a_result_that_names_no_statement_yields_only_to_a_later_version(world, bus):
+    enrolled, _ = nominated(world, "acme", 200, f"{world.year}-08")
+    july, tested = date(world.year, 7, 1), date(world.year, 7, 2)
+    send_statement(bus, enrolled, july, 2, {tested: 110})
+    # The migration leaves what version 0.1.0 stored like this.
+    query(world.stack, "UPDATE market.capacity_tests SET statement = NULL")
+    query(world.stack, "DELETE FROM market.statement_versions")
+    send_statement(bus, enrolled, july, 1, {tested: 50}, "issued")
+    assert commitments(world, enrolled.enrollment) == [(110, 110)]
+    send_statement(bus, enrolled, july, 3, {}, "void")
+    assert commitments(world, enrolled.enrollment) == [(200, 200)]

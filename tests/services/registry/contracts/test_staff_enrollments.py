@@ -43,6 +43,23 @@ def test_a_participant_that_tries_to_leave_on_july_12_still_owes_its_season(spri
     assert spring.statement(acme.enrollment)["total"] == "-8000.00"
 
 
+@pytest.mark.services("notification", "settlement")
+def test_before_the_season_a_whole_transfer_leaves_no_statement_and_sites_that_leave_score_zero(spring):
+    (giver, own), (emptied, _) = enroll(spring, "giver"), enroll(spring, "emptied")
+    taker = spring.aggregator("taker", TERM)
+    assert spring.statement(giver.enrollment)["total"] == "10000.00"
+    transfer = own.post(f"/contracts/{giver.enrollment}/transfers", {"recipient": spring.id("taker")})
+    taker.post(f"/transfers/{transfer['id']}/accept")
+    assert [each for each in own.statements() if each["status"] != "void"] == []
+    assert [each["total"] for each in taker.statements()] == ["10000.00"]
+
+    assert spring.api.post(f"/enrollments/{emptied.enrollment}/departures", {"sites": [emptied.site]})["sites"] == []
+    spring.api.advance_to(spring.at("9:00", day=-1))
+    spring.api.post(f"/events/{spring.call()}/confirm")
+    spring.api.advance_to(spring.at("18:00"))
+    assert spring.statement(emptied.enrollment)["total"] == "-8000.00"
+
+
 def test_an_exit_takes_kw_off_the_later_seasons_of_one_enrollment(spring):
     acme, own = enroll(spring, "acme", years=3, call_window={"start": "13:00", "end": "17:00"})
     path = f"/contracts/{acme.enrollment}/exits"
@@ -109,3 +126,11 @@ def test_staff_withdraw_an_enrollment_before_it_begins_and_can_take_that_back(sp
     spring.api.post(f"/enrollments/{other}/withdraw")
     restored = spring.api.post(f"{path}/reinstate", grounds)
     assert (restored["withdrawn_on"], spring.api.post(f"{path}/reinstate", grounds)) == (None, restored)
+
+
+def test_a_refund_is_not_put_on_the_statement_of_an_enrollment_that_never_began(spring):
+    acme, own = enroll(spring, "acme", TARGETED)
+    refund = own.post("/metering-refunds", {"site": acme.site, "meter": "M-1", "cost": 100})
+    own.post(f"/enrollments/{acme.enrollment}/withdraw")
+    assert refusal(spring.api.post, f"/metering-refunds/{refund['id']}/approve").code == "no_statement"
+    assert [each["status"] for each in own.items("/metering-refunds")] == ["submitted"]

@@ -3,6 +3,8 @@ import pytest
 from peakcall_contracts.v1.market_pb2 import ContractSigned
 from tests.support.running.stacks import query
 from tests.support.scenes.applying import TARGETED, WINTER, reasons
+from tests.support.scenes.home_batches import HomeBatches
+from tests.support.scenes.homes import SCR
 from tests.support.scenes.world import AUTO, PICLO, TERM, codes, refusal
 
 pytestmark = pytest.mark.services()
@@ -95,3 +97,11 @@ def test_duplicates_that_are_already_stored_are_shown_and_can_be_changed_but_not
     assert (refused.code, second in str(refused)) == ("transfer_refused", False)
     spring.api.post(f"/enrollments/{second}/departures", {"sites": [spring.id("b")]})
     assert list(spring.api.items("/duplicate-accounts")) == []
+
+
+def test_staff_cannot_enroll_the_account_of_a_home_that_is_waiting_to_join(spring):
+    homes = HomeBatches(spring)
+    assert homes.add(2) == {"waiting": 2}
+    spring.aggregator("acme")
+    add_sites(spring, "acme", a=f"0 {homes.id}-1".upper())
+    assert "is waiting to join" in str(refusal(enroll, spring, "acme", "a", SCR))
