@@ -51,6 +51,8 @@ def replay_case(api: Client, case: Case) -> dict[str, Any]:
         if facts.events:
             api.advance_to(max(event.end for event in facts.events))
         warnings = list(_upload(api, case, progress.counter("Uploading files")))
+        if case.accept_impossible_readings:
+            _accept_impossible_readings(api, facts)
         _adjust(api, facts)
         settled = api.statements(program=facts.program.id)
     statements = [
@@ -115,6 +117,13 @@ def _await_delivery(api: Client, event: PastEvent) -> None:
     """If the clock passed a deadline first, statements could say that a slow notice was late, or never arrived."""
     path = f"/events/{segment(event.id)}/proofs"
     wait_until("the notices", lambda: all(proof["verdict"] != "pending" for proof in api.items(path)), 600)
+
+
+def _accept_impossible_readings(api: Client, facts: Facts) -> None:
+    sites = {site for enrollment in facts.enrollments for site in enrollment.metered_sites()}
+    for review in list(api.items("/reading-reviews", cause="impossible_reading", status="waiting")):
+        if review["site"] in sites:
+            api.post(f"/reading-reviews/{segment(review['id'])}/accept", {"reason": "The case accepts it."})
 
 
 def _adjust(api: Client, facts: Facts) -> None:

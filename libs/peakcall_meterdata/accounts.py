@@ -29,6 +29,6 @@ def is_unique_label(label: str) -> bool:
 
 
 def account_in(text: str) -> str | None:
-    """The account's number without the separators and leading zeros, which a spreadsheet may drop."""
-    plain = re.sub(r"[\W_]", "", text).upper()
+    """The account's number without what a spreadsheet may drop or add: separators, leading zeros and a final .0."""
+    plain = re.sub(r"[\W_]", "", text.removesuffix(".0")).upper()
     return as_id(plain.lstrip("0")[-_LONGEST_ACCOUNT:] or "0") if any(map(str.isdigit, plain)) else None

@@ -41,3 +41,15 @@ class UnknownMeterRow(IngestRecord):
     first_start: Mapped[datetime]
     last_end: Mapped[datetime]
     upload_id: Mapped[Key]
+
+
+class LabelAccountRow(IngestRecord):
+    """An account that a sender's files have given for a label that is not unique by itself, such as "Service 1"."""
+
+    __tablename__ = "label_accounts"
+
+    sender: Mapped[Key] = mapped_column(primary_key=True)
+    label: Mapped[Key] = mapped_column(primary_key=True)
+    account: Mapped[Key] = mapped_column(primary_key=True)
+    holds_label: Mapped[bool]
+    """At most one account's meter goes by the plain label."""

@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field
 
 from peakcall_core.findings import InputError
 from peakcall_ingest.mappings.routing import MeterRoutes, find_routes
+from peakcall_ingest.uploads.accounts import name_by_account
 from peakcall_ingest.uploads.models import METERS_SHOWN, FileReport, FlagView, upload_error
 from peakcall_ingest.uploads.receiving import OPENAPI_FORM, incoming_upload, receive_form
 from peakcall_ingest.uploads.review_warnings import new_meter_warnings
@@ -53,9 +54,12 @@ async def preview_meter_data(request: Request, runtime: CurrentRuntime, caller: 
         try:
             async with _ONE_AT_A_TIME:
                 with closing(await asyncio.to_thread(FileReader, file, incoming.options, filename)) as reader:
+                    account_names = await name_by_account(runtime, incoming.sender, reader)
                     async with runtime.transaction() as tx:
                         routes = await find_routes(tx, incoming.sender, reader.meters, reader.unnamed, "preview")
-                    return await asyncio.to_thread(_read_preview, reader, routes, tx.now)
+                    preview = await asyncio.to_thread(_read_preview, reader, routes, tx.now)
+            preview.warnings += account_names.warnings
+            return preview
         except InputError as error:
             return Preview(status="rejected", errors=[upload_error(error)])
 

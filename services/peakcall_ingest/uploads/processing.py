@@ -17,8 +17,9 @@ from peakcall_core.findings import InputError
 from peakcall_ingest.mappings.held_readings import release, release_held_readings
 from peakcall_ingest.mappings.routing import find_routes
 from peakcall_ingest.store.stale import mark_upload_stale
-from peakcall_ingest.tables.mappings import UnknownMeterRow
+from peakcall_ingest.tables.mappings import LabelAccountRow, UnknownMeterRow
 from peakcall_ingest.tables.uploads import UploadRow, WithdrawalRow
+from peakcall_ingest.uploads.accounts import name_by_account
 from peakcall_ingest.uploads.batches import BatchSpool, store_batch
 from peakcall_ingest.uploads.models import upload_error
 from peakcall_ingest.uploads.originals import OriginalReader
@@ -100,10 +101,14 @@ async def _read_and_store(runtime: Runtime, upload: UploadRow) -> None:
         file, options = io.BufferedReader(original), ReadOptions(**upload.options)
         reader = await asyncio.to_thread(FileReader, file, options, upload.filename, weather=upload.weather)
     with closing(reader), tempfile.TemporaryFile() as spool_file:
+        account_names = await name_by_account(runtime, upload.sender, reader)
         async with runtime.background() as tx:
             routes = await find_routes(tx, upload.sender, reader.meters, reader.unnamed, upload.id)
         spool = BatchSpool(spool_file, routes)
         await asyncio.to_thread(spool.write, reader.parts(routes.history(upload.received_at.timestamp())))
+        if account_names.new_rows:
+            async with runtime.background() as tx:
+                await tx.insert_all(LabelAccountRow, account_names.new_rows, skip_existing=True)
         async for batch in spool.read(after=upload.stored_batches):
             async with runtime.background() as tx:
                 await store_batch(tx, upload.id, routes, batch)
@@ -117,7 +122,7 @@ async def _read_and_store(runtime: Runtime, upload: UploadRow) -> None:
             UploadRow.status: "accepted",
             UploadRow.meter_count: 0 if upload.weather else spool.meter_count,
             UploadRow.warnings: to_jsonable_python(
-                reader.warnings + routes.warnings + await review_warnings(tx, upload, routes)
+                reader.warnings + account_names.warnings + routes.warnings + await review_warnings(tx, upload, routes)
             ),
             UploadRow.understood: to_jsonable_python(reader.understood),
         }

@@ -22,8 +22,9 @@ def download(account, kwh, service="Service 1"):
     return customer_download(account, [(hour, kwh) for hour in HOURS], service)
 
 
-def test_a_lone_meter_keeps_its_label_and_has_its_account_beside_it():
-    file = read_meter_file(download("0011-11", 1))
+@pytest.mark.parametrize("account", ["1111", "0011-11", "1111.0"])
+def test_a_lone_meter_keeps_its_label_and_has_its_account_beside_it(account):
+    file = read_meter_file(download(account, 1))
     assert [meter.id for meter in file.meters] == ["Service 1"]
     assert [owned.qualified.id for owned in file.accounts.values()] == ["Service 1 (account 1111)"]
 
