@@ -70,11 +70,12 @@ def _records(spring):
 def test_the_steps_of_each_kind_of_record_refuse_another_revision(stack):
     """A body holds a value for each required field, since a body that is not valid is refused first."""
     with Spring(stack, next(stack.years)) as spring:
-        ids, at, statuses = _records(spring), spring.at("15:00").isoformat(), {}
+        ids, statuses = _records(spring), {}
+        at, end = spring.at("15:00").isoformat(), spring.at("16:00").isoformat()
         values = form(ids["sites"]) | {"reason": "Why", "name": "Pat", "contacts": [], "role": "viewer", "kw": 1}
         values |= {"start": at, "end": at, "amount": 1, "payees": [], "sites": ["a"], "enrollments": ["a"]}
         values |= {"participant": ids["participants"], "recipient": "a", "enrollment": "a", "ground": "diesel"}
-        values |= {"resolution": "Done", "bids": [{"start": at, "end": at, "kw": 1, "price": 1, "market": "day_ahead"}]}
+        values |= {"resolution": "Done", "bids": [{"start": at, "end": end, "kw": 1, "price": 1}]}
         special = {"answer_event": {"answer": "accepted", "participant": ids["participants"]}}
         for method, template, operation in operations():
             kind, name = template.split("/")[1], operation["operationId"]
