@@ -12,12 +12,12 @@ from tests.support.scenes.world import TERM
 NOT_STEPS = {
     "adds a record of its own, and changes none that was read": """
         create_participant_token create_ven create_sign_in_link propose propose_by_file record_draw import_draw
-        test_variance report_overrides reply_to_message reconcile_statement
+        test_variance report_overrides reply_to_message reconcile_statement void_readings
     """,
     "reports an outside fact, whatever was known before": "report_charge set_net_benefits",
-    "ends something whole, whatever its state": "revoke_token withdraw_asset remove_excluded_day",
+    "ends something whole, whatever its state": "revoke_token withdraw_asset remove_excluded_day delete_mapping",
     "stores nothing": "preview_notices",
-    "PENDING": """save_options delete_mapping""",
+    "names the whole state that it wants": "withdraw_upload restore_upload save_options",
 }
 
 
