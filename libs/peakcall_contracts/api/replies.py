@@ -961,10 +961,10 @@ class SiteMeter(Reply):
     last_end: datetime | None
 
 
-class SiteMeterPage(Reply):
+class SiteMeters(Reply):
     items: list[SiteMeter]
     next: str | None = None
-    warnings: list[IngestFinding] = Field(default_factory=list)
+    etag: str
 
 
 class SitePage(Reply):
@@ -1878,6 +1878,7 @@ class ReadingsReview(Reply):
     upload_id: str | None
     days: list[DayInDoubt] = Field(default_factory=list)
     decisions: list[ReviewDecision] = Field(default_factory=list)
+    etag: str
 
 
 class ReadingsReviewPage(Reply):

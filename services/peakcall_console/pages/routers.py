@@ -5,7 +5,7 @@ from peakcall_console.pages.admin import audit_log, parked_messages, programs, s
 from peakcall_console.pages.events import call_form, notices
 from peakcall_console.pages.events import details as event_details
 from peakcall_console.pages.market import bids, competitions, procurements, wholesale
-from peakcall_console.pages.meter_data import missing_data, upload_form, uploads
+from peakcall_console.pages.meter_data import meters, missing_data, reviews, upload_form, uploads
 from peakcall_console.pages.registry import applications, enrollments, participants, sites, vens
 from peakcall_console.pages.statements import comparison, evidence, ledger
 from peakcall_console.pages.statements import details as statement_details
@@ -19,6 +19,8 @@ ROUTERS = [
     notices.router,
     upload_form.router,
     uploads.router,
+    reviews.router,
+    meters.router,
     missing_data.router,
     statement_lists.router,
     statement_details.router,

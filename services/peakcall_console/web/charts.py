@@ -172,6 +172,35 @@ def load_chart(
     )
 
 
+@dataclass(frozen=True)
+class ComparisonChart(Block):
+    title: str
+    x_ticks: list[Tick]
+    y_ticks: list[Tick]
+    zone: str
+    labels: tuple[str, str]
+    paths: tuple[str, str]
+    kind = "comparison_chart"
+
+
+def comparison_chart(
+    title: str, solid: tuple[str, Sequence[PowerInterval]], dashed: tuple[str, Sequence[PowerInterval]], zone: ZoneInfo
+) -> ComparisonChart | None:
+    """Draws two series, each given with its label. Without any step there is no chart."""
+    if not (steps := [*solid[1], *dashed[1]]):
+        return None
+    start, end = min(step.start for step in steps), max(step.end for step in steps)
+    time, power = _TimeAxis(start.timestamp(), end.timestamp()), _KwAxis.around([step.kw for step in steps])
+    return ComparisonChart(
+        title=title,
+        x_ticks=time.ticks(zone),
+        y_ticks=power.ticks(),
+        zone=f"{start.astimezone(zone):%Z}",
+        labels=(solid[0], dashed[0]),
+        paths=(_line(solid[1], time, power), _line(dashed[1], time, power)),
+    )
+
+
 class EventRelief(NamedTuple):
     start: datetime
     committed_kw: float

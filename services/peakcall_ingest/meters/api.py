@@ -17,7 +17,7 @@ from peakcall_runtime.web.auth import Analyst, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_own, find_row
-from peakcall_runtime.web.paging import Page
+from peakcall_runtime.web.revisions import STEP, Reviewable, require_unchanged
 
 router = api_router("Meter data")
 
@@ -43,6 +43,11 @@ class SiteMeter(BaseModel):
     counts_from: datetime | None = Field(description="Before this, the meter leaves no gap in the site's load.")
     first_start: datetime | None
     last_end: datetime | None
+
+
+class SiteMeters(Reviewable):
+    items: list[SiteMeter]
+    next: str | None = None
 
 
 def _instant(seconds: int | None) -> datetime | None:
@@ -75,15 +80,19 @@ def _view(site: str, rules: SiteRules, name: str) -> SiteMeter:
     )
 
 
+def _list_view(site: str, rules: SiteRules) -> SiteMeters:
+    return SiteMeters(items=[_view(site, rules, name) for name in sorted(filter(is_real, rules.meters))])
+
+
 @router.get("/sites/{id}/meters")
-async def list_site_meters(id: Id, runtime: CurrentRuntime, caller: Reader) -> Page[SiteMeter]:
+async def list_site_meters(id: Id, runtime: CurrentRuntime, caller: Reader) -> SiteMeters:
     async with runtime.transaction() as tx:
         await find_own(tx, caller, SiteRow, "site", id)
         rules = (await read_rules(tx, [id]))[id]
-    return Page(items=[_view(id, rules, name) for name in sorted(filter(is_real, rules.meters))], next=None)
+    return _list_view(id, rules)
 
 
-@router.put("/sites/{id}/meters")
+@router.put("/sites/{id}/meters", dependencies=STEP)
 async def declare_meter(id: Id, body: MeterDeclaration, runtime: CurrentRuntime, caller: Analyst) -> SiteMeter:
     """Declare a meter, or change one. Its dates of service become those given, and readings outside them are kept."""
     if body.in_service_from and body.in_service_until and body.in_service_until <= body.in_service_from:
@@ -92,6 +101,7 @@ async def declare_meter(id: Id, body: MeterDeclaration, runtime: CurrentRuntime,
         await find_row(tx, SiteRow, "site", id)
         async with refolding(tx, [id]) as change:
             rules = change.rules[id]
+            require_unchanged("list of meters", _list_view(id, rules))
             meter = rules.meters.setdefault(body.meter, MeterFacts(body.meter, role="adds"))
             if body.role or body.replaces is not None:
                 set_role(rules, body.meter, body.role or "replaces", body.replaces)

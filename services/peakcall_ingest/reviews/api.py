@@ -23,6 +23,7 @@ from peakcall_runtime.web.auth import Analyst, Caller, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Browsing, Page
+from peakcall_runtime.web.revisions import STEP, require_unchanged
 
 router = api_router("Meter data")
 
@@ -101,7 +102,7 @@ async def get_reading_review(id: Id, runtime: CurrentRuntime, caller: Reader) ->
         return await _whole_view(tx, caller, id)
 
 
-@router.post("/reading-reviews/{id}/accept")
+@router.post("/reading-reviews/{id}/accept", dependencies=STEP)
 async def accept_reading_review(
     id: Id, runtime: CurrentRuntime, caller: Analyst, body: ReviewAcceptance | None = None
 ) -> ReadingsReview:
@@ -111,7 +112,7 @@ async def accept_reading_review(
     return await _decide(runtime, caller, id, "accepted", body.reason, role, body.replaces)
 
 
-@router.post("/reading-reviews/{id}/reject")
+@router.post("/reading-reviews/{id}/reject", dependencies=STEP)
 async def reject_reading_review(
     id: Id, runtime: CurrentRuntime, caller: Analyst, body: ReviewStep | None = None
 ) -> ReadingsReview:
@@ -119,7 +120,7 @@ async def reject_reading_review(
     return await _decide(runtime, caller, id, "rejected", body.reason if body else None)
 
 
-@router.post("/reading-reviews/{id}/reopen")
+@router.post("/reading-reviews/{id}/reopen", dependencies=STEP)
 async def reopen_reading_review(
     id: Id, runtime: CurrentRuntime, caller: Analyst, body: ReviewStep | None = None
 ) -> ReadingsReview:
@@ -140,11 +141,14 @@ async def _decide(
         site = (await find_review(tx, caller, review_id))[0].site
         async with refolding(tx, [site]) as change:
             review, _ = await find_review(tx, caller, review_id)
+            require_unchanged("review", _view(review, None))
             if review.status == "closed":
                 raise Problem(409, "review_closed", "These readings were corrected or withdrawn, and need no decision.")
             decision = await tx.insert(
                 DecisionRow(review_id=review.id, verdict=verdict, by=caller.name, at=tx.now, reason=reason)
             )
+            # A decision is a new revision even where the status stays, as from `adds` to `replaces`.
+            await tx.update(ReviewRow, review.id, {ReviewRow.version: review.version + 1})
             rules = change.rules[site]
             if review.cause == "new_meter":
                 if verdict == "accepted" and role is None:

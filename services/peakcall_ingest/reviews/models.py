@@ -9,6 +9,7 @@ from peakcall_ingest.counting.fold import Cause
 from peakcall_ingest.meters.api import MeterName
 from peakcall_ingest.tables.reviews import ReviewStatus, Verdict
 from peakcall_rules.basics.fields import Remark, Strict
+from peakcall_runtime.web.revisions import Reviewable, etag_of
 
 
 class ReviewStep(Strict):
@@ -36,7 +37,7 @@ class DayInDoubt(BaseModel):
     record_kwh: float | None = Field(description="What the readings that they would replace add up to.")
 
 
-class ReadingsReview(BaseModel):
+class ReadingsReview(Reviewable):
     id: str
     version: int
     site: str
@@ -50,6 +51,9 @@ class ReadingsReview(BaseModel):
     upload_id: str | None = Field(description="A new meter's review is for all of its uploads.")
     days: list[DayInDoubt] = Field([], description="The days that wait. A list of reviews has none.")
     decisions: list[ReviewDecision] = Field([], description="Oldest first. A list of reviews has none.")
+
+    def make_etag(self) -> str:
+        return etag_of(self.id, self.version)
 
 
 class ComparedReading(BaseModel):

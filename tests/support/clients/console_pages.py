@@ -3,7 +3,7 @@
 import re
 from collections import Counter, deque
 
-from peakcall_cli.client import segment
+from peakcall_cli.client import segment, wait_until
 from peakcall_console.pages.routers import ROUTERS
 from tests.support.inputs.load import csv
 from tests.support.scenes.world import AUTO, PICLO, TERM, Enrolled
@@ -48,6 +48,9 @@ def set_the_scene(world):
     world.statement(ids.enrollment)
     holed = [row for row in world.readings(odd, 50) if world.at("15:00").isoformat() not in row]
     api.upload(SCRIPT, csv(world.readings(ids.site, 50), holed, world.readings("<i>", 50)))
+    differing = {"site": ids.site, "start": world.at("3:00"), "end": world.at("3:15"), "kwh": 1}
+    api.post("/readings", {"sender": f"participant:{ids.participant}", "readings": [differing]})
+    wait_until("the review", lambda: list(api.items("/reading-reviews", site=ids.site)))
     api.post("/estimates", {"site": odd, "start": world.at("15:00"), "end": world.at("15:15")})
     api.post(
         f"/statements/{segment(world.statement(ids.enrollment)['id'])}/adjustments", {"amount": 1, "reason": FORMULA}

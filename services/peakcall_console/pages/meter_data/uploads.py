@@ -5,6 +5,7 @@ import asyncio
 from markupsafe import Markup
 from starlette.responses import Response
 
+from peakcall_console.pages.meter_data.reviews import review_list
 from peakcall_console.pages.meter_data.upload_form import how_it_was_read, upload_button
 from peakcall_console.web import display, tables
 from peakcall_console.web.actions import (
@@ -20,7 +21,7 @@ from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, Columns, Table, listing
 from peakcall_console.web.visit import SignedIn, Visit
 from peakcall_contracts.api import routes
-from peakcall_contracts.api.replies import FlagView, Freshness, UnknownMeter, Upload
+from peakcall_contracts.api.replies import FlagView, Freshness, UnknownMeter, Upload, UploadWithdrawal
 
 router = page_router()
 
@@ -32,7 +33,7 @@ _MAP_METER = Action(
     "map-meter",
     "Map the meter",
     routes.MAP_METER,
-    "The meter is mapped, and its readings count.",
+    "The meter is mapped, and its readings are the site's.",
     [
         Field("source", "Its name in the file"),
         Field("site", hint="The site's id."),
@@ -41,6 +42,38 @@ _MAP_METER = Action(
     ],
     creates=True,
 )
+_REASON = Field("reason", kind="remark", optional=True)
+_WITHDRAW = Action(
+    "withdraw-upload",
+    "Withdraw",
+    routes.WITHDRAW_UPLOAD,
+    "The upload is withdrawn.",
+    [_REASON],
+    explanation="Its readings stop counting, and those that they replaced count again. It can be restored.",
+    style="danger",
+)
+_RESTORE = Action(
+    "restore-upload",
+    "Restore",
+    routes.RESTORE_UPLOAD,
+    "The upload is restored.",
+    [_REASON],
+    explanation="Its readings count again, except where later uploads have replaced them.",
+)
+
+
+def _state(upload: Upload) -> str:
+    return "withdrawn" if upload.withdrawn and upload.status == "accepted" else upload.status
+
+
+def _withdrawals(visit: Visit, upload: Upload) -> Table | None:
+    columns: Columns[UploadWithdrawal] = [
+        Column("Change", lambda change: "Withdrawn" if change.withdrawn else "Restored"),
+        Column("By", lambda change: change.by),
+        tables.moment("When", lambda change: change.at, visit.zone),
+        Column("Reason", lambda change: change.reason),
+    ]
+    return tables.table("Withdrawals", upload.withdrawals, columns)
 
 
 async def _unknown_meter_list(visit: Visit) -> Table | None:
@@ -62,7 +95,7 @@ async def _upload_list(visit: Visit) -> Table | None:
             "File", lambda upload: display.link(upload.filename or upload.id, "/meter-data/{}", upload.id), "filename"
         ),
         None if visit.participant else _SENDER_COLUMN,
-        tables.badge("Status", lambda upload: upload.status, "status"),
+        tables.badge("Status", _state, "status"),
         tables.number("Meters", lambda upload: upload.meter_count),
         tables.number("Warnings", lambda upload: len(upload.warnings)),
         tables.moment("Received", lambda upload: upload.received_at, visit.zone, "received_at"),
@@ -73,16 +106,18 @@ async def _upload_list(visit: Visit) -> Table | None:
 
 @router.get("/meter-data")
 async def list_uploads(visit: SignedIn) -> Response:
-    lists = await asyncio.gather(_unknown_meter_list(visit), _upload_list(visit))
-    return visit.page(
-        "Meter data", *lists, buttons=[display.button("Freshness by site", "/freshness"), upload_button(visit)]
-    )
+    waiting = review_list(visit, "Readings and meters that wait for review", status="waiting")
+    lists = await asyncio.gather(waiting, _unknown_meter_list(visit), _upload_list(visit))
+    links = [display.button("All reviews", "/reading-reviews"), display.button("Freshness by site", "/freshness")]
+    return visit.page("Meter data", *lists, buttons=[*links, upload_button(visit)])
 
 
 @router.get("/meter-data/{id}")
 async def show_upload(id: str, visit: SignedIn) -> Response:
     upload = await visit.api.get(routes.GET_UPLOAD, id)
     is_processing = upload.status == "processing"
+    action = _RESTORE if upload.withdrawn else _WITHDRAW
+    take_back = action.button(visit, _id=id) if upload.status == "accepted" else None
     flags: Columns[FlagView] = [
         Column("Site", lambda flag: flag.site),
         Column("When", lambda flag: display.span(flag.start, flag.end, visit.zone)),
@@ -91,12 +126,14 @@ async def show_upload(id: str, visit: SignedIn) -> Response:
     return visit.page(
         upload.filename or id,
         note("plain", "It is being read. This page shows the result when it is done.") if is_processing else None,
+        _withdrawals(visit, upload),
+        await review_list(visit, "Reviews", upload=id),
         *how_it_was_read(visit, upload),
         await listing(visit, "Readings to look at", routes.LIST_FLAGS, flags, filters={"upload": id}),
         trail=_TRAIL,
-        state=upload.status,
+        state=_state(upload),
         lead=Markup("{:,} bytes, received {}").format(upload.bytes, display.moment(upload.received_at, visit.zone)),
-        buttons=[display.download("The original file", routes.GET_ORIGINAL, id), upload_button(visit)],
+        buttons=[display.download("The original file", routes.GET_ORIGINAL, id), take_back, upload_button(visit)],
         is_live=is_processing,
     )
 

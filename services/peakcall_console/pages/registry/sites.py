@@ -87,12 +87,13 @@ async def _recent_readings(visit: Visit, site: Site) -> Table | None:
     days = [day for day in reversed(series.items) if day.coverage] if series else []
     columns: Columns[replies.Step] = [
         Column("Day", lambda day: display.day(day.start.date())),
-        Column("From", lambda day: display.joined(day.sources)),
+        Column("From", lambda day: display.joined([*day.sources, "the participant" if day.from_participant else None])),
         tables.number("Covered", lambda day: f"{day.coverage:.0%}"),
         tables.tenths("kWh", lambda day: day.kwh),
     ]
+    meters = display.button("Meters", url("/sites/{}/meters", site.id))
     title = f"Readings of the last two weeks, by days in {visit.zone.key}"
-    return table(title, days, columns, "None has come. Upload its meter file.")
+    return table(title, days, columns, "None has come. Upload its meter file.", [meters])
 
 
 @router.get("/sites/{id}")

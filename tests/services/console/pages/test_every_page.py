@@ -16,8 +16,7 @@ ADMIN_PAGES = {"/users", "/audit-log", "/parked-messages"}
     [
         ("admin", set()),
         ("viewer", ADMIN_PAGES | {"/tokens", "/call", "/upload", "/apply", "/sandbox"}),
-        # The scene's only upload is the admin's.
-        ("participant", ADMIN_PAGES | {"/call", "/participants", "/sandbox", "/meter-data/{id}"}),
+        ("participant", ADMIN_PAGES | {"/call", "/participants", "/sandbox"}),
     ],
     ids=["admin", "viewer", "participant"],
 )
