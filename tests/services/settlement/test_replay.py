@@ -30,3 +30,24 @@ def test_replay_prints_what_settle_prints(world, tmp_path):
     again = peakcall("replay", path, "--url", world.stack.url, "--token-file", world.stack.folder / "admin.token")
     assert again.returncode == 2
     assert "clock is past this case's first notice" in again.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_accepted", [False, True])
+def test_replay_counts_an_impossible_reading_only_as_settle_does(world, tmp_path, is_accepted):
+    site = world.id("a")
+    spike = f"{site},{world.at('15:00').isoformat()},"
+    readings = [f"{spike}-900000" if row.startswith(spike) else row for row in world.readings(site, 100)]
+    (tmp_path / "load.csv").write_bytes(csv(readings))
+    case = {
+        "program": TERM,
+        "period": world.period,
+        "meter_files": ["load.csv"],
+        "accept_impossible_readings": is_accepted,
+        "enrollments": [{"id": site, "committed_kw": 100, "rate": 100, "sites": [{"id": site}]}],
+        "events": [{key: value for key, value in world.event().items() if key != "program"}],
+    }
+    (path := tmp_path / "case.yaml").write_text(yaml.safe_dump(case))
+    [settled], [replayed] = peakcall_json("settle", path)["statements"], replay(world.stack, path)["statements"]
+    assert replayed["total"] == settled["total"]
+    assert (settled["total"] == "-8000.00") != is_accepted
