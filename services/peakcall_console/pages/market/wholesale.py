@@ -272,8 +272,8 @@ def _nominations_and_tests(visit: Visit, resource: ResourceView, zone: ZoneInfo)
     buttons = []
     if resource.qualified_kw is not None:
         buttons = [
-            _LOWER_KW.button(visit, "Lower kW", _id=resource.id),
-            _RESTORE_KW.button(visit, "Restore kW", _id=resource.id),
+            _LOWER_KW.button(visit, "Lower kW", seen=resource, _id=resource.id),
+            _RESTORE_KW.button(visit, "Restore kW", seen=resource, _id=resource.id),
         ]
     return SideBySide(
         [
