@@ -1,9 +1,11 @@
 import gzip
+from datetime import timedelta
+from unittest.mock import ANY
 
 import pytest
 
 from peakcall_cli.client import wait_until
-from tests.support.inputs.load import csv
+from tests.support.inputs.load import csv, rows
 from tests.support.running.stacks import query
 from tests.support.scenes.world import AUTO, codes
 
@@ -62,3 +64,28 @@ def test_readings_for_days_after_the_last_event_settle_nothing_again_unless_thei
     declaration = {"meter": "annex", "in_service_from": world.at("0:00").isoformat()}
     world.api.send("PUT", f"/sites/{acme.site}/meters", json=declaration)
     assert "missing_data" in codes(world.statement(acme.enrollment)["warnings"])
+
+
+def test_a_new_event_measures_neither_the_earlier_events_nor_a_past_season_again(world):
+    def last_written(table):
+        world.api.statements()
+        found = query(world.stack, f"SELECT *, xmin::text FROM settlement.{table} WHERE enrollment = ANY($1)", ids)
+        return {row.get("event_id") or row["enrollment"]: row["xmin"] for row in found}
+
+    acme = world.enroll("a", AUTO)
+    last_year = {"start": f"{world.year - 1}-05-01", "end": f"{world.year - 1}-09-30"}
+    past = {"id": world.id("past"), "participant": acme.participant, "program": AUTO, "period": last_year}
+    world.api.post("/enrollments", past | {"committed_kw": 100, "rate": 100, "sites": [{"id": acme.site}]})
+    ids, first = [acme.enrollment, past["id"]], world.call("first", AUTO)
+    world.api.advance_to(world.at("9:00", day=7))
+    world.api.upload("july.csv", csv(world.readings(acme.site, shed_kw=95)))
+    settled, measured = last_written("horizons"), last_written("measurements")
+    first_result = world.statement(acme.enrollment)["events"][0]
+
+    second = world.call("second", AUTO, day=7)
+    world.api.advance_to(world.at("9:00", day=8))
+    later_days = (world.tuesday + timedelta(days=5), world.tuesday + timedelta(days=7))
+    world.api.upload("later.csv", csv(rows(acme.site, *later_days, 500)))
+    assert last_written("horizons")[past["id"]] == settled[past["id"]]
+    assert last_written("measurements") == {first: measured[first], second: ANY}
+    assert world.statement(acme.enrollment)["events"] == [first_result, ANY]
