@@ -62,6 +62,8 @@ class ParkedRow(RuntimeRecord):
     traceparent: Mapped[str | None]
     error: Mapped[str]
     parked_at: Mapped[datetime]
+    set_aside_by: Mapped[str | None] = mapped_column(default=None)
+    """The admin who decided that nothing need wait for this message. It can still be replayed."""
 
 
 class RepublishingRow(RuntimeRecord):

@@ -31,7 +31,8 @@ async def _backlog(runtime: Runtime) -> _Backlog | None:
     try:
         async with asyncio.timeout(_TIMEOUT_SECONDS), runtime.background() as tx:
             count, oldest = await tx.one_row(sa.select(sa.func.count(), age).where(OutboxRow.cluster.is_(None)))
-            return _Backlog(count, float(oldest or 0), await tx.one(sa.select(sa.func.count()).select_from(ParkedRow)))
+            parked = await tx.one(sa.select(sa.func.count()).where(ParkedRow.set_aside_by.is_(None)))
+            return _Backlog(count, float(oldest or 0), parked)
     except Exception as error:
         if not is_outage(error):
             raise

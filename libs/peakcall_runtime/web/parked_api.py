@@ -22,10 +22,11 @@ class ParkedMessage(BaseModel):
     type: str
     error: str
     parked_at: Instant
+    set_aside_by: str | None
 
 
 def _as_item(row: ParkedRow) -> ParkedMessage:
-    return ParkedMessage(id=row.id, topic=row.topic, type=row.type, error=row.error, parked_at=row.parked_at)
+    return ParkedMessage(id=row.id, topic=row.topic, type=row.type, error=row.error, parked_at=row.parked_at, set_aside_by=row.set_aside_by)
 
 
 def parked_router(service: str) -> APIRouter:
@@ -51,5 +52,13 @@ def parked_router(service: str) -> APIRouter:
                 if is_outage(error):
                     raise
                 raise Problem(409, "still_failing", f"The message still cannot be applied: {error!r}") from error
+
+    @router.post(f"/parked-messages/{service}/{{id}}/set-aside", name=f"set_aside_in_{service}", status_code=204)
+    async def set_aside(id: str, runtime: CurrentRuntime, caller: Admin) -> None:
+        """Let nothing wait for a message that can never be applied. It stays in the list, and can be replayed."""
+        message = sa.update(ParkedRow).where(ParkedRow.id == id.replace("\0", "")).returning(ParkedRow.id)
+        async with runtime.transaction() as tx:
+            if await tx.first(message.values({ParkedRow.set_aside_by: caller.name})) is None:
+                raise not_found("parked message", id)
 
     return router

@@ -46,7 +46,7 @@ async def wait_for_statements(runtime: Runtime, *conditions: sa.ColumnElement[bo
     if unread:
         causes.append(Finding("upload_processing", f"Meter data is still being read: upload {some_of(unread)}."))
     if parked:
-        message = f"Settlement could not apply {some_of(parked)}. An admin must replay or discard what is parked."
+        message = f"Settlement could not apply {some_of(parked)}. An admin must replay what is parked, or set it aside."
         causes.append(Finding("message_parked", message))
     return RecomputeStatus(is_caught_up and not marks and not causes, causes)
 
@@ -81,7 +81,7 @@ async def _wait_for_marks(
         .order_by(StaleMarkRow.error.nulls_first())
         .limit(_MOST_SHOWN)
     )
-    parked_query = sa.select(ParkedRow.type, ParkedRow.id).order_by(ParkedRow.parked_at).limit(_MOST_SHOWN)
+    parked_query = sa.select(ParkedRow.type, ParkedRow.id).where(ParkedRow.set_aside_by.is_(None)).order_by(ParkedRow.parked_at).limit(_MOST_SHOWN)
     while True:
         async with runtime.background() as tx:
             await mark_what_changes_reach(tx)

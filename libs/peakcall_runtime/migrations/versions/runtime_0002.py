@@ -1,4 +1,4 @@
-"""The kinds of record that a service has yet to publish again."""
+"""The kinds of record that a service has yet to publish again, and who set a parked message aside."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -14,3 +14,4 @@ def upgrade() -> None:
         sa.Column("after", sa.Text(), server_default="", nullable=False),
         sa.PrimaryKeyConstraint("name"),
     )
+    op.add_column("parked", sa.Column("set_aside_by", sa.Text(), nullable=True))

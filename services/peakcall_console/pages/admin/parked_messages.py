@@ -1,6 +1,6 @@
 """The messages that a service could not apply, which wait to be replayed.
 
-Every service has the same two routes under its own name, so the registry's stand for them all.
+Every service has the same routes under its own name, so the registry's stand for them all.
 """
 
 import asyncio
@@ -30,6 +30,13 @@ _REPLAY = Action(
     "The message is applied.",
     allowed_as=routes.REPLAY_IN_REGISTRY,
 )
+_SET_ASIDE = Action(
+    "set-aside",
+    "Set aside",
+    replace(routes.SET_ASIDE_IN_REGISTRY, path="/parked-messages/{service}/{id}/set-aside"),
+    "Nothing waits for the message now. It can still be replayed.",
+    allowed_as=routes.SET_ASIDE_IN_REGISTRY,
+)
 
 
 async def _parked_in(visit: Visit, service: str) -> Table | None:
@@ -37,7 +44,13 @@ async def _parked_in(visit: Visit, service: str) -> Table | None:
         tables.moment("Parked", lambda message: message.parked_at, visit.zone),
         Column("Message", lambda message: display.two_lines(message.type, message.topic)),
         Column("Error", lambda message: message.error),
-        tables.buttons(lambda message: [_REPLAY.button(visit, _service=service, _id=message.id)]),
+        Column("Set aside by", lambda message: message.set_aside_by or ""),
+        tables.buttons(
+            lambda message: [
+                action.button(visit, _service=service, _id=message.id)
+                for action in ([_REPLAY] if message.set_aside_by else [_REPLAY, _SET_ASIDE])
+            ]
+        ),
     ]
     route = replace(routes.LIST_PARKED_IN_REGISTRY, path=f"/parked-messages/{service}")
     return await visit.if_available(
