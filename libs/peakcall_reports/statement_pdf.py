@@ -14,6 +14,7 @@ from peakcall_reports.plots import Plot
 from peakcall_reports.statement_tables import Json
 from peakcall_rules.basics.phrases import say_kind, say_money, say_number, say_stratum
 from peakcall_rules.statements.billing import say_direction
+from peakcall_rules.statements.caveats import is_caveat
 from peakcall_rules.statements.models import Share
 
 _MAX_SITES = 50
@@ -88,6 +89,9 @@ def _statement(statement: Json) -> Iterator[Flowable]:
     yield from _about(statement)
     if statement.get("status") == "void":
         yield paragraph("This statement is void. It no longer stands, and counts in no total.", "strong")
+    doubts = statement.get("doubts", [])
+    caveats = [warning for warning in statement["warnings"] if warning in doubts or is_caveat(warning["code"])]
+    yield from (paragraph(warning["message"], "strong") for warning in caveats)
     yield Spacer(0, 10)
     owed = owed_of(statement)
     rows = [(_words(line["kind"]), line["arithmetic"], _money(line["amount"])) for line in statement["lines"]]
@@ -110,9 +114,9 @@ def _statement(statement: Json) -> Iterator[Flowable]:
         yield paragraph("Money missed", "heading")
         rows = [(_words(miss["cause"]), miss["explanation"], _money(miss["amount"])) for miss in statement["missed"]]
         yield table([("Cause", 0.2), ("It would have earned more", 0.62), (">By", 0.18)], rows)
-    if statement["warnings"]:
+    if notes := [warning for warning in statement["warnings"] if warning not in caveats]:
         yield paragraph("Notes", "heading")
-        yield from (paragraph(warning["message"]) for warning in statement["warnings"])
+        yield from (paragraph(warning["message"]) for warning in notes)
     for event in statement["events"]:
         yield from _event(event)
     signatures = table(

@@ -26,7 +26,14 @@ class ParkedMessage(BaseModel):
 
 
 def _as_item(row: ParkedRow) -> ParkedMessage:
-    return ParkedMessage(id=row.id, topic=row.topic, type=row.type, error=row.error, parked_at=row.parked_at, set_aside_by=row.set_aside_by)
+    return ParkedMessage(
+        id=row.id,
+        topic=row.topic,
+        type=row.type,
+        error=row.error,
+        parked_at=row.parked_at,
+        set_aside_by=row.set_aside_by,
+    )
 
 
 def parked_router(service: str) -> APIRouter:

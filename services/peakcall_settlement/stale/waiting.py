@@ -25,8 +25,9 @@ _MOST_SHOWN = 50
 
 class RecomputeStatus(NamedTuple):
     is_current: bool
-    causes: list[Finding]
-    """Each cause names something that the statements have not taken in."""
+    failures: list[Finding]
+    """Each failure names an enrollment that could not be settled, or parked messages. Waiting mends neither."""
+    on_its_way: list[Finding]
 
 
 async def wait_for_statements(runtime: Runtime, *conditions: sa.ColumnElement[bool]) -> RecomputeStatus:
@@ -42,13 +43,15 @@ async def wait_for_statements(runtime: Runtime, *conditions: sa.ColumnElement[bo
         is_caught_up = await runtime.bus.catch_up(*topics, seconds=_WAIT_SECONDS)
     marks, parked = await _wait_for_marks(runtime, conditions, deadline)
 
-    causes = [Finding("not_settled", f"{mark.enrollment}: {mark.error}") for mark in marks if mark.error]
-    if unread:
-        causes.append(Finding("upload_processing", f"Meter data is still being read: upload {some_of(unread)}."))
+    failures = [Finding("not_settled", f"{mark.enrollment}: {mark.error}") for mark in marks if mark.error]
     if parked:
         message = f"Settlement could not apply {some_of(parked)}. An admin must replay what is parked, or set it aside."
-        causes.append(Finding("message_parked", message))
-    return RecomputeStatus(is_caught_up and not marks and not causes, causes)
+        failures.append(Finding("message_parked", message))
+    on_its_way = []
+    if unread:
+        message = f"Meter data is still being read, in upload {some_of(unread)}. Try again shortly."
+        on_its_way.append(Finding("upload_processing", message))
+    return RecomputeStatus(is_caught_up and not (marks or parked or unread), failures, on_its_way)
 
 
 async def _uploads_being_read(tx: Transaction, *conditions: sa.ColumnElement[bool]) -> list[str]:
@@ -81,7 +84,12 @@ async def _wait_for_marks(
         .order_by(StaleMarkRow.error.nulls_first())
         .limit(_MOST_SHOWN)
     )
-    parked_query = sa.select(ParkedRow.type, ParkedRow.id).where(ParkedRow.set_aside_by.is_(None)).order_by(ParkedRow.parked_at).limit(_MOST_SHOWN)
+    parked_query = (
+        sa.select(ParkedRow.type, ParkedRow.id)
+        .where(ParkedRow.set_aside_by.is_(None))
+        .order_by(ParkedRow.parked_at)
+        .limit(_MOST_SHOWN)
+    )
     while True:
         async with runtime.background() as tx:
             await mark_what_changes_reach(tx)

@@ -1,4 +1,4 @@
-"""A statement's ETag. Its versions share it, and it changes with a new version, a step, a dispute or an adjustment."""
+"""A statement's ETag. Its versions share it. A new version, step, doubt, dispute or adjustment changes it."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ async def statement_etags(tx: Transaction, shown: Sequence[FoundVersion]) -> dic
     for statement, _ in shown:
         numbers = (statement.version, statement.issued_version)
         versions = [(number, standing.get((statement.id, number))) for number in numbers]
-        tags[statement.id] = etag_of(statement.id, versions, sorted(claims[statement.id]))
+        tags[statement.id] = etag_of(statement.id, versions, sorted(claims[statement.id]), statement.doubts)
     return tags
 
 

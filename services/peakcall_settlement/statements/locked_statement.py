@@ -1,7 +1,7 @@
 """A statement, locked while one caller changes its status, disputes it, adjusts it or invoices it."""
 
 from collections import Counter
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from decimal import Decimal
@@ -9,6 +9,7 @@ from decimal import Decimal
 import sqlalchemy as sa
 from fastapi import Response
 
+from peakcall_core.findings import Finding
 from peakcall_rules.basics.fields import Period
 from peakcall_rules.basics.money import ZERO, cents, exact
 from peakcall_rules.basics.phrases import say_money
@@ -111,11 +112,12 @@ class LockedStatement:
     async def has_open_disputes(self) -> bool:
         return await self.tx.exists(DisputeRow.statement_id == self.statement.id, DisputeRow.resolution.is_(None))
 
-    async def set_status(self, status: StatementStatus) -> None:
+    async def set_status(self, status: StatementStatus, accepted_doubts: Sequence[Finding] = ()) -> None:
         """Record the step and publish the version, unless it has taken this step. A final version is invoiced."""
         if status == self.stage:
             return
-        step = Step(status=status, by=self.caller.name, at=self.tx.now).model_dump(mode="json")
+        taken = Step(status=status, by=self.caller.name, at=self.tx.now, accepted_doubts=list(accepted_doubts))
+        step = taken.model_dump(mode="json", exclude_defaults=True)
         update = (
             sa.update(StatementVersionRow)
             .where(StatementVersionRow.statement_id == self.statement.id)

@@ -26,6 +26,10 @@ class Seen(Strict):
     version: int | None = Field(None, description="The version that you read. Any other is then refused.")
 
 
+class Issuing(Seen):
+    accept_warnings: bool = Field(False, description="Issue the statement although its amount is in doubt.")
+
+
 class NewDispute(Seen):
     id: OptionalId
     line: Name = Field(description="The line's kind.")
@@ -49,6 +53,7 @@ class Step(BaseModel):
     status: StatementStatus
     by: str
     at: datetime
+    accepted_doubts: list[Finding] = Field([], description="The statement was issued in spite of these.")
 
 
 class Dispute(BaseModel):
@@ -69,6 +74,7 @@ class StatementView(Statement):
     etag: Annotated[str, Field(description="The revision of the statement. Send it as `If-Match` with the next step.")]
     participant: str
     status: StatementStatus
+    doubts: Annotated[list[Finding], Field(description="Why the amount is in doubt. They lead `warnings` too.")]
     version: int
     latest_version: int
     issued_version: int | None
@@ -82,5 +88,9 @@ class StatementView(Statement):
 
 
 class StatementPage(Page[StatementView]):
-    current: bool = Field(description="False while there are events or readings still to be taken in.")
-    warnings: list[Finding] = Field(description="Enrollments that could not be settled, and filters that were ignored.")
+    current: bool = Field(
+        description="False while there are events or readings still to be taken in, or a message is parked."
+    )
+    warnings: list[Finding] = Field(
+        description="Enrollments that could not be settled, parked messages, and unknown filters."
+    )

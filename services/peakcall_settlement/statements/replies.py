@@ -8,14 +8,16 @@ import orjson
 import sqlalchemy as sa
 from fastapi import Response
 
+from peakcall_rules.statements.caveats import is_caveat
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.stored_findings import StoredFinding
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.web.revisions import reply_with_etag
 from peakcall_settlement.ledger.invoices import statement_ledgers
 from peakcall_settlement.statements.etags import statement_etags
 from peakcall_settlement.statements.models import Dispute
 from peakcall_settlement.statements.versions import FoundVersion, read_packed
-from peakcall_settlement.tables.statements import DisputeRow, StatementVersionRow
+from peakcall_settlement.tables.statements import DisputeRow, StatementRow, StatementVersionRow
 
 
 async def versions_as_json(tx: Transaction, versions: Sequence[FoundVersion], *, with_sites: bool) -> list[bytes]:
@@ -43,6 +45,8 @@ async def _as_json(
             "etag": etags[statement.id],
             "participant": statement.participant,
             "status": version.status,
+            "doubts": statement.doubts if version.version == statement.version else [],
+            "warnings": _warnings(statement, version),
             "version": version.version,
             "latest_version": statement.version,
             "issued_version": statement.issued_version,
@@ -59,9 +63,16 @@ async def _as_json(
             figures = await asyncio.to_thread(zlib.decompress, body)
         else:
             figures = orjson.dumps(version.summary)
-        # Two JSON objects become one when the braces between them give way to a comma.
-        documents.append(orjson.dumps(standing)[:-1] + b"," + figures[1:])
+        # Two JSON objects become one when the braces between them give way to a comma. The stored warnings come last.
+        documents.append(orjson.dumps(standing)[:-1] + b"," + figures[1 : figures.rindex(b',"warnings":[')] + b"}")
     return documents
+
+
+def _warnings(statement: StatementRow, version: StatementVersionRow) -> list[StoredFinding]:
+    """The doubts come first, and then what the amount rests on. Only the latest version has what arose after it."""
+    doubts, later = (statement.doubts, statement.later_warnings) if version.version == statement.version else ([], [])
+    others = [warning for warning in (*later, *version.summary["warnings"]) if warning not in doubts]
+    return doubts + sorted(others, key=lambda warning: not is_caveat(warning["code"]))
 
 
 def json_response(content: bytes, status: int = 200) -> Response:

@@ -20,7 +20,7 @@ from peakcall_runtime.problems import Problem, not_found
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller
 from peakcall_settlement.ledger.models import Invoice
-from peakcall_settlement.stale.waiting import wait_for_statements
+from peakcall_settlement.stale.waiting import RecomputeStatus, wait_for_statements
 from peakcall_settlement.tables.inputs import EnrollmentRow
 from peakcall_settlement.tables.statements import ProgramFileRow, StatementRow, StatementVersionRow
 
@@ -33,10 +33,10 @@ class FoundVersion(NamedTuple):
     row: StatementVersionRow
 
 
-async def wait_for_statement(runtime: Runtime, caller: Caller, statement_id: str) -> bool:
-    """Wait a few seconds at most for the statement to take in its inputs, and say whether it has."""
+async def wait_for_statement(runtime: Runtime, caller: Caller, statement_id: str) -> RecomputeStatus:
+    """Wait a few seconds at most for the statement to take in its inputs."""
     is_its_enrollment = EnrollmentRow.id == statement_id.rpartition(".")[0]
-    return (await wait_for_statements(runtime, is_its_enrollment, caller.own(EnrollmentRow.participant))).is_current
+    return await wait_for_statements(runtime, is_its_enrollment, caller.own(EnrollmentRow.participant))
 
 
 async def find_version(tx: Transaction, caller: Caller, statement_id: str, number: int | None = None) -> FoundVersion:

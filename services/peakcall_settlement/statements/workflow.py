@@ -8,6 +8,7 @@ from peakcall_rules.basics.fields import Id, did_you_mean
 from peakcall_rules.basics.money import cents
 from peakcall_rules.basics.phrases import say_money
 from peakcall_runtime.db.records import Values
+from peakcall_runtime.db.stored_findings import to_findings
 from peakcall_runtime.problems import Problem, at_field, id_taken, not_found, refused
 from peakcall_runtime.web.auth import AdminOrParticipant, Analyst
 from peakcall_runtime.web.creates import find_repeat
@@ -15,8 +16,10 @@ from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.revisions import STEP
 from peakcall_runtime.web.routing import ETAG_HEADER
+from peakcall_settlement.stale.waiting import RecomputeStatus
 from peakcall_settlement.statements.locked_statement import LockedStatement, lock_statement
 from peakcall_settlement.statements.models import (
+    Issuing,
     NewAdjustment,
     NewDispute,
     Resolution,
@@ -34,13 +37,14 @@ _ISSUED_BUT_NOT_FINAL: tuple[StatementStatus, ...] = ("issued", "disputed", "agr
 
 @router.post("/statements/{id}/issue", responses={200: ETAG_HEADER}, response_model=StatementView, dependencies=STEP)
 async def issue_statement(
-    id: StatementId, runtime: CurrentRuntime, caller: Analyst, body: Seen | None = None
+    id: StatementId, runtime: CurrentRuntime, caller: Analyst, body: Issuing | None = None
 ) -> Response:
     """Issue the latest version, once its period is over. From then on its figures never change.
 
+    A statement that has `doubts` is refused with `needs_review`, until `accept_warnings` is sent.
     A void version is issued only to take back what was invoiced. Its status stays `void`, and `steps` has the rest.
     """
-    is_current = await wait_for_statement(runtime, caller, id)
+    intake = await wait_for_statement(runtime, caller, id)
     async with lock_statement(runtime, caller, id) as locked:
         await locked.require_unchanged()
         locked.require_seen(body)
@@ -49,15 +53,21 @@ async def issue_statement(
             await locked.require_standing_or_invoiced(to_be="issued")
             if locked.program.day_of(locked.tx.now) <= locked.period.end:
                 raise Problem(409, "period_open", f"Its period runs through {locked.period.end}. Issue it after that.")
-            if not is_current or await locked.lacks_an_adjustment():
-                raise Problem(409, "not_current", "Newer facts are still being taken in. Try again shortly.")
+            await _require_current(locked, intake, "not_current")
+            doubts = to_findings(locked.statement.doubts)
+            if doubts and not (body and body.accept_warnings):
+                causes = " ".join(doubt.message for doubt in doubts)
+                message = (
+                    f"The amount is in doubt. {causes} Put that right, or send accept_warnings to issue it as it is."
+                )
+                raise Problem(409, "needs_review", message, violations=doubts)
             if locked.statement.issued_version:
                 await locked.select_issued()
                 if locked.stage in _ISSUED_BUT_NOT_FINAL:
                     await locked.set_status("superseded")
                 locked.selected = latest
             await locked.tx.update(StatementRow, id, {StatementRow.issued_version: latest.version})
-            await locked.set_status("disputed" if await locked.has_open_disputes() else "issued")
+            await locked.set_status("disputed" if await locked.has_open_disputes() else "issued", doubts)
         return await locked.reply()
 
 
@@ -163,7 +173,7 @@ async def finalize_statement(
 
     If a newer version is waiting, issue that first. Only if it pays the same can the older `version` be named instead.
     """
-    is_current = await wait_for_statement(runtime, caller, id)
+    intake = await wait_for_statement(runtime, caller, id)
     async with lock_statement(runtime, caller, id) as locked:
         await locked.require_unchanged()
         await locked.select_issued(body)
@@ -174,10 +184,16 @@ async def finalize_statement(
             if locked.stage == "issued" and program.on(locked.period.start).billing.agree_before_invoice:
                 raise Problem(409, "not_agreed", f"In {program.name}, the participant must agree before the invoice.")
             await _require_not_overtaken(locked, is_named=bool(body and body.version))
-            if not is_current or await locked.lacks_an_adjustment():
-                raise Problem(409, "newer_version", "Newer facts are still being taken in. Try again shortly.")
+            await _require_current(locked, intake, "newer_version")
             await locked.set_status("final")
         return await locked.reply()
+
+
+async def _require_current(locked: LockedStatement, intake: RecomputeStatus, code: str) -> None:
+    if causes := [*intake.failures, *intake.on_its_way]:
+        raise Problem(409, code, " ".join(cause.message for cause in causes), violations=causes)
+    if not intake.is_current or await locked.lacks_an_adjustment():
+        raise Problem(409, code, "Newer facts are still being taken in. Try again shortly.")
 
 
 async def _require_not_overtaken(locked: LockedStatement, *, is_named: bool) -> None:

@@ -8,7 +8,7 @@ from markupsafe import Markup
 from peakcall_console.web import display
 from peakcall_console.web.actions import Action, Blocks, target_id, warnings_of
 from peakcall_console.web.api import url
-from peakcall_console.web.blocks import Notes
+from peakcall_console.web.blocks import Notes, messages
 from peakcall_console.web.forms import FILE, REASON, Field
 from peakcall_console.web.subjects import Subject, by_id
 from peakcall_console.web.visit import Visit
@@ -16,6 +16,8 @@ from peakcall_contracts.api import routes
 from peakcall_contracts.api.replies import StatementView
 
 _VERSION = Field("version", kind="hidden")
+_ACCEPT_DOUBTS = Field("accept_warnings", "Issue it although the amount is in doubt", "check")
+_MOST_WARNINGS = 30
 _AMOUNT_HINT = "In dollars. Negative takes money back."
 
 
@@ -46,7 +48,19 @@ def _describe_statement(visit: Visit, statement: StatementView) -> Blocks:
         paragraphs.append(Markup("Version {} is newer.").format(statement.latest_version))
     if dispute:
         paragraphs.append(Markup("{} wrote: {}").format(dispute.by, dispute.reason))
-    return [Notes("plain", paragraphs)]
+    return [Notes("plain", paragraphs), *warning_notes(statement)]
+
+
+def warning_notes(statement: StatementView) -> list[Notes]:
+    doubts = [doubt.message for doubt in statement.doubts]
+    others = statement.warnings[len(doubts) :]
+    return [Notes("bad", ["This amount is in doubt.", *doubts] if doubts else []), messages(others[:_MOST_WARNINGS])]
+
+
+def _issue_fields(visit: Visit) -> list[Field]:
+    """A form that was refused may show doubts that its button did not know of."""
+    is_in_doubt = visit.query.get("_in_doubt") or visit.request.method == "POST"
+    return [_VERSION, _ACCEPT_DOUBTS] if is_in_doubt else [_VERSION]
 
 
 async def _describe_named_version(visit: Visit) -> Blocks:
@@ -84,7 +98,7 @@ _ISSUE = Action(
     "Issue the statement",
     routes.ISSUE_STATEMENT,
     "The statement is issued.",
-    [_VERSION],
+    _issue_fields,
     explanation="This version's figures never change again, and the participant can agree to them or dispute them.",
     style="primary",
     subject=_LATEST,
@@ -170,7 +184,16 @@ def workflow_buttons(visit: Visit, statement: StatementView, latest: StatementVi
     if is_latest:
         buttons.append(_ADJUST.button(visit, "Adjust", seen=statement, _id=statement.id, version=statement.version))
     if stage == "provisional" and is_latest and is_over:
-        buttons.append(_ISSUE.button(visit, "Issue", seen=statement, _id=statement.id, version=statement.version))
+        buttons.append(
+            _ISSUE.button(
+                visit,
+                "Issue",
+                seen=statement,
+                _id=statement.id,
+                version=statement.version,
+                _in_doubt="yes" if statement.doubts else None,
+            )
+        )
     if stage == "issued" and visit.participant:
         buttons.append(_AGREE.button(visit, "Agree", seen=statement, _id=statement.id, version=statement.version))
     if stage in ("issued", "agreed") and pays_as_latest:

@@ -6,12 +6,12 @@ from decimal import Decimal
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.pages.statements.actions import DISPUTE, RECONCILE, RESOLVE, workflow_buttons
+from peakcall_console.pages.statements.actions import DISPUTE, RECONCILE, RESOLVE, warning_notes, workflow_buttons
 from peakcall_console.pages.statements.ledger import ledger_list
 from peakcall_console.pages.statements.lists import TRAIL
 from peakcall_console.web import display, tables
 from peakcall_console.web.api import url
-from peakcall_console.web.blocks import Figure, Figures, LabeledValues, Notes, SideBySide, messages
+from peakcall_console.web.blocks import Figure, Figures, LabeledValues, Notes, SideBySide
 from peakcall_console.web.charts import BarChart, EventRelief, bar_chart
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, Columns, Table, table
@@ -258,7 +258,7 @@ async def show_statement(id: str, visit: SignedIn, version: int | None = None) -
         statement.enrollment,
         _void_notes(latest),
         _version_notes(statement),
-        messages(statement.warnings[:_MOST_MESSAGES]),
+        *warning_notes(statement),
         _figures(statement),
         _disputes(visit, statement),
         _lines(visit, statement),

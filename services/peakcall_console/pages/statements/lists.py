@@ -22,6 +22,11 @@ _NONE_YET = "There are none yet. A statement appears for each enrollment, and fo
 _MOST_CHARTS = 8
 
 
+def _status(statement: StatementView) -> Markup:
+    states = [statement.status, "in_doubt"] if statement.doubts else [statement.status]
+    return display.joined(map(display.badge, states), " ")
+
+
 async def statement_list(visit: Visit, title: str, **filters: str | None) -> Blocks:
     columns: Columns[StatementView] = [
         Column(
@@ -30,7 +35,7 @@ async def statement_list(visit: Visit, title: str, **filters: str | None) -> Blo
         tables.participant(visit),
         tables.program(visit),
         Column("Period", lambda statement: display.period(statement.period)),
-        tables.badge("Status", lambda statement: statement.status, "status"),
+        Column("Status", _status, "status"),
         tables.number("Events", lambda statement: len(statement.events)),
         tables.money("Total", lambda statement: statement.total, "total"),
         tables.money("To invoice", lambda statement: None if statement.invoice else statement.owed.amount),
@@ -46,9 +51,18 @@ async def statement_list(visit: Visit, title: str, **filters: str | None) -> Blo
 
 
 @router.get("/statements")
-async def list_statements(visit: SignedIn, program: str | None = None) -> Response:
+async def list_statements(
+    visit: SignedIn, program: str | None = None, status: str | None = None, in_doubt: str | None = None
+) -> Response:
     title = visit.program_name(program) if program else "Latest versions"
-    return visit.page("Statements", *await statement_list(visit, title, program=program))
+    views = {
+        "All": {},
+        "In doubt": {"in_doubt": "true"},
+        **{each.title(): {"status": each} for each in ("provisional", "issued", "disputed", "agreed", "final", "void")},
+    }
+    links = [display.link(text, "/statements", program=program, **filters) for text, filters in views.items()]
+    blocks = await statement_list(visit, title, program=program, status=status, in_doubt=in_doubt)
+    return visit.page("Statements", *blocks, lead=display.joined(links, " · "))
 
 
 def _season_chart(visit: Visit, total: SeasonTotal) -> BarChart | None:

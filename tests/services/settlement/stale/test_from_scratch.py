@@ -175,8 +175,9 @@ def standing(world):
 
 
 def from_scratch(world, facts):
-    tables = [f"settlement.{name}" for name in metadata.tables if name != "program_files"]
-    query(world.stack, f"TRUNCATE {', '.join(tables)}")
+    for table in reversed(metadata.sorted_tables):
+        if table.name not in ("program_files", "ledger"):
+            query(world.stack, f"DELETE FROM settlement.{table.name}")
     world.stack.run(apply_and_settle(world.stack.runtimes["settlement"], facts))
     return standing(world)
 
