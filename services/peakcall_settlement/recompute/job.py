@@ -86,7 +86,9 @@ async def _refresh(runtime: Runtime, ids: Sequence[str]) -> bool:
         async with runtime.background() as tx:
             mark = sa.update(StaleMarkRow).where(StaleMarkRow.enrollment == ids[0])
             retry_at = sa.func.now() + _RETRY_AFTER
-            await tx.execute(mark.values({StaleMarkRow.due_at: retry_at, StaleMarkRow.error: str(error)}))
+            await tx.execute(
+                mark.values({StaleMarkRow.due_at: retry_at, StaleMarkRow.error: str(error) or repr(error)})
+            )
         return True
 
 

@@ -50,8 +50,7 @@ class Story:
         message = EnrollmentRecorded(id=name, version=self._version(), participant=name, program=PROGRAMS[name])
         message.period.start, message.period.end = f"{self.world.year}-06-01", f"{self.world.year}-09-30"
         message.committed_kw, message.technology = pick([100, 150]), "curtailment"
-        if name != "daily":
-            message.rate = "100"
+        message.rate = "100"
         if withdrawn_on := pick([None, None, None, message.period.start, str(self._date())]):
             message.withdrawn_on = withdrawn_on
         for site in self.random.sample(SITES, pick([0, 1, 2, 2, 3])):
