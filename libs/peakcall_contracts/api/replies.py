@@ -606,6 +606,7 @@ class ParkedMessage(Reply):
     type: str
     error: str
     parked_at: datetime
+    set_aside_by: str | None
 
 
 class Part(Reply):
@@ -892,6 +893,7 @@ class SettlementStep(Reply):
     status: str
     by: str
     at: datetime
+    accepted_doubts: list[SettlementFinding] = Field(default_factory=list)
 
 
 class Share(Reply):
@@ -1940,6 +1942,7 @@ class StatementView(Reply):
     etag: str
     participant: str
     status: str
+    doubts: list[SettlementFinding]
     version: int
     latest_version: int
     issued_version: int | None

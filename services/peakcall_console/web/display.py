@@ -18,7 +18,8 @@ DASH = Markup('<span class="quiet">–</span>')
 _STATES_BY_TONE = {
     "good": "accepted approved agreed final met sent delivered acknowledged awarded paid measured called agrees "
     "online valid",
-    "bad": "overdue rejected failed late not_delivered disputed in_doubt missing_data no_baseline silent refused differs",
+    "bad": "overdue rejected failed late not_delivered disputed missing_data no_baseline silent refused differs "
+    "in_doubt",
     "warn": "advisory pending declined submitted returned waiting proposed offered due closed processing queued",
     "live": "active scheduled open issued",
 }

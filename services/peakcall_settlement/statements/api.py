@@ -60,8 +60,12 @@ async def list_statements(
 
     A void statement that was never issued is left out, unless `status` asks for it.
     """
-    wanted = {EnrollmentRow.program: program, EnrollmentRow.id: enrollment, EnrollmentRow.participant: participant}
-    conditions = [caller.own(EnrollmentRow.participant), matching(wanted)]
+    conditions = [
+        caller.own(EnrollmentRow.participant),
+        matching(
+            {EnrollmentRow.program: program, EnrollmentRow.id: enrollment, EnrollmentRow.participant: participant}
+        ),
+    ]
     intake = await wait_for_statements(runtime, *conditions)
     query = LATEST_VERSIONS.join(EnrollmentRow, EnrollmentRow.id == StatementRow.enrollment).where(*conditions)
     query = query.where(StatementVersionRow.status.in_(status) if status else _STANDS_OR_WAS_ISSUED)
