@@ -1,4 +1,4 @@
-"""A control room, three aggregators and an analyst, who keep a ledger of all that they were told."""
+"""A control room, three aggregators and an analyst, who keep a record of all that they were told."""
 
 import random
 import threading
@@ -14,6 +14,7 @@ from lxml import etree
 from pydantic_core import to_jsonable_python
 
 from peakcall_rules.basics.calendars import ONE_DAY, month_of
+from tests.faults.bookkeeper import Bookkeeper
 from tests.support.clients.oadr2 import RawVen
 from tests.support.inputs.load import NEW_YORK, csv, local, rows
 
@@ -45,7 +46,7 @@ class CalledEvent:
 
 
 @dataclass
-class Ledger:
+class Record:
     events: list = field(default_factory=list)
     seen: dict = field(default_factory=dict)
     """By event and participant, this holds when the participant first saw the event, and its highest revision."""
@@ -65,12 +66,13 @@ class Ledger:
 
 class Callers:
     def __init__(self, cluster, seed, pace):
-        self.cluster, self.seed, self.pace, self.ledger = cluster, seed, pace, Ledger()
+        self.cluster, self.seed, self.pace, self.record = cluster, seed, pace, Record()
         headers = {"Authorization": f"Bearer {cluster.token}"}
         self.http = httpx.Client(base_url=f"{cluster.url}/api/v1", headers=headers, timeout=20, trust_env=False)
         self.wind_down, self.give_up = threading.Event(), threading.Event()
         self.today, self._is_calling = FIRST_DAY, True
         self._months = set()
+        self.bookkeeper = Bookkeeper(self, FIRST_DAY.year - 1)
         self._metered = dict.fromkeys(PARTICIPANTS, FIRST_DAY - _HISTORY_DAYS * ONE_DAY)
 
     def request(self, method, path, body=None, retry_on=(), **options):
@@ -79,7 +81,7 @@ class Callers:
             try:
                 reply = self.http.request(method, path, json=to_jsonable_python(body), **options)
                 if reply.status_code == 500:
-                    self.ledger.anomalies.append(f"server error: {method} {path}: {reply.text}")
+                    self.record.anomalies.append(f"server error: {method} {path}: {reply.text}")
                 elif reply.status_code not in (503, *retry_on):
                     return reply
             except httpx.TransportError:
@@ -104,6 +106,7 @@ class Callers:
         for name in WITH_VENS:
             self._vens[name] = self.require("POST", f"/participants/{name}/vens", {"id": f"ven-{name}", "name": name})
         self._enroll_for(FIRST_DAY)
+        self.bookkeeper.set_up()
 
     def _enroll_for(self, day):
         if (month := month_of(day)) not in self._months:
@@ -121,7 +124,8 @@ class Callers:
     def jobs(self):
         """Gives the jobs that finish their work once `wind_down` is set, and the jobs that run until `give_up`."""
         polls = [partial(self._poll, name) for name in WITH_VENS]
-        return [self._call, self._meter_and_adjust, self._move_clock], [self._answer_by_api, *polls]
+        ending = [self._call, self._meter_and_adjust, self._move_clock, self.bookkeeper.work]
+        return ending, [self._answer_by_api, *polls]
 
     def _call(self):
         for n in count():
@@ -133,8 +137,8 @@ class Callers:
             reply = self.require("POST", "/events", body | {"start": start, "end": start + timedelta(hours=1)})
             called.warnings = [warning["code"] for warning in reply["warnings"]]
             if len(reply["enrollments"]) != len(PARTICIPANTS):
-                self.ledger.anomalies.append(f"left out: {name} calls only {reply['enrollments']}")
-            self.ledger.events.append(called)
+                self.record.anomalies.append(f"left out: {name} calls only {reply['enrollments']}")
+            self.record.events.append(called)
             # The extension's first try may have been taken, with the reply lost.
             self.request("POST", f"/events/{name}/extend", {"end": called.end})
             reply = self.require("GET", f"/events/{name}")
@@ -154,14 +158,14 @@ class Callers:
                 try:
                     reply = ven.poll()
                     for wire, (event, number, _) in zip(reply.all("eventID"), reply.events, strict=True):
-                        self.ledger.record_seen(event, name, number + 1)
-                        if self.ledger.answers.get((event, name), (0,))[0] <= number:
+                        self.record.record_seen(event, name, number + 1)
+                        if self.record.answers.get((event, name), (0,))[0] <= number:
                             owed[event] = wire, number
                     for event, (wire, number) in list(owed.items()):
                         choice = self._choice(event, name)
                         code = ven.answer(wire, number, "optIn" if choice == "accepted" else "optOut").code
                         if code == 200:
-                            self.ledger.answers[event, name] = number + 1, choice
+                            self.record.answers[event, name] = number + 1, choice
                         if code < 500:
                             del owed[event]
                 except (httpx.TransportError, etree.LxmlError, IndexError):
@@ -169,17 +173,17 @@ class Callers:
 
     def _final_events(self):
         for n in count():
-            while n >= len(self.ledger.events) or not self.ledger.events[n].is_final:
-                if self.give_up.wait(0.1) or (not self._is_calling and n >= len(self.ledger.events)):
+            while n >= len(self.record.events) or not self.record.events[n].is_final:
+                if self.give_up.wait(0.1) or (not self._is_calling and n >= len(self.record.events)):
                     return
-            yield n, self.ledger.events[n]
+            yield n, self.record.events[n]
 
     def _answer_by_api(self):
         for _, event in self._final_events():
             answer = {"participant": BY_API, "answer": self._choice(event.id, BY_API), "revision": event.revision}
             taken = self.require("POST", f"/events/{event.id}/acknowledgements", answer, retry_on=(404, 409))
-            self.ledger.record_seen(event.id, BY_API, taken["revision"])
-            self.ledger.answers[event.id, BY_API] = event.revision, answer["answer"]
+            self.record.record_seen(event.id, BY_API, taken["revision"])
+            self.record.answers[event.id, BY_API] = event.revision, answer["answer"]
 
     def _move_clock(self):
         """A day passes only once its notices are out, since a notice that is too late is rightly dropped."""
@@ -191,7 +195,7 @@ class Callers:
                 self.advance_to(event.end.date() + ONE_DAY)
 
     def _is_unanswered(self, event):
-        return any(self.ledger.answers.get((event.id, name), (0,))[0] < event.revision for name in PARTICIPANTS)
+        return any(self.record.answers.get((event.id, name), (0,))[0] < event.revision for name in PARTICIPANTS)
 
     def _has_waiting_notices(self, event):
         notices = self.require("GET", f"/events/{event.id}/notices")["items"]
@@ -205,14 +209,14 @@ class Callers:
         """Uploads the days since the site's last file, with other figures for two days that it has sent before."""
         first, last = self._metered[name] - 2 * ONE_DAY, self.today - ONE_DAY
         lines = list(rows(site_of(name), first, last, lambda _: rng.randrange(200, 400), 60))
-        upload_id = f"u{len(self.ledger.uploads):04}"
+        upload_id = f"u{len(self.record.uploads):04}"
         # A service that has yet to hear of the new time would take these for the future's.
         while datetime.fromisoformat(self.require("GET", "/me")["now"]).astimezone(NEW_YORK).date() <= last:
             time.sleep(0.3)
         self.require("POST", "/meter-data", files={"file": ("load.csv", csv(lines))}, data={"id": upload_id})
-        self.ledger.uploads.append(upload_id)
+        self.record.uploads.append(upload_id)
         for _, start, kwh in (line.split(",") for line in lines):
-            self.ledger.readings[name][datetime.fromisoformat(start).astimezone(UTC)] = float(kwh)
+            self.record.readings[name][datetime.fromisoformat(start).astimezone(UTC)] = float(kwh)
         self._metered[name] = last + ONE_DAY
 
     def _meter_and_adjust(self):
@@ -224,6 +228,6 @@ class Callers:
                 statement = f"{name}-{FIRST_DAY:%y%m}.{FIRST_DAY}"
                 adjustment = {"id": f"a{n}", "amount": -1, "reason": f"a{n}"}
                 if self.request("POST", f"/statements/{statement}/adjustments", adjustment).is_success:
-                    self.ledger.adjustments[statement].append(f"a{n}")
+                    self.record.adjustments[statement].append(f"a{n}")
             if self.wind_down.wait(self.pace):
                 return

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from datetime import datetime, timedelta
+from functools import partial
 
 from peakcall_cli.stack import SERVICES
 from tests.faults.callers import PARTICIPANTS, PHONES, WITH_VENS, site_of
@@ -30,11 +31,11 @@ def message_counts(callers):
 
 
 def check_events(callers):
-    ledger, sent = callers.ledger, {key[:3] for key in message_counts(callers)}
+    record, sent = callers.record, {key[:3] for key in message_counts(callers)}
     stored = [event["id"] for event in _items(callers, "/events")]
-    if stored != [event.id for event in ledger.events]:
-        yield f"lost event: {len(ledger.events)} were accepted, and {len(stored)} are there"
-    for event in ledger.events:
+    if stored != [event.id for event in record.events]:
+        yield f"lost event: {len(record.events)} were accepted, and {len(stored)} are there"
+    for event in record.events:
         reply = callers.request("GET", f"/events/{event.id}/proofs")
         proofs = {proof["participant"]: proof for proof in reply.json()["items"]} if reply.is_success else {}
         for name in PARTICIPANTS:
@@ -42,7 +43,7 @@ def check_events(callers):
             for address in (f"{name}@example.com", PHONES[name]):
                 if (event.id, event.revision, address) not in sent:
                     yield f"not reached: no message to {address} for {about}"
-            if name in WITH_VENS and ledger.seen.get((event.id, name), (0, 0))[1] != event.revision:
+            if name in WITH_VENS and record.seen.get((event.id, name), (0, 0))[1] != event.revision:
                 yield f"not reached: the VEN never got the last revision of {about}"
             if (proof := proofs.get(name)) is None or proof["revisions"][-1]["revision"] != event.revision:
                 yield f"lost revision: the tracker is behind on {about}"
@@ -55,7 +56,7 @@ def check_events(callers):
             ):
                 yield f"lost delivery: the e-mail for {about} is not in its proof"
             given = {(answer["revision"], answer["answer"]) for answer in proof["answers"]}
-            if (taken := ledger.answers.get((event.id, name))) and taken not in given:
+            if (taken := record.answers.get((event.id, name))) and taken not in given:
                 yield f"lost answer: {taken} for {about}"
             # With a zone's own offset, times are to the microsecond, and no two true entries are alike.
             for part in ("attempts", "answers"):
@@ -64,10 +65,10 @@ def check_events(callers):
 
 
 def check_readings(callers):
-    for upload_id in callers.ledger.uploads:
+    for upload_id in callers.record.uploads:
         if (upload := callers.require("GET", f"/meter-data/{upload_id}"))["status"] != "accepted":
             yield f"lost upload: {upload_id} is {upload['status']} {upload['errors']}"
-    for participant, sent in callers.ledger.readings.items():
+    for participant, sent in callers.record.readings.items():
         site = site_of(participant)
         times = {"start": min(sent).isoformat(), "end": (max(sent) + timedelta(hours=1)).isoformat()}
         stored = {
@@ -79,7 +80,7 @@ def check_readings(callers):
 
 
 def check_statements(callers, folder):
-    ledger, page = callers.ledger, callers.require("GET", "/statements", params={"limit": 1000})
+    record, page = callers.record, callers.require("GET", "/statements", params={"limit": 1000})
     if not page["current"] or page["warnings"]:
         yield f"not settled: {page['warnings']}"
     for name in PARTICIPANTS:
@@ -89,12 +90,12 @@ def check_statements(callers, folder):
             if statement["participant"] == name
             for event in statement["events"]
         ]
-        if sorted(paid) != [called.id for called in ledger.events]:
-            yield f"wrong events: {name} is paid for {len(paid)} of {len(ledger.events)}"
+        if sorted(paid) != [called.id for called in record.events]:
+            yield f"wrong events: {name} is paid for {len(paid)} of {len(record.events)}"
     for statement in page["items"]:
-        name, sent = statement["id"], ledger.readings[statement["participant"]]
+        name, sent = statement["id"], record.readings.get(statement["participant"], {})
         reasons = [line["arithmetic"] for line in statement["lines"] if line["kind"] == "adjustment"]
-        if reasons != ledger.adjustments[name]:
+        if reasons != record.adjustments[name]:
             yield f"wrong adjustments: {name}"
         for event in statement["events"]:
             if event["sites"][0]["load_kw"] != [sent.get(datetime.fromisoformat(hour)) for hour in event["hours"]]:
@@ -109,6 +110,7 @@ def check_statements(callers, folder):
 
 def check(callers, folder):
     findings = [*check_events(callers), *check_readings(callers), *check_statements(callers, folder)]
+    findings += callers.bookkeeper.check(partial(_items, callers))
     for service in SERVICES:
         findings += [
             f"parked: {service} {message['type']} {message['error']}"

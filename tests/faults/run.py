@@ -38,15 +38,15 @@ def _under_faults(cluster, callers, options, pool):
     ending, lasting = ([pool.submit(job) for job in jobs] for jobs in callers.jobs())
     try:
         # The faults wait for a first answer, so that even a short run on a slow machine has messages to repeat.
-        wait_until("a VEN's answer", lambda: any(who in WITH_VENS for _, who in list(callers.ledger.answers)), 300)
+        wait_until("a VEN's answer", lambda: any(who in WITH_VENS for _, who in list(callers.record.answers)), 300)
         for kind in schedule(rng, options.faults):
             time.sleep(options.seconds)
             inject(cluster, rng, kind)
             faults.append((kind, time.monotonic()))
             if len(faults) % 20 == 0:
-                print(f"{len(faults)} faults, {len(callers.ledger.events)} events", file=sys.stderr)
+                print(f"{len(faults)} faults, {len(callers.record.events)} events", file=sys.stderr)
         wait_until(
-            "one more event", lambda: ending[0].done() or callers.ledger.events[-1].asked_at > faults[-1][1], 300
+            "one more event", lambda: ending[0].done() or callers.record.events[-1].asked_at > faults[-1][1], 300
         )
         callers.wind_down.set()
         wait(ending, options.patience)
@@ -55,7 +55,7 @@ def _under_faults(cluster, callers, options, pool):
         callers.give_up.set()
     for job in (*ending, *lasting):
         if error := job.exception():
-            callers.ledger.anomalies.append(
+            callers.record.anomalies.append(
                 f"{'never answered' if isinstance(error, GaveUpError) else 'refused'}: {error!r}"
             )
     callers.give_up.clear()
@@ -64,19 +64,21 @@ def _under_faults(cluster, callers, options, pool):
 
 def _report(callers, faults):
     """A fault's recovery lasts until an event that was asked for after it has reached everyone."""
-    ledger, recoveries = callers.ledger, defaultdict(list)
+    record, recoveries = callers.record, defaultdict(list)
     for kind, at in faults:
-        event = next((event for event in ledger.events if event.asked_at > at), None)
-        if event and all(sightings := [ledger.seen.get((event.id, name)) for name in PARTICIPANTS]):
+        event = next((event for event in record.events if event.asked_at > at), None)
+        if event and all(sightings := [record.seen.get((event.id, name)) for name in PARTICIPANTS]):
             recoveries[kind].append(max(sighting[0] for sighting in sightings) - at)
     print(f"{'Fault':20} Count  Median s  Longest s")
     for kind, number in Counter(kind for kind, _ in faults).items():
         seconds = recoveries[kind] or [float("nan")]
         print(f"{kind:20} {number:5} {median(seconds):9.1f} {max(seconds):10.1f}")
-    sent, waited = message_counts(callers), sum("notices_waiting" in event.warnings for event in ledger.events)
-    readings, adjustments = (sum(map(len, entries.values())) for entries in (ledger.readings, ledger.adjustments))
-    print(f"{len(ledger.events)} events, of which {waited} with notices waiting; {len(ledger.answers)} answers.")
-    print(f"{len(ledger.uploads)} uploads, for {readings:,} intervals; {adjustments} adjustments.")
+    sent, waited = message_counts(callers), sum("notices_waiting" in event.warnings for event in record.events)
+    readings, adjustments = (sum(map(len, entries.values())) for entries in (record.readings, record.adjustments))
+    print(f"{len(record.events)} events, of which {waited} with notices waiting; {len(record.answers)} answers.")
+    print(f"{len(record.uploads)} uploads, for {readings:,} intervals; {adjustments} adjustments.")
+    books = callers.bookkeeper
+    print(f"{len(books.invoices)} invoices; {len(books.payments) + len(books.paid_debts)} payments.")
     for channel in ("email", "sms"):
         counts = [number for key, number in sent.items() if key[3] == channel]
         print(f"{len(counts):,} messages by {channel}, and {sum(counts) - len(counts)} repeats.")
@@ -87,7 +89,7 @@ def _run_and_check(cluster, options, folder, pool):
     callers = Callers(cluster, options.seed, options.seconds)
     callers.set_up()
     faults = _under_faults(cluster, callers, options, pool)
-    callers.advance_to(callers.ledger.events[-1].end.date() + ONE_DAY)
+    callers.advance_to(callers.record.events[-1].end.date() + ONE_DAY)
     for name in PARTICIPANTS:
         callers.upload(name, random.Random(name))
     # What is on its way may still arrive. What is lost never does.
@@ -95,7 +97,7 @@ def _run_and_check(cluster, options, folder, pool):
     while (findings := check(callers, folder)) and time.monotonic() < deadline:
         time.sleep(2)
     _report(callers, faults)
-    return callers.ledger.anomalies + findings
+    return callers.record.anomalies + findings
 
 
 def main():

@@ -3,6 +3,7 @@ import pytest
 from peakcall_cli.client import wait_until
 from tests.support.inputs.load import csv
 from tests.support.scenes.applying import DAILY, PGE, TARGETED, WINTER, filled_template, form, reasons, send_batch
+from tests.support.scenes.statements import finalize
 from tests.support.scenes.world import PICLO, codes, refusal
 
 pytestmark = pytest.mark.services("notification")
@@ -65,6 +66,14 @@ def test_a_workbook_is_checked_reviewed_and_approved_and_its_sites_are_called_an
     )
     assert (rolled["series"], rolled["period"]["start"]) == (staying, spring.day("06-01", 1))
     assert (len(rolled["payees"]), rolled["sites"][0]["missing_data_fault"]) == (2, "participant")
+
+    # Each payee's share of the $1,500 refund is a row of its own, and a true-up does not refund it again.
+    finalize(spring, path := f"/statements/{paid['id']}")
+    api.post(f"{path}/adjustments", {"amount": "100", "reason": "Goodwill."})
+    assert finalize(spring, path)["invoice"]["invoiced_before"] == "4300.00"
+    rows = [(row["kind"], row["amount"]) for row in own.items("/ledger")]
+    assert rows[:4] == [("invoice", "2100.00"), ("refund", "1125.00"), ("invoice", "700.00"), ("refund", "375.00")]
+    assert rows[4:] == [("true_up", "75.00"), ("true_up", "25.00")]
 
 
 def test_each_row_that_repeats_an_account_has_one_mistake(spring):
