@@ -7,7 +7,7 @@ from starlette.responses import Response
 
 from peakcall_console.pages.meter_data.reviews import review_list
 from peakcall_console.web import display, tables
-from peakcall_console.web.actions import Action
+from peakcall_console.web.actions import Action, warnings_of
 from peakcall_console.web.api import url
 from peakcall_console.web.forms import REASON, Field, local_time
 from peakcall_console.web.routing import page_router
@@ -78,6 +78,7 @@ _VOID = Action(
     explanation="The readings between these times become a gap. The void is listed as an upload, and can be withdrawn.",
     creates=True,
     next_page=lambda upload: url("/meter-data/{}", upload.id),
+    warnings=warnings_of,
 )
 
 

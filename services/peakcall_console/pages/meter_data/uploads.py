@@ -10,6 +10,7 @@ from peakcall_console.pages.meter_data.upload_form import how_it_was_read, uploa
 from peakcall_console.web import display, tables
 from peakcall_console.web.actions import (
     Action,
+    warnings_of,
 )
 from peakcall_console.web.blocks import (
     note,
@@ -51,6 +52,7 @@ _WITHDRAW = Action(
     [_REASON],
     explanation="Its readings stop counting, and those that they replaced count again. It can be restored.",
     style="danger",
+    warnings=warnings_of,
 )
 _RESTORE = Action(
     "restore-upload",
@@ -59,6 +61,7 @@ _RESTORE = Action(
     "The upload is restored.",
     [_REASON],
     explanation="Its readings count again, except where later uploads have replaced them.",
+    warnings=warnings_of,
 )
 
 
