@@ -261,8 +261,8 @@ async def _floor_prices(visit: Visit, resource: ResourceView) -> Table | None:
 def _nominations_and_tests(visit: Visit, resource: ResourceView, zone: ZoneInfo) -> SideBySide:
     nominations: Columns[Nomination] = [
         Column("Month", lambda nomination: nomination.month),
-        tables.tenths("Nominated kW", lambda nomination: nomination.asked_kw),
-        tables.tenths("kW that count", lambda nomination: nomination.kw),
+        tables.tenths("Asked kW", lambda nomination: nomination.asked_kw),
+        tables.tenths("kW", lambda nomination: nomination.kw),
     ]
     tests: Columns[CapacityTest] = [
         tables.id_link("Test", lambda test: test.event_id, "events"),
