@@ -53,8 +53,10 @@ def stored(request, tmp_path_factory):
 
 
 def as_known_to(old, new):
-    """`new`, without the fields that were added since `old`."""
+    """`new`, without the fields and the warnings that were added since `old`."""
     if isinstance(old, dict) and isinstance(new, dict):
+        if "warnings" in old:
+            new = {**new, "warnings": [warning for warning in old["warnings"] if warning in new["warnings"]]}
         return {key: as_known_to(old[key], value) for key, value in new.items() if key in old}
     if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         return list(map(as_known_to, old, new))

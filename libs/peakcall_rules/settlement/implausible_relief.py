@@ -15,9 +15,9 @@ _LEAST_KW = 50
 
 def implausible_relief(relief: Relief) -> Finding | None:
     """Each hour is judged alone, and so is relief far below zero. A site with no pledge may give all that is owed."""
-    has_pledges = any(site.pledged_kw for site in relief.sites)
+    has_pledge = np.array([site.pledged_kw > 0 for site in relief.sites], dtype=bool)[:, None]
     owed_kw = relief.owed_kw[:, None]
-    least_kw = max(_LEAST_KW, 0 if has_pledges else float(relief.committed_kw))
+    least_kw = np.maximum(_LEAST_KW, np.where(has_pledge, 0, float(relief.committed_kw)))
     is_beyond_pledge = np.abs(relief.kw) > np.maximum(_TIMES_THE_PLEDGE * owed_kw, least_kw)
     # A battery or a generator can rightly give more than its site's load, up to about its pledge.
     is_beyond_load = relief.kw > np.maximum(_TIMES_THE_LOAD * np.maximum(relief.baseline_kw, owed_kw), least_kw)

@@ -11,7 +11,6 @@ from peakcall_meterdata.series.days import DayBlock
 from peakcall_rules.basics.fields import Period
 from peakcall_rules.basics.money import ZERO, cents
 from peakcall_rules.basics.phrases import say_length, say_moment
-from peakcall_rules.enrollment.models import Enrollment
 from peakcall_rules.events import PastEvent
 from peakcall_rules.payments.base import EventScore, PaymentInputs
 from peakcall_rules.payments.relief import Relief, sum_over_sites
@@ -47,35 +46,10 @@ def statements_from(facts: Facts, reliefs: Mapping[str, Sequence[Relief]], sourc
             for adjustment in facts.adjustments
             if adjustment.enrollment == enrollment.id and period.holds(adjustment.on)
         ]
-        committed = enrollment.committed_on(period.start)
-        if enrollment.has_left_before(period):
-            if adjustments:
-                statements.append(statement_without_payment(program, committed, period, adjustments))
-        elif period_reliefs or adjustments or program.on(period.start).billing.statements != "months_with_events":
-            inputs = PaymentInputs(committed, period, program.zone, period_reliefs)
+        if period_reliefs or adjustments or program.on(period.start).billing.statements != "months_with_events":
+            inputs = PaymentInputs(enrollment.committed_on(period.start), period, program.zone, period_reliefs)
             statements.append(_statement(facts, inputs, adjustments, source))
     return statements
-
-
-def statement_without_payment(
-    program: Program, enrollment: Enrollment, period: Period, adjustments: Sequence[Line] = ()
-) -> Statement:
-    """Return the statement of a period in which the enrollment has no part. Only its adjustments stand."""
-    amount = cents(sum((line.amount for line in adjustments), ZERO))
-    return Statement(
-        enrollment=enrollment.id,
-        program=program.id,
-        program_version=program.version,
-        period=period,
-        committed_kw=enrollment.committed_kw,
-        total=amount,
-        due_on=program.on(period.start).billing.due_on(period, amount),
-        lines=list(adjustments),
-        payees=split_among_payees(amount, enrollment.payees),
-        missed=[],
-        events=[],
-        warnings=[],
-    )
 
 
 def require_payment(program: Program, periods: Sequence[Period]) -> None:

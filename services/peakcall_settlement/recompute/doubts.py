@@ -18,6 +18,7 @@ from peakcall_rules.statements.models import Statement
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_settlement.inputs.facts import TOOK_PLACE
+from peakcall_settlement.recompute.void import never_took_part
 from peakcall_settlement.tables.inputs import EnrolledSiteRow, EnrollmentRow, EventRow
 from peakcall_settlement.tables.readings import ReviewRow
 
@@ -59,7 +60,7 @@ def find_doubts(
     facts: Facts, statement: Statement, circumstances: Circumstances, first_day_read: int | None
 ) -> list[Finding]:
     """`first_day_read` is the first UTC day of readings that the statement's events were measured by."""
-    if facts.enrollments[0].has_left_before(statement.period):
+    if never_took_part(facts, statement.period):
         return []
     return [
         *_not_run_here(facts, statement, circumstances),

@@ -13,11 +13,12 @@ from peakcall_rules.basics.fields import Period
 from peakcall_rules.cases.export import case_document
 from peakcall_rules.settlement.blockers import Blocker, find_blockers
 from peakcall_rules.settlement.facts import Facts
-from peakcall_rules.settlement.settle import require_payment, statement_without_payment, statements_from
+from peakcall_rules.settlement.settle import require_payment, statements_from
 from peakcall_rules.statements.models import Statement
 from peakcall_settlement.inputs.readings import StoredReadings, pack_ids, unpack_ids
 from peakcall_settlement.recompute.doubts import Circumstances, find_doubts
 from peakcall_settlement.recompute.measure import Measured, Measurer
+from peakcall_settlement.recompute.void import those_that_stand, void_statement
 from peakcall_settlement.statements.site_index import pack_site_index
 from peakcall_settlement.statements.versions import pack_json
 from peakcall_settlement.tables.inputs import EnrollmentRow
@@ -78,7 +79,7 @@ def settle_enrollment(inputs: EnrollmentInputs) -> SettledEnrollment:
     facts, charging = inputs.facts, inputs.charging_readings
     require_payment(facts.program, facts.program.statement_periods(facts.period))
     measured = inputs.measurer.measure()
-    statements = statements_from(facts, {inputs.row.id: measured.reliefs}, charging)
+    statements = list(those_that_stand(facts, statements_from(facts, {inputs.row.id: measured.reliefs}, charging)))
     packed_facts = pack_json(case_document(facts))
     event_ids = (unpack_ids(row.reading_ids) for row in measured.rows.values())
     reading_ids = pack_ids([*event_ids, *charging.ids_read(charging.days)])
@@ -93,7 +94,7 @@ def settle_enrollment(inputs: EnrollmentInputs) -> SettledEnrollment:
     standing = {statement.period.start for statement in statements}
     for period in inputs.stored_periods:
         if period.start not in standing:
-            void = _draft(inputs.row, _void_statement(facts, period), packed_facts, pack_ids([]), [])
+            void = _draft(inputs.row, void_statement(facts, period), packed_facts, pack_ids([]), [])
             drafts.append(replace(void, is_void=True))
     return SettledEnrollment(
         id=inputs.row.id,
@@ -113,16 +114,6 @@ def _stand_in_warnings(measurements: Sequence[MeasurementRow]) -> Iterator[Findi
     for code, sentence in _STAND_INS.items():
         if code in sites:
             yield Finding(code, sentence.format(some_of(sorted(sites[code]))))
-
-
-def _void_statement(facts: Facts, period: Period) -> Statement:
-    [enrollment] = facts.enrollments
-    if enrollment.has_left_before(period):
-        cause = "the enrollment was withdrawn or transferred before it took part in this period"
-    else:
-        cause = "nothing is left to settle in this period"
-    statement = statement_without_payment(facts.program, enrollment, period)
-    return replace(statement, warnings=[Finding("void", f"This statement no longer stands: {cause}.")])
 
 
 def _draft(

@@ -11,7 +11,7 @@ def test_a_route_parses_its_reply_into_typed_fields():
 
 def test_a_newer_service_may_add_a_field_or_a_value_and_neither_is_lost():
     contact = {"name": "Desk", "role": "night_shift", "email": "desk@example.com", "pager": "5"}
-    body = {"id": "acme", "name": "Acme", "contacts": [contact], "barred_for": None, "warnings": []}
+    body = {"id": "acme", "name": "Acme", "contacts": [contact], "barred_for": None, "etag": '"1"', "warnings": []}
     participant = routes.GET_PARTICIPANT.parse(json.dumps(body).encode())
     assert participant.model_dump(exclude_unset=True) == body
 

@@ -26,7 +26,7 @@ pytestmark = [pytest.mark.services("settlement"), pytest.mark.one_process]
 
 SITES = ["north", "south", "west"]
 PROGRAMS = {"auto": AUTO, "flex": PICLO, "daily": "connectedsolutions-daily"}
-HISTORY = ("id", "version", "latest_version", "computed_at", "trace_ids")
+HISTORY = ("id", "etag", "version", "latest_version", "computed_at", "trace_ids")
 
 
 class Story:

@@ -49,7 +49,7 @@ def test_a_correction_never_changes_a_final_statement_and_is_invoiced_as_a_true_
     assert latest["true_up"]["changes"][-1]["message"].endswith(
         "went from 95 to 100 kW: its load in the event changed."
     )
-    assert world.api.get(path, version=version) == {**before, "latest_version": version + 1}
+    assert world.api.get(path, version=version) == {**before, "latest_version": version + 1, "etag": latest["etag"]}
     world.api.post(f"{path}/issue")
     second = world.api.post(f"{path}/finalize")["invoice"]
     assert (second["amount"], int(second["number"][3:])) == ("510.00", int(first["number"][3:]) + 1)
