@@ -57,6 +57,9 @@ def as_known_to(old, new):
     if isinstance(old, dict) and isinstance(new, dict):
         if "warnings" in old:
             new = {**new, "warnings": [warning for warning in old["warnings"] if warning in new["warnings"]]}
+        if old.get("status") == "provisional":
+            # A provisional statement follows the program's file, also where an edit changes no figure.
+            new = {**new, "program_version": old["program_version"]}
         return {key: as_known_to(old[key], value) for key, value in new.items() if key in old}
     if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         return list(map(as_known_to, old, new))
