@@ -124,6 +124,10 @@ class Enrollment(Strict):
     def takes_part_on(self, day: date) -> bool:
         return (self.enrolled_on or date.min) <= day < (self.withdrawn_on or date.max)
 
+    def has_left_before(self, period: Period) -> bool:
+        """Whether the enrollment was withdrawn before it took part in any day of `period`."""
+        return (self.withdrawn_on or date.max) <= max(period.start, self.enrolled_on or date.min)
+
     def since(self, period: Period) -> date:
         """Return the day from which the enrollment's months of participation are counted."""
         return self.participating_since or max(period.start, self.enrolled_on or period.start)

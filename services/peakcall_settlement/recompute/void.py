@@ -1,7 +1,6 @@
 """The statements that no longer stand."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import date
 
 from peakcall_core.findings import Finding
 from peakcall_rules.basics.fields import Period
@@ -14,8 +13,7 @@ from peakcall_rules.statements.models import Line, Statement
 def never_took_part(facts: Facts, period: Period) -> bool:
     """Whether the enrollment was withdrawn before it took part in any day of the season that holds `period`."""
     [enrollment], season = facts.enrollments, facts.program.season_from(period.start)
-    first_day = max(season.start, facts.period.start, enrollment.enrolled_on or date.min)
-    return (enrollment.withdrawn_on or date.max) <= first_day
+    return enrollment.has_left_before(season) or enrollment.has_left_before(facts.period)
 
 
 def those_that_stand(facts: Facts, statements: Iterable[Statement]) -> Iterator[Statement]:
