@@ -134,5 +134,10 @@ def _upper_quartiles(owner: Ints, sizes: Floats, owners: int) -> tuple[Floats, I
     """For each owner, the upper quartile of its sizes above zero, or zero if it has none, and how many those are."""
     owner, sizes = owner[sizes > 0], sizes[sizes > 0]
     counts = np.bincount(owner, minlength=owners)
-    ordered = np.append(sizes[np.lexsort((sizes, owner))], 0.0)
-    return ordered[np.where(counts > 0, np.cumsum(counts) - counts + 3 * (counts - 1) // 4, -1)], counts
+    by_owner, firsts = sizes[np.argsort(owner, kind="stable")], np.cumsum(counts) - counts
+    quartiles = np.zeros(owners)
+    # Owners with as many sizes make a table, and sorting its rows is many times faster than sorting by two keys.
+    for count in np.unique(counts[counts > 0]).tolist():
+        alike = np.flatnonzero(counts == count)
+        quartiles[alike] = np.sort(by_owner[firsts[alike, None] + np.arange(count)])[:, 3 * (count - 1) // 4]
+    return quartiles, counts
