@@ -17,14 +17,19 @@ from peakcall_rules.programs.program import Program
 from peakcall_rules.settlement.facts import Facts
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_settlement.inputs.counted_events import (
+    TOOK_PLACE,
+    call_includes,
+    counts_for_participant,
+    end_for_participant,
+    was_enrolled_on_event_day,
+)
 from peakcall_settlement.tables.inputs import (
     BidDayRow,
     CalledEnrollmentRow,
-    ChoiceRow,
     EnrolledSiteRow,
     EnrollmentRow,
     EventPricesRow,
-    EventRevisionRow,
     EventRow,
     ExcludedDayRow,
     LateNoticeRow,
@@ -34,8 +39,6 @@ from peakcall_settlement.tables.statements import AdjustmentRow, StatementRow
 from peakcall_settlement.tables.stored_json import BidJson
 
 T = TypeVar("T")
-
-TOOK_PLACE = sa.and_(EventRow.status == "scheduled", EventRow.kind != "communication_test")
 
 
 class _ProgramEvent(NamedTuple):
@@ -95,7 +98,7 @@ async def event_and_excluded_days(tx: Transaction, program: Program, site: str) 
         .join(CalledEnrollmentRow, CalledEnrollmentRow.event_id == EventRow.id)
         .join(EnrolledSiteRow, EnrolledSiteRow.enrollment == CalledEnrollmentRow.enrollment)
         .where(EnrolledSiteRow.site == site, EnrolledSiteRow.is_enrolled, TOOK_PLACE)
-        .where(_call_includes(EnrolledSiteRow), _was_enrolled_on_event_day(EnrolledSiteRow))
+        .where(call_includes(EnrolledSiteRow), was_enrolled_on_event_day(EnrolledSiteRow))
     )
     declared_days = await tx.all(
         sa.select(ExcludedDayRow).where(
@@ -104,49 +107,6 @@ async def event_and_excluded_days(tx: Transaction, program: Program, site: str) 
     )
     event_days = {program.day_of(edge) for start, end in spans for edge in (start, end - timedelta(seconds=1))}
     return event_days, {day.date for day in declared_days if not day.sites or site in day.sites}
-
-
-def _counts_for_participant() -> sa.ColumnElement[bool]:
-    """A discretionary request counts for an enrollment only if its participant accepted it after its last move."""
-    was_moved_since = sa.exists().where(
-        EventRevisionRow.event_id == ChoiceRow.event_id, EventRevisionRow.is_move, ~_was_made_before_choice()
-    )
-    accepted = sa.exists().where(_is_participants_choice(), ChoiceRow.accepted, ~was_moved_since)
-    return (EventRow.kind != "discretionary") | accepted
-
-
-def _end_for_participant() -> sa.ColumnElement[datetime]:
-    """An extension of a discretionary request binds only a participant that has accepted it too."""
-    accepted_end = (
-        sa.select(EventRevisionRow.end)
-        .join(ChoiceRow, ChoiceRow.event_id == EventRevisionRow.event_id)
-        .where(_is_participants_choice(), _was_made_before_choice())
-        .order_by(EventRevisionRow.revision.desc())
-        .limit(1)
-    )
-    is_request = EventRow.kind == "discretionary"
-    return sa.case((is_request, sa.func.least(EventRow.end, accepted_end.scalar_subquery())), else_=EventRow.end)
-
-
-def _is_participants_choice() -> sa.ColumnElement[bool]:
-    return (ChoiceRow.event_id == EventRow.id) & (ChoiceRow.participant == EnrollmentRow.participant)
-
-
-def _was_made_before_choice() -> sa.ColumnElement[bool]:
-    """Whether a revision is the one that was answered, or an earlier one. With no revision, a choice goes by time."""
-    return sa.case(
-        (ChoiceRow.revision > 0, EventRevisionRow.revision <= ChoiceRow.revision),
-        else_=sa.func.coalesce(EventRevisionRow.at <= ChoiceRow.at, True),
-    )
-
-
-def _was_enrolled_on_event_day(enrolled_site: type[EnrolledSiteRow]) -> sa.ColumnElement[bool]:
-    day = sa.cast(sa.func.timezone(EventRow.timezone, EventRow.start), sa.Date)
-    return (enrolled_site.joined_on <= day) & (day < enrolled_site.left_on)
-
-
-def _call_includes(enrolled_site: type[EnrolledSiteRow]) -> sa.ColumnElement[bool]:
-    return CalledEnrollmentRow.sites.is_(None) | (enrolled_site.site == sa.any_(CalledEnrollmentRow.sites))
 
 
 def _grouped(pairs: Iterable[tuple[str, T]]) -> defaultdict[str, list[T]]:
@@ -201,12 +161,12 @@ async def _program_events(
             call.enrollment.is_not(None),
             call.sites,
             sa.Nullable(EventPricesRow.hourly),
-            _end_for_participant(),
+            end_for_participant(),
         )
         .join_from(EnrollmentRow, EventRow, EventRow.program == EnrollmentRow.program)
         .outerjoin(call, (call.event_id == EventRow.id) & (call.enrollment == EnrollmentRow.id))
         .outerjoin(EventPricesRow, EventPricesRow.id == EventRow.id)
-        .where(among(EnrollmentRow.id, ids), TOOK_PLACE, _counts_for_participant())
+        .where(among(EnrollmentRow.id, ids), TOOK_PLACE, counts_for_participant())
         .where((EventRow.end <= tx.now) | (EventRow.id == running_event))
         .order_by(EventRow.start, EventRow.id)
     )
@@ -308,7 +268,7 @@ async def _days_called_under_other_enrollments(
         .join(CalledEnrollmentRow, CalledEnrollmentRow.enrollment == elsewhere.enrollment)
         .join(EventRow, EventRow.id == CalledEnrollmentRow.event_id)
         .where(among(here.enrollment, ids), TOOK_PLACE, EventRow.end <= tx.now)
-        .where(_was_enrolled_on_event_day(elsewhere), _counts_for_participant(), _call_includes(here))
+        .where(was_enrolled_on_event_day(elsewhere), counts_for_participant(), call_includes(here))
     )
     if only_sites is not None:
         query = query.where(among(here.site, only_sites))

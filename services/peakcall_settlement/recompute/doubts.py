@@ -17,7 +17,7 @@ from peakcall_rules.settlement.implausible_relief import IMPLAUSIBLE_RELIEF
 from peakcall_rules.statements.models import Statement
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_settlement.inputs.facts import TOOK_PLACE
+from peakcall_settlement.inputs.counted_events import TOOK_PLACE
 from peakcall_settlement.recompute.void import never_took_part
 from peakcall_settlement.tables.inputs import EnrolledSiteRow, EnrollmentRow, EventRow
 from peakcall_settlement.tables.readings import ReviewRow
