@@ -1,11 +1,12 @@
 """Keep this service's copy of readings, and of what ingest says about meters, reviews and uploads."""
 
+import numpy as np
 import sqlalchemy as sa
 
 from peakcall_contracts.convert import instant, instant_or_none
 from peakcall_contracts.v1.meters_pb2 import MeterRecorded, ReviewRecorded, UploadProgressed
 from peakcall_contracts.v1.telemetry_pb2 import ReadingsStored
-from peakcall_meterdata.series.days import check_packed
+from peakcall_meterdata.series.days import check_packed, unpack
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.inbox import Handlers
 from peakcall_settlement.inputs.changes import ALL_DAYS, readings_changed, review_changed
@@ -15,11 +16,12 @@ from peakcall_settlement.tables.readings import ReviewRow, ServiceDatesRow, Uplo
 # The statement returns each site's first and last new day, and whether one of its meters is new.
 _KEEP_DAYS = sa.text("""
     WITH kept AS (
-        INSERT INTO meter_days (site, meter, day, version, marks, kwh)
-        SELECT site, meter, day, :version, coalesce(marks, 0),
-               substring(CAST(:kwh AS bytea) FROM CAST((n - 1) * :size + 1 AS int) FOR :size)
-        FROM unnest(CAST(:sites AS text[]), CAST(:meters AS text[]), CAST(:days AS int[]), CAST(:marks AS smallint[]))
-             WITH ORDINALITY AS given (site, meter, day, marks, n)
+        INSERT INTO meter_days (site, meter, day, version, marks, empty_slots, kwh)
+        SELECT site, meter, day, :version, coalesce(marks, 0), empty_slots,
+               substring(CAST(:kwh AS bytea) FROM CAST((n - 1) * :size + 1 AS int) FOR :size - 8 * empty_slots)
+        FROM unnest(CAST(:sites AS text[]), CAST(:meters AS text[]), CAST(:days AS int[]), CAST(:marks AS smallint[]),
+                    CAST(:empty_slots AS smallint[]))
+             WITH ORDINALITY AS given (site, meter, day, marks, empty_slots, n)
         ON CONFLICT DO NOTHING RETURNING site, meter, day),
     spans AS (SELECT site, meter, min(day) AS first_day, max(day) AS last_day FROM kept GROUP BY site, meter),
     new_meters AS (INSERT INTO meters SELECT site, meter, last_day FROM spans ON CONFLICT DO NOTHING RETURNING site)
@@ -31,14 +33,17 @@ async def keep_readings(tx: Transaction, message: ReadingsStored) -> None:
     kwh = message.kwh
     if not len(message.sites) == len(message.meters) == len(message.days) or len(message.marks) > len(message.days):
         raise ValueError("the message's columns differ in length")
+    day_bytes = check_packed(kwh, len(message.days))
+    is_gap = np.isnan(unpack(kwh).reshape(len(message.days), -1))
     keep_days = _KEEP_DAYS.bindparams(
         sites=list(message.sites),
         meters=list(message.meters),
         days=list(message.days),
         marks=list(message.marks),
+        empty_slots=is_gap[:, ::-1].argmin(axis=1).tolist(),
         version=message.version,
         kwh=kwh,
-        size=check_packed(kwh, len(message.days)),
+        size=day_bytes,
     )
     # A site's new meter is a gap on every day that the meter has no readings for, so all of the site's days change.
     spans = await tx.connection.execute(keep_days)

@@ -10,7 +10,7 @@ import numpy as np
 from sqlalchemy.ext.asyncio import AsyncEngine
 
 from peakcall_meterdata.series.arrays import Ints
-from peakcall_meterdata.series.days import ALL_SITES, DayBlock, Meter
+from peakcall_meterdata.series.days import ALL_SITES, DayBlock, Meter, pack
 from peakcall_meterdata.series.gap_filling import fill_gaps
 from peakcall_meterdata.series.marks import Mark
 from peakcall_settlement.inputs.service_dates import NEVER, InService, within_service
@@ -28,14 +28,15 @@ _STAND_IN_BY_MARK: dict[Mark, StandIn] = {
 # The query joins each meter's days end to end, since a row for each day would cost more to decode than to settle.
 _DAYS_BY_METER = """
     SELECT m.site, m.meter, joined.*, m.any_day FROM meters AS m, LATERAL (
-        SELECT string_agg(int8send(id) || int8send(version) || int4send(day) || int4send(length(kwh))
-                          || int2send(marks), ''),
-               string_agg(kwh, '')
+        SELECT string_agg(int8send(id) || int8send(version) || int4send(day)
+                          || int4send(length(kwh) + 8 * empty_slots) || int2send(marks), ''),
+               string_agg(CASE empty_slots WHEN 0 THEN kwh ELSE kwh || substr($5::bytea, 1, 8 * empty_slots) END, '')
         FROM meter_days AS d
         WHERE (d.site, d.meter) = (m.site, m.meter) AND day BETWEEN least($3, m.any_day) AND greatest($4, m.any_day)
           AND (day + 0 = ANY($2::int[]) OR day + 0 = m.any_day)) AS joined
     WHERE m.site = ANY($1::text[])
 """
+_DAY_OF_GAPS = pack(np.full(24 * 60, np.nan))
 _MeterDays = tuple[str, str, bytes, bytes, int]
 """A row of the query has the site, the meter, its days' headers, its days' kWh, and its `any_day`."""
 _DAY_HEADER = np.dtype([("id", ">i8"), ("version", ">i8"), ("day", ">i4"), ("bytes", ">i4"), ("marks", ">i2")])
@@ -97,7 +98,7 @@ class StoredReadings:
         async with self._engine.connect() as connection:
             driver: Any = (await connection.get_raw_connection()).driver_connection
             wanted = sorted({*sites, ALL_SITES})
-            rows = await driver.fetch(_DAYS_BY_METER, wanted, self.days, self.days[0], self.days[-1])
+            rows = await driver.fetch(_DAYS_BY_METER, wanted, self.days, self.days[0], self.days[-1], _DAY_OF_GAPS)
             return rows, await driver.fetch(_SERVICE_DATES, wanted)
 
     def _service_dates(self, rows: Sequence[_ServiceDates]) -> dict[Meter, InService]:

@@ -79,6 +79,7 @@ def _add_event_history() -> None:
 
 def _add_meters() -> None:
     op.add_column("meter_days", sa.Column("marks", sa.SmallInteger(), server_default="0", nullable=False))
+    op.add_column("meter_days", sa.Column("empty_slots", sa.SmallInteger(), server_default="0", nullable=False))
     op.create_table(
         "service_dates",
         sa.Column("site", _KEY, primary_key=True),

@@ -22,6 +22,8 @@ class MeterDayRow(SettlementRecord):
     kwh: Mapped[bytes]
     marks: Mapped[int] = mapped_column(sa.SmallInteger, server_default="0", default=0)
     """The marks are a `Mark`."""
+    empty_slots: Mapped[int] = mapped_column(sa.SmallInteger, server_default="0", default=0)
+    """`kwh` leaves out this many gaps at the day's end: a file of one local day only begins its last UTC day."""
 
 
 class MeterRow(SettlementRecord):

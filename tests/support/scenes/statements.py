@@ -1,13 +1,10 @@
 """Short ways to get a statement from a running system, and to read its files."""
 
-import asyncio
 import io
 
-import asyncpg
 import pypdf
 
 from tests.support.inputs.load import csv
-from tests.support.running.stacks import setting
 from tests.support.scenes.world import AUTO, TERM
 
 
@@ -38,14 +35,3 @@ def correct(world, site):
 def finalize(world, path):
     world.api.post(f"{path}/issue", {})
     return world.api.post(f"{path}/finalize")
-
-
-def run_sql(world, statement, *arguments):
-    async def run():
-        connection = await asyncpg.connect(setting(world.stack, "DATABASE_URL"))
-        try:
-            return await connection.fetch(statement, *arguments)
-        finally:
-            await connection.close()
-
-    return asyncio.run(run())

@@ -9,7 +9,8 @@ import pytest
 from peakcall_cli.client import wait_until
 from tests.support.clients.person import Person
 from tests.support.inputs.load import csv
-from tests.support.scenes.statements import download, finalize, pdf_text, run_sql, settled
+from tests.support.running.stacks import query
+from tests.support.scenes.statements import download, finalize, pdf_text, settled
 from tests.support.scenes.world import TERM, refusal
 
 pytestmark = pytest.mark.services("notification", "ingest", "settlement")
@@ -96,7 +97,7 @@ def test_a_payment_is_recorded_once_for_one_payee_and_reversed_by_another_row(wo
     assert refusal(rival.get, f"/ledger/{paid['id']}").status == 404
     for change in ("UPDATE settlement.ledger SET amount = 0", "DELETE FROM settlement.ledger"):
         with pytest.raises(asyncpg.RaiseError, match="append-only"):
-            run_sql(world, change)
+            query(world.stack, change)
 
 
 def test_a_debt_of_a_program_without_contracts_is_offset_and_counted_once(world):
