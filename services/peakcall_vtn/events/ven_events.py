@@ -94,7 +94,7 @@ class VenEvent:
 
     def record_answer(self, tx: Transaction, answer: str, *, opted: bool = False) -> None:
         """VENs answer every event in every list again. A repeat is no new answer, or it would undo a person's."""
-        if is_withdrawn(self.event):
+        if is_withdrawn(self.event) or (answer == "accepted" and self._is_closed_request(tx.now)):
             answer = "received"
         if self.is_answered and (answer == "received" or (self.opted and not opted)):
             return
@@ -118,6 +118,10 @@ class VenEvent:
             event_id=self.event.linked_to, participant=self.ven.participant, ven_id=self.ven.id, sites=sites, at=tx.now
         )
         tx.publish(overridden, key=self.ven.id)
+
+    def _is_closed_request(self, now: datetime) -> bool:
+        """Accepting a discretionary request makes it payable, so nobody may do so once the outcome is known."""
+        return self.event.kind == "discretionary" and now >= max(instant(self.event.end), instant(self.event.answer_by))
 
     def _publish_answer(self, tx: Transaction, answer: str) -> None:
         received = AnswerReceived(

@@ -8,7 +8,7 @@ from toadr3.models import Report
 from peakcall_cli.client import wait_until
 from tests.support.clients.oadr3 import V30, V31, VERSIONS, Client3, payloads
 from tests.support.running.receiver import Receiver
-from tests.support.scenes.world import AUTO, TERM
+from tests.support.scenes.world import AUTO, PICLO, TERM
 
 pytestmark = pytest.mark.services("notification", "vtn", "acknowledgement")
 
@@ -107,3 +107,13 @@ def test_a_ven_sees_only_its_own_and_filters_never_hide_a_dispatch(world, versio
     assert ven.get(f"/programs/{AUTO}") in ven.get("/programs")
     ven.send("POST", "/programs", {"programName": "mine"}, status=403)
     ven.send("DELETE", f"/events/{ours[0]}", status=403)
+
+
+def test_a_discretionary_request_that_was_ended_early_can_no_longer_be_accepted(world):
+    own = world.enroll("a", PICLO).participant
+    ven, event = Client3.ven(world, V31, own), world.call(program=PICLO, kind="discretionary")
+    world.api.advance_to(world.at("16:00"))
+    world.api.post(f"/events/{event}/end")
+    world.api.advance_to(world.at("16:30"))
+    ven.answer(ven.get("/events")[0], "OPT_IN")
+    assert [each["answer"] for each in world.api.get(f"/events/{event}/proofs/{own}")["answers"]] == ["received"]
