@@ -10,7 +10,7 @@ from peakcall_ingest.reviews import comparison
 from peakcall_ingest.senders import api as senders_api
 from peakcall_ingest.store.progress import announce_finished_work
 from peakcall_ingest.store.stale import refold_stale_sites
-from peakcall_ingest.store.upgrade import review_earlier_readings
+from peakcall_ingest.store.upgrade import EARLIER_READINGS, review_earlier_readings
 from peakcall_ingest.tables.base import metadata
 from peakcall_ingest.telemetry.jobs import forget_old_samples, roll_up_samples
 from peakcall_ingest.uploads import api as uploads_api
@@ -49,7 +49,7 @@ def service() -> Service:
             Job(release_held_readings),
             Job(refold_stale_sites),
             Job(announce_finished_work),
-            republishing_job("earlier readings", review_earlier_readings),
+            republishing_job(EARLIER_READINGS, review_earlier_readings),
             Job(roll_up_samples, every_seconds=0.5),
             Job(forget_old_samples, every_seconds=3600),
         ],

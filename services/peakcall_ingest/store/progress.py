@@ -6,7 +6,7 @@ from peakcall_contracts.v1.meters_pb2 import UploadProgressed
 from peakcall_ingest.tables.readings import StaleSiteRow
 from peakcall_ingest.tables.uploads import UploadRow, WorkRow
 from peakcall_runtime.db.filters import among
-from peakcall_runtime.db.tables import OutboxRow
+from peakcall_runtime.db.tables import OutboxRow, RepublishingRow
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.service import Runtime
 
@@ -14,11 +14,12 @@ _BEGUN, _FINISHED = 1, 2
 _IS_DONE = sa.and_(
     ~sa.exists().where(UploadRow.id == WorkRow.id, UploadRow.status == "processing"),
     ~sa.exists().where(StaleSiteRow.work_id == WorkRow.id),
+    ~sa.exists().where(RepublishingRow.name == WorkRow.id),
 )
 
 
 async def begin_work(tx: Transaction, work_id: str, participant: str | None) -> None:
-    """The work lasts while an upload with this id is being read, or a stale site names it."""
+    """The work lasts while an upload with this id is being read, or a stale site or a republishing job names it."""
     await tx.insert_all(WorkRow, [WorkRow(id=work_id, participant=participant)])
     tx.publish(UploadProgressed(id=work_id, version=_BEGUN, status="processing", participant=participant), key=work_id)
 

@@ -9,12 +9,15 @@ import sqlalchemy as sa
 from peakcall_ingest.counting.contributions import Contribution, as_blocks, with_impossible
 from peakcall_ingest.store.contributions import ALL_DAYS, IS_SITES, read_contributions
 from peakcall_ingest.store.meters import write_meters
+from peakcall_ingest.store.progress import begin_work
 from peakcall_ingest.store.refold import refolding
 from peakcall_ingest.tables.readings import ContributionRow, MeterRow
 from peakcall_meterdata.quality.impossible import impossible_readings, site_peaks_kw, usual_peaks_kw
 from peakcall_meterdata.series.days import Meter
 from peakcall_runtime.db.transaction import Transaction
 
+EARLIER_READINGS = "earlier readings"
+"""The name of the job, which a migration asks for, and of its work."""
 _SITES_AT_ONCE = 50
 
 
@@ -22,6 +25,8 @@ async def review_earlier_readings(tx: Transaction, after_site: str) -> str | Non
     query = sa.select(MeterRow.site).distinct().where(MeterRow.counted_before, MeterRow.site > after_site)
     if not (sites := await tx.all(query.order_by(MeterRow.site).limit(_SITES_AT_ONCE))):
         return None
+    if not after_site:
+        await begin_work(tx, EARLIER_READINGS, participant=None)
     row = ContributionRow
     async with refolding(tx, sites) as change:
         peaks, marked = await asyncio.to_thread(

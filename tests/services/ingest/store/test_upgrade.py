@@ -84,4 +84,4 @@ def test_earlier_readings_count_as_they_did_and_none_is_published_again(stack, t
         ("doubled", "new_meter", "waiting", True),
         ("overwritten", "participant_readings", "waiting", True),
     ]
-    assert published == {"peakcall.v1.ReviewRecorded"}
+    assert published == {"peakcall.v1.ReviewRecorded", "peakcall.v1.UploadProgressed"}
