@@ -96,5 +96,5 @@ async def _wait_for_marks(
             marks = await tx.all(marks_query)
             if all(mark.error for mark in marks) or time.monotonic() > deadline:
                 parked = await tx.rows(parked_query)
-                return marks, [f"{kind.rpartition('.')[2] or 'message'} {id}" for kind, id in parked]
+                return marks, [f"message {id} ({kind.rpartition('.')[2] or 'no type'})" for kind, id in parked]
         await asyncio.sleep(_POLL_SECONDS)

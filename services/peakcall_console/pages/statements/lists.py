@@ -45,7 +45,7 @@ async def statement_list(visit: Visit, title: str, **filters: str | None) -> Blo
     behind = note("plain", "New events or readings are still being taken in. Reload in a moment.")
     return [
         messages(page.warnings, "bad"),
-        None if page.current else behind,
+        None if page.current or page.warnings else behind,
         paged_table(title, page, query, columns, _NONE_YET),
     ]
 
