@@ -22,6 +22,7 @@ from peakcall_rules.settlement.implausible_relief import implausible_relief
 from peakcall_rules.settlement.measure_relief import days_needed, measure_relief
 from peakcall_rules.settlement.missed_money import money_missed
 from peakcall_rules.statements.billing import split_among_payees
+from peakcall_rules.statements.caveats import is_caveat
 from peakcall_rules.statements.models import EventResult, Line, Statement
 
 
@@ -76,6 +77,7 @@ def _statement(facts: Facts, inputs: PaymentInputs, adjustments: list[Line], sou
     warnings = list(filter(None, map(implausible_relief, inputs.reliefs)))
     warnings += [warning for event in events for warning in _summarize_warnings(event)]
     warnings += [warning for relief in inputs.reliefs for warning in _late_notices(facts, enrollment.id, relief.event)]
+    warnings += [*payment.warnings, *charging_warnings(program, enrollment, period, source)]
     return Statement(
         enrollment=enrollment.id,
         program=program.id,
@@ -88,7 +90,7 @@ def _statement(facts: Facts, inputs: PaymentInputs, adjustments: list[Line], sou
         payees=split_among_payees(amount, enrollment.payees),
         missed=money_missed(terms.payment, inputs, payment),
         events=events,
-        warnings=[*warnings, *payment.warnings, *charging_warnings(program, enrollment, period, source)],
+        warnings=sorted(warnings, key=lambda warning: not is_caveat(warning.code)),
     )
 
 

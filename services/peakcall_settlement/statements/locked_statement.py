@@ -45,6 +45,7 @@ class LockedStatement:
     statement: StatementRow
     selected: StatementVersionRow
     """The methods act on this version. It is the latest, until `select_issued` is called."""
+    is_as_read: bool = False
 
     @property
     def period(self) -> Period:
@@ -65,10 +66,11 @@ class LockedStatement:
         self.require_seen(seen)
 
     async def require_unchanged(self) -> None:
-        """Refuse a caller whose If-Match is out of date."""
-        if is_conditional():
+        """Refuse a caller whose If-Match is out of date. What the caller then changes itself does not outdate it."""
+        if is_conditional() and not self.is_as_read:
             etags = await statement_etags(self.tx, [FoundVersion(self.statement, self.selected)])
             require_unchanged("statement", etags[self.statement.id])
+        self.is_as_read = True
 
     def require_seen(self, seen: Seen | None) -> None:
         """Refuse a caller who names another version than the selected one."""

@@ -93,5 +93,9 @@ def test_a_statements_tag_changes_with_its_figures_and_its_status(world):
     assert (analyst.click("Issue").submit().reply.status_code, "$10,500.00" in analyst.text) == (412, True)
     assert analyst.submit().reply.is_success
     assert (world.api.get(path)["status"], step("agree", adjusted).status_code) == ("issued", 412)
+    dispute = {"id": world.id("d"), "line": "reservation", "reason": "Too low."}
+    disputed = step("disputes", world.statement(acme.enrollment)["etag"], **dispute).headers["ETag"]
+    resolved = step(f"disputes/{dispute['id']}/resolve", disputed, resolution="In part.", adjustment=10)
+    assert step("issue", resolved.headers["ETag"]).json()["total"] == "10510.00"
     assert step("finalize", world.statement(acme.enrollment)["etag"]).json()["status"] == "final"
     assert "colour" in world.api.get("/statements", colour="red")["warnings"][-1]["message"]
