@@ -29,15 +29,22 @@ def test_an_old_revision_never_replaces_a_newer_one(world):
 
 
 def test_a_message_that_cannot_be_applied_is_parked_and_blocks_nothing(world):
-    own, event = world.enroll("a").participant, world.id("e")
-    bus.produce(world.stack, EVENTS, b"\xff not protobuf", event, ce_id="broken", ce_type="peakcall.v1.EventRevised")
-    assert world.states(world.call()) == {own: "pending"}
+    own, event = world.enroll("a").participant, world.call()
+    message_type = AnswerReceived.DESCRIPTOR.full_name
+
+    def answer(choice, clock):
+        at = world.at(clock, -1)
+        return AnswerReceived(event_id=event, revision=1, participant=own, answer=choice, at=at).SerializeToString()
+
+    bus.produce(world.stack, DELIVERIES, b"\xff not protobuf", event, ce_id="broken", ce_type=message_type)
+    bus.produce(world.stack, DELIVERIES, answer("accepted", "9:00"), event, ce_id=event, ce_type=message_type)
+    assert world.states(event) == {own: "accepted"}
     [parked] = [each for each in world.api.items("/parked-messages/acknowledgement") if each["id"] == "broken"]
     assert "DecodeError" in parked["error"]
     path = "/parked-messages/acknowledgement/broken/replay"
     assert refusal(world.api.post, path).code == "still_failing"
 
-    mended = bus.records(world.stack, EVENTS, event)[-1].value
+    mended = answer("declined", "9:30")
     query(world.stack, "UPDATE acknowledgement.parked SET payload = $1 WHERE id = 'broken'", mended)
     world.api.post(path)
-    assert refusal(world.api.post, path).status == 404
+    assert (world.states(event), refusal(world.api.post, path).status) == ({own: "declined"}, 404)
