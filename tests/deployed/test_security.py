@@ -9,7 +9,7 @@ import pytest
 from peakcall_cli.client import wait_until
 from peakcall_cli.stack.launch import plain_environment
 from peakcall_cli.stack.ports import LOOPBACK, bind_ports
-from peakcall_contracts.topics import EVENTS
+from peakcall_contracts.topics import REPORTS
 from peakcall_runtime.config.secret_strength import weakness
 from peakcall_runtime.web.http import MAX_JSON_BYTES, MAX_PUBLIC_BYTES
 from tests.support.clients.oadr2 import RawVen
@@ -110,9 +110,9 @@ def test_the_logs_hold_no_secrets(world):
     assert RawVen(world, {**ven, "token": wrong}).poll().code == 463
     assert refusal(world.enter_context(stack.client(wrong)).get, "/events").status == 401
     access = Client3(world, V31, ven["id"], ven["token"]).grant["access_token"]
-    # The error that parks this message quotes its type.
-    bus.produce(stack, EVENTS, b"", event, ce_id=event, ce_type=f"{ven['token']} {setting(stack, 'SECRET')}")
-    wait_until("the error", lambda: "'[hidden] [hidden]'" in (stack.folder / "logs" / "vtn.log").read_text())
+    # The error that parks this message quotes its type. Parked in settlement, it would hold up every statement.
+    bus.produce(stack, REPORTS, b"", event, ce_id=event, ce_type=f"{ven['token']} {setting(stack, 'SECRET')}")
+    wait_until("the error", lambda: "'[hidden] [hidden]'" in (stack.folder / "logs" / "ingest.log").read_text())
 
     logs = "".join(path.read_text(errors="replace") for path in (stack.folder / "logs").iterdir())
     kept = json.loads((stack.folder / "stack.json").read_text())
