@@ -130,3 +130,15 @@ def test_a_debt_of_a_program_without_contracts_is_offset_and_counted_once(world)
     finalize(world, other_path)
     # $10,000 earned, less $800 owed, of which $300 was paid.
     assert sum(Decimal(row["amount"]) for row in own.items("/ledger")) == 9500
+
+
+def test_new_payees_leave_a_written_invoice_as_it_is_and_are_paid_nothing_twice(world):
+    acme, path = settled(world, TERM)
+    first = finalize(world, path)
+    payees = [{"name": "Lender", "percent": 100}]
+    world.api.send("PUT", f"/enrollments/{acme.enrollment}/payees", json={"payees": payees})
+    assert world.statement(acme.enrollment)["owed"]["amount"] == "0.00"
+    assert finalize(world, path)["invoice"]["amount"] == "0.00"
+    assert world.api.get(path, version=first["version"])["invoice"] == first["invoice"]
+    balances = {each["payee"]: each["balance"] for each in world.api.items("/balances", participant=acme.participant)}
+    assert balances == {acme.participant: "9690.00", "Lender": "0.00"}
