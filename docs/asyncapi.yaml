@@ -1025,6 +1025,8 @@ components:
             string status = 3;
             // Set where a participant sent it, so that it can hold only that participant's sites.
             optional string participant = 4;
+            // Set where the readings came in a message that ingest parked: that message's id. Only an admin can end the wait.
+            optional string parked_message = 5;
           }
     StatementUpdated:
       name: peakcall.v1.StatementUpdated

@@ -24,7 +24,7 @@ from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.audit import audit_outcome, record_change
 from peakcall_runtime.messaging.bus import Bus
 from peakcall_runtime.messaging.handlers import SHARED_HANDLERS
-from peakcall_runtime.messaging.inbox import Handlers, Inbox, forget_old_messages
+from peakcall_runtime.messaging.inbox import Handlers, Inbox, ParkingWatcher, forget_old_messages
 from peakcall_runtime.messaging.outbox import Relay
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.problems import AuditedRefusal
@@ -69,6 +69,7 @@ class Service:
     """Wraps the app, for a route that cannot afford the framework's time."""
     is_public: bool = False
     """Whether outsiders reach the service's own port. If so, its metrics need an admin's token."""
+    parking_watcher: ParkingWatcher | None = None
 
 
 class Runtime:
@@ -78,7 +79,7 @@ class Runtime:
         self.programs = Catalog(settings.programs_dir)
         self.engine = connect(settings.database_url.get_secret_value(), service.name)
         self.clock = Clock(settings.sandbox, settings.clock_offset_seconds)
-        self.inbox = Inbox(self.background, {**SHARED_HANDLERS, **service.handlers})
+        self.inbox = Inbox(self.background, {**SHARED_HANDLERS, **service.handlers}, service.parking_watcher)
         self.bus = Bus(settings, service.name, Relay(self.engine, service.name), self.inbox)
         self.rate_limit = RateLimit(settings.requests_per_second)
         self._work = Wakeup()

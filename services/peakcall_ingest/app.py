@@ -8,7 +8,7 @@ from peakcall_ingest.readings import corrections, freshness, series
 from peakcall_ingest.reviews import api as reviews_api
 from peakcall_ingest.reviews import comparison
 from peakcall_ingest.senders import api as senders_api
-from peakcall_ingest.store.progress import announce_finished_work
+from peakcall_ingest.store.progress import announce_finished_work, announce_parked_readings
 from peakcall_ingest.store.stale import refold_stale_sites
 from peakcall_ingest.store.upgrade import EARLIER_READINGS, review_earlier_readings
 from peakcall_ingest.tables.base import metadata
@@ -41,6 +41,7 @@ def service() -> Service:
         ],
         upload_paths=(f"{API}/meter-data", f"{API}/weather"),
         handlers=HANDLERS,
+        parking_watcher=announce_parked_readings,
         jobs=[
             # Two files of any size are read side by side, and a small one beside those.
             Job(process_next_upload),

@@ -49,13 +49,15 @@ class ReviewRecorded(_message.Message):
     def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., site: _Optional[str] = ..., meter: _Optional[str] = ..., cause: _Optional[str] = ..., status: _Optional[str] = ..., start: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., end: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., counts: _Optional[bool] = ..., summary: _Optional[str] = ...) -> None: ...
 
 class UploadProgressed(_message.Message):
-    __slots__ = ("id", "version", "status", "participant")
+    __slots__ = ("id", "version", "status", "participant", "parked_message")
     ID_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     STATUS_FIELD_NUMBER: _ClassVar[int]
     PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
+    PARKED_MESSAGE_FIELD_NUMBER: _ClassVar[int]
     id: str
     version: int
     status: str
     participant: str
-    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., status: _Optional[str] = ..., participant: _Optional[str] = ...) -> None: ...
+    parked_message: str
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., status: _Optional[str] = ..., participant: _Optional[str] = ..., parked_message: _Optional[str] = ...) -> None: ...

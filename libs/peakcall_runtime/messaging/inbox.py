@@ -21,6 +21,8 @@ from peakcall_runtime.observability.tracing import tracing
 
 Handler = Callable[[Transaction, Any], Awaitable[None]]
 Handlers = Mapping[type[Message], Handler]
+ParkingWatcher = Callable[[Transaction, ParkedRow, bool], None]
+"""Called with True in the transaction that parks a message, and with False in one that replays it or sets it aside."""
 
 _REMEMBERED = timedelta(days=30)
 _KNOWN_TYPES = {kind.full_name for topic in TOPICS for kind in topic.messages.message_types_by_name.values()}
@@ -52,8 +54,13 @@ class Envelope:
 
 
 class Inbox:
-    def __init__(self, begin: Callable[[], AbstractAsyncContextManager[Transaction]], handlers: Handlers) -> None:
-        self._begin = begin
+    def __init__(
+        self,
+        begin: Callable[[], AbstractAsyncContextManager[Transaction]],
+        handlers: Handlers,
+        watcher: ParkingWatcher | None = None,
+    ) -> None:
+        self._begin, self._watcher = begin, watcher
         self._handlers = {kind.DESCRIPTOR.full_name: (kind, handler) for kind, handler in handlers.items()}
 
     async def apply(self, envelopes: Sequence[Envelope]) -> None:
@@ -85,6 +92,10 @@ class Inbox:
         with tracing(envelope.traceparent, f"process {envelope.type}", SpanKind.CONSUMER):
             await handler(tx, kind.FromString(envelope.payload))
 
+    def report_parking(self, tx: Transaction, row: ParkedRow, *, is_waiting: bool) -> None:
+        if self._watcher:
+            self._watcher(tx, row, is_waiting)
+
     async def _park(self, envelope: Envelope, error: Exception) -> None:
         with tracing(envelope.traceparent, "park message"):
             log.error("message parked", id=envelope.id, type=envelope.type, exc_info=error)
@@ -99,6 +110,7 @@ class Inbox:
                 parked_at=tx.now,
             )
             await tx.insert_all(ParkedRow, [row], skip_existing=True)
+            self.report_parking(tx, row, is_waiting=True)
 
 
 async def forget_old_messages(tx: Transaction) -> None:

@@ -59,13 +59,16 @@ def parked_router(service: str) -> APIRouter:
                 if is_outage(error):
                     raise
                 raise Problem(409, "still_failing", f"The message still cannot be applied: {error!r}") from error
+            runtime.inbox.report_parking(tx, row, is_waiting=False)
 
     @router.post(f"/parked-messages/{service}/{{id}}/set-aside", name=f"set_aside_in_{service}", status_code=204)
     async def set_aside(id: str, runtime: CurrentRuntime, caller: Admin) -> None:
         """Let nothing wait for a message that can never be applied. It stays in the list, and can be replayed."""
-        message = sa.update(ParkedRow).where(ParkedRow.id == id.replace("\0", "")).returning(ParkedRow.id)
+        message = sa.update(ParkedRow).where(ParkedRow.id == id.replace("\0", "")).returning(ParkedRow)
         async with runtime.transaction() as tx:
-            if await tx.first(message.values({ParkedRow.set_aside_by: caller.name})) is None:
+            row = await tx.first(message.values({ParkedRow.set_aside_by: caller.name}))
+            if row is None:
                 raise not_found("parked message", id)
+            runtime.inbox.report_parking(tx, row, is_waiting=False)
 
     return router

@@ -2,11 +2,13 @@
 
 import sqlalchemy as sa
 
+from peakcall_contracts.topics import METERING
 from peakcall_contracts.v1.meters_pb2 import UploadProgressed
+from peakcall_contracts.v1.reports_pb2 import EstimateAccepted
 from peakcall_ingest.tables.readings import StaleSiteRow
 from peakcall_ingest.tables.uploads import UploadRow, WorkRow
 from peakcall_runtime.db.filters import among
-from peakcall_runtime.db.tables import OutboxRow, RepublishingRow
+from peakcall_runtime.db.tables import OutboxRow, ParkedRow, RepublishingRow
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.service import Runtime
 
@@ -22,6 +24,14 @@ async def begin_work(tx: Transaction, work_id: str, participant: str | None) -> 
     """The work lasts while an upload with this id is being read, or a stale site or a republishing job names it."""
     await tx.insert_all(WorkRow, [WorkRow(id=work_id, participant=participant)])
     tx.publish(UploadProgressed(id=work_id, version=_BEGUN, status="processing", participant=participant), key=work_id)
+
+
+def announce_parked_readings(tx: Transaction, row: ParkedRow, is_waiting: bool) -> None:
+    """Readings in a parked message are work that lasts until an admin replays the message or sets it aside."""
+    if row.topic.endswith(METERING.name(prefix="")) or row.type == EstimateAccepted.DESCRIPTOR.full_name:
+        version, status = (_BEGUN, "processing") if is_waiting else (_FINISHED, "finished")
+        work_id = f"parked/{row.id}"
+        tx.publish(UploadProgressed(id=work_id, version=version, status=status, parked_message=row.id), key=work_id)
 
 
 async def announce_finished_work(runtime: Runtime) -> bool:

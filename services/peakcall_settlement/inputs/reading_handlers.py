@@ -90,6 +90,7 @@ async def keep_upload(tx: Transaction, message: UploadProgressed) -> None:
         version=message.version,
         is_processing=message.status == "processing",
         participant=message.participant or None,
+        parked_message=message.parked_message or None,
     )
     tx.keep_newer_later(UploadRow.version, upload)
 

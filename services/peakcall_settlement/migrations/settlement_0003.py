@@ -107,5 +107,6 @@ def _add_meters() -> None:
         sa.Column("version", sa.BigInteger(), nullable=False),
         sa.Column("is_processing", sa.Boolean(), nullable=False),
         sa.Column("participant", _KEY, nullable=True),
+        sa.Column("parked_message", sa.Text(), nullable=True),
     )
     op.create_index("uploads_processing", "uploads", ["id"], postgresql_where=sa.text("is_processing"))

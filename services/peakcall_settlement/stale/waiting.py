@@ -36,7 +36,9 @@ async def wait_for_statements(runtime: Runtime, *conditions: sa.ColumnElement[bo
     topics = read_by(runtime.service.name)
     is_caught_up = await runtime.bus.catch_up(*topics, seconds=_WAIT_SECONDS)
     async with runtime.background() as tx:
-        awaited = await _uploads_being_read(tx, *conditions)
+        unfinished = await _unfinished_uploads(tx, *conditions)
+    awaited = [upload.id for upload in unfinished if not upload.parked_message]
+    parked_in_ingest = [f"message {upload.parked_message}" for upload in unfinished if upload.parked_message]
     unread = await _wait_for_uploads(runtime, awaited, deadline)
     if is_caught_up and awaited:
         # An upload's readings are on the broker before it is said to be finished, but on another topic.
@@ -44,20 +46,21 @@ async def wait_for_statements(runtime: Runtime, *conditions: sa.ColumnElement[bo
     marks, parked = await _wait_for_marks(runtime, conditions, deadline)
 
     failures = [Finding("not_settled", f"{mark.enrollment}: {mark.error}") for mark in marks if mark.error]
-    if parked:
-        message = f"Settlement could not apply {some_of(parked)}. An admin must replay what is parked, or set it aside."
-        failures.append(Finding("message_parked", message))
+    for service, names in (("Settlement", parked), ("Ingest", parked_in_ingest)):
+        if names:
+            remedy = "An admin must replay what is parked, or set it aside."
+            failures.append(Finding("message_parked", f"{service} could not apply {some_of(names)}. {remedy}"))
     on_its_way = []
     if unread:
         message = f"Meter data is still being read, in upload {some_of(unread)}. Try again shortly."
         on_its_way.append(Finding("upload_processing", message))
-    return RecomputeStatus(is_caught_up and not (marks or parked or unread), failures, on_its_way)
+    return RecomputeStatus(is_caught_up and not (marks or failures or unread), failures, on_its_way)
 
 
-async def _uploads_being_read(tx: Transaction, *conditions: sa.ColumnElement[bool]) -> list[str]:
+async def _unfinished_uploads(tx: Transaction, *conditions: sa.ColumnElement[bool]) -> list[UploadRow]:
     """A participant's upload can hold only its own sites. Any other can hold anyone's."""
     is_from_their_participant = sa.exists().where(EnrollmentRow.participant == UploadRow.participant, *conditions)
-    query = sa.select(UploadRow.id).where(
+    query = sa.select(UploadRow).where(
         UploadRow.is_processing, UploadRow.participant.is_(None) | is_from_their_participant
     )
     return await tx.all(query.order_by(UploadRow.id))

@@ -72,3 +72,5 @@ class UploadRow(SettlementRecord):
     version: Mapped[int] = mapped_column(sa.BigInteger)
     is_processing: Mapped[bool]
     participant: Mapped[Key | None]
+    parked_message: Mapped[str | None]
+    """The id of the message that holds the readings, if ingest parked it."""

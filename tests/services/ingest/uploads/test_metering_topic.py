@@ -18,4 +18,6 @@ def test_a_metering_system_writes_to_its_topic(world):
         message = ReadingsMetered(site=acme.site, start=world.at(clock), interval_minutes=minutes, kwh=values)
         bus.produce(world.stack, METERING, message.SerializeToString(), acme.site, ce_type=message.DESCRIPTOR.full_name)
     assert wait_until("the readings", lambda: kwh(world, acme.site, "14:00", "18:00") == [5, 3, None, 8])
-    assert any("7 minutes" in each["error"] for each in world.api.items("/parked-messages/ingest"))
+    [parked] = [each for each in world.api.items("/parked-messages/ingest") if "7 minutes" in each["error"]]
+    # Left as it is, the message would hold up the statements of the other tests on this system.
+    world.api.post(f"/parked-messages/ingest/{parked['id']}/set-aside")

@@ -2,14 +2,16 @@
 
 import pytest
 
-from peakcall_contracts.topics import TELEMETRY
+from peakcall_contracts.topics import METERING, REPORTS, TELEMETRY
 from peakcall_contracts.v1.acknowledgements_pb2 import NoticesJudged
+from peakcall_contracts.v1.metering_pb2 import ReadingsMetered
 from peakcall_contracts.v1.meters_pb2 import ReviewRecorded, UploadProgressed
+from peakcall_ingest.uploads import metering_topic
 from peakcall_settlement.stale import waiting
 from tests.support.clients.person import Person
 from tests.support.inputs.load import csv
 from tests.support.scenes.statements import download, pdf_text, settled
-from tests.support.scenes.world import AUTO, codes, refusal
+from tests.support.scenes.world import AUTO, TERM, codes, refusal
 
 pytestmark = pytest.mark.services("notification", "ingest", "settlement")
 
@@ -98,3 +100,36 @@ def test_finalizing_names_an_upload_that_is_being_read_and_a_message_that_is_par
     world.api.post("/parked-messages/settlement/broken/set-aside")
     assert world.api.post(f"{path}/finalize")["status"] == "final"
     assert [bool(each["set_aside_by"]) for each in world.api.items("/parked-messages/settlement")] == [True]
+
+
+def test_a_correction_that_ingest_parked_holds_the_invoice_until_it_is_replayed(world, bus, monkeypatch):
+    acme, path = settled(world, TERM)
+    assert world.api.post(f"{path}/issue")["total"] == "9690.00"
+    world.stack.expects_parked = True
+    monkeypatch.setattr(metering_topic, "_MOST_READINGS", 1)
+    correction = ReadingsMetered(site=acme.site, start=world.at("14:00"), interval_minutes=60, kwh=[500 - 85] * 4)
+    bus.send(correction, acme.site, "correction")
+    refused = refusal(world.api.post, f"{path}/finalize")
+    assert causes(refused) == (409, "newer_version", ["message_parked"])
+    assert "Ingest could not apply message correction." in str(refused)
+
+    monkeypatch.undo()
+    world.api.post("/parked-messages/ingest/correction/replay")
+    # 0.85 × 100 kW × $100, and 340 kWh × $0.50.
+    assert world.statement(acme.enrollment)["total"] == "8670.00"
+    assert refusal(world.api.post, f"{path}/finalize").status == 409
+
+
+@pytest.mark.parametrize(
+    ("topic", "type_name", "holds_statements"),
+    [(METERING, "", True), (REPORTS, "EstimateAccepted", True), (REPORTS, "TelemetryReported", False)],
+)
+def test_only_readings_that_ingest_parked_hold_statements_until_set_aside(
+    world, bus, topic, type_name, holds_statements
+):
+    _, path = settled(world)
+    world.stack.expects_parked = True
+    bus.send_bytes(topic, f"peakcall.v1.{type_name}", b"\xff", "site", "broken")
+    assert world.api.get("/statements")["current"] is not holds_statements
+    world.api.post("/parked-messages/ingest/broken/set-aside")
+    assert world.api.post(f"{path}/issue")["status"] == "issued"
