@@ -2,6 +2,7 @@ import json
 import secrets
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor, wait
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -17,7 +18,7 @@ from tests.support.clients.oadr3 import V31, Client3
 from tests.support.running import bus
 from tests.support.running.command import peakcall
 from tests.support.running.receiver import Receiver
-from tests.support.running.stacks import query, setting
+from tests.support.running.stacks import holding, query, setting
 from tests.support.scenes.world import AUTO, refusal
 
 BARE = plain_environment()
@@ -100,6 +101,17 @@ def test_a_live_system_does_not_start_with_a_weak_admin_token(tmp_path):
     done = peakcall("up", "--data-dir", tmp_path, "--port", 0, env=BARE)
     assert (done.returncode, "admin.token: it is too weak" in done.stderr) == (2, True)
     assert not (tmp_path / "postgres").exists()
+
+
+def test_a_new_ven_is_not_refused_while_its_token_is_on_its_way_to_the_vtn(world):
+    own = world.enroll("a", AUTO)
+    # The VTN reads nothing meanwhile, as when its replicas hand over a partition.
+    with ThreadPoolExecutor() as pool, holding(world.stack, "LOCK TABLE vtn.inbox"):
+        ven = world.api.post(f"/participants/{own.participant}/vens", {})
+        url, headers = f"{world.stack.vtn_origin}/openadr3/3.1.0/events", {"Authorization": f"Bearer {ven['token']}"}
+        poll, events = pool.submit(RawVen(world, ven).poll), pool.submit(world.web.get, url, headers=headers)
+        wait([poll, events], timeout=2.5)
+    assert (poll.result().code, events.result().status_code) == (200, 200)
 
 
 def test_the_logs_hold_no_secrets(world):

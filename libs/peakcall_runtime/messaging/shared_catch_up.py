@@ -8,9 +8,10 @@ import asyncio
 import time
 
 from peakcall_contracts.topics import Topic
-from peakcall_runtime.messaging.bus import Bus
+from peakcall_runtime.messaging.bus import CATCH_UP_SECONDS, Bus
 
 _LEASE_SECONDS = 0.03
+_WAIT_SECONDS = 1
 
 
 async def wait_for_catch_up_leases() -> None:
@@ -23,6 +24,8 @@ class SharedCatchUp:
         self._bus, self._topics = bus, topics
         self._began = -float("inf")
         self._running: asyncio.Task[None] | None = None
+        self.is_behind = False
+        """Whether the latest catch-up gave up before it had applied everything."""
 
     def is_current(self) -> bool:
         """Whether a recent catch-up can be relied on. The lease is renewed early, so steady requests never wait."""
@@ -37,6 +40,10 @@ class SharedCatchUp:
         while self._began <= needed:
             await asyncio.shield(self._renewal())
 
+    async def wait_for_backlog(self) -> bool:
+        """Wait longer, as before an unknown credential is refused. Replicas take 2 s to hand over a partition."""
+        return await self._bus.catch_up(*self._topics, seconds=_WAIT_SECONDS, backlog_seconds=CATCH_UP_SECONDS)
+
     def _renewal(self) -> "asyncio.Task[None]":
         self._running = self._running or asyncio.create_task(self._renew())
         return self._running
@@ -44,6 +51,6 @@ class SharedCatchUp:
     async def _renew(self) -> None:
         began = time.monotonic()
         try:
-            await self._bus.catch_up(*self._topics, seconds=1)
+            self.is_behind = not await self._bus.catch_up(*self._topics, seconds=_WAIT_SECONDS)
         finally:
             self._began, self._running = began, None

@@ -4,7 +4,7 @@ import asyncio
 import random
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from datetime import timedelta
 
@@ -51,6 +51,7 @@ class _QueuedRequest:
     arrived_at: float = field(default_factory=time.monotonic)
     outcome: asyncio.Future[bytes] = field(default_factory=asyncio.Future)
     has_published: bool = False
+    is_caller_unknown: bool = False
 
     @property
     def fingerprint(self) -> str | None:
@@ -79,9 +80,16 @@ class RequestBatcher:
         self._workers: set[asyncio.Task[None] | None] = set()
 
     async def serve(
-        self, credential: Credential, body: bytes, poller_has_disconnected: Callable[[], bool] | None
+        self,
+        credential: Credential,
+        body: bytes,
+        poller_has_disconnected: Callable[[], bool] | None,
+        catch_up: Callable[[], Awaitable[bool]] | None = None,
     ) -> bytes:
-        """The reply comes once what the request changed is committed and published."""
+        """The reply comes once what the request changed is committed and published.
+
+        Give `catch_up` if the credential may still be on its way. An unknown caller is then tried again after it.
+        """
         if len(self._waiting) >= _MOST_WAITING:
             raise _unavailable("The VTN is overloaded.")
         authorization, _ = credential
@@ -91,6 +99,8 @@ class RequestBatcher:
         if len(self._workers) < _WORKERS:
             self._workers.add(asyncio.create_task(self._work()))
         content = await queued.outcome
+        if queued.is_caller_unknown and catch_up and await catch_up():
+            return await self.serve(credential, body, poller_has_disconnected)
         if queued.has_published:
             await self._runtime.bus.published()
         return content
@@ -148,6 +158,7 @@ async def _serve_all(tx: Transaction, batch: list[_QueuedRequest], generation: i
             replies.append(await _serve(tx, queued, ven, ven_events[ven.id], generation))
         else:
             replies.append(_refuse_unknown_caller(tx, queued))
+        queued.is_caller_unknown = ven is None
         queued.has_published = tx.published_count > published_before
     return replies
 

@@ -82,7 +82,10 @@ class Oadr2Endpoint:
             self._rate_limit.count(hash(credential))
             is_poll = "oadrpoll" in scope["path"].lower()
             return 200, await self._batcher.serve(
-                credential, body, scope["state"][HAS_DISCONNECTED] if is_poll else None
+                credential,
+                body,
+                scope["state"][HAS_DISCONNECTED] if is_poll else None,
+                self._catch_up.wait_for_backlog if self._catch_up.is_behind else None,
             )
         except Problem as problem:
             return self._refuse(problem.status_code, codes.OTHER, problem.detail)

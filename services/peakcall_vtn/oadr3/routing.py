@@ -44,9 +44,20 @@ def _shared_catch_up(runtime: Runtime) -> SharedCatchUp:
 
 async def authenticate_client(request: Request, token: str) -> OpenAdr3Client:
     runtime: Runtime = request.app.state.runtime
-    await _shared_catch_up(runtime).wait()
-    async with runtime.background() as tx:
-        client = await identify_client(tx, token, version_of(request), request.scope["state"].get(CLIENT_FINGERPRINT))
+    catch_up = _shared_catch_up(runtime)
+
+    async def identify() -> OpenAdr3Client:
+        async with runtime.background() as tx:
+            return await identify_client(tx, token, version_of(request), request.scope["state"].get(CLIENT_FINGERPRINT))
+
+    await catch_up.wait()
+    was_behind = catch_up.is_behind
+    try:
+        client = await identify()
+    except Problem:
+        if not (was_behind and await catch_up.wait_for_backlog()):
+            raise
+        client = await identify()
     if client.ven:
         runtime.rate_limit.count(client.id)
     return client
