@@ -9,6 +9,7 @@ from fastapi import FastAPI, Request
 from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.staticfiles import StaticFiles
 
+from peakcall_console.api_links import redirect_to_page
 from peakcall_console.metrics import gather_metrics
 from peakcall_console.pages.meter_data import upload_form
 from peakcall_console.pages.routers import ROUTERS
@@ -64,6 +65,8 @@ def create_app(settings: ConsoleSettings) -> FastAPI:
 
     @app.api_route("/{path:path}", methods=["GET", "POST", "PUT", "PATCH", "DELETE"])
     async def pass_on(request: Request) -> Response:
+        if redirect := redirect_to_page(request):
+            return redirect
         try:
             return await forward(client, directory, request)
         except Problem as problem:

@@ -63,13 +63,14 @@ def test_openid_connect_admits_known_people_and_binds_each_to_one_subject(world)
     for name in ("pat", "sam"):
         world.api.post("/users", {"name": name.title(), "email": f"{name}@example.com", "role": "analyst"})
 
-    def through_provider(subject, finisher=None):
-        person = Person(world).open("/statements")
+    def through_provider(subject, finisher=None, link="/statements"):
+        person = Person(world).open(link)
         at_provider = person.http.get(person.page.xpath("//a[contains(@href, 'provider')]/@href")[0])
         assert at_provider.url.params["code_challenge_method"] == "S256"
         back = person.http.post(at_provider.url, data={"sub": subject}, follow_redirects=False)
         return (finisher or person).open(back.headers["location"]).reply
 
     assert (through_provider("pat").url.path, through_provider("pat").status_code) == ("/statements", 200)
+    assert through_provider("pat", link="/api/v1/vens?silent=true").url.raw_path == b"/vens?silent=true"
     assert [through_provider(each).status_code for each in ("same-address", "unverified", "stranger")] == [403] * 3
     assert through_provider("pat", finisher=Person(world)).status_code == 403

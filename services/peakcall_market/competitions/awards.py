@@ -79,7 +79,7 @@ async def _conclude_competition(
             )
         else:
             subject = f"Your bid {entry.id} in {terms.name} was not chosen"
-            path = f"/competitions/{quote(terms.id)}/bids"
+            path = f"/competitions/{quote(terms.id)}"
             email_participant(tx, entry.participant, subject, str(entry.reason), see=path)
         outcome = {
             CompetitionBidRow.status: entry.status,

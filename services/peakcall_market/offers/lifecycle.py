@@ -67,7 +67,7 @@ async def make_offer(
         for terms in contracts
     )
     deadline = f"Accept all of it or none, by {say_moment(accept_by, tx.programs[contracts[0].program].zone)}."
-    email_participant(tx, participant, f"You have won in {source_name}", listing, deadline, see=f"/offers/{offer_id}")
+    email_participant(tx, participant, f"You have won in {source_name}", listing, deadline, see="/bids")
     return offer_id
 
 

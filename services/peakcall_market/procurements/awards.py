@@ -111,5 +111,5 @@ async def _conclude_proposal(
         await make_offer(tx, participant, contracts, source_id=terms.id, source_name=terms.name, accept_by=accept_by)
     else:
         subject = f"Your proposal in {terms.name} was not chosen"
-        path = f"/procurements/{quote(terms.id)}/proposals"
+        path = f"/procurements/{quote(terms.id)}"
         email_participant(tx, participant, subject, "None of its bids won.", see=path)

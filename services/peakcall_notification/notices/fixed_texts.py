@@ -1,5 +1,6 @@
 """The texts that no program can change: those for operators and for homes. Their files are in `templates/`."""
 
+from datetime import datetime
 from functools import partial
 from zoneinfo import ZoneInfo
 
@@ -14,7 +15,11 @@ _TEMPLATES = Environment(
 
 
 def render(template: str, settings: Settings, zone: ZoneInfo, **values: object) -> str:
-    """The first line of the text is its subject."""
-    api_url = f"{settings.public_url.rstrip('/')}/api/v1"
-    moment = partial(say_moment, zone=zone)
-    return _TEMPLATES.get_template(template).render(api=api_url, moment=moment, number=say_number, **values)
+    """The first line of the text is its subject. A link starts with `console`, since a person opens it."""
+    return _TEMPLATES.get_template(template).render(
+        console=settings.public_url.rstrip("/"),
+        moment=partial(say_moment, zone=zone),
+        local=partial(datetime.astimezone, tz=zone),
+        number=say_number,
+        **values,
+    )

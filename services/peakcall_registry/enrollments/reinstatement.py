@@ -1,5 +1,7 @@
 """Staff take back a withdrawal that was a mistake."""
 
+from urllib.parse import quote
+
 import sqlalchemy as sa
 
 from peakcall_core.findings import some_of
@@ -41,7 +43,8 @@ async def reinstate(id: Id, body: Grounds, runtime: CurrentRuntime, caller: Oper
                     restored = season.replace(withdrawn_on=None)
                     refuse_duplicates("enrollment_refused", await duplicates_in(tx, restored), caller)
                     await save_enrollment(tx, restored)
-            email_participant(tx, row.participant, f"Enrollment {id} is reinstated", body.reason, see="/enrollments")
+            page = f"/enrollments/{quote(id)}"
+            email_participant(tx, row.participant, f"Enrollment {id} is reinstated", body.reason, see=page)
         return await find_enrollment_view(tx, caller, id)
 
 

@@ -138,7 +138,7 @@ async def _decide(
         )
         if is_new:
             subject = f"Your qualification with {row.utility} is {status}"
-            email_participant(tx, row.participant, subject, row.reason or f"{subject}.", see="/qualifications")
+            email_participant(tx, row.participant, subject, row.reason or f"{subject}.", see="/applications")
     return _view(row)
 
 

@@ -6,6 +6,7 @@ import pytest
 
 from peakcall_contracts.v1.letters_pb2 import LetterWritten
 from tests.services.market.scenes import announce, send_asset
+from tests.support.clients.mail_links import page_behind
 from tests.support.inputs import load
 from tests.support.scenes.bidding import (
     admit,
@@ -43,7 +44,9 @@ def test_providers_with_assets_there_are_invited_and_their_bids_are_sealed(world
 
     world.api.advance_to(world.at("12:00", day=-1))
     rival_id, rival = provider(world, "rival", 100)
-    assert "afternoons: 2" in await_email(world, acme_id, "Invitation to bid")["body"]
+    invitation = await_email(world, acme_id, "Invitation to bid")
+    assert "afternoons: 2" in invitation["body"]
+    assert "afternoons" in page_behind(world, invitation, acme).lower()
     assert [each["participant"] for each in world.api.items(f"{path}/invitations")] == [acme_id, rival_id]
     assert reasons(elsewhere.post, "/competition-bids", bid) == ["asset_not_qualified"]
     assert acme.post("/competition-bids", bid) == acme.post("/competition-bids", bid)
@@ -70,7 +73,9 @@ def test_providers_with_assets_there_are_invited_and_their_bids_are_sealed(world
     assert "needs one" in str(refusal(operator.post, f"{path}/award", {"bids": []}))
     [lost] = operator.post(f"{path}/award", {"bids": [], "reason": "The work was deferred."})["items"]
     assert (lost["status"], lost["offer"]) == ("lost", None)
-    assert "The work was deferred." in await_email(world, acme_id, "was not chosen")["body"]
+    letter = await_email(world, acme_id, "was not chosen")
+    assert "The work was deferred." in letter["body"]
+    assert "Lost" in page_behind(world, letter, acme)
     assert "321.47" not in all_readable(world, rival, name)
     assert '"321.47' not in logged(world)
 

@@ -3,6 +3,7 @@ import io
 import openpyxl
 import pytest
 
+from tests.support.clients.mail_links import page_behind
 from tests.support.inputs import load
 from tests.support.scenes.bidding import (
     admit,
@@ -108,13 +109,15 @@ def test_an_award_that_is_accepted_whole_is_enrolled_and_paid_at_its_rate(stack,
     assert "above the ceiling" in str(refusal(world.api.post, f"{path}/award", too_dear))
     award = {"overrule": [ruling | {"proposal": slow_proposal}], "accept_by": world.at("12:00", day=2)}
     assert world.api.post(f"{path}/award", award) == world.api.post(f"{path}/award", award)
-    await_email(world, dear_id, "was not chosen")
+    assert "above the ceiling" in page_behind(world, await_email(world, dear_id, "was not chosen"), dear)
     assert [each["outcomes"][0]["reason"] for each in dear.items(f"{path}/proposals")] == [
         "Its rate is above the ceiling."
     ]
 
     [offer], [ignored] = acme.items("/offers"), slow.items("/offers")
-    assert "Term-DLM: 60 kW at $95.00/kW" in await_email(world, acme_id, "You have won")["body"]
+    letter = await_email(world, acme_id, "You have won")
+    assert "Term-DLM: 60 kW at $95.00/kW" in letter["body"]
+    assert "Accept by" in page_behind(world, letter, acme)
     accept = f"/offers/{offer['id']}/accept"
     assert "taken whole or not at all" in str(refusal(acme.post, accept, {"contracts": [offer["contracts"][0]["id"]]}))
     term, auto = acme.post(accept)["contracts"]

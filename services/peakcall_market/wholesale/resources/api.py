@@ -1,3 +1,5 @@
+from urllib.parse import quote
+
 import sqlalchemy as sa
 
 from peakcall_market.registry_copies.tables import EnrollmentRow
@@ -66,7 +68,7 @@ async def lower_qualified_kw(id: Id, body: Lowering, runtime: CurrentRuntime, ca
         if body.kw < qualified_kw:
             await apply_caps(tx, resource)
             subject = f"The qualified capacity of {id} is now {body.kw:g} kW"
-            email_participant(tx, resource.participant, subject, body.reason, see="/resources")
+            email_participant(tx, resource.participant, subject, body.reason, see=f"/resources/{quote(resource.id)}")
         return await resource_view(tx, await find_resource(tx, caller, id))
 
 

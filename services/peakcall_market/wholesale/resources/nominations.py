@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from urllib.parse import quote
 
 import sqlalchemy as sa
 
@@ -63,7 +64,7 @@ async def apply_caps(tx: Transaction, resource: Resource) -> None:
     if changes:
         subject = f"The nominations of {resource.id} changed with its qualified capacity"
         advice = "These figures follow the capacity test's result, which later readings can change. Check your bids."
-        email_participant(tx, resource.participant, subject, *changes, advice, see="/resources")
+        email_participant(tx, resource.participant, subject, *changes, advice, see=f"/resources/{quote(resource.id)}")
 
 
 async def _save(tx: Transaction, nomination: NominationRow) -> None:

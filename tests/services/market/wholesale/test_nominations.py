@@ -6,6 +6,7 @@ import pytest
 from peakcall_cli.client import wait_until
 from peakcall_contracts.v1.results_pb2 import StatementUpdated
 from tests.services.market.wholesale.scenes import PGE, at, meter, nominated, put, span
+from tests.support.clients.mail_links import page_behind
 from tests.support.running.stacks import query
 from tests.support.scenes.bidding import await_email, bidder
 
@@ -55,7 +56,9 @@ def test_a_retest_whose_readings_come_in_two_files_cuts_a_nomination_only_meanwh
 
     meter(world, sites[0], tested, 110)
     wait_until("the cap", lambda: commitments(world, resource) == [(110, 110)])
-    assert "you nominated 200 kW, and 110 kW now count" in await_email(world, acme, "nominations")["body"]
+    letter = await_email(world, acme, "nominations")
+    assert "you nominated 200 kW, and 110 kW now count" in letter["body"]
+    assert resource in page_behind(world, letter, own)
 
     # The second file comes after August has begun.
     world.api.advance_to(at(date(world.year, 8, 2), "9:00"))
