@@ -65,6 +65,8 @@ channels:
     messages:
       DeliveryAttempted:
         $ref: '#/components/messages/DeliveryAttempted'
+      FollowUpTaken:
+        $ref: '#/components/messages/FollowUpTaken'
       AnswerReceived:
         $ref: '#/components/messages/AnswerReceived'
   acknowledgements:
@@ -690,6 +692,9 @@ components:
             optional double start_stop_minutes = 25;
             // Only in SetPointsScheduled.
             repeated SetPoint set_points = 26;
+            // When peakcall came back from an outage that this event was caught in. The same revision is then published again,
+            // with `answer_by` and `ladder` counted from this instant.
+            optional google.protobuf.Timestamp resumed_at = 27;
           }
     SetPointsScheduled:
       name: peakcall.v1.SetPointsScheduled
@@ -765,6 +770,9 @@ components:
             optional double start_stop_minutes = 25;
             // Only in SetPointsScheduled.
             repeated SetPoint set_points = 26;
+            // When peakcall came back from an outage that this event was caught in. The same revision is then published again,
+            // with `answer_by` and `ladder` counted from this instant.
+            optional google.protobuf.Timestamp resumed_at = 27;
           }
     EventPriced:
       name: peakcall.v1.EventPriced
@@ -826,12 +834,32 @@ components:
             string channel = 4;
             // An e-mail address, a phone number, a URL or a VEN's id.
             string address = 5;
-            // delivered, queued (with a carrier that reports later), deferred (to be tried again) or failed
+            // delivered, queued (with a carrier that reports later), deferred (to be tried again), failed,
+            // or unknown (handed over, with no word on whether it was kept)
             string outcome = 6;
             string detail = 7;
             google.protobuf.Timestamp at = 8;
             // Empty for the notice itself; or reminder, start or stop.
             string purpose = 9;
+          }
+    FollowUpTaken:
+      name: peakcall.v1.FollowUpTaken
+      description: A FollowUpDue led to messages about these participants. It names none that had no further way to be reached.
+      headers:
+        $ref: '#/components/schemas/Headers'
+      payload:
+        schemaFormat: application/vnd.google.protobuf;version=3
+        schema: |
+          syntax = "proto3";
+          package peakcall.v1;
+          import "google/protobuf/timestamp.proto";
+
+          message FollowUpTaken {
+            string event_id = 1;
+            int32 revision = 2;
+            string step = 3;
+            repeated string participants = 4;
+            google.protobuf.Timestamp at = 5;
           }
     AnswerReceived:
       name: peakcall.v1.AnswerReceived
@@ -895,6 +923,7 @@ components:
             // acknowledgement; start_overdue or stop_overdue
             string step = 3;
             repeated string participants = 4;
+            optional google.protobuf.Timestamp due_at = 5;
           }
     NoticesJudged:
       name: peakcall.v1.NoticesJudged

@@ -31,6 +31,7 @@ from peakcall_notification.notices.worker import NoticeWorker
 from peakcall_notification.sandbox import api as sandbox_api
 from peakcall_notification.sandbox.mail_sink import mail_sink
 from peakcall_notification.sandbox.twilio_sink import twilio_sink
+from peakcall_notification.tables import channels  # noqa: F401
 from peakcall_notification.tables.base import metadata
 from peakcall_runtime.messaging.inbox import Handlers
 from peakcall_runtime.republishing import republishing_job

@@ -28,16 +28,18 @@ class AcknowledgementRecorded(_message.Message):
     def __init__(self, event_id: _Optional[str] = ..., revision: _Optional[int] = ..., participant: _Optional[str] = ..., channel: _Optional[str] = ..., address: _Optional[str] = ..., answer: _Optional[str] = ..., at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class FollowUpDue(_message.Message):
-    __slots__ = ("event_id", "revision", "step", "participants")
+    __slots__ = ("event_id", "revision", "step", "participants", "due_at")
     EVENT_ID_FIELD_NUMBER: _ClassVar[int]
     REVISION_FIELD_NUMBER: _ClassVar[int]
     STEP_FIELD_NUMBER: _ClassVar[int]
     PARTICIPANTS_FIELD_NUMBER: _ClassVar[int]
+    DUE_AT_FIELD_NUMBER: _ClassVar[int]
     event_id: str
     revision: int
     step: str
     participants: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, event_id: _Optional[str] = ..., revision: _Optional[int] = ..., step: _Optional[str] = ..., participants: _Optional[_Iterable[str]] = ...) -> None: ...
+    due_at: _timestamp_pb2.Timestamp
+    def __init__(self, event_id: _Optional[str] = ..., revision: _Optional[int] = ..., step: _Optional[str] = ..., participants: _Optional[_Iterable[str]] = ..., due_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class NoticesJudged(_message.Message):
     __slots__ = ("event_id", "version", "late")

@@ -10,9 +10,12 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from peakcall_core.findings import InputError
 from peakcall_meterdata.options import zone_named
+from peakcall_rules.basics.addresses import Phone
 from peakcall_rules.basics.documents import explain_error
 from peakcall_rules.basics.fields import refuse
 from peakcall_runtime.config.secret_strength import weakness
+
+_HTTPS_OR_LOOPBACK = r"^(https://[^\s?#]+|http://(127\.0\.0\.1|localhost)(:\d+)?(/[^\s?#]*)?)$"
 
 
 def _zone(value: object) -> object:
@@ -67,17 +70,26 @@ class SiteSettings(FromEnvironment):
     smtp_security: Literal["auto", "starttls", "tls", "none"] = "auto"
     smtp_username: str | None = None
     smtp_password: SecretStr | None = None
+    smtp_oauth_token_url: str | None = Field(None, pattern=_HTTPS_OR_LOOPBACK)
+    smtp_oauth_client_id: str | None = None
+    smtp_oauth_client_secret: SecretStr | None = None
+    smtp_oauth_scope: str = "https://outlook.office365.com/.default"
+    smtp_connections: int | None = Field(None, ge=1, le=200)
+    smtp_messages_per_minute: float | None = Field(None, ge=1)
+    sandbox_smtp_port: int | None = Field(None, ge=1, le=65535)
     mail_from: str = Field("peakcall@localhost", pattern=r"^([^<>@\r\n]*<[^<>@\s]+@[^<>@\s]+>|[^<>@\s]+@[^<>@\s]+)$")
     operator_emails: Annotated[list[str], NoDecode, BeforeValidator(_split_commas)] = Field([])
+    operator_phones: Annotated[list[Phone], NoDecode, BeforeValidator(_split_commas)] = Field([])
 
     twilio_account_sid: str | None = Field(None, pattern=r"^AC[0-9a-fA-F]{32}$")
     twilio_auth_token: SecretStr | None = None
     twilio_from: str | None = Field(None, pattern=r"^\+[1-9]\d{4,14}$")
+    twilio_messaging_service_sid: str | None = Field(None, pattern=r"^MG[0-9a-fA-F]{32}$")
+    twilio_segments_per_second: float | None = Field(None, ge=0.1)
+    twilio_calls_per_second: float | None = Field(None, ge=0.1)
     twilio_url: str = Field("https://api.twilio.com", pattern=r"^https?://[^\s?#]+$")
 
-    oidc_issuer: str | None = Field(
-        None, pattern=r"^(https://[^\s?#]+|http://(127\.0\.0\.1|localhost)(:\d+)?(/[^\s?#]*)?)$"
-    )
+    oidc_issuer: str | None = Field(None, pattern=_HTTPS_OR_LOOPBACK)
     oidc_client_id: str | None = None
     oidc_client_secret: SecretStr | None = None
     timezone: Annotated[ZoneInfo | None, BeforeValidator(_zone)] = None
@@ -93,7 +105,8 @@ class SiteSettings(FromEnvironment):
     def _related_settings_come_together(self) -> Self:
         # The settings in a key need each other. Those in its value are optional, but need the key's.
         needs = {
-            ("twilio_account_sid", "twilio_auth_token", "twilio_from"): (),
+            ("twilio_account_sid", "twilio_auth_token", "twilio_from"): ("twilio_messaging_service_sid",),
+            ("smtp_oauth_token_url", "smtp_oauth_client_id", "smtp_oauth_client_secret"): (),
             ("oidc_issuer", "oidc_client_id", "oidc_client_secret"): (),
             ("vtn_certificate", "vtn_key"): ("vtn_client_ca",),
             ("tls_certificate", "tls_key"): (),
@@ -104,6 +117,14 @@ class SiteSettings(FromEnvironment):
             for name in together:
                 if given and name not in given:
                     raise refuse(f"it is needed with PEAKCALL_{given[0].upper()}.", name)
+        return self
+
+    @model_validator(mode="after")
+    def _mail_has_one_way_to_sign_in(self) -> Self:
+        if self.smtp_oauth_token_url and not self.smtp_username:
+            raise refuse("it names the mailbox, and is needed with PEAKCALL_SMTP_OAUTH_TOKEN_URL.", "smtp_username")
+        if self.smtp_oauth_token_url and self.smtp_password:
+            raise refuse("it would go unused, since PEAKCALL_SMTP_OAUTH_TOKEN_URL is set.", "smtp_password")
         return self
 
     @model_validator(mode="after")

@@ -1,29 +1,41 @@
 """A JSON message to a participant's webhook, signed as Standard Webhooks."""
 
 import hashlib
+from dataclasses import dataclass
+from typing import Self
 
 from standardwebhooks import Webhook
 
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.callbacks import CallbackPolicy
 from peakcall_runtime.delivery.signing import webhook_secret
 from peakcall_runtime.delivery.worker import SendResult
 
 
-async def post_signed(
-    policy: CallbackPolicy, settings: Settings, row_id: int, participant: str, url: str, body: bytes
-) -> SendResult:
-    """The message's id follows from the queue's `row_id` and the body, so it is the same on a retry."""
-    message_id = f"msg_{hashlib.sha256(b'%d/' % row_id + body).hexdigest()[:32]}"
-    # The time is real, also in a sandbox, since receivers compare it with their own clock.
-    now = real_time()
-    signer = Webhook(webhook_secret(settings, participant, url))
-    headers = {
-        "Content-Type": "application/json",
-        "webhook-id": message_id,
-        "webhook-timestamp": str(int(now.timestamp())),
-        "webhook-signature": signer.sign(message_id, now, body.decode()),
-    }
-    result, _ = await policy.request("POST", url, headers, body)
-    return result
+@dataclass(frozen=True)
+class Webhooks:
+    """What posting needs from the database. It is loaded once for a batch of messages."""
+
+    policy: CallbackPolicy
+    settings: Settings
+
+    @classmethod
+    async def load(cls, tx: Transaction) -> Self:
+        return cls(await CallbackPolicy.load(tx), tx.settings)
+
+    async def post(self, row_id: int, participant: str, url: str, body: bytes) -> SendResult:
+        """The message's id follows from the queue's `row_id` and the body, so it is the same on a retry."""
+        message_id = f"msg_{hashlib.sha256(b'%d/' % row_id + body).hexdigest()[:32]}"
+        # The time is real, also in a sandbox, since receivers compare it with their own clock.
+        now = real_time()
+        signer = Webhook(webhook_secret(self.settings, participant, url))
+        headers = {
+            "Content-Type": "application/json",
+            "webhook-id": message_id,
+            "webhook-timestamp": str(int(now.timestamp())),
+            "webhook-signature": signer.sign(message_id, now, body.decode()),
+        }
+        result, _ = await self.policy.request("POST", url, headers, body)
+        return result

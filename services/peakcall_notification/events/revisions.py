@@ -69,6 +69,12 @@ async def set_prices(tx: Transaction, event: EventRow, given: Prices) -> EventRo
     return event
 
 
+async def publish_new_deadlines(tx: Transaction, event: EventRow) -> None:
+    """Publish the latest revision again, for its `answer_by` and ladder. Nobody is told."""
+    with tracing(event.traceparent):
+        tx.publish(_revision_message(tx, event, await load_recipients(tx, event.id)), key=event.id)
+
+
 async def publish_events_again(tx: Transaction, after: str) -> str | None:
     """Publish every revision of the events whose history bears on money. Readers have them, so nobody is told."""
     has_history = (EventRow.status == "cancelled") | (EventRow.kind == "discretionary")
@@ -113,6 +119,7 @@ def _revision_message(tx: Transaction, event: EventRow, recipients: list[Recipie
         asked_at_revision=event.asked_at_revision,
         notify_at=event.notify_at,
         excused_sites=event.excused_sites,
+        resumed_at=event.resumed_at,
     )
     for participant, enrollments, sites, committed_kw in recipients:
         message.recipients.add(participant=participant, enrollments=enrollments, committed_kw=committed_kw, sites=sites)
@@ -120,7 +127,8 @@ def _revision_message(tx: Transaction, event: EventRow, recipients: list[Recipie
         return message
     terms = tx.programs[event.program].at(event.start)
     if event.change != "ended":
-        for step, at in escalation_times(terms.ladder, max(event.revised_at, event.notify_at), event.answer_by):
+        asked_at = max(event.revised_at, event.notify_at, event.resumed_at or event.revised_at)
+        for step, at in escalation_times(terms.ladder, asked_at, event.answer_by):
             message.ladder.add(to=step, at=at)
     rules = terms.kinds.get(event.kind)
     if rules and rules.start_stop_minutes:

@@ -10,7 +10,7 @@ import orjson
 import sqlalchemy as sa
 
 from peakcall_notification.channels.email import compose, split_subject
-from peakcall_notification.channels.webhook import post_signed
+from peakcall_notification.channels.webhook import Webhooks
 from peakcall_notification.channels.worker import HANDED_OVER, STATUS_AFTER, ChannelWorker
 from peakcall_notification.notices.operator_alerts import alert_operators
 from peakcall_notification.notices.outcomes import load_events
@@ -19,7 +19,6 @@ from peakcall_notification.tables.homes import HomeMessageRow
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.records import Values, by_column_name, table_of
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.delivery.callbacks import CallbackPolicy
 from peakcall_runtime.delivery.worker import DeliveryAttempt, Send, SendResult, retry_pause, send_with_known_result
 from peakcall_runtime.service import Runtime
 
@@ -55,7 +54,7 @@ class HomeMessageWorker(ChannelWorker[HomeMessageRow]):
 
     async def prepare(self, tx: Transaction, rows: Sequence[HomeMessageRow]) -> list[Send]:
         events = await load_events(tx, (row.event_id for row in rows))
-        policy = await CallbackPolicy.load(tx)
+        webhooks = await Webhooks.load(tx)
 
         def prepare_one(row: HomeMessageRow) -> Send:
             now = self.time_of(tx, row)
@@ -63,7 +62,7 @@ class HomeMessageWorker(ChannelWorker[HomeMessageRow]):
                 return send_with_known_result(_STALE)
             if row.channel == "webhook":
                 body = _command_body(tx.settings, row, events[row.event_id])
-                return partial(post_signed, policy, tx.settings, row.id, row.participant, row.address, body)
+                return partial(webhooks.post, row.id, row.participant, row.address, body)
             if row.channel == "sms":
                 _, notice = split_subject(row.text or "")
                 text = f"{events[row.event_id].program_name}: {notice.replace(' °F', 'F')}"

@@ -58,6 +58,7 @@ async def queue_participant_mail(tx: Transaction, message: LetterWritten) -> Non
             address=contact["email"],
             text=f"{message.subject}\n{message.body}",
             due_at=tx.now,
+            needed_by=tx.now + _PARTICIPANT_MAIL_LIFE,
             expires_at=tx.now + _PARTICIPANT_MAIL_LIFE,
             clock_offset=tx.clock_offset,
         )

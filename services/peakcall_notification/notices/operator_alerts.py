@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
@@ -17,6 +17,8 @@ from peakcall_rules.basics.phrases import say_span
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.observability.logs import log
+
+_TEST_MESSAGE_LIFE = timedelta(minutes=5)
 
 
 class SilentVen(NamedTuple):
@@ -76,6 +78,7 @@ async def queue_for_operators(tx: Transaction, text: str, expires_at: datetime, 
             address=address,
             text=text,
             due_at=tx.now,
+            needed_by=tx.now,
             expires_at=expires_at,
             clock_offset=tx.clock_offset,
         )
@@ -83,6 +86,24 @@ async def queue_for_operators(tx: Transaction, text: str, expires_at: datetime, 
     ]
     await tx.insert_all(NoticeRow, messages)
     tx.wakes_jobs = True
+
+
+async def queue_test_message(tx: Transaction, channel: Literal["email", "sms"], address: str, text: str) -> NoticeRow:
+    """The message takes the way that a notice would, behind any that is due sooner. `text` begins with its subject."""
+    message = NoticeRow(
+        purpose="test",
+        channel=channel,
+        lane=channel,
+        name="",
+        address=address,
+        text=text,
+        due_at=tx.now,
+        needed_by=tx.now + _TEST_MESSAGE_LIFE,
+        expires_at=tx.now + _TEST_MESSAGE_LIFE,
+        clock_offset=tx.clock_offset,
+    )
+    tx.wakes_jobs = True
+    return await tx.insert(message)
 
 
 def _render_about(tx: Transaction, template: str, event: EventRow, **values: object) -> str:

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from peakcall_notification.channels.calendar import CalendarEntry, CalendarStatus
 from peakcall_notification.channels.email import compose, mark_if_sandbox
-from peakcall_notification.channels.webhook import post_signed
+from peakcall_notification.channels.webhook import Webhooks
 from peakcall_notification.channels.worker import ChannelWorker
 from peakcall_notification.notices.outcomes import SUPERSEDED, load_events, record_attempts
 from peakcall_notification.notices.templates import built_in_template, fill_template
@@ -20,7 +20,6 @@ from peakcall_notification.tables.notices import NoticeRow, TemplateRow
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.delivery.callbacks import CallbackPolicy
 from peakcall_runtime.delivery.signing import AnswerLink
 from peakcall_runtime.delivery.worker import DeliveryAttempt, Send, SendResult, send_with_known_result
 from peakcall_runtime.service import Runtime
@@ -56,7 +55,7 @@ class NoticeWorker(ChannelWorker[NoticeRow]):
         recipients = await _load_recipients(tx, rows)
         templates = {(row.program, row.channel): row.text for row in await tx.all(sa.select(TemplateRow))}
         utilities = {program.id: program.utility for program in tx.programs}
-        policy = await CallbackPolicy.load(tx)
+        webhooks = await Webhooks.load(tx)
 
         def prepare_one(notice: NoticeRow) -> Send:
             event, now = events.get(notice.event_id), self.time_of(tx, notice)
@@ -75,7 +74,7 @@ class NoticeWorker(ChannelWorker[NoticeRow]):
             values = template_values(summaries[event.id], utility, notice.purpose, notice.channel, addressee)
             if notice.channel == "webhook":
                 body = _webhook_body(settings, notice, event, addressee, f"{values['what']}: {values['instruction']}")
-                return partial(post_signed, policy, settings, notice.id, notice.participant, notice.address, body)
+                return partial(webhooks.post, notice.id, notice.participant, notice.address, body)
 
             template = templates.get((event.program, notice.channel)) or built_in_template(notice.channel)
             text = fill_template(template, values)

@@ -49,6 +49,8 @@ class EventRow(NotificationRecord):
     """The last revision that asked participants for an answer."""
     notify_at: Mapped[datetime]
     """Participants are not told of the event before this instant."""
+    resumed_at: Mapped[datetime | None] = mapped_column(default=None)
+    """When the service came back from an outage that this event was caught in. Silence counts only from then."""
     narrowed: Mapped[bool]
     """Whether the event calls only a part of its program."""
     excused_sites: Mapped[list[str]]

@@ -51,6 +51,7 @@ class HomeMessageRow(NotificationRecord, QueueRow):
     __tablename__ = "home_messages"
     __table_args__ = (
         due_index("home_messages"),
+        sa.Index("home_messages_by_channel", "channel", "due_at", "id", postgresql_where=sa.text("status = 'waiting'")),
         sa.Index("home_messages_by_run", "event_id", "participant"),
         sa.Index("home_messages_away", "event_id", postgresql_where=sa.text("leased_until IS NOT NULL")),
     )

@@ -20,6 +20,15 @@ class NoticeRow(NotificationRecord, QueueRow):
     __tablename__ = "notices"
     __table_args__ = (
         due_index("notices"),
+        sa.Index(
+            "notices_by_urgency",
+            "channel",
+            "goes_last",
+            "needed_by",
+            "id",
+            postgresql_where=sa.text("status = 'waiting'"),
+        ),
+        sa.Index("notices_to_recall", "id", postgresql_where=sa.text("carrier_id IS NOT NULL")),
         sa.Index("notices_by_participant", "event_id", "participant"),
         sa.Index("notices_by_phone", "address", postgresql_where=sa.text("channel = 'sms'")),
     )
@@ -28,7 +37,7 @@ class NoticeRow(NotificationRecord, QueueRow):
     """A foreign key here would lock the event after the queue, while a revision locks the event first."""
     revision: Mapped[int | None] = mapped_column(default=None)
     purpose: Mapped[str]
-    """A `Purpose` for a participant's notice of an event. Otherwise `operator` or `letter`."""
+    """A `Purpose` for a participant's notice of an event. Otherwise `operator`, `letter` or `test`."""
     participant: Mapped[Key | None] = mapped_column(default=None)
     contact: Mapped[Key | None] = mapped_column(default=None)
     text: Mapped[str | None] = mapped_column(default=None)
@@ -39,6 +48,16 @@ class NoticeRow(NotificationRecord, QueueRow):
     sent_at: Mapped[datetime | None] = mapped_column(default=None)
     first_due_at: Mapped[datetime | None] = mapped_column(default=None)
     """The latency of a participant's notice counts from here, since each retry moves `due_at`."""
+    needed_by: Mapped[datetime] = mapped_column(server_default=sa.func.now())
+    """The next moment at which it matters whether this has arrived. The earliest is sent first."""
+    goes_last: Mapped[bool] = mapped_column(server_default="false", default=False)
+    """Its address has stalled or has put it off, so it is tried behind the healthy ones."""
+    fell_back: Mapped[bool] = mapped_column(server_default="false", default=False)
+    """Whether its trouble has already brought in another channel."""
+    unknown_outcomes: Mapped[int] = mapped_column(server_default="0", default=0)
+    """How often it was handed over with no word on whether it was kept."""
+    carrier_id: Mapped[str | None] = mapped_column(default=None)
+    """Twilio's id of a call, for as long as the call may still have to be cancelled."""
 
 
 class TemplateRow(NotificationRecord):
