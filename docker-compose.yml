@@ -17,6 +17,7 @@ x-service: &service
   depends_on:
     postgres: {condition: service_healthy}
     kafka: {condition: service_healthy}
+  # Docker restarts nothing for failing this check. A service whose event loop stays blocked exits by itself.
   healthcheck:
     test:
       - CMD
@@ -83,7 +84,7 @@ services:
 
   postgres:
     image: postgres:15
-    # Each of seven services may hold a dozen connections.
+    # Each of seven services may hold 13 connections.
     command: [postgres, -c, max_connections=200]
     environment:
       POSTGRES_USER: peakcall

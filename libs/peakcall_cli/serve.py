@@ -1,6 +1,7 @@
 """`peakcall serve`: runs one service in this process, under uvicorn."""
 
 import asyncio
+import faulthandler
 import gc
 import resource
 import socket
@@ -20,6 +21,8 @@ from peakcall_runtime.config.tls import front_door_context, vtn_context
 from peakcall_runtime.observability.logs import configure_logging, log
 from peakcall_runtime.observability.tracing import start_export, stop_export
 
+_BLOCKED_SECONDS = 300
+_TICKS_PER_REARMING = 20
 _OPTIONS: dict[str, Any] = {
     "log_config": None,
     # An answer link's path is a credential, and must not reach a log.
@@ -108,6 +111,15 @@ class _MainServer(uvicorn.Server):
             await super().main_loop()
             for server in self._socket_servers:
                 server.should_exit = True
+
+    async def on_tick(self, counter: int) -> bool:
+        """If the event loop stays blocked, the process logs where, and exits so that it is started again.
+
+        faulthandler's timer needs neither the loop nor the interpreter's lock.
+        """
+        if counter % _TICKS_PER_REARMING == 0:
+            faulthandler.dump_traceback_later(_BLOCKED_SECONDS, exit=True)
+        return await super().on_tick(counter)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         await super().shutdown(sockets)

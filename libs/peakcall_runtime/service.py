@@ -17,8 +17,10 @@ from peakcall_rules.programs.catalog import Catalog
 from peakcall_runtime.concurrency.tasks import end_tasks
 from peakcall_runtime.concurrency.wakeup import Wakeup, wait_for_event
 from peakcall_runtime.config.settings import Settings
+from peakcall_runtime.db.attendance import current_attendance
 from peakcall_runtime.db.clock import Clock
-from peakcall_runtime.db.connection import connect, is_outage, migrate
+from peakcall_runtime.db.connection import connect, migrate
+from peakcall_runtime.db.failures import is_outage
 from peakcall_runtime.db.tables import SESSION_PREFIX, CredentialRow
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.audit import audit_outcome, record_change
@@ -79,7 +81,8 @@ class Runtime:
         self.programs = Catalog(settings.programs_dir)
         self.engine = connect(settings.database_url.get_secret_value(), service.name)
         self.clock = Clock(settings.sandbox, settings.clock_offset_seconds)
-        self.inbox = Inbox(self.background, {**SHARED_HANDLERS, **service.handlers}, service.parking_watcher)
+        handlers = {**SHARED_HANDLERS, **service.handlers}
+        self.inbox = Inbox(self.background, handlers, service.parking_watcher, lambda: self.settings.contention_seconds)
         self.bus = Bus(settings, service.name, Relay(self.engine, service.name), self.inbox)
         self.rate_limit = RateLimit(settings.requests_per_second)
         self._work = Wakeup()
@@ -93,6 +96,8 @@ class Runtime:
             await tx.flush()
             await record_change(tx, self.service.name)
             await tx.flush()
+            if (attendance := current_attendance()) and attendance.is_change and not attendance.may_have_stored:
+                attendance.may_have_stored = await tx.has_written()
         for step in tx.after_commit:
             step()
         if tx.published_count:

@@ -19,7 +19,7 @@ from peakcall_acknowledgement.events import find_event
 from peakcall_acknowledgement.tables import ActivityRow, ActivityType
 from peakcall_contracts.topics import DELIVERIES, EVENTS, VENS
 from peakcall_rules.basics.fields import Id
-from peakcall_runtime.db.connection import is_outage
+from peakcall_runtime.db.failures import is_outage
 from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.tables import CredentialRow, is_valid_credential
 from peakcall_runtime.db.transaction import Transaction

@@ -4,14 +4,21 @@ import asyncio
 import re
 import time
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import httpx
 
 from peakcall_console.openapi import Document, merge
+from peakcall_console.pulse import Pulse
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.problems import Problem
+from peakcall_runtime.web.http import API, READING_METHODS
+from peakcall_runtime.web.outages import Outcome, outage
+
+_EVENTS = f"{API}/event".encode()
+_NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout)
 
 
 @dataclass(frozen=True)
@@ -25,6 +32,7 @@ class ServiceDirectory:
     def __init__(self, client: httpx.AsyncClient, urls: Mapping[str, str], remembered_seconds: float = 60) -> None:
         self._client, self._remembered_seconds = client, remembered_seconds
         self.urls = urls
+        self._pulses: dict[str, Pulse] = {}
         self._documents: dict[str, Document] = {}
         self._routes: list[_KnownRoute] = []
         self._asked_all_at = time.monotonic()
@@ -32,6 +40,25 @@ class ServiceDirectory:
         """The roles that may use each route, by its method and its path as the documents write it."""
         self.answered_by: dict[str, str] = {}
         """For each service whose address another one answers at, the name of that other."""
+
+    async def send(self, service: str, request: httpx.Request, *, stream: bool = False) -> httpx.Response:
+        """Waits for as long as the service shows signs of life.
+
+        A change is sent only to a service that has just shown one, so that its refusal can mostly be definite.
+        """
+        if service not in self._pulses:
+            self._pulses[service] = Pulse(self._client, self.urls[service])
+        pulse, is_change = self._pulses[service], request.method not in READING_METHODS
+        if is_change and not await pulse.is_alive():
+            raise unavailable([service], "not_stored")
+        # A large change, such as an approval, may itself keep its service from answering. An event's cannot wait.
+        is_watched = not is_change or request.extensions.get("target", request.url.raw_path).startswith(_EVENTS)
+        try:
+            async with pulse.watching() if is_watched else nullcontext():
+                return await self._client.send(request, stream=stream)
+        except (httpx.TransportError, TimeoutError) as error:
+            outcome: Outcome = "not_stored" if isinstance(error, _NEVER_SENT) else "unknown"
+            raise unavailable([service], outcome if is_change else None) from error
 
     async def learn(self, *, again: bool = False) -> list[str]:
         """Asks each service that has not been heard from for its document, and returns the names of the silent ones.
@@ -91,9 +118,10 @@ class ServiceDirectory:
             self._index_routes()
         return False
 
-    def _unavailable(self, services: list[str]) -> Problem:
+    def _unavailable(self, services: list[str], outcome: Outcome | None = None) -> Problem:
         notes = {service: f" ({name} answers at its address)" for service, name in self.answered_by.items()}
-        return unavailable([service + notes.get(service, "") for service in services])
+        names = ", ".join(service + notes.get(service, "") for service in services)
+        return outage(f"There is no answer from {names}.", services[0], outcome)
 
     def _index_routes(self) -> None:
         self._routes = []
@@ -111,7 +139,7 @@ class ServiceDirectory:
         if service := self._find(method, path):
             return service
         if silent:
-            raise self._unavailable(silent)
+            raise self._unavailable(silent, None if method in READING_METHODS else "not_stored")
         if methods := sorted({route.method for route in self._routes if route.pattern.fullmatch(path)}):
             raise Problem(405, "method_not_allowed", f"This route takes {' and '.join(methods)}.")
         raise Problem(404, "not_found", "There is no such route. /docs lists them.")
@@ -128,5 +156,5 @@ class ServiceDirectory:
         return merge({name: self._documents[name] for name in self.urls})
 
 
-def unavailable(services: list[str]) -> Problem:
-    return Problem(503, "unavailable", f"There is no answer from {', '.join(services)}. Try again shortly.")
+def unavailable(services: list[str], outcome: Outcome | None = None) -> Problem:
+    return outage(f"There is no answer from the {' or the '.join(services)} service.", services[0], outcome)

@@ -14,8 +14,9 @@ from peakcall_console.directory import unavailable
 from peakcall_console.web.console import Console
 from peakcall_contracts.api.routes import GET_ME
 from peakcall_runtime.observability.metrics import metrics_response
-from peakcall_runtime.problems import Problem, ProblemBody
+from peakcall_runtime.problems import MEDIA_TYPE, Problem, ProblemBody
 from peakcall_runtime.web.http import API
+from peakcall_runtime.web.outages import DATABASE
 
 _TIMEOUT_SECONDS = 6
 _Headers = list[tuple[bytes, bytes]]
@@ -34,13 +35,16 @@ async def gather_metrics(request: Request) -> Response:
 
 async def _role(console: Console, headers: _Headers) -> str:
     """Asks each service in turn for the caller's role, so that the metrics can be read while a service is down."""
+    refusal = unavailable(list(console.directory.urls))
     for url in console.directory.urls.values():
         with suppress(httpx.HTTPError):
             reply = await console.client.get(f"{url}{API}{GET_ME.path}", headers=headers, timeout=_TIMEOUT_SECONDS)
             if reply.status_code == 401:
                 raise Problem(401, "unauthenticated", ProblemBody.model_validate_json(reply.content).detail)
+            if reply.headers.get("content-type") == MEDIA_TYPE and reply.json().get("part") == DATABASE:
+                refusal = Problem(503, reply.json()["code"], reply.json()["detail"], part=DATABASE)
             return GET_ME.parse(reply.raise_for_status().content).role
-    raise unavailable(list(console.directory.urls))
+    raise refusal
 
 
 async def _scrape(console: Console, url: str, headers: _Headers) -> list[Metric]:

@@ -6,7 +6,7 @@ import httpx
 from starlette.requests import Request
 from starlette.responses import StreamingResponse
 
-from peakcall_console.directory import ServiceDirectory, unavailable
+from peakcall_console.directory import ServiceDirectory
 
 _REQUEST_HEADERS = (
     b"accept",
@@ -32,10 +32,7 @@ async def forward(client: httpx.AsyncClient, directory: ServiceDirectory, reques
         content=request.stream() if has_body else None,
         extensions={"target": target},
     )
-    try:
-        return stream_back(await client.send(outgoing, stream=True))
-    except httpx.TransportError as error:
-        raise unavailable([service]) from error
+    return stream_back(await directory.send(service, outgoing, stream=True))
 
 
 def stream_back(reply: httpx.Response) -> StreamingResponse:

@@ -229,7 +229,7 @@ class _Observed:
         return getattr(self._app, name)
 
     async def __call__(self, scope, receive, send):
-        if scope["path"] in ("/readyz", "/openapi.json"):
+        if scope["path"] in ("/livez", "/readyz", "/openapi.json"):
             return await self._app(scope, receive, send)
         if self._service not in self._harness.joined:
             refusal = Problem(501, "not_joined", f"Add {self._service} to this test's `services` marker.")

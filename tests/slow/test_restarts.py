@@ -18,7 +18,7 @@ from peakcall_runtime.messaging.bus import CATCH_UP_SECONDS
 from tests.support.clients.oadr2 import RawVen
 from tests.support.inputs.load import csv
 from tests.support.running.command import peakcall
-from tests.support.running.stacks import family, holding, new_stack, query
+from tests.support.running.stacks import family, frozen, holding, new_stack, query
 from tests.support.scenes.homes import Homes
 from tests.support.scenes.world import AUTO, World, codes
 
@@ -145,8 +145,8 @@ def test_while_the_broker_is_down_a_call_is_accepted_and_what_it_lost_is_sent_ag
         assert "notices_waiting" in codes(waiting["warnings"])
         assert len(world.mail(f"primary@{own.participant}.example.com", 2)) == 2
     finally:
-        world.stack.process.resume()
         vtn.resume()
+        world.stack.process.resume()
     expected = [(lost, 0, "far"), (waiting["id"], 0, "far")]
     assert wait_until("both events", lambda: ven.request_events().events == expected)
 
@@ -159,12 +159,9 @@ def test_a_broker_that_is_full_is_replaced_and_what_it_held_is_sent_again(tmp_pa
         World(stack, 2041) as world,
     ):
         ven, vtn = RawVen(world, world.ven(world.enroll("a", AUTO).participant)), stack.child("vtn")
-        vtn.suspend()
-        try:
+        with frozen(vtn):
             event = world.call(program=AUTO)
             await_end([stack.child("broker")])
-        finally:
-            vtn.resume()
         assert wait_until("the event", lambda: ven.poll().events) == [(event, 0, "far")]
         assert "broker passed PEAKCALL_EMBEDDED_BROKER_MIB" in (stack.folder / "up.log").read_text()
 

@@ -39,15 +39,15 @@ spec:
             httpGet: {path: /readyz, port: http}
             periodSeconds: 5
             timeoutSeconds: 5
-            failureThreshold: 120
+            failureThreshold: 720
           readinessProbe:
             httpGet: {path: /openapi.json, port: http}
             timeoutSeconds: 5
           livenessProbe:
-            httpGet: {path: /openapi.json, port: http}
-            periodSeconds: 30
+            httpGet: {path: /livez, port: http}
+            periodSeconds: 10
             timeoutSeconds: 10
-            failureThreshold: 4
+            failureThreshold: 12
           lifecycle:
             preStop:
               exec:

@@ -44,7 +44,7 @@ class Child:
     """These are further arguments for Popen."""
     stop_signal: int = signal.SIGTERM
     abort_signal: int = signal.SIGKILL
-    """The child gets this signal if its supervisor dies."""
+    """The child gets this signal if its supervisor dies, or if it must be replaced."""
     reason_to_restart: Callable[[psutil.Process], str | None] | None = None
     """This check returns a reason once the running process must be replaced."""
     restart_reason: str | None = None
@@ -146,7 +146,7 @@ def _stop_if_due(child: Child, process: psutil.Process) -> None:
     with suppress(psutil.Error):
         if child.reason_to_restart and (reason := child.reason_to_restart(process)):
             child.restart_reason = reason
-            process.send_signal(child.stop_signal)
+            process.send_signal(child.abort_signal)
 
 
 def is_alive(process: psutil.Process) -> bool:

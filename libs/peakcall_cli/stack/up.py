@@ -21,6 +21,7 @@ from peakcall_cli.client import Client
 from peakcall_cli.stack import READY_MESSAGE, SERVICES
 from peakcall_cli.stack.broker import embedded_broker
 from peakcall_cli.stack.data_dir import DataDir, StackIdentity, write_private
+from peakcall_cli.stack.liveness import Liveness
 from peakcall_cli.stack.ports import LOOPBACK, bind_ports, port_of, reserve_ports
 from peakcall_cli.stack.postgres import describe_external, embedded_postgres, find_postgres
 from peakcall_cli.stack.supervisor import Child, Supervisor
@@ -128,9 +129,13 @@ def _require_strong_secrets(folder: DataDir) -> None:
         raise InputError(f"{folder.path / 'admin.token'}: {cause} Or delete the file, and a new one is made.")
 
 
+def _host_of(listener: socket.socket) -> str:
+    host: str = listener.getsockname()[0]
+    return {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
+
+
 def _url(listener: socket.socket, scheme: str = "http") -> str:
-    host = listener.getsockname()[0]
-    host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
+    host = _host_of(listener)
     if ":" in host:
         host = f"[{host}]"
     return f"{scheme}://{host}:{port_of(listener)}"
@@ -168,7 +173,9 @@ def _service(name: str, listener: socket.socket, secure: socket.socket | None, e
     if secure:
         command += ["--tls-fd", str(secure.fileno())]
         inherited.append(secure.fileno())
-    return Child(name, partial(list, command), environment, {"pass_fds": inherited})
+    liveness = Liveness((_host_of(listener), port_of(listener)))
+    options = {"pass_fds": inherited}
+    return Child(name, partial(list, command), environment, options, reason_to_restart=liveness.reason_to_restart)
 
 
 def _wait_until_ready(supervisor: Supervisor, url: str, stop_requests: list[int]) -> bool:

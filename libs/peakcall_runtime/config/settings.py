@@ -50,6 +50,7 @@ class SiteSettings(FromEnvironment):
     programs_dir: Path | None = None
     postgres_bin_dir: Path | None = None
     embedded_broker_mib: int = Field(1024, ge=1)
+    contention_seconds: float = Field(120, gt=0, le=240)
     topic_prefix: str = Field("peakcall", pattern=r"^[A-Za-z0-9._-]{1,100}$")
     kafka_partitions: int = Field(6, ge=1)
     kafka_security: Literal["PLAINTEXT", "SSL", "SASL_SSL"] = "PLAINTEXT"

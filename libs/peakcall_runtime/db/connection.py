@@ -1,9 +1,9 @@
 """A service's connection to its own PostgreSQL schema, and that schema's migrations."""
 
-import socket
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import asyncpg
 import orjson
@@ -12,32 +12,11 @@ from alembic import command
 from alembic.config import Config
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
 
-from peakcall_core.findings import InputError
+from peakcall_runtime.db.driver import KEEPALIVE, Connection, WatchedPool
+from peakcall_runtime.db.watchdog import Watchdog
 
 _SHARED_MIGRATIONS = Path(__file__).parent.parent / "migrations"
-# SQLSTATE classes: connection, rollback (deadlock), resources, operator intervention, system.
-_PASSING_STATES = ("08", "40", "53", "57", "58")
 _LOCK_KEY = "hashtextextended(current_setting('search_path') || '/' || {}, 0)"
-# Either end notices within 30 s that the other's machine has vanished. Until the server does, the lost replica keeps
-# its locks, and by default that takes two hours. Each key is a setting's name on the server, and on a socket.
-_KEEPALIVE = {
-    ("tcp_keepalives_idle", "TCP_KEEPIDLE"): 10,
-    ("tcp_keepalives_interval", "TCP_KEEPINTVL"): 5,
-    ("tcp_keepalives_count", "TCP_KEEPCNT"): 4,
-    ("tcp_user_timeout", "TCP_USER_TIMEOUT"): 30_000,
-}
-
-
-class _Connection(asyncpg.Connection):  # type: ignore[misc]
-    """Unlike libpq, asyncpg sends no keepalives, and it would wait for a vanished server without end."""
-
-    def __init__(self, protocol: Any, transport: Any, *more: Any) -> None:
-        super().__init__(protocol, transport, *more)
-        if (tcp := transport.get_extra_info("socket")).family != socket.AF_UNIX:
-            tcp.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-            for (_, name), value in _KEEPALIVE.items():
-                if option := getattr(socket, name, None):
-                    tcp.setsockopt(socket.IPPROTO_TCP, option, value)
 
 
 def connect(url: str, schema: str, *, ping_first: bool = True) -> AsyncEngine:
@@ -47,10 +26,19 @@ def connect(url: str, schema: str, *, ping_first: bool = True) -> AsyncEngine:
     """
     dsn = url.replace("postgresql+asyncpg://", "postgresql://", 1)
     settings = {"search_path": schema, "application_name": f"peakcall-{schema}", "jit": "off"}
-    settings |= {name: str(value) for (name, _), value in _KEEPALIVE.items()}
-    return create_async_engine(
+    settings |= {name: str(value) for (name, _), value in KEEPALIVE.items()}
+    open_connection = partial(asyncpg.connect, dsn, timeout=10, server_settings=settings, connection_class=Connection)
+    watchdog = Watchdog(open_connection)
+
+    async def open_watched_connection() -> Connection:
+        connection: Connection = await open_connection()
+        await connection.submit_to(watchdog)
+        return connection
+
+    engine = create_async_engine(
         "postgresql+asyncpg://",
-        async_creator=lambda: asyncpg.connect(dsn, timeout=10, server_settings=settings, connection_class=_Connection),
+        async_creator=open_watched_connection,
+        poolclass=WatchedPool,
         pool_size=8,
         max_overflow=4,
         pool_pre_ping=ping_first,
@@ -58,22 +46,12 @@ def connect(url: str, schema: str, *, ping_first: bool = True) -> AsyncEngine:
         json_serializer=lambda value: orjson.dumps(value).decode(),
         json_deserializer=orjson.loads,
     )
+    cast(WatchedPool, engine.pool).watchdog = watchdog
+    return engine
 
 
-def is_outage(error: BaseException) -> bool:
-    """Whether the same work may succeed later, through no change of its own."""
-    cause: BaseException | None = error
-    # Input that was refused stays refused, whatever error showed it to be bad.
-    while cause is not None and not isinstance(cause, InputError):
-        if isinstance(cause, OSError | sa.exc.TimeoutError) or getattr(cause, "connection_invalidated", False):
-            return True
-        if str(getattr(cause, "sqlstate", "")).startswith(_PASSING_STATES):
-            return True
-        # The driver's own calls, such as COPY, raise this error, which has no SQLSTATE.
-        if isinstance(cause, asyncpg.InterfaceError) and "connection is closed" in str(cause):
-            return True
-        cause = cause.__cause__
-    return False
+def watchdog_of(engine: AsyncEngine) -> Watchdog:
+    return cast(WatchedPool, engine.pool).watchdog
 
 
 async def lock(connection: AsyncConnection, name: str, *, wait: bool = True) -> bool:
@@ -104,6 +82,8 @@ async def migrate(engine: AsyncEngine, schema: str, migrations: Path) -> None:
         command.upgrade(config, "heads")
 
     async with engine.begin() as connection:
+        # Under a host's time limit, a long migration would be begun again for ever.
+        await connection.execute(sa.text("SET LOCAL statement_timeout = 0"))
         await lock(connection, "migrations")
         await connection.execute(sa.schema.CreateSchema(schema, if_not_exists=True))
         await connection.run_sync(upgrade)

@@ -7,6 +7,7 @@ from datetime import timedelta
 from typing import Any, TypeVar
 from uuid import uuid4
 
+import sqlalchemy as sa
 from google.protobuf.message import Message
 from sqlalchemy.ext.asyncio import AsyncConnection
 from sqlalchemy.orm import QueryableAttribute
@@ -80,6 +81,11 @@ class Transaction(Queries):
         if messages := self._messages:
             self._messages = []
             await self.insert_all(OutboxRow, messages)
+
+    async def has_written(self) -> bool:
+        """A transaction has an id only once it has written, or locked a row."""
+        has_id = sa.select(sa.func.pg_current_xact_id_if_assigned().is_not(None))
+        return bool(self.published_count or await self.one(has_id))
 
     @asynccontextmanager
     async def savepoint(self) -> AsyncIterator[None]:

@@ -7,7 +7,6 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Literal
 
-import sqlalchemy as sa
 from starlette.requests import Request
 
 from peakcall_contracts.v1.audit_pb2 import ChangeMade
@@ -50,7 +49,7 @@ async def record_change(tx: Transaction, service: str) -> None:
     if (audited := _audited.get()) is None or audited.is_recorded:
         return
     request = audited.request
-    if audited.outcome == "changed" and (request.method in ("GET", "HEAD") or not await _has_written(tx)):
+    if audited.outcome == "changed" and (request.method in ("GET", "HEAD") or not await tx.has_written()):
         return
     change = ChangeMade(
         at=tx.now,
@@ -66,8 +65,3 @@ async def record_change(tx: Transaction, service: str) -> None:
     )
     tx.publish(change, key=audited.credential)
     tx.after_commit.append(lambda: setattr(audited, "is_recorded", True))
-
-
-async def _has_written(tx: Transaction) -> bool:
-    """A transaction has an id only once it has written, or locked a row."""
-    return bool(tx.published_count or await tx.one(sa.select(sa.func.pg_current_xact_id_if_assigned().is_not(None))))

@@ -10,7 +10,7 @@ from peakcall_contracts.topics import Topic, read_by
 from peakcall_runtime.concurrency.tasks import run_together
 from peakcall_runtime.concurrency.wakeup import Wakeup, wait_for_event
 from peakcall_runtime.config.settings import Settings
-from peakcall_runtime.db.connection import is_outage
+from peakcall_runtime.db.failures import is_outage
 from peakcall_runtime.messaging.broker import TIMEOUT_SECONDS, Broker, Offsets, connect_broker, security_options
 from peakcall_runtime.messaging.inbox import Envelope, Inbox
 from peakcall_runtime.messaging.outbox import Relay

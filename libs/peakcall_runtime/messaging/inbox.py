@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
 import sqlalchemy as sa
@@ -13,7 +14,7 @@ from opentelemetry.trace import SpanKind
 from sqlalchemy.dialects.postgresql import insert
 
 from peakcall_contracts.topics import TOPICS
-from peakcall_runtime.db.connection import is_outage
+from peakcall_runtime.db.failures import contention_in, is_outage, outlasting_contention
 from peakcall_runtime.db.tables import InboxRow, ParkedRow
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.observability.logs import log
@@ -58,31 +59,39 @@ class Inbox:
         self,
         begin: Callable[[], AbstractAsyncContextManager[Transaction]],
         handlers: Handlers,
-        watcher: ParkingWatcher | None = None,
+        watcher: ParkingWatcher | None,
+        contention_seconds: Callable[[], float],
     ) -> None:
-        self._begin, self._watcher = begin, watcher
+        self._begin, self._watcher, self._contention_seconds = begin, watcher, contention_seconds
         self._handlers = {kind.DESCRIPTOR.full_name: (kind, handler) for kind, handler in handlers.items()}
 
     async def apply(self, envelopes: Sequence[Envelope]) -> None:
-        """Messages that arrive together share one commit. If that fails, each is tried alone."""
+        """Messages that arrive together share one commit. If that fails, each is tried alone.
+
+        A single message waits out contention, but only for so long, since it holds up those behind it.
+        """
         wanted = [each for each in envelopes if each.type in self._handlers or each.type not in _KNOWN_TYPES]
         if not wanted:
             return
         try:
-            async with self._begin() as tx:
-                new = set(await tx.connection.scalars(_REMEMBER_NEW, {"ids": [each.id for each in wanted]}))
-                for envelope in wanted:
-                    if envelope.id in new:
-                        new.remove(envelope.id)
-                        await self.handle(tx, envelope)
+            patience = self._contention_seconds() if len(wanted) == 1 else 0
+            await outlasting_contention(partial(self._apply_together, wanted), patience)
         except Exception as error:
-            if is_outage(error):
+            if is_outage(error) and not contention_in(error):
                 raise
             if len(wanted) == 1:
                 await self._park(wanted[0], error)
             else:
                 for envelope in wanted:
                     await self.apply([envelope])
+
+    async def _apply_together(self, envelopes: Sequence[Envelope]) -> None:
+        async with self._begin() as tx:
+            new = set(await tx.connection.scalars(_REMEMBER_NEW, {"ids": [each.id for each in envelopes]}))
+            for envelope in envelopes:
+                if envelope.id in new:
+                    new.remove(envelope.id)
+                    await self.handle(tx, envelope)
 
     async def handle(self, tx: Transaction, envelope: Envelope) -> None:
         if envelope.type not in self._handlers:
@@ -106,11 +115,16 @@ class Inbox:
                 type=envelope.type,
                 payload=envelope.payload,
                 traceparent=envelope.traceparent,
-                error=repr(error)[:2000],
+                error=self._cause_of(error)[:2000],
                 parked_at=tx.now,
             )
             await tx.insert_all(ParkedRow, [row], skip_existing=True)
             self.report_parking(tx, row, is_waiting=True)
+
+    def _cause_of(self, error: Exception) -> str:
+        if cause := contention_in(error):
+            return f"Database contention outlasted {self._contention_seconds():g} s of retries: {cause}. {error!r}"
+        return repr(error)
 
 
 async def forget_old_messages(tx: Transaction) -> None:

@@ -5,7 +5,9 @@ the outbox still holds is then published again, and that is exactly what had not
 """
 
 import asyncio
+import math
 import time
+from functools import partial
 
 import sqlalchemy as sa
 from aiokafka.errors import KafkaError
@@ -14,6 +16,7 @@ from sqlalchemy.ext.asyncio import AsyncEngine
 from peakcall_contracts.topics import TOPICS
 from peakcall_runtime.concurrency.wakeup import Wakeup, wait_for_event
 from peakcall_runtime.db.connection import lock
+from peakcall_runtime.db.failures import contention_in, outlasting_contention
 from peakcall_runtime.db.queries import Queries
 from peakcall_runtime.db.tables import OutboxRow
 from peakcall_runtime.messaging.broker import TIMEOUT_SECONDS, Broker
@@ -40,10 +43,15 @@ class Relay:
         while True:
             ticket = self._wakeup.ticket()
             if time.monotonic() - trimmed >= _TRIM_SECONDS:
-                await self._trim(broker)
+                try:
+                    await self._trim(broker)
+                except Exception as error:
+                    # The rows can wait, and publishing must not.
+                    if not contention_in(error):
+                        raise
                 trimmed = time.monotonic()
             this_pass, self._next_pass = self._next_pass, asyncio.Event()
-            while await self._publish_batch(broker) == _BATCH:
+            while await outlasting_contention(partial(self._publish_batch, broker), math.inf) == _BATCH:
                 pass
             this_pass.set()
             await wait_for_event(ticket, _TRIM_SECONDS)

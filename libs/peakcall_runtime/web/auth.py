@@ -11,6 +11,7 @@ from fastapi import Depends, Request, Security
 from fastapi.security import HTTPBearer, SecurityScopes
 
 from peakcall_contracts.topics import REGISTRY
+from peakcall_runtime.db.connection import watchdog_of
 from peakcall_runtime.db.tables import CredentialRow, is_valid_credential
 from peakcall_runtime.messaging.audit import audit_request
 from peakcall_runtime.messaging.bus import CATCH_UP_SECONDS
@@ -93,9 +94,10 @@ async def authenticate(runtime: Runtime, request: Request, seconds: float = CATC
         raise Problem(401, "unauthenticated", "Send a token in the header Authorization: Bearer TOKEN.")
     # A change, such as a call, must not overlook a large enrollment that is still being copied.
     backlog_seconds = seconds if request.method == "GET" else _BACKLOG_SECONDS
-    is_current = request.state.registry_is_current = await runtime.bus.catch_up(
-        REGISTRY, *runtime.service.relies_on, seconds=seconds, backlog_seconds=backlog_seconds
-    )
+    with watchdog_of(runtime.engine).watching():
+        is_current = request.state.registry_is_current = await runtime.bus.catch_up(
+            REGISTRY, *runtime.service.relies_on, seconds=seconds, backlog_seconds=backlog_seconds
+        )
     caller = request.state.caller = await find_caller(runtime, token)
     if caller is None:
         if not is_current:

@@ -9,7 +9,7 @@ from prometheus_client.core import GaugeMetricFamily
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
-from peakcall_runtime.db.connection import is_outage
+from peakcall_runtime.db.failures import is_outage
 from peakcall_runtime.db.tables import OutboxRow, ParkedRow
 from peakcall_runtime.observability.metrics import metrics_response
 from peakcall_runtime.service import Runtime

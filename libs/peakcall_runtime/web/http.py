@@ -10,18 +10,23 @@ from fastapi.exceptions import RequestValidationError
 from opentelemetry.trace import Span, SpanKind
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from peakcall_meterdata.limits import FILE_BYTES
-from peakcall_runtime.db.connection import is_outage
+from peakcall_runtime.db.attendance import Attendance, attending
+from peakcall_runtime.db.failures import is_outage
 from peakcall_runtime.messaging.audit import forget_audited_request
 from peakcall_runtime.observability.tracing import HEADER, mark_failed, traceparent, tracing
 from peakcall_runtime.problems import MEDIA_TYPE, Problem, ProblemBody, as_problem
+from peakcall_runtime.web.outages import database_outage
 from peakcall_runtime.web.routing import ApiRoute
 from peakcall_runtime.web.storable_text import require_storable_text
 
 API = "/api/v1"
+LIVENESS = "/livez"
+READING_METHODS = ("GET", "HEAD")
 FORMS = "/do/"
 """The prefix of the console's forms, which the console reads only once it knows their sender."""
 MAX_JSON_BYTES = 32 << 20
@@ -66,7 +71,19 @@ def new_http_app(title: str, guard: Guard | None = None, upload_paths: tuple[str
     app.add_exception_handler(RequestValidationError, refuse)
     app.add_middleware(_GuardMiddleware, guard=guard, upload_paths=upload_paths)
     app.add_middleware(_TraceMiddleware)
+    app.add_middleware(_LivenessMiddleware)
     return app
+
+
+class _LivenessMiddleware:
+    """Shows that the event loop runs, and nothing else. It is asked often, so it leaves no trace."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        is_asked = scope["type"] == "http" and scope["path"] == LIVENESS
+        await (Response() if is_asked else self._app)(scope, receive, send)
 
 
 class _TraceMiddleware:
@@ -119,6 +136,8 @@ class _GuardMiddleware:
         request = Request(scope)
         limit = self._body_limit(scope["path"])
         received, answered = 0, False
+        attendance = Attendance(is_change=request.method not in READING_METHODS)
+        read_ahead: list[Message] = []
 
         def check_size(size: int) -> None:
             if size > limit:
@@ -126,7 +145,7 @@ class _GuardMiddleware:
 
         async def limited_receive() -> Message:
             nonlocal received
-            message = await receive()
+            message = read_ahead.pop() if read_ahead else await receive()
             received += len(message.get("body", b""))
             check_size(received)
             return message
@@ -138,12 +157,18 @@ class _GuardMiddleware:
 
         try:
             check_size(int(request.headers.get("content-length", 0)))
-            if self._guard and scope["path"].startswith(API):
-                await self._guard(request)
-            await self._app(scope, limited_receive, watched_send)
+            with attending(attendance):
+                if self._guard and scope["path"].startswith(API):
+                    await self._guard(request)
+                    if attendance.is_change:
+                        # A change that lay in the socket until its sender gave up must not be made now.
+                        read_ahead.append(await receive())
+                        if read_ahead[0]["type"] == "http.disconnect":
+                            raise ClientDisconnect
+                await self._app(scope, limited_receive, watched_send)
         except Exception as error:
             if answered:
                 raise
             if is_outage(error):
-                error = Problem(503, "unavailable", "The database is unavailable. It is safe to repeat the request.")
+                error = database_outage(error, attendance)
             await as_problem(error).response()(scope, receive, send)

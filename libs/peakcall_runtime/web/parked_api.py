@@ -6,7 +6,7 @@ from pydantic import BaseModel
 from sqlalchemy.orm import defer
 
 from peakcall_rules.basics.fields import Instant
-from peakcall_runtime.db.connection import is_outage
+from peakcall_runtime.db.failures import is_outage
 from peakcall_runtime.db.tables import ParkedRow
 from peakcall_runtime.messaging.inbox import Envelope
 from peakcall_runtime.problems import Problem, not_found

@@ -13,7 +13,7 @@ from peakcall_console.directory import unavailable
 from peakcall_console.web.console import Console
 from peakcall_contracts.api.base import Page, Route
 from peakcall_runtime.problems import Problem, ProblemBody, not_found
-from peakcall_runtime.web.http import API
+from peakcall_runtime.web.http import API, READING_METHODS
 
 ReplyT = TypeVar("ReplyT")
 ItemT = TypeVar("ItemT")
@@ -86,12 +86,14 @@ class ApiClient:
             options["content"] = to_json(options.pop("json"))
             headers["Content-Type"] = "application/json"
         headers |= options.pop("headers", {})
-        client, address = self._console.client, self._console.directory.urls[service] + path
+        directory = self._console.directory
+        request = self._console.client.build_request(method, directory.urls[service] + path, headers=headers, **options)
+        reply = await directory.send(service, request, stream=stream)
+        if reply.is_success:
+            return reply
         try:
-            reply = await client.send(client.build_request(method, address, headers=headers, **options), stream=stream)
-            if reply.is_success:
-                return reply
             refusal = ProblemBody.model_validate_json(await reply.aread())
         except (httpx.TransportError, ValidationError) as error:
-            raise unavailable([service]) from error
-        raise Problem(reply.status_code, refusal.code, refusal.detail, violations=refusal.violations or [])
+            raise unavailable([service], None if method in READING_METHODS else "unknown") from error
+        more = refusal.model_dump(include={"part", "outcome"})
+        raise Problem(reply.status_code, refusal.code, refusal.detail, violations=refusal.violations or [], **more)

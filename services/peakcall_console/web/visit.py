@@ -1,5 +1,6 @@
 """One request for a page: who it is from, and how to answer it."""
 
+import asyncio
 import base64
 import secrets
 from collections import Counter
@@ -28,7 +29,8 @@ from peakcall_rules.basics.documents import parse_document
 from peakcall_rules.programs.program import Program, parse_program
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import bearer_token
-from peakcall_runtime.web.http import API
+from peakcall_runtime.web.http import API, READING_METHODS
+from peakcall_runtime.web.outages import DATABASE, Outcome, outage
 
 T = TypeVar("T")
 Trail = Sequence[tuple[str, str]]
@@ -38,11 +40,24 @@ MOST_FLASHED_WARNINGS = 5
 """How many warnings fit in the cookie that carries them to the next page."""
 _FLASHED_WARNING_BYTES = 400
 _SERVICES_ASKED_WHO = ["notification", "acknowledgement", "registry"]
+_ASK_NEXT_SECONDS = 0.75
 
 
 @lru_cache(maxsize=200)
 def _parse_program_file(text: str) -> Program:
     return parse_program(parse_document(text.encode(), "program.yaml"))
+
+
+async def _first_answer(asked: Sequence[asyncio.Task[T]], seconds: float | None) -> T | None:
+    """The first answer that is not a 503. None if there is none in time, or none to come."""
+    with suppress(TimeoutError):
+        for next_done in asyncio.as_completed(asked, timeout=seconds):
+            try:
+                return await next_done
+            except Problem as problem:
+                if problem.status_code != 503:
+                    raise
+    return None
 
 
 class Visit:
@@ -81,13 +96,24 @@ class Visit:
             self.zone = self.console.settings.timezone or commonest_zone
 
     async def _fetch_me(self) -> Me:
-        for service in _SERVICES_ASKED_WHO:
-            try:
-                return await self.api.get_from(service, routes.GET_ME, timeout=4)
-            except Problem as problem:
-                if problem.status_code != 503:
-                    raise
-        raise unavailable(_SERVICES_ASKED_WHO)
+        """Any service can say. While the first is slow, the next is asked too, so that their waits do not add up."""
+        asked: list[asyncio.Task[Me]] = []
+        try:
+            for service in _SERVICES_ASKED_WHO:
+                asked.append(asyncio.create_task(self.api.get_from(service, routes.GET_ME)))
+                if me := await _first_answer(asked, _ASK_NEXT_SECONDS):
+                    return me
+            if me := await _first_answer(asked, None):
+                return me
+        finally:
+            for task in asked:
+                task.cancel()
+                task.add_done_callback(lambda done: done.cancelled() or done.exception())
+        outcome: Outcome | None = None if self.request.method in READING_METHODS else "not_stored"
+        refusals = [error.body for task in asked if isinstance(error := task.exception(), Problem)]
+        if any(getattr(refusal, "part", None) == DATABASE for refusal in refusals):
+            raise outage("The database does not answer.", DATABASE, outcome)
+        raise unavailable(_SERVICES_ASKED_WHO, outcome)
 
     async def if_available(self, part_name: str, work: Awaitable[T]) -> T | None:
         """Awaits a part that the page can do without. If its service is slow or fails, the page says so."""

@@ -26,6 +26,7 @@ from peakcall_ingest.uploads.originals import OriginalReader
 from peakcall_ingest.uploads.review_warnings import review_warnings
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.reader import FileReader
+from peakcall_runtime.db.failures import outlasting_contention
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.service import Runtime
 
@@ -85,13 +86,15 @@ async def _process(runtime: Runtime, upload_id: str) -> None:
     if upload is None:
         return
     try:
-        await _read_and_store(runtime, upload)
+        await outlasting_contention(lambda: _read_and_store(runtime, upload.id), runtime.settings.contention_seconds)
     except InputError as error:
         await _reject(runtime, upload, error)
 
 
-async def _read_and_store(runtime: Runtime, upload: UploadRow) -> None:
-    """A file that cannot be used raises `InputError`."""
+async def _read_and_store(runtime: Runtime, upload_id: str) -> None:
+    """Goes on from the last batch that was stored. A file that cannot be used raises `InputError`."""
+    async with runtime.background() as tx:
+        upload = await tx.one(sa.select(UploadRow).where(UploadRow.id == upload_id))
     if upload.attempts > _MAX_ATTEMPTS:
         raise InputError("The service failed each time that it read this file. Its log has the cause.", "failed")
     with tempfile.TemporaryFile() as compressed:

@@ -12,7 +12,7 @@ from peakcall_contracts.topics import METERS, TELEMETRY
 from peakcall_rules.basics.fields import Period
 from peakcall_rules.settlement.measure_relief import SITES_AT_ONCE
 from peakcall_rules.settlement.settle import days_read
-from peakcall_runtime.db.connection import is_outage
+from peakcall_runtime.db.failures import contention_in, is_outage, outlasting_contention
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.observability.logs import log
@@ -32,6 +32,7 @@ from peakcall_settlement.tables.staleness import MeasurementRow, SettledRow, Sta
 from peakcall_settlement.tables.statements import StatementRow, StatementVersionRow
 
 _RETRY_AFTER = timedelta(minutes=1)
+_CONTENTION_SECONDS = 5
 _ENROLLMENTS_AT_ONCE = 50
 _BLOCKER_COLUMNS = (BlockerRow.enrollment, BlockerRow.event_id, BlockerRow.site, BlockerRow.cause, BlockerRow.kw)
 """The columns are in the order of `Blocker`'s fields."""
@@ -74,9 +75,9 @@ def _batches(site_counts: Sequence[tuple[str, int]]) -> Iterator[list[str]]:
 async def _refresh(runtime: Runtime, ids: Sequence[str]) -> bool:
     """Say whether any of the enrollments was taken up. If a batch fails, each of its enrollments is tried alone."""
     try:
-        return await _settle_batch(runtime, ids)
+        return await outlasting_contention(lambda: _settle_batch(runtime, ids), _CONTENTION_SECONDS)
     except Exception as error:
-        if is_outage(error):
+        if is_outage(error) and not contention_in(error):
             raise
         if len(ids) > 1:
             refreshed = [await _refresh(runtime, [enrollment]) for enrollment in ids]

@@ -8,7 +8,8 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from datetime import timedelta
 
-from peakcall_runtime.db.connection import is_outage
+from peakcall_runtime.db.attendance import Attendance, attending
+from peakcall_runtime.db.failures import contention_in, is_outage
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.tables import CredentialRow, is_valid_credential
 from peakcall_runtime.db.transaction import Transaction
@@ -16,6 +17,7 @@ from peakcall_runtime.observability.logs import log
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import hash_token, ven_token
+from peakcall_runtime.web.outages import database_outage
 from peakcall_vtn.events.tables import EventRow
 from peakcall_vtn.events.ven_events import VenEvent, load_ven_events
 from peakcall_vtn.http_protocol import SHORT_BODY_BYTES
@@ -125,12 +127,17 @@ class RequestBatcher:
     async def _attempt(self, batch: list[_QueuedRequest]) -> None:
         """If a batch fails, each of its requests is tried alone."""
         outcomes: list[bytes | Problem]
+        # A VEN may not send its answer again, so the answer waits for a lock rather than be refused.
+        attendance = Attendance(is_change=True, outwaits_locks=True)
         try:
-            async with self._runtime.background() as tx:
-                outcomes = [*await _serve_all(tx, batch, EMPTY_POLLS.generation)]
+            with attending(attendance):
+                async with self._runtime.background() as tx:
+                    outcomes = [*await _serve_all(tx, batch, EMPTY_POLLS.generation)]
         except Exception as error:
             if is_outage(error):
-                outcomes = [_unavailable("The database is unavailable.") for _ in batch]
+                outcomes = [database_outage(error, attendance) for _ in batch]
+                while self._waiting and not contention_in(error):
+                    self._waiting.popleft().end(database_outage(error, Attendance(is_change=True)))
             elif len(batch) > 1:
                 for queued in batch:
                     await self._attempt([queued])

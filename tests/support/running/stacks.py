@@ -4,7 +4,7 @@ import asyncio
 import os
 import secrets
 import sys
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from urllib.parse import urlsplit
 
 import asyncpg
@@ -76,6 +76,26 @@ def holding(stack, lock):
             yield
         finally:
             runner.run(connection.close())
+
+
+@contextmanager
+def frozen(*processes):
+    """Stops the processes with SIGSTOP, in their order. Those that are still there afterward go on."""
+    try:
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                process.suspend()
+        yield
+    finally:
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                process.resume()
+
+
+@contextmanager
+def frozen_with_children(process):
+    with frozen(process), frozen(*process.children()):
+        yield
 
 
 @contextmanager

@@ -12,4 +12,3 @@ patches:
       # The console's /readyz fails when any one service does.
       - {op: replace, path: /spec/template/spec/containers/0/startupProbe/httpGet/path, value: /docs}
       - {op: replace, path: /spec/template/spec/containers/0/readinessProbe/httpGet/path, value: /docs}
-      - {op: replace, path: /spec/template/spec/containers/0/livenessProbe/httpGet/path, value: /docs}

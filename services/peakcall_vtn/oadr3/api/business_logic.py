@@ -11,6 +11,7 @@ from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.creates import new_id
 from peakcall_runtime.web.dependencies import CurrentRuntime
+from peakcall_runtime.web.outages import outage
 from peakcall_vtn.events.tables import EventRow
 from peakcall_vtn.formats import object_id
 from peakcall_vtn.oadr3.bodies import EventBody, Label
@@ -23,9 +24,9 @@ from peakcall_vtn.oadr3.views import Json, business_event_view
 
 router = guarded_router()
 
-_REQUEST_LIFETIME = timedelta(seconds=8)
-_WAIT_SECONDS = 12
-"""The wait is longer than a request's lifetime, so that no request is granted after its caller was told to retry."""
+_REQUEST_LIFETIME = timedelta(seconds=7)
+_WAIT_SECONDS = 9
+"""The wait is longer than a request's lifetime, so that no request is begun after its caller was refused."""
 
 
 @router.post("/events", status_code=201)
@@ -80,9 +81,7 @@ async def _submit(runtime: Runtime, client: OpenAdr3Client, request: EventReques
         tx.publish(request, key=request.event_id)
     answer = sa.select(RequestAnswerRow.problem).where(RequestAnswerRow.request_id == request.request_id)
     if not await runtime.wait_for(answer, _WAIT_SECONDS):
-        raise Problem(
-            503, "unavailable", "The notification service did not answer. Read the event before you try again."
-        )
+        raise outage("There is no answer from the notification service.", "notification", "unknown")
     async with runtime.background() as tx:
         refusal = await tx.first(answer)
     if refusal:
