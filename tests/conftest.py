@@ -10,6 +10,7 @@ from peakcall_cli.serve import collect_garbage_less_often
 from peakcall_cli.stack import SERVICES
 from tests.harness.system import one_process_harness
 from tests.support.clients.browser import chromium, new_page
+from tests.support.running.relay import Relay
 from tests.support.running.stacks import new_stack
 from tests.support.scenes.world import World
 
@@ -83,6 +84,8 @@ def stack(request, tmp_path_factory):
     """A sandbox: in one process for the services' tests, and `peakcall up` for all others."""
     marker = request.node.get_closest_marker
     own_settings = marker("settings").kwargs if marker("settings") else {}
+    if "relay" in request.fixturenames:
+        own_settings = own_settings | {"SANDBOX_SMTP_PORT": request.getfixturevalue("relay").port}
     is_of_a_service = Path(__file__).parent / "services" in request.path.parents or marker("services")
     if is_of_a_service and not request.config.getoption("processes"):
         harness = request.getfixturevalue("harness")
@@ -96,6 +99,14 @@ def stack(request, tmp_path_factory):
             yield own_stack
     else:
         yield request.getfixturevalue("sandbox")
+
+
+@pytest.fixture
+def relay(request):
+    """The sandbox's mail goes to this relay, which the `relay` marker can give limits."""
+    marker = request.node.get_closest_marker("relay")
+    with Relay(**marker.kwargs if marker else {}) as relay:
+        yield relay
 
 
 @pytest.fixture

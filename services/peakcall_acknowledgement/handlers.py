@@ -2,11 +2,18 @@
 
 from peakcall_acknowledgement.activity import log_activity
 from peakcall_acknowledgement.answers.recording import record_answer
-from peakcall_acknowledgement.events import lock_events
+from peakcall_acknowledgement.events import find_event, lock_events
 from peakcall_acknowledgement.schedule import plan_steps, rejudge_if_late
-from peakcall_acknowledgement.tables import DeliveryRow, EventRow, ParticipantRow, RecipientRow, RevisionRow
+from peakcall_acknowledgement.tables import (
+    DeliveryRow,
+    EscalationRow,
+    EventRow,
+    ParticipantRow,
+    RecipientRow,
+    RevisionRow,
+)
 from peakcall_contracts.convert import instant, to_row, to_values, without_recipients
-from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived, DeliveryAttempted
+from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived, DeliveryAttempted, FollowUpTaken
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_contracts.v1.registry_pb2 import ParticipantRecorded
 from peakcall_contracts.v1.vens_pb2 import VenStatusChanged
@@ -27,7 +34,11 @@ async def keep_event(tx: Transaction, message: EventRevised) -> None:
     stored = without_recipients(message)
     revision = RevisionRow(id=message.id, revision=message.revision, message=stored)
     await tx.insert_all(RevisionRow, [revision], skip_existing=True)
-    if not await tx.keep_newer(EventRow.revision, EventRow(id=message.id, revision=message.revision, message=stored)):
+    latest = EventRow(id=message.id, revision=message.revision, message=stored)
+    if not await tx.keep_newer(EventRow.revision, latest):
+        if await _has_new_deadlines(tx, message):
+            await tx.upsert(EventRow, [latest])
+            await plan_steps(tx, message)
         return
     recipients: list[Values] = [
         {RecipientRow.participant: recipient.participant, RecipientRow.committed_kw: recipient.committed_kw}
@@ -37,6 +48,13 @@ async def keep_event(tx: Transaction, message: EventRevised) -> None:
     await plan_steps(tx, message)
     fields = to_values(EventRevised.FromString(stored))
     log_activity(tx, "event", {"event_id": message.id, **{name: fields[name] for name in _LOGGED_EVENT_FIELDS}})
+
+
+async def _has_new_deadlines(tx: Transaction, message: EventRevised) -> bool:
+    """After an outage, the revision that stands comes again, with the time to answer counted anew."""
+    known = await find_event(tx, message.id)
+    assert known
+    return known.revision == message.revision and instant(message.resumed_at) > instant(known.resumed_at)
 
 
 async def record_delivery(tx: Transaction, message: DeliveryAttempted) -> None:
@@ -64,6 +82,21 @@ async def _store_deliveries(tx: Transaction, messages: list[DeliveryAttempted]) 
         log_activity(tx, "delivery", to_row(message))
 
 
+async def record_follow_up(tx: Transaction, message: FollowUpTaken) -> None:
+    """Only a step that was really taken is on record, and not one to an alternate or a channel that does not exist."""
+    at = instant(message.at)
+    shared: Values = {
+        EscalationRow.event_id: message.event_id,
+        EscalationRow.revision: message.revision,
+        EscalationRow.step: message.step,
+        EscalationRow.at: at,
+    }
+    await tx.insert_all(EscalationRow, [{**shared, EscalationRow.participant: each} for each in message.participants])
+    data = {"event_id": message.event_id, "revision": message.revision, "step": message.step, "at": at}
+    for participant in message.participants:
+        log_activity(tx, "escalation", {**data, "participant": participant})
+
+
 async def log_ven_status(tx: Transaction, message: VenStatusChanged) -> None:
     log_activity(tx, "ven", to_values(message))
 
@@ -72,6 +105,7 @@ HANDLERS: Handlers = {
     ParticipantRecorded: keep_participant,
     EventRevised: keep_event,
     DeliveryAttempted: record_delivery,
+    FollowUpTaken: record_follow_up,
     AnswerReceived: record_answer,
     VenStatusChanged: log_ven_status,
 }

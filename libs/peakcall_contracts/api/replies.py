@@ -600,6 +600,18 @@ class NotificationFinding(Reply):
     message: str
 
 
+class Outage(Reply):
+    start: datetime
+    end: datetime
+    missed: list[str]
+
+
+class OutagePage(Reply):
+    items: list[Outage]
+    next: str | None = None
+    warnings: list[NotificationFinding] = Field(default_factory=list)
+
+
 class ParkedMessage(Reply):
     id: str
     topic: str
@@ -776,6 +788,11 @@ class ReliefSoFar(Reply):
     sites_reporting: int
     readings_through: datetime | None
     steps: list[LoadStep]
+
+
+class Resent(Reply):
+    messages: int
+    participants: int
 
 
 class ResourceMonth(Reply):
@@ -1395,6 +1412,24 @@ class ChangePage(Reply):
     items: list[Change]
     next: str | None = None
     warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
+class ChannelHealth(Reply):
+    channel: str
+    state: str
+    down_since: datetime | None
+    last_success_at: datetime | None
+    last_failure_at: datetime | None
+    last_failure: str | None
+    waiting: int
+    units_per_minute: float | None
+    warning: NotificationFinding | None
+
+
+class ChannelHealthPage(Reply):
+    items: list[ChannelHealth]
+    next: str | None = None
+    warnings: list[NotificationFinding] = Field(default_factory=list)
 
 
 class ComparedReadingPage(Reply):

@@ -83,6 +83,16 @@ class Queries:
         statement = sa.update(kind).where(_key_column(kind) == key).values(by_column_name(changes))
         return await self.one(statement.returning(kind))
 
+    async def update_all(self, kind: type[Record], rows: Sequence[Values]) -> None:
+        """Change many records in one statement. All rows give the same columns: the key, and no array."""
+        if not rows:
+            return
+        table, key = table_of(kind), _key_column(kind).name
+        arrays = {column.key: sa.literal([row[column] for row in rows], sa.ARRAY(column.type)) for column in rows[0]}
+        given = sa.func.unnest(*arrays.values()).table_valued(*arrays).render_derived("given")
+        changes = {name: given.c[name] for name in arrays if name != key}
+        await self.execute(sa.update(table).where(table.c[key] == given.c[key]).values(changes))
+
     async def upsert(self, kind: type[R], rows: Sequence[R | Values]) -> None:
         """Every row must give the same columns. In a row that exists, the other columns stay as they are."""
         if parameters := [by_column_name(row) for row in rows]:

@@ -5,6 +5,8 @@ import socket
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from datetime import UTC, timedelta
+from email.utils import parsedate_to_datetime
 from functools import cache
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 from ssl import SSLContext, create_default_context
@@ -16,11 +18,14 @@ from pydantic import AfterValidator, Field
 from yarl import URL
 
 from peakcall_core.findings import quoted
+from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.tables import AllowedNetworksRow
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.worker import SendResult
 
-TIMEOUT_SECONDS = 10
+TIMEOUT_SECONDS = 20
+"""Standard Webhooks advises 15 to 30 s."""
+_CONNECT_SECONDS = 10
 _MAX_REPLY_BYTES = 4096
 _WORTH_ANOTHER_TRY = (408, 425, 429)
 _NAT64 = ip_network("64:ff9b::/96")
@@ -51,6 +56,34 @@ def url_origin(url: str) -> str:
 @cache
 def _tls() -> SSLContext:
     return create_default_context()
+
+
+def retry_after(headers: Mapping[str, str]) -> timedelta:
+    """The pause that a reply's Retry-After asks for, in seconds or as a date. One that cannot be read asks for none."""
+    value = headers.get("Retry-After", "").strip()
+    try:
+        if value.isdigit():
+            return timedelta(seconds=int(value[:9]))
+        moment = parsedate_to_datetime(value)
+        return max(moment.replace(tzinfo=moment.tzinfo or UTC) - real_time(), timedelta())
+    except (ValueError, OverflowError):
+        return timedelta()
+
+
+def _result_of(reply: aiohttp.ClientResponse) -> SendResult:
+    status = reply.status
+    if 200 <= status < 300:
+        return SendResult("delivered", f"HTTP {status}")
+    if 300 <= status < 400:
+        return SendResult("failed", f"HTTP {status}: redirects are not followed.")
+    if status == 410:
+        return SendResult("failed", "HTTP 410: the endpoint wants no more.", blame="opt_out")
+    if status < 500 and status not in _WORTH_ANOTHER_TRY:
+        return SendResult("failed", f"HTTP {status}")
+    pause = retry_after(reply.headers)
+    return SendResult(
+        "deferred", f"HTTP {status}", retry_after=pause, is_stalled=pause.total_seconds() > TIMEOUT_SECONDS
+    )
 
 
 class ForbiddenAddressError(Exception):
@@ -109,28 +142,25 @@ class CallbackPolicy:
     ) -> tuple[SendResult, bytes]:
         try:
             async with asyncio.timeout(TIMEOUT_SECONDS):
-                status, content = await self._send(method, URL(url), headers, body)
+                reply, content = await self._send(method, URL(url), headers, body)
         except ForbiddenAddressError as refusal:
             return SendResult("failed", str(refusal)), b""
         except TimeoutError:
-            return SendResult("deferred", f"There was no reply within {TIMEOUT_SECONDS} s."), b""
+            return SendResult("deferred", f"There was no reply within {TIMEOUT_SECONDS} s.", is_stalled=True), b""
         except aiohttp.ClientConnectorCertificateError as error:
             return SendResult("failed", f"Its certificate is not trusted: {error.certificate_error}"), b""
         except (aiohttp.ClientError, OSError) as error:
             return SendResult("deferred", f"It could not be reached: {error}"), b""
-        if 200 <= status < 300:
-            return SendResult("delivered", f"HTTP {status}"), content
-        if 300 <= status < 400:
-            return SendResult("failed", f"HTTP {status}: redirects are not followed."), b""
-        return SendResult(
-            "deferred" if status >= 500 or status in _WORTH_ANOTHER_TRY else "failed", f"HTTP {status}"
-        ), b""
+        result = _result_of(reply)
+        return result, content if result.outcome == "delivered" else b""
 
-    async def _send(self, method: str, url: URL, headers: Mapping[str, str], body: bytes | None) -> tuple[int, bytes]:
+    async def _send(
+        self, method: str, url: URL, headers: Mapping[str, str], body: bytes | None
+    ) -> tuple[aiohttp.ClientResponse, bytes]:
         """Connect to the very addresses that were checked, so that a second lookup cannot give another."""
         addresses = await self.addresses(url)
         sent = {"Host": url.host_port_subcomponent or "", "User-Agent": "peakcall", **headers}
-        timeout = aiohttp.ClientTimeout(sock_connect=TIMEOUT_SECONDS / min(len(addresses), 3))
+        timeout = aiohttp.ClientTimeout(sock_connect=_CONNECT_SECONDS / min(len(addresses), 3))
         async with aiohttp.ClientSession(headers=sent, timeout=timeout, auto_decompress=False) as session:
             while True:
                 try:
@@ -143,7 +173,7 @@ class CallbackPolicy:
                         ssl=_tls(),
                         server_hostname=url.raw_host if url.scheme == "https" else None,
                     ) as reply:
-                        return reply.status, await reply.content.read(_MAX_REPLY_BYTES) if method == "GET" else b""
+                        return reply, await reply.content.read(_MAX_REPLY_BYTES) if method == "GET" else b""
                 except (aiohttp.ClientConnectorError, aiohttp.ConnectionTimeoutError):
                     if not addresses:
                         raise

@@ -9,7 +9,7 @@ import time
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Awaitable, Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from datetime import datetime, timedelta
 from typing import Generic, Literal, TypeVar
 
@@ -23,20 +23,34 @@ from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.service import Runtime
 
-_LEASE = timedelta(seconds=12)
+LEASE = timedelta(seconds=12)
 _RENEW_SECONDS = 3
-_BATCH = 200
-_MOST_IN_LANE = 200
+BATCH = 200
+_MOST_IN_LANE = 400
 _MOST_IN_ALL = 4000
+_LONGEST_RETRY_AFTER = timedelta(hours=1)
 
-Outcome = Literal["delivered", "queued", "deferred", "failed"]
+Outcome = Literal["delivered", "queued", "deferred", "failed", "unknown"]
+HANDED_OVER: tuple[Outcome, ...] = ("delivered", "queued")
+"""The outcomes in which a server or a carrier has taken the message."""
+Blame = Literal["address", "opt_out", "provider", "nobody"]
+"""Why a message did not go: something about its address; the address wants no more; the provider is down or refuses
+the sender; or neither is at fault, as when a rate limit is met."""
 
 
 @dataclass(frozen=True)
 class SendResult:
     outcome: Outcome
-    """`queued` means that a carrier has the message and reports later. `deferred` means that it is tried again."""
+    """`queued`: a carrier has the message, and reports later. `deferred`: it is tried again. `unknown`: it was handed
+    over, and no answer came."""
     detail: str
+    _: KW_ONLY
+    blame: Blame = "address"
+    is_stalled: bool = False
+    """Whether so much time is lost already that another channel should start at once."""
+    retry_after: timedelta = timedelta()
+    """The pause that the receiver asked for."""
+    carrier_id: str | None = None
 
     @property
     def printable_detail(self) -> str:
@@ -85,20 +99,25 @@ class DeliveryAttempt(Generic[Queued]):
     row: Queued
     result: SendResult
     at: datetime
+    is_final: bool = True
+    """False for word of an attempt that is still under way."""
 
+    def retry_pause(self, notice: timedelta) -> timedelta:
+        """The pause doubles from 1 s, up to 5 s for a notice of ten minutes, and at most a minute.
 
-def retry_pause(attempts: int, notice: timedelta) -> timedelta:
-    """The pause doubles from 1 s, up to 5 s for a notice of ten minutes, and at most a minute."""
-    longest = min(max(notice.total_seconds() / 120, 2), 60)
-    return timedelta(seconds=min(2 ** min(attempts, 10), longest))
+        A receiver can ask for a longer one.
+        """
+        longest = min(max(notice.total_seconds() / 120, 2), 60)
+        pause = timedelta(seconds=min(2 ** min(self.row.attempts, 10), longest))
+        return max(pause, min(self.result.retry_after, _LONGEST_RETRY_AFTER))
 
 
 class DeliveryWorker(ABC, Generic[Queued]):
     """Every transaction that changes the queue's rows must first take the lock that has the table's name."""
 
     def __init__(self, queue: type[Queued]) -> None:
-        self._queue = queue
-        self._in_flight: dict[int, Queued] = {}
+        self.queue = queue
+        self.in_flight: dict[int, Queued] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._unrecorded: list[DeliveryAttempt[Queued]] = []
         self._leases_renewed_at = 0.0
@@ -115,9 +134,13 @@ class DeliveryWorker(ABC, Generic[Queued]):
     async def record(self, tx: Transaction, attempts: Sequence[DeliveryAttempt[Queued]]) -> None:
         """Store each row's new status, and end its lease."""
 
-    @property
-    def is_idle(self) -> bool:
-        return not self._in_flight
+    async def choose(self, tx: Transaction, due: sa.Select[int], in_flight: Sequence[Queued]) -> list[int]:
+        """The ids of the rows to start now, in order, out of those that are `due`."""
+        return await tx.all(due.order_by(self.queue.due_at, self.queue.id).limit(BATCH))
+
+    def note_progress(self, tx: Transaction, row: Queued, result: SendResult) -> None:
+        """Have `record` hear of an attempt that is taking long. `tx` is the transaction that prepared it."""
+        self._unrecorded.append(DeliveryAttempt(row, result, self.time_of(tx, row), is_final=False))
 
     @staticmethod
     def time_of(tx: Transaction, row: QueueRow) -> datetime:
@@ -129,10 +152,10 @@ class DeliveryWorker(ABC, Generic[Queued]):
     async def work(self, runtime: Runtime) -> bool:
         """Record the attempts that have ended, and start the rows that are due. Says whether more may be due."""
         attempts = list(self._unrecorded)
-        ended_ids = {attempt.row.id for attempt in attempts}
-        in_flight = [row for row in self._in_flight.values() if row.id not in ended_ids]
+        ended_ids = {attempt.row.id for attempt in attempts if attempt.is_final}
+        in_flight = [row for row in self.in_flight.values() if row.id not in ended_ids]
         async with runtime.background() as tx:
-            await tx.lock(self._queue.__tablename__)
+            await tx.lock(self.queue.__tablename__)
             # An event can make the table a hundred times larger than the planner last saw it.
             await tx.execute(sa.text("SET LOCAL enable_seqscan = off"))
             if attempts:
@@ -141,23 +164,23 @@ class DeliveryWorker(ABC, Generic[Queued]):
             rows = await self._claim(tx, in_flight) if len(in_flight) < _MOST_IN_ALL else []
             sends = await self.prepare(tx, rows) if rows else []
         del self._unrecorded[: len(attempts)]
-        self._in_flight = {row.id: row for row in (*in_flight, *rows)}
+        self.in_flight = {row.id: row for row in (*in_flight, *rows)}
         for row, send in zip(rows, sends, strict=True):
             task = asyncio.create_task(self._attempt(runtime, tx, row, send))
             self._tasks.add(task)
             task.add_done_callback(self._tasks.discard)
-        return len(rows) == _BATCH
+        return len(rows) >= BATCH
 
     async def stop(self) -> None:
         """A row that was being sent is sent again, by any replica, when its lease ends."""
         await end_tasks(self._tasks)
-        self._in_flight, self._unrecorded = {}, []
+        self.in_flight, self._unrecorded = {}, []
 
     async def _attempt(self, runtime: Runtime, tx: Transaction, row: Queued, send: Send) -> None:
         try:
             result = await send()
         except Exception as error:
-            log.error("message not sent", table=self._queue.__tablename__, id=row.id, exc_info=error)
+            log.error("message not sent", table=self.queue.__tablename__, id=row.id, exc_info=error)
             result = SendResult("failed", "peakcall could not send it. The service's log has the cause.")
         self._unrecorded.append(DeliveryAttempt(row, result, self.time_of(tx, row)))
         runtime.wake_jobs()
@@ -168,11 +191,11 @@ class DeliveryWorker(ABC, Generic[Queued]):
             self._leases_renewed_at = time.monotonic()
 
     def _lease(self, ids: list[int], start: sa.ColumnElement[datetime]) -> sa.Update:
-        update = sa.update(self._queue).where(self._queue.id == sa.any_(sa.literal(ids, sa.ARRAY(sa.Integer))))
-        return update.values({self._queue.leased_until: start + _LEASE})
+        update = sa.update(self.queue).where(self.queue.id == sa.any_(sa.literal(ids, sa.ARRAY(sa.Integer))))
+        return update.values({self.queue.leased_until: start + LEASE})
 
     async def _claim(self, tx: Transaction, in_flight: Sequence[Queued]) -> list[Queued]:
-        queue, earlier, now = self._queue, aliased(self._queue), sa.func.statement_timestamp()
+        queue, earlier, now = self.queue, aliased(self.queue), sa.func.statement_timestamp()
         full_lanes = [lane for lane, count in Counter(row.lane for row in in_flight).items() if count >= _MOST_IN_LANE]
         held_back = sa.select(earlier.id).where(self.predecessors(earlier), earlier.leased_until > now)
         due = sa.select(queue.id).where(
@@ -182,10 +205,10 @@ class DeliveryWorker(ABC, Generic[Queued]):
             queue.lane != sa.all_(sa.literal(full_lanes, sa.ARRAY(sa.Text))),
             held_back.limit(1).correlate(queue).scalar_subquery().is_(None),
         )
-        ids = await tx.all(due.order_by(queue.due_at, queue.id).limit(_BATCH))
+        ids = await self.choose(tx, due, in_flight)
         if not ids:
             return []
-        rows = await tx.all(self._lease(ids, now).returning(queue))
+        rows = {row.id: row for row in await tx.all(self._lease(ids, now).returning(queue))}
         # A lease can run out under its holder, while the database is away.
         already_sending = {row.id for row in in_flight}
-        return sorted((row for row in rows if row.id not in already_sending), key=lambda row: row.id)
+        return [rows[row_id] for row_id in ids if row_id not in already_sending]

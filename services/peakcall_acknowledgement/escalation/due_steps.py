@@ -22,7 +22,7 @@ async def take_due_steps(runtime: Runtime) -> bool:
         await lock_events(tx)
         due = await tx.all(sa.delete(StepRow).where(StepRow.due_at <= tx.now).returning(StepRow))
         due.sort(key=lambda row: (row.due_at, row.seq))
-        for event_id, step in dict.fromkeys((row.event_id, row.step) for row in due):
+        for (event_id, step), due_at in {(row.event_id, row.step): row.due_at for row in due}.items():
             event = await find_event(tx, event_id)
             assert event
             if step in (JUDGE_NOTICES, JUDGE_AGAIN):
@@ -30,5 +30,5 @@ async def take_due_steps(runtime: Runtime) -> bool:
             elif step == OVERDUE:
                 log_activity(tx, "deadline", {"event_id": event.id, "revision": event.revision})
             else:
-                await follow_up(tx, event, step)
+                await follow_up(tx, event, step, due_at)
     return True

@@ -1,40 +1,28 @@
 """Have the notification service follow up with participants that owe an answer, or a start's or stop's reply."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import sqlalchemy as sa
 
-from peakcall_acknowledgement.activity import log_activity
 from peakcall_acknowledgement.answers.states import MILESTONE_REPLIES, current_choice, owes_milestones, takes_answers
 from peakcall_acknowledgement.tables import AnswerRow, EscalationRow, RecipientRow
 from peakcall_contracts.convert import instant
 from peakcall_contracts.v1.acknowledgements_pb2 import FollowUpDue
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 
 _FOLLOW_UP_AFTER_END = timedelta(days=1)
 
 
-async def follow_up(tx: Transaction, event: EventRevised, step: str) -> None:
+async def follow_up(tx: Transaction, event: EventRevised, step: str, due_at: datetime) -> None:
     milestone = step.removesuffix("_overdue")
     if milestone in MILESTONE_REPLIES:
         silent = await _owing_milestone(tx, event, step, MILESTONE_REPLIES[milestone])
     else:
         silent = await _owing_answer(tx, event)
-    if not silent:
-        return
-    tx.publish(FollowUpDue(event_id=event.id, revision=event.revision, step=step, participants=silent), key=event.id)
-    shared: Values = {
-        EscalationRow.event_id: event.id,
-        EscalationRow.revision: event.revision,
-        EscalationRow.step: step,
-        EscalationRow.at: tx.now,
-    }
-    await tx.insert_all(EscalationRow, [{**shared, EscalationRow.participant: participant} for participant in silent])
-    data = {"event_id": event.id, "revision": event.revision, "step": step, "at": tx.now}
-    for participant in silent:
-        log_activity(tx, "escalation", {**data, "participant": participant})
+    if silent:
+        due = FollowUpDue(event_id=event.id, revision=event.revision, step=step, participants=silent, due_at=due_at)
+        tx.publish(due, key=event.id)
 
 
 async def _owing_answer(tx: Transaction, event: EventRevised) -> list[str]:

@@ -16,7 +16,7 @@ from peakcall_runtime.web.revisions import Reviewable, etag_of, event_etag_prefi
 
 LARGEST_SHOWN = 100
 NoticeChannel = Literal["email", "sms", "voice", "webhook"]
-NoticeStatus = Literal["waiting", "queued", "sent", "failed", "superseded"]
+NoticeStatus = Literal["waiting", "queued", "sent", "failed", "unknown", "superseded"]
 _Names = Annotated[list[Name], Field(min_length=1, max_length=10_000), OneOrMore]
 
 

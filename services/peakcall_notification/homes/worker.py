@@ -10,19 +10,22 @@ import orjson
 import sqlalchemy as sa
 
 from peakcall_notification.channels.email import compose, split_subject
+from peakcall_notification.channels.health import ChannelResult
+from peakcall_notification.channels.policy import Room
 from peakcall_notification.channels.webhook import Webhooks
-from peakcall_notification.channels.worker import HANDED_OVER, STATUS_AFTER, ChannelWorker
+from peakcall_notification.channels.worker import STATUS_AFTER, ChannelWorker, Outgoing
 from peakcall_notification.notices.operator_alerts import alert_operators
-from peakcall_notification.notices.outcomes import load_events
+from peakcall_notification.notices.queue import has_notices_waiting, load_events
+from peakcall_notification.notices.stops import note_results
 from peakcall_notification.tables.events import EventRow
 from peakcall_notification.tables.homes import HomeMessageRow
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.records import Values, by_column_name, table_of
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.delivery.worker import DeliveryAttempt, Send, SendResult, retry_pause, send_with_known_result
+from peakcall_runtime.delivery.worker import HANDED_OVER, DeliveryAttempt, SendResult
 from peakcall_runtime.service import Runtime
 
-_STALE = SendResult("failed", "It went stale before it could be sent.")
+_STALE = SendResult("failed", "It went stale before it could be sent.", blame="nobody")
 _NOTICE_PERIOD = timedelta(minutes=30)
 """A message for homes is retried as often as the notice of an event that is this far ahead."""
 _ATTEMPTS_BEFORE_ALERT = 3
@@ -52,33 +55,46 @@ class HomeMessageWorker(ChannelWorker[HomeMessageRow]):
             earlier.queued_at < HomeMessageRow.queued_at,
         )
 
-    async def prepare(self, tx: Transaction, rows: Sequence[HomeMessageRow]) -> list[Send]:
+    def goes_behind(self, row: HomeMessageRow) -> bool:
+        return True
+
+    async def choose_on(self, tx: Transaction, channel: str, due: sa.Select[int], room: Room) -> list[int]:
+        """Homes get a provider only while no healthy notice is waiting for it."""
+        if channel != "webhook" and await has_notices_waiting(tx, channel):
+            return []
+        # A row for a text is one home, and Twilio's requests are short, so texts need not leave connections free.
+        count = room.behind if channel == "email" else room.in_all
+        return await tx.all(due.order_by(HomeMessageRow.due_at, HomeMessageRow.id).limit(count))
+
+    async def compose(self, tx: Transaction, rows: Sequence[HomeMessageRow]) -> list[Outgoing]:
         events = await load_events(tx, (row.event_id for row in rows))
         webhooks = await Webhooks.load(tx)
 
-        def prepare_one(row: HomeMessageRow) -> Send:
+        def compose_one(row: HomeMessageRow) -> Outgoing:
             now = self.time_of(tx, row)
             if now > row.expires_at:
-                return send_with_known_result(_STALE)
+                return Outgoing.unsent(_STALE)
             if row.channel == "webhook":
                 body = _command_body(tx.settings, row, events[row.event_id])
-                return partial(webhooks.post, row.id, row.participant, row.address, body)
+                return Outgoing(partial(webhooks.post, row.id, row.participant, row.address, body))
             if row.channel == "sms":
                 _, notice = split_subject(row.text or "")
                 text = f"{events[row.event_id].program_name}: {notice.replace(' °F', 'F')}"
-                return partial(self.twilio.send_text, row.address, text, row.expires_at - now, notice_id=None)
-            return partial(self._send_mail, tx.settings, row, now)
+                return self.outgoing_text(row.address, text, row.expires_at - now, notice_id=None)
+            return Outgoing(partial(self._send_mail, tx.settings, row, now))
 
-        return [prepare_one(row) for row in rows]
+        return [compose_one(row) for row in rows]
 
     async def _send_mail(self, settings: Settings, row: HomeMessageRow, now: datetime) -> SendResult:
-        results = await self.mail.send_to_all(row.addresses or [], compose(settings, row.id, row.text or "", now))
+        results = await self.policy.mail.send(row.addresses or [], compose(settings, row.id, row.text or "", now))
         first = results[0]
         if all(result.outcome == first.outcome for result in results):
             return first
         return _MixedResult(first.outcome, first.detail, results)
 
     async def record(self, tx: Transaction, attempts: Sequence[DeliveryAttempt[HomeMessageRow]]) -> None:
+        results = [ChannelResult(each.row.channel, each.row.address, each.result, each.at) for each in attempts]
+        await note_results(tx, results, of_contacts=[result for result in results if result.channel == "webhook"])
         updates = []
         unreached: dict[tuple[str, str], set[str]] = defaultdict(set)
         for attempt in attempts:
@@ -109,7 +125,7 @@ class HomeMessageWorker(ChannelWorker[HomeMessageRow]):
 def _values_after(tx: Transaction, attempt: DeliveryAttempt[HomeMessageRow], result: SendResult) -> Values:
     return {
         HomeMessageRow.attempts: attempt.row.attempts + 1,
-        HomeMessageRow.due_at: tx.now + retry_pause(attempt.row.attempts, _NOTICE_PERIOD),
+        HomeMessageRow.due_at: tx.now + attempt.retry_pause(_NOTICE_PERIOD),
         HomeMessageRow.detail: result.printable_detail,
         HomeMessageRow.sent_at: attempt.at if result.outcome in HANDED_OVER else None,
     }

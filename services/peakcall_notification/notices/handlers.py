@@ -1,11 +1,15 @@
 """Messages that other services ask for: follow-ups to silent participants, and e-mail about other things."""
 
+from collections.abc import Sequence
 from datetime import timedelta
 
 import sqlalchemy as sa
 
+from peakcall_contracts.convert import instant_or_none
 from peakcall_contracts.v1.acknowledgements_pb2 import FollowUpDue
+from peakcall_contracts.v1.deliveries_pb2 import FollowUpTaken
 from peakcall_contracts.v1.letters_pb2 import LetterWritten
+from peakcall_notification.notices.heartbeat import unaccounted_outage_start
 from peakcall_notification.notices.operator_alerts import alert_operators
 from peakcall_notification.notices.queue import lock_queue, queue_next_routes, queue_routes
 from peakcall_notification.tables.copies import ContactRouteRow, ParticipantRow
@@ -28,21 +32,35 @@ async def follow_up(tx: Transaction, message: FollowUpDue) -> None:
     event = await tx.get(EventRow, message.event_id)
     if event is None or event.revision != message.revision:
         return
-    is_theirs = among(ContactRouteRow.participant, message.participants)
-    match message.step:
+    # Nobody was silent while nobody could be told or could answer. The steps are planned anew after an outage.
+    is_from_outage = event.resumed_at and (instant_or_none(message, "due_at") or tx.now) < event.resumed_at
+    if is_from_outage or await unaccounted_outage_start(tx):
+        return
+    if participants := await _take_step(tx, event, message.step, message.participants):
+        taken = FollowUpTaken(
+            event_id=event.id,
+            revision=event.revision,
+            step=message.step,
+            participants=sorted(set(participants)),
+            at=tx.now,
+        )
+        tx.publish(taken, key=event.id)
+
+
+async def _take_step(tx: Transaction, event: EventRow, step: str, participants: Sequence[str]) -> Sequence[str]:
+    """Return the participants for which there was something to do. The console shows operators the overdue anyway."""
+    is_theirs = among(ContactRouteRow.participant, participants)
+    is_alternate = is_theirs & (ContactRouteRow.role == "alternate")
+    match step:
         case "another_channel":
-            await queue_next_routes(tx, event, "reminder", is_theirs, ContactRouteRow.role == "primary")
+            return await queue_next_routes(tx, event, "reminder", is_theirs, ContactRouteRow.role == "primary")
         case "alternate":
-            await queue_next_routes(
-                tx, event, "reminder", is_theirs, ContactRouteRow.role == "alternate", ~ContactRouteRow.at_once
-            )
-            await queue_routes(
-                tx, event, "reminder", is_theirs, ContactRouteRow.role == "alternate", ContactRouteRow.at_once
-            )
+            on_next_channel = await queue_next_routes(tx, event, "reminder", is_alternate, ~ContactRouteRow.at_once)
+            return on_next_channel + await queue_routes(tx, event, "reminder", is_alternate, ContactRouteRow.at_once)
         case "start" | "stop":
-            await queue_routes(tx, event, message.step, is_theirs, ContactRouteRow.at_once)
-        case step:
-            await alert_operators(tx, event, message.participants, *_PROBLEM_AND_ADVICE[step])
+            return await queue_routes(tx, event, step, is_theirs, ContactRouteRow.at_once)
+    await alert_operators(tx, event, participants, *_PROBLEM_AND_ADVICE[step])
+    return participants
 
 
 async def queue_participant_mail(tx: Transaction, message: LetterWritten) -> None:

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from typing import get_args
 
-from prometheus_client import Counter, Histogram
+from prometheus_client import Counter, Gauge, Histogram
 
-from peakcall_notification.channels.worker import HANDED_OVER
 from peakcall_notification.notices.wording import Channel
 from peakcall_notification.tables.notices import NoticeRow
-from peakcall_runtime.delivery.worker import DeliveryAttempt, Outcome
+from peakcall_runtime.delivery.worker import HANDED_OVER, DeliveryAttempt, Outcome
 
 _LATENCY = Histogram(
     "peakcall_notice_latency_seconds",
@@ -17,6 +16,7 @@ _LATENCY = Histogram(
     buckets=(0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 600),
 )
 _ATTEMPTS = Counter("peakcall_notice_attempts", "Attempts to send a notice.", ["channel", "outcome"])
+CHANNEL_UP = Gauge("peakcall_channel_up", "Whether the channel's provider is taking messages.", ["channel"])
 
 # A series must have been scraped at zero, or its first rise is not seen as one.
 for _channel in get_args(Channel):

@@ -1,4 +1,4 @@
-"""E-mail to the utility's operators, about something that needs a person."""
+"""Messages to the utility's operators, about something that needs a person."""
 
 from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import sqlalchemy as sa
 
 from peakcall_notification.notices.fixed_texts import render
-from peakcall_notification.notices.queue import SHORTEST_LIFE
+from peakcall_notification.notices.lifetimes import SHORTEST_LIFE
 from peakcall_notification.notices.wording import EventSummary
 from peakcall_notification.tables.copies import ParticipantRow, StoredContact
 from peakcall_notification.tables.events import EventRow, RecipientRow
@@ -63,16 +63,51 @@ async def alert_silent_vens(tx: Transaction, vens: Sequence[SilentVen]) -> None:
     await queue_for_operators(tx, text, tx.now + timedelta(days=1))
 
 
-async def queue_for_operators(tx: Transaction, text: str, expires_at: datetime, event: EventRow | None = None) -> None:
-    """A message about an `event` is dropped if the event is revised before the message leaves."""
-    if not tx.settings.operator_emails:
-        log.warning("no operator is told: PEAKCALL_OPERATOR_EMAILS is not set", subject=text.partition("\n")[0])
+async def queue_for_operators(
+    tx: Transaction, text: str, expires_at: datetime, event: EventRow | None = None, *, without_email: bool = False
+) -> None:
+    """Operators get an e-mail, or a text where none can go. `text` begins with its subject.
+
+    A message about an `event` is dropped if the event is revised before the message leaves.
+    """
+    settings = tx.settings
+    by_email = settings.operator_emails and not without_email
+    channel, addresses = ("email", settings.operator_emails) if by_email else ("sms", settings.operator_phones)
+    if not addresses:
+        setting = "OPERATOR_PHONES" if without_email else "OPERATOR_EMAILS"
+        log.warning(f"no operator is told: PEAKCALL_{setting} is not set", subject=text.partition("\n")[0])
+    about = (event.id, event.revision) if event else (None, None)
+    await _queue_alerts(tx, channel, addresses, text, expires_at, *about)
+
+
+async def text_operators_instead(tx: Transaction, email: NoticeRow) -> None:
+    """An alert whose e-mail is not getting through goes to each operator's phone, once."""
+    assert email.text
+    texted = sa.select(NoticeRow.address).where(
+        NoticeRow.channel == "sms",
+        among(NoticeRow.address, tx.settings.operator_phones),
+        NoticeRow.text == email.text,
+        NoticeRow.expires_at == email.expires_at,
+    )
+    phones = set(tx.settings.operator_phones).difference(await tx.all(texted))
+    await _queue_alerts(tx, "sms", sorted(phones), email.text, email.expires_at, email.event_id, email.revision)
+
+
+async def _queue_alerts(
+    tx: Transaction,
+    channel: str,
+    addresses: Sequence[str],
+    text: str,
+    expires_at: datetime,
+    event_id: str | None,
+    revision: int | None,
+) -> None:
     messages = [
         NoticeRow(
-            event_id=event.id if event else None,
-            revision=event.revision if event else None,
+            event_id=event_id,
+            revision=revision,
             purpose="operator",
-            channel="email",
+            channel=channel,
             lane="operators",
             name="",
             address=address,
@@ -82,7 +117,7 @@ async def queue_for_operators(tx: Transaction, text: str, expires_at: datetime, 
             expires_at=expires_at,
             clock_offset=tx.clock_offset,
         )
-        for address in tx.settings.operator_emails
+        for address in addresses
     ]
     await tx.insert_all(NoticeRow, messages)
     tx.wakes_jobs = True

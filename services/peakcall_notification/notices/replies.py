@@ -6,7 +6,10 @@ from datetime import timedelta
 import sqlalchemy as sa
 
 from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived
-from peakcall_notification.notices.outcomes import load_events, record_carrier_report
+from peakcall_notification.channels.addresses import resume_address
+from peakcall_notification.notices.outcomes import record_carrier_report
+from peakcall_notification.notices.queue import load_events, lock_queue
+from peakcall_notification.notices.stops import record_stop
 from peakcall_notification.notices.wording import EventSummary, reply_code
 from peakcall_notification.tables.events import STANDING_STATUSES, EventRow
 from peakcall_notification.tables.notices import NoticeRow
@@ -16,26 +19,15 @@ from peakcall_runtime.delivery.worker import SendResult
 _ANSWERS_BY_WORD = {
     **dict.fromkeys(("yes", "y", "accept", "1"), "accepted"),
     **dict.fromkeys(("no", "n", "decline", "2"), "declined"),
-    "started": "started",
-    "stopped": "stopped",
+    **dict.fromkeys(("begun", "began", "started"), "started"),
+    **dict.fromkeys(("done", "stopped"), "stopped"),
 }
 _START_STOP_ANSWERS = {"start": "started", "stop": "stopped"}
 """The answer that acknowledges a notice of each of these purposes."""
-# Twilio answers these words itself.
-_CARRIER_WORDS = {
-    "stop",
-    "stopall",
-    "unsubscribe",
-    "cancel",
-    "end",
-    "quit",
-    "revoke",
-    "optout",
-    "start",
-    "unstop",
-    "help",
-    "info",
-}
+# Twilio acts on these words itself, when one is the whole text.
+_OPT_OUT_WORDS = {"stop", "stopall", "unsubscribe", "cancel", "end", "quit", "revoke", "optout"}
+_OPT_IN_WORDS = {"start", "unstop", "yes"}
+_WORDS_THAT_TWILIO_ANSWERS = {"start", "unstop", "help", "info"}
 _REPLY_WINDOW = timedelta(days=7)
 """A text is matched with notices that expired up to this long ago."""
 _LONGEST_REPLY = 100
@@ -52,9 +44,16 @@ def read_reply(text: str) -> tuple[str, str | None] | None:
     return _ANSWERS_BY_WORD[match[1]], match[2]
 
 
-async def record_text_reply(tx: Transaction, phone: str, text: str) -> str | None:
-    """Return what to text back, if anything."""
-    if text.strip().lower() in _CARRIER_WORDS:
+async def record_text_reply(tx: Transaction, phone: str, text: str, opt_out_type: str = "") -> str | None:
+    """Return what to text back, if anything. A Messaging Service with words of its own gives `opt_out_type`."""
+    await lock_queue(tx)
+    word = text.strip().lower()
+    if opt_out_type == "STOP" or word in _OPT_OUT_WORDS:
+        await record_stop(tx, "sms", phone)
+        return None
+    if opt_out_type == "START" or word in _OPT_IN_WORDS:
+        await resume_address(tx, "sms", phone)
+    if word in _WORDS_THAT_TWILIO_ANSWERS or (opt_out_type and word not in _ANSWERS_BY_WORD):
         return None
     reply = read_reply(text)
     if reply is None:
@@ -63,8 +62,11 @@ async def record_text_reply(tx: Transaction, phone: str, text: str) -> str | Non
     query = sa.select(NoticeRow).where(
         NoticeRow.channel == "sms",
         NoticeRow.address == phone,
+        NoticeRow.participant.is_not(None),
         NoticeRow.expires_at > tx.now - _REPLY_WINDOW,
-        NoticeRow.status.in_(["queued", "sent"]) | NoticeRow.leased_until.is_not(None),
+        NoticeRow.status.in_(["queued", "sent"])
+        | NoticeRow.leased_until.is_not(None)
+        | (NoticeRow.unknown_outcomes > 0),
     )
     sent = await tx.all(query.order_by(NoticeRow.id.desc()).limit(1000))
     fitting = [notice for notice in sent if _is_answer_to(notice, answer) and code in (None, reply_code(notice.id))]

@@ -7,11 +7,11 @@ from xml.sax.saxutils import escape
 
 from fastapi import APIRouter, Depends, Path, Request, Response
 
-from peakcall_notification.channels.twilio import TwilioAccount, callback_url, twiml_question
+from peakcall_notification.channels.twilio import UNSUBSCRIBED, TwilioAccount, callback_url, twiml_question
 from peakcall_notification.notices.outcomes import record_carrier_report
 from peakcall_notification.notices.replies import record_key_press, record_text_reply
 from peakcall_notification.tables.notices import NoticeRow
-from peakcall_runtime.delivery.worker import SendResult
+from peakcall_runtime.delivery.worker import Blame, SendResult
 from peakcall_runtime.problems import Problem, not_found
 from peakcall_runtime.web.dependencies import CurrentRuntime
 
@@ -22,7 +22,7 @@ _CALL_FAILURES = {
     "busy": "The line was busy.",
     "no-answer": "Nobody picked up.",
     "failed": "The call could not be made.",
-    "canceled": "The call was cancelled.",
+    "canceled": "The call was cancelled before it was picked up.",
 }
 
 
@@ -55,9 +55,11 @@ async def report_status(id: _NoticeId, form: _SignedForm, runtime: CurrentRuntim
     if status in ("delivered", "read"):
         result = SendResult("delivered", "The carrier confirmed it.")
     elif status in ("failed", "undelivered", "canceled"):
-        result = SendResult("failed", f"Twilio reports it {status}, with error {form.get('ErrorCode', 'unknown')}.")
+        code = form.get("ErrorCode", "unknown")
+        blame: Blame = "opt_out" if code == str(UNSUBSCRIBED) else "address"
+        result = SendResult("failed", f"Twilio reports it {status}, with error {code}.", blame=blame)
     elif cause := _CALL_FAILURES.get(form.get("CallStatus", "")):
-        result = SendResult("failed", cause)
+        result = SendResult("failed", cause, blame="nobody" if form["CallStatus"] == "canceled" else "address")
     if result:
         async with runtime.transaction() as tx:
             await record_carrier_report(tx, id, result)
@@ -82,5 +84,5 @@ async def press_key(id: _NoticeId, form: _SignedForm, runtime: CurrentRuntime) -
 async def receive_text(form: _SignedForm, runtime: CurrentRuntime) -> Response:
     """Set this as the number's messaging webhook."""
     async with runtime.transaction() as tx:
-        response = await record_text_reply(tx, form.get("From", ""), form.get("Body", ""))
+        response = await record_text_reply(tx, form.get("From", ""), form.get("Body", ""), form.get("OptOutType", ""))
     return _twiml("Message", response)

@@ -74,8 +74,10 @@ def reply_code(notice_id: int) -> str:
     return f"{notice_id % 9000 + 1000}"
 
 
-def template_values(event: EventSummary, utility: str, purpose: str, channel: str, to: Addressee) -> dict[str, str]:
-    """Every time is local to the program, and names its zone."""
+def template_values(
+    event: EventSummary, utility: str, purpose: str, channel: str, to: Addressee, *, is_overdue: bool = False
+) -> dict[str, str]:
+    """Every time is local to the program, and names its zone. A notice that is late names no deadline in the past."""
     zone = ZoneInfo(event.timezone)
     values = {
         "utility": utility,
@@ -90,7 +92,7 @@ def template_values(event: EventSummary, utility: str, purpose: str, channel: st
         "when": say_span(event.start, event.end, zone),
         "start": say_moment(event.start, zone),
         "end": say_moment(event.end, zone),
-        "answer_by": say_moment(event.answer_by, zone),
+        "answer_by": "now" if is_overdue else say_moment(event.answer_by, zone),
         "confirm_by": say_moment(event.confirm_by, zone) if event.confirm_by else "",
         "reason": event.reason or "",
         "participant": to.participant_name,
@@ -101,10 +103,11 @@ def template_values(event: EventSummary, utility: str, purpose: str, channel: st
         "link": to.link,
     }
     headline, instruction = (text.format_map(values) for text in _headline_and_instruction(event, purpose))
+    by = "now" if is_overdue else f"by {values['answer_by']}"
     return values | {
         "headline": f"No answer yet. {headline}" if purpose == "reminder" else headline,
         "instruction": instruction,
-        "how_to_answer": _how_to_answer(event, purpose, channel).format(**values, code=to.reply_code),
+        "how_to_answer": _how_to_answer(event, purpose, channel).format(**values, code=to.reply_code, by=by),
     }
 
 
@@ -143,7 +146,8 @@ def _how_to_answer(event: EventSummary, purpose: str, channel: str) -> str:
     if purpose in ("start", "stop"):
         if channel == "voice":
             return f"Press 1 to acknowledge the {purpose}."
-        word = {"start": "STARTED", "stop": "STOPPED"}[purpose]
+        # A carrier takes STOP and START as orders about the subscription, so no word here may be like them.
+        word = {"start": "BEGUN", "stop": "DONE"}[purpose]
         return f"Reply {word} {{code}}." if channel == "sms" else f"Please acknowledge the {purpose}:\n{{link}}"
     if channel == "voice":
         return (
@@ -154,5 +158,5 @@ def _how_to_answer(event: EventSummary, purpose: str, channel: str) -> str:
     if not event.asks_for_answer:
         return ""
     if channel == "sms":
-        return "Reply YES {code} to accept or NO {code} to decline, by {answer_by}."
-    return "Please accept or decline by {answer_by}:\n{link}"
+        return "Reply YES {code} to accept or NO {code} to decline, {by}."
+    return "Please accept or decline {by}:\n{link}"

@@ -3,15 +3,19 @@
 from collections.abc import Sequence
 from datetime import datetime
 from functools import partial
+from math import inf
+from textwrap import shorten
 
 import orjson
 import sqlalchemy as sa
 
 from peakcall_notification.channels.calendar import CalendarEntry, CalendarStatus
-from peakcall_notification.channels.email import compose, mark_if_sandbox
+from peakcall_notification.channels.email import compose, mark_if_sandbox, split_subject
+from peakcall_notification.channels.policy import Room
 from peakcall_notification.channels.webhook import Webhooks
-from peakcall_notification.channels.worker import ChannelWorker
-from peakcall_notification.notices.outcomes import SUPERSEDED, load_events, record_attempts
+from peakcall_notification.channels.worker import ChannelWorker, Outgoing
+from peakcall_notification.notices.outcomes import SUPERSEDED, record_attempts
+from peakcall_notification.notices.queue import load_events
 from peakcall_notification.notices.templates import built_in_template, fill_template
 from peakcall_notification.notices.wording import Addressee, EventSummary, reply_code, template_values
 from peakcall_notification.tables.copies import ParticipantRow
@@ -21,9 +25,10 @@ from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.signing import AnswerLink
-from peakcall_runtime.delivery.worker import DeliveryAttempt, Send, SendResult, send_with_known_result
+from peakcall_runtime.delivery.worker import DeliveryAttempt, SendResult
 from peakcall_runtime.service import Runtime
 
+_SHORT_TEXT_LENGTH = 450
 _CALENDAR_STATUSES: dict[str, CalendarStatus] = {"advisory": "TENTATIVE", "scheduled": "CONFIRMED"}
 _WEBHOOK_TYPES = {"reminder": "event.unanswered", "start": "event.started", "stop": "event.stopped"}
 
@@ -42,12 +47,25 @@ class NoticeWorker(ChannelWorker[NoticeRow]):
             earlier.participant == NoticeRow.participant,
             earlier.address == NoticeRow.address,
             earlier.revision < NoticeRow.revision,
+            # A server may take ten minutes to acknowledge a message that it has, and a cancellation cannot wait.
+            earlier.unknown_outcomes == 0,
         )
 
     async def record(self, tx: Transaction, attempts: Sequence[DeliveryAttempt[NoticeRow]]) -> None:
         await record_attempts(tx, attempts)
 
-    async def prepare(self, tx: Transaction, rows: Sequence[NoticeRow]) -> list[Send]:
+    def goes_behind(self, row: NoticeRow) -> bool:
+        return row.goes_last
+
+    async def choose_on(self, tx: Transaction, channel: str, due: sa.Select[int], room: Room) -> list[int]:
+        """The most urgent notice goes first. A stale one is left for `expiry.py`."""
+        in_order = due.where(~NoticeRow.is_stale(tx.now, tx.clock_offset)).order_by(NoticeRow.needed_by, NoticeRow.id)
+        ids = await tx.all(in_order.where(~NoticeRow.goes_last).limit(room.in_all))
+        if left := min(room.in_all - len(ids), room.behind):
+            ids += await tx.all(in_order.where(NoticeRow.goes_last).limit(left))
+        return ids
+
+    async def compose(self, tx: Transaction, rows: Sequence[NoticeRow]) -> list[Outgoing]:
         settings = tx.settings
         events = await load_events(tx, (notice.event_id for notice in rows))
         summaries = {event.id: EventSummary.of(event) for event in events.values()}
@@ -57,41 +75,54 @@ class NoticeWorker(ChannelWorker[NoticeRow]):
         utilities = {program.id: program.utility for program in tx.programs}
         webhooks = await Webhooks.load(tx)
 
-        def prepare_one(notice: NoticeRow) -> Send:
+        def compose_one(notice: NoticeRow) -> Outgoing:
             event, now = events.get(notice.event_id), self.time_of(tx, notice)
             if event and notice.revision is not None and notice.revision < event.revision:
-                return send_with_known_result(SUPERSEDED)
-            if now > notice.expires_at:
-                detail = f"It went stale before it could be sent. {notice.detail}".strip()
-                return send_with_known_result(SendResult("failed", detail))
+                return Outgoing.unsent(SUPERSEDED)
             if event is None or notice.participant is None:
-                return partial(self._send_mail, settings, notice, notice.text or "", now)
+                if notice.channel == "sms":
+                    return self._text(notice, _as_short_text(settings, notice.text or ""), now)
+                return Outgoing(partial(self._send_mail, tx, notice, notice.text or "", now))
 
             name, committed_kw, enrollments, sites = recipients[event.id, notice.participant]
             link = AnswerLink(event.id, notice.participant, notice.address).url(settings)
             addressee = Addressee(name, notice.name, committed_kw, enrollments, sites, link, reply_code(notice.id))
             utility = utilities.get(event.program, "your utility")
-            values = template_values(summaries[event.id], utility, notice.purpose, notice.channel, addressee)
+            is_overdue = now >= event.answer_by
+            values = template_values(
+                summaries[event.id], utility, notice.purpose, notice.channel, addressee, is_overdue=is_overdue
+            )
             if notice.channel == "webhook":
                 body = _webhook_body(settings, notice, event, addressee, f"{values['what']}: {values['instruction']}")
-                return partial(webhooks.post, notice.id, notice.participant, notice.address, body)
+                return Outgoing(partial(webhooks.post, notice.id, notice.participant, notice.address, body))
 
             template = templates.get((event.program, notice.channel)) or built_in_template(notice.channel)
             text = fill_template(template, values)
             if notice.channel == "sms":
-                return partial(self.twilio.send_text, notice.address, text, notice.expires_at - now, notice.id)
+                return self._text(notice, text, now)
             if notice.channel == "voice":
-                return partial(self.twilio.place_call, notice.address, text, notice.id)
+                return Outgoing(partial(self.policy.twilio.place_call, notice.address, text, notice.id))
             entry = calendar_entries[event.id] if notice.purpose == "notice" else None
-            return partial(self._send_mail, settings, notice, text, now, entry)
+            return Outgoing(partial(self._send_mail, tx, notice, text, now, entry))
 
-        return [prepare_one(notice) for notice in rows]
+        return [compose_one(notice) for notice in rows]
+
+    def _text(self, notice: NoticeRow, text: str, now: datetime) -> Outgoing:
+        return self.outgoing_text(notice.address, text, notice.expires_at - now, notice.id)
 
     async def _send_mail(
-        self, settings: Settings, notice: NoticeRow, text: str, now: datetime, entry: CalendarEntry | None = None
+        self, tx: Transaction, notice: NoticeRow, text: str, now: datetime, entry: CalendarEntry | None = None
     ) -> SendResult:
-        message = compose(settings, notice.id, text, now, name=notice.name, address=notice.address, entry=entry)
-        return await self.mail.send(notice.address, message)
+        message = compose(tx.settings, notice.id, text, now, name=notice.name, address=notice.address, entry=entry)
+        rank = inf if notice.goes_last else notice.needed_by.timestamp()
+        [result] = await self.policy.mail.send([notice.address], message, rank, partial(self.note_progress, tx, notice))
+        return result
+
+
+def _as_short_text(settings: Settings, email_text: str) -> str:
+    """An alert by SMS has its subject, and as much of the rest as three segments hold."""
+    subject, body = split_subject(email_text)
+    return shorten(f"{mark_if_sandbox(settings, subject)}. {body}", _SHORT_TEXT_LENGTH, placeholder=" ...")
 
 
 async def _load_recipients(

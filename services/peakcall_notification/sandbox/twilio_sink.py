@@ -7,10 +7,12 @@ from contextlib import asynccontextmanager, suppress
 
 import aiohttp
 import orjson
+import sqlalchemy as sa
 from aiohttp import web
 
 from peakcall_notification.channels.twilio import TwilioAccount
 from peakcall_notification.tables.sandbox import SandboxMessageRow
+from peakcall_runtime.concurrency.tasks import end_tasks
 from peakcall_runtime.service import Runtime
 
 # Twilio's test credentials refuse these numbers, with these errors.
@@ -40,11 +42,14 @@ async def twilio_sink(runtime: Runtime) -> AsyncIterator[str]:
     account, reports = TwilioAccount.of(runtime.settings), set[asyncio.Task[None]]()
     assert account
 
-    async def report_delivered(form: dict[str, str]) -> None:
+    async def post_report(url: str, form: dict[str, str]) -> None:
         with suppress(aiohttp.ClientError, OSError):
-            await post_signed_callback(
-                runtime, form["StatusCallback"], {"MessageSid": form["Sid"], "MessageStatus": "delivered"}
-            )
+            await post_signed_callback(runtime, url, form)
+
+    def report(url: str, form: dict[str, str]) -> None:
+        task = asyncio.create_task(post_report(url, form))
+        reports.add(task)
+        task.add_done_callback(reports.discard)
 
     async def create(request: web.Request) -> web.Response:
         if request.headers.get("Authorization") != account.authorization:
@@ -58,18 +63,35 @@ async def twilio_sink(runtime: Runtime) -> AsyncIterator[str]:
         form["Sid"] = prefix + secrets.token_hex(16)
         async with runtime.background() as tx:
             await tx.insert(SandboxMessageRow(at=tx.now, channel=channel, to=form["To"], raw=orjson.dumps(form)))
-        if channel == "sms":
-            task = asyncio.create_task(report_delivered(form))
-            reports.add(task)
-            task.add_done_callback(reports.discard)
+        # A home's text asks for no report.
+        if channel == "sms" and "StatusCallback" in form:
+            report(form["StatusCallback"], {"MessageSid": form["Sid"], "MessageStatus": "delivered"})
         return web.json_response({"sid": form["Sid"], "status": "queued"}, status=201)
 
+    async def cancel_call(request: web.Request) -> web.Response:
+        sid = request.match_info["sid"]
+        calls = sa.select(SandboxMessageRow.raw).where(SandboxMessageRow.channel == "voice")
+        async with runtime.background() as tx:
+            raw = await tx.first(
+                calls.where(sa.func.convert_from(SandboxMessageRow.raw, "UTF8", type_=sa.Text).contains(sid))
+            )
+        if raw:
+            report(orjson.loads(raw)["StatusCallback"], {"CallSid": sid, "CallStatus": "canceled"})
+        return web.json_response({"sid": sid, "status": "canceled"})
+
+    async def show_account(_: web.Request) -> web.Response:
+        return web.json_response({"sid": account.sid, "status": "active"})
+
     app = web.Application()
-    app.router.add_post(f"/2010-04-01/Accounts/{account.sid}/{{resource:Messages|Calls}}.json", create)
+    root = f"/2010-04-01/Accounts/{account.sid}"
+    app.router.add_post(f"{root}/{{resource:Messages|Calls}}.json", create)
+    app.router.add_post(f"{root}/Calls/{{sid}}.json", cancel_call)
+    app.router.add_get(f"{root}.json", show_account)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
         await web.TCPSite(runner, "127.0.0.1", 0).start()
         yield f"http://127.0.0.1:{runner.addresses[0][1]}"
     finally:
+        await end_tasks(reports)
         await runner.cleanup()

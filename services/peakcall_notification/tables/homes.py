@@ -5,10 +5,10 @@ from datetime import datetime
 import sqlalchemy as sa
 from sqlalchemy.orm import Mapped, mapped_column
 
-from peakcall_notification.tables.base import NotificationRecord
+from peakcall_notification.tables.base import ChannelQueueRow, NotificationRecord
 from peakcall_rules.homes.thermostats import ThermostatStep
 from peakcall_runtime.db.records import Key
-from peakcall_runtime.delivery.worker import QueueRow, due_index
+from peakcall_runtime.delivery.worker import due_index
 
 
 class ThermostatRunRow(NotificationRecord):
@@ -45,8 +45,11 @@ class ThermostatSignalRow(NotificationRecord):
     homes: Mapped[list[str]]
 
 
-class HomeMessageRow(NotificationRecord, QueueRow):
-    """A command or a notice for many homes. The rows are kept as the audit trail."""
+class HomeMessageRow(NotificationRecord, ChannelQueueRow):
+    """A command or a notice for many homes. The rows are kept as the audit trail.
+
+    `address` is a webhook's URL, a VEN's id or a phone number. It is empty for e-mail.
+    """
 
     __tablename__ = "home_messages"
     __table_args__ = (
@@ -60,9 +63,6 @@ class HomeMessageRow(NotificationRecord, QueueRow):
     participant: Mapped[Key]
     purpose: Mapped[str]
     """A thermostat step, `notice`, or `schedule` or `cancellation` for what a VEN fetched."""
-    channel: Mapped[str]
-    address: Mapped[str]
-    """A webhook's URL, a VEN's id or a phone number. Empty for e-mail."""
     homes: Mapped[list[str]]
     addresses: Mapped[list[str] | None] = mapped_column(default=None)
     """An e-mail has one address for each of `homes`."""
@@ -71,8 +71,6 @@ class HomeMessageRow(NotificationRecord, QueueRow):
     text: Mapped[str | None] = mapped_column(default=None)
     queued_at: Mapped[datetime]
     """Rows that were queued together may be sent together, and wait for rows that were queued earlier."""
-    expires_at: Mapped[datetime]
-    sent_at: Mapped[datetime | None] = mapped_column(default=None)
 
 
 class OverrideRow(NotificationRecord):

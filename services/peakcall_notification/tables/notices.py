@@ -1,16 +1,16 @@
 """The queue of notices, and the programs' own templates."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import sqlalchemy as sa
 from sqlalchemy.orm import Mapped, mapped_column
 
-from peakcall_notification.tables.base import NotificationRecord
+from peakcall_notification.tables.base import ChannelQueueRow, NotificationRecord
 from peakcall_runtime.db.records import Key
-from peakcall_runtime.delivery.worker import QueueRow, due_index
+from peakcall_runtime.delivery.worker import due_index
 
 
-class NoticeRow(NotificationRecord, QueueRow):
+class NoticeRow(NotificationRecord, ChannelQueueRow):
     """One message to one address.
 
     A participant's notice of an event is put into words when it is sent. Any other message, such as an alert to
@@ -42,10 +42,6 @@ class NoticeRow(NotificationRecord, QueueRow):
     contact: Mapped[Key | None] = mapped_column(default=None)
     text: Mapped[str | None] = mapped_column(default=None)
     name: Mapped[str]
-    channel: Mapped[str]
-    address: Mapped[str]
-    expires_at: Mapped[datetime]
-    sent_at: Mapped[datetime | None] = mapped_column(default=None)
     first_due_at: Mapped[datetime | None] = mapped_column(default=None)
     """The latency of a participant's notice counts from here, since each retry moves `due_at`."""
     needed_by: Mapped[datetime] = mapped_column(server_default=sa.func.now())
@@ -58,6 +54,17 @@ class NoticeRow(NotificationRecord, QueueRow):
     """How often it was handed over with no word on whether it was kept."""
     carrier_id: Mapped[str | None] = mapped_column(default=None)
     """Twilio's id of a call, for as long as the call may still have to be cancelled."""
+
+    @classmethod
+    def may_have_arrived(cls) -> sa.ColumnElement[bool]:
+        """A call that went to voicemail has failed, and may still have been heard."""
+        return cls.sent_at.is_not(None) | (cls.status == "sent") | (cls.unknown_outcomes > 0)
+
+    @classmethod
+    def is_stale(cls, now: datetime, clock_offset: timedelta) -> sa.ColumnElement[bool]:
+        """A jump of a sandbox's clock does not overtake a first attempt that was due."""
+        own_offset = sa.func.coalesce(sa.case((cls.attempts == 0, cls.clock_offset)), clock_offset)
+        return cls.expires_at - own_offset < now - clock_offset
 
 
 class TemplateRow(NotificationRecord):

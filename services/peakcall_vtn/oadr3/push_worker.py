@@ -18,7 +18,6 @@ from peakcall_runtime.delivery.worker import (
     DeliveryWorker,
     Send,
     SendResult,
-    retry_pause,
     send_with_known_result,
 )
 from peakcall_vtn.events.tables import EventRow
@@ -94,7 +93,7 @@ class PushWorker(DeliveryWorker[PushRow]):
                     "new_status": _STATUS_AFTER[attempt.result.outcome],
                     PushRow.detail.key: attempt.result.printable_detail,
                     PushRow.attempts.key: row.attempts + 1,
-                    PushRow.due_at.key: tx.now + retry_pause(row.attempts, notice),
+                    PushRow.due_at.key: tx.now + attempt.retry_pause(notice),
                 }
             )
         # A push that was superseded while it was being sent must not go back to waiting.

@@ -48,8 +48,8 @@ def test_a_start_is_acknowledged_by_its_own_word_and_a_bare_yes_is_then_unclear(
     follow_up(bus, event, "start", participant)
     start = world.mail(world.phone(), 2)[1]
     assert "fits several notices" in world.reply(start, "yes")
-    assert "no notice to this number fits" in world.reply(start, "stopped")
-    world.reply(start, re.search(r"STARTED \d+", start["body"])[0])
+    assert "no notice to this number fits" in world.reply(start, "done")
+    world.reply(start, re.search(r"BEGUN \d+", start["body"])[0])
     assert [answer.answer for answer in bus.sent(AnswerReceived)] == ["started"]
 
 
