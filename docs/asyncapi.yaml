@@ -695,6 +695,8 @@ components:
             // When peakcall came back from an outage that this event was caught in. The same revision is then published again,
             // with `answer_by` and `ladder` counted from this instant.
             optional google.protobuf.Timestamp resumed_at = 27;
+            // Only when a widening is first published: the participants whose enrollments it adds. Their notice is due anew.
+            repeated string widened_for = 28;
           }
     SetPointsScheduled:
       name: peakcall.v1.SetPointsScheduled
@@ -773,6 +775,8 @@ components:
             // When peakcall came back from an outage that this event was caught in. The same revision is then published again,
             // with `answer_by` and `ladder` counted from this instant.
             optional google.protobuf.Timestamp resumed_at = 27;
+            // Only when a widening is first published: the participants whose enrollments it adds. Their notice is due anew.
+            repeated string widened_for = 28;
           }
     EventPriced:
       name: peakcall.v1.EventPriced

@@ -13,13 +13,20 @@ from peakcall_rules.basics.phrases import say_kind, say_length, say_number, say_
 _VERDICTS = {
     "met": "The notice rule was met.",
     "late": "The notice was late.",
-    "not_delivered": "The notice rule was not met: nothing has been delivered.",
+    "not_delivered": "The notice rule was not met: no notice has been delivered.",
+    "unknown": "It is not known whether the notice rule was met: a message was sent, and may have arrived.",
     "pending": "Not yet delivered. The deadline has not passed.",
     "not_required": "No notice was due.",
 }
+_NEWS_STATES = {
+    "told": "The participant was told at {at}.",
+    "unknown": "It is not known whether the participant was told.",
+    "not_told": "The participant has not been told.",
+}
 _MEANING = (
     "Delivered means: an e-mail accepted by the utility's mail server, a text confirmed by the carrier, a key pressed "
-    "in a call, a webhook answered with 2xx, or an event sent to a VEN. Any answer also shows that it was told."
+    "in a call, a webhook answered with 2xx, or an event sent to a VEN. An answer also shows that the participant was "
+    "told. Unknown means that the receiving server did not say whether it kept the message."
 )
 
 
@@ -46,6 +53,11 @@ def _proof(proof: Json) -> Iterator[Flowable]:
     )
     yield paragraph(f"As of {at(proof['as_of'])}", "muted")
     yield paragraph(_VERDICTS[proof["verdict"]], "heading")
+    if (news := proof.get("news")) and news["revision"] > 1:
+        change = _say_change(news["change"])
+        told = _NEWS_STATES[news["state"]].format(at=at(news["told_at"]))
+        risk = " It may still shed." if proof["may_still_shed"] else ""
+        yield paragraph(f"Latest news: event {change}, revision {news['revision']}. {told}{risk}", "strong")
     if proof["rules"]:
         rows = [
             (rule["rule"].capitalize(), at(rule["deadline"]), at(rule["told_at"]), _margin(rule))
@@ -60,8 +72,12 @@ def _proof(proof: Json) -> Iterator[Flowable]:
     yield paragraph(_MEANING, "muted")
 
 
+def _say_change(change: str) -> str:
+    return "ended early" if change == "ended" else change
+
+
 def _margin(rule: Json) -> str:
-    if rule["told_at"] is None:
+    if rule["told_at"] is None or rule["verdict"] == "unknown":
         return str(rule["verdict"]).replace("_", " ").capitalize()
     margin = say_length(abs(datetime.fromisoformat(rule["deadline"]) - datetime.fromisoformat(rule["told_at"])))
     return f"Met, {margin} ahead" if rule["verdict"] == "met" else f"Late by {margin}"
@@ -70,9 +86,10 @@ def _margin(rule: Json) -> str:
 def _timeline(proof: Json) -> Iterator[tuple[str, int, str, str]]:
     """Each line is a time, a revision, what happened, and the detail. The lines are not in order."""
     for revision in proof["revisions"]:
-        yield revision["revised_at"], revision["revision"], f"Event {revision['change']}", ""
+        yield revision["revised_at"], revision["revision"], f"Event {_say_change(revision['change'])}", ""
     for attempt in proof["attempts"]:
-        what = f"{(attempt['purpose'] or 'notice').capitalize()} by {attempt['channel']}: {attempt['outcome']}"
+        about = attempt.get("about") or (attempt["purpose"] or "notice").capitalize()
+        what = f"{about} by {attempt['channel']}: {attempt['outcome']}"
         yield attempt["at"], attempt["revision"], what, f"{attempt['address'][:200]}\n{attempt['detail']}".strip()
     for escalation in proof["escalations"]:
         if escalation["step"] not in ("start", "stop"):

@@ -2,13 +2,13 @@
 
 from peakcall_acknowledgement.activity import log_activity
 from peakcall_acknowledgement.answers.recording import record_answer
+from peakcall_acknowledgement.contacts import store_participant
 from peakcall_acknowledgement.events import find_event, lock_events
 from peakcall_acknowledgement.schedule import plan_steps, rejudge_if_late
 from peakcall_acknowledgement.tables import (
     DeliveryRow,
     EscalationRow,
     EventRow,
-    ParticipantRow,
     RecipientRow,
     RevisionRow,
 )
@@ -25,8 +25,7 @@ _LOGGED_EVENT_FIELDS = ("revision", "program", "kind", "status", "change", "star
 
 
 async def keep_participant(tx: Transaction, message: ParticipantRecorded) -> None:
-    participant = ParticipantRow(id=message.id, version=message.version, name=message.name)
-    await tx.keep_newer(ParticipantRow.version, participant)
+    await store_participant(tx, message)
 
 
 async def keep_event(tx: Transaction, message: EventRevised) -> None:

@@ -1,7 +1,7 @@
 """The tables have no foreign keys. Topics are not ordered against each other, so an answer can precede its event."""
 
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict
 
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import JSON
@@ -19,12 +19,24 @@ class AcknowledgementRecord(Record):
     metadata = metadata
 
 
+class StoredContact(TypedDict):
+    """An address that the contact does not have is empty."""
+
+    name: str
+    role: str
+    email: str
+    phone: str
+    webhook_url: str
+
+
 class ParticipantRow(AcknowledgementRecord):
     __tablename__ = "participants"
 
     id: Mapped[Key] = mapped_column(primary_key=True)
     version: Mapped[int]
     name: Mapped[str]
+    contacts: Mapped[list[StoredContact] | None] = mapped_column(JSON)
+    """Null in a row from before contacts were kept, until the registry has published the participant again."""
 
 
 class EventRow(AcknowledgementRecord):
@@ -95,7 +107,9 @@ class AnswerRow(HistoryRow):
     channel: Mapped[str]
     address: Mapped[str]
     answer: Mapped[str]
-    """The answer is accepted, declined, started or stopped; or received, which only confirms receipt."""
+    """The answer is accepted, declined, started or stopped; or received, which only confirms receipt; or retracted."""
+    read_revision: Mapped[int | None] = mapped_column(default=None)
+    """Set if the sender is known to have read only this revision, which is earlier than the one that it answered."""
 
 
 class EscalationRow(HistoryRow):
@@ -126,7 +140,7 @@ class JudgmentRow(AcknowledgementRecord):
     id: Mapped[Key] = mapped_column(primary_key=True)
     version: Mapped[int]
     digest: Mapped[str]
-    """The digest is empty if no notice was late."""
+    """The digest is empty if no notice was late, or may yet prove so."""
 
 
 class ActivityRow(AcknowledgementRecord):

@@ -21,6 +21,7 @@ from peakcall_registry.enrollments.rollover import roll_over_due
 from peakcall_registry.enrollments.store import publish_enrollments_again
 from peakcall_registry.participants import api as participants
 from peakcall_registry.participants import qualifications
+from peakcall_registry.participants.store import publish_participants_again
 from peakcall_registry.programs import api as programs
 from peakcall_registry.programs import excluded_days
 from peakcall_registry.sites import api as sites
@@ -82,6 +83,7 @@ def service() -> Service:
             Job(variance.retest_due, every_seconds=1),
             republishing_job("fees", ledger.publish_some_fees),
             republishing_job("enrollments", publish_enrollments_again),
+            republishing_job("participants", publish_participants_again),
         ],
         lifespan=with_first_admin,
     )

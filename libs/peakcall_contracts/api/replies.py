@@ -241,6 +241,12 @@ class Contact(Reply):
     fallback_channels: list[str] | None = None
 
 
+class ContactPhone(Reply):
+    name: str
+    role: str
+    phone: str
+
+
 class Correction(Reply):
     meter: str
     start: datetime
@@ -281,6 +287,7 @@ class DeliveryAttempt(Reply):
     channel: str
     address: str
     purpose: str
+    about: str
     outcome: str
     detail: str
 
@@ -404,6 +411,7 @@ class GivenAnswer(Reply):
     revision: int
     channel: str
     address: str
+    about: str
     answer: str
 
 
@@ -513,6 +521,22 @@ class MarketFinding(Reply):
     message: str
 
 
+class MayStillShed(Reply):
+    participants: int = 0
+    committed_kw: float = 0
+    event_id: str
+    program: str
+    kind: str
+    change: str
+    until: datetime
+
+
+class MayStillShedPage(Reply):
+    items: list[MayStillShed]
+    next: str | None = None
+    warnings: list[AcknowledgementFinding] = Field(default_factory=list)
+
+
 class Me(Reply):
     name: str
     role: str
@@ -573,6 +597,14 @@ class MonthsNetBenefitsPage(Reply):
 
 class Networks(Reply):
     networks: list[str]
+
+
+class News(Reply):
+    revision: int
+    change: str
+    state: str
+    told_at: datetime | None
+    told_by: list[str]
 
 
 class Nomination(Reply):
@@ -1124,6 +1156,7 @@ class Totals(Reply):
     event_id: str
     revision: int
     states: dict[str, StateTotal]
+    may_still_shed: StateTotal
 
 
 class Transfer(Reply):
@@ -1305,6 +1338,9 @@ class Acknowledgement(Reply):
     answer_by: datetime
     delivered_at: datetime | None
     delivered_by: list[str]
+    news: News
+    may_still_shed: bool
+    phones: list[ContactPhone]
     last_answer: Answer | None
     cancellation_received: bool
     escalated_to: str | None
@@ -1620,6 +1656,8 @@ class EventView(Reply):
     notify_at: datetime
     prices: Prices
     linked_to: str | None
+    linked_event: str | None
+    offers_linked_call: bool
     reason: str | None
     late: bool
     warnings: list[NotificationFinding]
@@ -1733,6 +1771,15 @@ class LedgerEntryPage(Reply):
     items: list[LedgerEntry]
     next: str | None = None
     warnings: list[SettlementFinding] = Field(default_factory=list)
+
+
+class LinkedCall(Reply):
+    program: str | None
+    place: dict[str, list[str]] | None
+    only_if_asked: bool
+    participants: int
+    committed_kw: float
+    warnings: list[NotificationFinding]
 
 
 class MarketParkedMessagePage(Reply):
@@ -1858,6 +1905,8 @@ class Proof(Reply):
     deadline: datetime | None
     verdict: str
     rule_met: bool | None
+    news: News
+    may_still_shed: bool
     first_delivery: DeliveryAttempt | None
     first_answer: GivenAnswer | None
     rules: list[Judgment]

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"peakcall_contracts/v1/events.proto\x12\x0bpeakcall.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xcc\t\n\x0c\x45ventRevised\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x05\x12\x0f\n\x07program\x18\x03 \x01(\t\x12\x14\n\x0cprogram_name\x18\x04 \x01(\t\x12\x10\n\x08timezone\x18\x05 \x01(\t\x12\x0c\n\x04kind\x18\x06 \x01(\t\x12\x0e\n\x06status\x18\x07 \x01(\t\x12)\n\x05start\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12-\n\tcalled_at\x18\n \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\nrevised_at\x18\x0b \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12-\n\tanswer_by\x18\x0c \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x38\n\x0fnotice_deadline\x18\r \x01(\x0b\x32\x1a.google.protobuf.TimestampH\x00\x88\x01\x01\x12\x33\n\nconfirm_by\x18\x0e \x01(\x0b\x32\x1a.google.protobuf.TimestampH\x01\x88\x01\x01\x12\x37\n\nrecipients\x18\x0f \x03(\x0b\x32#.peakcall.v1.EventRevised.Recipient\x12\x10\n\x08narrowed\x18\x10 \x01(\x08\x12\x16\n\tlinked_to\x18\x11 \x01(\tH\x02\x88\x01\x01\x12\x13\n\x06reason\x18\x12 \x01(\tH\x03\x88\x01\x01\x12\x0c\n\x04late\x18\x13 \x01(\x08\x12\x0e\n\x06\x63hange\x18\x14 \x01(\t\x12\x19\n\x11\x61sked_at_revision\x18\x15 \x01(\x05\x12-\n\tnotify_at\x18\x16 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\rexcused_sites\x18\x17 \x03(\t\x12.\n\x06ladder\x18\x18 \x03(\x0b\x32\x1e.peakcall.v1.EventRevised.Step\x12\x1f\n\x12start_stop_minutes\x18\x19 \x01(\x01H\x04\x88\x01\x01\x12\x36\n\nset_points\x18\x1a \x03(\x0b\x32\".peakcall.v1.EventRevised.SetPoint\x12\x33\n\nresumed_at\x18\x1b \x01(\x0b\x32\x1a.google.protobuf.TimestampH\x05\x88\x01\x01\x1aZ\n\tRecipient\x12\x13\n\x0bparticipant\x18\x01 \x01(\t\x12\x13\n\x0b\x65nrollments\x18\x02 \x03(\t\x12\x14\n\x0c\x63ommitted_kw\x18\x03 \x01(\x01\x12\r\n\x05sites\x18\x04 \x03(\t\x1a:\n\x04Step\x12\n\n\x02to\x18\x01 \x01(\t\x12&\n\x02\x61t\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x1aG\n\x08SetPoint\x12)\n\x05start\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08offset_f\x18\x02 \x01(\x01\x42\x12\n\x10_notice_deadlineB\r\n\x0b_confirm_byB\x0c\n\n_linked_toB\t\n\x07_reasonB\x15\n\x13_start_stop_minutesB\r\n\x0b_resumed_at\"?\n\x12SetPointsScheduled\x12)\n\x06signal\x18\x01 \x01(\x0b\x32\x19.peakcall.v1.EventRevised\"\x83\x01\n\x0b\x45ventPriced\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\x05\x12\x10\n\x08\x61ward_kw\x18\x03 \x03(\t\x12\x17\n\x0f\x64\x61y_ahead_price\x18\x04 \x03(\t\x12\x17\n\x0freal_time_price\x18\x05 \x03(\t\x12\x13\n\x0bloss_factor\x18\x06 \x03(\t\"K\n\x14\x45ventRequestAnswered\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x0e\n\x06status\x18\x02 \x01(\x05\x12\x0f\n\x07problem\x18\x03 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"peakcall_contracts/v1/events.proto\x12\x0bpeakcall.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xe1\t\n\x0c\x45ventRevised\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x05\x12\x0f\n\x07program\x18\x03 \x01(\t\x12\x14\n\x0cprogram_name\x18\x04 \x01(\t\x12\x10\n\x08timezone\x18\x05 \x01(\t\x12\x0c\n\x04kind\x18\x06 \x01(\t\x12\x0e\n\x06status\x18\x07 \x01(\t\x12)\n\x05start\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12-\n\tcalled_at\x18\n \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\nrevised_at\x18\x0b \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12-\n\tanswer_by\x18\x0c \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x38\n\x0fnotice_deadline\x18\r \x01(\x0b\x32\x1a.google.protobuf.TimestampH\x00\x88\x01\x01\x12\x33\n\nconfirm_by\x18\x0e \x01(\x0b\x32\x1a.google.protobuf.TimestampH\x01\x88\x01\x01\x12\x37\n\nrecipients\x18\x0f \x03(\x0b\x32#.peakcall.v1.EventRevised.Recipient\x12\x10\n\x08narrowed\x18\x10 \x01(\x08\x12\x16\n\tlinked_to\x18\x11 \x01(\tH\x02\x88\x01\x01\x12\x13\n\x06reason\x18\x12 \x01(\tH\x03\x88\x01\x01\x12\x0c\n\x04late\x18\x13 \x01(\x08\x12\x0e\n\x06\x63hange\x18\x14 \x01(\t\x12\x19\n\x11\x61sked_at_revision\x18\x15 \x01(\x05\x12-\n\tnotify_at\x18\x16 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\rexcused_sites\x18\x17 \x03(\t\x12.\n\x06ladder\x18\x18 \x03(\x0b\x32\x1e.peakcall.v1.EventRevised.Step\x12\x1f\n\x12start_stop_minutes\x18\x19 \x01(\x01H\x04\x88\x01\x01\x12\x36\n\nset_points\x18\x1a \x03(\x0b\x32\".peakcall.v1.EventRevised.SetPoint\x12\x33\n\nresumed_at\x18\x1b \x01(\x0b\x32\x1a.google.protobuf.TimestampH\x05\x88\x01\x01\x12\x13\n\x0bwidened_for\x18\x1c \x03(\t\x1aZ\n\tRecipient\x12\x13\n\x0bparticipant\x18\x01 \x01(\t\x12\x13\n\x0b\x65nrollments\x18\x02 \x03(\t\x12\x14\n\x0c\x63ommitted_kw\x18\x03 \x01(\x01\x12\r\n\x05sites\x18\x04 \x03(\t\x1a:\n\x04Step\x12\n\n\x02to\x18\x01 \x01(\t\x12&\n\x02\x61t\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x1aG\n\x08SetPoint\x12)\n\x05start\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08offset_f\x18\x02 \x01(\x01\x42\x12\n\x10_notice_deadlineB\r\n\x0b_confirm_byB\x0c\n\n_linked_toB\t\n\x07_reasonB\x15\n\x13_start_stop_minutesB\r\n\x0b_resumed_at\"?\n\x12SetPointsScheduled\x12)\n\x06signal\x18\x01 \x01(\x0b\x32\x19.peakcall.v1.EventRevised\"\x83\x01\n\x0b\x45ventPriced\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\x05\x12\x10\n\x08\x61ward_kw\x18\x03 \x03(\t\x12\x17\n\x0f\x64\x61y_ahead_price\x18\x04 \x03(\t\x12\x17\n\x0freal_time_price\x18\x05 \x03(\t\x12\x13\n\x0bloss_factor\x18\x06 \x03(\t\"K\n\x14\x45ventRequestAnswered\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x0e\n\x06status\x18\x02 \x01(\x05\x12\x0f\n\x07problem\x18\x03 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,17 +33,17 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'peakcall_contracts.v1.event
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_EVENTREVISED']._serialized_start=85
-  _globals['_EVENTREVISED']._serialized_end=1313
-  _globals['_EVENTREVISED_RECIPIENT']._serialized_start=992
-  _globals['_EVENTREVISED_RECIPIENT']._serialized_end=1082
-  _globals['_EVENTREVISED_STEP']._serialized_start=1084
-  _globals['_EVENTREVISED_STEP']._serialized_end=1142
-  _globals['_EVENTREVISED_SETPOINT']._serialized_start=1144
-  _globals['_EVENTREVISED_SETPOINT']._serialized_end=1215
-  _globals['_SETPOINTSSCHEDULED']._serialized_start=1315
-  _globals['_SETPOINTSSCHEDULED']._serialized_end=1378
-  _globals['_EVENTPRICED']._serialized_start=1381
-  _globals['_EVENTPRICED']._serialized_end=1512
-  _globals['_EVENTREQUESTANSWERED']._serialized_start=1514
-  _globals['_EVENTREQUESTANSWERED']._serialized_end=1589
+  _globals['_EVENTREVISED']._serialized_end=1334
+  _globals['_EVENTREVISED_RECIPIENT']._serialized_start=1013
+  _globals['_EVENTREVISED_RECIPIENT']._serialized_end=1103
+  _globals['_EVENTREVISED_STEP']._serialized_start=1105
+  _globals['_EVENTREVISED_STEP']._serialized_end=1163
+  _globals['_EVENTREVISED_SETPOINT']._serialized_start=1165
+  _globals['_EVENTREVISED_SETPOINT']._serialized_end=1236
+  _globals['_SETPOINTSSCHEDULED']._serialized_start=1336
+  _globals['_SETPOINTSSCHEDULED']._serialized_end=1399
+  _globals['_EVENTPRICED']._serialized_start=1402
+  _globals['_EVENTPRICED']._serialized_end=1533
+  _globals['_EVENTREQUESTANSWERED']._serialized_start=1535
+  _globals['_EVENTREQUESTANSWERED']._serialized_end=1610
 # @@protoc_insertion_point(module_scope)

@@ -10,7 +10,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class EventRevised(_message.Message):
-    __slots__ = ("id", "revision", "program", "program_name", "timezone", "kind", "status", "start", "end", "called_at", "revised_at", "answer_by", "notice_deadline", "confirm_by", "recipients", "narrowed", "linked_to", "reason", "late", "change", "asked_at_revision", "notify_at", "excused_sites", "ladder", "start_stop_minutes", "set_points", "resumed_at")
+    __slots__ = ("id", "revision", "program", "program_name", "timezone", "kind", "status", "start", "end", "called_at", "revised_at", "answer_by", "notice_deadline", "confirm_by", "recipients", "narrowed", "linked_to", "reason", "late", "change", "asked_at_revision", "notify_at", "excused_sites", "ladder", "start_stop_minutes", "set_points", "resumed_at", "widened_for")
     class Recipient(_message.Message):
         __slots__ = ("participant", "enrollments", "committed_kw", "sites")
         PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
@@ -63,6 +63,7 @@ class EventRevised(_message.Message):
     START_STOP_MINUTES_FIELD_NUMBER: _ClassVar[int]
     SET_POINTS_FIELD_NUMBER: _ClassVar[int]
     RESUMED_AT_FIELD_NUMBER: _ClassVar[int]
+    WIDENED_FOR_FIELD_NUMBER: _ClassVar[int]
     id: str
     revision: int
     program: str
@@ -90,7 +91,8 @@ class EventRevised(_message.Message):
     start_stop_minutes: float
     set_points: _containers.RepeatedCompositeFieldContainer[EventRevised.SetPoint]
     resumed_at: _timestamp_pb2.Timestamp
-    def __init__(self, id: _Optional[str] = ..., revision: _Optional[int] = ..., program: _Optional[str] = ..., program_name: _Optional[str] = ..., timezone: _Optional[str] = ..., kind: _Optional[str] = ..., status: _Optional[str] = ..., start: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., end: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., called_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., revised_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., notice_deadline: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., confirm_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., recipients: _Optional[_Iterable[_Union[EventRevised.Recipient, _Mapping]]] = ..., narrowed: _Optional[bool] = ..., linked_to: _Optional[str] = ..., reason: _Optional[str] = ..., late: _Optional[bool] = ..., change: _Optional[str] = ..., asked_at_revision: _Optional[int] = ..., notify_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., excused_sites: _Optional[_Iterable[str]] = ..., ladder: _Optional[_Iterable[_Union[EventRevised.Step, _Mapping]]] = ..., start_stop_minutes: _Optional[float] = ..., set_points: _Optional[_Iterable[_Union[EventRevised.SetPoint, _Mapping]]] = ..., resumed_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    widened_for: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, id: _Optional[str] = ..., revision: _Optional[int] = ..., program: _Optional[str] = ..., program_name: _Optional[str] = ..., timezone: _Optional[str] = ..., kind: _Optional[str] = ..., status: _Optional[str] = ..., start: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., end: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., called_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., revised_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., notice_deadline: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., confirm_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., recipients: _Optional[_Iterable[_Union[EventRevised.Recipient, _Mapping]]] = ..., narrowed: _Optional[bool] = ..., linked_to: _Optional[str] = ..., reason: _Optional[str] = ..., late: _Optional[bool] = ..., change: _Optional[str] = ..., asked_at_revision: _Optional[int] = ..., notify_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., excused_sites: _Optional[_Iterable[str]] = ..., ladder: _Optional[_Iterable[_Union[EventRevised.Step, _Mapping]]] = ..., start_stop_minutes: _Optional[float] = ..., set_points: _Optional[_Iterable[_Union[EventRevised.SetPoint, _Mapping]]] = ..., resumed_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., widened_for: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class SetPointsScheduled(_message.Message):
     __slots__ = ("signal",)

@@ -58,6 +58,8 @@ class Confirmation(Strict):
     """Operators are reminded this long before the deadline to confirm."""
     also_calls: Id | None = None
     """The confirmation also calls this program's enrollments, for the same hours."""
+    narrows_linked: bool = True
+    """An event for a place calls only the other program's sites there, and one for chosen sites calls none unasked."""
 
 
 class Forecast(Strict):

@@ -5,18 +5,28 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from peakcall_acknowledgement.contacts import ContactPhone
+from peakcall_acknowledgement.told.history import MAY_STILL_SHED, News
 from peakcall_rules.basics.fields import Id, Strict
 from peakcall_runtime.web.revisions import Reviewable, etag_of
 
 Choice = Literal["accepted", "declined"]
-Reply = Literal["accepted", "declined", "started", "stopped"]
-State = Literal["pending", "accepted", "declined", "overdue"]
+Reply = Literal["accepted", "declined", "started", "stopped", "received"]
+State = Literal["pending", "accepted", "declined", "overdue", "closed"]
 
 
 class NewAnswer(Strict):
-    answer: Reply = Field(description="`started` and `stopped` are for programs that have those acknowledged.")
+    answer: Literal[Reply, "not_received"] = Field(
+        description="`started` and `stopped` are for programs that have those acknowledged. `received` says only that "
+        "the participant has the latest revision, such as a cancellation. An operator undoes it with "
+        "`not_received`."
+    )
     participant: Id | None = Field(None, description="An operator who took the answer by phone says whose it is.")
-    revision: int | None = Field(None, description="The revision that was read. Absent: the current one.")
+    revision: int | None = Field(
+        None,
+        description="The revision that was read. Absent: the current one, but a participant's answer then does "
+        "not prove that it was told of any change.",
+    )
 
 
 class Answer(BaseModel):
@@ -37,12 +47,15 @@ class Milestone(BaseModel):
 class Acknowledgement(Reviewable):
     participant: str
     name: str
-    state: State
+    state: State = Field(description="`closed`: it gave no answer, and none is awaited any more.")
     revision: int = Field(description="The revision that `state` is about. A change of times asks for a new answer.")
     committed_kw: float
     answer_by: datetime
-    delivered_at: datetime | None = Field(description="When this revision first reached the participant.")
-    delivered_by: list[str] = Field(description="The channels by which this revision has reached the participant.")
+    delivered_at: datetime | None = Field(description="When a notice of the revision in `news` was first delivered.")
+    delivered_by: list[str] = Field(description="The channels by which that notice has been delivered.")
+    news: News
+    may_still_shed: bool = Field(description=MAY_STILL_SHED)
+    phones: list[ContactPhone] = Field(description="The contacts that have a phone number, primary ones first.")
     last_answer: Answer | None = Field(description="The latest answer, which may be to an earlier revision.")
     cancellation_received: bool
     escalated_to: str | None = Field(description="The last step that silence on this revision has caused.")
@@ -63,3 +76,14 @@ class Totals(StateTotal):
     event_id: str
     revision: int
     states: dict[State, StateTotal]
+    may_still_shed: StateTotal
+
+
+class MayStillShed(StateTotal):
+    """The participants of one event that may still shed."""
+
+    event_id: str
+    program: str
+    kind: str
+    change: str = Field(description="What the event's latest revision did.")
+    until: datetime = Field(description="When the hours that the event no longer has are over.")

@@ -13,6 +13,7 @@ from peakcall_acknowledgement.answers.models import Reply
 from peakcall_acknowledgement.answers.recording import lock_answers, take_answer
 from peakcall_acknowledgement.answers.stale_presses import choices_made, is_stale
 from peakcall_acknowledgement.answers.states import load_acknowledgements, takes_answers
+from peakcall_acknowledgement.contacts import is_former_contact
 from peakcall_acknowledgement.events import find_event, find_recipient
 from peakcall_contracts.convert import instant
 from peakcall_contracts.topics import DELIVERIES, EVENTS, REGISTRY
@@ -89,6 +90,8 @@ async def _answer_page(runtime: Runtime, token: str, pressed: _Press | None) -> 
         recipient = await find_recipient(tx, link.event_id, link.participant)
         if event is None or recipient is None:
             return render(503, error="The event is not here yet. Try again in a minute, or call the control room.")
+        if await is_former_contact(tx, link.participant, link.address):
+            return render(403, error="This link was sent to someone who is no longer a contact. Call the control room.")
         status, error = 200, None
         if pressed:
             try:

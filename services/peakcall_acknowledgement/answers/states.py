@@ -1,4 +1,4 @@
-"""Work out each participant's state on an event: pending, accepted, declined or overdue."""
+"""Work out each participant's state on an event: pending, accepted, declined, overdue or closed."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -15,8 +15,11 @@ from peakcall_acknowledgement.answers.models import (
     StateTotal,
     Totals,
 )
+from peakcall_acknowledgement.contacts import load_phones
 from peakcall_acknowledgement.events import history_by_participant, participant_names
 from peakcall_acknowledgement.tables import AnswerRow, DeliveryRow, EscalationRow, RecipientRow
+from peakcall_acknowledgement.told.evidence import RETRACTED, is_delivered_notice, load_evidence
+from peakcall_acknowledgement.told.history import EventHistory, load_history
 from peakcall_contracts.convert import instant, is_withdrawn
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_runtime.db.transaction import Transaction
@@ -37,13 +40,18 @@ def owes_milestones(event: EventRevised, choice: str | None) -> bool:
 
 
 def _revision_to_answer(event: EventRevised) -> int:
-    """A cancellation freezes the state as it was. The reply that acknowledges a cancellation is not participation."""
+    """A cancellation freezes each answer as it was. The reply that acknowledges a cancellation is not participation."""
     return event.revision - 1 if is_withdrawn(event) else event.revision
 
 
 def _unanswered_state(event: EventRevised, now: datetime) -> State:
-    until = instant(event.revised_at) if is_withdrawn(event) or event.change == "ended" else now
-    return "overdue" if until > instant(event.answer_by) else "pending"
+    """An early end asks for no answer, so nobody becomes overdue after it."""
+    if is_withdrawn(event):
+        return "closed"
+    until = instant(event.revised_at) if event.change == "ended" else now
+    if until > instant(event.answer_by):
+        return "overdue"
+    return "closed" if event.change == "ended" and not takes_answers(event, now) else "pending"
 
 
 def current_choice(event: EventRevised) -> sa.Label[Choice | None]:
@@ -84,7 +92,18 @@ async def total_by_state(tx: Transaction, event: EventRevised, caller: Caller) -
         participants=sum(total.participants for total in states.values()),
         committed_kw=round(sum(total.committed_kw for total in states.values()), 6),
         states=states,
+        may_still_shed=await total_still_shedding(tx, await load_history(tx, event), caller),
     )
+
+
+async def total_still_shedding(tx: Transaction, history: EventHistory, caller: Caller) -> StateTotal:
+    if not history.outdated_until(tx.now):
+        return StateTotal()
+    query = sa.select(sa.func.count(), sa.func.coalesce(sa.func.sum(RecipientRow.committed_kw), 0)).where(
+        RecipientRow.event_id == history.event.id, caller.own(RecipientRow.participant), history.may_still_shed(tx.now)
+    )
+    count, kw = await tx.one_row(query)
+    return StateTotal(participants=count, committed_kw=round(kw, 6))
 
 
 async def load_acknowledgements(
@@ -95,42 +114,42 @@ async def load_acknowledgements(
     deliveries = await history_by_participant(tx, DeliveryRow, event, ids)
     escalations = await history_by_participant(tx, EscalationRow, event, ids)
     names = await participant_names(tx, ids)
-    return [
-        _acknowledgement(event, recipient, names[id], tx.now, answers[id], deliveries[id], escalations[id])
-        for id, recipient in zip(ids, recipients, strict=True)
-    ]
-
-
-def _acknowledgement(
-    event: EventRevised,
-    recipient: RecipientRow,
-    participant_name: str,
-    now: datetime,
-    answers: Sequence[AnswerRow],
-    deliveries: Sequence[DeliveryRow],
-    escalations: Sequence[EscalationRow],
-) -> Acknowledgement:
+    phones = await load_phones(tx, ids)
+    evidence = await load_evidence(tx, event.id, ids)
+    history = await load_history(tx, event)
+    still_shedding = await history.still_shedding(tx, ids)
     revision, asked_at_revision = _revision_to_answer(event), event.asked_at_revision
-    last = _last_choice(answers, revision)
-    state = last.answer if last and last.revision >= asked_at_revision else _unanswered_state(event, now)
-    delivered = [row for row in deliveries if row.revision >= asked_at_revision and row.outcome == "delivered"]
-    steps = [row.step for row in escalations if row.revision >= asked_at_revision and row.step not in MILESTONE_REPLIES]
-    has_milestones = owes_milestones(event, state)
-    return Acknowledgement(
-        participant=recipient.participant,
-        name=participant_name,
-        state=state,
-        revision=revision,
-        committed_kw=recipient.committed_kw,
-        answer_by=instant(event.answer_by),
-        delivered_at=delivered[0].at if delivered else None,
-        delivered_by=list(dict.fromkeys(row.channel for row in delivered)),
-        last_answer=last,
-        cancellation_received=is_withdrawn(event) and any(row.revision == event.revision for row in answers),
-        escalated_to=steps[-1] if steps else None,
-        start=_milestone(event, "start", answers, now) if has_milestones else None,
-        stop=_milestone(event, "stop", answers, now) if has_milestones else None,
-    )
+
+    def acknowledgement_of(recipient: RecipientRow) -> Acknowledgement:
+        id = recipient.participant
+        last = _last_choice(answers[id], revision)
+        state = last.answer if last and last.revision >= asked_at_revision else _unanswered_state(event, tx.now)
+        news = history.news(id, evidence[id])
+        delivered = [row for row in deliveries[id] if row.revision >= news.revision and is_delivered_notice(row)]
+        escalated = [row for row in escalations[id] if row.revision >= asked_at_revision]
+        steps = [row.step for row in escalated if row.step not in MILESTONE_REPLIES]
+        has_replied_to_latest = any(row.revision == event.revision and row.answer != RETRACTED for row in answers[id])
+        has_milestones = owes_milestones(event, state)
+        return Acknowledgement(
+            participant=id,
+            name=names[id],
+            state=state,
+            revision=revision,
+            committed_kw=recipient.committed_kw,
+            answer_by=instant(event.answer_by),
+            delivered_at=delivered[0].at if delivered else None,
+            delivered_by=list(dict.fromkeys(row.channel for row in delivered)),
+            news=news,
+            may_still_shed=id in still_shedding,
+            phones=phones[id],
+            last_answer=last,
+            cancellation_received=is_withdrawn(event) and has_replied_to_latest and news.state == "told",
+            escalated_to=steps[-1] if steps else None,
+            start=_milestone(event, "start", answers[id], tx.now) if has_milestones else None,
+            stop=_milestone(event, "stop", answers[id], tx.now) if has_milestones else None,
+        )
+
+    return [acknowledgement_of(recipient) for recipient in recipients]
 
 
 def _last_choice(answers: Sequence[AnswerRow], up_to_revision: int) -> Answer | None:

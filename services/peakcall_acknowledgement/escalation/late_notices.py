@@ -15,10 +15,13 @@ _SANDBOX_GRACE = timedelta(seconds=30)
 
 
 async def flag_late_notices(tx: Transaction, event: EventRevised) -> None:
-    """A message is published only if the late notices differ from those in the event's last message."""
+    """A message is published only if the judgments differ from those behind the event's last message.
+
+    A notice whose outcome is unknown is not flagged, since it may have been in time.
+    """
     by_participant = await judge_notices(tx, event)
     flagged_verdicts = {"late", "not_delivered"}
-    verdicts = (judgment.verdict for judgments in by_participant.values() for judgment in judgments)
+    verdicts = {judgment.verdict for judgments in by_participant.values() for judgment in judgments}
     # A sandbox's clock can jump past the deadline while the first attempt is still on its way.
     if tx.settings.sandbox and "not_delivered" in verdicts and await is_newly_revised(tx, event.id, _SANDBOX_GRACE):
         flagged_verdicts.remove("not_delivered")
@@ -30,7 +33,8 @@ async def flag_late_notices(tx: Transaction, event: EventRevised) -> None:
                 message.late.add(
                     participant=participant, rule=judgment.rule, deadline=judgment.deadline, told_at=judgment.told_at
                 )
-    digest = hashlib.sha256(message.SerializeToString()).hexdigest() if message.late else ""
+    # A digest has the event judged again after a delivery, which can show that an unknown notice was late.
+    digest = hashlib.sha256(message.SerializeToString()).hexdigest() if message.late or "unknown" in verdicts else ""
     previous = await tx.get(JudgmentRow, event.id)
     if digest != (previous.digest if previous else ""):
         message.version = previous.version + 1 if previous else 1

@@ -6,10 +6,11 @@ from typing import Annotated, Any, Literal
 from fastapi import Query, Response
 
 from peakcall_acknowledgement.events import require_visible_event, select_visible_recipients
-from peakcall_acknowledgement.proofs.evidence import load_proofs
+from peakcall_acknowledgement.proofs.documents import load_proofs
 from peakcall_acknowledgement.proofs.models import Proof, Reachability
-from peakcall_acknowledgement.proofs.reachability import WAS_REACHED, load_reachability
+from peakcall_acknowledgement.proofs.reachability import load_reachability, was_reached
 from peakcall_acknowledgement.tables import RecipientRow
+from peakcall_acknowledgement.told.history import load_history
 from peakcall_contracts.topics import DELIVERIES, EVENTS
 from peakcall_reports.proof_pdf import proof_pdf
 from peakcall_rules.basics.fields import Id
@@ -31,17 +32,19 @@ async def list_reachability(
     runtime: CurrentRuntime,
     caller: Reader,
     paging: Paging,
-    reached: Annotated[bool | None, Query(description="False lists those whom nothing has reached.")] = None,
+    reached: Annotated[
+        bool | None, Query(description="False lists those whom it is not known to have reached.")
+    ] = None,
 ) -> Page[Reachability]:
-    """How each address fared. A communication test tries every address."""
+    """How each address fared with the event's latest news. A communication test tries every address."""
     is_caught_up = await runtime.bus.catch_up(EVENTS, DELIVERIES)
     query = select_visible_recipients(id, caller)
-    if reached is not None:
-        query = query.where(WAS_REACHED if reached else ~WAS_REACHED)
     async with runtime.transaction() as tx:
-        event = await require_visible_event(tx, caller, id, is_caught_up)
+        history = await load_history(tx, await require_visible_event(tx, caller, id, is_caught_up))
+        if reached is not None:
+            query = query.where(was_reached(history) if reached else ~was_reached(history))
         recipients, cursor = await paging.fetch(tx, query, RecipientRow.participant)
-        return Page(items=await load_reachability(tx, event, recipients), next=cursor)
+        return Page(items=await load_reachability(tx, history, recipients), next=cursor)
 
 
 @router.get("/events/{id}/proofs", response_model=Page[Proof], responses=_OR_PDF)

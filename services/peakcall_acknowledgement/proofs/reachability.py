@@ -7,43 +7,62 @@ import sqlalchemy as sa
 
 from peakcall_acknowledgement.events import history_by_participant
 from peakcall_acknowledgement.proofs.models import AddressResult, Reachability, ReachabilityResult
-from peakcall_acknowledgement.tables import AnswerRow, DeliveryRow, HistoryRow, RecipientRow
-from peakcall_contracts.convert import instant
-from peakcall_contracts.v1.events_pb2 import EventRevised
+from peakcall_acknowledgement.tables import AnswerRow, DeliveryRow, RecipientRow
+from peakcall_acknowledgement.told.evidence import RETRACTED, load_evidence, select_evidence
+from peakcall_acknowledgement.told.history import EventHistory
+from peakcall_contracts.convert import instant, is_withdrawn
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.tables import CredentialRow, is_valid_credential
 from peakcall_runtime.db.transaction import Transaction
 
+_PROGRESS = {"failed": 1, "unknown": 2, "delivered": 3}
+"""A failure of a later attempt does not undo one that may have arrived."""
 
-def _recipient_has(kind: type[HistoryRow], *conditions: sa.ColumnElement[bool]) -> sa.Exists:
+
+def was_reached(history: EventHistory) -> sa.ColumnElement[bool]:
+    """A condition for a query of recipients."""
+    evidence = select_evidence(history.event.id).c
+    since = 1 if _is_communication_test(history) else history.news_revision_column()
     return sa.exists().where(
-        kind.event_id == RecipientRow.event_id, kind.participant == RecipientRow.participant, *conditions
+        evidence.participant == RecipientRow.participant, evidence.weight == "told", evidence.revision >= since
     )
 
 
-WAS_REACHED = _recipient_has(AnswerRow) | _recipient_has(DeliveryRow, DeliveryRow.outcome == "delivered")
-"""A condition for a query of recipients."""
+def _is_communication_test(history: EventHistory) -> bool:
+    """Such a test tries every address only at first, so all its revisions count, and not only the latest news."""
+    return history.event.kind == "communication_test"
 
 
 async def load_reachability(
-    tx: Transaction, event: EventRevised, recipients: Sequence[RecipientRow]
+    tx: Transaction, history: EventHistory, recipients: Sequence[RecipientRow]
 ) -> list[Reachability]:
-    ids = [recipient.participant for recipient in recipients]
+    event, ids = history.event, [recipient.participant for recipient in recipients]
     deliveries = await history_by_participant(tx, DeliveryRow, event, ids)
     answers = await history_by_participant(tx, AnswerRow, event, ids)
+    evidence = await load_evidence(tx, event.id, ids)
     ven_ids = await _ven_ids_by_participant(tx, ids)
-    is_past_due = tx.now > instant(event.answer_by)
-    reports = []
-    for recipient in recipients:
-        participant = recipient.participant
-        addresses = _address_results(ven_ids[participant], deliveries[participant])
-        result = _result(addresses, answers[participant], is_past_due)
-        reports.append(
-            Reachability(
-                participant=participant, committed_kw=recipient.committed_kw, result=result, addresses=addresses
-            )
-        )
-    return reports
+    still_shedding = await history.still_shedding(tx, ids)
+
+    def report_of(recipient: RecipientRow) -> Reachability:
+        id = recipient.participant
+        since = 1 if _is_communication_test(history) else history.news_revision(id)
+        addresses = _address_results(ven_ids[id], [row for row in deliveries[id] if row.revision >= since])
+        weights = {each.weight for each in evidence[id] if each.revision >= since}
+        result: ReachabilityResult
+        if "told" in weights:
+            replies = {row.answer for row in answers[id] if row.revision >= min(since, event.asked_at_revision)}
+            result = "answered" if replies - {"received", RETRACTED} else "delivered"
+        elif "unknown" in weights:
+            result = "unknown"
+        elif {address.outcome for address in addresses} == {"failed"}:
+            result = "unreachable"
+        elif is_withdrawn(event) or event.change == "ended":
+            result = "waiting" if id in still_shedding else "closed"
+        else:
+            result = "unreachable" if tx.now > instant(event.answer_by) else "waiting"
+        return Reachability(participant=id, committed_kw=recipient.committed_kw, result=result, addresses=addresses)
+
+    return [report_of(recipient) for recipient in recipients]
 
 
 async def _ven_ids_by_participant(tx: Transaction, participants: Sequence[str]) -> dict[str | None, list[str]]:
@@ -64,17 +83,8 @@ def _address_results(ven_ids: Sequence[str], deliveries: Sequence[DeliveryRow]) 
         )
         for ven_id in ven_ids
     }
-    for row in sorted(deliveries, key=lambda row: (row.outcome == "delivered", row.outcome == "failed")):
+    for row in sorted(deliveries, key=lambda row: _PROGRESS.get(row.outcome, 0)):
         results[row.channel, row.address] = AddressResult(
             channel=row.channel, address=row.address, outcome=row.outcome, detail=row.detail, at=row.at
         )
     return [results[key] for key in sorted(results)]
-
-
-def _result(addresses: Sequence[AddressResult], answers: Sequence[AnswerRow], is_past_due: bool) -> ReachabilityResult:
-    outcomes = {address.outcome for address in addresses}
-    if any(row.answer != "received" for row in answers):
-        return "answered"
-    if answers or "delivered" in outcomes:
-        return "delivered"
-    return "unreachable" if outcomes == {"failed"} or is_past_due else "waiting"

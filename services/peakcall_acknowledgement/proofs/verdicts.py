@@ -1,23 +1,24 @@
 """Judge whether each participant was told of an event in time."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
+from functools import cache
 from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
 
-from peakcall_acknowledgement.tables import AnswerRow, DeliveryRow, HistoryRow, RecipientRow, RevisionRow
+from peakcall_acknowledgement.tables import RecipientRow
+from peakcall_acknowledgement.told.evidence import Evidence, load_evidence
+from peakcall_acknowledgement.told.history import EventHistory, load_history
 from peakcall_contracts.convert import instant, instant_or_none
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from peakcall_rules.notice.timeliness import Judgment, Version, judge_duty, notice_duties
-from peakcall_runtime.db.filters import among
+from peakcall_rules.notice.timeliness import Judgment, NoticeDuty, Version, judge_duty, notice_duties
 from peakcall_runtime.db.transaction import Transaction
 
+_WORDED_CHANNELS = ("email", "sms", "voice")
 
-async def load_revisions(tx: Transaction, event: EventRevised) -> list[Version]:
-    """The oldest revision comes first."""
-    query = sa.select(RevisionRow.message).where(RevisionRow.id == event.id, RevisionRow.revision <= event.revision)
+
+def versions_of(history: EventHistory) -> list[Version]:
     return [
         Version(
             revised.revision,
@@ -27,29 +28,38 @@ async def load_revisions(tx: Transaction, event: EventRevised) -> list[Version]:
             instant_or_none(revised, "notice_deadline"),
             instant_or_none(revised, "confirm_by"),
         )
-        for revised in map(EventRevised.FromString, await tx.all(query.order_by(RevisionRow.revision)))
+        for revised in history.revisions
     ]
 
 
-async def judge_notices(
-    tx: Transaction, event: EventRevised, participants: Sequence[str] | None = None
+def judge_participants(
+    history: EventHistory, participants: Sequence[str], evidence: Mapping[str, Sequence[Evidence]], now: datetime
 ) -> dict[str, list[Judgment]]:
-    """Give the judgments of each of `participants`, or else of every recipient.
+    versions = versions_of(history)
 
-    An answer counts as a delivery, since it shows that the participant was told, if only by an operator's call.
-    """
+    @cache
+    def duties(added_at_revision: int) -> list[NoticeDuty]:
+        return notice_duties(versions, added_at_revision)
 
-    def first_of_each_revision(kind: type[HistoryRow]) -> sa.Select[str, int, datetime]:
-        is_wanted = sa.true() if participants is None else among(kind.participant, participants)
-        query = sa.select(kind.participant, kind.revision, sa.func.min(kind.at))
-        return query.where(kind.event_id == event.id, is_wanted).group_by(kind.participant, kind.revision)
+    def judge(participant: str) -> list[Judgment]:
+        notices = [each for each in evidence[participant] if _gives_notice(history, each)]
+        told = [(each.revision, each.at) for each in notices if each.weight == "told"]
+        unknown = [(each.revision, each.at) for each in notices if each.weight == "unknown"]
+        return [judge_duty(duty, told, now, unknown) for duty in duties(history.added_at_revision(participant))]
 
-    deliveries = first_of_each_revision(DeliveryRow).where(DeliveryRow.outcome == "delivered")
-    told: dict[str, list[tuple[int, datetime]]] = defaultdict(list)
-    for participant, revision, at in await tx.rows(deliveries.union_all(first_of_each_revision(AnswerRow))):
-        told[participant].append((revision, at))
-    if participants is None:
-        everyone = sa.select(RecipientRow.participant).where(RecipientRow.event_id == event.id)
-        participants = await tx.all(everyone.order_by(RecipientRow.participant))
-    duties = notice_duties(await load_revisions(tx, event))
-    return {id: [judge_duty(duty, told[id], tx.now) for duty in duties] for id in participants}
+    return {participant: judge(participant) for participant in participants}
+
+
+def _gives_notice(history: EventHistory, evidence: Evidence) -> bool:
+    """News of a withdrawal is no notice of the event. Nor are the words of an early end, which name only the end."""
+    change = history.changes.get(evidence.revision)
+    if change == "ended":
+        return evidence.channel not in _WORDED_CHANNELS
+    return change not in ("cancelled", "lapsed")
+
+
+async def judge_notices(tx: Transaction, event: EventRevised) -> dict[str, list[Judgment]]:
+    """Give the judgments of every recipient."""
+    everyone = sa.select(RecipientRow.participant).where(RecipientRow.event_id == event.id)
+    participants = await tx.all(everyone.order_by(RecipientRow.participant))
+    return judge_participants(await load_history(tx, event), participants, await load_evidence(tx, event.id), tx.now)

@@ -8,6 +8,7 @@ from starlette.responses import Response
 from peakcall_console.pages.events.actions import call_button, is_open
 from peakcall_console.pages.events.details import event_columns
 from peakcall_console.pages.events.progress import EventProgress
+from peakcall_console.pages.events.still_shedding import still_shedding_notes
 from peakcall_console.web import display, tables
 from peakcall_console.web.blocks import (
     Block,
@@ -43,6 +44,7 @@ async def show_now(visit: SignedIn) -> Response:
     charts = [progress.chart(visit.program_name(progress.event.program)) for progress in followed]
     return visit.page(
         "Now",
+        await still_shedding_notes(visit),
         *cards,
         SideBySide(charts) if any(charts) else None,
         table("Later", open_events[_MOST_CARDS:], event_columns(visit)),

@@ -20,7 +20,8 @@ _STATES_BY_TONE = {
     "online valid",
     "bad": "overdue rejected failed late not_delivered disputed missing_data no_baseline silent refused differs "
     "in_doubt",
-    "warn": "advisory pending declined submitted returned waiting proposed offered due closed processing queued",
+    "warn": "advisory pending declined submitted returned waiting proposed offered due closed processing queued "
+    "unknown",
     "live": "active scheduled open issued",
 }
 _TONES = {state: tone for tone, states in _STATES_BY_TONE.items() for state in states.split()}

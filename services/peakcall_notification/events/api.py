@@ -9,13 +9,16 @@ from fastapi import Request
 from peakcall_core.findings import Finding
 from peakcall_notification.events import changes
 from peakcall_notification.events.calls import call, check_call
+from peakcall_notification.events.linked_calls import load_linked, preview_linked_call
 from peakcall_notification.events.models import (
     LARGEST_SHOWN,
     Charge,
+    Confirm,
     EarlyEnd,
     EventCheck,
     EventView,
     Extension,
+    LinkedCall,
     Move,
     NewEvent,
     Notice,
@@ -26,6 +29,7 @@ from peakcall_notification.events.models import (
     Why,
     Widening,
 )
+from peakcall_notification.events.reach import Dispatch, reach_warnings, stored_event_reach_warnings
 from peakcall_notification.events.revisions import set_prices
 from peakcall_notification.events.views import (
     event_views,
@@ -34,8 +38,8 @@ from peakcall_notification.events.views import (
     notice_view,
     revision_view,
     status_column,
-    ven_warnings,
     visible_events,
+    visible_revisions,
 )
 from peakcall_notification.tables.copies import ParticipantRow, SiteRow
 from peakcall_notification.tables.events import ChargeRow, EventRow, RevisionRow, Status
@@ -77,16 +81,24 @@ async def call_event(body: NewEvent, request: Request, runtime: CurrentRuntime, 
         event = await find_repeat(tx, EventRow, "event", body.id, body)
         if event is None:
             event = await call(tx, program, body, caller.name)
-        view = await _view_with_ven_warnings(tx, caller, event)
-    return await _with_bus_warnings(runtime, request, view)
+        view = await _view_with_reach_warnings(tx, caller, event)
+    view.warnings += await _bus_warnings(runtime, request)
+    return view
 
 
 @router.post("/events/{id}/confirm", dependencies=STEP)
 async def confirm_event(
-    id: Id, request: Request, runtime: CurrentRuntime, caller: Operator, body: Why | None = None
+    id: Id, request: Request, runtime: CurrentRuntime, caller: Operator, body: Confirm | None = None
 ) -> EventView:
-    """Turn an advisory into a dispatch. Confirming it again changes nothing."""
-    return await _change(runtime, request, caller, id, changes.confirm, body or Why())
+    """Turn an advisory into a dispatch, and call any linked program. Confirming it again changes nothing."""
+    return await _change(runtime, request, caller, id, changes.confirm, body or Confirm())
+
+
+@router.get("/events/{id}/linked-call")
+async def get_linked_call(id: Id, runtime: CurrentRuntime, caller: Staff) -> LinkedCall:
+    """Say what confirming the event now would call in another program."""
+    async with runtime.transaction() as tx:
+        return await preview_linked_call(tx, await find_event(tx, caller, id))
 
 
 @router.post("/events/{id}/cancel", dependencies=STEP)
@@ -184,11 +196,10 @@ async def get_event(id: Id, runtime: CurrentRuntime, caller: Reader) -> EventVie
 
 
 @router.get("/events/{id}/revisions")
-async def list_revisions(id: Id, runtime: CurrentRuntime, caller: Staff, paging: Paging) -> Page[Revision]:
+async def list_revisions(id: Id, runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Revision]:
     async with runtime.transaction() as tx:
-        await find_event(tx, caller, id)
-        query = sa.select(RevisionRow).where(RevisionRow.event_id == id)
-        return await paging.of(tx, revision_view, query, RevisionRow.revision)
+        query = visible_revisions(await find_event(tx, caller, id), caller)
+        return await paging.of(tx, lambda row: revision_view(row, caller), query, RevisionRow.revision)
 
 
 @router.get("/events/{id}/notices")
@@ -220,7 +231,7 @@ async def list_notices(
 
 
 @router.post("/event-checks")
-async def check_event(body: NewEvent, runtime: CurrentRuntime, _: Operator) -> EventCheck:
+async def check_event(body: NewEvent, request: Request, runtime: CurrentRuntime, _: Operator) -> EventCheck:
     """Judge a call as `POST /events` would, and say whom it would reach. Nothing is stored or sent."""
     async with runtime.transaction() as tx:
         verdict, audience = await check_call(tx, runtime.programs[body.program], body)
@@ -228,10 +239,11 @@ async def check_event(body: NewEvent, runtime: CurrentRuntime, _: Operator) -> E
         largest = recipients[:LARGEST_SHOWN]
         is_shown = among(ParticipantRow.id, [recipient.participant for recipient in largest])
         names = dict(await tx.rows(sa.select(ParticipantRow.id, ParticipantRow.name).where(is_shown)))
+        reach = await reach_warnings(tx, Dispatch(body.program, recipients, body.start, body.end, verdict.deadline))
     return EventCheck(
         allowed=verdict.allowed,
         violations=verdict.violations,
-        warnings=verdict.warnings,
+        warnings=verdict.warnings + reach + await _bus_warnings(runtime, request),
         deadline=verdict.deadline,
         confirm_by=verdict.confirm_by,
         earliest=verdict.earliest,
@@ -266,21 +278,26 @@ async def _change(
         if is_conditional():
             require_unchanged("event", *await event_views(tx, caller, [event]))
         event = await change(tx, event, body, caller.name)
-        view = await _view_with_ven_warnings(tx, caller, event)
-    return await _with_bus_warnings(runtime, request, view)
-
-
-async def _view_with_ven_warnings(tx: Transaction, caller: Caller, event: EventRow) -> EventView:
-    [view] = await event_views(tx, caller, [event])
-    view.warnings += await ven_warnings(tx, event)
+        view = await _view_with_reach_warnings(tx, caller, event)
+    view.warnings += await _bus_warnings(runtime, request)
     return view
 
 
-async def _with_bus_warnings(runtime: Runtime, request: Request, view: EventView) -> EventView:
-    """Wait until the committed revision is published, and warn if the bus kept anything from getting through."""
+async def _view_with_reach_warnings(tx: Transaction, caller: Caller, event: EventRow) -> EventView:
+    """The warnings cover the linked event too, since the same request has called or changed it."""
+    [view] = await event_views(tx, caller, [event])
+    for each in (event, *await load_linked(tx, event)):
+        warnings = await stored_event_reach_warnings(tx, each)
+        view.warnings += [warning for warning in warnings if warning not in view.warnings]
+    return view
+
+
+async def _bus_warnings(runtime: Runtime, request: Request) -> list[Finding]:
+    """Wait until what was committed is published, and warn if the bus kept anything from getting through."""
+    warnings = []
     if not await runtime.bus.published():
-        view.warnings.append(_BUS_DOWN)
+        warnings.append(_BUS_DOWN)
     await wait_for_catch_up_leases()
     if not request.state.registry_is_current:
-        view.warnings.append(_REGISTRY_BEHIND)
-    return view
+        warnings.append(_REGISTRY_BEHIND)
+    return warnings

@@ -171,20 +171,25 @@ async def _leave_out_ineligible(tx: Transaction, audience: Audience, eligibility
         audience.leave_out(ineligible, "not_eligible", f"A {say_kind(kind)} {cause}.")
 
 
+class SiteFilter(NamedTuple):
+    place: list[str]
+    """Where the values stand in a request."""
+    column: sa.SQLColumnExpression[str] | sa.SQLColumnExpression[str | None]
+    values: list[str]
+
+
+def target_filters(target: Target | None) -> list[SiteFilter]:
+    columns = {"area": SiteRow.area, "feeder": SiteRow.feeder, "node": SiteRow.node, "rate_class": SiteRow.rate_class}
+    given = target.model_dump(exclude_none=True) if target else {}
+    return [SiteFilter(["target", name], columns[name], values) for name, values in given.items()]
+
+
 async def _narrow_to_sites(tx: Transaction, audience: Audience, request: NewEvent) -> None:
-    target = request.target or Target()
-    filters: list[tuple[list[str], sa.SQLColumnExpression[str] | sa.SQLColumnExpression[str | None], list[str] | None]]
-    filters = [
-        (["target", "area"], SiteRow.area, target.area),
-        (["target", "feeder"], SiteRow.feeder, target.feeder),
-        (["target", "node"], SiteRow.node, target.node),
-        (["target", "rate_class"], SiteRow.rate_class, target.rate_class),
-        (["sites"], SiteRow.id, request.sites),
-    ]
+    filters = target_filters(request.target)
+    if request.sites:
+        filters.append(SiteFilter(["sites"], SiteRow.id, request.sites))
     conditions = []
     for place, column, values in filters:
-        if not values:
-            continue
         conditions.append(among(column, values))
         # One mistyped feeder among several would otherwise be relief that silently never comes.
         known = set(await tx.all(sa.select(column).where(among(column, values)).distinct()))

@@ -9,26 +9,25 @@ from datetime import datetime, timedelta
 
 import sqlalchemy as sa
 
-from peakcall_core.findings import Finding, some_of
+from peakcall_core.findings import Finding
 from peakcall_notification.events.audience import (
     Audience,
     load_enrollments,
     load_recipients,
     merge_recipients,
-    program_enrollments,
     recipient_values,
     select_audience,
 )
-from peakcall_notification.events.calls import call, check_notice_rules, lock_program, standing_events
+from peakcall_notification.events.calls import check_notice_rules, lock_program
 from peakcall_notification.events.forecasts import forecast_violations
-from peakcall_notification.events.models import EarlyEnd, Extension, Move, NewEvent, Why, Widening
+from peakcall_notification.events.linked_calls import call_linked, load_linked
+from peakcall_notification.events.models import Confirm, EarlyEnd, Extension, Move, NewEvent, Why, Widening
 from peakcall_notification.events.revisions import revise
-from peakcall_notification.events.states import status_after
+from peakcall_notification.events.states import status_after, unchanged
 from peakcall_notification.notices.deadlines import answer_deadline, notice_deadlines
 from peakcall_notification.tables.copies import EnrollmentRow
 from peakcall_notification.tables.events import EventRow, RecipientRow
 from peakcall_rules.events import MAX_EVENT_LENGTH
-from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.stored_findings import to_stored
@@ -36,21 +35,22 @@ from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field, refused
 
 
-async def confirm(tx: Transaction, event: EventRow, body: Why, by: str) -> EventRow:
+async def confirm(tx: Transaction, event: EventRow, body: Confirm, by: str) -> EventRow:
+    """An event that is confirmed already makes no revision, but can still be asked to call its linked program."""
     status = status_after(event, "confirmed", tx.now)
-    if status is None:
+    if status is None and (not body.call_linked or tx.now >= event.end or await load_linked(tx, event)):
         return event
-    rules = tx.programs[event.program].at(event.start).kinds.get(event.kind)
-    warnings = []
-    if rules and rules.confirmation and rules.confirmation.also_calls:
-        warnings = await _call_linked(tx, tx.programs[rules.confirmation.also_calls], event, by)
+    warnings = await call_linked(tx, event, body.call_linked, by)
+    if status is None:
+        kept = [warning for warning in event.warnings if not warning["code"].startswith("linked_call_")]
+        return await tx.update(EventRow, event.id, {EventRow.warnings: kept + to_stored(warnings)})
     return await revise(tx, event, "confirmed", status, _asking_again(tx, event, body, warnings), by)
 
 
 async def move(tx: Transaction, event: EventRow, body: Move, by: str) -> EventRow:
     new_end = body.end or body.start + (event.end - event.start)
     if (body.start, new_end) == (event.start, event.end):
-        return event
+        return unchanged(event, "moved", tx.now)
     status = status_after(event, "moved", tx.now)
     if status is None:
         return event
@@ -73,7 +73,7 @@ async def move(tx: Transaction, event: EventRow, body: Move, by: str) -> EventRo
 
 async def extend(tx: Transaction, event: EventRow, body: Extension, by: str) -> EventRow:
     if body.end == event.end:
-        return event
+        return unchanged(event, "extended", tx.now)
     status = status_after(event, "extended", tx.now)
     if status is None:
         return event
@@ -90,7 +90,7 @@ async def widen(tx: Transaction, event: EventRow, body: Widening, by: str) -> Ev
     already_called = {name for recipient in recipients for name in recipient.enrollments}
     added = [name for name in body.enrollments if name not in already_called]
     if not added:
-        return event
+        return unchanged(event, "widened", tx.now)
     status = status_after(event, "widened", tx.now)
     if status is None:
         return event
@@ -111,22 +111,30 @@ async def widen(tx: Transaction, event: EventRow, body: Widening, by: str) -> Ev
         EventRow.asked_at_revision: event.asked_at_revision,
         EventRow.excused_sites: event.excused_sites + audience.excused_sites,
     }
-    return await revise(tx, event, "widened", status, values, by)
+    widened_for = sorted({enrollment.participant for enrollment in audience.enrollments})
+    return await revise(tx, event, "widened", status, values, by, widened_for=widened_for)
 
 
 async def end_early(tx: Transaction, event: EventRow, body: EarlyEnd, by: str) -> EventRow:
     next_minute = tx.now.replace(second=0, microsecond=0) + timedelta(minutes=1)
     new_end = body.end or min(next_minute, event.end)
-    if new_end == event.end:
-        return event
+    is_over_unended = event.status_at(tx.now) == "completed" and event.change != "ended"
+    if new_end == event.end and (body.end or not is_over_unended):
+        return unchanged(event, "ended", tx.now)
     status = status_after(event, "ended", tx.now)
     if status is None:
         return event
     if new_end <= event.start or not tx.now.replace(microsecond=0) <= new_end < event.end:
         cause = "it must be inside the event, and not in the past. For an event that has not started, use /cancel."
         raise invalid_field("end", cause)
-    await _change_linked(tx, event, lambda linked: end_early(tx, linked, body.model_copy(update={"end": new_end}), by))
-    values: Values = {EventRow.end: new_end, EventRow.reason: body.reason, EventRow.late: _is_late(event, tx.now)}
+    same_end = body.model_copy(update={"end": new_end})
+    warnings = await _change_linked(tx, event, lambda linked: end_early(tx, linked, same_end, by))
+    values: Values = {
+        **_with_warnings(event, warnings),
+        EventRow.end: new_end,
+        EventRow.reason: body.reason or event.reason,
+        EventRow.late: _is_late(event, tx.now),
+    }
     return await revise(tx, event, "ended", status, values, by)
 
 
@@ -160,13 +168,18 @@ def _asking_again(
     start = start or event.start
     told_at = max(tx.now, notify_at or event.notify_at)
     answer_by = answer_deadline(tx.programs[event.program], event.kind, start, max(start, event.end), told_at)
-    new_warnings = [warning for warning in to_stored(warnings) if warning not in event.warnings]
     return {
+        **_with_warnings(event, warnings),
         EventRow.asked_at_revision: event.revision + 1,
         EventRow.answer_by: answer_by,
         EventRow.reason: body.reason or event.reason,
-        EventRow.warnings: event.warnings + new_warnings,
+        EventRow.late: False,
     }
+
+
+def _with_warnings(event: EventRow, warnings: list[Finding]) -> Values:
+    new_warnings = [warning for warning in to_stored(warnings) if warning not in event.warnings]
+    return {EventRow.warnings: event.warnings + new_warnings}
 
 
 def _is_late(event: EventRow, now: datetime) -> bool:
@@ -222,46 +235,3 @@ async def _change_linked(
         except Problem as refusal:
             warnings.append(Finding("linked_event_unchanged", f"Event {linked.id} stays as it was: {refusal.detail}"))
     return warnings
-
-
-async def _call_linked(tx: Transaction, program: Program, event: EventRow, by: str) -> list[Finding]:
-    """Call `program` for the same hours. Whatever stops that call is a warning, and never stops the confirmation."""
-    await lock_program(tx, program.id)
-    day = program.day_of(event.start)
-    audience = Audience(day, await program_enrollments(tx, program.id, event.kind, day))
-    site_ids = [site.id for site in await audience.load_sites(tx)]
-    overlaps = [
-        other.shared_sites
-        for other in await standing_events(tx, program, None, except_id=event.id)
-        if other.kind != "communication_test" and other.start < event.end and event.start < other.end
-    ]
-    busy = {site for site in site_ids if any(called is None or site in called for called in overlaps)}
-    free = [site for site in site_ids if site not in busy]
-    warnings = []
-    if busy:
-        message = f"{program.name} sites that are in another event then were not called: {some_of(sorted(busy))}."
-        warnings.append(Finding("linked_call_incomplete", message))
-    if free or (audience.enrollments and not busy):
-        request = NewEvent(
-            id=await _unused_linked_id(tx, event),
-            program=program.id,
-            kind=event.kind,
-            start=event.start,
-            end=event.end,
-            reason=event.reason,
-            sites=free if busy else None,
-        )
-        try:
-            await call(tx, program, request, by, linked_to=event.id)
-        except Problem as refusal:
-            warnings.append(Finding("linked_call_refused", f"{program.name} was not called: {refusal.detail}"))
-    return warnings
-
-
-async def _unused_linked_id(tx: Transaction, event: EventRow) -> str:
-    wanted = f"{event.id[:80]}-linked"
-    candidate, number = wanted, 1
-    while await tx.exists(EventRow.id == candidate):
-        number += 1
-        candidate = f"{wanted}{number}"
-    return candidate

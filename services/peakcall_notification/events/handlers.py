@@ -11,7 +11,7 @@ from peakcall_contracts.v1.requests_pb2 import EventRequested
 from peakcall_core.findings import InputError
 from peakcall_notification.events import changes
 from peakcall_notification.events.calls import call
-from peakcall_notification.events.models import EarlyEnd, Extension, Move, NewEvent, Why
+from peakcall_notification.events.models import Confirm, EarlyEnd, Extension, Move, NewEvent, Why
 from peakcall_notification.events.revisions import set_prices
 from peakcall_notification.notices.deadlines import notice_deadlines
 from peakcall_notification.tables.events import EventRow
@@ -65,7 +65,7 @@ async def _call(tx: Transaction, request: EventRequested) -> None:
     if await find_repeat(tx, EventRow, "event", new_event.id, new_event) is None:
         event = await call(tx, program, new_event, request.by, award_kw=max(map(float, request.award_kw), default=None))
         if request.dispatch and event.status == "advisory":
-            await changes.confirm(tx, event, Why(), request.by)
+            await changes.confirm(tx, event, Confirm(), request.by)
 
 
 async def _change(tx: Transaction, request: EventRequested) -> None:
@@ -87,7 +87,7 @@ async def _change(tx: Transaction, request: EventRequested) -> None:
     else:
         event = await changes.move(tx, event, Move(start=start, end=end), request.by)
     if request.dispatch:
-        await changes.confirm(tx, event, Why(), request.by)
+        await changes.confirm(tx, event, Confirm(), request.by)
 
 
 def _hourly_prices(request: EventRequested, length: timedelta) -> dict[str, list[str]]:

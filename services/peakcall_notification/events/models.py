@@ -43,6 +43,12 @@ class Why(Strict):
     reason: Remark | None = Field(None, description="Shown to participants.")
 
 
+class Confirm(Why):
+    call_linked: bool = Field(
+        False, description="Call the linked program although this event is for chosen enrollments or sites."
+    )
+
+
 class Move(Why):
     start: Instant
     end: Instant | None = Field(None, description="Absent: the event keeps its length.")
@@ -78,7 +84,9 @@ class EventView(Reviewable):
     notify_at: datetime
     prices: Prices
     linked_to: str | None = Field(description="The event whose confirmation called this one.")
-    reason: str | None
+    linked_event: str | None = Field(description="The event that this one's confirmation called.")
+    offers_linked_call: bool = Field(description="Whether confirming calls another program only with `call_linked`.")
+    reason: str | None = Field(description="The latest reason that was given.")
     late: bool = Field(description="Cancelled or ended early after the last notice was due.")
     warnings: list[Finding]
 
@@ -93,7 +101,7 @@ class Revision(BaseModel):
     start: datetime
     end: datetime
     at: datetime
-    by: str
+    by: str = Field(description="A participant is not told the names of staff.")
     reason: str | None
 
 
@@ -126,6 +134,15 @@ class EventCheck(BaseModel):
     participants: int
     committed_kw: float
     largest: list[Reached] = Field(description=f"The {LARGEST_SHOWN} participants with the most kW.")
+
+
+class LinkedCall(BaseModel):
+    program: str | None = Field(description="Null if confirming calls no other program, or has called it already.")
+    place: dict[str, list[str]] | None = Field(description="Only the sites in this area, feeder or node are called.")
+    only_if_asked: bool = Field(description="If true, the figures are for a confirmation with `call_linked`.")
+    participants: int
+    committed_kw: float
+    warnings: list[Finding]
 
 
 class Charge(Strict):

@@ -3,6 +3,8 @@
 Prices change no notice, so they have a version of their own and make no revision.
 """
 
+from collections.abc import Sequence
+
 import sqlalchemy as sa
 
 from peakcall_contracts.v1.events_pb2 import EventPriced, EventRevised
@@ -21,7 +23,14 @@ from peakcall_runtime.problems import invalid_field
 
 
 async def revise(
-    tx: Transaction, event: EventRow, change: Change, status: StoredStatus, values: Values, by: str
+    tx: Transaction,
+    event: EventRow,
+    change: Change,
+    status: StoredStatus,
+    values: Values,
+    by: str,
+    *,
+    widened_for: Sequence[str] = (),
 ) -> EventRow:
     """Store `values` as the event's next revision, and announce it. `status` comes from `states.status_after`."""
     revision: Values = {
@@ -31,11 +40,11 @@ async def revise(
         EventRow.revised_at: tx.now,
     }
     event = await tx.update(EventRow, event.id, {**values, **revision})
-    await announce(tx, event, by)
+    await announce(tx, event, by, widened_for)
     return event
 
 
-async def announce(tx: Transaction, event: EventRow, by: str) -> None:
+async def announce(tx: Transaction, event: EventRow, by: str, widened_for: Sequence[str] = ()) -> None:
     """Add the event's latest revision to its history, and tell the other services, participants and thermostats."""
     revision = RevisionRow(
         event_id=event.id,
@@ -50,7 +59,9 @@ async def announce(tx: Transaction, event: EventRow, by: str) -> None:
     )
     await tx.insert_all(RevisionRow, [revision])
     recipients = await load_recipients(tx, event.id)
-    _publish(tx, event, _revision_message(tx, event, recipients))
+    message = _revision_message(tx, event, recipients)
+    message.widened_for.extend(widened_for)
+    _publish(tx, event, message)
     await queue_notices(tx, event)
     await _wake_thermostat_runs(tx, event, recipients)
 

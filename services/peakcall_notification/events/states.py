@@ -64,6 +64,13 @@ def status_after(event: EventRow, change: Change, now: datetime) -> StoredStatus
     return after
 
 
+def unchanged(event: EventRow, change: Change, now: datetime) -> EventRow:
+    """Accept a request for what the event already has as a repeat, unless the event no longer stands."""
+    if (status := event.status_at(now)) in ("cancelled", "lapsed"):
+        raise _refusal(event, status, change)
+    return event
+
+
 def _refusal(event: EventRow, status: Status, change: Change) -> Problem:
     if status == "lapsed":
         cause = f"lapsed, since it was not confirmed by {say_moment(event.lapses_after, event.zone)}"

@@ -7,10 +7,9 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
-from peakcall_core.findings import Finding, some_of
+from peakcall_notification.events.linked_calls import linked_scope
 from peakcall_notification.events.models import EventView, Notice, Revision
-from peakcall_notification.tables.copies import VenAbsenceRow, VenRow
-from peakcall_notification.tables.events import EventRow, RecipientRow, RevisionRow
+from peakcall_notification.tables.events import STANDING_STATUSES, EventRow, RecipientRow, RevisionRow
 from peakcall_notification.tables.notices import NoticeRow
 from peakcall_rules.events import Prices
 from peakcall_runtime.db.filters import among, matching
@@ -73,18 +72,38 @@ async def event_views(tx: Transaction, caller: Caller, events: Sequence[EventRow
         called.enrollments += enrollments
         called.sites += sites or ()
         called.committed_kw += committed_kw
-    return [_event_view(event, called_by_event[event.id], caller, tx.now) for event in events]
+    linked = visible_events(caller, tx.now).where(among(EventRow.linked_to, [event.id for event in events]))
+    linked_ids = dict(await tx.rows(linked.with_only_columns(EventRow.linked_to, EventRow.id)))
+    reasons = await _reasons_before_withdrawal(tx, events)
+    return [
+        _event_view(tx, event, called_by_event[event.id], caller, linked_ids.get(event.id), reasons.get(event.id))
+        for event in events
+    ]
 
 
-def _event_view(event: EventRow, called: _Called, caller: Caller, now: datetime) -> EventView:
-    zone = event.zone
+async def _reasons_before_withdrawal(tx: Transaction, events: Sequence[EventRow]) -> dict[str, str | None]:
+    """The notice of a withdrawal must not repeat the reason to shed, so such an event's own row may have none."""
+    ids = [event.id for event in events if event.reason is None and event.status not in STANDING_STATUSES]
+    if not ids:
+        return {}
+    query = sa.select(RevisionRow.event_id, RevisionRow.reason).where(
+        among(RevisionRow.event_id, ids), RevisionRow.reason.is_not(None)
+    )
+    return dict(await tx.rows(query.order_by(RevisionRow.revision)))
+
+
+def _event_view(
+    tx: Transaction, event: EventRow, called: _Called, caller: Caller, linked_id: str | None, earlier_reason: str | None
+) -> EventView:
+    zone, status = event.zone, event.status_at(tx.now)
+    scope = linked_scope(tx, event) if status == "advisory" and caller.participant is None else None
     # An event's warnings are for the control room, and can name other participants' enrollments.
     warnings = [] if caller.participant else event.warnings
     return EventView(
         id=event.id,
         program=event.program,
         kind=event.kind,
-        status=event.status_at(now),
+        status=status,
         revision=event.revision,
         start=event.start.astimezone(zone),
         end=event.end.astimezone(zone),
@@ -98,36 +117,26 @@ def _event_view(event: EventRow, called: _Called, caller: Caller, now: datetime)
         notify_at=event.notify_at.astimezone(zone),
         prices=Prices.model_validate(event.prices),
         linked_to=event.linked_to,
-        reason=event.reason,
+        linked_event=linked_id,
+        offers_linked_call=bool(scope and scope.only_if_asked),
+        reason=event.reason or earlier_reason,
         late=event.late,
         warnings=to_findings(warnings),
     )
 
 
-async def ven_warnings(tx: Transaction, event: EventRow) -> list[Finding]:
-    """Name the VENs that would miss an open event, with the largest participants first."""
-    if event.status_at(tx.now) not in ("advisory", "scheduled", "active"):
-        return []
-    called = (
-        sa.select(VenRow.id, VenRow.participant)
-        .join(RecipientRow, RecipientRow.participant == VenRow.participant)
-        .where(RecipientRow.event_id == event.id)
-        .order_by(RecipientRow.committed_kw.desc(), VenRow.id)
+def visible_revisions(event: EventRow, caller: Caller) -> sa.Select[RevisionRow]:
+    """A participant's history begins with the event as it stood when its notices went out."""
+    query = sa.select(RevisionRow).where(RevisionRow.event_id == event.id)
+    if caller.participant is None:
+        return query
+    while_held = sa.select(sa.func.coalesce(sa.func.max(RevisionRow.revision), 1)).where(
+        RevisionRow.event_id == event.id, RevisionRow.at < event.notify_at
     )
-    absent = sa.select(VenAbsenceRow.ven_id).where(
-        VenAbsenceRow.start < event.end, VenAbsenceRow.end > event.start, VenAbsenceRow.program.in_(["", event.program])
-    )
-    warnings = []
-    for code, query, trouble in (
-        ("silent_ven", called.where(VenRow.silent), "are silent, and may not get it"),
-        ("ven_unavailable", called.where(VenRow.id.in_(absent)), "have opted out of this time"),
-    ):
-        if names := [f"{ven_id} ({participant})" for ven_id, participant in await tx.rows(query)]:
-            warnings.append(Finding(code, f"These VENs {trouble}: {some_of(names)}."))
-    return warnings
+    return query.where(RevisionRow.revision >= while_held.correlate(None).scalar_subquery())
 
 
-def revision_view(row: RevisionRow) -> Revision:
+def revision_view(row: RevisionRow, caller: Caller) -> Revision:
     return Revision(
         revision=row.revision,
         change=row.change,
@@ -135,7 +144,7 @@ def revision_view(row: RevisionRow) -> Revision:
         start=row.start,
         end=row.end,
         at=row.at,
-        by=row.by,
+        by=row.by if caller.participant is None else "the control room",
         reason=row.reason,
     )
 

@@ -39,7 +39,7 @@ def test_the_stream_resumes_where_it_was_left_and_totals_kw_by_state(world):
     totals = world.api.get(f"/events/{event}/totals")
     assert rest[-1]["data"] == totals
     kw = {state: each["committed_kw"] for state, each in totals["states"].items()}
-    assert kw == {"pending": 0, "accepted": 300, "declined": 50, "overdue": 0}
+    assert kw == {"pending": 0, "accepted": 300, "declined": 50, "overdue": 0, "closed": 0}
 
     own = list(world.as_participant(small).items("/activity", event=event))
     assert {each["data"]["participant"] for each in own} == {small}

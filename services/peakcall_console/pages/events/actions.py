@@ -4,7 +4,7 @@ from markupsafe import Markup
 
 from peakcall_console.web import display
 from peakcall_console.web.actions import Action, Blocks, target_id, warnings_of
-from peakcall_console.web.blocks import Notes, note
+from peakcall_console.web.blocks import messages, note
 from peakcall_console.web.forms import Field, local_time
 from peakcall_console.web.subjects import Subject, bare_tag, by_id
 from peakcall_console.web.visit import Visit
@@ -20,6 +20,10 @@ def is_open(event: EventView) -> bool:
 
 def event_title(visit: Visit, program: str, kind: str) -> str:
     return f"{visit.program_name(program)} {display.words(kind)}"
+
+
+def say_change(change: str) -> str:
+    return "Ended early" if change == "ended" else display.title(change)
 
 
 def event_times(visit: Visit, event: EventView) -> Markup:
@@ -39,24 +43,36 @@ _EVENT = Subject("event", by_id(routes.GET_EVENT), lambda visit, event: [note("p
 
 
 async def _linked_events(visit: Visit) -> Blocks:
-    coming = await visit.api.items(routes.LIST_EVENTS, ends_after=visit.now.isoformat())
-    lines = [
-        Markup("This also applies to the event that it called: {}").format(event_summary(visit, event))
-        for event in coming
-        if event.linked_to == target_id(visit) and is_open(event)
-    ]
-    return [Notes("warn", lines)]
+    event = await visit.api.get(routes.GET_EVENT, target_id(visit))
+    linked = await visit.api.get(routes.GET_EVENT, event.linked_event) if event.linked_event else None
+    if linked and is_open(linked):
+        text = Markup("This also applies to the event that it called: {}")
+        return [note("warn", text.format(event_summary(visit, linked)))]
+    return []
 
 
 async def _program_also_called(visit: Visit) -> Blocks:
-    event = await visit.api.get(routes.GET_EVENT, target_id(visit))
-    program = visit.programs.get(event.program)
-    kinds = program.at(event.start).kinds if program else {}
-    rules = next((rules for kind, rules in kinds.items() if kind == event.kind), None)
-    if rules and rules.confirmation and rules.confirmation.also_calls:
-        other = visit.program_name(rules.confirmation.also_calls)
-        return [note("warn", f"This also calls {other}, for the same hours.")]
-    return []
+    linked = await visit.api.get(routes.GET_LINKED_CALL, target_id(visit))
+    if linked.program is None:
+        return []
+    other = visit.program_name(linked.program)
+    places = [f"{name} {', '.join(values)}" for name, values in (linked.place or {}).items()]
+    where = f" in {' and '.join(places)}" if places else ""
+    whom = f"{display.counted(linked.participants, 'participant')}, {display.number(linked.committed_kw)} kW"
+    if not linked.participants:
+        line = note("plain", f"This calls nobody in {other}{where}.")
+    elif linked.only_if_asked:
+        text = f"This event is for chosen enrollments or sites, so {other} is called only if you check the box below."
+        line = note("warn", f"{text} That calls its sites{where or ' everywhere'}, for the same hours: {whom}.")
+    else:
+        line = note("warn", f"This also calls {other}{where}, for the same hours: {whom}.")
+    return [line, messages(linked.warnings)]
+
+
+def _confirm_fields(visit: Visit) -> list[Field]:
+    if visit.query.get("_offers_linked_call"):
+        return [_REASON, Field("call_linked", "Call the other program too", "check")]
+    return [_REASON]
 
 
 def _nothing_changed(tag_read: str, event: EventView) -> str | None:
@@ -66,12 +82,12 @@ def _nothing_changed(tag_read: str, event: EventView) -> str | None:
     return None
 
 
-CONFIRM = Action(
+_CONFIRM = Action(
     "confirm-event",
     "Confirm the event",
     routes.CONFIRM_EVENT,
     "The event is confirmed.",
-    [_REASON],
+    _confirm_fields,
     explanation="The advisory becomes a dispatch, and every participant is told now.",
     style="primary",
     preamble=_program_also_called,
@@ -96,6 +112,7 @@ _EXTEND = Action(
     routes.EXTEND_EVENT,
     "The event is extended.",
     [Field("end", "New end", "moment"), _REASON],
+    preamble=_linked_events,
     warnings=warnings_of,
     objection=_nothing_changed,
     subject=_EVENT,
@@ -129,7 +146,7 @@ _CANCEL = Action(
 )
 
 _OFFERED_BY_STATUS = {
-    "advisory": {"Confirm": CONFIRM, "Move": _MOVE, "Extend": _EXTEND, "Cancel": _CANCEL},
+    "advisory": {"Move": _MOVE, "Extend": _EXTEND, "Cancel": _CANCEL},
     "scheduled": {"Move": _MOVE, "Extend": _EXTEND, "Cancel": _CANCEL},
     "active": {"Extend": _EXTEND, "End early": _END, "Cancel": _CANCEL},
 }
@@ -139,10 +156,19 @@ def call_button(visit: Visit) -> Markup | None:
     return display.button("Call an event", "/call", "primary") if visit.may(routes.CALL_EVENT) else None
 
 
+def confirm_button(visit: Visit, event: EventView) -> Markup | None:
+    if event.status != "advisory":
+        return None
+    offer = "yes" if event.offers_linked_call else None
+    return _CONFIRM.button(
+        visit, "Confirm", seen=event, _id=event.id, _program=event.program, _offers_linked_call=offer
+    )
+
+
 def control_buttons(visit: Visit, event: EventView) -> list[Markup | None]:
     zone = visit.program_zone(event.program)
     times = {"start": local_time(event.start, zone), "end": local_time(event.end, zone)}
-    return [
+    changes = [
         action.button(
             visit,
             label,
@@ -153,3 +179,4 @@ def control_buttons(visit: Visit, event: EventView) -> list[Markup | None]:
         )
         for label, action in _OFFERED_BY_STATUS.get(event.status, {}).items()
     ]
+    return [confirm_button(visit, event), *changes]

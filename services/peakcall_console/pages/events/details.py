@@ -1,15 +1,23 @@
 """The list of events, and each event's page."""
 
 import asyncio
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 from starlette.responses import Response
 
-from peakcall_console.pages.events.actions import call_button, control_buttons, event_times, event_title, is_open
+from peakcall_console.pages.events.actions import (
+    call_button,
+    control_buttons,
+    event_times,
+    event_title,
+    is_open,
+    say_change,
+)
 from peakcall_console.pages.events.answers import answer_list
 from peakcall_console.pages.events.progress import EventProgress
+from peakcall_console.pages.events.still_shedding import still_shedding_blocks
 from peakcall_console.web import display, tables
 from peakcall_console.web.api import url
 from peakcall_console.web.blocks import LabeledValues, SideBySide, messages
@@ -50,20 +58,27 @@ class _TimelineEntry(NamedTuple):
     what: str
 
 
-def _revision_entry(revision: Revision, zone: ZoneInfo) -> _TimelineEntry:
-    what = f"{display.title(revision.change)} by {revision.by}, revision {revision.revision}"
-    sets_times = revision.change in ("called", "moved", "extended", "ended")
-    details = [display.span(revision.start, revision.end, zone) if sets_times else None, revision.reason]
-    return _TimelineEntry(revision.at, display.two_lines(what, display.joined(details, ". ") if any(details) else None))
+def _revision_entries(visit: Visit, event: EventView, revisions: Sequence[Revision]) -> Iterator[_TimelineEntry]:
+    """A reason is shown where it is new. To a participant, the event was called when its notices went out."""
+    zone, earlier_reason = visit.program_zone(event.program), None
+    for revision in revisions:
+        at, change = revision.at, revision.change
+        if visit.participant and revision is revisions[0]:
+            at, change = max(at, event.notify_at), "called"
+        by = "" if visit.participant else f" by {revision.by}"
+        sets_times = change in ("called", "moved", "extended", "ended")
+        details = [
+            display.span(revision.start, revision.end, zone) if sets_times else None,
+            revision.reason if revision.reason != earlier_reason else None,
+        ]
+        earlier_reason = revision.reason
+        what = f"{say_change(change)}{by}, revision {revision.revision}"
+        yield _TimelineEntry(at, display.two_lines(what, display.joined(details, ". ") if any(details) else None))
 
 
 async def _timeline(visit: Visit, event: EventView) -> Table | None:
     zone = visit.program_zone(event.program)
-    if visit.may(routes.LIST_REVISIONS):
-        revisions = await visit.api.items(routes.LIST_REVISIONS, event.id)
-        entries = [_revision_entry(revision, zone) for revision in revisions]
-    else:
-        entries = [_TimelineEntry(event.notify_at, "Called")]
+    entries = list(_revision_entries(visit, event, await visit.api.items(routes.LIST_REVISIONS, event.id)))
     if event.status not in ("cancelled", "lapsed"):
         schedule = {
             "Notice due": event.notice_deadline,
@@ -83,12 +98,17 @@ async def _timeline(visit: Visit, event: EventView) -> Table | None:
 def _details(visit: Visit, event: EventView) -> LabeledValues:
     sites = event.sites or []
     named_sites = ", ".join(sites[:_MOST_SITES_NAMED])
-    change = f"{event.change} late" if event.late else event.change
+    change = say_change(event.change).lower()
+    if event.late and event.change == "cancelled":
+        change += " after the last notice was due"
+    # The event that called a participant's event belongs to another program, and may be hidden from it.
+    caller = event.linked_to if visit.participant else display.id_link(event.linked_to, "events")
     pairs = {
         "ID": event.id,
         "Reason": event.reason,
         "Revision": f"{event.revision}, {change}",
-        "Called by the confirmation of": display.id_link(event.linked_to, "events"),
+        "Called by the confirmation of": caller,
+        "Its confirmation called": display.id_link(event.linked_event, "events"),
         "Enrollments": f"{len(event.enrollments):,}",
         "Only these sites": f"{named_sites} …" if len(sites) > _MOST_SITES_NAMED else named_sites,
     }
@@ -103,8 +123,10 @@ def _details(visit: Visit, event: EventView) -> LabeledValues:
 async def show_event(id: str, visit: SignedIn) -> Response:
     event = await visit.api.get(routes.GET_EVENT, id)
     progress, timeline = await asyncio.gather(EventProgress.fetch(visit, event), _timeline(visit, event))
+    still_shedding = await still_shedding_blocks(visit, event, progress.totals)
     return visit.page(
         event_title(visit, event.program, event.kind),
+        *still_shedding,
         messages(event.warnings),
         progress.card(has_heading=False),
         progress.chart(),
@@ -114,5 +136,5 @@ async def show_event(id: str, visit: SignedIn) -> Response:
         state=event.status,
         lead=event_times(visit, event),
         buttons=control_buttons(visit, event),
-        is_live=is_open(event),
+        is_live=is_open(event) or bool(still_shedding),
     )

@@ -1,16 +1,20 @@
 """The messages that an event sent, and each participant's proof of notice."""
 
+from zoneinfo import ZoneInfo
+
+from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.pages.events.actions import event_title
+from peakcall_console.pages.events.actions import event_title, say_change
 from peakcall_console.pages.events.details import TRAIL
 from peakcall_console.web import display, tables
 from peakcall_console.web.api import url
+from peakcall_console.web.blocks import Notes, note
 from peakcall_console.web.routing import page_router
 from peakcall_console.web.tables import Column, Columns, listing, table
 from peakcall_console.web.visit import SignedIn, Trail, Visit
 from peakcall_contracts.api import routes
-from peakcall_contracts.api.replies import DeliveryAttempt, Escalation, GivenAnswer, Judgment, Notice
+from peakcall_contracts.api.replies import DeliveryAttempt, Escalation, GivenAnswer, Judgment, Notice, Proof
 
 router = page_router()
 
@@ -22,11 +26,17 @@ def _trail(visit: Visit, event_id: str, program: str, kind: str) -> Trail:
 @router.get("/events/{id}/messages")
 async def list_messages(id: str, visit: SignedIn) -> Response:
     event = await visit.api.get(routes.GET_EVENT, id)
+    changes = {revision.revision: revision.change for revision in await visit.api.items(routes.LIST_REVISIONS, id)}
+
+    def about(notice: Notice) -> str:
+        change = say_change(changes[notice.revision]) if notice.revision in changes else None
+        return display.two_lines(f"{display.title(notice.purpose)}, revision {notice.revision}", change)
+
     columns: Columns[Notice] = [
         Column("To", lambda notice: display.two_lines(notice.name, notice.address), "name"),
         tables.participant(visit),
         tables.titled("Channel", lambda notice: notice.channel, "channel"),
-        Column("About", lambda notice: f"{display.title(notice.purpose)}, revision {notice.revision}"),
+        Column("About", about),
         tables.badge("Status", lambda notice: notice.status, "status"),
         tables.moment(
             "Sent", lambda notice: notice.sent_at, visit.program_zone(event.program), "sent_at", seconds=True
@@ -38,6 +48,20 @@ async def list_messages(id: str, visit: SignedIn) -> Response:
     return visit.page("Messages", notices, trail=_trail(visit, id, event.program, event.kind))
 
 
+def _latest_news(proof: Proof, zone: ZoneInfo) -> Notes | None:
+    """The verdict is about the notice rule alone, so the page says apart from it whether a later change was told."""
+    news = proof.news
+    if news.revision == 1:
+        return None
+    what = f"Latest news: event {say_change(news.change).lower()}, revision {news.revision}."
+    if news.state == "told":
+        return note("plain", Markup("{} The participant was told {}.").format(what, display.moment(news.told_at, zone)))
+    told = "It is not known whether the participant was" if news.state == "unknown" else "The participant has not been"
+    if proof.may_still_shed:
+        return note("bad", f"{what} {told} told. It may still shed.")
+    return note("plain", f"{what} {told} told.")
+
+
 @router.get("/events/{id}/proofs/{participant}")
 async def show_proof(id: str, participant: str, visit: SignedIn) -> Response:
     proof = await visit.api.get(routes.GET_PROOF, id, participant)
@@ -45,12 +69,13 @@ async def show_proof(id: str, participant: str, visit: SignedIn) -> Response:
     rules: Columns[Judgment] = [
         tables.titled("Rule", lambda judgment: judgment.rule),
         tables.moment("Deadline", lambda judgment: judgment.deadline, zone, seconds=True),
+        Column("Counts from", lambda judgment: f"Revision {judgment.from_revision}"),
         tables.moment("Told", lambda judgment: judgment.told_at, zone, seconds=True),
         tables.badge("Verdict", lambda judgment: judgment.verdict),
     ]
     shared: Columns[DeliveryAttempt | GivenAnswer] = [
         tables.moment("When", lambda message: message.at, zone, seconds=True),
-        tables.number("Revision", lambda message: message.revision),
+        Column("About", lambda message: display.two_lines(message.about, f"Revision {message.revision}")),
         tables.titled("Channel", lambda message: message.channel),
         Column("Address", lambda message: message.address),
     ]
@@ -66,6 +91,7 @@ async def show_proof(id: str, participant: str, visit: SignedIn) -> Response:
     ]
     return visit.page(
         f"Proof of notice: {proof.participant_name}",
+        _latest_news(proof, zone),
         table("The rules", proof.rules, rules),
         table("Attempts", proof.attempts, attempts, "None yet."),
         table("Answers", proof.answers, answers, "None yet."),

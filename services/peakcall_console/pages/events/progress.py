@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from markupsafe import Markup
 
-from peakcall_console.pages.events.actions import CONFIRM, event_times, event_title
+from peakcall_console.pages.events.actions import confirm_button, event_times, event_title
 from peakcall_console.pages.events.answers import answer_buttons, answer_prompt
 from peakcall_console.web import display
 from peakcall_console.web.blocks import Figure, Figures, View
@@ -140,7 +140,7 @@ class EventProgress:
             heading=title if has_heading else None,
             status=event.status,
             times=event_times(visit, event),
-            buttons=[CONFIRM.button(visit, "Confirm", seen=event, _id=event.id)] if event.status == "advisory" else [],
+            buttons=[confirm_button(visit, event)],
             figures=Figures([*self._deadlines(), *self._kw_figures()]),
             shares=self._shares(),
             answer=answer_prompt(visit, event, acknowledgement) if acknowledgement else None,
@@ -185,7 +185,7 @@ class EventProgress:
         if totals is None:
             return []
         shares, x = [], 0.0
-        for state in ("accepted", "declined", "overdue", "pending"):
+        for state in ("accepted", "declined", "overdue", "pending", "closed"):
             total = totals.states.get(state)
             if total and total.participants:
                 width = round(100 * total.committed_kw / (totals.committed_kw or 1), 2)

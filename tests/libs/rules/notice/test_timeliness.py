@@ -50,3 +50,25 @@ def test_the_ladder_and_the_retries_fit_the_time_there_is():
     assert [moment for _, moment in escalation_times(DEFAULT_LADDER, at(0), at(10))] == [at(4), at(7), at(10)]
     assert [retry_pause(n, timedelta(minutes=10)).seconds for n in (0, 1, 2, 3, 99)] == [1, 2, 4, 5, 5]
     assert retry_pause(99, timedelta(hours=21)) == timedelta(minutes=1)
+
+
+def test_a_participant_that_a_widening_adds_is_owed_notice_and_confirmation_from_that_revision():
+    revisions = history(("called", 0, 40), ("confirmed", 1, 40), ("widened", 2, 40))
+    assert notice_duties(revisions, 3) == [NoticeDuty("notice", at(19), 3), NoticeDuty("confirmation", at(38), 3)]
+
+
+@pytest.mark.parametrize(
+    ("told", "unknown", "expected"),
+    [
+        ([], [(2, 9)], "unknown"),
+        ([], [(2, 15)], "unknown"),
+        ([], [(1, 9)], "not_delivered"),
+        ([(2, 10)], [(2, 9)], "met"),
+        ([(2, 11)], [(2, 9)], "unknown"),
+        ([(2, 11)], [(2, 10.1)], "unknown"),
+        ([(2, 11)], [(2, 15)], "late"),
+    ],
+)
+def test_an_attempt_with_an_unknown_outcome_neither_meets_nor_breaks_a_rule(told, unknown, expected):
+    told, unknown = ([(revision, at(hour)) for revision, hour in each] for each in (told, unknown))
+    assert judge_duty(NoticeDuty("notice", at(10), 2), told, at(20), unknown).verdict == expected

@@ -2,6 +2,7 @@ from datetime import datetime
 
 import pytest
 
+from tests.support.running.stacks import query
 from tests.support.scenes.world import PICLO, refusal
 
 pytestmark = pytest.mark.services("notification", "acknowledgement")
@@ -22,7 +23,70 @@ def test_each_revision_needs_its_own_answer_and_a_cancellation_freezes_it(world)
     world.api.post(f"/events/{event}/cancel")
     world.api.advance_to(world.at("13:00"))
     assert refusal(api.post, path, {"answer": "accepted"}).code == "event_closed"
-    assert world.states(event) == {own: "declined", silent: "pending"}
+    assert world.states(event) == {own: "declined", silent: "closed"}
+
+
+@pytest.mark.parametrize("withdrawal", ["cancelled", "lapsed"])
+def test_silence_on_a_withdrawn_event_is_closed_everywhere(world, withdrawal):
+    silent = world.enroll("a").participant
+    event = world.call()
+    link = world.link(silent)
+    world.api.advance_to(world.at("11:00"))
+    assert world.states(event) == {silent: "overdue"}
+    if withdrawal == "cancelled":
+        world.api.post(f"/events/{event}/cancel")
+    world.api.advance_to(world.at("9:00", day=3))
+    world.await_states(event, {silent: "closed"})
+    path = f"/events/{event}/acknowledgements"
+    assert [len(list(world.api.items(path, state=state))) for state in ("closed", "overdue", "pending")] == [1, 0, 0]
+    totals = world.api.get(f"/events/{event}/totals")["states"]
+    assert {state: each["committed_kw"] for state, each in totals.items() if each["participants"]} == {"closed": 100}
+    assert "No answer is needed" in world.web.get(link).text
+
+
+def test_silence_after_an_early_end_is_closed_once_the_event_is_over(world):
+    silent = world.enroll("a", PICLO).participant
+    event = world.call(program=PICLO)
+    world.api.post(f"/events/{event}/end", {"end": world.at("15:00")})
+    assert world.states(event) == {silent: "pending"}
+    world.api.advance_to(world.at("15:00"))
+    assert world.states(event) == {silent: "closed"}
+
+
+def test_phone_numbers_come_with_each_answer_primary_first(world):
+    own = world.enroll("a").participant
+    contacts = [
+        {"name": "Night desk", "role": "alternate", "email": "night@example.com", "phone": world.phone(1)},
+        {"name": "Inbox", "role": "primary", "email": "inbox@example.com"},
+        {"name": "Day desk", "role": "primary", "email": "day@example.com", "phone": world.phone()},
+    ]
+    world.api.send("PUT", f"/participants/{own}", json={"name": "Acme", "contacts": contacts})
+    assert world.standing(world.call(), own)["phones"] == [
+        {"name": "Day desk", "role": "primary", "phone": world.phone()},
+        {"name": "Night desk", "role": "alternate", "phone": world.phone(1)},
+    ]
+
+
+@pytest.mark.one_process
+def test_participants_from_before_contacts_were_kept_get_their_phones(world):
+    own = world.enroll("a").participant
+    world.set_contacts(own, {"phone": world.phone()})
+    event = world.call()
+    query(world.stack, "UPDATE acknowledgement.participants SET contacts = NULL")
+    assert world.standing(event, own)["phones"] == []
+    assert world.web.get(world.link(own)).status_code == 200
+    query(world.stack, "INSERT INTO registry.republishing (name) VALUES ('participants')")
+    world.stack.run_jobs(housekeeping=True)
+    assert [each["phone"] for each in world.standing(event, own)["phones"]] == [world.phone()]
+
+
+@pytest.mark.one_process
+def test_participants_whose_names_have_not_arrived_sort_by_their_ids(world):
+    known = world.enroll("b", title="B").participant
+    unknown = [world.enroll(name).participant for name in "ac"]
+    query(world.stack, "DELETE FROM acknowledgement.participants WHERE id <> $1", known)
+    items = world.api.items(f"/events/{world.call()}/acknowledgements", sort="name", limit=1)
+    assert [item["name"] for item in items] == [unknown[0], "B", unknown[1]]
 
 
 def test_an_extension_is_to_be_answered_before_it_begins(world):

@@ -75,3 +75,14 @@ def test_an_answer_from_a_page_of_the_old_times_does_not_count_for_the_moved_eve
     person = Person(world).open(world.link(own))
     world.api.post(f"/events/{event}/move", {"start": world.at("14:00", day=1)})
     assert (press(person, "accepted")[0].status_code, world.states(event)) == (409, {own: "pending"})
+
+
+def test_the_link_of_a_contact_who_was_removed_shows_nothing_and_takes_no_answer(world):
+    own = world.enroll("a").participant
+    event, link = world.call(), world.link(own)
+    world.set_contacts(own, {"email": f"PRIMARY@{own}.example.com"})
+    assert world.web.get(link).status_code == 200
+    world.set_contacts(own, None, {})
+    for refused in (world.web.get(link), world.web.post(link, data={"answer": "declined", "revision": 1})):
+        assert (refused.status_code, "no longer a contact" in refused.text, event in refused.text) == (403, True, False)
+    assert world.states(event) == {own: "pending"}

@@ -4,7 +4,10 @@ from datetime import timedelta
 
 import pytest
 
+from peakcall_cli.client import wait_until
 from tests.support.clients.person import Person
+from tests.support.running.receiver import Receiver
+from tests.support.scenes.areas import enroll_in_areas
 from tests.support.scenes.world import AUTO, PICLO, TERM
 
 pytestmark = pytest.mark.services("notification", "acknowledgement", "settlement", "vtn", "ingest")
@@ -20,7 +23,7 @@ def test_an_event_is_moved_confirmed_answered_by_phone_extended_and_ended(world)
     assert world.states(event) == {small: "accepted", large: "pending", gone: "declined"}
     assert "Phoned in to Operator" in operator.text
     day = world.tuesday + timedelta(days=1)
-    assert "This also calls Auto-DLM" in operator.click("Confirm").text
+    assert "This calls nobody in Auto-DLM." in operator.click("Confirm").text
     acme = Person.signed_in(world, "participant", small).open(f"/events/{event}").click("Decline")
     assert (world.states(event)[small], "1,030" in acme.text) == ("accepted", False)
     assert "Your answer: Declined" in acme.submit().text
@@ -55,3 +58,57 @@ def test_a_call_is_refused_put_right_confirmed_and_made_once(world):
     assert "The event is called." in operator.submit().text
     assert operator.http.post("/call", data=form).url == operator.reply.url
     assert [event["reason"] for event in world.api.items("/events")] == ["A heat wave"]
+
+
+def test_the_operator_sees_whom_to_phone_for_an_answer_and_about_a_cancellation(world):
+    lost, told = (world.enroll(name, AUTO).participant for name in ("lost", "told"))
+    receiver = world.enter_context(Receiver(lambda request: (200 if b"event.called" in request.body else 404, "")))
+    only_webhook = {"webhook_url": receiver.url, "channels": ["webhook"], "fallback_channels": []}
+    world.set_contacts(lost, {"phone": world.phone(), **only_webhook})
+    event, operator = world.call(program=AUTO), Person.signed_in(world, "operator")
+    wait_until("the dispatch", lambda: world.standing(event, lost)["delivered_at"])
+    assert world.phone() not in operator.open(f"/events/{event}").text
+    world.api.advance_to(world.at("10:00", day=-1))
+    assert f"Overdue {world.phone()} Primary, primary" in operator.open(f"/events/{event}").column("Answer")
+
+    operator.do("Cancel")
+    wait_until("the cancellation", lambda: world.standing(event, told)["delivered_at"])
+    assert "1 participant may still shed 100 kW." in operator.open("/").text
+    assert operator.click("Auto-DLM event").column("Phone") == [f"{world.phone()} Primary, primary"]
+    assert (operator.column("Answer"), operator.column("Told by")[0]) == (["Closed"] * 2, "Not delivered Cancelled")
+    assert "Told by phone" not in Person.signed_in(world, "viewer").open(f"/events/{event}").text
+    assert "It may still shed" in operator.click("Proof", "Acme").text
+    assert {"Dispatch Revision 1", "Cancellation Revision 2"} <= set(operator.column("About"))
+    assert "may still shed" not in operator.open(f"/events/{event}").do("Told by phone").text
+    assert "may still shed" in operator.do("Not told after all").text
+    Person.signed_in(world, "participant", lost).open(f"/events/{event}").click("We have read this")
+    assert "may still shed" not in operator.open("/").text
+
+
+def test_the_confirm_form_says_what_else_it_calls_and_the_events_link_to_each_other(world):
+    ids, operator = enroll_in_areas(world), Person.signed_in(world, "operator")
+    operator.open(f"/events/{world.call('north', target={'area': world.id('north')})}").click("Confirm")
+    assert (
+        f"also calls Auto-DLM in area {world.id('north')}, for the same hours: 1 participant, 100 kW" in operator.text
+    )
+    assert "call_linked" not in operator.reply.text
+    event = world.call(day=1, enrollments=[ids["term_north"].enrollment])
+    assert "only if you check the box" in operator.open(f"/events/{event}").click("Confirm").text
+    operator.submit(call_linked="on").click(f"{event}-linked")
+    assert operator.click(event).reply.url.path == f"/events/{event}"
+
+
+def test_a_participants_timeline_has_each_change_and_an_early_end_is_not_called_late(world):
+    own = world.enroll("a", AUTO).participant
+    event, operator = (
+        world.call(program=AUTO, reason="Feeder overload"),
+        Person.signed_in(world, "operator", name="Pat"),
+    )
+    world.api.post(f"/events/{event}/move", {"start": world.at("15:00")})
+    world.api.post(f"/events/{event}/extend", {"end": world.at("20:00")})
+    world.api.advance_to(world.at("16:00"))
+    operator.open(f"/events/{event}").do("End early")
+    assert "Reason Feeder overload Revision 4, ended early Enrollments" in operator.text
+    participant = Person.signed_in(world, "participant", own).open(f"/events/{event}")
+    changes = [what.partition(", revision")[0] for what in participant.column("What") if "revision" in what]
+    assert (changes, "Pat" in participant.text) == (["Called", "Moved", "Extended", "Ended early"], False)

@@ -8,7 +8,7 @@ import pytest
 from peakcall_contracts.topics import REQUESTS
 from peakcall_contracts.v1.events_pb2 import EventPriced, EventRequestAnswered, EventRevised
 from peakcall_contracts.v1.requests_pb2 import EventRequested
-from tests.support.scenes.world import AUTO, TERM
+from tests.support.scenes.world import AUTO, PICLO, TERM
 
 pytestmark = pytest.mark.services("notification")
 
@@ -47,6 +47,14 @@ def test_the_times_of_a_request_say_whether_it_moves_or_ends_an_event(world, bus
     world.api.advance_to(world.at("15:30"))
     ask(world, bus, "change", start=world.at("15:00"), end=world.at("16:00"))
     assert changes(bus) == ["called", "moved", "ended"]
+
+
+def test_a_request_that_moves_an_event_to_another_day_needs_full_notice(world, bus):
+    ask(world, bus, "call", program=PICLO)
+    world.api.advance_to(world.at("13:30"))
+    ask(world, bus, "change", start=world.at("13:00", day=1), end=world.at("17:00", day=1))
+    assert "notice_too_short" in bus.sent(EventRequestAnswered)[-1].problem
+    assert changes(bus) == ["called"]
 
 
 def test_a_refused_request_changes_nothing_and_is_answered_with_the_cause(world, bus):

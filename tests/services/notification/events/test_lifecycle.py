@@ -122,6 +122,54 @@ def test_moving_to_a_later_day_needs_full_notice(world):
     assert world.api.post(path, {"start": world.at("14:00", day=1)})["revision"] == 2
 
 
+def test_a_connectedsolutions_event_cannot_be_moved_at_3_pm_to_the_next_day(world):
+    world.enroll("a", "connectedsolutions-daily", rate=None, technology="battery")
+    today, later = (world.call(f"e{day}", "connectedsolutions-daily", "16:00", "19:00", day) for day in (0, 3))
+    world.api.advance_to(world.at("15:00"))
+    for event in (today, later):
+        tomorrow = {"start": world.at("16:00", day=1)}
+        assert violations(world.api.post, f"/events/{event}/move", tomorrow) == ["notice_too_short"]
+    assert world.api.post(f"/events/{today}/move", {"start": world.at("16:00", day=2)})["revision"] == 2
+
+
+def test_an_event_keeps_its_reason_and_only_a_new_one_goes_with_a_cancellation(world):
+    participant = world.enroll("a", AUTO).participant
+    event = world.call(program=AUTO, reason="Feeder overload")
+    world.api.advance_to(world.at("15:00"))
+    assert world.api.post(f"/events/{event}/end", {"end": world.at("16:00")})["reason"] == "Feeder overload"
+    assert world.api.post(f"/events/{event}/extend", {"end": world.at("18:00")})["late"] is False
+    assert world.api.post(f"/events/{event}/cancel")["reason"] == "Feeder overload"
+
+    def cancellation():
+        return next((m for m in world.mail(f"primary@{participant}.example.com") if "Cancelled" in m["subject"]), None)
+
+    assert "Feeder overload" not in wait_until("the cancellation", cancellation)["body"]
+
+
+def test_a_participant_sees_the_revisions_since_its_notice_and_no_names(world):
+    api = world.as_participant(world.enroll("a", AUTO).participant)
+    event = world.call(program=AUTO, notify_at=world.at("12:00"))
+    world.api.post(f"/events/{event}/move", {"start": world.at("15:00")})
+    assert refusal(api.get, f"/events/{event}/revisions").status == 404
+    world.api.advance_to(world.at("12:30"))
+    world.api.post(f"/events/{event}/extend", {"end": world.at("20:00")})
+    seen = [(each["revision"], each["by"]) for each in api.items(f"/events/{event}/revisions")]
+    assert seen == [(2, "the control room"), (3, "the control room")]
+    other = world.as_participant(world.enroll("b").participant)
+    assert refusal(other.get, f"/events/{event}/revisions").status == 404
+
+
+@pytest.mark.services("notification", "vtn")
+def test_a_check_gives_the_warnings_that_the_call_and_a_confirmation_give(world):
+    world.enroll("term")
+    ven = RawVen(world, world.ven(world.enroll("a", AUTO).participant))
+    ven.schedule("away", "optOut", world.at("13:00"), "P2D")
+    body = world.event(program=AUTO)
+    checked = wait_until("the opt", lambda: world.api.post("/event-checks", body)["warnings"])
+    assert (codes(checked), world.api.post("/events", body)["warnings"]) == (["ven_unavailable"], checked)
+    assert world.api.post(f"/events/{world.call('term', day=1)}/confirm")["warnings"] == checked
+
+
 def test_events_are_filtered_by_their_status_on_the_clock_and_by_whom_they_call(world):
     acme, rival = world.enroll("acme", AUTO), world.enroll("rival")
     running, lapsed = world.call("running", AUTO), world.call("lapsed")

@@ -74,3 +74,14 @@ def test_only_an_advisory_lapses_and_only_once(world, state):
     world.api.advance_to(world.at("18:01"))
     changes = [revision["change"] for revision in world.api.items(f"/events/{event}/revisions")]
     assert changes.count("lapsed") == (1 if state in ("advisory", "lapsed") else 0)
+
+
+@pytest.mark.parametrize("state", ["cancelled", "lapsed", "completed"])
+def test_asking_for_what_an_event_has_is_a_repeat_only_while_the_event_stands(world, state):
+    event = event_in(world, state)
+    start, end = world.at("14:00").isoformat(), world.at("18:00").isoformat()
+    requests = {"move": {"start": start}, "extend": {"end": end}, "end": {"end": end}}
+    requests["enrollments"] = {"enrollments": [world.ids("first").enrollment]}
+    replies = [world.api.http.post(f"/events/{event}/{path}", json=body) for path, body in requests.items()]
+    assert {reply.status_code for reply in replies} == {200 if state == "completed" else 409}
+    assert refusal(world.api.post, f"/events/{event}/end").code == f"event_{state}"
