@@ -41,6 +41,8 @@ channels:
         $ref: '#/components/messages/ClockMoved'
       NetworksAllowed:
         $ref: '#/components/messages/NetworksAllowed'
+      WebhookSecretsRotated:
+        $ref: '#/components/messages/WebhookSecretsRotated'
   events:
     address: '{prefix}.events.v1'
     description: Topic peakcall.events.v1, keyed by event id. Read by vtn, acknowledgement, settlement, market.
@@ -620,6 +622,28 @@ components:
           message NetworksAllowed {
             int32 version = 1;
             repeated string networks = 2;
+          }
+    WebhookSecretsRotated:
+      name: peakcall.v1.WebhookSecretsRotated
+      description: 'A participant''s webhook secrets were replaced, or the overlap was ended. Keyed by the participant. A
+        salt is no secret: only with PEAKCALL_SECRET, which is never published, does it give one.'
+      headers:
+        $ref: '#/components/schemas/Headers'
+      payload:
+        schemaFormat: application/vnd.google.protobuf;version=3
+        schema: |
+          syntax = "proto3";
+          package peakcall.v1;
+          import "google/protobuf/timestamp.proto";
+
+          message WebhookSecretsRotated {
+            string participant = 1;
+            int32 version = 2;
+            string salt = 3;
+            // Empty for the secrets from before the first rotation.
+            string previous_salt = 4;
+            // Until then the previous secrets sign too.
+            google.protobuf.Timestamp overlap_until = 5;
           }
     EventRevised:
       name: peakcall.v1.EventRevised

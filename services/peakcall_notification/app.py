@@ -8,7 +8,12 @@ import aiohttp
 
 from peakcall_contracts.v1.acknowledgements_pb2 import FollowUpDue
 from peakcall_contracts.v1.letters_pb2 import LetterWritten
-from peakcall_contracts.v1.registry_pb2 import EnrollmentRecorded, ParticipantRecorded, SiteRecorded
+from peakcall_contracts.v1.registry_pb2 import (
+    EnrollmentRecorded,
+    ParticipantRecorded,
+    SiteRecorded,
+    WebhookSecretsRotated,
+)
 from peakcall_contracts.v1.requests_pb2 import EventRequested
 from peakcall_contracts.v1.vens_pb2 import SetPointsFetched, SetPointsOverridden, VenStatusChanged
 from peakcall_notification.channels.policy import SendingPolicy
@@ -16,6 +21,7 @@ from peakcall_notification.channels.smtp import MailClient
 from peakcall_notification.channels.twilio import TwilioClient
 from peakcall_notification.copies.registry_handlers import keep_enrollment, keep_participant, keep_site
 from peakcall_notification.copies.ven_handlers import keep_ven
+from peakcall_notification.copies.webhook_handlers import keep_webhook_salts
 from peakcall_notification.events import api as events_api
 from peakcall_notification.events import forecasts, resending
 from peakcall_notification.events.advisories import watch_advisories
@@ -45,6 +51,7 @@ HANDLERS: Handlers = {
     ParticipantRecorded: keep_participant,
     SiteRecorded: keep_site,
     EnrollmentRecorded: keep_enrollment,
+    WebhookSecretsRotated: keep_webhook_salts,
     VenStatusChanged: keep_ven,
     EventRequested: answer_event_request,
     FollowUpDue: follow_up,

@@ -7,7 +7,7 @@ from peakcall_contracts.v1.audit_pb2 import ChangeMade
 from peakcall_contracts.v1.market_pb2 import ContractSigned, NominationRecorded
 from peakcall_contracts.v1.results_pb2 import BalanceChanged, StatementUpdated, VarianceTested
 from peakcall_registry import sandbox
-from peakcall_registry.access import audit, sign_in, tokens, users, webhooks
+from peakcall_registry.access import audit, sign_in, tokens, users, webhook_rotation, webhooks
 from peakcall_registry.access.credentials import with_first_admin
 from peakcall_registry.applications import api as applications
 from peakcall_registry.applications import assets, review
@@ -46,6 +46,7 @@ def service() -> Service:
             excluded_days.router,
             tokens.router,
             webhooks.router,
+            webhook_rotation.router,
             qualifications.router,
             applications.router,
             review.router,

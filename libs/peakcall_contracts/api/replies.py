@@ -1324,6 +1324,13 @@ class WebhookPage(Reply):
     warnings: list[RegistryFinding] = Field(default_factory=list)
 
 
+class WebhookRotation(Reply):
+    rotated_at: datetime | None
+    rotated_by: str | None
+    overlap_until: datetime | None
+    etag: str
+
+
 class Window(Reply):
     start: str
     end: str

@@ -341,3 +341,17 @@ class NetworksAllowed(_message.Message):
     version: int
     networks: _containers.RepeatedScalarFieldContainer[str]
     def __init__(self, version: _Optional[int] = ..., networks: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class WebhookSecretsRotated(_message.Message):
+    __slots__ = ("participant", "version", "salt", "previous_salt", "overlap_until")
+    PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    SALT_FIELD_NUMBER: _ClassVar[int]
+    PREVIOUS_SALT_FIELD_NUMBER: _ClassVar[int]
+    OVERLAP_UNTIL_FIELD_NUMBER: _ClassVar[int]
+    participant: str
+    version: int
+    salt: str
+    previous_salt: str
+    overlap_until: _timestamp_pb2.Timestamp
+    def __init__(self, participant: _Optional[str] = ..., version: _Optional[int] = ..., salt: _Optional[str] = ..., previous_salt: _Optional[str] = ..., overlap_until: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...

@@ -9,6 +9,8 @@ import jwt
 from peakcall_runtime.config.settings import Settings
 
 _AUDIENCE = "answer"
+FIRST_SALT = ""
+"""The salt of the webhook secrets that were never rotated."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,8 @@ class AnswerLink:
         return cls(claims["e"], claims["p"], claims["a"])
 
 
-def webhook_secret(settings: Settings, participant: str, url: str) -> str:
-    """The secret is derived, so that it is never stored or published."""
-    key = hmac.digest(settings.secret.get_secret_value().encode(), f"webhook:{participant}/{url}".encode(), "sha256")
+def webhook_secret(settings: Settings, participant: str, url: str, salt: str) -> str:
+    """The secret is derived, so that it is never stored or published. Each rotation draws another salt."""
+    subject = f"webhook{salt}:{participant}/{url}"
+    key = hmac.digest(settings.secret.get_secret_value().encode(), subject.encode(), "sha256")
     return f"whsec_{base64.b64encode(key).decode()}"

@@ -8,9 +8,10 @@ from pydantic import BaseModel, Field, IPvAnyNetwork
 from peakcall_contracts.v1.registry_pb2 import NetworksAllowed
 from peakcall_registry.participants.models import contacts_of
 from peakcall_registry.participants.store import find_participant
+from peakcall_registry.tables.webhooks import WebhookRotationRow
 from peakcall_rules.basics.fields import Id, Strict
 from peakcall_runtime.db.tables import AllowedNetworksRow
-from peakcall_runtime.delivery.signing import webhook_secret
+from peakcall_runtime.delivery.signing import FIRST_SALT, webhook_secret
 from peakcall_runtime.messaging.audit import audit_outcome
 from peakcall_runtime.messaging.handlers import keep_networks
 from peakcall_runtime.web.auth import Admin, AdminOrParticipant
@@ -37,9 +38,11 @@ async def list_webhooks(id: Id, runtime: CurrentRuntime, caller: AdminOrParticip
     async with runtime.transaction() as tx:
         contacts = contacts_of(await find_participant(tx, id, caller))
         urls = dict.fromkeys(contact.webhook_url for contact in contacts if contact.webhook_url)
+        rotation = await tx.get(WebhookRotationRow, id)
         if urls:
             audit_outcome("disclosed", id)
-    return Page(items=[Webhook(url=url, secret=webhook_secret(runtime.settings, id, url)) for url in urls])
+    salt = rotation.salt if rotation else FIRST_SALT
+    return Page(items=[Webhook(url=url, secret=webhook_secret(runtime.settings, id, url, salt)) for url in urls])
 
 
 @router.get("/webhook-networks", responses={200: ETAG_HEADER})

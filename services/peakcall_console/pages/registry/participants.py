@@ -10,6 +10,7 @@ from peakcall_console.pages.registry.contacts import contact_table
 from peakcall_console.pages.registry.enrollments import enrollment_list
 from peakcall_console.pages.registry.sites import ADD_SITE, site_list
 from peakcall_console.pages.registry.vens import ADD_VEN, ven_list
+from peakcall_console.pages.registry.webhook_secrets import webhook_secrets_card
 from peakcall_console.web import display
 from peakcall_console.web.actions import (
     Action,
@@ -98,6 +99,7 @@ async def show_participant(id: str, visit: SignedIn) -> Response:
         note("bad", f"It is barred from bidding and enrolling: {barred_for}") if barred_for else None,
         messages(participant.warnings),
         contact_table(visit, participant),
+        await webhook_secrets_card(visit, participant),
         *lists,
         trail=[] if visit.participant else [("Participants", "/participants")],
         lead=id,
