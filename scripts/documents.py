@@ -15,6 +15,7 @@ import yaml
 from pydantic import SecretStr
 
 from peakcall_cli.stack import SERVICES
+from peakcall_console.checkup import api as checkup_api
 from peakcall_console.openapi import merge
 from peakcall_contracts.topics import METERING, TOPICS
 from peakcall_runtime.app import create_app
@@ -47,7 +48,8 @@ def openapi() -> dict[str, Any]:
     nowhere = SecretStr("")
     settings = Settings.model_construct(sandbox=True, database_url=nowhere, kafka_bootstrap="", secret=nowhere)
     services = [replace(import_module(f"peakcall_{name}.app").service(), front=None) for name in SERVICES]
-    return merge({service.name: create_app(Runtime(service, settings)).openapi() for service in services})
+    documents = {service.name: create_app(Runtime(service, settings)).openapi() for service in services}
+    return merge(documents | {"console": checkup_api.document()})
 
 
 def _prose(comment: str) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from peakcall_cli.commands import offline, programs, system, ven
+from peakcall_cli.commands import doctor, offline, programs, system, ven
 from peakcall_cli.terminal import RefusedError, fail
 from peakcall_core.findings import InputError
 
@@ -22,6 +22,8 @@ meter.command("read")(offline.meter_read)
 for command in (
     system.demo,
     system.up,
+    doctor.doctor,
+    doctor.record_backup,
     offline.check_notice,
     offline.settle,
     system.replay,

@@ -4,6 +4,7 @@ from functools import partial
 
 from starlette.types import ASGIApp
 
+from peakcall_runtime.checks.api import checks_router
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web import me_api
 from peakcall_runtime.web.auth import authenticate
@@ -24,4 +25,5 @@ def create_app(runtime: Runtime) -> ASGIApp:
         app.include_router(router)
     app.include_router(me_api.router)
     app.include_router(parked_router(service.name))
+    app.include_router(checks_router(service.name))
     return service.front(app, runtime) if service.front else app

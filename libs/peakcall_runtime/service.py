@@ -14,6 +14,7 @@ from starlette.types import ASGIApp
 
 from peakcall_contracts.topics import Topic
 from peakcall_rules.programs.catalog import Catalog
+from peakcall_runtime.check_results import CheckResult
 from peakcall_runtime.concurrency.tasks import end_tasks
 from peakcall_runtime.concurrency.wakeup import Wakeup, wait_for_event
 from peakcall_runtime.config.settings import Settings
@@ -51,6 +52,10 @@ class Job:
         return self.every_seconds(settings) if callable(self.every_seconds) else self.every_seconds
 
 
+Check = Callable[["Runtime"], Awaitable[list[CheckResult]]]
+"""Looks at one thing that can be wrong with a running system, and changes nothing."""
+
+
 @dataclass(frozen=True)
 class Service:
     name: str
@@ -72,6 +77,8 @@ class Service:
     is_public: bool = False
     """Whether outsiders reach the service's own port. If so, its metrics need an admin's token."""
     parking_watcher: ParkingWatcher | None = None
+    checks: Sequence[Check] = ()
+    """`peakcall doctor` runs these, beside the checks that all services share."""
 
 
 class Runtime:

@@ -10,7 +10,9 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.staticfiles import StaticFiles
 
 from peakcall_console.api_links import redirect_to_page
+from peakcall_console.checkup import api as checkup_api
 from peakcall_console.metrics import gather_metrics
+from peakcall_console.openapi import merge
 from peakcall_console.pages.meter_data import upload_form
 from peakcall_console.pages.routers import ROUTERS
 from peakcall_console.proxy import forward
@@ -18,6 +20,7 @@ from peakcall_console.web.console import Console, ConsoleSettings
 from peakcall_console.web.routing import refusal_page
 from peakcall_console.web.security import DOCS_HEADERS
 from peakcall_console.web.templates import TEMPLATES
+from peakcall_runtime.checks.system_id import SYSTEM_ID_PATH
 from peakcall_runtime.observability.tracing import HEADER, traceparent
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.http import API, new_http_app
@@ -48,6 +51,8 @@ def create_app(settings: ConsoleSettings) -> FastAPI:
     for router in ROUTERS:
         app.include_router(router)
     app.add_api_route("/metrics", gather_metrics)
+    app.include_router(checkup_api.router)
+    app.add_api_route(SYSTEM_ID_PATH, checkup_api.pass_on_system_id)
 
     @app.get("/readyz")
     async def readiness() -> Response:
@@ -57,7 +62,7 @@ def create_app(settings: ConsoleSettings) -> FastAPI:
 
     @app.get("/openapi.json")
     async def openapi() -> Response:
-        return JSONResponse(await directory.document())
+        return JSONResponse(merge({"services": await directory.document(), "console": checkup_api.document()}))
 
     @app.get("/docs")
     async def docs() -> Response:

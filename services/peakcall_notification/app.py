@@ -19,6 +19,12 @@ from peakcall_contracts.v1.vens_pb2 import SetPointsFetched, SetPointsOverridden
 from peakcall_notification.channels.policy import SendingPolicy
 from peakcall_notification.channels.smtp import MailClient
 from peakcall_notification.channels.twilio import TwilioClient
+from peakcall_notification.checkup import messages_api
+from peakcall_notification.checkup.channel_settings import check_channel_settings
+from peakcall_notification.checkup.participants import check_participants
+from peakcall_notification.checkup.providers import check_twilio, try_mail_server
+from peakcall_notification.checkup.public_address import check_public_address, log_if_links_fail
+from peakcall_notification.contacts import api as contacts_api
 from peakcall_notification.copies.registry_handlers import keep_enrollment, keep_participant, keep_site
 from peakcall_notification.copies.ven_handlers import keep_ven
 from peakcall_notification.copies.webhook_handlers import keep_webhook_salts
@@ -43,6 +49,7 @@ from peakcall_notification.sandbox import api as sandbox_api
 from peakcall_notification.sandbox.mail_sink import mail_sink
 from peakcall_notification.sandbox.twilio_sink import twilio_sink
 from peakcall_notification.tables.base import metadata
+from peakcall_runtime.check_results import CheckResult
 from peakcall_runtime.messaging.inbox import Handlers
 from peakcall_runtime.republishing import republishing_job
 from peakcall_runtime.service import Job, Runtime, Service
@@ -67,6 +74,7 @@ def service() -> Service:
     @asynccontextmanager
     async def lifespan(runtime: Runtime) -> AsyncIterator[None]:
         settings, sink_port, twilio_url = runtime.settings, None, runtime.settings.twilio_url
+        log_if_links_fail(settings)
         async with AsyncExitStack() as stack:
             if settings.sandbox:
                 sink_port = settings.sandbox_smtp_port or await stack.enter_async_context(mail_sink(runtime))
@@ -87,6 +95,9 @@ def service() -> Service:
     async def recall_calls(runtime: Runtime) -> bool:
         return await cancel_outdated_calls(runtime, notice_worker.policy.twilio)
 
+    async def check_mail_server(runtime: Runtime) -> list[CheckResult]:
+        return await try_mail_server(runtime, notice_worker.policy.mail)
+
     return Service(
         name="notification",
         metadata=metadata,
@@ -99,6 +110,8 @@ def service() -> Service:
             health_api.router,
             twilio_api.router,
             homes_api.router,
+            contacts_api.router,
+            messages_api.router,
         ],
         sandbox_routers=[sandbox_api.router],
         handlers=HANDLERS,
@@ -115,4 +128,5 @@ def service() -> Service:
             republishing_job("events", publish_events_again),
         ],
         lifespan=lifespan,
+        checks=[check_channel_settings, check_mail_server, check_twilio, check_public_address, check_participants],
     )

@@ -11,6 +11,10 @@ from peakcall_registry.access import audit, sign_in, tokens, users, webhook_rota
 from peakcall_registry.access.credentials import with_first_admin
 from peakcall_registry.applications import api as applications
 from peakcall_registry.applications import assets, review
+from peakcall_registry.checkup import backups_api
+from peakcall_registry.checkup.backups import check_backups
+from peakcall_registry.checkup.database import check_database, check_database_disk
+from peakcall_registry.checkup.tokens import check_tokens
 from peakcall_registry.contracts import api as contracts
 from peakcall_registry.contracts import exits, fees, ledger, transfers
 from peakcall_registry.contracts.handlers import keep_contract, keep_season_result
@@ -67,6 +71,7 @@ def service() -> Service:
             users.router,
             sign_in.router,
             audit.router,
+            backups_api.router,
         ],
         sandbox_routers=[sandbox.router],
         handlers={
@@ -87,4 +92,5 @@ def service() -> Service:
             republishing_job("participants", publish_participants_again),
         ],
         lifespan=with_first_admin,
+        checks=[check_database, check_database_disk, check_backups, check_tokens],
     )

@@ -15,7 +15,8 @@ NOT_STEPS = {
         test_variance report_overrides reply_to_message reconcile_statement void_readings
     """,
     "reports an outside fact, whatever was known before": "report_charge set_net_benefits",
-    "ends something whole, whatever its state": "revoke_token withdraw_asset remove_excluded_day delete_mapping",
+    "ends something whole, whatever its state": "revoke_token withdraw_asset remove_excluded_day delete_mapping "
+    "forget_backup",
     "stores nothing": "preview_notices",
     "names the whole state that it wants": "withdraw_upload restore_upload save_options",
 }

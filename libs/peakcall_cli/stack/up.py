@@ -28,6 +28,7 @@ from peakcall_cli.stack.supervisor import Child, Supervisor
 from peakcall_cli.terminal import note
 from peakcall_core.findings import InputError
 from peakcall_rules.programs.catalog import Catalog
+from peakcall_runtime.checks.public_url import why_links_fail
 from peakcall_runtime.config.secret_strength import weakness
 from peakcall_runtime.config.settings import SiteSettings
 from peakcall_runtime.config.tls import front_door_context, vtn_context
@@ -232,6 +233,8 @@ def _announcement(
     except InputError as error:
         if error.code != "has_admin":
             lines.append(f"If nobody can sign in yet, start again for the first admin's link. None was made: {error}")
+    if not sandbox and (cause := why_links_fail(os.environ.get("PEAKCALL_PUBLIC_URL") or url)):
+        lines.append(f"{cause} Set PEAKCALL_PUBLIC_URL. `peakcall doctor` checks this and more.")
     if not sandbox and not settings.operator_emails:
         lines.append("No operator is reminded to confirm an advisory. Set PEAKCALL_OPERATOR_EMAILS.")
     return "\n".join(lines)

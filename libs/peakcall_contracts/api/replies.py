@@ -140,6 +140,13 @@ class AuditEntry(Reply):
     detail: str = ""
 
 
+class Backup(Reply):
+    id: str
+    taken_at: datetime
+    location: str | None
+    recorded_by: str
+
+
 class Balance(Reply):
     participant: str
     payee: str
@@ -195,6 +202,23 @@ class Charge(Reply):
     percent: float
 
 
+class CheckResult(Reply):
+    code: str
+    status: str
+    message: str
+    fix: str | None = None
+    page: str | None = None
+
+
+class CheckupItem(Reply):
+    code: str
+    status: str
+    message: str
+    fix: str | None = None
+    page: str | None = None
+    services: list[str]
+
+
 class ClockReading(Reply):
     now: datetime
 
@@ -239,6 +263,17 @@ class Contact(Reply):
     webhook_url: str | None = None
     channels: list[str] | None = None
     fallback_channels: list[str] | None = None
+
+
+class ContactChannel(Reply):
+    channel: str
+    address: str
+    is_fallback: bool
+    state: str
+    last_success_at: datetime | None = None
+    last_failure_at: datetime | None = None
+    last_failure: str | None = None
+    stopped_at: datetime | None = None
 
 
 class ContactPhone(Reply):
@@ -783,6 +818,14 @@ class ReachabilityPage(Reply):
     warnings: list[AcknowledgementFinding] = Field(default_factory=list)
 
 
+class ReachableContact(Reply):
+    name: str
+    role: str
+    email: str
+    phone: str | None
+    channels: list[ContactChannel]
+
+
 class Reached(Reply):
     participant: str
     name: str
@@ -855,6 +898,11 @@ class ResourceViewPage(Reply):
     warnings: list[MarketFinding] = Field(default_factory=list)
 
 
+class ResumedAddress(Reply):
+    was_stopped: bool
+    warnings: list[NotificationFinding]
+
+
 class ReviewDecision(Reply):
     verdict: str
     by: str
@@ -918,6 +966,13 @@ class SenderPage(Reply):
     items: list[Sender]
     next: str | None = None
     warnings: list[IngestFinding] = Field(default_factory=list)
+
+
+class ServiceChecks(Reply):
+    system_id: str
+    began_at: datetime
+    ended_at: datetime
+    checks: list[CheckResult]
 
 
 class ServiceWindow(Reply):
@@ -1130,6 +1185,22 @@ class TemplatePage(Reply):
     warnings: list[NotificationFinding] = Field(default_factory=list)
 
 
+class TestMessage(Reply):
+    id: int
+    channel: str
+    to: str
+    status: str
+    attempts: int
+    detail: str
+    at: datetime
+
+
+class TestMessagePage(Reply):
+    items: list[TestMessage]
+    next: str | None = None
+    warnings: list[NotificationFinding] = Field(default_factory=list)
+
+
 class ThermostatRun(Reply):
     participant: str
     mode: str
@@ -1262,6 +1333,11 @@ class VarianceTestViewPage(Reply):
     items: list[VarianceTestView]
     next: str | None = None
     warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
+class VenCounts(Reply):
+    total: int = 0
+    silent: int = 0
 
 
 class VenView(Reply):
@@ -1429,6 +1505,12 @@ class AwardPage(Reply):
     warnings: list[MarketFinding] = Field(default_factory=list)
 
 
+class BackupPage(Reply):
+    items: list[Backup]
+    next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
 class BalancePage(Reply):
     items: list[Balance]
     next: str | None = None
@@ -1473,6 +1555,13 @@ class ChannelHealthPage(Reply):
     items: list[ChannelHealth]
     next: str | None = None
     warnings: list[NotificationFinding] = Field(default_factory=list)
+
+
+class Checkup(Reply):
+    ok: bool
+    began_at: datetime
+    ended_at: datetime
+    checks: list[CheckupItem]
 
 
 class ComparedReadingPage(Reply):
@@ -1888,6 +1977,20 @@ class ParticipantPage(Reply):
     items: list[Participant]
     next: str | None = None
     warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
+class ParticipantReachability(Reply):
+    participant: str
+    name: str
+    state: str
+    contacts: list[ReachableContact]
+    vens: VenCounts
+
+
+class ParticipantReachabilityPage(Reply):
+    items: list[ParticipantReachability]
+    next: str | None = None
+    warnings: list[NotificationFinding] = Field(default_factory=list)
 
 
 class ProgramViewPage(Reply):

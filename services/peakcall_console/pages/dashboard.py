@@ -5,6 +5,7 @@ import asyncio
 from markupsafe import Markup
 from starlette.responses import Response
 
+from peakcall_console.pages.checkup.report import public_url_warning
 from peakcall_console.pages.events.actions import call_button, is_open
 from peakcall_console.pages.events.details import event_columns
 from peakcall_console.pages.events.progress import EventProgress
@@ -45,6 +46,7 @@ async def show_now(visit: SignedIn) -> Response:
     return visit.page(
         "Now",
         await still_shedding_notes(visit),
+        public_url_warning(visit),
         *cards,
         SideBySide(charts) if any(charts) else None,
         table("Later", open_events[_MOST_CARDS:], event_columns(visit)),

@@ -2,11 +2,13 @@
 
 from peakcall_console.pages import action_forms, dashboard, downloads, sign_in
 from peakcall_console.pages.admin import audit_log, parked_messages, programs, sandbox, tokens, users
+from peakcall_console.pages.checkup import backups, message_tests
+from peakcall_console.pages.checkup import report as checkup_report
 from peakcall_console.pages.events import call_form, notices
 from peakcall_console.pages.events import details as event_details
 from peakcall_console.pages.market import bids, competitions, procurements, wholesale
 from peakcall_console.pages.meter_data import meters, missing_data, reviews, upload_form, uploads
-from peakcall_console.pages.registry import applications, enrollments, participants, sites, vens
+from peakcall_console.pages.registry import applications, enrollments, participants, reachability, sites, vens
 from peakcall_console.pages.statements import comparison, evidence, ledger
 from peakcall_console.pages.statements import details as statement_details
 from peakcall_console.pages.statements import lists as statement_lists
@@ -32,6 +34,7 @@ ROUTERS = [
     enrollments.router,
     applications.router,
     vens.router,
+    reachability.router,
     bids.router,
     procurements.router,
     competitions.router,
@@ -41,6 +44,9 @@ ROUTERS = [
     programs.router,
     audit_log.router,
     parked_messages.router,
+    checkup_report.router,
+    message_tests.router,
+    backups.router,
     sandbox.router,
     action_forms.router,
     downloads.router,

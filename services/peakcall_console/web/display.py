@@ -17,11 +17,11 @@ DASH = Markup('<span class="quiet">–</span>')
 
 _STATES_BY_TONE = {
     "good": "accepted approved agreed final met sent delivered acknowledged awarded paid measured called agrees "
-    "online valid",
+    "online valid ok working reachable",
     "bad": "overdue rejected failed late not_delivered disputed missing_data no_baseline silent refused differs "
-    "in_doubt",
+    "in_doubt problem failing stopped unreachable",
     "warn": "advisory pending declined submitted returned waiting proposed offered due closed processing queued "
-    "unknown",
+    "unknown warning impaired",
     "live": "active scheduled open issued",
 }
 _TONES = {state: tone for tone, states in _STATES_BY_TONE.items() for state in states.split()}
@@ -35,9 +35,12 @@ _SPELLINGS = {
     "lap": "LAP",
     "mwh": "MWh",
     "nox": "NOx",
+    "ok": "OK",
     "openadr": "OpenADR",
     "pod": "POD",
     "sms": "SMS",
+    "tls": "TLS",
+    "url": "URL",
     "ven": "VEN",
     "w9": "W-9",
 }

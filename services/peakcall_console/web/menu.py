@@ -32,6 +32,7 @@ def menu(may: Callable[[Route[object]], bool], participant: str | None) -> dict[
             MenuEntry("Call an event", "/call", routes.CALL_EVENT),
             MenuEntry("Events", "/events"),
             MenuEntry("VENs", "/vens"),
+            MenuEntry("Who is reachable", "/reachability"),
         ],
         "Settlement": [
             MenuEntry("Statements", "/statements"),
@@ -49,6 +50,7 @@ def menu(may: Callable[[Route[object]], bool], participant: str | None) -> dict[
         ],
         "System": [
             MenuEntry("Programs", "/programs"),
+            MenuEntry("Checkup", "/checkup", routes.RUN_CHECKS_IN_REGISTRY),
             MenuEntry("Users", "/users", routes.LIST_USERS),
             MenuEntry("Tokens", "/tokens", routes.LIST_TOKENS),
             MenuEntry("Audit log", "/audit-log", routes.LIST_CHANGES),

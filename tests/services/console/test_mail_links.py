@@ -39,11 +39,8 @@ def test_the_registrys_letters_link_to_pages_that_show_their_subject(stack):
         enrollment = spring.approve(spring.apply(own, TARGETED, "mill"))
         spring.api.post(f"/enrollments/{enrollment}/withdraw")
         spring.api.post(f"/enrollments/{enrollment}/reinstate", {"reason": "It was a mistake."})
-        assert enrollment in page_behind(spring, await_email(spring, acme, "reinstated"), own)
-        qualified, approved = (
-            page_behind(spring, mail, own) for mail in spring.mail(f"primary@{acme}.example.com")[:2]
-        )
-        assert ("Companies" in qualified, "Mill Co" in approved) == (True, True)
+        for subject, shown in (("qualification", "Companies"), ("application", "Mill Co"), ("reinstated", enrollment)):
+            assert shown in page_behind(spring, await_email(spring, acme, subject), own)
 
 
 @pytest.mark.services("notification", "market", "vtn")

@@ -8,7 +8,7 @@ from tests.support.clients.person import Person
 
 pytestmark = pytest.mark.one_process
 
-ADMIN_PAGES = {"/users", "/audit-log", "/parked-messages"}
+ADMIN_PAGES = {"/users", "/audit-log", "/parked-messages", "/checkup", "/backups", "/test-messages"}
 
 
 @pytest.mark.parametrize(

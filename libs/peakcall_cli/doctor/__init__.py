@@ -1,0 +1,1 @@
+"""`peakcall doctor`: the system's own checkup, with what can be seen only from outside it."""

@@ -1,0 +1,1 @@
+"""The checkup, and the test messages and backups that it asks for."""

@@ -1,0 +1,1 @@
+"""The registry's checks of the whole system: the database, its backups, and tokens."""
