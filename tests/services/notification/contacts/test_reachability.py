@@ -57,6 +57,7 @@ def test_a_participant_is_as_reachable_as_its_last_messages_and_its_vens_show(wo
     }
 
 
+@pytest.mark.slow
 @pytest.mark.services("notification", "acknowledgement", "vtn")
 def test_a_stop_and_a_410_are_shown_and_each_address_can_be_tried_again(world):
     acme, rival = world.enroll("acme", AUTO).participant, world.id("rival")
