@@ -10,8 +10,8 @@ def links_in(mail):
 
 
 def page_behind(world, mail, client):
-    """Opens the e-mail's one link with the client's rights. The link must be the page's own address."""
-    [link] = links_in(mail)
+    """Opens the e-mail's one link to the system, with the client's rights. The link must be the page's own address."""
+    [link] = (each for each in links_in(mail) if each.startswith(f"{world.stack.public_url}/"))
     reader = Person(world)
     reader.http.headers["Authorization"] = client.http.headers["Authorization"]
     reader.open(link)

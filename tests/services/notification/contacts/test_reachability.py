@@ -4,6 +4,7 @@ import pytest
 
 from peakcall_cli.client import wait_until
 from peakcall_contracts.v1.vens_pb2 import VenStatusChanged
+from tests.support.clients.mail_links import page_behind
 from tests.support.clients.person import Person
 from tests.support.running.receiver import Receiver
 from tests.support.running.stacks import query
@@ -67,6 +68,8 @@ def test_a_stop_and_a_410_are_shown_and_each_address_can_be_tried_again(world):
     world.reply(world.mail(world.phone())[0], "STOP")
     for channel in ("sms", "webhook"):
         await_state(world, acme, channel, "stopped")
+    for subject in ("Texts stopped", "Webhooks stopped"):
+        assert "Try again" in page_behind(world, world.alert(subject, acme), world.api)
 
     world.api.post("/participants", {"id": rival, "name": "Rival", "contacts": []})
     number = {"channel": "sms", "address": world.phone()}
