@@ -6,40 +6,21 @@ when the call is sent. Usage: [PARTICIPANTS]
 
 import asyncio
 import json
-import multiprocessing
 import subprocess
 import sys
 import time
 from collections import Counter
-from datetime import UTC, datetime, timedelta
-from typing import Any
 
 import asyncpg
 import psutil
-import uvloop
-from aiosmtpd.smtp import SMTP
 
-from benchmarks.support.participants import PROGRAM, live_system
+from benchmarks.support.mail import mail_relay
+from benchmarks.support.participants import live_system, peak_event
 from benchmarks.support.systems import Figures, database_url, peak_memory, show_figures
-from peakcall_cli.client import Client, wait_until
-from peakcall_cli.stack.ports import bind_ports, port_of
+from peakcall_cli.client import Client
 
 POLL_SECONDS = 10
 SERVICES = ("notification", "vtn", "acknowledgement", "settlement")
-
-
-def receive_mail(listener: Any, arrivals: Any) -> None:
-    class Handler:
-        async def handle_DATA(self, server: SMTP, session: Any, envelope: Any) -> str:
-            number = int(envelope.rcpt_tos[0].partition("@")[0][1:])
-            arrivals[number] = arrivals[number] or time.time()
-            return "250 OK"
-
-    async def serve() -> None:
-        server = await asyncio.get_running_loop().create_server(lambda: SMTP(Handler(), hostname="mail"), sock=listener)
-        await server.serve_forever()
-
-    uvloop.run(serve())
 
 
 async def time_of_count(url: str, query: str, count: int, pause: float) -> float:
@@ -55,21 +36,16 @@ async def time_of_count(url: str, query: str, count: int, pause: float) -> float
 
 async def call(api: Client, url: str, count: int) -> tuple[float, float, float]:
     """Gives the times when the call was sent, when it was accepted, and when a poll of any VEN would bring it."""
-    start = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) + timedelta(days=2)
-    event = {"id": "peak", "program": PROGRAM, "start": start, "end": start + timedelta(hours=2)}
     waiting, sent = (
         asyncio.create_task(time_of_count(url, "SELECT count(*) FROM vtn.recipients", count, 0.03)),
         time.time(),
     )
-    await asyncio.to_thread(api.post, "/events", event)
+    await asyncio.to_thread(api.post, "/events", peak_event())
     return sent, time.time(), await waiting
 
 
 def measure(count: int) -> Figures:
-    arrivals, [listener] = multiprocessing.RawArray("d", count), bind_ports("127.0.0.1", 0, 1)
-    mail = multiprocessing.Process(target=receive_mail, args=(listener, arrivals), daemon=True)
-    mail.start()
-    with live_system(count, SMTP_PORT=port_of(listener)) as (stack, tokens), stack.client() as api:
+    with mail_relay(count) as relay, live_system(count, SMTP_PORT=relay.port) as (stack, tokens), stack.client() as api:
         url, token_file = database_url(stack), stack.folder / "vens.txt"
         token_file.write_text("\n".join(tokens.values()))
         options = ["--url", stack.vtn_url, "--token-file", token_file, "--poll-seconds", str(POLL_SECONDS), "--json"]
@@ -81,21 +57,20 @@ def measure(count: int) -> Figures:
                 before = {name: sum(process.cpu_times()[:2]) for name, process in watched.items()}
                 sent, accepted, waiting = asyncio.run(call(api, url, count))
                 tracked = asyncio.run(time_of_count(url, "SELECT count(*) FROM acknowledgement.answers", count, 0.5))
-                wait_until("the mail", lambda: all(arrivals), 300)
+                mailed = relay.seconds_until_most_arrived(sent)
                 used = {name: sum(process.cpu_times()[:2]) - before[name] for name, process in watched.items()}
                 states = Counter(state["state"] for state in api.items("/events/peak/acknowledgements", limit=1000))
                 memory = peak_memory(stack, *SERVICES[:3])
-                time.sleep(POLL_SECONDS)
+                bare = relay.seconds_for_bare_loop(connections=1)
             finally:
                 fleet.terminate()
             summary = json.loads(fleet.stdout.read())
-    mail.terminate()
-    mailed = sorted(arrival - sent for arrival in arrivals)
     assert (states, summary["errors"]) == ({"accepted": count}, {}), (states, summary["errors"])
     return {
         "the call is accepted, s": accepted - sent,
         "the event waits at the VTN for everyone, s": waiting - sent,
-        "99% of the e-mail has arrived, s": mailed[int(count * 0.99) - 1],
+        "99% of the e-mail has arrived, s": mailed,
+        "the same by a bare loop, while VENs only poll, s": bare,
         "every answer is tracked, s": tracked - sent,
         "processor time of the services, s": sum(used[name] for name in SERVICES),
         "processor time of the VENs, s": used["fleet"],

@@ -20,6 +20,12 @@ PROGRAM = "piclo-flex-ct"
 """This program has no season, so that the real clock will do."""
 
 
+def peak_event() -> dict[str, object]:
+    """The body of a call to every participant."""
+    start = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) + timedelta(days=2)
+    return {"id": "peak", "program": PROGRAM, "start": start, "end": start + timedelta(hours=2)}
+
+
 @contextmanager
 def live_system(count: int, **settings: object) -> Iterator[tuple[LaunchedStack, dict[str, str]]]:
     """Gives the system, and each VEN's token by its id."""

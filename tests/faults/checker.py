@@ -23,7 +23,11 @@ def _items(callers, path, **query):
 def message_counts(callers):
     """Counts how often each e-mail and text came, by its event, revision, address, channel and words."""
     counts = Counter()
-    for message in _items(callers, "/sandbox/messages", limit=1000):
+    mail = [
+        {"to": kept.to[0], "channel": "email", "subject": kept.subject, "body": kept.body}
+        for kept in list(callers.cluster.relay.kept)
+    ]
+    for message in (*mail, *_items(callers, "/sandbox/messages", limit=1000)):
         if named := _EVENT_AND_REVISION.search(message["body"]):
             words = message["subject"] or message["body"]
             counts[named[1], int(named[2]), message["to"], message["channel"], words] += 1
@@ -31,12 +35,15 @@ def message_counts(callers):
 
 
 def check_events(callers):
-    record, sent = callers.record, {key[:3] for key in message_counts(callers)}
+    record = callers.record
+    # The proofs are read before the receivers, so that a message on its way cannot look like a false proof.
+    replies = {event.id: callers.request("GET", f"/events/{event.id}/proofs") for event in record.events}
+    sent = {key[:3] for key in message_counts(callers)}
     stored = [event["id"] for event in _items(callers, "/events")]
     if stored != [event.id for event in record.events]:
         yield f"lost event: {len(record.events)} were accepted, and {len(stored)} are there"
     for event in record.events:
-        reply = callers.request("GET", f"/events/{event.id}/proofs")
+        reply = replies[event.id]
         proofs = {proof["participant"]: proof for proof in reply.json()["items"]} if reply.is_success else {}
         for name in PARTICIPANTS:
             about = f"{event.id} at {name}"
@@ -55,6 +62,10 @@ def check_events(callers):
                 for attempt in proof["attempts"]
             ):
                 yield f"lost delivery: the e-mail for {about} is not in its proof"
+            for attempt in proof["attempts"]:
+                is_claimed = attempt["outcome"] == "delivered" and attempt["channel"] in ("email", "sms")
+                if is_claimed and (event.id, attempt["revision"], attempt["address"]) not in sent:
+                    yield f"false proof: no receiver has {attempt} for {about}"
             given = {(answer["revision"], answer["answer"]) for answer in proof["answers"]}
             if (taken := record.answers.get((event.id, name))) and taken not in given:
                 yield f"lost answer: {taken} for {about}"

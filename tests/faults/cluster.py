@@ -1,4 +1,4 @@
-"""Apache Kafka, PostgreSQL, and two replicas of each service. Whatever dies is started again."""
+"""Apache Kafka, PostgreSQL, a mail relay, and two replicas of each service. Whatever dies is started again."""
 
 import json
 import os
@@ -15,6 +15,7 @@ from peakcall_cli.stack.launch import plain_environment
 from peakcall_cli.stack.ports import LOOPBACK, bind_ports, port_of, reserve_ports
 from peakcall_cli.stack.postgres import embedded_postgres
 from peakcall_cli.stack.supervisor import Child, Supervisor
+from tests.support.running.relay import Relay
 
 ROOT = Path(__file__).parents[2]
 
@@ -56,6 +57,7 @@ class Cluster:
         self.postgres, database_url = embedded_postgres(
             folder / "postgres", *reserve_ports(1), secrets.token_urlsafe(32)
         )
+        self.relay = Relay()
         # Two processes that accept on one socket stand in for a load balancer.
         self._listeners = {name: bind_ports(LOOPBACK, 0, 1)[0] for name in (*SERVICES, "console")}
         urls = {name: f"http://{LOOPBACK}:{port_of(listener)}" for name, listener in self._listeners.items()}
@@ -67,6 +69,7 @@ class Cluster:
             "SECRET": secrets.token_urlsafe(32),
             "ADMIN_TOKEN": self.token,
             "SANDBOX": "true",
+            "SANDBOX_SMTP_PORT": self.relay.port,
             "CLOCK_OFFSET_SECONDS": str(clock_offset.total_seconds()),
             "PUBLIC_URL": self.url,
             "SERVICE_URLS": json.dumps(urls),

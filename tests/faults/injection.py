@@ -5,6 +5,7 @@ import logging
 import signal
 import threading
 from contextlib import suppress
+from functools import partial
 from uuid import uuid4
 
 import psutil
@@ -25,6 +26,9 @@ WEIGHTS = {
     "reorder messages": 4,
     "kill the database": 2,
     "kill the broker": 2,
+    "relay refuses": 2,
+    "relay stalls": 2,
+    "relay goes away": 2,
 }
 _MESSAGES_SENT_AGAIN = 15
 
@@ -77,8 +81,27 @@ async def _send_again(bootstrap, topics, *, as_new):
         await producer.flush()
 
 
+def _upset_relay(relay, rng, kind):
+    """Some spells outlast the time for a step, and the time after which the channel is announced as down."""
+    if kind == "relay refuses":
+        relay.sender_refusal = rng.choice(["530 5.7.0 Authentication required", "451 4.3.0 Try again later"])
+        mend = partial(setattr, relay, "sender_refusal", None)
+    elif kind == "relay goes away":
+        relay.go_away()
+        mend = relay.come_back
+    elif rng.random() < 0.5:
+        relay.stalls_for = lambda _: True
+        mend = partial(setattr, relay, "stalls_for", lambda _: False)
+    else:
+        relay.seconds_to_acknowledge = 17
+        mend = partial(setattr, relay, "seconds_to_acknowledge", 0)
+    threading.Timer(rng.choice([4, 8, 14]), mend).start()
+
+
 def inject(cluster, rng, kind):
-    if kind == "pause a process":
+    if kind.startswith("relay"):
+        _upset_relay(cluster.relay, rng, kind)
+    elif kind == "pause a process":
         paused = _processes_of(rng.choice([*cluster.replicas, cluster.kafka, cluster.postgres]))
         _signal(paused, signal.SIGSTOP)
         # Some pauses outlast a consumer's session and a notice's lease.

@@ -1,35 +1,18 @@
 """Outside a sandbox: the real clock, a real SMTP server that is not peakcall's, and a stand-in for Twilio."""
 
+import time
 from datetime import UTC, datetime, timedelta
-from email import message_from_bytes, policy
 
 import pytest
 import trustme
-from aiosmtpd.controller import Controller
 from lxml import etree
 
 from peakcall_cli.client import wait_until
-from peakcall_cli.stack.ports import reserve_ports
 from tests.support.running.receiver import Receiver
+from tests.support.running.relay import Relay
 from tests.support.running.stacks import new_stack
-from tests.support.running.twilio import Twilio
+from tests.support.running.twilio import SERVICE, Twilio
 from tests.support.scenes.world import TERM, codes, refusal
-
-
-class Mailbox:
-    def __init__(self):
-        self.messages = []
-
-    async def handle_RCPT(self, server, session, envelope, address, options):
-        if address.startswith("gone@"):
-            return "550 No such user"
-        envelope.rcpt_tos.append(address)
-        return "250 OK"
-
-    async def handle_DATA(self, server, session, envelope):
-        self.messages.append((envelope.rcpt_tos, message_from_bytes(envelope.content, policy=policy.default)))
-        return "250 OK"
-
 
 AUTHORITY = trustme.CA()
 
@@ -41,13 +24,19 @@ def twilio():
 
 
 @pytest.fixture(scope="module")
-def live(tmp_path_factory, twilio):
-    [port] = reserve_ports(1)
-    settings = {"SMTP_PORT": port, "MAIL_FROM": "DR <dr@example.com>", **twilio.settings}
+def relay():
+    with Relay() as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def live(tmp_path_factory, twilio, relay):
+    settings = {"SMTP_PORT": relay.port, "MAIL_FROM": "DR <dr@example.com>", **twilio.settings}
+    settings["TWILIO_MESSAGING_SERVICE_SID"] = SERVICE
     with pytest.MonkeyPatch.context() as patch, AUTHORITY.cert_pem.tempfile() as trusted:
         patch.setenv("SSL_CERT_FILE", trusted)
         with new_stack(tmp_path_factory.mktemp("live"), [], **settings) as stack, stack.client() as api:
-            yield api, port
+            yield api, relay
 
 
 def enrollment(api, name, *contacts):
@@ -83,7 +72,8 @@ def test_there_is_no_sandbox_route(live):
 
 
 def test_mail_waits_out_an_outage_and_a_bad_address_stops_no_other(live):
-    api, port = live
+    api, relay = live
+    relay.go_away()
     contacts = [
         {"name": "Gone", "role": "primary", "email": "gone@example.com"},
         {"name": 'Zoë "Z", <x@example.com>', "role": "alternate", "email": "zoe@example.com"},
@@ -96,18 +86,14 @@ def test_mail_waits_out_an_outage_and_a_bad_address_stops_no_other(live):
         return {each["address"]: each for each in api.items("/events/ping/notices")}
 
     assert "mail server cannot be used" in wait_until("an attempt", lambda: notices()["zoe@example.com"]["detail"])
-    server = Controller(mailbox := Mailbox(), "127.0.0.1", port, server_hostname="mail.example.com")
-    server.start()
-    try:
-        wait_until("the retries", lambda: all(each["status"] != "waiting" for each in notices().values()))
-    finally:
-        server.stop()
+    relay.come_back()
+    wait_until("the retries", lambda: all(each["status"] != "waiting" for each in notices().values()))
 
     assert (notices()["gone@example.com"]["status"], notices()["gone@example.com"]["detail"]) == (
         "failed",
         "550 No such user",
     )
-    [(to, message)] = mailbox.messages
+    [(to, message)] = [(mail.to, mail.message) for mail in relay.mail_to("zoe@example.com")]
     assert (to, message["Subject"]) == (["zoe@example.com"], "Please answer: Term-DLM communication test")
     assert [(each.display_name, each.addr_spec) for each in message["To"].addresses] == [(contacts[1]["name"], to[0])]
     assert f"{api.url}/answer/" in message.get_content()
@@ -119,6 +105,7 @@ def test_a_text_waits_out_twilios_limit_and_only_signed_callbacks_count(live, tw
     twilio.refusals[phone] = [(429, 20429, "Too Many Requests"), (500, 20500, "Internal Server Error")]
     ping(api, enrollment(api, "text", {"phone": phone, "channels": ["sms"], "fallback_channels": []}))
     text = twilio.sent(phone, "Body")
+    assert (text["MessagingServiceSid"], "From" in text) == (SERVICE, False)
     assert 3500 < int(text["ValidityPeriod"]) <= 3600
     wait_until("the attempts", lambda: outcomes(api, "text") == ["deferred", "deferred", "queued"])
 
@@ -145,6 +132,47 @@ def test_a_call_takes_a_key_and_an_unsubscribed_number_is_not_tried_again(live, 
     assert "declined" in twilio.call_back(gather.get("action"), Digits="2").text
     assert next(api.items("/events/key/acknowledgements"))["last_answer"]["channel"] == "voice"
     assert [each["status"] for each in api.items("/events/call/notices")] == ["failed"]
+
+
+def test_forty_stalled_addresses_and_a_slow_acknowledgement_hold_up_nobody(live):
+    """The time limits are the real ones."""
+    api, relay = live
+    relay.stalls_for = lambda address: address.startswith("slow")
+    relay.seconds_to_acknowledge = 17
+    for group in range(2):
+        contacts = [{"email": f"slow{group}-{number}@example.com"} for number in range(20)]
+        ping(api, enrollment(api, f"slow{group}", *contacts))
+    ping(api, enrollment(api, "well", {"email": "well@example.com"}))
+    relay.await_mail("well@example.com")
+    assert outcomes(api, "slow0") == []
+    relay.seconds_to_acknowledge = 0
+    wait_until("the stalls to be given up", lambda: outcomes(api, "slow1").count("deferred") >= 20)
+    relay.stalls_for = lambda _: False
+    assert wait_until("the acknowledgement", lambda: outcomes(api, "well")) == ["delivered"]
+    wait_until("the retries", lambda: outcomes(api, "slow1").count("delivered") == 20)
+    assert len(relay.mail_to("well@example.com")) == 1
+
+
+def test_texts_keep_to_twilios_rate_and_a_stop_is_kept(live, twilio):
+    (api, _), phones = live, [f"+1585555011{line}" for line in range(4)]
+    contacts = [{"phone": phone, "channels": ["sms"], "fallback_channels": []} for phone in phones]
+    ping(api, enrollment(api, "paced", *contacts))
+    # Sent at once, the last would wait six seconds in Twilio's queue, where nothing can overtake it.
+    assert max(twilio.sent(phone, "Body")["queued_for"] for phone in phones) < 2
+    twilio.text_in(api.url, phones[0], "STOP")
+    api.post("/events/paced/cancel")
+    wait_until("the stop", lambda: any("replied STOP" in each["detail"] for each in api.items("/events/paced/notices")))
+    assert [request.form.get("To") for request in twilio.requests].count(phones[0]) == 1
+
+
+def test_a_call_that_twilio_has_queued_is_cancelled_with_its_event(live, twilio):
+    (api, _), phone = live, "+15855550104"
+    twilio.free_at["Calls"] = time.monotonic() + 600
+    ping(api, enrollment(api, "queued", {"phone": phone, "channels": ["voice"], "fallback_channels": []}))
+    call = twilio.sent(phone, "Twiml")
+    api.post("/events/queued/cancel")
+    wait_until("the recall", lambda: call["status"] == "canceled")
+    assert wait_until("the report", lambda: "failed" in outcomes(api, "queued"))
 
 
 def test_a_webhook_to_a_private_address_needs_an_admins_leave_each_time(live):

@@ -6,6 +6,7 @@ from markupsafe import Markup
 from starlette.responses import Response
 
 from peakcall_console.pages.checkup.report import public_url_warning
+from peakcall_console.pages.delivery_notes import delivery_notes
 from peakcall_console.pages.events.actions import call_button, is_open
 from peakcall_console.pages.events.details import event_columns
 from peakcall_console.pages.events.progress import EventProgress
@@ -47,6 +48,7 @@ async def show_now(visit: SignedIn) -> Response:
         "Now",
         await still_shedding_notes(visit),
         public_url_warning(visit),
+        *await delivery_notes(visit),
         *cards,
         SideBySide(charts) if any(charts) else None,
         table("Later", open_events[_MOST_CARDS:], event_columns(visit)),

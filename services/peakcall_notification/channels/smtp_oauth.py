@@ -48,7 +48,7 @@ class AccessToken:
         async with self._session.post(
             settings.smtp_oauth_token_url, data=form, allow_redirects=False, timeout=_TIMEOUT
         ) as reply:
-            answer = dict(await reply.json())
+            answer = dict(await reply.json(content_type=None))
         if "access_token" not in answer:
             raise ValueError(answer.get("error_description") or answer.get("error") or f"HTTP {reply.status}")
         return str(answer["access_token"]), float(answer.get("expires_in", 0))

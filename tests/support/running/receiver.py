@@ -37,8 +37,10 @@ class _Handler(BaseHTTPRequestHandler):
         body = self.rfile.read(int(headers.get("content-length", 0)))
         request = Received(self.command, url.path, dict(parse_qsl(url.query)), headers, body)
         self.server.requests.append(request)
-        status, text = self.server.respond(request)
+        status, text, *more_headers = self.server.respond(request)
         self.send_response(status)
+        for name, value in dict(*more_headers).items():
+            self.send_header(name, value)
         self.send_header("Content-Length", str(len(text.encode())))
         if 300 <= status < 400:
             self.send_header("Location", f"{self.server.url}/moved")
@@ -52,7 +54,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 class Receiver(ThreadingHTTPServer):
-    """`respond` gives a request's status and text."""
+    """`respond` gives a request's status and text, and perhaps a dictionary of headers."""
 
     def __init__(self, respond=echo, certificate=None):
         super().__init__(("127.0.0.1", 0), _Handler)

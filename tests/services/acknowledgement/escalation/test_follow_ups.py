@@ -1,5 +1,6 @@
 import pytest
 
+from peakcall_cli.client import wait_until
 from tests.support.scenes.world import PICLO, refusal
 
 pytestmark = pytest.mark.services("notification", "acknowledgement")
@@ -52,3 +53,13 @@ def test_piclos_start_and_stop_are_acknowledged(world):
     assert milestones() == ["acknowledged", "overdue"]
     assert api.post(path, {"answer": "stopped"})["stop"]["channel"] == "api"
     assert world.states(event) == {own: "accepted", by_phone: "accepted"}
+
+
+def test_the_proof_lists_no_step_to_a_channel_or_an_alternate_that_does_not_exist(world):
+    participant = world.enroll("a").participant
+    world.set_contacts(participant, {})
+    event = world.call()
+    world.api.advance_to(world.at("10:05", day=-1))
+    world.alert("No answer", participant)
+    escalations = wait_until("the step", lambda: world.api.get(f"/events/{event}/proofs/{participant}")["escalations"])
+    assert [each["step"] for each in escalations] == ["operator"]
