@@ -36,6 +36,13 @@ groups:
         annotations:
           summary: "Notices by {{ $labels.channel }} take over 30 s to leave."
           description: "Open the event, and phone those who have not been reached."
+      - alert: PeakcallChannelDown
+        expr: min by (channel) (peakcall_channel_up) == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The provider of {{ $labels.channel }} is taking no messages."
+          description: "The Now page gives the cause. Phone the participants that have no other channel."
       - alert: PeakcallNoticesFailing
         expr: sum by (channel) (increase(peakcall_notice_attempts_total{outcome=~"deferred|failed"}[5m])) > 0
         labels: {severity: warning}

@@ -6,8 +6,8 @@ from markupsafe import Markup
 from starlette.responses import Response
 
 from peakcall_console.pages.checkup.report import public_url_warning
-from peakcall_console.pages.delivery_notes import delivery_notes
 from peakcall_console.pages.events.actions import call_button, is_open
+from peakcall_console.pages.events.delivery_notes import delivery_notes
 from peakcall_console.pages.events.details import event_columns
 from peakcall_console.pages.events.progress import EventProgress
 from peakcall_console.pages.events.still_shedding import still_shedding_notes

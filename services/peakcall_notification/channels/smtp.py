@@ -143,8 +143,9 @@ async def _greet(client: SMTP) -> None:
 
 
 def _may_be_crowding(error: Exception) -> bool:
-    """A server with too many connections greets a new one with a refusal, or drops it."""
-    return isinstance(error, aiosmtplib.SMTPResponseException | ConnectionError) and not isinstance(error, TimeoutError)
+    """A server with too many connections takes a new one, and then greets it with a refusal or drops it."""
+    is_dropped = isinstance(error.__cause__ or error, aiosmtplib.SMTPServerDisconnected | ConnectionResetError)
+    return is_dropped or isinstance(error, aiosmtplib.SMTPResponseException)
 
 
 def _server_failure(error: Exception) -> SendResult:

@@ -54,11 +54,10 @@ class ConnectionPool:
         self._hand_out()
 
     def learn_ceiling(self) -> bool:
-        """After a refused connection, keep to those that are open for a while. False if none is open."""
-        open_count = sum(client.last_ehlo_response is not None for client in (*self._free, *self._taken_at))
-        if open_count:
-            self._allowed, self._allowed_until = open_count, time.monotonic() + _CROWDED_SECONDS
-        return open_count > 0
+        """After one connection was turned away, keep to the others for a while. False if there is no other."""
+        others = len(self._free) + len(self._taken_at) - 1
+        self._allowed, self._allowed_until = others, time.monotonic() + _CROWDED_SECONDS if others else 0
+        return others > 0
 
     async def close_free(self) -> None:
         clients, self._free = self._free, []

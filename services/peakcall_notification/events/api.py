@@ -239,7 +239,18 @@ async def check_event(body: NewEvent, request: Request, runtime: CurrentRuntime,
         largest = recipients[:LARGEST_SHOWN]
         is_shown = among(ParticipantRow.id, [recipient.participant for recipient in largest])
         names = dict(await tx.rows(sa.select(ParticipantRow.id, ParticipantRow.name).where(is_shown)))
-        reach = await reach_warnings(tx, Dispatch(body.program, recipients, body.start, body.end, verdict.deadline))
+        dispatch = Dispatch(
+            event_id=body.id,
+            program=body.program,
+            kind=body.kind,
+            recipients=recipients,
+            start=body.start,
+            end=body.end,
+            notify_at=body.notify_at,
+            notice_deadline=verdict.deadline,
+            confirm_by=verdict.confirm_by,
+        )
+        reach = await reach_warnings(tx, dispatch)
     return EventCheck(
         allowed=verdict.allowed,
         violations=verdict.violations,

@@ -8,8 +8,11 @@ import sqlalchemy as sa
 
 from peakcall_core.findings import Finding, some_of
 from peakcall_notification.events.audience import Recipient, load_recipients
+from peakcall_notification.notices.delays import delay_warnings
+from peakcall_notification.notices.lifetimes import next_deadline
 from peakcall_notification.tables.copies import VenAbsenceRow, VenRow
 from peakcall_notification.tables.events import EventRow
+from peakcall_rules.notice.kinds import Kind
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 
@@ -18,24 +21,49 @@ from peakcall_runtime.db.transaction import Transaction
 class Dispatch:
     """Whom an event calls and when, whether the event is stored or only proposed."""
 
+    event_id: str
     program: str
+    kind: Kind
     recipients: Sequence[Recipient]
     start: datetime
     end: datetime
+    notify_at: datetime | None
     notice_deadline: datetime | None
+    confirm_by: datetime | None
 
 
 async def reach_warnings(tx: Transaction, dispatch: Dispatch) -> list[Finding]:
     """The warnings describe this moment, so they are not stored with the event."""
-    return await _ven_warnings(tx, dispatch)
+    return await _ven_warnings(tx, dispatch) + await _channel_warnings(tx, dispatch)
 
 
 async def stored_event_reach_warnings(tx: Transaction, event: EventRow) -> list[Finding]:
-    """An event that is over or withdrawn has no warnings."""
-    if event.status_at(tx.now) not in ("advisory", "scheduled", "active"):
+    """An event that is over has no warnings. A cancelled one has those of the channels, which carry that news too."""
+    status = event.status_at(tx.now)
+    if status in ("completed", "lapsed"):
         return []
-    recipients = await load_recipients(tx, event.id)
-    return await reach_warnings(tx, Dispatch(event.program, recipients, event.start, event.end, event.notice_deadline))
+    dispatch = Dispatch(
+        event_id=event.id,
+        program=event.program,
+        kind=event.kind,
+        recipients=await load_recipients(tx, event.id),
+        start=event.start,
+        end=event.end,
+        notify_at=event.notify_at,
+        notice_deadline=None if event.change == "confirmed" else event.notice_deadline,
+        confirm_by=event.confirm_by,
+    )
+    return await (_channel_warnings if status == "cancelled" else reach_warnings)(tx, dispatch)
+
+
+async def _channel_warnings(tx: Transaction, dispatch: Dispatch) -> list[Finding]:
+    leave_at = max(dispatch.notify_at or tx.now, tx.now)
+    deadline = None
+    if dispatch.kind != "communication_test":
+        deadline = next_deadline(leave_at, dispatch.notice_deadline, dispatch.confirm_by, dispatch.start)
+    participants = [recipient.participant for recipient in dispatch.recipients]
+    zone = tx.programs[dispatch.program].zone
+    return await delay_warnings(tx, dispatch.event_id, participants, leave_at, deadline, zone)
 
 
 async def _ven_warnings(tx: Transaction, dispatch: Dispatch) -> list[Finding]:

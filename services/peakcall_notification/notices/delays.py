@@ -36,7 +36,7 @@ async def delay_warnings(
     event_id: str,
     participants: Collection[str],
     leave_at: datetime,
-    deadline: datetime,
+    deadline: datetime | None,
     zone: ZoneInfo,
 ) -> list[Finding]:
     """Judge the notices that an event sends to these participants from `leave_at` on, queued yet or not."""
@@ -62,7 +62,8 @@ async def delay_warnings(
             continue
         if channels[name].down_since:
             warnings.append(down_warning(tx, channels[name]))
-        warnings += await _rate_warnings(tx, event_id, name, count, max(leave_at, tx.now), deadline, zone)
+        if deadline:
+            warnings += await _rate_warnings(tx, event_id, name, count, leave_at, deadline, zone)
     return warnings
 
 

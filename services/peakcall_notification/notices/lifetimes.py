@@ -19,8 +19,12 @@ def needed_by(event: EventRow, purpose: str, due_at: datetime) -> datetime:
         return due_at + SHORTEST_LIFE
     if purpose != "notice":
         return max(event.start, due_at + _FOLLOW_UP_SLACK)
-    moments = (event.notice_deadline, event.confirm_by, event.start)
-    return min((moment for moment in moments if moment and moment >= due_at.replace(microsecond=0)), default=due_at)
+    return next_deadline(due_at, event.notice_deadline, event.confirm_by, event.start) or due_at
+
+
+def next_deadline(now: datetime, *deadlines: datetime | None) -> datetime | None:
+    """A deadline's own second is in time."""
+    return min((each for each in deadlines if each and each >= now.replace(microsecond=0)), default=None)
 
 
 async def expires_at(tx: Transaction, event: EventRow, purpose: str, due_at: datetime) -> datetime:

@@ -38,7 +38,9 @@ class _Session(SMTP):
     def connection_made(self, transport):
         super().connection_made(transport)
         relay = self.event_handler
-        relay.sessions.add(self)
+        self.is_turned_away = len(relay.sessions - {self}) >= relay.greets_at_most
+        if not self.is_turned_away:
+            relay.sessions.add(self)
         relay.most_connections = max(relay.most_connections, len(relay.sessions))
 
     def connection_lost(self, error):
@@ -46,8 +48,7 @@ class _Session(SMTP):
         super().connection_lost(error)
 
     async def push(self, status):
-        relay = self.event_handler
-        if isinstance(status, str) and status.startswith("220 relay") and len(relay.sessions) > relay.greets_at_most:
+        if self.is_turned_away:
             await super().push("421 4.7.0 Too many connections from your host")
             self.transport.close()
         else:

@@ -53,6 +53,7 @@ def test_a_channel_that_is_down_is_shown_and_announced_and_everyone_falls_back(w
     later = world.event("later", AUTO, day=1)
     assert "channel_down" in codes(world.api.post("/event-checks", later)["warnings"])
     assert "channel_down" in codes(world.api.post("/events", later)["warnings"])
+    assert "channel_down" in codes(world.api.post(f"/events/{later['id']}/cancel")["warnings"])
     assert "E-mail has been down since" in world.api.http.get(f"{world.stack.url}/").text
     metrics = f"{world.stack.urls['notification']}/metrics"
     assert 'peakcall_channel_up{channel="email",service="notification"} 0.0' in world.api.http.get(metrics).text
