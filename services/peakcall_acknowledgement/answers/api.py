@@ -114,7 +114,7 @@ async def total_committed_kw(id: Id, runtime: CurrentRuntime, caller: Reader) ->
 @router.get("/may-still-shed")
 async def list_may_still_shed(runtime: CurrentRuntime, caller: Staff) -> Page[MayStillShed]:
     """The events whose cancellation, lapse, early end or move has not reached everyone who may shed for them."""
-    await runtime.bus.catch_up(EVENTS, DELIVERIES)
+    await runtime.bus.catch_up(EVENTS, DELIVERIES, seconds=1)
     items = []
     async with runtime.transaction() as tx:
         for history in await load_changed_histories(tx):

@@ -24,9 +24,9 @@ async def still_shedding_notes(visit: Visit) -> Notes | None:
 
     def line(item: MayStillShed) -> Markup:
         event = display.link(event_title(visit, item.program, item.kind), "/events/{}", item.event_id)
-        text = Markup("{} Not everyone has been told that the {} has {}. Its page has the phone numbers.")
+        text = Markup("{} Not everyone has been told that the {} {} has {}. Its page has the phone numbers.")
         change = {"cancelled": "been cancelled", "lapsed": "lapsed", "moved": "moved"}.get(item.change, "changed")
-        return text.format(_how_many(item), event, change)
+        return text.format(_how_many(item), event, item.event_id, change)
 
     items = await visit.if_available("Answers", visit.api.items(routes.LIST_MAY_STILL_SHED))
     return Notes("bad", [line(item) for item in items or ()])

@@ -60,6 +60,7 @@ def test_a_call_is_refused_put_right_confirmed_and_made_once(world):
     assert [event["reason"] for event in world.api.items("/events")] == ["A heat wave"]
 
 
+@pytest.mark.slow
 def test_the_operator_sees_whom_to_phone_for_an_answer_and_about_a_cancellation(world):
     lost, told = (world.enroll(name, AUTO).participant for name in ("lost", "told"))
     receiver = world.enter_context(Receiver(lambda request: (200 if b"event.called" in request.body else 404, "")))
@@ -85,6 +86,7 @@ def test_the_operator_sees_whom_to_phone_for_an_answer_and_about_a_cancellation(
     assert "may still shed" not in operator.open("/").text
 
 
+@pytest.mark.slow
 def test_the_confirm_form_says_what_else_it_calls_and_the_events_link_to_each_other(world):
     ids, operator = enroll_in_areas(world), Person.signed_in(world, "operator")
     operator.open(f"/events/{world.call('north', target={'area': world.id('north')})}").click("Confirm")
@@ -98,6 +100,7 @@ def test_the_confirm_form_says_what_else_it_calls_and_the_events_link_to_each_ot
     assert operator.click(event).reply.url.path == f"/events/{event}"
 
 
+@pytest.mark.slow
 def test_a_participants_timeline_has_each_change_and_an_early_end_is_not_called_late(world):
     own = world.enroll("a", AUTO).participant
     event, operator = (
