@@ -102,6 +102,7 @@ def test_a_participant_whose_cancellation_fails_may_still_shed_until_it_is_phone
         ("extend", {"end": ["19:00"]}, None),
     ],
 )
+@pytest.mark.slow
 def test_a_participant_may_still_shed_for_the_hours_that_a_change_took_away(world, bus, change, times, until):
     scene = Scene(world, bus)
     scene.attempt(1)
@@ -141,6 +142,7 @@ def test_the_notice_of_the_old_times_counts_only_for_a_later_start_on_the_same_d
     assert scene.proof()["verdict"] == "not_delivered"
 
 
+@pytest.mark.slow
 def test_a_widening_needs_notice_only_to_those_whose_enrollments_it_adds(world, bus):
     other = world.enroll("b", AUTO)
     scene = Scene(world, bus, enrollments=[world.ids("a").enrollment])

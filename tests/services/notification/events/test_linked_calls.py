@@ -45,6 +45,7 @@ def test_a_widening_does_not_change_the_place_and_only_busy_sites_there_are_name
     assert auto_called(world, event) == [ids["auto_north"].enrollment]
 
 
+@pytest.mark.slow
 def test_the_linked_program_can_be_asked_for_after_the_confirmation_and_then_follows_a_move(world):
     ids = enroll_in_areas(world)
     event = world.call(enrollments=[ids["term_north"].enrollment])
