@@ -3,6 +3,7 @@
 import pytest
 
 from peakcall_contracts.v1.requests_pb2 import EventRequested
+from peakcall_rules.programs.catalog import Catalog
 from tests.support.scenes.areas import enroll_in_areas
 from tests.support.scenes.world import AUTO, TERM, codes
 
@@ -67,3 +68,14 @@ def test_a_dispatch_from_openadr_3_is_narrowed_in_the_same_way(world, bus):
         request = {"request_id": event, "action": "call", "event_id": event, "program": TERM, "dispatch": True}
         bus.send(EventRequested(by="client", **request, **times, **narrowing), event)
     assert [auto_called(world, event) for event in narrowings] == [[ids["auto_south"].enrollment], []]
+
+
+@pytest.mark.one_process
+def test_a_program_file_can_have_every_confirmation_call_the_whole_other_program(world, tmp_path, monkeypatch):
+    text = Catalog()[TERM].text.replace("also_calls:", "narrows_linked: false, also_calls:")
+    (tmp_path / f"{TERM}.yaml").write_text(text)
+    monkeypatch.setattr(world.stack.runtimes["notification"], "programs", Catalog(tmp_path))
+    ids = enroll_in_areas(world)
+    event = world.call(enrollments=[ids["term_north"].enrollment])
+    world.api.post(f"/events/{event}/confirm")
+    assert auto_called(world, event) == [ids["auto_north"].enrollment, ids["auto_south"].enrollment]
