@@ -52,6 +52,7 @@ bench: .venv/.bench-tools
 	$(BIN)/python -m benchmarks.baseline_alone
 	$(BIN)/python -m benchmarks.settle_command
 	$(BIN)/python -m benchmarks.empty_polls
+	$(BIN)/python -m benchmarks.mail
 	$(BIN)/python -m benchmarks.ingest
 	$(BIN)/python -m benchmarks.console_lists
 	$(BIN)/python -m benchmarks.tracing

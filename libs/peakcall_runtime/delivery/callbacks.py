@@ -145,12 +145,15 @@ class CallbackPolicy:
                 reply, content = await self._send(method, URL(url), headers, body)
         except ForbiddenAddressError as refusal:
             return SendResult("failed", str(refusal)), b""
-        except TimeoutError:
-            return SendResult("deferred", f"There was no reply within {TIMEOUT_SECONDS} s.", is_stalled=True), b""
         except aiohttp.ClientConnectorCertificateError as error:
             return SendResult("failed", f"Its certificate is not trusted: {error.certificate_error}"), b""
+        except (aiohttp.ClientConnectorError, aiohttp.ConnectionTimeoutError, socket.gaierror) as error:
+            is_stalled = isinstance(error, TimeoutError)
+            return SendResult("deferred", f"It could not be reached: {error}", is_stalled=is_stalled), b""
+        except TimeoutError:
+            return SendResult("unknown", f"There was no reply within {TIMEOUT_SECONDS} s."), b""
         except (aiohttp.ClientError, OSError) as error:
-            return SendResult("deferred", f"It could not be reached: {error}"), b""
+            return SendResult("unknown", f"The connection broke before the reply: {error}"), b""
         result = _result_of(reply)
         return result, content if result.outcome == "delivered" else b""
 

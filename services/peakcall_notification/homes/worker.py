@@ -102,7 +102,8 @@ class HomeMessageWorker(ChannelWorker[HomeMessageRow]):
             if isinstance(result, _MixedResult):
                 await _split_by_outcome(tx, attempt, result)
             # No refusal is a reason to leave a home at the event's set point, so a restore is tried again.
-            if row.purpose == "restore" and result.outcome == "failed" and result is not _STALE:
+            is_refused_restore = row.purpose == "restore" and result.outcome == "failed" and result is not _STALE
+            if is_refused_restore or (row.channel, result.outcome) == ("webhook", "unknown"):
                 result = SendResult("deferred", result.detail)
             values = by_column_name(_values_after(tx, attempt, result))
             updates.append({"message_id": row.id, "new_status": STATUS_AFTER[result.outcome], **values})

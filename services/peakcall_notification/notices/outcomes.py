@@ -26,7 +26,8 @@ SUPERSEDED = SendResult("failed", "A newer revision took its place.", blame="nob
 _ATTEMPTS_BEFORE_FALLBACK = 3
 """After this many temporary failures the next channel is used too, while the first is still tried."""
 _MOST_UNKNOWN_OUTCOMES = 2
-"""A message whose outcome is unknown is sent once more, since a copy does less harm than a lost notice."""
+"""A message whose outcome is unknown is sent once more, since a copy does less harm than a lost notice. A
+webhook's receiver drops copies by their id, so there is no limit for it."""
 _PAUSE_AFTER_UNKNOWN = timedelta(seconds=5)
 
 
@@ -92,7 +93,8 @@ def _status_and_detail(attempt: DeliveryAttempt[NoticeRow], stored: _Stored) -> 
         return stored.status, stored.detail
     if result is SUPERSEDED or (stored.status == "superseded" and result.outcome == "deferred"):
         return "superseded", stored.detail
-    may_try_again = stored.status == "waiting" and attempt.row.unknown_outcomes + 1 < _MOST_UNKNOWN_OUTCOMES
+    has_tries_left = attempt.row.channel == "webhook" or attempt.row.unknown_outcomes + 1 < _MOST_UNKNOWN_OUTCOMES
+    may_try_again = stored.status == "waiting" and has_tries_left
     if result.outcome == "unknown" and (may_try_again or not attempt.is_final):
         return stored.status, result.printable_detail
     return STATUS_AFTER[result.outcome], result.printable_detail
@@ -101,8 +103,8 @@ def _status_and_detail(attempt: DeliveryAttempt[NoticeRow], stored: _Stored) -> 
 def _is_repeat(attempt: DeliveryAttempt[NoticeRow]) -> bool:
     """An outage of hours would otherwise put thousands of equal lines into each proof."""
     notice, result = attempt.row, attempt.result
-    is_same = result.outcome == "deferred" and result.printable_detail == notice.detail
-    return is_same and notice.attempts >= _ATTEMPTS_BEFORE_FALLBACK
+    is_same = result.outcome in ("deferred", "unknown") and result.printable_detail == notice.detail
+    return is_same and attempt.is_final and notice.attempts >= _ATTEMPTS_BEFORE_FALLBACK
 
 
 def _needs_fallback(attempt: DeliveryAttempt[NoticeRow], stored: _Stored) -> bool:

@@ -11,6 +11,7 @@ from peakcall_notification.notices.outcomes import record_carrier_report
 from peakcall_notification.notices.queue import load_events, lock_queue
 from peakcall_notification.notices.stops import record_stop
 from peakcall_notification.notices.wording import EventSummary, reply_code
+from peakcall_notification.tables.copies import ContactRouteRow
 from peakcall_notification.tables.events import STANDING_STATUSES, EventRow
 from peakcall_notification.tables.notices import NoticeRow
 from peakcall_runtime.db.transaction import Transaction
@@ -105,6 +106,10 @@ def _is_open(tx: Transaction, event: EventRow) -> bool:
 async def _record_answer(tx: Transaction, notice: NoticeRow, event: EventRow, answer: str) -> str:
     """Any reply proves delivery, and is an answer if the notice is still current. Return what to tell the person."""
     await record_carrier_report(tx, notice.id, SendResult("delivered", "The person replied."))
+    if not await tx.exists(
+        ContactRouteRow.participant == notice.participant, ContactRouteRow.address == notice.address
+    ):
+        return f"That was not recorded: this number is no longer one of the participant's contacts. {_CALL_US}"
     summary = EventSummary.of(event)
     what, is_choice = f"the {summary.title}", answer in ("accepted", "declined")
     if is_choice and notice.revision == event.revision and not summary.asks_for_answer:

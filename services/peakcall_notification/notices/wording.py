@@ -132,7 +132,7 @@ def _headline_and_instruction(event: EventSummary, purpose: str) -> tuple[str, s
     if event.status == "lapsed":
         return "Lapsed: {what}, {when}", "The advisory for {when} was not confirmed. No load relief is needed."
     if event.change == "ended":
-        return "Ends early: {what}, at {end}", "It ends early, at {end}. Load may return then."
+        return "Ends early: {what}, at {end}", "It ends early, at {end}, and so runs {when}. Load may return then."
     if event.kind == "communication_test":
         return "Please answer: {what}", "This tests only that notices reach you. No load relief is needed."
     verb = "If you accept, reduce" if event.kind == "discretionary" else "Reduce"

@@ -48,7 +48,7 @@ class NoticeWorker(ChannelWorker[NoticeRow]):
             earlier.address == NoticeRow.address,
             earlier.revision < NoticeRow.revision,
             # A server may take ten minutes to acknowledge a message that it has, and a cancellation cannot wait.
-            earlier.unknown_outcomes == 0,
+            (earlier.channel != "email") | (earlier.unknown_outcomes == 0),
         )
 
     async def record(self, tx: Transaction, attempts: Sequence[DeliveryAttempt[NoticeRow]]) -> None:

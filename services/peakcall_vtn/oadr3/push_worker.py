@@ -29,7 +29,7 @@ from peakcall_vtn.oadr3.views import business_event_view, ven_event_view
 from peakcall_vtn.vens.records import lock_vens
 from peakcall_vtn.vens.tables import VenRow
 
-_STATUS_AFTER = {"delivered": "sent", "deferred": "waiting", "failed": "failed"}
+_STATUS_AFTER = {"delivered": "sent", "deferred": "waiting", "unknown": "waiting", "failed": "failed"}
 _NOT_WANTED = SendResult("failed", "It is no longer wanted.")
 
 

@@ -7,6 +7,7 @@ from starlette.responses import Response
 
 from peakcall_console.pages.events.actions import event_title, say_change
 from peakcall_console.pages.events.details import TRAIL
+from peakcall_console.pages.events.resending import resend_button
 from peakcall_console.web import display, tables
 from peakcall_console.web.api import url
 from peakcall_console.web.blocks import Notes, note
@@ -45,7 +46,8 @@ async def list_messages(id: str, visit: SignedIn) -> Response:
     ]
     title = "E-mail, texts, calls and webhooks"
     notices = await listing(visit, title, routes.LIST_NOTICES, columns, "None is due yet.", ids=[id])
-    return visit.page("Messages", notices, trail=_trail(visit, id, event.program, event.kind))
+    trail = _trail(visit, id, event.program, event.kind)
+    return visit.page("Messages", notices, trail=trail, buttons=[resend_button(visit, event)])
 
 
 def _latest_news(proof: Proof, zone: ZoneInfo) -> Notes | None:

@@ -33,7 +33,7 @@ _RESEND = Action(
 )
 
 
-def resend_button(visit: Visit, event: EventView, participant: str | None = None) -> Markup | None:
-    if event.status == "completed" or event.notify_at > visit.now or event.end < visit.now:
+def resend_button(visit: Visit, event: EventView) -> Markup | None:
+    if event.notify_at > visit.now or (event.end < visit.now and event.change != "ended"):
         return None
-    return _RESEND.button(visit, seen=event, _id=event.id, participants=participant)
+    return _RESEND.button(visit, seen=event, _id=event.id)

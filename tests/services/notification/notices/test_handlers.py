@@ -73,3 +73,13 @@ def test_mail_for_a_participant_goes_once_to_an_address_that_two_contacts_share(
     bus.repeat_all()
     [mail] = world.mail("desk@example.com")
     assert (mail["subject"], mail["body"]) == ("[Sandbox] You may bid", "Bids close on Friday.\n")
+
+
+def test_a_reply_from_a_number_that_is_no_longer_a_contact_is_no_answer(world, bus):
+    participant = world.enroll("acme", AUTO).participant
+    world.set_contacts(participant, {"phone": world.phone(), "channels": ["sms"]})
+    world.call(program=AUTO)
+    [text] = world.mail(world.phone())
+    world.set_contacts(participant, {})
+    assert "no longer one of" in world.reply(text, "no")
+    assert bus.sent(AnswerReceived) == []

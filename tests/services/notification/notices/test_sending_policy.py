@@ -8,9 +8,11 @@ from email.utils import format_datetime
 import pytest
 
 from peakcall_cli.client import wait_until
+from peakcall_notification.notices import outcomes
 from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.delivery import callbacks
 from peakcall_runtime.delivery.callbacks import retry_after
-from tests.support.running.receiver import Receiver
+from tests.support.running.receiver import Receiver, held_receiver
 from tests.support.scenes.homes import Homes
 from tests.support.scenes.world import AUTO, PICLO, codes
 
@@ -127,3 +129,19 @@ def test_retry_after_is_seconds_or_a_date_and_anything_else_is_no_pause():
     assert timedelta(seconds=30) < retry_after({"Retry-After": in_a_minute}) <= timedelta(minutes=1)
     for value in ("", "-5", "soon", "²", "Thu, 01 Jan 1970 00:00:00 GMT"):
         assert retry_after({"Retry-After": value}) == timedelta()
+
+
+@pytest.mark.one_process
+@pytest.mark.services("notification", "acknowledgement")
+def test_a_webhook_that_does_not_reply_is_unknown_and_is_tried_until_it_does(world, monkeypatch):
+    monkeypatch.setattr(callbacks, "TIMEOUT_SECONDS", 0.2)
+    monkeypatch.setattr(outcomes, "_PAUSE_AFTER_UNKNOWN", timedelta())
+    participant, receiver = world.enroll("a", AUTO).participant, held_receiver(world)
+    world.set_contacts(participant, {"webhook_url": receiver.url, "channels": ["webhook"], "fallback_channels": []})
+    event = world.call(program=AUTO)
+    for attempts, clock in enumerate(("10:00", "14:00"), 1):
+        wait_until("the try", lambda attempts=attempts: world.notices(event)[0]["attempts"] >= attempts)
+        world.api.advance_to(world.at(clock))
+    assert world.api.get(f"/events/{event}/proofs/{participant}")["verdict"] == "unknown"
+    receiver.release.set()
+    wait_until("the delivery", lambda: world.notices(event)[0]["status"] == "sent")
