@@ -50,3 +50,29 @@ def test_only_a_process_that_neither_answers_nor_works_is_replaced(conduct, is_s
                 assert found == reason
             finally:
                 process.kill()
+
+
+SPINNING_SERVICE = """
+import asyncio
+from contextlib import asynccontextmanager
+from peakcall_cli import serve
+from peakcall_cli.stack.ports import LOOPBACK, bind_ports
+from peakcall_runtime.web.http import new_http_app
+
+def spin_for_ever():
+    while True:
+        pass
+
+async def lifespan(_):
+    asyncio.get_running_loop().call_later(2, spin_for_ever)
+    yield
+
+serve._BLOCKED_SECONDS, serve._TICKS_PER_REARMING = 1.5, 1
+serve.build_app = lambda name: new_http_app(name, lifespan=asynccontextmanager(lifespan))
+serve.run_service("market", *bind_ports(LOOPBACK, 0, 1))
+"""
+
+
+def test_a_service_whose_event_loop_stays_blocked_says_where_and_exits():
+    done = subprocess.run([sys.executable, "-c", SPINNING_SERVICE], capture_output=True, text=True, timeout=60)
+    assert (done.returncode, "in spin_for_ever" in done.stderr) == (1, True)
