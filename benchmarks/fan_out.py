@@ -14,7 +14,7 @@ from collections import Counter
 import asyncpg
 import psutil
 
-from benchmarks.support.mail import mail_relay
+from benchmarks.support.mail import Relay, mail_relay
 from benchmarks.support.participants import live_system, peak_event
 from benchmarks.support.systems import Figures, database_url, peak_memory, show_figures
 from peakcall_cli.client import Client
@@ -44,6 +44,21 @@ async def call(api: Client, url: str, count: int) -> tuple[float, float, float]:
     return sent, time.time(), await waiting
 
 
+def seconds_for_bare_loop(api: Client, url: str, relay: Relay, count: int) -> float:
+    """The loop shares the machine with a second event, which the VENs fetch and answer, and which mails nobody."""
+    asyncio.run(forget_contacts(url))
+    api.post("/events", peak_event("second", days_ahead=3))
+    seconds = relay.seconds_for_bare_loop(connections=16)
+    asyncio.run(time_of_count(url, "SELECT count(*) FROM acknowledgement.answers", 2 * count, 0.5))
+    return seconds
+
+
+async def forget_contacts(url: str) -> None:
+    connection = await asyncpg.connect(url)
+    await connection.execute("DELETE FROM notification.routes")
+    await connection.close()
+
+
 def measure(count: int) -> Figures:
     with mail_relay(count) as relay, live_system(count, SMTP_PORT=relay.port) as (stack, tokens), stack.client() as api:
         url, token_file = database_url(stack), stack.folder / "vens.txt"
@@ -61,7 +76,7 @@ def measure(count: int) -> Figures:
                 used = {name: sum(process.cpu_times()[:2]) - before[name] for name, process in watched.items()}
                 states = Counter(state["state"] for state in api.items("/events/peak/acknowledgements", limit=1000))
                 memory = peak_memory(stack, *SERVICES[:3])
-                bare = relay.seconds_for_bare_loop(connections=1)
+                bare = seconds_for_bare_loop(api, url, relay, count)
             finally:
                 fleet.terminate()
             summary = json.loads(fleet.stdout.read())
@@ -70,7 +85,7 @@ def measure(count: int) -> Figures:
         "the call is accepted, s": accepted - sent,
         "the event waits at the VTN for everyone, s": waiting - sent,
         "99% of the e-mail has arrived, s": mailed,
-        "the same by a bare loop, while VENs only poll, s": bare,
+        "the same by a bare loop, under the same load, s": bare,
         "every answer is tracked, s": tracked - sent,
         "processor time of the services, s": sum(used[name] for name in SERVICES),
         "processor time of the VENs, s": used["fleet"],

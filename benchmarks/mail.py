@@ -21,14 +21,14 @@ def measure(count: int) -> Figures:
         used = sum(sender.cpu_times()[:2]) - used_before
         wait_until("the proofs", lambda: not api.get("/events/peak/reachability", reached=False, limit=1)["items"], 300)
         proven = time.time() - sent
-        one, eight = (relay.seconds_for_bare_loop(connections) for connections in (1, 8))
+        one, many = (relay.seconds_for_bare_loop(connections) for connections in (1, 16))
     return {
         "99% of the e-mail has arrived, s": own,
         "every delivery is in its proof, s": proven,
         "processor time of the notification service, s": used,
         "the bare loop, on one connection, s": one,
-        "the bare loop, on eight connections, s": eight,
-        "peakcall against the quicker bare loop, times": own / min(one, eight),
+        "the bare loop, on 16 connections, s": many,
+        "peakcall against the quicker bare loop, times": own / min(one, many),
     }
 
 

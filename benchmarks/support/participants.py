@@ -20,10 +20,10 @@ PROGRAM = "piclo-flex-ct"
 """This program has no season, so that the real clock will do."""
 
 
-def peak_event() -> dict[str, object]:
+def peak_event(event_id: str = "peak", days_ahead: int = 2) -> dict[str, object]:
     """The body of a call to every participant."""
-    start = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) + timedelta(days=2)
-    return {"id": "peak", "program": PROGRAM, "start": start, "end": start + timedelta(hours=2)}
+    start = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) + timedelta(days=days_ahead)
+    return {"id": event_id, "program": PROGRAM, "start": start, "end": start + timedelta(hours=2)}
 
 
 @contextmanager

@@ -119,7 +119,7 @@ def service() -> Service:
             Job(watch_advisories, every_seconds=0.5),
             Job(notice_worker.send_notices),
             Job(tidy_queue, every_seconds=1),
-            Job(recall_calls),
+            Job(recall_calls, every_seconds=0.5),
             Job(watch_channels, every_seconds=1),
             Job(probe_channels, every_seconds=2),
             Job(watch_for_outage, every_seconds=2),

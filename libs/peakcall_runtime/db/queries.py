@@ -6,6 +6,7 @@ gives tuples: `rows`, `first_row`, `one_row`. No result is looked up by a column
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from functools import cache
 from typing import Any, TypeVar, TypeVarTuple
 
 import sqlalchemy as sa
@@ -85,13 +86,13 @@ class Queries:
 
     async def update_all(self, kind: type[Record], rows: Sequence[Values]) -> None:
         """Change many records in one statement. All rows give the same columns: the key, and no array."""
-        if not rows:
-            return
-        table, key = table_of(kind), _key_column(kind).name
-        arrays = {column.key: sa.literal([row[column] for row in rows], sa.ARRAY(column.type)) for column in rows[0]}
-        given = sa.func.unnest(*arrays.values()).table_valued(*arrays).render_derived("given")
-        changes = {name: given.c[name] for name in arrays if name != key}
-        await self.execute(sa.update(table).where(table.c[key] == given.c[key]).values(changes))
+        if rows:
+            await self.connection.execute(_update_from_arrays(kind, _names(rows)), _arrays(rows))
+
+    async def upsert_distinct(self, kind: type[Record], rows: Sequence[Values]) -> None:
+        """As `upsert`, but in one statement. No two rows may have the same key, and no column may be an array."""
+        if rows:
+            await self.connection.execute(_upsert_from_arrays(kind, _names(rows)), _arrays(rows))
 
     async def upsert(self, kind: type[R], rows: Sequence[R | Values]) -> None:
         """Every row must give the same columns. In a row that exists, the other columns stay as they are."""
@@ -131,6 +132,32 @@ def upsert_statement(kind: type[Record], column_names: Iterable[str], only_if_ne
     is_newer = None if only_if_newer is None else table.c[only_if_newer.key] < statement.excluded[only_if_newer.key]
     replaced = {name: statement.excluded[name] for name in column_names}
     return statement.on_conflict_do_update(index_elements=table.primary_key.columns, set_=replaced, where=is_newer)
+
+
+def _names(rows: Sequence[Values]) -> tuple[str, ...]:
+    return tuple(column.key for column in rows[0])
+
+
+def _arrays(rows: Sequence[Values]) -> dict[str, list[Any]]:
+    return {f"given_{column.key}": [row[column] for row in rows] for column in rows[0]}
+
+
+def _unnested(kind: type[Record], names: Sequence[str]) -> sa.TableValuedAlias:
+    """The rows that `_arrays` gives, as a table."""
+    arrays = [sa.bindparam(f"given_{name}", type_=sa.ARRAY(table_of(kind).c[name].type)) for name in names]
+    return sa.func.unnest(*arrays).table_valued(*names).render_derived("given")
+
+
+@cache
+def _update_from_arrays(kind: type[Record], names: tuple[str, ...]) -> sa.Update:
+    table, key, given = table_of(kind), _key_column(kind).name, _unnested(kind, names)
+    changes = {name: given.c[name] for name in names if name != key}
+    return sa.update(table).where(table.c[key] == given.c[key]).values(changes)
+
+
+@cache
+def _upsert_from_arrays(kind: type[Record], names: tuple[str, ...]) -> Insert:
+    return upsert_statement(kind, names).from_select(names, sa.select(_unnested(kind, names)))
 
 
 def _key_column(kind: type[Record]) -> sa.ColumnElement[Any]:

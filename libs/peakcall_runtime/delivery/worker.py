@@ -25,8 +25,10 @@ from peakcall_runtime.service import Runtime
 
 LEASE = timedelta(seconds=12)
 _RENEW_SECONDS = 3
-BATCH = 200
-_MOST_IN_LANE = 400
+BATCH = 400
+_FLOOD_PAUSE_SECONDS = 0.3
+"""While a whole batch is still under way, results are left to gather, since each transaction has a fixed cost."""
+_MOST_IN_LANE = 800
 _MOST_IN_ALL = 4000
 _LONGEST_RETRY_AFTER = timedelta(hours=1)
 
@@ -120,7 +122,7 @@ class DeliveryWorker(ABC, Generic[Queued]):
         self.in_flight: dict[int, Queued] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._unrecorded: list[DeliveryAttempt[Queued]] = []
-        self._leases_renewed_at = 0.0
+        self._leases_renewed_at = self._worked_at = 0.0
 
     @abstractmethod
     def predecessors(self, earlier: type[Queued]) -> sa.ColumnElement[bool]:
@@ -138,6 +140,10 @@ class DeliveryWorker(ABC, Generic[Queued]):
         """The ids of the rows to start now, in order, out of those that are `due`."""
         return await tx.all(due.order_by(self.queue.due_at, self.queue.id).limit(BATCH))
 
+    def under_way(self) -> int:
+        """How many messages are being sent, and so will wake the worker again."""
+        return len(self.in_flight) - len(self._unrecorded)
+
     def note_progress(self, tx: Transaction, row: Queued, result: SendResult) -> None:
         """Have `record` hear of an attempt that is taking long. `tx` is the transaction that prepared it."""
         self._unrecorded.append(DeliveryAttempt(row, result, self.time_of(tx, row), is_final=False))
@@ -151,6 +157,9 @@ class DeliveryWorker(ABC, Generic[Queued]):
 
     async def work(self, runtime: Runtime) -> bool:
         """Record the attempts that have ended, and start the rows that are due. Says whether more may be due."""
+        if self.under_way() > BATCH and time.monotonic() - self._worked_at < _FLOOD_PAUSE_SECONDS:
+            return False
+        self._worked_at = time.monotonic()
         attempts = list(self._unrecorded)
         ended_ids = {attempt.row.id for attempt in attempts if attempt.is_final}
         in_flight = [row for row in self.in_flight.values() if row.id not in ended_ids]

@@ -18,6 +18,7 @@ from peakcall_runtime.concurrency.wakeup import Wakeup, wait_for_event
 from peakcall_runtime.db.connection import lock
 from peakcall_runtime.db.failures import contention_in, outlasting_contention
 from peakcall_runtime.db.queries import Queries
+from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.tables import OutboxRow
 from peakcall_runtime.messaging.broker import TIMEOUT_SECONDS, Broker
 
@@ -65,15 +66,16 @@ class Relay:
                 return 0
             async with asyncio.timeout(TIMEOUT_SECONDS * 3):
                 receipts = await asyncio.gather(*[await self._send(broker, row) for row in rows])
-            await connection.execute(
-                sa.update(OutboxRow)
-                .where(OutboxRow.seq == sa.bindparam("sent"))
-                .values({OutboxRow.cluster: broker.cluster}),
-                [
-                    {"sent": row.seq, OutboxRow.partition.key: receipt.partition, OutboxRow.offset.key: receipt.offset}
-                    for row, receipt in zip(rows, receipts, strict=True)
-                ],
-            )
+            published: list[Values] = [
+                {
+                    OutboxRow.seq: row.seq,
+                    OutboxRow.cluster: broker.cluster,
+                    OutboxRow.partition: receipt.partition,
+                    OutboxRow.offset: receipt.offset,
+                }
+                for row, receipt in zip(rows, receipts, strict=True)
+            ]
+            await Queries(connection).update_all(OutboxRow, published)
         return len(rows)
 
     async def _send(self, broker: Broker, row: OutboxRow) -> asyncio.Future:  # type: ignore[type-arg]

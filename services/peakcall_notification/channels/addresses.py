@@ -34,8 +34,8 @@ async def note_address_results(tx: Transaction, results: Iterable[ChannelResult]
             }
             failures[each.channel, each.address] = {**key, **failure}
     await lock_channels(tx)
-    await tx.upsert(AddressRow, list(successes.values()))
-    await tx.upsert(AddressRow, list(failures.values()))
+    await tx.upsert_distinct(AddressRow, list(successes.values()))
+    await tx.upsert_distinct(AddressRow, list(failures.values()))
 
 
 async def stop_address(tx: Transaction, channel: str, address: str) -> bool:

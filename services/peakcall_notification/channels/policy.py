@@ -21,7 +21,7 @@ from peakcall_runtime.db.transaction import Transaction
 _AHEAD_SECONDS = 1.5
 """Messages are taken this far ahead of their turn, which is longer than a worker ever sleeps."""
 _HOLD = timedelta(seconds=12)
-_WAITING_PER_CONNECTION = 8
+_WAITING_PER_CONNECTION = 16
 
 
 @dataclass(frozen=True)

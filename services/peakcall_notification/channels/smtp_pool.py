@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import aiosmtplib
 
-_WORKING = 8
+_WORKING = 16
 """This many connections are used while each is quick."""
 _SLOW_SECONDS = 0.3
 """A connection that has had its message for this long no longer counts as working, and another is opened."""
 _CHECK_SECONDS = 0.1
 _LONGEST_WAIT_SECONDS = 10
+"""A message gives up waiting once no connection has finished another for this long."""
 _CROWDED_SECONDS = 30
 
 
@@ -39,6 +40,7 @@ class ConnectionPool:
         self._arrivals = itertools.count()
         self._check: asyncio.TimerHandle | None = None
         self._allowed, self._allowed_until = most, 0.0
+        self._progressed_at = 0.0
 
     async def take(self, rank: float) -> aiosmtplib.SMTP:
         """The lowest `rank` goes first. The client may need to connect, and must be given back."""
@@ -51,6 +53,7 @@ class ConnectionPool:
         del self._taken_at[client]
         if client.is_connected:
             self._free.append(client)
+            self._progressed_at = time.monotonic()
         self._hand_out()
 
     def learn_ceiling(self) -> bool:
@@ -80,7 +83,7 @@ class ConnectionPool:
     def _check_waiters(self) -> None:
         self._check, oldest_allowed = None, time.monotonic() - _LONGEST_WAIT_SECONDS
         for waiter in self._waiters:
-            if waiter.since < oldest_allowed and not waiter.turn.done():
+            if max(waiter.since, self._progressed_at) < oldest_allowed and not waiter.turn.done():
                 waiter.turn.set_exception(NoConnectionFreeError())
         self._waiters = sorted(waiter for waiter in self._waiters if not waiter.turn.done())
         self._hand_out()

@@ -67,6 +67,11 @@ class ChannelWorker(DeliveryWorker[Row]):
         body = text_body(text)
         return Outgoing(partial(self.policy.twilio.send_text, to, body, useful_for, notice_id), count_segments(body))
 
+    def under_way(self) -> int:
+        """The other queue's results wake this worker too."""
+        others = (count for queue, count in self.policy.under_way.items() if queue != self.queue.__tablename__)
+        return super().under_way() + sum(others)
+
     async def work(self, runtime: Runtime) -> bool:
         has_more = await super().work(runtime)
         self.policy.under_way[self.queue.__tablename__] = len(self.in_flight)

@@ -1,5 +1,6 @@
 """This service's copy of the registry: whom an event calls, and how to reach them."""
 
+import asyncio
 from collections.abc import Iterator
 from datetime import date
 
@@ -21,6 +22,8 @@ from peakcall_rules.enrollment.models import Enrollment
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.callbacks import url_origin
+
+_SITES_PARSED_IN_PLACE = 500
 
 
 async def keep_participant(tx: Transaction, message: ParticipantRecorded) -> None:
@@ -69,9 +72,18 @@ async def keep_site(tx: Transaction, message: SiteRecorded) -> None:
     tx.keep_newer_later(SiteRow.version, site)
 
 
+async def _parse_enrollment(message: EnrollmentRecorded) -> Enrollment:
+    """An enrollment of 100,000 sites takes seconds to read, and the service must go on sending and answering."""
+
+    def parse() -> Enrollment:
+        return Enrollment.model_validate(enrollment_terms(message))
+
+    return await asyncio.to_thread(parse) if len(message.sites) > _SITES_PARSED_IN_PLACE else parse()
+
+
 async def keep_enrollment(tx: Transaction, message: EnrollmentRecorded) -> None:
     period = Period(start=message.period.start, end=message.period.end)
-    enrollment = Enrollment.model_validate(enrollment_terms(message))
+    enrollment = await _parse_enrollment(message)
     row = EnrollmentRow(
         id=enrollment.id,
         version=message.version,

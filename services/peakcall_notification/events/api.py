@@ -64,7 +64,9 @@ router = api_router("Events")
 Body = TypeVar("Body")
 
 _BUS_DOWN = Finding(
-    "notices_waiting", "The message bus is down. Messages are going out; OpenADR notices wait until the bus is back."
+    "notices_waiting",
+    "The event is stored, but the message bus or the database does not answer. OpenADR notices wait for it. "
+    "Check that the other messages are going out.",
 )
 _REGISTRY_BEHIND = Finding(
     "registry_unheard",

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 from typing import Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -78,23 +79,9 @@ def template_values(
     event: EventSummary, utility: str, purpose: str, channel: str, to: Addressee, *, is_overdue: bool = False
 ) -> dict[str, str]:
     """Every time is local to the program, and names its zone. A notice that is late names no deadline in the past."""
-    zone = ZoneInfo(event.timezone)
-    values = {
+    values = _event_values(event) | {
         "utility": utility,
-        "program": event.program_name,
-        "kind": event.kind,
-        "status": event.status,
-        "change": event.change,
         "purpose": purpose,
-        "event": event.id,
-        "revision": str(event.revision),
-        "what": event.title,
-        "when": say_span(event.start, event.end, zone),
-        "start": say_moment(event.start, zone),
-        "end": say_moment(event.end, zone),
-        "answer_by": "now" if is_overdue else say_moment(event.answer_by, zone),
-        "confirm_by": say_moment(event.confirm_by, zone) if event.confirm_by else "",
-        "reason": event.reason or "",
         "participant": to.participant_name,
         "contact": to.contact_name,
         "kw": say_number(to.committed_kw),
@@ -102,12 +89,35 @@ def template_values(
         "sites": _listed(to.sites or []),
         "link": to.link,
     }
+    if is_overdue:
+        values["answer_by"] = "now"
     headline, instruction = (text.format_map(values) for text in _headline_and_instruction(event, purpose))
     by = "now" if is_overdue else f"by {values['answer_by']}"
     return values | {
         "headline": f"No answer yet. {headline}" if purpose == "reminder" else headline,
         "instruction": instruction,
         "how_to_answer": _how_to_answer(event, purpose, channel).format(**values, code=to.reply_code, by=by),
+    }
+
+
+@lru_cache(32)
+def _event_values(event: EventSummary) -> dict[str, str]:
+    """These values are the same for everyone that an event calls, so they are worked out once."""
+    zone = ZoneInfo(event.timezone)
+    return {
+        "program": event.program_name,
+        "kind": event.kind,
+        "status": event.status,
+        "change": event.change,
+        "event": event.id,
+        "revision": str(event.revision),
+        "what": event.title,
+        "when": say_span(event.start, event.end, zone),
+        "start": say_moment(event.start, zone),
+        "end": say_moment(event.end, zone),
+        "answer_by": say_moment(event.answer_by, zone),
+        "confirm_by": say_moment(event.confirm_by, zone) if event.confirm_by else "",
+        "reason": event.reason or "",
     }
 
 

@@ -217,6 +217,6 @@ async def call(visit: SignedIn) -> Response:
             visit, filled, note("bad", "The event was not called, and nobody was told."), status=422
         )
     # The event's page shows its stored warnings, so only the others are carried there.
-    stored = await visit.api.get(routes.GET_EVENT, event.id)
-    warnings = [warning for warning in event.warnings if warning not in stored.warnings]
+    stored = await visit.if_available("The event", visit.api.get(routes.GET_EVENT, event.id))
+    warnings = [warning for warning in event.warnings if not stored or warning not in stored.warnings]
     return visit.redirect(url("/events/{}", event.id), "The event is called.", warnings)
