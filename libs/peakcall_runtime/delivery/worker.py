@@ -105,13 +105,14 @@ class DeliveryAttempt(Generic[Queued]):
     """False for word of an attempt that is still under way."""
 
     def retry_pause(self, notice: timedelta) -> timedelta:
-        """The pause doubles from 1 s, up to 5 s for a notice of ten minutes, and at most a minute.
+        """A receiver can ask for a longer pause than the usual one."""
+        return max(retry_pause(self.row.attempts, notice), min(self.result.retry_after, _LONGEST_RETRY_AFTER))
 
-        A receiver can ask for a longer one.
-        """
-        longest = min(max(notice.total_seconds() / 120, 2), 60)
-        pause = timedelta(seconds=min(2 ** min(self.row.attempts, 10), longest))
-        return max(pause, min(self.result.retry_after, _LONGEST_RETRY_AFTER))
+
+def retry_pause(attempts: int, notice: timedelta) -> timedelta:
+    """The pause doubles from 1 s, up to 5 s for a notice of ten minutes, and at most a minute."""
+    longest = min(max(notice.total_seconds() / 120, 2), 60)
+    return timedelta(seconds=min(2 ** min(attempts, 10), longest))
 
 
 class DeliveryWorker(ABC, Generic[Queued]):

@@ -23,9 +23,11 @@ def was_reached(history: EventHistory) -> sa.ColumnElement[bool]:
     """A condition for a query of recipients."""
     evidence = select_evidence(history.event.id).c
     since = 1 if _is_communication_test(history) else history.news_revision_column()
-    return sa.exists().where(
+    told = sa.select(evidence.participant).where(
         evidence.participant == RecipientRow.participant, evidence.weight == "told", evidence.revision >= since
     )
+    # EXISTS would be planned as a join, which is slow while the planner has yet to learn that the event is large.
+    return told.limit(1).correlate(RecipientRow).scalar_subquery().is_not(None)
 
 
 def _is_communication_test(history: EventHistory) -> bool:

@@ -1,7 +1,7 @@
 """The secrets that sign a participant's webhooks, and their rotation."""
 
 from peakcall_console.web import display
-from peakcall_console.web.actions import Action, Blocks, target_id
+from peakcall_console.web.actions import Action, Blocks, target_id, warnings_of
 from peakcall_console.web.blocks import LabeledValues, note
 from peakcall_console.web.forms import Field, FormValues
 from peakcall_console.web.subjects import Subject, by_id
@@ -39,7 +39,14 @@ async def _a_day(_: Visit) -> FormValues:
 
 _ROTATION = Subject("rotation", by_id(routes.GET_WEBHOOK_ROTATION), lambda visit, rotation: [_facts(visit, rotation)])
 
-_SHOW = Action("show-webhook-secrets", "Show the secrets", routes.LIST_WEBHOOKS, "Webhook secrets", result=_secrets)
+_SHOW = Action(
+    "show-webhook-secrets",
+    "Show the secrets",
+    routes.LIST_WEBHOOKS,
+    "Webhook secrets",
+    result=_secrets,
+    warnings=warnings_of,
+)
 _ROTATE = Action(
     "rotate-webhook-secrets",
     "Rotate the secrets",

@@ -8,6 +8,7 @@ from email.utils import format_datetime
 import pytest
 
 from peakcall_cli.client import wait_until
+from peakcall_notification.channels.policy import SendingPolicy
 from peakcall_notification.notices import outcomes
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.delivery import callbacks
@@ -50,6 +51,25 @@ def test_a_call_that_cannot_be_mailed_by_its_deadline_is_warned_of(world):
     [warning] = world.api.post("/event-checks", hurried)["warnings"]
     assert (warning["code"], "4 of the 6 e-mails" in warning["message"]) == ("notices_too_slow", True)
     assert codes(world.api.post("/events", hurried)["warnings"]) == ["notices_too_slow"]
+
+
+@pytest.mark.one_process
+@pytest.mark.settings(SMTP_CONNECTIONS=3, TWILIO_SEGMENTS_PER_SECOND=0.1)
+def test_replicas_share_a_rate_and_only_one_uses_a_capped_server(world):
+    first, second = SendingPolicy(None, None), SendingPolicy(None, None)
+
+    async def rooms():
+        async with world.stack.runtimes["notification"].background() as tx:
+            before = [
+                (await each.room(tx, channel, 0, 0)).in_all for channel in ("email", "sms") for each in (first, second)
+            ]
+            [turn] = await first.book(tx, "sms", [3])
+            [next_turn] = await second.book(tx, "sms", [1])
+            return before, (await second.room(tx, "sms", 0, 0)).in_all, (next_turn - turn).total_seconds()
+
+    before, after_booking, seconds_apart = world.stack.run(rooms())
+    assert ([room > 0 for room in before], after_booking) == ([True, False, True, True], 0)
+    assert 30 <= seconds_apart < 31
 
 
 def test_a_stop_holds_for_notices_and_homes_until_the_person_texts_start(world):
