@@ -41,7 +41,7 @@ def test_operators_get_one_account_and_nobody_a_pointless_message_or_a_past_dead
     assert [event for event, text in paragraphs.items() if "never sent" in text] == [held_advisory, *stale]
     assert [event for event, text in paragraphs.items() if "It lapsed" in text] == [told_advisory, held_advisory]
     assert [outage["missed"] for outage in world.api.items("/outages")] == [
-        [paragraphs[event] for event in (stale[0], told_advisory, held_advisory, stale[1], still_on)]
+        [paragraphs[event] for event in (still_on, stale[0], told_advisory, held_advisory, stale[1])]
     ]
     assert "peakcall was down" in world.api.http.get(f"{world.stack.url}/").text
     for event in stale:

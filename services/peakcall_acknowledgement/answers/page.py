@@ -19,6 +19,7 @@ from peakcall_contracts.convert import instant
 from peakcall_contracts.topics import DELIVERIES, EVENTS, REGISTRY
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_rules.basics.phrases import say_kind, say_moment, say_number, say_span
+from peakcall_runtime.db.failures import is_outage
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.signing import AnswerLink
 from peakcall_runtime.problems import Problem
@@ -76,11 +77,23 @@ async def _take_press(tx: Transaction, event: EventRevised, link: AnswerLink, pr
     await take_answer(tx, event, press.revision, link.participant, press.reply, "link", link.address)
 
 
-async def _answer_page(runtime: Runtime, token: str, pressed: _Press | None) -> HTMLResponse:
-    def render(status: int, **values: Any) -> HTMLResponse:
-        text = _TEMPLATES.get_template("answer.html").render(sandbox=runtime.settings.sandbox, **values)
-        return HTMLResponse(text, status, _HEADERS)
+def _render(runtime: Runtime, status: int, **values: Any) -> HTMLResponse:
+    text = _TEMPLATES.get_template("answer.html").render(sandbox=runtime.settings.sandbox, **values)
+    return HTMLResponse(text, status, _HEADERS)
 
+
+async def _answer_page(runtime: Runtime, token: str, pressed: _Press | None) -> HTMLResponse:
+    try:
+        return await _page_of_event(runtime, token, pressed)
+    except Exception as error:
+        if not is_outage(error):
+            raise
+    doubt = " Your answer may not have been recorded." if pressed else ""
+    return _render(runtime, 503, error=f"The database does not answer.{doubt} Try again, or call the control room.")
+
+
+async def _page_of_event(runtime: Runtime, token: str, pressed: _Press | None) -> HTMLResponse:
+    render = partial(_render, runtime)
     link = AnswerLink.verify(token, runtime.settings)
     if link is None:
         return render(404, error="This link is not valid. Copy all of it from the notice, or call the control room.")

@@ -44,12 +44,14 @@ async def show_now(visit: SignedIn) -> Response:
     if not cards:
         cards.append(note("plain", await _what_next(visit, has_past_events=bool(past))))
     charts = [progress.chart(visit.program_name(progress.event.program)) for progress in followed]
+    delivery = await delivery_notes(visit)
     return visit.page(
         "Now",
         await still_shedding_notes(visit),
+        *delivery.alarms,
         public_url_warning(visit),
-        *await delivery_notes(visit),
         *cards,
+        delivery.missed,
         SideBySide(charts) if any(charts) else None,
         table("Later", open_events[_MOST_CARDS:], event_columns(visit)),
         SideBySide([silent_vens, stale_meters]),

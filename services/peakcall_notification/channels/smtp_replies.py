@@ -17,6 +17,12 @@ _ABOUT_THE_SENDER = re.compile(
     r"|\b(not|unable) (permitted )?to relay|\brelay(ing)? (access )?(denied|not permitted)|authentication required",
     re.IGNORECASE,
 )
+_ABOUT_THE_ACCOUNT = re.compile(
+    r"\b5\.(4\.5|2\.252|1\.90|7\.(2[0-7]|70\d|750))\b|send ?as|\bsender\b|\bfrom address|not verified|unverified"
+    r"|\b(sending|relay|daily|rate) (limit|quota)|allowed to send|\b(spf|dkim|dmarc)\b|suspended",
+    re.IGNORECASE,
+)
+"""After the message, hosted relays refuse an account in words of their own. At RCPT these could be about an address."""
 
 
 def refusal_result(step: Step, reply: SMTPResponse) -> SendResult:
@@ -25,6 +31,7 @@ def refusal_result(step: Step, reply: SMTPResponse) -> SendResult:
     if _THROTTLED.search(detail):
         return SendResult("deferred", detail, blame="nobody")
     is_temporary = reply.code < 500
-    if step == "MAIL" or reply.code == 421 or _ABOUT_THE_SENDER.search(detail) or (step == "DATA" and is_temporary):
+    is_account = step == "DATA" and (is_temporary or _ABOUT_THE_ACCOUNT.search(detail))
+    if step == "MAIL" or reply.code == 421 or is_account or _ABOUT_THE_SENDER.search(detail):
         return SendResult("deferred", detail, blame="provider")
     return SendResult("deferred" if is_temporary else "failed", detail)

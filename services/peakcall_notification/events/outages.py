@@ -46,7 +46,8 @@ async def _account_for_outage(tx: Transaction, start: datetime) -> None:
     untold = await write_off_stale(tx, events)
     unsent = await _events_with_unsent_notices(tx, events)
     missed = []
-    for caught in events:
+    # What can still be acted on comes first.
+    for caught in sorted(events, key=lambda event: event.end <= tx.now):
         event = await _resume(tx, caught)
         missed.append((event.id, _account_of(event, start, tx.now, untold[event.id], event.id in unsent)))
         span = say_span(start.replace(second=0), tx.now.replace(second=0), event.zone)
@@ -102,7 +103,8 @@ def _account_of(event: EventRow, start: datetime, now: datetime, untold: Sequenc
     if status == "lapsed" and event.lapses_after >= start:
         sentences.append("It lapsed, since nobody could confirm it.")
     elif status == "completed":
-        sentences.append("It is over. It is still settled, so check whether its statements should stand.")
+        advice = " It is still settled, so check whether its statements should stand." if untold else ""
+        sentences.append(f"It is over.{advice}")
     elif status == "active":
         sentences.append("It is running.")
     if has_unsent:

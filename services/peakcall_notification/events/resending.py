@@ -5,7 +5,7 @@ from typing import Annotated
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
-from peakcall_core.findings import some_of
+from peakcall_core.findings import quoted, some_of
 from peakcall_notification.events.views import event_views, find_event
 from peakcall_notification.notices.lifetimes import expires_at
 from peakcall_notification.notices.queue import queue_again
@@ -46,7 +46,9 @@ async def resend_notices(id: Id, runtime: CurrentRuntime, caller: Operator, body
         if named and (
             strangers := set(named).difference(await tx.all(called.where(among(RecipientRow.participant, named))))
         ):
-            raise invalid_field("participants", f"this event does not call {some_of(sorted(strangers))}.")
+            raise invalid_field(
+                "participants", f"this event does not call {some_of([quoted(each) for each in sorted(strangers)])}."
+            )
         told = await queue_again(tx, event, named)
         tx.wakes_jobs = True
     return Resent(messages=len(told), participants=len(set(told)))

@@ -41,16 +41,22 @@ class _ParticipantToPhone(NamedTuple):
 async def alert_operators(
     tx: Transaction, event: EventRow, participant_ids: Collection[str], problem: str, advice: str
 ) -> None:
-    """List these participants of the event with their contacts, largest kW first."""
+    if text := await alert_text(tx, event, participant_ids, problem, advice):
+        await queue_for_operators(tx, text, max(event.end, tx.now + SHORTEST_LIFE), event)
+
+
+async def alert_text(
+    tx: Transaction, event: EventRow, participant_ids: Collection[str], problem: str, advice: str
+) -> str | None:
+    """List these participants of the event with their contacts, largest kW first. None if there are none."""
     query = (
         sa.select(ParticipantRow.id, ParticipantRow.name, ParticipantRow.contacts, RecipientRow.committed_kw)
         .join_from(ParticipantRow, RecipientRow, RecipientRow.participant == ParticipantRow.id)
         .where(RecipientRow.event_id == event.id, among(ParticipantRow.id, participant_ids))
         .order_by(RecipientRow.committed_kw.desc(), ParticipantRow.id)
     )
-    if people := [_ParticipantToPhone(*row) for row in await tx.rows(query)]:
-        text = _render_about(tx, "unanswered.txt", event, people=people, problem=problem, advice=advice)
-        await queue_for_operators(tx, text, max(event.end, tx.now + SHORTEST_LIFE), event)
+    people = [_ParticipantToPhone(*row) for row in await tx.rows(query)]
+    return _render_about(tx, "unanswered.txt", event, people=people, problem=problem, advice=advice) if people else None
 
 
 async def remind_to_confirm(tx: Transaction, advisory: EventRow) -> None:
@@ -64,7 +70,13 @@ async def alert_silent_vens(tx: Transaction, vens: Sequence[SilentVen]) -> None:
 
 
 async def queue_for_operators(
-    tx: Transaction, text: str, expires_at: datetime, event: EventRow | None = None, *, without_email: bool = False
+    tx: Transaction,
+    text: str,
+    expires_at: datetime,
+    event: EventRow | None = None,
+    *,
+    without_email: bool = False,
+    due_at: datetime | None = None,
 ) -> None:
     """Operators get an e-mail, or a text where none can go. `text` begins with its subject.
 
@@ -77,7 +89,7 @@ async def queue_for_operators(
         setting = "OPERATOR_PHONES" if without_email else "OPERATOR_EMAILS"
         log.warning(f"no operator is told: PEAKCALL_{setting} is not set", subject=text.partition("\n")[0])
     about = (event.id, event.revision) if event else (None, None)
-    await _queue_alerts(tx, channel, addresses, text, expires_at, *about)
+    await _queue_alerts(tx, channel, addresses, text, due_at or tx.now, expires_at, *about)
 
 
 async def text_operators_instead(tx: Transaction, email: NoticeRow) -> None:
@@ -90,7 +102,7 @@ async def text_operators_instead(tx: Transaction, email: NoticeRow) -> None:
         NoticeRow.expires_at == email.expires_at,
     )
     phones = set(tx.settings.operator_phones).difference(await tx.all(texted))
-    await _queue_alerts(tx, "sms", sorted(phones), email.text, email.expires_at, email.event_id, email.revision)
+    await _queue_alerts(tx, "sms", sorted(phones), email.text, tx.now, email.expires_at, email.event_id, email.revision)
 
 
 async def _queue_alerts(
@@ -98,6 +110,7 @@ async def _queue_alerts(
     channel: str,
     addresses: Sequence[str],
     text: str,
+    due_at: datetime,
     expires_at: datetime,
     event_id: str | None,
     revision: int | None,
@@ -112,8 +125,8 @@ async def _queue_alerts(
             name="",
             address=address,
             text=text,
-            due_at=tx.now,
-            needed_by=tx.now,
+            due_at=due_at,
+            needed_by=due_at,
             expires_at=expires_at,
             clock_offset=tx.clock_offset,
         )

@@ -52,6 +52,9 @@ async def record_text_reply(tx: Transaction, phone: str, text: str, opt_out_type
     if opt_out_type == "STOP" or word in _OPT_OUT_WORDS:
         await record_stop(tx, "sms", phone)
         return None
+    if re.fullmatch(r"\W*(please )?stop( texting( me)?)?( please)?\W*", word):
+        await record_stop(tx, "sms", phone)
+        return "You will get no more texts. Send START to get them again."
     if opt_out_type == "START" or word in _OPT_IN_WORDS:
         await resume_address(tx, "sms", phone)
     if word in _WORDS_THAT_TWILIO_ANSWERS or (opt_out_type and word not in _ANSWERS_BY_WORD):

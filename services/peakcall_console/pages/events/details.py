@@ -17,6 +17,7 @@ from peakcall_console.pages.events.actions import (
 )
 from peakcall_console.pages.events.answers import answer_list
 from peakcall_console.pages.events.progress import EventProgress
+from peakcall_console.pages.events.resending import resend_button
 from peakcall_console.pages.events.still_shedding import still_shedding_blocks
 from peakcall_console.web import display, tables
 from peakcall_console.web.api import url
@@ -116,7 +117,11 @@ def _details(visit: Visit, event: EventView) -> LabeledValues:
         proof = display.button("Proof of notice", url("/events/{}/proofs/{}", event.id, visit.participant))
     else:
         proof = display.download("Proofs of notice, PDF", routes.LIST_PROOFS, event.id, format="pdf", limit=1000)
-    return LabeledValues("Details", pairs, [display.button("Messages", url("/events/{}/messages", event.id)), proof])
+    return LabeledValues(
+        "Details",
+        pairs,
+        [display.button("Messages", url("/events/{}/messages", event.id)), resend_button(visit, event), proof],
+    )
 
 
 @router.get("/events/{id}")

@@ -115,3 +115,14 @@ def test_a_participants_timeline_has_each_change_and_an_early_end_is_not_called_
     participant = Person.signed_in(world, "participant", own).open(f"/events/{event}")
     changes = [what.partition(", revision")[0] for what in participant.column("What") if "revision" in what]
     assert (changes, "Pat" in participant.text) == (["Called", "Moved", "Extended", "Ended early"], False)
+
+
+def test_a_notice_is_sent_again_from_the_page_of_messages(world):
+    participant, event = world.enroll("a", AUTO).participant, world.call(program=AUTO)
+    wait_until("the notices", lambda: {each["status"] for each in world.notices(event)} == {"sent"})
+    operator = Person.signed_in(world, "operator").open(f"/events/{event}/messages").click("Send again")
+    assert "Nothing was sent" in operator.submit().text
+    assert "does not call 'nobody'" in operator.submit(participants="nobody").text
+    assert "on their way" in operator.submit(participants=participant).text
+    world.mail(f"primary@{participant}.example.com", 2)
+    assert "Send again" not in Person.signed_in(world, "viewer").open(f"/events/{event}/messages").text

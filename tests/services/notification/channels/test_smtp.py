@@ -58,6 +58,9 @@ def numbered(name, count):
             "deferred",
             "provider",
         ),
+        ("DATA", "550 5.4.5 Daily user sending limit exceeded.", "deferred", "provider"),
+        ("DATA", "554 Message rejected: Email address is not verified.", "deferred", "provider"),
+        ("DATA", "554 5.2.252 SendAsDenied; not allowed to send as dr@example.com", "deferred", "provider"),
         ("DATA", "451 4.3.0 Error: queue file write error", "deferred", "provider"),
         ("DATA", "432 4.3.2 Concurrent connections limit exceeded", "deferred", "nobody"),
         ("RCPT", "450 4.2.0 Greylisted", "deferred", "address"),
@@ -89,6 +92,20 @@ def test_healthy_addresses_finish_while_forty_that_were_ahead_are_still_stalled(
             return healthy
 
     assert [result.outcome for [result] in asyncio.run(run())] == ["delivered"] * 20
+
+
+def test_more_stalls_than_connections_leave_some_for_a_less_urgent_event(relay):
+    relay.stalls_for = lambda address: address.startswith("slow")
+
+    async def run():
+        async with client_of(relay) as client:
+            stalled = [asyncio.create_task(client.send([to], MESSAGE, rank=1)) for to in numbered("slow", 150)]
+            healthy = await asyncio.create_task(client.send(["well@example.com"], MESSAGE, rank=2))
+            assert not any(send.done() for send in stalled)
+            await end_tasks(stalled)
+            return healthy
+
+    assert [result.outcome for result in asyncio.run(run())] == ["delivered"]
 
 
 def test_one_stalled_home_does_not_keep_the_message_from_the_others(relay, monkeypatch):

@@ -6,7 +6,7 @@ import pytest
 
 from peakcall_cli.client import wait_until
 from peakcall_notification.channels import smtp
-from peakcall_notification.notices import channel_watch, outcomes
+from peakcall_notification.notices import channel_watch, fallbacks, outcomes
 from tests.support.scenes.world import AUTO, codes, refusal
 
 pytestmark = [pytest.mark.services("notification", "acknowledgement"), pytest.mark.one_process]
@@ -87,6 +87,23 @@ def test_an_alert_that_cannot_be_mailed_is_texted(world, relay):
     assert "no notice to this number fits" in world.reply(text, "yes")
 
 
+def test_failures_that_come_one_after_another_make_one_alert(world, relay, monkeypatch):
+    monkeypatch.setattr(fallbacks, "_GATHERING", timedelta(hours=1))
+    participants = [enroll(world, name)[0] for name in "abc"]
+    refused = set()
+    relay.recipient_reply = lambda to: None if to.startswith("control") else "550 No" if to in refused else "450 Later"
+    event = world.call(program=AUTO)
+    for count, participant in enumerate(participants, 1):
+        refused.add(f"primary@{participant}.example.com")
+        world.api.post(f"/events/{event}/resend", {"participants": [participant]})
+        wait_until(
+            "the failure", lambda n=count: [each["status"] for each in world.notices(event)].count("failed") >= n
+        )
+    world.api.advance_to(world.at("11:00", day=-1))
+    wait_until("the alert", lambda: any("Not reached" in mail.subject for mail in relay.kept))
+    assert [mail.subject[:24] for mail in relay.kept if "Not reached" in mail.subject] == ["[Sandbox] Not reached: 3"]
+
+
 def test_a_stalled_address_falls_back_at_once_and_is_tried_again(world, relay, monkeypatch):
     monkeypatch.setattr(smtp, "STEP_SECONDS", 0.5)
     participant, address = enroll(world, "a", phone=world.phone())
@@ -152,7 +169,7 @@ def test_sending_again_reaches_only_those_who_lack_it_unless_they_are_named(worl
     assert (world.api.get(f"/events/{event}")["revision"], len(relay.mail_to(missed_at))) == (1, 1)
     assert "resend_notices" in {entry["action"] for entry in world.api.items("/audit-log")}
 
-    assert "does not call nobody" in str(
+    assert "does not call 'nobody'" in str(
         refusal(world.api.post, f"/events/{event}/resend", {"participants": ["nobody"]})
     )
     held = world.call("held", AUTO, day=1, notify_at=world.at("8:00", day=1))

@@ -87,6 +87,8 @@ def test_a_stop_holds_for_notices_and_homes_until_the_person_texts_start(world):
     assert len(world.mail(world.phone())) == 1
 
     world.reply(text, "START")
+    assert "no more texts" in world.reply(text, "Please stop.")
+    world.reply(text, "unstop")
     world.api.post(f"/events/{event}/resend")
     assert "is cancelled" in world.mail(world.phone(), 2)[1]["body"]
 
