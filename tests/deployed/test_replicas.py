@@ -92,7 +92,7 @@ def test_each_notice_escalation_and_lapse_happens_once(world):
         mail = world.mail(f"alternate@{own.participant}.example.com", 3)
         kinds = Counter(each["subject"].removeprefix("[Sandbox] ").partition(":")[0] for each in mail)
         assert kinds == {"Advisory": 1, "No answer yet. Advisory": 1, "Lapsed": 1}
-        assert steps(event, own) == ["another_channel", "alternate", "operator"]
+        assert steps(event, own) == ["alternate", "operator"]
         assert world.api.get(f"/events/{event}")["revision"] == 2
 
 

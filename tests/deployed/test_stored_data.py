@@ -21,6 +21,7 @@ from tests.support.running.servers import empty_database, sandbox_on
 from tests.support.scenes.world import TERM, World, refusal
 
 FOLDER = Path(__file__).parent / "stored"
+WITHDRAWN = ("cancelled", "lapsed")
 VERSIONS = sorted(each.name.removesuffix(".sql.xz") for each in FOLDER.glob("*.sql.xz"))
 
 
@@ -66,6 +67,13 @@ def as_known_to(old, new):
     return new
 
 
+def corrected_for_withdrawal(old, new):
+    """0.1.0 left silence `pending` after a withdrawal, and gave the delivery of the dispatch as that of the news."""
+    assert new["delivered_at"] > old["delivered_at"]
+    state = "closed" if old["state"] in ("pending", "overdue") else old["state"]
+    return old | {"state": state, "delivered_at": new["delivered_at"]}
+
+
 def test_this_version_is_stored_and_small():
     assert version("peakcall") in VERSIONS
     assert all(each.stat().st_size < 500_000 for each in FOLDER.iterdir())
@@ -74,7 +82,10 @@ def test_this_version_is_stored_and_small():
 def test_the_api_says_what_it_said_when_the_data_was_stored(stored):
     assert {"/participants", "/contracts", "/competitions", "/resources", "/statements"} <= stored.answers.keys()
     for path, old in stored.answers.items():
-        assert as_known_to(old, list(stored.api.items(path))) == old, path
+        new = list(stored.api.items(path))
+        if path.endswith("/acknowledgements") and stored.api.get(path.rpartition("/")[0])["status"] in WITHDRAWN:
+            old = list(map(corrected_for_withdrawal, old, new))
+        assert as_known_to(old, new) == old, path
 
 
 def test_a_stored_nomination_is_what_was_asked_for(stored):

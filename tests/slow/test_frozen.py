@@ -91,6 +91,7 @@ def test_a_frozen_database_is_named_within_ten_seconds_and_each_refusal_tells_th
     world.enroll("b", AUTO)
     ven, operator, logic = RawVen(world, world.ven(own.participant)), review_call(world), openadr_call(world)
     advisory, before = world.call("advisory", day=1), pids(stack)
+    link = world.link(own.participant)
     for statement in PAUSE_AT_COMMIT:
         query(stack, statement)
     with ExitStack() as freeze, holding(stack, "SELECT pg_advisory_xact_lock(14)"):
@@ -105,6 +106,8 @@ def test_a_frozen_database_is_named_within_ten_seconds_and_each_refusal_tells_th
             start(logic),
         ]
         read, page, answer = start(world.api.http.get, "/statements"), start(operator.submit), start(ven.register)
+        answer_page = start(world.web.get, link).result()
+        assert (answer_page.status_code, "<main>" in answer_page.text) == (503, True)
         assert {gist(each) for each in changes} == {(503, "unavailable", "database", "not_stored")}
         assert gist(committing) == (503, "unavailable", "database", "unknown")
         assert gist(read) == (503, "unavailable", "database", None)

@@ -20,9 +20,12 @@ from peakcall_runtime.delivery.worker import DeliveryAttempt, SendResult
 from peakcall_runtime.service import Runtime
 
 _STALE = "It went stale before it could be sent."
-_IS_RESTING = (NoticeRow.status == sa.literal_column("'waiting'")) & sa.func.coalesce(
-    NoticeRow.leased_until < sa.func.statement_timestamp(), True
-)
+
+
+def _is_resting() -> sa.ColumnElement[bool]:
+    """Whether a message is waiting, and no replica is sending it."""
+    has_no_lease = sa.func.coalesce(NoticeRow.leased_until < sa.func.statement_timestamp(), True)
+    return (NoticeRow.status == sa.literal_column("'waiting'")) & has_no_lease
 
 
 async def tidy_queue(runtime: Runtime) -> bool:
@@ -32,7 +35,9 @@ async def tidy_queue(runtime: Runtime) -> bool:
             NoticeRow.participant.is_not(None) & (NoticeRow.needed_by < tx.now) & (EventRow.start > tx.now)
         )
         touched = sa.select(NoticeRow.event_id).outerjoin(EventRow, EventRow.id == NoticeRow.event_id).distinct()
-        event_ids = await tx.all(touched.where(_IS_RESTING, NoticeRow.due_at <= tx.now, is_stale | has_missed_deadline))
+        event_ids = await tx.all(
+            touched.where(_is_resting(), NoticeRow.due_at <= tx.now, is_stale | has_missed_deadline)
+        )
         # After an outage, its account says what went stale.
         if not event_ids or await unaccounted_outage_start(tx):
             return False
@@ -51,7 +56,7 @@ async def write_off_stale(tx: Transaction, events: Sequence[EventRow]) -> dict[s
     """Fail the stale messages of these locked events, and of no event. Give each event's participants that got none."""
     await lock_queue(tx)
     is_ours = NoticeRow.event_id.is_(None) | among(NoticeRow.event_id, [event.id for event in events])
-    stale = sa.update(NoticeRow).where(_IS_RESTING, is_ours, NoticeRow.is_stale(tx.now, tx.clock_offset))
+    stale = sa.update(NoticeRow).where(_is_resting(), is_ours, NoticeRow.is_stale(tx.now, tx.clock_offset))
     status = sa.case((NoticeRow.unknown_outcomes > 0, "unknown"), else_="failed")
     detail = sa.func.trim(f"{_STALE} " + NoticeRow.detail)
     written_off = await tx.all(stale.values({NoticeRow.status: status, NoticeRow.detail: detail}).returning(NoticeRow))
@@ -86,7 +91,7 @@ async def add_warning(tx: Transaction, event_id: str, warning: Finding) -> None:
 async def _move_to_next_deadline(tx: Transaction, event: EventRow) -> None:
     """A notice that is late already must not make others late, whose deadlines can still be met."""
     late = sa.update(NoticeRow).where(
-        _IS_RESTING, NoticeRow.event_id == event.id, NoticeRow.participant.is_not(None), NoticeRow.needed_by < tx.now
+        _is_resting(), NoticeRow.event_id == event.id, NoticeRow.participant.is_not(None), NoticeRow.needed_by < tx.now
     )
     if event.start > tx.now:
         await tx.execute(late.values({NoticeRow.needed_by: needed_by(event, "notice", tx.now)}))

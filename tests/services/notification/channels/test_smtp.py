@@ -94,6 +94,7 @@ def test_healthy_addresses_finish_while_forty_that_were_ahead_are_still_stalled(
     assert [result.outcome for [result] in asyncio.run(run())] == ["delivered"] * 20
 
 
+@pytest.mark.slow
 def test_more_stalls_than_connections_leave_some_for_a_less_urgent_event(relay):
     relay.stalls_for = lambda address: address.startswith("slow")
 

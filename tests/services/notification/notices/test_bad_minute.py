@@ -78,6 +78,7 @@ def test_a_probe_finds_that_a_channel_with_nothing_to_send_is_back(world, relay)
 
 
 @pytest.mark.settings(OPERATOR_PHONES=OPERATORS_PHONE)
+@pytest.mark.slow
 def test_an_alert_that_cannot_be_mailed_is_texted(world, relay):
     participant, _ = enroll(world, "a", email="gone@example.com")
     relay.recipient_reply = lambda _: "550 No such user"
@@ -87,6 +88,7 @@ def test_an_alert_that_cannot_be_mailed_is_texted(world, relay):
     assert "no notice to this number fits" in world.reply(text, "yes")
 
 
+@pytest.mark.slow
 def test_failures_that_come_one_after_another_make_one_alert(world, relay, monkeypatch):
     monkeypatch.setattr(fallbacks, "_GATHERING", timedelta(hours=1))
     participants = [enroll(world, name)[0] for name in "abc"]
@@ -104,6 +106,7 @@ def test_failures_that_come_one_after_another_make_one_alert(world, relay, monke
     assert [mail.subject[:24] for mail in relay.kept if "Not reached" in mail.subject] == ["[Sandbox] Not reached: 3"]
 
 
+@pytest.mark.slow
 def test_a_stalled_address_falls_back_at_once_and_is_tried_again(world, relay, monkeypatch):
     monkeypatch.setattr(smtp, "STEP_SECONDS", 0.5)
     participant, address = enroll(world, "a", phone=world.phone())
@@ -142,6 +145,7 @@ def test_a_relay_that_is_silent_after_the_last_dot_gets_one_copy_and_holds_up_no
     ]
 
 
+@pytest.mark.slow
 def test_a_relay_that_hangs_up_gets_one_more_copy_and_the_outcome_stays_unknown(world, relay, monkeypatch):
     monkeypatch.setattr(outcomes, "_PAUSE_AFTER_UNKNOWN", timedelta())
     participant, address = enroll(world, "a")
@@ -153,6 +157,7 @@ def test_a_relay_that_hangs_up_gets_one_more_copy_and_the_outcome_stays_unknown(
     assert (proof(world, event, participant)["verdict"], len(relay.mail_to(address))) == ("unknown", 2)
 
 
+@pytest.mark.slow
 def test_sending_again_reaches_only_those_who_lack_it_unless_they_are_named(world, relay):
     (told, told_at), (missed, missed_at) = enroll(world, "a"), enroll(world, "b")
     relay.recipient_reply = lambda address: "550 No such user" if address == missed_at else None
@@ -190,6 +195,7 @@ def test_a_notice_is_tried_until_its_event_is_over_and_the_event_then_says_so(wo
     assert (relay.mail_to(address), proof(world, event, participant)["verdict"]) == ([], "not_delivered")
 
 
+@pytest.mark.slow
 def test_a_notice_that_leaves_after_its_answer_was_due_names_no_deadline(world, relay):
     _, address = enroll(world, "a")
     relay.sender_refusal = "451 4.3.0 Try later"

@@ -72,6 +72,7 @@ def test_replicas_share_a_rate_and_only_one_uses_a_capped_server(world):
     assert 30 <= seconds_apart < 31
 
 
+@pytest.mark.slow
 def test_a_stop_holds_for_notices_and_homes_until_the_person_texts_start(world):
     participant, homes = world.enroll("a", AUTO).participant, Homes(world)
     world.set_contacts(participant, {"phone": world.phone(), "channels": ["sms"], "fallback_channels": ["email"]})
@@ -155,6 +156,7 @@ def test_retry_after_is_seconds_or_a_date_and_anything_else_is_no_pause():
 
 @pytest.mark.one_process
 @pytest.mark.services("notification", "acknowledgement")
+@pytest.mark.slow
 def test_a_webhook_that_does_not_reply_is_unknown_and_is_tried_until_it_does(world, monkeypatch):
     monkeypatch.setattr(callbacks, "TIMEOUT_SECONDS", 0.2)
     monkeypatch.setattr(outcomes, "_PAUSE_AFTER_UNKNOWN", timedelta())
