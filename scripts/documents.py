@@ -46,7 +46,9 @@ _HEADERS = {
 def openapi() -> dict[str, Any]:
     """Builds a sandbox's document, which has every route. No app is started, and the environment is not read."""
     nowhere = SecretStr("")
-    settings = Settings.model_construct(sandbox=True, database_url=nowhere, kafka_bootstrap="", secret=nowhere)
+    settings = Settings.model_construct(
+        sandbox=True, database_url=SecretStr("postgresql://"), kafka_bootstrap="", secret=nowhere
+    )
     services = [replace(import_module(f"peakcall_{name}.app").service(), front=None) for name in SERVICES]
     documents = {service.name: create_app(Runtime(service, settings)).openapi() for service in services}
     return merge(documents | {"console": checkup_api.document()})

@@ -29,6 +29,7 @@ from peakcall_cli.terminal import note
 from peakcall_core.findings import InputError
 from peakcall_rules.programs.catalog import Catalog
 from peakcall_runtime.checks.public_url import why_links_fail
+from peakcall_runtime.config.database_url import read_database_url
 from peakcall_runtime.config.secret_strength import weakness
 from peakcall_runtime.config.settings import SiteSettings
 from peakcall_runtime.config.tls import front_door_context, vtn_context
@@ -147,6 +148,7 @@ def _database(
 ) -> tuple[list[Child], dict[str, str], str]:
     """The embedded server unless the environment names another, the settings that reach it, and its description."""
     if url := os.environ.get("PEAKCALL_DATABASE_URL"):
+        read_database_url(url)
         return [], {}, describe_external(url)
     build = find_postgres(folder.path / "postgres", settings.postgres_bin_dir)
     [port] = reserve_ports(1)

@@ -93,6 +93,7 @@ class SiteSettings(FromEnvironment):
     oidc_issuer: str | None = Field(None, pattern=_HTTPS_OR_LOOPBACK)
     oidc_client_id: str | None = None
     oidc_client_secret: SecretStr | None = None
+    oidc_trust_email: bool = False
     timezone: Annotated[ZoneInfo | None, BeforeValidator(_zone)] = None
 
     vtn_id: str = "PEAKCALL"
@@ -108,7 +109,7 @@ class SiteSettings(FromEnvironment):
         needs = {
             ("twilio_account_sid", "twilio_auth_token", "twilio_from"): ("twilio_messaging_service_sid",),
             ("smtp_oauth_token_url", "smtp_oauth_client_id", "smtp_oauth_client_secret"): (),
-            ("oidc_issuer", "oidc_client_id", "oidc_client_secret"): (),
+            ("oidc_issuer", "oidc_client_id", "oidc_client_secret"): ("oidc_trust_email",),
             ("vtn_certificate", "vtn_key"): ("vtn_client_ca",),
             ("tls_certificate", "tls_key"): (),
             ("kafka_username", "kafka_password"): (),

@@ -5,14 +5,14 @@ from functools import partial
 from pathlib import Path
 from typing import cast
 
-import asyncpg
 import orjson
 import sqlalchemy as sa
 from alembic import command
 from alembic.config import Config
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
 
-from peakcall_runtime.db.driver import KEEPALIVE, Connection, WatchedPool
+from peakcall_runtime.config.database_url import read_database_url
+from peakcall_runtime.db.driver import KEEPALIVE, Connection, WatchedPool, connect_to_first_server
 from peakcall_runtime.db.watchdog import Watchdog
 
 _SHARED_MIGRATIONS = Path(__file__).parent.parent / "migrations"
@@ -20,14 +20,15 @@ _LOCK_KEY = "hashtextextended(current_setting('search_path') || '/' || {}, 0)"
 
 
 def connect(url: str, schema: str, *, ping_first: bool = True) -> AsyncEngine:
-    """`url` is in libpq's form, which asyncpg reads itself, `sslmode` and all.
+    """`url` is in libpq's form.
 
     With `ping_first`, a pooled connection is tested before each use, so that a restart of the server fails no request.
     """
-    dsn = url.replace("postgresql+asyncpg://", "postgresql://", 1)
-    settings = {"search_path": schema, "application_name": f"peakcall-{schema}", "jit": "off"}
+    address = read_database_url(url)
+    name = address.application_name or f"peakcall-{schema}"
+    settings = {"search_path": schema, "application_name": name, "jit": "off"}
     settings |= {name: str(value) for (name, _), value in KEEPALIVE.items()}
-    open_connection = partial(asyncpg.connect, dsn, timeout=10, server_settings=settings, connection_class=Connection)
+    open_connection = partial(connect_to_first_server, address, settings)
     watchdog = Watchdog(open_connection)
 
     async def open_watched_connection() -> Connection:

@@ -1,5 +1,6 @@
 """asyncpg's connection and SQLAlchemy's pool, extended so that none of their waits goes unwatched."""
 
+import random
 import socket
 from contextlib import suppress
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import asyncpg
 from sqlalchemy.pool import AsyncAdaptedQueuePool, PoolProxiedConnection
 
+from peakcall_runtime.config.database_url import DatabaseAddress, url_refusal
 from peakcall_runtime.db.watchdog import Watchdog
 
 # Either end notices within 30 s that the other's machine has vanished. Until the server does, the lost replica keeps
@@ -17,6 +19,14 @@ KEEPALIVE = {
     ("tcp_keepalives_count", "TCP_KEEPCNT"): 4,
     ("tcp_user_timeout", "TCP_USER_TIMEOUT"): 30_000,
 }
+_BAD_PARAMETER = (
+    asyncpg.ClientConfigurationError,
+    asyncpg.CantChangeRuntimeParamError,
+    asyncpg.InvalidParameterValueError,
+    asyncpg.PostgresSyntaxError,
+    asyncpg.UndefinedObjectError,
+)
+"""While a connection is made, these errors come of the URL's parameters, and their words name the parameter."""
 _CLOSE_SECONDS = 0.5
 _EXCHANGES = (
     "bind",
@@ -36,14 +46,14 @@ _EXCHANGES = (
 class Connection(asyncpg.Connection):  # type: ignore[misc]
     session_pid: int | None = None
 
-    def __init__(self, protocol: Any, transport: Any, *more: Any) -> None:
+    def keep_alive(self, socket_options: dict[str, int]) -> None:
         """Unlike libpq, asyncpg sends no keepalives, and it would wait for a vanished server without end."""
-        super().__init__(protocol, transport, *more)
-        if (tcp := transport.get_extra_info("socket")).family != socket.AF_UNIX:
-            tcp.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-            for (_, name), value in KEEPALIVE.items():
-                if option := getattr(socket, name, None):
-                    tcp.setsockopt(socket.IPPROTO_TCP, option, value)
+        if (tcp := self._transport.get_extra_info("socket")).family == socket.AF_UNIX:
+            return
+        defaults = {"SO_KEEPALIVE": 1} | {name: value for (_, name), value in KEEPALIVE.items()}
+        for name, value in (defaults | socket_options).items():
+            if option := getattr(socket, name, None):
+                tcp.setsockopt(socket.SOL_SOCKET if name == "SO_KEEPALIVE" else socket.IPPROTO_TCP, option, value)
 
     async def submit_to(self, watchdog: Watchdog) -> None:
         self._protocol: Any = _WatchedProtocol(self._protocol, self, watchdog)
@@ -57,6 +67,29 @@ class Connection(asyncpg.Connection):  # type: ignore[misc]
         """A session that does not see its client off at once is simply left."""
         with suppress(TimeoutError):
             await super().close(timeout=_CLOSE_SECONDS)
+
+
+async def connect_to_first_server(address: DatabaseAddress, settings: dict[str, str]) -> Connection:
+    """Tries the address's servers in turn, and raises the last one's error if none will do."""
+    *others, last = random.sample(address.dsns, len(address.dsns)) if address.in_random_order else address.dsns
+    for dsn in others:
+        with suppress(OSError, asyncpg.CannotConnectNowError):
+            return await _connect_to(dsn, address, settings)
+    return await _connect_to(last, address, settings)
+
+
+async def _connect_to(dsn: str, address: DatabaseAddress, settings: dict[str, str]) -> Connection:
+    try:
+        connection: Connection = await asyncpg.connect(
+            dsn, timeout=address.connect_seconds, ssl=address.tls, server_settings=settings, connection_class=Connection
+        )
+    except asyncpg.TargetServerAttributeNotMatched as error:
+        # While a host fails over, all of its servers can be standbys.
+        raise ConnectionError("the server does not match target_session_attrs") from error
+    except _BAD_PARAMETER as error:
+        raise url_refusal(f"a parameter was refused: {error.args[0]}.") from None
+    connection.keep_alive(address.socket_options)
+    return connection
 
 
 class _WatchedProtocol:

@@ -15,6 +15,8 @@ _SECRET_PATTERNS = (
     r"eyJ[\w-]+\.[\w-]+\.[\w-]+",
     # A URL's name and password.
     r"(?<=://)[^/\s:@]*:[^/\s]+(?=@)",
+    # A password among a URL's parameters.
+    r"(?<=password=)[^&\s]+",
 )
 
 

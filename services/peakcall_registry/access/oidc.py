@@ -6,7 +6,7 @@ The console checks `state`, against the browser's cookie.
 """
 
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qsl, quote_plus
@@ -38,7 +38,7 @@ class ProviderIdentity:
     subject: str
     """The provider's issuer and its id for the person, with a space between."""
     email: str | None
-    """This is None if the provider gives no address, or says that the address is not verified."""
+    """This is None if the provider gives no address, or the address is not known to be verified."""
 
 
 class Provider:
@@ -47,6 +47,7 @@ class Provider:
         assert settings.oidc_client_secret
         self._http, self._metadata = http, metadata
         self._client_id, self._secret = settings.oidc_client_id, settings.oidc_client_secret
+        self._trusts_email = settings.oidc_trust_email
         self._oauth = OAuth2Client(
             session=None,
             client_id=self._client_id,
@@ -63,16 +64,27 @@ class Provider:
     async def identify(self, code: str, nonce: str, verifier: str) -> ProviderIdentity:
         tokens = await self._exchange_code(code, verifier)
         claims = await self._verified_claims(tokens["id_token"], nonce)
-        userinfo_url = self._metadata.get("userinfo_endpoint")
-        if "email" not in claims and userinfo_url:
-            reply = await self._http.get(userinfo_url, headers={"Authorization": f"Bearer {tokens['access_token']}"})
-            userinfo = reply.json()
-            if userinfo.get("sub") == claims["sub"]:
-                claims |= userinfo
-        is_trusted = claims.get("email") and claims.get("email_verified", True) in (True, "true")
-        return ProviderIdentity(
-            f"{claims['iss']} {claims['sub']}", str(claims["email"]).lower() if is_trusted else None
-        )
+        email = self._email_in(claims)
+        if email is None and claims.get("email_verified") not in (False, "false"):
+            # An address and its verification are taken from one source, lest one address's yes vouch for another.
+            email = self._email_in(await self._userinfo(tokens, claims["sub"]))
+        return ProviderIdentity(f"{claims['iss']} {claims['sub']}", email)
+
+    def _email_in(self, claims: dict[str, Any]) -> str | None:
+        """Some issuers let people set any address, so silence on `email_verified` is a yes only by a setting."""
+        verified = claims.get("email_verified")
+        is_trusted = self._trusts_email if verified is None else verified is True or verified == "true"
+        return str(claims["email"]).lower() if claims.get("email") and is_trusted else None
+
+    async def _userinfo(self, tokens: dict[str, Any], subject: str) -> dict[str, Any]:
+        if not (url := self._metadata.get("userinfo_endpoint")):
+            return {}
+        # A user whose subject is already known needs no address, and is not kept out by this endpoint's failure.
+        with suppress(httpx.HTTPError, ValueError):
+            reply = await self._http.get(url, headers={"Authorization": f"Bearer {tokens['access_token']}"})
+            if isinstance(userinfo := reply.json(), dict) and userinfo.get("sub") == subject:
+                return userinfo
+        return {}
 
     async def _exchange_code(self, code: str, verifier: str) -> dict[str, Any]:
         form = prepare_token_request(

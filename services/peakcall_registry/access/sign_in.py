@@ -124,8 +124,14 @@ async def sign_in_by_provider(body: OidcFlow, request: Request, runtime: Current
     async with runtime.transaction() as tx:
         await tx.lock(UserRow.__tablename__)
         user = await _user_with_identity(tx, identity)
+        if user is None and identity.email is None:
+            detail = (
+                "The provider gave no e-mail address that it calls verified. Verify yours there. If the provider never "
+                "says so, and its people cannot choose their addresses, an admin can set PEAKCALL_OIDC_TRUST_EMAIL."
+            )
+            raise Problem(403, "not_a_user", detail)
         if user is None or user.disabled:
-            who = identity.email or "An account without a verified e-mail address"
+            who = identity.email or "This account"
             raise Problem(403, "not_a_user", f"{who} has no access here. Ask an admin for it.")
         await tx.update(UserRow, user.id, {UserRow.subject: identity.subject})
         return await _begin_audited_session(request, tx, user)

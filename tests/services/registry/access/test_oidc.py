@@ -63,7 +63,7 @@ def provider(request):
     """As an automatic fixture, this is set up before `world` reads the settings."""
     with Provider() as provider:
         settings = {"OIDC_ISSUER": provider.url, "OIDC_CLIENT_ID": CLIENT_ID, "OIDC_CLIENT_SECRET": "s3/cr:et"}
-        request.node.add_marker(pytest.mark.settings(**settings))
+        request.node.add_marker(pytest.mark.settings(**settings, **getattr(request, "param", {})))
         yield provider
 
 
@@ -121,7 +121,8 @@ def test_a_code_that_was_issued_for_another_verifier_is_refused(sign_in):
         ({"email_verified": False}, REFUSED),
         ({"email_verified": "false"}, REFUSED),
         ({"email_verified": "true"}, SIGNED_IN),
-        ({"email_verified": None}, SIGNED_IN),
+        ({"email_verified": None}, REFUSED),
+        ({"email_verified": 1}, REFUSED),
         ({"email": "stranger@example.com"}, REFUSED),
     ],
     ids=str,
@@ -171,13 +172,32 @@ def test_a_token_is_checked_with_the_key_that_it_names_or_else_with_the_first(pr
 def test_a_missing_address_is_taken_from_userinfo_only_for_the_same_subject(provider, sign_in):
     provider.claims = {"email": None, "email_verified": None}
     for userinfo, status in [
-        ({"sub": "another"}, REFUSED),
+        ({"sub": "another", "email_verified": True}, REFUSED),
         ({"sub": "pat", "email_verified": False}, REFUSED),
-        ({"sub": "pat"}, SIGNED_IN),
+        ({"sub": "pat"}, REFUSED),
+        ({"sub": "pat", "email_verified": True}, SIGNED_IN),
     ]:
         provider.userinfo = {"email": "pat@example.com", **userinfo}
         assert sign_in() == status
     assert provider.received("/userinfo_endpoint")[0].headers["authorization"] == "Bearer access"
+
+
+def test_a_yes_for_one_address_does_not_vouch_for_another(provider, sign_in):
+    provider.claims, provider.userinfo = {"email": None}, {"sub": "pat", "email": "pat@example.com"}
+    assert sign_in() == REFUSED
+
+
+@pytest.mark.parametrize("provider", [{"OIDC_TRUST_EMAIL": "true"}], indirect=True, ids=["trusted"])
+def test_a_trusted_issuer_may_leave_email_verified_out_but_not_deny_it(provider, sign_in):
+    for verified, status in ((False, REFUSED), (None, SIGNED_IN)):
+        provider.claims = {"email_verified": verified}
+        assert sign_in() == status
+
+
+def test_a_user_who_has_signed_in_before_needs_no_verified_address(provider, sign_in):
+    assert sign_in() == SIGNED_IN
+    provider.claims = {"email_verified": None}
+    assert sign_in() == SIGNED_IN
 
 
 def test_a_user_is_bound_to_one_subject_and_is_refused_once_disabled(world, provider, sign_in):
