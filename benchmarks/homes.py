@@ -17,11 +17,11 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.support.home_files import PROGRAM, approve_homes, submit_homes
 from benchmarks.support.systems import Figures, new_system, peak_memory, show_figures
 from peakcall_cli.client import Client
 from peakcall_cli.demo.vens import VenFleet
 
-PROGRAM = "nyiso-scr"
 YEAR = datetime.now(UTC).year + 1
 commanded: dict[str, set[str]] = defaultdict(set)
 figures: Figures = {}
@@ -67,11 +67,8 @@ def timed(title: str, action: Callable[[], Any], **outcomes: Callable[[], Any]) 
 
 
 def enroll(api: Client, count: int) -> None:
-    lines = ["site,customer,account_number,address,area,floor_area_sqft,controls,agreement_signed,email"]
-    lines += [f"h{n},Home {n},A{n},{n} Elm St,J,1500,cooling,yes,h{n}@example.com" for n in range(count)]
-    form = {"files": {"file": "\n".join(lines).encode()}, "data": {"program": PROGRAM, "participant": "hearth"}}
-    batch = timed("applying", lambda: api.send("POST", "/application-batches", **form))
-    timed("approving", lambda: api.post(f"/application-batches/{batch['id']}/approve", {"rate": 6}))
+    batch = timed("applying", lambda: submit_homes(api, "hearth", count))
+    timed("approving", lambda: approve_homes(api, batch))
     path = f"/strata/{next(api.items('/strata'))['id']}"
     june = [datetime.fromisoformat(f"{date(YEAR, 6, 1)}T00:00-04:00") + timedelta(hours=n) for n in range(720)]
     kwh = np.random.default_rng(1).uniform(1, 2, 75)

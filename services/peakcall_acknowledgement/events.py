@@ -10,6 +10,7 @@ from peakcall_acknowledgement.tables import EventRow, HistoryRow, ParticipantRow
 from peakcall_contracts.convert import told_at
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, not_found
 from peakcall_runtime.web.auth import Caller
@@ -19,7 +20,7 @@ History = TypeVar("History", bound=HistoryRow)
 
 async def lock_events(tx: Transaction) -> None:
     """Every transaction that changes what is known about an event holds this one lock until it commits."""
-    await tx.lock(EventRow.__tablename__)
+    await tx.lock(Lock.EVENTS)
 
 
 async def find_event(tx: Transaction, event_id: str) -> EventRevised | None:

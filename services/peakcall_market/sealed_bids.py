@@ -5,6 +5,7 @@ from datetime import datetime
 from pydantic_core import to_jsonable_python
 
 from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.audit import audit_outcome
 from peakcall_runtime.problems import Problem
@@ -38,5 +39,5 @@ async def lock_bidding(tx: Transaction, procurement_or_competition_id: str) -> N
 
     A reader thus waits for the bids that are on their way, and a bidder that waited for a reader sees the close.
     """
-    await tx.lock(f"bidding/{procurement_or_competition_id}")
+    await tx.lock(Lock.BIDDING, procurement_or_competition_id)
     tx.now = real_time() + tx.clock_offset

@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import sqlalchemy as sa
 
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.service import Runtime
 from peakcall_vtn.oadr2.tables import NonceRow
 from peakcall_vtn.oadr3.tables import ObjectRow, PushRow, RequestAnswerRow
@@ -14,9 +15,7 @@ from peakcall_vtn.vens.tables import OptRow
 async def forget_old_records(runtime: Runtime) -> bool:
     hour, retention, real_now = timedelta(hours=1), timedelta(days=HELD_DAYS), sa.func.now()
     async with runtime.background() as tx:
-        await tx.lock(PushRow.__tablename__)
         for statement in (
-            sa.delete(PushRow).where(PushRow.expires_at < tx.now - retention),
             sa.delete(NonceRow).where(NonceRow.signed_at < real_now - hour),
             sa.delete(RequestAnswerRow).where(RequestAnswerRow.answered_at < real_now - hour),
             sa.delete(HeldReadingRow).where(HeldReadingRow.held_at < real_now - retention),
@@ -24,4 +23,8 @@ async def forget_old_records(runtime: Runtime) -> bool:
             sa.delete(ObjectRow).where(ObjectRow.type == "REPORT", ObjectRow.modified_at < tx.now - retention),
         ):
             await tx.execute(statement)
+    # A call needs the queue's lock, so it is held for nothing else.
+    async with runtime.background() as tx:
+        await tx.lock(Lock.PUSHES)
+        await tx.execute(sa.delete(PushRow).where(PushRow.expires_at < tx.now - retention))
     return False

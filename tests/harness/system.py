@@ -34,6 +34,7 @@ from peakcall_runtime.db.connection import connect, migrate
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.rate_limit import RateLimit
 from tests.harness.jobs import JobRunner, SteppedRuntime
+from tests.harness.locks import locks_out_of_order
 from tests.harness.logs import logging_to
 from tests.harness.loop import LoopThread, in_own_task
 from tests.harness.messages import DirectBus, Messages
@@ -116,12 +117,13 @@ class Harness:
         lifespans = AsyncExitStack()
         try:
             self._loop.run(self._begin_test(["registry", *names], values, shuffle_seed, lifespans))
-            with logging_to(self.folder / "logs" / "services.log"):
+            with logging_to(self.folder / "logs" / "services.log"), locks_out_of_order() as disorder:
                 yield
         finally:
             self._loop.run(lifespans.aclose())
         if self._jobs.failures:
             raise self._jobs.failures[0]
+        assert disorder == [], "Take locks in the order of peakcall_runtime/db/lock_table.py."
         if not self.expects_parked:
             parked = " UNION ALL ".join(
                 f"SELECT '{name}' AS service, type, error FROM {name}.parked" for name in self.joined

@@ -1,6 +1,5 @@
 """A service's connection to its own PostgreSQL schema, and that schema's migrations."""
 
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import cast
@@ -9,14 +8,15 @@ import orjson
 import sqlalchemy as sa
 from alembic import command
 from alembic.config import Config
-from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
+from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
 
 from peakcall_runtime.config.database_url import read_database_url
 from peakcall_runtime.db.driver import KEEPALIVE, Connection, WatchedPool, connect_to_first_server
+from peakcall_runtime.db.lock_table import Lock
+from peakcall_runtime.db.queries import Queries
 from peakcall_runtime.db.watchdog import Watchdog
 
 _SHARED_MIGRATIONS = Path(__file__).parent.parent / "migrations"
-_LOCK_KEY = "hashtextextended(current_setting('search_path') || '/' || {}, 0)"
 
 
 def connect(url: str, schema: str, *, ping_first: bool = True) -> AsyncEngine:
@@ -55,21 +55,6 @@ def watchdog_of(engine: AsyncEngine) -> Watchdog:
     return cast(WatchedPool, engine.pool).watchdog
 
 
-async def lock(connection: AsyncConnection, name: str, *, wait: bool = True) -> bool:
-    """Hold `name` against this service's other transactions and replicas, until the transaction ends."""
-    function = "pg_advisory_xact_lock" if wait else "pg_try_advisory_xact_lock"
-    return (
-        await connection.scalar(sa.text(f"SELECT {function}({_LOCK_KEY.format(':name')})"), {"name": name}) is not False
-    )
-
-
-async def lock_available(connection: AsyncConnection, kind: str, ids: Sequence[str]) -> list[str]:
-    """Hold `kind/id` for each id that nobody else does, as `lock` would. Returns those ids."""
-    key = _LOCK_KEY.format(":kind || '/' || id")
-    query = sa.text(f"SELECT id FROM unnest(CAST(:ids AS text[])) AS id WHERE pg_try_advisory_xact_lock({key})")
-    return list(await connection.scalars(query, {"kind": kind, "ids": list(ids)}))
-
-
 async def migrate(engine: AsyncEngine, schema: str, migrations: Path) -> None:
     """The shared tables and the service's own are two branches of one Alembic history."""
     config = Config()
@@ -85,6 +70,6 @@ async def migrate(engine: AsyncEngine, schema: str, migrations: Path) -> None:
     async with engine.begin() as connection:
         # Under a host's time limit, a long migration would be begun again for ever.
         await connection.execute(sa.text("SET LOCAL statement_timeout = 0"))
-        await lock(connection, "migrations")
+        await Queries(connection).lock(Lock.MIGRATIONS)
         await connection.execute(sa.schema.CreateSchema(schema, if_not_exists=True))
         await connection.run_sync(upgrade)

@@ -15,7 +15,8 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from sqlalchemy.orm import QueryableAttribute, Session
 from sqlalchemy.sql.selectable import TypedReturnsRows
 
-from peakcall_runtime.db.connection import lock, lock_available
+from peakcall_runtime.db.lock_table import Lock
+from peakcall_runtime.db.locks import HeldLocks
 from peakcall_runtime.db.records import Record, Values, by_column_name, record_of, table_of
 
 T = TypeVar("T")
@@ -27,6 +28,7 @@ _Version = QueryableAttribute[int] | QueryableAttribute[datetime]
 class Queries:
     def __init__(self, connection: AsyncConnection) -> None:
         self.connection = connection
+        self.locks = HeldLocks(connection)
 
     async def rows(self, query: TypedReturnsRows[*Ts]) -> Sequence[tuple[*Ts]]:
         def load(connection: sa.Connection) -> Sequence[tuple[*Ts]]:
@@ -118,11 +120,16 @@ class Queries:
         names = [column.key for column in columns]
         await driver.copy_records_to_table(table_of(record_of(columns[0])).name, columns=names, records=rows)
 
-    async def lock(self, name: str, *, wait: bool = True) -> bool:
-        return await lock(self.connection, name, wait=wait)
+    async def lock(self, kind: Lock, key: str = "") -> None:
+        """Hold the lock against this service's other transactions and replicas, until the transaction ends."""
+        await self.locks.take(kind, [key])
 
-    async def lock_available(self, kind: str, ids: Sequence[str]) -> list[str]:
-        return await lock_available(self.connection, kind, ids)
+    async def lock_all(self, kind: Lock, keys: Iterable[str]) -> None:
+        await self.locks.take(kind, keys)
+
+    async def lock_available(self, kind: Lock, keys: Sequence[str]) -> list[str]:
+        """Hold those of the locks that nobody else does. Returns their keys."""
+        return await self.locks.take_available(kind, keys)
 
 
 def upsert_statement(kind: type[Record], column_names: Iterable[str], only_if_newer: _Version | None = None) -> Insert:

@@ -92,8 +92,9 @@ class Transaction(Queries):
         """An error inside undoes what was done and published inside, and leaves the transaction usable."""
         await self.flush()
         try:
-            async with self.connection.begin_nested():
-                yield
+            with self.locks.released_on_error():
+                async with self.connection.begin_nested():
+                    yield
         except Exception:
             self._messages, self._gathered = [], {}
             raise

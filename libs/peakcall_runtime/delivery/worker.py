@@ -18,6 +18,7 @@ from sqlalchemy.orm import Mapped, aliased, mapped_column
 
 from peakcall_runtime.concurrency.tasks import end_tasks
 from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Record
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.observability.logs import log
@@ -116,10 +117,10 @@ def retry_pause(attempts: int, notice: timedelta) -> timedelta:
 
 
 class DeliveryWorker(ABC, Generic[Queued]):
-    """Every transaction that changes the queue's rows must first take the lock that has the table's name."""
+    """Every transaction that changes the queue's rows must first take `lock`."""
 
-    def __init__(self, queue: type[Queued]) -> None:
-        self.queue = queue
+    def __init__(self, queue: type[Queued], lock: Lock) -> None:
+        self.queue, self._lock = queue, lock
         self.in_flight: dict[int, Queued] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._unrecorded: list[DeliveryAttempt[Queued]] = []
@@ -165,7 +166,7 @@ class DeliveryWorker(ABC, Generic[Queued]):
         ended_ids = {attempt.row.id for attempt in attempts if attempt.is_final}
         in_flight = [row for row in self.in_flight.values() if row.id not in ended_ids]
         async with runtime.background() as tx:
-            await tx.lock(self.queue.__tablename__)
+            await tx.lock(self._lock)
             # An event can make the table a hundred times larger than the planner last saw it.
             await tx.execute(sa.text("SET LOCAL enable_seqscan = off"))
             if attempts:

@@ -92,6 +92,8 @@ class Inbox:
                 if envelope.id in new:
                     new.remove(envelope.id)
                     await self.handle(tx, envelope)
+                    if len(envelopes) > 1:
+                        tx.locks.begin_part()
 
     async def handle(self, tx: Transaction, envelope: Envelope) -> None:
         if envelope.type not in self._handlers:

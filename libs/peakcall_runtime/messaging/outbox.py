@@ -15,8 +15,8 @@ from sqlalchemy.ext.asyncio import AsyncEngine
 
 from peakcall_contracts.topics import TOPICS
 from peakcall_runtime.concurrency.wakeup import Wakeup, wait_for_event
-from peakcall_runtime.db.connection import lock
 from peakcall_runtime.db.failures import contention_in, outlasting_contention
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.queries import Queries
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.tables import OutboxRow
@@ -59,7 +59,7 @@ class Relay:
 
     async def _publish_batch(self, broker: Broker) -> int:
         async with self._engine.begin() as connection:
-            await lock(connection, "relay")
+            await Queries(connection).lock(Lock.RELAY)
             waiting = sa.select(OutboxRow).where(OutboxRow.cluster.is_(None)).order_by(OutboxRow.seq).limit(_BATCH)
             rows = await Queries(connection).all(waiting)
             if not rows:
@@ -97,7 +97,7 @@ class Relay:
 
     async def _trim(self, broker: Broker) -> None:
         async with self._engine.begin() as connection:
-            await lock(connection, "relay")
+            await Queries(connection).lock(Lock.RELAY)
             await broker.check()
             await connection.execute(
                 sa.update(OutboxRow).where(OutboxRow.cluster != broker.cluster).values({OutboxRow.cluster: None})

@@ -8,16 +8,20 @@ from sqlalchemy.orm import QueryableAttribute
 
 from peakcall_core.findings import quoted
 from peakcall_rules.basics.fields import Id, Strict
-from peakcall_runtime.db.records import record_of, table_of
+from peakcall_runtime.db.lock_table import Lock
+from peakcall_runtime.db.records import record_of
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.audit import audit_outcome
 from peakcall_runtime.problems import AuditedRefusal, id_taken
 from peakcall_runtime.web.auth import Caller
+from peakcall_runtime.web.forms import DryRun
 
 
-class _Created(Protocol):
+class _Table(Protocol):
     __tablename__: str
 
+
+class _Created(_Table, Protocol):
     @property
     def request(self) -> object:
         """The body of the request that made the record."""
@@ -48,9 +52,12 @@ async def find_repeat(
 ) -> CreatedRecord | None:
     """The record that this same request made before. Another request with the same id is refused.
 
-    The id stays locked, so that of two requests at once, the second sees the first one's record.
+    The id stays locked, so that of two requests at once, the second sees the first one's record. A dry run
+    stores nothing, and so takes no lock.
     """
-    row = await _lock_and_get(tx, kind, row_id)
+    if not (isinstance(request, DryRun) and request.dry_run):
+        await tx.lock(Lock.RECORD_ID, id_lock_key(kind, row_id))
+    row = await _get_subject(tx, kind, row_id)
     if row is not None and (row.request is None or type(request).model_validate(row.request) != request):
         raise id_taken(noun, row_id)
     return row
@@ -64,7 +71,8 @@ async def find_secret_repeat(
     Only the credential that made the record may repeat the request. The same person's next session may not, since an
     admin can set anyone's password.
     """
-    row = await _lock_and_get(tx, kind, row_id)
+    await tx.lock(Lock.RECORD_ID, id_lock_key(kind, row_id))
+    row = await _get_subject(tx, kind, row_id)
     if row is None:
         return None
     if row.made_by != caller.id:
@@ -77,8 +85,12 @@ async def find_secret_repeat(
     return await find_repeat(tx, kind, noun, row_id, request)
 
 
-async def _lock_and_get(tx: Transaction, kind: type[CreatedRecord], row_id: str) -> CreatedRecord | None:
-    await tx.lock(f"{kind.__tablename__}/{row_id}")
+def id_lock_key(kind: type[_Table], row_id: str) -> str:
+    """The key of the record's `Lock.RECORD_ID`."""
+    return f"{kind.__tablename__}/{row_id}"
+
+
+async def _get_subject(tx: Transaction, kind: type[CreatedRecord], row_id: str) -> CreatedRecord | None:
     tx.subject = row_id
     return await tx.get(kind, row_id)  # type: ignore[type-var]
 
@@ -86,9 +98,16 @@ async def _lock_and_get(tx: Transaction, kind: type[CreatedRecord], row_id: str)
 async def readable_unused_id(tx: Transaction, id_column: QueryableAttribute[str], *words: object) -> str:
     """An id made of `words`, for a record that no caller names. A number is added if the id is taken."""
     wanted = "-".join(map(str, words))[-90:].strip()
-    await tx.lock(f"{table_of(record_of(id_column)).name}/{wanted}")
     candidate, number = wanted, 1
-    while await tx.exists(id_column == candidate):
+    while not await _claim_id(tx, id_column, candidate):
         number += 1
         candidate = f"{wanted}-{number}"
     return candidate
+
+
+async def _claim_id(tx: Transaction, id_column: QueryableAttribute[str], row_id: str) -> bool:
+    """An id that another transaction is about to use counts as taken, so there is never a wait."""
+    if await tx.exists(id_column == row_id):
+        return False
+    key = id_lock_key(record_of(id_column), row_id)
+    return bool(await tx.lock_available(Lock.RECORD_ID, [key])) and not await tx.exists(id_column == row_id)

@@ -16,6 +16,7 @@ from peakcall_contracts.convert import instant, is_withdrawn, to_row
 from peakcall_contracts.v1.acknowledgements_pb2 import AcknowledgementRecorded
 from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived
 from peakcall_contracts.v1.events_pb2 import EventRevised
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem
@@ -28,7 +29,7 @@ class _GivenAnswer(NamedTuple):
 
 async def lock_answers(tx: Transaction, event_id: str, participant: str) -> None:
     """Of two people who answer for one participant at once, the second sees the first one's answer."""
-    await tx.lock(f"answers/{event_id}/{participant}")
+    await tx.lock(Lock.ANSWERS, f"{event_id}/{participant}")
 
 
 async def take_answer(

@@ -18,6 +18,7 @@ from peakcall_ingest.tables.readings import ContributionRow
 from peakcall_ingest.tables.sites import SiteRow
 from peakcall_rules.basics.fields import Id, Name, Strict
 from peakcall_runtime.db.filters import matching
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field, not_found
 from peakcall_runtime.web.auth import Reader, Uploader
@@ -110,7 +111,7 @@ async def map_meter(body: NewMapping, runtime: CurrentRuntime, caller: Uploader)
         site = await tx.get(SiteRow, body.site)
         if site is None or participant_of(sender) not in (None, site.participant):
             raise invalid_field("site", f"there is no site {quoted(body.site)} that this sender may use.")
-        await tx.lock(MappingRow.__tablename__)
+        await tx.lock(Lock.MAPPINGS)
         is_related = (MappingRow.site == body.site) | (
             (MappingRow.sender == sender) & (MappingRow.source == body.source)
         )

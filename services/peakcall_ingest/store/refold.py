@@ -6,7 +6,7 @@ async with refolding(tx, sites) as change:
 
 import asyncio
 from collections import defaultdict
-from collections.abc import AsyncIterator, Collection, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Collection, Mapping, Sequence
 from contextlib import asynccontextmanager
 
 import sqlalchemy as sa
@@ -24,26 +24,18 @@ from peakcall_ingest.store.rules import read_rules
 from peakcall_ingest.tables.readings import ContributionRow, MeterRow, ReadingsBatchRow
 from peakcall_meterdata.series.days import DAY_SECONDS, Meter
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 
-# The condition is never met, so a row that exists is locked and not written again.
-_LOCK_SITES = sa.text("""
-    INSERT INTO site_locks SELECT unnest(CAST(:sites AS text[]))
-    ON CONFLICT (site) DO UPDATE SET site = excluded.site WHERE false
-""")
 HISTORY_COLUMNS = (MeterRow.interval_seconds, MeterRow.usual_kw, MeterRow.usual_low_kw, MeterRow.usual_peak_kw)
 """What a meter's later files are read and checked by."""
 _NO_HISTORY = [None] * len(HISTORY_COLUMNS)
 _NO_DATES = Service(None, None)
 
 
-async def lock_sites(tx: Transaction, sites: Iterable[str]) -> None:
-    await tx.execute(_LOCK_SITES.bindparams(sites=sorted(sites)))
-
-
 @asynccontextmanager
 async def refolding(tx: Transaction, sites: Collection[str], upload_id: str | None = None) -> AsyncIterator["Change"]:
-    await lock_sites(tx, sites)
+    await tx.lock_all(Lock.SITE, sites)
     change = Change(tx, await read_rules(tx, sites))
     yield change
     await change.publish(await new_version(tx, upload_id))

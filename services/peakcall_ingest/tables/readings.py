@@ -89,7 +89,7 @@ class MeterDayRow(IngestRecord):
 
 
 class SiteLockRow(IngestRecord):
-    """Whoever changes or folds a site's readings locks its row here. Advisory locks would run out in a large file."""
+    """Whoever changes or folds a site's readings holds `Lock.SITE`, which is its row here."""
 
     __tablename__ = "site_locks"
 

@@ -32,7 +32,3 @@ class PendingRollUpRow(IngestRecord):
     site: Mapped[Key] = mapped_column(primary_key=True)
     day: Mapped[int] = mapped_column(primary_key=True)
     sources: Mapped[list[str]]
-
-
-SAMPLES_LOCK = PendingRollUpRow.__tablename__
-"""Every transaction that changes either table takes this lock first."""

@@ -1,9 +1,10 @@
 """Keep the samples that VENs report, and note which days they change."""
 
 from peakcall_contracts.v1.reports_pb2 import TelemetryReported
-from peakcall_ingest.tables.telemetry import SAMPLES_LOCK, PendingRollUpRow, SampleRow
+from peakcall_ingest.tables.telemetry import PendingRollUpRow, SampleRow
 from peakcall_meterdata.series.days import DAY_SECONDS
 from peakcall_meterdata.series.telemetry import MAX_SAMPLE_SECONDS
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 
@@ -36,7 +37,7 @@ async def _keep_samples(tx: Transaction, messages: list[TelemetryReported]) -> N
                 span = start, start + sample.seconds
             for edge in span:
                 sources_by_day[site, int(edge // DAY_SECONDS)] = sources
-    await tx.lock(SAMPLES_LOCK)
+    await tx.lock(Lock.TELEMETRY)
     await tx.upsert(SampleRow, samples)
     days = [PendingRollUpRow(site=site, day=day, sources=sources) for (site, day), sources in sources_by_day.items()]
     await tx.upsert(PendingRollUpRow, days)

@@ -8,11 +8,12 @@ import numpy as np
 import sqlalchemy as sa
 
 from peakcall_ingest.store.substitutes import store_substitutes
-from peakcall_ingest.tables.telemetry import SAMPLES_LOCK, PendingRollUpRow, SampleRow
+from peakcall_ingest.tables.telemetry import PendingRollUpRow, SampleRow
 from peakcall_meterdata.series.arrays import Floats
 from peakcall_meterdata.series.days import DAY_SECONDS, Meter, MeterDay, overlay
 from peakcall_meterdata.series.telemetry import MAX_SAMPLE_SECONDS, TELEMETRY_METER, day_of_samples
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.service import Runtime
 
@@ -26,7 +27,7 @@ async def roll_up_samples(runtime: Runtime) -> bool:
     key = PendingRollUpRow.site, PendingRollUpRow.day
     take_some = sa.delete(PendingRollUpRow).where(sa.tuple_(*key).in_(sa.select(*key).limit(_DAYS_AT_ONCE)))
     async with runtime.background() as tx:
-        await tx.lock(SAMPLES_LOCK)
+        await tx.lock(Lock.TELEMETRY)
         pending = await tx.all(take_some.returning(PendingRollUpRow))
         days = [MeterDay(Meter(row.site, TELEMETRY_METER), row.day, await _rolled_up_kwh(tx, row)) for row in pending]
         await store_substitutes(tx, (day for day in days if not np.isnan(day.kwh).all()))
@@ -59,6 +60,6 @@ async def _rolled_up_kwh(tx: Transaction, pending: PendingRollUpRow) -> Floats:
 
 async def forget_old_samples(runtime: Runtime) -> bool:
     async with runtime.background() as tx:
-        await tx.lock(SAMPLES_LOCK)
+        await tx.lock(Lock.TELEMETRY)
         await tx.execute(sa.delete(SampleRow).where(SampleRow.received_at < sa.func.now() - _KEEP_SAMPLES_FOR))
     return False

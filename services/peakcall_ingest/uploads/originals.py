@@ -15,6 +15,7 @@ import zstandard
 from peakcall_ingest.store.progress import begin_work
 from peakcall_ingest.tables.uploads import OriginalPartRow, UploadChannel, UploadRow
 from peakcall_meterdata.options import ReadOptions
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import id_taken
 from peakcall_runtime.web.creates import new_id
@@ -65,7 +66,7 @@ class OriginalWriter:
 async def keep_original(tx: Transaction, incoming: IncomingUpload, original: OriginalWriter) -> tuple[str, bool]:
     """Store the upload for the job to process, unless it came before. Return its id, and whether it is new."""
     fingerprint = original.fingerprint(incoming)
-    await tx.lock(f"upload/{incoming.id or fingerprint}")
+    await tx.lock(Lock.UPLOAD, incoming.id or fingerprint)
     if incoming.id:
         is_same_upload = UploadRow.id == incoming.id
     else:

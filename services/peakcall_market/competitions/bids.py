@@ -18,6 +18,7 @@ from peakcall_rules.basics.reasons import Reason, as_key
 from peakcall_rules.forms.reader import FilledForm
 from peakcall_rules.markets.competitions import AssetBid, asset_bid_reasons
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, id_taken, not_found
 from peakcall_runtime.web.auth import Caller
@@ -41,7 +42,9 @@ async def place_bids(
 ) -> list[CompetitionBid]:
     """All of the bids are placed, or none. `bid_ids` has an id for each of the form's rows."""
     participant = await require_bidder(tx, caller)
-    await tx.lock(CompetitionBidRow.__tablename__)
+    await tx.lock(Lock.COMPETITION_BIDS)
+    is_named = among(CompetitionRow.id, {bid.competition for _, bid in filled.rows})
+    await tx.lock_all(Lock.BIDDING, await tx.all(sa.select(CompetitionRow.id).where(is_named)))
     assets_by_competition: dict[str, _BidderAssets] = {}
     placed_bids, new_ids = [], []
     for bid_id, (location, bid) in zip(bid_ids, filled.rows, strict=True):

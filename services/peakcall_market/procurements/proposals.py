@@ -13,9 +13,11 @@ from peakcall_market.procurements.views import proposal_view
 from peakcall_market.sealed_bids import audit_sealed_read, is_before_close, is_sealed_for, lock_bidding
 from peakcall_rules.forms.reader import FilledForm
 from peakcall_rules.markets.proposals import ProposedBid
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, id_taken
 from peakcall_runtime.web.auth import Caller
+from peakcall_runtime.web.creates import id_lock_key
 
 
 async def submit_proposal(
@@ -29,9 +31,9 @@ async def submit_proposal(
     terms = procurement.parse_terms()
     participant = await require_bidder(tx, caller)
     bids = [bid.model_dump(mode="json") for bid in checked_bids(tx.programs, terms, filled)]
-    await tx.lock(f"proposing/{participant}")
+    await tx.lock(Lock.PROPOSER, participant)
     await lock_bidding(tx, procurement.id)
-    await tx.lock(f"{ProposalRow.__tablename__}/{request.id}")
+    await tx.lock(Lock.RECORD_ID, id_lock_key(ProposalRow, request.id))
     earlier = await tx.get(ProposalRow, request.id)
     # Telling another token that its request is a repeat would confirm a guess at the bids.
     if earlier and not is_sealed_for(caller, earlier.credential, procurement.closes_at, tx.now):

@@ -10,6 +10,7 @@ from sqlalchemy.orm import QueryableAttribute
 
 from peakcall_notification.channels.limits import PROVIDER_CHANNELS
 from peakcall_notification.tables.channels import ChannelRow
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.worker import HANDED_OVER, SendResult
@@ -26,7 +27,7 @@ class ChannelResult:
 
 async def lock_channels(tx: Transaction) -> None:
     """Whatever changes a channel's or an address's row takes this lock, after that of its queue."""
-    await tx.lock(ChannelRow.__tablename__)
+    await tx.lock(Lock.CHANNELS)
 
 
 async def load_channels(tx: Transaction) -> dict[str, ChannelRow]:

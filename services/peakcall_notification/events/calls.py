@@ -16,6 +16,7 @@ from peakcall_notification.notices.deadlines import answer_deadline, notice_dead
 from peakcall_notification.tables.events import EventRow, RecipientRow
 from peakcall_rules.notice.check import ExistingEvent, NoticeCheck, check_notice
 from peakcall_rules.programs.program import Program
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.stored_findings import to_stored
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.observability.tracing import traceparent
@@ -34,7 +35,7 @@ async def call(
     award_kw: float | None = None,
 ) -> EventRow:
     """Check, store and announce a new event. `award_kw` replaces the kW of the one participant that an award calls."""
-    await lock_program(tx, program.id)
+    await lock_program(tx, program, request.start)
     verdict, audience = await check_call(tx, program, request)
     if verdict.violations:
         raise refused("event_refused", verdict.violations, deadline=verdict.deadline, earliest=verdict.earliest)
@@ -80,9 +81,17 @@ async def call(
     return await set_prices(tx, event, request)
 
 
-async def lock_program(tx: Transaction, program_id: str) -> None:
-    """The lock keeps two calls at once from both passing the rules on overlaps and limits."""
-    await tx.lock(f"program/{program_id}")
+async def lock_program(tx: Transaction, program: Program, start: datetime) -> None:
+    """The lock keeps two calls at once from both passing the rules on overlaps and limits.
+
+    The programs that a confirmation would also call are locked with it, since later it would be out of order.
+    """
+    ids = [program.id]
+    for program_id in ids:
+        for kind in tx.programs[program_id].at(start).kinds.values():
+            if kind.confirmation and (linked := kind.confirmation.also_calls) and linked not in ids:
+                ids.append(linked)
+    await tx.lock_all(Lock.PROGRAM, ids)
 
 
 async def check_call(tx: Transaction, program: Program, request: NewEvent) -> tuple[NoticeCheck, Audience]:

@@ -95,7 +95,7 @@ async def widen(tx: Transaction, event: EventRow, body: Widening, by: str) -> Ev
     if status is None:
         return event
     program = tx.programs[event.program]
-    await lock_program(tx, program.id)
+    await lock_program(tx, program, event.start)
     request = _as_request(event, event.start, event.end, added)
     audience = await select_audience(tx, program, request)
     verdict = await check_notice_rules(tx, program, request, audience, tx.now)
@@ -197,7 +197,9 @@ async def _check_new_times(tx: Transaction, event: EventRow, start: datetime, en
     if not start < end <= start + MAX_EVENT_LENGTH:
         raise invalid_field("end", "it must be after the start, by at most 24 hours.")
     program = tx.programs[event.program]
-    await lock_program(tx, program.id)
+    # An event's row is locked before its program, and the linked events' programs are about to be locked.
+    await tx.all(sa.select(EventRow.id).where(EventRow.linked_to == event.id).with_for_update())
+    await lock_program(tx, program, event.start)
     day = program.day_of(start)
     recipients = await load_recipients(tx, event.id)
     enrollment_ids = [name for recipient in recipients for name in recipient.enrollments]

@@ -51,7 +51,7 @@ async def call_linked(tx: Transaction, event: EventRow, is_asked_for: bool, by: 
     if scope.only_if_asked and not is_asked_for:
         message = f"Confirming did not call {name}, since this event is for chosen enrollments or sites."
         return [Finding("linked_call_skipped", message)]
-    await lock_program(tx, scope.program.id)
+    await lock_program(tx, scope.program, event.start)
     request, warnings = await _linked_request(tx, event, scope)
     if request:
         try:

@@ -15,11 +15,12 @@ from peakcall_notification.notices.heartbeat import beat, unaccounted_outage_sta
 from peakcall_notification.notices.operator_alerts import queue_for_operators
 from peakcall_notification.notices.queue import lock_queue
 from peakcall_notification.notices.wording import EventSummary
-from peakcall_notification.tables.channels import HeartbeatRow, OutageRow
+from peakcall_notification.tables.channels import OutageRow
 from peakcall_notification.tables.events import EventRow
 from peakcall_notification.tables.notices import NoticeRow
 from peakcall_rules.basics.phrases import say_moment, say_span
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.observability.logs import log
@@ -30,7 +31,7 @@ _ACCOUNT_LIFE = timedelta(days=3)
 
 async def watch_for_outage(runtime: Runtime) -> bool:
     async with runtime.background() as tx:
-        await tx.lock(HeartbeatRow.__tablename__)
+        await tx.lock(Lock.HEARTBEAT)
         if start := await unaccounted_outage_start(tx):
             await _account_for_outage(tx, start)
         await beat(tx)

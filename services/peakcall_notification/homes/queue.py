@@ -11,6 +11,7 @@ from peakcall_notification.tables.copies import ContactRouteRow, SiteRow
 from peakcall_notification.tables.homes import HomeMessageRow, OverrideRow, ThermostatRunRow, ThermostatSignalRow
 from peakcall_rules.homes.thermostats import ThermostatStep
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 
@@ -40,7 +41,7 @@ def batches(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
 
 async def supersede(tx: Transaction, run: RunKey, condition: sa.ColumnElement[bool]) -> None:
     """Drop the run's waiting messages that meet the condition."""
-    await tx.lock(HomeMessageRow.__tablename__)
+    await tx.lock(Lock.HOME_MESSAGES)
     waiting = sa.update(HomeMessageRow).where(run.owns(HomeMessageRow), HomeMessageRow.status == "waiting", condition)
     await tx.execute(waiting.values({HomeMessageRow.status: "superseded"}))
 

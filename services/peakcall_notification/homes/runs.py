@@ -21,6 +21,7 @@ from peakcall_rules.basics.phrases import say_number
 from peakcall_rules.homes.terms import ThermostatRules
 from peakcall_rules.homes.thermostats import Schedule, ThermostatStep
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.tables import CredentialRow, is_valid_credential
 from peakcall_runtime.db.transaction import Transaction
@@ -39,7 +40,7 @@ def schedule_of(tx: Transaction, event: EventRow) -> Schedule:
 async def advance_runs(runtime: Runtime) -> bool:
     async with runtime.background() as tx:
         # Only one run advances at a time, since a home can be in two events that follow each other.
-        await tx.lock(ThermostatRunRow.__tablename__)
+        await tx.lock(Lock.THERMOSTAT_RUNS)
         due = sa.select(ThermostatRunRow).where(ThermostatRunRow.due_at <= tx.now).order_by(ThermostatRunRow.due_at)
         row = await tx.first(due.limit(1).with_for_update())
         if row is not None:

@@ -20,6 +20,7 @@ from peakcall_notification.notices.stops import note_results
 from peakcall_notification.tables.events import EventRow
 from peakcall_notification.tables.homes import HomeMessageRow
 from peakcall_runtime.config.settings import Settings
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values, by_column_name, table_of
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.worker import HANDED_OVER, DeliveryAttempt, SendResult
@@ -40,7 +41,7 @@ class _MixedResult(SendResult):
 
 class HomeMessageWorker(ChannelWorker[HomeMessageRow]):
     def __init__(self) -> None:
-        super().__init__(HomeMessageRow)
+        super().__init__(HomeMessageRow, Lock.HOME_MESSAGES)
 
     async def send_home_messages(self, runtime: Runtime) -> bool:
         """The job, under the name that the log gives it."""

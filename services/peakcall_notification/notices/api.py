@@ -23,6 +23,7 @@ from peakcall_rules.basics.fields import Id, Instant, Kilowatts, Remark, Strict
 from peakcall_rules.events import MAX_EVENT_LENGTH
 from peakcall_rules.notice.kinds import Kind
 from peakcall_rules.programs.program import Program
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field, not_found
 from peakcall_runtime.service import Runtime
@@ -95,7 +96,7 @@ async def _template_in_use(tx: Transaction, program: Program, channel: TemplateC
 
 
 async def _lock_template(tx: Transaction, program: Program, channel: TemplateChannel) -> None:
-    await tx.lock(f"template/{program.id}/{channel}")
+    await tx.lock(Lock.TEMPLATE, f"{program.id}/{channel}")
     require_unchanged("template", await _template_in_use(tx, program, channel))
 
 

@@ -13,6 +13,7 @@ from peakcall_notification.tables.copies import ContactRouteRow
 from peakcall_notification.tables.events import EventRow, RecipientRow
 from peakcall_notification.tables.notices import NoticeRow
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 
@@ -25,7 +26,7 @@ _IS_ON_ROUTE = sa.and_(
 
 async def lock_queue(tx: Transaction) -> None:
     """Every transaction that changes a queued notice takes this lock first, as the worker does."""
-    await tx.lock(NoticeRow.__tablename__)
+    await tx.lock(Lock.NOTICES)
 
 
 async def load_events(tx: Transaction, event_ids: Iterable[str | None]) -> dict[str | None, EventRow]:

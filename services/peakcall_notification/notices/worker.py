@@ -23,6 +23,7 @@ from peakcall_notification.tables.events import EventRow, RecipientRow
 from peakcall_notification.tables.notices import NoticeRow, TemplateRow
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.signing import AnswerLink
 from peakcall_runtime.delivery.worker import DeliveryAttempt, SendResult
@@ -35,7 +36,7 @@ _WEBHOOK_TYPES = {"reminder": "event.unanswered", "start": "event.started", "sto
 
 class NoticeWorker(ChannelWorker[NoticeRow]):
     def __init__(self) -> None:
-        super().__init__(NoticeRow)
+        super().__init__(NoticeRow, Lock.NOTICES)
 
     async def send_notices(self, runtime: Runtime) -> bool:
         """The job, under the name that the log gives it."""

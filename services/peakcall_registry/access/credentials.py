@@ -4,6 +4,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from peakcall_contracts.v1.registry_pb2 import CredentialRecorded
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.tables import CredentialRow
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.handlers import keep_credential
@@ -42,7 +43,7 @@ async def with_first_admin(runtime: Runtime) -> AsyncIterator[None]:
     if token := runtime.settings.admin_token:
         token_hash = hash_token(token.get_secret_value())
         async with runtime.background() as tx:
-            await tx.lock(_FIRST_ADMIN)
+            await tx.lock(Lock.FIRST_ADMIN)
             row = await tx.get(CredentialRow, _FIRST_ADMIN)
             if row is None or row.token_hash != token_hash:
                 version = row.version + 1 if row else 1

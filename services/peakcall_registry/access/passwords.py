@@ -15,6 +15,7 @@ from sqlalchemy.dialects.postgresql import insert
 from peakcall_registry.tables.access import SignInAttemptRow
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.web.auth import hash_token
@@ -63,7 +64,7 @@ def _attempt_limits(email: str, address: str) -> dict[str, int]:
 async def count_attempt(tx: Transaction, email: str, address: str) -> None:
     """An attempt counts as a failure until `clear_attempt`, so that guesses sent at once are all counted."""
     now, limits = real_time(), _attempt_limits(email, address)
-    await tx.lock(SignInAttemptRow.__tablename__)
+    await tx.lock(Lock.SIGN_IN_ATTEMPTS)
     await tx.execute(sa.delete(SignInAttemptRow).where(SignInAttemptRow.since < now - _ATTEMPT_WINDOW))
     new = [{SignInAttemptRow.id: key, SignInAttemptRow.failures: 1, SignInAttemptRow.since: now} for key in limits]
     one_more = {SignInAttemptRow.failures: SignInAttemptRow.failures + 1}
@@ -79,7 +80,7 @@ async def count_attempt(tx: Transaction, email: str, address: str) -> None:
 async def clear_attempt(tx: Transaction, email: str, address: str) -> None:
     """A right password resets the tightest counter, and takes its own attempt off the wider ones."""
     tightest, *wider = _attempt_limits(email, address)
-    await tx.lock(SignInAttemptRow.__tablename__)
+    await tx.lock(Lock.SIGN_IN_ATTEMPTS)
     await tx.execute(sa.delete(SignInAttemptRow).where(SignInAttemptRow.id == tightest))
     one_fewer = {SignInAttemptRow.failures: sa.func.greatest(SignInAttemptRow.failures - 1, 0)}
     await tx.execute(sa.update(SignInAttemptRow).where(among(SignInAttemptRow.id, wider)).values(one_fewer))

@@ -15,6 +15,7 @@ from peakcall_registry.tables.access import SignInLinkRow, UserRow
 from peakcall_rules.basics.addresses import Email
 from peakcall_rules.basics.fields import Name, Strict
 from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.tables import SESSION_PREFIX, CredentialRow
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.audit import audit_request
@@ -122,7 +123,7 @@ async def sign_in_by_provider(body: OidcFlow, request: Request, runtime: Current
     async with discover_provider(runtime.settings) as provider:
         identity = await provider.identify(body.code, body.nonce, body.verifier)
     async with runtime.transaction() as tx:
-        await tx.lock(UserRow.__tablename__)
+        await tx.lock(Lock.USERS)
         user = await _user_with_identity(tx, identity)
         if user is None and identity.email is None:
             detail = (

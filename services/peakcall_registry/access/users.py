@@ -14,6 +14,7 @@ from peakcall_rules.basics.addresses import Email
 from peakcall_rules.basics.fields import Id, Name, Strict
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.filters import matching
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.shared_catch_up import wait_for_catch_up_leases
@@ -82,7 +83,7 @@ async def _check_role(tx: Transaction, details: UserDetails) -> None:
 
 async def add_user(tx: Transaction, new: NewUser) -> UserRow:
     await _check_role(tx, new)
-    await tx.lock(UserRow.__tablename__)
+    await tx.lock(Lock.USERS)
     if await tx.exists(UserRow.email == new.email.lower()):
         raise Problem(409, "email_taken", f"{new.email} is already a user's address.")
     user = UserRow(
@@ -102,7 +103,7 @@ async def _find_user(tx: Transaction, user_id: str) -> UserRow:
 
 
 async def require_no_admin(tx: Transaction) -> None:
-    await tx.lock(UserRow.__tablename__)
+    await tx.lock(Lock.USERS)
     if await tx.exists(UserRow.role == "admin", ~UserRow.disabled, UserRow.signed_in_at.is_not(None)):
         raise Problem(409, "has_admin", "An admin has signed in already, and can add users.")
 

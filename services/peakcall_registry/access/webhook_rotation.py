@@ -10,6 +10,7 @@ from peakcall_contracts.v1.registry_pb2 import WebhookSecretsRotated
 from peakcall_registry.participants.store import find_participant
 from peakcall_registry.tables.webhooks import WebhookRotationRow
 from peakcall_rules.basics.fields import Id, Instant, Strict
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.signing import FIRST_SALT
 from peakcall_runtime.problems import Problem
@@ -82,7 +83,7 @@ async def end_webhook_overlap(id: Id, runtime: CurrentRuntime, caller: AdminOrPa
 
 async def _lock_rotation(tx: Transaction, participant: str, caller: Caller) -> WebhookRotationRow | None:
     await find_participant(tx, participant, caller)
-    await tx.lock(f"{WebhookRotationRow.__tablename__}/{participant}")
+    await tx.lock(Lock.WEBHOOK_ROTATION, participant)
     rotation = await tx.get(WebhookRotationRow, participant)
     require_unchanged("rotation", _view(rotation, tx.now))
     return rotation

@@ -10,6 +10,7 @@ from peakcall_registry.participants.models import contacts_of
 from peakcall_registry.participants.store import find_participant
 from peakcall_registry.tables.webhooks import WebhookRotationRow
 from peakcall_rules.basics.fields import Id, Strict
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.tables import AllowedNetworksRow
 from peakcall_runtime.delivery.signing import FIRST_SALT, webhook_secret
 from peakcall_runtime.messaging.audit import audit_outcome
@@ -58,7 +59,7 @@ async def get_webhook_networks(runtime: CurrentRuntime, _: Admin) -> Networks:
 async def set_webhook_networks(body: Networks, runtime: CurrentRuntime, _: Admin) -> Networks:
     """Replace the private networks that webhooks and OpenADR 3 subscriptions may reach."""
     async with runtime.transaction() as tx:
-        await tx.lock(AllowedNetworksRow.__tablename__)
+        await tx.lock(Lock.ALLOWED_NETWORKS)
         version = await tx.first(sa.select(AllowedNetworksRow.version)) or 0
         require_unchanged("list of networks", etag_of("networks", version))
         message = NetworksAllowed(version=version + 1, networks=map(str, body.networks))

@@ -24,7 +24,6 @@ from peakcall_registry.applications.store import find_application, load_batch_vi
 from peakcall_registry.participants.store import require_participant
 from peakcall_registry.sites.models import account_key
 from peakcall_registry.tables.applications import ApplicationRow, ApplicationStatus, BatchRow
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK
 from peakcall_registry.tables.strata import HOME_IS_PRESENT, HomeRow
 from peakcall_reports.blank_forms import XLSX_MEDIA_TYPE, blank_form
 from peakcall_rules.admission.deadlines import closing_day, last_day_to_correct
@@ -35,12 +34,13 @@ from peakcall_rules.forms.columns import columns_of
 from peakcall_rules.forms.reader import FilledForm, RowLocation
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.filters import among, matching
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.stored_findings import to_stored
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, id_taken, invalid_field
 from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader
-from peakcall_runtime.web.creates import OptionalId, find_repeat
+from peakcall_runtime.web.creates import OptionalId, find_repeat, id_lock_key
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import DryRun, FilledFile, refuse_mistakes
 from peakcall_runtime.web.http import api_router, attachment
@@ -95,9 +95,18 @@ async def _screen_new(
         Candidate(application_id, place, form, applicant.applied_on or today)
         for application_id, (place, form) in zip(ids, filled.rows, strict=True)
     ]
-    await screen(tx, program, participant, candidates, filled)
+    await screen(tx, program, participant, candidates, filled, holding=not applicant.dry_run)
     refuse_mistakes(filled, "application_refused")
     return candidates
+
+
+async def _lock_id(tx: Transaction, application_id: str) -> None:
+    """A batch's lock stands for the ids of all its applications, which are its own id, a dot and a number."""
+    keys = [id_lock_key(ApplicationRow, application_id)]
+    batch_id, _, number = application_id.rpartition(".")
+    if batch_id and number.isdigit():
+        keys.append(id_lock_key(BatchRow, batch_id))
+    await tx.lock_all(Lock.RECORD_ID, keys)
 
 
 @router.post("/applications", status_code=201)
@@ -108,7 +117,8 @@ async def apply(
     participant = caller.acting_for(body.participant)
     body = body.model_copy(update={"participant": participant})
     async with runtime.transaction() as tx:
-        await tx.lock(ENROLLMENT_LOCK)
+        if not body.dry_run:
+            await _lock_id(tx, body.id)
         if row := await find_repeat(tx, ApplicationRow, "application", body.id, body):
             return application_view(row)
         [candidate] = await _screen_new(tx, caller, body, FilledForm([(RowLocation(), body)]), [body.id])
@@ -148,7 +158,8 @@ async def apply_by_workbook(
     filled = await form.rows(Application, program.zone)
     digest = hashlib.sha256(to_json([participant, program.id, [row for _, row in filled.rows]])).hexdigest()
     async with runtime.transaction() as tx:
-        await tx.lock(ENROLLMENT_LOCK)
+        if not form.dry_run:
+            await tx.lock(Lock.RECORD_ID, id_lock_key(BatchRow, form.id))
         if earlier := await tx.get(BatchRow, form.id):
             # The digest covers the participant, so a batch with the same digest is the caller's own.
             if earlier.digest != digest or filled.mistakes:
@@ -212,7 +223,7 @@ async def correct_application(
             raise Problem(409, "already_decided", message)
         program, filled = runtime.programs[row.program], FilledForm[Application]()
         candidate = Candidate(id, RowLocation(), body, row.applied_on)
-        await screen(tx, program, row.participant, [candidate], filled)
+        await screen(tx, program, row.participant, [candidate], filled, holding=True)
         for reason in _reasons_against_correction(program, program.day_of(tx.now), row, candidate):
             filled.note(candidate.place, reason)
         refuse_mistakes(filled, "application_refused")

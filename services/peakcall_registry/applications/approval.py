@@ -62,7 +62,7 @@ async def approve_forms(
     """The applications must already have the status approved. Those that cannot join yet are set to waiting."""
     candidates = await asyncio.to_thread(lambda: [_as_candidate(stored) for stored in forms])
     filled = FilledForm[Application]()
-    await screen(tx, program, participant, candidates, filled)
+    await screen(tx, program, participant, candidates, filled, holding=True)
     refuse_mistakes(filled, "application_refused")
     await save_sites(tx, [_as_site(candidate.form, participant) for candidate in candidates])
     if program.at(tx.now).sampling:

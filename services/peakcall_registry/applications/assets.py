@@ -9,12 +9,12 @@ from sqlalchemy.dialects.postgresql import insert
 from peakcall_contracts.v1.registry_pb2 import AssetQualified
 from peakcall_registry.participants.qualifications import utility_named
 from peakcall_registry.tables.applications import AssetRow
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK
 from peakcall_rules.basics.fields import Id
 from peakcall_rules.enrollment.application import Application
 from peakcall_rules.enrollment.terms import Company
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.filters import matching
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import not_found
@@ -95,7 +95,7 @@ async def withdraw_asset(site: Id, runtime: CurrentRuntime, caller: OperatorOrPa
     """The asset cannot be bid again until it applies again. Its bids and contracts stand."""
     update = sa.update(AssetRow).where(AssetRow.site == site, caller.own(AssetRow.participant))
     async with runtime.transaction() as tx:
-        await tx.lock(ENROLLMENT_LOCK)
+        await tx.lock(Lock.SITE, site)
         rows = await tx.all(update.values({AssetRow.kw: 0, AssetRow.version: AssetRow.version + 1}).returning(AssetRow))
         if not rows:
             raise not_found("asset", site)

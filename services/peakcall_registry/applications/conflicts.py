@@ -51,12 +51,6 @@ async def find_conflicts(
         if account and is_same_utility and site not in without_account_conflict:
             conflicts["account_number", account].append(Conflict(until, Reason("account_number", code, cause)))
 
-    which_sites = among(EnrolledSiteRow.site, site_ids) | among(SiteRow.account, accounts)
-    for memberships in (await conflicting_memberships(tx, program, today, which_sites)).values():
-        for site, enrollment, _, last_day, program_id, owner, account in memberships:
-            holder = f"in enrollment {enrollment} ({program_id})"
-            add(site, account, owner, program_id, last_day, "site_already_enrolled", holder)
-
     open_applications = sa.select(
         ApplicationRow.id,
         ApplicationRow.site,
@@ -69,7 +63,16 @@ async def find_conflicts(
         among(ApplicationRow.site, site_ids) | among(ApplicationRow.account, accounts),
     )
     candidate_ids = {candidate.id for candidate in candidates}
-    for application_id, site, account, owner, program_id in await tx.rows(open_applications):
+    # Waiting homes join their pool without their sites' locks. Applications are read first, so that none is missed.
+    applied = await tx.rows(open_applications)
+
+    which_sites = among(EnrolledSiteRow.site, site_ids) | among(SiteRow.account, accounts)
+    for memberships in (await conflicting_memberships(tx, program, today, which_sites)).values():
+        for site, enrollment, _, last_day, program_id, owner, account in memberships:
+            holder = f"in enrollment {enrollment} ({program_id})"
+            add(site, account, owner, program_id, last_day, "site_already_enrolled", holder)
+
+    for application_id, site, account, owner, program_id in applied:
         if application_id not in candidate_ids:
             add(site, account, owner, program_id, date.max, "already_applied", f"in application {application_id}")
 

@@ -15,8 +15,8 @@ from peakcall_registry.applications.store import (
     update_applications,
 )
 from peakcall_registry.decisions import Grounds, Remarks, decision_values
+from peakcall_registry.locks import lock_portfolio_of
 from peakcall_registry.tables.applications import ApplicationRow, BatchRow
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK
 from peakcall_rules.basics.fields import Id, Price
 from peakcall_rules.enrollment.application import Application
 from peakcall_runtime.db.records import Values
@@ -82,7 +82,7 @@ async def _decide_batch(
     runtime: Runtime, caller: Caller, batch_id: str, verdict: _Verdict, body: Remarks | None
 ) -> ApplicationBatch:
     async with runtime.transaction() as tx:
-        await tx.lock(ENROLLMENT_LOCK)
+        await lock_portfolio_of(tx, caller, BatchRow, "batch", batch_id)
         batch = await find_own(tx, caller, BatchRow, "batch", batch_id)
         require_unchanged("batch", await load_batch_view(tx, batch))
         undecided = await load_forms(tx, ApplicationRow.batch == batch_id, ApplicationRow.status == "submitted")

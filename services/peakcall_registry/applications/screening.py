@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from peakcall_registry.applications.conflicts import Conflict, Conflicts, find_conflicts
 from peakcall_registry.applications.models import Candidate
 from peakcall_registry.enrollments.queries import pool_of
+from peakcall_registry.locks import lock_sites
 from peakcall_registry.participants.qualifications import approving_utilities, utility_named
 from peakcall_registry.sites.models import account_key
 from peakcall_registry.tables.contracts import ContractRow
@@ -36,11 +37,18 @@ async def screen(
     participant: str,
     candidates: Sequence[Candidate],
     filled: FilledForm[Application],
+    *,
+    holding: bool,
 ) -> None:
-    """Note the reasons in `filled`, and set each candidate's first day, contract and warnings."""
+    """Note the reasons in `filled`, and set each candidate's first day, contract and warnings.
+
+    With `holding`, the sites and their accounts are locked, so that the result stands until the transaction ends.
+    """
     if barred_for := await tx.first(sa.select(ParticipantRow.barred_for).where(ParticipantRow.id == participant)):
         raise Problem(422, "participant_barred", f"{participant} is barred from enrolling: {barred_for}")
     site_ids = [candidate.form.site for candidate in candidates]
+    if holding:
+        await lock_sites(tx, site_ids, [account_key(candidate.form.account_number) for candidate in candidates])
     screener = _Screener(
         program=program,
         participant=participant,

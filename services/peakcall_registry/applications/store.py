@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import sqlalchemy as sa
 
 from peakcall_registry.applications.models import ApplicationBatch, application_view, batch_view
+from peakcall_registry.locks import lock_portfolio_of
 from peakcall_registry.tables.applications import ApplicationRow, BatchRow
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
@@ -21,7 +21,7 @@ async def find_application(tx: Transaction, caller: Caller, application_id: str)
 
 async def lock_application(tx: Transaction, caller: Caller, application_id: str) -> ApplicationRow:
     """Begin a step on an application, which must be as the caller read it."""
-    await tx.lock(ENROLLMENT_LOCK)
+    await lock_portfolio_of(tx, caller, ApplicationRow, "application", application_id)
     row = await find_application(tx, caller, application_id)
     require_unchanged("application", application_view(row))
     return row

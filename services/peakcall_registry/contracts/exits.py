@@ -23,7 +23,7 @@ from peakcall_registry.contracts.reductions import (
 from peakcall_registry.contracts.store import find_contract
 from peakcall_registry.enrollments.seasons import separate_seasons
 from peakcall_registry.tables.contracts import ContractRow, FeeKind, FeeRow, SeasonResultRow
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, EnrollmentRow
+from peakcall_registry.tables.enrollments import EnrollmentRow
 from peakcall_rules.admission.contracts import (
     CancellationGround,
     cancellation_fee_due,
@@ -37,6 +37,7 @@ from peakcall_rules.basics.calendars import last_before
 from peakcall_rules.basics.fields import Id, Remark
 from peakcall_rules.basics.phrases import say_money, say_number
 from peakcall_rules.enrollment.terms import ContractRules
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import id_taken, invalid_field, refused
@@ -103,7 +104,8 @@ async def declare_exit(
     """
     async with runtime.transaction() as tx:
         contract = await find_contract(tx, caller, id)
-        await tx.lock(ENROLLMENT_LOCK)
+        if not body.dry_run:
+            await tx.lock(Lock.PORTFOLIO, contract.participant)
         if fee := await _find_repeated_fee(tx, contract, body):
             return fee_view(tx, fee)
         require_unchanged("contract", await contract_view(tx, contract))
@@ -134,7 +136,7 @@ async def cancel_contract(id: Id, body: Cancellation, runtime: CurrentRuntime, c
     """
     async with runtime.transaction() as tx:
         contract = await find_contract(tx, caller, id)
-        await tx.lock(ENROLLMENT_LOCK)
+        await tx.lock(Lock.PORTFOLIO, contract.participant)
         if fee := await _find_repeated_fee(tx, contract, body):
             return fee_view(tx, fee)
         require_unchanged("contract", await contract_view(tx, contract))

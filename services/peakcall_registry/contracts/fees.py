@@ -10,10 +10,11 @@ from peakcall_registry.contracts.ledger import mark_paid, publish_change
 from peakcall_registry.contracts.models import Fee, FeeStatus
 from peakcall_registry.decisions import Grounds
 from peakcall_registry.enrollments.adjustments import order_adjustment
+from peakcall_registry.locks import lock_portfolio_of
 from peakcall_registry.participants.models import Participant, participant_view
 from peakcall_registry.participants.store import lock_participant, revise_participant
 from peakcall_registry.tables.contracts import FeeKind, FeeRow
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, EnrollmentRow
+from peakcall_registry.tables.enrollments import EnrollmentRow
 from peakcall_registry.tables.participants import ParticipantRow
 from peakcall_rules.basics.fields import Id, Strict
 from peakcall_rules.basics.money import ZERO, cents
@@ -95,7 +96,7 @@ async def _mark_paid(tx: Transaction, fee: FeeRow) -> Fee:
 async def record_payment(id: Id, runtime: CurrentRuntime, caller: OperatorOrAnalyst) -> Fee:
     """Record that a fee was paid in full. An early exit's kW then come off the contract."""
     async with runtime.transaction() as tx:
-        await tx.lock(ENROLLMENT_LOCK)
+        await lock_portfolio_of(tx, caller, FeeRow, "fee", id)
         fee = await find_own(tx, caller, FeeRow, "fee", id)
         require_unchanged("fee", fee_view(tx, fee))
         if fee.replaced_by:
@@ -109,7 +110,7 @@ async def record_payment(id: Id, runtime: CurrentRuntime, caller: OperatorOrAnal
 async def offset_fee(id: Id, body: Offset, runtime: CurrentRuntime, caller: Analyst) -> Fee:
     """Collect an overdue amount from another payment."""
     async with runtime.transaction() as tx:
-        await tx.lock(ENROLLMENT_LOCK)
+        await lock_portfolio_of(tx, caller, FeeRow, "fee", id)
         fee = await find_own(tx, caller, FeeRow, "fee", id)
         require_unchanged("fee", fee_view(tx, fee))
         if fee.offset_against == body.enrollment:

@@ -9,14 +9,15 @@ from peakcall_contracts.v1.registry_pb2 import ContractRecorded
 from peakcall_contracts.v1.results_pb2 import StatementUpdated
 from peakcall_registry.contracts.store import add_contract
 from peakcall_registry.enrollments.models import EnrollmentTerms
+from peakcall_registry.locks import lock_sites
 from peakcall_registry.tables.contracts import ContractRow, SeasonResultRow
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK
 from peakcall_rules.basics.fields import Period
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 
 
 async def keep_contract(tx: Transaction, message: ContractSigned) -> None:
-    await tx.lock(ENROLLMENT_LOCK)
+    await tx.lock(Lock.PORTFOLIO, message.participant)
     if await tx.exists(ContractRow.id == message.id):
         return
     values = to_values(message)
@@ -47,6 +48,7 @@ async def keep_contract(tx: Transaction, message: ContractSigned) -> None:
         )
         for season in tx.programs[message.program].seasons(period)
     ]
+    await lock_sites(tx, [site.id for site in message.sites])
     enrollment_ids = await add_contract(tx, contract, seasons)
     tx.publish(ContractRecorded(id=message.id, enrollments=enrollment_ids), key=message.id)
 

@@ -10,8 +10,8 @@ from peakcall_contracts.v1.results_pb2 import BalanceChanged
 from peakcall_registry.contracts.reductions import reduce_season
 from peakcall_registry.enrollments.queries import seasons_of
 from peakcall_registry.tables.contracts import FeeRow
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK
 from peakcall_rules.admission.contracts import season_after
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 
@@ -76,7 +76,7 @@ async def keep_balance(tx: Transaction, balance: BalanceChanged) -> None:
     """A negative invoice of any program becomes a debt. A fee or a debt is paid while nothing of it is outstanding."""
     if Decimal(balance.amount) >= 0:
         return
-    await tx.lock(ENROLLMENT_LOCK)
+    await tx.lock(Lock.PORTFOLIO, balance.participant)
     fee = await tx.get(FeeRow, balance.reference)
     if fee is None:
         if not balance.HasField("statement"):

@@ -13,10 +13,10 @@ from peakcall_registry.contracts.store import add_contract, find_contract, load_
 from peakcall_registry.enrollments.duplicates import duplicates_in, refuse_duplicates
 from peakcall_registry.enrollments.models import EnrollmentTerms
 from peakcall_registry.enrollments.seasons import separate_seasons
+from peakcall_registry.locks import lock_sites
 from peakcall_registry.participants.qualifications import approving_utilities
 from peakcall_registry.sites.store import change_owner
 from peakcall_registry.tables.contracts import ContractRow, TransferRow, TransferStatus
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK
 from peakcall_registry.tables.participants import ParticipantRow
 from peakcall_rules.admission.deadlines import open_season
 from peakcall_rules.basics.calendars import ONE_DAY, at_clock
@@ -24,6 +24,7 @@ from peakcall_rules.basics.fields import Id
 from peakcall_rules.basics.phrases import say_money, say_number
 from peakcall_rules.enrollment.models import MAX_SITES
 from peakcall_runtime.db.filters import matching
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
@@ -97,7 +98,7 @@ async def propose_transfer(
     id: Id, body: NewTransfer, runtime: CurrentRuntime, caller: OperatorOrParticipant
 ) -> Transfer:
     async with runtime.transaction() as tx:
-        await tx.lock(ENROLLMENT_LOCK)
+        await tx.lock(Lock.PORTFOLIO, (await find_contract(tx, caller, id)).participant)
         contract = await find_contract(tx, caller, id)
         if row := await find_repeat(tx, TransferRow, "transfer", body.id, body):
             if row.contract != id:
@@ -131,7 +132,8 @@ async def _find_transfer(tx: Transaction, caller: Caller, transfer_id: str) -> T
 
 async def _find_to_answer(tx: Transaction, caller: Caller, transfer_id: str, answer: TransferStatus) -> TransferRow:
     """The transfer must be open, or already have this answer."""
-    await tx.lock(ENROLLMENT_LOCK)
+    row = await _find_transfer(tx, caller, transfer_id)
+    await tx.lock_all(Lock.PORTFOLIO, [row.participant, row.recipient])
     row = await _find_transfer(tx, caller, transfer_id)
     require_unchanged("transfer", _view(row))
     if row.status not in ("proposed", answer):
@@ -148,7 +150,8 @@ async def accept_transfer(id: Id, runtime: CurrentRuntime, caller: OperatorOrPar
             raise Problem(409, "not_the_recipient", f"It is for {row.recipient} to accept.")
         if row.status == "proposed":
             row = await _carry_out(tx, caller, row)
-            await _hand_over_due(tx)
+            if row.hands_over_at and row.hands_over_at <= tx.now:
+                await _hand_over(tx, row)
     return _view(row)
 
 
@@ -182,6 +185,8 @@ async def _carry_out(tx: Transaction, caller: Caller, transfer: TransferRow) -> 
     reductions, sites = await _plan_transfer(tx, contract, NewTransfer.model_validate(transfer.request))
     moving = set(sites)
     new_seasons = [_season_of_recipient(each, contract, transfer.recipient, moving) for each in reductions]
+    generators = [site.generator_site for season in new_seasons for site in season.sites if site.generator_site]
+    await lock_sites(tx, [*sites, *generators])
     for season, kw in reductions:
         await reduce_season(tx, season.replace(sites=[site for site in season.sites if site.id not in moving]), kw)
     for season in new_seasons:
@@ -203,7 +208,6 @@ async def _carry_out(tx: Transaction, caller: Caller, transfer: TransferRow) -> 
     program, from_day = tx.programs[contract.program], new_seasons[0].period.start
     current = program.season_from(program.day_of(tx.now))
     hands_over_at = at_clock(current.end + ONE_DAY, 0, program.zone) if current.end < from_day else tx.now
-    generators = [site.generator_site for season in new_seasons for site in season.sites if site.generator_site]
     changes: Values = {
         TransferRow.status: "accepted",
         TransferRow.new_contract: new_contract.id,
@@ -254,14 +258,15 @@ async def get_transfer(id: Id, runtime: CurrentRuntime, caller: Reader) -> Trans
         return _view(await _find_transfer(tx, caller, id))
 
 
-async def _hand_over_due(tx: Transaction) -> None:
-    due = sa.select(TransferRow).where(TransferRow.hands_over_at <= tx.now).order_by(TransferRow.from_day)
-    for row in await tx.all(due.with_for_update(skip_locked=True)):
-        await change_owner(tx, row.sites, row.recipient)
-        await tx.update(TransferRow, row.id, {TransferRow.hands_over_at: None})
+async def _hand_over(tx: Transaction, transfer: TransferRow) -> None:
+    await change_owner(tx, transfer.sites, transfer.recipient)
+    await tx.update(TransferRow, transfer.id, {TransferRow.hands_over_at: None})
 
 
 async def hand_over_sites(runtime: Runtime) -> bool:
+    """Transfers take turns, earliest first, since a site can pass through two of them."""
     async with runtime.background() as tx:
-        await _hand_over_due(tx)
-    return False
+        due = sa.select(TransferRow).where(TransferRow.hands_over_at <= tx.now).order_by(TransferRow.from_day)
+        if transfer := await tx.first(due.limit(1).with_for_update()):
+            await _hand_over(tx, transfer)
+    return transfer is not None

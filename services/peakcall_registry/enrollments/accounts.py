@@ -10,16 +10,16 @@ from peakcall_registry.enrollments.duplicates import (
     refuse_duplicates,
     stored_duplicates,
 )
-from peakcall_registry.sites.models import Site
+from peakcall_registry.locks import lock_site
+from peakcall_registry.sites.models import Site, account_key
 from peakcall_registry.sites.store import save_sites
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, EnrolledSiteRow
+from peakcall_registry.tables.enrollments import EnrolledSiteRow
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.basics.fields import Id, Name, Strict
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.web.auth import Operator, Staff
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
-from peakcall_runtime.web.lookups import find_own
 from peakcall_runtime.web.paging import Page, Paging
 from peakcall_runtime.web.revisions import STEP, etag_of, require_unchanged, with_etag
 from peakcall_runtime.web.routing import ETAG_HEADER
@@ -72,8 +72,7 @@ async def list_duplicate_accounts(runtime: CurrentRuntime, _: Staff, paging: Pag
 async def correct_account_number(id: Id, body: NewAccountNumber, runtime: CurrentRuntime, caller: Operator) -> Site:
     """The number is refused if the account would then be enrolled as two sites, today or later."""
     async with runtime.transaction() as tx:
-        await tx.lock(ENROLLMENT_LOCK)
-        row = await find_own(tx, caller, SiteRow, "site", id)
+        row = await lock_site(tx, caller, id, account_key(body.account_number))
         require_unchanged("site", etag_of(Site.model_validate(row.details)))
         site = Site.model_validate(row.details | body.model_dump())
         await save_sites(tx, [site])

@@ -16,15 +16,17 @@ from peakcall_registry.enrollments.queries import (
     select_views,
 )
 from peakcall_registry.enrollments.store import add_enrollment
+from peakcall_registry.locks import lock_sites
 from peakcall_registry.participants.store import require_participant
 from peakcall_registry.tables.applications import ApplicationRow
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, EnrolledSiteRow, EnrollmentRow
+from peakcall_registry.tables.enrollments import EnrolledSiteRow, EnrollmentRow
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.admission.requirements import enrollment_objections, missing_paperwork, period_objections
 from peakcall_rules.basics.fields import Day, Id
 from peakcall_rules.enrollment.models import EnrolledSite
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.filters import among, matching
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import at_field, not_found, refused
 from peakcall_runtime.web.auth import Operator, Reader
@@ -43,6 +45,7 @@ WithSites = Annotated[bool, Query(description="False leaves `sites` empty.")]
 async def _site_violations(tx: Transaction, body: NewEnrollment, program: Program) -> list[Finding]:
     position = {site.id: place for place, site in enumerate(body.sites)}
     metered = body.metered_sites()
+    await lock_sites(tx, [*position, *metered])
     query = sa.select(SiteRow.id).where(among(SiteRow.id, metered), SiteRow.participant == body.participant)
     owned = set(await tx.all(query))
     violations = [
@@ -55,8 +58,10 @@ async def _site_violations(tx: Transaction, body: NewEnrollment, program: Progra
         if site not in owned
     ]
     owned_terms = body.replace(sites=[site for site in body.sites if site.id in owned])
+    # Waiting homes join their pool without their sites' locks. They are read first, so that none is missed.
+    waiting = await _waiting_to_join(tx, owned_terms, program)
     causes = [(duplicate.membership.site, duplicate.cause()) for duplicate in await duplicates_in(tx, owned_terms)]
-    causes += await _waiting_to_join(tx, owned_terms, program)
+    causes += waiting
     return violations + [at_field(["sites", position[site], "id"], cause, ALREADY_ENROLLED) for site, cause in causes]
 
 
@@ -98,7 +103,7 @@ async def create_enrollment(body: NewEnrollment, runtime: CurrentRuntime, caller
     """A sandbox accepts an enrollment whose paperwork is missing or late, and lists that under `warnings`."""
     program = runtime.programs[body.program]
     async with runtime.transaction() as tx:
-        await tx.lock(ENROLLMENT_LOCK)
+        await tx.lock(Lock.PORTFOLIO, body.participant)
         if row := await find_repeat(tx, EnrollmentRow, "enrollment", body.id, body):
             return enrollment_view((row.terms, row.request, row.series, row.origin, row.version, row.warnings))
         warnings = await _check_enrollment(tx, body, program)

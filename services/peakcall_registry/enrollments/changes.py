@@ -14,10 +14,11 @@ from peakcall_registry.enrollments.models import EnrollmentTerms, EnrollmentView
 from peakcall_registry.enrollments.pools import with_pledged_commitments
 from peakcall_registry.enrollments.queries import find_enrollment_view, seasons_of
 from peakcall_registry.enrollments.store import save_enrollment
+from peakcall_registry.locks import lock_portfolio_of, lock_site
 from peakcall_registry.sites.models import Site
 from peakcall_registry.sites.store import save_sites
 from peakcall_registry.tables.applications import ApplicationRow
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, EnrollmentRow
+from peakcall_registry.tables.enrollments import EnrollmentRow
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_registry.tables.strata import HOME_IS_PRESENT, HomeRow, StratumRow
 from peakcall_rules.admission.contracts import first_season_to_exit
@@ -109,7 +110,7 @@ class _Editor:
 @asynccontextmanager
 async def _editing(runtime: Runtime, caller: Caller, enrollment_id: str) -> AsyncIterator[_Editor]:
     async with runtime.transaction() as tx:
-        await tx.lock(ENROLLMENT_LOCK)
+        await lock_portfolio_of(tx, caller, EnrollmentRow, "enrollment", enrollment_id)
         row = await find_own(tx, caller, EnrollmentRow, "enrollment", enrollment_id)
         require_unchanged("enrollment", await find_enrollment_view(tx, caller, enrollment_id, with_sites=False))
         yield _Editor(tx, caller, row, runtime.programs[row.program], await seasons_of(tx, row.series, row.starts_on))
@@ -259,7 +260,7 @@ async def _change_load_serving_entity(editor: _Editor, site_id: str, entity: str
     """Store the site's new entity. Returns the change to the site's membership that follows from it."""
     tx, season = editor.tx, editor.seasons[0].as_on(day)
     # An enrollment still names a site that has passed to another participant.
-    row = await find_own(tx, editor.caller, SiteRow, "site", site_id)
+    row = await lock_site(tx, editor.caller, site_id)
     peer = next((site.id for site in season.sites if site.id != site_id and site.is_in_market_on(day)), None)
     shared_entity = None
     if peer:

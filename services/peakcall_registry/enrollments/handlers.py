@@ -7,14 +7,16 @@ import sqlalchemy as sa
 from peakcall_contracts.v1.market_pb2 import NominationRecorded
 from peakcall_registry.enrollments.models import EnrollmentTerms
 from peakcall_registry.enrollments.store import save_enrollment
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, EnrollmentRow, NominationRow
+from peakcall_registry.tables.enrollments import EnrollmentRow, NominationRow
 from peakcall_rules.enrollment.models import Commitment
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 
 
 async def keep_nomination(tx: Transaction, message: NominationRecorded) -> None:
     """A resource that joined by application takes part in the market from its first nomination."""
-    await tx.lock(ENROLLMENT_LOCK)
+    owner = await tx.one(sa.select(EnrollmentRow.participant).where(EnrollmentRow.id == message.enrollment))
+    await tx.lock(Lock.PORTFOLIO, owner)
     nomination = NominationRow(enrollment=message.enrollment, month=message.on, version=message.version)
     if not await tx.keep_newer(NominationRow.version, nomination):
         return

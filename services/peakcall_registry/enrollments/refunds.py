@@ -9,7 +9,8 @@ from peakcall_core.findings import Finding
 from peakcall_registry.decisions import Decided, Grounds, Remarks, decide_submission
 from peakcall_registry.enrollments.adjustments import order_adjustment
 from peakcall_registry.enrollments.queries import memberships_of
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, RefundRow
+from peakcall_registry.locks import lock_site
+from peakcall_registry.tables.enrollments import RefundRow
 from peakcall_registry.tables.participants import SubmissionStatus
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.admission.allowances import metering_refund
@@ -83,10 +84,10 @@ async def _refunding_enrollment(tx: Transaction, site: str) -> tuple[str, Decima
 async def claim_refund(body: NewRefund, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> Refund:
     """The `amount` is the cost, up to what is left of the program's limit for that meter."""
     async with runtime.transaction() as tx:
-        await tx.lock(ENROLLMENT_LOCK)
-        site = await find_own(tx, caller, SiteRow, "site", body.site)
+        await find_own(tx, caller, SiteRow, "site", body.site)
         if row := await find_repeat(tx, RefundRow, "refund", body.id, body):
             return _view(row)
+        site = await lock_site(tx, caller, body.site)
         enrollment, limit = await _refunding_enrollment(tx, site.id)
         claims = await tx.all(sa.select(RefundRow).where(RefundRow.site == site.id, RefundRow.status != "rejected"))
         refunded = sum((claim.amount for claim in claims if as_key(claim.meter) == as_key(body.meter)), ZERO)

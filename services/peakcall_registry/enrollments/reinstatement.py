@@ -10,8 +10,9 @@ from peakcall_registry.enrollments.duplicates import duplicates_in, refuse_dupli
 from peakcall_registry.enrollments.models import EnrollmentTerms, EnrollmentView
 from peakcall_registry.enrollments.queries import find_enrollment_view, pool_of, seasons_of
 from peakcall_registry.enrollments.store import save_enrollment
+from peakcall_registry.locks import lock_portfolio_of, lock_sites
 from peakcall_registry.tables.contracts import FeeRow, TransferRow
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, EnrollmentRow
+from peakcall_registry.tables.enrollments import EnrollmentRow
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.basics.fields import Id
 from peakcall_runtime.db.filters import among
@@ -31,11 +32,12 @@ router = api_router("Enrollment")
 async def reinstate(id: Id, body: Grounds, runtime: CurrentRuntime, caller: Operator) -> EnrollmentView:
     """Undo a withdrawal, for this season and the later ones. An event that was called without it does not call it."""
     async with runtime.transaction() as tx:
-        await tx.lock(ENROLLMENT_LOCK)
+        await lock_portfolio_of(tx, caller, EnrollmentRow, "enrollment", id)
         row = await find_own(tx, caller, EnrollmentRow, "enrollment", id)
         require_unchanged("enrollment", await find_enrollment_view(tx, caller, id, with_sites=False))
         seasons = await seasons_of(tx, row.series, row.starts_on)
         if seasons[0].withdrawn_on:
+            await lock_sites(tx, [site.id for season in seasons for site in season.sites])
             if cause := await _cause_to_refuse(tx, row, seasons[0]):
                 raise Problem(409, "cannot_reinstate", cause)
             for season in seasons:

@@ -5,21 +5,27 @@ import sqlalchemy as sa
 from peakcall_meterdata.limits import YEARS
 from peakcall_registry.enrollments.models import EnrollmentTerms
 from peakcall_registry.enrollments.store import add_enrollment, save_enrollment
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, EnrollmentRow
+from peakcall_registry.tables.enrollments import EnrollmentRow
 from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_rules.basics.fields import Period
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.creates import readable_unused_id
 
+_AT_ONCE = 100
+
 
 async def roll_over_due(runtime: Runtime) -> bool:
+    """A portfolio that is being changed is passed over, until the next look."""
     async with runtime.transaction() as tx:
         is_due = EnrollmentRow.rolls_over_at <= tx.now
-        if not await tx.exists(is_due):
+        owners = await tx.all(sa.select(EnrollmentRow.participant).where(is_due).distinct().limit(_AT_ONCE))
+        if not owners or not (free := await tx.lock_available(Lock.PORTFOLIO, owners)):
             return False
-        await tx.lock(ENROLLMENT_LOCK)
-        for row in await tx.all(sa.select(EnrollmentRow).where(is_due).limit(100)):
+        due = sa.select(EnrollmentRow).where(is_due, among(EnrollmentRow.participant, free))
+        for row in await tx.all(due.limit(_AT_ONCE)):
             await _roll_over(tx, row)
     return True
 

@@ -9,8 +9,9 @@ from pydantic import BaseModel, Field
 
 from peakcall_core.findings import Finding
 from peakcall_registry.enrollments.queries import memberships_of
+from peakcall_registry.locks import lock_site
 from peakcall_registry.programs.excluded_days import DeclaredDay, save_excluded_day
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, ShutdownRow
+from peakcall_registry.tables.enrollments import ShutdownRow
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.admission.allowances import shutdown_season, shutdown_violations
 from peakcall_rules.basics.fields import Day, Id, Strict
@@ -47,10 +48,10 @@ def _view(row: ShutdownRow) -> Shutdown:
 @router.post("/shutdowns", status_code=201)
 async def report_shutdown(body: NewShutdown, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> Shutdown:
     async with runtime.transaction() as tx:
-        await tx.lock(ENROLLMENT_LOCK)
-        site = await find_own(tx, caller, SiteRow, "site", body.site)
+        await find_own(tx, caller, SiteRow, "site", body.site)
         if row := await find_repeat(tx, ShutdownRow, "shutdown", body.id, body):
             return _view(row)
+        site = await lock_site(tx, caller, body.site)
         days = sorted(set(body.dates))
         await _exclude_days(tx, site.id, days)
         row = ShutdownRow(

@@ -13,6 +13,7 @@ from peakcall_rules.basics.reasons import as_key
 from peakcall_rules.enrollment.terms import Company
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.filters import matching
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
 from peakcall_runtime.problems import Problem, at_field, invalid_field, refused
@@ -103,7 +104,7 @@ async def submit_qualification(
     body = body.model_copy(update={"participant": participant})
     program = runtime.programs[body.program]
     async with runtime.transaction() as tx:
-        await tx.lock(f"qualifying/{participant}")
+        await tx.lock(Lock.QUALIFICATIONS, participant)
         if row := await find_repeat(tx, QualificationRow, "qualification", body.id, body):
             return _view(row)
         await require_participant(tx, participant)

@@ -6,6 +6,7 @@ from peakcall_contracts.convert import to_message
 from peakcall_contracts.v1.registry_pb2 import ParticipantRecorded
 from peakcall_registry.participants.models import contacts_of, participant_view
 from peakcall_registry.tables.participants import ParticipantRow
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import at_field, not_found, refused
@@ -24,7 +25,7 @@ async def find_participant(tx: Transaction, participant_id: str, caller: Caller)
 
 async def lock_participant(tx: Transaction, participant_id: str, caller: Caller) -> ParticipantRow:
     """Begin a change to a participant, which must be as the caller read it."""
-    await tx.lock(f"{ParticipantRow.__tablename__}/{participant_id}")
+    await tx.lock(Lock.PARTICIPANT, participant_id)
     row = await find_participant(tx, participant_id, caller)
     require_unchanged("participant", participant_view(row))
     return row

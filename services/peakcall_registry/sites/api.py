@@ -2,16 +2,18 @@
 
 import sqlalchemy as sa
 
+from peakcall_registry.locks import lock_site
 from peakcall_registry.participants.store import require_participant
 from peakcall_registry.sites.models import NewOwner, Site
 from peakcall_registry.sites.store import change_owner, save_sites
 from peakcall_registry.tables.applications import AssetRow
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK, EnrolledSiteRow, EnrollmentRow
+from peakcall_registry.tables.enrollments import EnrolledSiteRow, EnrollmentRow
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.basics.fields import Id, Name
 from peakcall_runtime.db.filters import matching
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.problems import Problem
+from peakcall_runtime.problems import Problem, id_taken
 from peakcall_runtime.web.auth import Operator, Reader
 from peakcall_runtime.web.creates import find_repeat
 from peakcall_runtime.web.dependencies import CurrentRuntime
@@ -28,8 +30,11 @@ router = api_router("Registry")
 async def create_site(body: Site, runtime: CurrentRuntime, _: Operator) -> Site:
     """A site's id is the one that its meter files use."""
     async with runtime.transaction() as tx:
-        await tx.lock(SiteRow.__tablename__)
         if await find_repeat(tx, SiteRow, "site", body.id, body) is None:
+            await tx.lock(Lock.SITE, body.id)
+            # An approval registers its sites without taking their ids.
+            if await tx.exists(SiteRow.id == body.id):
+                raise id_taken("site", body.id)
             await require_participant(tx, body.participant)
             await save_sites(tx, [body])
             await tx.update(SiteRow, body.id, {SiteRow.request: body.model_dump()})
@@ -40,8 +45,7 @@ async def create_site(body: Site, runtime: CurrentRuntime, _: Operator) -> Site:
 async def move_site(id: Id, body: NewOwner, runtime: CurrentRuntime, caller: Operator) -> Site:
     """Move a site whose customer changes aggregator. Its readings go with it, so its enrollments must have ended."""
     async with runtime.transaction() as tx:
-        await tx.lock(ENROLLMENT_LOCK)
-        site = await find_own(tx, caller, SiteRow, "site", id)
+        site = await lock_site(tx, caller, id)
         require_unchanged("site", etag_of(Site.model_validate(site.details)))
         await require_participant(tx, body.participant)
         if site.participant != body.participant:

@@ -9,13 +9,14 @@ from peakcall_contracts.v1.registry_pb2 import SiteRecorded
 from peakcall_registry.sites.models import Site, account_key
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 
 
 async def save_sites(tx: Transaction, sites: Sequence[Site]) -> None:
     """Add or update sites in bulk. A field that is None keeps the value that it had."""
-    await tx.lock(SiteRow.__tablename__)
+    await tx.lock_all(Lock.SITE, (site.id for site in sites))
     query = sa.select(SiteRow.id, SiteRow.version, SiteRow.details).where(
         among(SiteRow.id, [site.id for site in sites])
     )
@@ -42,5 +43,6 @@ async def save_sites(tx: Transaction, sites: Sequence[Site]) -> None:
 
 
 async def change_owner(tx: Transaction, site_ids: Sequence[str], participant: str) -> None:
+    await tx.lock_all(Lock.SITE, site_ids)
     stored = await tx.all(sa.select(SiteRow.details).where(among(SiteRow.id, site_ids)))
     await save_sites(tx, [Site.model_validate(details | {"participant": participant}) for details in stored])

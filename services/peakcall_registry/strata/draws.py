@@ -9,9 +9,9 @@ from pydantic import BaseModel, Field, model_validator
 
 from peakcall_registry.enrollments.queries import pool_of
 from peakcall_registry.enrollments.store import save_enrollment
+from peakcall_registry.locks import lock_portfolio_of
 from peakcall_registry.strata.homes import enroll_waiting_homes
 from peakcall_registry.strata.status import sampling_rules, stratum_status
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK
 from peakcall_registry.tables.strata import HOME_IS_PRESENT, DrawRow, HomeRow, StratumRow
 from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_rules.basics.fields import Id, Name, Strict, refuse
@@ -82,14 +82,16 @@ async def import_draw(
     """Import the ISO's draw, as a table with a `site` column."""
     async with runtime.transaction() as tx:
         stratum = await find_own(tx, caller, StratumRow, "stratum", id)
-        filled = await form.rows(DrawnHome, runtime.programs[stratum.program].zone)
-        refuse_mistakes(filled, "draw_refused")
-        body = NewDraw(id=form.id, dry_run=form.dry_run, sites=[home.site for _, home in filled.rows])
+    filled = await form.rows(DrawnHome, runtime.programs[stratum.program].zone)
+    refuse_mistakes(filled, "draw_refused")
+    body = NewDraw(id=form.id, dry_run=form.dry_run, sites=[home.site for _, home in filled.rows])
+    async with runtime.transaction() as tx:
         return await _draw(tx, caller, id, body, filled)
 
 
 async def _draw(tx: Transaction, caller: Caller, stratum_id: str, body: NewDraw, filled: FilledForm[DrawnHome]) -> Draw:
-    await tx.lock(ENROLLMENT_LOCK)
+    if not body.dry_run:
+        await lock_portfolio_of(tx, caller, StratumRow, "stratum", stratum_id)
     stratum = await find_own(tx, caller, StratumRow, "stratum", stratum_id)
     if row := await find_repeat(tx, DrawRow, "draw", body.id, body):
         if row.stratum != stratum_id:

@@ -5,16 +5,17 @@ import sqlalchemy as sa
 from peakcall_contracts.v1.results_pb2 import VarianceTested
 from peakcall_registry.strata.homes import enroll_waiting_homes
 from peakcall_registry.strata.variance import schedule_retest_check
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK
 from peakcall_registry.tables.strata import StratumRow, VarianceTestRow
 from peakcall_rules.basics.calendars import ONE_DAY
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 
 
 async def keep_variance_test(tx: Transaction, message: VarianceTested) -> None:
     """A test that lacked readings is tried again a day later, if the stratum still needs one."""
-    await tx.lock(ENROLLMENT_LOCK)
+    owner = sa.select(StratumRow.participant).join(VarianceTestRow, VarianceTestRow.stratum == StratumRow.id)
+    await tx.lock(Lock.PORTFOLIO, await tx.one(owner.where(VarianceTestRow.id == message.id)))
     is_done = message.HasField("sample_size")
     result: Values = {
         VarianceTestRow.status: "done" if is_done else "failed",

@@ -7,10 +7,11 @@ import sqlalchemy as sa
 from peakcall_contracts.v1.registry_pb2 import VarianceTestRequested
 from peakcall_registry.strata.models import VarianceTestView, variance_test_view
 from peakcall_registry.strata.status import sampling_rules, stratum_status
-from peakcall_registry.tables.enrollments import ENROLLMENT_LOCK
 from peakcall_registry.tables.strata import HOME_IS_PRESENT, HomeRow, StratumRow, VarianceTestRow
 from peakcall_rules.basics.calendars import ONE_DAY, Month, at_clock, next_month
 from peakcall_rules.basics.fields import Id, Strict
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.service import Runtime
@@ -22,6 +23,8 @@ from peakcall_runtime.web.lookups import find_own
 from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Small customers")
+
+_PORTFOLIOS_AT_ONCE = 100
 
 
 class NewVarianceTest(Strict):
@@ -80,14 +83,14 @@ async def retest_due(runtime: Runtime) -> bool:
     """At each month's end, a stratum that has changed enough is tested again on that month's readings."""
     async with runtime.background() as tx:
         is_due = StratumRow.check_at <= tx.now
-        if not await tx.exists(is_due):
+        owners = await tx.all(sa.select(StratumRow.participant).where(is_due).distinct().limit(_PORTFOLIOS_AT_ONCE))
+        if not owners or not (free := await tx.lock_available(Lock.PORTFOLIO, owners)):
             return False
-        await tx.lock(ENROLLMENT_LOCK)
-        for stratum in await tx.all(sa.select(StratumRow).where(is_due)):
+        for stratum in await tx.all(sa.select(StratumRow).where(is_due, among(StratumRow.participant, free))):
             await schedule_retest_check(tx, stratum)
             status = await stratum_status(tx, stratum)
             if status.tested_at and sampling_rules(tx, stratum).needs_retest(status.gained, status.lost):
                 today = tx.programs[stratum.program].day_of(tx.now)
                 last_month = (today.replace(day=1) - ONE_DAY).replace(day=1)
                 await _request_test(tx, stratum, last_month)
-    return False
+    return True

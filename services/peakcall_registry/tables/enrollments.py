@@ -13,9 +13,6 @@ from peakcall_registry.tables.participants import OwnedRow, SubmissionRow
 from peakcall_runtime.db.records import Key
 from peakcall_runtime.db.stored_findings import StoredFinding
 
-ENROLLMENT_LOCK = "enrolling"
-"""Every change to an enrollment takes this lock first, so that no two can both pass the checks on a site."""
-
 Origin = Literal["staff", "application", "contract"]
 
 

@@ -7,6 +7,7 @@ import sqlalchemy as sa
 from peakcall_contracts.convert import enrollment_terms, to_values
 from peakcall_contracts.v1.market_pb2 import BidsRecorded
 from peakcall_contracts.v1.registry_pb2 import AdjustmentOrdered, DayExcluded, EnrollmentRecorded
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.inbox import Handlers
@@ -83,7 +84,7 @@ async def keep_excluded_day(tx: Transaction, message: DayExcluded) -> None:
         sites=list(message.sites),
         removed=message.removed,
     )
-    await tx.lock("excluded days")
+    await tx.lock(Lock.EXCLUDED_DAYS)
     before = await tx.get(ExcludedDayRow, message.id)
     if await tx.keep_newer(ExcludedDayRow.version, day):
         for version in filter(None, (before, day)):

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from peakcall_contracts.v1.results_pb2 import BalanceChanged
 from peakcall_rules.basics.money import ZERO, cents
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.web.creates import new_id
 from peakcall_settlement.tables.ledger import INVOICE_KINDS, EntryKind, FeeVersionRow, LedgerRow
@@ -104,7 +105,7 @@ class Account:
 
 async def lock_account(tx: Transaction, reference: str) -> Account:
     """The account has no rows if the reference is unknown."""
-    await tx.lock(f"ledger/{reference}")
+    await tx.lock(Lock.LEDGER, reference)
     rows = await tx.all(sa.select(LedgerRow).where(LedgerRow.reference == reference).order_by(LedgerRow.seq))
     return Account(tx, reference, rows)
 

@@ -6,6 +6,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import insert
 
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import table_of
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_settlement.tables.inputs import EnrollmentRow
@@ -54,7 +55,7 @@ async def claim_marks(tx: Transaction, ids: Sequence[str]) -> dict[str, StaleMar
 
     A needless mark is left out. It can be dropped and made anew at any time, so its count would mislead.
     """
-    locked = await tx.lock_available("settle", ids)
+    locked = await tx.lock_available(Lock.SETTLING, ids)
     marks = await tx.all(sa.select(StaleMarkRow).where(among(StaleMarkRow.enrollment, locked), ~IS_NEEDLESS))
     return {mark.enrollment: mark for mark in marks}
 

@@ -12,6 +12,7 @@ from sqlalchemy.orm import aliased
 
 from peakcall_meterdata.series.days import ALL_SITES
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_settlement.stale.marks import mark_changed_readings, mark_stale
 from peakcall_settlement.tables.inputs import (
@@ -35,7 +36,7 @@ async def mark_what_changes_reach(tx: Transaction) -> None:
     is_due = ChangeRow.due_at.is_(None) | (ChangeRow.due_at <= tx.now)
     if not await tx.exists(is_due):
         return
-    await tx.lock("changes")
+    await tx.lock(Lock.CHANGES)
     by_kind: dict[ChangeKind, list[ChangeRow]] = defaultdict(list)
     for change in await tx.all(sa.delete(ChangeRow).where(is_due).returning(ChangeRow)):
         by_kind[change.kind].append(change)

@@ -4,6 +4,7 @@ import sqlalchemy as sa
 
 from peakcall_rules.basics.fields import Id
 from peakcall_runtime.db.filters import matching
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.tables import CredentialRow
 from peakcall_runtime.db.transaction import Transaction
@@ -114,7 +115,7 @@ async def _place_order(runtime: Runtime, caller: Caller, ven_id: str, order: Ord
 async def _check_new_fingerprint(tx: Transaction, caller: Caller, fingerprint: str | None) -> None:
     if caller.participant:
         raise invalid_field("fingerprint", "only the utility records a certificate. Send it the fingerprint.")
-    await tx.lock("fingerprints")
+    await tx.lock(Lock.FINGERPRINTS)
     if fingerprint is None:
         return
     if holder := await tx.first(sa.select(VenRow.id).where(VenRow.fingerprint == fingerprint)):

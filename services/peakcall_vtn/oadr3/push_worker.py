@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from peakcall_contracts.convert import instant, is_withdrawn
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import table_of
 from peakcall_runtime.db.tables import CredentialRow, is_valid_credential
 from peakcall_runtime.db.transaction import Transaction
@@ -39,7 +40,7 @@ def bearer_header(token: str | None) -> dict[str, str]:
 
 class PushWorker(DeliveryWorker[PushRow]):
     def __init__(self) -> None:
-        super().__init__(PushRow)
+        super().__init__(PushRow, Lock.PUSHES)
 
     def predecessors(self, earlier: type[PushRow]) -> sa.ColumnElement[bool]:
         return sa.and_(

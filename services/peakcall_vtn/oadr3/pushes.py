@@ -7,6 +7,7 @@ import orjson
 import sqlalchemy as sa
 
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_vtn.events.tables import EventRow, RecipientRow
@@ -56,7 +57,7 @@ async def queue_event(tx: Transaction, event_id: str, *hook_conditions: sa.Colum
     hooks = await tx.rows(listening)
     if not hooks:
         return
-    await tx.lock(PushRow.__tablename__)
+    await tx.lock(Lock.PUSHES)
     earlier = sa.update(PushRow).where(
         PushRow.object_id == event.object_id,
         PushRow.status == "waiting",

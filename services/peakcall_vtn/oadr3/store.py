@@ -2,6 +2,7 @@
 
 import sqlalchemy as sa
 
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, not_found
@@ -14,10 +15,6 @@ from peakcall_vtn.oadr3.views import Json, object_view
 
 RESOURCE_NAME = ObjectRow.body["resourceName"].astext
 _MOST_PER_OWNER = {"REPORT": 100_000, "RESOURCE": 10_000, "SUBSCRIPTION": 10}
-
-
-async def lock_objects_of(tx: Transaction, owner: str) -> None:
-    await tx.lock(f"objects/{owner}")
 
 
 class ObjectStore:
@@ -47,7 +44,7 @@ class ObjectStore:
     async def add(self, body: Json, owner: str | None = None) -> ObjectRow:
         """The owner is the client, unless another is given."""
         tx, owner, most = self._tx, owner or self._client.id, _MOST_PER_OWNER[self._kind]
-        await lock_objects_of(tx, owner)
+        await tx.lock(Lock.OADR3_OBJECTS, owner)
         count = sa.select(sa.func.count()).where(ObjectRow.type == self._kind, ObjectRow.owner == owner)
         if await tx.one(count) >= most:
             raise Problem(409, "too_many", f"A client may keep {most:,} {self._kind.lower()}s. Delete some.")

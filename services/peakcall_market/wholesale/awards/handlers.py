@@ -9,6 +9,7 @@ from peakcall_market.wholesale.awards.events import CALL_REQUEST_PREFIX
 from peakcall_market.wholesale.awards.parts import parts_of
 from peakcall_market.wholesale.awards.pricing import reprice_award
 from peakcall_market.wholesale.tables import AwardRow, is_active_award
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.inbox import Handlers
@@ -31,7 +32,7 @@ async def follow_event(tx: Transaction, message: EventRevised) -> None:
     is_behind = sa.and_(AwardRow.id == message.id, is_active_award(), AwardRow.revision < message.revision)
     if not await tx.exists(is_behind):
         return
-    await tx.lock(AwardRow.__tablename__)
+    await tx.lock(Lock.AWARDS)
     award = await tx.first(sa.select(AwardRow).where(is_behind))
     if award is None:
         return

@@ -26,6 +26,7 @@ from peakcall_rules.forms.reader import FilledForm, RowLocation
 from peakcall_rules.markets.intervals import ONE_HOUR, hours_of, valid_spans
 from peakcall_rules.markets.wholesale import AwardedHours, Market, award_warnings
 from peakcall_rules.programs.program import Program
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller
@@ -47,7 +48,8 @@ async def record_awarded_hours(
     awards: list[Award] = []
     async with runtime.transaction() as tx:
         require_wholesale_rules(program, program.day_of(tx.now))
-        await tx.lock(AwardRow.__tablename__)
+        if not dry_run:
+            await tx.lock(Lock.AWARDS)
         for (resource_id, market), listed in groups.items():
             row = await tx.first(
                 select_resources(tx).where(EnrollmentRow.id == resource_id, EnrollmentRow.program == program.id)

@@ -13,11 +13,12 @@ from peakcall_market.wholesale.awards.pricing import reprice_awards_between
 from peakcall_market.wholesale.prices.clearing import clear_bids
 from peakcall_market.wholesale.prices.models import PublishedPrices, TakenPrices
 from peakcall_market.wholesale.resources.resource import require_wholesale_rules
-from peakcall_market.wholesale.tables import ALL_SUB_LAPS, AwardRow, PriceName, PriceRow, price_overlaps
+from peakcall_market.wholesale.tables import ALL_SUB_LAPS, PriceName, PriceRow, price_overlaps
 from peakcall_rules.basics.reasons import Reason, as_key
 from peakcall_rules.forms.reader import FilledForm, RowLocation
 from peakcall_rules.markets.intervals import ValuedInterval, overlaid, valid_spans
 from peakcall_rules.programs.program import Program
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.service import Runtime
@@ -44,7 +45,7 @@ async def record_published_prices(
         require_wholesale_rules(program, program.day_of(tx.now))
         reply.warnings += await _unknown_sub_lap_warnings(tx, filled)
         if not dry_run:
-            await tx.lock(AwardRow.__tablename__)
+            await tx.lock(Lock.AWARDS)
             await _store_prices(tx, program.id, prices)
             start = min(price.interval.start for price in prices)
             end = max(price.interval.end for price in prices)

@@ -8,9 +8,10 @@ from peakcall_contracts.convert import instant
 from peakcall_contracts.v1.results_pb2 import StatementUpdated
 from peakcall_market.registry_copies.tables import EnrollmentRow
 from peakcall_market.wholesale.resources.nominations import apply_caps
-from peakcall_market.wholesale.resources.resource import load_resource, lock_resource
+from peakcall_market.wholesale.resources.resource import load_resource
 from peakcall_market.wholesale.tables import CapacityTestRow, StatementVersionRow
 from peakcall_rules.basics.calendars import ONE_DAY, at_clock
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.inbox import Handlers
 
@@ -19,7 +20,7 @@ async def keep_capacity_tests(tx: Transaction, message: StatementUpdated) -> Non
     """A capacity test's result is the performance that the resource's statement gives for that event."""
     if tx.programs[message.program].on(date.fromisoformat(message.period.end)).wholesale is None:
         return
-    await lock_resource(tx, message.enrollment)
+    await tx.lock(Lock.RESOURCE, message.enrollment)
     is_from_statement = _is_from_statement(tx, message)
     if await tx.exists(is_from_statement, CapacityTestRow.version > message.version):
         return

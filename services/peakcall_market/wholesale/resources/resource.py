@@ -13,6 +13,7 @@ from peakcall_rules.payments.capacity_and_energy import CapacityAndEnergy
 from peakcall_rules.programs.market_terms import WholesaleRules
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field, not_found
 from peakcall_runtime.web.auth import Caller
@@ -82,10 +83,6 @@ async def load_resource(tx: Transaction, row: EnrollmentRow) -> Resource:
     )
 
 
-async def lock_resource(tx: Transaction, resource_id: str) -> None:
-    await tx.lock(f"resource/{resource_id}")
-
-
 async def find_resource(tx: Transaction, caller: Caller, resource_id: str) -> Resource:
     """The resource stays locked until the transaction ends."""
     row = await tx.first(
@@ -93,5 +90,5 @@ async def find_resource(tx: Transaction, caller: Caller, resource_id: str) -> Re
     )
     if row is None:
         raise not_found("resource", resource_id)
-    await lock_resource(tx, row.id)
+    await tx.lock(Lock.RESOURCE, row.id)
     return await load_resource(tx, row)

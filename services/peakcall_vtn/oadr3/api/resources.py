@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from peakcall_core.findings import quoted
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, invalid_field, not_found
 from peakcall_runtime.web.dependencies import CurrentRuntime
@@ -12,7 +13,7 @@ from peakcall_vtn.oadr3.bodies import Label, ResourceBody
 from peakcall_vtn.oadr3.clients import V30, V31
 from peakcall_vtn.oadr3.lookups import require_ven
 from peakcall_vtn.oadr3.routing import CurrentClient, SkipAndLimit, Targets, guarded_router, has_name_among
-from peakcall_vtn.oadr3.store import RESOURCE_NAME, ObjectStore, lock_objects_of
+from peakcall_vtn.oadr3.store import RESOURCE_NAME, ObjectStore
 from peakcall_vtn.oadr3.tables import ObjectRow
 from peakcall_vtn.oadr3.views import Json
 
@@ -107,7 +108,7 @@ async def _find_resource(store: ObjectStore, resource_id: str, ven_id: str | Non
 
 
 async def _check_name_is_free(tx: Transaction, owner: str, name: str) -> None:
-    await lock_objects_of(tx, owner)
+    await tx.lock(Lock.OADR3_OBJECTS, owner)
     if await tx.exists(ObjectRow.owner == owner, ObjectRow.type == "RESOURCE", RESOURCE_NAME.in_([name])):
         raise Problem(409, "name_taken", f"This VEN already has a resource {quoted(name)}.")
 
