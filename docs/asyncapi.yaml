@@ -314,6 +314,10 @@ components:
             repeated Contact contacts = 4;
             // It may not bid or enroll.
             bool barred = 5;
+            // The record no longer exists, and no lower version brings it back.
+            optional bool removed = 100;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     SiteRecorded:
       name: peakcall.v1.SiteRecorded
@@ -342,6 +346,10 @@ components:
             optional string phone = 12;
             // What its thermostats control: cooling, heating or both.
             optional string controls = 13;
+            // The record no longer exists, and no lower version brings it back.
+            optional bool removed = 100;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     EnrollmentRecorded:
       name: peakcall.v1.EnrollmentRecorded
@@ -444,6 +452,11 @@ components:
           message ContractRecorded {
             string id = 1;
             repeated string enrollments = 2;
+            int32 version = 3;
+            // The record no longer exists, and no lower version brings it back.
+            optional bool removed = 100;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     AssetQualified:
       name: peakcall.v1.AssetQualified
@@ -466,6 +479,10 @@ components:
             string area = 6;
             // 0 once it is withdrawn.
             double kw = 7;
+            // The record no longer exists, and no lower version brings it back.
+            optional bool removed = 100;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     AdjustmentOrdered:
       name: peakcall.v1.AdjustmentOrdered
@@ -485,6 +502,11 @@ components:
             string on = 3;
             string amount = 4;
             string reason = 5;
+            int32 version = 6;
+            // The record no longer exists, and no lower version brings it back.
+            optional bool removed = 100;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     FeeRecorded:
       name: peakcall.v1.FeeRecorded
@@ -522,6 +544,8 @@ components:
             optional Offset offset = 11;
             // The cancellation whose fee is owed instead.
             optional string replaced_by = 12;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     VarianceTestRequested:
       name: peakcall.v1.VarianceTestRequested
@@ -565,6 +589,8 @@ components:
             optional string program = 6;
             // The exclusion was taken back.
             bool removed = 7;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     CredentialRecorded:
       name: peakcall.v1.CredentialRecorded
@@ -591,6 +617,10 @@ components:
             optional google.protobuf.Timestamp revoked_at = 8;
             // In real time, also in a sandbox.
             optional google.protobuf.Timestamp expires_at = 9;
+            // The record no longer exists, and no lower version brings it back.
+            optional bool removed = 100;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     ClockMoved:
       name: peakcall.v1.ClockMoved
@@ -606,6 +636,8 @@ components:
 
           message ClockMoved {
             double offset_seconds = 1;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     NetworksAllowed:
       name: peakcall.v1.NetworksAllowed
@@ -622,6 +654,10 @@ components:
           message NetworksAllowed {
             int32 version = 1;
             repeated string networks = 2;
+            // The record no longer exists, and no lower version brings it back.
+            optional bool removed = 100;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     WebhookSecretsRotated:
       name: peakcall.v1.WebhookSecretsRotated
@@ -644,6 +680,10 @@ components:
             string previous_salt = 4;
             // Until then the previous secrets sign too.
             google.protobuf.Timestamp overlap_until = 5;
+            // The record no longer exists, and no lower version brings it back.
+            optional bool removed = 100;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     EventRevised:
       name: peakcall.v1.EventRevised
@@ -721,6 +761,10 @@ components:
             optional google.protobuf.Timestamp resumed_at = 27;
             // Only when a widening is first published: the participants whose enrollments it adds. Their notice is due anew.
             repeated string widened_for = 28;
+            // The record no longer exists, and no lower version brings it back.
+            optional bool removed = 100;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     SetPointsScheduled:
       name: peakcall.v1.SetPointsScheduled
@@ -736,6 +780,10 @@ components:
 
           message SetPointsScheduled {
             EventRevised signal = 1;
+            // The record no longer exists, and no lower version brings it back.
+            optional bool removed = 100;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
 
           message EventRevised {
@@ -801,6 +849,10 @@ components:
             optional google.protobuf.Timestamp resumed_at = 27;
             // Only when a widening is first published: the participants whose enrollments it adds. Their notice is due anew.
             repeated string widened_for = 28;
+            // The record no longer exists, and no lower version brings it back.
+            optional bool removed = 100;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     EventPriced:
       name: peakcall.v1.EventPriced
@@ -823,6 +875,10 @@ components:
             repeated string day_ahead_price = 4;
             repeated string real_time_price = 5;
             repeated string loss_factor = 6;
+            // The record no longer exists, and no lower version brings it back.
+            optional bool removed = 100;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     EventRequestAnswered:
       name: peakcall.v1.EventRequestAnswered
@@ -931,6 +987,8 @@ components:
             // accepted, declined, received, started or stopped
             string answer = 6;
             google.protobuf.Timestamp at = 7;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     FollowUpDue:
       name: peakcall.v1.FollowUpDue
@@ -976,6 +1034,10 @@ components:
             string event_id = 1;
             int32 version = 2;
             repeated Late late = 3;
+            // The record no longer exists, and no lower version brings it back.
+            optional bool removed = 100;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     ReadingsStored:
       name: peakcall.v1.ReadingsStored
@@ -1009,6 +1071,8 @@ components:
             // 2: the utility's file gives them as estimates.
             // 4: an analyst accepted a participant's readings in place of the record's.
             repeated uint32 marks = 8;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     MeterRecorded:
       name: peakcall.v1.MeterRecorded
@@ -1033,6 +1097,8 @@ components:
             optional google.protobuf.Timestamp in_service_until = 5;
             // It is no part of the site at any time, as when its only upload was withdrawn.
             bool removed = 6;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     ReviewRecorded:
       name: peakcall.v1.ReviewRecorded
@@ -1062,6 +1128,10 @@ components:
             bool counts = 9;
             // One sentence for people, which names the site.
             string summary = 10;
+            // The record no longer exists, and no lower version brings it back.
+            optional bool removed = 100;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     UploadProgressed:
       name: peakcall.v1.UploadProgressed
@@ -1084,6 +1154,10 @@ components:
             optional string participant = 4;
             // Set where the readings came in a message that ingest parked: that message's id. Only an admin can end the wait.
             optional string parked_message = 5;
+            // The record no longer exists, and no lower version brings it back.
+            optional bool removed = 100;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     StatementUpdated:
       name: peakcall.v1.StatementUpdated
@@ -1145,6 +1219,10 @@ components:
             string due_on = 12;
             // Once it is final.
             optional Invoice invoice = 13;
+            // The record no longer exists, and no lower version brings it back.
+            optional bool removed = 100;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     VarianceTested:
       name: peakcall.v1.VarianceTested
@@ -1198,6 +1276,8 @@ components:
             bool is_reversed = 11;
             // The latest FeeRecorded with this id that the ledger has taken in, or 0.
             int32 fee_version = 12;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     VenStatusChanged:
       name: peakcall.v1.VenStatusChanged
@@ -1225,6 +1305,10 @@ components:
             bool silent = 4;
             optional google.protobuf.Timestamp last_contact = 5;
             repeated Absence absences = 6;
+            // The record no longer exists, and no lower version brings it back.
+            optional bool removed = 100;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     SetPointsFetched:
       name: peakcall.v1.SetPointsFetched
@@ -1443,6 +1527,8 @@ components:
             string on = 3;
             double committed_kw = 4;
             double qualified_kw = 5;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     BidsRecorded:
       name: peakcall.v1.BidsRecorded
@@ -1468,6 +1554,10 @@ components:
             int32 version = 2;
             string day = 3;
             repeated Bid bids = 4;
+            // The record no longer exists, and no lower version brings it back.
+            optional bool removed = 100;
+            // This is no news: its owner was asked to publish all records of this kind again.
+            optional bool published_again = 101;
           }
     LetterWritten:
       name: peakcall.v1.LetterWritten

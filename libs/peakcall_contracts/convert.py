@@ -32,7 +32,7 @@ def instant_or_none(message: Message, field: str) -> datetime | None:
 
 def to_row(message: Message) -> dict[str, Any]:
     """A flat message's fields, as a table with the same columns takes them."""
-    values = {name: getattr(message, name) for name in message.DESCRIPTOR.fields_by_name}
+    values = {name: getattr(message, name) for name in message.DESCRIPTOR.fields_by_name if name != "published_again"}
     return {name: instant(value) if isinstance(value, Timestamp) else value for name, value in values.items()}
 
 
@@ -57,6 +57,6 @@ def without_recipients(event: EventRevised) -> bytes:
     """The event, serialized without its recipients, so that it is cheap to read however many it calls."""
     bare = EventRevised()
     bare.CopyFrom(event)
-    for name in ("recipients", "excused_sites"):
+    for name in ("recipients", "excused_sites", "published_again"):
         bare.ClearField(name)
     return bare.SerializeToString()

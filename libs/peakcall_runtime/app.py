@@ -11,6 +11,7 @@ from peakcall_runtime.web.auth import authenticate
 from peakcall_runtime.web.health import metrics, readiness
 from peakcall_runtime.web.http import new_http_app
 from peakcall_runtime.web.parked_api import parked_router
+from peakcall_runtime.web.published_api import published_router
 
 
 def create_app(runtime: Runtime) -> ASGIApp:
@@ -25,5 +26,6 @@ def create_app(runtime: Runtime) -> ASGIApp:
         app.include_router(router)
     app.include_router(me_api.router)
     app.include_router(parked_router(service.name))
+    app.include_router(published_router(service.name))
     app.include_router(checks_router(service.name))
     return service.front(app, runtime) if service.front else app

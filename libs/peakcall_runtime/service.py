@@ -18,6 +18,11 @@ from peakcall_runtime.check_results import CheckResult
 from peakcall_runtime.concurrency.tasks import end_tasks
 from peakcall_runtime.concurrency.wakeup import Wakeup, wait_for_event
 from peakcall_runtime.config.settings import Settings
+from peakcall_runtime.copies.declarations import AnyCopy
+from peakcall_runtime.copies.handlers import handlers_with_copies
+from peakcall_runtime.copies.published import Published
+from peakcall_runtime.copies.republishing import Republisher
+from peakcall_runtime.copies.shared import with_shared_copies
 from peakcall_runtime.db.attendance import current_attendance
 from peakcall_runtime.db.clock import Clock
 from peakcall_runtime.db.connection import connect, migrate
@@ -26,7 +31,6 @@ from peakcall_runtime.db.tables import SESSION_PREFIX, CredentialRow
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.audit import audit_outcome, record_change
 from peakcall_runtime.messaging.bus import Bus
-from peakcall_runtime.messaging.handlers import SHARED_HANDLERS
 from peakcall_runtime.messaging.inbox import Handlers, Inbox, ParkingWatcher, forget_old_messages
 from peakcall_runtime.messaging.outbox import Relay
 from peakcall_runtime.observability.logs import log
@@ -65,6 +69,8 @@ class Service:
     sandbox_routers: Sequence[APIRouter] = ()
     upload_paths: tuple[str, ...] = ()
     handlers: Handlers = field(default_factory=dict)
+    copies: Sequence[AnyCopy] = ()
+    publishes: Sequence[Published] = ()
     relies_on: Sequence[Topic] = ()
     """Each request first catches up with these topics, as it does with the registry."""
     jobs: Sequence[Job] = ()
@@ -88,9 +94,10 @@ class Runtime:
         self.programs = Catalog(settings.programs_dir)
         self.engine = connect(settings.database_url.get_secret_value(), service.name)
         self.clock = Clock(settings.sandbox, settings.clock_offset_seconds)
-        handlers = {**SHARED_HANDLERS, **service.handlers}
+        handlers = handlers_with_copies(with_shared_copies(service.copies), service.handlers)
         self.inbox = Inbox(self.background, handlers, service.parking_watcher, lambda: self.settings.contention_seconds)
         self.bus = Bus(settings, service.name, Relay(self.engine, service.name), self.inbox)
+        self.republisher = Republisher(self.background, service.publishes)
         self.rate_limit = RateLimit(settings.requests_per_second)
         self._work = Wakeup()
 
@@ -145,7 +152,7 @@ class Runtime:
             if self.service.lifespan:
                 await stack.enter_async_context(self.service.lifespan(self))
             housekeeping = Job(_forget_old_records, every_seconds=_HOUSEKEEPING_SECONDS)
-            jobs = [housekeeping, *self.service.jobs, *map(Job, self.service.listeners)]
+            jobs = [housekeeping, REPUBLISHING, *self.service.jobs, *map(Job, self.service.listeners)]
             tasks = [asyncio.create_task(loop) for loop in (self.bus.run(), *map(self._repeat, jobs))]
             try:
                 yield
@@ -176,6 +183,13 @@ class Runtime:
                 await asyncio.sleep(_IDLE_SECONDS)
             await asyncio.sleep(_REST_SECONDS)
             await wait_for_event(ticket, _IDLE_SECONDS)
+
+
+async def _publish_again(runtime: Runtime) -> bool:
+    return await runtime.republisher.publish_page()
+
+
+REPUBLISHING = Job(_publish_again, every_seconds=0.25)
 
 
 async def _forget_old_records(runtime: Runtime) -> bool:

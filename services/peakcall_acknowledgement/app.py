@@ -6,9 +6,11 @@ from peakcall_acknowledgement import stream, tables
 from peakcall_acknowledgement.activity import forget_old_activity
 from peakcall_acknowledgement.answers import api as answers_api
 from peakcall_acknowledgement.answers import page
+from peakcall_acknowledgement.copies import COPIES
 from peakcall_acknowledgement.escalation.due_steps import take_due_steps
 from peakcall_acknowledgement.handlers import HANDLERS
 from peakcall_acknowledgement.proofs import api as proofs_api
+from peakcall_acknowledgement.published import PUBLISHED
 from peakcall_runtime.service import Job, Service
 
 
@@ -19,5 +21,7 @@ def service() -> Service:
         migrations=Path(__file__).parent / "migrations",
         routers=[answers_api.router, proofs_api.router, stream.router, page.router],
         handlers=HANDLERS,
+        copies=COPIES,
+        publishes=PUBLISHED,
         jobs=[Job(take_due_steps, every_seconds=0.25), Job(forget_old_activity, every_seconds=3600)],
     )

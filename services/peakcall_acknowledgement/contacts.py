@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import sqlalchemy as sa
 from pydantic import BaseModel
 
-from peakcall_acknowledgement.tables import ParticipantRow, StoredContact
-from peakcall_contracts.v1.registry_pb2 import ParticipantRecorded
+from peakcall_acknowledgement.tables import ParticipantRow
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 
@@ -15,18 +14,6 @@ class ContactPhone(BaseModel):
     name: str
     role: str
     phone: str
-
-
-async def store_participant(tx: Transaction, message: ParticipantRecorded) -> None:
-    contacts = [
-        StoredContact(name=each.name, role=each.role, email=each.email, phone=each.phone, webhook_url=each.webhook_url)
-        for each in message.contacts
-    ]
-    row = ParticipantRow(id=message.id, version=message.version, name=message.name, contacts=contacts)
-    if not await tx.keep_newer(ParticipantRow.version, row):
-        # A version that was stored without its contacts comes again, and brings them.
-        same = sa.update(ParticipantRow).where(ParticipantRow.id == row.id, ParticipantRow.version == row.version)
-        await tx.execute(same.values({ParticipantRow.contacts: contacts}))
 
 
 async def load_phones(tx: Transaction, participants: Sequence[str]) -> dict[str, list[ContactPhone]]:

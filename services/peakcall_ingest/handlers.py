@@ -11,15 +11,14 @@ from peakcall_ingest.uploads.metering_topic import keep_metered_readings
 from peakcall_meterdata.series.arrays import Floats
 from peakcall_meterdata.series.days import Meter, MeterDay, days_of, overlay
 from peakcall_meterdata.series.gap_filling import ESTIMATE_METER_PREFIX
+from peakcall_runtime.copies.declarations import AnyCopy, Copy
+from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.inbox import Handlers
 
 
-async def keep_site(tx: Transaction, message: SiteRecorded) -> None:
-    tx.keep_newer_later(
-        SiteRow.version,
-        {SiteRow.id: message.id, SiteRow.version: message.version, SiteRow.participant: message.participant},
-    )
+def _site_row(site: SiteRecorded) -> Values:
+    return {SiteRow.id: site.id, SiteRow.version: site.version, SiteRow.participant: site.participant}
 
 
 async def keep_estimate(tx: Transaction, message: EstimateAccepted) -> None:
@@ -32,8 +31,8 @@ async def keep_estimate(tx: Transaction, message: EstimateAccepted) -> None:
     await store_substitutes(tx, (MeterDay(meter, day, kwh) for (meter, day), kwh in days.items()))
 
 
+COPIES: list[AnyCopy] = [Copy(SiteRecorded, SiteRow.version, _site_row)]
 HANDLERS: Handlers = {
-    SiteRecorded: keep_site,
     EnrollmentRecorded: keep_enrollment,
     TelemetryReported: keep_samples,
     EstimateAccepted: keep_estimate,

@@ -6,6 +6,7 @@ from peakcall_market.competitions import api as competitions_api
 from peakcall_market.competitions.invitations import send_due_invitations
 from peakcall_market.offers import api as offers_api
 from peakcall_market.procurements import api as procurements_api
+from peakcall_market.published import PUBLISHED
 from peakcall_market.registry_copies import handlers as registry_handlers
 from peakcall_market.wholesale.awards import api as awards_api
 from peakcall_market.wholesale.awards import handlers as award_handlers
@@ -32,7 +33,9 @@ def service() -> Service:
             awards_api.router,
             prices_api.router,
         ],
-        handlers={**registry_handlers.HANDLERS, **resource_handlers.HANDLERS, **award_handlers.HANDLERS},
+        handlers={**registry_handlers.HANDLERS, **award_handlers.HANDLERS},
+        copies=[*registry_handlers.COPIES, resource_handlers.STATEMENT_COPY],
+        publishes=PUBLISHED,
         relies_on=[EVENTS, RESULTS],
         jobs=[Job(send_due_invitations, every_seconds=1)],
     )

@@ -10,12 +10,9 @@ from peakcall_contracts.v1.acknowledgements_pb2 import FollowUpDue
 from peakcall_contracts.v1.letters_pb2 import LetterWritten
 from peakcall_contracts.v1.registry_pb2 import (
     EnrollmentRecorded,
-    ParticipantRecorded,
-    SiteRecorded,
-    WebhookSecretsRotated,
 )
 from peakcall_contracts.v1.requests_pb2 import EventRequested
-from peakcall_contracts.v1.vens_pb2 import SetPointsFetched, SetPointsOverridden, VenStatusChanged
+from peakcall_contracts.v1.vens_pb2 import SetPointsFetched, SetPointsOverridden
 from peakcall_notification.channels.policy import SendingPolicy
 from peakcall_notification.channels.smtp import MailClient
 from peakcall_notification.channels.twilio import TwilioClient
@@ -25,15 +22,15 @@ from peakcall_notification.checkup.participants import check_participants
 from peakcall_notification.checkup.providers import check_twilio, try_mail_server
 from peakcall_notification.checkup.public_address import check_public_address, log_if_links_fail
 from peakcall_notification.contacts import api as contacts_api
-from peakcall_notification.copies.registry_handlers import keep_enrollment, keep_participant, keep_site
-from peakcall_notification.copies.ven_handlers import keep_ven
-from peakcall_notification.copies.webhook_handlers import keep_webhook_salts
+from peakcall_notification.copies.participants import PARTICIPANTS, WEBHOOK_SALTS
+from peakcall_notification.copies.registry_handlers import keep_enrollment
+from peakcall_notification.copies.sites import SITES
+from peakcall_notification.copies.vens import VENS
 from peakcall_notification.events import api as events_api
 from peakcall_notification.events import forecasts, resending
 from peakcall_notification.events.advisories import watch_advisories
 from peakcall_notification.events.handlers import answer_event_request
 from peakcall_notification.events.outages import watch_for_outage
-from peakcall_notification.events.revisions import publish_events_again
 from peakcall_notification.homes import api as homes_api
 from peakcall_notification.homes.handlers import record_ven_fetch, record_ven_overrides
 from peakcall_notification.homes.runs import advance_runs
@@ -45,21 +42,17 @@ from peakcall_notification.notices.expiry import tidy_queue
 from peakcall_notification.notices.handlers import follow_up, queue_participant_mail
 from peakcall_notification.notices.recalls import cancel_outdated_calls
 from peakcall_notification.notices.worker import NoticeWorker
+from peakcall_notification.published import PUBLISHED
 from peakcall_notification.sandbox import api as sandbox_api
 from peakcall_notification.sandbox.mail_sink import mail_sink
 from peakcall_notification.sandbox.twilio_sink import twilio_sink
 from peakcall_notification.tables.base import metadata
 from peakcall_runtime.check_results import CheckResult
 from peakcall_runtime.messaging.inbox import Handlers
-from peakcall_runtime.republishing import republishing_job
 from peakcall_runtime.service import Job, Runtime, Service
 
 HANDLERS: Handlers = {
-    ParticipantRecorded: keep_participant,
-    SiteRecorded: keep_site,
     EnrollmentRecorded: keep_enrollment,
-    WebhookSecretsRotated: keep_webhook_salts,
-    VenStatusChanged: keep_ven,
     EventRequested: answer_event_request,
     FollowUpDue: follow_up,
     LetterWritten: queue_participant_mail,
@@ -115,6 +108,8 @@ def service() -> Service:
         ],
         sandbox_routers=[sandbox_api.router],
         handlers=HANDLERS,
+        copies=[PARTICIPANTS, WEBHOOK_SALTS, SITES, VENS],
+        publishes=PUBLISHED,
         jobs=[
             Job(watch_advisories, every_seconds=0.5),
             Job(notice_worker.send_notices),
@@ -125,7 +120,6 @@ def service() -> Service:
             Job(watch_for_outage, every_seconds=2),
             Job(advance_runs, every_seconds=0.2),
             Job(home_worker.send_home_messages),
-            republishing_job("events", publish_events_again),
         ],
         lifespan=lifespan,
         checks=[check_channel_settings, check_mail_server, check_twilio, check_public_address, check_participants],

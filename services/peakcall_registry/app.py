@@ -5,7 +5,7 @@ from pathlib import Path
 from peakcall_contracts.topics import MARKET, RESULTS
 from peakcall_contracts.v1.audit_pb2 import ChangeMade
 from peakcall_contracts.v1.market_pb2 import ContractSigned, NominationRecorded
-from peakcall_contracts.v1.results_pb2 import BalanceChanged, StatementUpdated, VarianceTested
+from peakcall_contracts.v1.results_pb2 import BalanceChanged, VarianceTested
 from peakcall_registry import sandbox
 from peakcall_registry.access import audit, sign_in, tokens, users, webhook_rotation, webhooks
 from peakcall_registry.access.credentials import with_first_admin
@@ -17,23 +17,21 @@ from peakcall_registry.checkup.database import check_database, check_database_di
 from peakcall_registry.checkup.tokens import check_tokens
 from peakcall_registry.contracts import api as contracts
 from peakcall_registry.contracts import exits, fees, ledger, transfers
-from peakcall_registry.contracts.handlers import keep_contract, keep_season_result
+from peakcall_registry.contracts.handlers import SEASON_RESULTS, keep_contract
 from peakcall_registry.enrollments import accounts, changes, refunds, reinstatement, shutdowns
 from peakcall_registry.enrollments import api as enrollments
 from peakcall_registry.enrollments.handlers import keep_nomination
 from peakcall_registry.enrollments.rollover import roll_over_due
-from peakcall_registry.enrollments.store import publish_enrollments_again
 from peakcall_registry.participants import api as participants
 from peakcall_registry.participants import qualifications
-from peakcall_registry.participants.store import publish_participants_again
 from peakcall_registry.programs import api as programs
 from peakcall_registry.programs import excluded_days
+from peakcall_registry.published import PUBLISHED
 from peakcall_registry.sites import api as sites
 from peakcall_registry.strata import api as strata
 from peakcall_registry.strata import draws, reports, variance
 from peakcall_registry.strata.handlers import keep_variance_test
 from peakcall_registry.tables.base import metadata
-from peakcall_runtime.republishing import republishing_job
 from peakcall_runtime.service import Job, Service
 
 
@@ -79,17 +77,15 @@ def service() -> Service:
             ChangeMade: audit.keep_audit_entry,
             ContractSigned: keep_contract,
             NominationRecorded: keep_nomination,
-            StatementUpdated: keep_season_result,
             VarianceTested: keep_variance_test,
         },
+        copies=[SEASON_RESULTS],
+        publishes=PUBLISHED,
         relies_on=[MARKET, RESULTS],
         jobs=[
             Job(roll_over_due, every_seconds=1),
             Job(transfers.hand_over_sites, every_seconds=1),
             Job(variance.retest_due, every_seconds=1),
-            republishing_job("fees", ledger.publish_some_fees),
-            republishing_job("enrollments", publish_enrollments_again),
-            republishing_job("participants", publish_participants_again),
         ],
         lifespan=with_first_admin,
         checks=[check_database, check_database_disk, check_backups, check_tokens],

@@ -3,8 +3,8 @@
 from peakcall_contracts.v1.registry_pb2 import ClockMoved
 from peakcall_core.findings import Finding
 from peakcall_rules.basics.fields import Instant, Strict
+from peakcall_runtime.copies.shared import move_clock
 from peakcall_runtime.db.clock import real_time
-from peakcall_runtime.messaging.handlers import move_clock
 from peakcall_runtime.messaging.shared_catch_up import wait_for_catch_up_leases
 from peakcall_runtime.problems import refused
 from peakcall_runtime.web.auth import Operator, Reader
@@ -33,7 +33,7 @@ async def set_clock(body: ClockReading, runtime: CurrentRuntime, _: Operator) ->
             message = f"The clock only moves forward, and it is already {now.isoformat()}."
             raise refused("clock_moves_forward", [Finding("clock_moves_forward", message)])
         moved = ClockMoved(offset_seconds=(body.now - real_time()).total_seconds())
-        await move_clock(tx, moved)
+        await move_clock(tx, [moved])
         tx.publish(moved, key="clock")
     await wait_for_catch_up_leases()
     return body

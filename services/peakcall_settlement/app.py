@@ -1,14 +1,14 @@
 from pathlib import Path
 
-from peakcall_runtime.republishing import republishing_job
 from peakcall_runtime.service import Job, Service
 from peakcall_settlement import live_relief
 from peakcall_settlement.gaps import estimates, missing_data
 from peakcall_settlement.inputs import event_handlers, reading_handlers, registry_handlers
 from peakcall_settlement.ledger import api as ledger
 from peakcall_settlement.ledger import payments
-from peakcall_settlement.ledger.accounts import publish_some_balances
-from peakcall_settlement.ledger.handlers import HANDLERS as LEDGER_HANDLERS
+from peakcall_settlement.ledger.handlers import FEE_COPY
+from peakcall_settlement.ledger.ordered_adjustments import ADJUSTMENT_COPY
+from peakcall_settlement.published import PUBLISHED
 from peakcall_settlement.recompute.job import refresh_statements
 from peakcall_settlement.recompute.program_files import keep_program_files
 from peakcall_settlement.reports import exports, season_totals
@@ -36,19 +36,14 @@ def service() -> Service:
             missing_data.router,
             estimates.router,
         ],
-        handlers={
-            **registry_handlers.HANDLERS,
-            **event_handlers.HANDLERS,
-            **reading_handlers.HANDLERS,
-            **LEDGER_HANDLERS,
-            **VARIANCE_HANDLERS,
-        },
+        handlers=VARIANCE_HANDLERS,
+        copies=[*registry_handlers.COPIES, *event_handlers.COPIES, *reading_handlers.COPIES, ADJUSTMENT_COPY, FEE_COPY],
+        publishes=PUBLISHED,
         # Two jobs refresh statements, so that one can use the database while the other computes.
         jobs=[
             Job(refresh_statements),
             Job(refresh_statements),
             Job(run_next_variance_test),
-            republishing_job("balances", publish_some_balances),
         ],
         lifespan=keep_program_files,
     )

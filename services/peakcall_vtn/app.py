@@ -7,13 +7,14 @@ from pathlib import Path
 from peakcall_runtime.service import Job, Runtime, Service
 from peakcall_vtn import tables
 from peakcall_vtn.admin import api as admin_api
+from peakcall_vtn.copies import COPIES
 from peakcall_vtn.handlers import HANDLERS
 from peakcall_vtn.housekeeping import forget_old_records
 from peakcall_vtn.oadr2.endpoint import Oadr2Endpoint
 from peakcall_vtn.oadr3.api import business_logic, events, programs, reports, resources, subscriptions, tokens, vens
 from peakcall_vtn.oadr3.push_worker import PushWorker
 from peakcall_vtn.vens.empty_polls import EMPTY_POLLS
-from peakcall_vtn.vens.status import SilenceWatch, seconds_between_checks
+from peakcall_vtn.vens.status import VEN_STATUSES, SilenceWatch, seconds_between_checks
 
 
 def service() -> Service:
@@ -35,6 +36,8 @@ def service() -> Service:
         migrations=Path(__file__).parent / "migrations",
         routers=[module.router for module in route_modules],
         handlers=HANDLERS,
+        copies=COPIES,
+        publishes=[VEN_STATUSES],
         jobs=[
             Job(silence_watch.watch_vens, every_seconds=seconds_between_checks),
             Job(push_worker.work),

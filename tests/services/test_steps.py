@@ -26,7 +26,11 @@ def test_every_route_that_changes_a_named_record_takes_if_match_or_has_a_reason_
     without = {
         operation["operationId"]
         for method, path, operation in operations()
-        if method != "GET" and "{" in path and not takes_if_match(operation) and "parked-messages" not in path
+        if method != "GET"
+        and "{" in path
+        and not takes_if_match(operation)
+        and "parked-messages" not in path
+        and "published-records" not in path
     }
     assert without == set(" ".join(NOT_STEPS.values()).split())
 

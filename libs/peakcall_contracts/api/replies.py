@@ -865,6 +865,15 @@ class ReliefSoFar(Reply):
     steps: list[LoadStep]
 
 
+class Republishing(Reply):
+    status: str
+    started_by: str | None
+    started_at: datetime
+    finished_at: datetime | None
+    done: int
+    total: int
+
+
 class Resent(Reply):
     messages: int
     participants: int
@@ -2048,6 +2057,19 @@ class ProposalPage(Reply):
     warnings: list[MarketFinding] = Field(default_factory=list)
 
 
+class PublishedKind(Reply):
+    id: str
+    topic: str
+    type: str
+    republishing: Republishing | None
+
+
+class PublishedKindPage(Reply):
+    items: list[PublishedKind]
+    next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
 class QualificationPage(Reply):
     items: list[Qualification]
     next: str | None = None
@@ -2115,6 +2137,12 @@ class ReliefSoFarPage(Reply):
 
 class SeasonTotalPage(Reply):
     items: list[SeasonTotal]
+    next: str | None = None
+    warnings: list[SettlementFinding] = Field(default_factory=list)
+
+
+class SettlementPublishedKindPage(Reply):
+    items: list[PublishedKind]
     next: str | None = None
     warnings: list[SettlementFinding] = Field(default_factory=list)
 
@@ -2220,6 +2248,18 @@ class VenViewPage(Reply):
     warnings: list[VtnFinding] = Field(default_factory=list)
 
 
+class VtnPublishedKindPage(Reply):
+    items: list[PublishedKind]
+    next: str | None = None
+    warnings: list[VtnFinding] = Field(default_factory=list)
+
+
+class AcknowledgementPublishedKindPage(Reply):
+    items: list[PublishedKind]
+    next: str | None = None
+    warnings: list[AcknowledgementFinding] = Field(default_factory=list)
+
+
 class Contract(Reply):
     id: str
     participant: str
@@ -2238,6 +2278,24 @@ class ContractPage(Reply):
     items: list[Contract]
     next: str | None = None
     warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
+class IngestPublishedKindPage(Reply):
+    items: list[PublishedKind]
+    next: str | None = None
+    warnings: list[IngestFinding] = Field(default_factory=list)
+
+
+class MarketPublishedKindPage(Reply):
+    items: list[PublishedKind]
+    next: str | None = None
+    warnings: list[MarketFinding] = Field(default_factory=list)
+
+
+class NotificationPublishedKindPage(Reply):
+    items: list[PublishedKind]
+    next: str | None = None
+    warnings: list[NotificationFinding] = Field(default_factory=list)
 
 
 class Offer(Reply):

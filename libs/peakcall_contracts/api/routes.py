@@ -193,6 +193,37 @@ LIST_TEMPLATES = Route("GET", "/programs/{id}/templates", replies.TemplatePage)
 RESET_TEMPLATE = Route("DELETE", "/programs/{id}/templates/{channel}", NoJson)
 GET_TEMPLATE = Route("GET", "/programs/{id}/templates/{channel}", replies.Template)
 SET_TEMPLATE = Route("PUT", "/programs/{id}/templates/{channel}", replies.Template)
+LIST_PUBLISHED_IN_ACKNOWLEDGEMENT = Route(
+    "GET", "/published-records/acknowledgement", replies.AcknowledgementPublishedKindPage
+)
+PUBLISH_AGAIN_IN_ACKNOWLEDGEMENT = Route(
+    "POST", "/published-records/acknowledgement/{id}/publish-again", replies.PublishedKind
+)
+STOP_PUBLISHING_AGAIN_IN_ACKNOWLEDGEMENT = Route(
+    "POST", "/published-records/acknowledgement/{id}/stop", replies.PublishedKind
+)
+LIST_PUBLISHED_IN_INGEST = Route("GET", "/published-records/ingest", replies.IngestPublishedKindPage)
+PUBLISH_AGAIN_IN_INGEST = Route("POST", "/published-records/ingest/{id}/publish-again", replies.PublishedKind)
+STOP_PUBLISHING_AGAIN_IN_INGEST = Route("POST", "/published-records/ingest/{id}/stop", replies.PublishedKind)
+LIST_PUBLISHED_IN_MARKET = Route("GET", "/published-records/market", replies.MarketPublishedKindPage)
+PUBLISH_AGAIN_IN_MARKET = Route("POST", "/published-records/market/{id}/publish-again", replies.PublishedKind)
+STOP_PUBLISHING_AGAIN_IN_MARKET = Route("POST", "/published-records/market/{id}/stop", replies.PublishedKind)
+LIST_PUBLISHED_IN_NOTIFICATION = Route("GET", "/published-records/notification", replies.NotificationPublishedKindPage)
+PUBLISH_AGAIN_IN_NOTIFICATION = Route(
+    "POST", "/published-records/notification/{id}/publish-again", replies.PublishedKind
+)
+STOP_PUBLISHING_AGAIN_IN_NOTIFICATION = Route(
+    "POST", "/published-records/notification/{id}/stop", replies.PublishedKind
+)
+LIST_PUBLISHED_IN_REGISTRY = Route("GET", "/published-records/registry", replies.PublishedKindPage)
+PUBLISH_AGAIN_IN_REGISTRY = Route("POST", "/published-records/registry/{id}/publish-again", replies.PublishedKind)
+STOP_PUBLISHING_AGAIN_IN_REGISTRY = Route("POST", "/published-records/registry/{id}/stop", replies.PublishedKind)
+LIST_PUBLISHED_IN_SETTLEMENT = Route("GET", "/published-records/settlement", replies.SettlementPublishedKindPage)
+PUBLISH_AGAIN_IN_SETTLEMENT = Route("POST", "/published-records/settlement/{id}/publish-again", replies.PublishedKind)
+STOP_PUBLISHING_AGAIN_IN_SETTLEMENT = Route("POST", "/published-records/settlement/{id}/stop", replies.PublishedKind)
+LIST_PUBLISHED_IN_VTN = Route("GET", "/published-records/vtn", replies.VtnPublishedKindPage)
+PUBLISH_AGAIN_IN_VTN = Route("POST", "/published-records/vtn/{id}/publish-again", replies.PublishedKind)
+STOP_PUBLISHING_AGAIN_IN_VTN = Route("POST", "/published-records/vtn/{id}/stop", replies.PublishedKind)
 LIST_QUALIFICATIONS = Route("GET", "/qualifications", replies.QualificationPage)
 SUBMIT_QUALIFICATION = Route("POST", "/qualifications", replies.Qualification)
 GET_QUALIFICATION = Route("GET", "/qualifications/{id}", replies.Qualification)

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n,peakcall_contracts/v1/acknowledgements.proto\x12\x0bpeakcall.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xac\x01\n\x17\x41\x63knowledgementRecorded\x12\x10\n\x08\x65vent_id\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x05\x12\x13\n\x0bparticipant\x18\x03 \x01(\t\x12\x0f\n\x07\x63hannel\x18\x04 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x05 \x01(\t\x12\x0e\n\x06\x61nswer\x18\x06 \x01(\t\x12&\n\x02\x61t\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x91\x01\n\x0b\x46ollowUpDue\x12\x10\n\x08\x65vent_id\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x05\x12\x0c\n\x04step\x18\x03 \x01(\t\x12\x14\n\x0cparticipants\x18\x04 \x03(\t\x12/\n\x06\x64ue_at\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.TimestampH\x00\x88\x01\x01\x42\t\n\x07_due_at\"\xf9\x01\n\rNoticesJudged\x12\x10\n\x08\x65vent_id\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\x05\x12-\n\x04late\x18\x03 \x03(\x0b\x32\x1f.peakcall.v1.NoticesJudged.Late\x1a\x95\x01\n\x04Late\x12\x13\n\x0bparticipant\x18\x01 \x01(\t\x12\x0c\n\x04rule\x18\x02 \x01(\t\x12,\n\x08\x64\x65\x61\x64line\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x30\n\x07told_at\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.TimestampH\x00\x88\x01\x01\x42\n\n\x08_told_atb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n,peakcall_contracts/v1/acknowledgements.proto\x12\x0bpeakcall.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xde\x01\n\x17\x41\x63knowledgementRecorded\x12\x10\n\x08\x65vent_id\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x05\x12\x13\n\x0bparticipant\x18\x03 \x01(\t\x12\x0f\n\x07\x63hannel\x18\x04 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x05 \x01(\t\x12\x0e\n\x06\x61nswer\x18\x06 \x01(\t\x12&\n\x02\x61t\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x1c\n\x0fpublished_again\x18\x65 \x01(\x08H\x00\x88\x01\x01\x42\x12\n\x10_published_again\"\x91\x01\n\x0b\x46ollowUpDue\x12\x10\n\x08\x65vent_id\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x05\x12\x0c\n\x04step\x18\x03 \x01(\t\x12\x14\n\x0cparticipants\x18\x04 \x03(\t\x12/\n\x06\x64ue_at\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.TimestampH\x00\x88\x01\x01\x42\t\n\x07_due_at\"\xcd\x02\n\rNoticesJudged\x12\x10\n\x08\x65vent_id\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\x05\x12-\n\x04late\x18\x03 \x03(\x0b\x32\x1f.peakcall.v1.NoticesJudged.Late\x12\x14\n\x07removed\x18\x64 \x01(\x08H\x00\x88\x01\x01\x12\x1c\n\x0fpublished_again\x18\x65 \x01(\x08H\x01\x88\x01\x01\x1a\x95\x01\n\x04Late\x12\x13\n\x0bparticipant\x18\x01 \x01(\t\x12\x0c\n\x04rule\x18\x02 \x01(\t\x12,\n\x08\x64\x65\x61\x64line\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x30\n\x07told_at\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.TimestampH\x00\x88\x01\x01\x42\n\n\x08_told_atB\n\n\x08_removedB\x12\n\x10_published_againb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,11 +33,11 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'peakcall_contracts.v1.ackno
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_ACKNOWLEDGEMENTRECORDED']._serialized_start=95
-  _globals['_ACKNOWLEDGEMENTRECORDED']._serialized_end=267
-  _globals['_FOLLOWUPDUE']._serialized_start=270
-  _globals['_FOLLOWUPDUE']._serialized_end=415
-  _globals['_NOTICESJUDGED']._serialized_start=418
-  _globals['_NOTICESJUDGED']._serialized_end=667
-  _globals['_NOTICESJUDGED_LATE']._serialized_start=518
-  _globals['_NOTICESJUDGED_LATE']._serialized_end=667
+  _globals['_ACKNOWLEDGEMENTRECORDED']._serialized_end=317
+  _globals['_FOLLOWUPDUE']._serialized_start=320
+  _globals['_FOLLOWUPDUE']._serialized_end=465
+  _globals['_NOTICESJUDGED']._serialized_start=468
+  _globals['_NOTICESJUDGED']._serialized_end=801
+  _globals['_NOTICESJUDGED_LATE']._serialized_start=620
+  _globals['_NOTICESJUDGED_LATE']._serialized_end=769
 # @@protoc_insertion_point(module_scope)

@@ -10,7 +10,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class AcknowledgementRecorded(_message.Message):
-    __slots__ = ("event_id", "revision", "participant", "channel", "address", "answer", "at")
+    __slots__ = ("event_id", "revision", "participant", "channel", "address", "answer", "at", "published_again")
     EVENT_ID_FIELD_NUMBER: _ClassVar[int]
     REVISION_FIELD_NUMBER: _ClassVar[int]
     PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
@@ -18,6 +18,7 @@ class AcknowledgementRecorded(_message.Message):
     ADDRESS_FIELD_NUMBER: _ClassVar[int]
     ANSWER_FIELD_NUMBER: _ClassVar[int]
     AT_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     event_id: str
     revision: int
     participant: str
@@ -25,7 +26,8 @@ class AcknowledgementRecorded(_message.Message):
     address: str
     answer: str
     at: _timestamp_pb2.Timestamp
-    def __init__(self, event_id: _Optional[str] = ..., revision: _Optional[int] = ..., participant: _Optional[str] = ..., channel: _Optional[str] = ..., address: _Optional[str] = ..., answer: _Optional[str] = ..., at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    published_again: bool
+    def __init__(self, event_id: _Optional[str] = ..., revision: _Optional[int] = ..., participant: _Optional[str] = ..., channel: _Optional[str] = ..., address: _Optional[str] = ..., answer: _Optional[str] = ..., at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class FollowUpDue(_message.Message):
     __slots__ = ("event_id", "revision", "step", "participants", "due_at")
@@ -42,7 +44,7 @@ class FollowUpDue(_message.Message):
     def __init__(self, event_id: _Optional[str] = ..., revision: _Optional[int] = ..., step: _Optional[str] = ..., participants: _Optional[_Iterable[str]] = ..., due_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class NoticesJudged(_message.Message):
-    __slots__ = ("event_id", "version", "late")
+    __slots__ = ("event_id", "version", "late", "removed", "published_again")
     class Late(_message.Message):
         __slots__ = ("participant", "rule", "deadline", "told_at")
         PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
@@ -57,7 +59,11 @@ class NoticesJudged(_message.Message):
     EVENT_ID_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     LATE_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     event_id: str
     version: int
     late: _containers.RepeatedCompositeFieldContainer[NoticesJudged.Late]
-    def __init__(self, event_id: _Optional[str] = ..., version: _Optional[int] = ..., late: _Optional[_Iterable[_Union[NoticesJudged.Late, _Mapping]]] = ...) -> None: ...
+    removed: bool
+    published_again: bool
+    def __init__(self, event_id: _Optional[str] = ..., version: _Optional[int] = ..., late: _Optional[_Iterable[_Union[NoticesJudged.Late, _Mapping]]] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...

@@ -10,7 +10,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class EventRevised(_message.Message):
-    __slots__ = ("id", "revision", "program", "program_name", "timezone", "kind", "status", "start", "end", "called_at", "revised_at", "answer_by", "notice_deadline", "confirm_by", "recipients", "narrowed", "linked_to", "reason", "late", "change", "asked_at_revision", "notify_at", "excused_sites", "ladder", "start_stop_minutes", "set_points", "resumed_at", "widened_for")
+    __slots__ = ("id", "revision", "program", "program_name", "timezone", "kind", "status", "start", "end", "called_at", "revised_at", "answer_by", "notice_deadline", "confirm_by", "recipients", "narrowed", "linked_to", "reason", "late", "change", "asked_at_revision", "notify_at", "excused_sites", "ladder", "start_stop_minutes", "set_points", "resumed_at", "widened_for", "removed", "published_again")
     class Recipient(_message.Message):
         __slots__ = ("participant", "enrollments", "committed_kw", "sites")
         PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
@@ -64,6 +64,8 @@ class EventRevised(_message.Message):
     SET_POINTS_FIELD_NUMBER: _ClassVar[int]
     RESUMED_AT_FIELD_NUMBER: _ClassVar[int]
     WIDENED_FOR_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     id: str
     revision: int
     program: str
@@ -92,29 +94,39 @@ class EventRevised(_message.Message):
     set_points: _containers.RepeatedCompositeFieldContainer[EventRevised.SetPoint]
     resumed_at: _timestamp_pb2.Timestamp
     widened_for: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, id: _Optional[str] = ..., revision: _Optional[int] = ..., program: _Optional[str] = ..., program_name: _Optional[str] = ..., timezone: _Optional[str] = ..., kind: _Optional[str] = ..., status: _Optional[str] = ..., start: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., end: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., called_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., revised_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., notice_deadline: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., confirm_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., recipients: _Optional[_Iterable[_Union[EventRevised.Recipient, _Mapping]]] = ..., narrowed: _Optional[bool] = ..., linked_to: _Optional[str] = ..., reason: _Optional[str] = ..., late: _Optional[bool] = ..., change: _Optional[str] = ..., asked_at_revision: _Optional[int] = ..., notify_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., excused_sites: _Optional[_Iterable[str]] = ..., ladder: _Optional[_Iterable[_Union[EventRevised.Step, _Mapping]]] = ..., start_stop_minutes: _Optional[float] = ..., set_points: _Optional[_Iterable[_Union[EventRevised.SetPoint, _Mapping]]] = ..., resumed_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., widened_for: _Optional[_Iterable[str]] = ...) -> None: ...
+    removed: bool
+    published_again: bool
+    def __init__(self, id: _Optional[str] = ..., revision: _Optional[int] = ..., program: _Optional[str] = ..., program_name: _Optional[str] = ..., timezone: _Optional[str] = ..., kind: _Optional[str] = ..., status: _Optional[str] = ..., start: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., end: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., called_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., revised_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., notice_deadline: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., confirm_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., recipients: _Optional[_Iterable[_Union[EventRevised.Recipient, _Mapping]]] = ..., narrowed: _Optional[bool] = ..., linked_to: _Optional[str] = ..., reason: _Optional[str] = ..., late: _Optional[bool] = ..., change: _Optional[str] = ..., asked_at_revision: _Optional[int] = ..., notify_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., excused_sites: _Optional[_Iterable[str]] = ..., ladder: _Optional[_Iterable[_Union[EventRevised.Step, _Mapping]]] = ..., start_stop_minutes: _Optional[float] = ..., set_points: _Optional[_Iterable[_Union[EventRevised.SetPoint, _Mapping]]] = ..., resumed_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., widened_for: _Optional[_Iterable[str]] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class SetPointsScheduled(_message.Message):
-    __slots__ = ("signal",)
+    __slots__ = ("signal", "removed", "published_again")
     SIGNAL_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     signal: EventRevised
-    def __init__(self, signal: _Optional[_Union[EventRevised, _Mapping]] = ...) -> None: ...
+    removed: bool
+    published_again: bool
+    def __init__(self, signal: _Optional[_Union[EventRevised, _Mapping]] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class EventPriced(_message.Message):
-    __slots__ = ("id", "version", "award_kw", "day_ahead_price", "real_time_price", "loss_factor")
+    __slots__ = ("id", "version", "award_kw", "day_ahead_price", "real_time_price", "loss_factor", "removed", "published_again")
     ID_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     AWARD_KW_FIELD_NUMBER: _ClassVar[int]
     DAY_AHEAD_PRICE_FIELD_NUMBER: _ClassVar[int]
     REAL_TIME_PRICE_FIELD_NUMBER: _ClassVar[int]
     LOSS_FACTOR_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     id: str
     version: int
     award_kw: _containers.RepeatedScalarFieldContainer[str]
     day_ahead_price: _containers.RepeatedScalarFieldContainer[str]
     real_time_price: _containers.RepeatedScalarFieldContainer[str]
     loss_factor: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., award_kw: _Optional[_Iterable[str]] = ..., day_ahead_price: _Optional[_Iterable[str]] = ..., real_time_price: _Optional[_Iterable[str]] = ..., loss_factor: _Optional[_Iterable[str]] = ...) -> None: ...
+    removed: bool
+    published_again: bool
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., award_kw: _Optional[_Iterable[str]] = ..., day_ahead_price: _Optional[_Iterable[str]] = ..., real_time_price: _Optional[_Iterable[str]] = ..., loss_factor: _Optional[_Iterable[str]] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class EventRequestAnswered(_message.Message):
     __slots__ = ("request_id", "status", "problem")

@@ -63,21 +63,23 @@ class ContractSigned(_message.Message):
     def __init__(self, id: _Optional[str] = ..., participant: _Optional[str] = ..., program: _Optional[str] = ..., source: _Optional[str] = ..., period: _Optional[_Union[ContractSigned.Period, _Mapping]] = ..., kw: _Optional[float] = ..., rate: _Optional[str] = ..., aggregation: _Optional[int] = ..., area: _Optional[str] = ..., service_windows: _Optional[_Iterable[_Union[ContractSigned.Window, _Mapping]]] = ..., min_run_minutes: _Optional[int] = ..., sites: _Optional[_Iterable[_Union[ContractSigned.Site, _Mapping]]] = ...) -> None: ...
 
 class NominationRecorded(_message.Message):
-    __slots__ = ("enrollment", "version", "on", "committed_kw", "qualified_kw")
+    __slots__ = ("enrollment", "version", "on", "committed_kw", "qualified_kw", "published_again")
     ENROLLMENT_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     ON_FIELD_NUMBER: _ClassVar[int]
     COMMITTED_KW_FIELD_NUMBER: _ClassVar[int]
     QUALIFIED_KW_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     enrollment: str
     version: int
     on: str
     committed_kw: float
     qualified_kw: float
-    def __init__(self, enrollment: _Optional[str] = ..., version: _Optional[int] = ..., on: _Optional[str] = ..., committed_kw: _Optional[float] = ..., qualified_kw: _Optional[float] = ...) -> None: ...
+    published_again: bool
+    def __init__(self, enrollment: _Optional[str] = ..., version: _Optional[int] = ..., on: _Optional[str] = ..., committed_kw: _Optional[float] = ..., qualified_kw: _Optional[float] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class BidsRecorded(_message.Message):
-    __slots__ = ("enrollment", "version", "day", "bids")
+    __slots__ = ("enrollment", "version", "day", "bids", "removed", "published_again")
     class Bid(_message.Message):
         __slots__ = ("start", "end", "kw", "price")
         START_FIELD_NUMBER: _ClassVar[int]
@@ -93,8 +95,12 @@ class BidsRecorded(_message.Message):
     VERSION_FIELD_NUMBER: _ClassVar[int]
     DAY_FIELD_NUMBER: _ClassVar[int]
     BIDS_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     enrollment: str
     version: int
     day: str
     bids: _containers.RepeatedCompositeFieldContainer[BidsRecorded.Bid]
-    def __init__(self, enrollment: _Optional[str] = ..., version: _Optional[int] = ..., day: _Optional[str] = ..., bids: _Optional[_Iterable[_Union[BidsRecorded.Bid, _Mapping]]] = ...) -> None: ...
+    removed: bool
+    published_again: bool
+    def __init__(self, enrollment: _Optional[str] = ..., version: _Optional[int] = ..., day: _Optional[str] = ..., bids: _Optional[_Iterable[_Union[BidsRecorded.Bid, _Mapping]]] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...

@@ -10,7 +10,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class ParticipantRecorded(_message.Message):
-    __slots__ = ("id", "version", "name", "contacts", "barred")
+    __slots__ = ("id", "version", "name", "contacts", "barred", "removed", "published_again")
     class Contact(_message.Message):
         __slots__ = ("name", "role", "email", "phone", "webhook_url", "channels", "fallback_channels")
         NAME_FIELD_NUMBER: _ClassVar[int]
@@ -33,15 +33,19 @@ class ParticipantRecorded(_message.Message):
     NAME_FIELD_NUMBER: _ClassVar[int]
     CONTACTS_FIELD_NUMBER: _ClassVar[int]
     BARRED_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     id: str
     version: int
     name: str
     contacts: _containers.RepeatedCompositeFieldContainer[ParticipantRecorded.Contact]
     barred: bool
-    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., name: _Optional[str] = ..., contacts: _Optional[_Iterable[_Union[ParticipantRecorded.Contact, _Mapping]]] = ..., barred: _Optional[bool] = ...) -> None: ...
+    removed: bool
+    published_again: bool
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., name: _Optional[str] = ..., contacts: _Optional[_Iterable[_Union[ParticipantRecorded.Contact, _Mapping]]] = ..., barred: _Optional[bool] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class SiteRecorded(_message.Message):
-    __slots__ = ("id", "version", "participant", "name", "area", "feeder", "node", "rate_class", "sub_lap", "load_serving_entity", "email", "phone", "controls")
+    __slots__ = ("id", "version", "participant", "name", "area", "feeder", "node", "rate_class", "sub_lap", "load_serving_entity", "email", "phone", "controls", "removed", "published_again")
     ID_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
@@ -55,6 +59,8 @@ class SiteRecorded(_message.Message):
     EMAIL_FIELD_NUMBER: _ClassVar[int]
     PHONE_FIELD_NUMBER: _ClassVar[int]
     CONTROLS_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     id: str
     version: int
     participant: str
@@ -68,7 +74,9 @@ class SiteRecorded(_message.Message):
     email: str
     phone: str
     controls: str
-    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., name: _Optional[str] = ..., area: _Optional[str] = ..., feeder: _Optional[str] = ..., node: _Optional[str] = ..., rate_class: _Optional[str] = ..., sub_lap: _Optional[str] = ..., load_serving_entity: _Optional[str] = ..., email: _Optional[str] = ..., phone: _Optional[str] = ..., controls: _Optional[str] = ...) -> None: ...
+    removed: bool
+    published_again: bool
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., name: _Optional[str] = ..., area: _Optional[str] = ..., feeder: _Optional[str] = ..., node: _Optional[str] = ..., rate_class: _Optional[str] = ..., sub_lap: _Optional[str] = ..., load_serving_entity: _Optional[str] = ..., email: _Optional[str] = ..., phone: _Optional[str] = ..., controls: _Optional[str] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class EnrollmentRecorded(_message.Message):
     __slots__ = ("id", "version", "participant", "program", "period", "committed_kw", "rate", "technology", "enrolled_on", "withdrawn_on", "sites", "payees", "call_window", "control_sites", "residential", "participating_since", "qualified_kw", "loss_factor", "bids", "commitments", "service_windows", "min_run_minutes", "recorded_on")
@@ -200,15 +208,21 @@ class EnrollmentRecorded(_message.Message):
     def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., program: _Optional[str] = ..., period: _Optional[_Union[EnrollmentRecorded.Period, _Mapping]] = ..., committed_kw: _Optional[float] = ..., rate: _Optional[str] = ..., technology: _Optional[str] = ..., enrolled_on: _Optional[str] = ..., withdrawn_on: _Optional[str] = ..., sites: _Optional[_Iterable[_Union[EnrollmentRecorded.Site, _Mapping]]] = ..., payees: _Optional[_Iterable[_Union[EnrollmentRecorded.Payee, _Mapping]]] = ..., call_window: _Optional[_Union[EnrollmentRecorded.Window, _Mapping]] = ..., control_sites: _Optional[_Iterable[str]] = ..., residential: _Optional[bool] = ..., participating_since: _Optional[str] = ..., qualified_kw: _Optional[float] = ..., loss_factor: _Optional[str] = ..., bids: _Optional[_Iterable[_Union[EnrollmentRecorded.Bid, _Mapping]]] = ..., commitments: _Optional[_Iterable[_Union[EnrollmentRecorded.Commitment, _Mapping]]] = ..., service_windows: _Optional[_Iterable[_Union[EnrollmentRecorded.ServiceWindow, _Mapping]]] = ..., min_run_minutes: _Optional[int] = ..., recorded_on: _Optional[str] = ...) -> None: ...
 
 class ContractRecorded(_message.Message):
-    __slots__ = ("id", "enrollments")
+    __slots__ = ("id", "enrollments", "version", "removed", "published_again")
     ID_FIELD_NUMBER: _ClassVar[int]
     ENROLLMENTS_FIELD_NUMBER: _ClassVar[int]
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     id: str
     enrollments: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, id: _Optional[str] = ..., enrollments: _Optional[_Iterable[str]] = ...) -> None: ...
+    version: int
+    removed: bool
+    published_again: bool
+    def __init__(self, id: _Optional[str] = ..., enrollments: _Optional[_Iterable[str]] = ..., version: _Optional[int] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class AssetQualified(_message.Message):
-    __slots__ = ("site", "program", "version", "participant", "utility", "area", "kw")
+    __slots__ = ("site", "program", "version", "participant", "utility", "area", "kw", "removed", "published_again")
     SITE_FIELD_NUMBER: _ClassVar[int]
     PROGRAM_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
@@ -216,6 +230,8 @@ class AssetQualified(_message.Message):
     UTILITY_FIELD_NUMBER: _ClassVar[int]
     AREA_FIELD_NUMBER: _ClassVar[int]
     KW_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     site: str
     program: str
     version: int
@@ -223,24 +239,32 @@ class AssetQualified(_message.Message):
     utility: str
     area: str
     kw: float
-    def __init__(self, site: _Optional[str] = ..., program: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., utility: _Optional[str] = ..., area: _Optional[str] = ..., kw: _Optional[float] = ...) -> None: ...
+    removed: bool
+    published_again: bool
+    def __init__(self, site: _Optional[str] = ..., program: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., utility: _Optional[str] = ..., area: _Optional[str] = ..., kw: _Optional[float] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class AdjustmentOrdered(_message.Message):
-    __slots__ = ("id", "enrollment", "on", "amount", "reason")
+    __slots__ = ("id", "enrollment", "on", "amount", "reason", "version", "removed", "published_again")
     ID_FIELD_NUMBER: _ClassVar[int]
     ENROLLMENT_FIELD_NUMBER: _ClassVar[int]
     ON_FIELD_NUMBER: _ClassVar[int]
     AMOUNT_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     id: str
     enrollment: str
     on: str
     amount: str
     reason: str
-    def __init__(self, id: _Optional[str] = ..., enrollment: _Optional[str] = ..., on: _Optional[str] = ..., amount: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
+    version: int
+    removed: bool
+    published_again: bool
+    def __init__(self, id: _Optional[str] = ..., enrollment: _Optional[str] = ..., on: _Optional[str] = ..., amount: _Optional[str] = ..., reason: _Optional[str] = ..., version: _Optional[int] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class FeeRecorded(_message.Message):
-    __slots__ = ("id", "version", "participant", "program", "contract", "kind", "amount", "arithmetic", "due_on", "paid_on", "offset", "replaced_by")
+    __slots__ = ("id", "version", "participant", "program", "contract", "kind", "amount", "arithmetic", "due_on", "paid_on", "offset", "replaced_by", "published_again")
     class Offset(_message.Message):
         __slots__ = ("adjustment", "enrollment", "amount")
         ADJUSTMENT_FIELD_NUMBER: _ClassVar[int]
@@ -262,6 +286,7 @@ class FeeRecorded(_message.Message):
     PAID_ON_FIELD_NUMBER: _ClassVar[int]
     OFFSET_FIELD_NUMBER: _ClassVar[int]
     REPLACED_BY_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     id: str
     version: int
     participant: str
@@ -274,7 +299,8 @@ class FeeRecorded(_message.Message):
     paid_on: str
     offset: FeeRecorded.Offset
     replaced_by: str
-    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., program: _Optional[str] = ..., contract: _Optional[str] = ..., kind: _Optional[str] = ..., amount: _Optional[str] = ..., arithmetic: _Optional[str] = ..., due_on: _Optional[str] = ..., paid_on: _Optional[str] = ..., offset: _Optional[_Union[FeeRecorded.Offset, _Mapping]] = ..., replaced_by: _Optional[str] = ...) -> None: ...
+    published_again: bool
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., program: _Optional[str] = ..., contract: _Optional[str] = ..., kind: _Optional[str] = ..., amount: _Optional[str] = ..., arithmetic: _Optional[str] = ..., due_on: _Optional[str] = ..., paid_on: _Optional[str] = ..., offset: _Optional[_Union[FeeRecorded.Offset, _Mapping]] = ..., replaced_by: _Optional[str] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class VarianceTestRequested(_message.Message):
     __slots__ = ("id", "program", "month", "sites")
@@ -289,7 +315,7 @@ class VarianceTestRequested(_message.Message):
     def __init__(self, id: _Optional[str] = ..., program: _Optional[str] = ..., month: _Optional[str] = ..., sites: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class DayExcluded(_message.Message):
-    __slots__ = ("id", "version", "date", "reason", "sites", "program", "removed")
+    __slots__ = ("id", "version", "date", "reason", "sites", "program", "removed", "published_again")
     ID_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     DATE_FIELD_NUMBER: _ClassVar[int]
@@ -297,6 +323,7 @@ class DayExcluded(_message.Message):
     SITES_FIELD_NUMBER: _ClassVar[int]
     PROGRAM_FIELD_NUMBER: _ClassVar[int]
     REMOVED_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     id: str
     version: int
     date: str
@@ -304,10 +331,11 @@ class DayExcluded(_message.Message):
     sites: _containers.RepeatedScalarFieldContainer[str]
     program: str
     removed: bool
-    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., date: _Optional[str] = ..., reason: _Optional[str] = ..., sites: _Optional[_Iterable[str]] = ..., program: _Optional[str] = ..., removed: _Optional[bool] = ...) -> None: ...
+    published_again: bool
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., date: _Optional[str] = ..., reason: _Optional[str] = ..., sites: _Optional[_Iterable[str]] = ..., program: _Optional[str] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class CredentialRecorded(_message.Message):
-    __slots__ = ("id", "version", "token_hash", "role", "name", "participant", "ven_id", "revoked_at", "expires_at")
+    __slots__ = ("id", "version", "token_hash", "role", "name", "participant", "ven_id", "revoked_at", "expires_at", "removed", "published_again")
     ID_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     TOKEN_HASH_FIELD_NUMBER: _ClassVar[int]
@@ -317,6 +345,8 @@ class CredentialRecorded(_message.Message):
     VEN_ID_FIELD_NUMBER: _ClassVar[int]
     REVOKED_AT_FIELD_NUMBER: _ClassVar[int]
     EXPIRES_AT_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     id: str
     version: int
     token_hash: str
@@ -326,32 +356,44 @@ class CredentialRecorded(_message.Message):
     ven_id: str
     revoked_at: _timestamp_pb2.Timestamp
     expires_at: _timestamp_pb2.Timestamp
-    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., token_hash: _Optional[str] = ..., role: _Optional[str] = ..., name: _Optional[str] = ..., participant: _Optional[str] = ..., ven_id: _Optional[str] = ..., revoked_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., expires_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    removed: bool
+    published_again: bool
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., token_hash: _Optional[str] = ..., role: _Optional[str] = ..., name: _Optional[str] = ..., participant: _Optional[str] = ..., ven_id: _Optional[str] = ..., revoked_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., expires_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class ClockMoved(_message.Message):
-    __slots__ = ("offset_seconds",)
+    __slots__ = ("offset_seconds", "published_again")
     OFFSET_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     offset_seconds: float
-    def __init__(self, offset_seconds: _Optional[float] = ...) -> None: ...
+    published_again: bool
+    def __init__(self, offset_seconds: _Optional[float] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class NetworksAllowed(_message.Message):
-    __slots__ = ("version", "networks")
+    __slots__ = ("version", "networks", "removed", "published_again")
     VERSION_FIELD_NUMBER: _ClassVar[int]
     NETWORKS_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     version: int
     networks: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, version: _Optional[int] = ..., networks: _Optional[_Iterable[str]] = ...) -> None: ...
+    removed: bool
+    published_again: bool
+    def __init__(self, version: _Optional[int] = ..., networks: _Optional[_Iterable[str]] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class WebhookSecretsRotated(_message.Message):
-    __slots__ = ("participant", "version", "salt", "previous_salt", "overlap_until")
+    __slots__ = ("participant", "version", "salt", "previous_salt", "overlap_until", "removed", "published_again")
     PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     SALT_FIELD_NUMBER: _ClassVar[int]
     PREVIOUS_SALT_FIELD_NUMBER: _ClassVar[int]
     OVERLAP_UNTIL_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     participant: str
     version: int
     salt: str
     previous_salt: str
     overlap_until: _timestamp_pb2.Timestamp
-    def __init__(self, participant: _Optional[str] = ..., version: _Optional[int] = ..., salt: _Optional[str] = ..., previous_salt: _Optional[str] = ..., overlap_until: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    removed: bool
+    published_again: bool
+    def __init__(self, participant: _Optional[str] = ..., version: _Optional[int] = ..., salt: _Optional[str] = ..., previous_salt: _Optional[str] = ..., overlap_until: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...

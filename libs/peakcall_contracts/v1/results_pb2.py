@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#peakcall_contracts/v1/results.proto\x12\x0bpeakcall.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xd7\x06\n\x10StatementUpdated\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\x05\x12\x0e\n\x06status\x18\x03 \x01(\t\x12\x12\n\nenrollment\x18\x04 \x01(\t\x12\x13\n\x0bparticipant\x18\x05 \x01(\t\x12\x0f\n\x07program\x18\x06 \x01(\t\x12\x34\n\x06period\x18\x07 \x01(\x0b\x32$.peakcall.v1.StatementUpdated.Period\x12\r\n\x05total\x18\x08 \x01(\t\x12\x31\n\x05lines\x18\t \x03(\x0b\x32\".peakcall.v1.StatementUpdated.Line\x12\x33\n\x06\x65vents\x18\n \x03(\x0b\x32#.peakcall.v1.StatementUpdated.Event\x12/\n\x0b\x63omputed_at\x18\x0b \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x64ue_on\x18\x0c \x01(\t\x12;\n\x07invoice\x18\r \x01(\x0b\x32%.peakcall.v1.StatementUpdated.InvoiceH\x00\x88\x01\x01\x1a$\n\x06Period\x12\r\n\x05start\x18\x01 \x01(\t\x12\x0b\n\x03\x65nd\x18\x02 \x01(\t\x1a\x38\n\x04Line\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0e\n\x06\x61mount\x18\x02 \x01(\t\x12\x12\n\narithmetic\x18\x03 \x01(\t\x1at\n\x05\x45vent\x12\n\n\x02id\x18\x01 \x01(\t\x12\x16\n\x0eperformance_kw\x18\x02 \x01(\x01\x12\x0c\n\x04kind\x18\x03 \x01(\t\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08measured\x18\x05 \x01(\x08\x1a\x36\n\x05Share\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07percent\x18\x02 \x01(\t\x12\x0e\n\x06\x61mount\x18\x03 \x01(\t\x1a\x96\x01\n\x07Invoice\x12\x0e\n\x06number\x18\x01 \x01(\t\x12\r\n\x05\x64\x61ted\x18\x02 \x01(\t\x12\x0e\n\x06\x64ue_on\x18\x03 \x01(\t\x12\x0e\n\x06\x61mount\x18\x04 \x01(\t\x12\x17\n\x0finvoiced_before\x18\x05 \x01(\t\x12\x33\n\x06payees\x18\x06 \x03(\x0b\x32#.peakcall.v1.StatementUpdated.ShareB\n\n\x08_invoice\"u\n\x0eVarianceTested\x12\n\n\x02id\x18\x01 \x01(\t\x12\x18\n\x0bsample_size\x18\x02 \x01(\x05H\x00\x88\x01\x01\x12\r\n\x05homes\x18\x03 \x01(\x05\x12\r\n\x05hours\x18\x04 \x01(\x05\x12\x0f\n\x07remarks\x18\x05 \x03(\tB\x0e\n\x0c_sample_size\"\x9d\x02\n\x0e\x42\x61lanceChanged\x12\x11\n\treference\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\x05\x12\x13\n\x0bparticipant\x18\x03 \x01(\t\x12\x0f\n\x07program\x18\x04 \x01(\t\x12\x16\n\tstatement\x18\x05 \x01(\tH\x00\x88\x01\x01\x12\x10\n\x08\x63urrency\x18\x06 \x01(\t\x12\x0e\n\x06\x61mount\x18\x07 \x01(\t\x12\x13\n\x0boutstanding\x18\x08 \x01(\t\x12\x0e\n\x06\x64ue_on\x18\t \x01(\t\x12\x19\n\x0clast_paid_on\x18\n \x01(\tH\x01\x88\x01\x01\x12\x13\n\x0bis_reversed\x18\x0b \x01(\x08\x12\x13\n\x0b\x66\x65\x65_version\x18\x0c \x01(\x05\x42\x0c\n\n_statementB\x0f\n\r_last_paid_onb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#peakcall_contracts/v1/results.proto\x12\x0bpeakcall.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xab\x07\n\x10StatementUpdated\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\x05\x12\x0e\n\x06status\x18\x03 \x01(\t\x12\x12\n\nenrollment\x18\x04 \x01(\t\x12\x13\n\x0bparticipant\x18\x05 \x01(\t\x12\x0f\n\x07program\x18\x06 \x01(\t\x12\x34\n\x06period\x18\x07 \x01(\x0b\x32$.peakcall.v1.StatementUpdated.Period\x12\r\n\x05total\x18\x08 \x01(\t\x12\x31\n\x05lines\x18\t \x03(\x0b\x32\".peakcall.v1.StatementUpdated.Line\x12\x33\n\x06\x65vents\x18\n \x03(\x0b\x32#.peakcall.v1.StatementUpdated.Event\x12/\n\x0b\x63omputed_at\x18\x0b \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x64ue_on\x18\x0c \x01(\t\x12;\n\x07invoice\x18\r \x01(\x0b\x32%.peakcall.v1.StatementUpdated.InvoiceH\x00\x88\x01\x01\x12\x14\n\x07removed\x18\x64 \x01(\x08H\x01\x88\x01\x01\x12\x1c\n\x0fpublished_again\x18\x65 \x01(\x08H\x02\x88\x01\x01\x1a$\n\x06Period\x12\r\n\x05start\x18\x01 \x01(\t\x12\x0b\n\x03\x65nd\x18\x02 \x01(\t\x1a\x38\n\x04Line\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0e\n\x06\x61mount\x18\x02 \x01(\t\x12\x12\n\narithmetic\x18\x03 \x01(\t\x1at\n\x05\x45vent\x12\n\n\x02id\x18\x01 \x01(\t\x12\x16\n\x0eperformance_kw\x18\x02 \x01(\x01\x12\x0c\n\x04kind\x18\x03 \x01(\t\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08measured\x18\x05 \x01(\x08\x1a\x36\n\x05Share\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07percent\x18\x02 \x01(\t\x12\x0e\n\x06\x61mount\x18\x03 \x01(\t\x1a\x96\x01\n\x07Invoice\x12\x0e\n\x06number\x18\x01 \x01(\t\x12\r\n\x05\x64\x61ted\x18\x02 \x01(\t\x12\x0e\n\x06\x64ue_on\x18\x03 \x01(\t\x12\x0e\n\x06\x61mount\x18\x04 \x01(\t\x12\x17\n\x0finvoiced_before\x18\x05 \x01(\t\x12\x33\n\x06payees\x18\x06 \x03(\x0b\x32#.peakcall.v1.StatementUpdated.ShareB\n\n\x08_invoiceB\n\n\x08_removedB\x12\n\x10_published_again\"u\n\x0eVarianceTested\x12\n\n\x02id\x18\x01 \x01(\t\x12\x18\n\x0bsample_size\x18\x02 \x01(\x05H\x00\x88\x01\x01\x12\r\n\x05homes\x18\x03 \x01(\x05\x12\r\n\x05hours\x18\x04 \x01(\x05\x12\x0f\n\x07remarks\x18\x05 \x03(\tB\x0e\n\x0c_sample_size\"\xcf\x02\n\x0e\x42\x61lanceChanged\x12\x11\n\treference\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\x05\x12\x13\n\x0bparticipant\x18\x03 \x01(\t\x12\x0f\n\x07program\x18\x04 \x01(\t\x12\x16\n\tstatement\x18\x05 \x01(\tH\x00\x88\x01\x01\x12\x10\n\x08\x63urrency\x18\x06 \x01(\t\x12\x0e\n\x06\x61mount\x18\x07 \x01(\t\x12\x13\n\x0boutstanding\x18\x08 \x01(\t\x12\x0e\n\x06\x64ue_on\x18\t \x01(\t\x12\x19\n\x0clast_paid_on\x18\n \x01(\tH\x01\x88\x01\x01\x12\x13\n\x0bis_reversed\x18\x0b \x01(\x08\x12\x13\n\x0b\x66\x65\x65_version\x18\x0c \x01(\x05\x12\x1c\n\x0fpublished_again\x18\x65 \x01(\x08H\x02\x88\x01\x01\x42\x0c\n\n_statementB\x0f\n\r_last_paid_onB\x12\n\x10_published_againb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,19 +33,19 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'peakcall_contracts.v1.resul
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_STATEMENTUPDATED']._serialized_start=86
-  _globals['_STATEMENTUPDATED']._serialized_end=941
-  _globals['_STATEMENTUPDATED_PERIOD']._serialized_start=508
-  _globals['_STATEMENTUPDATED_PERIOD']._serialized_end=544
-  _globals['_STATEMENTUPDATED_LINE']._serialized_start=546
-  _globals['_STATEMENTUPDATED_LINE']._serialized_end=602
-  _globals['_STATEMENTUPDATED_EVENT']._serialized_start=604
-  _globals['_STATEMENTUPDATED_EVENT']._serialized_end=720
-  _globals['_STATEMENTUPDATED_SHARE']._serialized_start=722
-  _globals['_STATEMENTUPDATED_SHARE']._serialized_end=776
-  _globals['_STATEMENTUPDATED_INVOICE']._serialized_start=779
-  _globals['_STATEMENTUPDATED_INVOICE']._serialized_end=929
-  _globals['_VARIANCETESTED']._serialized_start=943
-  _globals['_VARIANCETESTED']._serialized_end=1060
-  _globals['_BALANCECHANGED']._serialized_start=1063
-  _globals['_BALANCECHANGED']._serialized_end=1348
+  _globals['_STATEMENTUPDATED']._serialized_end=1025
+  _globals['_STATEMENTUPDATED_PERIOD']._serialized_start=560
+  _globals['_STATEMENTUPDATED_PERIOD']._serialized_end=596
+  _globals['_STATEMENTUPDATED_LINE']._serialized_start=598
+  _globals['_STATEMENTUPDATED_LINE']._serialized_end=654
+  _globals['_STATEMENTUPDATED_EVENT']._serialized_start=656
+  _globals['_STATEMENTUPDATED_EVENT']._serialized_end=772
+  _globals['_STATEMENTUPDATED_SHARE']._serialized_start=774
+  _globals['_STATEMENTUPDATED_SHARE']._serialized_end=828
+  _globals['_STATEMENTUPDATED_INVOICE']._serialized_start=831
+  _globals['_STATEMENTUPDATED_INVOICE']._serialized_end=981
+  _globals['_VARIANCETESTED']._serialized_start=1027
+  _globals['_VARIANCETESTED']._serialized_end=1144
+  _globals['_BALANCECHANGED']._serialized_start=1147
+  _globals['_BALANCECHANGED']._serialized_end=1482
 # @@protoc_insertion_point(module_scope)

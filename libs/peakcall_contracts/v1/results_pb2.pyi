@@ -10,7 +10,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class StatementUpdated(_message.Message):
-    __slots__ = ("id", "version", "status", "enrollment", "participant", "program", "period", "total", "lines", "events", "computed_at", "due_on", "invoice")
+    __slots__ = ("id", "version", "status", "enrollment", "participant", "program", "period", "total", "lines", "events", "computed_at", "due_on", "invoice", "removed", "published_again")
     class Period(_message.Message):
         __slots__ = ("start", "end")
         START_FIELD_NUMBER: _ClassVar[int]
@@ -77,6 +77,8 @@ class StatementUpdated(_message.Message):
     COMPUTED_AT_FIELD_NUMBER: _ClassVar[int]
     DUE_ON_FIELD_NUMBER: _ClassVar[int]
     INVOICE_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     id: str
     version: int
     status: str
@@ -90,7 +92,9 @@ class StatementUpdated(_message.Message):
     computed_at: _timestamp_pb2.Timestamp
     due_on: str
     invoice: StatementUpdated.Invoice
-    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., status: _Optional[str] = ..., enrollment: _Optional[str] = ..., participant: _Optional[str] = ..., program: _Optional[str] = ..., period: _Optional[_Union[StatementUpdated.Period, _Mapping]] = ..., total: _Optional[str] = ..., lines: _Optional[_Iterable[_Union[StatementUpdated.Line, _Mapping]]] = ..., events: _Optional[_Iterable[_Union[StatementUpdated.Event, _Mapping]]] = ..., computed_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., due_on: _Optional[str] = ..., invoice: _Optional[_Union[StatementUpdated.Invoice, _Mapping]] = ...) -> None: ...
+    removed: bool
+    published_again: bool
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., status: _Optional[str] = ..., enrollment: _Optional[str] = ..., participant: _Optional[str] = ..., program: _Optional[str] = ..., period: _Optional[_Union[StatementUpdated.Period, _Mapping]] = ..., total: _Optional[str] = ..., lines: _Optional[_Iterable[_Union[StatementUpdated.Line, _Mapping]]] = ..., events: _Optional[_Iterable[_Union[StatementUpdated.Event, _Mapping]]] = ..., computed_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., due_on: _Optional[str] = ..., invoice: _Optional[_Union[StatementUpdated.Invoice, _Mapping]] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class VarianceTested(_message.Message):
     __slots__ = ("id", "sample_size", "homes", "hours", "remarks")
@@ -107,7 +111,7 @@ class VarianceTested(_message.Message):
     def __init__(self, id: _Optional[str] = ..., sample_size: _Optional[int] = ..., homes: _Optional[int] = ..., hours: _Optional[int] = ..., remarks: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class BalanceChanged(_message.Message):
-    __slots__ = ("reference", "version", "participant", "program", "statement", "currency", "amount", "outstanding", "due_on", "last_paid_on", "is_reversed", "fee_version")
+    __slots__ = ("reference", "version", "participant", "program", "statement", "currency", "amount", "outstanding", "due_on", "last_paid_on", "is_reversed", "fee_version", "published_again")
     REFERENCE_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     PARTICIPANT_FIELD_NUMBER: _ClassVar[int]
@@ -120,6 +124,7 @@ class BalanceChanged(_message.Message):
     LAST_PAID_ON_FIELD_NUMBER: _ClassVar[int]
     IS_REVERSED_FIELD_NUMBER: _ClassVar[int]
     FEE_VERSION_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     reference: str
     version: int
     participant: str
@@ -132,4 +137,5 @@ class BalanceChanged(_message.Message):
     last_paid_on: str
     is_reversed: bool
     fee_version: int
-    def __init__(self, reference: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., program: _Optional[str] = ..., statement: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[str] = ..., outstanding: _Optional[str] = ..., due_on: _Optional[str] = ..., last_paid_on: _Optional[str] = ..., is_reversed: _Optional[bool] = ..., fee_version: _Optional[int] = ...) -> None: ...
+    published_again: bool
+    def __init__(self, reference: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., program: _Optional[str] = ..., statement: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[str] = ..., outstanding: _Optional[str] = ..., due_on: _Optional[str] = ..., last_paid_on: _Optional[str] = ..., is_reversed: _Optional[bool] = ..., fee_version: _Optional[int] = ..., published_again: _Optional[bool] = ...) -> None: ...

@@ -10,7 +10,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class ReadingsStored(_message.Message):
-    __slots__ = ("version", "upload_id", "known_at", "sites", "meters", "days", "kwh", "marks")
+    __slots__ = ("version", "upload_id", "known_at", "sites", "meters", "days", "kwh", "marks", "published_again")
     VERSION_FIELD_NUMBER: _ClassVar[int]
     UPLOAD_ID_FIELD_NUMBER: _ClassVar[int]
     KNOWN_AT_FIELD_NUMBER: _ClassVar[int]
@@ -19,6 +19,7 @@ class ReadingsStored(_message.Message):
     DAYS_FIELD_NUMBER: _ClassVar[int]
     KWH_FIELD_NUMBER: _ClassVar[int]
     MARKS_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     version: int
     upload_id: str
     known_at: _timestamp_pb2.Timestamp
@@ -27,4 +28,5 @@ class ReadingsStored(_message.Message):
     days: _containers.RepeatedScalarFieldContainer[int]
     kwh: bytes
     marks: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, version: _Optional[int] = ..., upload_id: _Optional[str] = ..., known_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., sites: _Optional[_Iterable[str]] = ..., meters: _Optional[_Iterable[str]] = ..., days: _Optional[_Iterable[int]] = ..., kwh: _Optional[bytes] = ..., marks: _Optional[_Iterable[int]] = ...) -> None: ...
+    published_again: bool
+    def __init__(self, version: _Optional[int] = ..., upload_id: _Optional[str] = ..., known_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., sites: _Optional[_Iterable[str]] = ..., meters: _Optional[_Iterable[str]] = ..., days: _Optional[_Iterable[int]] = ..., kwh: _Optional[bytes] = ..., marks: _Optional[_Iterable[int]] = ..., published_again: _Optional[bool] = ...) -> None: ...

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n peakcall_contracts/v1/vens.proto\x12\x0bpeakcall.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xc5\x02\n\x10VenStatusChanged\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\x05\x12\x13\n\x0bparticipant\x18\x03 \x01(\t\x12\x0e\n\x06silent\x18\x04 \x01(\x08\x12\x35\n\x0clast_contact\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.TimestampH\x00\x88\x01\x01\x12\x37\n\x08\x61\x62sences\x18\x06 \x03(\x0b\x32%.peakcall.v1.VenStatusChanged.Absence\x1an\n\x07\x41\x62sence\x12)\n\x05start\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07program\x18\x03 \x01(\tB\x0f\n\r_last_contact\"\x97\x01\n\x10SetPointsFetched\x12\x10\n\x08\x65vent_id\x18\x01 \x01(\t\x12\x13\n\x0bparticipant\x18\x02 \x01(\t\x12\x11\n\tsignal_id\x18\x03 \x01(\t\x12\x0e\n\x06ven_id\x18\x04 \x01(\t\x12\x11\n\tcancelled\x18\x05 \x01(\x08\x12&\n\x02\x61t\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x83\x01\n\x13SetPointsOverridden\x12\x10\n\x08\x65vent_id\x18\x01 \x01(\t\x12\x13\n\x0bparticipant\x18\x02 \x01(\t\x12\r\n\x05sites\x18\x03 \x03(\t\x12\x0e\n\x06ven_id\x18\x04 \x01(\t\x12&\n\x02\x61t\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestampb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n peakcall_contracts/v1/vens.proto\x12\x0bpeakcall.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x99\x03\n\x10VenStatusChanged\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\x05\x12\x13\n\x0bparticipant\x18\x03 \x01(\t\x12\x0e\n\x06silent\x18\x04 \x01(\x08\x12\x35\n\x0clast_contact\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.TimestampH\x00\x88\x01\x01\x12\x37\n\x08\x61\x62sences\x18\x06 \x03(\x0b\x32%.peakcall.v1.VenStatusChanged.Absence\x12\x14\n\x07removed\x18\x64 \x01(\x08H\x01\x88\x01\x01\x12\x1c\n\x0fpublished_again\x18\x65 \x01(\x08H\x02\x88\x01\x01\x1an\n\x07\x41\x62sence\x12)\n\x05start\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07program\x18\x03 \x01(\tB\x0f\n\r_last_contactB\n\n\x08_removedB\x12\n\x10_published_again\"\x97\x01\n\x10SetPointsFetched\x12\x10\n\x08\x65vent_id\x18\x01 \x01(\t\x12\x13\n\x0bparticipant\x18\x02 \x01(\t\x12\x11\n\tsignal_id\x18\x03 \x01(\t\x12\x0e\n\x06ven_id\x18\x04 \x01(\t\x12\x11\n\tcancelled\x18\x05 \x01(\x08\x12&\n\x02\x61t\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x83\x01\n\x13SetPointsOverridden\x12\x10\n\x08\x65vent_id\x18\x01 \x01(\t\x12\x13\n\x0bparticipant\x18\x02 \x01(\t\x12\r\n\x05sites\x18\x03 \x03(\t\x12\x0e\n\x06ven_id\x18\x04 \x01(\t\x12&\n\x02\x61t\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestampb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,11 +33,11 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'peakcall_contracts.v1.vens_
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_VENSTATUSCHANGED']._serialized_start=83
-  _globals['_VENSTATUSCHANGED']._serialized_end=408
-  _globals['_VENSTATUSCHANGED_ABSENCE']._serialized_start=281
-  _globals['_VENSTATUSCHANGED_ABSENCE']._serialized_end=391
-  _globals['_SETPOINTSFETCHED']._serialized_start=411
-  _globals['_SETPOINTSFETCHED']._serialized_end=562
-  _globals['_SETPOINTSOVERRIDDEN']._serialized_start=565
-  _globals['_SETPOINTSOVERRIDDEN']._serialized_end=696
+  _globals['_VENSTATUSCHANGED']._serialized_end=492
+  _globals['_VENSTATUSCHANGED_ABSENCE']._serialized_start=333
+  _globals['_VENSTATUSCHANGED_ABSENCE']._serialized_end=443
+  _globals['_SETPOINTSFETCHED']._serialized_start=495
+  _globals['_SETPOINTSFETCHED']._serialized_end=646
+  _globals['_SETPOINTSOVERRIDDEN']._serialized_start=649
+  _globals['_SETPOINTSOVERRIDDEN']._serialized_end=780
 # @@protoc_insertion_point(module_scope)

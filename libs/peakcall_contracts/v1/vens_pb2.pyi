@@ -10,7 +10,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class VenStatusChanged(_message.Message):
-    __slots__ = ("id", "version", "participant", "silent", "last_contact", "absences")
+    __slots__ = ("id", "version", "participant", "silent", "last_contact", "absences", "removed", "published_again")
     class Absence(_message.Message):
         __slots__ = ("start", "end", "program")
         START_FIELD_NUMBER: _ClassVar[int]
@@ -26,13 +26,17 @@ class VenStatusChanged(_message.Message):
     SILENT_FIELD_NUMBER: _ClassVar[int]
     LAST_CONTACT_FIELD_NUMBER: _ClassVar[int]
     ABSENCES_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHED_AGAIN_FIELD_NUMBER: _ClassVar[int]
     id: str
     version: int
     participant: str
     silent: bool
     last_contact: _timestamp_pb2.Timestamp
     absences: _containers.RepeatedCompositeFieldContainer[VenStatusChanged.Absence]
-    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., silent: _Optional[bool] = ..., last_contact: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., absences: _Optional[_Iterable[_Union[VenStatusChanged.Absence, _Mapping]]] = ...) -> None: ...
+    removed: bool
+    published_again: bool
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., silent: _Optional[bool] = ..., last_contact: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., absences: _Optional[_Iterable[_Union[VenStatusChanged.Absence, _Mapping]]] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class SetPointsFetched(_message.Message):
     __slots__ = ("event_id", "participant", "signal_id", "ven_id", "cancelled", "at")

@@ -78,7 +78,6 @@ class Lock(Enum):
     EVENTS = "events"
     """All that acknowledgement knows of events, and the order of its stream. Every answer needs it."""
 
-    EXCLUDED_DAYS = "excluded days"
     CHANGES = "changes"
     """Working out which statements the changed inputs reach."""
     SETTLING = "settle"

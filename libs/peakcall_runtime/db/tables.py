@@ -76,6 +76,31 @@ class RepublishingRow(RuntimeRecord):
     """The key of the last record that has been published."""
 
 
+class RepublishingRunRow(RuntimeRecord):
+    """The latest time that a kind of record was published again, and how far that has come."""
+
+    __tablename__ = "republishing_runs"
+
+    name: Mapped[Key] = mapped_column(primary_key=True)
+    started_by: Mapped[str | None]
+    """This is null if a migration asked for the run."""
+    started_at: Mapped[datetime]
+    finished_at: Mapped[datetime | None]
+    done: Mapped[int]
+    total: Mapped[int]
+
+
+class TombstoneRow(RuntimeRecord):
+    """A copied record that its owner removed. The row stays for good, so that no older message brings it back."""
+
+    __tablename__ = "tombstones"
+
+    copy: Mapped[Key] = mapped_column(primary_key=True)
+    """The name of the copy's table."""
+    key: Mapped[list[str]] = mapped_column(primary_key=True)
+    version: Mapped[int] = mapped_column(sa.BigInteger)
+
+
 class CredentialRow(RuntimeRecord):
     """A token or a session. The registry owns credentials, and every other service keeps a copy."""
 

@@ -1,6 +1,5 @@
 """One unit of work: state changes and the messages about them commit together, or not at all."""
 
-from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from datetime import timedelta
@@ -10,14 +9,13 @@ from uuid import uuid4
 import sqlalchemy as sa
 from google.protobuf.message import Message
 from sqlalchemy.ext.asyncio import AsyncConnection
-from sqlalchemy.orm import QueryableAttribute
 
 from peakcall_contracts.topics import MAX_MESSAGE_BYTES, topic_of
 from peakcall_rules.programs.catalog import Catalog
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.clock import real_time
-from peakcall_runtime.db.queries import Queries, upsert_statement
-from peakcall_runtime.db.records import Record, Values, by_column_name, record_of
+from peakcall_runtime.db.queries import Queries
+from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.tables import OutboxRow
 from peakcall_runtime.observability.tracing import traceparent
 
@@ -37,6 +35,8 @@ class Transaction(Queries):
         self.wakes_jobs = False
         """Set this after storing work that a job should pick up at once."""
         self.published_count = 0
+        self.is_publishing_again = False
+        """While this is set, messages are marked `published_again`, so that no reader takes them for news."""
         self.subject: str | None = None
         """The id of what the transaction changes, for the audit log."""
         self._messages: list[Values] = []
@@ -44,6 +44,8 @@ class Transaction(Queries):
 
     def publish(self, message: Message, key: str) -> None:
         """Put the message in the outbox. Messages on one topic with the same key reach a reader in order."""
+        if self.is_publishing_again and "published_again" in message.DESCRIPTOR.fields_by_name:
+            message.published_again = True  # type: ignore[attr-defined]
         payload = message.SerializeToString()
         if len(payload) > MAX_MESSAGE_BYTES - _HEADER_ALLOWANCE_BYTES:
             raise ValueError(f"{message.DESCRIPTOR.name} for {key} is too large to publish")
@@ -66,9 +68,10 @@ class Transaction(Queries):
         """Have `step` run once before the commit, on all of its items, so that a batch takes one statement."""
         self._gathered.setdefault(step, []).append(item)
 
-    def keep_newer_later(self, version: QueryableAttribute[int], row: Record | Values) -> None:
-        """Do as `keep_newer` does, but with one statement for a batch of messages."""
-        self.gather(_keep_newer_rows, (version, by_column_name(row)))
+    async def run_gathered(self, step: Callable[["Transaction", list[T]], Awaitable[None]]) -> None:
+        """Run one step now, if it has items, and leave the others for the commit."""
+        if items := self._gathered.pop(step, None):
+            await step(self, items)
 
     async def flush(self) -> None:
         """Run the gathered steps and write the outbox, as the commit does.
@@ -98,11 +101,3 @@ class Transaction(Queries):
         except Exception:
             self._messages, self._gathered = [], {}
             raise
-
-
-async def _keep_newer_rows(tx: Transaction, items: list[tuple[QueryableAttribute[int], dict[str, Any]]]) -> None:
-    rows_by_version_column = defaultdict(list)
-    for version, row in items:
-        rows_by_version_column[version].append(row)
-    for version, rows in rows_by_version_column.items():
-        await tx.execute(upsert_statement(record_of(version), rows[0], only_if_newer=version), rows)

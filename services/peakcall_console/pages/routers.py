@@ -1,7 +1,7 @@
 """Every page's router. A new module of pages is added here."""
 
 from peakcall_console.pages import action_forms, dashboard, downloads, sign_in
-from peakcall_console.pages.admin import audit_log, parked_messages, programs, sandbox, tokens, users
+from peakcall_console.pages.admin import audit_log, parked_messages, programs, published_records, sandbox, tokens, users
 from peakcall_console.pages.checkup import backups, message_tests
 from peakcall_console.pages.checkup import report as checkup_report
 from peakcall_console.pages.events import call_form, notices
@@ -44,6 +44,7 @@ ROUTERS = [
     programs.router,
     audit_log.router,
     parked_messages.router,
+    published_records.router,
     checkup_report.router,
     message_tests.router,
     backups.router,

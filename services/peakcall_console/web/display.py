@@ -17,12 +17,12 @@ DASH = Markup('<span class="quiet">–</span>')
 
 _STATES_BY_TONE = {
     "good": "accepted approved agreed final met sent delivered acknowledged awarded paid measured called agrees "
-    "online valid ok working reachable",
+    "online valid ok working reachable finished",
     "bad": "overdue rejected failed late not_delivered disputed missing_data no_baseline silent refused differs "
     "in_doubt problem failing stopped unreachable",
     "warn": "advisory pending declined submitted returned waiting proposed offered due closed processing queued "
     "unknown warning impaired",
-    "live": "active scheduled open issued",
+    "live": "active scheduled open issued running",
 }
 _TONES = {state: tone for tone, states in _STATES_BY_TONE.items() for state in states.split()}
 _SPELLINGS = {

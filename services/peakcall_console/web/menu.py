@@ -55,6 +55,7 @@ def menu(may: Callable[[Route[object]], bool], participant: str | None) -> dict[
             MenuEntry("Tokens", "/tokens", routes.LIST_TOKENS),
             MenuEntry("Audit log", "/audit-log", routes.LIST_CHANGES),
             MenuEntry("Parked messages", "/parked-messages", routes.LIST_PARKED_IN_REGISTRY),
+            MenuEntry("Published records", "/published-records", routes.LIST_PUBLISHED_IN_REGISTRY),
             MenuEntry("Caught notices", "/sandbox", routes.LIST_CAUGHT_MESSAGES),
         ],
     }

@@ -1,5 +1,7 @@
 """Tell settlement of work that is accepted now and stored later, so that it issues nothing in between."""
 
+from collections.abc import Sequence
+
 import sqlalchemy as sa
 
 from peakcall_contracts.topics import METERING
@@ -21,7 +23,7 @@ _IS_DONE = sa.and_(
 
 
 async def begin_work(tx: Transaction, work_id: str, participant: str | None) -> None:
-    """The work lasts while an upload with this id is being read, or a stale site or a republishing job names it."""
+    """The work lasts while an upload with this id is being read, or a stale site or an upgrade's job names it."""
     await tx.insert_all(WorkRow, [WorkRow(id=work_id, participant=participant)])
     tx.publish(UploadProgressed(id=work_id, version=_BEGUN, status="processing", participant=participant), key=work_id)
 
@@ -32,6 +34,16 @@ def announce_parked_readings(tx: Transaction, row: ParkedRow, is_waiting: bool) 
         version, status = (_BEGUN, "processing") if is_waiting else (_FINISHED, "finished")
         work_id = f"parked/{row.id}"
         tx.publish(UploadProgressed(id=work_id, version=version, status=status, parked_message=row.id), key=work_id)
+
+
+async def publish_uploads_again(tx: Transaction, upload_ids: Sequence[str]) -> None:
+    is_unfinished = sa.exists().where(WorkRow.id == UploadRow.id)
+    query = sa.select(UploadRow.id, UploadRow.participant, UploadRow.status, is_unfinished)
+    for upload_id, participant, status, unfinished in await tx.rows(query.where(among(UploadRow.id, upload_ids))):
+        message = UploadProgressed(id=upload_id, version=_FINISHED, status=status, participant=participant)
+        if unfinished:
+            message.version, message.status = _BEGUN, "processing"
+        tx.publish(message, key=upload_id)
 
 
 async def announce_finished_work(runtime: Runtime) -> bool:

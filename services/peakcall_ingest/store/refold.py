@@ -96,6 +96,18 @@ class Change:
             tx.publish(message, key=message.sites[0])
         await tx.flush()
 
+    async def publish_every_day(self, batch: ReadingsBatchRow) -> None:
+        """Publish all of the sites' days as they count now, and change nothing."""
+        await self.touch()
+        messages, _ = await asyncio.to_thread(self._fold, batch, await self._read_stored())
+        for message in messages:
+            self._tx.publish(message, key=message.sites[0])
+
+    def publish_every_meter(self, version: int) -> None:
+        for site, rules in self.rules.items():
+            for name in filter(is_real, rules.meters):
+                self._tx.publish(_meter_recorded(Meter(site, name), self._channels[site].get(name), version), key=site)
+
     def _meters_that_moved(self, site: str) -> list[Meter]:
         rules, dates = self.rules[site], _dates(self.rules[site])
         return [

@@ -102,19 +102,23 @@ async def update_reviews(tx: Transaction, rules: Mapping[str, SiteRules], findin
             changed.append(_next_version(question, old, status, days))
     await tx.upsert(ReviewRow, changed)
     for review in changed:
-        message = ReviewRecorded(
-            id=review.id,
-            version=review.version,
-            site=review.site,
-            meter=review.meter,
-            cause=review.cause,
-            status=review.status,
-            start=review.start,
-            end=review.end,
-            counts=review.counts,
-            summary=summary_of(review),
-        )
-        tx.publish(message, key=review.site)
+        publish_review(tx, review)
+
+
+def publish_review(tx: Transaction, review: ReviewRow) -> None:
+    message = ReviewRecorded(
+        id=review.id,
+        version=review.version,
+        site=review.site,
+        meter=review.meter,
+        cause=review.cause,
+        status=review.status,
+        start=review.start,
+        end=review.end,
+        counts=review.counts,
+        summary=summary_of(review),
+    )
+    tx.publish(message, key=review.site)
 
 
 def _of_meter(rules: SiteRules, name: str) -> tuple[dict[int, DoubtedDay], ReviewStatus]:

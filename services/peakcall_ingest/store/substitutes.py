@@ -1,5 +1,6 @@
 """Store and publish telemetry and accepted estimates, which count only where a site's meters have a gap."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
@@ -8,9 +9,10 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import distinct_on
 
 from peakcall_ingest.counting.fold import FoldedDay
-from peakcall_ingest.store.publishing import new_version, readings_messages
+from peakcall_ingest.store.publishing import PublishedDay, new_version, readings_messages
 from peakcall_ingest.tables.readings import MeterDayRow, ReadingsBatchRow
 from peakcall_meterdata.series.days import DAY_SECONDS, Meter, MeterDay, overlay, pack, unpack
+from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 
 _DAY_COLUMNS = (MeterDayRow.site, MeterDayRow.meter, MeterDayRow.day, MeterDayRow.version, MeterDayRow.kwh)
@@ -44,6 +46,22 @@ async def store_substitutes(tx: Transaction, new_days: Iterable[MeterDay]) -> No
     )
     for message in readings_messages(batch, ((*meter, day, FoldedDay(kwh)) for meter, day, kwh in days)):
         tx.publish(message, key=message.sites[0])
+
+
+async def publish_substitutes_again(tx: Transaction, sites: Sequence[str]) -> None:
+    """Each day goes out under the version that it has."""
+    query = (
+        sa.select(*_DAY_COLUMNS)
+        .where(among(MeterDayRow.site, sites))
+        .ext(distinct_on(MeterDayRow.site, MeterDayRow.meter, MeterDayRow.day))
+        .order_by(MeterDayRow.site, MeterDayRow.meter, MeterDayRow.day, MeterDayRow.version.desc())
+    )
+    by_version: dict[int, list[PublishedDay]] = defaultdict(list)
+    for site, meter, day, version, kwh in await tx.rows(query):
+        by_version[version].append((site, meter, day, FoldedDay(unpack(kwh))))
+    for batch in await tx.all(sa.select(ReadingsBatchRow).where(ReadingsBatchRow.id.in_(by_version))):
+        for message in readings_messages(batch, by_version[batch.id]):
+            tx.publish(message, key=message.sites[0])
 
 
 async def read_substitutes(tx: Transaction, site: str, days: range, as_of: datetime | None) -> list[MeterDay]:

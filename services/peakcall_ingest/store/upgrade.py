@@ -14,19 +14,35 @@ from peakcall_ingest.store.refold import refolding
 from peakcall_ingest.tables.readings import ContributionRow, MeterRow
 from peakcall_meterdata.quality.impossible import impossible_readings, site_peaks_kw, usual_peaks_kw
 from peakcall_meterdata.series.days import Meter
+from peakcall_runtime.copies.republishing import move_past, next_keys
+from peakcall_runtime.db.tables import RepublishingRow
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.service import Runtime
 
 EARLIER_READINGS = "earlier readings"
 """The name of the job, which a migration asks for, and of its work."""
 _SITES_AT_ONCE = 50
 
 
-async def review_earlier_readings(tx: Transaction, after_site: str) -> str | None:
-    query = sa.select(MeterRow.site).distinct().where(MeterRow.counted_before, MeterRow.site > after_site)
-    if not (sites := await tx.all(query.order_by(MeterRow.site).limit(_SITES_AT_ONCE))):
-        return None
-    if not after_site:
-        await begin_work(tx, EARLIER_READINGS, participant=None)
+async def review_earlier_readings(runtime: Runtime) -> bool:
+    async with runtime.background() as tx:
+        return await review_next_sites(tx)
+
+
+async def review_next_sites(tx: Transaction) -> bool:
+    progress = await tx.get(RepublishingRow, EARLIER_READINGS, for_update=True)
+    if progress is None:
+        return False
+    sites = await next_keys(tx, progress, MeterRow.site, MeterRow.counted_before.is_(True), size=_SITES_AT_ONCE)
+    await move_past(tx, progress, sites)
+    if sites:
+        if not progress.after:
+            await begin_work(tx, EARLIER_READINGS, participant=None)
+        await _review(tx, sites)
+    return True
+
+
+async def _review(tx: Transaction, sites: Sequence[str]) -> None:
     row = ContributionRow
     async with refolding(tx, sites) as change:
         peaks, marked = await asyncio.to_thread(
@@ -43,7 +59,6 @@ async def review_earlier_readings(tx: Transaction, after_site: str) -> str | Non
             )
         await write_meters(tx, [MeterRow.usual_peak_kw], {meter: [peak] for meter, peak in peaks.items()})
         await change.touch(row.from_participant | row.quality.is_not(None), publish=False)
-    return sites[-1]
 
 
 def _check(contributions: Sequence[Contribution]) -> tuple[dict[Meter, float], list[Contribution]]:

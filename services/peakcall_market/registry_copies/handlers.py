@@ -9,38 +9,34 @@ from peakcall_contracts.v1.registry_pb2 import (
 from peakcall_market.registry_copies.tables import AssetRow, ContractRow, EnrollmentRow, ParticipantRow, SiteRow
 from peakcall_rules.basics.reasons import as_key
 from peakcall_rules.programs.program import Program
+from peakcall_runtime.copies.declarations import AnyCopy, Copy
+from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.inbox import Handlers
 
 
-async def keep_participant(tx: Transaction, message: ParticipantRecorded) -> None:
-    tx.keep_newer_later(
-        ParticipantRow.version,
-        {ParticipantRow.id: message.id, ParticipantRow.version: message.version, ParticipantRow.barred: message.barred},
-    )
+def _participant_row(participant: ParticipantRecorded) -> ParticipantRow:
+    return ParticipantRow(id=participant.id, version=participant.version, barred=participant.barred)
 
 
-async def keep_site(tx: Transaction, message: SiteRecorded) -> None:
-    if message.sub_lap:
-        tx.keep_newer_later(
-            SiteRow.version,
-            {SiteRow.id: message.id, SiteRow.version: message.version, SiteRow.sub_lap: as_key(message.sub_lap)},
-        )
+def _site_row(site: SiteRecorded) -> Values:
+    return {SiteRow.id: site.id, SiteRow.version: site.version, SiteRow.sub_lap: as_key(site.sub_lap)}
 
 
-async def keep_asset(tx: Transaction, message: AssetQualified) -> None:
-    tx.keep_newer_later(
-        AssetRow.version,
-        {
-            AssetRow.site: message.site,
-            AssetRow.program: message.program,
-            AssetRow.version: message.version,
-            AssetRow.participant: message.participant,
-            AssetRow.utility: as_key(message.utility),
-            AssetRow.area: as_key(message.area),
-            AssetRow.kw: message.kw,
-        },
-    )
+def _asset_row(asset: AssetQualified) -> Values:
+    return {
+        AssetRow.site: asset.site,
+        AssetRow.program: asset.program,
+        AssetRow.version: asset.version,
+        AssetRow.participant: asset.participant,
+        AssetRow.utility: as_key(asset.utility),
+        AssetRow.area: as_key(asset.area),
+        AssetRow.kw: asset.kw,
+    }
+
+
+def _contract_row(contract: ContractRecorded) -> ContractRow:
+    return ContractRow(id=contract.id, version=contract.version, enrollments=list(contract.enrollments))
 
 
 async def keep_enrollment(tx: Transaction, message: EnrollmentRecorded) -> None:
@@ -58,18 +54,14 @@ async def keep_enrollment(tx: Transaction, message: EnrollmentRecorded) -> None:
     await tx.keep_newer(EnrollmentRow.version, row)
 
 
-async def keep_contract(tx: Transaction, message: ContractRecorded) -> None:
-    await tx.upsert(ContractRow, [ContractRow(id=message.id, enrollments=list(message.enrollments))])
-
-
 def _has_wholesale_market_or_competitions(program: Program) -> bool:
     return any(terms.wholesale or terms.admission.joins == "assets" for _, terms in program.dated_terms)
 
 
-HANDLERS: Handlers = {
-    ParticipantRecorded: keep_participant,
-    SiteRecorded: keep_site,
-    AssetQualified: keep_asset,
-    EnrollmentRecorded: keep_enrollment,
-    ContractRecorded: keep_contract,
-}
+COPIES: list[AnyCopy] = [
+    Copy(ParticipantRecorded, ParticipantRow.version, _participant_row),
+    Copy(SiteRecorded, SiteRow.version, _site_row, only=lambda _, site: bool(site.sub_lap) or site.removed),
+    Copy(AssetQualified, AssetRow.version, _asset_row),
+    Copy(ContractRecorded, ContractRow.version, _contract_row),
+]
+HANDLERS: Handlers = {EnrollmentRecorded: keep_enrollment}

@@ -67,4 +67,5 @@ class ContractRow(MarketRecord):
     __tablename__ = "contracts"
 
     id: Mapped[Key] = mapped_column(primary_key=True)
+    version: Mapped[int] = mapped_column(server_default="0")
     enrollments: Mapped[list[str]]

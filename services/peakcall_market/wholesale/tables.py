@@ -120,6 +120,16 @@ class BidVersionRow(MarketRecord):
     version: Mapped[int]
 
 
+class BidDayRow(MarketRecord):
+    """The version under which a local day's day-ahead bids were last published. The day may have none left."""
+
+    __tablename__ = "bid_days"
+
+    resource: Mapped[Key] = mapped_column(primary_key=True)
+    day: Mapped[date] = mapped_column(primary_key=True)
+    version: Mapped[int]
+
+
 class PriceRow(MarketRecord):
     __tablename__ = "prices"
 

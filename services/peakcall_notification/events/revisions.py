@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import sqlalchemy as sa
 
+from peakcall_contracts.convert import to_message, without_recipients
 from peakcall_contracts.v1.events_pb2 import EventPriced, EventRevised
 from peakcall_notification.events.audience import Recipient, load_recipients
 from peakcall_notification.events.states import Change
@@ -15,6 +16,7 @@ from peakcall_notification.tables.events import STANDING_STATUSES, EventRow, Rev
 from peakcall_notification.tables.homes import ThermostatRunRow
 from peakcall_rules.events import Prices
 from peakcall_rules.notice.escalation import escalation_times
+from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.observability.logs import log
@@ -46,6 +48,9 @@ async def revise(
 
 async def announce(tx: Transaction, event: EventRow, by: str, widened_for: Sequence[str] = ()) -> None:
     """Add the event's latest revision to its history, and tell the other services, participants and thermostats."""
+    recipients = await load_recipients(tx, event.id)
+    message = _revision_message(tx, event, recipients)
+    message.widened_for.extend(widened_for)
     revision = RevisionRow(
         event_id=event.id,
         revision=event.revision,
@@ -56,11 +61,9 @@ async def announce(tx: Transaction, event: EventRow, by: str, widened_for: Seque
         at=tx.now,
         by=by,
         reason=event.reason,
+        message=without_recipients(message),
     )
     await tx.insert_all(RevisionRow, [revision])
-    recipients = await load_recipients(tx, event.id)
-    message = _revision_message(tx, event, recipients)
-    message.widened_for.extend(widened_for)
     _publish(tx, event, message)
     await queue_notices(tx, event)
     await _wake_thermostat_runs(tx, event, recipients)
@@ -75,9 +78,13 @@ async def set_prices(tx: Transaction, event: EventRow, given: Prices) -> EventRo
         return event
     version = event.prices_version + 1
     event = await tx.update(EventRow, event.id, {EventRow.prices: prices, EventRow.prices_version: version})
-    hourly = {name: values if isinstance(values, list) else [values] for name, values in prices.items()}
-    tx.publish(EventPriced(id=event.id, version=version, **hourly), key=event.id)
+    publish_prices(tx, event)
     return event
+
+
+def publish_prices(tx: Transaction, event: EventRow) -> None:
+    hourly = {name: values if isinstance(values, list) else [values] for name, values in event.prices.items()}
+    tx.publish(to_message(EventPriced, {"id": event.id, "version": event.prices_version, **hourly}), key=event.id)
 
 
 async def publish_new_deadlines(tx: Transaction, event: EventRow) -> None:
@@ -86,24 +93,31 @@ async def publish_new_deadlines(tx: Transaction, event: EventRow) -> None:
         tx.publish(_revision_message(tx, event, await load_recipients(tx, event.id)), key=event.id)
 
 
-async def publish_events_again(tx: Transaction, after: str) -> str | None:
-    """Publish every revision of the events whose history bears on money. Readers have them, so nobody is told."""
-    has_history = (EventRow.status == "cancelled") | (EventRow.kind == "discretionary")
-    query = sa.select(EventRow).where(EventRow.id > after, has_history, EventRow.revision > 1)
-    event = await tx.first(query.order_by(EventRow.id).limit(1))
-    if event is None:
-        return None
-    message = _revision_message(tx, event, await load_recipients(tx, event.id))
-    history = sa.select(RevisionRow).where(RevisionRow.event_id == event.id, RevisionRow.revision < event.revision)
-    for row in await tx.all(history.order_by(RevisionRow.revision)):
-        earlier = EventRevised()
-        earlier.CopyFrom(message)
-        earlier.revision, earlier.change, earlier.status = row.revision, row.change, row.status
-        for field, moment in ((earlier.start, row.start), (earlier.end, row.end), (earlier.revised_at, row.at)):
-            field.FromDatetime(moment)
-        tx.publish(earlier, key=event.id)
-    tx.publish(message, key=event.id)
-    return event.id
+async def publish_events_again(tx: Transaction, event_ids: Sequence[str]) -> None:
+    """The latest revision goes first, so that a reader which lacks the event never takes an earlier one to stand."""
+    # New deadlines keep their revision, so the lock keeps the old ones from being published after them.
+    events = sa.select(EventRow).where(among(EventRow.id, event_ids)).with_for_update(read=True)
+    for event in await tx.all(events):
+        latest = _revision_message(tx, event, await load_recipients(tx, event.id))
+        history = sa.select(RevisionRow).where(RevisionRow.event_id == event.id).order_by(RevisionRow.revision.desc())
+        own, *earlier = await tx.all(history)
+        latest.widened_for.extend(EventRevised.FromString(own.message or b"").widened_for)
+        with tracing(event.traceparent):
+            for message in (latest, *(_earlier_message(latest, revision) for revision in earlier)):
+                tx.publish(message, key=event.id)
+
+
+def _earlier_message(latest: EventRevised, revision: RevisionRow) -> EventRevised:
+    """Only the latest revision has recipients. One whose message was not kept borrows what its row lacks."""
+    if revision.message is not None:
+        return EventRevised.FromString(revision.message)
+    message = EventRevised.FromString(without_recipients(latest))
+    message.ClearField("widened_for")
+    message.revision, message.change, message.status = revision.revision, revision.change, revision.status
+    message.start.FromDatetime(revision.start)
+    message.end.FromDatetime(revision.end)
+    message.revised_at.FromDatetime(revision.at)
+    return message
 
 
 def _revision_message(tx: Transaction, event: EventRow, recipients: list[Recipient]) -> EventRevised:

@@ -30,7 +30,7 @@ async def publish_schedule(
             ThermostatSignalRow.revision: signal.revision + 1,
             ThermostatSignalRow.is_cancelled: event.status != "scheduled" or not same_homes or is_outdated_reissue,
         }
-        _publish(tx, event, schedule, await tx.update(ThermostatSignalRow, signal.id, changes))
+        await _publish(tx, event, schedule, await tx.update(ThermostatSignalRow, signal.id, changes))
     if event.status == "scheduled" and not same_homes:
         await publish_new_signals(tx, event, schedule, run, homes, is_reissue=False)
 
@@ -52,10 +52,10 @@ async def publish_new_signals(
             is_cancelled=False,
             homes=list(batch),
         )
-        _publish(tx, event, schedule, await tx.insert(signal))
+        await _publish(tx, event, schedule, await tx.insert(signal))
 
 
-def _publish(tx: Transaction, event: EventRow, schedule: Schedule, signal: ThermostatSignalRow) -> None:
+async def _publish(tx: Transaction, event: EventRow, schedule: Schedule, signal: ThermostatSignalRow) -> None:
     starts: dict[ThermostatStep, datetime]
     if signal.is_reissue:
         starts = {"reissue": signal.created_at}
@@ -80,7 +80,14 @@ def _publish(tx: Transaction, event: EventRow, schedule: Schedule, signal: Therm
         notify_at=signal.created_at,
         revised_at=tx.now,
         reason=f"Thermostats, {schedule.mode}.",
-        recipients=[EventRevised.Recipient(participant=signal.participant, sites=signal.homes)],
         set_points=[EventRevised.SetPoint(start=start, offset_f=offset_f) for start, offset_f in offsets.items()],
     )
-    tx.publish(SetPointsScheduled(signal=message), key=event.id)
+    changes: Values = {ThermostatSignalRow.message: message.SerializeToString()}
+    publish_signal(tx, await tx.update(ThermostatSignalRow, signal.id, changes))
+
+
+def publish_signal(tx: Transaction, signal: ThermostatSignalRow) -> None:
+    assert signal.message is not None
+    message = EventRevised.FromString(signal.message)
+    message.recipients.add(participant=signal.participant, sites=signal.homes)
+    tx.publish(SetPointsScheduled(signal=message), key=signal.event_id)

@@ -114,6 +114,8 @@ class RevisionRow(NotificationRecord):
     at: Mapped[datetime]
     by: Mapped[str]
     reason: Mapped[str | None]
+    message: Mapped[bytes | None]
+    """The EventRevised message as it was first published, without its recipients. Version 0.1.0 did not keep it."""
 
 
 class ForecastRow(NotificationRecord):

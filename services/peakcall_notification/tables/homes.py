@@ -43,6 +43,8 @@ class ThermostatSignalRow(NotificationRecord):
     is_reissue: Mapped[bool]
     is_cancelled: Mapped[bool]
     homes: Mapped[list[str]]
+    message: Mapped[bytes | None] = mapped_column(default=None)
+    """The latest revision's EventRevised message, without its recipients. Version 0.1.0 did not keep it."""
 
 
 class HomeMessageRow(NotificationRecord, ChannelQueueRow):

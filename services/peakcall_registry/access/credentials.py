@@ -2,12 +2,14 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from dataclasses import replace
 
 from peakcall_contracts.v1.registry_pb2 import CredentialRecorded
+from peakcall_runtime.copies.shared import CREDENTIAL_COPY
+from peakcall_runtime.copies.storing import store
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.tables import CredentialRow
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.messaging.handlers import keep_credential
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import hash_token
 
@@ -16,25 +18,31 @@ _FIRST_ADMIN = "admin/first"
 
 
 async def save_credential(tx: Transaction, message: CredentialRecorded) -> None:
-    await keep_credential(tx, message)
+    await store(tx, CREDENTIAL_COPY, [message])
     tx.publish(message, key=message.id)
 
 
 async def revoke_credential(tx: Transaction, row: CredentialRow) -> None:
-    if row.revoked_at is not None:
-        return
-    revoked = CredentialRecorded(
+    if row.revoked_at is None:
+        await save_credential(tx, _message_of(replace(row, version=row.version + 1, revoked_at=tx.now)))
+
+
+def publish_credential(tx: Transaction, row: CredentialRow) -> None:
+    tx.publish(_message_of(row), key=row.id)
+
+
+def _message_of(row: CredentialRow) -> CredentialRecorded:
+    return CredentialRecorded(
         id=row.id,
-        version=row.version + 1,
+        version=row.version,
         token_hash=row.token_hash,
         role=row.role,
         name=row.name,
         participant=row.participant,
         ven_id=row.ven_id,
-        revoked_at=tx.now,
+        revoked_at=row.revoked_at,
         expires_at=row.expires_at,
     )
-    await save_credential(tx, revoked)
 
 
 @asynccontextmanager

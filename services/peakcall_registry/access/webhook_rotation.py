@@ -91,6 +91,10 @@ async def _lock_rotation(tx: Transaction, participant: str, caller: Caller) -> W
 
 async def _store(tx: Transaction, rotation: WebhookRotationRow) -> None:
     await tx.upsert(WebhookRotationRow, [rotation])
+    publish_rotation(tx, rotation)
+
+
+def publish_rotation(tx: Transaction, rotation: WebhookRotationRow) -> None:
     message = WebhookSecretsRotated(
         participant=rotation.participant,
         version=rotation.version,

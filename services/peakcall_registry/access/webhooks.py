@@ -10,11 +10,12 @@ from peakcall_registry.participants.models import contacts_of
 from peakcall_registry.participants.store import find_participant
 from peakcall_registry.tables.webhooks import WebhookRotationRow
 from peakcall_rules.basics.fields import Id, Strict
+from peakcall_runtime.copies.shared import NETWORKS_COPY
+from peakcall_runtime.copies.storing import store
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.tables import AllowedNetworksRow
 from peakcall_runtime.delivery.signing import FIRST_SALT, webhook_secret
 from peakcall_runtime.messaging.audit import audit_outcome
-from peakcall_runtime.messaging.handlers import keep_networks
 from peakcall_runtime.web.auth import Admin, AdminOrParticipant
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
@@ -63,7 +64,7 @@ async def set_webhook_networks(body: Networks, runtime: CurrentRuntime, _: Admin
         version = await tx.first(sa.select(AllowedNetworksRow.version)) or 0
         require_unchanged("list of networks", etag_of("networks", version))
         message = NetworksAllowed(version=version + 1, networks=map(str, body.networks))
-        await keep_networks(tx, message)
+        await store(tx, NETWORKS_COPY, [message])
         tx.publish(message, key="networks")
     reply_with_etag(etag_of("networks", message.version))
     return body

@@ -41,7 +41,7 @@ def _view(row: AssetRow) -> Asset:
     )
 
 
-def _publish(tx: Transaction, row: AssetRow) -> None:
+def publish_asset(tx: Transaction, row: AssetRow) -> None:
     message = AssetQualified(
         site=row.site,
         program=row.program,
@@ -72,7 +72,7 @@ async def qualify_assets(tx: Transaction, program: Program, participant: str, fo
                 set_={**values, AssetRow.version: AssetRow.version + 1},
             )
         )
-        _publish(tx, await tx.one(upsert.returning(AssetRow)))
+        publish_asset(tx, await tx.one(upsert.returning(AssetRow)))
 
 
 @router.get("/assets")
@@ -100,4 +100,4 @@ async def withdraw_asset(site: Id, runtime: CurrentRuntime, caller: OperatorOrPa
         if not rows:
             raise not_found("asset", site)
         for row in rows:
-            _publish(tx, row)
+            publish_asset(tx, row)

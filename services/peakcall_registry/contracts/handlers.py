@@ -12,6 +12,7 @@ from peakcall_registry.enrollments.models import EnrollmentTerms
 from peakcall_registry.locks import lock_sites
 from peakcall_registry.tables.contracts import ContractRow, SeasonResultRow
 from peakcall_rules.basics.fields import Period
+from peakcall_runtime.copies.declarations import Copy
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 
@@ -50,18 +51,21 @@ async def keep_contract(tx: Transaction, message: ContractSigned) -> None:
     ]
     await lock_sites(tx, [site.id for site in message.sites])
     enrollment_ids = await add_contract(tx, contract, seasons)
-    tx.publish(ContractRecorded(id=message.id, enrollments=enrollment_ids), key=message.id)
+    tx.publish(ContractRecorded(id=message.id, version=1, enrollments=enrollment_ids), key=message.id)
 
 
-async def keep_season_result(tx: Transaction, message: StatementUpdated) -> None:
-    last_day = date.fromisoformat(message.period.end)
-    if tx.programs[message.program].on(last_day).contracts is None:
-        return
-    result = SeasonResultRow(
-        id=message.id,
-        version=message.version,
-        enrollment=message.enrollment,
-        last_day=last_day,
-        is_negative=any(line.kind == "reservation" and Decimal(line.amount) < 0 for line in message.lines),
+def _has_contracts(tx: Transaction, statement: StatementUpdated) -> bool:
+    return tx.programs[statement.program].on(date.fromisoformat(statement.period.end)).contracts is not None
+
+
+def _season_result_row(statement: StatementUpdated) -> SeasonResultRow:
+    return SeasonResultRow(
+        id=statement.id,
+        version=statement.version,
+        enrollment=statement.enrollment,
+        last_day=date.fromisoformat(statement.period.end),
+        is_negative=any(line.kind == "reservation" and Decimal(line.amount) < 0 for line in statement.lines),
     )
-    tx.keep_newer_later(SeasonResultRow.version, result)
+
+
+SEASON_RESULTS = Copy(StatementUpdated, SeasonResultRow.version, _season_result_row, only=_has_contracts)

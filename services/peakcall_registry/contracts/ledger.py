@@ -3,8 +3,6 @@
 from datetime import date
 from decimal import Decimal
 
-import sqlalchemy as sa
-
 from peakcall_contracts.v1.registry_pb2 import FeeRecorded
 from peakcall_contracts.v1.results_pb2 import BalanceChanged
 from peakcall_registry.contracts.reductions import reduce_season
@@ -15,7 +13,6 @@ from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 
-_REPUBLISHED_AT_ONCE = 200
 _UNPAID: Values = {
     FeeRow.paid_on: None,
     FeeRow.offset_against: None,
@@ -27,19 +24,11 @@ _UNPAID: Values = {
 async def publish_change(tx: Transaction, fee_id: str) -> FeeRow:
     """Publish the fee as it is now stored, under its next version."""
     fee = await tx.update(FeeRow, fee_id, {FeeRow.version: FeeRow.version + 1})
-    _publish(tx, fee)
+    publish_fee(tx, fee)
     return fee
 
 
-async def publish_some_fees(tx: Transaction, after: str) -> str | None:
-    query = sa.select(FeeRow).where(FeeRow.id > after, FeeRow.version > 0)
-    fees = await tx.all(query.order_by(FeeRow.id).limit(_REPUBLISHED_AT_ONCE))
-    for fee in fees:
-        _publish(tx, fee)
-    return fees[-1].id if fees else None
-
-
-def _publish(tx: Transaction, fee: FeeRow) -> None:
+def publish_fee(tx: Transaction, fee: FeeRow) -> None:
     offset = None
     if fee.offset_against:
         offset = FeeRecorded.Offset(

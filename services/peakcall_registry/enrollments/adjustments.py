@@ -6,6 +6,7 @@ import sqlalchemy as sa
 
 from peakcall_contracts.v1.registry_pb2 import AdjustmentOrdered
 from peakcall_registry.enrollments.models import EnrollmentTerms
+from peakcall_registry.tables.contracts import AdjustmentRow
 from peakcall_registry.tables.enrollments import EnrollmentRow
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem
@@ -23,5 +24,17 @@ async def order_adjustment(
         message = f"Enrollment {terms.id} was withdrawn before it began, so it has no statement to carry this amount."
         raise Problem(409, "no_statement", message)
     on = next((period for period in periods if period.end >= program.day_of(tx.now)), periods[-1]).start
-    order = AdjustmentOrdered(id=adjustment_id, enrollment=terms.id, on=str(on), amount=str(amount), reason=reason)
-    tx.publish(order, key=terms.id)
+    order = AdjustmentRow(id=adjustment_id, enrollment=terms.id, on=on, amount=amount, reason=reason)
+    publish_adjustment(tx, await tx.insert(order))
+
+
+def publish_adjustment(tx: Transaction, order: AdjustmentRow) -> None:
+    message = AdjustmentOrdered(
+        id=order.id,
+        version=1,
+        enrollment=order.enrollment,
+        on=str(order.on),
+        amount=str(order.amount),
+        reason=order.reason,
+    )
+    tx.publish(message, key=order.enrollment)

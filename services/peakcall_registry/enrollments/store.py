@@ -20,7 +20,6 @@ from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem
 
 _EXTENDED_AHEAD = 90 * ONE_DAY
-_PUBLISHED_AGAIN_AT_ONCE = 20
 
 
 async def add_enrollment(
@@ -60,12 +59,8 @@ async def save_enrollment(tx: Transaction, terms: EnrollmentTerms) -> None:
     await _index_and_publish(tx, [(terms, row)])
 
 
-async def publish_enrollments_again(tx: Transaction, after: str) -> str | None:
-    query = sa.select(EnrollmentRow).where(EnrollmentRow.id > after).order_by(EnrollmentRow.id)
-    rows = await tx.all(query.limit(_PUBLISHED_AGAIN_AT_ONCE))
-    for row in rows:
-        _publish(tx, row.terms, row.version, row.recorded_on)
-    return rows[-1].id if rows else None
+def publish_enrollment(tx: Transaction, row: EnrollmentRow) -> None:
+    _publish(tx, row.terms, row.version, row.recorded_on)
 
 
 def _new_row(

@@ -1,7 +1,5 @@
 """Find a participant, and store a change to one. Each change is a new version, and is published whole."""
 
-import sqlalchemy as sa
-
 from peakcall_contracts.convert import to_message
 from peakcall_contracts.v1.registry_pb2 import ParticipantRecorded
 from peakcall_registry.participants.models import contacts_of, participant_view
@@ -13,8 +11,6 @@ from peakcall_runtime.problems import at_field, not_found, refused
 from peakcall_runtime.web.auth import Caller
 from peakcall_runtime.web.lookups import find_row
 from peakcall_runtime.web.revisions import require_unchanged
-
-_PUBLISHED_AGAIN_AT_ONCE = 500
 
 
 async def find_participant(tx: Transaction, participant_id: str, caller: Caller) -> ParticipantRow:
@@ -49,11 +45,3 @@ def publish_participant(tx: Transaction, row: ParticipantRow) -> None:
     contacts = [contact.with_default_channels().model_dump() for contact in contacts_of(row)]
     values = {"id": row.id, "version": row.version, "name": row.name, "contacts": contacts}
     tx.publish(to_message(ParticipantRecorded, values | {"barred": bool(row.barred_for)}), key=row.id)
-
-
-async def publish_participants_again(tx: Transaction, after: str) -> str | None:
-    query = sa.select(ParticipantRow).where(ParticipantRow.id > after).order_by(ParticipantRow.id)
-    rows = await tx.all(query.limit(_PUBLISHED_AGAIN_AT_ONCE))
-    for row in rows:
-        publish_participant(tx, row)
-    return rows[-1].id if rows else None

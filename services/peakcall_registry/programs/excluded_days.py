@@ -30,9 +30,13 @@ class DeclaredDay(ExcludedDay):
 
 
 async def save_excluded_day(tx: Transaction, day: DeclaredDay) -> None:
-    values = day.model_dump(mode="json")
-    await tx.insert(ExcludedDayRow(id=day.id, request=values))
-    tx.publish(to_message(DayExcluded, {**values, "version": 1}), key=day.id)
+    publish_excluded_day(tx, await tx.insert(ExcludedDayRow(id=day.id, request=day.model_dump(mode="json"))))
+
+
+def publish_excluded_day(tx: Transaction, row: ExcludedDayRow) -> None:
+    """A day never changes, so its removal is its second version and its last."""
+    message = to_message(DayExcluded, {**row.request, "version": 2 if row.removed else 1, "removed": row.removed})
+    tx.publish(message, key=row.id)
 
 
 async def _require_sites(tx: Transaction, site_ids: Sequence[str]) -> None:
@@ -67,8 +71,7 @@ async def remove_excluded_day(id: Id, runtime: CurrentRuntime, _: OperatorOrAnal
     async with runtime.transaction() as tx:
         row = await find_row(tx, ExcludedDayRow, "excluded day", id, for_update=True)
         if not row.removed:
-            await tx.update(ExcludedDayRow, id, {ExcludedDayRow.removed: True})
-            tx.publish(to_message(DayExcluded, {**row.request, "version": 2, "removed": True}), key=id)
+            publish_excluded_day(tx, await tx.update(ExcludedDayRow, id, {ExcludedDayRow.removed: True}))
 
 
 @router.get("/excluded-days")

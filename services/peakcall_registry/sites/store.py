@@ -7,6 +7,7 @@ import sqlalchemy as sa
 from peakcall_contracts.convert import to_message
 from peakcall_contracts.v1.registry_pb2 import SiteRecorded
 from peakcall_registry.sites.models import Site, account_key
+from peakcall_registry.tables.base import Json
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.lock_table import Lock
@@ -37,9 +38,13 @@ async def save_sites(tx: Transaction, sites: Sequence[Site]) -> None:
                 SiteRow.details: details,
             }
         )
-        published = {name: details[name] for name in details.keys() & SiteRecorded.DESCRIPTOR.fields_by_name}
-        tx.publish(to_message(SiteRecorded, published | {"version": version}), key=site.id)
+        publish_site(tx, version, details)
     await tx.upsert(SiteRow, rows)
+
+
+def publish_site(tx: Transaction, version: int, details: Json) -> None:
+    published = {name: details[name] for name in details.keys() & SiteRecorded.DESCRIPTOR.fields_by_name}
+    tx.publish(to_message(SiteRecorded, published | {"version": version}), key=details["id"])
 
 
 async def change_owner(tx: Transaction, site_ids: Sequence[str], participant: str) -> None:

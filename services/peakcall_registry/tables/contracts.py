@@ -58,6 +58,18 @@ class FeeRow(OwnedRow):
     request: Mapped[OptionalRequest] = mapped_column(default=None)
 
 
+class AdjustmentRow(RegistryRecord):
+    """A refund or an offset that settlement was told to put on the statement whose period holds `on`."""
+
+    __tablename__ = "adjustments"
+
+    id: Mapped[Key] = mapped_column(primary_key=True)
+    enrollment: Mapped[Key]
+    on: Mapped[date]
+    amount: Mapped[Decimal]
+    reason: Mapped[str]
+
+
 class TransferRow(OwnedRow):
     __tablename__ = "transfers"
 

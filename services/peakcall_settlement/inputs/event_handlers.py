@@ -1,5 +1,6 @@
 """Keep this service's copy of events, with their prices, answers and late notices."""
 
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 import sqlalchemy as sa
@@ -8,11 +9,11 @@ from sqlalchemy.dialects.postgresql import insert
 from peakcall_contracts.convert import instant, instant_or_none, to_values
 from peakcall_contracts.v1.acknowledgements_pb2 import AcknowledgementRecorded, NoticesJudged
 from peakcall_contracts.v1.events_pb2 import EventPriced, EventRevised
+from peakcall_runtime.copies.declarations import AnyCopy, Copy, CustomCopy, Part, Stored
 from peakcall_runtime.db.records import Values, by_column_name, table_of
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.messaging.inbox import Handlers
 from peakcall_runtime.observability.tracing import traceparent
-from peakcall_settlement.inputs.changes import answer_changed, event_changed
+from peakcall_settlement.inputs.changes import answer_changed, baseline_day_changed, event_changed
 from peakcall_settlement.tables.inputs import (
     CalledEnrollmentRow,
     ChoiceRow,
@@ -24,45 +25,51 @@ from peakcall_settlement.tables.inputs import (
 )
 
 
-async def keep_event(tx: Transaction, message: EventRevised) -> None:
-    status, end = _as_settled(message)
-    revision = EventRevisionRow(
-        event_id=message.id,
-        revision=message.revision,
+def _revision_row(event: EventRevised) -> EventRevisionRow:
+    status, end = _as_settled(event)
+    return EventRevisionRow(
+        event_id=event.id,
+        revision=event.revision,
         is_scheduled=status == "scheduled",
-        is_move=message.change == "moved",
-        start=instant(message.start),
+        is_move=event.change == "moved",
+        start=instant(event.start),
         end=end,
-        at=instant(message.revised_at),
+        at=instant(event.revised_at),
     )
-    await tx.upsert(EventRevisionRow, [revision])
-    event = EventRow(
-        id=message.id,
-        revision=message.revision,
-        program=message.program,
-        timezone=message.timezone,
-        kind=message.kind,
+
+
+def _event_row(event: EventRevised) -> EventRow:
+    status, end = _as_settled(event)
+    return EventRow(
+        id=event.id,
+        revision=event.revision,
+        program=event.program,
+        timezone=event.timezone,
+        kind=event.kind,
         status=status,
-        start=instant(message.start),
+        start=instant(event.start),
         end=end,
-        narrowed=message.narrowed,
-        excused_sites=list(message.excused_sites),
+        narrowed=event.narrowed,
+        excused_sites=list(event.excused_sites),
         traceparent=traceparent(),
     )
-    if await tx.keep_newer(EventRow.revision, event):
-        called: list[Values] = [
-            {CalledEnrollmentRow.enrollment: enrollment, CalledEnrollmentRow.sites: list(recipient.sites) or None}
-            for recipient in message.recipients
-            for enrollment in recipient.enrollments
-        ]
-        await tx.replace(CalledEnrollmentRow.event_id, message.id, called)
-    else:
-        # Version 0.1.0 stored a cancellation without its time, so the same revision can come again and say more.
-        same_revision = sa.update(EventRow).where(EventRow.id == message.id, EventRow.revision == message.revision)
-        await tx.execute(same_revision.values({EventRow.status: status, EventRow.end: end}))
-    event_changed(tx, message.id)
-    if end > tx.now:
-        event_changed(tx, message.id, ends_at=end)
+
+
+def _called_enrollments(event: EventRevised) -> Iterator[Values]:
+    for recipient in event.recipients:
+        for enrollment in recipient.enrollments:
+            yield {CalledEnrollmentRow.enrollment: enrollment, CalledEnrollmentRow.sites: list(recipient.sites) or None}
+
+
+async def _note_revisions(tx: Transaction, stored: Sequence[Stored[EventRevised, EventRevisionRow]]) -> None:
+    for each in stored:
+        event, (_, end) = each.message, _as_settled(each.message)
+        if each.is_removed:
+            # Whom the event called is gone with it, so it reaches every statement from its day on.
+            baseline_day_changed(tx, None, instant(event.start).date(), sites=())
+        event_changed(tx, event.id)
+        if end > tx.now:
+            event_changed(tx, event.id, ends_at=end)
 
 
 def _as_settled(message: EventRevised) -> tuple[str, datetime]:
@@ -73,20 +80,21 @@ def _as_settled(message: EventRevised) -> tuple[str, datetime]:
     return message.status, end
 
 
-async def keep_prices(tx: Transaction, message: EventPriced) -> None:
-    hourly = {name: values for name, values in to_values(message).items() if isinstance(values, list) and values}
-    prices = EventPricesRow(id=message.id, version=message.version, hourly=hourly)
-    if await tx.keep_newer(EventPricesRow.version, prices):
-        event_changed(tx, message.id)
+def _prices_row(prices: EventPriced) -> EventPricesRow:
+    hourly = {name: values for name, values in to_values(prices).items() if isinstance(values, list) and values}
+    return EventPricesRow(id=prices.id, version=prices.version, hourly=hourly)
 
 
-async def keep_choice(tx: Transaction, message: AcknowledgementRecorded) -> None:
-    if message.answer in ("accepted", "declined"):
-        tx.gather(_keep_choices, message)
+async def _note_prices(tx: Transaction, stored: Sequence[Stored[EventPriced, EventPricesRow]]) -> None:
+    for each in stored:
+        event_changed(tx, each.message.id)
 
 
-async def _keep_choices(tx: Transaction, messages: list[AcknowledgementRecorded]) -> None:
+async def _keep_choices(tx: Transaction, answers: Sequence[AcknowledgementRecorded]) -> None:
     """The answer to the highest revision stands, and of those the latest. At the same instant, declining does."""
+    messages = [message for message in answers if message.answer in ("accepted", "declined")]
+    if not messages:
+        return
     choices = [
         by_column_name(
             {
@@ -111,24 +119,37 @@ async def _keep_choices(tx: Transaction, messages: list[AcknowledgementRecorded]
         answer_changed(tx, event_id)
 
 
-async def keep_late_notices(tx: Transaction, message: NoticesJudged) -> None:
-    if await tx.keep_newer(NoticeJudgmentRow.version, NoticeJudgmentRow(id=message.event_id, version=message.version)):
-        notices: list[Values] = [
-            {
-                LateNoticeRow.participant: late.participant,
-                LateNoticeRow.rule: late.rule,
-                LateNoticeRow.deadline: instant(late.deadline),
-                LateNoticeRow.told_at: instant_or_none(late, "told_at"),
-            }
-            for late in message.late
-        ]
-        await tx.replace(LateNoticeRow.event_id, message.event_id, notices)
-        event_changed(tx, message.event_id)
+def _late_notices(judgment: NoticesJudged) -> Iterator[Values]:
+    for late in judgment.late:
+        yield {
+            LateNoticeRow.participant: late.participant,
+            LateNoticeRow.rule: late.rule,
+            LateNoticeRow.deadline: instant(late.deadline),
+            LateNoticeRow.told_at: instant_or_none(late, "told_at"),
+        }
 
 
-HANDLERS: Handlers = {
-    EventRevised: keep_event,
-    EventPriced: keep_prices,
-    AcknowledgementRecorded: keep_choice,
-    NoticesJudged: keep_late_notices,
-}
+async def _note_judgments(tx: Transaction, stored: Sequence[Stored[NoticesJudged, NoticeJudgmentRow]]) -> None:
+    for each in stored:
+        event_changed(tx, each.message.event_id)
+
+
+COPIES: list[AnyCopy] = [
+    Copy(EventRevised, EventRevisionRow.revision, _revision_row, after=_note_revisions),
+    Copy(
+        EventRevised,
+        EventRow.revision,
+        _event_row,
+        parts=[Part(CalledEnrollmentRow.event_id, _called_enrollments)],
+        is_batched=False,
+    ),
+    Copy(EventPriced, EventPricesRow.version, _prices_row, after=_note_prices),
+    CustomCopy(AcknowledgementRecorded, [ChoiceRow], _keep_choices),
+    Copy(
+        NoticesJudged,
+        NoticeJudgmentRow.version,
+        lambda judgment: NoticeJudgmentRow(id=judgment.event_id, version=judgment.version),
+        parts=[Part(LateNoticeRow.event_id, _late_notices)],
+        after=_note_judgments,
+    ),
+]

@@ -1,13 +1,14 @@
-"""Keep this service's copy of enrollments, with their bids and ordered adjustments, and of excluded days."""
+"""Keep this service's copy of enrollments, with their bids, and of excluded days."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import sqlalchemy as sa
 
 from peakcall_contracts.convert import enrollment_terms, to_values
 from peakcall_contracts.v1.market_pb2 import BidsRecorded
-from peakcall_contracts.v1.registry_pb2 import AdjustmentOrdered, DayExcluded, EnrollmentRecorded
-from peakcall_runtime.db.lock_table import Lock
+from peakcall_contracts.v1.registry_pb2 import DayExcluded, EnrollmentRecorded
+from peakcall_runtime.copies.declarations import AnyCopy, Copy, CustomCopy, Stored
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.inbox import Handlers
@@ -17,9 +18,8 @@ from peakcall_settlement.tables.inputs import (
     EnrolledSiteRow,
     EnrollmentRow,
     ExcludedDayRow,
-    OrderedAdjustmentRow,
 )
-from peakcall_settlement.tables.stored_json import AdjustmentJson, PeriodJson
+from peakcall_settlement.tables.stored_json import PeriodJson
 
 
 async def keep_enrollment(tx: Transaction, message: EnrollmentRecorded) -> None:
@@ -58,42 +58,40 @@ def _sites_read(message: EnrollmentRecorded) -> list[Values]:
     ]
 
 
-async def keep_bids(tx: Transaction, message: BidsRecorded) -> None:
-    bids = to_values(message)["bids"]
-    bid_day = BidDayRow(enrollment=message.enrollment, day=message.day, version=message.version, bids=bids)
-    if await tx.keep_newer(BidDayRow.version, bid_day):
-        own_terms_changed(tx, message.enrollment)
+def _bid_day_row(day: BidsRecorded) -> BidDayRow:
+    return BidDayRow(enrollment=day.enrollment, day=day.day, version=day.version, bids=to_values(day)["bids"])
 
 
-async def keep_adjustment(tx: Transaction, message: AdjustmentOrdered) -> None:
-    adjustment = AdjustmentJson(
-        enrollment=message.enrollment, on=message.on, amount=message.amount, reason=message.reason
+async def _note_bids(tx: Transaction, stored: Sequence[Stored[BidsRecorded, BidDayRow]]) -> None:
+    for enrollment in {each.message.enrollment for each in stored}:
+        own_terms_changed(tx, enrollment)
+
+
+def _excluded_day_row(day: DayExcluded) -> ExcludedDayRow:
+    return ExcludedDayRow(
+        id=day.id,
+        version=day.version,
+        program=day.program if day.HasField("program") else None,
+        date=date.fromisoformat(day.date),
+        reason=day.reason,
+        sites=list(day.sites),
+        removed=day.removed,
     )
-    order = OrderedAdjustmentRow(id=message.id, enrollment=message.enrollment, adjustment=adjustment)
-    await tx.upsert(OrderedAdjustmentRow, [order])
-    own_terms_changed(tx, message.enrollment)
 
 
-async def keep_excluded_day(tx: Transaction, message: DayExcluded) -> None:
-    day = ExcludedDayRow(
-        id=message.id,
-        version=message.version,
-        program=message.program if message.HasField("program") else None,
-        date=date.fromisoformat(message.date),
-        reason=message.reason,
-        sites=list(message.sites),
-        removed=message.removed,
-    )
-    await tx.lock(Lock.EXCLUDED_DAYS)
-    before = await tx.get(ExcludedDayRow, message.id)
-    if await tx.keep_newer(ExcludedDayRow.version, day):
-        for version in filter(None, (before, day)):
-            baseline_day_changed(tx, version.program, version.date, version.sites)
+async def _note_excluded_days(tx: Transaction, stored: Sequence[Stored[DayExcluded, ExcludedDayRow]]) -> None:
+    for each in stored:
+        for day in filter(None, (each.before, _excluded_day_row(each.message))):
+            baseline_day_changed(tx, day.program, day.date, day.sites)
 
 
-HANDLERS: Handlers = {
-    EnrollmentRecorded: keep_enrollment,
-    BidsRecorded: keep_bids,
-    AdjustmentOrdered: keep_adjustment,
-    DayExcluded: keep_excluded_day,
-}
+async def _keep_enrollments(tx: Transaction, messages: Sequence[EnrollmentRecorded]) -> None:
+    for message in messages:
+        await keep_enrollment(tx, message)
+
+
+COPIES: list[AnyCopy] = [
+    Copy(BidsRecorded, BidDayRow.version, _bid_day_row, after=_note_bids),
+    Copy(DayExcluded, ExcludedDayRow.version, _excluded_day_row, after=_note_excluded_days),
+    CustomCopy(EnrollmentRecorded, [EnrollmentRow, EnrolledSiteRow], _keep_enrollments, is_batched=False),
+]

@@ -1,7 +1,7 @@
 """The rows of one invoice or fee, locked while something is added to them."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -14,8 +14,6 @@ from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.web.creates import new_id
 from peakcall_settlement.tables.ledger import INVOICE_KINDS, EntryKind, FeeVersionRow, LedgerRow
-
-_REPUBLISHED_AT_ONCE = 100
 
 
 def sum_of(rows: Iterable[LedgerRow]) -> Decimal:
@@ -110,9 +108,6 @@ async def lock_account(tx: Transaction, reference: str) -> Account:
     return Account(tx, reference, rows)
 
 
-async def publish_some_balances(tx: Transaction, after: str) -> str | None:
-    query = sa.select(LedgerRow.reference).distinct().where(LedgerRow.reference > after)
-    references = await tx.all(query.order_by(LedgerRow.reference).limit(_REPUBLISHED_AT_ONCE))
+async def publish_balances_again(tx: Transaction, references: Sequence[str]) -> None:
     for reference in references:
         await (await lock_account(tx, reference)).publish()
-    return references[-1] if references else None

@@ -1,13 +1,15 @@
 """The registry's fees become rows, and so do the payments and offsets that staff record there."""
 
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 
 from peakcall_contracts.v1.registry_pb2 import FeeRecorded
 from peakcall_rules.basics.money import cents
 from peakcall_rules.statements.billing import CURRENCY
+from peakcall_runtime.copies.declarations import Copy, Stored
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.messaging.inbox import Handlers
 from peakcall_runtime.web.creates import new_id
 from peakcall_settlement.ledger.accounts import Account, lock_account
 from peakcall_settlement.tables.ledger import FeeVersionRow, LedgerRow
@@ -15,10 +17,19 @@ from peakcall_settlement.tables.ledger import FeeVersionRow, LedgerRow
 _BY = "registry"
 
 
-async def keep_fee(tx: Transaction, fee: FeeRecorded) -> None:
+async def _lock_accounts(tx: Transaction, fees: Sequence[FeeRecorded]) -> None:
+    await tx.lock_all(Lock.LEDGER, [fee.id for fee in fees])
+
+
+async def _enter_new_versions(tx: Transaction, stored: Sequence[Stored[FeeRecorded, FeeVersionRow]]) -> None:
+    for each in stored:
+        if each.is_newer:
+            await _enter_fee(tx, each.message)
+
+
+async def _enter_fee(tx: Transaction, fee: FeeRecorded) -> None:
+    """The ledger is no copy, and so may hold this version's rows already when the copy is rebuilt."""
     account = await lock_account(tx, fee.id)
-    if not await tx.keep_newer(FeeVersionRow.version, FeeVersionRow(id=fee.id, version=fee.version)):
-        return
     if not account.rows:
         # A statement's debt is its invoice, whose rows are here before the registry hears of it.
         if fee.kind == "statement_debt":
@@ -59,6 +70,8 @@ def _fee_row(tx: Transaction, fee: FeeRecorded) -> LedgerRow:
 
 async def _record_payment(account: Account, fee: FeeRecorded) -> None:
     """The fee is paid in full, so the payment is whatever the ledger does not hold yet."""
+    if _has_source(account, f"paid/{fee.id}/{fee.version}"):
+        return
     for place, (payee, outstanding) in enumerate(account.outstanding_by_payee().items(), 1):
         if outstanding < 0:
             source = f"paid/{fee.id}/{fee.version}#{place}"
@@ -72,6 +85,8 @@ async def _record_offset(account: Account, fee: FeeRecorded) -> None:
 
     The rows add up to that line. If a payment crossed the offset, the surplus is therefore owed back.
     """
+    if _has_source(account, fee.offset.adjustment):
+        return
     shares = {payee: -amount for payee, amount in account.outstanding_by_payee().items()}
     first_payee = account.rows[0].payee
     shares[first_payee] = Decimal(fee.offset.amount) - sum(shares[payee] for payee in shares if payee != first_payee)
@@ -83,4 +98,15 @@ async def _record_offset(account: Account, fee: FeeRecorded) -> None:
             await account.append(row)
 
 
-HANDLERS: Handlers = {FeeRecorded: keep_fee}
+def _has_source(account: Account, source: str) -> bool:
+    return any(row.source.startswith(f"{source}#") for row in account.rows)
+
+
+FEE_COPY = Copy(
+    FeeRecorded,
+    FeeVersionRow.version,
+    lambda fee: FeeVersionRow(id=fee.id, version=fee.version),
+    prepare=_lock_accounts,
+    after=_enter_new_versions,
+    is_batched=False,
+)

@@ -15,6 +15,7 @@ from peakcall_runtime.web.revisions import STEP, require_unchanged
 from peakcall_settlement.ledger.accounts import Account, lock_account
 from peakcall_settlement.ledger.entries import find_entries
 from peakcall_settlement.ledger.models import LedgerEntry, NewPayment, Reversal
+from peakcall_settlement.ledger.ordered_adjustments import add_opposite_line
 from peakcall_settlement.stale.marks import mark_stale
 from peakcall_settlement.tables.inputs import EnrollmentRow, OrderedAdjustmentRow
 from peakcall_settlement.tables.ledger import INVOICE_KINDS, LedgerRow
@@ -98,11 +99,5 @@ async def _give_back_offset(tx: Transaction, offset: LedgerRow, reason: str) -> 
     order = await tx.get(OrderedAdjustmentRow, offset.source.rpartition("#")[0])
     if order is None:
         raise Problem(409, "not_current", "The offset has not reached its statement yet. Try again shortly.")
-    line = order.adjustment.copy()
-    line["amount"], line["reason"] = (
-        str(offset.amount),
-        f"The offset of {offset.reference} is reversed: {reason}"[:2000],
-    )
-    opposite = OrderedAdjustmentRow(id=f"{offset.source}/reversed", enrollment=order.enrollment, adjustment=line)
-    await tx.insert(opposite)
+    await add_opposite_line(tx, order, offset, reason)
     await mark_stale(tx, EnrollmentRow.id == order.enrollment)

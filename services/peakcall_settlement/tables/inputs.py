@@ -52,6 +52,7 @@ class OrderedAdjustmentRow(SettlementRecord):
     __tablename__ = "ordered_adjustments"
 
     id: Mapped[Key] = mapped_column(primary_key=True)
+    version: Mapped[int] = mapped_column(server_default="0")
     enrollment: Mapped[Key] = mapped_column(index=True)
     adjustment: Mapped[AdjustmentJson] = mapped_column(JSONB)
 
@@ -68,6 +69,7 @@ class ExcludedDayRow(SettlementRecord):
     reason: Mapped[str]
     sites: Mapped[list[str]]
     removed: Mapped[bool] = mapped_column(server_default="false", default=False)
+    """A removed day has no row, unless a replica from before tombstones stored its removal."""
 
 
 class EventRow(SettlementRecord):

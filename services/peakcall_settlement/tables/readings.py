@@ -31,7 +31,7 @@ class MeterRow(SettlementRecord):
 
     site: Mapped[Key] = mapped_column(primary_key=True)
     meter: Mapped[Key] = mapped_column(primary_key=True)
-    any_day: Mapped[int]
+    any_day: Mapped[int] = mapped_column(init=False)
     """This day of the meter is always read, so that a meter that has gone silent is a gap and is not overlooked."""
 
 

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from peakcall_contracts.v1.vens_pb2 import VenStatusChanged
 from peakcall_runtime.config.settings import Settings
+from peakcall_runtime.copies.published import Published
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.tables import CredentialRow
 from peakcall_runtime.db.transaction import Transaction
@@ -72,9 +73,16 @@ async def _update_silence(tx: Transaction, grace: timedelta) -> None:
 
 
 async def announce_status(tx: Transaction, ven_ids: Collection[str]) -> None:
-    absences = await absences_of(tx, ven_ids)
     update = sa.update(VenRow).where(among(VenRow.id, ven_ids))
-    for ven in await tx.all(update.values({VenRow.status_version: VenRow.status_version + 1}).returning(VenRow)):
+    await tx.execute(update.values({VenRow.status_version: VenRow.status_version + 1}))
+    await _publish_status(tx, ven_ids)
+
+
+async def _publish_status(tx: Transaction, ven_ids: Collection[str]) -> None:
+    # The rows are read first, so that no version goes out with the absences of an earlier one.
+    vens = await tx.all(sa.select(VenRow).where(among(VenRow.id, ven_ids)))
+    absences = await absences_of(tx, ven_ids)
+    for ven in vens:
         message = VenStatusChanged(
             id=ven.id,
             version=ven.status_version,
@@ -84,3 +92,8 @@ async def announce_status(tx: Transaction, ven_ids: Collection[str]) -> None:
             absences=map(asdict, absences[ven.id]),
         )
         tx.publish(message, key=ven.id)
+
+
+VEN_STATUSES = Published(
+    "ven-statuses", VenStatusChanged, VenRow.id, _publish_status, where=[VenRow.status_version > 0]
+)

@@ -1,5 +1,6 @@
 """A resource's capacity tests are those in the latest version of each of its statements."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import sqlalchemy as sa
@@ -11,39 +12,52 @@ from peakcall_market.wholesale.resources.nominations import apply_caps
 from peakcall_market.wholesale.resources.resource import load_resource
 from peakcall_market.wholesale.tables import CapacityTestRow, StatementVersionRow
 from peakcall_rules.basics.calendars import ONE_DAY, at_clock
+from peakcall_runtime.copies.declarations import Copy, Stored
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.messaging.inbox import Handlers
 
 
-async def keep_capacity_tests(tx: Transaction, message: StatementUpdated) -> None:
+def _is_wholesale(tx: Transaction, statement: StatementUpdated) -> bool:
+    return tx.programs[statement.program].on(date.fromisoformat(statement.period.end)).wholesale is not None
+
+
+async def _lock_resources(tx: Transaction, statements: Sequence[StatementUpdated]) -> None:
+    await tx.lock_all(Lock.RESOURCE, [statement.enrollment for statement in statements])
+
+
+async def _keep_capacity_tests(
+    tx: Transaction, stored: Sequence[Stored[StatementUpdated, StatementVersionRow]]
+) -> None:
     """A capacity test's result is the performance that the resource's statement gives for that event."""
-    if tx.programs[message.program].on(date.fromisoformat(message.period.end)).wholesale is None:
-        return
-    await tx.lock(Lock.RESOURCE, message.enrollment)
-    is_from_statement = _is_from_statement(tx, message)
-    if await tx.exists(is_from_statement, CapacityTestRow.version > message.version):
-        return
-    if not await tx.keep_newer(
-        StatementVersionRow.version, StatementVersionRow(id=message.id, version=message.version)
-    ):
-        return
-    tests = [
+    for each in stored:
+        statement = each.message
+        is_from_statement = _is_from_statement(tx, statement)
+        if await tx.exists(is_from_statement, CapacityTestRow.version > statement.version):
+            continue
+        tests = [] if each.is_removed else _tests_of(statement)
+        earlier = await tx.all(sa.delete(CapacityTestRow).where(is_from_statement).returning(CapacityTestRow.event_id))
+        await tx.upsert(CapacityTestRow, tests)
+        # Caps that are worked out from some of the statements would be wrong, and the participant would be told.
+        if each.is_news and (earlier or tests):
+            enrollment = await tx.get(EnrollmentRow, statement.enrollment)
+            if enrollment is None:
+                continue
+            await apply_caps(tx, await load_resource(tx, enrollment))
+
+
+def _tests_of(statement: StatementUpdated) -> list[CapacityTestRow]:
+    return [
         CapacityTestRow(
-            resource=message.enrollment,
+            resource=statement.enrollment,
             event_id=event.id,
-            statement=message.id,
-            version=message.version,
+            statement=statement.id,
+            version=statement.version,
             at=instant(event.end),
             kw=max(event.performance_kw, 0) if event.measured else None,
         )
-        for event in message.events
+        for event in statement.events
         if event.kind == "test"
     ]
-    earlier = await tx.all(sa.delete(CapacityTestRow).where(is_from_statement).returning(CapacityTestRow.event_id))
-    await tx.upsert(CapacityTestRow, tests)
-    if (earlier or tests) and (enrollment := await tx.get(EnrollmentRow, message.enrollment)):
-        await apply_caps(tx, await load_resource(tx, enrollment))
 
 
 def _is_from_statement(tx: Transaction, message: StatementUpdated) -> sa.ColumnElement[bool]:
@@ -57,4 +71,12 @@ def _is_from_statement(tx: Transaction, message: StatementUpdated) -> sa.ColumnE
     )
 
 
-HANDLERS: Handlers = {StatementUpdated: keep_capacity_tests}
+STATEMENT_COPY = Copy(
+    StatementUpdated,
+    StatementVersionRow.version,
+    lambda statement: StatementVersionRow(id=statement.id, version=statement.version),
+    only=_is_wholesale,
+    prepare=_lock_resources,
+    after=_keep_capacity_tests,
+    derived=[CapacityTestRow],
+)

@@ -69,6 +69,10 @@ async def apply_caps(tx: Transaction, resource: Resource) -> None:
 
 async def _save(tx: Transaction, nomination: NominationRow) -> None:
     await tx.upsert(NominationRow, [nomination])
+    publish_nomination(tx, nomination)
+
+
+def publish_nomination(tx: Transaction, nomination: NominationRow) -> None:
     message = NominationRecorded(
         enrollment=nomination.resource,
         version=nomination.version,

@@ -67,12 +67,10 @@ def test_a_query_neither_commits_nor_ends_a_savepoint(in_transaction):
 
 def test_a_copy_never_goes_back_to_an_older_version(in_transaction):
     async def work(tx):
-        for version in (2, 3, 1):
-            tx.keep_newer_later(AllowedNetworksRow.version, networks("later", version))
         return [await tx.keep_newer(AllowedNetworksRow.version, networks("now", version)) for version in (2, 2, 1, 3)]
 
     assert in_transaction(work) == [True, False, False, True]
-    assert in_transaction(versions) == {"now": 3, "later": 3}
+    assert in_transaction(versions) == {"now": 3}
 
 
 def test_an_upsert_leaves_the_columns_that_it_does_not_give(in_transaction):

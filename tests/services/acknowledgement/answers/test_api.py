@@ -75,8 +75,7 @@ def test_participants_from_before_contacts_were_kept_get_their_phones(world):
     query(world.stack, "UPDATE acknowledgement.participants SET contacts = NULL")
     assert world.standing(event, own)["phones"] == []
     assert world.web.get(world.link(own)).status_code == 200
-    query(world.stack, "INSERT INTO registry.republishing (name) VALUES ('participants')")
-    world.stack.run_jobs(housekeeping=True)
+    world.api.post("/published-records/registry/participants/publish-again")
     assert [each["phone"] for each in world.standing(event, own)["phones"]] == [world.phone()]
 
 

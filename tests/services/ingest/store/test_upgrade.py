@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 import peakcall_ingest
 from peakcall_ingest.store.history import read_history
-from peakcall_ingest.store.upgrade import review_earlier_readings
+from peakcall_ingest.store.upgrade import review_next_sites
 from peakcall_ingest.tables.reviews import ReviewRow
 from peakcall_runtime.db.connection import connect, migrate
 from peakcall_runtime.db.tables import OutboxRow
@@ -66,7 +66,7 @@ def test_earlier_readings_count_as_they_did_and_none_is_published_again(stack, t
             await migrate(engine, SCHEMA, MIGRATIONS)
             async with engine.begin() as connection:
                 tx, counted = Transaction(connection, timedelta(0), None, None), {}
-                assert await review_earlier_readings(tx, "") == "overwritten"
+                assert await review_next_sites(tx)
                 for _, site, _, _ in STORED:
                     folded = (await read_history(tx, site, range(DAY, DAY + 1))).folded()
                     counted |= {(site, meter): day.kwh.tolist() for (meter, _), day in folded.items()}

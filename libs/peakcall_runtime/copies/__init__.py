@@ -1,0 +1,1 @@
+"""A service's copies of other services' records, and publishing its own records again."""
