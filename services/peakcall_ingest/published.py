@@ -11,7 +11,6 @@ from peakcall_contracts.v1.telemetry_pb2 import ReadingsStored
 from peakcall_ingest.store.progress import publish_uploads_again
 from peakcall_ingest.store.publishing import new_version
 from peakcall_ingest.store.refold import Change
-from peakcall_runtime.db.lock_table import Lock
 from peakcall_ingest.store.reviews import publish_review
 from peakcall_ingest.store.rules import read_rules
 from peakcall_ingest.store.substitutes import publish_substitutes_again
@@ -19,6 +18,7 @@ from peakcall_ingest.tables.readings import MeterRow
 from peakcall_ingest.tables.reviews import ReviewRow
 from peakcall_ingest.tables.uploads import UploadRow
 from peakcall_runtime.copies.published import Published
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 
 

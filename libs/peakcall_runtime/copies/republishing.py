@@ -58,7 +58,11 @@ class Republisher:
 
 
 async def next_keys(
-    tx: Transaction, progress: RepublishingRow, key: sa.SQLColumnExpression[str], *where: sa.ColumnElement[bool], size: int
+    tx: Transaction,
+    progress: RepublishingRow,
+    key: sa.SQLColumnExpression[str],
+    *where: sa.ColumnElement[bool],
+    size: int,
 ) -> list[str]:
     return await tx.all(sa.select(key).distinct().where(key > progress.after, *where).order_by(key).limit(size))
 

@@ -11,7 +11,6 @@ from peakcall_contracts.v1.registry_pb2 import DayExcluded, EnrollmentRecorded
 from peakcall_runtime.copies.declarations import AnyCopy, Copy, CustomCopy, Stored
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.messaging.inbox import Handlers
 from peakcall_settlement.inputs.changes import baseline_day_changed, enrollment_changed, own_terms_changed
 from peakcall_settlement.tables.inputs import (
     BidDayRow,
