@@ -196,6 +196,18 @@ channels:
     messages:
       ChangeMade:
         $ref: '#/components/messages/ChangeMade'
+  credentials:
+    address: '{prefix}.credentials.v1'
+    description: 'Topic peakcall.credentials.v1, keyed by id. It holds tokens'' hashes: let no outside system read it. Read
+      by notification, vtn, acknowledgement, ingest, settlement, market.'
+    parameters:
+      prefix:
+        $ref: '#/components/parameters/prefix'
+    messages:
+      CredentialRecorded:
+        $ref: '#/components/messages/CredentialRecorded'
+      ClockMoved:
+        $ref: '#/components/messages/ClockMoved'
 operations:
   send_registry:
     action: send
@@ -253,6 +265,10 @@ operations:
     action: send
     channel:
       $ref: '#/channels/audit'
+  send_credentials:
+    action: send
+    channel:
+      $ref: '#/channels/credentials'
 components:
   parameters:
     prefix:
@@ -607,7 +623,7 @@ components:
           message CredentialRecorded {
             string id = 1;
             int32 version = 2;
-            // SHA-256 of the token, in hexadecimal.
+            // SHA-256 of the token, in hexadecimal. On peakcall.registry.v1 it is empty, unless PEAKCALL_HASHES_ON_REGISTRY_TOPIC is on.
             string token_hash = 3;
             // admin, operator, analyst, viewer, participant or ven
             string role = 4;
@@ -893,11 +909,17 @@ components:
           import "google/protobuf/timestamp.proto";
 
           message EventRequestAnswered {
+            message Warning {
+              string code = 1;
+              string message = 2;
+            }
             string request_id = 1;
             // An HTTP status: 200 when it was done.
             int32 status = 2;
             // A refusal, as application/problem+json.
             string problem = 3;
+            // What the caller should know about a request that was done.
+            repeated Warning warnings = 4;
           }
     DeliveryAttempted:
       name: peakcall.v1.DeliveryAttempted

@@ -17,12 +17,13 @@ from pydantic import SecretStr
 from peakcall_cli.stack import SERVICES
 from peakcall_console.checkup import api as checkup_api
 from peakcall_console.openapi import merge
-from peakcall_contracts.topics import METERING, TOPICS
+from peakcall_contracts.topics import CREDENTIALS, METERING, TOPICS
 from peakcall_runtime.app import create_app
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.service import Runtime
 from scripts.api_code import ROOT, api_code
 
+_CREDENTIALS = "Topic peakcall.credentials.v1, keyed by id. It holds tokens' hashes: let no outside system read it."
 _DESCRIPTION = """\
 peakcall's Kafka topics. A record's value is one Protocol Buffers message, which its `ce_type` header names.
 Delivery is at least once, so drop a `ce_id` that you have seen. Topics are not ordered against each other.
@@ -76,11 +77,12 @@ def asyncapi() -> dict[str, Any]:
     channels, operations, messages = {}, {}, {}
     for topic in TOPICS:
         source = (ROOT / "proto" / "peakcall" / "v1" / Path(topic.messages.name).name).read_text()
-        names = list(topic.messages.message_types_by_name)
+        names = topic.message_names
         messages |= {name: _message(source, name) for name in names}
+        about = _CREDENTIALS if topic is CREDENTIALS else _prose(source.partition("syntax =")[0])
         channels[topic.subject] = {
             "address": topic.name("{prefix}"),
-            "description": f"{_prose(source.partition('syntax =')[0])} Read by {', '.join(topic.readers)}.",
+            "description": f"{about} Read by {', '.join(topic.readers)}.",
             "parameters": {"prefix": {"$ref": "#/components/parameters/prefix"}},
             "messages": {name: {"$ref": f"#/components/messages/{name}"} for name in names},
         }

@@ -10,9 +10,11 @@ from typing import Any
 
 import sqlalchemy as sa
 from fastapi import APIRouter
+from google.protobuf.message import Message
+from sqlalchemy.ext.asyncio import AsyncEngine
 from starlette.types import ASGIApp
 
-from peakcall_contracts.topics import Topic
+from peakcall_contracts.topics import FROM_REGISTRY, LANES, Lane, Topic, read_by
 from peakcall_rules.programs.catalog import Catalog
 from peakcall_runtime.check_results import CheckResult
 from peakcall_runtime.concurrency.tasks import end_tasks
@@ -25,14 +27,17 @@ from peakcall_runtime.copies.republishing import Republisher
 from peakcall_runtime.copies.shared import with_shared_copies
 from peakcall_runtime.db.attendance import current_attendance
 from peakcall_runtime.db.clock import Clock
-from peakcall_runtime.db.connection import connect, migrate
+from peakcall_runtime.db.connection import connect, migrate, watchdog_of
 from peakcall_runtime.db.failures import is_outage
-from peakcall_runtime.db.tables import SESSION_PREFIX, CredentialRow
+from peakcall_runtime.db.lanes import current_lane, in_lane
+from peakcall_runtime.db.tables import SESSION_PREFIX, CredentialRow, EarlierReleaseRow
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.audit import audit_outcome, record_change
 from peakcall_runtime.messaging.bus import Bus
-from peakcall_runtime.messaging.inbox import Handlers, Inbox, ParkingWatcher, forget_old_messages
+from peakcall_runtime.messaging.inbox import Handler, Handlers, Inbox, ParkingWatcher, forget_old_messages
+from peakcall_runtime.messaging.lag import Lag, Policy, current_lag, declared_policy, lagging
 from peakcall_runtime.messaging.outbox import Relay
+from peakcall_runtime.messaging.set_back import SetBack, held_topics
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.problems import AuditedRefusal
 from peakcall_runtime.rate_limit import RateLimit
@@ -51,6 +56,7 @@ class Job:
     """Does one piece of due work, and says whether it found any."""
     every_seconds: float | Callable[[Settings], float] | None = None
     """The pause after finding nothing, for work that no commit makes urgent. Without it, a commit wakes the job."""
+    lane: Lane = "bulk"
 
     def pause_seconds(self, settings: Settings) -> float | None:
         return self.every_seconds(settings) if callable(self.every_seconds) else self.every_seconds
@@ -93,18 +99,26 @@ class Runtime:
         self.settings = settings
         self.programs = Catalog(settings.programs_dir)
         self.engine = connect(settings.database_url.get_secret_value(), service.name)
+        self.dispatch_engine = connect(settings.database_url.get_secret_value(), service.name, beside=self.engine)
         self.clock = Clock(settings.sandbox, settings.clock_offset_seconds)
-        handlers = handlers_with_copies(with_shared_copies(service.copies), service.handlers)
+        own_handlers = {kind: self._with_its_policy(handler) for kind, handler in service.handlers.items()}
+        handlers = handlers_with_copies(with_shared_copies(service.copies), own_handlers)
         self.inbox = Inbox(self.background, handlers, service.parking_watcher, lambda: self.settings.contention_seconds)
-        self.bus = Bus(settings, service.name, Relay(self.engine, service.name), self.inbox)
+        self.set_back = SetBack(self.background, self.inbox)
+        relays = {lane: Relay(self.engine_of(lane), service.name, lane) for lane in LANES}
+        self.bus = Bus(settings, service.name, relays, self.inbox)
         self.republisher = Republisher(self.background, service.publishes)
+        self.jobs = [Job(_retry_deferred), Job(_publish_again, every_seconds=0.25), *service.jobs]
         self.rate_limit = RateLimit(settings.requests_per_second)
         self._work = Wakeup()
+
+    def engine_of(self, lane: Lane) -> AsyncEngine:
+        return self.dispatch_engine if lane == "dispatch" else self.engine
 
     @asynccontextmanager
     async def background(self) -> AsyncIterator[Transaction]:
         """A transaction that ends at its commit, without waiting for its messages to be published."""
-        async with self.engine.begin() as connection:
+        async with self.engine_of(current_lane()).begin() as connection:
             tx = Transaction(connection, await self.clock.offset(connection), self.settings, self.programs)
             yield tx
             await tx.flush()
@@ -115,7 +129,7 @@ class Runtime:
         for step in tx.after_commit:
             step()
         if tx.published_count:
-            self.bus.wake_relay()
+            self.bus.wake_relays(tx.lanes)
         if tx.wakes_jobs:
             self.wake_jobs()
 
@@ -132,8 +146,36 @@ class Runtime:
             async with self.transaction():
                 audit_outcome("refused", refusal.subject)
             raise
-        if tx.published_count:
-            await self.bus.published()
+        await self.wait_until_published(tx)
+
+    async def wait_until_published(self, tx: Transaction) -> None:
+        """If the committed transaction's messages cannot be published in time, the request's reply says so."""
+        lag = current_lag()
+        if tx.lanes and not await self.bus.published(tx.lanes, is_hurried=lag.policy.lane == "dispatch"):
+            lag.has_unsent = True
+
+    async def find_lag(self, policy: Policy, *also: Topic) -> Lag:
+        """Catch up with all that a request relies on, as far as the policy's patience allows."""
+        topics = [*also, *FROM_REGISTRY, *self.service.relies_on]
+        with watchdog_of(self.engine).watching():
+            behind = await self.bus.behind_on(topics, policy.patience)
+        held = await self.set_back.held_topics(is_certain=policy.name in ("call", "money"))
+        return Lag(
+            policy, [each for each in read_by(self.service.name) if each in behind or (each in held and each in topics)]
+        )
+
+    def _with_its_policy(self, handler: Handler) -> Handler:
+        if (policy := declared_policy(handler)) is None:
+            return handler
+
+        async def catch_up_and_handle(tx: Transaction, message: Message) -> None:
+            # The message's own lane stands still meanwhile, so only the registry's paperwork can be waited for.
+            behind = await self.bus.behind_on(FROM_REGISTRY, policy.patience)
+            held = await held_topics(tx)
+            with lagging(Lag(policy, [topic for topic in FROM_REGISTRY if topic in behind or topic in held])):
+                await handler(tx, message)
+
+        return catch_up_and_handle
 
     async def wait_for(self, query: sa.Select[*tuple[Any, ...]], seconds: float = 10) -> bool:
         """Wait until `query` finds a row, such as another service's answer to a message. Says whether it did."""
@@ -148,11 +190,13 @@ class Runtime:
     async def running(self) -> AsyncIterator[None]:
         async with AsyncExitStack() as stack:
             stack.push_async_callback(self.engine.dispose)
+            stack.push_async_callback(self.dispatch_engine.dispose)
             await self._migrate()
+            await self._keep_released_readers_working()
             if self.service.lifespan:
                 await stack.enter_async_context(self.service.lifespan(self))
             housekeeping = Job(_forget_old_records, every_seconds=_HOUSEKEEPING_SECONDS)
-            jobs = [housekeeping, REPUBLISHING, *self.service.jobs, *map(Job, self.service.listeners)]
+            jobs = [housekeeping, *self.jobs, *map(Job, self.service.listeners)]
             tasks = [asyncio.create_task(loop) for loop in (self.bus.run(), *map(self._repeat, jobs))]
             try:
                 yield
@@ -169,12 +213,19 @@ class Runtime:
                 log.warning("waiting for the database", cause=repr(error))
                 await asyncio.sleep(_IDLE_SECONDS)
 
+    async def _keep_released_readers_working(self) -> None:
+        if self.settings.hashes_on_registry_topic is None:
+            async with self.background() as tx:
+                was_upgraded = await tx.get(EarlierReleaseRow, "0.1.0") is not None
+            self.settings = self.settings.model_copy(update={"hashes_on_registry_topic": was_upgraded})
+
     async def _repeat(self, job: Job) -> None:
         while True:
             ticket = self._work.ticket()
             try:
-                if await job.run(self):
-                    continue
+                with in_lane(job.lane):
+                    if await job.run(self):
+                        continue
                 if (pause := job.pause_seconds(self.settings)) is not None:
                     await asyncio.sleep(pause)
                     continue
@@ -189,7 +240,8 @@ async def _publish_again(runtime: Runtime) -> bool:
     return await runtime.republisher.publish_page()
 
 
-REPUBLISHING = Job(_publish_again, every_seconds=0.25)
+async def _retry_deferred(runtime: Runtime) -> bool:
+    return await runtime.set_back.retry_deferred()
 
 
 async def _forget_old_records(runtime: Runtime) -> bool:

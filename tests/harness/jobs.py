@@ -3,7 +3,7 @@
 import asyncio
 import time
 
-from peakcall_runtime.service import REPUBLISHING, Runtime
+from peakcall_runtime.service import Runtime
 
 _QUIET_POLL_SECONDS = 0.5
 _BUSY_POLL_SECONDS = 3
@@ -42,7 +42,7 @@ class JobRunner:
             await self._messages.deliver()
             while runtime := next((each for each in self._runtimes if each.has_jobs_due), None):
                 runtime.jobs_ran_at = time.monotonic()
-                for job in dict.fromkeys([*runtime.service.jobs, REPUBLISHING]):
+                for job in dict.fromkeys(runtime.jobs):
                     if housekeeping or (job.pause_seconds(runtime.settings) or 0) < _HOUSEKEEPING_SECONDS:
                         await self._exhaust(job, runtime)
                 await self._messages.deliver()

@@ -7,18 +7,23 @@ import asyncio
 import random
 from collections import defaultdict, deque
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from uuid import uuid4
 
 import sqlalchemy as sa
 
-from peakcall_contracts.topics import TOPICS, Topic, topic_of
+from peakcall_contracts.topics import CREDENTIALS, TOPICS, Topic, topic_of
 from peakcall_runtime.db.queries import Queries
 from peakcall_runtime.db.tables import OutboxRow
 from peakcall_runtime.messaging.inbox import Envelope
+from peakcall_runtime.messaging.lag import Patience
 from tests.harness.loop import in_own_task
 
 _TOPICS = {topic.subject: topic for topic in TOPICS}
+_is_delivering = ContextVar("is_delivering", default=False)
+_LEAST_SECONDS = 5
+"""One delivery serves every service here, so a busy machine would make a call seem behind after its one second."""
 
 
 @dataclass(frozen=True)
@@ -114,7 +119,7 @@ class Messages:
                     if shuffle is not None:
                         messages = shuffled_across_keys(messages, random.Random(shuffle))
                     for sent in [*messages, *messages] if twice else messages:
-                        await self._runtimes[reader].inbox.apply([sent.envelope])
+                        await _apply(self._runtimes[reader], [sent])
             await self.deliver()
 
         self._loop.run(begin())
@@ -138,7 +143,7 @@ class Messages:
                         is_busy = True
                         if self._generator:
                             messages = shuffled_across_keys([*messages, *messages], self._generator)
-                        await runtime.inbox.apply([sent.envelope for sent in messages])
+                        await _apply(runtime, messages)
 
     async def _read_outboxes(self):
         while self.unread_outboxes:
@@ -168,8 +173,17 @@ class Messages:
         return free
 
 
+async def _apply(runtime, messages):
+    token = _is_delivering.set(True)
+    try:
+        await runtime.inbox.apply([sent.envelope for sent in messages])
+    finally:
+        _is_delivering.reset(token)
+
+
 def _is(sent, kind, key):
-    return sent.envelope.type == kind.DESCRIPTOR.full_name and key in (None, sent.key)
+    is_echo = kind.DESCRIPTOR.name in CREDENTIALS.only and sent.topic is not CREDENTIALS
+    return sent.envelope.type == kind.DESCRIPTOR.full_name and key in (None, sent.key) and not is_echo
 
 
 class DirectBus:
@@ -180,16 +194,22 @@ class DirectBus:
     def __init__(self, service, harness):
         self._service, self._harness = service, harness
 
-    def wake_relay(self):
+    def wake_relays(self, lanes=()):
         self._harness.bus.unread_outboxes.add(self._service)
 
-    async def published(self):
+    async def published(self, lanes=(), is_hurried=False):
         await self._deliver(seconds=30)
         return True
 
-    async def catch_up(self, *topics, seconds=30, backlog_seconds=0):
-        is_done = await self._deliver(max(seconds, backlog_seconds))
-        return is_done and not self._harness.bus.count_waiting(self._service, topics)
+    async def behind_on(self, topics, patience, ask_registry=True):
+        if _is_delivering.get():
+            return [topic for topic in topics if self._harness.bus.count_waiting(self._service, [topic])]
+        is_done = await self._deliver(max(patience.seconds, patience.backlog_seconds, _LEAST_SECONDS))
+        read = [topic for topic in topics if self._service in topic.readers]
+        return [topic for topic in read if not is_done or self._harness.bus.count_waiting(self._service, [topic])]
+
+    async def catch_up(self, *topics, seconds=30):
+        return not await self.behind_on(topics, Patience(seconds))
 
     async def lag(self, seconds):
         read = [topic for topic in TOPICS if self._service in topic.readers]

@@ -187,6 +187,7 @@ class Harness:
             runtime.bus = DirectBus(name, self)
             # This database is never restarted, and a ping costs three round trips in every transaction.
             runtime.engine = connect(settings.database_url.get_secret_value(), name, ping_first=False)
+            runtime.dispatch_engine = runtime.engine
             await migrate(runtime.engine, name, runtime.service.migrations)
             await self._serve(name, _Observed(self, name, create_app(runtime)), lifespan="off")
             self._console_settings.service_urls[name] = self.urls[name]

@@ -116,7 +116,8 @@ def embedded_postgres(folder: Path, port: int, password: str, build: PostgresBui
 
     def command() -> list[str]:
         _clear_dead_lock(data / "postmaster.pid")
-        return [str(binaries / "postgres"), "-D", str(data), "-h", LOOPBACK, "-p", str(port), "-k", "", "--jit=off"]
+        options = ["--jit=off", "--max_connections=200"]
+        return [str(binaries / "postgres"), "-D", str(data), "-h", LOOPBACK, "-p", str(port), "-k", "", *options]
 
     # To PostgreSQL, SIGINT is a clean stop that waits for no client, and SIGQUIT an immediate one.
     child = Child("postgres", command, _ENVIRONMENT, account, signal.SIGINT, signal.SIGQUIT)

@@ -129,11 +129,20 @@ class EventPriced(_message.Message):
     def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., award_kw: _Optional[_Iterable[str]] = ..., day_ahead_price: _Optional[_Iterable[str]] = ..., real_time_price: _Optional[_Iterable[str]] = ..., loss_factor: _Optional[_Iterable[str]] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class EventRequestAnswered(_message.Message):
-    __slots__ = ("request_id", "status", "problem")
+    __slots__ = ("request_id", "status", "problem", "warnings")
+    class Warning(_message.Message):
+        __slots__ = ("code", "message")
+        CODE_FIELD_NUMBER: _ClassVar[int]
+        MESSAGE_FIELD_NUMBER: _ClassVar[int]
+        code: str
+        message: str
+        def __init__(self, code: _Optional[str] = ..., message: _Optional[str] = ...) -> None: ...
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
     STATUS_FIELD_NUMBER: _ClassVar[int]
     PROBLEM_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
     request_id: str
     status: int
     problem: str
-    def __init__(self, request_id: _Optional[str] = ..., status: _Optional[int] = ..., problem: _Optional[str] = ...) -> None: ...
+    warnings: _containers.RepeatedCompositeFieldContainer[EventRequestAnswered.Warning]
+    def __init__(self, request_id: _Optional[str] = ..., status: _Optional[int] = ..., problem: _Optional[str] = ..., warnings: _Optional[_Iterable[_Union[EventRequestAnswered.Warning, _Mapping]]] = ...) -> None: ...

@@ -53,6 +53,8 @@ class SiteSettings(FromEnvironment):
     contention_seconds: float = Field(120, gt=0, le=240)
     topic_prefix: str = Field("peakcall", pattern=r"^[A-Za-z0-9._-]{1,100}$")
     kafka_partitions: int = Field(6, ge=1)
+    hashes_on_registry_topic: bool | None = None
+    """Without a value, this is on only for a database that was upgraded from 0.1.0."""
     kafka_security: Literal["PLAINTEXT", "SSL", "SASL_SSL"] = "PLAINTEXT"
     kafka_ca: FilePath | None = None
     kafka_sasl_mechanism: Literal["SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN"] = "SCRAM-SHA-512"

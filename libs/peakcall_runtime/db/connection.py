@@ -19,17 +19,18 @@ from peakcall_runtime.db.watchdog import Watchdog
 _SHARED_MIGRATIONS = Path(__file__).parent.parent / "migrations"
 
 
-def connect(url: str, schema: str, *, ping_first: bool = True) -> AsyncEngine:
+def connect(url: str, schema: str, *, ping_first: bool = True, beside: AsyncEngine | None = None) -> AsyncEngine:
     """`url` is in libpq's form.
 
     With `ping_first`, a pooled connection is tested before each use, so that a restart of the server fails no request.
+    An engine `beside` another has a small pool, and shares the other's watchdog.
     """
     address = read_database_url(url)
     name = address.application_name or f"peakcall-{schema}"
     settings = {"search_path": schema, "application_name": name, "jit": "off"}
     settings |= {name: str(value) for (name, _), value in KEEPALIVE.items()}
     open_connection = partial(connect_to_first_server, address, settings)
-    watchdog = Watchdog(open_connection)
+    watchdog = watchdog_of(beside) if beside else Watchdog(open_connection)
 
     async def open_watched_connection() -> Connection:
         connection: Connection = await open_connection()
@@ -40,8 +41,8 @@ def connect(url: str, schema: str, *, ping_first: bool = True) -> AsyncEngine:
         "postgresql+asyncpg://",
         async_creator=open_watched_connection,
         poolclass=WatchedPool,
-        pool_size=8,
-        max_overflow=4,
+        pool_size=3 if beside else 8,
+        max_overflow=2 if beside else 4,
         pool_pre_ping=ping_first,
         hide_parameters=True,
         json_serializer=lambda value: orjson.dumps(value).decode(),

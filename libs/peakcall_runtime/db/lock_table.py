@@ -12,7 +12,7 @@ class Lock(Enum):
 
     MIGRATIONS = "migrations"
     RELAY = "relay"
-    """Publishing an outbox."""
+    """By lane: publishing an outbox."""
 
     PORTFOLIO = "portfolio"
     """By participant: its enrollments, contracts, fees and strata, and the decisions on its applications."""

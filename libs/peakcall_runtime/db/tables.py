@@ -51,7 +51,7 @@ class InboxRow(RuntimeRecord):
 
 
 class ParkedRow(RuntimeRecord):
-    """A message whose handler failed."""
+    """A message whose handler failed, or that came too early."""
 
     __tablename__ = "parked"
 
@@ -64,6 +64,19 @@ class ParkedRow(RuntimeRecord):
     parked_at: Mapped[datetime]
     set_aside_by: Mapped[str | None] = mapped_column(default=None)
     """The admin who decided that nothing need wait for this message. It can still be replayed."""
+    waits_for: Mapped[str | None] = mapped_column(default=None)
+    """What a deferred message needs and the service has not heard of. Null for a parked one."""
+    deferred_at: Mapped[datetime | None] = mapped_column(default=None)
+    retry_at: Mapped[datetime | None] = mapped_column(default=None)
+    """When a deferred message is next tried. This instant and `deferred_at` are real time, also in a sandbox."""
+
+
+class EarlierReleaseRow(RuntimeRecord):
+    """A release under which this schema was in use, and whose readers may still be running."""
+
+    __tablename__ = "earlier_releases"
+
+    version: Mapped[Key] = mapped_column(primary_key=True)
 
 
 class RepublishingRow(RuntimeRecord):

@@ -10,12 +10,13 @@ import sqlalchemy as sa
 from google.protobuf.message import Message
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from peakcall_contracts.topics import MAX_MESSAGE_BYTES, topic_of
+from peakcall_contracts.topics import MAX_MESSAGE_BYTES, Lane, Topic
 from peakcall_rules.programs.catalog import Catalog
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.queries import Queries
 from peakcall_runtime.db.records import Values
+from peakcall_runtime.db.echoes import with_echo
 from peakcall_runtime.db.tables import OutboxRow
 from peakcall_runtime.observability.tracing import traceparent
 
@@ -37,6 +38,8 @@ class Transaction(Queries):
         self.published_count = 0
         self.is_publishing_again = False
         """While this is set, messages are marked `published_again`, so that no reader takes them for news."""
+        self.lanes: set[Lane] = set()
+        """The lanes in which the transaction has published something that another service needs."""
         self.subject: str | None = None
         """The id of what the transaction changes, for the audit log."""
         self._messages: list[Values] = []
@@ -46,6 +49,12 @@ class Transaction(Queries):
         """Put the message in the outbox. Messages on one topic with the same key reach a reader in order."""
         if self.is_publishing_again and "published_again" in message.DESCRIPTOR.fields_by_name:
             message.published_again = True  # type: ignore[attr-defined]
+        for topic, outgoing, is_echo in with_echo(message, self.settings):
+            self._add_to_outbox(topic, outgoing, key)
+            if not is_echo:
+                self.lanes.add(topic.lane)
+
+    def _add_to_outbox(self, topic: Topic, message: Message, key: str) -> None:
         payload = message.SerializeToString()
         if len(payload) > MAX_MESSAGE_BYTES - _HEADER_ALLOWANCE_BYTES:
             raise ValueError(f"{message.DESCRIPTOR.name} for {key} is too large to publish")
@@ -55,7 +64,7 @@ class Transaction(Queries):
         self._messages.append(
             {
                 OutboxRow.id: uuid4(),
-                OutboxRow.topic: topic_of(message).subject,
+                OutboxRow.topic: topic.subject,
                 OutboxRow.key: key,
                 OutboxRow.type: message.DESCRIPTOR.full_name,
                 OutboxRow.payload: payload,

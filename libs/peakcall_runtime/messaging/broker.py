@@ -12,7 +12,7 @@ from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.errors import KafkaConnectionError, KafkaError, TopicAlreadyExistsError, for_code
 from aiokafka.protocol.metadata import MetadataRequest
 
-from peakcall_contracts.topics import MAX_MESSAGE_BYTES, TOPICS, Topic, read_by
+from peakcall_contracts.topics import LANES, MAX_MESSAGE_BYTES, TOPICS, Lane, Topic, read_by
 from peakcall_runtime.concurrency.tasks import end_tasks
 from peakcall_runtime.config.settings import Settings, SiteSettings
 from peakcall_runtime.config.tls import kafka_context
@@ -34,7 +34,7 @@ class Broker:
     cluster: str
     admin: AIOKafkaAdminClient
     prober: AIOKafkaClient
-    producer: AIOKafkaProducer
+    producers: dict[Lane, AIOKafkaProducer]
     watcher: AIOKafkaConsumer
     """This consumer only asks for offsets. On the reading consumer's connection, that would queue behind a fetch."""
     partitions: dict[str, list[TopicPartition]]
@@ -67,8 +67,9 @@ class Broker:
         return {partition: max(each.offset, 0) for partition, each in committed.items()}
 
     @asynccontextmanager
-    async def reader(self, service: str) -> AsyncIterator[AIOKafkaConsumer]:
-        embedded = self.settings.embedded_broker
+    async def reader(self, service: str, lane: Lane) -> AsyncIterator[AIOKafkaConsumer]:
+        """Both lanes' consumers are members of the service's one group, each subscribed to its own topics."""
+        embedded, topics = self.settings.embedded_broker, read_by(service, lane)
         consumer = AIOKafkaConsumer(
             **_client_options(self.settings, service),
             group_id=self.group(service),
@@ -83,9 +84,9 @@ class Broker:
         async with _started(consumer.start, consumer.stop, consumer._client.close):
             if embedded:
                 # There is one process for each service, and rejoining a group there takes over 10 s.
-                consumer.assign(self.partitions_of(read_by(service)))
+                consumer.assign(self.partitions_of(topics))
             else:
-                consumer.subscribe([topic.name(self.settings.topic_prefix) for topic in read_by(service)])
+                consumer.subscribe([topic.name(self.settings.topic_prefix) for topic in topics])
             yield consumer
 
 
@@ -127,15 +128,7 @@ async def connect_broker(settings: Settings, service: str) -> AsyncIterator[Brok
         async with asyncio.timeout(TIMEOUT_SECONDS):
             cluster = await admin.describe_cluster()
             await _create_topics(admin, settings, brokers=len(cluster["brokers"]))
-        producer = AIOKafkaProducer(
-            **common,
-            acks="all",
-            # The embedded broker rejects an idempotent producer. Inboxes drop repeats either way.
-            enable_idempotence=not settings.embedded_broker,
-            max_request_size=MAX_MESSAGE_BYTES,
-            max_batch_size=1 << 18,
-        )
-        await stack.enter_async_context(_started(producer.start, lambda: _abandon(producer), producer.client.close))
+        producers = {lane: await stack.enter_async_context(_producer(settings, service)) for lane in LANES}
         watcher = AIOKafkaConsumer(**common)
         await stack.enter_async_context(_started(watcher.start, watcher.stop, watcher._client.close))
         prober = AIOKafkaClient(**common)
@@ -144,8 +137,23 @@ async def connect_broker(settings: Settings, service: str) -> AsyncIterator[Brok
         async with asyncio.timeout(TIMEOUT_SECONDS):
             for topic in TOPICS:
                 name = topic.name(settings.topic_prefix)
-                partitions[topic.subject] = [TopicPartition(name, n) for n in await producer.partitions_for(name)]
-        yield Broker(settings, cluster["cluster_id"], admin, prober, producer, watcher, partitions)
+                numbers = await producers[topic.lane].partitions_for(name)
+                partitions[topic.subject] = [TopicPartition(name, number) for number in numbers]
+        yield Broker(settings, cluster["cluster_id"], admin, prober, producers, watcher, partitions)
+
+
+@asynccontextmanager
+async def _producer(settings: Settings, service: str) -> AsyncIterator[AIOKafkaProducer]:
+    producer = AIOKafkaProducer(
+        **_client_options(settings, service),
+        acks="all",
+        # The embedded broker rejects an idempotent producer. Inboxes drop repeats either way.
+        enable_idempotence=not settings.embedded_broker,
+        max_request_size=MAX_MESSAGE_BYTES,
+        max_batch_size=1 << 18,
+    )
+    async with _started(producer.start, lambda: _abandon(producer), producer.client.close):
+        yield producer
 
 
 async def _abandon(producer: AIOKafkaProducer) -> None:

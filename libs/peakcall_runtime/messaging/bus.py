@@ -1,45 +1,47 @@
-"""A service's place on Kafka: it keeps the relay and the reader running, and knows how current it is."""
+"""A service's place on Kafka: it keeps a relay and a reader running for each lane, and knows how current it is."""
 
 import asyncio
+import time
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
 from aiokafka import AIOKafkaConsumer
 from aiokafka.errors import CommitFailedError, IllegalStateError, KafkaError
 
-from peakcall_contracts.topics import Topic, read_by
+from peakcall_contracts.topics import LANES, Lane, Topic, read_by
 from peakcall_runtime.concurrency.tasks import run_together
-from peakcall_runtime.concurrency.wakeup import Wakeup, wait_for_event
+from peakcall_runtime.concurrency.wakeup import wait_for_event
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.failures import is_outage
+from peakcall_runtime.db.lanes import in_lane
 from peakcall_runtime.messaging.broker import TIMEOUT_SECONDS, Broker, Offsets, connect_broker, security_options
 from peakcall_runtime.messaging.inbox import Envelope, Inbox
+from peakcall_runtime.messaging.lag import Patience
 from peakcall_runtime.messaging.outbox import Relay
+from peakcall_runtime.messaging.progress import LEAST_WAIT_SECONDS, Progress
+from peakcall_runtime.messaging.relay_marks import PUBLISH_SECONDS
 from peakcall_runtime.observability.logs import log
 
 CATCH_UP_SECONDS = 5.0
-PUBLISH_SECONDS = 3.0
 _RETRY_SECONDS = 0.5
+_SILENT_SECONDS = 1
 _BATCH = 200
 
 
 class Bus:
-    def __init__(self, settings: Settings, service: str, relay: Relay, inbox: Inbox) -> None:
-        self._settings, self._service, self._relay, self._inbox = settings, service, relay, inbox
+    def __init__(self, settings: Settings, service: str, relays: Mapping[Lane, Relay], inbox: Inbox) -> None:
+        self._settings, self._service, self._relays, self._inbox = settings, service, relays, inbox
         # The certificate is read now, so that an unreadable one stops the start, and is not taken for an outage.
         security_options(settings)
         self._topics = read_by(service)
-        self._broker: Broker | None = None
-        self._applied: Offsets = {}
-        self._progress = Wakeup()
+        self._progress: Progress | None = None
         self._first_attempt = asyncio.Event()
-        self._limits: set[asyncio.Timeout] = set()
-        """The time limits of the requests that wait for the broker. Losing the broker ends them at once."""
         self.ready = False
         """Whether the service is connected, has published its backlog, and has applied the other services' backlogs."""
 
     @property
     def connected(self) -> bool:
-        return self._broker is not None
+        return self._progress is not None
 
     async def run(self) -> None:
         reported = False
@@ -55,95 +57,90 @@ class Bus:
             self._first_attempt.set()
             await asyncio.sleep(_RETRY_SECONDS)
 
-    def wake_relay(self) -> None:
+    def wake_relays(self, lanes: Collection[Lane] = LANES) -> None:
         """Have the outbox published now, without waiting for that."""
-        self._relay.wake()
+        for lane in lanes:
+            self._relays[lane].wake()
 
-    async def published(self) -> bool:
-        """Wait until all that this service has committed is on the broker. False if it is still waiting."""
-        done = self._relay.wake()
-        return self.connected and await wait_for_event(done, PUBLISH_SECONDS)
+    async def published(self, lanes: Collection[Lane] = LANES, *, is_hurried: bool = False) -> bool:
+        """Wait until all that this service has committed in these lanes is on the broker. False if it is still waiting.
 
-    async def catch_up(self, *topics: Topic, seconds: float = CATCH_UP_SECONDS, backlog_seconds: float = 0) -> bool:
-        """Wait until this service has applied all that is on `topics` now. False if that could not be shown.
+        A hurried caller waits only while the broker shows signs of life.
+        """
+        passes = [self._relays[lane].wake() for lane in lanes]
+        deadline = time.monotonic() + PUBLISH_SECONDS
+        must_outlast_marks = any(self._relays[lane].leaves_marks for lane in lanes)
+        for done in passes:
+            while not done.is_set():
+                if time.monotonic() > deadline or not (self.connected or must_outlast_marks):
+                    return False
+                if not await wait_for_event(done, LEAST_WAIT_SECONDS) and is_hurried and self._is_silent():
+                    return False
+        return True
 
-        A writer answers only once its messages are published, so a reader that does this first sees
-        every change that any caller was told about. If the broker answers within `seconds`, and shows
-        a backlog, that may take up to `backlog_seconds`.
+    async def behind_on(self, topics: Sequence[Topic], patience: Patience, *, ask_registry: bool = True) -> list[Topic]:
+        """Wait until this service has applied all that is on `topics` now. Returns those for which it cannot show that.
+
+        A writer answers only once its messages are published, or else says that they are not. So a reader that does
+        this first sees every change that any caller was told about. With `ask_registry`, that holds for what still
+        waits in the registry's outbox too.
         """
         if not (wanted := [topic for topic in topics if topic in self._topics]):
-            return True
-        began = asyncio.get_running_loop().time()
-        with suppress(TimeoutError, KafkaError):
-            async with asyncio.timeout(seconds) as limit:
-                await self._first_attempt.wait()
-                if broker := self._broker:
-                    self._limits.add(limit)
-                    try:
-                        ends = await broker.ends_of(wanted)
-                    finally:
-                        self._limits.discard(limit)
-                    limit.reschedule(began + max(seconds, backlog_seconds))
-                    return await self._wait_until_applied(broker, ends)
-        return False
+            return []
+        if not self._first_attempt.is_set():
+            await wait_for_event(self._first_attempt, patience.seconds)
+        if self._progress is None:
+            return wanted
+        return await self._progress.behind_on(wanted, patience, ask_registry=ask_registry)
+
+    async def catch_up(self, *topics: Topic, seconds: float = CATCH_UP_SECONDS) -> bool:
+        """As `behind_on`, for work that is in no hurry. Says whether the service is current."""
+        return not await self.behind_on(topics, Patience(seconds))
 
     async def lag(self, seconds: float) -> dict[str, int]:
         """By topic subject, the messages that no replica has applied yet. Empty if the broker does not say in time."""
-        if (broker := self._broker) is None or not self._topics:
-            return {}
-        partitions, applied = broker.partitions_of(self._topics), self._applied
-        try:
-            async with asyncio.timeout(seconds):
-                ends = await broker.ends_of(self._topics)
-                _advance(applied, await broker.applied(self._service, partitions))
-                _advance(applied, await broker.watcher.beginning_offsets(partitions))
-        except (TimeoutError, KafkaError):
-            return {}
-        return {
-            topic.subject: sum(max(ends[each] - applied.get(each, 0), 0) for each in broker.partitions_of([topic]))
-            for topic in self._topics
-        }
+        if self._progress and self._topics:
+            with suppress(TimeoutError, KafkaError):
+                async with asyncio.timeout(seconds):
+                    return await self._progress.count_waiting(self._topics)
+        return {}
 
-    async def _wait_until_applied(self, broker: Broker, ends: Offsets) -> bool:
-        applied = self._applied
-        while behind := [partition for partition, end in ends.items() if applied.get(partition, 0) < end]:
-            if self._broker is not broker:
-                return False
-            if not await wait_for_event(self._progress.ticket(), 0.05):
-                # Another replica may hold the partition, or retention may have emptied it.
-                _advance(applied, await broker.applied(self._service, behind))
-                _advance(applied, await broker.watcher.beginning_offsets(behind))
-        return True
+    def _is_silent(self) -> bool:
+        return self._progress is None or self._progress.silent_seconds > _SILENT_SECONDS
 
     async def _run_on(self, broker: Broker) -> None:
-        self._broker, self._applied = broker, {}
+        progress = self._progress = Progress(broker, self._service)
         self._first_attempt.set()
         try:
-            backlog = self._relay.wake()
-            reading = [self._read(broker)] if self._topics else []
-            await run_together(self._relay.run(broker), *reading, self._become_ready(broker, backlog), _watch(broker))
+            backlogs = [relay.wake() for relay in self._relays.values()]
+            await run_together(
+                *(relay.run(broker) for relay in self._relays.values()),
+                *(self._read(broker, progress, lane) for lane in LANES if read_by(self._service, lane)),
+                self._become_ready(broker, progress, backlogs),
+                progress.watch_broker(),
+                progress.watch_recovery(),
+            )
         finally:
-            self._broker, self.ready = None, False
-            for limit in self._limits:
-                if not limit.expired():
-                    limit.reschedule(0)
+            self._progress, self.ready = None, False
+            progress.end_waits()
 
-    async def _become_ready(self, broker: Broker, backlog: asyncio.Event) -> None:
-        await backlog.wait()
+    async def _become_ready(self, broker: Broker, progress: Progress, backlogs: Sequence[asyncio.Event]) -> None:
+        for backlog in backlogs:
+            await backlog.wait()
         if self._topics:
-            await self._wait_until_applied(broker, await broker.ends_of(self._topics))
+            await progress.wait_for_backlog(self._topics)
         self.ready = True
         log.info("bus connected", cluster=broker.cluster)
 
-    async def _read(self, broker: Broker) -> None:
-        async with broker.reader(self._service) as consumer:
+    async def _read(self, broker: Broker, progress: Progress, lane: Lane) -> None:
+        async with broker.reader(self._service, lane) as consumer:
             while True:
                 batches = await consumer.getmany(timeout_ms=1000, max_records=_BATCH)
                 for partition, records in batches.items():
-                    await self._apply([Envelope.of(record, broker.cluster) for record in records])
+                    with in_lane(lane):
+                        await self._apply([Envelope.of(record, broker.cluster) for record in records])
                     offsets = {partition: records[-1].offset + 1}
-                    _advance(self._applied, offsets)
-                    self._progress.ring()
+                    progress.note_applied(offsets)
                     await _commit(consumer, offsets)
 
     async def _apply(self, envelopes: list[Envelope]) -> None:
@@ -157,19 +154,8 @@ class Bus:
                 await asyncio.sleep(_RETRY_SECONDS)
 
 
-async def _watch(broker: Broker) -> None:
-    while True:
-        await asyncio.sleep(_RETRY_SECONDS)
-        await broker.check()
-
-
 async def _commit(consumer: AIOKafkaConsumer, offsets: Offsets) -> None:
     # After a rebalance the partition's new owner reads these again, and its inbox drops them.
     with suppress(CommitFailedError, IllegalStateError):
         async with asyncio.timeout(TIMEOUT_SECONDS):
             await consumer.commit(offsets)
-
-
-def _advance(known: Offsets, seen: Offsets) -> None:
-    for partition, offset in seen.items():
-        known[partition] = max(known.get(partition, 0), offset)

@@ -1,4 +1,4 @@
-"""Apply each message once. A message that can never be applied is parked: it neither blocks nor vanishes."""
+"""Apply each message once. One that comes too early is deferred, and one that fails is parked, so none blocks."""
 
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
@@ -14,6 +14,9 @@ from opentelemetry.trace import SpanKind
 from sqlalchemy.dialects.postgresql import insert
 
 from peakcall_contracts.topics import TOPICS
+from peakcall_core.findings import InputError, quoted
+from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.echoes import is_partial_echo
 from peakcall_runtime.db.failures import contention_in, is_outage, outlasting_contention
 from peakcall_runtime.db.tables import InboxRow, ParkedRow
 from peakcall_runtime.db.transaction import Transaction
@@ -34,6 +37,21 @@ _REMEMBER_NEW = (
     .on_conflict_do_nothing()
     .returning(InboxRow.id)
 )
+
+
+class TooEarly(Exception):
+    """A handler raises this for a message about something that the service has not heard of yet."""
+
+    def __init__(self, noun: str, name: str) -> None:
+        self.awaited = f"the {noun} {quoted(name)}"
+        super().__init__(f"{self.awaited} is unknown")
+
+
+def awaited_in(error: Exception) -> str | None:
+    """What the message waits for, if the error says only that it came too early."""
+    if isinstance(error, InputError) and error.code == "unknown_program":
+        return "its program"
+    return error.awaited if isinstance(error, TooEarly) else None
 
 
 @dataclass(frozen=True)
@@ -64,9 +82,11 @@ class Inbox:
     ) -> None:
         self._begin, self._watcher, self._contention_seconds = begin, watcher, contention_seconds
         self._handlers = {kind.DESCRIPTOR.full_name: (kind, handler) for kind, handler in handlers.items()}
+        self.may_have_set_back = True
+        """Whether a message may be deferred or parked. `SetBack` clears this when it finds none."""
 
     async def apply(self, envelopes: Sequence[Envelope]) -> None:
-        """Messages that arrive together share one commit. If that fails, each is tried alone.
+        """Messages that arrive together share one commit. If that fails, each half is tried by itself.
 
         A single message waits out contention, but only for so long, since it holds up those behind it.
         """
@@ -82,8 +102,8 @@ class Inbox:
             if len(wanted) == 1:
                 await self._park(wanted[0], error)
             else:
-                for envelope in wanted:
-                    await self.apply([envelope])
+                await self.apply(wanted[: len(wanted) // 2])
+                await self.apply(wanted[len(wanted) // 2 :])
 
     async def _apply_together(self, envelopes: Sequence[Envelope]) -> None:
         async with self._begin() as tx:
@@ -97,19 +117,25 @@ class Inbox:
 
     async def handle(self, tx: Transaction, envelope: Envelope) -> None:
         if envelope.type not in self._handlers:
-            raise ValueError(f"the message's type, {envelope.type!r}, is unknown")
+            raise TooEarly("message type", envelope.type)
         kind, handler = self._handlers[envelope.type]
+        if is_partial_echo(message := kind.FromString(envelope.payload)):
+            return
         tx.wakes_jobs = True
         with tracing(envelope.traceparent, f"process {envelope.type}", SpanKind.CONSUMER):
-            await handler(tx, kind.FromString(envelope.payload))
+            await handler(tx, message)
 
     def report_parking(self, tx: Transaction, row: ParkedRow, *, is_waiting: bool) -> None:
         if self._watcher:
             self._watcher(tx, row, is_waiting)
 
     async def _park(self, envelope: Envelope, error: Exception) -> None:
+        awaited = awaited_in(error)
         with tracing(envelope.traceparent, "park message"):
-            log.error("message parked", id=envelope.id, type=envelope.type, exc_info=error)
+            if awaited:
+                log.info("message deferred", id=envelope.id, type=envelope.type, waits_for=awaited)
+            else:
+                log.error("message parked", id=envelope.id, type=envelope.type, exc_info=error)
         async with self._begin() as tx:
             row = ParkedRow(
                 id=envelope.id,
@@ -119,9 +145,14 @@ class Inbox:
                 traceparent=envelope.traceparent,
                 error=self._cause_of(error)[:2000],
                 parked_at=tx.now,
+                waits_for=awaited,
+                deferred_at=real_time() if awaited else None,
+                retry_at=real_time() if awaited else None,
             )
             await tx.insert_all(ParkedRow, [row], skip_existing=True)
             self.report_parking(tx, row, is_waiting=True)
+            tx.wakes_jobs = True
+            tx.after_commit.append(partial(setattr, self, "may_have_set_back", True))
 
     def _cause_of(self, error: Exception) -> str:
         if cause := contention_in(error):

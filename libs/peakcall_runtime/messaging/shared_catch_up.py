@@ -7,8 +7,10 @@ publishing before it answers, so every request that follows its answer needs a c
 import asyncio
 import time
 
-from peakcall_contracts.topics import Topic
+from peakcall_contracts.topics import CREDENTIALS, EVENTS, FROM_REGISTRY
 from peakcall_runtime.messaging.bus import CATCH_UP_SECONDS, Bus
+from peakcall_runtime.messaging.lag import Patience
+from peakcall_runtime.messaging.progress import LEAST_WAIT_SECONDS
 
 _LEASE_SECONDS = 0.03
 _WAIT_SECONDS = 1
@@ -20,8 +22,8 @@ async def wait_for_catch_up_leases() -> None:
 
 
 class SharedCatchUp:
-    def __init__(self, bus: Bus, *topics: Topic) -> None:
-        self._bus, self._topics = bus, topics
+    def __init__(self, bus: Bus) -> None:
+        self._bus = bus
         self._began = -float("inf")
         self._running: asyncio.Task[None] | None = None
         self.is_behind = False
@@ -42,7 +44,7 @@ class SharedCatchUp:
 
     async def wait_for_backlog(self) -> bool:
         """Wait longer, as before an unknown credential is refused. Replicas take 2 s to hand over a partition."""
-        return await self._bus.catch_up(*self._topics, seconds=_WAIT_SECONDS, backlog_seconds=CATCH_UP_SECONDS)
+        return not await self._bus.behind_on([CREDENTIALS], Patience(_WAIT_SECONDS, CATCH_UP_SECONDS))
 
     def _renewal(self) -> "asyncio.Task[None]":
         self._running = self._running or asyncio.create_task(self._renew())
@@ -51,6 +53,11 @@ class SharedCatchUp:
     async def _renew(self) -> None:
         began = time.monotonic()
         try:
-            self.is_behind = not await self._bus.catch_up(*self._topics, seconds=_WAIT_SECONDS)
+            # A site that was just created is worth a moment's wait, and a file of homes is not.
+            behind, _ = await asyncio.gather(
+                self._bus.behind_on([CREDENTIALS, EVENTS], Patience(_WAIT_SECONDS)),
+                self._bus.behind_on(FROM_REGISTRY, Patience(LEAST_WAIT_SECONDS, is_hurried=True), ask_registry=False),
+            )
+            self.is_behind = bool(behind)
         finally:
             self._began, self._running = began, None

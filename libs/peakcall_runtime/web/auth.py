@@ -10,16 +10,16 @@ import sqlalchemy as sa
 from fastapi import Depends, Request, Security
 from fastapi.security import HTTPBearer, SecurityScopes
 
-from peakcall_contracts.topics import REGISTRY
+from peakcall_contracts.topics import CREDENTIALS
 from peakcall_runtime.db.connection import watchdog_of
 from peakcall_runtime.db.tables import CredentialRow, is_valid_credential
 from peakcall_runtime.messaging.audit import audit_request
 from peakcall_runtime.messaging.bus import CATCH_UP_SECONDS
+from peakcall_runtime.messaging.lag import CALL, Patience
 from peakcall_runtime.problems import Problem, invalid_field, not_found
 from peakcall_runtime.service import Runtime
 
 StaffRole = Literal["admin", "operator", "analyst", "viewer"]
-_BACKLOG_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ async def find_caller(runtime: Runtime, token: str) -> Caller | None:
     query = sa.select(
         CredentialRow.id, CredentialRow.name, CredentialRow.role, CredentialRow.participant, CredentialRow.ven_id
     )
-    async with runtime.engine.connect() as connection:
+    async with runtime.dispatch_engine.connect() as connection:
         found = await connection.execute(
             query.where(CredentialRow.token_hash == hash_token(token), is_valid_credential())
         )
@@ -89,23 +89,34 @@ async def find_caller(runtime: Runtime, token: str) -> Caller | None:
 
 
 async def authenticate(runtime: Runtime, request: Request, seconds: float = CATCH_UP_SECONDS) -> None:
-    """Identify the caller before the body is read, once the service has caught up with the registry."""
+    """Identify the caller before the body is read. Only a token that is not known waits up to `seconds` for news."""
     if not (token := bearer_token(request.headers.get("authorization", ""))):
         raise Problem(401, "unauthenticated", "Send a token in the header Authorization: Bearer TOKEN.")
-    # A change, such as a call, must not overlook a large enrollment that is still being copied.
-    backlog_seconds = seconds if request.method == "GET" else _BACKLOG_SECONDS
-    with watchdog_of(runtime.engine).watching():
-        is_current = request.state.registry_is_current = await runtime.bus.catch_up(
-            REGISTRY, *runtime.service.relies_on, seconds=seconds, backlog_seconds=backlog_seconds
-        )
-    caller = request.state.caller = await find_caller(runtime, token)
+    for patience in (CALL.patience, Patience(seconds)):
+        with watchdog_of(runtime.engine).watching():
+            is_current = request.state.credentials_are_current = not await runtime.bus.behind_on(
+                [CREDENTIALS], patience
+            )
+        caller = request.state.caller = await find_caller(runtime, token)
+        if caller or is_current:
+            break
     if caller is None:
         if not is_current:
             raise Problem(503, "unavailable", "This token is not known here, and the registry cannot be heard.")
-        raise Problem(401, "unauthenticated", "This token is unknown, has expired, or was revoked.")
+        raise _unknown_token()
     if caller.participant:
         runtime.rate_limit.count(caller.id)
     audit_request(request, caller.name, caller.role, caller.id)
+
+
+async def authenticate_again(runtime: Runtime, request: Request) -> None:
+    """A revocation may have arrived while the request caught up."""
+    if await find_caller(runtime, bearer_token(request.headers["authorization"])) is None:
+        raise _unknown_token()
+
+
+def _unknown_token() -> Problem:
+    return Problem(401, "unauthenticated", "This token is unknown, has expired, or was revoked.")
 
 
 def require_role(caller: Caller, roles: Sequence[str]) -> None:

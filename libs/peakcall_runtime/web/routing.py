@@ -1,4 +1,7 @@
-"""Every route of the API sends its reply's ETag, and every list names the filters that it ignored."""
+"""Every route of the API catches up by its policy, says what it went without, and sends its reply's ETag.
+
+Every list also names the filters that it ignored.
+"""
 
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from functools import cached_property, wraps
@@ -10,7 +13,12 @@ from fastapi.dependencies.models import Dependant
 from fastapi.routing import APIRoute
 from starlette.responses import Response
 
+from peakcall_contracts.topics import CREDENTIALS
 from peakcall_core.findings import Finding, quoted
+from peakcall_runtime.db.lanes import in_lane
+from peakcall_runtime.messaging.lag import CALL, CHANGE, READ, Lag, declared_policy, lagging
+from peakcall_runtime.service import Runtime
+from peakcall_runtime.web.auth import authenticate_again
 from peakcall_runtime.web.paging import Page
 from peakcall_runtime.web.revisions import STEP, Reviewable, reply_with_etag, tracking_revisions
 
@@ -21,10 +29,14 @@ _STALE = {
     "content": {"application/problem+json": {"schema": {"$ref": "#/components/schemas/ProblemBody"}}},
 }
 _MOST_WARNINGS = 20
+BEHIND_HEADER = "Peakcall-Behind"
+UNSENT_HEADER = "Peakcall-Unsent"
 
 
 class ApiRoute(APIRoute):
     def __init__(self, path: str, endpoint: Callable[..., Awaitable[Any]], **options: Any) -> None:
+        self._policy = declared_policy(endpoint) or (READ if "GET" in (options.get("methods") or ["GET"]) else CHANGE)
+        options["openapi_extra"] = {**(options.get("openapi_extra") or {}), "x-when-behind": self._policy.name}
         responses = dict(options.get("responses") or {})
         if _derives_from(get_type_hints(endpoint).get("return"), Reviewable):
             endpoint = _sending_etag(endpoint)
@@ -38,8 +50,11 @@ class ApiRoute(APIRoute):
         handle = super().get_route_handler()
 
         async def handle_and_annotate(request: Request) -> Response:
-            with tracking_revisions() as revisions:
-                response = await handle(request)
+            with in_lane(self._policy.lane), tracking_revisions() as revisions:
+                lag = await self._catch_up(request)
+                with lagging(lag):
+                    response = await handle(request)
+            self._say_what_lags(request, response, lag)
             if revisions.replied:
                 response.headers["ETag"] = revisions.replied
             if request.method == "GET" and _derives_from(self.response_model, Page):
@@ -47,6 +62,27 @@ class ApiRoute(APIRoute):
             return response
 
         return handle_and_annotate
+
+    async def _catch_up(self, request: Request) -> Lag:
+        if not hasattr(request.state, "caller"):
+            # The front door's own routes have no copies to be behind with.
+            return Lag(self._policy)
+        runtime: Runtime = request.app.state.runtime
+        if request.state.credentials_are_current:
+            return await runtime.find_lag(self._policy)
+        lag = await runtime.find_lag(self._policy, CREDENTIALS)
+        await authenticate_again(runtime, request)
+        return lag
+
+    def _say_what_lags(self, request: Request, response: Response, lag: Lag) -> None:
+        """A record that is read may be sent back, so it gains no field. A call has warnings in its own words."""
+        if lag.behind:
+            response.headers[BEHIND_HEADER] = ", ".join(topic.subject for topic in lag.behind)
+        if lag.has_unsent:
+            response.headers[UNSENT_HEADER] = "true"
+        takes_warnings = request.method != "GET" or "warnings" in getattr(self.response_model, "model_fields", ())
+        if takes_warnings and self._policy is not CALL:
+            _add_warnings(response, lag.warnings())
 
     @cached_property
     def _takes_several(self) -> dict[str, bool]:
@@ -86,7 +122,8 @@ def _query_parameters(dependant: Dependant) -> Iterator[tuple[str, bool]]:
 
 def _add_warnings(response: Response, warnings: list[Finding]) -> None:
     """The finished body is rewritten, since some lists write their JSON themselves. A file or a stream is left."""
-    if warnings and response.headers.get("content-type") == "application/json":
+    is_json = response.headers.get("content-type") == "application/json"
+    if warnings and is_json and getattr(response, "body", b"")[:1] == b"{":
         page = orjson.loads(response.body)
         response.body = orjson.dumps(page | {"warnings": [*page.get("warnings", ()), *warnings]})
         response.headers["content-length"] = str(len(response.body))

@@ -6,6 +6,7 @@ from typing import TypeVar
 import sqlalchemy as sa
 from fastapi import Request
 
+from peakcall_contracts.topics import FROM_REGISTRY
 from peakcall_core.findings import Finding
 from peakcall_notification.events import changes
 from peakcall_notification.events.calls import call, check_call
@@ -49,6 +50,7 @@ from peakcall_rules.events import Prices
 from peakcall_rules.notice.kinds import Kind
 from peakcall_runtime.db.filters import among, matching, within
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.lag import current_lag
 from peakcall_runtime.messaging.shared_catch_up import wait_for_catch_up_leases
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, Operator, OperatorOrAnalyst, OperatorOrParticipant, Reader, Staff
@@ -311,6 +313,6 @@ async def _bus_warnings(runtime: Runtime, request: Request) -> list[Finding]:
     if not await runtime.bus.published():
         warnings.append(_BUS_DOWN)
     await wait_for_catch_up_leases()
-    if not request.state.registry_is_current:
+    if current_lag().is_behind_on(*FROM_REGISTRY):
         warnings.append(_REGISTRY_BEHIND)
     return warnings

@@ -2,7 +2,6 @@
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from peakcall_contracts.topics import EVENTS, REGISTRY
 from peakcall_runtime.config.tls import CLIENT_FINGERPRINT
 from peakcall_runtime.messaging.audit import forget_audited_request
 from peakcall_runtime.messaging.shared_catch_up import SharedCatchUp
@@ -35,7 +34,7 @@ class Oadr2Endpoint:
 
     def __init__(self, app: ASGIApp, runtime: Runtime) -> None:
         self._app, self._settings, self._rate_limit = app, runtime.settings, runtime.rate_limit
-        self._catch_up = SharedCatchUp(runtime.bus, REGISTRY, EVENTS)
+        self._catch_up = SharedCatchUp(runtime.bus)
         self._batcher = RequestBatcher(runtime)
 
     def may_be_cached(self, target: bytes) -> bool:

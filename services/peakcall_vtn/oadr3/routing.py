@@ -11,7 +11,6 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 
-from peakcall_contracts.topics import EVENTS, REGISTRY
 from peakcall_core.findings import InputError, quoted
 from peakcall_runtime.config.tls import CLIENT_FINGERPRINT
 from peakcall_runtime.db.filters import among
@@ -39,7 +38,7 @@ def version_of(request: Request) -> str:
 
 @cache
 def _shared_catch_up(runtime: Runtime) -> SharedCatchUp:
-    return SharedCatchUp(runtime.bus, REGISTRY, EVENTS)
+    return SharedCatchUp(runtime.bus)
 
 
 async def authenticate_client(request: Request, token: str) -> OpenAdr3Client:

@@ -4,7 +4,7 @@ import sqlalchemy as sa
 from alembic import op
 
 revision = "runtime_0004"
-down_revision = "runtime_0002"
+down_revision = "runtime_0003"
 
 
 def upgrade() -> None:
