@@ -14,9 +14,9 @@ from peakcall_contracts.topics import MAX_MESSAGE_BYTES, Lane, Topic
 from peakcall_rules.programs.catalog import Catalog
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.db.echoes import with_echo
 from peakcall_runtime.db.queries import Queries
 from peakcall_runtime.db.records import Values
-from peakcall_runtime.db.echoes import with_echo
 from peakcall_runtime.db.tables import OutboxRow
 from peakcall_runtime.observability.tracing import traceparent
 
