@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from peakcall_cli.serve import collect_garbage_less_often
+from peakcall_cli.serve import tune_interpreter
 from peakcall_cli.stack import SERVICES
 from tests.harness.system import one_process_harness
 from tests.support.clients.browser import chromium, new_page
@@ -15,7 +15,7 @@ from tests.support.running.stacks import new_stack
 from tests.support.scenes.world import World
 
 # The services run in this process, so it is tuned as their own would be.
-collect_garbage_less_often()
+tune_interpreter()
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -5,6 +5,7 @@ import faulthandler
 import gc
 import resource
 import socket
+import sys
 from contextlib import AbstractContextManager, nullcontext, suppress
 from importlib import import_module
 from typing import Any
@@ -60,16 +61,18 @@ def server_options(name: str) -> dict[str, Any]:
     return _OPTIONS.copy()
 
 
-def collect_garbage_less_often() -> None:
-    gc.set_threshold(50_000, 20, 20)
+def tune_interpreter() -> None:
+    """Keeps the garbage collector and any busy thread from holding up the event loop.
+
+    Collections are rare, or they would keep walking the objects of open connections. Those of the middle generation
+    stay short even while a large file is read. The loop waits for a thread to give way after each of its system calls.
+    """
+    gc.set_threshold(50_000, 2, 200)
+    sys.setswitchinterval(0.001)
 
 
 def allow_many_connections() -> None:
-    """Raises the limit on open files from the usual 1,024, since each VEN keeps a connection open.
-
-    The garbage collector is also made to run less often, or it would keep walking those connections' objects.
-    """
-    collect_garbage_less_often()
+    """Raises the limit on open files from the usual 1,024, since each VEN keeps a connection open."""
     _, hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard_limit, hard_limit))
@@ -130,6 +133,7 @@ class _MainServer(uvicorn.Server):
 def run_service(name: str, listener: socket.socket, tls_listener: socket.socket | None = None) -> None:
     """Serves until a signal comes. Raises InputError if a socket cannot listen."""
     configure_logging(name)
+    tune_interpreter()
     allow_many_connections()
     app = build_app(name)
     settings, options = SiteSettings.load(), server_options(name)

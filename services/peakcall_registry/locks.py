@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from peakcall_registry.tables.participants import OwnedRow
 from peakcall_registry.tables.sites import SiteRow
+from peakcall_runtime.concurrency.pacing import slices
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
@@ -30,8 +31,10 @@ async def lock_portfolio_of(tx: Transaction, caller: Caller, kind: type[OwnedRow
 async def lock_sites(tx: Transaction, site_ids: Collection[str], new_accounts: Iterable[str | None] = ()) -> None:
     """Lock the sites, the accounts that they have, and those that they are to get. Name them all in one call."""
     await tx.lock_all(Lock.SITE, site_ids)
-    accounts = await tx.all(sa.select(SiteRow.account).where(among(SiteRow.id, site_ids)))
-    await tx.lock_all(Lock.ACCOUNT, filter(None, (*accounts, *new_accounts)))
+    accounts = list(new_accounts)
+    for some in slices(list(site_ids)):
+        accounts += await tx.all(sa.select(SiteRow.account).where(among(SiteRow.id, some)))
+    await tx.lock_all(Lock.ACCOUNT, filter(None, accounts))
 
 
 async def lock_site(tx: Transaction, caller: Caller, site_id: str, new_account: str | None = None) -> SiteRow:

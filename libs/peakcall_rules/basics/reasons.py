@@ -14,4 +14,5 @@ class Reason(NamedTuple):
 
 def as_key(text: str) -> str:
     """Return a key for comparing names and numbers that people type in several ways."""
-    return re.sub(r"[\W_]+", "", text.casefold())
+    folded = text.casefold()
+    return folded if folded.isalnum() else re.sub(r"[\W_]+", "", folded)

@@ -21,6 +21,8 @@ _WELL_FORMED: dict[DecimalMark, re.Pattern[str]] = {
     "point": re.compile(r"[+-]?(?=\.?\d)(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?(e[+-]?\d\d?)?", re.ASCII),
     "comma": re.compile(r"[+-]?(?=,?\d)(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?(e[+-]?\d\d?)?", re.ASCII),
 }
+_ROUNDED = re.compile(r"\d([.,]\d+)?[Ee]\+\d\d")
+_DIGITS_AS_NUMBER = re.compile(r"(\d{5,})[.,]00?")
 _SYMBOLS_AND_UNITS = re.compile(r"\$|usd|\s|['’]|(?:/|per)?\s?(?:[km]wh?|%|years?|yrs?|min(?:ute)?s?|sq\.? ?ft\.?)$")  # noqa: RUF001
 
 
@@ -49,12 +51,15 @@ def decimal_mark(numbers: Iterable[str]) -> DecimalMark | None:
 class CellReader:
     def __init__(self, mark: DecimalMark | None, dates: DateReader, zone: ZoneInfo) -> None:
         self._mark, self._dates, self._zone = mark, dates, zone
+        self._numbers: dict[tuple[str, str], Decimal] = {}
 
     def read(self, column: Column, text: str) -> object:
         """Return the cell's value, or raise a ValueError that names the cause."""
         match column.kind:
             case "number" | "integer":
-                return self._number(column, text)
+                if (number := self._numbers.get((column.name, text))) is None:
+                    number = self._numbers[column.name, text] = self._number(column, text)
+                return number
             case "boolean" if text.lower() in (*_YES, *_NO):
                 return text.lower() in _YES
             case "boolean":
@@ -65,9 +70,9 @@ class CellReader:
                 return [item.strip() for item in re.split(r"[,;|\n]", text) if item.strip()]
             case "date" | "date-time":
                 return self._time(column, text)
-        if re.fullmatch(r"\d([.,]\d+)?[Ee]\+\d\d", text):
+        if _ROUNDED.fullmatch(text):
             raise ValueError(f"{quoted(text)} is a number that a spreadsheet has rounded. Type it again, as text.")
-        if digits := re.fullmatch(r"(\d{5,})[.,]00?", text):
+        if digits := _DIGITS_AS_NUMBER.fullmatch(text):
             return digits[1]
         return " ".join(text.split()) if "\n" in text or "\t" in text else text
 

@@ -2,16 +2,26 @@
 
 from collections.abc import Iterable
 from datetime import date
+from itertools import count
 from typing import Any
 
 import sqlalchemy as sa
 
 from peakcall_runtime.db.records import Values
 
+_PLANNED_ANEW_FROM = 1000
+_serial_numbers = count(1)
+
 
 def among(column: sa.SQLColumnExpression[Any], texts: Iterable[str | None]) -> sa.ColumnElement[bool]:
     """Like IN, but with one array parameter, since a statement may have only 32,767 parameters."""
-    return column == sa.any_(sa.literal(list(texts), sa.ARRAY(sa.Text)))
+    values = list(texts)
+    condition = column == sa.any_(sa.literal(values, sa.ARRAY(sa.Text)))
+    if len(values) < _PLANNED_ANEW_FROM:
+        return condition
+    # From a statement's sixth run PostgreSQL may keep one plan, made for ten values and for the table as it was then.
+    # That plan can compare every row with every value. A number in the text makes this a new statement each time.
+    return condition & (sa.literal(next(_serial_numbers), sa.BigInteger, literal_execute=True) > sa.literal_column("0"))
 
 
 def matching(wanted: Values) -> sa.ColumnElement[bool]:

@@ -13,6 +13,7 @@ import asyncpg
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
+from peakcall_runtime.concurrency.pacing import slices
 from peakcall_runtime.db.lock_table import ROW_LOCKS, Lock
 from peakcall_runtime.observability.logs import log
 
@@ -100,7 +101,8 @@ class HeldLocks:
             raise asyncpg.LockNotAvailableError(f"other work holds the lock {kind.name}")
 
     async def _lock_rows(self, kind: Lock, keys: Sequence[str]) -> None:
-        await self._connection.execute(sa.text(_LOCK_ROWS.format(kind.value)), {"keys": keys})
+        for some in slices(keys):
+            await self._connection.execute(sa.text(_LOCK_ROWS.format(kind.value)), {"keys": some})
 
 
 def _name(kind: Lock, key: str) -> str:

@@ -15,6 +15,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from sqlalchemy.orm import QueryableAttribute, Session
 from sqlalchemy.sql.selectable import TypedReturnsRows
 
+from peakcall_runtime.concurrency.pacing import paced
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.locks import HeldLocks
 from peakcall_runtime.db.records import Record, Values, by_column_name, record_of, table_of
@@ -114,11 +115,13 @@ class Queries:
         return await self.connection.scalar(statement.returning(sa.true())) is not None
 
     async def copy(self, columns: Sequence[QueryableAttribute[Any]], rows: Iterable[tuple[Any, ...]]) -> None:
-        """Bulk insert by COPY. The driver opens its transaction at the first statement, so one must come before."""
+        """Bulk insert by COPY, which shares the event loop, also while it draws on `rows`. JSON is given as text."""
         driver: Any = (await self.connection.get_raw_connection()).driver_connection
-        assert driver.is_in_transaction()
+        if not driver.is_in_transaction():
+            # The driver opens its transaction at the first statement.
+            await self.execute(sa.select(1))
         names = [column.key for column in columns]
-        await driver.copy_records_to_table(table_of(record_of(columns[0])).name, columns=names, records=rows)
+        await driver.copy_records_to_table(table_of(record_of(columns[0])).name, columns=names, records=paced(rows))
 
     async def lock(self, kind: Lock, key: str = "") -> None:
         """Hold the lock against this service's other transactions and replicas, until the transaction ends."""

@@ -22,6 +22,7 @@ from peakcall_runtime.observability.tracing import traceparent
 
 T = TypeVar("T")
 _HEADER_ALLOWANCE_BYTES = 4096
+_WORTH_A_COPY = 50
 
 
 class Transaction(Queries):
@@ -92,7 +93,10 @@ class Transaction(Queries):
             await step(self, self._gathered.pop(step))
         if messages := self._messages:
             self._messages = []
-            await self.insert_all(OutboxRow, messages)
+            if len(messages) < _WORTH_A_COPY:
+                await self.insert_all(OutboxRow, messages)
+            else:
+                await self.copy(list(messages[0]), (tuple(message.values()) for message in messages))
 
     async def has_written(self) -> bool:
         """A transaction has an id only once it has written, or locked a row."""

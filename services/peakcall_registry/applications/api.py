@@ -19,8 +19,8 @@ from peakcall_registry.applications.models import (
     application_view,
     batch_view,
 )
-from peakcall_registry.applications.screening import screen
-from peakcall_registry.applications.store import find_application, load_batch_view, lock_application
+from peakcall_registry.applications.screening import Screening
+from peakcall_registry.applications.store import add_applications, find_application, load_batch_view, lock_application
 from peakcall_registry.participants.store import require_participant
 from peakcall_registry.sites.models import account_key
 from peakcall_registry.tables.applications import ApplicationRow, ApplicationStatus, BatchRow
@@ -33,6 +33,7 @@ from peakcall_rules.enrollment.application import Application
 from peakcall_rules.forms.columns import columns_of
 from peakcall_rules.forms.reader import FilledForm, RowLocation
 from peakcall_rules.programs.program import Program
+from peakcall_runtime.concurrency.pacing import emptying, paced, slices
 from peakcall_runtime.db.filters import among, matching
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
@@ -69,12 +70,12 @@ class NewBatch(FilledFile, _Applicant):
 
 
 def _submitted_values(candidate: Candidate) -> Values:
-    """The columns that follow from a screened form. For a large file, these are quicker to build than records."""
+    """The columns that follow from a screened form."""
     return {
         ApplicationRow.id: candidate.id,
         ApplicationRow.status: "submitted",
         ApplicationRow.site: candidate.form.site,
-        ApplicationRow.account: account_key(candidate.form.account_number),
+        ApplicationRow.account: candidate.account,
         ApplicationRow.applied_on: candidate.applied_on,
         ApplicationRow.first_day: candidate.first_day,
         ApplicationRow.form: candidate.stored_form(),
@@ -93,10 +94,13 @@ async def _screen_new(
     await require_participant(tx, participant)
     candidates = [
         Candidate(application_id, place, form, applicant.applied_on or today)
-        for application_id, (place, form) in zip(ids, filled.rows, strict=True)
+        async for application_id, (place, form) in paced(zip(ids, filled.rows, strict=True))
     ]
-    await screen(tx, program, participant, candidates, filled, holding=not applicant.dry_run)
-    refuse_mistakes(filled, "application_refused")
+    screening = Screening(tx, program, participant, candidates, filled)
+    await screening.judge()
+    if not (applicant.dry_run or filled.mistakes):
+        await screening.hold()
+    screening.refuse_mistakes()
     return candidates
 
 
@@ -130,7 +134,7 @@ async def apply(
             program=tx.programs[body.program].id,
             status="submitted",
             site=body.site,
-            account=account_key(body.account_number),
+            account=candidate.account,
             applied_on=candidate.applied_on,
             first_day=candidate.first_day,
             form=candidate.stored_form(),
@@ -156,8 +160,8 @@ async def apply_by_workbook(
     if len(form.id) > _LONGEST_BATCH_ID:
         raise invalid_field("id", f"a batch's id has at most {_LONGEST_BATCH_ID} characters.")
     filled = await form.rows(Application, program.zone)
-    digest = hashlib.sha256(to_json([participant, program.id, [row for _, row in filled.rows]])).hexdigest()
-    async with runtime.transaction() as tx:
+    digest = await _digest(participant, program, filled)
+    async with emptying(filled.rows), runtime.transaction() as tx:
         if not form.dry_run:
             await tx.lock(Lock.RECORD_ID, id_lock_key(BatchRow, form.id))
         if earlier := await tx.get(BatchRow, form.id):
@@ -166,26 +170,31 @@ async def apply_by_workbook(
                 raise id_taken("batch", form.id)
             return await load_batch_view(tx, earlier)
         ids = [f"{form.id}.{number}" for number in range(1, len(filled.rows) + 1)]
-        if taken := await tx.first(sa.select(ApplicationRow.id).where(among(ApplicationRow.id, ids)).limit(1)):
-            raise id_taken("application", taken)
+        for some in slices(ids):
+            if taken := await tx.first(sa.select(ApplicationRow.id).where(among(ApplicationRow.id, some)).limit(1)):
+                raise id_taken("application", taken)
         candidates = await _screen_new(tx, caller, form, filled, ids)
         batch = BatchRow(
             id=form.id, participant=participant, program=program.id, warnings=to_stored(filled.warnings), digest=digest
         )
-        if form.dry_run:
-            response.status_code = 200
-        else:
+        async with emptying(candidates):
+            if form.dry_run:
+                response.status_code = 200
+                return batch_view(batch, {"submitted": len(candidates)})
             await tx.insert(batch)
-            shared: Values = {
-                ApplicationRow.batch: batch.id,
-                ApplicationRow.participant: participant,
-                ApplicationRow.program: program.id,
-            }
-            await tx.insert_all(
-                ApplicationRow, [{**shared, **_submitted_values(candidate)} for candidate in candidates]
-            )
-            return await load_batch_view(tx, batch)
-    return batch_view(batch, {"submitted": len(candidates)})
+            await add_applications(tx, batch, candidates)
+        return await load_batch_view(tx, batch)
+
+
+async def _digest(participant: str, program: Program, filled: FilledForm[Application]) -> str:
+    """The hash of the JSON array `[participant, program, rows]`, which is never built whole."""
+    digest = hashlib.sha256(to_json([participant, program.id, []]).removesuffix(b"]]"))
+    separator = b""
+    async for _, row in paced(filled.rows):
+        digest.update(separator + to_json(row))
+        separator = b","
+    digest.update(b"]]")
+    return digest.hexdigest()
 
 
 @router.get("/application-batches/{id}")
@@ -223,7 +232,7 @@ async def correct_application(
             raise Problem(409, "already_decided", message)
         program, filled = runtime.programs[row.program], FilledForm[Application]()
         candidate = Candidate(id, RowLocation(), body, row.applied_on)
-        await screen(tx, program, row.participant, [candidate], filled, holding=True)
+        await Screening(tx, program, row.participant, [candidate], filled).hold()
         for reason in _reasons_against_correction(program, program.day_of(tx.now), row, candidate):
             filled.note(candidate.place, reason)
         refuse_mistakes(filled, "application_refused")

@@ -2,16 +2,16 @@
 
 import asyncio
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import asynccontextmanager
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from peakcall_registry.applications.assets import qualify_assets
 from peakcall_registry.applications.models import Candidate
-from peakcall_registry.applications.screening import screen
+from peakcall_registry.applications.screening import Screening
 from peakcall_registry.applications.store import update_applications
 from peakcall_registry.enrollments.duplicates import ALREADY_ENROLLED, stored_duplicates
 from peakcall_registry.enrollments.models import EnrollmentTerms
@@ -21,8 +21,7 @@ from peakcall_registry.enrollments.store import add_enrollment, add_enrollments,
 from peakcall_registry.sites.models import Site
 from peakcall_registry.sites.store import save_sites
 from peakcall_registry.strata.homes import add_homes
-from peakcall_registry.tables.applications import ApplicationRow
-from peakcall_registry.tables.base import Json
+from peakcall_registry.tables.applications import ApplicationRow, BatchRow
 from peakcall_registry.tables.enrollments import EnrollmentRow
 from peakcall_registry.tables.participants import ParticipantRow
 from peakcall_registry.tables.sites import SiteRow
@@ -30,78 +29,78 @@ from peakcall_rules.enrollment.application import Application
 from peakcall_rules.enrollment.models import EnrolledSite, Payee
 from peakcall_rules.forms.reader import FilledForm, RowLocation
 from peakcall_rules.programs.program import Program
+from peakcall_runtime.concurrency.pacing import emptying, paced, slices
 from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import at_field, refused
 from peakcall_runtime.web.creates import readable_unused_id
-from peakcall_runtime.web.forms import refuse_mistakes
 
 _SITE_FIELDS = Site.model_fields.keys() & Application.model_fields.keys()
+_NO_HEADINGS: Mapping[str, str] = {}
 
 
-class StoredForm(NamedTuple):
-    """The columns of an application that a decision needs. A large batch is slow to load as whole records."""
+@asynccontextmanager
+async def screening_stored(
+    tx: Transaction, under_review: ApplicationRow | BatchRow, ids: Sequence[str]
+) -> AsyncIterator[Screening]:
+    """Read and judge applications that are on record. This takes no lock."""
+    program, participant = tx.programs[under_review.program], under_review.participant
+    candidates: list[Candidate] = []
+    row = ApplicationRow
+    async with emptying(candidates):
+        for some in slices(ids):
+            query = sa.select(row.id, row.form, row.applied_on, row.first_day).where(among(row.id, some))
+            async for name, form, applied_on, day in paced(await tx.rows(query.order_by(row.seq))):
+                place = RowLocation(item=name, headings=_NO_HEADINGS)
+                candidates.append(Candidate(name, place, Application.model_validate(form), applied_on, day))
+        screening = Screening(tx, program, participant, candidates, FilledForm[Application]())
+        await screening.judge()
+        yield screening
 
-    id: str
-    site: str
-    form: Json
-    applied_on: date
-    first_day: date
 
-
-async def load_forms(tx: Transaction, *conditions: sa.ColumnElement[bool]) -> list[StoredForm]:
-    query = sa.select(
-        ApplicationRow.id, ApplicationRow.site, ApplicationRow.form, ApplicationRow.applied_on, ApplicationRow.first_day
-    )
-    return [StoredForm(*row) for row in await tx.rows(query.where(*conditions).order_by(ApplicationRow.seq))]
-
-
-async def approve_forms(
-    tx: Transaction, program: Program, participant: str, forms: Sequence[StoredForm], rate: Decimal | None
-) -> None:
-    """The applications must already have the status approved. Those that cannot join yet are set to waiting."""
-    candidates = await asyncio.to_thread(lambda: [_as_candidate(stored) for stored in forms])
-    filled = FilledForm[Application]()
-    await screen(tx, program, participant, candidates, filled, holding=True)
-    refuse_mistakes(filled, "application_refused")
-    await save_sites(tx, [_as_site(candidate.form, participant) for candidate in candidates])
+async def approve(screening: Screening, decision: Values, rate: Decimal | None) -> None:
+    """The caller holds the portfolio's lock. The applications that cannot join yet get the status waiting."""
+    tx, program, participant, candidates = screening.tx, screening.program, screening.participant, screening.candidates
+    await screening.hold()
+    screening.refuse_mistakes()
+    for some in slices(candidates):
+        await save_sites(tx, [_as_site(candidate.form, participant) async for candidate in paced(some)])
+        await tx.flush()
     if program.at(tx.now).sampling:
-        homes = {candidate.id: candidate.form for candidate in candidates}
-        await update_applications(tx, list(homes), {ApplicationRow.status: "waiting"})
+        homes = {candidate.id: candidate.form async for candidate in paced(candidates)}
+        await update_applications(tx, list(homes), {**decision, ApplicationRow.status: "waiting"})
         await add_homes(tx, program, participant, homes, rate)
-        await _refuse_shared_accounts(tx, program, candidates)
-        return
-    waiting = {
-        candidate.id
-        for candidate in candidates
-        if any(reason.code == "permit_pending" for reason in candidate.warnings)
-    }
-    await update_applications(tx, list(waiting), {ApplicationRow.status: "waiting", ApplicationRow.rate: rate})
-    ready = [candidate for candidate in candidates if candidate.id not in waiting]
-    enrollment_ids = await _enroll(tx, program, participant, ready, rate)
+    else:
+        ready = [candidate async for candidate in paced(candidates) if not _awaits_permit(candidate)]
+        enrollment_ids = await _enroll(tx, program, participant, ready, rate)
+        for some in slices(candidates):
+            changes: list[Values] = [
+                {
+                    **decision,
+                    ApplicationRow.id: candidate.id,
+                    ApplicationRow.status: "waiting" if _awaits_permit(candidate) else "approved",
+                    ApplicationRow.rate: rate if _awaits_permit(candidate) else None,
+                    ApplicationRow.first_day: candidate.first_day,
+                    ApplicationRow.enrollment: enrollment_ids.get(candidate.id),
+                }
+                async for candidate in paced(some)
+            ]
+            await tx.update_all(ApplicationRow, changes)
     await _refuse_shared_accounts(tx, program, candidates)
-    changes = [
-        {
-            "application_id": candidate.id,
-            ApplicationRow.first_day.key: candidate.first_day,
-            ApplicationRow.enrollment.key: enrollment_ids.get(candidate.id),
-        }
-        for candidate in candidates
-    ]
-    await tx.execute(sa.update(ApplicationRow).where(ApplicationRow.id == sa.bindparam("application_id")), changes)
+
+
+def _awaits_permit(candidate: Candidate) -> bool:
+    return any(reason.code == "permit_pending" for reason in candidate.warnings)
 
 
 async def _refuse_shared_accounts(tx: Transaction, program: Program, candidates: Sequence[Candidate]) -> None:
     """Screening sees only the forms. A known site keeps its account if a form has none, and has other enrollments."""
-    sites = among(SiteRow.id, [candidate.form.site for candidate in candidates])
-    if duplicates := await stored_duplicates(tx, sites, program.day_of(tx.now)):
-        violations = [at_field(["account_number"], duplicate.cause(), ALREADY_ENROLLED) for duplicate in duplicates]
-        raise refused("application_refused", violations)
-
-
-def _as_candidate(stored: StoredForm) -> Candidate:
-    form = Application.model_validate(stored.form)
-    return Candidate(stored.id, RowLocation(item=stored.id), form, stored.applied_on, stored.first_day)
+    for some in slices(candidates):
+        sites = among(SiteRow.id, [candidate.form.site for candidate in some])
+        if duplicates := await stored_duplicates(tx, sites, program.day_of(tx.now)):
+            violations = [at_field(["account_number"], each.cause(), ALREADY_ENROLLED) for each in duplicates]
+            raise refused("application_refused", violations)
 
 
 def _as_site(form: Application, participant: str) -> Site:

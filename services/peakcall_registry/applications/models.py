@@ -7,6 +7,7 @@ from pydantic import Field
 
 from peakcall_core.findings import Finding
 from peakcall_registry.decisions import Decided
+from peakcall_registry.sites.models import account_key
 from peakcall_registry.tables.applications import ApplicationRow, ApplicationStatus, BatchRow
 from peakcall_registry.tables.base import Json
 from peakcall_rules.basics.reasons import Reason
@@ -18,7 +19,7 @@ from peakcall_runtime.web.revisions import Reviewable
 OPEN_STATUSES = ("submitted", "returned", "waiting")
 
 
-@dataclass
+@dataclass(slots=True)
 class Candidate:
     """An application that is being screened."""
 
@@ -26,13 +27,21 @@ class Candidate:
     place: RowLocation
     form: Application
     applied_on: date
+    planned_day: date | None = None
+    """The first day that an application on record was given."""
+    account: str | None = field(init=False)
     first_day: date | None = None
-    """Screening sets this. An application that is on record starts with the day that was planned for it."""
+    """Screening sets this, the contract and the warnings."""
     contract: str | None = None
-    warnings: list[Reason] = field(default_factory=list)
+    warnings: tuple[Reason, ...] = ()
+
+    def __post_init__(self) -> None:
+        self.account = account_key(self.form.account_number)
 
     def stored_form(self) -> Json:
-        return self.form.model_dump(mode="json", include=set(Application.model_fields), exclude_defaults=True)
+        """A request's body may be the form, and has more fields than are stored."""
+        fields = None if type(self.form) is Application else set(Application.model_fields)
+        return self.form.model_dump(mode="json", include=fields, exclude_defaults=True)
 
     def stored_warnings(self) -> list[StoredFinding]:
         return [{"code": reason.code, "message": f"{reason.field}: {reason.cause}"} for reason in self.warnings]

@@ -3,22 +3,29 @@
 from collections.abc import Sequence
 from typing import Literal
 
+import sqlalchemy as sa
 from pydantic import Field
 
 from peakcall_core.findings import some_of
-from peakcall_registry.applications.approval import StoredForm, approve_forms, load_forms
+from peakcall_registry.applications.approval import approve, screening_stored
 from peakcall_registry.applications.models import ApplicationBatch, ApplicationView, application_view
+from peakcall_registry.applications.screening import Screening
 from peakcall_registry.applications.store import (
     find_application,
+    find_undecided,
     load_batch_view,
     lock_application,
+    sum_of_row_versions,
     update_applications,
 )
 from peakcall_registry.decisions import Grounds, Remarks, decision_values
-from peakcall_registry.locks import lock_portfolio_of
 from peakcall_registry.tables.applications import ApplicationRow, BatchRow
 from peakcall_rules.basics.fields import Id, Price
 from peakcall_rules.enrollment.application import Application
+from peakcall_rules.programs.program import Program
+from peakcall_runtime.concurrency.pacing import slices
+from peakcall_runtime.db.filters import among
+from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
@@ -39,27 +46,39 @@ class Approval(Remarks):
     rate: Price | None = Field(None, description="$/kW, for a new enrollment whose program sets none.")
 
 
-async def _decide(
+async def _approve(screening: Screening, caller: Caller, body: Remarks | None) -> None:
+    tx, rate = screening.tx, body.rate if isinstance(body, Approval) else None
+    await approve(screening, decision_values(tx, caller, ApplicationRow, body), rate)
+    sites = [candidate.form.site for candidate in screening.candidates]
+    _tell_participant(tx, screening.program, screening.participant, sites, "approved", body)
+
+
+async def _turn_down(
     tx: Transaction,
     caller: Caller,
     under_review: ApplicationRow | BatchRow,
-    forms: Sequence[StoredForm],
+    ids: Sequence[str],
     verdict: _Verdict,
     body: Remarks | None,
 ) -> None:
-    if not forms:
-        return
-    program, participant = tx.programs[under_review.program], under_review.participant
     decision: Values = {ApplicationRow.status: verdict, **decision_values(tx, caller, ApplicationRow, body)}
-    await update_applications(tx, [form.id for form in forms], decision)
-    if verdict == "approved":
-        await approve_forms(tx, program, participant, forms, body.rate if isinstance(body, Approval) else None)
+    await update_applications(tx, ids, decision)
+    sites = []
+    for some in slices(ids):
+        query = sa.select(ApplicationRow.site).where(among(ApplicationRow.id, some))
+        sites += await tx.all(query.order_by(ApplicationRow.seq))
+    _tell_participant(tx, tx.programs[under_review.program], under_review.participant, sites, verdict, body)
+
+
+def _tell_participant(
+    tx: Transaction, program: Program, participant: str, sites: Sequence[str], verdict: _Verdict, body: Remarks | None
+) -> None:
     outcome = "returned for correction" if verdict == "returned" else verdict
-    if len(forms) > 1:
-        subject = f"{len(forms):,} applications to {program.name} are {outcome}"
+    if len(sites) > 1:
+        subject = f"{len(sites):,} applications to {program.name} are {outcome}"
     else:
         subject = f"Your application to {program.name} is {outcome}"
-    paragraphs = [f"Sites: {some_of([form.site for form in forms])}."]
+    paragraphs = [f"Sites: {some_of(sites)}."]
     if body and body.reason:
         paragraphs.append(body.reason)
     email_participant(tx, participant, subject, *paragraphs, see="/applications")
@@ -71,23 +90,27 @@ async def _decide_one(
     async with runtime.transaction() as tx:
         row = await lock_application(tx, caller, application_id)
         is_repeat = row.status == verdict or (row.status == "waiting" and verdict == "approved")
-        if row.status == "submitted" or (row.status == "returned" and verdict == "rejected"):
-            await _decide(tx, caller, row, await load_forms(tx, ApplicationRow.id == row.id), verdict, body)
+        if row.status == "submitted" and verdict == "approved":
+            async with screening_stored(tx, row, [row.id]) as screening:
+                await _approve(screening, caller, body)
+        elif row.status == "submitted" or (row.status == "returned" and verdict == "rejected"):
+            await _turn_down(tx, caller, row, [row.id], verdict, body)
         elif not is_repeat:
             raise Problem(409, "already_decided", f"The application is {row.status}.")
         return application_view(await find_application(tx, caller, application_id))
 
 
-async def _decide_batch(
-    runtime: Runtime, caller: Caller, batch_id: str, verdict: _Verdict, body: Remarks | None
-) -> ApplicationBatch:
-    async with runtime.transaction() as tx:
-        await lock_portfolio_of(tx, caller, BatchRow, "batch", batch_id)
-        batch = await find_own(tx, caller, BatchRow, "batch", batch_id)
-        require_unchanged("batch", await load_batch_view(tx, batch))
-        undecided = await load_forms(tx, ApplicationRow.batch == batch_id, ApplicationRow.status == "submitted")
-        await _decide(tx, caller, batch, undecided, verdict, body)
-        return await load_batch_view(tx, batch)
+async def _approve_unless_overtaken(tx: Transaction, caller: Caller, batch: BatchRow, body: Remarks | None) -> bool:
+    """The forms are read and judged before the portfolio is locked. Returns False if one has changed by then."""
+    versions = await sum_of_row_versions(tx, batch.id)
+    require_unchanged("batch", await load_batch_view(tx, batch))
+    if ids := await find_undecided(tx, batch.id):
+        async with screening_stored(tx, batch, ids) as screening:
+            await tx.lock(Lock.PORTFOLIO, batch.participant)
+            if await sum_of_row_versions(tx, batch.id) != versions:
+                return False
+            await _approve(screening, caller, body)
+    return True
 
 
 @router.post("/applications/{id}/approve", dependencies=STEP)
@@ -113,12 +136,22 @@ async def approve_batch(
     id: Id, runtime: CurrentRuntime, caller: Operator, body: Approval | None = None
 ) -> ApplicationBatch:
     """Approve all of the batch that is still `submitted`. Reject or return single applications first."""
-    return await _decide_batch(runtime, caller, id, "approved", body)
+    async with runtime.transaction() as tx:
+        batch = await find_own(tx, caller, BatchRow, "batch", id)
+        while not await _approve_unless_overtaken(tx, caller, batch, body):
+            pass
+        return await load_batch_view(tx, batch)
 
 
 @router.post("/application-batches/{id}/reject", dependencies=STEP)
 async def reject_batch(id: Id, body: Grounds, runtime: CurrentRuntime, caller: Operator) -> ApplicationBatch:
-    return await _decide_batch(runtime, caller, id, "rejected", body)
+    async with runtime.transaction() as tx:
+        batch = await find_own(tx, caller, BatchRow, "batch", id)
+        await tx.lock(Lock.PORTFOLIO, batch.participant)
+        require_unchanged("batch", await load_batch_view(tx, batch))
+        if ids := await find_undecided(tx, id):
+            await _turn_down(tx, caller, batch, ids, "rejected", body)
+        return await load_batch_view(tx, batch)
 
 
 @router.post("/applications/{id}/permit", dependencies=STEP)
@@ -134,6 +167,6 @@ async def record_permit(id: Id, runtime: CurrentRuntime, caller: Operator) -> Ap
             }
             await update_applications(tx, [id], changes)
             if row.status == "waiting":
-                forms = await load_forms(tx, ApplicationRow.id == id)
-                await approve_forms(tx, tx.programs[row.program], row.participant, forms, row.rate)
+                async with screening_stored(tx, row, [id]) as screening:
+                    await approve(screening, {}, row.rate)
         return application_view(await find_application(tx, caller, id))

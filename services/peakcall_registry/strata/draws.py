@@ -1,5 +1,6 @@
 """Draw a stratum's sample, by a seed or as the ISO drew it."""
 
+import asyncio
 from datetime import datetime
 from typing import Annotated, Self
 
@@ -122,7 +123,10 @@ async def _choose_homes(
         raise Problem(409, "batch_too_small", message)
     query = sa.select(HomeRow.site).where(HomeRow.stratum == stratum.id, HomeRow.sampled_on.is_(None), HOME_IS_PRESENT)
     undrawn = set(await tx.all(query))
-    chosen = draw_sample(undrawn, body.count or status.to_draw, body.seed) if body.seed else sorted(body.sites or ())
+    if body.seed:
+        chosen = await asyncio.to_thread(draw_sample, undrawn, body.count or status.to_draw, body.seed)
+    else:
+        chosen = sorted(body.sites or ())
     for place, home in filled.rows:
         if home.site not in undrawn:
             cause = f"{home.site} is not a home of this stratum, or is already drawn."

@@ -16,6 +16,7 @@ from peakcall_rules.enrollment.application import Application
 from peakcall_rules.enrollment.models import EnrolledSite
 from peakcall_rules.homes.thermostats import planning_kw
 from peakcall_rules.programs.program import Program
+from peakcall_runtime.concurrency.pacing import paced
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field
@@ -31,7 +32,7 @@ async def add_homes(
     is_own = sa.and_(StratumRow.participant == participant, StratumRow.program == program.id)
     rate = _agreed_rate(participant, await tx.first(sa.select(StratumRow.rate).where(is_own).limit(1)), rate)
     by_stratum = defaultdict(list)
-    for application_id, form in forms.items():
+    async for application_id, form in paced(forms.items()):
         sqft, kw = form.floor_area_sqft or 0, form.total_kw
         if rules.thermostats:
             kw = planning_kw(rules.thermostats, form.thermostats, sqft > rules.sampling.large_above_sqft)
@@ -43,7 +44,7 @@ async def add_homes(
             stratum_id = await readable_unused_id(tx, StratumRow.id, participant[:40], as_id(name)[:45])
             new = StratumRow(id=stratum_id, participant=participant, program=program.id, name=name, rate=rate)
             stratum = await tx.insert(new)
-        await tx.copy(columns, [(*home, stratum.id, tx.now) for home in homes])
+        await tx.copy(columns, ((*home, stratum.id, tx.now) for home in homes))
         await enroll_waiting_homes(tx, stratum)
 
 
