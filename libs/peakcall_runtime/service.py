@@ -121,7 +121,7 @@ class Runtime:
         async with self.engine_of(current_lane()).begin() as connection:
             tx = Transaction(connection, await self.clock.offset(connection), self.settings, self.programs)
             yield tx
-            await tx.flush()
+            await tx.finish()
             await record_change(tx, self.service.name)
             await tx.flush()
             if (attendance := current_attendance()) and attendance.is_change and not attendance.may_have_stored:

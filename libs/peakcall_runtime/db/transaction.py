@@ -45,6 +45,7 @@ class Transaction(Queries):
         """The id of what the transaction changes, for the audit log."""
         self._messages: list[Values] = []
         self._gathered: dict[Any, list[Any]] = {}
+        self._left_for_last: list[tuple[Any, Any]] = []
 
     def publish(self, message: Message, key: str) -> None:
         """Put the message in the outbox. Messages on one topic with the same key reach a reader in order."""
@@ -78,6 +79,17 @@ class Transaction(Queries):
         """Have `step` run once before the commit, on all of its items, so that a batch takes one statement."""
         self._gathered.setdefault(step, []).append(item)
 
+    def gather_last(self, step: Callable[["Transaction", list[T]], Awaitable[None]], item: T) -> None:
+        """As `gather`, but after all other work. Paperwork thus holds a lock that a call needs only for a moment."""
+        self._left_for_last.append((step, item))
+
+    async def finish(self) -> None:
+        """Do all that was left for the commit."""
+        await self.flush()
+        while self._left_for_last:
+            self.gather(*self._left_for_last.pop(0))
+        await self.flush()
+
     async def run_gathered(self, step: Callable[["Transaction", list[T]], Awaitable[None]]) -> None:
         """Run one step now, if it has items, and leave the others for the commit."""
         if items := self._gathered.pop(step, None):
@@ -107,10 +119,11 @@ class Transaction(Queries):
     async def savepoint(self) -> AsyncIterator[None]:
         """An error inside undoes what was done and published inside, and leaves the transaction usable."""
         await self.flush()
+        left_for_last = list(self._left_for_last)
         try:
             with self.locks.released_on_error():
                 async with self.connection.begin_nested():
                     yield
         except Exception:
-            self._messages, self._gathered = [], {}
+            self._messages, self._gathered, self._left_for_last = [], {}, left_for_last
             raise

@@ -2,16 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-import sqlalchemy as sa
-
 from peakcall_contracts.convert import instant, to_values
 from peakcall_contracts.v1.registry_pb2 import ParticipantRecorded, WebhookSecretsRotated
-from peakcall_notification.notices.queue import lock_queue, requeue_for_new_contacts
+from peakcall_notification.notices.queue import requeue_for_new_contacts
 from peakcall_notification.tables.copies import ContactRouteRow, ParticipantRow
-from peakcall_notification.tables.events import RecipientRow
 from peakcall_notification.tables.webhooks import WebhookSaltRow
 from peakcall_runtime.copies.declarations import Copy, Part, Stored
-from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.callbacks import url_origin
@@ -45,14 +41,9 @@ def _routes(participant: ParticipantRecorded) -> Iterator[Values]:
 
 async def _tell_new_contacts(tx: Transaction, stored: Sequence[Stored[ParticipantRecorded, ParticipantRow]]) -> None:
     """A participant that is new here may have been called already, since its enrollment can arrive before it."""
-    if not (news := [each for each in stored if each.is_news]):
-        return
-    await lock_queue(tx)
-    known = [each.message.id for each in news if each.before]
-    is_new = among(RecipientRow.participant, [each.message.id for each in news if not each.before])
-    called = await tx.all(sa.select(RecipientRow.participant).where(is_new).distinct())
-    for participant in (*known, *called):
-        await requeue_for_new_contacts(tx, participant)
+    for each in stored:
+        if each.is_news:
+            tx.gather_last(requeue_for_new_contacts, each.message.id)
 
 
 def _salts_row(rotation: WebhookSecretsRotated) -> WebhookSaltRow:

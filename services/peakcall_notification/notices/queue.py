@@ -108,20 +108,14 @@ async def queue_again(tx: Transaction, event: EventRow, participants: Collection
     return [*filter(None, hurried), *await queue_routes(tx, event, "notice", ContactRouteRow.at_once, *conditions)]
 
 
-async def requeue_for_new_contacts(tx: Transaction, participant: str) -> None:
+async def requeue_for_new_contacts(tx: Transaction, participants: list[str]) -> None:
     """A new address gets the events that are still open, and an address that is gone gets nothing more."""
     await lock_queue(tx)
-    await _supersede(tx, NoticeRow.participant == participant, ~sa.exists().where(_IS_ON_ROUTE))
-    open_events = (
-        sa.select(EventRow)
-        .join(RecipientRow, RecipientRow.event_id == EventRow.id)
-        .where(RecipientRow.participant == participant, EventRow.is_standing(), EventRow.end > tx.now)
-    )
-    for event in await tx.all(open_events):
-        is_unused = ~_is_route_used(event, "notice")
-        await queue_routes(
-            tx, event, "notice", ContactRouteRow.participant == participant, ContactRouteRow.at_once, is_unused
-        )
+    await _supersede(tx, among(NoticeRow.participant, participants), ~sa.exists().where(_IS_ON_ROUTE))
+    is_called = sa.exists().where(RecipientRow.event_id == EventRow.id, among(RecipientRow.participant, participants))
+    is_theirs = among(ContactRouteRow.participant, participants)
+    for event in await tx.all(sa.select(EventRow).where(is_called, EventRow.is_standing(), EventRow.end > tx.now)):
+        await queue_routes(tx, event, "notice", is_theirs, ContactRouteRow.at_once, ~_is_route_used(event, "notice"))
 
 
 async def _supersede(tx: Transaction, *conditions: sa.ColumnElement[bool]) -> None:

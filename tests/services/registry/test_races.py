@@ -152,6 +152,15 @@ def test_an_approval_holds_up_no_check_and_no_other_participant(scene):
     assert approval.result()["statuses"] == {"approved": 2}
 
 
+def test_a_form_that_is_corrected_while_its_batch_is_judged_is_approved_as_corrected(scene):
+    batch = scene.file("a", "st")()
+    corrected = form(scene.id("t"), pledged_kw=250)
+    correcting = partial(scene.own["a"].send, "PUT", f"/applications/{batch['id']}.2", json=corrected)
+    approving = partial(scene.api.post, f"/application-batches/{batch['id']}/approve", {"rate": 100})
+    assert scene.race(correcting, approving) == set()
+    assert sorted(each["committed_kw"] for each in scene.api.items("/enrollments")) == [100, 250]
+
+
 @pytest.mark.slow
 def test_a_request_that_waits_too_long_for_a_lock_is_refused_and_can_be_sent_again(scene):
     application = scene.submit("a", "s")

@@ -3,6 +3,7 @@
 import pytest
 import sqlalchemy as sa
 
+from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.tables import AllowedNetworksRow, CredentialRow, InboxRow
 
 pytestmark = [pytest.mark.services(), pytest.mark.one_process]
@@ -93,3 +94,18 @@ def test_replace_touches_only_its_owners_rows(in_transaction):
 
     in_transaction(work)
     assert in_transaction(versions) == {"c": 2, "d": 1, "e": 5}
+
+
+def test_a_long_list_never_gets_the_plan_that_the_server_keeps_for_short_ones(in_transaction):
+    async def work(tx):
+        await tx.insert(networks("7"))
+        for _ in range(8):
+            query = sa.select(AllowedNetworksRow.id.label("long")).where(among(AllowedNetworksRow.id, map(str, many)))
+            assert await tx.all(query) == ["7"]
+        runs = (
+            "SELECT max(custom_plans + generic_plans) FROM pg_prepared_statements WHERE statement LIKE '%AS long%ANY%'"
+        )
+        return await tx.connection.scalar(sa.text(f"{runs} AND statement NOT LIKE '%pg_prepared%'"))
+
+    many = range(1000)
+    assert in_transaction(work) == 1
