@@ -25,6 +25,8 @@ channels:
         $ref: '#/components/messages/EnrollmentRecorded'
       ContractRecorded:
         $ref: '#/components/messages/ContractRecorded'
+      NominationApplied:
+        $ref: '#/components/messages/NominationApplied'
       AssetQualified:
         $ref: '#/components/messages/AssetQualified'
       AdjustmentOrdered:
@@ -94,6 +96,8 @@ channels:
     messages:
       ReadingsStored:
         $ref: '#/components/messages/ReadingsStored'
+      EstimateStored:
+        $ref: '#/components/messages/EstimateStored'
   meters:
     address: '{prefix}.meters.v1'
     description: 'Topic peakcall.meters.v1: what a reader of peakcall.telemetry.v1 must know beside the readings themselves.
@@ -473,6 +477,25 @@ components:
             optional bool removed = 100;
             // This is no news: its owner was asked to publish all records of this kind again.
             optional bool published_again = 101;
+          }
+    NominationApplied:
+      name: peakcall.v1.NominationApplied
+      description: 'The answer to a NominationRecorded: the enrollment holds that version of the month''s nomination, or a
+        later one.'
+      headers:
+        $ref: '#/components/schemas/Headers'
+      payload:
+        schemaFormat: application/vnd.google.protobuf;version=3
+        schema: |
+          syntax = "proto3";
+          package peakcall.v1;
+          import "google/protobuf/timestamp.proto";
+
+          message NominationApplied {
+            string enrollment = 1;
+            // The month's first day.
+            string on = 2;
+            int32 version = 3;
           }
     AssetQualified:
       name: peakcall.v1.AssetQualified
@@ -1095,6 +1118,23 @@ components:
             repeated uint32 marks = 8;
             // This is no news: its owner was asked to publish all records of this kind again.
             optional bool published_again = 101;
+          }
+    EstimateStored:
+      name: peakcall.v1.EstimateStored
+      description: The answer to an EstimateAccepted. It follows the ReadingsStored of the days that the estimate changed,
+        if any.
+      headers:
+        $ref: '#/components/schemas/Headers'
+      payload:
+        schemaFormat: application/vnd.google.protobuf;version=3
+        schema: |
+          syntax = "proto3";
+          package peakcall.v1;
+          import "google/protobuf/timestamp.proto";
+
+          message EstimateStored {
+            string id = 1;
+            string site = 2;
           }
     MeterRecorded:
       name: peakcall.v1.MeterRecorded

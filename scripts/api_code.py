@@ -69,7 +69,8 @@ def _reply_schemas(document: _Schema) -> dict[tuple[str, str, str], str | None]:
         if not path.startswith(API):
             continue
         for method, operation in sorted(operations.items()):
-            [reply] = [reply for status, reply in operation["responses"].items() if status.startswith("2")]
+            # A route that may answer 202 as well gives the same model then.
+            reply = next(reply for status, reply in operation["responses"].items() if status.startswith("2"))
             schema = reply.get("content", {}).get("application/json", {}).get("schema")
             name = schema["$ref"].removeprefix(_REFERENCE) if schema else None
             names[operation["operationId"], method.upper(), path.removeprefix(API)] = name

@@ -24,7 +24,8 @@ settings.load_profile("seeded")
 FIRST_YEAR = 2036
 LAST_YEAR = 2084
 SANDBOX_OPTIONS = ["--sandbox", "--clock", f"{FIRST_YEAR}-01-01T00:00:00Z"]
-SETTINGS = {"OPERATOR_EMAILS": "control@example.com"}
+# With these limits, no test depends on how full this machine's disk is.
+SETTINGS = {"OPERATOR_EMAILS": "control@example.com", "DISK_WARNING_MIB": 0, "DISK_RESERVE_MIB": 0}
 
 
 def pytest_addoption(parser):

@@ -76,3 +76,16 @@ groups:
         annotations:
           summary: "{{ $labels.service }} has parked messages."
           description: "List them at /api/v1/parked-messages/{{ $labels.service }}, mend the cause, and replay them."
+      - alert: PeakcallDiskLow
+        expr: max by (disk) (peakcall_disk_state{state="low"}) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The disk of {{ $labels.disk }} is running short of room."
+          description: "Free some room, or enlarge it."
+      - alert: PeakcallDiskFull
+        expr: max by (disk, state) (peakcall_disk_state{state=~"critical|full"}) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "The disk of {{ $labels.disk }} is {{ $labels.state }}."
+          description: "Uploads are refused, and once the database's disk is full, calls are too. Free some room."

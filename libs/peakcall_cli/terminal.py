@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NoReturn, Self, TypeVar
 
 T = TypeVar("T")
@@ -59,7 +60,9 @@ def print_json(document: Any) -> None:
 
 
 def note(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    """A note that cannot be written, as to a full disk, is no reason to stop."""
+    with suppress(OSError):
+        print(message, file=sys.stderr, flush=True)
 
 
 def fail(message: str, status: int) -> NoReturn:

@@ -17,7 +17,11 @@ from peakcall_runtime.web.published_api import published_router
 def create_app(runtime: Runtime) -> ASGIApp:
     service, settings = runtime.service, runtime.settings
     app = new_http_app(
-        service.name, partial(authenticate, runtime), service.upload_paths, lifespan=lambda _: runtime.running()
+        service.name,
+        partial(authenticate, runtime),
+        service.upload_paths,
+        runtime.disks,
+        lifespan=lambda _: runtime.running(),
     )
     app.state.runtime = runtime
     app.add_api_route("/readyz", readiness, include_in_schema=False)

@@ -1,14 +1,11 @@
 """What a check of a running system found, and how to fix it."""
 
-from collections.abc import Sequence
 from typing import Literal
 
 from pydantic import BaseModel, Field
 
 Status = Literal["problem", "warning", "skipped", "ok"]
 """The statuses are in the order of a report, worst first."""
-
-_MOST_NAMED = 5
 
 
 class CheckResult(BaseModel):
@@ -33,9 +30,3 @@ def warning(code: str, message: str, fix: str, page: str | None = None) -> Check
 
 def problem(code: str, message: str, fix: str, page: str | None = None) -> CheckResult:
     return CheckResult(code=code, status="problem", message=message, fix=fix, page=page)
-
-
-def first_few(names: Sequence[str]) -> str:
-    """Lists the first names, and counts the others."""
-    named = ", ".join(names[:_MOST_NAMED])
-    return f"{named} and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else named

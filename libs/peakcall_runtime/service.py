@@ -1,12 +1,10 @@
 """What a service is made of, and the running parts that the runtime gives it."""
 
 import asyncio
-import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import sqlalchemy as sa
 from fastapi import APIRouter
@@ -32,10 +30,12 @@ from peakcall_runtime.db.failures import is_outage
 from peakcall_runtime.db.lanes import current_lane, in_lane
 from peakcall_runtime.db.tables import SESSION_PREFIX, CredentialRow, EarlierReleaseRow
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.disks.watch import DiskWatch
 from peakcall_runtime.messaging.audit import audit_outcome, record_change
 from peakcall_runtime.messaging.bus import Bus
 from peakcall_runtime.messaging.inbox import Handler, Handlers, Inbox, ParkingWatcher, forget_old_messages
 from peakcall_runtime.messaging.lag import Lag, Policy, current_lag, declared_policy, lagging
+from peakcall_runtime.messaging.operations import forget_old_operations
 from peakcall_runtime.messaging.outbox import Relay
 from peakcall_runtime.messaging.set_back import SetBack, held_topics
 from peakcall_runtime.observability.logs import log
@@ -46,6 +46,7 @@ _IDLE_SECONDS = 1.0
 _REST_SECONDS = 0.05
 """The pause between two looks for work, so that a busy service does not spend its time on looking."""
 _HOUSEKEEPING_SECONDS = 3600
+_DISK_SECONDS = 2
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,7 @@ class Runtime:
         self.bus = Bus(settings, service.name, relays, self.inbox)
         self.republisher = Republisher(self.background, service.publishes)
         self.jobs = [Job(_retry_deferred), Job(_publish_again, every_seconds=0.25), *service.jobs]
+        self.disks = DiskWatch(lambda: self.settings)
         self.rate_limit = RateLimit(settings.requests_per_second)
         self._work = Wakeup()
 
@@ -118,7 +120,7 @@ class Runtime:
     @asynccontextmanager
     async def background(self) -> AsyncIterator[Transaction]:
         """A transaction that ends at its commit, without waiting for its messages to be published."""
-        async with self.engine_of(current_lane()).begin() as connection:
+        async with self.disks.noting_refusals(), self.engine_of(current_lane()).begin() as connection:
             tx = Transaction(connection, await self.clock.offset(connection), self.settings, self.programs)
             yield tx
             await tx.finish()
@@ -177,15 +179,6 @@ class Runtime:
 
         return catch_up_and_handle
 
-    async def wait_for(self, query: sa.Select[*tuple[Any, ...]], seconds: float = 10) -> bool:
-        """Wait until `query` finds a row, such as another service's answer to a message. Says whether it did."""
-        deadline = time.monotonic() + seconds
-        while True:
-            async with self.background() as tx:
-                if (found := await tx.first_row(query) is not None) or time.monotonic() > deadline:
-                    return found
-            await asyncio.sleep(0.03)
-
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         async with AsyncExitStack() as stack:
@@ -196,7 +189,12 @@ class Runtime:
             if self.service.lifespan:
                 await stack.enter_async_context(self.service.lifespan(self))
             housekeeping = Job(_forget_old_records, every_seconds=_HOUSEKEEPING_SECONDS)
-            jobs = [housekeeping, *self.jobs, *map(Job, self.service.listeners)]
+            jobs = [
+                housekeeping,
+                Job(_watch_disks, every_seconds=_DISK_SECONDS),
+                *self.jobs,
+                *map(Job, self.service.listeners),
+            ]
             tasks = [asyncio.create_task(loop) for loop in (self.bus.run(), *map(self._repeat, jobs))]
             try:
                 yield
@@ -244,9 +242,15 @@ async def _retry_deferred(runtime: Runtime) -> bool:
     return await runtime.set_back.retry_deferred()
 
 
+async def _watch_disks(runtime: Runtime) -> bool:
+    await runtime.disks.refresh(runtime.engine)
+    return False
+
+
 async def _forget_old_records(runtime: Runtime) -> bool:
     async with runtime.background() as tx:
         await forget_old_messages(tx)
+        await forget_old_operations(tx)
         is_ended_session = CredentialRow.id.startswith(SESSION_PREFIX) & (CredentialRow.expires_at < sa.func.now())
         await tx.execute(sa.delete(CredentialRow).where(is_ended_session))
     return False

@@ -12,10 +12,11 @@ import httpx
 
 from peakcall_console.openapi import Document, merge
 from peakcall_console.pulse import Pulse
+from peakcall_runtime.disks.watch import DiskWatch
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.http import API, READING_METHODS
-from peakcall_runtime.web.outages import Outcome, outage
+from peakcall_runtime.web.outages import Outcome, full_database_disk, outage
 
 _EVENTS = f"{API}/event".encode()
 _NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout)
@@ -29,8 +30,15 @@ class _KnownRoute:
 
 
 class ServiceDirectory:
-    def __init__(self, client: httpx.AsyncClient, urls: Mapping[str, str], remembered_seconds: float = 60) -> None:
+    def __init__(
+        self,
+        client: httpx.AsyncClient,
+        urls: Mapping[str, str],
+        remembered_seconds: float = 60,
+        disks: DiskWatch | None = None,
+    ) -> None:
         self._client, self._remembered_seconds = client, remembered_seconds
+        self._disks = disks
         self.urls = urls
         self._pulses: dict[str, Pulse] = {}
         self._documents: dict[str, Document] = {}
@@ -50,15 +58,21 @@ class ServiceDirectory:
             self._pulses[service] = Pulse(self._client, self.urls[service])
         pulse, is_change = self._pulses[service], request.method not in READING_METHODS
         if is_change and not await pulse.is_alive():
-            raise unavailable([service], "not_stored")
+            raise self._full_disk("not_stored") or unavailable([service], "not_stored")
         # A large change, such as an approval, may itself keep its service from answering. An event's cannot wait.
         is_watched = not is_change or request.extensions.get("target", request.url.raw_path).startswith(_EVENTS)
         try:
             async with pulse.watching() if is_watched else nullcontext():
                 return await self._client.send(request, stream=stream)
         except (httpx.TransportError, TimeoutError) as error:
-            outcome: Outcome = "not_stored" if isinstance(error, _NEVER_SENT) else "unknown"
-            raise unavailable([service], outcome if is_change else None) from error
+            outcome: Outcome | None = None
+            if is_change:
+                outcome = "not_stored" if isinstance(error, _NEVER_SENT) else "unknown"
+            raise self._full_disk(outcome) or unavailable([service], outcome) from error
+
+    def _full_disk(self, outcome: Outcome | None) -> Problem | None:
+        """A service cannot start while the database's disk is full, and so cannot name that cause itself."""
+        return full_database_disk(outcome) if self._disks and self._disks.is_database_full() else None
 
     async def learn(self, *, again: bool = False) -> list[str]:
         """Asks each service that has not been heard from for its document, and returns the names of the silent ones.
@@ -121,7 +135,7 @@ class ServiceDirectory:
     def _unavailable(self, services: list[str], outcome: Outcome | None = None) -> Problem:
         notes = {service: f" ({name} answers at its address)" for service, name in self.answered_by.items()}
         names = ", ".join(service + notes.get(service, "") for service in services)
-        return outage(f"There is no answer from {names}.", services[0], outcome)
+        return self._full_disk(outcome) or outage(f"There is no answer from {names}.", services[0], outcome)
 
     def _index_routes(self) -> None:
         self._routes = []

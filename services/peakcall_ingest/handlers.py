@@ -3,6 +3,7 @@
 from peakcall_contracts.v1.metering_pb2 import ReadingsMetered
 from peakcall_contracts.v1.registry_pb2 import EnrollmentRecorded, SiteRecorded
 from peakcall_contracts.v1.reports_pb2 import EstimateAccepted, TelemetryReported
+from peakcall_contracts.v1.telemetry_pb2 import EstimateStored
 from peakcall_ingest.enrollments import keep_enrollment
 from peakcall_ingest.store.substitutes import store_substitutes
 from peakcall_ingest.tables.sites import SiteRow
@@ -29,6 +30,7 @@ async def keep_estimate(tx: Transaction, message: EstimateAccepted) -> None:
         for _, day, kwh in days_of(meter, run.start.seconds, run.interval_minutes * 60, run.kwh):
             days[meter, day] = overlay(days.get((meter, day), kwh), kwh)
     await store_substitutes(tx, (MeterDay(meter, day, kwh) for (meter, day), kwh in days.items()))
+    tx.publish(EstimateStored(id=message.id, site=message.site), key=message.site)
 
 
 COPIES: list[AnyCopy] = [Copy(SiteRecorded, SiteRow.version, _site_row)]

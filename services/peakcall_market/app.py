@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from peakcall_contracts.topics import EVENTS, RESULTS
-from peakcall_market import tables
+from peakcall_market import operations, tables
 from peakcall_market.competitions import api as competitions_api
 from peakcall_market.competitions.invitations import send_due_invitations
 from peakcall_market.offers import api as offers_api
@@ -16,6 +16,7 @@ from peakcall_market.wholesale.prices import api as prices_api
 from peakcall_market.wholesale.resources import api as resources_api
 from peakcall_market.wholesale.resources import handlers as resource_handlers
 from peakcall_runtime.service import Job, Service
+from peakcall_runtime.web.operations_api import operations_router
 
 
 def service() -> Service:
@@ -32,8 +33,9 @@ def service() -> Service:
             bids_api.router,
             awards_api.router,
             prices_api.router,
+            operations_router("market"),
         ],
-        handlers={**registry_handlers.HANDLERS, **award_handlers.HANDLERS},
+        handlers={**registry_handlers.HANDLERS, **award_handlers.HANDLERS, **operations.HANDLERS},
         copies=[*registry_handlers.COPIES, resource_handlers.STATEMENT_COPY],
         publishes=PUBLISHED,
         relies_on=[EVENTS, RESULTS],

@@ -18,6 +18,7 @@ from peakcall_notification.channels.smtp import MailClient
 from peakcall_notification.channels.twilio import TwilioClient
 from peakcall_notification.checkup import messages_api
 from peakcall_notification.checkup.channel_settings import check_channel_settings
+from peakcall_notification.checkup.disk_alerts import alert_of_short_disks
 from peakcall_notification.checkup.participants import check_participants
 from peakcall_notification.checkup.providers import check_twilio, try_mail_server
 from peakcall_notification.checkup.public_address import check_public_address, log_if_links_fail
@@ -118,6 +119,7 @@ def service() -> Service:
             Job(watch_channels, every_seconds=1),
             Job(probe_channels, every_seconds=2),
             Job(watch_for_outage, every_seconds=2),
+            Job(alert_of_short_disks, every_seconds=5),
             Job(advance_runs, every_seconds=0.2),
             Job(home_worker.send_home_messages),
         ],

@@ -33,6 +33,7 @@ from peakcall_registry.strata import draws, reports, variance
 from peakcall_registry.strata.handlers import keep_variance_test
 from peakcall_registry.tables.base import metadata
 from peakcall_runtime.service import Job, Service
+from peakcall_runtime.web.operations_api import operations_router
 
 
 def service() -> Service:
@@ -70,6 +71,7 @@ def service() -> Service:
             sign_in.router,
             audit.router,
             backups_api.router,
+            operations_router("registry"),
         ],
         sandbox_routers=[sandbox.router],
         handlers={

@@ -1,6 +1,8 @@
 from pathlib import Path
 
+from peakcall_contracts.v1.telemetry_pb2 import EstimateStored
 from peakcall_runtime.service import Job, Service
+from peakcall_runtime.web.operations_api import operations_router
 from peakcall_settlement import live_relief
 from peakcall_settlement.gaps import estimates, missing_data
 from peakcall_settlement.inputs import event_handlers, reading_handlers, registry_handlers
@@ -35,8 +37,9 @@ def service() -> Service:
             live_relief.router,
             missing_data.router,
             estimates.router,
+            operations_router("settlement"),
         ],
-        handlers=VARIANCE_HANDLERS,
+        handlers={**VARIANCE_HANDLERS, EstimateStored: estimates.finish_acceptance},
         copies=[*registry_handlers.COPIES, *event_handlers.COPIES, *reading_handlers.COPIES, ADJUSTMENT_COPY, FEE_COPY],
         publishes=PUBLISHED,
         # Two jobs refresh statements, so that one can use the database while the other computes.

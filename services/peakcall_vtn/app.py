@@ -5,6 +5,7 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 
 from peakcall_runtime.service import Job, Runtime, Service
+from peakcall_runtime.web.operations_api import operations_router
 from peakcall_vtn import tables
 from peakcall_vtn.admin import api as admin_api
 from peakcall_vtn.copies import COPIES
@@ -34,7 +35,7 @@ def service() -> Service:
         name="vtn",
         metadata=tables.metadata,
         migrations=Path(__file__).parent / "migrations",
-        routers=[module.router for module in route_modules],
+        routers=[*(module.router for module in route_modules), operations_router("vtn")],
         handlers=HANDLERS,
         copies=COPIES,
         publishes=[VEN_STATUSES],

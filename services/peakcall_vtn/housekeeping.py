@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.service import Runtime
 from peakcall_vtn.oadr2.tables import NonceRow
-from peakcall_vtn.oadr3.tables import ObjectRow, PushRow, RequestAnswerRow
+from peakcall_vtn.oadr3.tables import ObjectRow, PushRow
 from peakcall_vtn.telemetry.tables import HELD_DAYS, HeldReadingRow
 from peakcall_vtn.vens.tables import OptRow
 
@@ -17,7 +17,6 @@ async def forget_old_records(runtime: Runtime) -> bool:
     async with runtime.background() as tx:
         for statement in (
             sa.delete(NonceRow).where(NonceRow.signed_at < real_now - hour),
-            sa.delete(RequestAnswerRow).where(RequestAnswerRow.answered_at < real_now - hour),
             sa.delete(HeldReadingRow).where(HeldReadingRow.held_at < real_now - retention),
             sa.delete(OptRow).where(OptRow.expires_at < tx.now - retention),
             sa.delete(ObjectRow).where(ObjectRow.type == "REPORT", ObjectRow.modified_at < tx.now - retention),

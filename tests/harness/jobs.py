@@ -47,6 +47,12 @@ class JobRunner:
                         await self._exhaust(job, runtime)
                 await self._messages.deliver()
 
+    async def pause(self):
+        await self._lock.acquire()
+
+    async def resume(self):
+        self._lock.release()
+
     async def finish(self):
         async with self._lock:
             self._runtimes = []

@@ -107,6 +107,15 @@ class Harness:
         self._loop.run(self._jobs.run_until_idle(housekeeping=housekeeping))
 
     @contextmanager
+    def jobs_paused(self):
+        """No job runs meanwhile, but those that the test runs itself. A read would wait for the jobs, so make none."""
+        self._loop.run(self._jobs.pause())
+        try:
+            yield
+        finally:
+            self._loop.run(self._jobs.resume())
+
+    @contextmanager
     def joining(self, names, settings, shuffle_seed=None):
         self._tests_begun += 1
         # The tables are emptied, but a service may still have an earlier test's ids in its memory.

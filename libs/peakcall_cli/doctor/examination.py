@@ -13,8 +13,10 @@ from peakcall_console.checkup.report import Checkup, ServiceResult, checkup_of
 from peakcall_core.findings import InputError
 from peakcall_runtime.check_results import CheckResult, problem, skipped
 from peakcall_runtime.checks.clocks import Exchange, compare_clocks
-from peakcall_runtime.checks.disks import check_disk
+from peakcall_runtime.checks.disks import judge_disk
+from peakcall_runtime.config.settings import SiteSettings
 from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.disks.room import Disk, Room
 
 _TIMEOUT = httpx.Timeout(30, connect=5)
 
@@ -32,8 +34,9 @@ def examine(target: Target, tests: Sequence[MessageTest]) -> Checkup:
                 found = _results_of(api)
     if tests and not tested:
         tested = [skipped("test_message", "No test message was sent, since the system cannot take one.")]
-    if target.folder:
-        found += _own(check_disk(target.folder, "the data folder"))
+    if target.folder and (room := Room.at(target.folder)):
+        # The command does not know the system's own limits, so it judges by the usual ones.
+        found += _own(judge_disk(Disk("data_folder", room.state(SiteSettings.model_construct()), room)))
     return checkup_of([*found, *_own(*tested)], began_at, real_time())
 
 

@@ -16,12 +16,13 @@ from typing import Any
 import psutil
 
 from peakcall_cli.stack.data_dir import DataDir, write_private
+from peakcall_cli.stack.log_files import open_log, rotate_if_large
 from peakcall_cli.terminal import note
 
 _PR_SET_PDEATHSIG = 1
 _STEADY_SECONDS = 15
 _STOP_SECONDS = 8
-_MAX_LOG_BYTES = 50 << 20
+_TIDY_SECONDS = 2
 
 
 def die_with_parent(signal_number: int) -> Callable[[], Any] | None:
@@ -60,6 +61,8 @@ class Supervisor:
         self._folder = folder
         self._record = folder.path / "processes.json"
         self.children: list[Child] = []
+        self._is_record_stale = False
+        self._tidy_at = 0.0
         self._end_leftovers()
 
     def log_of(self, child: Child) -> Path:
@@ -71,11 +74,21 @@ class Supervisor:
             if child.process is not None:
                 status = child.process.poll()
                 if status is not None:
-                    self._schedule_restart(child, status)
+                    cause = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+                    self._schedule_restart(child, cause)
                 else:
                     _stop_if_due(child, child.process)
             if child.process is None and time.monotonic() >= child.start_at:
                 self._start(child)
+        if time.monotonic() >= self._tidy_at:
+            self._tidy_files()
+
+    def _tidy_files(self) -> None:
+        self._tidy_at = time.monotonic() + _TIDY_SECONDS
+        for child in self.children:
+            rotate_if_large(self.log_of(child))
+        if self._is_record_stale:
+            self._write_record()
 
     def stop(self, children: Sequence[Child]) -> None:
         running = [(child, child.process) for child in children if child.process]
@@ -88,21 +101,26 @@ class Supervisor:
         _wait_then_kill(family, _STOP_SECONDS)
         self._write_record()
 
-    def _schedule_restart(self, child: Child, status: int) -> None:
+    def _schedule_restart(self, child: Child, cause: str) -> None:
         """The pause doubles with each failure in a row, from 0.1 s to 5 s."""
         now = time.monotonic()
         child.failures = child.failures + 1 if now - child.started_at < _STEADY_SECONDS else 0
         child.start_at = now + min(0.1 * 2 ** min(child.failures, 6), 5)
-        cause = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
         note(f"{child.name} {child.restart_reason or cause}, and is being restarted. Its log is {self.log_of(child)}.")
         child.process = child.restart_reason = None
 
     def _start(self, child: Child) -> None:
-        log_path = self.log_of(child)
-        if log_path.exists() and log_path.stat().st_size > _MAX_LOG_BYTES:
-            log_path.replace(log_path.with_suffix(".old"))
-        with log_path.open("ab") as log:
-            child.process = psutil.Popen(
+        child.started_at = time.monotonic()
+        try:
+            child.process = self._spawn(child)
+        except OSError as error:
+            self._schedule_restart(child, f"could not be started ({error})")
+        else:
+            self._write_record()
+
+    def _spawn(self, child: Child) -> psutil.Popen:
+        with open_log(self.log_of(child)) as log:
+            return psutil.Popen(
                 child.command(),
                 env=child.environment,
                 cwd="/",
@@ -114,10 +132,9 @@ class Supervisor:
                 preexec_fn=die_with_parent(child.abort_signal),
                 **child.options,
             )
-        child.started_at = time.monotonic()
-        self._write_record()
 
     def _write_record(self) -> None:
+        """On a full disk the children run on unrecorded, until there is room."""
         record = {}
         for child in self.children:
             with suppress(psutil.Error):
@@ -127,7 +144,11 @@ class Supervisor:
                         "born": process.create_time(),
                         "abort": child.abort_signal,
                     }
-        write_private(self._record, json.dumps(record, indent=2))
+        try:
+            write_private(self._record, json.dumps(record, indent=2))
+            self._is_record_stale = False
+        except OSError:
+            self._is_record_stale = True
 
     def _end_leftovers(self) -> None:
         """Ends the processes that this folder's last supervisor left, known by their id and their start time."""

@@ -21,7 +21,9 @@ from peakcall_cli.client import Client
 from peakcall_cli.stack import READY_MESSAGE, SERVICES
 from peakcall_cli.stack.broker import embedded_broker
 from peakcall_cli.stack.data_dir import DataDir, StackIdentity, write_private
+from peakcall_cli.stack.disk_notes import DiskNotes
 from peakcall_cli.stack.liveness import Liveness
+from peakcall_cli.stack.log_files import last_lines
 from peakcall_cli.stack.ports import LOOPBACK, bind_ports, port_of, reserve_ports
 from peakcall_cli.stack.postgres import describe_external, embedded_postgres, find_postgres
 from peakcall_cli.stack.supervisor import Child, Supervisor
@@ -43,6 +45,8 @@ def run_stack(path: Path, host: str, port: int, sandbox: bool, clock: datetime |
     settings = SiteSettings.load()
     Catalog(settings.programs_dir)
     folder = DataDir(path)
+    disk = DiskNotes(folder.path, settings)
+    disk.look()
     supervisor = Supervisor(folder)
     front, vtn = bind_ports(host, port, 2)
     public = {"console": front, "vtn": vtn}
@@ -83,13 +87,15 @@ def run_stack(path: Path, host: str, port: int, sandbox: bool, clock: datetime |
     note(f"Database: {database_name}")
     announcement: SimpleQueue[str] = SimpleQueue()
     try:
-        if _wait_until_ready(supervisor, local_url, stop_requests):
+        if _wait_until_ready(supervisor, disk, local_url, stop_requests):
             # The announcement asks the registry for a link, and a service that dies meanwhile must be restarted.
             compose = partial(_announcement, folder, url, local_url, vtn_url, settings, sandbox)
             Thread(target=lambda: announcement.put(compose()), daemon=True).start()
         while not stop_requests:
             supervisor.keep_running()
-            with suppress(Empty):
+            disk.look()
+            # The announcement is lost if the output goes to a full disk.
+            with suppress(Empty, OSError):
                 print(announcement.get(timeout=0.1), flush=True)
     finally:
         supervisor.stop(services)
@@ -153,7 +159,7 @@ def _database(
     build = find_postgres(folder.path / "postgres", settings.postgres_bin_dir)
     [port] = reserve_ports(1)
     server, url = embedded_postgres(folder.path / "postgres", port, identity.database_password, build)
-    return [server], {"PEAKCALL_DATABASE_URL": url}, str(build)
+    return [server], {"PEAKCALL_DATABASE_URL": url, "PEAKCALL_DATABASE_DIR": str(folder.path / "postgres")}, str(build)
 
 
 def _broker(settings: SiteSettings) -> tuple[list[Child], dict[str, str]]:
@@ -181,16 +187,22 @@ def _service(name: str, listener: socket.socket, secure: socket.socket | None, e
     return Child(name, partial(list, command), environment, options, reason_to_restart=liveness.reason_to_restart)
 
 
-def _wait_until_ready(supervisor: Supervisor, url: str, stop_requests: list[int]) -> bool:
-    """Returns False if a stop is requested first. Raises InputError if a child keeps failing at its start."""
+def _wait_until_ready(supervisor: Supervisor, disk: DiskNotes, url: str, stop_requests: list[int]) -> bool:
+    """Returns False if a stop is requested first. Raises InputError if a child keeps failing at its start.
+
+    A full disk is waited out, as it is later on.
+    """
     report_at, waiting = time.monotonic() + _REPORT_SECONDS, "the console"
     with httpx.Client(timeout=2, trust_env=False) as client:
         while not stop_requests:
             supervisor.keep_running()
+            disk.look()
             for child in supervisor.children:
-                if child.failures >= _MAX_FAILURES_AT_START:
-                    last_lines = supervisor.log_of(child).read_text(errors="replace").splitlines()[-3:]
-                    raise InputError("\n".join([f"{child.name} does not start. Its log ends:", *last_lines]))
+                if disk.state == "full":
+                    child.failures = min(child.failures, _MAX_FAILURES_AT_START - 2)
+                elif child.failures >= _MAX_FAILURES_AT_START:
+                    lines = last_lines(supervisor.log_of(child), 3)
+                    raise InputError("\n".join([f"{child.name} does not start. Its log ends:", *lines]))
             with suppress(httpx.HTTPError):
                 report = client.get(f"{url}/readyz").json()
                 if report["ready"]:
@@ -209,6 +221,8 @@ def _obstacle(state: dict[str, Any]) -> str:
     """What keeps a service from being ready, by its entry in the console's /readyz."""
     if "answered_by" in state:
         return f"{state['answered_by']} answers at its address"
+    if state.get("disks", {}).get("database") == "full":
+        return "a full disk"
     return "the bus" if state.get("database") else "its start, or the database"
 
 

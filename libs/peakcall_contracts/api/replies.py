@@ -556,6 +556,12 @@ class MarketFinding(Reply):
     message: str
 
 
+class MarketRefusal(Reply):
+    code: str
+    detail: str
+    violations: list[MarketFinding] = Field(default_factory=list)
+
+
 class MayStillShed(Reply):
     participants: int = 0
     committed_kw: float = 0
@@ -879,16 +885,6 @@ class Resent(Reply):
     participants: int
 
 
-class ResourceMonth(Reply):
-    resource: str
-    month: str
-    nomination_kw: float | None
-    qualified_kw: float | None
-    is_outside_market: bool
-    requirement: Progress
-    etag: str
-
-
 class ResourceView(Reply):
     id: str
     participant: str
@@ -1000,6 +996,12 @@ class SettlementParkedMessagePage(Reply):
     items: list[ParkedMessage]
     next: str | None = None
     warnings: list[SettlementFinding] = Field(default_factory=list)
+
+
+class SettlementRefusal(Reply):
+    code: str
+    detail: str
+    violations: list[SettlementFinding] = Field(default_factory=list)
 
 
 class SettlementStep(Reply):
@@ -1326,24 +1328,6 @@ class UserPage(Reply):
     warnings: list[RegistryFinding] = Field(default_factory=list)
 
 
-class VarianceTestView(Reply):
-    id: str
-    stratum: str
-    month: str
-    at: datetime
-    status: str
-    sample_size: int | None
-    homes: int | None
-    hours: int | None
-    remarks: list[str]
-
-
-class VarianceTestViewPage(Reply):
-    items: list[VarianceTestView]
-    next: str | None = None
-    warnings: list[RegistryFinding] = Field(default_factory=list)
-
-
 class VenCounts(Reply):
     total: int = 0
     silent: int = 0
@@ -1396,6 +1380,12 @@ class VtnParkedMessagePage(Reply):
     items: list[ParkedMessage]
     next: str | None = None
     warnings: list[VtnFinding] = Field(default_factory=list)
+
+
+class VtnRefusal(Reply):
+    code: str
+    detail: str
+    violations: list[VtnFinding] = Field(default_factory=list)
 
 
 class Webhook(Reply):
@@ -1495,23 +1485,6 @@ class AuditEntryPage(Reply):
     items: list[AuditEntry]
     next: str | None = None
     warnings: list[NotificationFinding] = Field(default_factory=list)
-
-
-class Award(Reply):
-    id: str
-    resource: str
-    market: str
-    start: datetime
-    end: datetime
-    parts: list[Part]
-    status: str
-    refusal: str | None = None
-
-
-class AwardPage(Reply):
-    items: list[Award]
-    next: str | None = None
-    warnings: list[MarketFinding] = Field(default_factory=list)
 
 
 class BackupPage(Reply):
@@ -1687,24 +1660,6 @@ class EnrollmentViewPage(Reply):
     items: list[EnrollmentView]
     next: str | None = None
     warnings: list[RegistryFinding] = Field(default_factory=list)
-
-
-class Estimate(Reply):
-    id: str
-    site: str
-    status: str
-    runs: list[Run]
-    proposed_by: str
-    proposed_at: datetime
-    decided_by: str | None
-    decided_at: datetime | None
-    etag: str
-
-
-class EstimatePage(Reply):
-    items: list[Estimate]
-    next: str | None = None
-    warnings: list[SettlementFinding] = Field(default_factory=list)
 
 
 class EventCheck(Reply):
@@ -1887,6 +1842,28 @@ class LinkedCall(Reply):
     warnings: list[NotificationFinding]
 
 
+class MarketOperation(Reply):
+    id: str
+    url: str
+    kind: str
+    subject: str
+    status: str
+    waits_for: str
+    result_url: str
+    refusal: MarketRefusal | None
+    warnings: list[MarketFinding]
+    participant: str | None
+    by: str | None
+    started_at: datetime
+    finished_at: datetime | None
+
+
+class MarketOperationPage(Reply):
+    items: list[MarketOperation]
+    next: str | None = None
+    warnings: list[MarketFinding] = Field(default_factory=list)
+
+
 class MarketParkedMessagePage(Reply):
     items: list[ParkedMessage]
     next: str | None = None
@@ -1908,22 +1885,6 @@ class MissingDataPage(Reply):
     items: list[MissingData]
     next: str | None = None
     warnings: list[SettlementFinding] = Field(default_factory=list)
-
-
-class MonthlySampleReport(Reply):
-    month: str
-    stratum: Stratum
-    added: list[str]
-    removed: list[str]
-    drawn: list[str]
-    tests: list[VarianceTestView]
-    bias: BiasReport
-
-
-class MonthlySampleReportPage(Reply):
-    items: list[MonthlySampleReport]
-    next: str | None = None
-    warnings: list[RegistryFinding] = Field(default_factory=list)
 
 
 class NoticePage(Reply):
@@ -2129,14 +2090,53 @@ class RefundPage(Reply):
     warnings: list[RegistryFinding] = Field(default_factory=list)
 
 
+class Refusal(Reply):
+    code: str
+    detail: str
+    violations: list[RegistryFinding] = Field(default_factory=list)
+
+
 class ReliefSoFarPage(Reply):
     items: list[ReliefSoFar]
     next: str | None = None
     warnings: list[SettlementFinding] = Field(default_factory=list)
 
 
+class ResourceMonth(Reply):
+    resource: str
+    month: str
+    nomination_kw: float | None
+    qualified_kw: float | None
+    is_outside_market: bool
+    requirement: Progress
+    operation: MarketOperation | None = None
+    etag: str
+
+
 class SeasonTotalPage(Reply):
     items: list[SeasonTotal]
+    next: str | None = None
+    warnings: list[SettlementFinding] = Field(default_factory=list)
+
+
+class SettlementOperation(Reply):
+    id: str
+    url: str
+    kind: str
+    subject: str
+    status: str
+    waits_for: str
+    result_url: str
+    refusal: SettlementRefusal | None
+    warnings: list[SettlementFinding]
+    participant: str | None
+    by: str | None
+    started_at: datetime
+    finished_at: datetime | None
+
+
+class SettlementOperationPage(Reply):
+    items: list[SettlementOperation]
     next: str | None = None
     warnings: list[SettlementFinding] = Field(default_factory=list)
 
@@ -2181,19 +2181,6 @@ class StatementViewPage(Reply):
     items: list[StatementView]
     next: str | None = None
     warnings: list[SettlementFinding] = Field(default_factory=list)
-
-
-class TakenAwards(Reply):
-    items: list[Award]
-    next: str | None = None
-    warnings: list[MarketFinding]
-
-
-class TakenPrices(Reply):
-    values: int
-    priced: list[str]
-    cleared: list[Award]
-    warnings: list[MarketFinding]
 
 
 class Upload(Reply):
@@ -2248,6 +2235,28 @@ class VenViewPage(Reply):
     warnings: list[VtnFinding] = Field(default_factory=list)
 
 
+class VtnOperation(Reply):
+    id: str
+    url: str
+    kind: str
+    subject: str
+    status: str
+    waits_for: str
+    result_url: str
+    refusal: VtnRefusal | None
+    warnings: list[VtnFinding]
+    participant: str | None
+    by: str | None
+    started_at: datetime
+    finished_at: datetime | None
+
+
+class VtnOperationPage(Reply):
+    items: list[VtnOperation]
+    next: str | None = None
+    warnings: list[VtnFinding] = Field(default_factory=list)
+
+
 class VtnPublishedKindPage(Reply):
     items: list[PublishedKind]
     next: str | None = None
@@ -2258,6 +2267,25 @@ class AcknowledgementPublishedKindPage(Reply):
     items: list[PublishedKind]
     next: str | None = None
     warnings: list[AcknowledgementFinding] = Field(default_factory=list)
+
+
+class Award(Reply):
+    id: str
+    resource: str
+    market: str
+    start: datetime
+    end: datetime
+    parts: list[Part]
+    status: str
+    refusal: str | None = None
+    warnings: list[MarketFinding] = Field(default_factory=list)
+    operation: MarketOperation | None = None
+
+
+class AwardPage(Reply):
+    items: list[Award]
+    next: str | None = None
+    warnings: list[MarketFinding] = Field(default_factory=list)
 
 
 class Contract(Reply):
@@ -2278,6 +2306,25 @@ class ContractPage(Reply):
     items: list[Contract]
     next: str | None = None
     warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
+class Estimate(Reply):
+    id: str
+    site: str
+    status: str
+    runs: list[Run]
+    proposed_by: str
+    proposed_at: datetime
+    decided_by: str | None
+    decided_at: datetime | None
+    operation: SettlementOperation | None = None
+    etag: str
+
+
+class EstimatePage(Reply):
+    items: list[Estimate]
+    next: str | None = None
+    warnings: list[SettlementFinding] = Field(default_factory=list)
 
 
 class IngestPublishedKindPage(Reply):
@@ -2306,6 +2353,7 @@ class Offer(Reply):
     accept_by: datetime
     answered_at: datetime | None
     contracts: list[OfferedContract]
+    operation: MarketOperation | None = None
     etag: str
 
 
@@ -2315,8 +2363,78 @@ class OfferPage(Reply):
     warnings: list[MarketFinding] = Field(default_factory=list)
 
 
+class Operation(Reply):
+    id: str
+    url: str
+    kind: str
+    subject: str
+    status: str
+    waits_for: str
+    result_url: str
+    refusal: Refusal | None
+    warnings: list[RegistryFinding]
+    participant: str | None
+    by: str | None
+    started_at: datetime
+    finished_at: datetime | None
+
+
+class OperationPage(Reply):
+    items: list[Operation]
+    next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
 class StatementPage(Reply):
     items: list[StatementView]
     next: str | None = None
     warnings: list[SettlementFinding]
     current: bool
+
+
+class TakenAwards(Reply):
+    items: list[Award]
+    next: str | None = None
+    warnings: list[MarketFinding]
+
+
+class TakenPrices(Reply):
+    values: int
+    priced: list[str]
+    cleared: list[Award]
+    warnings: list[MarketFinding]
+
+
+class VarianceTestView(Reply):
+    id: str
+    stratum: str
+    month: str
+    at: datetime
+    status: str
+    sample_size: int | None
+    homes: int | None
+    hours: int | None
+    remarks: list[str]
+    operation: Operation | None = None
+
+
+class VarianceTestViewPage(Reply):
+    items: list[VarianceTestView]
+    next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
+
+
+class MonthlySampleReport(Reply):
+    month: str
+    stratum: Stratum
+    added: list[str]
+    removed: list[str]
+    drawn: list[str]
+    tests: list[VarianceTestView]
+    bias: BiasReport
+
+
+class MonthlySampleReportPage(Reply):
+    items: list[MonthlySampleReport]
+    next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)

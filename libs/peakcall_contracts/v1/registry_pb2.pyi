@@ -221,6 +221,16 @@ class ContractRecorded(_message.Message):
     published_again: bool
     def __init__(self, id: _Optional[str] = ..., enrollments: _Optional[_Iterable[str]] = ..., version: _Optional[int] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
+class NominationApplied(_message.Message):
+    __slots__ = ("enrollment", "on", "version")
+    ENROLLMENT_FIELD_NUMBER: _ClassVar[int]
+    ON_FIELD_NUMBER: _ClassVar[int]
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    enrollment: str
+    on: str
+    version: int
+    def __init__(self, enrollment: _Optional[str] = ..., on: _Optional[str] = ..., version: _Optional[int] = ...) -> None: ...
+
 class AssetQualified(_message.Message):
     __slots__ = ("site", "program", "version", "participant", "utility", "area", "kw", "removed", "published_again")
     SITE_FIELD_NUMBER: _ClassVar[int]

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%peakcall_contracts/v1/telemetry.proto\x12\x0bpeakcall.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xdd\x01\n\x0eReadingsStored\x12\x0f\n\x07version\x18\x01 \x01(\x03\x12\x11\n\tupload_id\x18\x02 \x01(\t\x12,\n\x08known_at\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05sites\x18\x04 \x03(\t\x12\x0e\n\x06meters\x18\x05 \x03(\t\x12\x0c\n\x04\x64\x61ys\x18\x06 \x03(\x05\x12\x0b\n\x03kwh\x18\x07 \x01(\x0c\x12\r\n\x05marks\x18\x08 \x03(\r\x12\x1c\n\x0fpublished_again\x18\x65 \x01(\x08H\x00\x88\x01\x01\x42\x12\n\x10_published_againb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%peakcall_contracts/v1/telemetry.proto\x12\x0bpeakcall.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xdd\x01\n\x0eReadingsStored\x12\x0f\n\x07version\x18\x01 \x01(\x03\x12\x11\n\tupload_id\x18\x02 \x01(\t\x12,\n\x08known_at\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05sites\x18\x04 \x03(\t\x12\x0e\n\x06meters\x18\x05 \x03(\t\x12\x0c\n\x04\x64\x61ys\x18\x06 \x03(\x05\x12\x0b\n\x03kwh\x18\x07 \x01(\x0c\x12\r\n\x05marks\x18\x08 \x03(\r\x12\x1c\n\x0fpublished_again\x18\x65 \x01(\x08H\x00\x88\x01\x01\x42\x12\n\x10_published_again\"*\n\x0e\x45stimateStored\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04site\x18\x02 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,4 +34,6 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_READINGSSTORED']._serialized_start=88
   _globals['_READINGSSTORED']._serialized_end=309
+  _globals['_ESTIMATESTORED']._serialized_start=311
+  _globals['_ESTIMATESTORED']._serialized_end=353
 # @@protoc_insertion_point(module_scope)

@@ -30,3 +30,11 @@ class ReadingsStored(_message.Message):
     marks: _containers.RepeatedScalarFieldContainer[int]
     published_again: bool
     def __init__(self, version: _Optional[int] = ..., upload_id: _Optional[str] = ..., known_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., sites: _Optional[_Iterable[str]] = ..., meters: _Optional[_Iterable[str]] = ..., days: _Optional[_Iterable[int]] = ..., kwh: _Optional[bytes] = ..., marks: _Optional[_Iterable[int]] = ..., published_again: _Optional[bool] = ...) -> None: ...
+
+class EstimateStored(_message.Message):
+    __slots__ = ("id", "site")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    SITE_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    site: str
+    def __init__(self, id: _Optional[str] = ..., site: _Optional[str] = ...) -> None: ...

@@ -49,6 +49,9 @@ class SiteSettings(FromEnvironment):
 
     programs_dir: Path | None = None
     postgres_bin_dir: Path | None = None
+    database_dir: Path | None = None
+    disk_warning_mib: int | None = Field(None, ge=0)
+    disk_reserve_mib: int | None = Field(None, ge=0)
     embedded_broker_mib: int = Field(1024, ge=1)
     contention_seconds: float = Field(120, gt=0, le=240)
     topic_prefix: str = Field("peakcall", pattern=r"^[A-Za-z0-9._-]{1,100}$")

@@ -1,12 +1,15 @@
 """The tables that every service has in its own schema."""
 
 from datetime import datetime
+from typing import Any, Literal
 from uuid import UUID
 
 import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.orm import Mapped, mapped_column
 
 from peakcall_runtime.db.records import Key, Record
+from peakcall_runtime.db.stored_findings import StoredFinding
 
 metadata = sa.MetaData()
 
@@ -155,3 +158,32 @@ class AllowedNetworksRow(RuntimeRecord):
     id: Mapped[Key] = mapped_column(primary_key=True)
     version: Mapped[int]
     networks: Mapped[list[str]]
+
+
+OperationStatus = Literal["pending", "done", "failed"]
+
+
+class OperationRow(RuntimeRecord):
+    """Work that this service has started, and that another finishes."""
+
+    __tablename__ = "operations"
+    __table_args__ = (sa.Index("operations_awaited", "awaited", postgresql_using="gin"),)
+
+    id: Mapped[Key] = mapped_column(primary_key=True)
+    seq: Mapped[int] = mapped_column(sa.BigInteger, sa.Identity(), init=False)
+    kind: Mapped[str]
+    subject: Mapped[Key] = mapped_column(index=True)
+    result: Mapped[str]
+    """The path, below `/api/v1`, that shows what the operation changes."""
+    by: Mapped[str]
+    participant: Mapped[Key | None]
+    waits_for: Mapped[str]
+    """The service that finishes the operation."""
+    awaited: Mapped[list[str]]
+    """The keys of the answers that have yet to come. A finished operation has none."""
+    status: Mapped[OperationStatus] = mapped_column(sa.Text, server_default="pending", init=False)
+    refusal: Mapped[dict[str, Any] | None] = mapped_column(init=False)
+    """The problem that failed the operation, as a reply would give it."""
+    warnings: Mapped[list[StoredFinding]] = mapped_column(JSONB, server_default="[]", init=False)
+    started_at: Mapped[datetime]
+    finished_at: Mapped[datetime | None] = mapped_column(default=None)

@@ -1,16 +1,17 @@
 """How a service is doing: `/readyz` for whatever routes to it, and `/metrics` for Prometheus."""
 
 import asyncio
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import get_args
 
-import sqlalchemy as sa
 from prometheus_client import REGISTRY, Metric
 from prometheus_client.core import GaugeMetricFamily
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
 from peakcall_runtime.db.failures import is_outage
-from peakcall_runtime.db.tables import OutboxRow, ParkedRow
+from peakcall_runtime.disks.room import Disk, DiskState
+from peakcall_runtime.messaging.backlog import Backlog, count_backlog
 from peakcall_runtime.observability.metrics import metrics_response
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import authenticate, require_role
@@ -18,21 +19,13 @@ from peakcall_runtime.web.auth import authenticate, require_role
 _TIMEOUT_SECONDS = 2
 
 
-@dataclass(frozen=True)
-class _Backlog:
-    waiting: int
-    oldest_seconds: float
-    parked: int
-
-
-async def _backlog(runtime: Runtime) -> _Backlog | None:
-    """Counts the waiting and the parked messages. Returns None while the database is unavailable."""
-    age = sa.extract("epoch", sa.func.clock_timestamp() - sa.func.min(OutboxRow.written_at))
+async def _backlog(runtime: Runtime) -> Backlog | None:
+    """Returns None while the database is unavailable. What is known of the disks is brought up to date too."""
     try:
-        async with asyncio.timeout(_TIMEOUT_SECONDS), runtime.background() as tx:
-            count, oldest = await tx.one_row(sa.select(sa.func.count(), age).where(OutboxRow.cluster.is_(None)))
-            parked = await tx.one(sa.select(sa.func.count()).where(ParkedRow.set_aside_by.is_(None)))
-            return _Backlog(count, float(oldest or 0), parked)
+        async with asyncio.timeout(_TIMEOUT_SECONDS):
+            await runtime.disks.refresh(runtime.engine)
+            async with runtime.background() as tx:
+                return await count_backlog(tx)
     except Exception as error:
         if not is_outage(error):
             raise
@@ -40,11 +33,34 @@ async def _backlog(runtime: Runtime) -> _Backlog | None:
 
 
 async def readiness(request: Request) -> Response:
+    """Anyone may ask, so a disk's state is given without its size or its path."""
     runtime: Runtime = request.app.state.runtime
     bus, backlog = runtime.bus.ready, await _backlog(runtime)
-    counts = {"waiting_messages": backlog.waiting, "parked_messages": backlog.parked} if backlog else {}
-    report = {"service": runtime.service.name, "database": backlog is not None, "bus": bus, **counts}
-    return JSONResponse(report, 200 if backlog and bus else 503)
+    disks = {disk.name: disk.state for disk in runtime.disks.disks()}
+    report: dict[str, object] = {
+        "service": runtime.service.name,
+        "database": backlog is not None,
+        "bus": bus,
+        "disks": disks,
+    }
+    if backlog:
+        report["waiting_messages"] = backlog.unpublished
+        report["parked_messages"] = backlog.parked
+        report["deferred_messages"] = backlog.deferred
+    return JSONResponse(report, 200 if backlog and bus and disks.get("database") != "full" else 503)
+
+
+def _disk_gauges(disks: Sequence[Disk]) -> list[Metric]:
+    free = GaugeMetricFamily("peakcall_disk_free_bytes", "The room that is left.", labels=["disk"])
+    size = GaugeMetricFamily("peakcall_disk_size_bytes", "The disk's size.", labels=["disk"])
+    state = GaugeMetricFamily("peakcall_disk_state", "1 for the state that the disk is in.", labels=["disk", "state"])
+    for disk in disks:
+        for each in get_args(DiskState):
+            state.add_metric([disk.name, each], each == disk.state)
+        if disk.room:
+            free.add_metric([disk.name], disk.room.free_bytes)
+            size.add_metric([disk.name], disk.room.total_bytes)
+    return [free, size, state]
 
 
 async def metrics(request: Request) -> Response:
@@ -61,11 +77,14 @@ async def metrics(request: Request) -> Response:
         GaugeMetricFamily("peakcall_database_up", "Whether the database answers.", int(backlog is not None)),
         GaugeMetricFamily("peakcall_bus_up", "Whether the broker is connected.", int(runtime.bus.connected)),
         lag,
+        *_disk_gauges(runtime.disks.disks()),
     ]
     if backlog:
+        oldest_seconds = backlog.longest_unpublished.total_seconds()
         gauges += [
-            GaugeMetricFamily("peakcall_outbox_waiting_messages", "Messages not yet published.", backlog.waiting),
-            GaugeMetricFamily("peakcall_outbox_age_seconds", "The oldest one's wait.", backlog.oldest_seconds),
+            GaugeMetricFamily("peakcall_outbox_waiting_messages", "Messages not yet published.", backlog.unpublished),
+            GaugeMetricFamily("peakcall_outbox_age_seconds", "The oldest one's wait.", oldest_seconds),
             GaugeMetricFamily("peakcall_parked_messages", "Messages that could not be applied.", backlog.parked),
+            GaugeMetricFamily("peakcall_deferred_messages", "Messages that came too early.", backlog.deferred),
         ]
     return metrics_response({runtime.service.name: [*gauges, *REGISTRY.collect()]})

@@ -17,10 +17,11 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from peakcall_meterdata.limits import FILE_BYTES
 from peakcall_runtime.db.attendance import Attendance, attending
 from peakcall_runtime.db.failures import is_outage
+from peakcall_runtime.disks.watch import DiskWatch
 from peakcall_runtime.messaging.audit import forget_audited_request
 from peakcall_runtime.observability.tracing import HEADER, mark_failed, traceparent, tracing
 from peakcall_runtime.problems import MEDIA_TYPE, Problem, ProblemBody, as_problem
-from peakcall_runtime.web.outages import database_outage
+from peakcall_runtime.web.outages import storage_outage
 from peakcall_runtime.web.routing import ApiRoute
 from peakcall_runtime.web.storable_text import require_storable_text
 
@@ -49,8 +50,17 @@ def attachment(name: str, media_type: str, content: bytes) -> Response:
     return Response(content, headers=headers, media_type=media_type)
 
 
-def new_http_app(title: str, guard: Guard | None = None, upload_paths: tuple[str, ...] = (), **options: Any) -> FastAPI:
-    """`guard` sees every API request before its body is read. Paths under `upload_paths` take large bodies."""
+def new_http_app(
+    title: str,
+    guard: Guard | None = None,
+    upload_paths: tuple[str, ...] = (),
+    disks: DiskWatch | None = None,
+    **options: Any,
+) -> FastAPI:
+    """`guard` sees every API request before its body is read. Paths under `upload_paths` take large bodies.
+
+    With `disks`, the refusal of a database that does not answer can name a full disk as the cause.
+    """
     app = FastAPI(
         title=title,
         version=version("peakcall"),
@@ -69,7 +79,7 @@ def new_http_app(title: str, guard: Guard | None = None, upload_paths: tuple[str
 
     app.add_exception_handler(HTTPException, refuse)
     app.add_exception_handler(RequestValidationError, refuse)
-    app.add_middleware(_GuardMiddleware, guard=guard, upload_paths=upload_paths)
+    app.add_middleware(_GuardMiddleware, guard=guard, upload_paths=upload_paths, disks=disks)
     app.add_middleware(_TraceMiddleware)
     app.add_middleware(_LivenessMiddleware)
     return app
@@ -121,8 +131,10 @@ def _describe_request(span: Span, scope: Scope, status: int) -> None:
 class _GuardMiddleware:
     """Limits a request's body, checks an API request's caller, and turns any error into a problem reply."""
 
-    def __init__(self, app: ASGIApp, guard: Guard | None, upload_paths: tuple[str, ...]) -> None:
-        self._app, self._guard, self._upload_paths = app, guard, upload_paths
+    def __init__(
+        self, app: ASGIApp, guard: Guard | None, upload_paths: tuple[str, ...], disks: DiskWatch | None
+    ) -> None:
+        self._app, self._guard, self._upload_paths, self._disks = app, guard, upload_paths, disks
 
     def _body_limit(self, path: str) -> int:
         if path.startswith(self._upload_paths):
@@ -170,5 +182,5 @@ class _GuardMiddleware:
             if answered:
                 raise
             if is_outage(error):
-                error = database_outage(error, attendance)
+                error = storage_outage(error, attendance, self._disks)
             await as_problem(error).response()(scope, receive, send)

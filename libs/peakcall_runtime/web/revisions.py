@@ -40,7 +40,7 @@ class Reviewable(BaseModel):
 
     def make_etag(self) -> str:
         """Override this where the fields differ by the caller or the query, or where a version stands for them."""
-        return etag_of({name: value for name, value in vars(self).items() if name != "warnings"})
+        return etag_of({name: value for name, value in vars(self).items() if name not in ("warnings", "operation")})
 
 
 @dataclass

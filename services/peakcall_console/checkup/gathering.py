@@ -18,6 +18,7 @@ from peakcall_runtime.checks.api import ServiceChecks
 from peakcall_runtime.checks.certificates import check_certificate_files
 from peakcall_runtime.checks.clocks import Exchange, compare_clocks
 from peakcall_runtime.db.clock import real_time
+from peakcall_runtime.disks.room import FIX, say_state
 from peakcall_runtime.problems import Problem
 
 _READINESS_SECONDS = 4
@@ -34,6 +35,7 @@ _NO_BROKER = problem(
     "The broker does not answer, or its backlog is still being read. Contacts get notices, but VENs and answers wait.",
     f"Start Kafka, and check PEAKCALL_KAFKA_BOOTSTRAP. Nothing is lost meanwhile. {_LOGS}",
 )
+_FULL_DISK = problem("disk", f"{say_state('database', 'full')} Phone participants if an event is due.", FIX)
 _UNCHECKED = skipped(
     "other_checks", "The other checks need the service and its database. Check again once they answer."
 )
@@ -43,6 +45,7 @@ class _Readiness(BaseModel):
     service: str
     database: bool
     bus: bool
+    disks: dict[str, str] = {}
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,9 @@ async def _examine(console: Console, api: ApiClient, service: str) -> _Examined:
         ok("service", "Every service answers."),
         ok("broker", "The broker answers.") if readiness.bus else _NO_BROKER,
     ]
+    if readiness.disks.get("database") == "full" and not (readiness.database and readiness.bus):
+        # The database and the bus both need room to write, so neither is blamed.
+        return _Examined([running[0], _FULL_DISK, _UNCHECKED])
     if not readiness.database:
         # A service's bus needs the database too, so its state says nothing of the broker.
         return _Examined([running[0], _NO_DATABASE, _UNCHECKED])

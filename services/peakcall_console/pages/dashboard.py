@@ -5,6 +5,7 @@ import asyncio
 from markupsafe import Markup
 from starlette.responses import Response
 
+from peakcall_console.pages.checkup.disks import disk_warning
 from peakcall_console.pages.checkup.report import public_url_warning
 from peakcall_console.pages.events.actions import call_button, is_open
 from peakcall_console.pages.events.delivery_notes import delivery_notes
@@ -49,6 +50,7 @@ async def show_now(visit: SignedIn) -> Response:
         "Now",
         await still_shedding_notes(visit),
         *delivery.alarms,
+        await disk_warning(visit),
         public_url_warning(visit),
         *cards,
         delivery.missed,

@@ -1,6 +1,6 @@
 """Every page's router. A new module of pages is added here."""
 
-from peakcall_console.pages import action_forms, dashboard, downloads, sign_in
+from peakcall_console.pages import action_forms, dashboard, downloads, operations, sign_in
 from peakcall_console.pages.admin import audit_log, parked_messages, programs, published_records, sandbox, tokens, users
 from peakcall_console.pages.checkup import backups, message_tests
 from peakcall_console.pages.checkup import report as checkup_report
@@ -43,6 +43,7 @@ ROUTERS = [
     tokens.router,
     programs.router,
     audit_log.router,
+    operations.router,
     parked_messages.router,
     published_records.router,
     checkup_report.router,

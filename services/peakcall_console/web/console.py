@@ -7,6 +7,7 @@ import httpx
 from peakcall_console.directory import ServiceDirectory
 from peakcall_console.web.cache import AnswerCache
 from peakcall_runtime.config.settings import SiteSettings
+from peakcall_runtime.disks.watch import DiskWatch
 
 
 class ConsoleSettings(SiteSettings):
@@ -19,7 +20,7 @@ class Console:
     def __init__(self, settings: ConsoleSettings, client: httpx.AsyncClient) -> None:
         self.settings = settings
         self.client = client
-        self.directory = ServiceDirectory(client, settings.service_urls)
+        self.directory = ServiceDirectory(client, settings.service_urls, disks=DiskWatch(lambda: settings))
         self.cache = AnswerCache()
         self.is_secure = settings.public_url.startswith("https:")
 

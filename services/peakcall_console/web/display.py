@@ -17,7 +17,7 @@ DASH = Markup('<span class="quiet">–</span>')
 
 _STATES_BY_TONE = {
     "good": "accepted approved agreed final met sent delivered acknowledged awarded paid measured called agrees "
-    "online valid ok working reachable finished",
+    "online valid ok working reachable finished done",
     "bad": "overdue rejected failed late not_delivered disputed missing_data no_baseline silent refused differs "
     "in_doubt problem failing stopped unreachable",
     "warn": "advisory pending declined submitted returned waiting proposed offered due closed processing queued "

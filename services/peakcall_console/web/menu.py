@@ -51,6 +51,7 @@ def menu(may: Callable[[Route[object]], bool], participant: str | None) -> dict[
         "System": [
             MenuEntry("Programs", "/programs"),
             MenuEntry("Checkup", "/checkup", routes.RUN_CHECKS_IN_REGISTRY),
+            MenuEntry("Operations", "/operations"),
             MenuEntry("Users", "/users", routes.LIST_USERS),
             MenuEntry("Tokens", "/tokens", routes.LIST_TOKENS),
             MenuEntry("Audit log", "/audit-log", routes.LIST_CHANGES),

@@ -30,7 +30,7 @@ from peakcall_rules.programs.program import Program, parse_program
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import bearer_token
 from peakcall_runtime.web.http import API, READING_METHODS
-from peakcall_runtime.web.outages import DATABASE, Outcome, outage
+from peakcall_runtime.web.outages import DATABASE, DISK_FULL, Outcome, full_database_disk, outage
 
 T = TypeVar("T")
 Trail = Sequence[tuple[str, str]]
@@ -111,6 +111,8 @@ class Visit:
                 task.add_done_callback(lambda done: done.cancelled() or done.exception())
         outcome: Outcome | None = None if self.request.method in READING_METHODS else "not_stored"
         refusals = [error.body for task in asked if isinstance(error := task.exception(), Problem)]
+        if any(refusal.code == DISK_FULL for refusal in refusals):
+            raise full_database_disk(outcome)
         if any(getattr(refusal, "part", None) == DATABASE for refusal in refusals):
             raise outage("The database does not answer.", DATABASE, outcome)
         raise unavailable(_SERVICES_ASKED_WHO, outcome)

@@ -100,7 +100,7 @@ async def _holders_in_earlier_files(runtime: Runtime, sender: str, labels: Colle
 
 async def _accounts_in(runtime: Runtime, upload: UploadRow) -> list[AccountMeter]:
     with tempfile.TemporaryFile() as compressed, suppress(InputError):
-        original = OriginalReader(compressed)
+        original = OriginalReader(compressed, runtime.disks)
         async with runtime.background() as tx:
             await original.fetch(tx, upload.id)
         file, options = io.BufferedReader(original), ReadOptions(**upload.options)

@@ -120,7 +120,9 @@ async def upload_weather(request: Request, runtime: CurrentRuntime, caller: Uplo
 async def _receive_file(request: Request, runtime: Runtime, caller: Caller, *, weather: bool) -> Upload:
     with tempfile.TemporaryFile() as spool:
         original = OriginalWriter(spool)
-        fields, filename = await receive_form(request, original.add)
+        fields, filename = await receive_form(request, runtime.disks, original.add)
+        # The database holds the file twice for a while: in its table, and in its log.
+        runtime.disks.require_room(2 * spool.tell())
         async with runtime.transaction() as tx:
             incoming = await incoming_upload(tx, caller, fields, "file", filename, weather=weather)
             return await _keep_upload(tx, caller, incoming, original)
@@ -129,6 +131,7 @@ async def _receive_file(request: Request, runtime: Runtime, caller: Caller, *, w
 @router.post("/readings", status_code=202)
 async def send_readings(body: NewReadings, runtime: CurrentRuntime, caller: Uploader) -> Upload:
     """Send readings as JSON. They become an upload, and an error's `line` counts the readings from 1."""
+    runtime.disks.require_room()
     original, fields = OriginalWriter(io.BytesIO()), UploadFields(**body.model_dump(exclude={"readings"}))
     readings = body.model_dump(mode="json", include={"readings"}, exclude_none=True)["readings"]
     await asyncio.to_thread(original.add, orjson.dumps([{"kwh": None, **reading} for reading in readings]))

@@ -17,6 +17,7 @@ from peakcall_ingest.tables.uploads import OriginalPartRow, UploadChannel, Uploa
 from peakcall_meterdata.options import ReadOptions
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.disks.watch import DiskWatch
 from peakcall_runtime.problems import id_taken
 from peakcall_runtime.web.creates import new_id
 
@@ -106,16 +107,20 @@ async def stored_part(tx: Transaction, upload_id: str, number: int) -> bytes | N
 
 
 class OriginalReader(io.RawIOBase):
-    """A stored file to read and seek in, after `fetch`. Its parts stay compressed in `spool` until they are read."""
+    """A stored file to read and seek in, after `fetch`. Its parts stay compressed in `spool` until they are read.
 
-    def __init__(self, spool: IO[bytes]) -> None:
-        self._spool, self._position = spool, 0
+    Whoever reads the file spills its readings to disk, so each part is given only while `disks` have room to spare.
+    """
+
+    def __init__(self, spool: IO[bytes], disks: DiskWatch) -> None:
+        self._spool, self._disks, self._position = spool, disks, 0
         # Each list has the offset of every part, and then the whole length.
         self._file_offsets, self._spool_offsets = [0], [0]
         self._open_part, self._open_content = -1, b""
 
     async def fetch(self, tx: Transaction, upload_id: str) -> None:
         while content := await stored_part(tx, upload_id, len(self._file_offsets) - 1):
+            self._disks.require_room(len(content))
             self._spool_offsets.append(self._spool_offsets[-1] + await asyncio.to_thread(self._spool.write, content))
             self._file_offsets.append(self._file_offsets[-1] + zstandard.frame_content_size(content))
 
@@ -137,6 +142,7 @@ class OriginalReader(io.RawIOBase):
             return 0
         part = bisect_right(self._file_offsets, self._position) - 1
         if part != self._open_part:
+            self._disks.require_room()
             start, end = self._spool_offsets[part : part + 2]
             self._spool.seek(start)
             self._open_part, self._open_content = part, zstandard.decompress(self._spool.read(end - start))

@@ -48,7 +48,7 @@ class Preview(FileReport):
 @router.post("/meter-data/previews", openapi_extra=OPENAPI_FORM)
 async def preview_meter_data(request: Request, runtime: CurrentRuntime, caller: Uploader) -> Preview:
     with tempfile.TemporaryFile() as file:
-        fields, filename = await receive_form(request, file.write)
+        fields, filename = await receive_form(request, runtime.disks, file.write)
         async with runtime.transaction() as tx:
             incoming = await incoming_upload(tx, caller, fields, "file", filename)
         try:

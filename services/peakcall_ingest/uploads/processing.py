@@ -6,6 +6,7 @@ A file is read whole, outside any transaction, before any of it is stored, since
 import asyncio
 import io
 import tempfile
+import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
 
@@ -21,12 +22,13 @@ from peakcall_ingest.tables.mappings import LabelAccountRow, UnknownMeterRow
 from peakcall_ingest.tables.uploads import UploadRow, WithdrawalRow
 from peakcall_ingest.uploads.accounts import name_by_account
 from peakcall_ingest.uploads.batches import BatchSpool, store_batch
+from peakcall_ingest.uploads.interruptions import has_room_for, take_back_attempt, while_there_is_room
 from peakcall_ingest.uploads.models import upload_error
 from peakcall_ingest.uploads.originals import OriginalReader
 from peakcall_ingest.uploads.review_warnings import review_warnings
 from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.reader import FileReader
-from peakcall_runtime.db.failures import outlasting_contention
+from peakcall_runtime.db.failures import contention_in, is_outage, outlasting_contention
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.service import Runtime
 
@@ -51,6 +53,8 @@ async def _process_next(runtime: Runtime, condition: sa.ColumnElement[bool]) -> 
     async with runtime.background() as tx:
         query = sa.select(UploadRow.id).where(UploadRow.seq.in_(firsts), condition)
         candidates = await tx.all(query.order_by(UploadRow.seq).limit(100))
+    if candidates and not await has_room_for(runtime, candidates):
+        return False
     # Readings that were held are older than this file's, and a meter that is seen first is the site's own.
     if candidates and await release_held_readings(runtime):
         return True
@@ -82,13 +86,20 @@ async def _process(runtime: Runtime, upload_id: str) -> None:
     # The attempt is committed on its own, so that a file that brings the process down cannot block the rest.
     attempt = sa.update(UploadRow).where(UploadRow.id == upload_id, _IS_WAITING)
     async with runtime.background() as tx:
-        upload = await tx.first(attempt.values({UploadRow.attempts: UploadRow.attempts + 1}).returning(UploadRow))
+        upload = await tx.first(
+            attempt.values({UploadRow.attempts: UploadRow.attempts + 1, UploadRow.warnings: []}).returning(UploadRow)
+        )
     if upload is None:
         return
+    began = time.monotonic()
     try:
         await outlasting_contention(lambda: _read_and_store(runtime, upload.id), runtime.settings.contention_seconds)
     except InputError as error:
         await _reject(runtime, upload, error)
+    except Exception as error:
+        if is_outage(error) and not contention_in(error):
+            await take_back_attempt(runtime, upload.id, error, time.monotonic() - began)
+        raise
 
 
 async def _read_and_store(runtime: Runtime, upload_id: str) -> None:
@@ -98,7 +109,7 @@ async def _read_and_store(runtime: Runtime, upload_id: str) -> None:
     if upload.attempts > _MAX_ATTEMPTS:
         raise InputError("The service failed each time that it read this file. Its log has the cause.", "failed")
     with tempfile.TemporaryFile() as compressed:
-        original = OriginalReader(compressed)
+        original = OriginalReader(compressed, runtime.disks)
         async with runtime.background() as tx:
             await original.fetch(tx, upload.id)
         file, options = io.BufferedReader(original), ReadOptions(**upload.options)
@@ -108,11 +119,13 @@ async def _read_and_store(runtime: Runtime, upload_id: str) -> None:
         async with runtime.background() as tx:
             routes = await find_routes(tx, upload.sender, reader.meters, reader.unnamed, upload.id)
         spool = BatchSpool(spool_file, routes)
-        await asyncio.to_thread(spool.write, reader.parts(routes.history(upload.received_at.timestamp())))
+        parts = reader.parts(routes.history(upload.received_at.timestamp()))
+        await asyncio.to_thread(spool.write, while_there_is_room(runtime.disks, parts))
         if account_names.new_rows:
             async with runtime.background() as tx:
                 await tx.insert_all(LabelAccountRow, account_names.new_rows, skip_existing=True)
         async for batch in spool.read(after=upload.stored_batches):
+            runtime.disks.require_room()
             async with runtime.background() as tx:
                 await store_batch(tx, upload.id, routes, batch)
     # A meter may have been mapped, or its site registered, while the file was being read.

@@ -17,6 +17,7 @@ from peakcall_ingest.uploads.originals import IncomingUpload
 from peakcall_rules.basics.fields import Id
 from peakcall_rules.read_options import OptionFields
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.disks.watch import DiskWatch
 from peakcall_runtime.problems import invalid_field
 from peakcall_runtime.web.auth import Caller
 
@@ -120,8 +121,11 @@ class _StreamedForm:
         self.is_complete = True
 
 
-async def receive_form(request: Request, write: Callable[[bytes], object]) -> tuple[UploadFields, str]:
+async def receive_form(
+    request: Request, disks: DiskWatch, write: Callable[[bytes], object]
+) -> tuple[UploadFields, str]:
     """Return the form's fields and the file's name. `write` gets the file, in a thread, while more of it arrives."""
+    disks.require_room()
     media_type, parameters = parse_options_header(request.headers.get("content-type", ""))
     if media_type.lower() != b"multipart/form-data" or not parameters.get(b"boundary"):
         raise invalid_field("file", "send it as multipart/form-data, like curl -F file=@load.csv.")
@@ -133,6 +137,7 @@ async def receive_form(request: Request, write: Callable[[bytes], object]) -> tu
             # The stream ends with an empty chunk.
             if form.buffered_bytes >= _PIECE_BYTES or not chunk:
                 await writing
+                disks.require_room(form.buffered_bytes)
                 writing = asyncio.ensure_future(asyncio.to_thread(write, form.take_buffered()))
     except FormParserError as error:
         raise invalid_field("file", f"the form is malformed: {str(error)[:100]}.") from None

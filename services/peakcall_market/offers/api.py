@@ -1,8 +1,10 @@
 import sqlalchemy as sa
+from fastapi import Response
 
 from peakcall_market.offers.lifecycle import answer_offer, current_offer_status, offer_status_column
 from peakcall_market.offers.models import AllOrNone, Offer, OfferStatus
 from peakcall_market.offers.tables import OfferRow
+from peakcall_market.operations import ACCEPT_OFFER
 from peakcall_market.registry_copies.tables import ContractRow
 from peakcall_rules.basics.fields import Id
 from peakcall_runtime.db.filters import among, matching
@@ -11,25 +13,29 @@ from peakcall_runtime.web.auth import AdminOrParticipant, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_own
+from peakcall_runtime.web.operations import (
+    may_be_pending,
+    pending_after_wait,
+    reply_pending,
+)
 from peakcall_runtime.web.paging import Browsing, Page
 from peakcall_runtime.web.revisions import STEP
 
 router = api_router("Procurement")
 
 
-@router.post("/offers/{id}/accept", dependencies=STEP)
+@router.post("/offers/{id}/accept", dependencies=STEP, responses=may_be_pending(Offer))
 async def accept_offer(
-    id: Id, runtime: CurrentRuntime, caller: AdminOrParticipant, body: AllOrNone | None = None
+    id: Id, runtime: CurrentRuntime, caller: AdminOrParticipant, response: Response, body: AllOrNone | None = None
 ) -> Offer:
     """Each of the offer's contracts is signed, and gets an enrollment for each season, at the rate that was bid."""
     async with runtime.transaction() as tx:
         offer = await answer_offer(tx, caller, id, "accepted")
-    # Each contract comes back under its own key, so the last one may not be the last to arrive.
-    contract_ids = [contract.id for contract in offer.parse_contracts()]
-    recorded = sa.select(sa.func.count()).where(among(ContractRow.id, contract_ids))
-    await runtime.wait_for(recorded.having(sa.func.count() == len(contract_ids)))
+    pending = await pending_after_wait(runtime, ACCEPT_OFFER, [id])
     async with runtime.transaction() as tx:
-        return await _offer_view(tx, offer)
+        view = await _offer_view(tx, offer)
+    view.operation = reply_pending(response, runtime, caller, *pending)
+    return view
 
 
 @router.post("/offers/{id}/decline", dependencies=STEP)

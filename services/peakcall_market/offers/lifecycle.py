@@ -13,6 +13,7 @@ from peakcall_market.bidders import require_unbarred
 from peakcall_market.offers.contract_terms import ContractTerms
 from peakcall_market.offers.models import OfferStatus, offer_etag
 from peakcall_market.offers.tables import OfferRow
+from peakcall_market.operations import ACCEPT_OFFER
 from peakcall_rules.basics.phrases import say_moment, say_money, say_number
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.participant_mail import email_participant
@@ -88,4 +89,12 @@ async def answer_offer(
         await require_unbarred(tx, offer.participant)
         for contract in offer.contracts:
             tx.publish(to_message(ContractSigned, contract), key=offer_id)
+        await ACCEPT_OFFER.start(
+            tx,
+            offer_id,
+            awaits=[contract["id"] for contract in offer.contracts],
+            result=f"/offers/{offer_id}",
+            by=caller.name,
+            participant=offer.participant,
+        )
     return await tx.update(OfferRow, offer_id, {OfferRow.status: answer, OfferRow.answered_at: tx.now})

@@ -6,6 +6,9 @@ from pydantic import BaseModel, Field, model_validator
 
 from peakcall_rules.basics.fields import Instant, Period, Strict, refuse
 from peakcall_runtime.problems import Problem, invalid_field
+from peakcall_runtime.web.operations import (
+    PendingOperation,
+)
 from peakcall_runtime.web.revisions import Reviewable, etag_of
 
 OfferStatus = Literal["offered", "accepted", "declined", "lapsed"]
@@ -45,6 +48,7 @@ class Offer(Reviewable):
     accept_by: datetime
     answered_at: datetime | None
     contracts: list[OfferedContract]
+    operation: PendingOperation = None
 
     def make_etag(self) -> str:
         return offer_etag(self.id, self.status)

@@ -12,6 +12,7 @@ from peakcall_market.tables import MarketRecord
 from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_rules.markets.wholesale import Market
 from peakcall_runtime.db.records import KEY_TYPE, Key
+from peakcall_runtime.db.stored_findings import StoredFinding
 
 AwardStatus = Literal["requested", "called", "refused", "cancelled"]
 PriceName = Literal["day_ahead_price", "real_time_price", "loss_factor"]
@@ -160,6 +161,8 @@ class AwardRow(MarketRecord):
     """Each part is the JSON form of a `Part`, which `parts_of` parses."""
     status: Mapped[AwardStatus] = mapped_column(sa.Text)
     refusal: Mapped[str | None] = mapped_column(default=None)
+    warnings: Mapped[list[StoredFinding]] = mapped_column(JSONB, server_default="[]", init=False)
+    """The warnings that the call of the award's event gave."""
     revision: Mapped[int] = mapped_column(server_default="0", init=False)
     """The revision of the event that last changed the award."""
     priced: Mapped[HourlyPrices] = mapped_column(JSONB)

@@ -1,12 +1,10 @@
 """The database server, which all services share."""
 
-from pathlib import Path
-
 import sqlalchemy as sa
 
 from peakcall_runtime.check_results import CheckResult, problem, skipped, warning
-from peakcall_runtime.checks.disks import GIB, check_disk
-from peakcall_runtime.checks.public_url import is_this_machine
+from peakcall_runtime.checks.disks import judge_disk
+from peakcall_runtime.disks.room import GIB
 from peakcall_runtime.service import Runtime
 
 _MOST_CONNECTIONS_SHARE = 0.9
@@ -39,19 +37,11 @@ async def check_database(runtime: Runtime) -> list[CheckResult]:
 
 
 async def check_database_disk(runtime: Runtime) -> list[CheckResult]:
-    """SQL cannot ask for a disk's free room, so it is known only where the server shares this machine."""
-    folder = (await _server_settings(runtime, "data_directory")).get("data_directory")
+    await runtime.disks.refresh(runtime.engine)
+    for disk in runtime.disks.disks():
+        if disk.name == "database" and disk.room:
+            return [judge_disk(disk)]
     async with runtime.background() as tx:
-        host = await tx.one(sa.select(sa.func.host(sa.func.inet_server_addr())))
-        if folder and (host is None or is_this_machine(host)) and _is_visible(Path(folder)):
-            return [check_disk(Path(folder), "the database")]
         size_bytes = await tx.one(sa.select(sa.func.pg_database_size(sa.func.current_database())))
     message = f"The database holds {size_bytes / GIB:,.1f} GiB, on a disk that peakcall cannot see. Watch it there."
     return [skipped("disk", message)]
-
-
-def _is_visible(folder: Path) -> bool:
-    try:
-        return folder.is_dir()
-    except PermissionError:
-        return False

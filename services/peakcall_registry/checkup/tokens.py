@@ -4,7 +4,8 @@ from datetime import timedelta
 
 import sqlalchemy as sa
 
-from peakcall_runtime.check_results import CheckResult, first_few, ok, problem, warning
+from peakcall_core.findings import some_of
+from peakcall_runtime.check_results import CheckResult, ok, problem, warning
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.tables import CredentialRow, is_valid_system_token
 from peakcall_runtime.service import Runtime
@@ -24,7 +25,7 @@ async def check_tokens(runtime: Runtime) -> list[CheckResult]:
         expiring = await tx.rows(query)
     if not expiring:
         return [ok("tokens", f"No token expires in the next {_WARNING_DAYS} days.")]
-    listed = first_few([f"{name} ({token_id}) on {expires_at:%Y-%m-%d}" for token_id, name, expires_at in expiring])
+    listed = some_of([f"{name} ({token_id}) on {expires_at:%Y-%m-%d}" for token_id, name, expires_at in expiring])
     _, _, soonest = expiring[0]
     judge = problem if soonest < now + timedelta(days=_PROBLEM_DAYS) else warning
     fix = "Have an admin make a new token, give it to the system that holds the old one, and revoke the old one."

@@ -5,6 +5,7 @@ from datetime import date
 import sqlalchemy as sa
 
 from peakcall_contracts.v1.market_pb2 import NominationRecorded
+from peakcall_contracts.v1.registry_pb2 import NominationApplied
 from peakcall_registry.enrollments.models import EnrollmentTerms
 from peakcall_registry.enrollments.store import save_enrollment
 from peakcall_registry.tables.enrollments import EnrollmentRow, NominationRow
@@ -14,6 +15,12 @@ from peakcall_runtime.db.transaction import Transaction
 
 
 async def keep_nomination(tx: Transaction, message: NominationRecorded) -> None:
+    await _commit_to_nomination(tx, message)
+    applied = NominationApplied(enrollment=message.enrollment, on=message.on, version=message.version)
+    tx.publish(applied, key=message.enrollment)
+
+
+async def _commit_to_nomination(tx: Transaction, message: NominationRecorded) -> None:
     """A resource that joined by application takes part in the market from its first nomination."""
     owner = await tx.one(sa.select(EnrollmentRow.participant).where(EnrollmentRow.id == message.enrollment))
     await tx.lock(Lock.PORTFOLIO, owner)

@@ -7,6 +7,9 @@ from pydantic import BaseModel, Field
 
 from peakcall_registry.tables.strata import VarianceTestRow, VarianceTestStatus
 from peakcall_rules.basics.calendars import Month
+from peakcall_runtime.web.operations import (
+    PendingOperation,
+)
 
 StratumNeed = Literal["homes", "draw", "variance_test", "nothing"]
 
@@ -38,6 +41,7 @@ class VarianceTestView(BaseModel):
     homes: int | None
     hours: int | None
     remarks: list[str]
+    operation: PendingOperation = None
 
 
 def variance_test_view(row: VarianceTestRow) -> VarianceTestView:

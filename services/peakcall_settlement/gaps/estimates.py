@@ -3,39 +3,49 @@
 import asyncio
 from datetime import date, datetime, timedelta
 from typing import Literal, Self
+from urllib.parse import quote
 
 import sqlalchemy as sa
+from fastapi import Response
 from pydantic import BaseModel, Field, model_validator
 from pydantic_core import to_jsonable_python
 
 from peakcall_contracts.topics import EVENTS, TELEMETRY
 from peakcall_contracts.v1.reports_pb2 import EstimateAccepted
+from peakcall_contracts.v1.telemetry_pb2 import EstimateStored
 from peakcall_meterdata.quality.estimation import SEARCH_DAYS, MeterSeries, estimate_gaps
 from peakcall_meterdata.series.days import DAY_SECONDS, TEMPERATURE_METER, joined_days, slots_by_meter
-from peakcall_meterdata.series.gap_filling import ESTIMATE_METER_PREFIX, without_substitutes
+from peakcall_meterdata.series.gap_filling import without_substitutes
 from peakcall_rules.basics.fields import Id, Instant, Strict, refuse
 from peakcall_rules.basics.holidays import holiday_on
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.operations import OperationKind
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.web.auth import Analyst, Caller, OperatorOrAnalyst, Reader
 from peakcall_runtime.web.creates import OptionalId, find_repeat
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_own, find_row
+from peakcall_runtime.web.operations import (
+    PendingOperation,
+    may_be_pending,
+    pending_after_wait,
+    reply_pending,
+)
 from peakcall_runtime.web.paging import Browsing, Page
 from peakcall_runtime.web.revisions import STEP, Reviewable, require_unchanged
 from peakcall_settlement.inputs.facts import event_and_excluded_days
 from peakcall_settlement.inputs.readings import StoredReadings
 from peakcall_settlement.tables.gaps import EstimateRow, EstimateStatus
 from peakcall_settlement.tables.inputs import EnrolledSiteRow, EnrollmentRow
-from peakcall_settlement.tables.readings import MeterDayRow
 
 router = api_router("Meter data")
 
 _LONGEST_SPAN = timedelta(days=62)
-_WAIT_SECONDS = 3
+ACCEPT_ESTIMATE = OperationKind("accept_estimate", waits_for="ingest", wait_seconds=3)
+"""An accepted estimate counts once ingest has stored it with the readings, and has published it."""
 
 
 class NewEstimate(Strict):
@@ -73,6 +83,7 @@ class Estimate(Reviewable):
     proposed_at: datetime
     decided_by: str | None
     decided_at: datetime | None
+    operation: PendingOperation = None
 
 
 def _view(row: EstimateRow) -> Estimate:
@@ -204,38 +215,46 @@ async def get_estimate(id: Id, runtime: CurrentRuntime, caller: Reader) -> Estim
         return _view(await find_own(tx, caller, EstimateRow, "estimate", id))
 
 
-@router.post("/estimates/{id}/accept", dependencies=STEP)
-async def accept_estimate(id: Id, runtime: CurrentRuntime, caller: Analyst) -> Estimate:
+@router.post("/estimates/{id}/accept", dependencies=STEP, responses=may_be_pending(Estimate))
+async def accept_estimate(id: Id, runtime: CurrentRuntime, caller: Analyst, response: Response) -> Estimate:
     """An accepted estimate counts until real readings come."""
     async with runtime.transaction() as tx:
-        estimate, is_newly_decided = await _decide(tx, caller, id, "accepted")
-        if not is_newly_decided:
-            return estimate
-        is_estimated = (MeterDayRow.site == estimate.site) & MeterDayRow.meter.startswith(ESTIMATE_METER_PREFIX)
-        version_before = await tx.first(sa.select(sa.func.max(MeterDayRow.version)).where(is_estimated)) or 0
-        runs = [
-            run.model_dump(include={"meter", "start", "interval_minutes", "kwh"}) for run in estimate.runs if run.kwh
-        ]
-        tx.publish(EstimateAccepted(id=id, site=estimate.site, runs=runs), key=estimate.site)
-    # Ingest stores the estimate with the readings and publishes it. The caller's next request should find it counted.
-    newer_days = sa.select(MeterDayRow.version).where(is_estimated, MeterDayRow.version > version_before)
-    await runtime.wait_for(newer_days, _WAIT_SECONDS)
+        row, is_newly_decided = await _decide(tx, caller, id, "accepted")
+        estimate = _view(row)
+        if is_newly_decided:
+            runs = [
+                run.model_dump(include={"meter", "start", "interval_minutes", "kwh"})
+                for run in estimate.runs
+                if run.kwh
+            ]
+            tx.publish(EstimateAccepted(id=id, site=estimate.site, runs=runs), key=estimate.site)
+            await ACCEPT_ESTIMATE.start(
+                tx, id, awaits=[id], result=f"/estimates/{quote(id)}", by=caller.name, participant=row.participant
+            )
+    pending = await pending_after_wait(runtime, ACCEPT_ESTIMATE, [id])
+    estimate.operation = reply_pending(response, runtime, caller, *pending)
     return estimate
+
+
+async def finish_acceptance(tx: Transaction, message: EstimateStored) -> None:
+    await ACCEPT_ESTIMATE.record_answer(tx, message.id)
 
 
 @router.post("/estimates/{id}/reject", dependencies=STEP)
 async def reject_estimate(id: Id, runtime: CurrentRuntime, caller: Analyst) -> Estimate:
     async with runtime.transaction() as tx:
-        estimate, _ = await _decide(tx, caller, id, "rejected")
-        return estimate
+        row, _ = await _decide(tx, caller, id, "rejected")
+        return _view(row)
 
 
-async def _decide(tx: Transaction, caller: Caller, estimate_id: str, status: EstimateStatus) -> tuple[Estimate, bool]:
+async def _decide(
+    tx: Transaction, caller: Caller, estimate_id: str, status: EstimateStatus
+) -> tuple[EstimateRow, bool]:
     """Return the estimate, and whether this call decided it. The same decision may be repeated."""
     row = await find_row(tx, EstimateRow, "estimate", estimate_id, for_update=True)
     require_unchanged("estimate", _view(row))
     if row.status == status:
-        return _view(row), False
+        return row, False
     if row.status != "proposed":
         raise Problem(409, "already_decided", f"The estimate was {row.status} by {row.decided_by}.")
     decided = await tx.update(
@@ -243,4 +262,4 @@ async def _decide(tx: Transaction, caller: Caller, estimate_id: str, status: Est
         estimate_id,
         {EstimateRow.status: status, EstimateRow.decided_by: caller.name, EstimateRow.decided_at: tx.now},
     )
-    return _view(decided), True
+    return decided, True

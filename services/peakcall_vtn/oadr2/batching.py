@@ -17,7 +17,7 @@ from peakcall_runtime.observability.logs import log
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import hash_token, ven_token
-from peakcall_runtime.web.outages import database_outage
+from peakcall_runtime.web.outages import storage_outage
 from peakcall_vtn.events.tables import EventRow
 from peakcall_vtn.events.ven_events import VenEvent, load_ven_events
 from peakcall_vtn.http_protocol import SHORT_BODY_BYTES
@@ -135,9 +135,9 @@ class RequestBatcher:
                     outcomes = [*await _serve_all(tx, batch, EMPTY_POLLS.generation)]
         except Exception as error:
             if is_outage(error):
-                outcomes = [database_outage(error, attendance) for _ in batch]
+                outcomes = [storage_outage(error, attendance, self._runtime.disks) for _ in batch]
                 while self._waiting and not contention_in(error):
-                    self._waiting.popleft().end(database_outage(error, Attendance(is_change=True)))
+                    self._waiting.popleft().end(storage_outage(error, Attendance(is_change=True), self._runtime.disks))
             elif len(batch) > 1:
                 for queued in batch:
                     await self._attempt([queued])

@@ -64,15 +64,3 @@ class PushRow(VtnRecord, QueueRow):
     body: Mapped[bytes | None]
     """An event's push has no body, since the event is written as it is when the push leaves."""
     expires_at: Mapped[datetime]
-
-
-class RequestAnswerRow(VtnRecord):
-    """The notification service's answer when business logic has asked to call or change an event."""
-
-    __tablename__ = "request_answers"
-
-    request_id: Mapped[Key] = mapped_column(primary_key=True)
-    status: Mapped[int]
-    problem: Mapped[str]
-    """The refusal as JSON, or empty if the request was granted."""
-    answered_at: Mapped[datetime] = mapped_column(server_default=sa.func.now(), init=False)

@@ -1,5 +1,6 @@
 """An xlsx workbook, row by row."""
 
+import errno
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -111,5 +112,8 @@ def _refusing_damage() -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
+        # A seek to an impossible place is the file's fault. Any other error of the system is not.
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise
         cause = f"the workbook is damaged, or is not .xlsx ({str(error)[:100]}). Open it and save it again."
         raise MeterFileError("damaged_file", cause) from None

@@ -9,6 +9,7 @@ from peakcall_console.pages.market.competitions import competition_list
 from peakcall_console.pages.market.procurements import procurement_list
 from peakcall_console.pages.market.sealed_bids import kw_and_rate
 from peakcall_console.pages.market.wholesale import resource_list
+from peakcall_console.pages.operations import pending_notes
 from peakcall_console.web import display, tables
 from peakcall_console.web.actions import (
     Action,
@@ -77,6 +78,10 @@ async def _offer_list(visit: Visit) -> Table | None:
 @router.get("/bids")
 async def list_markets(visit: SignedIn) -> Response:
     lists = await asyncio.gather(
-        procurement_list(visit), competition_list(visit), _offer_list(visit), resource_list(visit)
+        pending_notes(visit, "market"),
+        procurement_list(visit),
+        competition_list(visit),
+        _offer_list(visit),
+        resource_list(visit),
     )
     return visit.page("Bids", *lists)

@@ -8,6 +8,7 @@ from markupsafe import Markup
 from starlette.responses import Response
 
 from peakcall_console.pages.market.sealed_bids import KW, TRAIL
+from peakcall_console.pages.operations import pending_notes
 from peakcall_console.web import display, tables
 from peakcall_console.web.actions import (
     Action,
@@ -65,19 +66,29 @@ def _award_columns(zone: ZoneInfo) -> Columns[Award]:
         kw = f"{display.number(part.kw)} kW"
         return f"{kw} at {display.money(part.price)}" if part.price else kw
 
+    def remarks(award: Award) -> object:
+        if award.status == "requested":
+            return "It waits for the notification service."
+        if award.warnings:
+            return display.joined((warning.message for warning in award.warnings), "<br>")
+        return award.refusal
+
     columns: Columns[Award] = [
         Column("When", when),
         tables.id_link("Resource", lambda award: award.resource, "resources"),
         tables.titled("Market", lambda award: award.market),
         Column("Awarded", lambda award: display.joined(map(describe, award.parts), "<br>")),
-        Column("Status", lambda award: display.two_lines(display.badge(award.status), award.refusal)),
+        Column("Status", lambda award: display.two_lines(display.badge(award.status), remarks(award))),
     ]
     return columns
 
 
 def _show_awards(visit: Visit, awards: TakenAwards) -> Blocks:
     refused = sum(award.status == "refused" for award in awards.items)
+    pending = sum(award.status == "requested" for award in awards.items)
+    unfinished = Markup("{} of these have not been called yet. They go on by themselves: {}.")
     return [
+        note("warn", unfinished.format(pending, display.link("follow them", "/operations"))) if pending else None,
         note("bad", f"{refused} of these broke the program's rules, and called nobody.") if refused else None,
         table("Awards", awards.items, _award_columns(visit.zone)),
     ]
@@ -311,6 +322,7 @@ async def show_resource(id: str, visit: SignedIn) -> Response:
     needs = ", ".join(_NEED_DESCRIPTIONS.get(need) or display.words(need) for need in resource.needs)
     return visit.page(
         id,
+        await pending_notes(visit, "market", participant=resource.participant),
         note("warn", f"It still needs: {needs}.") if needs else None,
         this_month,
         _nominations_and_tests(visit, resource, zone),

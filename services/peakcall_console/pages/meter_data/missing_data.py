@@ -6,6 +6,7 @@ from markupsafe import Markup
 from starlette.responses import Response
 
 from peakcall_console.pages.meter_data.upload_form import upload_button
+from peakcall_console.pages.operations import pending_notes
 from peakcall_console.web import display, tables
 from peakcall_console.web.actions import (
     Action,
@@ -118,7 +119,7 @@ async def _estimate_list(visit: Visit) -> Table | None:
 
 @router.get("/missing-data")
 async def list_missing_data(visit: SignedIn) -> Response:
-    lists = await asyncio.gather(_gap_list(visit), _estimate_list(visit))
+    lists = await asyncio.gather(pending_notes(visit, "settlement"), _gap_list(visit), _estimate_list(visit))
     return visit.page("Missing data", *lists, buttons=[upload_button(visit)])
 
 
@@ -139,6 +140,7 @@ async def show_estimate(id: str, visit: SignedIn) -> Response:
         lead += f"; {estimate.status} by {estimate.decided_by}"
     return visit.page(
         f"Estimate for {estimate.site}",
+        await pending_notes(visit, "settlement", subject=id),
         note("warn", "It fills time on an event's day, so it decides what is paid.") if decides_payment else None,
         table("What it fills", estimate.runs, columns, "It finds no gap."),
         trail=[("Missing data", "/missing-data")],

@@ -119,6 +119,7 @@ async def list_uploads(visit: SignedIn) -> Response:
 async def show_upload(id: str, visit: SignedIn) -> Response:
     upload = await visit.api.get(routes.GET_UPLOAD, id)
     is_processing = upload.status == "processing"
+    is_being_read = is_processing and not any(warning.code == "waiting_for_room" for warning in upload.warnings)
     action = _RESTORE if upload.withdrawn else _WITHDRAW
     take_back = action.button(visit, _id=id) if upload.status == "accepted" else None
     flags: Columns[FlagView] = [
@@ -128,7 +129,7 @@ async def show_upload(id: str, visit: SignedIn) -> Response:
     ]
     return visit.page(
         upload.filename or id,
-        note("plain", "It is being read. This page shows the result when it is done.") if is_processing else None,
+        note("plain", "It is being read. This page shows the result when it is done.") if is_being_read else None,
         _withdrawals(visit, upload),
         await review_list(visit, "Reviews", upload=id),
         *how_it_was_read(visit, upload),

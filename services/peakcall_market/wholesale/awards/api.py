@@ -1,7 +1,8 @@
+from functools import partial
 from typing import Annotated
 
 import sqlalchemy as sa
-from fastapi import Form
+from fastapi import Form, Response
 
 from peakcall_market.wholesale.awards.models import Award, NewAwards, TakenAwards
 from peakcall_market.wholesale.awards.parts import award_view
@@ -15,27 +16,33 @@ from peakcall_runtime.web.auth import Operator, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import form_from_json_items
 from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.operations import (
+    may_be_pending,
+)
 from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Wholesale market")
 
 
-@router.post("/awards")
-async def record_awards(body: NewAwards, runtime: CurrentRuntime, caller: Operator) -> TakenAwards:
+@router.post("/awards", responses=may_be_pending(TakenAwards))
+async def record_awards(body: NewAwards, runtime: CurrentRuntime, caller: Operator, response: Response) -> TakenAwards:
     """The reply has the new awards. An award whose event breaks the program's rules is kept as `refused`."""
     program = runtime.programs[body.program]
     return await record_awarded_hours(
-        runtime, caller, program, form_from_json_items("awards", body.awards), dry_run=body.dry_run
+        runtime, caller, response, program, form_from_json_items("awards", body.awards), dry_run=body.dry_run
     )
 
 
-@router.post("/award-files")
+@router.post("/award-files", responses=may_be_pending(TakenAwards))
 async def record_award_file(
-    form: Annotated[MarketFile, Form(media_type="multipart/form-data")], runtime: CurrentRuntime, caller: Operator
+    form: Annotated[MarketFile, Form(media_type="multipart/form-data")],
+    runtime: CurrentRuntime,
+    caller: Operator,
+    response: Response,
 ) -> TakenAwards:
     program = runtime.programs[form.program]
     filled = await read_timed_rows(form, AwardedHours, program.zone)
-    return await record_awarded_hours(runtime, caller, program, filled, dry_run=form.dry_run)
+    return await record_awarded_hours(runtime, caller, response, program, filled, dry_run=form.dry_run)
 
 
 @router.get("/awards")
@@ -64,4 +71,4 @@ async def list_awards(
     )
     query = query.where(within(AwardRow.start, start, end))
     async with runtime.transaction() as tx:
-        return await paging.of(tx, award_view, query, AwardRow.start, AwardRow.id)
+        return await paging.of(tx, partial(award_view, caller), query, AwardRow.start, AwardRow.id)

@@ -1,12 +1,17 @@
 """Making awards of awarded hours, and asking the notification service to call an event for each."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import UTC, timedelta
+from urllib.parse import quote
 
 import sqlalchemy as sa
+from fastapi import Response
 from pydantic_core import to_jsonable_python
 
 from peakcall_contracts.v1.requests_pb2 import EventRequested
+from peakcall_core.findings import Finding, some_of
+from peakcall_market.operations import CALL_AWARD
 from peakcall_market.wholesale.awards.models import Award, Part
 from peakcall_market.wholesale.awards.parts import award_view
 from peakcall_market.wholesale.awards.pricing import decimal_strings, hourly_prices
@@ -18,7 +23,13 @@ from peakcall_rules.notice.kinds import Kind, Length
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.service import Runtime
+from peakcall_runtime.web.auth import Caller
 from peakcall_runtime.web.creates import readable_unused_id
+from peakcall_runtime.web.operations import (
+    operation_view,
+    pending_after_wait,
+    reply_pending,
+)
 
 CALL_REQUEST_PREFIX = "award/"
 """The id of the request that calls an award's event is this prefix and the award's id."""
@@ -51,13 +62,26 @@ async def create_awards(
     return awards
 
 
-async def wait_for_calls(runtime: Runtime, awards: Sequence[Award]) -> list[Award]:
-    """Return the awards once each has been called or refused. If the wait runs out, some are still `requested`."""
-    is_listed = among(AwardRow.id, [award.id for award in awards])
-    await runtime.wait_for(sa.select(1).where(~sa.exists().where(is_listed, AwardRow.status == "requested")))
+async def wait_for_calls(runtime: Runtime, caller: Caller, response: Response, awards: Sequence[Award]) -> list[Award]:
+    """Return the awards once each has been called or refused. If the wait runs out, the reply becomes 202."""
+    ids = [award.id for award in awards]
+    pending = await pending_after_wait(runtime, CALL_AWARD, ids)
     async with runtime.transaction() as tx:
-        rows = await tx.all(sa.select(AwardRow).where(is_listed).order_by(AwardRow.start, AwardRow.id))
-    return [award_view(row) for row in rows]
+        rows = await tx.all(sa.select(AwardRow).where(among(AwardRow.id, ids)).order_by(AwardRow.start, AwardRow.id))
+    views = {row.id: award_view(caller, row) for row in rows}
+    for operation in pending:
+        views[operation.subject].operation = operation_view(runtime, caller, operation)
+    reply_pending(response, runtime, caller, *pending)
+    return list(views.values())
+
+
+def call_warnings(awards: Sequence[Award]) -> list[Finding]:
+    """Each warning of the awards' calls, once, with the awards that it is about."""
+    ids_by_warning = defaultdict(list)
+    for award in awards:
+        for warning in award.warnings:
+            ids_by_warning[warning].append(award.id)
+    return [Finding(warning.code, f"{some_of(ids)}: {warning.message}") for warning, ids in ids_by_warning.items()]
 
 
 def _kw_intervals(parts: Sequence[Part]) -> list[ValuedInterval]:
@@ -95,3 +119,5 @@ async def _store_and_request_event(tx: Transaction, resource: Resource, award: A
         **prices,
     )
     tx.publish(request, key=award.id)
+    result = f"/awards?resource={quote(resource.id)}"
+    await CALL_AWARD.start(tx, award.id, awaits=[award.id], result=result, by=by, participant=resource.participant)

@@ -1,30 +1,33 @@
 """An award follows its event: called or refused, and then perhaps moved, cancelled or ended early."""
 
-import orjson
 import sqlalchemy as sa
 
 from peakcall_contracts.convert import instant, is_withdrawn
 from peakcall_contracts.v1.events_pb2 import EventRequestAnswered, EventRevised
+from peakcall_market.operations import CALL_AWARD
 from peakcall_market.wholesale.awards.events import CALL_REQUEST_PREFIX
 from peakcall_market.wholesale.awards.parts import parts_of
 from peakcall_market.wholesale.awards.pricing import reprice_award
 from peakcall_market.wholesale.tables import AwardRow, is_active_award
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
+from peakcall_runtime.db.stored_findings import to_stored
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.messaging.inbox import Handlers
+from peakcall_runtime.messaging.operations import refusal_in, warnings_in
 
 
 async def keep_call_answer(tx: Transaction, message: EventRequestAnswered) -> None:
     if not message.request_id.startswith(CALL_REQUEST_PREFIX):
         return
     award_id = message.request_id.removeprefix(CALL_REQUEST_PREFIX)
+    refusal, warnings = refusal_in(message), warnings_in(message)
     update = sa.update(AwardRow).where(AwardRow.id == award_id, AwardRow.status == "requested")
-    if message.problem:
-        refusal = orjson.loads(message.problem)["detail"]
-        await tx.execute(update.values({AwardRow.status: "refused", AwardRow.refusal: refusal}))
+    if refusal:
+        await tx.execute(update.values({AwardRow.status: "refused", AwardRow.refusal: refusal.detail}))
     else:
-        await tx.execute(update.values({AwardRow.status: "called"}))
+        await tx.execute(update.values({AwardRow.status: "called", AwardRow.warnings: to_stored(warnings)}))
+    await CALL_AWARD.record_answer(tx, award_id, refusal=refusal, warnings=warnings)
 
 
 async def follow_event(tx: Transaction, message: EventRevised) -> None:

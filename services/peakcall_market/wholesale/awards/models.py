@@ -7,6 +7,9 @@ from peakcall_core.findings import Finding
 from peakcall_market.wholesale.inputs import ProgramRequest
 from peakcall_market.wholesale.tables import AwardStatus
 from peakcall_rules.markets.wholesale import AwardedHours, Market
+from peakcall_runtime.web.operations import (
+    PendingOperation,
+)
 from peakcall_runtime.web.paging import Page
 
 
@@ -32,6 +35,8 @@ class Award(BaseModel):
     parts: list[Part] = Field(description="As awarded. `start` and `end` follow the event, if that is changed.")
     status: AwardStatus
     refusal: str | None = Field(None, description="Why the award's event could not be called.")
+    warnings: list[Finding] = Field([], description="Those of the event's call. A participant is shown none.")
+    operation: PendingOperation = None
 
 
 class TakenAwards(Page[Award]):

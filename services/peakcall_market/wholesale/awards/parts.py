@@ -8,7 +8,9 @@ from peakcall_market.wholesale.awards.models import Award, Part
 from peakcall_market.wholesale.tables import AwardRow, is_active_award
 from peakcall_rules.markets.intervals import ValuedInterval
 from peakcall_rules.markets.wholesale import Market
+from peakcall_runtime.db.stored_findings import to_findings
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.web.auth import Caller
 
 
 def parts_of(award: AwardRow) -> list[Part]:
@@ -27,7 +29,8 @@ def parts_as_called(award: AwardRow) -> list[Part]:
     ]
 
 
-def award_view(award: AwardRow) -> Award:
+def award_view(caller: Caller, award: AwardRow) -> Award:
+    """A call's warnings are for the control room, since they can name other participants' enrollments."""
     return Award(
         id=award.id,
         resource=award.resource,
@@ -37,6 +40,7 @@ def award_view(award: AwardRow) -> Award:
         parts=parts_of(award),
         status=award.status,
         refusal=award.refusal,
+        warnings=[] if caller.participant else to_findings(award.warnings),
     )
 
 

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import sqlalchemy as sa
+from fastapi import Response
 from pydantic_core import to_jsonable_python
 
 from peakcall_market.registry_copies.tables import EnrollmentRow
-from peakcall_market.wholesale.awards.events import create_awards, wait_for_calls
+from peakcall_market.wholesale.awards.events import call_warnings, create_awards, wait_for_calls
 from peakcall_market.wholesale.awards.models import Award, Part, TakenAwards
 from peakcall_market.wholesale.awards.parts import parts_as_called, parts_of
 from peakcall_market.wholesale.awards.pricing import reprice_award
@@ -41,7 +42,13 @@ class _ListedPart(NamedTuple):
 
 
 async def record_awarded_hours(
-    runtime: Runtime, caller: Caller, program: Program, filled: FilledForm[AwardedHours], *, dry_run: bool
+    runtime: Runtime,
+    caller: Caller,
+    response: Response,
+    program: Program,
+    filled: FilledForm[AwardedHours],
+    *,
+    dry_run: bool,
 ) -> TakenAwards:
     """All of the rows are taken, or none. The reply has only the new awards."""
     groups = _parts_by_resource_and_market(program, filled)
@@ -67,8 +74,8 @@ async def record_awarded_hours(
                 await _update_given_prices(tx, earlier_awards, listed, caller.name)
         refuse_mistakes(filled, "award_refused")
     if not dry_run:
-        awards = await wait_for_calls(runtime, awards)
-    return TakenAwards(items=awards, warnings=filled.warnings)
+        awards = await wait_for_calls(runtime, caller, response, awards)
+    return TakenAwards(items=awards, warnings=filled.warnings + call_warnings(awards))
 
 
 def _parts_by_resource_and_market(

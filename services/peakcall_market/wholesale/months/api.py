@@ -1,8 +1,8 @@
 from datetime import date
 
-import sqlalchemy as sa
+from fastapi import Response
 
-from peakcall_market.registry_copies.tables import EnrollmentRow
+from peakcall_market.operations import SET_NOMINATION
 from peakcall_market.wholesale.awards.parts import awarded_intervals
 from peakcall_market.wholesale.bids.day_ahead import day_ahead_bids
 from peakcall_market.wholesale.inputs import MonthInPath
@@ -21,14 +21,24 @@ from peakcall_runtime.web.auth import OperatorOrParticipant, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import refuse_mistakes
 from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.operations import (
+    may_be_pending,
+    reply_pending,
+    wait_for_operation,
+)
 from peakcall_runtime.web.revisions import STEP, is_conditional, require_unchanged
 
 router = api_router("Wholesale market")
 
 
-@router.put("/resources/{id}/nominations/{month}", dependencies=STEP)
+@router.put("/resources/{id}/nominations/{month}", dependencies=STEP, responses=may_be_pending(ResourceMonth))
 async def set_nomination(
-    id: Id, month: MonthInPath, body: NewNomination, runtime: CurrentRuntime, caller: OperatorOrParticipant
+    id: Id,
+    month: MonthInPath,
+    body: NewNomination,
+    runtime: CurrentRuntime,
+    caller: OperatorOrParticipant,
+    response: Response,
 ) -> ResourceMonth:
     """The nomination becomes that month's committed kW, in notices and on the statement.
 
@@ -40,11 +50,10 @@ async def set_nomination(
             require_unchanged("nomination", await _month_view(tx, resource, month), await resource_view(tx, resource))
         qualified_kw = await current_qualified_kw(tx, resource)
         _check_nomination(resource, month, body.kw, qualified_kw, today=resource.program.day_of(tx.now))
-        await record_nomination(tx, resource, month, body.kw, qualified_kw or 0)
+        operation_id = await record_nomination(tx, resource, month, body.kw, qualified_kw or 0, caller.name)
         view = await _month_view(tx, await find_resource(tx, caller, id), month)
-    # The nomination counts in other services once the registry has put it in the enrollment.
-    has_nomination = EnrollmentRow.terms.contains({"commitments": [{"on": str(month), "committed_kw": body.kw}]})
-    await runtime.wait_for(sa.select(EnrollmentRow.id).where(EnrollmentRow.id == id, has_nomination))
+    operation = await wait_for_operation(runtime, SET_NOMINATION, operation_id)
+    view.operation = reply_pending(response, runtime, caller, operation)
     return view
 
 

@@ -3,6 +3,9 @@ from pydantic import Field
 from peakcall_rules.basics.calendars import Month
 from peakcall_rules.basics.fields import Kilowatts, Strict
 from peakcall_rules.markets.wholesale import Progress
+from peakcall_runtime.web.operations import (
+    PendingOperation,
+)
 from peakcall_runtime.web.revisions import Reviewable, etag_of
 
 
@@ -19,6 +22,7 @@ class ResourceMonth(Reviewable):
     )
     is_outside_market: bool = Field(description="Whether the resource's bids clear against published prices.")
     requirement: Progress
+    operation: PendingOperation = None
 
     def make_etag(self) -> str:
         return etag_of(self.resource, self.month, self.nomination_kw, self.qualified_kw)

@@ -1,7 +1,7 @@
 from typing import Annotated
 
 import sqlalchemy as sa
-from fastapi import Form
+from fastapi import Form, Response
 
 from peakcall_market.wholesale.inputs import MarketFile, MonthInPath, read_timed_rows
 from peakcall_market.wholesale.prices.models import (
@@ -21,6 +21,7 @@ from peakcall_runtime.web.auth import OperatorOrAnalyst, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import form_from_json_items
 from peakcall_runtime.web.http import api_router
+from peakcall_runtime.web.operations import may_be_pending
 from peakcall_runtime.web.paging import Page, Paging
 
 router = api_router("Wholesale market")
@@ -45,23 +46,26 @@ async def list_net_benefits(program: Id, runtime: CurrentRuntime, _: Reader, pag
         return await paging.of(tx, _net_benefits_view, query, NetBenefitsRow.month)
 
 
-@router.post("/market-prices")
-async def record_prices(body: NewPrices, runtime: CurrentRuntime, caller: OperatorOrAnalyst) -> TakenPrices:
+@router.post("/market-prices", responses=may_be_pending(TakenPrices))
+async def record_prices(
+    body: NewPrices, runtime: CurrentRuntime, caller: OperatorOrAnalyst, response: Response
+) -> TakenPrices:
     """Prices may be for any multiple of 5 minutes, and come before or after the events. An hour takes their mean."""
     program = runtime.programs[body.program]
     filled = form_from_json_items("prices", body.prices)
-    return await record_published_prices(runtime, caller, program, filled, dry_run=body.dry_run)
+    return await record_published_prices(runtime, caller, response, program, filled, dry_run=body.dry_run)
 
 
-@router.post("/market-price-files")
+@router.post("/market-price-files", responses=may_be_pending(TakenPrices))
 async def record_price_file(
     form: Annotated[MarketFile, Form(media_type="multipart/form-data")],
     runtime: CurrentRuntime,
     caller: OperatorOrAnalyst,
+    response: Response,
 ) -> TakenPrices:
     program = runtime.programs[form.program]
     filled = await read_timed_rows(form, PublishedPrices, program.zone)
-    return await record_published_prices(runtime, caller, program, filled, dry_run=form.dry_run)
+    return await record_published_prices(runtime, caller, response, program, filled, dry_run=form.dry_run)
 
 
 @router.get("/market-prices")

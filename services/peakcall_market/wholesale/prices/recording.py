@@ -5,10 +5,11 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import sqlalchemy as sa
+from fastapi import Response
 
 from peakcall_core.findings import Finding, some_of
 from peakcall_market.registry_copies.tables import SiteRow
-from peakcall_market.wholesale.awards.events import wait_for_calls
+from peakcall_market.wholesale.awards.events import call_warnings, wait_for_calls
 from peakcall_market.wholesale.awards.pricing import reprice_awards_between
 from peakcall_market.wholesale.prices.clearing import clear_bids
 from peakcall_market.wholesale.prices.models import PublishedPrices, TakenPrices
@@ -36,7 +37,13 @@ class _ListedPrice(NamedTuple):
 
 
 async def record_published_prices(
-    runtime: Runtime, caller: Caller, program: Program, filled: FilledForm[PublishedPrices], *, dry_run: bool
+    runtime: Runtime,
+    caller: Caller,
+    response: Response,
+    program: Program,
+    filled: FilledForm[PublishedPrices],
+    *,
+    dry_run: bool,
 ) -> TakenPrices:
     """All of the rows are taken, or none."""
     prices = _checked_prices(program, filled)
@@ -51,7 +58,8 @@ async def record_published_prices(
             end = max(price.interval.end for price in prices)
             reply.priced = await reprice_awards_between(tx, program.id, start, end, caller.name)
             reply.cleared = await clear_bids(tx, program, max(start, tx.now), end, caller.name)
-    reply.cleared = await wait_for_calls(runtime, reply.cleared)
+    reply.cleared = await wait_for_calls(runtime, caller, response, reply.cleared)
+    reply.warnings += call_warnings(reply.cleared)
     return reply
 
 

@@ -7,6 +7,7 @@ from urllib.parse import quote
 import sqlalchemy as sa
 
 from peakcall_contracts.v1.market_pb2 import NominationRecorded
+from peakcall_market.operations import SET_NOMINATION, nomination_key
 from peakcall_market.wholesale.resources.qualification import qualified_kw_before
 from peakcall_market.wholesale.resources.resource import Resource
 from peakcall_market.wholesale.tables import NominationRow
@@ -19,8 +20,13 @@ _MIN_COMMITTED_KW = 0.001
 """An enrollment's commitment cannot be smaller than this, even after a test that gave 0 kW."""
 
 
-async def record_nomination(tx: Transaction, resource: Resource, month: date, kw: float, qualified_kw: float) -> None:
-    """The caller holds the resource's lock, and has checked that `kw` is within `qualified_kw`."""
+async def record_nomination(
+    tx: Transaction, resource: Resource, month: date, kw: float, qualified_kw: float, by: str
+) -> str:
+    """Returns the id of the operation that puts the nomination in the enrollment, where other services see it.
+
+    The caller holds the resource's lock, and has checked that `kw` is within `qualified_kw`.
+    """
     version = await tx.first(
         sa.select(NominationRow.version).where(NominationRow.resource == resource.id, NominationRow.month == month)
     )
@@ -34,6 +40,14 @@ async def record_nomination(tx: Transaction, resource: Resource, month: date, kw
         qualified_kw=qualified_kw,
     )
     await _save(tx, nomination)
+    return await SET_NOMINATION.start(
+        tx,
+        resource.id,
+        awaits=[nomination_key(resource.id, str(month), nomination.version)],
+        result=f"/resources/{quote(resource.id)}/months/{month:%Y-%m}",
+        by=by,
+        participant=resource.participant,
+    )
 
 
 async def nominations_of(tx: Transaction, resource: Resource) -> list[NominationRow]:

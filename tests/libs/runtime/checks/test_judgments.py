@@ -1,15 +1,17 @@
 """The checks that need no running system."""
 
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import pytest
 import trustme
 
 from peakcall_runtime.checks.certificates import check_certificate_files
 from peakcall_runtime.checks.clocks import Exchange, compare_clocks
-from peakcall_runtime.checks.disks import GIB, judge_room
+from peakcall_runtime.checks.disks import judge_disk
 from peakcall_runtime.checks.public_url import judge_public_url
 from peakcall_runtime.config.settings import SiteSettings
+from peakcall_runtime.disks.room import GIB, Disk, Room
 
 NOW = datetime(2030, 6, 1, tzinfo=UTC)
 
@@ -59,7 +61,8 @@ def test_clocks_differ_only_by_what_a_slow_answer_cannot_explain(seconds, status
     ],
 )
 def test_a_disk_is_short_when_both_its_share_and_its_bytes_are_low(free_gib, total_gib, status):
-    assert judge_room(int(free_gib * GIB), total_gib * GIB, "The disk").status == status
+    room = Room(Path("/data"), int(free_gib * GIB), total_gib * GIB)
+    assert judge_disk(Disk("database", room.state(SiteSettings()), room)).status == status
 
 
 @pytest.mark.parametrize(("days", "status"), [(22, "ok"), (20, "warning"), (6, "problem"), (-1, "problem")])

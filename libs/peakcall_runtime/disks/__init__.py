@@ -1,0 +1,1 @@
+"""The room on the disks of the database and of temporary files."""
