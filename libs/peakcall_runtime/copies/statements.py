@@ -14,6 +14,9 @@ from peakcall_runtime.db.records import Record, table_of
 Row = Mapping[str, Any]
 """A row's values, by column name."""
 
+PLAN_ANEW = sa.text("SET LOCAL plan_cache_mode = force_custom_plan")
+"""A plan that was cached while a table was small would read the whole table for each batch of a large import."""
+
 _DIALECT = dialect()  # type: ignore[no-untyped-call]
 
 

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from peakcall_runtime.copies.declarations import Copy, M, Part, Stored
-from peakcall_runtime.copies.statements import Row, arrays_of, exclude_writers, insert_rows, remove_rows, store_rows
+from peakcall_runtime.copies.statements import PLAN_ANEW, Row, arrays_of, exclude_writers, insert_rows, remove_rows, store_rows
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.records import Record, by_column_name, record_of, table_of
 from peakcall_runtime.db.transaction import Transaction
 
+_FEW = 10
 _RecordKey = tuple[str, ...]
 
 
@@ -40,6 +41,8 @@ async def store(tx: Transaction, copy: Copy[M], messages: Sequence[M]) -> None:
 
 async def _store_distinct(tx: Transaction, copy: Copy[Any], arrivals: dict[_RecordKey, _Arrival]) -> None:
     removals = [arrival.row for arrival in arrivals.values() if arrival.is_removal]
+    if len(arrivals) > _FEW and (copy.parts or copy.after or removals):
+        await tx.execute(PLAN_ANEW)
     if removals:
         await tx.execute(exclude_writers(copy.table))
     before = await _lock_stored(tx, copy, list(arrivals)) if copy.after else {}

@@ -5,7 +5,6 @@ Every service has the same routes under its own name, so the registry's stand fo
 
 import asyncio
 from dataclasses import replace
-from datetime import datetime
 from typing import NamedTuple
 
 from starlette.responses import Response
@@ -45,16 +44,17 @@ class _Owned(NamedTuple):
     def is_running(self) -> bool:
         return self.kind.republishing is not None and self.kind.republishing.status == "running"
 
-    @property
-    def started_at(self) -> datetime | None:
-        return self.kind.republishing.started_at if self.kind.republishing else None
-
 
 def _progress(owned: _Owned) -> object:
     if (run := owned.kind.republishing) is None:
         return ""
-    progress = display.joined([display.badge(run.status), f"{run.done:,} of {run.total:,}"], " ")
-    return display.two_lines(progress, f"Started by {run.started_by or 'an upgrade'}")
+    return display.two_lines(display.badge(run.status), f"{run.done:,} of {run.total:,}")
+
+
+def _start(visit: Visit, owned: _Owned) -> object:
+    if (run := owned.kind.republishing) is None:
+        return ""
+    return display.two_lines(display.moment(run.started_at, visit.zone), f"By {run.started_by or 'an upgrade'}")
 
 
 def _columns(visit: Visit) -> Columns[_Owned]:
@@ -62,7 +62,7 @@ def _columns(visit: Visit) -> Columns[_Owned]:
         Column("Records", lambda owned: display.title(owned.kind.id.replace("-", "_"))),
         Column("Owner", lambda owned: owned.service),
         Column("Message", lambda owned: display.two_lines(owned.kind.type, owned.kind.topic)),
-        tables.moment("Published again", lambda owned: owned.started_at, visit.zone),
+        Column("Published again", lambda owned: _start(visit, owned)),
         Column("Progress", _progress),
         tables.buttons(
             lambda owned: [
