@@ -5,7 +5,7 @@ from pathlib import Path
 from peakcall_contracts.topics import MARKET, RESULTS
 from peakcall_contracts.v1.audit_pb2 import ChangeMade
 from peakcall_contracts.v1.market_pb2 import ContractSigned, NominationRecorded
-from peakcall_contracts.v1.results_pb2 import BalanceChanged, VarianceTested
+from peakcall_contracts.v1.results_pb2 import VarianceTested
 from peakcall_registry import sandbox
 from peakcall_registry.access import audit, sign_in, tokens, users, webhook_rotation, webhooks
 from peakcall_registry.access.credentials import with_first_admin
@@ -75,13 +75,12 @@ def service() -> Service:
         ],
         sandbox_routers=[sandbox.router],
         handlers={
-            BalanceChanged: ledger.keep_balance,
             ChangeMade: audit.keep_audit_entry,
             ContractSigned: keep_contract,
             NominationRecorded: keep_nomination,
             VarianceTested: keep_variance_test,
         },
-        copies=[SEASON_RESULTS],
+        copies=[SEASON_RESULTS, ledger.BALANCES],
         publishes=PUBLISHED,
         relies_on=[MARKET, RESULTS],
         jobs=[

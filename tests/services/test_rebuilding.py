@@ -1,4 +1,4 @@
-"""Each service's copies can be emptied and rebuilt. The declarations drive this, so a new copy is covered by itself."""
+"""Every copy can be rebuilt, and removed. The declarations drive this, so a new copy is covered by itself."""
 
 from dataclasses import fields
 
@@ -8,7 +8,8 @@ from peakcall_cli.client import wait_until
 from peakcall_cli.stack import SERVICES
 from peakcall_contracts.topics import topic_of
 from peakcall_contracts.v1.letters_pb2 import LetterWritten
-from peakcall_runtime.copies.declarations import CustomCopy
+from peakcall_contracts.v1.results_pb2 import BalanceChanged
+from peakcall_runtime.copies.declarations import Copy, CustomCopy
 from peakcall_runtime.copies.shared import with_shared_copies
 from tests.support.running.stacks import query
 from tests.support.scenes.every_record import record_everything
@@ -80,6 +81,7 @@ def test_every_services_copies_are_rebuilt_as_they_were_and_nobody_is_told(world
     record_everything(world)
     stack.run_jobs()
     before, told = {service: contents(stack, service) for service in SERVICES}, effects(stack)
+    fees = query(stack, "SELECT * FROM registry.fees")
     empty = [(service, table) for service, tables in before.items() for table, rows in tables.items() if not rows]
     assert empty == [], "record_everything must fill every copy"
 
@@ -90,7 +92,49 @@ def test_every_services_copies_are_rebuilt_as_they_were_and_nobody_is_told(world
         assert contents(stack, service) == before[service], service
         assert effects(stack) == told, service
 
+    query(stack, "UPDATE registry.fees SET paid_amount = -1")
+    publish_again(world, {BalanceChanged})
+    assert query(stack, "SELECT * FROM registry.fees") == fees
+
     readings = query(stack, "SELECT count(*) FROM settlement.meter_days")
     publish_again(world, {kind.message for owner in SERVICES for kind in stack.runtimes[owner].service.publishes})
     assert {service: contents(stack, service) for service in SERVICES} == before
     assert (effects(stack), query(stack, "SELECT count(*) FROM settlement.meter_days")) == (told, readings)
+
+
+def removal_of(message):
+    """Its version is higher than any that the record's owner goes on to publish."""
+    removal = type(message)(removed=True)
+    removal.MergeFrom(message)
+    record = getattr(removal, "signal", removal)
+    setattr(record, "version" if hasattr(record, "version") else "revision", 1_000_000)
+    return removal
+
+
+def test_every_removed_record_leaves_every_copy_and_its_earlier_messages_do_not_bring_it_back(world, bus):
+    stack = world.stack
+    record_everything(world)
+    stack.run_jobs()
+    removable = [
+        (service, copy)
+        for service in SERVICES
+        for copy in copies_in(stack, service)
+        if isinstance(copy, Copy) and "removed" in copy.message.DESCRIPTOR.fields_by_name
+    ]
+    notices = query(stack, "SELECT count(*) FROM notification.notices")
+    history = [message for kind in dict.fromkeys(copy.message for _, copy in removable) for message in bus.sent(kind)]
+    for message in history:
+        bus.send(removal_of(message), "removals")
+    for message in history:
+        bus.send(message, "repeats")
+    stack.run_jobs()
+
+    left = {
+        (service, table.__tablename__): len(rows)
+        for service, copy in removable
+        for table in copy.tables
+        if (rows := rows_of(stack, service, copy, table))
+    }
+    # The line that gives back a reversed offset is the ledger's own.
+    assert left == {("settlement", "ordered_adjustments"): 1}
+    assert query(stack, "SELECT count(*) FROM notification.notices") == notices

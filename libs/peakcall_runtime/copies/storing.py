@@ -1,4 +1,4 @@
-"""Apply a batch of messages to one copy."""
+"""Apply a batch of messages to one copy, and look up a record that may not have arrived."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -6,11 +6,21 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from peakcall_runtime.copies.declarations import Copy, M, Part, Stored
-from peakcall_runtime.copies.statements import PLAN_ANEW, Row, arrays_of, exclude_writers, insert_rows, remove_rows, store_rows
+from peakcall_runtime.copies.declarations import Copy, M, Part, R, Stored
+from peakcall_runtime.copies.statements import (
+    PLAN_ANEW,
+    Row,
+    arrays_of,
+    exclude_writers,
+    insert_rows,
+    remove_rows,
+    store_rows,
+)
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.records import Record, by_column_name, record_of, table_of
+from peakcall_runtime.db.tables import TombstoneRow
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.inbox import TooEarly
 
 _FEW = 10
 _RecordKey = tuple[str, ...]
@@ -37,6 +47,14 @@ async def store(tx: Transaction, copy: Copy[M], messages: Sequence[M]) -> None:
         seen[key] += 1
     for arrivals in rounds.values():
         await _store_distinct(tx, copy, arrivals)
+
+
+async def find_copied(tx: Transaction, kind: type[R], noun: str, key: str) -> R | None:
+    """For a handler: the record, or None if it was removed. If it has yet to arrive, the message is deferred."""
+    record = await tx.get(kind, key)
+    if record is None and not await tx.exists(TombstoneRow.copy == table_of(kind).name, TombstoneRow.key == [key]):
+        raise TooEarly(noun, key)
+    return record
 
 
 async def _store_distinct(tx: Transaction, copy: Copy[Any], arrivals: dict[_RecordKey, _Arrival]) -> None:

@@ -6,9 +6,9 @@ import sqlalchemy as sa
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
-from peakcall_contracts.topics import topic_of
 from peakcall_rules.basics.fields import Id, Instant
 from peakcall_runtime.copies.published import Published
+from peakcall_runtime.db.echoes import with_echo
 from peakcall_runtime.db.tables import RepublishingRow, RepublishingRunRow
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import not_found
@@ -57,7 +57,7 @@ async def _views(tx: Transaction, *kinds: Published) -> list[PublishedKind]:
     return [
         PublishedKind(
             id=kind.name,
-            topic=topic_of(kind.message()).name(tx.settings.topic_prefix),
+            topic=with_echo(kind.message(), tx.settings)[0].topic.name(tx.settings.topic_prefix),
             type=kind.message.DESCRIPTOR.full_name,
             republishing=runs.get(kind.name),
         )

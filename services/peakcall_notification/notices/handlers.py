@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from datetime import timedelta
 
-import sqlalchemy as sa
-
 from peakcall_contracts.convert import instant_or_none
 from peakcall_contracts.v1.acknowledgements_pb2 import FollowUpDue
 from peakcall_contracts.v1.deliveries_pb2 import FollowUpTaken
@@ -15,6 +13,7 @@ from peakcall_notification.notices.queue import lock_queue, queue_next_routes, q
 from peakcall_notification.tables.copies import ContactRouteRow, ParticipantRow
 from peakcall_notification.tables.events import EventRow
 from peakcall_notification.tables.notices import NoticeRow
+from peakcall_runtime.copies.storing import find_copied
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 
@@ -65,8 +64,10 @@ async def _take_step(tx: Transaction, event: EventRow, step: str, participants: 
 
 async def queue_participant_mail(tx: Transaction, message: LetterWritten) -> None:
     """Each of the participant's e-mail addresses gets the message once."""
-    contacts = await tx.first(sa.select(ParticipantRow.contacts).where(ParticipantRow.id == message.participant))
-    contacts_by_address = {contact["email"].lower(): contact for contact in contacts or ()}
+    participant = await find_copied(tx, ParticipantRow, "participant", message.participant)
+    if participant is None:
+        return
+    contacts_by_address = {contact["email"].lower(): contact for contact in participant.contacts}
     mail = [
         NoticeRow(
             purpose="letter",

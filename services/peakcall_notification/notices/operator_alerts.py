@@ -50,12 +50,15 @@ async def alert_text(
 ) -> str | None:
     """List these participants of the event with their contacts, largest kW first. None if there are none."""
     query = (
-        sa.select(ParticipantRow.id, ParticipantRow.name, ParticipantRow.contacts, RecipientRow.committed_kw)
-        .join_from(ParticipantRow, RecipientRow, RecipientRow.participant == ParticipantRow.id)
-        .where(RecipientRow.event_id == event.id, among(ParticipantRow.id, participant_ids))
-        .order_by(RecipientRow.committed_kw.desc(), ParticipantRow.id)
+        sa.select(RecipientRow.participant, ParticipantRow.name, ParticipantRow.contacts, RecipientRow.committed_kw)
+        .outerjoin_from(RecipientRow, ParticipantRow, RecipientRow.participant == ParticipantRow.id)
+        .where(RecipientRow.event_id == event.id, among(RecipientRow.participant, participant_ids))
+        .order_by(RecipientRow.committed_kw.desc(), RecipientRow.participant)
     )
-    people = [_ParticipantToPhone(*row) for row in await tx.rows(query)]
+    # A participant whose enrollment arrived before it goes by its id.
+    people = [
+        _ParticipantToPhone(id, name or id, contacts or [], kw) for id, name, contacts, kw in await tx.rows(query)
+    ]
     return _render_about(tx, "unanswered.txt", event, people=people, problem=problem, advice=advice) if people else None
 
 

@@ -1,5 +1,6 @@
 """Keep the fees in step with settlement's ledger: publish each change, and act on the balances that come back."""
 
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 
@@ -9,6 +10,7 @@ from peakcall_registry.contracts.reductions import reduce_season
 from peakcall_registry.enrollments.queries import seasons_of
 from peakcall_registry.tables.contracts import FeeRow
 from peakcall_rules.admission.contracts import season_after
+from peakcall_runtime.copies.declarations import CustomCopy
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
@@ -61,7 +63,12 @@ async def mark_paid(tx: Transaction, fee: FeeRow, paid_on: date) -> None:
     await tx.update(FeeRow, fee.id, {FeeRow.paid_on: paid_on, FeeRow.took_kw: fee.kind == "early_exit"})
 
 
-async def keep_balance(tx: Transaction, balance: BalanceChanged) -> None:
+async def _keep_balances(tx: Transaction, balances: Sequence[BalanceChanged]) -> None:
+    for balance in balances:
+        await _keep_balance(tx, balance)
+
+
+async def _keep_balance(tx: Transaction, balance: BalanceChanged) -> None:
     """A negative invoice of any program becomes a debt. A fee or a debt is paid while nothing of it is outstanding."""
     if Decimal(balance.amount) >= 0:
         return
@@ -72,7 +79,7 @@ async def keep_balance(tx: Transaction, balance: BalanceChanged) -> None:
             raise ValueError(f"the registry has no fee {balance.reference}")
         fee = await tx.insert(_debt(balance))
     # A balance that does not yet hold the registry's last change is followed by one that does.
-    if balance.version <= fee.ledger_version or balance.fee_version < fee.version:
+    if balance.version < fee.ledger_version or balance.fee_version < fee.version:
         return
     left = -Decimal(balance.outstanding)
     copied: Values = {
@@ -96,3 +103,7 @@ def _debt(invoice: BalanceChanged) -> FeeRow:
         arithmetic=f"Invoice {invoice.reference}, for statement {invoice.statement}",
         due_on=date.fromisoformat(invoice.due_on),
     )
+
+
+BALANCES = CustomCopy(BalanceChanged, [], _keep_balances, is_batched=False)
+"""A balance is kept in columns of the registry's own fee, and so has no table."""

@@ -13,6 +13,7 @@ from peakcall_market.wholesale.resources.resource import load_resource
 from peakcall_market.wholesale.tables import CapacityTestRow, StatementVersionRow
 from peakcall_rules.basics.calendars import ONE_DAY, at_clock
 from peakcall_runtime.copies.declarations import Copy, Stored
+from peakcall_runtime.copies.storing import find_copied
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
 
@@ -39,10 +40,9 @@ async def _keep_capacity_tests(
         await tx.upsert(CapacityTestRow, tests)
         # Caps that are worked out from some of the statements would be wrong, and the participant would be told.
         if each.is_news and (earlier or tests):
-            enrollment = await tx.get(EnrollmentRow, statement.enrollment)
-            if enrollment is None:
-                continue
-            await apply_caps(tx, await load_resource(tx, enrollment))
+            enrollment = await find_copied(tx, EnrollmentRow, "enrollment", statement.enrollment)
+            if enrollment:
+                await apply_caps(tx, await load_resource(tx, enrollment))
 
 
 def _tests_of(statement: StatementUpdated) -> list[CapacityTestRow]:

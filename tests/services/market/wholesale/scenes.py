@@ -3,6 +3,7 @@
 from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
+from peakcall_contracts.v1.results_pb2 import StatementUpdated
 from tests.support.inputs import load
 from tests.support.scenes.bidding import amounts
 
@@ -47,3 +48,27 @@ def august_amounts(world, resource):
 
 def publish(world, *prices):
     return world.api.post("/market-prices", {"program": PGE, "prices": prices})
+
+
+def send_statement(bus, enrolled, first_day, version, tests, status="provisional"):
+    """`tests` has each test's kW by its day, or None for one without readings."""
+    events = [
+        {"id": str(day), "kind": "test", "end": at(day, "18:00"), "performance_kw": kw, "measured": kw is not None}
+        for day, kw in tests.items()
+    ]
+    statement = StatementUpdated(
+        id=f"{enrolled.enrollment}.{first_day}",
+        version=version,
+        status=status,
+        program=PGE,
+        participant=enrolled.participant,
+        enrollment=enrolled.enrollment,
+        period={"start": str(first_day), "end": str(first_day.replace(day=31))},
+        events=events,
+    )
+    bus.send(statement, key=enrolled.enrollment)
+
+
+def commitments(world, enrollment):
+    stored = world.api.get(f"/enrollments/{enrollment}")["commitments"]
+    return [(each["committed_kw"], each["qualified_kw"]) for each in stored]

@@ -5,7 +5,7 @@ import pytest
 
 from peakcall_cli.client import wait_until
 from peakcall_contracts.v1.results_pb2 import StatementUpdated
-from tests.services.market.wholesale.scenes import PGE, at, meter, nominated, put, span
+from tests.services.market.wholesale.scenes import PGE, commitments, send_statement, at, meter, nominated, put, span
 from tests.support.clients.mail_links import page_behind
 from tests.support.running.stacks import query
 from tests.support.scenes.bidding import await_email, bidder
@@ -13,28 +13,6 @@ from tests.support.scenes.bidding import await_email, bidder
 pytestmark = pytest.mark.services("market")
 
 
-def send_statement(bus, enrolled, first_day, version, tests, status="provisional"):
-    """`tests` has each test's kW by its day, or None for one without readings."""
-    events = [
-        {"id": str(day), "kind": "test", "end": at(day, "18:00"), "performance_kw": kw, "measured": kw is not None}
-        for day, kw in tests.items()
-    ]
-    statement = StatementUpdated(
-        id=f"{enrolled.enrollment}.{first_day}",
-        version=version,
-        status=status,
-        program=PGE,
-        participant=enrolled.participant,
-        enrollment=enrolled.enrollment,
-        period={"start": str(first_day), "end": str(first_day.replace(day=31))},
-        events=events,
-    )
-    bus.send(statement, key=enrolled.enrollment)
-
-
-def commitments(world, enrollment):
-    stored = world.api.get(f"/enrollments/{enrollment}")["commitments"]
-    return [(each["committed_kw"], each["qualified_kw"]) for each in stored]
 
 
 @pytest.mark.services("market", "notification", "ingest", "settlement")
