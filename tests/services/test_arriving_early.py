@@ -9,8 +9,7 @@ from peakcall_contracts.topics import REGISTRY
 from peakcall_contracts.v1.acknowledgements_pb2 import FollowUpDue
 from peakcall_contracts.v1.letters_pb2 import LetterWritten
 from peakcall_contracts.v1.registry_pb2 import ParticipantRecorded
-from tests.services.market.wholesale.scenes import nominated
-from tests.services.market.wholesale.scenes import commitments, send_statement
+from tests.services.market.wholesale.scenes import commitments, nominated, send_statement
 from tests.support.running.stacks import query
 from tests.support.scenes.bidding import await_email, bidder
 from tests.support.scenes.world import AUTO

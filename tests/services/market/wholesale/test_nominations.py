@@ -4,15 +4,12 @@ from datetime import date, timedelta
 import pytest
 
 from peakcall_cli.client import wait_until
-from peakcall_contracts.v1.results_pb2 import StatementUpdated
-from tests.services.market.wholesale.scenes import PGE, commitments, send_statement, at, meter, nominated, put, span
+from tests.services.market.wholesale.scenes import PGE, at, commitments, meter, nominated, put, send_statement, span
 from tests.support.clients.mail_links import page_behind
 from tests.support.running.stacks import query
 from tests.support.scenes.bidding import await_email, bidder
 
 pytestmark = pytest.mark.services("market")
-
-
 
 
 @pytest.mark.services("market", "notification", "ingest", "settlement")
