@@ -45,6 +45,20 @@ channels:
         $ref: '#/components/messages/NetworksAllowed'
       WebhookSecretsRotated:
         $ref: '#/components/messages/WebhookSecretsRotated'
+  enrollments:
+    address: '{prefix}.enrollments.v1'
+    description: Topic peakcall.enrollments.v1. An enrollment is a head, keyed by its id, and if it is large, parts, keyed
+      by `id/number`. They arrive in any order. A reader switches to a head only once it holds every part at the version that
+      the head lists, and of two such heads the higher version stands. Dates are YYYY-MM-DD, local to the program. Read by
+      notification, ingest, settlement, market.
+    parameters:
+      prefix:
+        $ref: '#/components/parameters/prefix'
+    messages:
+      EnrollmentRevised:
+        $ref: '#/components/messages/EnrollmentRevised'
+      EnrollmentPart:
+        $ref: '#/components/messages/EnrollmentPart'
   events:
     address: '{prefix}.events.v1'
     description: Topic peakcall.events.v1, keyed by event id. Read by vtn, acknowledgement, settlement, market.
@@ -217,6 +231,10 @@ operations:
     action: send
     channel:
       $ref: '#/channels/registry'
+  send_enrollments:
+    action: send
+    channel:
+      $ref: '#/channels/enrollments'
   send_events:
     action: send
     channel:
@@ -456,6 +474,12 @@ components:
             optional int32 min_run_minutes = 22;
             // The day on which it was first entered. Absent for one that version 0.1.0 stored.
             optional string recorded_on = 23;
+            // Set if this version is on peakcall.enrollments.v1 too, as all are but those that an earlier release published.
+            bool on_enrollments_topic = 30;
+            // A large enrollment comes with these three lists empty, and their lengths here. That topic has them.
+            int32 sites_left_out = 31;
+            int32 control_sites_left_out = 32;
+            int32 bids_left_out = 33;
           }
     ContractRecorded:
       name: peakcall.v1.ContractRecorded
@@ -723,6 +747,206 @@ components:
             optional bool removed = 100;
             // This is no news: its owner was asked to publish all records of this kind again.
             optional bool published_again = 101;
+          }
+    EnrollmentRevised:
+      name: peakcall.v1.EnrollmentRevised
+      description: The head. Fields 1 to 23 are those of EnrollmentRecorded, under the same numbers.
+      headers:
+        $ref: '#/components/schemas/Headers'
+      payload:
+        schemaFormat: application/vnd.google.protobuf;version=3
+        schema: |
+          syntax = "proto3";
+          package peakcall.v1;
+          import "google/protobuf/timestamp.proto";
+
+          message EnrollmentRevised {
+            message Period {
+              string start = 1;
+              // The last day, included.
+              string end = 2;
+            }
+            message Site {
+              string id = 1;
+              double pledged_kw = 2;
+              optional string baseline = 3;
+              // participant or utility
+              string missing_data_fault = 4;
+              optional string generator_site = 5;
+              bool sampled = 6;
+              optional string sampled_on = 7;
+              optional string stratum = 8;
+              optional string technology = 9;
+              // A site is listed once for each stay.
+              optional string joined_on = 10;
+              // The first day that it is no longer in.
+              optional string left_on = 11;
+              optional string out_of_market_on = 12;
+            }
+            // It replaces the enrollment's kW from that day.
+            message Commitment {
+              string on = 1;
+              double committed_kw = 2;
+              optional double qualified_kw = 3;
+            }
+            message ServiceWindow {
+              string id = 1;
+              repeated string days = 2;
+              string start = 3;
+              string end = 4;
+            }
+            message Payee {
+              string name = 1;
+              string percent = 2;
+            }
+            // Local clock times, as HH:MM.
+            message Window {
+              string start = 1;
+              string end = 2;
+            }
+            message Bid {
+              google.protobuf.Timestamp start = 1;
+              google.protobuf.Timestamp end = 2;
+              double kw = 3;
+              string price = 4;
+            }
+            string id = 1;
+            int32 version = 2;
+            string participant = 3;
+            string program = 4;
+            Period period = 5;
+            double committed_kw = 6;
+            optional string rate = 7;
+            string technology = 8;
+            optional string enrolled_on = 9;
+            optional string withdrawn_on = 10;
+            repeated Site sites = 11;
+            repeated Payee payees = 12;
+            optional Window call_window = 13;
+            repeated string control_sites = 14;
+            bool residential = 15;
+            optional string participating_since = 16;
+            optional double qualified_kw = 17;
+            optional string loss_factor = 18;
+            repeated Bid bids = 19;
+            repeated Commitment commitments = 20;
+            repeated ServiceWindow service_windows = 21;
+            optional int32 min_run_minutes = 22;
+            // The day on which it was first entered. Absent for one that version 0.1.0 stored.
+            optional string recorded_on = 23;
+            // The version of each part, by its number. If there are any, the parts hold `sites`, `control_sites` and `bids`,
+            // in the order of their numbers. If there are none, this message holds them.
+            repeated int32 part_versions = 40;
+            // The number of `sites` in the whole revision.
+            int32 site_count = 41;
+            bool removed = 42;
+            bool published_again = 43;
+          }
+    EnrollmentPart:
+      name: peakcall.v1.EnrollmentPart
+      description: The whole state of one part. All of a site's stays are in the same part.
+      headers:
+        $ref: '#/components/schemas/Headers'
+      payload:
+        schemaFormat: application/vnd.google.protobuf;version=3
+        schema: |
+          syntax = "proto3";
+          package peakcall.v1;
+          import "google/protobuf/timestamp.proto";
+
+          message EnrollmentPart {
+            string enrollment = 1;
+            int32 number = 2;
+            // The enrollment's version when this part last changed.
+            int32 version = 3;
+            string program = 4;
+            repeated EnrollmentRevised.Site sites = 5;
+            repeated string control_sites = 6;
+            repeated EnrollmentRevised.Bid bids = 7;
+            bool published_again = 8;
+          }
+
+          message EnrollmentRevised {
+            message Period {
+              string start = 1;
+              // The last day, included.
+              string end = 2;
+            }
+            message Site {
+              string id = 1;
+              double pledged_kw = 2;
+              optional string baseline = 3;
+              // participant or utility
+              string missing_data_fault = 4;
+              optional string generator_site = 5;
+              bool sampled = 6;
+              optional string sampled_on = 7;
+              optional string stratum = 8;
+              optional string technology = 9;
+              // A site is listed once for each stay.
+              optional string joined_on = 10;
+              // The first day that it is no longer in.
+              optional string left_on = 11;
+              optional string out_of_market_on = 12;
+            }
+            // It replaces the enrollment's kW from that day.
+            message Commitment {
+              string on = 1;
+              double committed_kw = 2;
+              optional double qualified_kw = 3;
+            }
+            message ServiceWindow {
+              string id = 1;
+              repeated string days = 2;
+              string start = 3;
+              string end = 4;
+            }
+            message Payee {
+              string name = 1;
+              string percent = 2;
+            }
+            // Local clock times, as HH:MM.
+            message Window {
+              string start = 1;
+              string end = 2;
+            }
+            message Bid {
+              google.protobuf.Timestamp start = 1;
+              google.protobuf.Timestamp end = 2;
+              double kw = 3;
+              string price = 4;
+            }
+            string id = 1;
+            int32 version = 2;
+            string participant = 3;
+            string program = 4;
+            Period period = 5;
+            double committed_kw = 6;
+            optional string rate = 7;
+            string technology = 8;
+            optional string enrolled_on = 9;
+            optional string withdrawn_on = 10;
+            repeated Site sites = 11;
+            repeated Payee payees = 12;
+            optional Window call_window = 13;
+            repeated string control_sites = 14;
+            bool residential = 15;
+            optional string participating_since = 16;
+            optional double qualified_kw = 17;
+            optional string loss_factor = 18;
+            repeated Bid bids = 19;
+            repeated Commitment commitments = 20;
+            repeated ServiceWindow service_windows = 21;
+            optional int32 min_run_minutes = 22;
+            // The day on which it was first entered. Absent for one that version 0.1.0 stored.
+            optional string recorded_on = 23;
+            // The version of each part, by its number. If there are any, the parts hold `sites`, `control_sites` and `bids`,
+            // in the order of their numbers. If there are none, this message holds them.
+            repeated int32 part_versions = 40;
+            // The number of `sites` in the whole revision.
+            int32 site_count = 41;
+            bool removed = 42;
+            bool published_again = 43;
           }
     EventRevised:
       name: peakcall.v1.EventRevised

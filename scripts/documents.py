@@ -63,7 +63,9 @@ def _message(source: str, name: str) -> dict[str, Any]:
     """A payload's schema has only one message and the types it holds, since AsyncAPI cannot name one of several."""
     blocks = re.findall(r"^((?://[^\n]*\n)*)(message (\w+) \{\n.*?^\}\n)", source, re.M | re.S)
     [(comment, definition)] = [(above, text) for above, text, declared in blocks if declared == name]
-    definition += "".join(f"\n{text}" for _, text, held in blocks if re.search(rf"\b{held} \w+ = \d", definition))
+    definition += "".join(
+        f"\n{text}" for _, text, held in blocks if re.search(rf"\b{held}(\.\w+)? \w+ = \d", definition)
+    )
     head = "".join(re.findall(r"^(?:syntax|package|import) .*\n", source, re.M))
     return {
         "name": f"peakcall.v1.{name}",

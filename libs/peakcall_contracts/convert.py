@@ -7,6 +7,7 @@ from google.protobuf.json_format import MessageToDict, ParseDict
 from google.protobuf.message import Message
 from google.protobuf.timestamp_pb2 import Timestamp
 
+from peakcall_contracts.v1.enrollments_pb2 import EnrollmentRevised
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_contracts.v1.registry_pb2 import EnrollmentRecorded
 
@@ -36,10 +37,15 @@ def to_row(message: Message) -> dict[str, Any]:
     return {name: instant(value) if isinstance(value, Timestamp) else value for name, value in values.items()}
 
 
-def enrollment_terms(message: EnrollmentRecorded) -> dict[str, Any]:
+def enrollment_terms(message: EnrollmentRecorded | EnrollmentRevised) -> dict[str, Any]:
     """The enrollment as a case file would hold it, without what only the registry's record of it has."""
-    of_the_record = ("version", "participant", "program", "period", "recorded_on")
-    return {name: value for name, value in to_values(message).items() if name not in of_the_record}
+    fields, of_the_record = message.DESCRIPTOR.fields_by_name, ("version", "participant", "program", "period")
+    # The fields from `recorded_on` on are about the record too, or about the message.
+    return {
+        name: value
+        for name, value in to_values(message).items()
+        if name not in of_the_record and fields[name].number < message.RECORDED_ON_FIELD_NUMBER
+    }
 
 
 def is_withdrawn(event: EventRevised) -> bool:

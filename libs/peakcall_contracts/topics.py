@@ -10,6 +10,7 @@ from peakcall_contracts.v1 import (
     acknowledgements_pb2,
     audit_pb2,
     deliveries_pb2,
+    enrollments_pb2,
     events_pb2,
     letters_pb2,
     market_pb2,
@@ -55,6 +56,7 @@ class Topic:
 REGISTRY = Topic(
     "registry", registry_pb2.DESCRIPTOR, ("notification", "vtn", "acknowledgement", "ingest", "settlement", "market")
 )
+ENROLLMENTS = Topic("enrollments", enrollments_pb2.DESCRIPTOR, ("notification", "ingest", "settlement", "market"))
 CREDENTIALS = Topic(
     "credentials", registry_pb2.DESCRIPTOR, REGISTRY.readers, "dispatch", only=("CredentialRecorded", "ClockMoved")
 )
@@ -76,6 +78,7 @@ AUDIT = Topic("audit", audit_pb2.DESCRIPTOR, ("registry",), "dispatch")
 
 TOPICS = (
     REGISTRY,
+    ENROLLMENTS,
     EVENTS,
     DELIVERIES,
     ACKNOWLEDGEMENTS,
@@ -91,7 +94,7 @@ TOPICS = (
     AUDIT,
     CREDENTIALS,
 )
-FROM_REGISTRY = (REGISTRY,)
+FROM_REGISTRY = (REGISTRY, ENROLLMENTS)
 """The topics of the registry's bulk lane, with which every request catches up."""
 
 

@@ -1,10 +1,10 @@
 """The messages that ingest reads: sites, enrollments, accepted estimates, telemetry, and metered readings."""
 
 from peakcall_contracts.v1.metering_pb2 import ReadingsMetered
-from peakcall_contracts.v1.registry_pb2 import EnrollmentRecorded, SiteRecorded
+from peakcall_contracts.v1.registry_pb2 import SiteRecorded
 from peakcall_contracts.v1.reports_pb2 import EstimateAccepted, TelemetryReported
 from peakcall_contracts.v1.telemetry_pb2 import EstimateStored
-from peakcall_ingest.enrollments import keep_enrollment
+from peakcall_ingest.enrollments import ENROLLMENTS
 from peakcall_ingest.store.substitutes import store_substitutes
 from peakcall_ingest.tables.sites import SiteRow
 from peakcall_ingest.telemetry.handlers import keep_samples
@@ -33,9 +33,8 @@ async def keep_estimate(tx: Transaction, message: EstimateAccepted) -> None:
     tx.publish(EstimateStored(id=message.id, site=message.site), key=message.site)
 
 
-COPIES: list[AnyCopy] = [Copy(SiteRecorded, SiteRow.version, _site_row)]
+COPIES: list[AnyCopy] = [Copy(SiteRecorded, SiteRow.version, _site_row), *ENROLLMENTS]
 HANDLERS: Handlers = {
-    EnrollmentRecorded: keep_enrollment,
     TelemetryReported: keep_samples,
     EstimateAccepted: keep_estimate,
     ReadingsMetered: keep_metered_readings,

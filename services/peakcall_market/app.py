@@ -35,7 +35,7 @@ def service() -> Service:
             prices_api.router,
             operations_router("market"),
         ],
-        handlers={**registry_handlers.HANDLERS, **award_handlers.HANDLERS, **operations.HANDLERS},
+        handlers={**award_handlers.HANDLERS, **operations.HANDLERS},
         copies=[*registry_handlers.COPIES, resource_handlers.STATEMENT_COPY],
         publishes=PUBLISHED,
         relies_on=[EVENTS, RESULTS],

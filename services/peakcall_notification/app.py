@@ -8,9 +8,6 @@ import aiohttp
 
 from peakcall_contracts.v1.acknowledgements_pb2 import FollowUpDue
 from peakcall_contracts.v1.letters_pb2 import LetterWritten
-from peakcall_contracts.v1.registry_pb2 import (
-    EnrollmentRecorded,
-)
 from peakcall_contracts.v1.requests_pb2 import EventRequested
 from peakcall_contracts.v1.vens_pb2 import SetPointsFetched, SetPointsOverridden
 from peakcall_notification.channels.policy import SendingPolicy
@@ -23,8 +20,8 @@ from peakcall_notification.checkup.participants import check_participants
 from peakcall_notification.checkup.providers import check_twilio, try_mail_server
 from peakcall_notification.checkup.public_address import check_public_address, log_if_links_fail
 from peakcall_notification.contacts import api as contacts_api
+from peakcall_notification.copies.enrollments import ENROLLMENTS
 from peakcall_notification.copies.participants import PARTICIPANTS, WEBHOOK_SALTS
-from peakcall_notification.copies.registry_handlers import keep_enrollment
 from peakcall_notification.copies.sites import SITES
 from peakcall_notification.copies.vens import VENS
 from peakcall_notification.events import api as events_api
@@ -53,7 +50,6 @@ from peakcall_runtime.messaging.inbox import Handlers
 from peakcall_runtime.service import Job, Runtime, Service
 
 HANDLERS: Handlers = {
-    EnrollmentRecorded: keep_enrollment,
     EventRequested: answer_event_request,
     FollowUpDue: follow_up,
     LetterWritten: queue_participant_mail,
@@ -109,7 +105,7 @@ def service() -> Service:
         ],
         sandbox_routers=[sandbox_api.router],
         handlers=HANDLERS,
-        copies=[PARTICIPANTS, WEBHOOK_SALTS, SITES, VENS],
+        copies=[PARTICIPANTS, WEBHOOK_SALTS, SITES, VENS, *ENROLLMENTS],
         publishes=PUBLISHED,
         jobs=[
             Job(watch_advisories, every_seconds=0.5),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import sqlalchemy as sa
 
+from peakcall_contracts.v1.enrollments_pb2 import EnrollmentRevised
 from peakcall_contracts.v1.registry_pb2 import (
     AdjustmentOrdered,
     AssetQualified,
@@ -11,7 +12,6 @@ from peakcall_contracts.v1.registry_pb2 import (
     ContractRecorded,
     CredentialRecorded,
     DayExcluded,
-    EnrollmentRecorded,
     FeeRecorded,
     NetworksAllowed,
     ParticipantRecorded,
@@ -23,7 +23,7 @@ from peakcall_registry.access.webhook_rotation import publish_rotation
 from peakcall_registry.applications.assets import publish_asset
 from peakcall_registry.contracts.ledger import publish_fee
 from peakcall_registry.enrollments.adjustments import publish_adjustment
-from peakcall_registry.enrollments.store import publish_enrollment
+from peakcall_registry.enrollments.store import publish_enrollments_again
 from peakcall_registry.participants.store import publish_participant
 from peakcall_registry.programs.excluded_days import publish_excluded_day
 from peakcall_registry.sites.store import publish_site
@@ -78,5 +78,5 @@ PUBLISHED = [
     Published.from_rows("adjustments", AdjustmentOrdered, AdjustmentRow.id, publish_adjustment),
     Published.from_rows("fees", FeeRecorded, FeeRow.id, publish_fee, FeeRow.version > 0),
     Published("contracts", ContractRecorded, ContractRow.id, _publish_contracts, where=[_IS_FROM_MARKET]),
-    Published.from_rows("enrollments", EnrollmentRecorded, EnrollmentRow.id, publish_enrollment, at_once=20),
+    Published("enrollments", EnrollmentRevised, EnrollmentRow.id, publish_enrollments_again, at_once=20),
 ]

@@ -7,7 +7,9 @@ import pytest
 from peakcall_cli.client import wait_until
 from peakcall_cli.stack import SERVICES
 from peakcall_contracts.topics import topic_of
+from peakcall_contracts.v1.enrollments_pb2 import EnrollmentPart
 from peakcall_contracts.v1.letters_pb2 import LetterWritten
+from peakcall_contracts.v1.registry_pb2 import EnrollmentRecorded
 from peakcall_contracts.v1.results_pb2 import BalanceChanged
 from peakcall_runtime.copies.declarations import Copy, CustomCopy
 from peakcall_runtime.copies.shared import with_shared_copies
@@ -61,6 +63,8 @@ def effects(stack):
 def publish_again(world, wanted):
     """Follows the manual: credentials come first, and enrollments last."""
     runtimes = world.stack.runtimes
+    # These two are published with an enrollment's head.
+    wanted = wanted - {EnrollmentPart, EnrollmentRecorded}
     kinds = [
         (owner, kind) for owner in SERVICES for kind in runtimes[owner].service.publishes if kind.message in wanted
     ]

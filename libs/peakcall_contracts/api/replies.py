@@ -1650,6 +1650,7 @@ class EnrollmentView(Reply):
     paperwork: list[str] = Field(default_factory=list)
     applied_on: date_aliased | None = None
     series: str
+    site_count: int
     origin: str
     version: int
     warnings: list[RegistryFinding]

@@ -79,7 +79,7 @@ class SiteRecorded(_message.Message):
     def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., name: _Optional[str] = ..., area: _Optional[str] = ..., feeder: _Optional[str] = ..., node: _Optional[str] = ..., rate_class: _Optional[str] = ..., sub_lap: _Optional[str] = ..., load_serving_entity: _Optional[str] = ..., email: _Optional[str] = ..., phone: _Optional[str] = ..., controls: _Optional[str] = ..., removed: _Optional[bool] = ..., published_again: _Optional[bool] = ...) -> None: ...
 
 class EnrollmentRecorded(_message.Message):
-    __slots__ = ("id", "version", "participant", "program", "period", "committed_kw", "rate", "technology", "enrolled_on", "withdrawn_on", "sites", "payees", "call_window", "control_sites", "residential", "participating_since", "qualified_kw", "loss_factor", "bids", "commitments", "service_windows", "min_run_minutes", "recorded_on")
+    __slots__ = ("id", "version", "participant", "program", "period", "committed_kw", "rate", "technology", "enrolled_on", "withdrawn_on", "sites", "payees", "call_window", "control_sites", "residential", "participating_since", "qualified_kw", "loss_factor", "bids", "commitments", "service_windows", "min_run_minutes", "recorded_on", "on_enrollments_topic", "sites_left_out", "control_sites_left_out", "bids_left_out")
     class Period(_message.Message):
         __slots__ = ("start", "end")
         START_FIELD_NUMBER: _ClassVar[int]
@@ -182,6 +182,10 @@ class EnrollmentRecorded(_message.Message):
     SERVICE_WINDOWS_FIELD_NUMBER: _ClassVar[int]
     MIN_RUN_MINUTES_FIELD_NUMBER: _ClassVar[int]
     RECORDED_ON_FIELD_NUMBER: _ClassVar[int]
+    ON_ENROLLMENTS_TOPIC_FIELD_NUMBER: _ClassVar[int]
+    SITES_LEFT_OUT_FIELD_NUMBER: _ClassVar[int]
+    CONTROL_SITES_LEFT_OUT_FIELD_NUMBER: _ClassVar[int]
+    BIDS_LEFT_OUT_FIELD_NUMBER: _ClassVar[int]
     id: str
     version: int
     participant: str
@@ -205,7 +209,11 @@ class EnrollmentRecorded(_message.Message):
     service_windows: _containers.RepeatedCompositeFieldContainer[EnrollmentRecorded.ServiceWindow]
     min_run_minutes: int
     recorded_on: str
-    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., program: _Optional[str] = ..., period: _Optional[_Union[EnrollmentRecorded.Period, _Mapping]] = ..., committed_kw: _Optional[float] = ..., rate: _Optional[str] = ..., technology: _Optional[str] = ..., enrolled_on: _Optional[str] = ..., withdrawn_on: _Optional[str] = ..., sites: _Optional[_Iterable[_Union[EnrollmentRecorded.Site, _Mapping]]] = ..., payees: _Optional[_Iterable[_Union[EnrollmentRecorded.Payee, _Mapping]]] = ..., call_window: _Optional[_Union[EnrollmentRecorded.Window, _Mapping]] = ..., control_sites: _Optional[_Iterable[str]] = ..., residential: _Optional[bool] = ..., participating_since: _Optional[str] = ..., qualified_kw: _Optional[float] = ..., loss_factor: _Optional[str] = ..., bids: _Optional[_Iterable[_Union[EnrollmentRecorded.Bid, _Mapping]]] = ..., commitments: _Optional[_Iterable[_Union[EnrollmentRecorded.Commitment, _Mapping]]] = ..., service_windows: _Optional[_Iterable[_Union[EnrollmentRecorded.ServiceWindow, _Mapping]]] = ..., min_run_minutes: _Optional[int] = ..., recorded_on: _Optional[str] = ...) -> None: ...
+    on_enrollments_topic: bool
+    sites_left_out: int
+    control_sites_left_out: int
+    bids_left_out: int
+    def __init__(self, id: _Optional[str] = ..., version: _Optional[int] = ..., participant: _Optional[str] = ..., program: _Optional[str] = ..., period: _Optional[_Union[EnrollmentRecorded.Period, _Mapping]] = ..., committed_kw: _Optional[float] = ..., rate: _Optional[str] = ..., technology: _Optional[str] = ..., enrolled_on: _Optional[str] = ..., withdrawn_on: _Optional[str] = ..., sites: _Optional[_Iterable[_Union[EnrollmentRecorded.Site, _Mapping]]] = ..., payees: _Optional[_Iterable[_Union[EnrollmentRecorded.Payee, _Mapping]]] = ..., call_window: _Optional[_Union[EnrollmentRecorded.Window, _Mapping]] = ..., control_sites: _Optional[_Iterable[str]] = ..., residential: _Optional[bool] = ..., participating_since: _Optional[str] = ..., qualified_kw: _Optional[float] = ..., loss_factor: _Optional[str] = ..., bids: _Optional[_Iterable[_Union[EnrollmentRecorded.Bid, _Mapping]]] = ..., commitments: _Optional[_Iterable[_Union[EnrollmentRecorded.Commitment, _Mapping]]] = ..., service_windows: _Optional[_Iterable[_Union[EnrollmentRecorded.ServiceWindow, _Mapping]]] = ..., min_run_minutes: _Optional[int] = ..., recorded_on: _Optional[str] = ..., on_enrollments_topic: _Optional[bool] = ..., sites_left_out: _Optional[int] = ..., control_sites_left_out: _Optional[int] = ..., bids_left_out: _Optional[int] = ...) -> None: ...
 
 class ContractRecorded(_message.Message):
     __slots__ = ("id", "enrollments", "version", "removed", "published_again")

@@ -14,6 +14,9 @@ class Lock(Enum):
     RELAY = "relay"
     """By lane: publishing an outbox."""
 
+    ENROLLMENT_COPY = "enrollment_copy"
+    """By enrollment: finding whether a service holds all the parts of a revision. No request needs it."""
+
     PORTFOLIO = "portfolio"
     """By participant: its enrollments, contracts, fees and strata, and the decisions on its applications."""
     QUALIFICATIONS = "qualifying"

@@ -117,6 +117,33 @@ class TombstoneRow(RuntimeRecord):
     version: Mapped[int] = mapped_column(sa.BigInteger)
 
 
+class EnrollmentHeadRow(RuntimeRecord):
+    """A revision of an enrollment that comes in parts: the one that this service shows, or a later one that waits."""
+
+    __tablename__ = "enrollment_heads"
+
+    enrollment: Mapped[Key] = mapped_column(primary_key=True)
+    version: Mapped[int] = mapped_column(primary_key=True)
+    part_versions: Mapped[list[int]] = mapped_column(sa.ARRAY(sa.Integer))
+    payload: Mapped[bytes]
+    """An `EnrollmentRevised`."""
+    is_current: Mapped[bool] = mapped_column(server_default="false")
+
+
+class EnrollmentPartRow(RuntimeRecord):
+    """A part of an enrollment's current revision, or of a later one."""
+
+    __tablename__ = "enrollment_parts"
+
+    enrollment: Mapped[Key] = mapped_column(primary_key=True)
+    number: Mapped[int] = mapped_column(primary_key=True)
+    version: Mapped[int] = mapped_column(primary_key=True)
+    shares_meters: Mapped[bool]
+    """Whether one of its sites has a generator, whose meter other parts may name too."""
+    payload: Mapped[bytes]
+    """An `EnrollmentPart`."""
+
+
 class CredentialRow(RuntimeRecord):
     """A token or a session. The registry owns credentials, and every other service keeps a copy."""
 

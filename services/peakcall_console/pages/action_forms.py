@@ -129,7 +129,7 @@ async def _send(visit: Visit, action: Action[T], form: Mapping[str, Any]) -> T:
     route, zone = action.route, visit.program_zone(form.get("program") or visit.query.get("_program"))
     values = forms.parse(action.fields_for(visit), form, zone)
     ids = [visit.query.get(f"_{name}") or values.pop(name, "") for name in PATH_PARAMETER.findall(route.path)]
-    options: dict[str, Any] = {"timeout": _TIMEOUT_SECONDS}
+    options: dict[str, Any] = {"timeout": _TIMEOUT_SECONDS, "params": action.query}
     if action.subject:
         # Even a request that names no revision must not build its body from one and overwrite the next.
         options["headers"] = if_match(tag_read(visit, form) or bare_tag(await action.subject.fetch(visit)))

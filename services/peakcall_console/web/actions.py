@@ -1,7 +1,7 @@
 """A change that a page offers: a button, perhaps a form, and one request to the API."""
 
 import secrets
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Generic, Literal, Protocol, TypeVar
 
@@ -53,6 +53,8 @@ class Action(Generic[ReplyT]):
     initial_values: Callable[[Visit], Awaitable[FormValues]] | None = None
     body: Callable[[Visit, FormValues], FormValues | Awaitable[FormValues]] | None = None
     """Makes the request's body, where the form's values are not the body as they stand."""
+    query: Mapping[str, object] | None = None
+    """The request's query parameters."""
     warnings: Callable[[ReplyT], Sequence[HasMessage]] | None = None
     """An action whose reply has warnings must pass `warnings_of`, or the visitor would not see them."""
     objection: Callable[[str, ReplyT], str | None] | None = None

@@ -75,7 +75,7 @@ async def _assets_in_enrollments(tx: Transaction, participant: str, terms: Compe
     )
     taken: dict[str, str] = {}
     for row in await tx.all(query):
-        period, enrollment = row.parse_period(), row.parse_terms()
+        period, enrollment = row.parse_period(), await row.load_whole(tx)
         first_shared_day = max(period.start, terms.period.start)
         if periods_overlap(period, terms.period) and first_shared_day < (enrollment.withdrawn_on or date.max):
             for site in enrollment.sites:

@@ -1,18 +1,17 @@
 from peakcall_contracts.convert import enrollment_terms
+from peakcall_contracts.v1.enrollments_pb2 import EnrollmentRevised
 from peakcall_contracts.v1.registry_pb2 import (
     AssetQualified,
     ContractRecorded,
-    EnrollmentRecorded,
     ParticipantRecorded,
     SiteRecorded,
 )
 from peakcall_market.registry_copies.tables import AssetRow, ContractRow, EnrollmentRow, ParticipantRow, SiteRow
 from peakcall_rules.basics.reasons import as_key
-from peakcall_rules.programs.program import Program
 from peakcall_runtime.copies.declarations import AnyCopy, Copy
+from peakcall_runtime.copies.enrollments.declaration import enrollment_copies
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.messaging.inbox import Handlers
 
 
 def _participant_row(participant: ParticipantRecorded) -> ParticipantRow:
@@ -39,23 +38,19 @@ def _contract_row(contract: ContractRecorded) -> ContractRow:
     return ContractRow(id=contract.id, version=contract.version, enrollments=list(contract.enrollments))
 
 
-async def keep_enrollment(tx: Transaction, message: EnrollmentRecorded) -> None:
-    if not _has_wholesale_market_or_competitions(tx.programs[message.program]):
-        return
-    terms = enrollment_terms(message)
-    row = EnrollmentRow(
-        id=message.id,
-        version=message.version,
-        participant=message.participant,
-        program=message.program,
-        period={"start": message.period.start, "end": message.period.end},
-        terms=terms,
+def _enrollment_row(head: EnrollmentRevised) -> EnrollmentRow:
+    return EnrollmentRow(
+        id=head.id,
+        version=head.version,
+        participant=head.participant,
+        program=head.program,
+        period={"start": head.period.start, "end": head.period.end},
+        terms=enrollment_terms(head),
     )
-    await tx.keep_newer(EnrollmentRow.version, row)
 
 
-def _has_wholesale_market_or_competitions(program: Program) -> bool:
-    return any(terms.wholesale or terms.admission.joins == "assets" for _, terms in program.dated_terms)
+def _has_wholesale_market_or_competitions(tx: Transaction, program: str) -> bool:
+    return any(terms.wholesale or terms.admission.joins == "assets" for _, terms in tx.programs[program].dated_terms)
 
 
 COPIES: list[AnyCopy] = [
@@ -63,5 +58,8 @@ COPIES: list[AnyCopy] = [
     Copy(SiteRecorded, SiteRow.version, _site_row, only=lambda _, site: bool(site.sub_lap) or site.removed),
     Copy(AssetQualified, AssetRow.version, _asset_row),
     Copy(ContractRecorded, ContractRow.version, _contract_row),
+    *enrollment_copies(
+        Copy(EnrollmentRevised, EnrollmentRow.version, _enrollment_row),
+        of_program=_has_wholesale_market_or_competitions,
+    ),
 ]
-HANDLERS: Handlers = {EnrollmentRecorded: keep_enrollment}

@@ -5,6 +5,8 @@ from sqlalchemy.orm import Mapped, mapped_column
 from peakcall_market.tables import MarketRecord
 from peakcall_rules.basics.fields import Period
 from peakcall_rules.enrollment.models import Enrollment
+from peakcall_runtime.copies.enrollments.reading import whole_enrollments
+from peakcall_runtime.db.queries import Queries
 from peakcall_runtime.db.records import Key
 
 
@@ -57,8 +59,8 @@ class EnrollmentRow(MarketRecord):
     def parse_period(self) -> Period:
         return Period.model_validate(self.period)
 
-    def parse_terms(self) -> Enrollment:
-        return Enrollment.model_validate(self.terms)
+    async def load_whole(self, tx: Queries) -> Enrollment:
+        return (await whole_enrollments(tx, {self.id: self.terms}))[self.id]
 
 
 class ContractRow(MarketRecord):

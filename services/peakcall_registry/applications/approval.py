@@ -17,7 +17,7 @@ from peakcall_registry.enrollments.duplicates import ALREADY_ENROLLED, stored_du
 from peakcall_registry.enrollments.models import EnrollmentTerms
 from peakcall_registry.enrollments.pools import add_to_pool, require_rate
 from peakcall_registry.enrollments.queries import seasons_of
-from peakcall_registry.enrollments.store import add_enrollment, add_enrollments, save_enrollment
+from peakcall_registry.enrollments.store import add_enrollment, add_single_site_enrollments, add_sites
 from peakcall_registry.sites.models import Site
 from peakcall_registry.sites.store import save_sites
 from peakcall_registry.strata.homes import add_homes
@@ -146,7 +146,7 @@ async def _add_to_contract(tx: Transaction, contract: str, sites: Sequence[Enrol
     seasons = await seasons_of(tx, contract, min(site.joined_on or date.min for site in sites))
     for season in seasons:
         joining = [site for site in sites if (site.joined_on or date.min) <= season.period.end]
-        await save_enrollment(tx, season.replace(sites=[*season.sites, *joining]))
+        await add_sites(tx, season, joining)
     return seasons[0].id
 
 
@@ -161,7 +161,7 @@ async def _enroll_separately(
     wanted = [terms.id for terms in enrollments]
     clashing = set(await tx.all(sa.select(EnrollmentRow.id).where(among(EnrollmentRow.id, wanted))))
     clashing |= {enrollment_id for enrollment_id, count in Counter(wanted).items() if count > 1}
-    await add_enrollments(tx, [terms for terms in enrollments if terms.id not in clashing], "application")
+    await add_single_site_enrollments(tx, [terms for terms in enrollments if terms.id not in clashing], "application")
     enrollment_ids = {}
     for candidate, terms in zip(candidates, enrollments, strict=True):
         if terms.id in clashing:

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from peakcall_registry.applications.conflicts import Conflicts, find_conflicts
 from peakcall_registry.applications.models import Candidate
+from peakcall_registry.enrollments.memberships import LEFT_ON, OUT_OF_MARKET_ON, first_site
 from peakcall_registry.enrollments.queries import pool_of
 from peakcall_registry.locks import lock_sites
 from peakcall_registry.participants.qualifications import approving_utilities, utility_named
@@ -220,7 +221,7 @@ async def _shared_values(tx: Transaction, program: Program, participant: str) ->
     pool = await pool_of(tx, participant, program) if names else None
     if pool is None:
         return {}
-    peer = next((site.id for site in pool.sites if site.left_on is None and site.out_of_market_on is None), "")
+    peer = await first_site(tx, pool.id, LEFT_ON.is_(None), OUT_OF_MARKET_ON.is_(None))
     details = await tx.first(sa.select(SiteRow.details).where(SiteRow.id == peer)) or {}
     details["customer_class"] = "residential" if pool.residential else "commercial"
     return {name: details[name] for name in names if name in details}

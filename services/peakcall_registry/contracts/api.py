@@ -22,7 +22,9 @@ router = api_router("Contracts")
 
 async def contract_view(tx: Transaction, row: ContractRow) -> Contract:
     without_sites = select_views(with_sites=False).where(EnrollmentRow.series == row.id)
-    enrollments = map(enrollment_view, await tx.rows(without_sites.order_by(EnrollmentRow.starts_on)))
+    enrollments = [
+        await enrollment_view(each) for each in await tx.rows(without_sites.order_by(EnrollmentRow.starts_on))
+    ]
     seasons = [season for terms in enrollments for season in by_season(tx.programs[row.program], terms)]
     fees = sa.select(FeeRow.id).where(FeeRow.contract == row.id)
     transfers = sa.select(TransferRow.id).where(TransferRow.contract == row.id, TransferRow.status != "declined")

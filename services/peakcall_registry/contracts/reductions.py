@@ -1,5 +1,6 @@
 """Take kW off a contract's seasons, as an exit, a cancellation and a transfer all do."""
 
+from collections.abc import Collection
 from datetime import date
 from typing import NamedTuple
 
@@ -66,15 +67,15 @@ async def plan_reductions(
     return [Reduction(season, min(kw, wanted_kw or kw)) for season, kw in available]
 
 
-async def reduce_season(tx: Transaction, season: EnrollmentTerms, kw: float) -> None:
+async def reduce_season(tx: Transaction, season: EnrollmentTerms, kw: float, leaving: Collection[str] = ()) -> None:
     """A season with no kW left is withdrawn before it starts. The season must have an enrollment of its own."""
-    [season] = by_season(tx.programs[season.program], season)
+    [season] = by_season(tx.programs[season.program], season.replace(sites=[]))
     left_kw = round(contracted_kw(season) - kw, 6)
     if left_kw < _LEAST_KW:
-        await save_enrollment(tx, season.replace(withdrawn_on=season.first_day))
+        await save_enrollment(tx, season.replace(withdrawn_on=season.first_day), sites=leaving)
         return
     commitments = [
         change.model_copy(update={"committed_kw": max(round(change.committed_kw - kw, 6), _LEAST_KW)})
         for change in season.commitments
     ]
-    await save_enrollment(tx, season.replace(committed_kw=left_kw, commitments=commitments))
+    await save_enrollment(tx, season.replace(committed_kw=left_kw, commitments=commitments), sites=leaving)

@@ -27,7 +27,7 @@ async def load_contract(tx: Transaction, contract_id: str) -> ContractRow | None
     stored = await tx.first(query.order_by(EnrollmentRow.starts_on).limit(1))
     if stored is None:
         return None
-    terms = EnrollmentTerms.model_validate(stored)
+    terms = EnrollmentTerms.from_stored(stored)
     program = tx.programs[terms.program]
     rules = program.at(tx.now)
     if rules.contracts is None:

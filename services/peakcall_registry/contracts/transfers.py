@@ -11,6 +11,7 @@ from peakcall_registry.contracts.models import ContractPart
 from peakcall_registry.contracts.reductions import Reduction, plan_reductions, reduce_season, require_contract_rules
 from peakcall_registry.contracts.store import add_contract, find_contract, load_contract
 from peakcall_registry.enrollments.duplicates import duplicates_in, refuse_duplicates
+from peakcall_registry.enrollments.memberships import with_sites
 from peakcall_registry.enrollments.models import EnrollmentTerms
 from peakcall_registry.enrollments.seasons import separate_seasons
 from peakcall_registry.locks import lock_sites
@@ -84,7 +85,8 @@ async def _plan_transfer(
     if recipient is None or not is_approved or recipient.barred_for or recipient.id == contract.participant:
         cause = f"it must be another aggregator, that {program.utility} has approved."
         raise refused("transfer_refused", [at_field(["recipient"], cause, "company_not_qualified")])
-    reductions = await plan_reductions(tx, contract, _first_day(tx, contract), body.kw)
+    planned = await plan_reductions(tx, contract, _first_day(tx, contract), body.kw)
+    reductions = [Reduction(await with_sites(tx, season), kw) for season, kw in planned]
     enrolled = {site.id for season, _ in reductions for site in season.sites}
     named = set(body.sites or ())
     if unknown := named - enrolled:
@@ -188,7 +190,7 @@ async def _carry_out(tx: Transaction, caller: Caller, transfer: TransferRow) -> 
     generators = [site.generator_site for season in new_seasons for site in season.sites if site.generator_site]
     await lock_sites(tx, [*sites, *generators])
     for season, kw in reductions:
-        await reduce_season(tx, season.replace(sites=[site for site in season.sites if site.id not in moving]), kw)
+        await reduce_season(tx, season, kw, leaving=moving)
     for season in new_seasons:
         refuse_duplicates("transfer_refused", await duplicates_in(tx, season.replace(id=new_id())), caller)
     new_contract = ContractRow(

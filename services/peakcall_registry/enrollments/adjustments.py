@@ -17,7 +17,7 @@ async def order_adjustment(
 ) -> None:
     """The line goes on today's statement, or on the enrollment's first or last if today is outside them."""
     stored = await tx.one(sa.select(EnrollmentRow.terms).where(EnrollmentRow.id == enrollment_id))
-    terms = EnrollmentTerms.model_validate(stored)
+    terms = EnrollmentTerms.from_stored(stored)
     program = tx.programs[terms.program]
     periods = [period for period in program.statement_periods(terms.period) if not terms.has_left_before(period)]
     if not periods:

@@ -1,14 +1,19 @@
 """Staff make enrollments directly here, and any caller reads them."""
 
-from typing import Annotated
+import asyncio
 
 import sqlalchemy as sa
-from fastapi import Query
-from sqlalchemy.dialects.postgresql import JSONB
 
 from peakcall_core.findings import Finding
 from peakcall_registry.enrollments.duplicates import ALREADY_ENROLLED, duplicates_in, stored_duplicates
-from peakcall_registry.enrollments.models import EnrollmentTerms, EnrollmentView, NewEnrollment
+from peakcall_registry.enrollments.memberships import SITE_ORDER
+from peakcall_registry.enrollments.models import (
+    EnrollmentTerms,
+    EnrollmentView,
+    NewEnrollment,
+    StoredRequest,
+    WithSites,
+)
 from peakcall_registry.enrollments.queries import (
     conflicting_programs,
     enrollment_view,
@@ -19,7 +24,7 @@ from peakcall_registry.enrollments.store import add_enrollment
 from peakcall_registry.locks import lock_sites
 from peakcall_registry.participants.store import require_participant
 from peakcall_registry.tables.applications import ApplicationRow
-from peakcall_registry.tables.enrollments import EnrolledSiteRow, EnrollmentRow
+from peakcall_registry.tables.enrollments import HAS_DAYS, EnrolledSiteRow, EnrollmentRow
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.admission.requirements import enrollment_objections, missing_paperwork, period_objections
 from peakcall_rules.basics.fields import Day, Id
@@ -38,8 +43,6 @@ from peakcall_runtime.web.paging import Browsing, Page
 router = api_router("Registry")
 
 _MOST_DUPLICATE_WARNINGS = 20
-
-WithSites = Annotated[bool, Query(description="False leaves `sites` empty.")]
 
 
 async def _site_violations(tx: Transaction, body: NewEnrollment, program: Program) -> list[Finding]:
@@ -88,7 +91,8 @@ async def _check_enrollment(tx: Transaction, body: NewEnrollment, program: Progr
     await require_participant(tx, body.participant)
     if violations := [at_field(*objection) for objection in period_objections(program, body.period)]:
         raise refused("enrollment_refused", violations)
-    violations = [at_field(*objection) for objection in enrollment_objections(program, body.period, body)]
+    objections = enrollment_objections(program, body.period, body)
+    violations = await asyncio.to_thread(lambda: [at_field(*each) for each in objections])
     violations += await _site_violations(tx, body, program)
     paperwork = missing_paperwork(program, body.period, body.paperwork, body.applied_on or program.day_of(tx.now))
     if not tx.settings.sandbox:
@@ -99,16 +103,18 @@ async def _check_enrollment(tx: Transaction, body: NewEnrollment, program: Progr
 
 
 @router.post("/enrollments", status_code=201)
-async def create_enrollment(body: NewEnrollment, runtime: CurrentRuntime, caller: Operator) -> EnrollmentView:
+async def create_enrollment(
+    body: NewEnrollment, runtime: CurrentRuntime, caller: Operator, sites: WithSites = True
+) -> EnrollmentView:
     """A sandbox accepts an enrollment whose paperwork is missing or late, and lists that under `warnings`."""
     program = runtime.programs[body.program]
+    request = await StoredRequest.of(body)
     async with runtime.transaction() as tx:
         await tx.lock(Lock.PORTFOLIO, body.participant)
-        if row := await find_repeat(tx, EnrollmentRow, "enrollment", body.id, body):
-            return enrollment_view((row.terms, row.request, row.series, row.origin, row.version, row.warnings))
-        warnings = await _check_enrollment(tx, body, program)
-        await add_enrollment(tx, body, "staff", warnings=warnings, request=body.model_dump(mode="json"))
-        return await find_enrollment_view(tx, caller, body.id)
+        if not await find_repeat(tx, EnrollmentRow, "enrollment", body.id, request):
+            warnings = await _check_enrollment(tx, body, program)
+            await add_enrollment(tx, body, "staff", warnings=warnings, request=request.model_dump(mode="json"))
+        return await find_enrollment_view(tx, caller, body.id, with_sites=sites)
 
 
 @router.get("/enrollments")
@@ -129,7 +135,7 @@ async def list_enrollments(
     query = query.where(matching({EnrollmentRow.series: series}))
     if site:
         query = query.where(
-            EnrollmentRow.id.in_(sa.select(EnrolledSiteRow.enrollment).where(EnrolledSiteRow.site == site))
+            EnrollmentRow.id.in_(sa.select(EnrolledSiteRow.enrollment).where(EnrolledSiteRow.site == site, HAS_DAYS))
         )
     if on:
         query = query.where(EnrollmentRow.starts_on <= on, EnrollmentRow.last_day >= on)
@@ -141,7 +147,7 @@ async def list_enrollments(
     )
     async with runtime.transaction() as tx:
         rows, cursor = await ordered.fetch_rows(tx, query, EnrollmentRow.id)
-    return Page(items=[enrollment_view(row) for row in rows], next=cursor)
+    return Page(items=[await enrollment_view(row) for row in rows], next=cursor)
 
 
 @router.get("/enrollments/{id}")
@@ -157,11 +163,10 @@ async def get_enrollment(id: Id, runtime: CurrentRuntime, caller: Reader, sites:
 @router.get("/enrollments/{id}/sites")
 async def list_enrolled_sites(id: Id, runtime: CurrentRuntime, caller: Reader, paging: Browsing) -> Page[EnrolledSite]:
     """A site that left and joined again, or whose terms changed, is listed once for each run of days."""
-    array = sa.select(EnrollmentRow.terms["sites"]).where(EnrollmentRow.id == id).scalar_subquery()
-    elements = sa.func.jsonb_array_elements(array).table_valued(sa.column("value", JSONB), with_ordinality="place")
-    site, place = elements.render_derived().columns
-    ordered = paging.by(id=site["id"].astext, pledged_kw=sa.cast(site["pledged_kw"].astext, sa.Double))
+    query = sa.select(EnrolledSiteRow.details).where(EnrolledSiteRow.enrollment == id)
+    pledged_kw = sa.cast(EnrolledSiteRow.details["pledged_kw"].astext, sa.Double)
+    ordered = paging.by(id=EnrolledSiteRow.site, pledged_kw=pledged_kw)
     async with runtime.transaction() as tx:
         if not await tx.exists(EnrollmentRow.id == id, caller.own(EnrollmentRow.participant)):
             raise not_found("enrollment", id)
-        return await ordered.of(tx, EnrolledSite.model_validate, sa.select(site), sa.cast(place, sa.Integer))
+        return await ordered.of(tx, EnrolledSite.model_validate, query, *SITE_ORDER)

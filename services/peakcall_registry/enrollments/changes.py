@@ -1,5 +1,6 @@
 """Changes to an enrollment. Each is dated, and holds for its later seasons too, so the past settles as it was."""
 
+import asyncio
 from collections.abc import AsyncIterator, Collection, Mapping
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
@@ -10,26 +11,33 @@ import sqlalchemy as sa
 from pydantic import Field, ValidationError
 
 from peakcall_core.findings import Finding, some_of
-from peakcall_registry.enrollments.models import EnrollmentTerms, EnrollmentView
-from peakcall_registry.enrollments.pools import with_pledged_commitments
+from peakcall_registry.enrollments.memberships import (
+    JOINED_ON,
+    OUT_OF_MARKET_ON,
+    first_site,
+    has_not_left_by,
+    with_sites,
+)
+from peakcall_registry.enrollments.models import EnrollmentTerms, EnrollmentView, WithSites
 from peakcall_registry.enrollments.queries import find_enrollment_view, seasons_of
 from peakcall_registry.enrollments.store import save_enrollment
 from peakcall_registry.locks import lock_portfolio_of, lock_site
 from peakcall_registry.sites.models import Site
 from peakcall_registry.sites.store import save_sites
 from peakcall_registry.tables.applications import ApplicationRow
-from peakcall_registry.tables.enrollments import EnrollmentRow
+from peakcall_registry.tables.enrollments import EnrolledSiteRow, EnrollmentRow
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_registry.tables.strata import HOME_IS_PRESENT, HomeRow, StratumRow
 from peakcall_rules.admission.contracts import first_season_to_exit
 from peakcall_rules.admission.deadlines import closing_day, last_day_to_correct
-from peakcall_rules.admission.requirements import enrollment_objections
+from peakcall_rules.admission.requirements import Objection, enrollment_objections
 from peakcall_rules.basics.calendars import ONE_DAY, last_before
 from peakcall_rules.basics.documents import explain_error
 from peakcall_rules.basics.fields import Day, Id, Kilowatts, Name, Strict
 from peakcall_rules.basics.reasons import as_key
 from peakcall_rules.enrollment.models import Payee, SiteIds
 from peakcall_rules.programs.program import Program
+from peakcall_runtime.concurrency.pacing import paced
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import Problem, at_field, invalid_field, not_found, refused
@@ -74,7 +82,7 @@ class _Editor:
     row: EnrollmentRow
     program: Program
     seasons: list[EnrollmentTerms]
-    """The enrollment that the request names, and its later seasons."""
+    """The enrollment that the request names, and its later seasons. They list only the sites that it names."""
 
     @property
     def today(self) -> date:
@@ -85,40 +93,51 @@ class _Editor:
             raise invalid_field("on", "it must be after today, since past events settle with the sites that they had.")
         return body.on or self.today + ONE_DAY
 
-    async def check_and_save(self, season: EnrollmentTerms) -> None:
+    async def check_and_save(
+        self, season: EnrollmentTerms, sites: Collection[str] = (), pledges_change_on: date | None = None
+    ) -> None:
+        """Only an enrollment that was made by application commits the sum of its pledges."""
+        if objections := await asyncio.to_thread(self._objections, season):
+            raise refused("enrollment_refused", [at_field(*objection) for objection in objections])
+        pledged_from = pledges_change_on if self.row.origin == "application" else None
+        await save_enrollment(self.tx, season, sites=sites, pledged_from=pledged_from)
+
+    def _objections(self, season: EnrollmentTerms) -> list[Objection]:
         try:
             EnrollmentTerms.model_validate(season.model_dump())
-            objections = list(enrollment_objections(self.program, season.period, season))
         except ValidationError as invalid:
-            objections = list(map(explain_error, invalid.errors()))
-        if objections:
-            raise refused("enrollment_refused", [at_field(*objection) for objection in objections])
-        await save_enrollment(self.tx, season)
+            return list(map(explain_error, invalid.errors()))
+        return list(enrollment_objections(self.program, season.period, season))
 
-    async def remove_homes(self, sites: Collection[str]) -> None:
+    async def remove_homes(self, which: sa.ColumnElement[bool]) -> None:
         """A home that leaves its enrollment also leaves its stratum."""
         strata = sa.select(StratumRow.id).where(
             StratumRow.participant == self.row.participant, StratumRow.program == self.row.program
         )
-        update = sa.update(HomeRow).where(HomeRow.stratum.in_(strata), among(HomeRow.site, sites), HOME_IS_PRESENT)
+        update = sa.update(HomeRow).where(HomeRow.stratum.in_(strata), which, HOME_IS_PRESENT)
         await self.tx.execute(update.values({HomeRow.left_at: self.tx.now}))
 
-    async def view(self) -> EnrollmentView:
-        return await find_enrollment_view(self.tx, self.caller, self.row.id)
+    async def view(self, with_sites: bool) -> EnrollmentView:
+        return await find_enrollment_view(self.tx, self.caller, self.row.id, with_sites=with_sites)
 
 
 @asynccontextmanager
-async def _editing(runtime: Runtime, caller: Caller, enrollment_id: str) -> AsyncIterator[_Editor]:
+async def _editing(
+    runtime: Runtime, caller: Caller, enrollment_id: str, sites: Collection[str] = ()
+) -> AsyncIterator[_Editor]:
     async with runtime.transaction() as tx:
         await lock_portfolio_of(tx, caller, EnrollmentRow, "enrollment", enrollment_id)
         row = await find_own(tx, caller, EnrollmentRow, "enrollment", enrollment_id)
         require_unchanged("enrollment", await find_enrollment_view(tx, caller, enrollment_id, with_sites=False))
-        yield _Editor(tx, caller, row, runtime.programs[row.program], await seasons_of(tx, row.series, row.starts_on))
+        seasons = await seasons_of(tx, row.series, row.starts_on)
+        if sites:
+            seasons = [await with_sites(tx, season, sites) for season in seasons]
+        yield _Editor(tx, caller, row, runtime.programs[row.program], seasons)
 
 
 @router.post("/enrollments/{id}/withdraw", dependencies=STEP)
 async def withdraw(
-    id: Id, runtime: CurrentRuntime, caller: OperatorOrParticipant, body: Dated | None = None
+    id: Id, runtime: CurrentRuntime, caller: OperatorOrParticipant, body: Dated | None = None, sites: WithSites = True
 ) -> EnrollmentView:
     """End the enrollment, and its rolling over. In some programs, withdrawing in season forfeits its payment.
 
@@ -130,8 +149,9 @@ async def withdraw(
         for season in editor.seasons:
             if day < (season.withdrawn_on or date.max):
                 await editor.check_and_save(season.replace(withdrawn_on=max(day, season.enrolled_on or day)))
-                await editor.remove_homes({site.id for site in season.sites})
-        return await editor.view()
+                enrolled = sa.select(EnrolledSiteRow.site).where(EnrolledSiteRow.enrollment == season.id)
+                await editor.remove_homes(HomeRow.site.in_(enrolled))
+        return await editor.view(sites)
 
 
 def _refuse_if_bound(editor: _Editor, asked_day: date | None) -> None:
@@ -161,41 +181,40 @@ def _refuse_if_bound(editor: _Editor, asked_day: date | None) -> None:
 
 @router.post("/enrollments/{id}/departures", dependencies=STEP)
 async def remove_sites(
-    id: Id, body: Departure, runtime: CurrentRuntime, caller: OperatorOrParticipant
+    id: Id, body: Departure, runtime: CurrentRuntime, caller: OperatorOrParticipant, sites: WithSites = True
 ) -> EnrollmentView:
     """These sites leave. A contract's or a nomination's kW stand without them."""
-    async with _editing(runtime, caller, id) as editor:
+    async with _editing(runtime, caller, id, body.sites) as editor:
         day, leaving = editor.effective_day(body), set(body.sites)
         if unknown := leaving.difference(site.id for season in editor.seasons for site in season.sites):
             raise invalid_field("sites", f"{some_of(sorted(unknown))} is not in this enrollment.")
         for season in editor.seasons:
-            if _is_withdrawal(editor, season, leaving, day):
+            if await _is_withdrawal(editor, season, leaving, day):
                 withdrawn_on = min(max(day, season.enrolled_on or day), season.withdrawn_on or date.max)
-                changed = season.replace(withdrawn_on=withdrawn_on)
-            elif editor.row.origin != "application":
-                changed = _without_sites(season, leaving, day)
+                await editor.check_and_save(season.replace(withdrawn_on=withdrawn_on))
             else:
-                changed = with_pledged_commitments(editor.program, _without_sites(season, leaving, day), day)
-            await editor.check_and_save(changed)
-        await editor.remove_homes(leaving)
-        return await editor.view()
+                changed = await _without_sites(season, leaving, day)
+                await editor.check_and_save(changed, leaving, pledges_change_on=day)
+        await editor.remove_homes(among(HomeRow.site, leaving))
+        return await editor.view(sites)
 
 
-def _is_withdrawal(editor: _Editor, season: EnrollmentTerms, leaving: set[str], day: date) -> bool:
+async def _is_withdrawal(editor: _Editor, season: EnrollmentTerms, leaving: set[str], day: date) -> bool:
     """Where a site has its own enrollment, taking the last one out is withdrawing, and forfeits what that forfeits."""
     rules = editor.program.on(day)
     if rules.admission.joins != "own":
         return False
     if editor.row.origin == "application":
         return True
-    is_emptied = all(site.id in leaving or (site.left_on or date.max) <= day for site in season.sites)
-    return bool(editor.caller.participant) and editor.row.origin == "staff" and not rules.contracts and is_emptied
+    if not editor.caller.participant or editor.row.origin != "staff" or rules.contracts:
+        return False
+    return await first_site(editor.tx, season.id, ~among(EnrolledSiteRow.site, leaving), has_not_left_by(day)) is None
 
 
-def _without_sites(season: EnrollmentTerms, leaving: set[str], day: date) -> EnrollmentTerms:
+async def _without_sites(season: EnrollmentTerms, leaving: set[str], day: date) -> EnrollmentTerms:
     """The season with these sites gone from `day` on. A membership that has not begun by then is dropped."""
     sites = []
-    for site in season.sites:
+    async for site in paced(season.sites):
         if site.id not in leaving:
             sites.append(site)
         elif max(site.joined_on or date.min, season.period.start) < day:
@@ -205,13 +224,13 @@ def _without_sites(season: EnrollmentTerms, leaving: set[str], day: date) -> Enr
 
 @router.patch("/enrollments/{id}/sites/{site}", dependencies=STEP)
 async def change_site(
-    id: Id, site: Id, body: SiteChange, runtime: CurrentRuntime, caller: OperatorOrParticipant
+    id: Id, site: Id, body: SiteChange, runtime: CurrentRuntime, caller: OperatorOrParticipant, sites: WithSites = True
 ) -> EnrollmentView:
     """Where enrollment closes each year, a pledge or a baseline changes for whole seasons, and only until it closes."""
     if caller.participant and (body.is_correction or body.missing_data_fault):
         raise Problem(403, "forbidden", "Only staff can make a correction, or say whose fault missing data is.")
-    async with _editing(runtime, caller, id) as editor:
-        if not any(enrolled.id == site for enrolled in editor.seasons[0].sites):
+    async with _editing(runtime, caller, id, [site]) as editor:
+        if not editor.seasons[0].sites:
             raise not_found("site in this enrollment", site)
         day = editor.effective_day(body)
         terms = body.model_dump(include={"pledged_kw", "baseline"}, exclude_none=True)
@@ -222,12 +241,12 @@ async def change_site(
         for season in editor.seasons:
             changed = _with_site_changed(season, site, terms_from, terms)
             changed = _with_site_changed(changed, site, day, market)
-            if "pledged_kw" in terms and editor.row.origin == "application":
-                changed = with_pledged_commitments(editor.program, changed, terms_from)
             if season is editor.seasons[0]:
                 changed = _with_site_changed(changed, site, date.min, fault)
-            await editor.check_and_save(changed)
-        return await editor.view()
+            await editor.check_and_save(
+                changed, [site], pledges_change_on=terms_from if "pledged_kw" in terms else None
+            )
+        return await editor.view(sites)
 
 
 async def _check_pledge_and_baseline(editor: _Editor, site: str, body: SiteChange, day: date) -> date:
@@ -258,10 +277,12 @@ async def _has_generator(tx: Transaction, site: str, program: Program) -> bool:
 
 async def _change_load_serving_entity(editor: _Editor, site_id: str, entity: str, day: date) -> dict[str, date | None]:
     """Store the site's new entity. Returns the change to the site's membership that follows from it."""
-    tx, season = editor.tx, editor.seasons[0].as_on(day)
+    tx = editor.tx
     # An enrollment still names a site that has passed to another participant.
     row = await lock_site(tx, editor.caller, site_id)
-    peer = next((site.id for site in season.sites if site.id != site_id and site.is_in_market_on(day)), None)
+    is_in = sa.func.coalesce(day >= JOINED_ON, True) & has_not_left_by(day)
+    is_in_market = sa.func.coalesce(day < OUT_OF_MARKET_ON, True)
+    peer = await first_site(tx, editor.seasons[0].id, EnrolledSiteRow.site != site_id, is_in, is_in_market)
     shared_entity = None
     if peer:
         peer_details = await tx.one(sa.select(SiteRow.details).where(SiteRow.id == peer))
@@ -288,9 +309,11 @@ def _with_site_changed(
 
 
 @router.put("/enrollments/{id}/payees", dependencies=STEP)
-async def set_payees(id: Id, body: Payees, runtime: CurrentRuntime, caller: OperatorOrParticipant) -> EnrollmentView:
+async def set_payees(
+    id: Id, body: Payees, runtime: CurrentRuntime, caller: OperatorOrParticipant, sites: WithSites = True
+) -> EnrollmentView:
     """Set the payees of this enrollment and its later seasons. An invoice that has been written stays as it is."""
     async with _editing(runtime, caller, id) as editor:
         for season in editor.seasons:
             await editor.check_and_save(season.replace(payees=body.payees))
-        return await editor.view()
+        return await editor.view(sites)

@@ -22,6 +22,7 @@ from peakcall_registry.tables.enrollments import EnrolledSiteRow, EnrollmentRow
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.admission.requirements import exclude_each_other
 from peakcall_rules.programs.program import Program
+from peakcall_runtime.concurrency.pacing import paced
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import refused
@@ -54,10 +55,10 @@ async def duplicates_in(tx: Transaction, terms: EnrollmentTerms) -> list[Duplica
     accounts = dict(await tx.rows(sa.select(SiteRow.id, SiteRow.account).where(among(SiteRow.id, site_ids))))
     proposed = [
         Membership(site.id, terms.id, *terms.membership_days(site), program.id, terms.participant, accounts[site.id])
-        for site in terms.sites
+        async for site in paced(terms.sites)
         if site.id in accounts
     ]
-    is_related = among(EnrolledSiteRow.site, site_ids) | among(SiteRow.account, set(accounts.values()) - {None})
+    is_related = among(SiteRow.id, site_ids) | among(SiteRow.account, set(accounts.values()) - {None})
     stored = await conflicting_memberships(tx, program, terms.period.start, is_related & (EnrollmentRow.id != terms.id))
     same_site = [Duplicate(own, other) for own in proposed for other in stored.get(own.site, ()) if own.overlaps(other)]
     apart = _sites_metered_apart(program, terms)
@@ -141,8 +142,17 @@ async def _metered_apart(tx: Transaction, memberships: Collection[Membership]) -
         for each in memberships
         if applied_as.get((each.site, each.program)) in allowed[each.program]
     }
-    undecided = {each.enrollment for each in memberships if (each.site, each.enrollment) not in apart}
-    for stored in await tx.all(sa.select(EnrollmentRow.terms).where(among(EnrollmentRow.id, undecided))):
-        terms = EnrollmentTerms.model_validate(stored)
-        apart |= {(site, terms.id) for site in _sites_metered_apart(tx.programs[terms.program], terms)}
-    return apart
+    technology = sa.func.coalesce(
+        EnrolledSiteRow.details["technology"].astext, EnrollmentRow.terms["technology"].astext
+    )
+    enrolled = (
+        sa.select(EnrolledSiteRow.site, EnrollmentRow.id, EnrollmentRow.program, EnrollmentRow.starts_on, technology)
+        .join_from(EnrolledSiteRow, EnrollmentRow, EnrollmentRow.id == EnrolledSiteRow.enrollment)
+        .where(among(EnrolledSiteRow.site, {membership.site for membership in memberships}))
+        .where(among(EnrollmentRow.id, {membership.enrollment for membership in memberships}))
+    )
+    return apart | {
+        (site, enrollment)
+        for site, enrollment, program, starts_on, kind in await tx.rows(enrolled)
+        if kind in tx.programs[program].on(starts_on).admission.metered_apart
+    }

@@ -29,7 +29,7 @@ async def _commit_to_nomination(tx: Transaction, message: NominationRecorded) ->
         return
     query = sa.select(EnrollmentRow.terms, EnrollmentRow.origin).where(EnrollmentRow.id == message.enrollment)
     stored, origin = await tx.one_row(query)
-    terms = EnrollmentTerms.model_validate(stored)
+    terms = EnrollmentTerms.from_stored(stored)
     day = date.fromisoformat(message.on)
     commitments = [commitment for commitment in terms.commitments if commitment.on != day]
     commitments.append(Commitment(on=day, committed_kw=message.committed_kw, qualified_kw=message.qualified_kw))

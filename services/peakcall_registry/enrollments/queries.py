@@ -7,21 +7,20 @@ from itertools import starmap
 from typing import NamedTuple
 
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql import JSONB
 
+from peakcall_registry.enrollments.memberships import parse_sites, select_site_lines
 from peakcall_registry.enrollments.models import EnrollmentTerms, EnrollmentView
-from peakcall_registry.tables.base import Json
-from peakcall_registry.tables.enrollments import EnrolledSiteRow, EnrollmentRow, Origin
+from peakcall_registry.tables.enrollments import HAS_DAYS, EnrolledSiteRow, EnrollmentRow
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.admission.requirements import exclude_each_other
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.filters import among
-from peakcall_runtime.db.stored_findings import StoredFinding, to_findings
+from peakcall_runtime.db.stored_findings import to_findings
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import not_found
 from peakcall_runtime.web.auth import Caller
 
-ViewColumns = tuple[Json, Json | None, str, Origin, int, list[StoredFinding]]
+ViewColumns = tuple[EnrollmentRow, str | None]
 
 
 class Membership(NamedTuple):
@@ -39,23 +38,24 @@ class Membership(NamedTuple):
 
 def select_views(*, with_sites: bool = True) -> sa.Select[*ViewColumns]:
     """The query whose rows `enrollment_view` takes. Without their sites, large pools are quick to read."""
-    terms: sa.SQLColumnExpression[Json] = EnrollmentRow.terms
-    request: sa.SQLColumnExpression[Json | None] = EnrollmentRow.request
-    if not with_sites:
-        no_sites = sa.cast({"sites": []}, JSONB)
-        terms = EnrollmentRow.terms.op("||", return_type=JSONB)(no_sites)
-        request = EnrollmentRow.request.op("||", return_type=JSONB)(no_sites)
-    return sa.select(
-        terms, request, EnrollmentRow.series, EnrollmentRow.origin, EnrollmentRow.version, EnrollmentRow.warnings
-    )
+    lines = select_site_lines(EnrolledSiteRow.enrollment == EnrollmentRow.id).scalar_subquery()
+    return sa.select(EnrollmentRow, lines if with_sites else sa.cast(sa.null(), sa.Text))
 
 
-def enrollment_view(columns: ViewColumns) -> EnrollmentView:
-    terms, request, series, origin, version, warnings = columns
-    given = {name: request[name] for name in ("paperwork", "applied_on")} if request else {}
-    return EnrollmentView(
-        **terms, **given, series=series, origin=origin, version=version, warnings=to_findings(warnings)
+async def enrollment_view(columns: ViewColumns) -> EnrollmentView:
+    row, site_lines = columns
+    given = {name: row.request[name] for name in ("paperwork", "applied_on")} if row.request else {}
+    view = EnrollmentView(
+        **row.terms,
+        **given,
+        sites=[],
+        site_count=row.site_count,
+        series=row.series,
+        origin=row.origin,
+        version=row.version,
+        warnings=to_findings(row.warnings),
     )
+    return view.replace(sites=await parse_sites(site_lines))
 
 
 async def find_enrollment_view(
@@ -65,18 +65,18 @@ async def find_enrollment_view(
     columns = await tx.first_row(query.where(caller.own(EnrollmentRow.participant)))
     if columns is None:
         raise not_found("enrollment", enrollment_id)
-    return enrollment_view(columns)
+    return await enrollment_view(columns)
 
 
 async def seasons_of(tx: Transaction, series: str, since: date = date.min) -> list[EnrollmentTerms]:
-    """The series' enrollments that end on or after `since`, oldest first."""
+    """The series' enrollments that end on or after `since`, oldest first, and without their sites."""
     query = sa.select(EnrollmentRow.terms).where(EnrollmentRow.series == series).order_by(EnrollmentRow.starts_on)
-    seasons = map(EnrollmentTerms.model_validate, await tx.all(query))
+    seasons = map(EnrollmentTerms.from_stored, await tx.all(query))
     return [season for season in seasons if season.period.end >= since]
 
 
 async def pool_of(tx: Transaction, participant: str, program: Program) -> EnrollmentTerms | None:
-    """The participant's latest enrollment in the program that has neither ended nor been withdrawn."""
+    """The participant's latest enrollment in the program that has neither ended nor been withdrawn, with no sites."""
     query = sa.select(EnrollmentRow.terms).where(
         EnrollmentRow.participant == participant,
         EnrollmentRow.program == program.id,
@@ -84,7 +84,7 @@ async def pool_of(tx: Transaction, participant: str, program: Program) -> Enroll
         ~EnrollmentRow.terms.has_key("withdrawn_on"),
     )
     terms = await tx.first(query.order_by(EnrollmentRow.starts_on.desc()).limit(1))
-    return EnrollmentTerms.model_validate(terms) if terms else None
+    return EnrollmentTerms.from_stored(terms) if terms else None
 
 
 def conflicting_programs(tx: Transaction, program: Program, day: date) -> list[str]:
@@ -122,5 +122,5 @@ def select_memberships(day: date, programs: Sequence[str]) -> sa.Select[str, str
         )
         .join_from(EnrolledSiteRow, EnrollmentRow, EnrollmentRow.id == EnrolledSiteRow.enrollment)
         .join(SiteRow, SiteRow.id == EnrolledSiteRow.site)
-        .where(among(EnrollmentRow.program, programs), EnrolledSiteRow.last_day >= day)
+        .where(among(EnrollmentRow.program, programs), EnrolledSiteRow.last_day >= day, HAS_DAYS)
     )

@@ -7,7 +7,8 @@ import sqlalchemy as sa
 from peakcall_core.findings import some_of
 from peakcall_registry.decisions import Grounds
 from peakcall_registry.enrollments.duplicates import duplicates_in, refuse_duplicates
-from peakcall_registry.enrollments.models import EnrollmentTerms, EnrollmentView
+from peakcall_registry.enrollments.memberships import with_sites
+from peakcall_registry.enrollments.models import EnrollmentTerms, EnrollmentView, WithSites
 from peakcall_registry.enrollments.queries import find_enrollment_view, pool_of, seasons_of
 from peakcall_registry.enrollments.store import save_enrollment
 from peakcall_registry.locks import lock_portfolio_of, lock_sites
@@ -29,7 +30,9 @@ router = api_router("Enrollment")
 
 
 @router.post("/enrollments/{id}/reinstate", dependencies=STEP)
-async def reinstate(id: Id, body: Grounds, runtime: CurrentRuntime, caller: Operator) -> EnrollmentView:
+async def reinstate(
+    id: Id, body: Grounds, runtime: CurrentRuntime, caller: Operator, sites: WithSites = True
+) -> EnrollmentView:
     """Undo a withdrawal, for this season and the later ones. An event that was called without it does not call it."""
     async with runtime.transaction() as tx:
         await lock_portfolio_of(tx, caller, EnrollmentRow, "enrollment", id)
@@ -37,6 +40,7 @@ async def reinstate(id: Id, body: Grounds, runtime: CurrentRuntime, caller: Oper
         require_unchanged("enrollment", await find_enrollment_view(tx, caller, id, with_sites=False))
         seasons = await seasons_of(tx, row.series, row.starts_on)
         if seasons[0].withdrawn_on:
+            seasons = [await with_sites(tx, season) for season in seasons]
             await lock_sites(tx, [site.id for season in seasons for site in season.sites])
             if cause := await _cause_to_refuse(tx, row, seasons[0]):
                 raise Problem(409, "cannot_reinstate", cause)
@@ -47,7 +51,7 @@ async def reinstate(id: Id, body: Grounds, runtime: CurrentRuntime, caller: Oper
                     await save_enrollment(tx, restored)
             page = f"/enrollments/{quote(id)}"
             email_participant(tx, row.participant, f"Enrollment {id} is reinstated", body.reason, see=page)
-        return await find_enrollment_view(tx, caller, id)
+        return await find_enrollment_view(tx, caller, id, with_sites=sites)
 
 
 async def _cause_to_refuse(tx: Transaction, row: EnrollmentRow, terms: EnrollmentTerms) -> str | None:

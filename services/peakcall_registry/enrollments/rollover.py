@@ -3,11 +3,13 @@
 import sqlalchemy as sa
 
 from peakcall_meterdata.limits import YEARS
+from peakcall_registry.enrollments.memberships import with_sites
 from peakcall_registry.enrollments.models import EnrollmentTerms
 from peakcall_registry.enrollments.store import add_enrollment, save_enrollment
 from peakcall_registry.tables.enrollments import EnrollmentRow
 from peakcall_rules.basics.calendars import ONE_DAY
 from peakcall_rules.basics.fields import Period
+from peakcall_runtime.concurrency.pacing import paced
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
@@ -31,7 +33,7 @@ async def roll_over_due(runtime: Runtime) -> bool:
 
 
 async def _roll_over(tx: Transaction, row: EnrollmentRow) -> None:
-    terms, program = EnrollmentTerms.model_validate(row.terms), tx.programs[row.program]
+    terms, program = EnrollmentTerms.from_stored(row.terms), tx.programs[row.program]
     if terms.period.end.year + 2 not in YEARS:
         await save_enrollment(tx, terms.replace(rolls_over=False))
         return
@@ -42,7 +44,8 @@ async def _roll_over(tx: Transaction, row: EnrollmentRow) -> None:
     await save_enrollment(tx, terms.replace(rolls_over=False))
     # The utility's fault for missing data is admitted for one season.
     usual_fault = {"missing_data_fault": "participant"}
-    sites = [site.model_copy(update=usual_fault) for site in terms.sites if site.is_in_on(season.start)]
+    former = (await with_sites(tx, terms)).sites
+    sites = [site.model_copy(update=usual_fault) async for site in paced(former) if site.is_in_on(season.start)]
     if not sites:
         return
     successor = terms.committed_on(season.start).replace(

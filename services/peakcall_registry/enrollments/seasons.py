@@ -2,6 +2,7 @@
 
 from datetime import date
 
+from peakcall_registry.enrollments.memberships import with_sites
 from peakcall_registry.enrollments.models import EnrollmentTerms
 from peakcall_registry.enrollments.queries import seasons_of
 from peakcall_registry.enrollments.store import add_enrollment, save_enrollment
@@ -34,6 +35,7 @@ async def separate_seasons(tx: Transaction, series: str, since: date) -> None:
             continue
         period = Period(start=terms.period.start, end=seasons[kept - 1].period.end)
         await save_enrollment(tx, terms.replace(period=period, rolls_over=False))
+        sites = (await with_sites(tx, terms)).sites
         for season in seasons[kept:]:
             season_id = await readable_unused_id(tx, EnrollmentRow.id, series, season.period.start.year)
-            await add_enrollment(tx, season.replace(id=season_id), "staff", series=series)
+            await add_enrollment(tx, season.replace(id=season_id, sites=sites), "staff", series=series)

@@ -7,7 +7,7 @@ from peakcall_registry.participants.store import require_participant
 from peakcall_registry.sites.models import NewOwner, Site
 from peakcall_registry.sites.store import change_owner, save_sites
 from peakcall_registry.tables.applications import AssetRow
-from peakcall_registry.tables.enrollments import EnrolledSiteRow, EnrollmentRow
+from peakcall_registry.tables.enrollments import HAS_DAYS, EnrolledSiteRow, EnrollmentRow
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.basics.fields import Id, Name
 from peakcall_runtime.db.filters import matching
@@ -61,7 +61,7 @@ async def _require_unenrolled(tx: Transaction, site_id: str) -> None:
     enrollments = (
         sa.select(EnrollmentRow.id)
         .join(EnrolledSiteRow, EnrolledSiteRow.enrollment == EnrollmentRow.id)
-        .where(EnrolledSiteRow.site == site_id, EnrolledSiteRow.last_day >= today)
+        .where(EnrolledSiteRow.site == site_id, EnrolledSiteRow.last_day >= today, HAS_DAYS)
     )
     asset_programs = sa.select(AssetRow.program).where(AssetRow.site == site_id, AssetRow.kw > 0)
     if holder := await tx.first(enrollments.union(asset_programs)):

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from fastapi import Form
 from pydantic import BaseModel, Field, model_validator
 
+from peakcall_registry.enrollments.memberships import with_sites
 from peakcall_registry.enrollments.queries import pool_of
 from peakcall_registry.enrollments.store import save_enrollment
 from peakcall_registry.locks import lock_portfolio_of
@@ -146,12 +147,10 @@ async def _add_to_sample(tx: Transaction, stratum: StratumRow, chosen: set[str])
     update = sa.update(HomeRow).where(HomeRow.stratum == stratum.id, among(HomeRow.site, chosen), HOME_IS_PRESENT)
     await tx.execute(update.values({HomeRow.sampled_on: day}))
     pool = await pool_of(tx, stratum.participant, program)
-    if pool and chosen.intersection(site.id for site in pool.sites):
+    if pool and (drawn := (await with_sites(tx, pool, chosen)).sites):
         sampled = {"sampled": True, "sampled_on": day}
-        sites = [
-            site.model_copy(update=sampled) if site.id in chosen and not site.left_on else site for site in pool.sites
-        ]
-        await save_enrollment(tx, pool.replace(sites=sites))
+        sites = [site if site.left_on else site.model_copy(update=sampled) for site in drawn]
+        await save_enrollment(tx, pool.replace(sites=sites), sites=chosen)
     await enroll_waiting_homes(tx, stratum)
 
 

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from peakcall_meterdata.ids import as_id
 from peakcall_registry.enrollments.pools import add_to_pool
-from peakcall_registry.strata.status import stratum_status
+from peakcall_registry.strata.status import stratum_needs
 from peakcall_registry.tables.applications import ApplicationRow
 from peakcall_registry.tables.strata import HOME_IS_PRESENT, HomeRow, StratumRow
 from peakcall_rules.basics.calendars import next_month
@@ -62,7 +62,7 @@ def _agreed_rate(participant: str, earlier: Decimal | None, given: Decimal | Non
 
 async def enroll_waiting_homes(tx: Transaction, stratum: StratumRow) -> None:
     """Add the stratum's waiting homes to the participant's pool, unless the stratum still needs something."""
-    if (await stratum_status(tx, stratum)).needs != "nothing":
+    if await stratum_needs(tx, stratum) != "nothing":
         return
     program = tx.programs[stratum.program]
     day = next_month(program.day_of(tx.now))
@@ -76,7 +76,7 @@ async def enroll_waiting_homes(tx: Transaction, stratum: StratumRow) -> None:
         return
     sites = [
         EnrolledSite(id=site, pledged_kw=kw, stratum=stratum.name, joined_on=day, sampled=sampled_on is not None)
-        for site, kw, sampled_on, _ in joining
+        async for site, kw, sampled_on, _ in paced(joining)
     ]
     sites.sort(key=lambda site: site.id)
     pool_id = await add_to_pool(tx, program, stratum.participant, sites, stratum.rate, residential=True)

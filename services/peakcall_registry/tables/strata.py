@@ -27,10 +27,16 @@ class StratumRow(OwnedRow):
 
 class HomeRow(RegistryRecord):
     __tablename__ = "homes"
+    __table_args__ = (
+        sa.Index("homes_added", "stratum", "added_at"),
+        sa.Index("homes_left", "stratum", "left_at", postgresql_where=sa.text("left_at IS NOT NULL")),
+        sa.Index("homes_sampled", "stratum", postgresql_where=sa.text("sampled_on IS NOT NULL")),
+        sa.Index("homes_waiting", "stratum", postgresql_where=sa.text("joins_on IS NULL AND left_at IS NULL")),
+    )
 
     application: Mapped[Key] = mapped_column(primary_key=True)
     site: Mapped[Key] = mapped_column(index=True)
-    stratum: Mapped[Key] = mapped_column(sa.ForeignKey(StratumRow.id), index=True)
+    stratum: Mapped[Key] = mapped_column(sa.ForeignKey(StratumRow.id))
     kw: Mapped[float]
     added_at: Mapped[datetime]
     joins_on: Mapped[date | None]

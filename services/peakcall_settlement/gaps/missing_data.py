@@ -1,20 +1,18 @@
 """The worklist of missing intervals that keep sites from being measured."""
 
 import asyncio
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Literal
 
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
-from sqlalchemy.dialects.postgresql import JSONB
 
 from peakcall_rules.basics.fields import Id
 from peakcall_rules.settlement.blockers import Gap, find_gaps
 from peakcall_rules.settlement.facts import Facts
 from peakcall_rules.settlement.measure_relief import days_needed
 from peakcall_runtime.db.filters import among, matching
-from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
@@ -74,7 +72,8 @@ async def list_missing_data(
         ).fetch_rows(tx, query, *_LARGEST_FIRST)
         blockers = [blocker for blocker, _ in rows]
         sites = {blocker.site for blocker in blockers}
-        enrollments = await _enrollments_cut_to_sites(tx, {blocker.enrollment for blocker in blockers}, sites)
+        is_blocked = among(EnrollmentRow.id, {blocker.enrollment for blocker in blockers})
+        enrollments = await tx.all(sa.select(EnrollmentRow).where(is_blocked))
         all_facts = await gather_facts(tx, enrollments, only_sites=sites)
     gaps: dict[BlockerRow, list[Gap]] = {}
     for row, facts in zip(enrollments, all_facts, strict=True):
@@ -96,31 +95,6 @@ def _missing_data(blocker: BlockerRow, participant: str, gaps: Sequence[Gap]) ->
         missing_minutes=round(sum(gap.end.timestamp() - gap.start.timestamp() for gap in gaps) / 60),
         intervals=[MissingInterval(site=gap.site, start=gap.start, end=gap.end) for gap in gaps[:_MOST_GAPS]],
     )
-
-
-async def _enrollments_cut_to_sites(
-    tx: Transaction, ids: Collection[str], sites: Collection[str]
-) -> list[EnrollmentRow]:
-    """The database cuts the other sites out of the terms, since a large enrollment is slow to read whole."""
-    listed_sites = sa.func.jsonb_array_elements(EnrollmentRow.terms["sites"]).table_valued(sa.column("value", JSONB))
-    [site] = listed_sites.columns
-    kept = sa.select(sa.func.jsonb_agg(site)).where(among(site["id"].astext, sites)).scalar_subquery()
-    other_terms = EnrollmentRow.terms.op("-", return_type=JSONB)(sa.literal("sites", sa.Text))
-    cut_terms = other_terms.concat(
-        sa.func.jsonb_build_object("sites", sa.func.coalesce(kept, sa.func.jsonb_build_array()))
-    )
-    query = sa.select(
-        EnrollmentRow.id,
-        EnrollmentRow.version,
-        EnrollmentRow.participant,
-        EnrollmentRow.program,
-        EnrollmentRow.period,
-        sa.type_coerce(cut_terms, JSONB),
-    )
-    return [
-        EnrollmentRow(id=id, version=version, participant=participant, program=program, period=period, terms=terms)
-        for id, version, participant, program, period, terms in await tx.rows(query.where(among(EnrollmentRow.id, ids)))
-    ]
 
 
 def _find_gaps(facts: Facts, readings: StoredReadings, blockers: Sequence[BlockerRow]) -> dict[BlockerRow, list[Gap]]:

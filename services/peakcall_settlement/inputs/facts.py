@@ -11,10 +11,11 @@ import sqlalchemy as sa
 from sqlalchemy.orm import aliased
 
 from peakcall_rules.basics.fields import Period
-from peakcall_rules.enrollment.models import Enrollment, ManualAdjustment
+from peakcall_rules.enrollment.models import Bid, Enrollment, ManualAdjustment
 from peakcall_rules.events import OTHER_EVENT, ExcludedDay, LateNotice, PastEvent
 from peakcall_rules.programs.program import Program
 from peakcall_rules.settlement.facts import Facts
+from peakcall_runtime.copies.enrollments.reading import whole_enrollments
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_settlement.inputs.counted_events import (
@@ -61,9 +62,10 @@ async def gather_facts(
 ) -> list[Facts]:
     """Return each enrollment's facts, in order. An event counts once it has ended, and `running_event` before that.
 
-    With `only_sites`, events under other enrollments are looked up for those sites alone.
+    With `only_sites`, the enrollments are cut down to those sites.
     """
     ids = [row.id for row in enrollments]
+    whole = await whole_enrollments(tx, {row.id: row.terms for row in enrollments}, only_sites)
     bid_days = await _bid_days(tx, ids)
     late_notices = await _late_notices(tx, {row.participant for row in enrollments})
     program_events = await _program_events(tx, ids, running_event)
@@ -79,8 +81,8 @@ async def gather_facts(
     facts = []
     for row in enrollments:
         program, period = tx.programs[row.program], Period.model_validate(row.period)
-        bids = [*row.terms.get("bids", ()), *(bid for day in bid_days[row.id] for bid in day)]
-        enrollment = Enrollment.model_validate(row.terms | {"bids": bids})
+        bids = [*whole[row.id].bids, *(Bid.model_validate(bid) for day in bid_days[row.id] for bid in day)]
+        enrollment = whole[row.id].model_copy(update={"bids": bids})
         events = _past_events(program, period, enrollment, program_events[row.id], late_notices[row.participant])
         excluded_days = [
             *_declared_days(program, enrollment, declared_days),

@@ -20,7 +20,7 @@ class EnrollmentRow(SettlementRecord):
     program: Mapped[str] = mapped_column(index=True)
     period: Mapped[PeriodJson] = mapped_column(JSONB)
     terms: Mapped[dict[str, Any]]
-    """The terms are an `Enrollment`, written as in a case file."""
+    """An `Enrollment`, written as in a case file. A large one lacks its lists, which `whole_enrollments` adds."""
     recorded_on: Mapped[dt.date | None] = mapped_column(default=None)
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from peakcall_contracts.topics import REGISTRY
+from peakcall_contracts.topics import FROM_REGISTRY, REGISTRY
 from tests.services.market.scenes import announce, send_asset, send_barring
 from tests.services.market.wholesale.scenes import PGE, publish, span
 from tests.support.scenes.bidding import bidder
@@ -34,7 +34,7 @@ def test_an_older_record_that_comes_late_does_not_lift_a_bar(world, bus):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_resources_records_may_come_in_any_order(world, bus, seed):
-    with bus.held(REGISTRY, to="market", shuffle=seed, twice=True):
+    with bus.held(*FROM_REGISTRY, to="market", shuffle=seed, twice=True):
         enrolled = world.enroll("acme", PGE, 200, rate=None, qualified_kw=200)
         world.api.post("/sites", {"participant": enrolled.participant, "name": "Annex", "sub_lap": "PGEB"})
         world.enroll("retail")

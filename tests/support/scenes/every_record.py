@@ -19,6 +19,9 @@ def record_everything(world):
     api = world.api
     api.send("PUT", "/webhook-networks", json={"networks": ["127.0.0.0/8"]})
     acme, late, debtor = world.enroll("acme"), world.enroll("late"), _enroll_debtor(world)
+    # So many bids make an enrollment travel in parts.
+    bids = [{"start": world.at("14:00"), "end": world.at("15:00"), "kw": kw, "price": 1} for kw in range(201)]
+    world.enroll("large", PICLO, bids=bids)
     world.set_contacts(late.participant, None)
     api.post(f"/participants/{acme.participant}/webhook-rotation", {})
     api.post("/sites", {"id": world.id("west"), "participant": acme.participant, "name": "West", "sub_lap": "PGCC"})

@@ -31,6 +31,7 @@ router = page_router()
 _ENROLLMENT = Subject(
     "enrollment", by_id(routes.GET_ENROLLMENT, sites=False), lambda visit, enrollment: [_terms(visit, enrollment)]
 )
+_WITHOUT_SITES = {"sites": False}
 _FROM_DAY = Field("on", "From", "date", "Without one, as soon as the program allows.", optional=True)
 _WITHDRAW = Action(
     "withdraw-enrollment",
@@ -42,6 +43,7 @@ _WITHDRAW = Action(
     style="danger",
     warnings=warnings_of,
     subject=_ENROLLMENT,
+    query=_WITHOUT_SITES,
 )
 _REINSTATE = Action(
     "reinstate-enrollment",
@@ -52,6 +54,7 @@ _REINSTATE = Action(
     explanation="This takes the withdrawal back, and its statements are worked out again. The participant is told.",
     warnings=warnings_of,
     subject=_ENROLLMENT,
+    query=_WITHOUT_SITES,
 )
 
 
@@ -97,6 +100,7 @@ _REMOVE_SITE = Action(
     style="danger",
     warnings=warnings_of,
     subject=_ENROLLMENT,
+    query=_WITHOUT_SITES,
 )
 
 

@@ -65,7 +65,7 @@ def select_resources(tx: Transaction) -> sa.Select[EnrollmentRow]:
 
 async def load_resource(tx: Transaction, row: EnrollmentRow) -> Resource:
     """A resource whose sites are in several sub-LAPs takes the first of them in sorted order."""
-    enrollment = row.parse_terms()
+    enrollment = await row.load_whole(tx)
     commitments = {commitment.on: commitment for commitment in enrollment.commitments}
     for nomination in await tx.all(sa.select(NominationRow).where(NominationRow.resource == row.id)):
         commitments[nomination.month] = Commitment(

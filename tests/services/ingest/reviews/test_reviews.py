@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from peakcall_cli.client import wait_until
-from peakcall_contracts.topics import REGISTRY
+from peakcall_contracts.topics import FROM_REGISTRY
 from peakcall_contracts.v1.meters_pb2 import ReviewRecorded
 from peakcall_contracts.v1.telemetry_pb2 import ReadingsStored
 from peakcall_meterdata.series.marks import Mark
@@ -74,7 +74,7 @@ def test_a_piclo_assets_own_meter_is_the_record_even_if_its_enrollment_comes_lat
     world.api.upload("utility.csv", day_file(world, site, 500))
     assert (kwh(world, site), len(reviews(own, site))) == ([500] * 24, 1)
     terms = {"program": PICLO, "period": world.period, "committed_kw": 100, "rate": 10, "sites": [{"id": site}]}
-    with bus.held(REGISTRY, to="ingest", twice=True):
+    with bus.held(*FROM_REGISTRY, to="ingest", twice=True):
         world.api.post("/enrollments", {"participant": participant, **terms})
     wait_until("the review to close", lambda: not reviews(own, site))
     last = bus.sent(ReadingsStored)[-1]

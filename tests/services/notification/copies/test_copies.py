@@ -2,7 +2,7 @@
 
 import pytest
 
-from peakcall_contracts.topics import REGISTRY, VENS
+from peakcall_contracts.topics import FROM_REGISTRY, REGISTRY, VENS
 from peakcall_contracts.v1.registry_pb2 import EnrollmentRecorded, ParticipantRecorded, SiteRecorded
 from peakcall_contracts.v1.vens_pb2 import VenStatusChanged
 from tests.support.scenes.world import AUTO, codes
@@ -38,7 +38,7 @@ def test_the_registrys_highest_version_stands_however_its_records_arrive(world, 
 
 
 def test_a_call_warns_when_the_registrys_changes_are_late(world, bus):
-    with bus.held(REGISTRY, to="notification", key=world.id("late-enrollment")):
+    with bus.held(*FROM_REGISTRY, to="notification", key=world.id("late-enrollment")):
         world.enroll("late", AUTO)
         event = world.api.post("/events", world.event(program=AUTO))
     assert codes(event["warnings"]) == ["no_enrollments", "registry_unheard"]

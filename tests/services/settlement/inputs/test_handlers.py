@@ -2,10 +2,11 @@
 
 import pytest
 
-from peakcall_contracts.topics import EVENTS, REGISTRY, TELEMETRY
+from peakcall_contracts.topics import ENROLLMENTS, EVENTS, TELEMETRY
 from peakcall_contracts.v1.acknowledgements_pb2 import AcknowledgementRecorded, NoticesJudged
+from peakcall_contracts.v1.enrollments_pb2 import EnrollmentRevised
 from peakcall_contracts.v1.events_pb2 import EventRevised
-from peakcall_contracts.v1.registry_pb2 import AdjustmentOrdered, EnrollmentRecorded
+from peakcall_contracts.v1.registry_pb2 import AdjustmentOrdered
 from peakcall_contracts.v1.telemetry_pb2 import ReadingsStored
 from tests.support.inputs.load import csv
 from tests.support.scenes.statements import correct, settled
@@ -47,7 +48,7 @@ def test_inputs_that_come_late_twice_and_shuffled_give_the_same_statement(world,
     assert world.statement(acme.enrollment) == statement
 
 
-@pytest.mark.parametrize("topic", [REGISTRY, EVENTS, TELEMETRY], ids=lambda topic: topic.subject)
+@pytest.mark.parametrize("topic", [ENROLLMENTS, EVENTS, TELEMETRY], ids=lambda topic: topic.subject)
 def test_a_topic_that_comes_after_the_others_were_settled_gives_the_same_statement(world, bus, topic):
     with bus.held(topic, to="settlement"):
         acme = enroll_call_and_correct(world)
@@ -62,7 +63,7 @@ def test_older_versions_that_come_again_as_new_messages_change_nothing(world, bu
     world.api.advance_to(world.at("18:00"))
     statement = world.statement(acme.enrollment)
 
-    [enrollment] = bus.sent(EnrollmentRecorded)
+    [enrollment] = bus.sent(EnrollmentRevised)
     enrollment.version -= 1
     enrollment.committed_kw = 1
     event = bus.sent(EventRevised)[-1]

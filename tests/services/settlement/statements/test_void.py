@@ -1,6 +1,6 @@
 import pytest
 
-from peakcall_contracts.v1.registry_pb2 import EnrollmentRecorded
+from peakcall_contracts.v1.enrollments_pb2 import EnrollmentRevised
 from tests.support.clients.person import Person
 from tests.support.scenes.statements import download, finalize, pdf_text, settled
 from tests.support.scenes.world import refusal
@@ -9,7 +9,7 @@ pytestmark = pytest.mark.services("notification", "ingest", "settlement")
 
 
 def withdraw_from_the_start(bus):
-    [enrollment] = bus.sent(EnrollmentRecorded)
+    [enrollment] = bus.sent(EnrollmentRevised)
     enrollment.version += 1
     enrollment.withdrawn_on = enrollment.period.start
     bus.send(enrollment, enrollment.id)
