@@ -34,10 +34,10 @@ def require_closed(closes_at: datetime, now: datetime) -> None:
         raise Problem(409, "sealed", f"The bids are sealed until {to_jsonable_python(closes_at)}.")
 
 
-async def lock_bidding(tx: Transaction, procurement_or_competition_id: str) -> None:
+async def lock_bidding(tx: Transaction, *procurement_or_competition_ids: str) -> None:
     """Take the lock that readers and bidders share, and then read the clock again.
 
     A reader thus waits for the bids that are on their way, and a bidder that waited for a reader sees the close.
     """
-    await tx.lock(Lock.BIDDING, procurement_or_competition_id)
+    await tx.lock_all(Lock.BIDDING, procurement_or_competition_ids)
     tx.now = real_time() + tx.clock_offset

@@ -63,7 +63,7 @@ class SetBack:
             try:
                 async with tx.savepoint():
                     await self._inbox.handle(tx, Envelope(row.id, row.topic, row.type, row.payload, row.traceparent))
-                    await tx.flush()
+                    await tx.finish()
             except Exception as error:
                 if is_outage(error) or contention_in(error):
                     raise

@@ -42,9 +42,10 @@ async def place_bids(
 ) -> list[CompetitionBid]:
     """All of the bids are placed, or none. `bid_ids` has an id for each of the form's rows."""
     participant = await require_bidder(tx, caller)
+    # A dry run locks too, since it stores its bids for a moment.
     await tx.lock(Lock.COMPETITION_BIDS)
     is_named = among(CompetitionRow.id, {bid.competition for _, bid in filled.rows})
-    await tx.lock_all(Lock.BIDDING, await tx.all(sa.select(CompetitionRow.id).where(is_named)))
+    await lock_bidding(tx, *await tx.all(sa.select(CompetitionRow.id).where(is_named)))
     assets_by_competition: dict[str, _BidderAssets] = {}
     placed_bids, new_ids = [], []
     for bid_id, (location, bid) in zip(bid_ids, filled.rows, strict=True):
@@ -58,7 +59,7 @@ async def place_bids(
             audit_sealed_read(bid_in.id, bid_in.closes_at, tx.now)
             placed_bids.append(bid_view(earlier))
             continue
-        assets = assets_by_competition.get(bid.competition) or await _lock_and_load(tx, participant, bid.competition)
+        assets = assets_by_competition.get(bid.competition) or await _load_assets(tx, participant, bid.competition)
         if assets is None:
             cause = f"there is no competition {bid.competition}."
             filled.note(location, Reason("competition", "unknown_competition", cause))
@@ -107,12 +108,11 @@ async def withdraw_own_bid(tx: Transaction, caller: Caller, bid_id: str) -> None
     await tx.update(CompetitionBidRow, bid_id, {CompetitionBidRow.status: "withdrawn"})
 
 
-async def _lock_and_load(tx: Transaction, participant: str, competition_id: str) -> _BidderAssets | None:
-    """Take the competition's lock and read the bidder's assets. Return None if there is no such competition."""
+async def _load_assets(tx: Transaction, participant: str, competition_id: str) -> _BidderAssets | None:
+    """Return None if there is no such competition."""
     row = await tx.get(CompetitionRow, competition_id)
     if row is None:
         return None
-    await lock_bidding(tx, competition_id)
     competition = competition_view(row, tx.now)
     return _BidderAssets(
         competition, await qualified_kw_by_asset(tx, participant, row), await taken_assets(tx, participant, competition)

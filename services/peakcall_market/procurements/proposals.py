@@ -31,9 +31,10 @@ async def submit_proposal(
     terms = procurement.parse_terms()
     participant = await require_bidder(tx, caller)
     bids = [bid.model_dump(mode="json") for bid in checked_bids(tx.programs, terms, filled)]
-    await tx.lock(Lock.PROPOSER, participant)
-    await lock_bidding(tx, procurement.id)
-    await tx.lock(Lock.RECORD_ID, id_lock_key(ProposalRow, request.id))
+    if not request.dry_run:
+        await tx.lock(Lock.PROPOSER, participant)
+        await lock_bidding(tx, procurement.id)
+        await tx.lock(Lock.RECORD_ID, id_lock_key(ProposalRow, request.id))
     earlier = await tx.get(ProposalRow, request.id)
     # Telling another token that its request is a repeat would confirm a guess at the bids.
     if earlier and not is_sealed_for(caller, earlier.credential, procurement.closes_at, tx.now):

@@ -1,10 +1,14 @@
-"""A large file is handled in slices, and is still one file. Here a slice has two rows."""
+"""A large file is handled in slices, and is still one file."""
 
+import asyncio
 import hashlib
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from pydantic_core import to_json
 
+from benchmarks.support.home_files import submit_and_approve_homes
 from peakcall_contracts.v1.registry_pb2 import SiteRecorded
 from peakcall_rules.enrollment.application import Application
 from tests.support.running.stacks import query
@@ -17,6 +21,7 @@ pytestmark = [pytest.mark.services, pytest.mark.one_process]
 
 @pytest.fixture
 def spring(stack, monkeypatch):
+    """Here a slice has two rows."""
     monkeypatch.setattr("peakcall_runtime.concurrency.pacing.SLICE", 2)
     with Spring(stack, next(stack.years)) as spring:
         yield spring
@@ -55,3 +60,25 @@ def test_a_batch_has_the_digest_by_which_earlier_releases_know_a_repeat(spring):
     forms = [Application.model_validate(each["form"]) for each in spring.api.items("/applications")]
     expected = hashlib.sha256(to_json([spring.id("acme"), DAILY, forms])).hexdigest()
     assert query(spring.stack, "SELECT digest FROM registry.batches")[0][0] == expected
+
+
+@pytest.mark.slow
+def test_the_event_loop_is_never_held_for_long_by_a_file_of_30_000_homes(world, monkeypatch):
+    """Steps are timed by the loop's own processor time, which a busy machine does not stretch."""
+    participant = HomeBatches(world).id
+    # In place of a relay, the harness would read the whole outbox in one step.
+    monkeypatch.setattr(world.stack.runtimes["registry"].bus, "wake_relays", lambda *_: None)
+
+    async def longest_step(work):
+        longest = 0
+        while not work.done():
+            began = time.thread_time()
+            await asyncio.sleep(0.001)
+            longest = max(longest, time.thread_time() - began)
+        return longest
+
+    with ThreadPoolExecutor(1) as pool:
+        work = pool.submit(submit_and_approve_homes, world.api, participant, 30_000)
+        seconds = world.stack.run(longest_step(work))
+    assert work.result()["statuses"] == {"waiting": 30_000}
+    assert seconds < 0.3
