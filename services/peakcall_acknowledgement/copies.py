@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import sqlalchemy as sa
 
 from peakcall_acknowledgement.activity import log_activity
+from peakcall_acknowledgement.answers.holding import release_answers
 from peakcall_acknowledgement.events import lock_events
 from peakcall_acknowledgement.schedule import plan_steps
 from peakcall_acknowledgement.tables import EventRow, ParticipantRow, RecipientRow, RevisionRow, StepRow, StoredContact
@@ -52,6 +53,7 @@ async def _plan_follow_ups(tx: Transaction, stored: Sequence[Stored[EventRevised
             await plan_steps(tx, event)
             fields = to_values(EventRevised.FromString(without_recipients(event)))
             log_activity(tx, "event", {"event_id": event.id, **{name: fields[name] for name in _LOGGED_EVENT_FIELDS}})
+            await release_answers(tx, event)
         elif each.before and not event.published_again and _has_new_deadlines(event, each.before):
             await plan_steps(tx, event)
 

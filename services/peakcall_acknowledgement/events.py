@@ -8,13 +8,19 @@ import sqlalchemy as sa
 
 from peakcall_acknowledgement.tables import EventRow, HistoryRow, ParticipantRow, RecipientRow
 from peakcall_contracts.convert import told_at
+from peakcall_contracts.topics import EVENTS
 from peakcall_contracts.v1.events_pb2 import EventRevised
+from peakcall_core.findings import Finding
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.lag import current_lag
 from peakcall_runtime.problems import Problem, not_found
 from peakcall_runtime.web.auth import Caller
 
+EVENT_UNHEARD = Finding(
+    "event_unheard", "The tracker has not heard of this event yet. Answers to it are kept, and count when it has."
+)
 History = TypeVar("History", bound=HistoryRow)
 
 
@@ -28,17 +34,30 @@ async def find_event(tx: Transaction, event_id: str) -> EventRevised | None:
     return None if message is None else EventRevised.FromString(message)
 
 
-async def require_visible_event(tx: Transaction, caller: Caller, event_id: str, is_caught_up: bool) -> EventRevised:
-    """Staff see every event. A participant sees an event that calls it, once the notice is due to go out."""
+def may_lack_events() -> bool:
+    return current_lag().is_behind_on(EVENTS)
+
+
+async def find_visible_event(tx: Transaction, caller: Caller, event_id: str) -> EventRevised | None:
+    """Staff see every event. A participant sees an event that calls it, once the notice is due to go out.
+
+    The result is None only if the event may still be on its way.
+    """
     if event := await find_event(tx, event_id):
         if caller.participant is None:
             return event
         visible_from = told_at(event)
         if visible_from and visible_from <= tx.now and await find_recipient(tx, event_id, caller.participant):
             return event
-    if not is_caught_up:
-        raise Problem(503, "unavailable", "The tracker has not heard of this event, and the message bus is down.")
+    if may_lack_events():
+        return None
     raise not_found("event", event_id)
+
+
+async def require_visible_event(tx: Transaction, caller: Caller, event_id: str) -> EventRevised:
+    if event := await find_visible_event(tx, caller, event_id):
+        return event
+    raise Problem(503, "unavailable", f"{EVENT_UNHEARD.message} Try again shortly.")
 
 
 async def find_recipient(tx: Transaction, event_id: str, participant: str) -> RecipientRow | None:

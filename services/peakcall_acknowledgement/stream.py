@@ -1,8 +1,10 @@
 """The route by which dashboards follow the activity log, as server-sent events, or page by page."""
 
 import asyncio
+import json
+import math
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Annotated, Any
@@ -17,12 +19,12 @@ from peakcall_acknowledgement.activity import KEPT_DAYS
 from peakcall_acknowledgement.answers.states import total_by_state
 from peakcall_acknowledgement.events import find_event
 from peakcall_acknowledgement.tables import ActivityRow, ActivityType
-from peakcall_contracts.topics import DELIVERIES, EVENTS, VENS
 from peakcall_rules.basics.fields import Id
 from peakcall_runtime.db.failures import is_outage
 from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.tables import CredentialRow, is_valid_credential
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.lag import ANSWER
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, Reader
@@ -36,6 +38,7 @@ _STREAM_MEDIA_TYPE = "text/event-stream"
 _BATCH = 1000
 _POLL_SECONDS = 0.25
 _KEEP_ALIVE_SECONDS = 10
+_LAG_SECONDS = 1
 _Position = Annotated[int | None, Field(ge=0, lt=1 << 62)]
 
 
@@ -87,10 +90,9 @@ async def follow_activity(
     """Revisions, deliveries, answers, escalations and VENs' changes, in order.
 
     With `Accept: text/event-stream` the reply stays open, resumes from `Last-Event-ID`, and follows each batch with
-    the `totals` of its events.
+    the `totals` of its events. It sends `behind` when the tracker cannot hear everything, and then `current`.
     """
     position = next((given for given in (last_event_id, cursor, after) if given is not None), None)
-    await runtime.bus.catch_up(EVENTS, DELIVERIES, VENS, seconds=1)
     async with runtime.transaction() as tx:
         oldest, newest = await tx.one_row(sa.select(sa.func.min(ActivityRow.id), sa.func.max(ActivityRow.id)))
         if position and not (oldest or 1) - 1 <= position <= (newest or 0):
@@ -106,13 +108,36 @@ async def follow_activity(
     return StreamingResponse(_stream(runtime, follower), headers=headers, media_type=_STREAM_MEDIA_TYPE)
 
 
+@dataclass
+class _LagWatch:
+    """Tells a stream's reader when silence no longer means that nothing is happening."""
+
+    runtime: Runtime
+    behind: Sequence[str] = ()
+    looked_at: float = -math.inf
+
+    async def news(self) -> list[bytes]:
+        if time.monotonic() - self.looked_at < _LAG_SECONDS:
+            return []
+        topics = self.runtime.service.relies_on
+        unheard = [
+            *await self.runtime.bus.behind_on(topics, ANSWER.patience),
+            *await self.runtime.set_back.held_topics(),
+        ]
+        behind = [topic.subject for topic in topics if topic in unheard]
+        has_changed, self.behind, self.looked_at = behind != list(self.behind), behind, time.monotonic()
+        data = json.dumps({"topics": behind})
+        return [format_sse_event(event="behind" if behind else "current", data_str=data)] if has_changed else []
+
+
 async def _stream(runtime: Runtime, follower: _Follower) -> AsyncIterator[bytes]:
     """The stream ends when the token is revoked or the database is away, and the client then connects again."""
     yield format_sse_event(event="ready", data_str="{}", id=str(follower.after), retry=1000)
-    last_sent_at = time.monotonic()
+    last_sent_at, lag_watch = time.monotonic(), _LagWatch(runtime)
     while True:
         try:
             # The read is shielded, since a client that leaves must not cancel a transaction half way.
+            news_of_lag = await asyncio.shield(lag_watch.news())
             chunks = await asyncio.shield(_next_chunks(runtime, follower))
         except Exception as error:
             if not is_outage(error):
@@ -120,6 +145,7 @@ async def _stream(runtime: Runtime, follower: _Follower) -> AsyncIterator[bytes]
             return
         if chunks is None:
             return
+        chunks += news_of_lag
         if chunks or time.monotonic() - last_sent_at > _KEEP_ALIVE_SECONDS:
             yield b"".join(chunks) or format_sse_event(comment="still here")
             last_sent_at = time.monotonic()

@@ -155,3 +155,21 @@ class ActivityRow(AcknowledgementRecord):
     """The fields depend on the type. Readers get them as they are stored."""
     noted_at: Mapped[datetime] = mapped_column(server_default=sa.func.now(), init=False)
     """This instant is real time, also in a sandbox."""
+
+
+class HeldAnswerRow(AcknowledgementRecord):
+    """An answer to a revision that has not arrived."""
+
+    __tablename__ = "held_answers"
+
+    seq: Mapped[int] = mapped_column(sa.BigInteger, sa.Identity(), primary_key=True, init=False)
+    event_id: Mapped[Key] = mapped_column(index=True)
+    participant: Mapped[Key]
+    revision: Mapped[int | None]
+    """Null for an answer to whichever revision stood when it was given."""
+    recorded_for: Mapped[int] = mapped_column(default=0)
+    """The latest revision for which an answer with no `revision` has been recorded."""
+    answer: Mapped[str]
+    channel: Mapped[str]
+    address: Mapped[str]
+    at: Mapped[datetime]

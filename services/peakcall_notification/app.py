@@ -6,6 +6,7 @@ from pathlib import Path
 
 import aiohttp
 
+from peakcall_contracts import topics
 from peakcall_contracts.v1.acknowledgements_pb2 import FollowUpDue
 from peakcall_contracts.v1.letters_pb2 import LetterWritten
 from peakcall_contracts.v1.requests_pb2 import EventRequested
@@ -28,6 +29,7 @@ from peakcall_notification.events import api as events_api
 from peakcall_notification.events import forecasts, resending
 from peakcall_notification.events.advisories import watch_advisories
 from peakcall_notification.events.handlers import answer_event_request
+from peakcall_notification.events.left_out import recheck_audiences
 from peakcall_notification.events.outages import watch_for_outage
 from peakcall_notification.homes import api as homes_api
 from peakcall_notification.homes.handlers import record_ven_fetch, record_ven_overrides
@@ -107,9 +109,11 @@ def service() -> Service:
         handlers=HANDLERS,
         copies=[PARTICIPANTS, WEBHOOK_SALTS, SITES, VENS, *ENROLLMENTS],
         publishes=PUBLISHED,
+        relies_on=[topics.VENS],
         jobs=[
             Job(watch_advisories, every_seconds=0.5),
-            Job(notice_worker.send_notices),
+            Job(recheck_audiences, every_seconds=1),
+            Job(notice_worker.send_notices, lane="dispatch"),
             Job(tidy_queue, every_seconds=1),
             Job(recall_calls, every_seconds=0.5),
             Job(watch_channels, every_seconds=1),

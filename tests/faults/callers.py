@@ -15,6 +15,7 @@ from pydantic_core import to_jsonable_python
 
 from peakcall_rules.basics.calendars import ONE_DAY, month_of
 from tests.faults.bookkeeper import Bookkeeper
+from tests.faults.newcomers import Newcomers
 from tests.support.clients.oadr2 import RawVen
 from tests.support.inputs.load import NEW_YORK, csv, local, rows
 
@@ -73,6 +74,7 @@ class Callers:
         self.today, self._is_calling = FIRST_DAY, True
         self._months = set()
         self.bookkeeper = Bookkeeper(self, FIRST_DAY.year - 1)
+        self.newcomers = Newcomers(self, PROGRAM, FIRST_DAY.replace(year=FIRST_DAY.year + 2))
         self._metered = dict.fromkeys(PARTICIPANTS, FIRST_DAY - _HISTORY_DAYS * ONE_DAY)
 
     def request(self, method, path, body=None, retry_on=(), **options):
@@ -124,7 +126,7 @@ class Callers:
     def jobs(self):
         """Gives the jobs that finish their work once `wind_down` is set, and the jobs that run until `give_up`."""
         polls = [partial(self._poll, name) for name in WITH_VENS]
-        ending = [self._call, self._meter_and_adjust, self._move_clock, self.bookkeeper.work]
+        ending = [self._call, self._meter_and_adjust, self._move_clock, self.bookkeeper.work, self.newcomers.work]
         return ending, [self._answer_by_api, *polls]
 
     def _call(self):
@@ -182,7 +184,7 @@ class Callers:
         for _, event in self._final_events():
             answer = {"participant": BY_API, "answer": self._choice(event.id, BY_API), "revision": event.revision}
             taken = self.require("POST", f"/events/{event.id}/acknowledgements", answer, retry_on=(404, 409))
-            self.record.record_seen(event.id, BY_API, taken["revision"])
+            self.record.record_seen(event.id, BY_API, taken.get("revision", event.revision))
             self.record.answers[event.id, BY_API] = event.revision, answer["answer"]
 
     def _move_clock(self):

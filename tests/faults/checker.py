@@ -7,6 +7,7 @@ from functools import partial
 
 from peakcall_cli.stack import SERVICES
 from tests.faults.callers import PARTICIPANTS, PHONES, WITH_VENS, site_of
+from tests.faults.newcomers import is_newcomer
 from tests.support.running.command import peakcall_json
 
 _EVENT_AND_REVISION = re.compile(r"(e\d{4}), revision (\d+)")
@@ -39,7 +40,7 @@ def check_events(callers):
     # The proofs are read before the receivers, so that a message on its way cannot look like a false proof.
     replies = {event.id: callers.request("GET", f"/events/{event.id}/proofs") for event in record.events}
     sent = {key[:3] for key in message_counts(callers)}
-    stored = [event["id"] for event in _items(callers, "/events")]
+    stored = [event["id"] for event in _items(callers, "/events") if event["id"].startswith("e")]
     if stored != [event.id for event in record.events]:
         yield f"lost event: {len(record.events)} were accepted, and {len(stored)} are there"
     for event in record.events:
@@ -104,6 +105,8 @@ def check_statements(callers, folder):
         if sorted(paid) != [called.id for called in record.events]:
             yield f"wrong events: {name} is paid for {len(paid)} of {len(record.events)}"
     for statement in page["items"]:
+        if is_newcomer(statement["participant"]):
+            continue
         name, sent = statement["id"], record.readings.get(statement["participant"], {})
         reasons = [line["arithmetic"] for line in statement["lines"] if line["kind"] == "adjustment"]
         if reasons != record.adjustments[name]:
@@ -121,6 +124,7 @@ def check_statements(callers, folder):
 
 def check(callers, folder):
     findings = [*check_events(callers), *check_readings(callers), *check_statements(callers, folder)]
+    findings += callers.newcomers.check()
     findings += callers.bookkeeper.check(partial(_items, callers))
     for service in SERVICES:
         findings += [

@@ -77,6 +77,7 @@ def _report(callers, faults):
     readings, adjustments = (sum(map(len, entries.values())) for entries in (record.readings, record.adjustments))
     print(f"{len(record.events)} events, of which {waited} with notices waiting; {len(record.answers)} answers.")
     print(f"{len(record.uploads)} uploads, for {readings:,} intervals; {adjustments} adjustments.")
+    print(callers.newcomers.summary())
     books = callers.bookkeeper
     print(f"{len(books.invoices)} invoices; {len(books.payments) + len(books.paid_debts)} payments.")
     for channel in ("email", "sms"):

@@ -21,9 +21,13 @@ class AnswerLink:
     participant: str
     address: str
     """Where the link was sent, which is recorded as who answered."""
+    revision: int = 1
+    """The revision that the notice was about, which the tracker may not have heard of yet."""
 
     def url(self, settings: Settings) -> str:
-        claims = {"aud": _AUDIENCE, "e": self.event_id, "p": self.participant, "a": self.address}
+        claims: dict[str, str | int] = {"aud": _AUDIENCE, "e": self.event_id, "p": self.participant, "a": self.address}
+        if self.revision > 1:
+            claims["r"] = self.revision
         token = jwt.encode(claims, settings.secret.get_secret_value(), "HS256", headers={"typ": None})
         return f"{settings.public_url.rstrip('/')}/answer/{token}"
 
@@ -33,7 +37,7 @@ class AnswerLink:
             claims = jwt.decode(token, settings.secret.get_secret_value(), ["HS256"], audience=_AUDIENCE)
         except jwt.InvalidTokenError:
             return None
-        return cls(claims["e"], claims["p"], claims["a"])
+        return cls(claims["e"], claims["p"], claims["a"], claims.get("r", 1))
 
 
 def webhook_secret(settings: Settings, participant: str, url: str, salt: str) -> str:

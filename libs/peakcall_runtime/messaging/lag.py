@@ -9,6 +9,8 @@ from typing import Literal, TypeVar
 from peakcall_contracts.topics import Lane, Topic
 from peakcall_core.findings import Finding, some_of
 
+UNSENT = Finding("unsent", "The change is stored, but has not reached the other services yet. It will, by itself.")
+
 F = TypeVar("F", bound=Callable[..., object])
 
 
@@ -35,9 +37,9 @@ READ = Policy("read", Patience(5, is_hurried=True))
 """The reply is marked stale."""
 CHANGE = Policy("change", Patience(5, backlog_seconds=30))
 """The change goes ahead on the copies that the service has, and the reply says so."""
-ANSWER = Policy("answer", Patience(1, is_hurried=True), "dispatch")
+ANSWER = Policy("answer", Patience(3, is_hurried=True), "dispatch")
 """The answer is kept, also one to an event that has not arrived."""
-CALL = Policy("call", Patience(1, is_hurried=True), "dispatch")
+CALL = Policy("call", Patience(0.75, is_hurried=True), "dispatch")
 """The call goes ahead within 2 s, with a warning."""
 MONEY = Policy("money", Patience(5))
 """The route refuses, since what has not been heard could change the amount."""
@@ -74,12 +76,7 @@ class Lag:
             subjects = some_of([topic.subject for topic in self.behind])
             message = f"This may be out of date: the service has not heard the latest on {subjects}."
             warnings.append(Finding("behind", message))
-        if self.has_unsent:
-            message = (
-                "The change is stored, but the other services have not been told yet. They will be, by themselves."
-            )
-            warnings.append(Finding("unsent", message))
-        return warnings
+        return [*warnings, UNSENT] if self.has_unsent else warnings
 
 
 _current: ContextVar[Lag | None] = ContextVar("lag", default=None)

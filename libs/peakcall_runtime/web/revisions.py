@@ -94,13 +94,19 @@ def is_conditional() -> bool:
     return revisions is not None and revisions.read is not None
 
 
+def has_read_prefix(prefix: str) -> bool:
+    """Whether a tag in If-Match begins so."""
+    revisions = _revisions.get()
+    return revisions is not None and any(tag.startswith(f'"{prefix}') for tag in revisions.read or ())
+
+
 def require_unchanged(noun: str, *current: Reviewable | str, or_prefix: str | None = None) -> None:
     """Refuse a step that was sent for another revision. The caller may have read any one of `current`."""
     revisions = _revisions.get()
     if revisions is None or revisions.read is None:
         return
     tags = {each if isinstance(each, str) else each.etag for each in current}
-    if not any(tag in tags or (or_prefix and tag.startswith(f'"{or_prefix}')) for tag in revisions.read):
+    if tags.isdisjoint(revisions.read) and not (or_prefix and has_read_prefix(or_prefix)):
         raise Problem(
             412,
             "stale_revision",

@@ -17,6 +17,7 @@ from peakcall_contracts.topics import CREDENTIALS
 from peakcall_core.findings import Finding, quoted
 from peakcall_runtime.db.lanes import in_lane
 from peakcall_runtime.messaging.lag import CALL, CHANGE, READ, Lag, declared_policy, lagging
+from peakcall_runtime.problems import Problem
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import authenticate_again
 from peakcall_runtime.web.paging import Page
@@ -53,7 +54,11 @@ class ApiRoute(APIRoute):
             with in_lane(self._policy.lane), tracking_revisions() as revisions:
                 lag = await self._catch_up(request)
                 with lagging(lag):
-                    response = await handle(request)
+                    try:
+                        response = await handle(request)
+                    except Problem as refusal:
+                        _qualify(refusal, lag)
+                        raise
             self._say_what_lags(request, response, lag)
             if revisions.replied:
                 response.headers["ETag"] = revisions.replied
@@ -97,6 +102,12 @@ class ApiRoute(APIRoute):
                 yield Finding("unknown_filter", f"{quoted(name)} was ignored. This list takes {takes}.")
             elif not known[name] and len(set(request.query_params.getlist(name))) > 1:
                 yield Finding("repeated_filter", f"{quoted(name)} takes one value, so only its last was used.")
+
+
+def _qualify(refusal: Problem, lag: Lag) -> None:
+    """A record that seems not to exist may only not have arrived."""
+    if lag.behind and refusal.status_code in (404, 422):
+        refusal.body = refusal.body.model_copy(update={"warnings": lag.warnings()})
 
 
 def _derives_from(annotation: object, base: type) -> bool:

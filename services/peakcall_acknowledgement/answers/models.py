@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 
 from peakcall_acknowledgement.contacts import ContactPhone
 from peakcall_acknowledgement.told.history import MAY_STILL_SHED, News
+from peakcall_core.findings import Finding
 from peakcall_rules.basics.fields import Id, Strict
 from peakcall_runtime.web.revisions import Reviewable, etag_of
 
@@ -67,6 +68,16 @@ class Acknowledgement(Reviewable):
         return etag_of(self.participant, self.revision, self.last_answer)
 
 
+class HeldAnswer(BaseModel):
+    """An answer that is stored, and that counts from `at` once the tracker has heard of its event."""
+
+    event_id: str
+    participant: str
+    answer: Reply
+    at: datetime
+    warnings: list[Finding]
+
+
 class StateTotal(BaseModel):
     participants: int = 0
     committed_kw: float = 0
@@ -77,6 +88,7 @@ class Totals(StateTotal):
     revision: int
     states: dict[State, StateTotal]
     may_still_shed: StateTotal
+    warnings: list[Finding] = Field([], description="Such as `behind`, while the figures may be out of date.")
 
 
 class MayStillShed(StateTotal):

@@ -9,19 +9,22 @@ from fastapi import APIRouter, Form, Request
 from jinja2 import Environment, PackageLoader
 from starlette.responses import HTMLResponse
 
+from peakcall_acknowledgement.answers.holding import hold_answer, last_held_answer
 from peakcall_acknowledgement.answers.models import Reply
 from peakcall_acknowledgement.answers.recording import lock_answers, take_answer
 from peakcall_acknowledgement.answers.stale_presses import choices_made, is_stale
 from peakcall_acknowledgement.answers.states import load_acknowledgements, takes_answers
 from peakcall_acknowledgement.contacts import is_former_contact
-from peakcall_acknowledgement.events import find_event, find_recipient
+from peakcall_acknowledgement.events import find_event, find_recipient, may_lack_events
+from peakcall_acknowledgement.tables import HeldAnswerRow
 from peakcall_contracts.convert import instant
-from peakcall_contracts.topics import DELIVERIES, EVENTS, REGISTRY
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_rules.basics.phrases import say_kind, say_moment, say_number, say_span
 from peakcall_runtime.db.failures import is_outage
+from peakcall_runtime.db.lanes import in_lane
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.signing import AnswerLink
+from peakcall_runtime.messaging.lag import ANSWER, lagging
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.dependencies import CurrentRuntime
@@ -77,6 +80,22 @@ async def _take_press(tx: Transaction, event: EventRevised, link: AnswerLink, pr
     await take_answer(tx, event, press.revision, link.participant, press.reply, "link", link.address)
 
 
+async def _hold_press(tx: Transaction, link: AnswerLink, press: _Press | None) -> str | None:
+    """The link's signature shows that its revision exists. Returns the participant's latest answer to it."""
+    if press:
+        answer = HeldAnswerRow(
+            event_id=link.event_id,
+            participant=link.participant,
+            revision=max(1, min(press.revision, link.revision)),
+            answer=press.reply,
+            channel="link",
+            address=link.address,
+            at=tx.now,
+        )
+        await hold_answer(tx, answer)
+    return await last_held_answer(tx, link.event_id, link.participant) or (press.reply if press else None)
+
+
 def _render(runtime: Runtime, status: int, **values: Any) -> HTMLResponse:
     text = _TEMPLATES.get_template("answer.html").render(sandbox=runtime.settings.sandbox, **values)
     return HTMLResponse(text, status, _HEADERS)
@@ -84,7 +103,8 @@ def _render(runtime: Runtime, status: int, **values: Any) -> HTMLResponse:
 
 async def _answer_page(runtime: Runtime, token: str, pressed: _Press | None) -> HTMLResponse:
     try:
-        return await _page_of_event(runtime, token, pressed)
+        with in_lane(ANSWER.lane), lagging(await runtime.find_lag(ANSWER)):
+            return await _page_of_event(runtime, token, pressed)
     except Exception as error:
         if not is_outage(error):
             raise
@@ -97,14 +117,13 @@ async def _page_of_event(runtime: Runtime, token: str, pressed: _Press | None) -
     link = AnswerLink.verify(token, runtime.settings)
     if link is None:
         return render(404, error="This link is not valid. Copy all of it from the notice, or call the control room.")
-    await runtime.bus.catch_up(REGISTRY, EVENTS, DELIVERIES)
     async with runtime.transaction() as tx:
         event = await find_event(tx, link.event_id)
         recipient = await find_recipient(tx, link.event_id, link.participant)
-        if event is None or recipient is None:
-            return render(503, error="The event is not here yet. Try again in a minute, or call the control room.")
         if await is_former_contact(tx, link.participant, link.address):
             return render(403, error="This link was sent to someone who is no longer a contact. Call the control room.")
+        if event is None or recipient is None or event.revision < link.revision:
+            return render(200, unheard=link, held=await _hold_press(tx, link, pressed))
         status, error = 200, None
         if pressed:
             try:
@@ -118,6 +137,7 @@ async def _page_of_event(runtime: Runtime, token: str, pressed: _Press | None) -
     return render(
         status,
         error=error,
+        is_behind=may_lack_events(),
         event=event,
         seen=seen,
         what=f"{event.program_name} {say_kind(event.kind)}",

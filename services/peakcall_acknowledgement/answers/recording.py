@@ -62,8 +62,13 @@ async def take_answer(
         answer=reply,
         at=tx.now,
     )
-    tx.gather(_store_answers, _GivenAnswer(answer, None if is_revision_read else 1))
+    queue_answer(tx, answer, is_revision_read=is_revision_read)
     await tx.flush()
+
+
+def queue_answer(tx: Transaction, answer: AnswerReceived, *, is_revision_read: bool = True) -> None:
+    """Store the answer, unchecked, with the transaction's other answers."""
+    tx.gather(_store_answers, _GivenAnswer(answer, None if is_revision_read else 1))
 
 
 async def retract_receipt(tx: Transaction, event: EventRevised, revision: int, participant: str, by: str) -> None:
@@ -106,7 +111,7 @@ def _check_milestone(event: EventRevised, reply: Reply, now: datetime) -> None:
 
 async def record_answer(tx: Transaction, message: AnswerReceived) -> None:
     """The answer is not checked here, since its event may not have arrived yet."""
-    tx.gather(_store_answers, _GivenAnswer(message))
+    queue_answer(tx, message)
 
 
 async def _store_answers(tx: Transaction, answers: list[_GivenAnswer]) -> None:

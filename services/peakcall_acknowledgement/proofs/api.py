@@ -11,7 +11,6 @@ from peakcall_acknowledgement.proofs.models import Proof, Reachability
 from peakcall_acknowledgement.proofs.reachability import load_reachability, was_reached
 from peakcall_acknowledgement.tables import RecipientRow
 from peakcall_acknowledgement.told.history import load_history
-from peakcall_contracts.topics import DELIVERIES, EVENTS
 from peakcall_reports.proof_pdf import proof_pdf
 from peakcall_rules.basics.fields import Id
 from peakcall_runtime.problems import not_found
@@ -37,10 +36,9 @@ async def list_reachability(
     ] = None,
 ) -> Page[Reachability]:
     """How each address fared with the event's latest news. A communication test tries every address."""
-    is_caught_up = await runtime.bus.catch_up(EVENTS, DELIVERIES)
     query = select_visible_recipients(id, caller)
     async with runtime.transaction() as tx:
-        history = await load_history(tx, await require_visible_event(tx, caller, id, is_caught_up))
+        history = await load_history(tx, await require_visible_event(tx, caller, id))
         if reached is not None:
             query = query.where(was_reached(history) if reached else ~was_reached(history))
         recipients, cursor = await paging.fetch(tx, query, RecipientRow.participant)
@@ -52,9 +50,8 @@ async def list_proofs(
     id: Id, runtime: CurrentRuntime, caller: Reader, paging: Paging, format: _Format = "json"
 ) -> Page[Proof] | Response:
     """Proof of notice for each participant. A PDF holds one page of the list, and gives `next` as a header."""
-    is_caught_up = await runtime.bus.catch_up(EVENTS, DELIVERIES)
     async with runtime.transaction() as tx:
-        event = await require_visible_event(tx, caller, id, is_caught_up)
+        event = await require_visible_event(tx, caller, id)
         recipients, cursor = await paging.fetch(tx, select_visible_recipients(id, caller), RecipientRow.participant)
         proofs = await load_proofs(tx, event, recipients)
     if format == "json":
@@ -70,9 +67,8 @@ async def get_proof(
     id: Id, participant: Id, runtime: CurrentRuntime, caller: Reader, format: _Format = "json"
 ) -> Proof | Response:
     """The deadline, each attempt, the first delivery and answer, and whether the notice rule was met."""
-    is_caught_up = await runtime.bus.catch_up(EVENTS, DELIVERIES)
     async with runtime.transaction() as tx:
-        event = await require_visible_event(tx, caller, id, is_caught_up)
+        event = await require_visible_event(tx, caller, id)
         recipients = await tx.all(select_visible_recipients(id, caller).where(RecipientRow.participant == participant))
         proofs = await load_proofs(tx, event, recipients)
     if not proofs:

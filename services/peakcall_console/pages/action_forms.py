@@ -19,6 +19,7 @@ from peakcall_console.web.routing import page_router
 from peakcall_console.web.subjects import ETAG, Subject, bare_tag, if_match, tag_read
 from peakcall_console.web.visit import MOST_FLASHED_WARNINGS, SignedIn, Visit
 from peakcall_contracts.api import routes
+from peakcall_runtime.messaging.lag import UNSENT
 from peakcall_runtime.problems import Problem, not_found
 from peakcall_runtime.web.http import FORMS
 
@@ -144,7 +145,9 @@ async def _send(visit: Visit, action: Action[T], form: Mapping[str, Any]) -> T:
 
 
 async def _outcome(visit: Visit, action: Action[T], form: Mapping[str, Any], reply: T) -> Response:
-    warnings = action.warnings(reply) if action.warnings else ()
+    warnings = list(action.warnings(reply)) if action.warnings else []
+    if visit.api.has_unsent_change and not action.warnings:
+        warnings.append(UNSENT)
     if form.get("dry_run"):
         passed = note("good", "No mistake was found. Nothing is stored yet.")
         return await _form_page(visit, action, form, passed, messages(warnings))

@@ -6,10 +6,12 @@ from markupsafe import Markup
 from starlette.responses import Response
 
 from peakcall_console.pages.checkup.disks import disk_warning
+from peakcall_console.pages.admin.parked_messages import hold_up_notes
 from peakcall_console.pages.checkup.report import public_url_warning
 from peakcall_console.pages.events.actions import call_button, is_open
 from peakcall_console.pages.events.delivery_notes import delivery_notes
 from peakcall_console.pages.events.details import event_columns
+from peakcall_console.pages.events.left_out import left_out_notes
 from peakcall_console.pages.events.progress import EventProgress
 from peakcall_console.pages.events.still_shedding import still_shedding_notes
 from peakcall_console.web import display, tables
@@ -33,11 +35,12 @@ _STALE_HOURS = 24
 
 @router.get("/")
 async def show_now(visit: SignedIn) -> Response:
-    coming, past, silent_vens, stale_meters = await asyncio.gather(
+    coming, past, silent_vens, stale_meters, hold_ups = await asyncio.gather(
         visit.api.items(routes.LIST_EVENTS, ends_after=visit.now.isoformat()),
         visit.api.items(routes.LIST_EVENTS, most=_MOST_ROWS, sort="-start", ends_before=visit.now.isoformat()),
         _silent_vens(visit),
         _stale_meters(visit),
+        hold_up_notes(visit),
     )
     open_events = sorted(filter(is_open, coming), key=lambda event: event.status != "active")
     followed = await asyncio.gather(*(EventProgress.fetch(visit, event) for event in open_events[:_MOST_CARDS]))
@@ -49,8 +52,10 @@ async def show_now(visit: SignedIn) -> Response:
     return visit.page(
         "Now",
         await still_shedding_notes(visit),
+        left_out_notes(visit, open_events),
         *delivery.alarms,
         await disk_warning(visit),
+        hold_ups,
         public_url_warning(visit),
         *cards,
         delivery.missed,

@@ -14,6 +14,7 @@ from peakcall_console.web.console import Console
 from peakcall_contracts.api.base import Page, Route
 from peakcall_runtime.problems import Problem, ProblemBody, not_found
 from peakcall_runtime.web.http import API, READING_METHODS
+from peakcall_runtime.web.routing import BEHIND_HEADER, UNSENT_HEADER
 
 ReplyT = TypeVar("ReplyT")
 ItemT = TypeVar("ItemT")
@@ -47,6 +48,9 @@ class ApiClient:
     def __init__(self, console: Console, token: str) -> None:
         self._console = console
         self._token = token
+        self.has_stale_reply = False
+        """Whether a service has said that it may not have heard the latest."""
+        self.has_unsent_change = False
 
     async def get(self, route: Route[ReplyT], /, *ids: object, **query: object) -> ReplyT:
         return route.parse((await self.request(route.method, route_url(route, *ids, **query))).content)
@@ -90,6 +94,8 @@ class ApiClient:
         request = self._console.client.build_request(method, directory.urls[service] + path, headers=headers, **options)
         reply = await directory.send(service, request, stream=stream)
         if reply.is_success:
+            self.has_stale_reply |= BEHIND_HEADER in reply.headers
+            self.has_unsent_change |= UNSENT_HEADER in reply.headers
             return reply
         try:
             refusal = ProblemBody.model_validate_json(await reply.aread())

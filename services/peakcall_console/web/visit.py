@@ -41,6 +41,7 @@ MOST_FLASHED_WARNINGS = 5
 _FLASHED_WARNING_BYTES = 400
 _SERVICES_ASKED_WHO = ["notification", "acknowledgement", "registry"]
 _ASK_NEXT_SECONDS = 0.75
+_STALE = "This page may be out of date, since a service has not heard the latest from the others."
 
 
 @lru_cache(maxsize=200)
@@ -191,7 +192,7 @@ class Visit:
             "page.html",
             status,
             title=title,
-            outages=Notes("warn", self._outages),
+            outages=Notes("warn", [*self._outages, *([_STALE] if self.api.has_stale_reply else [])]),
             blocks=shown,
             trail=trail,
             lead=lead,

@@ -4,9 +4,7 @@ from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 import sqlalchemy as sa
-from fastapi import Request
 
-from peakcall_contracts.topics import FROM_REGISTRY
 from peakcall_core.findings import Finding
 from peakcall_notification.events import changes
 from peakcall_notification.events.calls import call, check_call
@@ -50,7 +48,7 @@ from peakcall_rules.events import Prices
 from peakcall_rules.notice.kinds import Kind
 from peakcall_runtime.db.filters import among, matching, within
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.messaging.lag import current_lag
+from peakcall_runtime.messaging.lag import CALL, current_lag, when_behind
 from peakcall_runtime.messaging.shared_catch_up import wait_for_catch_up_leases
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, Operator, OperatorOrAnalyst, OperatorOrParticipant, Reader, Staff
@@ -70,32 +68,26 @@ _BUS_DOWN = Finding(
     "The event is stored, but the message bus or the database does not answer. OpenADR notices wait for it. "
     "Check that the other messages are going out.",
 )
-_REGISTRY_BEHIND = Finding(
-    "registry_unheard",
-    "The bus did not bring the registry's latest changes in time, so an enrollment made just now may not be called. "
-    "Check that the event lists it.",
-)
 
 
 @router.post("/events", status_code=201)
-async def call_event(body: NewEvent, request: Request, runtime: CurrentRuntime, caller: Operator) -> EventView:
+@when_behind(CALL)
+async def call_event(body: NewEvent, runtime: CurrentRuntime, caller: Operator) -> EventView:
     """Call an event. A refusal lists every violation, and gives the `earliest` event still possible."""
     program = runtime.programs[body.program]
-    async with runtime.background() as tx:
+    async with runtime.transaction() as tx:
         event = await find_repeat(tx, EventRow, "event", body.id, body)
         if event is None:
             event = await call(tx, program, body, caller.name)
         view = await _view_with_reach_warnings(tx, caller, event)
-    view.warnings += await _bus_warnings(runtime, request)
-    return view
+    return await _with_bus_warnings(view)
 
 
 @router.post("/events/{id}/confirm", dependencies=STEP)
-async def confirm_event(
-    id: Id, request: Request, runtime: CurrentRuntime, caller: Operator, body: Confirm | None = None
-) -> EventView:
+@when_behind(CALL)
+async def confirm_event(id: Id, runtime: CurrentRuntime, caller: Operator, body: Confirm | None = None) -> EventView:
     """Turn an advisory into a dispatch, and call any linked program. Confirming it again changes nothing."""
-    return await _change(runtime, request, caller, id, changes.confirm, body or Confirm())
+    return await _change(runtime, caller, id, changes.confirm, body or Confirm())
 
 
 @router.get("/events/{id}/linked-call")
@@ -106,50 +98,48 @@ async def get_linked_call(id: Id, runtime: CurrentRuntime, caller: Staff) -> Lin
 
 
 @router.post("/events/{id}/cancel", dependencies=STEP)
-async def cancel_event(
-    id: Id, request: Request, runtime: CurrentRuntime, caller: Operator, body: Why | None = None
-) -> EventView:
+@when_behind(CALL)
+async def cancel_event(id: Id, runtime: CurrentRuntime, caller: Operator, body: Why | None = None) -> EventView:
     """Cancel an event that has not ended, and any event that it called.
 
     Before its start, it counts for nothing. A running event is settled for the time that it ran.
     """
-    return await _change(runtime, request, caller, id, changes.cancel, body or Why())
+    return await _change(runtime, caller, id, changes.cancel, body or Why())
 
 
 @router.post("/events/{id}/move", dependencies=STEP)
-async def move_event(id: Id, body: Move, request: Request, runtime: CurrentRuntime, caller: Operator) -> EventView:
+@when_behind(CALL)
+async def move_event(id: Id, body: Move, runtime: CurrentRuntime, caller: Operator) -> EventView:
     """Move an event that has not started. An earlier start, or another day, needs full notice again."""
-    return await _change(runtime, request, caller, id, changes.move, body)
+    return await _change(runtime, caller, id, changes.move, body)
 
 
 @router.post("/events/{id}/extend", dependencies=STEP)
-async def extend_event(
-    id: Id, body: Extension, request: Request, runtime: CurrentRuntime, caller: Operator
-) -> EventView:
+@when_behind(CALL)
+async def extend_event(id: Id, body: Extension, runtime: CurrentRuntime, caller: Operator) -> EventView:
     """Make an event longer, within the program's window and lengths."""
-    return await _change(runtime, request, caller, id, changes.extend, body)
+    return await _change(runtime, caller, id, changes.extend, body)
 
 
 @router.post("/events/{id}/end", dependencies=STEP)
-async def end_event(
-    id: Id, request: Request, runtime: CurrentRuntime, caller: Operator, body: EarlyEnd | None = None
-) -> EventView:
+@when_behind(CALL)
+async def end_event(id: Id, runtime: CurrentRuntime, caller: Operator, body: EarlyEnd | None = None) -> EventView:
     """End an event early. No rule of the program forbids this, and the event is settled for the time that it ran."""
-    return await _change(runtime, request, caller, id, changes.end_early, body or EarlyEnd())
+    return await _change(runtime, caller, id, changes.end_early, body or EarlyEnd())
 
 
 @router.post("/events/{id}/enrollments", dependencies=STEP)
-async def widen_event(id: Id, body: Widening, request: Request, runtime: CurrentRuntime, caller: Operator) -> EventView:
-    """Call more enrollments, with all their sites. They need full notice."""
-    return await _change(runtime, request, caller, id, changes.widen, body)
+@when_behind(CALL)
+async def widen_event(id: Id, body: Widening, runtime: CurrentRuntime, caller: Operator) -> EventView:
+    """Call more enrollments, with all their sites. They need full notice, unless they are in `left_out`."""
+    return await _change(runtime, caller, id, changes.widen, body)
 
 
 @router.patch("/events/{id}/prices", dependencies=STEP)
-async def price_event(
-    id: Id, body: Prices, request: Request, runtime: CurrentRuntime, caller: OperatorOrAnalyst
-) -> EventView:
+@when_behind(CALL)
+async def price_event(id: Id, body: Prices, runtime: CurrentRuntime, caller: OperatorOrAnalyst) -> EventView:
     """Give a market's award or prices, at any time. What is left out stays as it was."""
-    return await _change(runtime, request, caller, id, lambda tx, event, prices, _: set_prices(tx, event, prices), body)
+    return await _change(runtime, caller, id, lambda tx, event, prices, _: set_prices(tx, event, prices), body)
 
 
 @router.get("/events")
@@ -235,7 +225,8 @@ async def list_notices(
 
 
 @router.post("/event-checks")
-async def check_event(body: NewEvent, request: Request, runtime: CurrentRuntime, _: Operator) -> EventCheck:
+@when_behind(CALL)
+async def check_event(body: NewEvent, runtime: CurrentRuntime, _: Operator) -> EventCheck:
     """Judge a call as `POST /events` would, and say whom it would reach. Nothing is stored or sent."""
     async with runtime.transaction() as tx:
         verdict, audience = await check_call(tx, runtime.programs[body.program], body)
@@ -258,7 +249,7 @@ async def check_event(body: NewEvent, request: Request, runtime: CurrentRuntime,
     return EventCheck(
         allowed=verdict.allowed,
         violations=verdict.violations,
-        warnings=verdict.warnings + reach + await _bus_warnings(runtime, request),
+        warnings=verdict.warnings + reach,
         deadline=verdict.deadline,
         confirm_by=verdict.confirm_by,
         earliest=verdict.earliest,
@@ -282,20 +273,18 @@ async def report_charge(id: Id, body: Charge, runtime: CurrentRuntime, caller: O
 
 async def _change(
     runtime: Runtime,
-    request: Request,
     caller: Caller,
     event_id: str,
     change: Callable[[Transaction, EventRow, Body, str], Awaitable[EventRow]],
     body: Body,
 ) -> EventView:
-    async with runtime.background() as tx:
+    async with runtime.transaction() as tx:
         event = await find_event(tx, caller, event_id, for_update=True)
         if is_conditional():
             require_unchanged("event", *await event_views(tx, caller, [event]))
         event = await change(tx, event, body, caller.name)
         view = await _view_with_reach_warnings(tx, caller, event)
-    view.warnings += await _bus_warnings(runtime, request)
-    return view
+    return await _with_bus_warnings(view)
 
 
 async def _view_with_reach_warnings(tx: Transaction, caller: Caller, event: EventRow) -> EventView:
@@ -307,12 +296,8 @@ async def _view_with_reach_warnings(tx: Transaction, caller: Caller, event: Even
     return view
 
 
-async def _bus_warnings(runtime: Runtime, request: Request) -> list[Finding]:
-    """Wait until what was committed is published, and warn if the bus kept anything from getting through."""
-    warnings = []
-    if not await runtime.bus.published():
-        warnings.append(_BUS_DOWN)
+async def _with_bus_warnings(view: EventView) -> EventView:
     await wait_for_catch_up_leases()
-    if current_lag().is_behind_on(*FROM_REGISTRY):
-        warnings.append(_REGISTRY_BEHIND)
-    return warnings
+    if current_lag().has_unsent:
+        view.warnings.append(_BUS_DOWN)
+    return view

@@ -70,17 +70,19 @@ class Audience:
         left_out = [enrollment.id for enrollment in self.enrollments if enrollment.id in enrollment_ids]
         if not left_out:
             return
-        self.enrollments = [enrollment for enrollment in self.enrollments if enrollment.id not in enrollment_ids]
+        self.keep_enrollments({enrollment.id for enrollment in self.enrollments}.difference(left_out))
         self.warnings.append(Finding(code, f"Not called: {some_of(left_out)}. {reason}"))
         self.narrowed = True
+
+    def keep_enrollments(self, enrollment_ids: Collection[str]) -> None:
+        self.enrollments = [enrollment for enrollment in self.enrollments if enrollment.id in enrollment_ids]
         if self.sites is not None:
-            self.sites = [site for site in self.sites if site.enrollment not in enrollment_ids]
+            self.sites = [site for site in self.sites if site.enrollment in enrollment_ids]
 
     def keep_sites(self, sites: Sequence[CalledSite]) -> None:
         """Call only these sites, and only the enrollments that have one of them."""
-        enrollment_ids = {site.enrollment for site in sites}
         self.sites = sites
-        self.enrollments = [enrollment for enrollment in self.enrollments if enrollment.id in enrollment_ids]
+        self.keep_enrollments({site.enrollment for site in sites})
 
     async def load_sites(self, tx: Transaction, *conditions: sa.ColumnElement[bool]) -> list[CalledSite]:
         """The sites that are called so far, and that meet the conditions on `SiteRow`."""

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from peakcall_core.findings import Finding
 from peakcall_notification.events.audience import Audience, recipient_values, select_audience, sites_called
 from peakcall_notification.events.forecasts import forecast_violations
+from peakcall_notification.events.left_out import RECHECK_PAUSE, REGISTRY_UNHEARD, UNHEARD_CODES, is_registry_unheard
 from peakcall_notification.events.models import NewEvent
 from peakcall_notification.events.revisions import announce, set_prices
 from peakcall_notification.events.states import status_when_called
@@ -16,6 +17,7 @@ from peakcall_notification.notices.deadlines import answer_deadline, notice_dead
 from peakcall_notification.tables.events import EventRow, RecipientRow
 from peakcall_rules.notice.check import ExistingEvent, NoticeCheck, check_notice
 from peakcall_rules.programs.program import Program
+from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.stored_findings import to_stored
 from peakcall_runtime.db.transaction import Transaction
@@ -70,6 +72,8 @@ async def call(
             traceparent=traceparent(),
             warnings=to_stored(verdict.warnings),
             request=None if linked_to else request.model_dump(mode="json"),
+            unheard_request=request.model_dump(mode="json") if is_registry_unheard() else None,
+            recheck_at=real_time() + RECHECK_PAUSE if is_registry_unheard() else None,
         )
     )
     recipients = audience.recipients()
@@ -107,6 +111,9 @@ async def check_call(tx: Transaction, program: Program, request: NewEvent) -> tu
     if not audience.enrollments:
         message = f"It calls nobody in {program.name} on {audience.day}, so nobody is told."
         warnings.append(Finding("no_enrollments", message))
+    if is_registry_unheard():
+        warnings += [*(each for each in violations if each.code in UNHEARD_CODES), REGISTRY_UNHEARD]
+        violations = [each for each in violations if each.code not in UNHEARD_CODES]
     return replace(verdict, allowed=not violations, violations=violations, warnings=warnings), audience
 
 

@@ -5,6 +5,7 @@ event that was confirmed.
 """
 
 from collections.abc import Awaitable, Callable
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import sqlalchemy as sa
@@ -20,6 +21,7 @@ from peakcall_notification.events.audience import (
 )
 from peakcall_notification.events.calls import check_notice_rules, lock_program
 from peakcall_notification.events.forecasts import forecast_violations
+from peakcall_notification.events.left_out import after_adding, missing_audience
 from peakcall_notification.events.linked_calls import call_linked, load_linked
 from peakcall_notification.events.models import Confirm, EarlyEnd, Extension, Move, NewEvent, Why, Widening
 from peakcall_notification.events.revisions import revise
@@ -86,33 +88,57 @@ async def extend(tx: Transaction, event: EventRow, body: Extension, by: str) -> 
 
 
 async def widen(tx: Transaction, event: EventRow, body: Widening, by: str) -> EventRow:
+    """Those whom the call left out get the sites that it would have called, and may be added until the event ends."""
     recipients = await load_recipients(tx, event.id)
+    left_out = set(event.left_out).intersection(body.enrollments)
     already_called = {name for recipient in recipients for name in recipient.enrollments}
-    added = [name for name in body.enrollments if name not in already_called]
-    if not added:
+    added = [name for name in body.enrollments if name not in already_called and name not in left_out]
+    if not (added or left_out):
         return unchanged(event, "widened", tx.now)
-    status = status_after(event, "widened", tx.now)
+    is_late_remedy = not added and event.status_at(tx.now) == "active"
+    status = event.status if is_late_remedy else status_after(event, "widened", tx.now)
     if status is None:
         return event
     program = tx.programs[event.program]
     await lock_program(tx, program, event.start)
-    request = _as_request(event, event.start, event.end, added)
-    audience = await select_audience(tx, program, request)
-    verdict = await check_notice_rules(tx, program, request, audience, tx.now)
-    if violations := verdict.violations + audience.violations:
-        raise refused("event_refused", violations, deadline=verdict.deadline)
-    if any(recipient.sites is not None for recipient in recipients):
-        audience.keep_sites(await audience.load_sites(tx))
-    recipients = merge_recipients([*recipients, *audience.recipients()])
+    audiences, warnings = [], []
+    if added:
+        request = _as_request(event, event.start, event.end, added)
+        audiences.append(await select_audience(tx, program, request))
+        warnings += await _admit(tx, event, audiences[-1]) + audiences[-1].warnings
+    if left_out:
+        missing = await missing_audience(tx, event)
+        missing.keep_enrollments(left_out)
+        audiences.append(replace(missing, violations=[], narrowed=True))
+        warnings += await _admit(tx, event, audiences[-1], forgiving="notice_too_short")
+    names_sites = any(each.sites is not None for each in recipients) or any(each.sites for each in audiences)
+    for audience in audiences:
+        if names_sites and audience.sites is None:
+            audience.keep_sites(await audience.load_sites(tx))
+        recipients = merge_recipients([*recipients, *audience.recipients()])
+    recipients = [each._replace(enrollments=list(dict.fromkeys(each.enrollments))) for each in recipients]
     await tx.replace(RecipientRow.event_id, event.id, recipient_values(event.id, recipients))
-    values: Values = {
-        **_asking_again(tx, event, body, verdict.warnings + audience.warnings),
+    excused = [site for audience in audiences for site in audience.excused_sites]
+    values: Values = _asking_again(tx, event, body, warnings)
+    values = {
+        **values,
+        **after_adding(event, left_out, values[EventRow.warnings]),
         # Only the added participants are asked, so the answers that were given stand.
         EventRow.asked_at_revision: event.asked_at_revision,
-        EventRow.excused_sites: event.excused_sites + audience.excused_sites,
+        EventRow.excused_sites: sorted({*event.excused_sites, *excused}),
     }
-    widened_for = sorted({enrollment.participant for enrollment in audience.enrollments})
+    widened_for = sorted({enrollment.participant for each in audiences for enrollment in each.enrollments})
     return await revise(tx, event, "widened", status, values, by, widened_for=widened_for)
+
+
+async def _admit(tx: Transaction, event: EventRow, audience: Audience, forgiving: str = "") -> list[Finding]:
+    """Refuse to add the audience, or return the warnings. A violation with the code in `forgiving` is a warning."""
+    request = _as_request(event, event.start, event.end, None)
+    verdict = await check_notice_rules(tx, tx.programs[event.program], request, audience, tx.now)
+    violations = verdict.violations + audience.violations
+    if refusing := [violation for violation in violations if violation.code != forgiving]:
+        raise refused("event_refused", refusing, deadline=verdict.deadline)
+    return verdict.warnings + violations
 
 
 async def end_early(tx: Transaction, event: EventRow, body: EarlyEnd, by: str) -> EventRow:

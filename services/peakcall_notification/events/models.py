@@ -88,6 +88,10 @@ class EventView(Reviewable):
     offers_linked_call: bool = Field(description="Whether confirming calls another program only with `call_linked`.")
     reason: str | None = Field(description="The latest reason that was given.")
     late: bool = Field(description="Cancelled or ended early after the last notice was due.")
+    left_out: list[str] = Field(
+        description="Enrollments that the call missed, in whole or in part, since their records arrived after it. "
+        "`POST /events/{id}/enrollments` adds them, also at short notice."
+    )
     warnings: list[Finding]
 
     def make_etag(self) -> str:

@@ -13,6 +13,7 @@ from peakcall_notification.tables.events import EventRow, RecipientRow
 from peakcall_rules.basics.fields import Id, Strict
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.lag import CALL, when_behind
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.web.auth import Operator
 from peakcall_runtime.web.dependencies import CurrentRuntime
@@ -34,6 +35,7 @@ class Resent(BaseModel):
 
 
 @router.post("/events/{id}/resend", dependencies=STEP)
+@when_behind(CALL)
 async def resend_notices(id: Id, runtime: CurrentRuntime, caller: Operator, body: Resending | None = None) -> Resent:
     """Send the latest revision's notice again. It makes no revision, and answers stand."""
     named = body.participants if body else None

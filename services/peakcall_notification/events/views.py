@@ -121,6 +121,7 @@ def _event_view(
         offers_linked_call=bool(scope and scope.only_if_asked),
         reason=event.reason or earlier_reason,
         late=event.late,
+        left_out=[] if caller.participant else event.left_out,
         warnings=to_findings(warnings),
     )
 

@@ -67,6 +67,11 @@ async def remind_to_confirm(tx: Transaction, advisory: EventRow) -> None:
     await queue_for_operators(tx, text, advisory.lapses_after, advisory)
 
 
+async def alert_left_out(tx: Transaction, event: EventRow, enrollments: Sequence[str], kw: str) -> None:
+    text = _render_about(tx, "left_out.txt", event, enrollments=enrollments, kw=kw)
+    await queue_for_operators(tx, text, max(event.end, tx.now + SHORTEST_LIFE), event)
+
+
 async def alert_silent_vens(tx: Transaction, vens: Sequence[SilentVen]) -> None:
     text = render("silent.txt", tx.settings, ZoneInfo("UTC"), vens=vens)
     await queue_for_operators(tx, text, tx.now + timedelta(days=1))

@@ -86,7 +86,7 @@ class NoticeWorker(ChannelWorker[NoticeRow]):
                 return Outgoing(partial(self._send_mail, tx, notice, notice.text or "", now))
 
             name, committed_kw, enrollments, sites = recipients[event.id, notice.participant]
-            link = AnswerLink(event.id, notice.participant, notice.address).url(settings)
+            link = AnswerLink(event.id, notice.participant, notice.address, event.revision).url(settings)
             addressee = Addressee(name, notice.name, committed_kw, enrollments, sites, link, reply_code(notice.id))
             utility = utilities.get(event.program, "your utility")
             is_overdue = now >= event.answer_by

@@ -66,6 +66,12 @@ class EventRow(NotificationRecord):
     """The trace of the call, which every revision and notice continues."""
     request: Mapped[dict[str, Any] | None] = mapped_column(JSONB(none_as_null=True))
     """The `NewEvent` that called the event, as JSON. Null for a linked event, which no caller asked for."""
+    unheard_request: Mapped[dict[str, Any] | None] = mapped_column(JSONB(none_as_null=True), default=None)
+    """The `NewEvent`, also of a linked event, if it was called before the registry's latest changes had arrived."""
+    recheck_at: Mapped[datetime | None] = mapped_column(default=None)
+    """When such an event's audience is next checked, in real time. Null once that was done with nothing unheard."""
+    left_out: Mapped[list[str]] = mapped_column(server_default="{}", init=False)
+    """The enrollments that the call would have reached, or reached more sites of, had their records been here."""
 
     @property
     def zone(self) -> ZoneInfo:

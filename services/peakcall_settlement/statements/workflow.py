@@ -9,6 +9,7 @@ from peakcall_rules.basics.money import cents
 from peakcall_rules.basics.phrases import say_money
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.stored_findings import to_findings
+from peakcall_runtime.messaging.lag import MONEY, current_lag, when_behind
 from peakcall_runtime.problems import Problem, at_field, id_taken, not_found, refused
 from peakcall_runtime.web.auth import AdminOrParticipant, Analyst
 from peakcall_runtime.web.creates import find_repeat
@@ -36,6 +37,7 @@ _ISSUED_BUT_NOT_FINAL: tuple[StatementStatus, ...] = ("issued", "disputed", "agr
 
 
 @router.post("/statements/{id}/issue", responses={200: ETAG_HEADER}, response_model=StatementView, dependencies=STEP)
+@when_behind(MONEY)
 async def issue_statement(
     id: StatementId, runtime: CurrentRuntime, caller: Analyst, body: Issuing | None = None
 ) -> Response:
@@ -166,6 +168,7 @@ async def adjust_statement(id: StatementId, body: NewAdjustment, runtime: Curren
 
 
 @router.post("/statements/{id}/finalize", responses={200: ETAG_HEADER}, response_model=StatementView, dependencies=STEP)
+@when_behind(MONEY)
 async def finalize_statement(
     id: StatementId, runtime: CurrentRuntime, caller: Analyst, body: Seen | None = None
 ) -> Response:
@@ -192,7 +195,7 @@ async def finalize_statement(
 async def _require_current(locked: LockedStatement, intake: RecomputeStatus, code: str) -> None:
     if causes := [*intake.failures, *intake.on_its_way]:
         raise Problem(409, code, " ".join(cause.message for cause in causes), violations=causes)
-    if not intake.is_current or await locked.lacks_an_adjustment():
+    if current_lag().behind or not intake.is_current or await locked.lacks_an_adjustment():
         raise Problem(409, code, "Newer facts are still being taken in. Try again shortly.")
 
 

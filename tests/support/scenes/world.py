@@ -104,6 +104,9 @@ class World(ExitStack):
     def await_states(self, event, expected):
         wait_until(f"the states {expected}", lambda: self.states(event) == expected)
 
+    def await_no_parked(self, service):
+        wait_until("every message to be applied", lambda: not list(self.api.items(f"/parked-messages/{service}")))
+
     def mail(self, to, count=1):
         def caught():
             messages = list(self.api.items("/sandbox/messages", to=to))

@@ -39,7 +39,7 @@ def event_summary(visit: Visit, event: EventView) -> Markup:
     )
 
 
-_EVENT = Subject("event", by_id(routes.GET_EVENT), lambda visit, event: [note("plain", event_summary(visit, event))])
+EVENT = Subject("event", by_id(routes.GET_EVENT), lambda visit, event: [note("plain", event_summary(visit, event))])
 
 
 async def _linked_events(visit: Visit) -> Blocks:
@@ -92,7 +92,7 @@ _CONFIRM = Action(
     style="primary",
     preamble=_program_also_called,
     warnings=warnings_of,
-    subject=_EVENT,
+    subject=EVENT,
 )
 _MOVE = Action(
     "move-event",
@@ -104,7 +104,7 @@ _MOVE = Action(
     preamble=_linked_events,
     warnings=warnings_of,
     objection=_nothing_changed,
-    subject=_EVENT,
+    subject=EVENT,
 )
 _EXTEND = Action(
     "extend-event",
@@ -115,7 +115,7 @@ _EXTEND = Action(
     preamble=_linked_events,
     warnings=warnings_of,
     objection=_nothing_changed,
-    subject=_EVENT,
+    subject=EVENT,
 )
 _END = Action(
     "end-event",
@@ -127,7 +127,7 @@ _END = Action(
     style="danger",
     preamble=_linked_events,
     warnings=warnings_of,
-    subject=_EVENT,
+    subject=EVENT,
 )
 _CANCEL = Action(
     "cancel-event",
@@ -142,7 +142,7 @@ _CANCEL = Action(
     style="danger",
     preamble=_linked_events,
     warnings=warnings_of,
-    subject=_EVENT,
+    subject=EVENT,
 )
 
 _OFFERED_BY_STATUS = {

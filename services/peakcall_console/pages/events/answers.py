@@ -15,8 +15,11 @@ from peakcall_console.web.subjects import Subject
 from peakcall_console.web.tables import Column, Columns, Table, listing
 from peakcall_console.web.visit import Visit
 from peakcall_contracts.api import routes
+from peakcall_contracts.api.base import Reply, Route
 from peakcall_contracts.api.replies import Acknowledgement, EventView, News
 
+_ANSWER_EVENT = Route(routes.ANSWER_EVENT.method, routes.ANSWER_EVENT.path, Reply)
+"""The reply is not read, since an answer that is held for its event has another."""
 _REVISION = Field("revision", kind="hidden")
 _OWN_ANSWER_FIELDS = [Field("answer", kind="hidden"), _REVISION]
 _UNANSWERED = ("pending", "overdue")
@@ -64,7 +67,7 @@ _STANDING = Subject(
 _ANSWER = Action(
     "answer",
     "Answer",
-    routes.ANSWER_EVENT,
+    _ANSWER_EVENT,
     "Your answer is recorded.",
     _OWN_ANSWER_FIELDS,
     preamble=_answer_to_send,
@@ -73,7 +76,7 @@ _ANSWER = Action(
 _BACK_OUT = Action(
     "back-out",
     "Decline after all",
-    routes.ANSWER_EVENT,
+    _ANSWER_EVENT,
     "Your answer is recorded.",
     _OWN_ANSWER_FIELDS,
     explanation="You have accepted, and the control room is counting on this relief.",
@@ -83,7 +86,7 @@ _BACK_OUT = Action(
 _RECORD_PHONED = Action(
     "phoned-answer",
     "Record a phoned answer",
-    routes.ANSWER_EVENT,
+    _ANSWER_EVENT,
     "The answer is recorded.",
     [
         Field("participant", kind="hidden"),
@@ -96,7 +99,7 @@ _RECEIPT_FIELDS = [Field("participant", kind="hidden"), *_OWN_ANSWER_FIELDS]
 _RECORD_TOLD = Action(
     "told-by-phone",
     "Told by phone",
-    routes.ANSWER_EVENT,
+    _ANSWER_EVENT,
     "The participant is recorded as told.",
     _RECEIPT_FIELDS,
     explanation="Record this only if you have spoken to the participant. It goes into the proof, under your name.",
@@ -106,7 +109,7 @@ _RECORD_TOLD = Action(
 _RETRACT_TOLD = Action(
     "not-told-by-phone",
     "Not told after all",
-    routes.ANSWER_EVENT,
+    _ANSWER_EVENT,
     "The record of the phone call is retracted.",
     _RECEIPT_FIELDS,
     explanation='This retracts "Told by phone". An answer that was phoned in stays as it is.',

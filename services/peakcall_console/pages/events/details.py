@@ -16,6 +16,7 @@ from peakcall_console.pages.events.actions import (
     say_change,
 )
 from peakcall_console.pages.events.answers import answer_list
+from peakcall_console.pages.events.left_out import add_left_out_button
 from peakcall_console.pages.events.progress import EventProgress
 from peakcall_console.pages.events.resending import resend_button
 from peakcall_console.pages.events.still_shedding import still_shedding_blocks
@@ -140,6 +141,6 @@ async def show_event(id: str, visit: SignedIn) -> Response:
         trail=TRAIL,
         state=event.status,
         lead=event_times(visit, event),
-        buttons=control_buttons(visit, event),
+        buttons=[add_left_out_button(visit, event), *control_buttons(visit, event)],
         is_live=is_open(event) or bool(still_shedding),
     )

@@ -121,6 +121,9 @@ class EventProgress:
             visit.if_available("Answers", visit.api.items(routes.LIST_ACKNOWLEDGEMENTS, event.id, most=1)),
             visit.if_available("Relief", _fetch_relief(visit, event)),
         )
+        if totals and not totals.revision:
+            # The tracker has not heard of the event, and its zeros are no figures.
+            totals = None
         return cls(visit, event, totals, acknowledgements[0] if acknowledgements else None, relief)
 
     @property
