@@ -11,13 +11,11 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 
-import numpy as np
-
-from benchmarks.support.home_files import PROGRAM, approve_homes, submit_homes
+from benchmarks.support.home_files import PROGRAM, approve_homes, submit_homes, upload_sample
 from benchmarks.support.systems import Figures, new_system, peak_memory, show_figures
 from peakcall_cli.client import Client
 from peakcall_cli.demo.vens import VenFleet
@@ -69,12 +67,7 @@ def timed(title: str, action: Callable[[], Any], **outcomes: Callable[[], Any]) 
 def enroll(api: Client, count: int) -> None:
     batch = timed("applying", lambda: submit_homes(api, "hearth", count))
     timed("approving", lambda: approve_homes(api, batch))
-    path = f"/strata/{next(api.items('/strata'))['id']}"
-    june = [datetime.fromisoformat(f"{date(YEAR, 6, 1)}T00:00-04:00") + timedelta(hours=n) for n in range(720)]
-    kwh = np.random.default_rng(1).uniform(1, 2, 75)
-    sample = zip(api.post(f"{path}/draws", {"seed": "iso"})["sites"], kwh, strict=True)
-    readings = [f"{home},{hour.isoformat()},{hourly_kwh:.3f}" for home, hourly_kwh in sample for hour in june]
-    api.upload("june.csv", "\n".join(["site,start,kwh", *readings]).encode())
+    path = upload_sample(api, YEAR)
     timed(
         "the variance test",
         lambda: api.post(f"{path}/variance-tests", {"month": f"{YEAR}-06"}),

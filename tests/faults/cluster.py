@@ -15,6 +15,7 @@ from peakcall_cli.stack.launch import plain_environment
 from peakcall_cli.stack.ports import LOOPBACK, bind_ports, port_of, reserve_ports
 from peakcall_cli.stack.postgres import embedded_postgres
 from peakcall_cli.stack.supervisor import Child, Supervisor
+from tests.faults.newcomers import OPERATOR
 from tests.support.running.relay import Relay
 
 ROOT = Path(__file__).parents[2]
@@ -70,6 +71,7 @@ class Cluster:
             "ADMIN_TOKEN": self.token,
             "SANDBOX": "true",
             "SANDBOX_SMTP_PORT": self.relay.port,
+            "OPERATOR_EMAILS": OPERATOR,
             "CLOCK_OFFSET_SECONDS": str(clock_offset.total_seconds()),
             "PUBLIC_URL": self.url,
             "SERVICE_URLS": json.dumps(urls),

@@ -67,4 +67,6 @@ class Newcomers:
     def summary(self):
         left_out = sum(not newcomer.was_called for newcomer in self._all)
         warned = sum(newcomer.was_warned_of for newcomer in self._all)
-        return f"{len(self._all)} were enrolled and called at once; {warned} calls warned, and {left_out} left them out."
+        return (
+            f"{len(self._all)} were enrolled and called at once; {warned} calls warned, and {left_out} left them out."
+        )

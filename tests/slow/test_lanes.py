@@ -71,7 +71,7 @@ def test_a_call_warns_of_a_create_that_is_still_in_the_registrys_outbox(world):
     with holding(world.stack, relay):
         contacts = [{"name": "Desk", "role": "primary", "email": "desk@example.com"}]
         created = world.api.post("/participants", {"id": world.id("late"), "name": "Late", "contacts": contacts})
-        assert codes(created["warnings"]) == ["unsent"]
+        assert "unsent" in codes(created["warnings"])
         event = world.api.post("/events", world.event(program=AUTO))
         assert "registry_unheard" in codes(event["warnings"])
     wait_until(

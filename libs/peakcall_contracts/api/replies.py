@@ -454,6 +454,14 @@ class Heard(Reply):
     text: str
 
 
+class HoldUp(Reply):
+    topic: str
+    parked: int
+    deferred: int
+    since: datetime
+    holds_up: str
+
+
 class HourCompared(Reply):
     start: datetime
     ours: Figures
@@ -473,6 +481,12 @@ class HourlyBid(Reply):
 class IngestFinding(Reply):
     code: str
     message: str
+
+
+class IngestHoldUpPage(Reply):
+    items: list[HoldUp]
+    next: str | None = None
+    warnings: list[IngestFinding] = Field(default_factory=list)
 
 
 class Invitation(Reply):
@@ -554,6 +568,12 @@ class MappingPage(Reply):
 class MarketFinding(Reply):
     code: str
     message: str
+
+
+class MarketHoldUpPage(Reply):
+    items: list[HoldUp]
+    next: str | None = None
+    warnings: list[MarketFinding] = Field(default_factory=list)
 
 
 class MarketRefusal(Reply):
@@ -673,6 +693,12 @@ class NotificationFinding(Reply):
     message: str
 
 
+class NotificationHoldUpPage(Reply):
+    items: list[HoldUp]
+    next: str | None = None
+    warnings: list[NotificationFinding] = Field(default_factory=list)
+
+
 class Outage(Reply):
     start: datetime
     end: datetime
@@ -692,6 +718,8 @@ class ParkedMessage(Reply):
     error: str
     parked_at: datetime
     set_aside_by: str | None
+    waits_for: str | None
+    holds_up: str
 
 
 class Part(Reply):
@@ -871,6 +899,12 @@ class ReliefSoFar(Reply):
     steps: list[LoadStep]
 
 
+class Replayed(Reply):
+    applied: int
+    still_failing: int
+    not_tried: int
+
+
 class Republishing(Reply):
     status: str
     started_by: str | None
@@ -990,6 +1024,12 @@ class ServiceWindow(Reply):
 class SettlementFinding(Reply):
     code: str
     message: str
+
+
+class SettlementHoldUpPage(Reply):
+    items: list[HoldUp]
+    next: str | None = None
+    warnings: list[SettlementFinding] = Field(default_factory=list)
 
 
 class SettlementParkedMessagePage(Reply):
@@ -1239,6 +1279,7 @@ class Totals(Reply):
     revision: int
     states: dict[str, StateTotal]
     may_still_shed: StateTotal
+    warnings: list[AcknowledgementFinding] = Field(default_factory=list)
 
 
 class Transfer(Reply):
@@ -1376,6 +1417,12 @@ class VtnFinding(Reply):
     message: str
 
 
+class VtnHoldUpPage(Reply):
+    items: list[HoldUp]
+    next: str | None = None
+    warnings: list[VtnFinding] = Field(default_factory=list)
+
+
 class VtnParkedMessagePage(Reply):
     items: list[ParkedMessage]
     next: str | None = None
@@ -1429,6 +1476,12 @@ class Acknowledgement(Reply):
     start: Milestone | None
     stop: Milestone | None
     etag: str
+
+
+class AcknowledgementHoldUpPage(Reply):
+    items: list[HoldUp]
+    next: str | None = None
+    warnings: list[AcknowledgementFinding] = Field(default_factory=list)
 
 
 class AcknowledgementPage(Reply):
@@ -1721,6 +1774,7 @@ class EventView(Reply):
     offers_linked_call: bool
     reason: str | None
     late: bool
+    left_out: list[str]
     warnings: list[NotificationFinding]
     etag: str
 
@@ -1766,6 +1820,12 @@ class FreshnessPage(Reply):
     items: list[Freshness]
     next: str | None = None
     warnings: list[IngestFinding] = Field(default_factory=list)
+
+
+class HoldUpPage(Reply):
+    items: list[HoldUp]
+    next: str | None = None
+    warnings: list[RegistryFinding] = Field(default_factory=list)
 
 
 class HourlyBidPage(Reply):

@@ -5,8 +5,8 @@ import asyncio
 from markupsafe import Markup
 from starlette.responses import Response
 
-from peakcall_console.pages.checkup.disks import disk_warning
 from peakcall_console.pages.admin.parked_messages import hold_up_notes
+from peakcall_console.pages.checkup.disks import disk_warning
 from peakcall_console.pages.checkup.report import public_url_warning
 from peakcall_console.pages.events.actions import call_button, is_open
 from peakcall_console.pages.events.delivery_notes import delivery_notes

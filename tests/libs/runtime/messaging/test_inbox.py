@@ -2,12 +2,12 @@ import re
 
 import pytest
 
+from peakcall_cli.stack import SERVICES
 from peakcall_contracts.topics import DELIVERIES, EVENTS
 from peakcall_contracts.v1.deliveries_pb2 import AnswerReceived
+from tests.support.clients.person import Person
 from tests.support.running import bus
 from tests.support.running.stacks import query
-from peakcall_cli.client import wait_until
-from tests.support.clients.person import Person
 from tests.support.scenes.world import codes, refusal
 
 pytestmark = pytest.mark.services("notification", "acknowledgement")
@@ -66,6 +66,7 @@ def test_a_message_of_an_unknown_type_is_deferred_and_applied_by_itself_once_it_
     assert (world.states(event), world.api.get(f"/events/{event}/totals")["warnings"]) == ({own: "accepted"}, [])
 
 
+@pytest.mark.services(*SERVICES)
 def test_the_now_page_says_what_parked_messages_hold_up_and_one_press_replays_them_all(world):
     names, event = [world.enroll(name).participant for name in "abc"], world.call()
     for name in names:
@@ -73,13 +74,20 @@ def test_the_now_page_says_what_parked_messages_hold_up_and_one_press_replays_th
     assert set(world.states(event).values()) == {"pending"}
     said = "A delivery or an answer is missing .* has 3 parked messages.*Tell an admin"
     operator = Person.signed_in(world, "operator")
-    wait_until("the Now page's line", lambda: re.search(said, operator.open("/").text))
+    assert re.search(said, operator.open("/").text), operator.text
 
     for name in names[:2]:
-        answer = AnswerReceived(event_id=event, revision=1, participant=name, answer="accepted", at=world.at("9:00", -1))
-        query(world.stack, "UPDATE acknowledgement.parked SET payload = $1 WHERE id = $2", answer.SerializeToString(), name)
+        answer = AnswerReceived(
+            event_id=event, revision=1, participant=name, answer="accepted", at=world.at("9:00", -1)
+        )
+        query(
+            world.stack,
+            "UPDATE acknowledgement.parked SET payload = $1 WHERE id = $2",
+            answer.SerializeToString(),
+            name,
+        )
     admin = Person.signed_in(world, "admin").open("/parked-messages")
     assert "2 were applied, and 1 failed again" in admin.click("Replay all").text
     assert world.states(event) == dict(zip(names, ["accepted", "accepted", "pending"], strict=True))
-    assert "replay_many_in_acknowledgement" in [entry["action"] for entry in world.api.items("/audit")]
+    assert "replay_many_in_acknowledgement" in [entry["action"] for entry in world.api.items("/audit-log")]
     query(world.stack, "DELETE FROM acknowledgement.parked")

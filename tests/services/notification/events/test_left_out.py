@@ -4,6 +4,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from peakcall_cli.stack import SERVICES
 from peakcall_contracts.topics import FROM_REGISTRY
 from peakcall_contracts.v1.events_pb2 import EventRequestAnswered
 from peakcall_contracts.v1.requests_pb2 import EventRequested
@@ -31,6 +32,7 @@ def enroll_in_areas(world, name, *areas):
     return participant
 
 
+@pytest.mark.services(*SERVICES)
 def test_the_operator_is_told_who_was_left_out_and_adds_just_the_called_sites_after_the_start(world, bus):
     early = enroll_in_areas(world, "early", "north")
     with registry_unheard(bus):
@@ -38,7 +40,7 @@ def test_the_operator_is_told_who_was_left_out_and_adds_just_the_called_sites_af
         event = world.api.post("/events", world.event(program=AUTO, target={"area": ["north", "east"]}))
         path = f"/events/{event['id']}"
         assert event["enrollments"] == [early]
-        assert codes(world.api.get(path)["warnings"]) == ["registry_unheard", "unknown_target"]
+        assert codes(world.api.get(path)["warnings"]) == ["behind", "registry_unheard", "unknown_target"]
     assert "100 kW" in world.alert("Not called", late)["subject"]
     event = world.api.get(path)
     assert (event["left_out"], codes(event["warnings"])) == ([late], ["left_out"])
