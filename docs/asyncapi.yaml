@@ -5,6 +5,7 @@ info:
   description: |
     peakcall's Kafka topics. A record's value is one Protocol Buffers message, which its `ce_type` header names.
     Delivery is at least once, so drop a `ce_id` that you have seen. Topics are not ordered against each other.
+    No record is over 1 MB. A larger message comes as several of the type `MessagePart`, on any topic.
     Only `metering` is for other systems to write.
 defaultContentType: application/protobuf
 channels:
@@ -45,6 +46,8 @@ channels:
         $ref: '#/components/messages/NetworksAllowed'
       WebhookSecretsRotated:
         $ref: '#/components/messages/WebhookSecretsRotated'
+      MessagePart:
+        $ref: '#/components/messages/MessagePart'
   enrollments:
     address: '{prefix}.enrollments.v1'
     description: Topic peakcall.enrollments.v1. An enrollment is a head, keyed by its id, and if it is large, parts, keyed
@@ -59,6 +62,8 @@ channels:
         $ref: '#/components/messages/EnrollmentRevised'
       EnrollmentPart:
         $ref: '#/components/messages/EnrollmentPart'
+      MessagePart:
+        $ref: '#/components/messages/MessagePart'
   events:
     address: '{prefix}.events.v1'
     description: Topic peakcall.events.v1, keyed by event id. Read by vtn, acknowledgement, settlement, market.
@@ -74,6 +79,8 @@ channels:
         $ref: '#/components/messages/EventPriced'
       EventRequestAnswered:
         $ref: '#/components/messages/EventRequestAnswered'
+      MessagePart:
+        $ref: '#/components/messages/MessagePart'
   deliveries:
     address: '{prefix}.deliveries.v1'
     description: 'Topic peakcall.deliveries.v1, keyed by event id: what happened on each channel. Read by acknowledgement.'
@@ -87,6 +94,8 @@ channels:
         $ref: '#/components/messages/FollowUpTaken'
       AnswerReceived:
         $ref: '#/components/messages/AnswerReceived'
+      MessagePart:
+        $ref: '#/components/messages/MessagePart'
   acknowledgements:
     address: '{prefix}.acknowledgements.v1'
     description: Topic peakcall.acknowledgements.v1, keyed by event id. Read by notification, settlement.
@@ -100,6 +109,8 @@ channels:
         $ref: '#/components/messages/FollowUpDue'
       NoticesJudged:
         $ref: '#/components/messages/NoticesJudged'
+      MessagePart:
+        $ref: '#/components/messages/MessagePart'
   telemetry:
     address: '{prefix}.telemetry.v1'
     description: Topic peakcall.telemetry.v1. Messages may be applied in any order, and are keyed by their first site. Read
@@ -112,6 +123,8 @@ channels:
         $ref: '#/components/messages/ReadingsStored'
       EstimateStored:
         $ref: '#/components/messages/EstimateStored'
+      MessagePart:
+        $ref: '#/components/messages/MessagePart'
   meters:
     address: '{prefix}.meters.v1'
     description: 'Topic peakcall.meters.v1: what a reader of peakcall.telemetry.v1 must know beside the readings themselves.
@@ -126,6 +139,8 @@ channels:
         $ref: '#/components/messages/ReviewRecorded'
       UploadProgressed:
         $ref: '#/components/messages/UploadProgressed'
+      MessagePart:
+        $ref: '#/components/messages/MessagePart'
   results:
     address: '{prefix}.results.v1'
     description: Topic peakcall.results.v1, keyed by enrollment id unless a message says otherwise. Read by registry, market.
@@ -139,6 +154,8 @@ channels:
         $ref: '#/components/messages/VarianceTested'
       BalanceChanged:
         $ref: '#/components/messages/BalanceChanged'
+      MessagePart:
+        $ref: '#/components/messages/MessagePart'
   vens:
     address: '{prefix}.vens.v1'
     description: Topic peakcall.vens.v1, keyed by VEN id. Read by notification, acknowledgement.
@@ -152,6 +169,8 @@ channels:
         $ref: '#/components/messages/SetPointsFetched'
       SetPointsOverridden:
         $ref: '#/components/messages/SetPointsOverridden'
+      MessagePart:
+        $ref: '#/components/messages/MessagePart'
   reports:
     address: '{prefix}.reports.v1'
     description: Topic peakcall.reports.v1, keyed by site id. Read by ingest.
@@ -163,6 +182,8 @@ channels:
         $ref: '#/components/messages/TelemetryReported'
       EstimateAccepted:
         $ref: '#/components/messages/EstimateAccepted'
+      MessagePart:
+        $ref: '#/components/messages/MessagePart'
   requests:
     address: '{prefix}.requests.v1'
     description: Topic peakcall.requests.v1, keyed by event id. Read by notification.
@@ -172,6 +193,8 @@ channels:
     messages:
       EventRequested:
         $ref: '#/components/messages/EventRequested'
+      MessagePart:
+        $ref: '#/components/messages/MessagePart'
   metering:
     address: '{prefix}.metering.v1'
     description: Topic peakcall.metering.v1, which a metering system writes. Key it by site, so that a correction comes last.
@@ -182,6 +205,8 @@ channels:
     messages:
       ReadingsMetered:
         $ref: '#/components/messages/ReadingsMetered'
+      MessagePart:
+        $ref: '#/components/messages/MessagePart'
   market:
     address: '{prefix}.market.v1'
     description: Topic peakcall.market.v1, keyed by offer or enrollment id. No sealed bid is ever on it. Read by registry,
@@ -196,6 +221,8 @@ channels:
         $ref: '#/components/messages/NominationRecorded'
       BidsRecorded:
         $ref: '#/components/messages/BidsRecorded'
+      MessagePart:
+        $ref: '#/components/messages/MessagePart'
   letters:
     address: '{prefix}.letters.v1'
     description: Topic peakcall.letters.v1, keyed by participant id. Read by notification.
@@ -205,6 +232,8 @@ channels:
     messages:
       LetterWritten:
         $ref: '#/components/messages/LetterWritten'
+      MessagePart:
+        $ref: '#/components/messages/MessagePart'
   audit:
     address: '{prefix}.audit.v1'
     description: Topic peakcall.audit.v1, keyed by the credential's id. Read by registry.
@@ -214,6 +243,8 @@ channels:
     messages:
       ChangeMade:
         $ref: '#/components/messages/ChangeMade'
+      MessagePart:
+        $ref: '#/components/messages/MessagePart'
   credentials:
     address: '{prefix}.credentials.v1'
     description: 'Topic peakcall.credentials.v1, keyed by id. It holds tokens'' hashes: let no outside system read it. Read
@@ -226,6 +257,8 @@ channels:
         $ref: '#/components/messages/CredentialRecorded'
       ClockMoved:
         $ref: '#/components/messages/ClockMoved'
+      MessagePart:
+        $ref: '#/components/messages/MessagePart'
 operations:
   send_registry:
     action: send
@@ -322,6 +355,33 @@ components:
           type: string
           const: application/protobuf
   messages:
+    MessagePart:
+      name: peakcall.v1.MessagePart
+      description: A message that would be over 1 MB is left out of its topic, and its parts stand there in its place, in
+        order. Their `data`, joined by `number`, is that message. Act on it only once you have all `count` parts. No other
+        message uses these field numbers, so a reader that ignores `ce_type` finds no value in a part.
+      headers:
+        $ref: '#/components/schemas/Headers'
+      payload:
+        schemaFormat: application/vnd.google.protobuf;version=3
+        schema: |
+          syntax = "proto3";
+          package peakcall.v1;
+
+          message MessagePart {
+            // The whole message's `ce_id`.
+            string message_id = 1001;
+            // The whole message's `ce_type`.
+            string type = 1002;
+            // From 1.
+            int32 number = 1003;
+            int32 count = 1004;
+            bytes data = 1005;
+            // Only in part 1: the message without the fields in `left_out`, for a reader that needs no more.
+            bytes abridged = 1006;
+            // Only in part 1: the names of those fields, such as `recipients` or `signal.recipients`.
+            repeated string left_out = 1007;
+          }
     ParticipantRecorded:
       name: peakcall.v1.ParticipantRecorded
       headers:

@@ -27,6 +27,7 @@ _CREDENTIALS = "Topic peakcall.credentials.v1, keyed by id. It holds tokens' has
 _DESCRIPTION = """\
 peakcall's Kafka topics. A record's value is one Protocol Buffers message, which its `ce_type` header names.
 Delivery is at least once, so drop a `ce_id` that you have seen. Topics are not ordered against each other.
+No record is over 1 MB. A larger message comes as several of the type `MessagePart`, on any topic.
 Only `metering` is for other systems to write.
 """
 _HEADERS = {
@@ -76,7 +77,8 @@ def _message(source: str, name: str) -> dict[str, Any]:
 
 
 def asyncapi() -> dict[str, Any]:
-    channels, operations, messages = {}, {}, {}
+    channels, operations = {}, {}
+    messages = {"MessagePart": _message((ROOT / "proto/peakcall/v1/parts.proto").read_text(), "MessagePart")}
     for topic in TOPICS:
         source = (ROOT / "proto" / "peakcall" / "v1" / Path(topic.messages.name).name).read_text()
         names = topic.message_names
@@ -86,7 +88,7 @@ def asyncapi() -> dict[str, Any]:
             "address": topic.name("{prefix}"),
             "description": f"{about} Read by {', '.join(topic.readers)}.",
             "parameters": {"prefix": {"$ref": "#/components/parameters/prefix"}},
-            "messages": {name: {"$ref": f"#/components/messages/{name}"} for name in names},
+            "messages": {name: {"$ref": f"#/components/messages/{name}"} for name in (*names, "MessagePart")},
         }
         action = "receive" if topic is METERING else "send"
         operations[f"{action}_{topic.subject}"] = {"action": action, "channel": {"$ref": f"#/channels/{topic.subject}"}}

@@ -17,7 +17,7 @@ def test_asyncapi_gives_every_field_of_every_message_on_a_topic(topic):
     document = yaml.load((ROOT / "docs" / "asyncapi.yaml").read_bytes(), yaml.CSafeLoader)
     channel = document["channels"][topic.subject]
     assert channel["address"].format(prefix="peakcall") == topic.name()
-    assert channel["messages"].keys() == set(topic.message_names)
+    assert channel["messages"].keys() == {*topic.message_names, "MessagePart"}
     for name, message in topic.messages.message_types_by_name.items():
         schema = document["components"]["messages"][name]["payload"]["schema"]
         for field in message.fields:

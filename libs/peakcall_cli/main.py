@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from peakcall_cli.commands import doctor, offline, programs, system, ven
+from peakcall_cli.commands import doctor, kafka, offline, programs, system, ven
 from peakcall_cli.terminal import RefusedError, fail
 from peakcall_core.findings import InputError
 
@@ -32,6 +32,7 @@ for command in (
     offline.sample_size,
     ven.ven,
     system.serve,
+    kafka.kafka_setup,
 ):
     app.command()(command)
 app.add_typer(meter, name="meter")

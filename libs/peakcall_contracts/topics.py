@@ -24,7 +24,8 @@ from peakcall_contracts.v1 import (
     vens_pb2,
 )
 
-MAX_MESSAGE_BYTES = 32 << 20
+MAX_MESSAGE_BYTES = 1_000_000
+"""No record on Kafka is larger, with its key and headers. `peakcall_contracts.parts` splits a message that would be."""
 
 Lane = Literal["dispatch", "bulk"]
 """Each lane has its own relay, consumer and connections, so that no import or upload stands in front of a call."""

@@ -37,6 +37,7 @@ from peakcall_runtime.messaging.inbox import Handler, Handlers, Inbox, ParkingWa
 from peakcall_runtime.messaging.lag import Lag, Policy, current_lag, declared_policy, lagging
 from peakcall_runtime.messaging.operations import forget_old_operations
 from peakcall_runtime.messaging.outbox import Relay
+from peakcall_runtime.messaging.refused import RefusedMessages
 from peakcall_runtime.messaging.set_back import SetBack, held_topics
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.problems import AuditedRefusal
@@ -106,7 +107,8 @@ class Runtime:
         handlers = handlers_with_copies(with_shared_copies(service.copies), own_handlers)
         self.inbox = Inbox(self.background, handlers, service.parking_watcher, lambda: self.settings.contention_seconds)
         self.set_back = SetBack(self.background, self.inbox)
-        relays = {lane: Relay(self.engine_of(lane), service.name, lane) for lane in LANES}
+        self.refused = RefusedMessages(self.background, self.inbox)
+        relays = {lane: Relay(self.engine_of(lane), service.name, lane, self.refused) for lane in LANES}
         self.bus = Bus(settings, service.name, relays, self.inbox)
         self.republisher = Republisher(self.background, service.publishes)
         self.jobs = [Job(_retry_deferred), Job(_publish_again, every_seconds=0.25), *service.jobs]

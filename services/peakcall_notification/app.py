@@ -72,7 +72,7 @@ def service() -> Service:
                 sink_port = settings.sandbox_smtp_port or await stack.enter_async_context(mail_sink(runtime))
                 twilio_url = await stack.enter_async_context(twilio_sink(runtime))
             session = await stack.enter_async_context(aiohttp.ClientSession())
-            mail, twilio = MailClient(settings, session, sink_port), TwilioClient(settings, session, twilio_url)
+            mail, twilio = MailClient(settings, sink_port), TwilioClient(settings, session, twilio_url)
             notice_worker.policy = home_worker.policy = SendingPolicy(mail, twilio)
             stack.push_async_callback(mail.disconnect)
             stack.push_async_callback(notice_worker.stop)

@@ -27,6 +27,7 @@ KAFKA = {
     "KAFKA_USERNAME": "peakcall",
     "KAFKA_PASSWORD": os.environ.get("TEST_KAFKA_PASSWORD"),
 }
+OAUTH = {"KAFKA_OAUTH_TOKEN_URL": "http://127.0.0.1/t", "KAFKA_OAUTH_CLIENT_ID": "a", "KAFKA_OAUTH_CLIENT_SECRET": "b"}
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +92,12 @@ def test_a_broker_with_another_authoritys_certificate_is_not_trusted(sandbox, tm
         ({"KAFKA_SECURITY": "SASL_SSL"}, "PEAKCALL_KAFKA_USERNAME: it is needed"),
         ({"KAFKA_USERNAME": "a", "KAFKA_PASSWORD": "b"}, "PEAKCALL_KAFKA_SECURITY: it must be SASL_SSL"),
         ({"KAFKA_CA": __file__}, "PEAKCALL_KAFKA_SECURITY: it must be SSL or SASL_SSL"),
+        ({"KAFKA_CERTIFICATE": __file__}, "PEAKCALL_KAFKA_KEY: it is needed"),
+        ({"KAFKA_CERTIFICATE": __file__, "KAFKA_KEY": __file__}, "PEAKCALL_KAFKA_CERTIFICATE would go unused"),
+        ({"KAFKA_SASL_MECHANISM": "OAUTHBEARER"}, "PEAKCALL_KAFKA_OAUTH_TOKEN_URL: it is needed"),
+        (OAUTH, "PEAKCALL_KAFKA_SASL_MECHANISM: it must be OAUTHBEARER"),
+        (OAUTH | {"KAFKA_SASL_MECHANISM": "OAUTHBEARER"}, "PEAKCALL_KAFKA_SECURITY: it must be SASL_SSL"),
+        (OAUTH | {"KAFKA_OAUTH_EXTENSIONS": "logicalCluster"}, "PEAKCALL_KAFKA_OAUTH_EXTENSIONS: .*name=value"),
         ({"TLS_CERTIFICATE": __file__}, "PEAKCALL_TLS_KEY: it is needed"),
     ],
 )

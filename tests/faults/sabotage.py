@@ -8,16 +8,17 @@ from uuid import uuid4
 
 from peakcall_cli.main import run
 from peakcall_runtime.messaging.inbox import Inbox
-from peakcall_runtime.messaging.outbox import Relay
+from peakcall_runtime.messaging.sending import Sender
 
-send, apply = Relay._send, Inbox.apply
+send, apply = Sender._start, Inbox.apply
 
 
-async def lose_some(relay, broker, row):
+async def lose_some(sender, record):
     """Loses some events and every delivery. A later revision makes good a lost event, and a run must find a loss."""
+    row = record.row
     if row.topic == "deliveries" or (row.topic == "events" and row.seq % 3 == 0):
         return asyncio.sleep(0, SimpleNamespace(partition=0, offset=0))
-    return await send(relay, broker, row)
+    return await send(sender, record)
 
 
 async def remember_nothing(inbox, envelopes):
@@ -26,7 +27,7 @@ async def remember_nothing(inbox, envelopes):
 
 if __name__ == "__main__":
     if sys.argv.pop(1) == "outbox":
-        Relay._send = lose_some
+        Sender._start = lose_some
     else:
         Inbox.apply = remember_nothing
     run()

@@ -18,6 +18,7 @@ from peakcall_runtime.db.queries import Queries
 from peakcall_runtime.db.tables import OutboxRow
 from peakcall_runtime.messaging.inbox import Envelope
 from peakcall_runtime.messaging.lag import Patience
+from peakcall_runtime.messaging.sending import records_of
 from tests.harness.loop import in_own_task
 
 _TOPICS = {topic.subject: topic for topic in TOPICS}
@@ -153,9 +154,9 @@ class Messages:
                 rows = await Queries(connection).all(sa.delete(OutboxRow).returning(OutboxRow))
             for row in sorted(rows, key=lambda row: row.seq):
                 topic = _TOPICS[row.topic]
-                self._publish(
-                    Sent(topic, row.key, Envelope(str(row.id), topic.name(), row.type, row.payload, row.traceparent))
-                )
+                for each in records_of(row):
+                    envelope = Envelope(each.id, topic.name(), each.type, each.payload, row.traceparent)
+                    self._publish(Sent(topic, row.key, envelope))
 
     def _publish(self, sent):
         self._history.append(sent)
@@ -190,6 +191,7 @@ class DirectBus:
     """What a service's routes and jobs use of its `Bus`, on top of the current test's `Messages`."""
 
     ready = connected = True
+    missing_topics = ()
 
     def __init__(self, service, harness):
         self._service, self._harness = service, harness

@@ -28,14 +28,14 @@ from peakcall_cli.stack.ports import LOOPBACK, bind_ports, port_of, reserve_port
 from peakcall_cli.stack.postgres import describe_external, embedded_postgres, find_postgres
 from peakcall_cli.stack.supervisor import Child, Supervisor
 from peakcall_cli.terminal import note
-from peakcall_core.findings import InputError
+from peakcall_core.findings import InputError, some_of
 from peakcall_rules.programs.catalog import Catalog
 from peakcall_runtime.checks.public_url import why_links_fail
 from peakcall_runtime.config.database_url import read_database_url
 from peakcall_runtime.config.secret_strength import weakness
 from peakcall_runtime.config.settings import SiteSettings
 from peakcall_runtime.config.tls import front_door_context, vtn_context
-from peakcall_runtime.messaging.broker import security_options
+from peakcall_runtime.messaging.sign_in import security_options
 
 _MAX_FAILURES_AT_START = 5
 _REPORT_SECONDS = 30
@@ -223,6 +223,8 @@ def _obstacle(state: dict[str, Any]) -> str:
         return f"{state['answered_by']} answers at its address"
     if state.get("disks", {}).get("database") == "full":
         return "a full disk"
+    if missing := state.get("missing_topics"):
+        return f"Kafka lacks {some_of(missing)}; see `peakcall kafka-setup`"
     return "the bus" if state.get("database") else "its start, or the database"
 
 

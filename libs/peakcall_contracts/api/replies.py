@@ -719,6 +719,7 @@ class ParkedMessage(Reply):
     parked_at: datetime
     set_aside_by: str | None
     waits_for: str | None
+    is_unsent: bool
     holds_up: str
 
 

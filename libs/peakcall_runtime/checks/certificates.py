@@ -32,6 +32,7 @@ def check_certificate_files(settings: SiteSettings, now: datetime) -> list[Check
         ("PEAKCALL_VTN_CERTIFICATE", settings.vtn_certificate, min),
         ("PEAKCALL_VTN_CLIENT_CA", settings.vtn_client_ca, max),
         ("PEAKCALL_KAFKA_CA", settings.kafka_ca, max),
+        ("PEAKCALL_KAFKA_CERTIFICATE", settings.kafka_certificate, min),
     ]
     results = []
     for setting, path, deciding in files:

@@ -12,6 +12,7 @@ from peakcall_runtime.checks.disks import judge_disk
 from peakcall_runtime.checks.public_url import judge_public_url
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.messaging.backlog import count_backlog
+from peakcall_runtime.messaging.topic_setup import HOW_TO_MEND, describe_missing
 from peakcall_runtime.service import Check, Runtime
 
 _LONGEST_WAIT = timedelta(minutes=1)
@@ -47,7 +48,7 @@ async def check_messages(runtime: Runtime) -> list[CheckResult]:
     service = f"{runtime.service.name} service"
     results = []
     if backlog.parked:
-        message = f"The {service} could not apply {backlog.parked:,} of its messages, and lacks what they hold."
+        message = f"The {service} could not apply or publish {backlog.parked:,} of its messages."
         fix = "Have an admin read each one's error, mend the cause, and replay the message or set it aside."
         results.append(problem("parked_messages", message, fix, "/parked-messages"))
     if backlog.longest_deferred >= _LONGEST_WAIT:
@@ -69,10 +70,16 @@ async def check_messages(runtime: Runtime) -> list[CheckResult]:
     return results
 
 
+async def check_topics(runtime: Runtime) -> list[CheckResult]:
+    missing = runtime.bus.missing_topics
+    return [problem("broker", describe_missing(missing), HOW_TO_MEND)] if missing else []
+
+
 SHARED_CHECKS: list[Check] = [
     check_public_url,
     check_certificates,
     check_clock,
     check_disks,
     check_messages,
+    check_topics,
 ]

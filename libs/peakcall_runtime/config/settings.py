@@ -1,5 +1,6 @@
 """Configuration, from PEAKCALL_* environment variables. docs/operations.md describes each."""
 
+import re
 from ipaddress import ip_network
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -28,6 +29,12 @@ def _split_commas(value: object) -> object:
 
 def _network(text: str) -> str:
     return str(ip_network(text))
+
+
+def _sasl_extension(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z]+=[ -~]+", text):
+        raise ValueError("write each as name=value, with commas between.")
+    return text
 
 
 class FromEnvironment(BaseSettings):
@@ -60,9 +67,18 @@ class SiteSettings(FromEnvironment):
     """Without a value, this is on only for a database that was upgraded from 0.1.0."""
     kafka_security: Literal["PLAINTEXT", "SSL", "SASL_SSL"] = "PLAINTEXT"
     kafka_ca: FilePath | None = None
-    kafka_sasl_mechanism: Literal["SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN"] = "SCRAM-SHA-512"
+    kafka_sasl_mechanism: Literal["SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN", "OAUTHBEARER"] = "SCRAM-SHA-512"
     kafka_username: str | None = None
     kafka_password: SecretStr | None = None
+    kafka_certificate: FilePath | None = None
+    kafka_key: FilePath | None = None
+    kafka_oauth_token_url: str | None = Field(None, pattern=_HTTPS_OR_LOOPBACK)
+    kafka_oauth_client_id: str | None = None
+    kafka_oauth_client_secret: SecretStr | None = None
+    kafka_oauth_scope: str | None = None
+    kafka_oauth_extensions: Annotated[
+        list[Annotated[str, AfterValidator(_sasl_extension)]], NoDecode, BeforeValidator(_split_commas)
+    ] = Field([])
 
     tls_certificate: FilePath | None = None
     tls_key: FilePath | None = None
@@ -118,6 +134,11 @@ class SiteSettings(FromEnvironment):
             ("vtn_certificate", "vtn_key"): ("vtn_client_ca",),
             ("tls_certificate", "tls_key"): (),
             ("kafka_username", "kafka_password"): (),
+            ("kafka_certificate", "kafka_key"): (),
+            ("kafka_oauth_token_url", "kafka_oauth_client_id", "kafka_oauth_client_secret"): (
+                "kafka_oauth_scope",
+                "kafka_oauth_extensions",
+            ),
         }
         for together, optional in needs.items():
             given = [name for name in (*together, *optional) if getattr(self, name)]
@@ -136,12 +157,23 @@ class SiteSettings(FromEnvironment):
 
     @model_validator(mode="after")
     def _kafka_is_as_secure_as_meant(self) -> Self:
-        if self.kafka_security == "SASL_SSL" and not self.kafka_username:
+        by_token = self.kafka_sasl_mechanism == "OAUTHBEARER"
+        if by_token and not self.kafka_oauth_token_url:
+            raise refuse("it is needed with OAUTHBEARER.", "kafka_oauth_token_url")
+        if not by_token and self.kafka_oauth_token_url:
+            cause = "it must be OAUTHBEARER, or PEAKCALL_KAFKA_OAUTH_TOKEN_URL would go unused."
+            raise refuse(cause, "kafka_sasl_mechanism")
+        if by_token and self.kafka_username:
+            raise refuse("it would go unused with OAUTHBEARER.", "kafka_username")
+        if self.kafka_security == "SASL_SSL" and not (self.kafka_username or by_token):
             raise refuse("it is needed with SASL_SSL, as is PEAKCALL_KAFKA_PASSWORD.", "kafka_username")
-        if self.kafka_security != "SASL_SSL" and self.kafka_username:
-            raise refuse("it must be SASL_SSL, or PEAKCALL_KAFKA_USERNAME would go unused.", "kafka_security")
-        if self.kafka_security == "PLAINTEXT" and self.kafka_ca:
-            raise refuse("it must be SSL or SASL_SSL, or PEAKCALL_KAFKA_CA would go unused.", "kafka_security")
+        for name in ("kafka_username", "kafka_oauth_token_url"):
+            if self.kafka_security != "SASL_SSL" and getattr(self, name):
+                raise refuse(f"it must be SASL_SSL, or PEAKCALL_{name.upper()} would go unused.", "kafka_security")
+        for name in ("kafka_ca", "kafka_certificate"):
+            if self.kafka_security == "PLAINTEXT" and getattr(self, name):
+                cause = f"it must be SSL or SASL_SSL, or PEAKCALL_{name.upper()} would go unused."
+                raise refuse(cause, "kafka_security")
         return self
 
     def poll_seconds(self, sandbox: bool) -> int:

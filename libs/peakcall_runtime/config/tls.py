@@ -37,24 +37,30 @@ def vtn_context(settings: SiteSettings) -> ssl.SSLContext:
 
 
 @cache
-def kafka_context(authority: Path | None) -> ssl.SSLContext:
+def kafka_context(authority: Path | None, certificate: Path | None, key: Path | None) -> ssl.SSLContext:
     """The context checks a broker's certificate and name, against `authority` alone or else the system's."""
     try:
-        return ssl.create_default_context(cafile=authority)
+        context = ssl.create_default_context(cafile=authority)
     except ssl.SSLError:
         raise InputError("PEAKCALL_KAFKA_CA: the file holds no PEM certificate.") from None
+    if certificate:
+        _load_own_certificate(context, "KAFKA", certificate, key)
+    return context
 
 
 def _server_context(prefix: str, certificate: Path | None, key: Path | None, ciphers: str) -> ssl.SSLContext:
-    names = f"PEAKCALL_{prefix}_CERTIFICATE and PEAKCALL_{prefix}_KEY"
     if certificate is None:
-        raise InputError(f"--tls-port needs {names}.")
+        raise InputError(f"--tls-port needs PEAKCALL_{prefix}_CERTIFICATE and PEAKCALL_{prefix}_KEY.")
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.minimum_version = ssl.TLSVersion.TLSv1_2
     context.set_ciphers(ciphers)
+    _load_own_certificate(context, prefix, certificate, key)
+    return context
+
+
+def _load_own_certificate(context: ssl.SSLContext, prefix: str, certificate: Path, key: Path | None) -> None:
     try:
         context.load_cert_chain(certificate, key, password="")
     except ssl.SSLError as error:
         cause = f"they are not a PEM certificate and its key, with no passphrase ({error.reason or error.library})"
-        raise InputError(f"{names}: {cause}.") from None
-    return context
+        raise InputError(f"PEAKCALL_{prefix}_CERTIFICATE and PEAKCALL_{prefix}_KEY: {cause}.") from None

@@ -15,6 +15,8 @@ metadata = sa.MetaData()
 
 SESSION_PREFIX = "session/"
 """The start of the id of a person's session in the console. No other credential's id holds a slash."""
+REFUSED = "(refused)"
+"""This stands in place of the cluster of an outbox row that the broker would not take."""
 
 
 class RuntimeRecord(Record):
@@ -42,6 +44,20 @@ class OutboxRow(RuntimeRecord):
     """The Kafka cluster that the message was published to. Null while the message waits."""
     partition: Mapped[int | None] = mapped_column(default=None)
     offset: Mapped[int | None] = mapped_column(sa.BigInteger, default=None)
+    was_refused: Mapped[bool] = mapped_column(server_default=sa.false(), default=False)
+    """Whether the message has a parked row, which must go once the message is published."""
+
+
+class PartRow(RuntimeRecord):
+    """A part of a large message, kept until the others have come."""
+
+    __tablename__ = "message_parts"
+
+    message_id: Mapped[Key] = mapped_column(primary_key=True)
+    total: Mapped[int] = mapped_column(primary_key=True)
+    number: Mapped[int] = mapped_column(primary_key=True)
+    data: Mapped[bytes]
+    received_at: Mapped[datetime] = mapped_column(server_default=sa.func.now(), init=False)
 
 
 class InboxRow(RuntimeRecord):
@@ -67,6 +83,8 @@ class ParkedRow(RuntimeRecord):
     parked_at: Mapped[datetime]
     set_aside_by: Mapped[str | None] = mapped_column(default=None)
     """The admin who decided that nothing need wait for this message. It can still be replayed."""
+    is_unsent: Mapped[bool] = mapped_column(server_default=sa.false(), default=False)
+    """Whether this is a message of the service's own that the broker refused. The outbox still has it."""
     waits_for: Mapped[str | None] = mapped_column(default=None)
     """What a deferred message needs and the service has not heard of. Null for a parked one."""
     deferred_at: Mapped[datetime | None] = mapped_column(default=None)

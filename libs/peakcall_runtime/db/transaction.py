@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from google.protobuf.message import Message
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from peakcall_contracts.topics import MAX_MESSAGE_BYTES, Lane, Topic
+from peakcall_contracts.topics import Lane, Topic
 from peakcall_rules.programs.catalog import Catalog
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.clock import real_time
@@ -21,7 +21,6 @@ from peakcall_runtime.db.tables import OutboxRow
 from peakcall_runtime.observability.tracing import traceparent
 
 T = TypeVar("T")
-_HEADER_ALLOWANCE_BYTES = 4096
 _WORTH_A_COPY = 50
 
 
@@ -58,8 +57,6 @@ class Transaction(Queries):
 
     def _add_to_outbox(self, topic: Topic, message: Message, key: str) -> None:
         payload = message.SerializeToString()
-        if len(payload) > MAX_MESSAGE_BYTES - _HEADER_ALLOWANCE_BYTES:
-            raise ValueError(f"{message.DESCRIPTOR.name} for {key} is too large to publish")
         self.published_count += 1
         self.subject = self.subject or key
         self.wakes_jobs = True

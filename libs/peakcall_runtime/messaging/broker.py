@@ -7,18 +7,19 @@ from dataclasses import dataclass
 from typing import Any
 
 from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.conn import collect_hosts, create_conn
-from aiokafka.errors import KafkaConnectionError, KafkaError, TopicAlreadyExistsError, for_code
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaConnectionError, KafkaError
 from aiokafka.protocol.metadata import MetadataRequest
 
 from peakcall_contracts.topics import LANES, MAX_MESSAGE_BYTES, TOPICS, Lane, Topic, read_by
 from peakcall_runtime.concurrency.tasks import end_tasks
-from peakcall_runtime.config.settings import Settings, SiteSettings
-from peakcall_runtime.config.tls import kafka_context
+from peakcall_runtime.config.settings import Settings
+from peakcall_runtime.messaging.sign_in import raise_why_refused, security_options
+from peakcall_runtime.messaging.topic_setup import create_topics
 
 TIMEOUT_SECONDS = 10
 _STOP_SECONDS = 1
+_MISSING_TOPIC_SECONDS = 3
 
 Offsets = dict[TopicPartition, int]
 _Step = Callable[[], Coroutine[Any, Any, None]]
@@ -26,6 +27,14 @@ _Step = Callable[[], Coroutine[Any, Any, None]]
 
 class BrokerReplacedError(Exception):
     """The address now leads to another cluster, which has none of the old one's messages or offsets."""
+
+
+class TopicAppearedError(Exception):
+    """A topic that was missing is now there, and only a new set of connections can use it."""
+
+
+class MissingTopicError(KafkaError):  # type: ignore[misc]
+    """Nothing can be known of a topic that the cluster lacks."""
 
 
 @dataclass
@@ -39,13 +48,31 @@ class Broker:
     """This consumer only asks for offsets. On the reading consumer's connection, that would queue behind a fetch."""
     partitions: dict[str, list[TopicPartition]]
     """Each topic's partitions, by the topic's subject."""
+    missing: dict[Topic, str]
+    """The topics that the cluster lacks or hides, each with its reason for not creating it. The others work."""
 
     def group(self, service: str) -> str:
         """The group is named for the cluster too, so that no offset of a lost broker reaches its replacement."""
         return f"{self.settings.topic_prefix}.{service}.{self.cluster}"
 
     def partitions_of(self, topics: Iterable[Topic]) -> list[TopicPartition]:
-        return [partition for topic in topics for partition in self.partitions[topic.subject]]
+        partitions = []
+        for topic in topics:
+            if topic in self.missing:
+                raise MissingTopicError(topic.name(self.settings.topic_prefix))
+            partitions += self.partitions[topic.subject]
+        return partitions
+
+    def topics_read_by(self, service: str, lane: Lane) -> list[Topic]:
+        return [topic for topic in read_by(service, lane) if topic not in self.missing]
+
+    async def watch_missing_topics(self) -> None:
+        """Raises once a missing topic has appeared."""
+        while self.missing:
+            await asyncio.sleep(_MISSING_TOPIC_SECONDS)
+            async with asyncio.timeout(TIMEOUT_SECONDS):
+                if self.missing.keys() - await create_topics(self.admin, self.settings):
+                    raise TopicAppearedError
 
     async def ends_of(self, topics: Iterable[Topic]) -> Offsets:
         return dict(await self.watcher.end_offsets(self.partitions_of(topics)))
@@ -69,7 +96,7 @@ class Broker:
     @asynccontextmanager
     async def reader(self, service: str, lane: Lane) -> AsyncIterator[AIOKafkaConsumer]:
         """Both lanes' consumers are members of the service's one group, each subscribed to its own topics."""
-        embedded, topics = self.settings.embedded_broker, read_by(service, lane)
+        embedded, topics = self.settings.embedded_broker, self.topics_read_by(service, lane)
         consumer = AIOKafkaConsumer(
             **_client_options(self.settings, service),
             group_id=self.group(service),
@@ -77,7 +104,7 @@ class Broker:
             auto_offset_reset="earliest",
             session_timeout_ms=10_000,
             heartbeat_interval_ms=2_000,
-            max_partition_fetch_bytes=MAX_MESSAGE_BYTES if embedded else 4 << 20,
+            max_partition_fetch_bytes=32 << 20 if embedded else 4 << 20,
             # The embedded broker does not answer a fetch when a message comes, but after part of this wait.
             fetch_max_wait_ms=40 if embedded else 500,
         )
@@ -90,28 +117,9 @@ class Broker:
             yield consumer
 
 
-def security_options(settings: SiteSettings) -> dict[str, Any]:
-    """The settings as aiokafka's options. Its `plain` name and password serve SCRAM too."""
-    options: dict[str, Any] = {"security_protocol": settings.kafka_security}
-    if settings.kafka_security != "PLAINTEXT":
-        options["ssl_context"] = kafka_context(settings.kafka_ca)
-    if settings.kafka_password:
-        options["sasl_mechanism"] = settings.kafka_sasl_mechanism
-        options["sasl_plain_username"] = settings.kafka_username
-        options["sasl_plain_password"] = settings.kafka_password.get_secret_value()
-    return options
-
-
 def _client_options(settings: Settings, service: str) -> dict[str, Any]:
     client = {"bootstrap_servers": settings.kafka_bootstrap, "client_id": f"peakcall-{service}"}
     return client | security_options(settings)
-
-
-async def _raise_cause(settings: Settings) -> None:
-    """A failed bootstrap does not say whether the certificate or the password was at fault. One connection does."""
-    host, port, _ = collect_hosts(settings.kafka_bootstrap)[0]
-    async with asyncio.timeout(TIMEOUT_SECONDS):
-        (await create_conn(host, port, **security_options(settings))).close()
 
 
 @asynccontextmanager
@@ -121,13 +129,15 @@ async def connect_broker(settings: Settings, service: str) -> AsyncIterator[Brok
         admin = AIOKafkaAdminClient(**common)
         try:
             await stack.enter_async_context(_started(admin.start, admin.close))
-        except KafkaConnectionError:
+            async with asyncio.timeout(TIMEOUT_SECONDS):
+                cluster = await admin.describe_cluster()
+        except KafkaError:
             if settings.kafka_security != "PLAINTEXT":
-                await _raise_cause(settings)
+                async with asyncio.timeout(TIMEOUT_SECONDS):
+                    await raise_why_refused(settings)
             raise
         async with asyncio.timeout(TIMEOUT_SECONDS):
-            cluster = await admin.describe_cluster()
-            await _create_topics(admin, settings, brokers=len(cluster["brokers"]))
+            missing = await create_topics(admin, settings)
         producers = {lane: await stack.enter_async_context(_producer(settings, service)) for lane in LANES}
         watcher = AIOKafkaConsumer(**common)
         await stack.enter_async_context(_started(watcher.start, watcher.stop, watcher._client.close))
@@ -137,9 +147,9 @@ async def connect_broker(settings: Settings, service: str) -> AsyncIterator[Brok
         async with asyncio.timeout(TIMEOUT_SECONDS):
             for topic in TOPICS:
                 name = topic.name(settings.topic_prefix)
-                numbers = await producers[topic.lane].partitions_for(name)
+                numbers = [] if topic in missing else await producers[topic.lane].partitions_for(name)
                 partitions[topic.subject] = [TopicPartition(name, number) for number in numbers]
-        yield Broker(settings, cluster["cluster_id"], admin, prober, producers, watcher, partitions)
+        yield Broker(settings, cluster["cluster_id"], admin, prober, producers, watcher, partitions, missing)
 
 
 @asynccontextmanager
@@ -147,8 +157,9 @@ async def _producer(settings: Settings, service: str) -> AsyncIterator[AIOKafkaP
     producer = AIOKafkaProducer(
         **_client_options(settings, service),
         acks="all",
-        # The embedded broker rejects an idempotent producer. Inboxes drop repeats either way.
-        enable_idempotence=not settings.embedded_broker,
+        # An idempotent producer fails for good after one refused batch, which leaves a gap in its numbering. Order
+        # holds without it, since aiokafka has one batch under way for a partition, and inboxes drop repeats.
+        enable_idempotence=False,
         max_request_size=MAX_MESSAGE_BYTES,
         max_batch_size=1 << 18,
     )
@@ -160,24 +171,6 @@ async def _abandon(producer: AIOKafkaProducer) -> None:
     """`stop` alone would retry what is unsent for as long as the broker is away. The outbox still has it."""
     producer._message_accumulator.fail_all(KafkaConnectionError("the producer was closed"))
     await producer.stop()
-
-
-async def _create_topics(admin: AIOKafkaAdminClient, settings: Settings, brokers: int) -> None:
-    existing = set(await admin.list_topics())
-    count = 1 if settings.embedded_broker else settings.kafka_partitions
-    copies, configs = min(brokers, 3), {"max.message.bytes": str(MAX_MESSAGE_BYTES)}
-    if copies == 3:
-        # By default, `acks="all"` is met by the leader alone once the other copies have fallen behind.
-        configs["min.insync.replicas"] = "2"
-    wanted = [
-        NewTopic(name, count, copies, topic_configs=configs)
-        for topic in TOPICS
-        if (name := topic.name(settings.topic_prefix)) not in existing
-    ]
-    if wanted:
-        for name, code, *_ in (await admin.create_topics(wanted)).topic_errors:
-            if code not in (0, TopicAlreadyExistsError.errno):
-                raise for_code(code)(f"creating topic {name}")
 
 
 @asynccontextmanager

@@ -14,12 +14,14 @@ from peakcall_runtime.concurrency.wakeup import wait_for_event
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.db.failures import is_outage
 from peakcall_runtime.db.lanes import in_lane
-from peakcall_runtime.messaging.broker import TIMEOUT_SECONDS, Broker, Offsets, connect_broker, security_options
+from peakcall_runtime.messaging.broker import TIMEOUT_SECONDS, Broker, Offsets, connect_broker
 from peakcall_runtime.messaging.inbox import Envelope, Inbox
 from peakcall_runtime.messaging.lag import Patience
 from peakcall_runtime.messaging.outbox import Relay
 from peakcall_runtime.messaging.progress import LEAST_WAIT_SECONDS, Progress
 from peakcall_runtime.messaging.relay_marks import PUBLISH_SECONDS
+from peakcall_runtime.messaging.sign_in import security_options
+from peakcall_runtime.messaging.topic_setup import HOW_TO_MEND, describe_missing
 from peakcall_runtime.observability.logs import log
 
 CATCH_UP_SECONDS = 5.0
@@ -36,6 +38,8 @@ class Bus:
         self._topics = read_by(service)
         self._progress: Progress | None = None
         self._first_attempt = asyncio.Event()
+        self.missing_topics: list[str] = []
+        """The names of the topics that the cluster lacked when the service last connected."""
         self.ready = False
         """Whether the service is connected, has published its backlog, and has applied the other services' backlogs."""
 
@@ -68,7 +72,8 @@ class Bus:
         A hurried caller waits only while the broker shows signs of life.
         """
         passes = [self._relays[lane].wake() for lane in lanes]
-        deadline = time.monotonic() + PUBLISH_SECONDS
+        began = time.monotonic()
+        deadline = began + PUBLISH_SECONDS
         must_outlast_marks = any(self._relays[lane].leaves_marks for lane in lanes)
         for done in passes:
             while not done.is_set():
@@ -76,7 +81,12 @@ class Bus:
                     return False
                 if not await wait_for_event(done, LEAST_WAIT_SECONDS) and is_hurried and self._is_silent():
                     return False
-        return True
+        if all(self._relays[lane].refused_at < began for lane in lanes):
+            return True
+        # The broker refused a message. Readers learn of that only once the last mark is too old to trust.
+        if must_outlast_marks:
+            await asyncio.sleep(deadline - time.monotonic())
+        return False
 
     async def behind_on(self, topics: Sequence[Topic], patience: Patience, *, ask_registry: bool = True) -> list[Topic]:
         """Wait until this service has applied all that is on `topics` now. Returns those for which it cannot show that.
@@ -111,12 +121,17 @@ class Bus:
     async def _run_on(self, broker: Broker) -> None:
         progress = self._progress = Progress(broker, self._service)
         self._first_attempt.set()
+        self.missing_topics = [topic.name(self._settings.topic_prefix) for topic in broker.missing]
+        if broker.missing:
+            reasons = sorted(set(broker.missing.values()))
+            log.error(describe_missing(self.missing_topics), fix=HOW_TO_MEND, broker_said=reasons)
         try:
             backlogs = [relay.wake() for relay in self._relays.values()]
             await run_together(
                 *(relay.run(broker) for relay in self._relays.values()),
-                *(self._read(broker, progress, lane) for lane in LANES if read_by(self._service, lane)),
+                *(self._read(broker, progress, lane) for lane in LANES if broker.topics_read_by(self._service, lane)),
                 self._become_ready(broker, progress, backlogs),
+                broker.watch_missing_topics(),
                 progress.watch_broker(),
                 progress.watch_recovery(),
             )
@@ -125,6 +140,8 @@ class Bus:
             progress.end_waits()
 
     async def _become_ready(self, broker: Broker, progress: Progress, backlogs: Sequence[asyncio.Event]) -> None:
+        if broker.missing:
+            return
         for backlog in backlogs:
             await backlog.wait()
         if self._topics:

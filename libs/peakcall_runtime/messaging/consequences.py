@@ -25,8 +25,11 @@ _BY_READER_AND_TOPIC = {
 }
 
 
-def what_is_held_up(service: str, topic_name: str) -> str:
+def what_is_held_up(service: str, topic_name: str, *, is_unsent: bool = False) -> str:
+    """A message that was never sent holds up each of its topic's readers."""
     topic = next((each for each in topics.TOPICS if each.is_named(topic_name)), topics.REGISTRY)
+    if is_unsent:
+        return " ".join(dict.fromkeys(what_is_held_up(reader, topic_name) for reader in topic.readers))
     if topic is topics.CREDENTIALS:
         return _BY_TOPIC[topic]
     known = _BY_READER_AND_TOPIC.get((service, topic)) or _BY_READER.get(service) or _BY_TOPIC.get(topic)

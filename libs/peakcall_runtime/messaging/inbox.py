@@ -2,7 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import partial
 from typing import Any
@@ -13,13 +13,22 @@ from google.protobuf.message import Message
 from opentelemetry.trace import SpanKind
 from sqlalchemy.dialects.postgresql import insert
 
+from peakcall_contracts.parts import PART_TYPE
 from peakcall_contracts.topics import TOPICS
+from peakcall_contracts.v1.parts_pb2 import MessagePart
 from peakcall_core.findings import InputError, quoted
 from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.echoes import is_partial_echo
 from peakcall_runtime.db.failures import contention_in, is_outage, outlasting_contention
 from peakcall_runtime.db.tables import InboxRow, ParkedRow
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.arriving_parts import (
+    drop_parts,
+    drop_parts_older_than,
+    keep_part,
+    part_in,
+    whole_payload,
+)
 from peakcall_runtime.observability.logs import log
 from peakcall_runtime.observability.tracing import tracing
 
@@ -86,11 +95,35 @@ class Inbox:
         """Whether a message may be deferred or parked. `SetBack` clears this when it finds none."""
 
     async def apply(self, envelopes: Sequence[Envelope]) -> None:
+        """A message that came in parts is applied in the place of the part that makes it whole."""
+        ready, joined = [], []
+        for envelope in envelopes:
+            if (part := part_in(envelope.type, envelope.payload)) is None:
+                ready.append(envelope)
+            elif self._wants(part.type) and (whole := await self._join(envelope, part)):
+                ready.append(whole)
+                joined.append(whole.id)
+        await self._apply_whole(ready)
+        if joined:
+            async with self._begin() as tx:
+                await drop_parts(tx, joined)
+
+    def _wants(self, type_name: str) -> bool:
+        return type_name in self._handlers or type_name not in _KNOWN_TYPES
+
+    async def _join(self, envelope: Envelope, part: MessagePart) -> Envelope | None:
+        """The parts are counted after this one's commit, so that two replicas cannot each miss the other's."""
+        async with self._begin() as tx:
+            await keep_part(tx, part)
+        async with self._begin() as tx:
+            return await _whole_of(tx, envelope, part)
+
+    async def _apply_whole(self, envelopes: Sequence[Envelope]) -> None:
         """Messages that arrive together share one commit. If that fails, each half is tried by itself.
 
         A single message waits out contention, but only for so long, since it holds up those behind it.
         """
-        wanted = [each for each in envelopes if each.type in self._handlers or each.type not in _KNOWN_TYPES]
+        wanted = [each for each in envelopes if self._wants(each.type)]
         if not wanted:
             return
         try:
@@ -102,8 +135,8 @@ class Inbox:
             if len(wanted) == 1:
                 await self._park(wanted[0], error)
             else:
-                await self.apply(wanted[: len(wanted) // 2])
-                await self.apply(wanted[len(wanted) // 2 :])
+                await self._apply_whole(wanted[: len(wanted) // 2])
+                await self._apply_whole(wanted[len(wanted) // 2 :])
 
     async def _apply_together(self, envelopes: Sequence[Envelope]) -> None:
         async with self._begin() as tx:
@@ -116,6 +149,9 @@ class Inbox:
                         tx.locks.begin_part()
 
     async def handle(self, tx: Transaction, envelope: Envelope) -> None:
+        if envelope.type == PART_TYPE:
+            await self._handle_parked_part(tx, envelope)
+            return
         if envelope.type not in self._handlers:
             raise TooEarly("message type", envelope.type)
         kind, handler = self._handlers[envelope.type]
@@ -124,6 +160,16 @@ class Inbox:
         tx.wakes_jobs = True
         with tracing(envelope.traceparent, f"process {envelope.type}", SpanKind.CONSUMER):
             await handler(tx, message)
+
+    async def _handle_parked_part(self, tx: Transaction, envelope: Envelope) -> None:
+        """A part is parked only if it is malformed, or if it reached a replica of version 0.1.0."""
+        if (part := part_in(envelope.type, envelope.payload)) is None:
+            raise ValueError("the part does not say which message it belongs to, or where in it")
+        await keep_part(tx, part)
+        if whole := await _whole_of(tx, envelope, part):
+            if self._wants(whole.type) and await tx.connection.scalar(_REMEMBER_NEW, {"ids": [whole.id]}):
+                await self.handle(tx, whole)
+            await drop_parts(tx, [whole.id])
 
     def report_parking(self, tx: Transaction, row: ParkedRow, *, is_waiting: bool) -> None:
         if self._watcher:
@@ -160,5 +206,11 @@ class Inbox:
         return repr(error)
 
 
+async def _whole_of(tx: Transaction, envelope: Envelope, part: MessagePart) -> Envelope | None:
+    payload = await whole_payload(tx, part)
+    return None if payload is None else replace(envelope, id=part.message_id, type=part.type, payload=payload)
+
+
 async def forget_old_messages(tx: Transaction) -> None:
+    await drop_parts_older_than(tx, _REMEMBERED)
     await tx.execute(sa.delete(InboxRow).where(InboxRow.received_at < sa.func.now() - _REMEMBERED))

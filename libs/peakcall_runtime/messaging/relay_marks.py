@@ -26,7 +26,7 @@ MARKS_GROUP = "registry-relay"
 
 async def write_mark(broker: Broker, instant: float) -> None:
     """`instant` is in seconds since the epoch."""
-    group, place = broker.group(MARKS_GROUP), min(broker.partitions[REGISTRY.subject])
+    group, place = broker.group(MARKS_GROUP), min(broker.partitions_of([REGISTRY]))
     request = OffsetCommitRequest(
         group,
         OffsetCommitRequest.DEFAULT_GENERATION_ID,
@@ -43,5 +43,5 @@ async def write_mark(broker: Broker, instant: float) -> None:
 
 async def read_mark(broker: Broker) -> float:
     """Zero if the registry has made no mark on this cluster."""
-    place = min(broker.partitions[REGISTRY.subject])
+    place = min(broker.partitions_of([REGISTRY]))
     return (await broker.applied(MARKS_GROUP, [place])).get(place, 0) / 1000

@@ -60,6 +60,8 @@ class SetBack:
             row = await tx.get(ParkedRow, message_id, for_update=True)
             if row is None:
                 return "gone"
+            if row.is_unsent:
+                return "parked"
             try:
                 async with tx.savepoint():
                     await self._inbox.handle(tx, Envelope(row.id, row.topic, row.type, row.payload, row.traceparent))

@@ -47,6 +47,8 @@ async def readiness(request: Request) -> Response:
         report["waiting_messages"] = backlog.unpublished
         report["parked_messages"] = backlog.parked
         report["deferred_messages"] = backlog.deferred
+    if runtime.bus.missing_topics:
+        report["missing_topics"] = runtime.bus.missing_topics
     return JSONResponse(report, 200 if backlog and bus and disks.get("database") != "full" else 503)
 
 

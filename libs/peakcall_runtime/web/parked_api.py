@@ -33,6 +33,9 @@ class ParkedMessage(BaseModel):
     parked_at: Instant
     set_aside_by: str | None
     waits_for: str | None = Field(description="What a deferred message needs. It is tried again by itself.")
+    is_unsent: bool = Field(
+        description="The broker refused this message of the service's own. A replay sends it again."
+    )
     holds_up: str
 
 
@@ -70,12 +73,13 @@ def parked_router(service: str) -> APIRouter:
             parked_at=row.parked_at,
             set_aside_by=row.set_aside_by,
             waits_for=row.waits_for,
-            holds_up=what_is_held_up(service, row.topic),
+            is_unsent=row.is_unsent,
+            holds_up=what_is_held_up(service, row.topic, is_unsent=row.is_unsent),
         )
 
     @router.get(f"/parked-messages/{service}", name=f"list_parked_in_{service}")
     async def list_parked(runtime: CurrentRuntime, _: Admin, paging: Paging) -> Page[ParkedMessage]:
-        """Messages that this service could not apply, or not yet."""
+        """Messages that this service could not apply, or not yet, and those of its own that the broker refused."""
         query = sa.select(ParkedRow).options(defer(ParkedRow.payload))
         async with runtime.transaction() as tx:
             return await paging.of(tx, as_item, query, ParkedRow.id)
@@ -84,22 +88,26 @@ def parked_router(service: str) -> APIRouter:
     async def list_hold_ups(runtime: CurrentRuntime, _: Staff) -> Page[HoldUp]:
         """What this service's parked and deferred messages hold up."""
         query = sa.select(
-            ParkedRow.topic, sa.func.count(), sa.func.count(ParkedRow.waits_for), sa.func.min(ParkedRow.parked_at)
+            ParkedRow.topic,
+            ParkedRow.is_unsent,
+            sa.func.count(),
+            sa.func.count(ParkedRow.waits_for),
+            sa.func.min(ParkedRow.parked_at),
         ).where(
             ParkedRow.set_aside_by.is_(None),
             sa.func.coalesce(ParkedRow.deferred_at < real_time() - _USUAL_DEFERRAL, True),
         )
         async with runtime.transaction() as tx:
-            rows = await tx.rows(query.group_by(ParkedRow.topic).order_by(ParkedRow.topic))
+            rows = await tx.rows(query.group_by(ParkedRow.topic, ParkedRow.is_unsent).order_by(ParkedRow.topic))
         items = [
             HoldUp(
                 topic=topic,
                 parked=count - deferred,
                 deferred=deferred,
                 since=since,
-                holds_up=what_is_held_up(service, topic),
+                holds_up=what_is_held_up(service, topic, is_unsent=is_unsent),
             )
-            for topic, count, deferred, since in rows
+            for topic, is_unsent, count, deferred, since in rows
         ]
         return Page(items=items)
 
@@ -110,7 +118,9 @@ def parked_router(service: str) -> APIRouter:
         async with runtime.transaction() as tx:
             ids = await tx.all(sa.select(ParkedRow.id).where(is_wanted).order_by(ParkedRow.parked_at, ParkedRow.id))
         deadline = time.monotonic() + _REPLAY_SECONDS
-        outcomes = Counter([await runtime.set_back.try_again(id) for id in ids if time.monotonic() < deadline])
+        sent = await runtime.refused.replay(ids, runtime.bus.published)
+        others = [await runtime.set_back.try_again(id) for id in ids if id not in sent and time.monotonic() < deadline]
+        outcomes = Counter([*sent.values(), *others])
         await runtime.bus.published()
         return Replayed(
             applied=outcomes["applied"] + outcomes["gone"],
@@ -122,12 +132,13 @@ def parked_router(service: str) -> APIRouter:
     async def replay(id: str, runtime: CurrentRuntime, _: Admin) -> None:
         """Apply a parked message again, once its cause is mended. If it fails again, it stays parked."""
         id = id.replace("\0", "")
-        if (outcome := await runtime.set_back.try_again(id)) == "gone":
+        sent = await runtime.refused.replay([id], runtime.bus.published)
+        if (outcome := sent.get(id) or await runtime.set_back.try_again(id)) == "gone":
             raise not_found("parked message", id)
         if outcome != "applied":
             async with runtime.transaction() as tx:
                 error = await tx.first(sa.select(ParkedRow.error).where(ParkedRow.id == id))
-            raise Problem(409, "still_failing", f"The message still cannot be applied: {error}")
+            raise Problem(409, "still_failing", f"The message still cannot be {'sent' if sent else 'applied'}: {error}")
         await runtime.bus.published()
 
     @router.post(f"/parked-messages/{service}/{{id}}/set-aside", name=f"set_aside_in_{service}", status_code=204)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import sqlalchemy as sa
 
-from peakcall_contracts.topics import METERING
+from peakcall_contracts.topics import METERING, TELEMETRY
 from peakcall_contracts.v1.meters_pb2 import UploadProgressed
 from peakcall_contracts.v1.reports_pb2 import EstimateAccepted
 from peakcall_ingest.tables.readings import StaleSiteRow
@@ -30,7 +30,11 @@ async def begin_work(tx: Transaction, work_id: str, participant: str | None) -> 
 
 def announce_parked_readings(tx: Transaction, row: ParkedRow, is_waiting: bool) -> None:
     """Readings in a parked message are work that lasts until an admin replays the message or sets it aside."""
-    if METERING.is_named(row.topic) or row.type == EstimateAccepted.DESCRIPTOR.full_name:
+    if (
+        METERING.is_named(row.topic)
+        or TELEMETRY.is_named(row.topic)
+        or row.type == EstimateAccepted.DESCRIPTOR.full_name
+    ):
         version, status = (_BEGUN, "processing") if is_waiting else (_FINISHED, "finished")
         work_id = f"parked/{row.id}"
         tx.publish(UploadProgressed(id=work_id, version=version, status=status, parked_message=row.id), key=work_id)

@@ -8,17 +8,16 @@ from contextlib import suppress
 from functools import partial
 from math import inf
 
-import aiohttp
 import aiosmtplib
 from aiosmtplib import SMTP, SMTPResponse, SMTPStatus
 
 from peakcall_notification.channels.email import sender_of
 from peakcall_notification.channels.limits import limits_of
-from peakcall_notification.channels.smtp_oauth import AccessToken
 from peakcall_notification.channels.smtp_pool import ConnectionPool, NoConnectionFreeError
 from peakcall_notification.channels.smtp_replies import refusal_result
 from peakcall_runtime.config.settings import Settings
 from peakcall_runtime.delivery.worker import SendResult
+from peakcall_runtime.oauth import AccessToken, ClientCredentials
 
 STEP_SECONDS: float = 10
 FINAL_REPLY_SECONDS: float = 600
@@ -39,10 +38,10 @@ class _NotSentError(Exception):
 
 
 class MailClient:
-    def __init__(self, settings: Settings, session: aiohttp.ClientSession, sink_port: int | None) -> None:
+    def __init__(self, settings: Settings, sink_port: int | None) -> None:
         """With a `sink_port`, all mail goes there, whatever the SMTP settings say."""
         self._sender = sender_of(settings.mail_from)[1].encode()
-        self._token = AccessToken(settings, session)
+        self._token = _access_token(settings)
         new_client = partial(_new_client, settings, socket.gethostname(), self._token, sink_port)
         self._pool = ConnectionPool(new_client, limits_of(settings, "email").connections)
         self._last_outage: SendResult | None = None
@@ -113,7 +112,8 @@ class MailClient:
         except _BROKEN as error:
             client.close()
             if isinstance(error, aiosmtplib.SMTPAuthenticationError):
-                self._token.forget()
+                if self._token:
+                    self._token.forget()
             elif _may_be_crowding(error) and self._pool.learn_ceiling():
                 raise _NotSentError(None) from error
             raise self._outage(error) from error
@@ -215,7 +215,19 @@ async def _reset(client: SMTP) -> None:
     client.close()
 
 
-def _new_client(settings: Settings, local_hostname: str, token: AccessToken, sink_port: int | None) -> SMTP:
+def _access_token(settings: Settings) -> AccessToken | None:
+    url, client, secret = (
+        settings.smtp_oauth_token_url,
+        settings.smtp_oauth_client_id,
+        settings.smtp_oauth_client_secret,
+    )
+    if not (url and client and secret):
+        return None
+    setting = "PEAKCALL_SMTP_OAUTH_TOKEN_URL"
+    return AccessToken(ClientCredentials(setting, url, client, secret, settings.smtp_oauth_scope, by_basic=False))
+
+
+def _new_client(settings: Settings, local_hostname: str, token: AccessToken | None, sink_port: int | None) -> SMTP:
     if sink_port:
         return SMTP(
             hostname="127.0.0.1", port=sink_port, local_hostname=local_hostname, start_tls=False, timeout=STEP_SECONDS
@@ -229,7 +241,7 @@ def _new_client(settings: Settings, local_hostname: str, token: AccessToken, sin
         local_hostname=local_hostname,
         username=settings.smtp_username,
         password=settings.smtp_password.get_secret_value() if settings.smtp_password else None,
-        oauth_token_generator=token.get if settings.smtp_oauth_token_url else None,
+        oauth_token_generator=token.get if token else None,
         use_tls=security == "tls",
         start_tls=None if security == "auto" else security == "starttls",
         timeout=STEP_SECONDS,

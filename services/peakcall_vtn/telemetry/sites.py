@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 
 import sqlalchemy as sa
 
@@ -14,6 +15,9 @@ from peakcall_runtime.problems import invalid_field
 from peakcall_vtn.telemetry.tables import HeldReadingRow, ResourceSiteRow, SiteRow
 from peakcall_vtn.vens.records import Ven
 from peakcall_vtn.vens.tables import VenRow
+
+_SAMPLES_PER_MESSAGE = 10_000
+"""A sample takes at most 34 bytes."""
 
 
 async def publish_or_hold(tx: Transaction, ven_id: str, participant: str, series: Sequence[TelemetryReported]) -> None:
@@ -43,8 +47,21 @@ async def publish_or_hold(tx: Transaction, ven_id: str, participant: str, series
         else:
             held.append(HeldReadingRow(ven_id=ven_id, resource=resource, message=message.SerializeToString()))
             continue
-        tx.publish(message, key=message.site)
+        _publish(tx, message)
     await tx.insert_all(HeldReadingRow, held)
+
+
+def _publish(tx: Transaction, message: TelemetryReported) -> None:
+    """Samples stand alone, so a long report goes as several messages that each fit a broker."""
+    if len(message.samples) <= _SAMPLES_PER_MESSAGE:
+        tx.publish(message, key=message.site)
+        return
+    samples, heading = list(message.samples), copy(message)
+    heading.ClearField("samples")
+    for first in range(0, len(samples), _SAMPLES_PER_MESSAGE):
+        piece = copy(heading)
+        piece.samples.extend(samples[first : first + _SAMPLES_PER_MESSAGE])
+        tx.publish(piece, key=message.site)
 
 
 async def map_resources(tx: Transaction, ven: Ven, site_of_resource: Mapping[str, str]) -> None:

@@ -65,6 +65,20 @@ def test_readings_that_come_before_their_site_are_published_once_it_is_known(wor
     assert world.api.get(f"/vens/{ven.id}")["unmapped_resources"] == []
 
 
+def test_a_long_report_is_published_as_several_messages_that_each_name_its_site(world, bus):
+    participant, annex = world.enroll("a").participant, world.id("annex")
+    samples = [{"start": {"seconds": 1_900_000_000 + n}, "seconds": 1, "value": n} for n in range(25_000)]
+    report = TelemetryReported(source=annex, quantity="kw", samples=samples)
+    hold = "INSERT INTO vtn.held_readings (ven_id, resource, message) VALUES ($1, $2, $3)"
+    query(world.stack, hold, world.ven(participant)["ven_id"], annex, report.SerializeToString())
+    world.api.post("/sites", {"id": annex, "participant": participant, "name": "Annex"})
+    pieces = bus.sent(TelemetryReported, key=annex)
+    assert [(each.site, each.quantity, len(each.samples)) for each in pieces] == [
+        (annex, "kw", count) for count in (10_000, 10_000, 5000)
+    ]
+    assert [sample.value for each in pieces for sample in each.samples] == list(range(25_000))
+
+
 def test_a_revoked_ven_loses_its_absences_and_its_mapping_and_frees_its_certificate(world, bus):
     ids, certificate = world.enroll("a"), {"fingerprint": "AB" * 10}
     ven, successor = RawVen(world, world.ven(ids.participant)), world.ven(ids.participant)["ven_id"]

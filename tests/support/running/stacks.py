@@ -46,7 +46,7 @@ def new_stack(folder, options, **settings):
     environment |= {f"PEAKCALL_{key}": str(value) for key, value in settings.items()}
     with ExitStack() as cleanup:
         if environment.get("PEAKCALL_KAFKA_BOOTSTRAP"):
-            environment |= {"PEAKCALL_TOPIC_PREFIX": name, "PEAKCALL_KAFKA_PARTITIONS": "3"}
+            environment = {"PEAKCALL_TOPIC_PREFIX": name, "PEAKCALL_KAFKA_PARTITIONS": "3"} | environment
         if url := environment.get("PEAKCALL_DATABASE_URL"):
             environment["PEAKCALL_DATABASE_URL"] = cleanup.enter_context(temporary_database(url, name))
         yield cleanup.enter_context(LaunchedStack(folder, options, environment))

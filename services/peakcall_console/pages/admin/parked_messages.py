@@ -116,5 +116,5 @@ async def list_parked(visit: SignedIn) -> Response:
     lists = await asyncio.gather(*(_parked_in(visit, service) for service in visit.console.directory.urls))
     if any(lists):
         return visit.page("Parked messages", *lists)
-    empty = "No message is parked. One that a service cannot apply waits here until it is replayed."
+    empty = "No message is parked. One that a service cannot apply or send waits here until it is replayed."
     return visit.page("Parked messages", note("plain", empty))

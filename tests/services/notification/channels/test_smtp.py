@@ -4,7 +4,6 @@ import asyncio
 import json
 from contextlib import asynccontextmanager
 
-import aiohttp
 import pytest
 import trustme
 from aiosmtplib import SMTPResponse
@@ -23,10 +22,9 @@ _NEEDED = {"database_url": "none", "kafka_bootstrap": "none", "secret": "Zq3vK8s
 
 @asynccontextmanager
 async def client_of(relay, **settings):
-    async with aiohttp.ClientSession() as session:
-        client = smtp.MailClient(Settings(**_NEEDED, smtp_port=relay.port, **settings), session, None)
-        yield client
-        await client.disconnect()
+    client = smtp.MailClient(Settings(**_NEEDED, smtp_port=relay.port, **settings), None)
+    yield client
+    await client.disconnect()
 
 
 def send_each(relay, addresses, message=MESSAGE, **settings):

@@ -1,5 +1,7 @@
 """An amount in doubt is issued only by a deliberate step, and never while a fact is on its way or parked."""
 
+from uuid import uuid4
+
 import pytest
 
 from peakcall_contracts.topics import METERING, REPORTS, TELEMETRY
@@ -7,6 +9,7 @@ from peakcall_contracts.v1.acknowledgements_pb2 import NoticesJudged
 from peakcall_contracts.v1.metering_pb2 import ReadingsMetered
 from peakcall_contracts.v1.meters_pb2 import ReviewRecorded, UploadProgressed
 from peakcall_ingest.uploads import metering_topic
+from peakcall_runtime.db.tables import OutboxRow
 from peakcall_settlement.stale import waiting
 from tests.support.clients.person import Person
 from tests.support.inputs.load import csv
@@ -132,4 +135,17 @@ def test_only_readings_that_ingest_parked_hold_statements_until_set_aside(
     bus.send_bytes(topic, f"peakcall.v1.{type_name}", b"\xff", "site", "broken")
     assert world.api.get("/statements")["current"] is not holds_statements
     world.api.post("/parked-messages/ingest/broken/set-aside")
+    assert world.api.post(f"{path}/issue")["status"] == "issued"
+
+
+@pytest.mark.one_process
+def test_readings_that_the_broker_refused_hold_statements_until_they_are_sent(world):
+    _, path = settled(world)
+    row = OutboxRow(
+        id=uuid4(), topic="telemetry", key="site", type="t", payload=b"", occurred_at=world.at("9:00"), traceparent=None
+    )
+    row.seq, refused = 1, world.stack.runtimes["ingest"].refused
+    world.stack.run(refused.park([row], {1: "Kafka refused it."}))
+    assert "message_parked" in causes(refusal(world.api.post, f"{path}/issue"))[2]
+    world.stack.run(refused.unpark([row]))
     assert world.api.post(f"{path}/issue")["status"] == "issued"
