@@ -148,7 +148,8 @@ def _revision_message(tx: Transaction, event: EventRow, recipients: list[Recipie
     )
     for participant, enrollments, sites, committed_kw in recipients:
         message.recipients.add(participant=participant, enrollments=enrollments, committed_kw=committed_kw, sites=sites)
-    if event.status not in STANDING_STATUSES:
+    # A past event that is published again may be of a program whose file is gone.
+    if event.status not in STANDING_STATUSES or all(program.id != event.program for program in tx.programs):
         return message
     terms = tx.programs[event.program].at(event.start)
     if event.change != "ended":

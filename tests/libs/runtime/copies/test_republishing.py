@@ -3,12 +3,16 @@ from dataclasses import replace
 import pytest
 
 from peakcall_cli.client import wait_until
+from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_contracts.v1.registry_pb2 import ParticipantRecorded
+from peakcall_contracts.v1.vens_pb2 import VenStatusChanged
 from peakcall_runtime.copies.republishing import Republisher
+from tests.support.clients.oadr3 import V31, Client3
 from tests.support.clients.person import Person
+from tests.support.running.receiver import Receiver
 from tests.support.running.stacks import query
 from tests.support.scenes.bidding import bidder, staff
-from tests.support.scenes.world import refusal
+from tests.support.scenes.world import TERM, refusal
 
 pytestmark = [pytest.mark.services("notification"), pytest.mark.one_process]
 
@@ -86,6 +90,7 @@ def test_it_waits_while_its_readers_are_far_behind(world):
     assert world.stack.run(republisher.publish_page())
 
 
+@pytest.mark.slow
 @pytest.mark.services("notification", "vtn", "acknowledgement", "ingest", "settlement", "market")
 def test_the_console_starts_it_and_stops_it(world, bus, monkeypatch):
     async def is_far_ahead(*_):
@@ -98,3 +103,31 @@ def test_the_console_starts_it_and_stops_it(world, bus, monkeypatch):
     assert "Stopped 0 of 1" in admin.click("Stop", "Participants").text
     monkeypatch.undo()
     assert (run_of(world, "participants")[0], published_again(bus)) == ("stopped", [])
+
+
+@pytest.mark.services("notification", "vtn")
+def test_an_open_event_that_the_vtn_lost_is_served_again_and_not_pushed_again(world):
+    ven = Client3.ven(world, V31, world.enroll("a").participant)
+    receiver = world.enter_context(Receiver(lambda request: (200, request.query.get("echo", ""))))
+    ven.subscribe(receiver.url, TERM)
+    world.api.post(f"/events/{world.call()}/confirm")
+    served, pushes = ven.get("/events"), query(world.stack, "SELECT id FROM vtn.pushes ORDER BY id")
+    assert (len(served), len(pushes)) == (1, 2)
+    query(world.stack, "DELETE FROM vtn.events")
+    world.api.post("/published-records/notification/events/publish-again")
+    assert wait_until("the event", lambda: ven.get("/events")) == served
+    assert query(world.stack, "SELECT id FROM vtn.pushes ORDER BY id") == pushes
+
+
+def test_a_silent_ven_that_is_published_again_raises_no_alert(world, bus):
+    bus.send(VenStatusChanged(id="hub", version=1, participant="a", silent=True, published_again=True), "hub")
+    assert [row[0] for row in query(world.stack, "SELECT silent FROM notification.vens")] == [True]
+    assert query(world.stack, "SELECT FROM notification.notices") == []
+
+
+def test_an_event_whose_program_has_lost_its_file_is_published_too(world, bus):
+    world.enroll("a")
+    event = world.call()
+    query(world.stack, "UPDATE notification.events SET program = 'retired', status = 'scheduled', remind_at = NULL")
+    world.api.post("/published-records/notification/events/publish-again")
+    wait_until("the event", lambda: [each.program for each in bus.sent(EventRevised, event)] == [TERM, "retired"])
