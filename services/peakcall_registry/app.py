@@ -20,7 +20,7 @@ from peakcall_registry.contracts import exits, fees, ledger, transfers
 from peakcall_registry.contracts.handlers import SEASON_RESULTS, keep_contract
 from peakcall_registry.enrollments import accounts, changes, refunds, reinstatement, shutdowns
 from peakcall_registry.enrollments import api as enrollments
-from peakcall_registry.enrollments.handlers import keep_nomination
+from peakcall_registry.enrollments.handlers import NOMINATIONS, confirm_nomination
 from peakcall_registry.enrollments.rollover import roll_over_due
 from peakcall_registry.participants import api as participants
 from peakcall_registry.participants import qualifications
@@ -77,10 +77,10 @@ def service() -> Service:
         handlers={
             ChangeMade: audit.keep_audit_entry,
             ContractSigned: keep_contract,
-            NominationRecorded: keep_nomination,
+            NominationRecorded: confirm_nomination,
             VarianceTested: keep_variance_test,
         },
-        copies=[SEASON_RESULTS, ledger.BALANCES],
+        copies=[SEASON_RESULTS, ledger.BALANCES, NOMINATIONS],
         publishes=PUBLISHED,
         relies_on=[MARKET, RESULTS],
         jobs=[

@@ -8,7 +8,15 @@ from tests.support.clients.person import Person
 
 pytestmark = pytest.mark.one_process
 
-ADMIN_PAGES = {"/users", "/audit-log", "/parked-messages", "/checkup", "/backups", "/test-messages"}
+ADMIN_PAGES = {
+    "/users",
+    "/audit-log",
+    "/parked-messages",
+    "/published-records",
+    "/checkup",
+    "/backups",
+    "/test-messages",
+}
 
 
 @pytest.mark.parametrize(
