@@ -4,9 +4,12 @@ The limits are set above this machine's free room, PostgreSQL raises its own err
 gives the kernel's.
 """
 
+import io
 import sys
 import tempfile
+import zipfile
 from contextlib import ExitStack, contextmanager
+from datetime import date
 from functools import partial
 
 import pytest
@@ -14,7 +17,7 @@ from pydantic_core import to_jsonable_python
 
 from peakcall_cli.client import wait_until
 from peakcall_contracts.v1.registry_pb2 import SiteRecorded
-from peakcall_ingest.uploads import interruptions
+from peakcall_ingest.uploads import interruptions, originals
 from peakcall_ingest.uploads.processing import process_next_upload
 from peakcall_runtime.db.failures import is_outage
 from peakcall_runtime.messaging.inbox import Envelope
@@ -76,7 +79,7 @@ def test_a_low_disk_is_told_once_by_mail_and_shows_on_the_first_page_in_readines
         subjects = [mail["subject"] for mail in world.mail("control@example.com")]
         assert subjects[0].endswith("is running short of room")
         assert len(set(subjects)) == len(subjects)
-        assert "of temporary files is running short of room" in Person.signed_in(world, "viewer").text
+        assert "is running short of room" in Person.signed_in(world, "viewer").text
         ready = readiness(world, "ingest")
         assert (ready.status_code, ready.json()["disks"]["temporary_files"]) == (200, "low")
         metrics = world.web.get(f"{world.stack.urls['ingest']}/metrics").text
@@ -143,3 +146,27 @@ def test_an_upload_outlasts_any_number_of_attempts_on_a_full_disk(world, monkeyp
         refused = send_file(world, site).json()
         assert (refused["code"], refused["part"]) == ("disk_full", "temporary_files")
     assert world.api.get(f"/meter-data/{taken}")["status"] == "accepted"
+
+
+@pytest.mark.services("ingest")
+def test_an_archive_is_not_taken_for_damaged_when_the_room_ends_as_it_is_read(world, monkeypatch):
+    site, ingest = world.enroll("acme").site, world.stack.runtimes["ingest"]
+    world.stack.run_jobs()
+    monkeypatch.setattr(interruptions, "_PAUSE_PER_SECOND_LOST", 0)
+    # With a comment at the archive's end, zipfile searches several of these parts for its directory.
+    monkeypatch.setattr(originals, "_PART_BYTES", 9000)
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.comment = b"June"
+        archive.writestr("load.csv", load.csv(load.rows(site, date(world.year, 6, 1), date(world.year, 6, 20), 500)))
+    open_archive = zipfile.ZipFile.__init__
+    with world.stack.jobs_paused(), ExitStack() as short_of_room, monkeypatch.context() as patch:
+
+        def run_short_and_open(*arguments, **options):
+            short_of_room.enter_context(limits(world.stack, disk_reserve_mib=MORE_THAN_ANY_DISK_MIB))
+            open_archive(*arguments, **options)
+
+        taken = world.api.http.post("/meter-data", files={"file": ("load.zip", content.getvalue())}).json()["id"]
+        patch.setattr(zipfile.ZipFile, "__init__", run_short_and_open)
+        with pytest.raises(OSError, match="no room to spare"):
+            world.stack.run(process_next_upload(ingest))
+    wait_until("the upload", lambda: world.api.get(f"/meter-data/{taken}")["status"] == "accepted")

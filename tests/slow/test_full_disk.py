@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sys
 from contextlib import contextmanager, suppress
 from itertools import count
 
@@ -67,7 +68,7 @@ def test_a_disk_that_fills_is_announced_named_and_outlasted(disk):
         leave_free(disk, 90)
         assert world.mail("control@example.com")[0]["subject"].endswith("the database is running short of room")
         wait_until("the page's warning", lambda: "is running short of room" in operator.open("/").text)
-        with holding(stack, "LOCK ingest.unknown_meters"):
+        with holding(stack, "LOCK ingest.mappings"):
             upload = world.api.http.post("/meter-data", files=file).json()["id"]
             leave_free(disk, 50)
         assert world.api.http.post("/meter-data", files=file).json()["code"] == "disk_reserved"
@@ -95,3 +96,16 @@ def test_a_disk_that_fills_is_announced_named_and_outlasted(disk):
         assert world.mail(f"primary@{acme.participant}.example.com", 2)
         assert not any(service["parked_messages"] for service in readiness().json()["services"].values())
         assert stack.child("ingest").is_running()
+
+
+def test_a_start_on_a_full_disk_says_so_and_waits_for_room(disk):
+    leave_free(disk, 0)
+    command = [sys.executable, "-m", "peakcall_cli", "up", "--sandbox", "--port", "0", "--data-dir", disk / "data"]
+    with subprocess.Popen(command, env=plain_environment(), stderr=subprocess.PIPE, text=True) as up:
+        try:
+            assert up.stderr.readline().startswith("The disk of the data folder is full")
+            (disk / "other-program").unlink()
+            assert up.stderr.readline().startswith("The disk of the data folder has room")
+            assert up.stderr.readline().startswith("Starting a sandbox")
+        finally:
+            up.terminate()

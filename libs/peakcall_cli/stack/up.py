@@ -46,7 +46,6 @@ def run_stack(path: Path, host: str, port: int, sandbox: bool, clock: datetime |
     Catalog(settings.programs_dir)
     folder = DataDir(path)
     disk = DiskNotes(folder.path, settings)
-    disk.look()
     supervisor = Supervisor(folder)
     front, vtn = bind_ports(host, port, 2)
     public = {"console": front, "vtn": vtn}
@@ -60,6 +59,8 @@ def run_stack(path: Path, host: str, port: int, sandbox: bool, clock: datetime |
     local_url = _url(listeners["console"])
 
     stop_requests = _catch_stop_signals()
+    if not _wait_for_room(disk, stop_requests):
+        return
     if not sandbox:
         _require_strong_secrets(folder)
     identity = folder.identity(sandbox, clock)
@@ -112,6 +113,15 @@ def _catch_stop_signals() -> list[int]:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda received, _: stop_requests.append(received))
     return stop_requests
+
+
+def _wait_for_room(disk: DiskNotes, stop_requests: list[int]) -> bool:
+    """Nothing can start on a full disk. Returns False if a stop is requested first."""
+    disk.look()
+    while disk.state == "full" and not stop_requests:
+        time.sleep(0.2)
+        disk.look()
+    return not stop_requests
 
 
 def _services_with_tls(settings: SiteSettings) -> list[str]:

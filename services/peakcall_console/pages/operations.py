@@ -26,6 +26,14 @@ _TITLES = {
     "settlement": "Estimates",
     "registry": "Variance tests",
 }
+_NAMES = {
+    "accept_offer": "Offer's acceptance",
+    "set_nomination": "Nomination",
+    "call_award": "Award's call",
+    "request_event": "Request about an event",
+    "accept_estimate": "Estimate's acceptance",
+    "test_variance": "Variance test",
+}
 _COLLECTIONS = {
     "set_nomination": "resources",
     "accept_estimate": "estimates",
@@ -40,12 +48,18 @@ def _list_route(service: str) -> Route[Page[Operation]]:
     return replace(routes.LIST_OPERATIONS_IN_REGISTRY, path=f"/operations/{service}")
 
 
+def _name(operation: Operation) -> str:
+    return _NAMES.get(operation.kind) or display.title(operation.kind)
+
+
 async def pending_notes(visit: Visit, service: str, **filters: str) -> Notes:
     """Says which of a service's operations are unfinished, so that the page below is not taken for the outcome."""
     pending = await visit.api.items(_list_route(service), most=_MOST_NOTES + 1, status="pending", **filters)
     lines = [
-        Markup("{} {} is not finished: it has waited for the {} service since {}. It goes on by itself. {}").format(
-            display.title(operation.kind),
+        Markup(
+            "The {} for {} is not finished: it has waited for the {} service since {}. It goes on by itself. {}"
+        ).format(
+            _name(operation).lower(),
             display.code(operation.subject),
             operation.waits_for,
             display.moment(operation.started_at, visit.zone),
@@ -77,7 +91,7 @@ def _outcome(operation: Operation) -> object:
 async def _operations_in(visit: Visit, service: str) -> Table | None:
     columns: Columns[Operation] = [
         tables.moment("Started", lambda operation: operation.started_at, visit.zone, "started_at"),
-        tables.titled("Operation", lambda operation: operation.kind, "kind"),
+        Column("Operation", _name, "kind"),
         Column("About", _subject, "subject"),
         tables.participant(visit),
         None if visit.participant else Column("By", lambda operation: operation.by),

@@ -4,9 +4,6 @@ The first account under a label keeps the plain label, so that a mapping of it g
 meter is named with its account, and waits for a mapping of its own.
 """
 
-import asyncio
-import io
-import tempfile
 from collections import defaultdict
 from collections.abc import Collection
 from contextlib import closing, suppress
@@ -18,9 +15,8 @@ from sqlalchemy.dialects.postgresql import JSON
 from peakcall_core.findings import Finding, InputError, some_of
 from peakcall_ingest.tables.mappings import LabelAccountRow, MappingRow
 from peakcall_ingest.tables.uploads import MeterSummaryRow, UploadRow
-from peakcall_ingest.uploads.originals import OriginalReader
+from peakcall_ingest.uploads.originals import scan_original
 from peakcall_meterdata.accounts import AccountMeter
-from peakcall_meterdata.options import ReadOptions
 from peakcall_meterdata.reader import FileReader
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.service import Runtime
@@ -99,11 +95,6 @@ async def _holders_in_earlier_files(runtime: Runtime, sender: str, labels: Colle
 
 
 async def _accounts_in(runtime: Runtime, upload: UploadRow) -> list[AccountMeter]:
-    with tempfile.TemporaryFile() as compressed, suppress(InputError):
-        original = OriginalReader(compressed, runtime.disks)
-        async with runtime.background() as tx:
-            await original.fetch(tx, upload.id)
-        file, options = io.BufferedReader(original), ReadOptions(**upload.options)
-        with closing(await asyncio.to_thread(FileReader, file, options, upload.filename)) as reader:
-            return list(reader.accounts.values())
+    with suppress(InputError), closing(await scan_original(runtime, upload)) as reader:
+        return list(reader.accounts.values())
     return []

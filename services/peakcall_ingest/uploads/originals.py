@@ -4,6 +4,7 @@ import asyncio
 import errno
 import hashlib
 import io
+import tempfile
 from bisect import bisect_right
 from collections.abc import AsyncIterator
 from dataclasses import asdict, dataclass
@@ -15,10 +16,12 @@ import zstandard
 from peakcall_ingest.store.progress import begin_work
 from peakcall_ingest.tables.uploads import OriginalPartRow, UploadChannel, UploadRow
 from peakcall_meterdata.options import ReadOptions
+from peakcall_meterdata.reader import FileReader
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.disks.watch import DiskWatch
+from peakcall_runtime.disks.watch import DiskWatch, NoRoomError
 from peakcall_runtime.problems import id_taken
+from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.creates import new_id
 
 _PART_BYTES = 8 << 20
@@ -117,6 +120,7 @@ class OriginalReader(io.RawIOBase):
         # Each list has the offset of every part, and then the whole length.
         self._file_offsets, self._spool_offsets = [0], [0]
         self._open_part, self._open_content = -1, b""
+        self.lack_of_room: NoRoomError | None = None
 
     async def fetch(self, tx: Transaction, upload_id: str) -> None:
         while content := await stored_part(tx, upload_id, len(self._file_offsets) - 1):
@@ -142,7 +146,11 @@ class OriginalReader(io.RawIOBase):
             return 0
         part = bisect_right(self._file_offsets, self._position) - 1
         if part != self._open_part:
-            self._disks.require_room()
+            try:
+                self._disks.require_room()
+            except NoRoomError as error:
+                self.lack_of_room = error
+                raise
             start, end = self._spool_offsets[part : part + 2]
             self._spool.seek(start)
             self._open_part, self._open_content = part, zstandard.decompress(self._spool.read(end - start))
@@ -150,3 +158,18 @@ class OriginalReader(io.RawIOBase):
         buffer[: len(piece)] = piece
         self._position += len(piece)
         return len(piece)
+
+
+async def scan_original(runtime: Runtime, upload: UploadRow) -> FileReader:
+    """Make the first pass over a stored file. The caller closes the reader."""
+    with tempfile.TemporaryFile() as compressed:
+        original = OriginalReader(compressed, runtime.disks)
+        async with runtime.background() as tx:
+            await original.fetch(tx, upload.id)
+        file, options = io.BufferedReader(original), ReadOptions(**upload.options)
+        try:
+            return await asyncio.to_thread(FileReader, file, options, upload.filename, weather=upload.weather)
+        finally:
+            # zipfile takes a read that failed for a damaged archive, which would reject a sound file.
+            if original.lack_of_room:
+                raise original.lack_of_room

@@ -4,7 +4,6 @@ A file is read whole, outside any transaction, before any of it is stored, since
 """
 
 import asyncio
-import io
 import tempfile
 import time
 from collections.abc import AsyncIterator
@@ -24,10 +23,8 @@ from peakcall_ingest.uploads.accounts import name_by_account
 from peakcall_ingest.uploads.batches import BatchSpool, store_batch
 from peakcall_ingest.uploads.interruptions import has_room_for, take_back_attempt, while_there_is_room
 from peakcall_ingest.uploads.models import upload_error
-from peakcall_ingest.uploads.originals import OriginalReader
+from peakcall_ingest.uploads.originals import scan_original
 from peakcall_ingest.uploads.review_warnings import review_warnings
-from peakcall_meterdata.options import ReadOptions
-from peakcall_meterdata.reader import FileReader
 from peakcall_runtime.db.failures import contention_in, is_outage, outlasting_contention
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.service import Runtime
@@ -108,12 +105,7 @@ async def _read_and_store(runtime: Runtime, upload_id: str) -> None:
         upload = await tx.one(sa.select(UploadRow).where(UploadRow.id == upload_id))
     if upload.attempts > _MAX_ATTEMPTS:
         raise InputError("The service failed each time that it read this file. Its log has the cause.", "failed")
-    with tempfile.TemporaryFile() as compressed:
-        original = OriginalReader(compressed, runtime.disks)
-        async with runtime.background() as tx:
-            await original.fetch(tx, upload.id)
-        file, options = io.BufferedReader(original), ReadOptions(**upload.options)
-        reader = await asyncio.to_thread(FileReader, file, options, upload.filename, weather=upload.weather)
+    reader = await scan_original(runtime, upload)
     with closing(reader), tempfile.TemporaryFile() as spool_file:
         account_names = await name_by_account(runtime, upload.sender, reader)
         async with runtime.background() as tx:

@@ -28,6 +28,9 @@ async def disk_warning(visit: Visit) -> Notes | None:
             worst.setdefault(name, state)
     if not worst:
         return None
+    if worst.get("temporary_files") == worst.get("database"):
+        # They are most likely one disk.
+        del worst["temporary_files"]
     link = display.link("See how much is left", "/checkup") if visit.may(routes.RUN_CHECKS_IN_REGISTRY) else ""
     line = Markup("{} {} {}").format(" ".join(say_state(name, state) for name, state in worst.items()), FIX, link)
     return Notes("warn" if set(worst.values()) == {"low"} else "bad", [line])
