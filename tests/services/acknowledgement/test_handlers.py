@@ -23,7 +23,7 @@ def test_an_answer_that_comes_before_its_event_counts(world, bus):
     with bus.held(EVENTS, to="acknowledgement"):
         event = world.call()
         send_answer(bus, event, participant, "accepted", world.at("9:01", day=-1))
-        assert world.api.http.get(f"/events/{event}/totals").status_code == 503
+        assert world.api.get(f"/events/{event}/totals")["warnings"][0]["code"] == "event_unheard"
     assert world.states(event) == {participant: "accepted"}
 
 
