@@ -131,7 +131,14 @@ class Program:
 
     def season_from(self, day: date) -> Period:
         """Return the whole season that holds `day`, or else the next season."""
-        return next(filter(None, (self.season_of(day + n * ONE_DAY) for n in range(367))))
+        if day not in self._seasons_from:
+            self._seasons_from[day] = next(filter(None, (self.season_of(day + n * ONE_DAY) for n in range(367))))
+        return self._seasons_from[day]
+
+    @cached_property
+    def _seasons_from(self) -> dict[date, Period]:
+        """The search goes day by day, and a large file asks for the same day with each of its rows."""
+        return {}
 
     def statement_periods(self, period: Period) -> list[Period]:
         return [part for season in self.seasons(period) for part in self.on(season.start).billing.periods(season)]

@@ -15,7 +15,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from sqlalchemy.orm import QueryableAttribute, Session
 from sqlalchemy.sql.selectable import TypedReturnsRows
 
-from peakcall_runtime.concurrency.pacing import paced
+from peakcall_runtime.concurrency.pacing import SLICE, paced
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.locks import HeldLocks
 from peakcall_runtime.db.records import Record, Values, by_column_name, record_of, table_of
@@ -122,6 +122,12 @@ class Queries:
             await self.execute(sa.select(1))
         names = [column.key for column in columns]
         await driver.copy_records_to_table(table_of(record_of(columns[0])).name, columns=names, records=paced(rows))
+
+    async def note_growth(self, row_count: int, *kinds: type[Record]) -> None:
+        """After a bulk insert, renew the tables' statistics. Until the server does, it would read them whole."""
+        if row_count >= SLICE:
+            names = ", ".join(table_of(kind).name for kind in kinds)
+            await self.execute(sa.text(f"ANALYZE (SKIP_LOCKED) {names}"))
 
     async def lock(self, kind: Lock, key: str = "") -> None:
         """Hold the lock against this service's other transactions and replicas, until the transaction ends."""

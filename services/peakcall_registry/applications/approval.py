@@ -1,6 +1,5 @@
 """An approval checks each application again, registers its site, and enrolls the site as its program says."""
 
-import asyncio
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
@@ -22,7 +21,7 @@ from peakcall_registry.sites.models import Site
 from peakcall_registry.sites.store import save_sites
 from peakcall_registry.strata.homes import add_homes
 from peakcall_registry.tables.applications import ApplicationRow, BatchRow
-from peakcall_registry.tables.enrollments import EnrollmentRow
+from peakcall_registry.tables.enrollments import EnrolledSiteRow, EnrollmentRow
 from peakcall_registry.tables.participants import ParticipantRow
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.enrollment.application import Application
@@ -87,6 +86,7 @@ async def approve(screening: Screening, decision: Values, rate: Decimal | None) 
                 async for candidate in paced(some)
             ]
             await tx.update_all(ApplicationRow, changes)
+    await tx.note_growth(len(candidates), SiteRow, EnrollmentRow, EnrolledSiteRow)
     await _refuse_shared_accounts(tx, program, candidates)
 
 
@@ -124,20 +124,23 @@ async def _enroll(
     if joins == "assets":
         await qualify_assets(tx, program, participant, [candidate.form for candidate in candidates])
         return {}
-    if joins == "own":
-        return await _enroll_separately(tx, program, participant, candidates, rate)
-    by_contract = defaultdict(list)
-    for candidate in candidates:
-        by_contract[candidate.contract].append(candidate)
     enrollment_ids: dict[str, str] = {}
+    if joins == "own":
+        for some in slices(candidates):
+            enrollment_ids |= await _enroll_separately(tx, program, participant, some, rate)
+        return enrollment_ids
+    by_contract = defaultdict(list)
+    async for candidate in paced(candidates):
+        by_contract[candidate.contract].append(candidate)
     for contract, group in by_contract.items():
-        sites = [_as_enrolled_site(candidate.form, candidate.first_day) for candidate in group if candidate.first_day]
-        if contract:
-            enrollment_id = await _add_to_contract(tx, contract, sites)
-        else:
-            residential = group[0].form.customer_class == "residential"
-            enrollment_id = await add_to_pool(tx, program, participant, sites, rate, residential=residential)
-        enrollment_ids |= {candidate.id: enrollment_id for candidate in group}
+        sites = [_as_enrolled_site(each.form, each.first_day) async for each in paced(group) if each.first_day]
+        async with emptying(sites):
+            if contract:
+                enrollment_id = await _add_to_contract(tx, contract, sites)
+            else:
+                residential = group[0].form.customer_class == "residential"
+                enrollment_id = await add_to_pool(tx, program, participant, sites, rate, residential=residential)
+        enrollment_ids |= {candidate.id: enrollment_id async for candidate in paced(group)}
     return enrollment_ids
 
 
@@ -155,9 +158,7 @@ async def _enroll_separately(
 ) -> dict[str, str]:
     """Each site gets an enrollment of its own. All are stored in bulk, except any whose usual id is taken."""
     owner = await tx.one(sa.select(ParticipantRow).where(ParticipantRow.id == participant))
-    enrollments = await asyncio.to_thread(
-        lambda: [_single_site_terms(program, owner, candidate, rate) for candidate in candidates]
-    )
+    enrollments = [_single_site_terms(program, owner, candidate, rate) async for candidate in paced(candidates)]
     wanted = [terms.id for terms in enrollments]
     clashing = set(await tx.all(sa.select(EnrollmentRow.id).where(among(EnrollmentRow.id, wanted))))
     clashing |= {enrollment_id for enrollment_id, count in Counter(wanted).items() if count > 1}

@@ -12,6 +12,7 @@ from peakcall_registry.applications.models import OPEN_STATUSES, Candidate
 from peakcall_registry.enrollments.duplicates import ALREADY_ENROLLED
 from peakcall_registry.enrollments.queries import conflicting_memberships, conflicting_programs
 from peakcall_registry.tables.applications import ApplicationRow, AssetRow
+from peakcall_registry.tables.enrollments import EnrolledSiteRow
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.basics.reasons import Reason
 from peakcall_rules.programs.program import Program
@@ -39,8 +40,10 @@ async def find_conflicts(
         site_ids, accounts = [each.form.site for each in some], [each.account for each in some if each.account]
         # Waiting homes join their pool without their sites' locks. Applications are read first, so that none is missed.
         holders = await _applications(tx, program, site_ids, accounts, [each.id for each in some], own_ids)
-        holders += await _memberships(tx, program, site_ids, accounts)
-        holders += await _assets(tx, program, site_ids, accounts)
+        is_named = among(SiteRow.id, site_ids) | among(SiteRow.account, accounts)
+        if registered := await tx.all(sa.select(SiteRow.id).where(is_named)):
+            holders += await _memberships(tx, program, registered)
+            holders += await _assets(tx, program, registered)
         metered_apart = await _sites_metered_apart(tx, program, accounts) if holders else set()
         async for site, account, owner, program_id, until, code, place in paced(holders):
             cause = f"it is already {place if owner == participant else 'with another participant'}."
@@ -84,10 +87,8 @@ async def _applications(
     ]
 
 
-async def _memberships(
-    tx: Transaction, program: Program, site_ids: Sequence[str], accounts: Sequence[str]
-) -> list[_Holder]:
-    which_sites = among(SiteRow.id, site_ids) | among(SiteRow.account, accounts)
+async def _memberships(tx: Transaction, program: Program, site_ids: Sequence[str]) -> list[_Holder]:
+    which_sites = among(EnrolledSiteRow.site, site_ids)
     by_site = await conflicting_memberships(tx, program, program.day_of(tx.now), which_sites)
     return [
         _Holder(site, account, owner, program_id, last_day, ALREADY_ENROLLED, f"in enrollment {name} ({program_id})")
@@ -95,12 +96,11 @@ async def _memberships(
     ]
 
 
-async def _assets(tx: Transaction, program: Program, site_ids: Sequence[str], accounts: Sequence[str]) -> list[_Holder]:
+async def _assets(tx: Transaction, program: Program, site_ids: Sequence[str]) -> list[_Holder]:
     query = (
         sa.select(AssetRow.site, SiteRow.account, AssetRow.participant)
         .join_from(AssetRow, SiteRow, SiteRow.id == AssetRow.site)
-        .where(AssetRow.program == program.id, AssetRow.kw > 0)
-        .where(among(SiteRow.id, site_ids) | among(SiteRow.account, accounts))
+        .where(AssetRow.program == program.id, AssetRow.kw > 0, among(AssetRow.site, site_ids))
     )
     return [
         _Holder(site, account, owner, program.id, date.max, "already_applied", "a qualified asset")

@@ -52,6 +52,7 @@ async def add_applications(tx: Transaction, batch: BatchRow, candidates: Sequenc
         return *shared, each.id, each.form.site, each.account, each.applied_on, each.first_day, form, warnings
 
     await tx.copy((*of_batch, *of_form), map(values, candidates))
+    await tx.note_growth(len(candidates), ApplicationRow)
 
 
 async def update_applications(tx: Transaction, ids: Sequence[str], changes: Values) -> None:

@@ -10,13 +10,14 @@ from peakcall_meterdata.ids import as_id
 from peakcall_registry.enrollments.pools import add_to_pool
 from peakcall_registry.strata.status import stratum_needs
 from peakcall_registry.tables.applications import ApplicationRow
+from peakcall_registry.tables.enrollments import EnrolledSiteRow
 from peakcall_registry.tables.strata import HOME_IS_PRESENT, HomeRow, StratumRow
 from peakcall_rules.basics.calendars import next_month
 from peakcall_rules.enrollment.application import Application
 from peakcall_rules.enrollment.models import EnrolledSite
 from peakcall_rules.homes.thermostats import planning_kw
 from peakcall_rules.programs.program import Program
-from peakcall_runtime.concurrency.pacing import paced
+from peakcall_runtime.concurrency.pacing import emptying, paced, slices
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.problems import invalid_field
@@ -79,9 +80,10 @@ async def enroll_waiting_homes(tx: Transaction, stratum: StratumRow) -> None:
         async for site, kw, sampled_on, _ in paced(joining)
     ]
     sites.sort(key=lambda site: site.id)
-    pool_id = await add_to_pool(tx, program, stratum.participant, sites, stratum.rate, residential=True)
-    await tx.execute(
-        sa.update(ApplicationRow)
-        .where(among(ApplicationRow.id, [application for _, _, _, application in joining]))
-        .values({ApplicationRow.status: "approved", ApplicationRow.first_day: day, ApplicationRow.enrollment: pool_id})
-    )
+    async with emptying(sites):
+        pool_id = await add_to_pool(tx, program, stratum.participant, sites, stratum.rate, residential=True)
+    await tx.note_growth(len(joining), EnrolledSiteRow)
+    joined = {ApplicationRow.status: "approved", ApplicationRow.first_day: day, ApplicationRow.enrollment: pool_id}
+    for some in slices(joining):
+        is_joining = among(ApplicationRow.id, [application for _, _, _, application in some])
+        await tx.execute(sa.update(ApplicationRow).where(is_joining).values(joined))
