@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from pydantic_core import to_json
 
-from benchmarks.support.home_files import submit_and_approve_homes
+from benchmarks.support.home_files import approve_homes, submit_homes
 from peakcall_contracts.v1.registry_pb2 import SiteRecorded
 from peakcall_rules.enrollment.application import Application
 from tests.support.running.stacks import query
@@ -78,7 +78,7 @@ def test_the_event_loop_is_never_held_for_long_by_a_file_of_30_000_homes(world, 
         return longest
 
     with ThreadPoolExecutor(1) as pool:
-        work = pool.submit(submit_and_approve_homes, world.api, participant, 30_000)
+        work = pool.submit(lambda: approve_homes(world.api, submit_homes(world.api, participant, 30_000)))
         seconds = world.stack.run(longest_step(work))
     assert work.result()["statuses"] == {"waiting": 30_000}
     assert seconds < 0.3
