@@ -41,6 +41,8 @@ ANSWER = Policy("answer", Patience(3, is_hurried=True), "dispatch")
 """The answer is kept, also one to an event that has not arrived."""
 CALL = Policy("call", Patience(0.75, is_hurried=True), "dispatch")
 """The call goes ahead within 2 s, with a warning."""
+AWARD = Policy("call", CALL.patience)
+"""As for a call. An award or a price may come in a large file, so it keeps off the dispatch lane's connections."""
 MONEY = Policy("money", Patience(5))
 """The route refuses, since what has not been heard could change the amount."""
 

@@ -20,7 +20,7 @@ from peakcall_acknowledgement.tables import HeldAnswerRow
 from peakcall_contracts.convert import instant
 from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_rules.basics.phrases import say_kind, say_moment, say_number, say_span
-from peakcall_runtime.db.failures import is_outage
+from peakcall_runtime.db.failures import is_database_disk_full, is_outage
 from peakcall_runtime.db.lanes import in_lane
 from peakcall_runtime.db.transaction import Transaction
 from peakcall_runtime.delivery.signing import AnswerLink
@@ -108,8 +108,10 @@ async def _answer_page(runtime: Runtime, token: str, pressed: _Press | None) -> 
     except Exception as error:
         if not is_outage(error):
             raise
+        is_full = is_database_disk_full(error) or runtime.disks.is_database_full()
+    cause = "The database's disk is full." if is_full else "The database does not answer."
     doubt = " Your answer may not have been recorded." if pressed else ""
-    return _render(runtime, 503, error=f"The database does not answer.{doubt} Try again, or call the control room.")
+    return _render(runtime, 503, error=f"{cause}{doubt} Try again, or call the control room.")
 
 
 async def _page_of_event(runtime: Runtime, token: str, pressed: _Press | None) -> HTMLResponse:

@@ -64,3 +64,14 @@ class PushRow(VtnRecord, QueueRow):
     body: Mapped[bytes | None]
     """An event's push has no body, since the event is written as it is when the push leaves."""
     expires_at: Mapped[datetime]
+
+
+class RequestAnswerRow(VtnRecord):
+    """Only a replica of 0.1.0 uses this table, during an upgrade. The release after 0.2.0 may drop it."""
+
+    __tablename__ = "request_answers"
+
+    request_id: Mapped[Key] = mapped_column(primary_key=True)
+    status: Mapped[int]
+    problem: Mapped[str]
+    answered_at: Mapped[datetime] = mapped_column(server_default=sa.func.now(), init=False)

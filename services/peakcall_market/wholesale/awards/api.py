@@ -12,6 +12,7 @@ from peakcall_market.wholesale.tables import AwardRow, AwardStatus
 from peakcall_rules.basics.fields import Id, Instant
 from peakcall_rules.markets.wholesale import AwardedHours, Market
 from peakcall_runtime.db.filters import matching, within
+from peakcall_runtime.messaging.lag import AWARD, when_behind
 from peakcall_runtime.web.auth import Operator, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import form_from_json_items
@@ -25,6 +26,7 @@ router = api_router("Wholesale market")
 
 
 @router.post("/awards", responses=may_be_pending(TakenAwards))
+@when_behind(AWARD)
 async def record_awards(body: NewAwards, runtime: CurrentRuntime, caller: Operator, response: Response) -> TakenAwards:
     """The reply has the new awards. An award whose event breaks the program's rules is kept as `refused`."""
     program = runtime.programs[body.program]
@@ -34,6 +36,7 @@ async def record_awards(body: NewAwards, runtime: CurrentRuntime, caller: Operat
 
 
 @router.post("/award-files", responses=may_be_pending(TakenAwards))
+@when_behind(AWARD)
 async def record_award_file(
     form: Annotated[MarketFile, Form(media_type="multipart/form-data")],
     runtime: CurrentRuntime,

@@ -17,6 +17,7 @@ from peakcall_market.wholesale.tables import NetBenefitsRow, PriceRow
 from peakcall_rules.basics.fields import Id, Instant, Name
 from peakcall_rules.markets.wholesale import NetBenefits
 from peakcall_runtime.db.filters import matching, within
+from peakcall_runtime.messaging.lag import AWARD, when_behind
 from peakcall_runtime.web.auth import OperatorOrAnalyst, Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.forms import form_from_json_items
@@ -47,6 +48,7 @@ async def list_net_benefits(program: Id, runtime: CurrentRuntime, _: Reader, pag
 
 
 @router.post("/market-prices", responses=may_be_pending(TakenPrices))
+@when_behind(AWARD)
 async def record_prices(
     body: NewPrices, runtime: CurrentRuntime, caller: OperatorOrAnalyst, response: Response
 ) -> TakenPrices:
@@ -57,6 +59,7 @@ async def record_prices(
 
 
 @router.post("/market-price-files", responses=may_be_pending(TakenPrices))
+@when_behind(AWARD)
 async def record_price_file(
     form: Annotated[MarketFile, Form(media_type="multipart/form-data")],
     runtime: CurrentRuntime,
