@@ -33,8 +33,10 @@ _IS_BUSY = """
 def make_pool(api: Client, owner: str, count: int) -> str:
     """Takes the homes through their applications, a draw and a variance test. Returns the pool's id."""
     api.post("/participants", {"id": owner, "name": owner, "contacts": []})
-    lines = ["site,customer,account_number,address,area,floor_area_sqft,controls,agreement_signed"]
-    lines += [f"{owner}{n},Home {n},{owner}{n},{n} Elm St,J,1500,cooling,yes" for n in range(count)]
+    lines = ["site,customer,account_number,address,area,floor_area_sqft,controls,agreement_signed,email"]
+    lines += [
+        f"{owner}{n},Home {n},{owner}{n},{n} Elm St,J,1500,cooling,yes,{owner}{n}@example.com" for n in range(count)
+    ]
     form = {"files": {"file": "\n".join(lines).encode()}, "data": {"program": PROGRAM, "participant": owner}}
     api.post(f"/application-batches/{api.send('POST', '/application-batches', **form)['id']}/approve", {"rate": 6})
     path = f"/strata/{next(api.items('/strata', participant=owner))['id']}"
@@ -51,7 +53,14 @@ def make_pool(api: Client, owner: str, count: int) -> str:
 
 def steps(api: Client, owner: str, pool: str, turn: int) -> dict[str, Callable[[], object]]:
     home, path, bare = f"{owner}-new{turn}", f"/enrollments/{pool}", {"sites": False}
-    application = {"id": home, "site": home, "customer": home, "account_number": home, **_HOME}
+    application = {
+        "id": home,
+        "site": home,
+        "customer": home,
+        "account_number": home,
+        "email": f"{home}@example.com",
+        **_HOME,
+    }
     change, leaving = {"pledged_kw": 2}, {"sites": [f"{owner}{2 * turn + 1}"]}
     return {
         "apply for a home": partial(

@@ -33,7 +33,7 @@ async def _store_terms(tx: Transaction, change: SiteChange) -> None:
     if change.switch and change.switch.previous and _shared_terms(change.switch.previous) != _shared_terms(head):
         change = change.in_full()
     delete = sa.delete(RecordTermRow).where(await change.outdated(RecordTermRow.enrollment, RecordTermRow.site))
-    old = {tuple(row) for row in await tx.rows(delete.returning(*_TERM_COLUMNS))}
+    old = {tuple(row) for row in await tx.many_rows(delete.returning(*_TERM_COLUMNS))}
     written: dict[tuple[str, int], _Term] = {}
     async for part in change.new_parts():
         # Sites in several parts may share a generator.
@@ -46,7 +46,8 @@ async def _store_terms(tx: Transaction, change: SiteChange) -> None:
     with_own_meter = sa.select(RecordTermRow.site).where(
         among(RecordTermRow.site, changed), RecordTermRow.own_meter_is_record
     )
-    sites = {*await tx.all(with_own_meter), *(str(site) for site, _, _, is_own in old - new if is_own)}
+    sites = {site for (site,) in await tx.many_rows(with_own_meter)}
+    sites.update(str(site) for site, _, _, is_own in old - new if is_own)
     await mark_record_stale(tx, sites, head.participant)
 
 

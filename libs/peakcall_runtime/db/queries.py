@@ -39,6 +39,11 @@ class Queries:
 
         return await self.connection.run_sync(load)
 
+    async def many_rows(self, query: TypedReturnsRows[*Ts]) -> Sequence[tuple[*Ts]]:
+        """As `rows`, for a query of columns that may find so many that building them would hold up the event loop."""
+        result = await self.connection.execute(query)
+        return [row async for some in paced(result.partitions(500)) for row in some]
+
     async def first_row(self, query: TypedReturnsRows[*Ts]) -> tuple[*Ts] | None:
         """The database still sends every row, so a query that may find many needs a limit."""
         rows = await self.rows(query)

@@ -50,7 +50,7 @@ async def _site_violations(tx: Transaction, body: NewEnrollment, program: Progra
     metered = body.metered_sites()
     await lock_sites(tx, [*position, *metered])
     query = sa.select(SiteRow.id).where(among(SiteRow.id, metered), SiteRow.participant == body.participant)
-    owned = set(await tx.all(query))
+    owned = {site for (site,) in await tx.many_rows(query)}
     violations = [
         at_field(
             ["sites", position[site], "id"] if site in position else ["control_sites or generator_site"],

@@ -52,7 +52,7 @@ class Duplicate(NamedTuple):
 async def duplicates_in(tx: Transaction, terms: EnrollmentTerms) -> list[Duplicate]:
     """The duplicates that storing these terms would make. Of two sites in the terms, the later one is named."""
     program, site_ids = tx.programs[terms.program], [site.id for site in terms.sites]
-    accounts = dict(await tx.rows(sa.select(SiteRow.id, SiteRow.account).where(among(SiteRow.id, site_ids))))
+    accounts = dict(await tx.many_rows(sa.select(SiteRow.id, SiteRow.account).where(among(SiteRow.id, site_ids))))
     proposed = [
         Membership(site.id, terms.id, *terms.membership_days(site), program.id, terms.participant, accounts[site.id])
         async for site in paced(terms.sites)
@@ -91,7 +91,7 @@ async def _sharing_accounts(
 ) -> list[Duplicate]:
     """Pairs each membership with the first that holds its account, among the others and then those before it."""
     sites_by_account = defaultdict(set)
-    for membership in chain(others, memberships):
+    async for membership in paced(chain(others, memberships)):
         sites_by_account[membership.account].add(membership.site)
     shared = {account for account, sites in sites_by_account.items() if account and len(sites) > 1}
     apart = await _metered_apart(tx, [each for each in chain(others, memberships) if each.account in shared])

@@ -14,6 +14,7 @@ from peakcall_registry.tables.enrollments import HAS_DAYS, EnrolledSiteRow, Enro
 from peakcall_registry.tables.sites import SiteRow
 from peakcall_rules.admission.requirements import exclude_each_other
 from peakcall_rules.programs.program import Program
+from peakcall_runtime.concurrency.pacing import paced
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.stored_findings import to_findings
 from peakcall_runtime.db.transaction import Transaction
@@ -98,7 +99,7 @@ async def conflicting_memberships(
     """Each site's memberships from `day` on, in this program and in the programs that exclude it."""
     query = select_memberships(day, conflicting_programs(tx, program, day)).where(which_sites)
     by_site = defaultdict(list)
-    for membership in starmap(Membership, await tx.rows(query)):
+    async for membership in paced(starmap(Membership, await tx.many_rows(query))):
         by_site[membership.site].append(membership)
     return by_site
 

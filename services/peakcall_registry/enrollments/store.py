@@ -23,6 +23,7 @@ from peakcall_registry.tables.enrollments import EnrolledSiteRow, EnrollmentRow,
 from peakcall_rules.basics.calendars import ONE_DAY, at_clock
 from peakcall_rules.enrollment.models import MAX_SITES, EnrolledSite
 from peakcall_rules.programs.program import Program
+from peakcall_runtime.copies.statements import PLAN_ANEW
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.records import Values, by_column_name
 from peakcall_runtime.db.stored_findings import to_stored
@@ -112,6 +113,8 @@ async def _store_version(
     sites: Collection[str],
     pledged_from: date | None,
 ) -> None:
+    if len(sites) > SITES_IN_PART:
+        await tx.execute(PLAN_ANEW)
     totals = PledgeTotals(row.pledge_changes)
     writer = MembershipWriter(tx, terms, totals)
     await writer.replace(sites)

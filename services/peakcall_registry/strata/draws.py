@@ -123,7 +123,7 @@ async def _choose_homes(
         message = f"A draw is from at least {rules.least_batch} homes, and this stratum has {status.homes}."
         raise Problem(409, "batch_too_small", message)
     query = sa.select(HomeRow.site).where(HomeRow.stratum == stratum.id, HomeRow.sampled_on.is_(None), HOME_IS_PRESENT)
-    undrawn = set(await tx.all(query))
+    undrawn = {site for (site,) in await tx.many_rows(query)}
     if body.seed:
         chosen = await asyncio.to_thread(draw_sample, undrawn, body.count or status.to_draw, body.seed)
     else:

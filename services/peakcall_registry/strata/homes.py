@@ -67,7 +67,7 @@ async def enroll_waiting_homes(tx: Transaction, stratum: StratumRow) -> None:
         return
     program = tx.programs[stratum.program]
     day = next_month(program.day_of(tx.now))
-    joining = await tx.rows(
+    joining = await tx.many_rows(
         sa.update(HomeRow)
         .where(HomeRow.stratum == stratum.id, HomeRow.joins_on.is_(None), HOME_IS_PRESENT)
         .values({HomeRow.joins_on: day})

@@ -38,7 +38,7 @@ def _enrollment_row(head: EnrollmentRevised) -> Values:
 async def _store_sites(tx: Transaction, change: SiteChange) -> None:
     enrollment = change.head.id
     delete = sa.delete(EnrolledSiteRow).where(await change.outdated(EnrolledSiteRow.enrollment, EnrolledSiteRow.site))
-    former = set(await tx.all(delete.returning(EnrolledSiteRow.site)))
+    former = {site for (site,) in await tx.many_rows(delete.returning(EnrolledSiteRow.site))}
     enrolled, read = set[str](), set[str]()
     async for part in change.new_parts():
         rows = [
