@@ -6,6 +6,7 @@ import sqlalchemy as sa
 
 from peakcall_settlement.tables.inputs import (
     CalledEnrollmentRow,
+    CalledSiteRow,
     ChoiceRow,
     EnrolledSiteRow,
     EnrollmentRow,
@@ -56,4 +57,18 @@ def was_enrolled_on_event_day(enrolled_site: type[EnrolledSiteRow]) -> sa.Column
 
 
 def call_includes(enrolled_site: type[EnrolledSiteRow]) -> sa.ColumnElement[bool]:
-    return CalledEnrollmentRow.sites.is_(None) | (enrolled_site.site == sa.any_(CalledEnrollmentRow.sites))
+    is_listed = sa.exists().where(
+        CalledSiteRow.event_id == CalledEnrollmentRow.event_id,
+        CalledSiteRow.site_list == CalledEnrollmentRow.site_list,
+        CalledSiteRow.site == enrolled_site.site,
+    )
+    return CalledEnrollmentRow.site_list.is_(None) | is_listed.correlate_except(CalledSiteRow)
+
+
+def own_called_sites() -> sa.ColumnElement[list[str] | None]:
+    """The enrollment's sites that its call names. Null if the call is for all of the participant's sites."""
+    own = sa.select(EnrolledSiteRow.site).where(
+        EnrolledSiteRow.enrollment == CalledEnrollmentRow.enrollment, call_includes(EnrolledSiteRow)
+    )
+    sites = sa.func.array(own.correlate(CalledEnrollmentRow).scalar_subquery(), type_=sa.ARRAY(sa.Text))
+    return sa.case((CalledEnrollmentRow.site_list.is_not(None), sites))

@@ -16,6 +16,7 @@ from peakcall_runtime.observability.tracing import traceparent
 from peakcall_settlement.inputs.changes import answer_changed, baseline_day_changed, event_changed
 from peakcall_settlement.tables.inputs import (
     CalledEnrollmentRow,
+    CalledSiteRow,
     ChoiceRow,
     EventPricesRow,
     EventRevisionRow,
@@ -57,8 +58,15 @@ def _event_row(event: EventRevised) -> EventRow:
 
 def _called_enrollments(event: EventRevised) -> Iterator[Values]:
     for recipient in event.recipients:
+        site_list = recipient.participant if recipient.sites else None
         for enrollment in recipient.enrollments:
-            yield {CalledEnrollmentRow.enrollment: enrollment, CalledEnrollmentRow.sites: list(recipient.sites) or None}
+            yield {CalledEnrollmentRow.enrollment: enrollment, CalledEnrollmentRow.site_list: site_list}
+
+
+def _called_sites(event: EventRevised) -> Iterator[Values]:
+    for recipient in event.recipients:
+        for site in dict.fromkeys(recipient.sites):
+            yield {CalledSiteRow.site_list: recipient.participant, CalledSiteRow.site: site}
 
 
 async def _note_revisions(tx: Transaction, stored: Sequence[Stored[EventRevised, EventRevisionRow]]) -> None:
@@ -140,7 +148,7 @@ COPIES: list[AnyCopy] = [
         EventRevised,
         EventRow.revision,
         _event_row,
-        parts=[Part(CalledEnrollmentRow.event_id, _called_enrollments)],
+        parts=[Part(CalledEnrollmentRow.event_id, _called_enrollments), Part(CalledSiteRow.event_id, _called_sites)],
         is_batched=False,
     ),
     Copy(EventPriced, EventPricesRow.version, _prices_row, after=_note_prices),

@@ -23,6 +23,7 @@ from peakcall_settlement.inputs.counted_events import (
     call_includes,
     counts_for_participant,
     end_for_participant,
+    own_called_sites,
     was_enrolled_on_event_day,
 )
 from peakcall_settlement.tables.inputs import (
@@ -161,7 +162,7 @@ async def _program_events(
             EnrollmentRow.id,
             EventRow,
             call.enrollment.is_not(None),
-            call.sites,
+            own_called_sites(),
             sa.Nullable(EventPricesRow.hourly),
             end_for_participant(),
         )
@@ -194,7 +195,7 @@ def _past_events(
         if not period.holds(day) or not (was_called or was_missed) or end <= event.start:
             continue
         excused = sites.intersection(event.excused_sites)
-        called_sites = excused.union(sites.intersection(only_sites)) if only_sites else sites
+        called_sites = excused.union(sites.intersection(only_sites)) if only_sites is not None else sites
         if sites and not called_sites:
             # The event called only sites that are not among this enrollment's.
             continue

@@ -109,8 +109,18 @@ class CalledEnrollmentRow(SettlementRecord):
 
     event_id: Mapped[Key] = mapped_column(primary_key=True)
     enrollment: Mapped[Key] = mapped_column(primary_key=True, index=True)
-    sites: Mapped[list[str] | None]
-    """The sites are listed only where the event called some of the participant's sites, and not all."""
+    site_list: Mapped[Key | None]
+    """Where the event called only some of the participant's sites, this names their list in `called_sites`."""
+
+
+class CalledSiteRow(SettlementRecord):
+    """A participant's enrollments share one list, since a list for each would grow as the square of its size."""
+
+    __tablename__ = "called_sites"
+
+    event_id: Mapped[Key] = mapped_column(primary_key=True)
+    site_list: Mapped[Key] = mapped_column(primary_key=True)
+    site: Mapped[Key] = mapped_column(primary_key=True)
 
 
 class EventPricesRow(SettlementRecord):
