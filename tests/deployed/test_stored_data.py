@@ -13,9 +13,13 @@ import pytest
 
 from peakcall_cli.client import segment, wait_until
 from peakcall_cli.stack import SERVICES
+from peakcall_contracts.topics import REGISTRY
+from peakcall_contracts.v1.registry_pb2 import CredentialRecorded
+from peakcall_runtime.web.auth import hash_token
 from tests.support.clients.oadr2 import RawVen
 from tests.support.clients.person import Person
 from tests.support.inputs.load import csv
+from tests.support.running import bus
 from tests.support.running.command import peakcall_json
 from tests.support.running.servers import empty_database, sandbox_on
 from tests.support.scenes.world import TERM, World, refusal
@@ -109,6 +113,12 @@ def test_a_stored_token_is_given_again_only_to_the_maker_that_the_audit_log_name
     with stored.stack.client(stored.api.post("/tokens", {"role": "admin"})["token"]) as second_admin:
         assert {refusal(second_admin.post, path, body).status for body in bodies} == {409}
     assert kept in [stored.api.post(path, body)["token"] for body in bodies]
+
+
+def test_after_an_upgrade_a_tokens_hash_still_goes_where_released_readers_look(stored):
+    token = stored.api.post("/tokens", {"id": "wall", "role": "viewer"})["token"]
+    records = wait_until("the record", lambda: bus.records(stored.stack, REGISTRY, "wall"))
+    assert {CredentialRecorded.FromString(record.value).token_hash for record in records} == {hash_token(token)}
 
 
 def test_the_final_statement_is_worked_out_again_from_its_stored_case(stored, tmp_path):

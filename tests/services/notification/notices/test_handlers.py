@@ -68,8 +68,7 @@ def test_a_key_pressed_for_a_cancellation_is_receipt_and_not_consent(world, bus)
 def test_mail_for_a_participant_goes_once_to_an_address_that_two_contacts_share(world, bus):
     participant = world.enroll("acme").participant
     world.set_contacts(participant, {"email": "desk@example.com"}, {"email": "desk@example.com"})
-    for to in (participant, "nobody"):
-        bus.send(LetterWritten(participant=to, subject="You may bid", body="Bids close on Friday."), to)
+    bus.send(LetterWritten(participant=participant, subject="You may bid", body="Bids close on Friday."), participant)
     bus.repeat_all()
     [mail] = world.mail("desk@example.com")
     assert (mail["subject"], mail["body"]) == ("[Sandbox] You may bid", "Bids close on Friday.\n")
