@@ -46,7 +46,8 @@ def note(tone: Tone, line: object) -> Notes:
 
 
 def messages(findings: Iterable[HasMessage], tone: Tone = "warn") -> Notes:
-    return Notes(tone, [finding.message for finding in findings])
+    """Leaves out the warning that a service is behind, which the page gives once, at its top."""
+    return Notes(tone, [finding.message for finding in findings if getattr(finding, "code", None) != "behind"])
 
 
 def refusal_notes(problem: Problem) -> Notes:

@@ -113,6 +113,8 @@ class EventProgress:
     acknowledgement: Acknowledgement | None
     """A participant gets its own. Staff get any participant's, for the time by which answers are due."""
     relief: _Relief | None
+    is_unheard: bool
+    """Whether the event has yet to reach the tracker. VENs get it by the same topic."""
 
     @classmethod
     async def fetch(cls, visit: Visit, event: EventView) -> Self:
@@ -121,10 +123,9 @@ class EventProgress:
             visit.if_available("Answers", visit.api.items(routes.LIST_ACKNOWLEDGEMENTS, event.id, most=1)),
             visit.if_available("Relief", _fetch_relief(visit, event)),
         )
-        if totals and not totals.revision:
-            # The tracker has not heard of the event, and its zeros are no figures.
-            totals = None
-        return cls(visit, event, totals, acknowledgements[0] if acknowledgements else None, relief)
+        is_unheard = totals is not None and not totals.revision
+        acknowledgement = acknowledgements[0] if acknowledgements else None
+        return cls(visit, event, None if is_unheard else totals, acknowledgement, relief, is_unheard)
 
     @property
     def _zone(self) -> ZoneInfo:
@@ -179,6 +180,8 @@ class EventProgress:
             accepted_kw = totals.states["accepted"].committed_kw
             share = f"{accepted_kw / called_kw:.0%} of the call" if called_kw else ""
             figures.append(Figure("Accepted", display.number(accepted_kw), "kW", share))
+        if self.is_unheard and not self.visit.participant:
+            figures.append(Figure("Accepted", display.DASH, note="Not known yet. VENs may not have this event."))
         if self.relief:
             figures.append(self.relief.figure(self._zone))
         return figures

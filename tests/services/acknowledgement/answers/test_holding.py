@@ -4,7 +4,9 @@ import re
 
 import pytest
 
+from peakcall_cli.stack import SERVICES
 from peakcall_contracts.topics import EVENTS
+from tests.support.clients.person import Person
 from tests.support.scenes.world import AUTO, codes, refusal
 
 pytestmark = pytest.mark.services("notification", "acknowledgement")
@@ -39,6 +41,18 @@ def test_answers_by_link_and_by_api_are_kept_with_their_own_time(world, bus):
     assert world.standing(event, by_api)["last_answer"]["at"] == held["at"]
     assert world.api.get(f"/events/{event}/totals")["warnings"] == []
     assert refusal(answer, own, "no-such-event", "accepted").status == 404
+
+
+@pytest.mark.services(*SERVICES)
+def test_the_console_shows_no_zeros_for_an_event_that_the_tracker_lacks(world, bus):
+    world.enroll("acme", AUTO)
+    operator = Person.signed_in(world, "operator")
+    with unheard(bus):
+        event = world.call(program=AUTO)
+        page = operator.open(f"/events/{event}").text
+        assert "VENs may not have this event" in page
+        assert page.count("may be out of date") == 1
+    assert "0% of the call" in operator.open(f"/events/{event}").text
 
 
 def test_an_answer_to_a_revision_that_has_not_arrived_counts_for_that_revision(world, bus):
