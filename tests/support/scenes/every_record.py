@@ -40,7 +40,7 @@ def record_everything(world):
         f"/events/{event}/acknowledgements", {"participant": acme.participant, "revision": 2, "answer": "accepted"}
     )
     api.send("PATCH", f"/events/{event}/prices", json={"real_time_price": 100})
-    api.post(f"/events/{world.call('off', day=2)}/cancel", {"reason": "It is cooler."})
+    api.post(f"/events/{world.call('off', day=2, sites=[acme.site])}/cancel", {"reason": "It is cooler."})
     homes.reach("14:00", "offset")
     world.set_contacts(late.participant, {})
     world.mail(f"primary@{late.participant}.example.com")

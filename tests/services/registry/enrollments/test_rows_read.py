@@ -17,7 +17,8 @@ pytestmark = [pytest.mark.services(), pytest.mark.one_process, pytest.mark.slow]
 
 HOMES = 6000
 """Up to 5,000 sites, the released message lists them all."""
-READ = "SELECT relname, seq_tup_read + coalesce(idx_tup_fetch, 0) FROM pg_stat_xact_user_tables"
+READ = """SELECT relname, seq_tup_read + coalesce(idx_tup_fetch, 0)
+    FROM pg_stat_xact_user_tables WHERE schemaname = 'registry'"""
 
 
 @contextmanager
