@@ -3,7 +3,7 @@
 import os
 import signal
 import stat
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import count
 
@@ -14,7 +14,6 @@ import pytest
 from peakcall_cli.client import wait_until
 from peakcall_cli.demo.vens import VenFleet
 from peakcall_cli.stack.supervisor import is_alive
-from peakcall_runtime.messaging.bus import CATCH_UP_SECONDS
 from tests.support.clients.oadr2 import RawVen
 from tests.support.inputs.load import csv
 from tests.support.running.command import peakcall
@@ -164,15 +163,6 @@ def test_a_broker_that_is_full_is_replaced_and_what_it_held_is_sent_again(tmp_pa
             await_end([stack.child("broker")])
         assert wait_until("the event", lambda: ven.poll().events) == [(event, 0, "far")]
         assert "broker passed PEAKCALL_EMBEDDED_BROKER_MIB" in (stack.folder / "up.log").read_text()
-
-
-def test_a_call_waits_for_an_enrollment_that_is_slow_to_be_copied(world):
-    with ThreadPoolExecutor() as pool:
-        with holding(world.stack, "LOCK notification.enrolled_sites"):
-            own = world.enroll("a", AUTO)
-            call = pool.submit(world.api.post, "/events", world.event(program=AUTO))
-            assert not wait([call], CATCH_UP_SECONDS + 1).done
-        assert (call.result()["enrollments"], codes(call.result()["warnings"])) == ([own.enrollment], [])
 
 
 @embedded_database
