@@ -25,6 +25,7 @@ from typing import Any
 import asyncpg
 import httpx
 from aiosmtpd.controller import Controller
+from lxml import html
 
 from benchmarks.support import portfolio
 from benchmarks.support.home_files import PROGRAM as HOMES_PROGRAM
@@ -40,6 +41,7 @@ PROGRAM = "piclo-flex-ct"
 TODAY = portfolio.at(portfolio.FIRST_DAY + timedelta(days=portfolio.DAYS), 6)
 PAUSE_SECONDS, LIMIT_SECONDS = 5, 2
 _IDLE_ROUNDS = 3
+_EMAIL, _PASSWORD = "operator@example.com", "only for a benchmark"
 _EVENT = re.compile(r"eventID>([^<]+)<.*?modificationNumber>(\d+)<", re.S)
 
 Times = dict[str, list[float]]
@@ -88,6 +90,9 @@ class ControlRoom:
         terms = {"program": PROGRAM, "period": period, "committed_kw": 100, "rate": 100, "sites": [{"id": "plant"}]}
         api.post("/enrollments", {"participant": "desk", **terms})
         self._ven = Ven(stack.vtn_url, api.post("/participants/desk/vens", {"name": "Gateway"}))
+        user = api.post("/users", {"name": "Operator", "email": _EMAIL, "role": "operator"})["id"]
+        self._browser = httpx.Client(timeout=120, trust_env=False, follow_redirects=True)
+        self._sign_in(api.post(f"/users/{user}/links")["url"], password=_PASSWORD)
 
     def take_turn(self, times: Times) -> None:
         began, name, start = time.monotonic(), f"e{next(self._numbers):05}", TODAY + timedelta(days=2, hours=8)
@@ -113,11 +118,22 @@ class ControlRoom:
         with timing(times["a revocation, until it holds"]):
             self._api.send("DELETE", f"/tokens/{name}")
             self._await_status(token, 401)
+        with timing(times["signing in, until the Now page shows"]):
+            self._sign_in(f"{self._stack.url}/sign-in", email=_EMAIL, password=_PASSWORD)
+        with timing(times["the console's preview of a call"]):
+            call = {"program": PROGRAM, "date": f"{TODAY + timedelta(days=3):%F}", "start": "14:00", "end": "15:00"}
+            assert "The rules allow it" in self._browser.get(f"{self._stack.url}/call", params=call).text
         header = "site,customer,account_number,address,area,floor_area_sqft,controls,agreement_signed,email"
         files = {"file": ("one.csv", f"{header}\none,One,B1,1 Oak St,J,1500,cooling,yes,one@example.com")}
         with timing(times["checking an application for one site"]):
             fields = {"program": HOMES_PROGRAM, "participant": "desk", "dry_run": "true"}
             self._api.send("POST", "/application-batches", files=files, data=fields)
+
+    def _sign_in(self, url: str, **values: str) -> None:
+        self._browser.cookies.clear()
+        [form] = html.fromstring(self._browser.get(url).text).forms
+        page = self._browser.post(httpx.URL(url).join(form.action or ""), data=dict(form.form_values()) | values)
+        assert page.raise_for_status().url.path == "/", page.url
 
     def _await_status(self, token: str, status: int) -> None:
         """Asks the route of a call, with a body that it refuses, so that nothing is called."""

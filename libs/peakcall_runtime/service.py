@@ -160,13 +160,24 @@ class Runtime:
 
     async def find_lag(self, policy: Policy, *also: Topic) -> Lag:
         """Catch up with all that a request relies on, as far as the policy's patience allows."""
+        if policy.name == "own":
+            return Lag(policy, also)
         topics = [*also, *FROM_REGISTRY, *self.service.relies_on]
         with watchdog_of(self.engine).watching():
-            behind = await self.bus.behind_on(topics, policy.patience)
+            behind = await self._behind_on(topics, policy)
         held = await self.set_back.held_topics(is_certain=policy.name in ("call", "money"))
         return Lag(
             policy, [each for each in read_by(self.service.name) if each in behind or (each in held and each in topics)]
         )
+
+    async def _behind_on(self, topics: Sequence[Topic], policy: Policy) -> list[Topic]:
+        if policy.paperwork_patience is None:
+            return await self.bus.behind_on(topics, policy.patience)
+        dispatch, paperwork = await asyncio.gather(
+            self.bus.behind_on([topic for topic in topics if topic.lane == "dispatch"], policy.patience),
+            self.bus.behind_on([topic for topic in topics if topic.lane == "bulk"], policy.paperwork_patience),
+        )
+        return dispatch + paperwork
 
     def _with_its_policy(self, handler: Handler) -> Handler:
         if (policy := declared_policy(handler)) is None:

@@ -27,10 +27,12 @@ class Patience:
 
 @dataclass(frozen=True)
 class Policy:
-    name: Literal["read", "change", "answer", "call", "money"]
+    name: Literal["read", "change", "answer", "call", "money", "own", "watch"]
     """The OpenAPI document gives it for each route, as `x-when-behind`."""
     patience: Patience
     lane: Lane = "bulk"
+    paperwork_patience: Patience | None = None
+    """A shorter wait for the topics of the bulk lane."""
 
 
 READ = Policy("read", Patience(5, is_hurried=True))
@@ -41,10 +43,16 @@ ANSWER = Policy("answer", Patience(3, is_hurried=True), "dispatch")
 """The answer is kept, also one to an event that has not arrived."""
 CALL = Policy("call", Patience(0.75, is_hurried=True), "dispatch")
 """The call goes ahead within 2 s, with a warning."""
+WATCH = Policy("watch", READ.patience, paperwork_patience=CALL.patience)
+"""As `READ`, for what a control room watches. It waits no longer for paperwork than a call does."""
 AWARD = Policy("call", CALL.patience)
 """As for a call. An award or a price may come in a large file, so it keeps off the dispatch lane's connections."""
 MONEY = Policy("money", Patience(5))
 """The route refuses, since what has not been heard could change the amount."""
+OWN = Policy("own", Patience(0))
+"""The route needs only its service's own records, so it waits for no message and is never behind."""
+ACCESS = Policy("own", OWN.patience, "dispatch")
+"""As `OWN`, for tokens and users, since a revocation must not wait for a connection either."""
 
 
 def when_behind(policy: Policy) -> Callable[[F], F]:

@@ -19,6 +19,7 @@ from peakcall_runtime.db.attendance import Attendance, attending
 from peakcall_runtime.db.failures import is_outage
 from peakcall_runtime.disks.watch import DiskWatch
 from peakcall_runtime.messaging.audit import forget_audited_request
+from peakcall_runtime.messaging.lag import Policy
 from peakcall_runtime.observability.tracing import HEADER, mark_failed, traceparent, tracing
 from peakcall_runtime.problems import MEDIA_TYPE, Problem, ProblemBody, as_problem
 from peakcall_runtime.web.outages import storage_outage
@@ -38,10 +39,13 @@ MAX_PUBLIC_BYTES = 2 << 20
 Guard = Callable[[Request], Awaitable[None]]
 
 
-def api_router(tag: str) -> APIRouter:
+def api_router(tag: str, when_behind: Policy | None = None) -> APIRouter:
+    class Route(ApiRoute):
+        router_policy = when_behind
+
     schema = {"$ref": f"#/components/schemas/{ProblemBody.__name__}"}
     refusal = {"description": "A refusal", "content": {MEDIA_TYPE: {"schema": schema}}}
-    return APIRouter(prefix=API, tags=[tag], responses={"4XX": refusal}, route_class=ApiRoute)
+    return APIRouter(prefix=API, tags=[tag], responses={"4XX": refusal}, route_class=Route)
 
 
 def attachment(name: str, media_type: str, content: bytes) -> Response:

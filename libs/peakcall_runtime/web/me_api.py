@@ -3,6 +3,7 @@
 from pydantic import BaseModel
 
 from peakcall_rules.basics.fields import Instant
+from peakcall_runtime.messaging.lag import ACCESS
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
@@ -16,7 +17,7 @@ class Me(BaseModel):
     sandbox: bool
 
 
-router = api_router("Credentials")
+router = api_router("Credentials", when_behind=ACCESS)
 
 
 @router.get("/me")

@@ -15,6 +15,7 @@ from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.tables import ParkedRow
 from peakcall_runtime.messaging.consequences import what_is_held_up
+from peakcall_runtime.messaging.lag import OWN
 from peakcall_runtime.problems import Problem, not_found
 from peakcall_runtime.web.auth import Admin, Staff
 from peakcall_runtime.web.dependencies import CurrentRuntime
@@ -62,7 +63,7 @@ class Replayed(BaseModel):
 
 
 def parked_router(service: str) -> APIRouter:
-    router = api_router("Operations")
+    router = api_router("Operations", when_behind=OWN)
 
     def as_item(row: ParkedRow) -> ParkedMessage:
         return ParkedMessage(

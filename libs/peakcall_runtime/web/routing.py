@@ -5,7 +5,7 @@ Every list also names the filters that it ignored.
 
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from functools import cached_property, wraps
-from typing import Any, get_type_hints
+from typing import Any, ClassVar, get_type_hints
 
 import orjson
 from fastapi import Request
@@ -16,7 +16,7 @@ from starlette.responses import Response
 from peakcall_contracts.topics import CREDENTIALS
 from peakcall_core.findings import Finding, quoted
 from peakcall_runtime.db.lanes import in_lane
-from peakcall_runtime.messaging.lag import CALL, CHANGE, READ, Lag, declared_policy, lagging
+from peakcall_runtime.messaging.lag import CALL, CHANGE, READ, Lag, Policy, declared_policy, lagging
 from peakcall_runtime.problems import Problem
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import authenticate_again
@@ -35,8 +35,12 @@ UNSENT_HEADER = "Peakcall-Unsent"
 
 
 class ApiRoute(APIRoute):
+    router_policy: ClassVar[Policy | None] = None
+    """The policy of a route that declares none. Without it, that is `READ` or `CHANGE`."""
+
     def __init__(self, path: str, endpoint: Callable[..., Awaitable[Any]], **options: Any) -> None:
-        self._policy = declared_policy(endpoint) or (READ if "GET" in (options.get("methods") or ["GET"]) else CHANGE)
+        is_read = "GET" in (options.get("methods") or ["GET"])
+        self._policy: Policy = declared_policy(endpoint) or self.router_policy or (READ if is_read else CHANGE)
         options["openapi_extra"] = {**(options.get("openapi_extra") or {}), "x-when-behind": self._policy.name}
         responses = dict(options.get("responses") or {})
         if _derives_from(get_type_hints(endpoint).get("return"), Reviewable):

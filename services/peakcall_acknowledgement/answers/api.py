@@ -37,7 +37,7 @@ from peakcall_contracts.v1.events_pb2 import EventRevised
 from peakcall_rules.basics.fields import Id
 from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.messaging.lag import ANSWER, when_behind
+from peakcall_runtime.messaging.lag import ANSWER, WATCH, when_behind
 from peakcall_runtime.problems import Problem, invalid_field, not_found
 from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader, Staff
 from peakcall_runtime.web.dependencies import CurrentRuntime
@@ -59,6 +59,7 @@ _MOST_UNHEARD_REVISIONS = 100
 
 
 @router.get("/events/{id}/acknowledgements")
+@when_behind(WATCH)
 async def list_acknowledgements(
     id: Id,
     runtime: CurrentRuntime,
@@ -190,6 +191,7 @@ def _revision_read(event_id: str, body: NewAnswer, known: int) -> int | None:
 
 
 @router.get("/events/{id}/totals")
+@when_behind(WATCH)
 async def total_committed_kw(id: Id, runtime: CurrentRuntime, caller: Reader) -> Totals:
     """Participants and committed kW in each state."""
     async with runtime.transaction() as tx:
@@ -200,6 +202,7 @@ async def total_committed_kw(id: Id, runtime: CurrentRuntime, caller: Reader) ->
 
 
 @router.get("/may-still-shed")
+@when_behind(WATCH)
 async def list_may_still_shed(runtime: CurrentRuntime, caller: Staff) -> Page[MayStillShed]:
     """The events whose cancellation, lapse, early end or move has not reached everyone who may shed for them."""
     items = []

@@ -1,6 +1,7 @@
 """The first page, "Now", which shows what needs attention."""
 
 import asyncio
+from contextlib import suppress
 
 from markupsafe import Markup
 from starlette.responses import Response
@@ -31,6 +32,7 @@ router = page_router()
 _MOST_CARDS = 8
 _MOST_ROWS = 5
 _STALE_HOURS = 24
+_HINT_SECONDS = 1
 
 
 @router.get("/")
@@ -70,15 +72,20 @@ async def show_now(visit: SignedIn) -> Response:
 
 
 async def _what_next(visit: Visit, *, has_past_events: bool) -> str:
-    if not has_past_events and visit.may(routes.CREATE_PARTICIPANT):
-        enrollments = await visit.if_available(
-            "Enrollments", visit.api.items(routes.LIST_ENROLLMENTS, most=1, sites=False)
+    if not has_past_events and visit.may(routes.CREATE_PARTICIPANT) and await _is_nobody_enrolled(visit):
+        return Markup("Nobody is enrolled yet. {}, and then approve {} for its sites.").format(
+            display.link("Add a participant", "/participants"), display.link("an application", "/applications")
         )
-        if enrollments == []:
-            return Markup("Nobody is enrolled yet. {}, and then approve {} for its sites.").format(
-                display.link("Add a participant", "/participants"), display.link("an application", "/applications")
-            )
     return "No event is under way or coming. One appears here as soon as it is called."
+
+
+async def _is_nobody_enrolled(visit: Visit) -> bool:
+    """The answer is only for a hint, so the page does not wait for a busy registry."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_HINT_SECONDS):
+            first = visit.api.items(routes.LIST_ENROLLMENTS, most=1, sites=False)
+            return await visit.if_available("Enrollments", first) == []
+    return False
 
 
 def _see_all(count: int, address: str) -> list[Markup]:

@@ -48,7 +48,7 @@ from peakcall_rules.events import Prices
 from peakcall_rules.notice.kinds import Kind
 from peakcall_runtime.db.filters import among, matching, within
 from peakcall_runtime.db.transaction import Transaction
-from peakcall_runtime.messaging.lag import CALL, current_lag, when_behind
+from peakcall_runtime.messaging.lag import CALL, WATCH, current_lag, when_behind
 from peakcall_runtime.messaging.shared_catch_up import wait_for_catch_up_leases
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, Operator, OperatorOrAnalyst, OperatorOrParticipant, Reader, Staff
@@ -91,6 +91,7 @@ async def confirm_event(id: Id, runtime: CurrentRuntime, caller: Operator, body:
 
 
 @router.get("/events/{id}/linked-call")
+@when_behind(WATCH)
 async def get_linked_call(id: Id, runtime: CurrentRuntime, caller: Staff) -> LinkedCall:
     """Say what confirming the event now would call in another program."""
     async with runtime.transaction() as tx:
@@ -143,6 +144,7 @@ async def price_event(id: Id, body: Prices, runtime: CurrentRuntime, caller: Ope
 
 
 @router.get("/events")
+@when_behind(WATCH)
 async def list_events(
     runtime: CurrentRuntime,
     caller: Reader,
@@ -183,6 +185,7 @@ async def list_events(
 
 
 @router.get("/events/{id}")
+@when_behind(WATCH)
 async def get_event(id: Id, runtime: CurrentRuntime, caller: Reader) -> EventView:
     async with runtime.transaction() as tx:
         [view] = await event_views(tx, caller, [await find_event(tx, caller, id)])
@@ -190,6 +193,7 @@ async def get_event(id: Id, runtime: CurrentRuntime, caller: Reader) -> EventVie
 
 
 @router.get("/events/{id}/revisions")
+@when_behind(WATCH)
 async def list_revisions(id: Id, runtime: CurrentRuntime, caller: Reader, paging: Paging) -> Page[Revision]:
     async with runtime.transaction() as tx:
         query = visible_revisions(await find_event(tx, caller, id), caller)
@@ -197,6 +201,7 @@ async def list_revisions(id: Id, runtime: CurrentRuntime, caller: Reader, paging
 
 
 @router.get("/events/{id}/notices")
+@when_behind(WATCH)
 async def list_notices(
     id: Id,
     runtime: CurrentRuntime,

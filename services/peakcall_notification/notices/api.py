@@ -25,6 +25,7 @@ from peakcall_rules.notice.kinds import Kind
 from peakcall_rules.programs.program import Program
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.lag import OWN
 from peakcall_runtime.problems import invalid_field, not_found
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Operator, Staff
@@ -33,7 +34,7 @@ from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page
 from peakcall_runtime.web.revisions import STEP, Reviewable, require_unchanged
 
-router = api_router("Notices")
+router = api_router("Notices", when_behind=OWN)
 
 _Source = Annotated[str, Field(max_length=MAX_TEMPLATE_LENGTH, description=f"Its values: {', '.join(VALUE_NAMES)}.")]
 

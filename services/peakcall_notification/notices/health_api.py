@@ -15,6 +15,7 @@ from peakcall_notification.tables.notices import NoticeRow
 from peakcall_rules.basics.fields import Instant
 from peakcall_runtime.db.filters import within
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.lag import WATCH, when_behind
 from peakcall_runtime.web.auth import Staff
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
@@ -42,6 +43,7 @@ class Outage(BaseModel):
 
 
 @router.get("/channels")
+@when_behind(WATCH)
 async def list_channels(runtime: CurrentRuntime, _: Staff) -> Page[ChannelHealth]:
     """A channel is down from a failure of its provider, such as a refusal of the sender, until the next success."""
     async with runtime.transaction() as tx:
@@ -72,6 +74,7 @@ def _health(tx: Transaction, row: ChannelRow, waiting: int) -> ChannelHealth:
 
 
 @router.get("/outages")
+@when_behind(WATCH)
 async def list_outages(
     runtime: CurrentRuntime, _: Staff, paging: Paging, ended_after: Instant | None = None
 ) -> Page[Outage]:

@@ -19,6 +19,7 @@ from peakcall_runtime.db.clock import real_time
 from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.tables import CredentialRow, is_valid_credential
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.lag import ACCESS
 from peakcall_runtime.messaging.shared_catch_up import wait_for_catch_up_leases
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.web.auth import Admin, AdminOrParticipant, Caller, StaffRole, hash_token
@@ -28,7 +29,7 @@ from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.lookups import find_own
 from peakcall_runtime.web.paging import Browsing, Page
 
-router = api_router("Credentials")
+router = api_router("Credentials", when_behind=ACCESS)
 
 
 class NewToken(Strict):

@@ -17,6 +17,7 @@ from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.lag import ACCESS
 from peakcall_runtime.messaging.shared_catch_up import wait_for_catch_up_leases
 from peakcall_runtime.problems import Problem, invalid_field
 from peakcall_runtime.web.auth import Admin, StaffRole, hash_token
@@ -27,7 +28,7 @@ from peakcall_runtime.web.lookups import find_row
 from peakcall_runtime.web.paging import Browsing, Page
 from peakcall_runtime.web.revisions import STEP, Reviewable, etag_of, require_unchanged
 
-router = api_router("Users")
+router = api_router("Users", when_behind=ACCESS)
 
 _LINK_LIFETIME = timedelta(hours=72)
 

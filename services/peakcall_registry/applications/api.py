@@ -39,6 +39,7 @@ from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.stored_findings import to_stored
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.lag import OWN
 from peakcall_runtime.problems import Problem, id_taken, invalid_field
 from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader
 from peakcall_runtime.web.creates import OptionalId, find_repeat, id_lock_key
@@ -49,7 +50,7 @@ from peakcall_runtime.web.lookups import find_own
 from peakcall_runtime.web.paging import Browsing, Page
 from peakcall_runtime.web.revisions import STEP
 
-router = api_router("Enrollment")
+router = api_router("Enrollment", when_behind=OWN)
 
 _LONGEST_BATCH_ID = 90
 

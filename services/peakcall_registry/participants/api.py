@@ -21,6 +21,7 @@ from peakcall_registry.tables.participants import ParticipantRow
 from peakcall_rules.basics.fields import Id
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.delivery.callbacks import CallbackPolicy
+from peakcall_runtime.messaging.lag import OWN
 from peakcall_runtime.problems import at_field, refused
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Operator, OperatorOrParticipant, Reader
@@ -30,7 +31,7 @@ from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Browsing, Page
 from peakcall_runtime.web.revisions import STEP
 
-router = api_router("Registry")
+router = api_router("Registry", when_behind=OWN)
 
 
 async def _check_webhooks(runtime: Runtime, contacts: list[Contact]) -> None:

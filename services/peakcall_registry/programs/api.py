@@ -5,13 +5,14 @@ from pydantic import BaseModel, Field
 from peakcall_core.findings import InputError
 from peakcall_rules.basics.fields import Id
 from peakcall_rules.programs.program import Program
+from peakcall_runtime.messaging.lag import OWN
 from peakcall_runtime.problems import not_found
 from peakcall_runtime.web.auth import Reader
 from peakcall_runtime.web.dependencies import CurrentRuntime
 from peakcall_runtime.web.http import api_router
 from peakcall_runtime.web.paging import Page
 
-router = api_router("Registry")
+router = api_router("Registry", when_behind=OWN)
 
 
 class ProgramView(BaseModel):

@@ -13,6 +13,7 @@ from peakcall_rules.basics.fields import Id, Name
 from peakcall_runtime.db.filters import matching
 from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.lag import OWN
 from peakcall_runtime.problems import Problem, id_taken
 from peakcall_runtime.web.auth import Operator, Reader
 from peakcall_runtime.web.creates import find_repeat
@@ -23,7 +24,7 @@ from peakcall_runtime.web.paging import Browsing, Page
 from peakcall_runtime.web.revisions import STEP, etag_of, require_unchanged, with_etag
 from peakcall_runtime.web.routing import ETAG_HEADER
 
-router = api_router("Registry")
+router = api_router("Registry", when_behind=OWN)
 
 
 @router.post("/sites", status_code=201)

@@ -8,6 +8,7 @@ from peakcall_runtime.db.lock_table import Lock
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.tables import CredentialRow
 from peakcall_runtime.db.transaction import Transaction
+from peakcall_runtime.messaging.lag import WATCH, when_behind
 from peakcall_runtime.problems import Problem, invalid_field, not_found
 from peakcall_runtime.service import Runtime
 from peakcall_runtime.web.auth import Caller, OperatorOrParticipant, Reader
@@ -27,6 +28,7 @@ router = api_router("VENs")
 
 
 @router.get("/vens")
+@when_behind(WATCH)
 async def list_vens(
     runtime: CurrentRuntime, caller: Reader, paging: Browsing, silent: bool | None = None, participant: Id | None = None
 ) -> Page[VenView]:
