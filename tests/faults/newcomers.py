@@ -47,7 +47,7 @@ class Newcomers:
         return Newcomer(name, name in event["enrollments"], bool(codes & {"registry_unheard", "left_out"}))
 
     def check(self):
-        mail = [(kept.to[0], kept.body) for kept in list(self._callers.cluster.relay.kept)]
+        mail = [(kept.to[0], " ".join(kept.body.split())) for kept in list(self._callers.cluster.relay.kept)]
 
         def was_mailed(address, words):
             return any(to == address and words in body for to, body in mail)
@@ -61,7 +61,7 @@ class Newcomers:
                 yield f"left out silently: the call of {name} had no warning"
             elif self._callers.require("GET", f"/events/{name}")["left_out"] != [name]:
                 yield f"left out silently: the event does not name {name}"
-            elif not was_mailed(OPERATOR, f"more of their sites:\n\n{name}"):
+            elif not was_mailed(OPERATOR, f"more of their sites: {name}"):
                 yield f"left out silently: no operator got an e-mail about {name}"
 
     def summary(self):

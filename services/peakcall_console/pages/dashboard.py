@@ -32,7 +32,7 @@ router = page_router()
 _MOST_CARDS = 8
 _MOST_ROWS = 5
 _STALE_HOURS = 24
-_HINT_SECONDS = 1
+_HINT_SECONDS = 2
 
 
 @router.get("/")

@@ -68,8 +68,9 @@ async def remind_to_confirm(tx: Transaction, advisory: EventRow) -> None:
 
 
 async def alert_left_out(tx: Transaction, event: EventRow, enrollments: Sequence[str], kw: str) -> None:
+    """The alert outlasts a revision of the event, since those who were left out are still left out after it."""
     text = _render_about(tx, "left_out.txt", event, enrollments=enrollments, kw=kw)
-    await queue_for_operators(tx, text, max(event.end, tx.now + SHORTEST_LIFE), event)
+    await queue_for_operators(tx, text, max(event.end, tx.now + SHORTEST_LIFE))
 
 
 async def alert_silent_vens(tx: Transaction, vens: Sequence[SilentVen]) -> None:
