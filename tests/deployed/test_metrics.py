@@ -75,22 +75,27 @@ def test_a_reader_that_is_held_up_shows_lag_and_a_bad_message_shows_as_parked(wo
     def lag():
         return value(world, "peakcall_consumer_lag_messages", "acknowledgement", topic="deliveries")
 
-    before = value(world, "peakcall_parked_messages", "acknowledgement")
+    def set_back():
+        return [value(world, f"peakcall_{how}_messages", "acknowledgement") for how in ("parked", "deferred")]
+
+    before = set_back()
     wait_until("no lag", lambda: lag() == 0)
     with holding(world.stack, "LOCK acknowledgement.inbox"):
         bus.produce(world.stack, DELIVERIES, b"", "key", ce_id=world.id("unknown"), ce_type="unknown")
+        broken = {"ce_id": world.id("broken"), "ce_type": "peakcall.v1.AnswerReceived"}
+        bus.produce(world.stack, DELIVERIES, b"\xff", "key", **broken)
         assert lag() >= 1
     wait_until("no lag", lambda: lag() == 0)
-    assert value(world, "peakcall_parked_messages", "acknowledgement") == before + 1
+    assert set_back() == [count + 1 for count in before]
 
 
 def test_a_message_that_is_not_published_ages(world):
     def age():
         return value(world, "peakcall_outbox_age_seconds", "registry")
 
-    with holding(world.stack, "SELECT pg_advisory_xact_lock(hashtextextended('registry/relay', 0))"):
+    with holding(world.stack, "SELECT pg_advisory_xact_lock(hashtextextended('registry/relay/dispatch', 0))"):
         world.api.post("/tokens", {"role": "viewer"})
-        assert 1 < age() < 60
+        wait_until("the message to age", lambda: 1 < age() < 60)
         assert value(world, "peakcall_outbox_waiting_messages", "registry") >= 1
     wait_until("an empty outbox", lambda: age() == 0)
 

@@ -12,7 +12,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
 
 from peakcall_cli.client import Client, wait_until
-from peakcall_contracts.topics import RESULTS, read_by
+from peakcall_contracts.topics import LANES, RESULTS, read_by
 from peakcall_contracts.v1.results_pb2 import StatementUpdated
 from tests.support.inputs.load import csv
 from tests.support.running import bus
@@ -42,7 +42,9 @@ def shares(stack, service):
     return [each.partitions() for each in given]
 
 
-def settled_shares(stack, service, members):
+def settled_shares(stack, service, replicas):
+    """A replica is a member once for each lane."""
+    members = replicas * len({topic.lane for topic in read_by(service)})
     return wait_until("the group", lambda: len(found := shares(stack, service)) == members and found)
 
 
@@ -64,12 +66,14 @@ def in_turn(world, service):
 
 def test_each_partition_has_one_reader_and_passes_to_the_replica_that_stays(sandbox):
     prefix = setting(sandbox, "TOPIC_PREFIX")
-    every = sorted((topic.name(prefix), n) for topic in read_by("vtn") for n in range(3))
+    lanes = [sorted((topic.name(prefix), n) for topic in read_by("vtn", lane) for n in range(3)) for lane in LANES]
     with replica(sandbox, "vtn"):
-        one, other = settled_shares(sandbox, "vtn", 2)
-        assert sorted(one + other) == every
-        assert abs(len(one) - len(other)) <= 1
-    assert sorted(settled_shares(sandbox, "vtn", 1)[0]) == every
+        members = settled_shares(sandbox, "vtn", 2)
+        for lane in lanes:
+            one, other = (share for share in members if share[0] in lane)
+            assert sorted(one + other) == lane
+            assert abs(len(one) - len(other)) <= 1
+    assert sorted(map(sorted, settled_shares(sandbox, "vtn", 1))) == sorted(lanes)
 
 
 def test_each_notice_escalation_and_lapse_happens_once(world):

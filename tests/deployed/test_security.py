@@ -122,9 +122,9 @@ def test_the_logs_hold_no_secrets(world):
     assert RawVen(world, {**ven, "token": wrong}).poll().code == 463
     assert refusal(world.enter_context(stack.client(wrong)).get, "/events").status == 401
     access = Client3(world, V31, ven["id"], ven["token"]).grant["access_token"]
-    # The error that parks this message quotes its type. Parked in settlement, it would hold up every statement.
+    # The log names the type of a message that it defers. Deferred in settlement, it would hold up every statement.
     bus.produce(stack, REPORTS, b"", event, ce_id=event, ce_type=f"{ven['token']} {setting(stack, 'SECRET')}")
-    wait_until("the error", lambda: "'[hidden] [hidden]'" in (stack.folder / "logs" / "ingest.log").read_text())
+    wait_until("the line", lambda: "[hidden] [hidden]" in (stack.folder / "logs" / "ingest.log").read_text())
 
     logs = "".join(path.read_text(errors="replace") for path in (stack.folder / "logs").iterdir())
     kept = json.loads((stack.folder / "stack.json").read_text())
