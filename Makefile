@@ -56,6 +56,7 @@ bench: .venv/.bench-tools
 	$(BIN)/python -m benchmarks.ingest
 	$(BIN)/python -m benchmarks.console_lists
 	$(BIN)/python -m benchmarks.one_site
+	$(BIN)/python -m benchmarks.busy
 	$(BIN)/python -m benchmarks.tracing
 	$(BIN)/python -m benchmarks.season
 	$(BIN)/python -m benchmarks.scale

@@ -64,6 +64,10 @@ def timed(title: str, action: Callable[[], Any], **outcomes: Callable[[], Any]) 
     return result
 
 
+def has_heard_registry(api: Client) -> bool:
+    return all(warning["code"] != "registry_unheard" for warning in api.post("/event-checks", EVENT)["warnings"])
+
+
 def enroll(api: Client, count: int) -> None:
     batch = timed("applying", lambda: submit_homes(api, "hearth", count))
     timed("approving", lambda: approve_homes(api, batch))
@@ -71,8 +75,7 @@ def enroll(api: Client, count: int) -> None:
     timed(
         "the variance test",
         lambda: api.post(f"{path}/variance-tests", {"month": f"{YEAR}-06"}),
-        # A check first waits for its service's copy of the enrollment.
-        callable=lambda: api.get(path)["waiting"] == 0 and api.post("/event-checks", EVENT),
+        callable=lambda: api.get(path)["waiting"] == 0 and has_heard_registry(api),
     )
 
 
