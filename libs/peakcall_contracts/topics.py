@@ -95,6 +95,7 @@ TOPICS = (
     AUDIT,
     CREDENTIALS,
 )
+TOPICS_BY_SUBJECT = {topic.subject: topic for topic in TOPICS}
 FROM_REGISTRY = (REGISTRY, ENROLLMENTS)
 """The topics of the registry's bulk lane, with which every request catches up."""
 

@@ -13,7 +13,7 @@ from uuid import uuid4
 
 import sqlalchemy as sa
 
-from peakcall_contracts.topics import CREDENTIALS, TOPICS, Topic, topic_of
+from peakcall_contracts.topics import CREDENTIALS, TOPICS, TOPICS_BY_SUBJECT, Topic, topic_of
 from peakcall_runtime.db.queries import Queries
 from peakcall_runtime.db.tables import OutboxRow
 from peakcall_runtime.messaging.inbox import Envelope
@@ -21,7 +21,6 @@ from peakcall_runtime.messaging.lag import Patience
 from peakcall_runtime.messaging.sending import records_of
 from tests.harness.loop import in_own_task
 
-_TOPICS = {topic.subject: topic for topic in TOPICS}
 _is_delivering = ContextVar("is_delivering", default=False)
 _LEAST_SECONDS = 5
 """One delivery serves every service here, so a busy machine would make a call seem behind after its one second."""
@@ -153,7 +152,7 @@ class Messages:
             async with self._runtimes[name].engine.begin() as connection:
                 rows = await Queries(connection).all(sa.delete(OutboxRow).returning(OutboxRow))
             for row in sorted(rows, key=lambda row: row.seq):
-                topic = _TOPICS[row.topic]
+                topic = TOPICS_BY_SUBJECT[row.topic]
                 for each in records_of(row):
                     envelope = Envelope(each.id, topic.name(), each.type, each.payload, row.traceparent)
                     self._publish(Sent(topic, row.key, envelope))

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from aiokafka.errors import KafkaError
 from sqlalchemy.ext.asyncio import AsyncEngine
 
-from peakcall_contracts.topics import FROM_REGISTRY, TOPICS, Lane
+from peakcall_contracts.topics import FROM_REGISTRY, TOPICS, TOPICS_BY_SUBJECT, Lane
 from peakcall_runtime.concurrency.tasks import run_together
 from peakcall_runtime.concurrency.wakeup import Wakeup, wait_for_event
 from peakcall_runtime.db.failures import contention_in, outlasting_contention
@@ -33,7 +33,6 @@ _BATCH = 200
 _BATCH_BYTES = 16 << 20
 _TRIM_SECONDS = 2
 _NO_LIMIT = 1 << 62
-_TOPICS = {topic.subject: topic for topic in TOPICS}
 
 
 def _first_batch(is_waiting: sa.ColumnElement[bool]) -> sa.Select[OutboxRow]:
@@ -153,8 +152,8 @@ class Relay:
             await self._take_back_from_lost_brokers(broker)
         for subject in {subject for cluster, subject in published if cluster == broker.cluster}:
             try:
-                partitions = broker.partitions_of([_TOPICS[subject]])
-                applied = [await broker.applied(reader, partitions) for reader in _TOPICS[subject].readers]
+                partitions = broker.partitions_of([TOPICS_BY_SUBJECT[subject]])
+                applied = [await broker.applied(reader, partitions) for reader in TOPICS_BY_SUBJECT[subject].readers]
             except KafkaError:
                 # One broker of several may be away. The rows can wait, and publishing must not.
                 continue

@@ -9,7 +9,7 @@ from functools import partial
 
 import sqlalchemy as sa
 
-from peakcall_contracts.topics import TOPICS, Topic
+from peakcall_contracts.topics import TOPICS_BY_SUBJECT, Topic
 from peakcall_runtime.db.filters import among
 from peakcall_runtime.db.records import Values
 from peakcall_runtime.db.tables import REFUSED, OutboxRow, ParkedRow
@@ -18,7 +18,6 @@ from peakcall_runtime.messaging.inbox import Inbox
 from peakcall_runtime.messaging.set_back import Outcome
 from peakcall_runtime.observability.logs import log
 
-_TOPICS = {topic.subject: topic for topic in TOPICS}
 _IS_HOLDING = ParkedRow.is_unsent & ParkedRow.set_aside_by.is_(None)
 
 
@@ -87,7 +86,7 @@ def _is_on(tx: Transaction, topics: Collection[Topic]) -> sa.ColumnElement[bool]
 def _as_parked(tx: Transaction, row: OutboxRow, cause: str) -> ParkedRow:
     return ParkedRow(
         id=str(row.id),
-        topic=_TOPICS[row.topic].name(tx.settings.topic_prefix),
+        topic=TOPICS_BY_SUBJECT[row.topic].name(tx.settings.topic_prefix),
         type=row.type,
         payload=row.payload,
         traceparent=row.traceparent,

@@ -17,7 +17,7 @@ from aiokafka.errors import (
 from aiokafka.structs import RecordMetadata
 
 from peakcall_contracts.parts import MAX_PAYLOAD_BYTES, PART_TYPE, split
-from peakcall_contracts.topics import MAX_MESSAGE_BYTES, TOPICS
+from peakcall_contracts.topics import MAX_MESSAGE_BYTES, TOPICS_BY_SUBJECT
 from peakcall_runtime.db.tables import OutboxRow
 from peakcall_runtime.messaging.broker import TIMEOUT_SECONDS, Broker
 from peakcall_runtime.messaging.topic_setup import HOW_TO_MEND, describe_missing
@@ -31,7 +31,6 @@ class InvalidRecordError(BrokerResponseError):  # type: ignore[misc]
 
 kafka_errors[InvalidRecordError.errno] = InvalidRecordError
 
-_TOPICS = {topic.subject: topic for topic in TOPICS}
 _TOO_LARGE = (MessageSizeTooLargeError, RecordListTooLargeError)
 _REFUSALS = (*_TOO_LARGE, TopicAuthorizationFailedError, InvalidRecordError, InvalidTopicError, PolicyViolationError)
 _FRAMING_BYTES = 500
@@ -73,7 +72,7 @@ class Sender:
         """Sends the rows in order. Any error but a refusal is raised, and the rows are then sent again later."""
         sent = Sent()
         for row in rows:
-            if _TOPICS[row.topic] in self._broker.missing:
+            if TOPICS_BY_SUBJECT[row.topic] in self._broker.missing:
                 sent.refusals[row.seq] = f"{describe_missing([self._topic_name(row)])} {HOW_TO_MEND}"
         records = (record for row in rows if row.seq not in sent.refusals for record in records_of(row))
         for flight in _flights(records):
@@ -121,7 +120,7 @@ class Sender:
         return receipt
 
     def _topic_name(self, row: OutboxRow) -> str:
-        return _TOPICS[row.topic].name(self._broker.settings.topic_prefix)
+        return TOPICS_BY_SUBJECT[row.topic].name(self._broker.settings.topic_prefix)
 
     def _explain(self, record: Record, refusal: BaseException) -> str:
         topic = self._topic_name(record.row)
